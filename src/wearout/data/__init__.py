@@ -1,0 +1,9 @@
+"""Read and validate tables, in NumPy."""
+
+from wearout.data.events import Events
+from wearout.data.lifetimes import Lifetimes
+from wearout.data.paths import Paths
+
+__all__ = ["Events", "Lifetimes", "Paths"]
+
+Data = Lifetimes | Paths | Events

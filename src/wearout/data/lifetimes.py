@@ -1,0 +1,183 @@
+"""Times to failure, under any censoring and left truncation."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearout.data import columns
+from wearout.data.table import Table, gather
+from wearout.errors import DataError
+
+
+class Lifetimes:
+    """Times to failure. One row is a unit, or ``count`` alike units.
+
+    Each keyword names a column of ``table``; with no table it takes an array. The other columns
+    are there as covariates.
+
+    Args:
+        table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file.
+        time: When the unit failed or was last seen working.
+        failed: True or 1 for a failure. With neither this nor ``censored``, all units failed.
+        censored: True or 1 for a unit that was still working.
+        lower, upper: In place of ``time``: the failure lies in (lower, upper]. A lower end that is
+            0 or empty is left censored, an upper end that is empty or infinite is right censored,
+            and equal ends are exact.
+        entry: The age at which the unit came under observation (left truncation).
+        count: The number of alike units that the row stands for.
+        mode: The cause of each failure.
+        covariates: Further columns, as a mapping of arrays.
+
+    Attributes:
+        lower, upper, entry, count: One float for each row, whichever keywords were used.
+        mode: One label for each row (None for a survivor), or None if no modes were given.
+
+    Examples:
+        >>> wo.Lifetimes(time=[12, 19, 27, 50], failed=[1, 1, 1, 0], count=[1, 1, 1, 5])
+        Lifetimes: 8 units, 3 failed, 5 survived
+    """
+
+    def __init__(
+        self,
+        table: Any = None,
+        *,
+        time: Any = None,
+        failed: Any = None,
+        censored: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        count: Any = None,
+        mode: Any = None,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> None:
+        keywords = {"time": time, "failed": failed, "censored": censored, "lower": lower}
+        keywords |= {"upper": upper, "entry": entry, "count": count, "mode": mode}
+        _check_keywords({name for name, given in keywords.items() if given is not None})
+        self.table, self.names = gather(table, keywords, covariates)
+        table, names = self.table, self.names
+        ends = _from_times(table, names) if "time" in names else _from_intervals(table, names)
+        self.lower, self.upper = map(columns.frozen, ends)
+        self.entry = columns.frozen(self._read_entry())
+        self.count = columns.frozen(self._read_count())
+        self.mode = self._read_mode()
+
+    def _read_entry(self) -> np.ndarray:
+        if "entry" not in self.names:
+            return np.zeros(len(self))
+        entry = columns.times(self.table, self.names["entry"], empty=0.0)
+        self.table.refuse(
+            self.names["entry"],
+            np.where(self.failed, entry >= self.upper, entry > self.lower),
+            lambda row: f"the unit enters at {entry[row]:g}, which is not before its own time",
+        )
+        return entry
+
+    def _read_count(self) -> np.ndarray:
+        if "count" not in self.names:
+            return np.ones(len(self))
+        count = columns.counts(self.table, self.names["count"])
+        if not count.any():
+            raise DataError(f"Column {self.names['count']!r}: every count is 0.")
+        return count
+
+    def _read_mode(self) -> np.ndarray | None:
+        if "mode" not in self.names:
+            return None
+        name = self.names["mode"]
+        self.table.refuse(
+            name, self.failed & columns.blank(self.table[name]), "a failure has no mode"
+        )
+        return columns.frozen(
+            np.where(self.failed, self.table[name].astype(object), np.array(None))
+        )
+
+    @property
+    def failed(self) -> np.ndarray:
+        """True for the rows known to have failed, at an exact time or in an interval."""
+        return np.isfinite(self.upper)
+
+    @property
+    def exact(self) -> np.ndarray:
+        """True for the rows whose time of failure is known exactly."""
+        return self.lower == self.upper
+
+    @property
+    def time_name(self) -> str:
+        """What the user calls time, for labels."""
+        return self.names.get("time", "time")
+
+    def take(self, rows: np.ndarray) -> "Lifetimes":
+        """The rows picked by a mask or by positions."""
+        part = copy.copy(self)
+        part.table = self.table.take(rows)
+        for name in ("lower", "upper", "entry", "count", "mode"):
+            if getattr(self, name) is not None:
+                setattr(part, name, columns.frozen(getattr(self, name)[rows]))
+        return part
+
+    def tally(self) -> dict[str, int]:
+        """How many units there are, and what became of them."""
+        failures = int(self.count[self.failed].sum())
+        units = int(self.count.sum())
+        return {"units": units, "failed": failures, "survived": units - failures}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table, with the user's own column names."""
+        return pd.DataFrame(dict(self.table))
+
+    def __len__(self) -> int:
+        return self.table.height
+
+    def __repr__(self) -> str:
+        return "Lifetimes: " + ", ".join(f"{n:,} {what}" for what, n in self.tally().items())
+
+
+def _check_keywords(given: set[str]) -> None:
+    if {"failed", "censored"} <= given:
+        raise DataError("Give failed= or censored=, not both.")
+    if given & {"lower", "upper"}:
+        if given & {"time", "failed", "censored"}:
+            raise DataError("Give time= with its status, or lower= and upper=, not both.")
+        if not {"lower", "upper"} <= given:
+            raise DataError("lower= and upper= go together: give both.")
+    elif "time" not in given:
+        raise DataError("Say which column holds the times: give time=, or lower= and upper=.")
+
+
+def _from_times(table: Table, names: Mapping[str, str]) -> tuple[np.ndarray, np.ndarray]:
+    time = columns.times(table, names["time"])
+    if "failed" in names:
+        failed = columns.flags(table, names["failed"], "failed")
+    elif "censored" in names:
+        failed = ~columns.flags(table, names["censored"], "censored")
+    else:
+        failed = np.ones(len(time), bool)
+    _refuse_failure_at_zero(table, names["time"], failed & (time == 0))
+    return time, np.where(failed, time, np.inf)
+
+
+def _from_intervals(table: Table, names: Mapping[str, str]) -> tuple[np.ndarray, np.ndarray]:
+    lower = columns.times(table, names["lower"], empty=0.0)
+    upper = columns.times(table, names["upper"], empty=np.inf)
+    neither = columns.blank(table[names["lower"]]) & np.isinf(upper)
+    table.refuse(names["lower"], neither, "both ends of the interval are empty")
+    table.refuse(
+        names["upper"],
+        upper < lower,
+        lambda row: f"the upper end {upper[row]:g} is below the lower end {lower[row]:g}",
+    )
+    _refuse_failure_at_zero(table, names["upper"], upper == 0)
+    return lower, upper
+
+
+def _refuse_failure_at_zero(table: Table, column: str, bad: np.ndarray) -> None:
+    table.refuse(
+        column,
+        bad,
+        "a failure at time 0 has no likelihood. If the unit was found failed at its first check, "
+        "it is left censored: give lower=0 and the time of that check as upper=",
+    )

@@ -1,0 +1,95 @@
+"""Repeated measurements of units that degrade."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from wearout.data import columns
+from wearout.data.histories import Histories
+from wearout.data.table import gather
+from wearout.errors import DataError
+
+
+class Paths(Histories):
+    """Degradation paths. One row is one measurement of one unit.
+
+    Each keyword names a column of ``table``; with no table it takes an array. The other columns
+    are there as covariates. Rows may come in any order.
+
+    Args:
+        table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file.
+        unit: The label of the unit.
+        time: The age of the unit at the measurement.
+        value: What was measured.
+        fixed: "time" where the inspections were set in advance; "value" where the values were,
+            and the time to reach each was measured.
+        covariates: Further columns, as a mapping of arrays.
+
+    Examples:
+        >>> table = wo.datasets.load("alloy_a")
+        >>> cracks = wo.Paths(table, unit="specimen", time="cycles", value="crack_length_in")
+        >>> cracks
+        Paths: 21 units, 262 readings
+        >>> cracks.select([1, 2]).until(time=50_000)
+        Paths: 2 units, 12 readings
+    """
+
+    _row_arrays = ("time", "value")
+
+    def __init__(
+        self,
+        table: Any = None,
+        *,
+        unit: Any,
+        time: Any,
+        value: Any,
+        fixed: Literal["time", "value"] = "time",
+        covariates: Mapping[str, Any] | None = None,
+    ) -> None:
+        if fixed not in ("time", "value"):
+            raise DataError(f"fixed= is 'time' or 'value', not {fixed!r}.")
+        super().__init__(*gather(table, {"unit": unit, "time": time, "value": value}, covariates))
+        self.fixed = fixed
+        self.value = columns.frozen(columns.numbers(self.table, self.names["value"]))
+        self._refuse_repeats("time")
+        if fixed == "value":
+            self._refuse_repeats("value")
+
+    def _refuse_repeats(self, keyword: str) -> None:
+        values = getattr(self, keyword)
+        self.table.refuse(
+            self.names[keyword],
+            ~self.first & (np.diff(values, prepend=np.nan) == 0),
+            lambda row: (
+                f"{self.label(row)} has two readings at {keyword} {values[row]:g} (the other is "
+                f"{self.table.locate(row - 1)}). Keep one, or average them"
+            ),
+        )
+
+    @property
+    def value_name(self) -> str:
+        """What the user calls the measured value, for labels."""
+        return self.names["value"]
+
+    @property
+    def direction(self) -> int:
+        """1 if the paths rise on the whole, -1 if they fall."""
+        change = self.value[self.last] - self.value[self.first]
+        if not change.any():
+            # With one reading for each unit, only the fleet has a trend.
+            change = (self.value - self.value.mean()) * (self.time - self.time.mean())
+        return -1 if change.sum() < 0 else 1
+
+    def until(self, *, time: float | None = None, value: float | None = None) -> "Paths":
+        """The readings up to a time, or before each path first goes beyond a value."""
+        keep = np.ones(len(self), bool) if time is None else self.time <= time
+        if value is not None:
+            beyond = self.direction * (self.value - value) > 0
+            so_far = np.cumsum(beyond)
+            keep &= so_far == (so_far - beyond)[self.first][self.unit]
+        return self.take(keep)
+
+    def tally(self) -> dict[str, int]:
+        """How many units and readings there are."""
+        return {"units": len(self.units), "readings": len(self)}

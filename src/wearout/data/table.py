@@ -1,0 +1,132 @@
+"""Columns of equal length that remember where each row came from."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from wearout.errors import DataError, suggestion
+
+
+class Table(Mapping[str, np.ndarray]):
+    """Named columns. ``origin`` numbers the rows as the user does, whatever their order here."""
+
+    def __init__(
+        self,
+        columns: Mapping[str, np.ndarray],
+        origin: np.ndarray | None = None,
+        row_word: str = "row",
+    ) -> None:
+        self._columns = dict(columns)
+        lengths = {name: len(values) for name, values in self._columns.items()}
+        if len(set(lengths.values())) > 1:
+            sizes = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
+            raise DataError(f"The columns differ in length: {sizes}.")
+        self.origin = (
+            np.arange(1, max(lengths.values(), default=0) + 1) if origin is None else origin
+        )
+        self.row_word = row_word
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._columns:
+            raise DataError(f"There is no column {name!r}. {suggestion(name, self._columns)}")
+        return self._columns[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    @property
+    def height(self) -> int:
+        """The number of rows."""
+        return len(self.origin)
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """The given rows, in the given order."""
+        columns = {name: values[rows] for name, values in self._columns.items()}
+        return Table(columns, self.origin[rows], self.row_word)
+
+    def assign(self, columns: Mapping[str, np.ndarray]) -> "Table":
+        """A copy with these columns added or replaced."""
+        return Table({**self._columns, **columns}, self.origin, self.row_word)
+
+    def locate(self, row: int) -> str:
+        """Where the user finds a row, such as ``row 3``."""
+        return f"{self.row_word} {self.origin[row]}"
+
+    def refuse(self, column: str, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
+        """Raise a `DataError` for the first row that is ``bad``, if there is one."""
+        if bad.any():
+            self._fail(column, np.flatnonzero(bad), cause)
+
+    def _fail(self, column: str, rows: np.ndarray, cause: str | Callable[[int], str]) -> NoReturn:
+        first = int(rows[np.argmin(self.origin[rows])])
+        others = len(rows) - 1
+        more = f" The same goes for {others} more row{'s' * (others > 1)}." if others else ""
+        text = cause if isinstance(cause, str) else cause(first)
+        raise DataError(f"Column {column!r}, {self.locate(first)}: {text}.{more}")
+
+
+def as_table(source: Any) -> Table:
+    """A DataFrame, a mapping of columns or the path of a file, as a `Table` of our own."""
+    if isinstance(source, Table):
+        return source
+    if isinstance(source, str | os.PathLike):
+        from wearout.data.files import read_file
+
+        return read_file(source)
+    if isinstance(source, pd.DataFrame):
+        if source.columns.has_duplicates:
+            twice = source.columns[source.columns.duplicated()][0]
+            raise DataError(f"Two columns are named {twice!r}. Rename one.")
+    elif not isinstance(source, Mapping):
+        raise DataError(
+            "The first argument must be a table (a DataFrame, a mapping of columns or the path of "
+            f"a file), not {type(source).__name__}. Pass arrays by keyword, as in time=[...]."
+        )
+    return Table({str(name): as_column(str(name), values) for name, values in source.items()})
+
+
+def as_column(name: str, values: Any) -> np.ndarray:
+    """A private copy, so that later edits to the user's table change no result."""
+    try:
+        column = np.array(values)
+    except ValueError:
+        column = np.empty(())
+    if column.ndim != 1:
+        raise DataError(f"Column {name!r} must be a flat sequence with one value for each row.")
+    if column.dtype.kind in "US":
+        # NumPy would turn a number or NaN that stands among text into text.
+        column = np.array(list(values), dtype=object)
+    if np.ma.is_masked(values):
+        column = np.where(np.ma.getmaskarray(values), None, column)
+    return column
+
+
+def gather(
+    source: Any, keywords: Mapping[str, Any], covariates: Mapping[str, Any] | None
+) -> tuple[Table, dict[str, str]]:
+    """One table, and the column that each given keyword stands for."""
+    table = None if source is None else as_table(source)
+    arrays = {name: as_column(name, values) for name, values in (covariates or {}).items()}
+    names = {}
+    for keyword, given in keywords.items():
+        if isinstance(given, str):
+            if table is None:
+                raise DataError(f"{keyword}={given!r} names a column, but no table was given.")
+            table[given]
+            names[keyword] = given
+        elif given is not None:
+            arrays[keyword] = as_column(keyword, given)
+            names[keyword] = keyword
+    table = Table(arrays) if table is None else table.assign(arrays)
+    if table.height == 0:
+        raise DataError("The data have no rows.")
+    return table, names
