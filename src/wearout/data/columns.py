@@ -62,11 +62,11 @@ def flags(table: Table, column: str, keyword: str) -> np.ndarray:
 
     def unknown(row: int) -> str:
         codes = pd.unique(raw).tolist()
+        fate = "failed" if keyword == "failed" else "survived"
         return (
             f"the status {listing(raw[row : row + 1].tolist())} is unknown (the column holds "
             f"{listing(codes)}). Tools differ in what such codes mean, so recode them: with "
-            f"{keyword}=, 1 or true marks a unit that {'failed' if keyword == 'failed' else 'survived'}"
-            ", and 0 or false any other"
+            f"{keyword}=, 1 or true marks a unit that {fate}, and 0 or false any other"
         )
 
     table.refuse(column, ~(yes | no), unknown)

@@ -25,7 +25,8 @@ class Events(Histories):
         covariates: Further columns, as a mapping of arrays.
 
     Examples:
-        >>> wo.Events(wo.datasets.load("valve_seats"), unit="engine", time="days", failed="replaced")
+        >>> seats = wo.datasets.load("valve_seats")
+        >>> wo.Events(seats, unit="engine", time="days", failed="replaced")
         Events: 41 units, 48 events
     """
 
