@@ -1,28 +1,71 @@
 """Turn a column into numbers, times, flags or labels, or say why it cannot be done."""
 
+import datetime
+import re
+
 import numpy as np
 import pandas as pd
 
+from wearout.data import numerals
 from wearout.data.table import Table
-from wearout.errors import DataError, listing
+from wearout.errors import DataError
 
-_TRUE, _FALSE = {"1", "1.0", "true", "yes"}, {"0", "0.0", "false", "no"}
+_DATES = "If the times are dates, give the date of entry into service as since="
 
 
 def numbers(table: Table, column: str, *, empty: float | None = None) -> np.ndarray:
     """Finite floats. Where ``empty`` is given, it stands for empty cells and is itself allowed."""
+    values, kinds = _parse(table, column)
+    if kinds is not None:
+        table.refuse(
+            column,
+            kinds != numerals.PLAIN,
+            lambda row: f"{table[column][row]!r} is a bound, and only a plain number will do here",
+        )
+    return _finite(table, column, values, empty)
+
+
+def times(table: Table, column: str, *, empty: float | None = None) -> np.ndarray:
+    """Numbers that are not negative."""
+    return _not_negative(table, column, numbers(table, column, empty=empty))
+
+
+def bounded_times(table: Table, column: str) -> tuple[np.ndarray, np.ndarray | None]:
+    """Times that may be written 100+, >100 or <100, and the `numerals` kind of each if any is."""
+    values, kinds = _parse(table, column)
+    return _not_negative(table, column, _finite(table, column, values, None)), kinds
+
+
+def _parse(table: Table, column: str) -> tuple[np.ndarray, np.ndarray | None]:
     raw = table[column]
+    if raw.dtype.kind in "fiub":
+        return raw.astype(float), None
     if raw.dtype.kind in "mMc":
         raise DataError(
             f"Column {column!r} holds {raw.dtype} values. Convert them to plain numbers, such as "
-            "hours in service."
+            f"hours in service. {_DATES}."
         )
-    if raw.dtype.kind in "fiub":
-        values = raw.astype(float)
-    else:
-        values = pd.to_numeric(pd.Series(raw), errors="coerce").to_numpy(float, na_value=np.nan)
-        unread = np.isnan(values) & ~blank(raw)
-        table.refuse(column, unread, lambda row: f"{raw[row]!r} is not a number")
+    decimal = table.notation.decimals.get(table.resolve(column))
+    cells = np.where(pd.isna(raw), np.array(None), raw)
+    values, kinds = numerals.parse(cells, decimal or ".")
+    if decimal is None:
+        # Nothing has shown what a comma means in this column.
+        kinds[[isinstance(cell, str) and "," in cell for cell in cells]] = numerals.UNREAD
+
+    def unread(row: int) -> str:
+        cell = raw[row]
+        if isinstance(cell, datetime.date) or re.match(r"\d+([-/.])\w+\1\d", str(cell)):
+            return f"{str(cell)!r} is not a number. {_DATES}"
+        if str(cell).startswith("="):
+            return f"the formula {cell!r} has no stored result. Open the file in Excel and save it"
+        other = decimal is not None and numerals.is_number(cell)
+        return f"{cell!r} is not a number" + f" where the decimal mark is {decimal!r}" * other
+
+    table.refuse(column, kinds == numerals.UNREAD, unread)
+    return values, kinds if kinds.any() else None
+
+
+def _finite(table: Table, column: str, values: np.ndarray, empty: float | None) -> np.ndarray:
     if np.isfinite(values).all():
         return values
     if empty is None:
@@ -33,9 +76,7 @@ def numbers(table: Table, column: str, *, empty: float | None = None) -> np.ndar
     return values
 
 
-def times(table: Table, column: str, *, empty: float | None = None) -> np.ndarray:
-    """Numbers that are not negative."""
-    values = numbers(table, column, empty=empty)
+def _not_negative(table: Table, column: str, values: np.ndarray) -> np.ndarray:
     table.refuse(
         column, values < 0, lambda row: f"{values[row]:g} is negative, and a time cannot be"
     )
@@ -50,33 +91,15 @@ def counts(table: Table, column: str) -> np.ndarray:
     return values
 
 
-def flags(table: Table, column: str, keyword: str) -> np.ndarray:
-    """True where the column says yes to ``keyword``, which is "failed" or "censored"."""
-    raw = table[column]
-    table.refuse(column, blank(raw), "the status is empty")
-    if raw.dtype.kind in "fiub":
-        yes, no = raw == 1, raw == 0
-    else:
-        words = np.array([str(cell).strip().lower() for cell in raw])
-        yes, no = np.isin(words, list(_TRUE)), np.isin(words, list(_FALSE))
-
-    def unknown(row: int) -> str:
-        codes = pd.unique(raw).tolist()
-        fate = "failed" if keyword == "failed" else "survived"
-        return (
-            f"the status {listing(raw[row : row + 1].tolist())} is unknown (the column holds "
-            f"{listing(codes)}). Tools differ in what such codes mean, so recode them: with "
-            f"{keyword}=, 1 or true marks a unit that {fate}, and 0 or false any other"
-        )
-
-    table.refuse(column, ~(yes | no), unknown)
-    return yes
-
-
 def labels(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
     """The distinct labels in order, and the position of each row's label among them."""
     raw = table[column]
     table.refuse(column, blank(raw), "the cell is empty")
+    if clash := table.notation.clashes.get(table.resolve(column)):
+        raise DataError(
+            f"Column {column!r}: the labels {clash} are the same number. Write them alike if they "
+            "are one label, or add a letter if they are two."
+        )
     codes, distinct = pd.factorize(raw, sort=True)
     return np.asarray(distinct), codes
 

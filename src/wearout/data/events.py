@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from wearout.data import columns
+from wearout.data import columns, dates, status
 from wearout.data.histories import Histories
 from wearout.data.table import gather
+from wearout.errors import DataError
 
 
 class Events(Histories):
@@ -22,6 +23,9 @@ class Events(Histories):
         time: The age of the system at the event.
         failed: False for a row that only ends the observation of its system. Without such a row,
             the last event ends it.
+        codes: What each status means, as in ``{2: "failed", 1: "censored"}``. Only codes other than
+            0/1, true/false, yes/no, F/S and words such as "run-out" need it.
+        since: The date of entry into service. The times are then dates too, and become days.
         covariates: Further columns, as a mapping of arrays.
 
     Examples:
@@ -39,11 +43,17 @@ class Events(Histories):
         unit: Any,
         time: Any,
         failed: Any = None,
+        codes: Mapping[Any, str] | None = None,
+        since: Any = None,
         covariates: Mapping[str, Any] | None = None,
     ) -> None:
-        table, names = gather(table, {"unit": unit, "time": time, "failed": failed}, covariates)
-        super().__init__(table, names, ties=~_failures(table, names))
-        self.failed = columns.frozen(_failures(self.table, names))
+        if codes is not None and failed is None:
+            raise DataError("codes= explains a column of statuses: name it with failed=.")
+        keywords = {"unit": unit, "time": time, "failed": failed, "since": since}
+        table, names = gather(table, keywords, covariates)
+        table = dates.to_ages(table, names)
+        super().__init__(table, names, ties=~_failures(table, names, codes))
+        self.failed = columns.frozen(_failures(self.table, names, codes))
         self.table.refuse(
             names.get("failed", "failed"),
             ~self.failed & ~self.last,
@@ -58,7 +68,7 @@ class Events(Histories):
         return {"units": len(self.units), "events": int(self.failed.sum())}
 
 
-def _failures(table: Any, names: Mapping[str, str]) -> np.ndarray:
+def _failures(table: Any, names: Mapping[str, str], codes: Mapping[Any, str] | None) -> np.ndarray:
     if "failed" in names:
-        return columns.flags(table, names["failed"], "failed")
+        return status.failures(table, names["failed"], "failed", codes)
     return np.ones(table.height, bool)

@@ -1,23 +1,225 @@
 """Read a table from a file."""
 
 import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from wearout.data.table import Table
+from wearout.data import layout, limits, numerals
+from wearout.data.table import Notation, Table
+from wearout.data.textfiles import read_text
+from wearout.data.workbooks import read_workbook
 from wearout.errors import DataError
 
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median)\W*", re.I)
 
-def read_file(path: str | os.PathLike[str]) -> Table:
-    """The table in a CSV, text or Excel file."""
-    path = Path(path)
-    if not path.is_file():
-        raise DataError(f"There is no file {str(path)!r}.")
-    if path.suffix.lower() == ".xlsx":
-        frame = pd.read_excel(path)
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    day_first: bool | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    skip_rows: Iterable[int] = (),
+) -> Table:
+    """The table in a CSV, text or xlsx file, for `Lifetimes`, `Paths` or `Events`.
+
+    These take a path as well. Use this function when a message asks for one of its options, each
+    of which is otherwise worked out from the file. Lines, rows and sheets count from 1.
+
+    Args:
+        path: The file. Its content tells its kind, whatever its name.
+        encoding: The encoding of a text file, such as "cp1251".
+        delimiter: The character between cells. A space stands for any run of spaces and tabs.
+        decimal: The decimal mark. The other mark then separates thousands.
+        day_first: True if 03/04/2021 is in April, False if it is in March.
+        sheet: The name or number of a sheet in a workbook.
+        header_row: The row that names the columns, or 0 for none: they are then "column 1" and on.
+        skip_rows: Rows that are not data, such as totals.
+
+    Returns:
+        A mapping from names to arrays that remembers the line of each row, for messages.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "rig.csv")
+        ...     _ = path.write_text("Rig 4\\n\\nHours;Status\\n1.250;F\\n2.000;S\\n")
+        ...     table = wo.read_table(path, decimal=",")
+        >>> wo.Lifetimes(table, time="hours", failed="status").lower
+        array([1250., 2000.])
+    """
+    skip = set(skip_rows)
+    _check_options(delimiter, decimal, day_first, [header_row or 0, *skip])
+    content = _content(Path(path).expanduser())
+    if content.startswith(b"PK\x03\x04"):
+        grid = read_workbook(content, sheet, header_row, skip)
+    elif sheet is not None:
+        raise DataError("sheet= is for workbooks, and this is a text file.")
     else:
-        frame = pd.read_csv(path, sep="," if path.suffix.lower() == ".csv" else r"\s+")
-    columns = {str(name): values.to_numpy() for name, values in frame.items()}
-    return Table(columns, np.arange(2, len(frame) + 2), "line")
+        grid = read_text(content, encoding, delimiter, header_row, skip)
+    del content
+    cells = _tidy(grid)
+    decimals = _decimals(cells, decimal, grid.delimiter)
+    hint = (
+        f" The header is taken to be {grid.row_word} {grid.header_row}; if it is not, use "
+        "read_table(path, header_row=...)."
+    )
+    notation = Notation(decimals, day_first, hint if header_row is None else "")
+    typed = {name: _typed(cells, name, notation) for name in cells}
+    return Table(typed, cells.origin, cells.row_word, notation)
+
+
+def _check_options(
+    delimiter: str | None, decimal: str | None, day_first: bool | None, rows: list[int]
+) -> None:
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        raise DataError(f"delimiter= is one character, such as ';', not {delimiter!r}.")
+    if decimal not in (None, ".", ","):
+        raise DataError(f"decimal= is '.' or ',', not {decimal!r}.")
+    if day_first not in (None, True, False):
+        raise DataError(f"day_first= is True or False, not {day_first!r}.")
+    for row in rows:
+        if not isinstance(row, int | np.integer) or row < 0:
+            raise DataError(f"header_row= and skip_rows= take row numbers from 1, not {row!r}.")
+
+
+def _content(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise DataError(f"There is no file {str(path)!r}.")
+        limits.check("bytes", path.stat().st_size)
+        content = path.read_bytes()
+    except OSError as error:
+        raise DataError(f"The file {str(path)[:200]!r} cannot be read: {error.strerror}.") from None
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(
+            "The file is an old xls workbook, or has a password. Save it as plain xlsx or CSV."
+        )
+    if content.startswith(b"\x1f\x8b"):
+        raise DataError("The file is compressed. Unpack it first.")
+    return content
+
+
+def _tidy(grid: layout.Grid) -> Table:
+    """The cells under their names, without blank rows, blank columns and a row of units."""
+    named, keep = [], np.zeros(len(grid.origin), bool)
+    for at, (head, cells) in enumerate(zip(grid.header, grid.columns, strict=True), 1):
+        name = unicodedata.normalize("NFC", " ".join(layout.text(head).split()))
+        filled = cells != ""
+        if name or filled.any():
+            named.append((name or f"column {at}", cells))
+            keep |= filled
+    for name, times in Counter(name for name, _ in named).items():
+        if times > 1:
+            raise DataError(
+                f"Two columns in {grid.row_word} {grid.header_row} are named {name!r}. Rename one; "
+                "or, if that is not the header, use read_table(path, header_row=...)."
+            )
+    if keep.any() and layout.is_units([cells[keep.argmax()] for _, cells in named]):
+        keep[keep.argmax()] = False
+    if not keep.any():
+        raise DataError(
+            f"The file has no rows below its header, {grid.row_word} {grid.header_row}."
+        )
+    table = Table(dict(named), grid.origin, grid.row_word)
+    table = table if keep.all() else table.take(keep)
+    _refuse_remarks(table)
+    return table
+
+
+def _refuse_remarks(table: Table) -> None:
+    """A total or a row that is commented out could pass for a unit."""
+
+    def remedy(row: int) -> str:
+        return f"Leave it out with read_table(path, skip_rows=[{table.origin[row]}]), or reword it"
+
+    name, first = next(iter(table.items()))
+    marked = first.astype("U1") == "#"
+    if not marked.all():
+        marked[marked] = [layout.is_comment([cell]) for cell in first[marked]]
+        table.refuse(name, marked, lambda row: f"{first[row]!r} may be a comment. {remedy(row)}")
+    end = max(table.height - 5, 0)
+    for name, cells in table.items():
+        for row, cell in enumerate(cells[end:], end):
+            if isinstance(cell, str) and _SUMMARY.fullmatch(cell) and (cells == cell).sum() == 1:
+                cause = f"{cell!r} looks like a summary of the rows above. {remedy(row)}"
+                table.refuse(name, np.arange(table.height) == row, cause)
+
+
+def _decimals(table: Table, decimal: str | None, delimiter: str | None) -> dict[str, str]:
+    """The decimal mark of each column that holds numbers: its own, or else that of the file."""
+    numeric = [name for name, cells in table.items() if _holds_numbers(cells)]
+    if decimal is not None:
+        return dict.fromkeys(numeric, decimal)
+    found = {name: numerals.evidence(table[name]) for name in numeric}
+    proved = {mark for mark, _ in found.values() if mark}
+    decimals = {}
+    for name, (mark, doubtful) in found.items():
+        if mark is None and doubtful is not None:
+            cell = table[name][doubtful]
+            if len(proved) == 1:
+                [mark] = proved
+            # Between commas, the point is the standard.
+            elif proved or delimiter != "," or "," in cell:
+                point, comma = (numerals.parse(np.array([cell], object), m)[0][0] for m in ".,")
+                raise DataError(
+                    f"Column {name!r}, {table.locate(doubtful)}: {cell!r} is ambiguous. Use "
+                    f"read_table(path, decimal='.') if it means {point:g}, or decimal=',' if it "
+                    f"means {comma:g}."
+                )
+        decimals[name] = mark or "."
+    return decimals
+
+
+def _holds_numbers(cells: np.ndarray) -> bool:
+    sample = cells[cells != ""][:100]
+    return 2 * sum(map(numerals.is_number, sample)) >= len(sample)
+
+
+def _typed(table: Table, name: str, notation: Notation) -> np.ndarray:
+    """Numbers, if every cell is one and nothing is lost by it; else text, with None for blanks."""
+    cells = table[name]
+    if name in notation.decimals:
+        values, kinds = numerals.parse(cells, notation.decimals[name])
+        if not kinds.any() and not _are_serials(cells, values):
+            _note_clash(table, name, values, notation)
+            whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
+            return values.astype(int) if whole else values
+    codes, distinct = pd.factorize(cells)
+    return np.array([_label(cell) for cell in distinct], object)[codes]
+
+
+def _label(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    return unicodedata.normalize("NFC", cell.replace("\xa0", " ")) or None
+
+
+def _are_serials(cells: np.ndarray, values: np.ndarray) -> bool:
+    """Whether there are runs of digits too long for a float to tell apart."""
+    return any(isinstance(cell, str) and cell.isdigit() for cell in cells[values >= 2**53])
+
+
+def _note_clash(table: Table, name: str, values: np.ndarray, notation: Notation) -> None:
+    """Remember if one number is written in two ways: as labels, 1.1 and 1.10 may differ."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    last = np.empty(len(distinct), int)
+    last[codes] = np.arange(len(codes))
+    cells, other = table[name], last[codes]
+    for row in np.flatnonzero((cells != cells[other]) & ~np.isnan(values)).tolist():
+        if isinstance(cells[row], str) and isinstance(cells[other[row]], str):
+            notation.clashes[name] = (
+                f"{cells[row]!r} ({table.locate(row)}) and {cells[other[row]]!r} "
+                f"({table.locate(other[row])})"
+            )
+            return

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearout.data import columns
+from wearout.data import columns, dates, numerals, status
 from wearout.data.table import Table, gather
 from wearout.errors import DataError
 
@@ -20,7 +20,8 @@ class Lifetimes:
 
     Args:
         table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file.
-        time: When the unit failed or was last seen working.
+        time: When the unit failed or was last seen working. The text "100+" or ">100" marks a
+            survivor, and "<100" a failure before that time.
         failed: True or 1 for a failure. With neither this nor ``censored``, all units failed.
         censored: True or 1 for a unit that was still working.
         lower, upper: In place of ``time``: the failure lies in (lower, upper]. A lower end that is
@@ -29,6 +30,11 @@ class Lifetimes:
         entry: The age at which the unit came under observation (left truncation).
         count: The number of alike units that the row stands for.
         mode: The cause of each failure.
+        codes: What each status means, as in ``{2: "failed", 1: "censored"}``. Only codes other than
+            0/1, true/false, yes/no, F/S and words such as "run-out" need it.
+        since: The date of entry into service. The times are then dates too, and become days.
+        as_of: With ``since``: the date, or column of dates, on which the units with an empty
+            ``time`` were still working.
         covariates: Further columns, as a mapping of arrays.
 
     Attributes:
@@ -52,15 +58,27 @@ class Lifetimes:
         entry: Any = None,
         count: Any = None,
         mode: Any = None,
+        codes: Mapping[Any, str] | None = None,
+        since: Any = None,
+        as_of: Any = None,
         covariates: Mapping[str, Any] | None = None,
     ) -> None:
         keywords = {"time": time, "failed": failed, "censored": censored, "lower": lower}
-        keywords |= {"upper": upper, "entry": entry, "count": count, "mode": mode}
+        keywords |= {"upper": upper, "entry": entry, "count": count, "mode": mode, "since": since}
         _check_keywords({name for name, given in keywords.items() if given is not None})
-        self.table, self.names = gather(table, keywords, covariates)
-        table, names = self.table, self.names
-        ends = _from_times(table, names) if "time" in names else _from_intervals(table, names)
+        if codes is not None and failed is None and censored is None:
+            raise DataError("codes= explains a column of statuses: name it with failed=.")
+        table, names = gather(table, keywords, covariates)
+        undated = names.get("time")
+        table = dates.to_ages(table, names, as_of)
+        self.table, self.names = table, names
+        ends = (
+            _from_times(table, names, codes) if "time" in names else _from_intervals(table, names)
+        )
         self.lower, self.upper = map(columns.frozen, ends)
+        if as_of is not None and undated is not None:
+            no_date = self.failed & columns.blank(table[undated])
+            table.refuse(undated, no_date, "a failure has no date")
         self.entry = columns.frozen(self._read_entry())
         self.count = columns.frozen(self._read_count())
         self.mode = self._read_mode()
@@ -148,22 +166,33 @@ def _check_keywords(given: set[str]) -> None:
         raise DataError("Say which column holds the times: give time=, or lower= and upper=.")
 
 
-def _from_times(table: Table, names: Mapping[str, str]) -> tuple[np.ndarray, np.ndarray]:
-    time = columns.times(table, names["time"])
-    if "failed" in names:
-        failed = columns.flags(table, names["failed"], "failed")
-    elif "censored" in names:
-        failed = ~columns.flags(table, names["censored"], "censored")
+def _from_times(
+    table: Table, names: Mapping[str, str], codes: Mapping[Any, str] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    name = names["time"]
+    time, kinds = columns.bounded_times(table, name)
+    keyword = "failed" if "failed" in names else "censored"
+    if keyword in names:
+        failed = status.failures(table, names[keyword], keyword, codes)
     else:
-        failed = np.ones(len(time), bool)
-    _refuse_failure_at_zero(table, names["time"], failed & (time == 0))
-    return time, np.where(failed, time, np.inf)
+        failed = np.ones(len(time), bool) if kinds is None else kinds != numerals.ABOVE
+    _refuse_failure_at_zero(table, name, failed & (time == 0))
+    upper = np.where(failed, time, np.inf)
+    if kinds is None:
+        return time, upper
+    table.refuse(
+        name,
+        kinds == np.where(failed, numerals.ABOVE, numerals.BELOW),
+        lambda row: f"{table[name][row]!r} contradicts the status in {names[keyword]!r}",
+    )
+    return np.where(kinds == numerals.BELOW, 0.0, time), upper
 
 
 def _from_intervals(table: Table, names: Mapping[str, str]) -> tuple[np.ndarray, np.ndarray]:
-    lower = columns.times(table, names["lower"], empty=0.0)
+    given = columns.times(table, names["lower"], empty=np.nan)
+    lower = np.where(np.isnan(given), 0.0, given)
     upper = columns.times(table, names["upper"], empty=np.inf)
-    neither = columns.blank(table[names["lower"]]) & np.isinf(upper)
+    neither = np.isnan(given) & np.isinf(upper)
     table.refuse(names["lower"], neither, "both ends of the interval are empty")
     table.refuse(
         names["upper"],

@@ -1,13 +1,13 @@
 """Repeated measurements of units that degrade."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 
-from wearout.data import columns
+from wearout.data import columns, dates, wide
 from wearout.data.histories import Histories
-from wearout.data.table import gather
+from wearout.data.table import as_table, gather
 from wearout.errors import DataError
 
 
@@ -24,6 +24,7 @@ class Paths(Histories):
         value: What was measured.
         fixed: "time" where the inspections were set in advance; "value" where the values were,
             and the time to reach each was measured.
+        since: The date of entry into service. The times are then dates too, and become days.
         covariates: Further columns, as a mapping of arrays.
 
     Examples:
@@ -45,16 +46,54 @@ class Paths(Histories):
         time: Any,
         value: Any,
         fixed: Literal["time", "value"] = "time",
+        since: Any = None,
         covariates: Mapping[str, Any] | None = None,
     ) -> None:
         if fixed not in ("time", "value"):
             raise DataError(f"fixed= is 'time' or 'value', not {fixed!r}.")
-        super().__init__(*gather(table, {"unit": unit, "time": time, "value": value}, covariates))
+        keywords = {"unit": unit, "time": time, "value": value, "since": since}
+        table, names = gather(table, keywords, covariates)
+        super().__init__(dates.to_ages(table, names), names)
         self.fixed = fixed
         self.value = columns.frozen(columns.numbers(self.table, self.names["value"]))
         self._refuse_repeats("time")
         if fixed == "value":
             self._refuse_repeats("value")
+
+    @classmethod
+    def from_wide(
+        cls,
+        table: Any,
+        *,
+        time: str | None = None,
+        value: str | None = None,
+        units: Iterable[Any] | None = None,
+    ) -> "Paths":
+        """Paths from a table with one column for each unit. An empty cell is no reading.
+
+        Args:
+            table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file.
+            time: The column of times that the units share. Their own columns hold the values.
+            value: In place of ``time``: the column of values that the units share. Their own
+                columns hold the time to reach each, as with ``fixed="value"``.
+            units: The units' columns, if they are not all the others.
+
+        Examples:
+            >>> wear = {"hours": [0, 100, 200], "A": [0, 0.4, 0.9], "B": [0, 0.7, None]}
+            >>> wo.Paths.from_wide(wear, time="hours")
+            Paths: 2 units, 5 readings
+        """
+        given = value if time is None else time
+        if not isinstance(given, str) or None not in (time, value):
+            raise DataError("Name the one column that the units share, with time= or value=.")
+        table = as_table(table)
+        shared = table.resolve(given)
+        if time is None:
+            long = wide.stack(table, shared, "time", units)
+            return cls(long, unit="unit", time="time", value=shared, fixed="value")
+        return cls(
+            wide.stack(table, shared, "value", units), unit="unit", time=shared, value="value"
+        )
 
     def _refuse_repeats(self, keyword: str) -> None:
         values = getattr(self, keyword)

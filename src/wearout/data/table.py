@@ -1,24 +1,53 @@
 """Columns of equal length that remember where each row came from."""
 
 import os
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from wearout.errors import DataError, suggestion
+from wearout.errors import DataError, listing, suggestion
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What the reader of a file found out, for the columns that are interpreted later.
+
+    Attributes:
+        decimals: The decimal mark of each column that holds numbers.
+        day_first: The order of day and month, if the user gave it.
+        hint: What to add to the report of a missing column.
+        clashes: For each column that has them, two cells that spell one number differently.
+    """
+
+    decimals: Mapping[str, str] = field(default_factory=dict)
+    day_first: bool | None = None
+    hint: str = ""
+    clashes: dict[str, str] = field(default_factory=dict)
+
+
+def fold(name: str) -> str:
+    """A name without its letter case, spaces and underscores."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 class Table(Mapping[str, np.ndarray]):
-    """Named columns. ``origin`` numbers the rows as the user does, whatever their order here."""
+    """Named columns. ``origin`` numbers the rows as the user does, whatever their order here.
+
+    A name that matches no column exactly is looked up without its case, spaces and underscores.
+    """
 
     def __init__(
         self,
         columns: Mapping[str, np.ndarray],
         origin: np.ndarray | None = None,
         row_word: str = "row",
+        notation: Notation | None = None,
     ) -> None:
+        self.notation = notation or Notation()
         self._columns = dict(columns)
         lengths = {name: len(values) for name, values in self._columns.items()}
         if len(set(lengths.values())) > 1:
@@ -29,19 +58,36 @@ class Table(Mapping[str, np.ndarray]):
         )
         self.row_word = row_word
 
+    def resolve(self, name: str) -> str:
+        """The table's own spelling of a column's name."""
+        if name in self._columns:
+            return name
+        alike = self._alike(name)
+        if len(alike) > 1:
+            raise DataError(f"{name!r} could be any of {listing(alike)}. Give the exact name.")
+        if not alike:
+            choices = suggestion(name, self._columns)
+            raise DataError(f"There is no column {name!r}. {choices}{self.notation.hint}")
+        return alike[0]
+
+    def _alike(self, name: object) -> list[str]:
+        wanted = fold(str(name))
+        return [known for known in self._columns if fold(known) == wanted]
+
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._columns:
-            raise DataError(f"There is no column {name!r}. {suggestion(name, self._columns)}")
-        return self._columns[name]
+        return self._columns[self.resolve(name)]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._columns
+        return name in self._columns or bool(self._alike(name))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)
 
     def __len__(self) -> int:
         return len(self._columns)
+
+    def __repr__(self) -> str:
+        return f"Table: {self.height:,} rows of {listing(self)}"
 
     @property
     def height(self) -> int:
@@ -51,11 +97,11 @@ class Table(Mapping[str, np.ndarray]):
     def take(self, rows: np.ndarray) -> "Table":
         """The given rows, in the given order."""
         columns = {name: values[rows] for name, values in self._columns.items()}
-        return Table(columns, self.origin[rows], self.row_word)
+        return Table(columns, self.origin[rows], self.row_word, self.notation)
 
     def assign(self, columns: Mapping[str, np.ndarray]) -> "Table":
         """A copy with these columns added or replaced."""
-        return Table({**self._columns, **columns}, self.origin, self.row_word)
+        return Table({**self._columns, **columns}, self.origin, self.row_word, self.notation)
 
     def locate(self, row: int) -> str:
         """Where the user finds a row, such as ``row 3``."""
@@ -79,9 +125,9 @@ def as_table(source: Any) -> Table:
     if isinstance(source, Table):
         return source
     if isinstance(source, str | os.PathLike):
-        from wearout.data.files import read_file
+        from wearout.data.files import read_table
 
-        return read_file(source)
+        return read_table(source)
     if isinstance(source, pd.DataFrame):
         if source.columns.has_duplicates:
             twice = source.columns[source.columns.duplicated()][0]
@@ -106,7 +152,7 @@ def as_column(name: str, values: Any) -> np.ndarray:
         # NumPy would turn a number or NaN that stands among text into text.
         column = np.array(list(values), dtype=object)
     if np.ma.is_masked(values):
-        column = np.where(np.ma.getmaskarray(values), None, column)
+        column = np.where(np.ma.getmaskarray(values), np.array(None), column)
     return column
 
 
@@ -121,11 +167,16 @@ def gather(
         if isinstance(given, str):
             if table is None:
                 raise DataError(f"{keyword}={given!r} names a column, but no table was given.")
-            table[given]
-            names[keyword] = given
+            names[keyword] = table.resolve(given)
         elif given is not None:
             arrays[keyword] = as_column(keyword, given)
             names[keyword] = keyword
+    for keyword, given in keywords.items():
+        if isinstance(given, str) and names[keyword] in arrays and names[keyword] in keywords:
+            raise DataError(
+                f"{keyword}={given!r} names a column that the array in {names[keyword]}= would "
+                "replace. Rename the column."
+            )
     table = Table(arrays) if table is None else table.assign(arrays)
     if table.height == 0:
         raise DataError("The data have no rows.")

@@ -1,0 +1,104 @@
+"""Find the header among the first rows of a file, and hold the cells below it."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wearout.errors import DataError
+
+Row = Sequence[Any]
+SAMPLE = 300  # rows looked at to find the header
+
+_VALUE = re.compile(r"[<>≥≤=+\-− ]*[.,]?\d")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-|%|h|hrs?|s|sec|min|d|km|mi|[mµμc]?m|in|[kmg]?pa|[kp]si|k?[nv]|°[cf]|k?hz", re.I
+)
+
+
+@dataclass
+class Grid:
+    """The header of a file and the cells below it, as text or as a workbook types them."""
+
+    header: Row
+    header_row: int
+    columns: list[np.ndarray]
+    origin: np.ndarray
+    row_word: str
+    delimiter: str | None = None
+
+
+def text(cell: Any) -> str:
+    """A cell as trimmed text."""
+    return "" if cell is None else str(cell).strip()
+
+
+def is_value(cell: Any) -> bool:
+    """Whether a cell begins like a number or a date."""
+    return isinstance(cell, int | float | datetime.date) or bool(_VALUE.match(text(cell)))
+
+
+def is_comment(row: Row) -> bool:
+    """Whether a row begins with ``#``, other than as a spreadsheet's error value."""
+    first = text(row[0]) if len(row) else ""
+    return first.startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", first)
+
+
+def is_units(row: Row) -> bool:
+    """Whether a row holds nothing but units of measurement, such as ``h`` and ``[MPa]``."""
+    cells = [text(cell) for cell in row if text(cell)]
+    return bool(set(cells) - {"-", "S", "s", "N", "n"}) and all(
+        _UNIT.fullmatch(cell) and not is_value(cell.strip("([")) for cell in cells
+    )
+
+
+def find_header(rows: Sequence[Row]) -> int | None:
+    """The position of the row above the data that names most of their columns."""
+    filled = {at: {j for j, cell in enumerate(row) if text(cell)} for at, row in enumerate(rows)}
+    present = [at for at in filled if filled[at]]
+    # The later rows show what a row of data looks like, whatever stands above the header.
+    body = [at for at in present if not is_comment(rows[at])] or present
+    body = body[len(body) // 2 :]
+    uses = Counter(j for at in body for j in filled[at])
+    values = Counter(j for at in body for j in filled[at] if is_value(rows[at][j]))
+    used = {j for j, n in uses.items() if 2 * n > len(body)} or set(uses)
+    numeric = {j for j, n in values.items() if 2 * n >= uses[j]}
+    if not numeric:
+        return max(present, key=lambda at: len(filled[at] & used), default=None)
+    words = {(j, rows[at][j]) for at in body for j in filled[at] - numeric}
+
+    best, best_rank = None, (False, 0, False)
+    for at in present:
+        row, covered = rows[at], len(filled[at] & used)
+        if text(row[min(filled[at])]).endswith(":") or (best is not None and is_units(row)):
+            continue
+        tested = [is_value(row[j]) for j in filled[at] & numeric]
+        if tested and all(tested):
+            aligned = filled[at] <= uses.keys() and not is_comment(row)
+            if aligned and len(used) in (covered, best_rank[1]):
+                break
+            continue
+        below_header = best is not None and best_rank[2] and filled[best] == filled[at]
+        if below_header and any((j, row[j]) in words for j in filled[at]):
+            continue  # a first row of data with a spoilt number
+        wordy = not any(map(is_value, row))
+        rank = (not is_comment(row) or covered == len(used), covered, wordy)
+        if is_comment(row) and best is not None and not is_comment(rows[best]):
+            rank = (covered > best_rank[1], covered, wordy)
+        # Of equal rows the later one is the header, unless it holds values and may be data.
+        after_comment = best is not None and is_comment(rows[best]) and covered >= best_rank[1]
+        if rank > best_rank or (rank == best_rank and wordy) or after_comment:
+            best, best_rank = at, rank
+    return best
+
+
+def no_header(row_word: str) -> DataError:
+    """The error for a file whose header was not found."""
+    return DataError(
+        f"No header was found above the data. Give its {row_word} number, as in "
+        "read_table(path, header_row=1), or header_row=0 if there is none."
+    )

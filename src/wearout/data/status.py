@@ -1,0 +1,78 @@
+"""Read whether each unit failed."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearout.data.table import Table, fold
+from wearout.errors import DataError, listing
+
+# These answer the question that the keyword asks.
+_ANSWERS = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
+_ANSWERS |= dict.fromkeys(["0", "false", "no", "n"], False)
+# These say whether the unit failed, under either keyword.
+_FATES = dict.fromkeys(["f", "fail", "failed", "failure", "broken", "fractured"], True)
+_FATES |= dict.fromkeys(["s", "suspended", "suspension", "c", "censored", "rightcensored"], False)
+_FATES |= dict.fromkeys(["runout", "ro", "survived", "survivor", "running", "unfailed"], False)
+
+
+def failures(
+    table: Table, column: str, keyword: str, codes: Mapping[Any, str] | None = None
+) -> np.ndarray:
+    """True for the rows that failed. ``keyword`` is "failed" or "censored"."""
+    raw = table[column]
+    if codes is None and raw.dtype.kind in "fiub":
+        ones = raw == 1
+        if (ones | (raw == 0)).all():
+            return ones if keyword == "failed" else ~ones
+    rows, distinct = pd.factorize(raw, use_na_sentinel=False)
+    words = [_word(cell) for cell in distinct]
+    table.refuse(column, np.array([not word for word in words])[rows], "the status is empty")
+    if codes is not None:
+        meaning = _given(codes)
+    else:
+        meaning = {word: yes == (keyword == "failed") for word, yes in _ANSWERS.items()} | _FATES
+        if keyword == "failed" and "f" in words:
+            if not any(word in _FATES for word in words if word != "f"):
+                meaning["f"] = False
+            if set(words) != {"t", "f"} and (not meaning["f"] or "t" in words):
+                table.refuse(
+                    column,
+                    np.array([word == "f" for word in words])[rows],
+                    "'F' is ambiguous here: it may mean failed or false. Say which, as in "
+                    "codes={'F': 'failed'}",
+                )
+
+    def unknown(row: int) -> str:
+        found = (
+            f"the status {listing(raw[row : row + 1].tolist())} is unknown (the column holds "
+            f"{listing(distinct.tolist())})"
+        )
+        if codes is not None:
+            return f"{found}. Add it to codes="
+        return (
+            f"{found}. Tools differ in what such codes mean, so say what each stands for, as in "
+            "codes={2: 'failed', 1: 'censored'}"
+        )
+
+    table.refuse(column, np.array([word not in meaning for word in words])[rows], unknown)
+    return np.array([meaning[word] for word in words])[rows]
+
+
+def _given(codes: Mapping[Any, str]) -> dict[str, bool]:
+    if not isinstance(codes, Mapping) or any(_word(fate) not in _FATES for fate in codes.values()):
+        raise DataError(f"codes= maps each status to 'failed' or 'censored', unlike {codes!r}.")
+    meaning = {_word(code): _FATES[_word(fate)] for code, fate in codes.items()}
+    if any(meaning[_word(code)] != _FATES[_word(fate)] for code, fate in codes.items()):
+        raise DataError(f"codes= gives two meanings to codes that read alike: {codes!r}.")
+    return meaning
+
+
+def _word(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
+    # 1.0 is 1, "Run-out" is "runout" and "Failed." is "failed"; -1 keeps its sign.
+    return re.sub(r"(?<=\d)[.,]0*$|(?<=[a-z])[-./]", "", fold(str(cell)))
