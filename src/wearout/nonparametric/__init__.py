@@ -1,0 +1,16 @@
+"""Estimates that assume no family of distributions."""
+
+from wearout.nonparametric.incidence import cumulative_incidence
+from wearout.nonparametric.intervals import turnbull
+from wearout.nonparametric.order_statistics import quantile_bounds
+from wearout.nonparametric.product_limit import kaplan_meier, nelson_aalen
+from wearout.nonparametric.regression import cox
+
+__all__ = [
+    "cox",
+    "cumulative_incidence",
+    "kaplan_meier",
+    "nelson_aalen",
+    "quantile_bounds",
+    "turnbull",
+]

@@ -1,0 +1,76 @@
+"""Check what is asked of an estimate, and label the answer."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from wearout.errors import suggestion
+
+
+def check_choice(name: str, given: object, choices: tuple[str, ...]) -> None:
+    """Refuse an option that is not one of ``choices``."""
+    if given not in choices:
+        raise ValueError(f"{name}={given!r} is unknown. {suggestion(given, choices)}")
+
+
+@dataclass(frozen=True)
+class Confidence:
+    """A level, and the side or sides on which a bound is wanted."""
+
+    level: float
+    side: str
+
+    def __post_init__(self) -> None:
+        check_choice("side", self.side, ("both", "lower", "upper"))
+        if not 0 < self.level < 1:
+            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {self.level!r}.")
+
+    @property
+    def tail(self) -> float:
+        """The chance that one bound fails."""
+        return (1 - self.level) / (2 if self.side == "both" else 1)
+
+    @property
+    def z(self) -> float:
+        """The distance of a normal bound, in standard errors."""
+        return float(-ndtri(self.tail))
+
+    def answer(
+        self, dimension: str, points: np.ndarray, values: Any, method: str, top: float
+    ) -> xr.Dataset:
+        """Label (estimate, lower, upper). A bound not asked for is the end of (0, ``top``)."""
+        estimate, lower, upper = values
+        columns = {
+            "estimate": estimate,
+            "lower": np.zeros_like(lower) if self.side == "upper" else lower,
+            "upper": np.full_like(upper, top) if self.side == "lower" else upper,
+        }
+        dims = (dimension,) * points.ndim
+        return xr.Dataset(
+            {name: (dims, column) for name, column in columns.items()},
+            coords={dimension: (dims, points)},
+            attrs={"level": self.level, "side": self.side, "method": method},
+        )
+
+
+def as_times(t: ArrayLike) -> np.ndarray:
+    """One time or a flat sequence of them."""
+    times = np.array(t, float)
+    if times.ndim > 1 or not (times >= 0).all():
+        raise ValueError("Give one time or a flat sequence of times, none negative or missing.")
+    return times
+
+
+def as_probabilities(p: ArrayLike) -> np.ndarray:
+    """One probability or a flat sequence of them."""
+    values = np.array(p, float)
+    if values.ndim > 1 or not ((values > 0) & (values < 1)).all():
+        raise ValueError(
+            "Give one probability or a flat sequence of them, each between 0 and 1: "
+            "0.1 for the 10% life."
+        )
+    return values

@@ -1,0 +1,46 @@
+"""The Kaplan-Meier and Nelson-Aalen estimates."""
+
+import numpy as np
+
+from wearout.data import Lifetimes
+from wearout.nonparametric.curve import Curve, Steps
+from wearout.nonparametric.risk import end_of_watch, exactly_timed, risk_table, warn_of_gaps
+
+
+def kaplan_meier(data: Lifetimes) -> Curve:
+    """The product-limit estimate of survival, with log-log bounds from Greenwood's variance.
+
+    Args:
+        data: Exact and right-censored times. With late entry, the curve is that of the units
+            which survive to the earliest entry.
+
+    Examples:
+        >>> data = wo.Lifetimes(time=[12, 19, 27, 34, 48], failed=[1, 0, 1, 1, 0])
+        >>> round(float(wo.kaplan_meier(data).survival(30).estimate), 4)
+        0.5333
+    """
+    data = exactly_timed(data, "Kaplan-Meier")
+    time, at_risk, failed = risk_table(data)
+    warn_of_gaps(data, time[failed == at_risk])
+    with np.errstate(divide="ignore"):
+        odds = failed / (at_risk - failed)
+    steps = Steps.of(time, time, np.cumsum(np.log1p(odds)), np.cumsum(odds / at_risk))
+    return Curve("Kaplan-Meier", "log-log", end_of_watch(data), steps, data)
+
+
+def nelson_aalen(data: Lifetimes) -> Curve:
+    """The cumulative hazard as the sum of d/n, with the sum of d/n² as its variance.
+
+    Args:
+        data: Exact and right-censored times, with or without late entry.
+
+    Examples:
+        >>> data = wo.Lifetimes(time=[12, 19, 27, 34, 48], failed=[1, 0, 1, 1, 0])
+        >>> round(float(wo.nelson_aalen(data).cumulative_hazard(30).estimate), 4)
+        0.5333
+    """
+    data = exactly_timed(data, "Nelson-Aalen")
+    time, at_risk, failed = risk_table(data)
+    warn_of_gaps(data, emptied=np.empty(0))
+    steps = Steps.of(time, time, np.cumsum(failed / at_risk), np.cumsum(failed / at_risk**2))
+    return Curve("Nelson-Aalen", "log-log", end_of_watch(data), steps, data)
