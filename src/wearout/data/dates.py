@@ -41,6 +41,8 @@ def to_ages(table: Table, names: dict[str, str], as_of: Any = None) -> Table:
     keywords = [key for key in ("time", "lower", "upper", "entry") if key in names]
     dated = [names[key] for key in ("since", *keywords)]
     if as_of is not None:
+        if np.ndim(as_of) and len(as_of) != table.height:
+            raise DataError("as_of= is one date, a column's name, or a date for each row.")
         if "time" not in names:
             raise DataError("as_of= goes with time=, not with lower= and upper=.")
         if not (isinstance(as_of, str) and (as_of in table or not re.search(r"\d", as_of))):
@@ -83,8 +85,14 @@ def _read(table: Table, names: list[str]) -> dict[str, np.ndarray]:
     zoned = {False} if dates else set()
     for name, (rows, distinct) in coded.items():
         stamps = np.full(len(distinct) + 1, np.datetime64("NaT", "us"))
-        for at, cell in enumerate(distinct):
+        typed = any(isinstance(cell, datetime.date) for cell in distinct)
+        for at, cell in enumerate(distinct.tolist()):
             try:
+                if typed and "one" in parts[cell]:
+                    raise ValueError(
+                        "is text among dates. A spreadsheet may have swapped the day and month of "
+                        "the others: check them, and enter all in one way"
+                    )
                 stamp = _stamp(cell, parts[cell], day_first, shown)
                 zoned.add(stamp.tzinfo is not None)
                 if len(zoned) > 1:

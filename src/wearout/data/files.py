@@ -1,7 +1,6 @@
 """Read a table from a file."""
 
 import os
-import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
@@ -16,8 +15,6 @@ from wearout.data.table import Notation, Table
 from wearout.data.textfiles import read_text
 from wearout.data.workbooks import read_workbook
 from wearout.errors import DataError
-
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median)\W*", re.I)
 
 
 def read_table(
@@ -151,7 +148,11 @@ def _refuse_remarks(table: Table) -> None:
     end = max(table.height - 5, 0)
     for name, cells in table.items():
         for row, cell in enumerate(cells[end:], end):
-            if isinstance(cell, str) and _SUMMARY.fullmatch(cell) and (cells == cell).sum() == 1:
+            if (
+                isinstance(cell, str)
+                and layout.SUMMARY.fullmatch(cell)
+                and (cells == cell).sum() == 1
+            ):
                 cause = f"{cell!r} looks like a summary of the rows above. {remedy(row)}"
                 table.refuse(name, np.arange(table.height) == row, cause)
 

@@ -13,6 +13,7 @@ from wearout.errors import DataError
 
 Row = Sequence[Any]
 SAMPLE = 300  # rows looked at to find the header
+SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median)\W*", re.I)
 
 _VALUE = re.compile(r"[<>≥≤=+\-− ]*[.,]?\d")
 _UNIT = re.compile(
@@ -40,6 +41,11 @@ def text(cell: Any) -> str:
 def is_value(cell: Any) -> bool:
     """Whether a cell begins like a number or a date."""
     return isinstance(cell, int | float | datetime.date) or bool(_VALUE.match(text(cell)))
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether a cell holds a mark for a missing value."""
+    return text(cell).lower() in ("na", "n/a", "nan", "null", "#n/a")
 
 
 def is_comment(row: Row) -> bool:
@@ -83,7 +89,8 @@ def find_header(rows: Sequence[Row]) -> int | None:
                 break
             continue
         below_header = best is not None and best_rank[2] and filled[best] == filled[at]
-        if below_header and any((j, row[j]) in words for j in filled[at]):
+        spoilt = any((j, row[j]) in words or is_missing(row[j]) for j in filled[at])
+        if below_header and spoilt:
             continue  # a first row of data with a spoilt number
         wordy = not any(map(is_value, row))
         rank = (not is_comment(row) or covered == len(used), covered, wordy)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wearout.data import columns
+from wearout.data import columns, layout
 from wearout.data.table import Table
 from wearout.errors import DataError
 
@@ -18,6 +18,10 @@ def stack(table: Table, shared: str, measured: str, units: Iterable[Any] | None)
         for name in names:
             if re.fullmatch(r"column \d+|Unnamed: \d+", name):
                 raise DataError(f"{name!r} has no header. List the units' columns in units=.")
+            if layout.SUMMARY.fullmatch(name):
+                raise DataError(
+                    f"{name!r} looks like a summary. List the units' columns in units=."
+                )
     else:
         names = [
             table.resolve(str(unit)) for unit in ([units] if isinstance(units, str) else units)
