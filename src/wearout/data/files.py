@@ -168,10 +168,12 @@ def _decimals(table: Table, decimal: str | None, delimiter: str | None) -> dict[
     for name, (mark, doubtful) in found.items():
         if mark is None and doubtful is not None:
             cell = table[name][doubtful]
-            if len(proved) == 1:
+            # Other columns may hold labels such as 1.2, so they cannot overrule the delimiter.
+            usual = {",": ".", ";": ","}.get(delimiter or "")
+            standard = delimiter == "," and not proved and "," not in cell
+            if len(proved) == 1 and usual in (None, *proved):
                 [mark] = proved
-            # Between commas, the point is the standard.
-            elif proved or delimiter != "," or "," in cell:
+            elif not standard:
                 point, comma = (numerals.parse(np.array([cell], object), m)[0][0] for m in ".,")
                 raise DataError(
                     f"Column {name!r}, {table.locate(doubtful)}: {cell!r} is ambiguous. Use "
@@ -184,7 +186,8 @@ def _decimals(table: Table, decimal: str | None, delimiter: str | None) -> dict[
 
 def _holds_numbers(cells: np.ndarray) -> bool:
     sample = cells[cells != ""][:100]
-    return 2 * sum(map(numerals.is_number, sample)) >= len(sample)
+    unread = [numerals.parse(sample, mark)[1] == numerals.UNREAD for mark in ".,"]
+    return 2 * np.logical_and(*unread).sum() <= len(sample)
 
 
 def _typed(table: Table, name: str, notation: Notation) -> np.ndarray:

@@ -77,7 +77,7 @@ def find_header(rows: Sequence[Row]) -> int | None:
         return max(present, key=lambda at: len(filled[at] & used), default=None)
     words = {(j, rows[at][j]) for at in body for j in filled[at] - numeric}
 
-    best, best_rank = None, (False, 0, False)
+    best, best_rank, last_values = None, (False, 0, False), -1
     for at in present:
         row, covered = rows[at], len(filled[at] & used)
         if text(row[min(filled[at])]).endswith(":") or (best is not None and is_units(row)):
@@ -87,7 +87,10 @@ def find_header(rows: Sequence[Row]) -> int | None:
             aligned = filled[at] <= uses.keys() and not is_comment(row)
             if aligned and len(used) in (covered, best_rank[1]):
                 break
+            last_values = at
             continue
+        if best is not None and best < last_values and _repeats(row, rows[best]):
+            break  # the rows between two copies of a header are data
         below_header = best is not None and best_rank[2] and filled[best] == filled[at]
         spoilt = any((j, row[j]) in words or is_missing(row[j]) for j in filled[at])
         if below_header and spoilt:
@@ -101,6 +104,11 @@ def find_header(rows: Sequence[Row]) -> int | None:
         if rank > best_rank or (rank == best_rank and wordy) or after_comment:
             best, best_rank = at, rank
     return best
+
+
+def _repeats(row: Row, header: Row) -> bool:
+    pairs = zip(map(text, row), map(text, header), strict=False)
+    return any(cell and cell.casefold() == name.casefold() for cell, name in pairs)
 
 
 def no_header(row_word: str) -> DataError:

@@ -142,6 +142,8 @@ def as_table(source: Any) -> Table:
 
 def as_column(name: str, values: Any) -> np.ndarray:
     """A private copy, so that later edits to the user's table change no result."""
+    if isinstance(values, pd.Series):
+        values = values.to_numpy()  # NumPy's own probing of a Series is slow
     try:
         column = np.array(values)
     except ValueError:

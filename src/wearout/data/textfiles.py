@@ -35,7 +35,8 @@ def read_text(
 ) -> layout.Grid:
     """The cells of a delimited or whitespace-separated file."""
     content = _to_utf8(content, encoding)
-    limits.check("rows", max(content.count(b"\n"), content.count(b"\r")))
+    height = max(content.count(b"\n"), content.count(b"\r"))
+    limits.check("rows", height)
 
     def lines() -> Iterator[str]:
         stream = io.TextIOWrapper(io.BytesIO(content), "utf-8-sig")
@@ -54,7 +55,7 @@ def read_text(
     if header is None:
         raise layout.no_header("line")
     limits.check("columns", len(header))
-    limits.check("cells", len(header) * max(content.count(b"\n"), content.count(b"\r")))
+    limits.check("cells", len(header) * height)
     body = itertools.islice(lines(), start + last, None)
     columns, origin = _read_body(body, start + last, delimiter, header)
     return layout.Grid(header, start + first, columns, origin, "line", delimiter)
@@ -99,7 +100,10 @@ def _try(
 ) -> tuple[float, str, list[str] | None, int, int]:
     """How well a delimiter fits; the delimiter; the header, with its first and last line."""
     lines = [re.sub(r"^\s*#\s+(?=\w)", "#", line) for line in sample]
-    limits.check("columns", min(line.count(delimiter) for line in lines) * (delimiter != " "))
+    widths = sorted(
+        len(line.split()) if delimiter == " " else line.count(delimiter) for line in lines
+    )
+    limits.check("columns", widths[len(widths) // 2])
     reader, rows, ends = _reader(lines, delimiter), [], [0]
     try:
         for row in reader:
