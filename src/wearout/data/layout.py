@@ -57,7 +57,7 @@ def is_comment(row: Row) -> bool:
 def is_units(row: Row) -> bool:
     """Whether a row holds nothing but units of measurement, such as ``h`` and ``[MPa]``."""
     cells = [text(cell) for cell in row if text(cell)]
-    return bool(set(cells) - {"-", "S", "s", "N", "n"}) and all(
+    return bool(set(cells) - {"S", "s", "N", "n"}) and all(
         _UNIT.fullmatch(cell) and not is_value(cell.strip("([")) for cell in cells
     )
 

@@ -23,6 +23,7 @@ _MARKS = {
 }
 _ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 _DELIMITERS = ("\t", ";", "|", ",", " ", _ONE_COLUMN)
+_GAP = re.compile(r"\t|(?<!\d)\xa0|\xa0(?!\d)")  # between digits it separates thousands
 _BATCH = 512  # rows are freed before the garbage collector takes an interest in them
 
 
@@ -91,7 +92,7 @@ def _to_utf8(content: bytes, encoding: str | None) -> bytes:
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        lines = (_GAP.sub(" ", line).strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
@@ -123,6 +124,8 @@ def _try(
         score = 1.0 if all(numerals.is_number(row[0]) for row in body) else 0.01
     elif len(header) < 2:
         score = 0.0
+    elif body and min(map(len, body)) > 1:
+        score = max(score, 0.02)  # ragged, but more than one column
     if delimiter in (" ", _ONE_COLUMN) and re.search("[,;\t]", "".join(header)):
         score *= 0.2
     if header_row == 0:
