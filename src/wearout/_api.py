@@ -2,5 +2,12 @@
 
 # ruff: noqa: F401, F403
 import wearout.datasets as datasets
+from wearout.contract import *
 from wearout.data import *
 from wearout.errors import *
+from wearout.families.degradation import *
+from wearout.families.intensity import *
+from wearout.families.life import *
+from wearout.families.stress import *
+from wearout.nonparametric import *
+from wearout.results import *

@@ -38,6 +38,10 @@ class NoMaximumError(FitError):
     """
 
 
+class NotIdentifiedError(NoMaximumError, DataError):
+    """A column lacks the variety that a coefficient needs: a fault of the data and of the fit."""
+
+
 class WearoutWarning(UserWarning):
     """A result needs care. The message says why.
 

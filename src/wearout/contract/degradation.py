@@ -1,0 +1,282 @@
+"""Degradation models: the law of the change in a path over one step."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wearout.contract import gauge
+from wearout.contract.laws import Law, Mixed
+from wearout.contract.model import Model, Rows
+from wearout.contract.parameters import Values
+from wearout.contract.passage import continuous_passage
+from wearout.contract.path_laws import MonotonePassage, Now, Step, ValueLaw
+from wearout.contract.path_simulation import PathSimulator
+from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
+from wearout.data import Paths
+from wearout.errors import DataError, warn
+from wearout.numerics.padding import rectangle
+from wearout.numerics.special import ndtri_log
+
+__all__ = ["DegradationModel", "Step"]
+_SIGNS = {None: None, "rising": 1, "falling": -1}
+
+
+class DegradationModel(Model):
+    """A path that changes by random steps. Subclass it to declare your own.
+
+    Declare the parameters and give `log_cdf`, the law of the change over a `Step` of any length,
+    as an elementwise JAX function. The density, forecasts and simulation are derived; override
+    `log_survival`, `log_density` or `quantile` to use a closed form. Units may mention ``time``,
+    the length of a test, ``value``, the change over a test, and ``level``, a typical reading.
+
+    Set ``monotone = True`` if the path never turns back. Changes are then counted in the
+    direction of wear, so the same model serves rising and falling paths. Otherwise the path is
+    taken to be continuous, and may cross a threshold between readings and come back.
+
+    Args:
+        direction: "rising" or "falling". By default it is read from the data.
+        resolution: For a monotone model, the step of the gauge. Each reading then stands for the
+            values within half a step of it, so a path may seem to stand still.
+
+    Examples:
+        >>> from jax.scipy.stats import norm
+        >>> class Walk(wo.DegradationModel):
+        ...     sigma = wo.positive("value / time**0.5")
+        ...     def log_cdf(self, change, step, p):
+        ...         return norm.logcdf(change / (p.sigma * step.duration**0.5))
+        >>> data = wo.Paths(unit=[1, 1, 1], time=[0, 1, 2], value=[0, 2, 0])
+        >>> round(wo.fit(Walk(), data).params["sigma"], 6)
+        2.0
+    """
+
+    data_type = Paths
+    monotone: ClassVar[bool] = False
+    #: Whether the model takes times measured at fixed values.
+    takes_fixed_values: ClassVar[bool] = False
+    #: Whether a path goes on from its last reading, as opposed to following a curve of its own.
+    from_last_reading: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        *contents: Any,
+        direction: Literal["rising", "falling"] | None = None,
+        resolution: float | None = None,
+        **slots: Any,
+    ) -> None:
+        if direction not in _SIGNS:
+            raise ValueError(f"direction= is 'rising' or 'falling', not {direction!r}.")
+        if resolution is not None and not 0 <= resolution < np.inf:
+            raise ValueError(f"resolution= must be a number from 0, not {resolution!r}.")
+        if resolution and not self.monotone:
+            raise TypeError(
+                f"resolution= is for monotone models, and {type(self).__name__} is not one."
+            )
+        self.sign = _SIGNS[direction]
+        self.resolution = float(resolution) if resolution else None
+        super().__init__(*contents, **slots)
+
+    def log_cdf(self, change: Array, step: Step, p: Values) -> Array:
+        """The log of the probability that the path changes by at most ``change``."""
+        raise NotImplementedError(f"{type(self).__name__} must define log_cdf(change, step, p).")
+
+    def log_survival(self, change: Array, step: Step, p: Values) -> Array:
+        """The log of the probability that the path changes by more than ``change``."""
+        return other_tail(self.log_cdf(change, step, p))
+
+    def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
+        """`log_cdf` and `log_survival` together."""
+        return self.log_cdf(change, step, p), self.log_survival(change, step, p)
+
+    def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        """The log density of the change."""
+        return log_density_from(lambda at: self.log_tails(at, step, p), change)
+
+    def quantile(self, probability: Array, step: Step, p: Values) -> Array:
+        """The change that is not exceeded with this probability."""
+        span = Span(0.0, self.sizes["value"])
+        return quantile_from(
+            lambda at: self.log_tails(at, step, p), log_odds(probability), span, self.monotone
+        )
+
+    @property
+    def forward(self) -> int:
+        """The sign that turns a difference of values into a ``change``."""
+        return (self.sign or 1) if self.monotone else 1
+
+    def log_terms(self, rows: Rows, p: Values) -> Array:
+        step, change = (
+            Step(rows.start, rows.end, rows.before),
+            self.forward * (rows.after - rows.before),
+        )
+        if self.resolution is None:
+            return self.log_density(change, step, p)
+        return gauge.filter_readings(
+            lambda c: self.log_tails(c, step, p), change, rows.weight, self.resolution
+        )[0]
+
+    def scores(self, rows: Rows, p: Values) -> Array:
+        """The residual of each step as a normal score, positive where the change was large."""
+        step, change = (
+            Step(rows.start, rows.end, rows.before),
+            self.forward * (rows.after - rows.before),
+        )
+        if self.resolution is not None:
+            change = jnp.maximum(change, self.resolution / 4)
+        lower, upper = self.log_tails(change, step, p)
+        return self.forward * jnp.where(lower < upper, 1, -1) * ndtri_log(jnp.minimum(lower, upper))
+
+    def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        """The law of the path at a later time. ``now.measured`` asks for the reading."""
+        return self._from_true_value(
+            now, lambda true: ValueLaw(self, Step(true.time, time, true.value), p)
+        )
+
+    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        """The law of the time at which the path first reaches a level."""
+        if self.monotone:
+            return self._from_true_value(now, lambda true: MonotonePassage(self, level, true, p))
+        return continuous_passage(
+            lambda change, step: self.log_tails(change, step, p), level, now, self.sizes["time"]
+        )
+
+    def curve_law(self, case: Any, theta: Any) -> Law:
+        """The law of a case, for a model whose paths do not go on `from_last_reading`."""
+        raise NotImplementedError
+
+    def side_of(self, level: float, origin: float) -> int:
+        """1 if paths that start at ``origin`` reach a level by rising, -1 if by falling."""
+        return self.forward if self.monotone else 1 if level >= origin else -1
+
+    def new_start(self, data: Paths | None) -> tuple[float, float]:
+        """The time and the value at which a new unit starts."""
+        if data is None:
+            return 0.0, 0.0
+        times, values = data.time[data.first], data.value[data.first]
+        start = float(np.median(times)), float(np.median(values))
+        if times.std() > 0.03 * self.sizes["time"] or values.std() > 0.03 * self.sizes["value"]:
+            warn(
+                f"The units' first readings differ. A new unit is taken to start at their median, "
+                f"{start[1]:g} at time {start[0]:g}, with no allowance for that spread. Give "
+                "start=(time, value) to choose."
+            )
+        return start
+
+    def _from_true_value(self, now: Now, law: Any) -> Law:
+        """Average over where the path lies within the last reading's step of the gauge."""
+        if self.resolution is None:
+            return law(now)
+        rows = now.steps
+        step, change = (
+            Step(rows.start, rows.end, rows.before),
+            self.forward * (rows.after - rows.before),
+        )
+        _, log_weights = gauge.filter_readings(
+            lambda c: self.log_tails(c, step, now.past), change, rows.weight, self.resolution
+        )
+        values = now.value + self.forward * self.resolution * gauge.POSITIONS
+        return Mixed(jax.vmap(lambda value: law(now.replace(value=value)))(values), log_weights)
+
+    def draw_steps(self, rows: Rows, p: Values, normals: Array) -> Rows:
+        """One unit's steps, simulated from its first reading with two normal draws for each."""
+        size, first = len(rows.start), rows.before[0]
+        true = first
+        if self.resolution is not None:
+            true += self.resolution * (jax.scipy.special.ndtr(normals[1, 0]) - 0.5)
+
+        def one_step(value: Array, row: Any) -> tuple[Array, Array]:
+            start, end, normal, own = row
+            change = self.quantile(jax.scipy.special.ndtr(normal), Step(start, end, value), own)
+            return (value + self.forward * change,) * 2
+
+        each = jax.tree.map(lambda value: jnp.broadcast_to(value, (size,)), p)
+        values = lax.scan(one_step, true, (rows.start, rows.end, normals[0], each))[1]
+        if self.resolution is not None:
+            values = first + self.resolution * jnp.round((values - first) / self.resolution)
+        return with_values(rows, values)
+
+    def prepare(self, rows: Rows) -> Rows:
+        """Add whatever the likelihood needs that no parameter changes, so it is computed once."""
+        return rows
+
+    def check_paths(self, data: Paths) -> None:
+        """Refuse readings that the model cannot have produced."""
+        if data.fixed == "value" and not self.takes_fixed_values:
+            raise DataError(
+                f"{type(self).__name__} models values read at fixed times, and these paths have "
+                "fixed='value'. Swap time= and value= to model the time as a function of the "
+                "value, or use wo.CrackGrowth."
+            )
+        if self.monotone:
+            gauge.check_monotone(self, data)
+
+    def steps(self, data: Paths) -> Rows:
+        """Each unit's steps from one reading to the next, without `prepare`."""
+        self.check_paths(data)
+        cells, real = step_cells(data)
+        earlier = np.where(data.first[cells], cells, cells - 1)
+        start, end, before, after = (
+            data.time[earlier],
+            data.time[cells],
+            data.value[earlier],
+            data.value[cells],
+        )
+        # A unit with a single reading has no step to repeat, so it is padded with a made-up one.
+        lone = earlier == cells
+        return Rows(
+            start=start,
+            end=np.where(lone, end + self.sizes["time"] / 100, end),
+            before=before,
+            after=np.where(lone, after + (self.sign or 1) * self.sizes["value"] / 100, after),
+            weight=real.astype(float),
+            by_value=data.fixed == "value",
+            x={name: values[cells] for name, values in self.encode(data.table).items()},
+        )
+
+    def arrange(self, data: Paths) -> Rows:
+        return self.prepare(self.steps(data))
+
+    def learn(self, data: Paths | None) -> Self:
+        if self.sign is not None or data is None:
+            return self
+        return self.replace(sign=data.direction)
+
+    def measure(self, data: Paths) -> dict[str, float]:
+        if data.first.all():
+            raise DataError(
+                f"Column {data.names['unit']!r}: no unit has two readings, and "
+                f"{type(self).__name__} models the steps between them. For destructive tests use "
+                "wo.PathRegression."
+            )
+        moved = ~(data.first & data.last)[data.last]
+        starts = np.flatnonzero(data.first)
+        ranges = np.maximum.reduceat(data.value, starts) - np.minimum.reduceat(data.value, starts)
+        if not ranges.any():
+            raise DataError(f"Column {data.value_name!r}: no path ever changes.")
+        return {
+            "time": float((data.time[data.last] - data.time[data.first])[moved].mean()),
+            "value": float(ranges[moved].mean()),
+            "level": float(np.abs(data.value).mean()),
+            "step": float(np.median(np.diff(data.time)[~data.first[1:]])),
+        }
+
+    def simulator(self, like: Paths) -> PathSimulator:
+        return PathSimulator(self, like)
+
+    def options(self) -> dict[str, Any]:
+        falling = {"direction": "falling"} if self.monotone and self.sign == -1 else {}
+        return falling | ({"resolution": self.resolution} if self.resolution else {})
+
+
+def step_cells(data: Paths) -> tuple[np.ndarray, np.ndarray]:
+    """The row at which each step ends, as units by steps, and whether the step is real."""
+    ends = np.flatnonzero(~data.first | data.last)
+    cells, real = rectangle(data.unit[ends], len(data.units))
+    return ends[cells], real & ~data.first[ends[cells]]
+
+
+def with_values(rows: Rows, values: Array) -> Rows:
+    """One unit's steps, ending at these values."""
+    return rows.replace(before=jnp.concatenate([rows.before[:1], values[:-1]]), after=values)

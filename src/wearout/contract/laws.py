@@ -1,0 +1,195 @@
+"""The distribution of one future quantity at one value of the parameters."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.nn import logsumexp
+
+from wearout.contract.ranges import Range
+from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
+from wearout.numerics import quadrature
+from wearout.numerics.special import log_ndtr
+from wearout.numerics.tree import Node
+
+
+class Law(Node):
+    """A distribution on the line, which may put mass at infinity.
+
+    A subclass gives `inside` and a ``span``. The rest is derived, and may be overridden.
+    """
+
+    #: Whether all the mass lies above the origin of the span.
+    one_sided = True
+    span: Span
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        """The log CDF and the log survival, at a finite point inside the support."""
+        raise NotImplementedError
+
+    def tails(self, x: Array) -> tuple[Array, Array]:
+        """The log CDF and the log survival anywhere."""
+        below = x <= (self.span.origin if self.one_sided else -jnp.inf)
+        safe = jnp.where(below, self.span.origin + self.span.size, x)
+        lower, upper = self.inside(safe)
+        return jnp.where(below, -jnp.inf, lower), jnp.where(below, 0.0, upper)
+
+    def log_density(self, x: Array) -> Array:
+        """The log density."""
+        return log_density_from(self.tails, x)
+
+    def quantile(self, probability: Any) -> Array:
+        """The value below which the quantity falls with this probability."""
+        return quantile_from(self.tails, log_odds(probability), self.span, self.one_sided)
+
+    def mean(self) -> Array:
+        """The mean, by integrating each tail outwards from the median. It may be infinite."""
+        low, median, high = jax.lax.stop_gradient(self.quantile(jnp.array([0.16, 0.5, 0.84])))
+        nodes, weights = quadrature.half_line()
+        up = (high - median) * nodes
+        if self.one_sided:
+            reach = median - self.span.origin
+            rate = jnp.minimum((median - low) / reach, 1.0)
+            down, stretch = -reach * jnp.expm1(-rate * nodes), reach * rate * jnp.exp(-rate * nodes)
+        else:
+            down, stretch = (median - low) * nodes, median - low
+        lower, upper = jax.vmap(self.tails)(jnp.concatenate([median - down, median + up]))
+        below = _exp(lower[: len(nodes)]) * stretch * weights
+        above = _exp(upper[len(nodes) :]) * (high - median) * weights
+        endless = jnp.isinf(high) | (above[-1] > 1e-9 * above.sum())
+        return jnp.where(endless, jnp.inf, median + above.sum() - below.sum())
+
+
+def _exp(log_tail: Array) -> Array:
+    """A tail probability, taken as 0 so far out that the model's own arithmetic overflows."""
+    some = log_tail > -700
+    return jnp.where(some, jnp.exp(jnp.where(some, log_tail, 0.0)), 0.0)
+
+
+class Normal(Law):
+    """The normal law."""
+
+    one_sided = False
+
+    def __init__(self, mean: Any, sd: Any) -> None:
+        self.span = Span(mean, sd)
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        return normal_tails((x - self.span.origin) / self.span.size)
+
+    def quantile(self, probability: Any) -> Array:
+        return self.span.origin + self.span.size * jax.scipy.special.ndtri(probability)
+
+    def mean(self) -> Array:
+        return self.span.origin
+
+
+class Linked(Law):
+    """A quantity in a range, normal on the range's link scale."""
+
+    def __init__(self, median: Any, sd: Any, allowed: Range) -> None:
+        self.allowed, self.one_sided = allowed, allowed.link != "identity"
+        self.normal = Normal(allowed.to_link(median), sd)
+        self.span = (
+            Span(allowed.lower, median - allowed.lower) if self.one_sided else self.normal.span
+        )
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        return self.normal.inside(self.allowed.to_link(jnp.minimum(x, self.allowed.upper)))
+
+    def quantile(self, probability: Any) -> Array:
+        return self.allowed.from_link(self.normal.quantile(probability))
+
+
+def normal_tails(z: Array) -> tuple[Array, Array]:
+    """The log CDF and the log survival of a standard normal variable."""
+    small = log_ndtr(jnp.where(z < 0, z, -z))
+    large = jnp.log1p(-jnp.exp(small))
+    return jnp.where(z < 0, small, large), jnp.where(z < 0, large, small)
+
+
+class Mixed(Law):
+    """A weighted mixture of laws that are stacked along their first axis."""
+
+    def __init__(self, laws: Law, log_weights: Array) -> None:
+        self.laws, self.log_weights = laws, log_weights
+        self.one_sided = laws.one_sided
+        origin, size = jax.lax.stop_gradient(laws.span)
+        main = jnp.argmax(log_weights)
+        self.span = Span(origin.min() if laws.one_sided else origin[main], size[main])
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        def weighted(law: Law, log_weight: Array) -> tuple[Array, ...]:
+            return tuple(tail + log_weight for tail in law.tails(x))
+
+        return sum_tails(*jax.vmap(weighted)(self.laws, self.log_weights))
+
+
+def sum_tails(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The tails of a mixture, from the weighted tails of its parts along the first axis."""
+    lower, upper = _log_sum(lower), _log_sum(upper)
+    # A sum close to 1 has lost the digits that the other tail still holds.
+    left = lower < upper
+    return jnp.where(left, lower, other_tail(upper)), jnp.where(left, other_tail(lower), upper)
+
+
+def _log_sum(terms: Array) -> Array:
+    some = ~(terms == -jnp.inf).all(axis=0)
+    return jnp.where(some, logsumexp(jnp.where(some, terms, 0.0), axis=0), -jnp.inf)
+
+
+class Survivor(Law):
+    """A law, given that the quantity exceeds ``age``."""
+
+    def __init__(self, law: Law, age: Any) -> None:
+        self.law, self.reached = law, law.tails(age)[1]
+        self.span = Span(age, law.span.size)
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        upper = self.law.tails(x)[1] - self.reached
+        return other_tail(upper), upper
+
+
+class Shifted(Law):
+    """The law of a quantity less a constant."""
+
+    def __init__(self, law: Law, less: Any) -> None:
+        self.law, self.less, self.one_sided = law, less, law.one_sided
+        self.span = Span(law.span.origin - less, law.span.size)
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        return self.law.tails(x + self.less)
+
+    def quantile(self, probability: Any) -> Array:
+        return self.law.quantile(probability) - self.less
+
+
+class Happened(Law):
+    """A law, unless the quantity is already known to lie between two values.
+
+    It is then taken as uniform between them, whatever the parameters.
+    """
+
+    def __init__(self, law: Law, happened: Any, after: Any, by: Any) -> None:
+        self.law, self.happened, self.one_sided = law, happened, law.one_sided
+        self.span = Span(
+            jnp.where(happened, after, law.span.origin),
+            jnp.where(happened, by - after, law.span.size),
+        )
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        share = jnp.where(self.happened, (x - self.span.origin) / self.span.size, 0.5)
+        share = jnp.clip(share, 0.0, 1.0)
+        lower, upper = self.law.tails(x)
+        return (
+            jnp.where(self.happened, jnp.log(share), lower),
+            jnp.where(self.happened, jnp.log1p(-share), upper),
+        )
+
+    def quantile(self, probability: Any) -> Array:
+        known = self.span.origin + probability * self.span.size
+        return jnp.where(self.happened, known, self.law.quantile(probability))
+
+    def mean(self) -> Array:
+        return jnp.where(self.happened, self.span.origin + self.span.size / 2, self.law.mean())

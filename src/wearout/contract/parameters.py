@@ -1,0 +1,192 @@
+"""Declare a parameter, and read its value inside a model."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, TypedDict, Unpack
+
+from wearout.contract.ranges import Above, Between, FromZero, Range
+from wearout.contract.units import names_in, size_of
+from wearout.errors import suggestion
+from wearout.numerics.tree import Node, Static
+
+
+@dataclass(frozen=True)
+class Parameter(Static):
+    """What a model says of one parameter. `positive` describes the fields."""
+
+    range: Range
+    units: str = "1"
+    typical: float = 1.0
+    spread: float = 1.0
+    default: float | None = None
+    about: str = ""
+    shrink: bool = False
+    needs: tuple[str, ...] = ()
+    relative: bool = False
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        names_in(self.units)
+
+    def named(self, name: str) -> "Parameter":
+        """The same parameter under a name."""
+        return _named(self, name)
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether a larger value means that things happen sooner."""
+        return self.relative or size_of(self.units, lambda name: 1.0 + (name == "time")) < 1
+
+    def checked(self, value: Any) -> float:
+        """A value that the user gave, as a float in range."""
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            raise TypeError(f"{self.name} must be a number, not {value!r}.") from None
+        allowed = self.range
+        if isinstance(allowed, Between) and self.units != "1":
+            # The upper bound is a share of a size in the data, which may not be known yet.
+            allowed = FromZero() if allowed.lower >= 0 else Range()
+        if number != self.default and not (math.isfinite(number) and allowed.allows(number)):
+            raise ValueError(f"{self.name} must be {allowed}, not {number:g}.")
+        return number
+
+
+@cache
+def _named(parameter: Parameter, name: str) -> Parameter:
+    return replace(parameter, name=name)
+
+
+class Details(TypedDict, total=False):
+    """The keywords that every kind of parameter takes. `positive` describes them."""
+
+    typical: float
+    spread: float
+    default: float | None
+    about: str
+    shrink: bool
+    needs: tuple[str, ...]
+    relative: bool
+
+
+def _declare(allowed: Range, units: str, details: Details, typical: float, spread: float) -> Any:
+    return replace(Parameter(allowed, units, typical, spread), **details)
+
+
+def positive(units: str = "1", *, above: float = 0.0, **details: Unpack[Details]) -> Any:
+    """Declare a parameter that is above zero. Its default prior is lognormal.
+
+    Args:
+        units: Such as ``"time"``, ``"1 / time"`` or ``"value / time**power"``. The names are sizes
+            in the data (``time``; for paths also ``value``, the typical change, and ``level``, the
+            typical reading) or other parameters. Units place the starting value and the default
+            prior, and make both independent of the user's own units.
+        above: Another lower bound than zero.
+        typical: The typical value, in those units.
+        spread: The width of the default prior.
+        default: A value to hold the parameter at unless the user says otherwise.
+        about: A few words for summaries.
+        shrink: Let the default prior also act in `fit`, as a ridge penalty.
+        needs: Parameters that leave this one without effect when they are zero.
+        relative: The parameter only multiplies another, so a relation in it has no intercept.
+
+    Examples:
+        >>> class Rayleigh(wo.LifeModel):
+        ...     scale = wo.positive("time")
+        ...     def cumulative_hazard(self, t, p):
+        ...         return (t / p.scale) ** 2
+    """
+    return _declare(Above(above), units, details, 1.0, 2.0 if units == "1" else 5.0)
+
+
+def real(units: str = "1", **details: Unpack[Details]) -> Any:
+    """Declare a parameter of either sign. Its default prior is normal. Keywords as in `positive`.
+
+    Examples:
+        >>> drift = wo.real("value / time")
+    """
+    return _declare(Range(), units, details, 0.0, 10.0)
+
+
+def bounded(lower: float, upper: float, units: str = "1", **details: Unpack[Details]) -> Any:
+    """Declare a parameter between two bounds, in its units. Its default prior is uniform.
+
+    Examples:
+        >>> fraction = wo.bounded(0, 1)
+    """
+    if not -math.inf < lower < upper < math.inf:
+        raise ValueError(f"The bounds must be finite and in order, not {lower} and {upper}.")
+    if "typical" in details:
+        raise TypeError("A bounded parameter takes no typical value: it starts in the middle.")
+    return _declare(Between(float(lower), float(upper)), units, details, 1.0, 1.0)
+
+
+def nonnegative(units: str = "1", **details: Unpack[Details]) -> Any:
+    """Declare a parameter whose estimate may be exactly zero. Its default prior is half-t.
+
+    Examples:
+        >>> background_hazard = wo.nonnegative("1 / time")
+    """
+    return _declare(FromZero(power=2), units, details, 0.1, 10.0)
+
+
+def scatter(units: str = "1", **details: Unpack[Details]) -> Any:
+    """Declare a standard deviation whose estimate may be exactly zero. Its default prior is half-t.
+
+    Examples:
+        >>> noise = wo.scatter("value")
+    """
+    return _declare(FromZero(power=1), units, details, 0.1, 10.0)
+
+
+@cache
+def declared_by(cls: type) -> tuple[Parameter, ...]:
+    """The parameters that a class and its bases declare, the class's own first."""
+    seen: dict[str, Any] = {}
+    for base in cls.__mro__:
+        for name, value in vars(base).items():
+            seen.setdefault(name, value)
+    return tuple(value.named(name) for name, value in seen.items() if isinstance(value, Parameter))
+
+
+class Values(Node, Mapping[str, Any]):
+    """Values by name, read as ``p.scale`` or ``p["scale"]``."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._values:
+            raise KeyError(f"There is no parameter {name!r}. {suggestion(name, self._values)}")
+        return self._values[name]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        try:
+            return self[name]
+        except KeyError as error:
+            raise AttributeError(error.args[0]) from None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+    def part(self, prefix: str) -> "Values":
+        """The values whose names start with a prefix, without it: for a model made of models."""
+        cut = len(prefix)
+        return Values({k[cut:]: v for k, v in self._values.items() if k.startswith(prefix)})
+
+    def changed(self, **changes: Any) -> "Values":
+        """A copy with some values replaced."""
+        return Values({**self._values, **changes})

@@ -1,0 +1,77 @@
+"""The laws of a future value and of a monotone first passage, from the law of a change."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from wearout.contract.laws import Law
+from wearout.contract.parameters import Values
+from wearout.contract.tails import Span
+from wearout.numerics.tree import Node, Record
+
+
+class Step(Node):
+    """The stretch of a path over which a change happens.
+
+    Attributes:
+        start, end: The unit's age at the two ends.
+        value: The value of the path at the start.
+
+    Examples:
+        >>> wo.Step(start=10.0, end=25.0, value=0.9).duration
+        15.0
+    """
+
+    def __init__(self, start: Any, end: Any, value: Any) -> None:
+        self.start, self.end, self.value = start, end, value
+
+    @property
+    def duration(self) -> Any:
+        """The length of the step."""
+        return self.end - self.start
+
+
+class Now(Record):
+    """What is known of a unit when a forecast is made.
+
+    Attributes:
+        time, value: Its latest reading.
+        steps: Its history, and ``past`` the parameters along it.
+        side: 1 if the level asked about is reached by rising, -1 if by falling.
+        measured: Whether a future value is to include the error of a reading.
+    """
+
+
+class ValueLaw(Law):
+    """The value at the end of a step."""
+
+    def __init__(self, model: Any, step: Step, p: Values) -> None:
+        self.model, self.step, self.p = model, step, p
+        self.one_sided = model.monotone and model.forward > 0
+        self.span = Span(step.value, model.sizes["value"])
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        change = self.model.forward * (x - self.step.value)
+        if self.model.forward > 0:
+            return self.model.log_tails(change, self.step, self.p)
+        fallen = change > 0
+        less, more = self.model.log_tails(
+            jnp.where(fallen, change, self.span.size), self.step, self.p
+        )
+        return jnp.where(fallen, more, 0.0), jnp.where(fallen, less, -jnp.inf)
+
+
+class MonotonePassage(Law):
+    """A path that never turns back has reached a level exactly when it is beyond it."""
+
+    def __init__(self, model: Any, level: Array, now: Now, p: Values) -> None:
+        self.model, self.p, self.value = model, p, now.value
+        self.distance = jnp.maximum(
+            model.forward * (level - now.value), 1e-12 * model.sizes["value"]
+        )
+        self.span = Span(now.time, model.sizes["time"])
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        step = Step(self.span.origin, x, self.value)
+        return self.model.log_tails(self.distance, step, self.p)[::-1]

@@ -1,0 +1,86 @@
+"""Simulate paths again, from the same first readings and on the same schedule."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from wearout.contract.model import Rows, Theta
+from wearout.data import Paths
+from wearout.numerics.padding import rectangle
+from wearout.numerics.tree import to_numpy
+
+
+class PathSimulator:
+    """Draws replicates of `Paths`.
+
+    Where tests were stopped once a path had passed a limit, the replicates are stopped there too.
+    A path that runs away between two readings ends at the first of them.
+    """
+
+    def __init__(self, model: Any, like: Paths) -> None:
+        self.model = model
+        self.like, self.limit = _planned(like)
+        self.rows = model.steps(self.like)
+
+    def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
+        """Replicates, along a new first axis."""
+        units, steps = self.rows.weight.shape
+        scores = rng.standard_normal((count, units, len(self.model.integrated_slots)))
+        normals = rng.standard_normal((count, units, 2, steps))
+        drawn = to_numpy(_draw(self.model, theta, self.rows, scores, normals))
+        going = np.isfinite(drawn.after) & np.isfinite(drawn.end)
+        if self.limit is not None:
+            going &= self.like.direction * (drawn.before - self.limit) <= 0
+        real = np.logical_and.accumulate(going, axis=-1) & (self.rows.weight > 0)
+        fields = {
+            name: np.where(real, getattr(drawn, name), getattr(self.rows, name))
+            for name in ("start", "end", "before", "after")
+        }
+        return to_numpy(self.model.prepare(drawn.replace(weight=real.astype(float), **fields)))
+
+    def to_data(self, rows: Rows) -> Paths:
+        """One replicate as data, under the column names of the original."""
+        like, real = self.like, rows.weight > 0
+        modelled = np.ones(len(like), bool) if self.rows.weight.sum() == len(like) else ~like.first
+        drawn = self.rows.weight > 0
+        time, value, kept = like.time.copy(), like.value.copy(), np.ones(len(like), bool)
+        time[modelled], value[modelled], kept[modelled] = (
+            rows.end[drawn],
+            rows.after[drawn],
+            real[drawn],
+        )
+        table = like.table.assign({like.time_name: time, like.value_name: value}).take(kept)
+        return Paths(dict(table), fixed=like.fixed, **like.names)  # type: ignore[arg-type]
+
+
+def _planned(data: Paths) -> tuple[Paths, float | None]:
+    """If the short tests all ended on passing a limit: the full schedule, and that limit."""
+    cells, real = (part[: len(data.units)] for part in rectangle(data.unit, len(data.units)))
+    lengths = real.sum(axis=1)
+    longest, wear = int(lengths.argmax()), data.direction * data.value
+    short = lengths < lengths[longest]
+    if data.fixed == "value" or not short.any():
+        return data, None
+    limit = wear[~data.last].max()
+    same_times = (data.time[cells] == data.time[cells[longest]])[real].all()
+    if not same_times or (wear[data.last][short] <= limit).any():
+        return data, None
+    cells, real = cells[:, : lengths[longest]], real[:, : lengths[longest]]
+    # The added values only hold places, but must be ones that a monotone model accepts.
+    extra = np.cumsum(~real, axis=1) * data.direction * 1e-6 * np.ptp(data.value)
+    table = dict(data.table.take(cells.ravel()))
+    table[data.time_name] = np.tile(data.time[cells[longest]], len(cells))
+    table[data.value_name] = (data.value[cells] + extra).ravel()
+    return Paths(table, **data.names), data.direction * limit  # type: ignore[arg-type]
+
+
+@jax.jit
+def _draw(model: Any, theta: Theta, rows: Rows, scores: Array, normals: Array) -> Rows:
+    def unit(steps: Rows, own: Array, draws: Array) -> Rows:
+        return model.draw_steps(
+            steps, model.resolve(theta, steps.x, own if len(own) else None), draws
+        )
+
+    return jax.vmap(lambda own, draws: jax.vmap(unit)(rows, own, draws))(scores, normals)

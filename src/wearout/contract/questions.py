@@ -1,0 +1,193 @@
+"""A question about the future: a grid of cases, each of which has a law."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from wearout.contract import effects
+from wearout.contract.laws import Law, Linked, Mixed
+from wearout.contract.model import Model, Rows, Theta
+from wearout.data.histories import Histories
+from wearout.data.table import Table, as_column
+from wearout.errors import DataError, listing, suggestion
+from wearout.numerics.tree import Record
+
+
+class Case(Record):
+    """One future quantity, such as the life of one unit at one stress.
+
+    Its field ``now`` is the present on the unit's own clock.
+    """
+
+    #: Whether the law is dear enough for a posterior to use a thinned set of its draws.
+    costly = False
+
+    def law(self, model: Any, theta: Theta) -> Law:
+        """The law of the quantity at one value of the parameters."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Question:
+    """The cases of a forecast.
+
+    Attributes:
+        about: The quantity, in words.
+        case: Gives the case at a position in the grid, with one index for each axis.
+        axes: The labels along each axis, by its name.
+        is_time: Whether the quantity is a time, and so never negative.
+    """
+
+    about: str
+    case: Callable[..., Case]
+    axes: Mapping[str, Any] = field(default_factory=dict)
+    is_time: bool = True
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
+        return tuple(len(labels) for labels in self.axes.values())
+
+
+def grid(about: str, case: Callable[..., Case], *axes: "Axis", is_time: bool = True) -> Question:
+    """A question whose ``case`` takes one index for each of ``axes``, even the single ones."""
+    shown = [axis for axis in axes if axis.labels is not None]
+    if len({axis.name for axis in shown}) < len(shown):
+        raise DataError(f"Two dimensions would share a name: {listing(a.name for a in shown)}.")
+
+    def pick(*position: int) -> Case:
+        rest = iter(position)
+        return case(*(0 if axis.labels is None else next(rest) for axis in axes))
+
+    return Question(about, pick, {axis.name: axis.labels for axis in shown}, is_time)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One dimension of a question. It has no labels where the user gave a single value."""
+
+    name: str
+    labels: Any = None
+
+
+def number_axis(name: str, given: Any, least: float = -np.inf) -> tuple[np.ndarray, Axis]:
+    """One finite number or a sequence of them, validated."""
+    try:
+        values = np.array(given, float)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"The {name} must be a number or a list of numbers, not {given!r}."
+        ) from None
+    if values.ndim > 1 or values.size == 0:
+        raise DataError(f"The {name} must be a number or a flat list with at least one number.")
+    bad = ~np.isfinite(values) | (values < least)
+    if bad.any():
+        limit = f" and at least {least:g}" if least > -np.inf else ""
+        raise DataError(f"The {name} must be finite{limit}, not {values[bad][0]:g}.")
+    return np.atleast_1d(values), Axis(name, values if values.ndim else None)
+
+
+class Conditions:
+    """The covariates of a forecast: ``at``, completed by each unit's own latest values."""
+
+    def __init__(self, model: Model, at: Any, own: Table | None = None) -> None:
+        given = {} if at is None else at
+        if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
+            raise DataError(f"at= takes a mapping from column to value, not {at!r}.")
+        needed = model.columns
+        for name in set(given.keys()) - set(needed):
+            raise DataError(
+                f"at= names {name!r}, which the model does not use. {suggestion(name, needed)}"
+            )
+        if missing := [c for c in needed if c not in given and (own is None or c not in own)]:
+            raise DataError(
+                f"The forecast depends on {listing(missing)}: give at={{{missing[0]!r}: ...}}."
+            )
+        lists = {name: as_column(name, value) for name, value in given.items() if np.ndim(value)}
+        self.count = Table(lists).height if lists else 1
+        if self.count == 0:
+            raise DataError("at= holds no values.")
+        if len(lists) == 1:
+            self.axis = Axis(*next(iter(lists.items())))
+        else:
+            self.axis = Axis("condition", np.arange(self.count) if lists else None)
+        units = 1 if own is None else own.height
+        full = {
+            name: np.tile(lists[name] if name in lists else np.full(self.count, value), units)
+            for name, value in given.items()
+        }
+        full |= {c: np.repeat(own[c], self.count) for c in needed if own and c not in full}
+        numbering = np.tile(np.arange(1, self.count + 1), units)
+        self.table = Table(full, numbering, "forecast condition")
+        self._x = model.encode(self.table)
+
+    def x(self, condition: int, unit: int = 0) -> dict[str, np.ndarray]:
+        """The encoded covariates of one unit under one condition."""
+        return {name: values[unit * self.count + condition] for name, values in self._x.items()}
+
+
+def histories(data: Any, unit: Any, given: Any, kind: type) -> tuple[Any, np.ndarray, Axis]:
+    """The data of the units asked about, their positions in it, and their axis.
+
+    The data are None for a new unit.
+    """
+    if given is not None and not isinstance(given, kind):
+        raise TypeError(f"given= takes wo.{kind.__name__}, not {type(given).__name__}.")
+    if given is None and unit is None:
+        return None, np.zeros(1, int), Axis("unit")
+    source: Histories | None = data if given is None else given
+    if source is None:
+        raise DataError("unit= continues a fitted unit, and this result has no data. Use given=.")
+    if unit is None:
+        return source, np.arange(len(source.units)), Axis("unit", source.units)
+    chosen = source.select(unit)
+    positions = chosen.positions(unit)
+    return chosen, positions, Axis("unit", chosen.units[positions] if np.ndim(unit) else None)
+
+
+def over_effects(
+    model: Model, theta: Theta, history: Rows | None, law: Callable[[Any], Law]
+) -> Law:
+    """A law that depends on a unit's scores, averaged over what its history says of them."""
+    size = len(model.integrated_slots)
+    if size == 0:
+        return law(None)
+    if history is None:
+        nodes, log_weights = effects.before_history(size)
+    else:
+        nodes, log_weights = effects.given_history(model.unit_likelihood(theta, history), size)
+    return Mixed(jax.vmap(law)(nodes), log_weights)
+
+
+class EffectCase(Case):
+    """One unit's own value of the parameter ``name``, at its latest covariates."""
+
+    costly = True
+
+    def law(self, model: Model, theta: Theta) -> Law:
+        rows, slot, integrated = self.history, model.slot(self.name), model.integrated_slots
+        if self.name in integrated:
+            mean, sd = effects.moments(
+                integrated, theta, model.unit_likelihood(theta, rows), self.name
+            )
+            return self._law(slot, theta, mean, sd)
+
+        def given(scores: Any) -> Law:
+            mean, variance = model.effect_moments(
+                self.name, rows, model.resolve(theta, rows.x, scores)
+            )
+            return self._law(slot, theta, mean, jnp.sqrt(jnp.maximum(variance, 1e-24)))
+
+        return over_effects(model, theta, rows, given)
+
+    def _law(self, slot: Any, theta: Theta, mean: Any, sd: Any) -> Law:
+        latest = jax.tree.map(lambda values: values[-1], self.history.x)
+        values = slot.values(theta.__getitem__, latest, mean)
+        return Linked(
+            values[self.name], values[f"{self.name}.sd"] * sd + 1e-100, slot.parameter.range
+        )

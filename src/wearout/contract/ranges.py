@@ -1,0 +1,157 @@
+"""The values a parameter may take, and the unconstrained coordinate that runs over them.
+
+A coordinate of 0 is the typical value. Maximum likelihood uses the *closed* map, in which an edge
+such as a standard deviation of 0 is an ordinary point that can be reached and verified. Samplers
+use the open map, which is one to one.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wearout.numerics.tree import Static
+
+
+@dataclass(frozen=True)
+class Range(Static):
+    """The real line, and the base of the other ranges."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    #: The scale on which relations and unit effects add, and on which Wald bounds are built.
+    link = "identity"
+    #: Whether the ends themselves are allowed.
+    closed = False
+
+    def value(self, z: Any, closed: bool) -> Array:
+        """The standard value at a coordinate."""
+        return z
+
+    def coordinate(self, value: Any, closed: bool) -> Array:
+        """The inverse of `value`."""
+        return value
+
+    def log_prior(self, z: Array, spread: float) -> Array:
+        """The default prior as a density of the open coordinate, up to a constant."""
+        return -0.5 * (z / spread) ** 2
+
+    def prior_text(self, centre: float, unit: float, spread: float) -> str:
+        """The default prior in words, on the user's scale."""
+        return f"Normal(mean {centre:.4g}, sd {abs(unit) * spread:.4g})"
+
+    def to_link(self, value: Any) -> Array:
+        """A value on the link scale."""
+        if self.link == "logit":
+            return self.coordinate(value, closed=False)
+        return jnp.log(value) if self.link == "log" else value
+
+    def from_link(self, linked: Any) -> Array:
+        """The inverse of `to_link`."""
+        if self.link == "logit":
+            return self.value(linked, closed=False)
+        return jnp.exp(linked) if self.link == "log" else linked
+
+    def allows(self, value: float) -> bool:
+        """Whether a value lies in the range."""
+        return self.lower <= value <= self.upper if self.closed else self.lower < value < self.upper
+
+    def __str__(self) -> str:
+        if self.upper < math.inf:
+            return f"between {self.lower:g} and {self.upper:g}"
+        if self.lower > -math.inf:
+            return f"{'at least' if self.closed else 'above'} {self.lower:g}"
+        return "finite"
+
+
+@dataclass(frozen=True)
+class Above(Range):
+    """Values above a bound, which is usually 0."""
+
+    lower: float = 0.0
+
+    @property
+    def link(self) -> str:  # type: ignore[override]
+        return "log" if self.lower == 0 else "identity"
+
+    def value(self, z: Any, closed: bool) -> Array:
+        return self.lower + jnp.exp(z)
+
+    def coordinate(self, value: Any, closed: bool) -> Array:
+        return jnp.log(value - self.lower)
+
+    def prior_text(self, centre: float, unit: float, spread: float) -> str:
+        shift = f"{self.lower * unit:g} + " if self.lower else ""
+        return f"{shift}LogNormal(median {unit:.4g}, sigma {spread:g})"
+
+
+@dataclass(frozen=True)
+class Between(Range):
+    """Values between two bounds."""
+
+    link = "logit"
+
+    def value(self, z: Any, closed: bool) -> Array:
+        return self.lower + (self.upper - self.lower) * jax.nn.sigmoid(z)
+
+    def coordinate(self, value: Any, closed: bool) -> Array:
+        return jnp.log(value - self.lower) - jnp.log(self.upper - value)
+
+    def log_prior(self, z: Array, spread: float) -> Array:
+        return jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z)
+
+    def prior_text(self, centre: float, unit: float, spread: float) -> str:
+        return f"Uniform({self.lower * unit:.4g}, {self.upper * unit:.4g})"
+
+
+@dataclass(frozen=True)
+class Correlation(Between):
+    """From -1 to 1, ends included."""
+
+    lower: float = -1.0
+    upper: float = 1.0
+    link = "identity"
+    closed = True
+
+    def value(self, z: Any, closed: bool) -> Array:
+        return jnp.sin(z) if closed else super().value(z, closed)
+
+    def coordinate(self, value: Any, closed: bool) -> Array:
+        return jnp.arcsin(value) if closed else super().coordinate(value, closed)
+
+
+@dataclass(frozen=True)
+class FromZero(Range):
+    """Zero and above. The closed map folds the line at zero, and is logarithmic far from it.
+
+    ``power`` makes the likelihood quadratic at the fold: 1 for a standard deviation, which enters
+    squared, and 2 for anything else.
+    """
+
+    lower: float = 0.0
+    power: int = 1
+    link = "log"
+    closed = True
+    #: The coordinate at which the value is zero.
+    fold = -3.0
+
+    def value(self, z: Any, closed: bool) -> Array:
+        if not closed:
+            return jnp.exp(z)
+        root = jnp.sinh(z - self.fold) / math.sinh(-self.fold)
+        return jnp.abs(root) if self.power == 1 else root**2
+
+    def coordinate(self, value: Any, closed: bool) -> Array:
+        if not closed:
+            return jnp.log(jnp.maximum(value, 1e-4))
+        return jnp.arcsinh(value ** (1 / self.power) * math.sinh(-self.fold)) + self.fold
+
+    def log_prior(self, z: Array, spread: float) -> Array:
+        return z - 2.5 * jax.nn.softplus(2 * (z - math.log(2 * spread)))
+
+    def prior_text(self, centre: float, unit: float, spread: float) -> str:
+        return f"HalfStudentT(4 degrees of freedom, scale {unit * spread:.4g})"

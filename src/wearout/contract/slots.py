@@ -1,0 +1,202 @@
+"""A slot turns coefficients and covariates into the value of one parameter."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract.parameters import Parameter, Values, real, scatter
+from wearout.contract.ranges import Between
+from wearout.contract.relations import Factor, Free, PerUnit, Relation
+from wearout.data.table import Table
+from wearout.numerics.tree import Node
+
+Known = Callable[[str], Array]
+
+
+class Slot(Node):
+    """One parameter of a model, with what the user put in it.
+
+    The numbers that inference estimates are the slot's *coefficients*: its level, those of its
+    relations, and the standard deviation of its unit effect.
+    """
+
+    def __init__(self, parameter: Parameter, content: Any) -> None:
+        self.parameter = parameter
+        content = parameter.default if content is None else content
+        factors = content.factors() if isinstance(content, Factor) else ()
+        self.relations = tuple(
+            factor.replace(on_rate=parameter.is_rate)
+            for factor in factors
+            if isinstance(factor, Relation)
+        )
+        effects = [factor for factor in factors if isinstance(factor, PerUnit)]
+        self.effect = effects[0] if effects else None
+        if len(effects) > 1:
+            raise ValueError(f"{self.name} takes one PerUnit, not {len(effects)}.")
+        self.fixed = None
+        if isinstance(content, Real | np.ndarray | Array) and not isinstance(content, bool):
+            self.fixed = parameter.checked(content)
+        elif not (factors or content is None or isinstance(content, Free)):
+            raise TypeError(
+                f"{self.name} takes a number, a relation such as wo.Basquin('load'), wo.PerUnit() "
+                f"or wo.Free(), not {content!r}."
+            )
+        if factors and isinstance(parameter.range, Between) and parameter.units != "1":
+            raise ValueError(f"{self.name} is bounded by the data, so it is only free or fixed.")
+        #: Held at the model's own default, so that the model may leave the part out.
+        self.off = self.fixed is not None and self.fixed == parameter.default
+
+    @property
+    def name(self) -> str:
+        """The name of the parameter."""
+        return self.parameter.name
+
+    @property
+    def _multiplied(self) -> bool:
+        """Whether relations multiply a level of either sign, instead of adding on a link scale."""
+        return self.parameter.range.link == "identity" and not all(
+            r.additive for r in self.relations
+        )
+
+    @property
+    def level(self) -> str | None:
+        """The name of the coefficient that sets the level, if there is one."""
+        if self.parameter.relative and (self.relations or self.effect):
+            return None
+        if not self.relations:
+            return self.name
+        return f"{self.name}.{'factor' if self._multiplied else 'intercept'}"
+
+    def _names(self) -> list[dict[str, str]]:
+        """For each relation, the full name of each of its coefficients."""
+        uses = Counter(c.name for relation in self.relations for c in relation.coefficients())
+        return [
+            {
+                c.name: f"{self.name}.{c.name}" + f"_{relation.columns[0]}" * (uses[c.name] > 1)
+                for c in relation.coefficients()
+            }
+            for relation in self.relations
+        ]
+
+    def coefficients(self) -> list[Parameter]:
+        """The coefficients, under their full names."""
+        own, link = self.parameter, self.parameter.range.link
+        found = []
+        if self.level == self.name:
+            found.append(own)
+        elif self.level is not None and link == "identity":
+            found.append(replace(own, name=self.level, about="", default=None))
+        elif self.level is not None:
+            spread = min(max(own.spread, 2.0), 5.0)
+            found.append(real(spread=spread, about=f"in {link} {self.name}").named(self.level))
+        for relation, names in zip(self.relations, self._names(), strict=True):
+            found += [c.named(names[c.name]) for c in relation.coefficients()]
+        if self.effect:
+            of = self.name if link == "identity" else f"{link} {self.name}"
+            found.append(scatter(about=f"of {of} between units").named(f"{self.name}.sd"))
+        return found
+
+    def held(self) -> dict[str, float]:
+        """The coefficients that the user fixed."""
+        held = {} if self.fixed is None else {self.name: self.fixed}
+        for relation, names in zip(self.relations, self._names(), strict=True):
+            held |= {names[short]: value for short, value in relation.held.items()}
+        if self.effect and self.effect.sd is not None:
+            held[f"{self.name}.sd"] = self.effect.sd
+        return held
+
+    def bind(self, table: Table, weight: np.ndarray) -> "Slot":
+        """A copy whose relations know where the data lie."""
+        if not self.relations:
+            return self
+        return self.replace(relations=tuple(r.bind(table, weight) for r in self.relations))
+
+    def without_data(self) -> "Slot":
+        """A copy whose relations can be evaluated although they have seen no data."""
+        return self.replace(relations=tuple(r.without_data() for r in self.relations))
+
+    def unidentified(self) -> dict[str, Relation]:
+        """The coefficients on which the bound data carry no information, with their relations."""
+        pairs = zip(self.relations, self._names(), strict=True)
+        return {names[short]: r for r, names in pairs for short in r.unidentified()}
+
+    def encode(self, table: Table) -> dict[str, np.ndarray]:
+        """The covariates that `values` needs."""
+        return {f"{self.name}/{k}": r.encode(table) for k, r in enumerate(self.relations)}
+
+    def _own(self, known: Known) -> list[tuple[Relation, Values]]:
+        return [
+            (relation, Values({short: known(full) for short, full in names.items()}))
+            for relation, names in zip(self.relations, self._names(), strict=True)
+        ]
+
+    def _centre(self, known: Known) -> Any:
+        return sum(relation.at_centre(c) for relation, c in self._own(known))
+
+    def central(self, known: Known) -> Array:
+        """The value for a median unit in the middle of the data."""
+        return self._combine(known, self._centre(known), 0.0, 0.0)
+
+    def values(self, known: Known, x: Mapping[str, Array], effect: Any) -> dict[str, Array]:
+        """The value for each row, given a unit's standard normal effect."""
+        pairs = enumerate(self._own(known))
+        offset = sum(r.from_centre(x[f"{self.name}/{k}"], c) for k, (r, c) in pairs)
+        centre = self._centre(known)
+        if not self.effect:
+            return {self.name: self._combine(known, centre, offset, 0.0)}
+        sd = known(f"{self.name}.sd")
+        return {
+            self.name: self._combine(known, centre, offset, sd * effect),
+            f"{self.name}.sd": sd * jnp.exp(centre + offset) if self._multiplied else sd,
+        }
+
+    def _combine(self, known: Known, centre: Any, offset: Any, effect: Any) -> Array:
+        allowed = self.parameter.range
+        if self.level is None:
+            return jnp.exp(centre + offset + effect)
+        level = known(self.level)
+        if not (self.relations or self.effect):
+            return level
+        if self._multiplied:
+            return (level + effect) * jnp.exp(centre + offset)
+        if not self.relations:
+            level = allowed.to_link(level)
+        # The intercept meets the centre first: they may be huge and nearly cancel.
+        return allowed.from_link((level + centre) + offset + effect)
+
+    def level_for(self, central: Any, known: Known) -> Array:
+        """The level that gives this `central` value, in a slot with relations."""
+        if self._multiplied:
+            return central * jnp.exp(-self._centre(known))
+        return self.parameter.range.to_link(central) - self._centre(known)
+
+    def place(self, name: str, known: Known, size: Callable[[], Any]) -> tuple[Any, Any]:
+        """The origin and the unit of a coefficient, given the size of the parameter's units."""
+        own, linear = self.parameter, self.parameter.range.link == "identity"
+        for relation, names in zip(self.relations, self._names(), strict=True):
+            for c in relation.coefficients():
+                if names[c.name] == name:
+                    origin, unit = relation.place(c, lambda short, n=names: known(n[short]))  # type: ignore[misc]
+                    return origin, unit * size() if linear and not self._multiplied else unit
+        if linear:
+            if self._multiplied:
+                return 0.0, size() * jnp.exp(-self._centre(known))
+            return -self._centre(known) if name == self.level else 0.0, size()
+        if name == self.name:
+            return 0.0, size()
+        if name != self.level:
+            return 0.0, 1.0
+        middle = jnp.log(size() * own.typical) if own.range.link == "log" else 0.0
+        return middle - self._centre(known), 1.0
+
+    def __repr__(self) -> str:
+        factors = [*self.relations, *[self.effect] * bool(self.effect)]
+        if factors:
+            return " * ".join(map(repr, factors))
+        return "Free()" if self.fixed is None else f"{self.fixed:g}"

@@ -1,0 +1,70 @@
+"""Derive the rest of a distribution from the part of it that a model gives."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wearout.numerics.roots import increasing_root, slope
+from wearout.numerics.special import log1mexp
+
+#: From x to its log CDF and its log survival.
+Tails = Callable[[Array], tuple[Array, Array]]
+
+_TINY = 1e-300
+
+
+class Span(NamedTuple):
+    """Where a quantity lives: roughly within ``size`` of ``origin``."""
+
+    origin: Any
+    size: Any
+
+    def at(self, y: Array, one_sided: bool) -> Array:
+        """The value at a search coordinate, which covers all magnitudes in a few steps."""
+        return self.origin + self.size * (jnp.exp(y) if one_sided else jnp.sinh(y))
+
+
+def other_tail(log_tail: Array) -> Array:
+    """The log of one minus a probability, with derivatives that stay finite at probability 1."""
+    certain = log_tail >= 0
+    return jnp.where(certain, -jnp.inf, log1mexp(jnp.where(certain, -1.0, log_tail)))
+
+
+def log_odds(probability: Any) -> Array:
+    """log(p / (1 - p))."""
+    return jnp.log(probability) - jnp.log1p(-probability)
+
+
+def log_density_from(tails: Tails, x: Array) -> Array:
+    """The log density by autodiff, through whichever tail is smaller and so more accurate."""
+    (lower, upper), (rise, fall) = slope(tails, x)
+    left = (lower < upper) & (lower > -600)
+    rate = jnp.where(left, rise, -fall)
+    some = rate > _TINY
+    return jnp.where(
+        some, jnp.where(left, lower, upper) + jnp.log(jnp.where(some, rate, 1.0)), -jnp.inf
+    )
+
+
+def log_between(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
+    """The log probability between two points, given both log tails at each."""
+    left = high[0] < high[1]
+    whole = jnp.where(left, high[0], low[1])
+    part = jnp.where(left, low[0], high[1])
+    some = whole > -jnp.inf
+    return whole + other_tail(jnp.where(some, part - jnp.where(some, whole, 0.0), -1.0))
+
+
+def quantile_from(tails: Tails, odds: Array, span: Span, one_sided: bool) -> Array:
+    """The quantile at given log odds. It is infinite where the probability is never reached."""
+
+    def excess(y: Array) -> Array:
+        lower, upper = tails(span.at(y, one_sided))
+        # The outer arcsinh tames tails that grow exponentially, which false position dislikes.
+        return jnp.arcsinh(lower - upper) - jnp.arcsinh(odds)
+
+    shape = jax.eval_shape(excess, jnp.zeros(jnp.shape(odds))).shape
+    return span.at(increasing_root(excess, jnp.zeros(shape)), one_sided)

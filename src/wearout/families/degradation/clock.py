@@ -1,0 +1,25 @@
+"""The clock of a process with independent increments."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from wearout.contract import DegradationModel, Step, Values, positive
+
+#: The units of the clock, for the units of other parameters.
+CLOCK = "(acceleration * time)**power"
+
+
+class ClockedProcess(DegradationModel):
+    """A process that runs on the clock ``(acceleration * t) ** power``."""
+
+    power = positive(default=1.0, spread=1.0, about="power of time in the clock")
+    acceleration = positive(default=1.0, relative=True, about="speed of the clock")
+
+    def clock(self, step: Step, p: Values) -> Array:
+        """How far the clock moves in a step."""
+        if self.slot("power").off:
+            return p.acceleration * step.duration
+        begun = step.start > 0
+        # A difference of powers loses a short step, and 0 ** power has no derivative.
+        share = -jnp.expm1(-p.power * jnp.log1p(step.duration / jnp.where(begun, step.start, 1.0)))
+        return (p.acceleration * step.end) ** p.power * jnp.where(begun, share, 1.0)

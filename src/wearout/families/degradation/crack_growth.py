@@ -1,0 +1,279 @@
+"""Fatigue crack growth by the Paris law, with the scatter that real cracks show."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract import (
+    DegradationModel,
+    Free,
+    PerUnit,
+    Rows,
+    Theta,
+    Values,
+    positive,
+    real,
+    scatter,
+)
+from wearout.contract.laws import Law
+from wearout.contract.parameters import Parameter
+from wearout.contract.path_laws import Now
+from wearout.data import Paths
+from wearout.data.table import Table
+from wearout.errors import DataError
+from wearout.families.degradation import crack_steps, state_space
+from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
+from wearout.families.degradation.crack_laws import CrackLength, CrackPassage
+from wearout.families.degradation.geometry import Geometry, OwnGeometry
+from wearout.families.degradation.state_space import Belief
+
+
+class CrackGrowth(DegradationModel):
+    """The Paris law, ``da/dN = rate * a**exponent``, made fit to forecast real cracks.
+
+    By default both parameters vary from unit to unit, the growth scatters along the crack with and
+    without memory, readings have an error, and the mean curve may bend away from the power law.
+    `textbook` has none of that but the scatter without memory. The paths may be lengths read at
+    fixed cycles, or cycles counted at fixed lengths (``fixed="value"``), on any grid.
+
+    Args:
+        rate, exponent: ``PerUnit()`` by default; ``wo.Free()`` makes one common to all units.
+        stress: The stress range, as a column or a number. The law is then
+            ``da/dN = C * dK**m`` with ``dK = stress * Y * sqrt(pi * a)``, in the units of the data;
+            ``rate`` is C and ``exponent`` is m / 2.
+        geometry: `CentreCrack`, `EdgeCrack`, `CompactTension`, or a JAX function from the length
+            to Y. By default Y is 1.
+        sigma: Scatter without memory: the coefficient of variation of the cycles to grow by one
+            unit of length. 0 switches it off.
+        wander: Scatter with memory: its standard deviation in the log growth rate. 0 switches it
+            off. Its correlation falls by a factor e over ``wander_length``.
+        noise: The standard deviation of a reading's error, besides rounding. 0 switches it off.
+        resolution: The step to which lengths are rounded. By default it is read from the lengths
+            where they, and not the cycles, were measured. 0 switches it off.
+        bend: Whether the mean curve may leave the power law. Its four coefficients are shrunk
+            towards zero, in `fit` too, so that thin data give the power law.
+
+    Examples:
+        >>> known = wo.assume(wo.CrackGrowth.textbook(), {"rate": 1e-5, "exponent": 2, "sigma": 0.01})
+        >>> round(float(known.first_passage(2, start=(0, 1)).mean().estimate))
+        50000
+    """
+
+    rate = positive("growth / drive**exponent", about="Paris coefficient")
+    exponent = real(typical=1.5, spread=3.0, about="power of the length, m / 2")
+    sigma = scatter("value**0.5", typical=0.02, spread=25.0, about="scatter without memory")
+    wander = scatter(about="scatter with memory")
+    wander_length = positive(
+        "value", typical=0.1, spread=1.5, shrink=True, about="length of that memory"
+    )
+    noise = scatter("value / readings", about="sd of a reading's error")
+    takes_fixed_values = True
+
+    def __init__(
+        self,
+        rate: Any = None,
+        exponent: Any = None,
+        *,
+        stress: str | float | None = None,
+        geometry: Geometry | Callable[[Array], Array] | None = None,
+        bend: bool = True,
+        resolution: float | None = None,
+        **slots: Any,
+    ) -> None:
+        if not (stress is None or isinstance(stress, str) or 0 < stress < np.inf):
+            raise ValueError(f"stress must be a column or a number above 0, not {stress!r}.")
+        if not (geometry is None or callable(geometry)):
+            raise TypeError(
+                f"geometry= takes one such as wo.CentreCrack(width), or a function, not {geometry!r}."
+            )
+        if not (resolution is None or 0 <= resolution < np.inf):
+            raise ValueError(f"resolution= must be a number from 0, not {resolution!r}.")
+        own = (
+            geometry
+            if geometry is None or isinstance(geometry, Geometry)
+            else OwnGeometry(geometry)
+        )
+        self.curve = CrackCurve(own, bool(bend))
+        self.wanders = not (isinstance(slots.get("wander"), int | float) and slots["wander"] == 0)
+        self.rounding = None if resolution is None else float(resolution)
+        effects = {"rate": rate, "exponent": exponent}
+        slots |= {name: PerUnit() if given is None else given for name, given in effects.items()}
+        super().__init__(direction="rising", **slots)
+        self.read(stress=stress)
+
+    @classmethod
+    def textbook(cls, **changes: Any) -> Self:
+        """The Paris law with independent steps and nothing else. Keywords add parts back.
+
+        Examples:
+            >>> wo.CrackGrowth.textbook(rate=wo.PerUnit()).parameters
+            ('rate', 'rate.sd', 'exponent', 'sigma', 'wander', 'noise')
+        """
+        plain = {"rate": Free(), "exponent": Free(), "wander": 0, "noise": 0, "resolution": 0}
+        return cls(**{**plain, "bend": False, **changes})
+
+    def declare(self) -> tuple[Parameter, ...]:
+        bends = [
+            real(spread=0.2 / j, shrink=True, about="departure from the power law").named(name)
+            for j, name in enumerate(BEND_NAMES, 1)
+        ]
+        own = [p for p in super().declare() if self.wanders or p.name != "wander_length"]
+        return (*own, *bends) if self.curve.bends else tuple(own)
+
+    def closed_form_effects(self) -> tuple[str, ...]:
+        return ("rate", "exponent")
+
+    def _complete(self, p: Values) -> Values:
+        return p.changed(error_variance=p.noise**2 + self.rounding**2 / 12)  # type: ignore[operator]
+
+    def _filter(self, rows: Rows, p: Values) -> crack_steps.Filtered:
+        return crack_steps.filter_steps(self.curve, rows, self._complete(p))
+
+    def log_terms(self, rows: Rows, p: Values) -> Array:
+        found = self._filter(rows, p)
+        return state_space.log_normal(found.surprise, found.variance) + found.log_jacobian
+
+    def scores(self, rows: Rows, p: Values) -> Array:
+        found = self._filter(rows, p)
+        return (-1 if rows.by_value else 1) * found.surprise / jnp.sqrt(found.variance)
+
+    def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
+        k, belief = self.closed_form_effects().index(name), self._filter(rows, p).belief
+        return belief.mean[k], belief.covariance[k, k]
+
+    def draw_steps(self, rows: Rows, p: Values, normals: Array) -> Rows:
+        return crack_steps.draw_steps(
+            self.curve, rows, self._complete(p), normals[0], self.rounding
+        )
+
+    def _belief(self, now: Now) -> Belief:
+        return self._filter(now.steps, now.past).belief
+
+    def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        return CrackLength(self.curve, self._belief(now), time, now, self._complete(p))
+
+    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        return CrackPassage(self.curve, self._belief(now), level, now, self._complete(p))
+
+    def side_of(self, level: float, origin: float) -> int:
+        return 1
+
+    def new_start(self, data: Paths | None) -> tuple[float, float]:
+        if data is None:
+            raise DataError("Say how long the new crack is: give start=(cycles, length).")
+        return super().new_start(data)
+
+    def steps(self, data: Paths) -> Rows:
+        rows = super().steps(data)
+        # Cycles counted at close lengths need few quadrature nodes for each step.
+        return rows.replace(
+            nodes=2 if rows.by_value and (rows.after < 1.04 * rows.before).all() else 6
+        )
+
+    def prepare(self, rows: Rows) -> Rows:
+        return _prepare(self, rows)
+
+    def encode(self, table: Table) -> dict[str, np.ndarray]:
+        x = super().encode(table)
+        for name, column in self.input_columns:
+            table.refuse(column, x[name] <= 0, "the stress range must be above 0")
+        return x
+
+    def check_paths(self, data: Paths) -> None:
+        self._check_lengths(data)
+        exact = self.slot("noise").fixed == 0 and not self.rounding
+        if data.fixed == "value" or exact:
+            remedy = (
+                "" if data.fixed == "value" else ". Allow for the gauge with noise= or resolution="
+            )
+            data.table.refuse(
+                data.value_name,
+                ~data.first & (np.diff(data.value, prepend=np.nan) <= 0),
+                lambda row: (
+                    f"the crack of {data.label(row)} does not grow, from {data.value[row - 1]:g} to {data.value[row]:g}{remedy}"
+                ),
+            )
+
+    def _check_lengths(self, data: Paths) -> None:
+        geometry = self.curve.geometry
+        low, high = (0.0, np.inf) if geometry is None else (geometry.shortest, geometry.longest)
+        within = "above 0" if geometry is None else f"between {low:g} and {high:g} in {geometry!r}"
+        bad = (data.value <= low) | (data.value >= high)
+        data.table.refuse(
+            data.value_name,
+            bad,
+            lambda row: f"a crack length must be {within}, not {data.value[row]:g}",
+        )
+
+    def _log_drives(self, data: Paths) -> np.ndarray:
+        self._check_lengths(data)
+        inputs = self.input_numbers | self.encode(data.table)
+        log_drives = crack_steps.log_drives(self.curve, data.value, inputs)
+        data.table.refuse(
+            data.value_name,
+            ~np.isfinite(log_drives),
+            "the geometry gives no factor above 0 at this length",
+        )
+        return log_drives
+
+    def learn(self, data: Paths | None) -> Self:
+        curve, rounding = self.curve, self.rounding
+        if curve.window is None:
+            if data is None and (curve.bends or self.slot("exponent").effect):
+                raise ValueError(
+                    "The bend and the exponent's unit effect are defined over the range of some "
+                    "data: use a result's .model, give data=, or start from CrackGrowth.textbook()."
+                )
+            log_drives = np.array([0.0, 1.0]) if data is None else self._log_drives(data)
+            curve = curve.replace(window=np.array([log_drives.min(), log_drives.max()]))
+        if rounding is None:
+            rounding = (
+                0.0 if data is None or data.fixed == "value" else crack_steps.gauge_step(data.value)
+            )
+        return self.replace(curve=curve, rounding=rounding)
+
+    def measure(self, data: Paths) -> dict[str, float]:
+        sizes = super().measure(data)
+        if data.direction < 0:
+            raise DataError(f"Column {data.value_name!r}: these paths fall, and a crack grows.")
+        # Both sizes are averaged over the cycles, so that they belong together.
+        cycles = np.where(data.first, 0.0, np.diff(data.time, prepend=0.0))
+        return sizes | {
+            "growth": sizes["value"] / sizes["time"],
+            "drive": float(np.exp(np.average(self._log_drives(data), weights=cycles))),
+            "readings": float((~data.first).sum() / len(data.units)),
+        }
+
+    def starts(self, data: Paths) -> list[dict[str, float]]:
+        # Scatter with a long memory and unit effects can stand in for each other.
+        lengths = (0.1, 0.02, 0.5) if self.wanders else (0.1,)
+        return [{"wander_length": share * self.sizes["value"]} for share in lengths]
+
+    def derived(self, theta: Theta) -> dict[str, Array]:
+        if "exponent" not in theta:
+            return {}
+        loaded = "stress" in self.input_numbers or self.input_columns
+        return ({"C": theta["rate"]} if loaded and "rate" in theta else {}) | {
+            "m": 2 * theta["exponent"]
+        }
+
+    def __repr__(self) -> str:
+        usual = {"rate": "PerUnit()", "exponent": "PerUnit()"}
+        given = [f"{s.name}={s!r}" for s in self.slots if repr(s) != usual.get(s.name, "Free()")]
+        options = self.input_numbers | dict(self.input_columns)
+        options |= {"geometry": self.curve.geometry, "resolution": self.rounding or None}
+        given += [f"{name}={value!r}" for name, value in options.items() if value is not None]
+        given += [] if self.curve.bends else ["bend=False"]
+        return f"CrackGrowth({', '.join(given)})" + (f".fix({self.pinned})" if self.pinned else "")
+
+
+@jax.jit
+def _prepare(model: CrackGrowth, rows: Rows) -> Rows:
+    prepare = lambda unit: crack_steps.prepare(model.curve, unit, model.input_numbers | unit.x)  # noqa: E731
+    for _ in range(rows.weight.ndim - 1):
+        prepare = jax.vmap(prepare)
+    return prepare(rows)

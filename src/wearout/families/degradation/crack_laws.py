@@ -1,0 +1,121 @@
+"""Forecasts of a crack: the cycles to a length, and the length after some cycles.
+
+The cycles are a sum of correlated lognormal pieces, taken as one lognormal with the same first two
+cumulants. The two forecasts are one statement read both ways, so they always agree.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract import Values
+from wearout.contract.laws import Law, normal_tails
+from wearout.contract.path_laws import Now
+from wearout.contract.tails import Span
+from wearout.families.degradation.crack_curve import CrackCurve
+from wearout.families.degradation.crack_scatter import Blend, wander_terms, white_variance
+from wearout.families.degradation.state_space import Belief, vector
+
+_PANELS = 12
+# Panels are narrow at first, where the present state still matters and most cycles are spent.
+_EDGES = np.linspace(0, 1, _PANELS + 1) ** 1.5
+
+
+class Outlook(NamedTuple):
+    """The way from the last reading to a length."""
+
+    #: The mean curve's cycles.
+    cycles: Array
+    #: The mean and the variance of the log of this crack's cycles over those.
+    mean: Array
+    variance: Array
+    #: The last reading's error in mean-curve cycles: its moments, and its covariance with that log.
+    error_mean: Array
+    error_variance: Array
+    covariance: Array
+
+    def score(self, wait: Array) -> Array:
+        """The normal score of the chance that the length is reached within ``wait``."""
+        scale = wait * jnp.exp(-self.mean)
+        blend = Blend.of(
+            self.variance,
+            -self.error_mean / scale,
+            self.error_variance / scale**2,
+            self.covariance / scale,
+        )
+        return -blend.surprise(self.cycles / scale)[0] / jnp.sqrt(blend.variance)
+
+
+def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Values) -> Outlook:
+    """The way from ``start`` to a greater length."""
+    edges = start * (end / start) ** _EDGES
+    growth, travelled = jnp.diff(edges), edges[:-1] - start
+    cycles, lever = curve.cycles(curve.stretch(edges[:-1], edges[1:], p, 3), p)
+    _, with_mean, of_mean = wander_terms(growth, p)
+    reach = p.get("wander_length", 1.0)
+    remembered = with_mean * jnp.exp(-travelled / reach)
+    loading = vector(-p.get("rate.sd", 0.0), -p.get("exponent.sd", 0.0) * lever, remembered, 0.0)
+
+    own = cycles * jnp.exp(loading @ belief.mean)
+    share = own / own.sum()
+    from_state = share @ loading
+    # The stationary covariance between panels, less the part that the present state stands for.
+    gaps = jnp.maximum(edges[:-1, None] - edges[1:], 0.0)
+    ends = share * with_mean
+    across = (np.tri(_PANELS, k=-1) * ends[:, None] * ends * jnp.exp(-gaps / reach)).sum()
+    wander = p.wander**2 * (2 * across + share**2 @ of_mean - from_state[2] ** 2)
+    white = white_variance(1 / (share**2 / growth).sum(), p)
+    variance = from_state @ belief.covariance @ from_state + wander + white
+    each = ((loading @ belief.covariance) * loading).sum(1) - (p.wander * remembered) ** 2
+    pace = jnp.exp(curve.log_pace(curve.places(start, p), p))
+    return Outlook(
+        cycles=cycles.sum(),
+        mean=jnp.log(own.sum() / cycles.sum()) + (share @ each - variance) / 2,
+        variance=variance,
+        error_mean=pace * belief.mean[3],
+        error_variance=pace**2 * belief.covariance[3, 3],
+        covariance=pace * (belief.covariance[3] @ from_state),
+    )
+
+
+class CrackPassage(Law):
+    """The cycles at which a crack reaches a length, or runs away before it."""
+
+    def __init__(
+        self, curve: CrackCurve, belief: Belief, level: Array, now: Now, p: Values
+    ) -> None:
+        self.ahead = outlook(curve, belief, now.value, jnp.minimum(level, curve.longest(level)), p)
+        self.span = Span(now.time, self.ahead.cycles * jnp.exp(self.ahead.mean))
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        return normal_tails(
+            self.ahead.score(jnp.maximum(x - self.span.origin, 1e-30 * self.span.size))
+        )
+
+
+class CrackLength(Law):
+    """The length at a later time. A crack that has run away is infinitely long."""
+
+    def __init__(self, curve: CrackCurve, belief: Belief, time: Array, now: Now, p: Values) -> None:
+        self.curve, self.belief, self.p = curve, belief, p
+        self.wait, self.measured = time - now.time, now.measured
+        self.span = Span(0.0, now.value)
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        return normal_tails(-jnp.vectorize(self._score)(x))
+
+    def _score(self, length: Any) -> Array:
+        curve, p, start = self.curve, self.p, self.span.size
+        log_pace = curve.log_pace(curve.places(start, p), p)
+        # The true length may be below the last reading. The scatter is then that of a short step.
+        least = start + jnp.minimum(self.wait * jnp.exp(-log_pace) / 4, start / 50)
+        length = jnp.minimum(length, curve.longest(start))
+        end = jnp.maximum(length, jnp.minimum(least, curve.longest(start)))
+        ahead = outlook(curve, self.belief, start, end, p)
+        ahead = ahead._replace(cycles=ahead.cycles * (length - start) / (end - start))
+        if self.measured:
+            blur = jnp.exp(2 * curve.log_pace(curve.places(end, p), p)) * p.error_variance
+            ahead = ahead._replace(error_variance=ahead.error_variance + blur)
+        return ahead.score(self.wait)

@@ -1,0 +1,124 @@
+"""The gamma process."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from wearout.contract import Rows, Step, Values, positive, scatter
+from wearout.contract.laws import Law
+from wearout.contract.path_laws import MonotonePassage, Now, ValueLaw
+from wearout.contract.tails import Span, quantile_from
+from wearout.families.degradation.clock import CLOCK, ClockedProcess
+from wearout.numerics.special import log1prel, log_beta_tails, log_gamma_tails
+
+
+class GammaProcess(ClockedProcess):
+    """Paths that wear one way only, by gamma-distributed amounts.
+
+    Over ``d`` ticks of the clock ``(acceleration * t) ** power``, the wear has shape ``shape * d``
+    and rate ``rate``, so its mean is ``shape * d / rate``.
+
+    Args:
+        shape: The shape for each unit of the clock.
+        rate: The rate, in the inverse units of the value.
+        frailty: ``wo.Free()`` multiplies each unit's rate by a gamma-distributed factor of mean 1,
+            and estimates its coefficient of variation. That integrates out in closed form, where
+            ``rate=wo.PerUnit()`` is lognormal and needs quadrature.
+        power, acceleration: As in `WienerProcess`.
+        direction, resolution: As in `DegradationModel`.
+
+    Examples:
+        >>> known = wo.assume(wo.GammaProcess(), {"shape": 0.02878358, "rate": 14.12409})
+        >>> round(float(known.first_passage(10).quantile(0.1).estimate))
+        4399
+    """
+
+    shape = positive(f"1 / {CLOCK}", typical=20.0, about="shape per unit of the clock")
+    rate = positive(f"shape * {CLOCK} / value", about="rate per unit of the value")
+    frailty = scatter(default=0.0, about="coefficient of variation of the rate between units")
+    monotone = True
+
+    def __init__(self, *contents: Any, **options: Any) -> None:
+        super().__init__(*contents, **options)
+        if self._frail and (self.resolution or self.slot("frailty").relations):
+            raise ValueError("frailty takes no relation and no resolution: use rate=wo.PerUnit().")
+
+    @property
+    def _frail(self) -> bool:
+        return not self.slot("frailty").off
+
+    def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
+        shape = p.shape * self.clock(step, p)
+        if "factor_shape" not in p:
+            return log_gamma_tails(shape, p.rate * change)
+        return log_beta_tails(shape, p.factor_shape, jnp.log(p.rate * change / p.factor_shape))
+
+    def _totals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        """The shape and the scaled wear of each step."""
+        shape = p.shape * self.clock(Step(rows.start, rows.end, rows.before), p)
+        return shape, p.rate * self.forward * (rows.after - rows.before)
+
+    def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        shape, wear = p.shape * self.clock(step, p), p.rate * change
+        return shape * jnp.log(wear) - wear - gammaln(shape) - jnp.log(change)
+
+    def log_terms(self, rows: Rows, p: Values) -> Array:
+        terms = super().log_terms(rows, p)
+        if not self._frail:
+            return terms
+        shape, wear = (rows.weight @ each for each in self._totals(rows, p))
+        variance = p.frailty**2
+        mixing = _log_rising(shape, variance) - shape * jnp.log1p(variance * wear)
+        return terms.at[0].add(mixing + wear * (1 - log1prel(variance * wear)))
+
+    def _given(self, shape: Array, wear: Array, p: Values) -> Values:
+        """The parameters of a unit whose steps so far add up to this shape and wear."""
+        prior = 1 / (p.frailty**2 + 1e-6)
+        return p.changed(rate=p.rate * (prior + shape) / (prior + wear), factor_shape=prior + shape)
+
+    def _now(self, now: Now, p: Values) -> Values:
+        return self._given(
+            *(now.steps.weight @ each for each in self._totals(now.steps, now.past)), p
+        )
+
+    def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        if not self._frail:
+            return super().value_law(time, now, p)
+        return ValueLaw(self, Step(now.time, time, now.value), self._now(now, p))
+
+    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        if not self._frail:
+            return super().passage_law(level, now, p)
+        return MonotonePassage(self, level, now, self._now(now, p))
+
+    def scores(self, rows: Rows, p: Values) -> Array:
+        if self._frail:
+            p = self._given(*(jnp.cumsum(each) - each for each in self._totals(rows, p)), p)
+        return super().scores(rows, p)
+
+    def draw_steps(self, rows: Rows, p: Values, normals: Array) -> Rows:
+        if self._frail:
+            size = 1 / (p.frailty**2 + 1e-6)
+            odds = jax.scipy.special.logit(jax.scipy.special.ndtr(normals[1, 0]))
+            factor = quantile_from(
+                lambda f: log_gamma_tails(size, size * f), odds, Span(0.0, 1.0), True
+            )
+            p = p.changed(rate=p.rate * factor)
+        return super().draw_steps(rows, p, normals)
+
+
+def _log_rising(count: Array, variance: Array) -> Array:
+    """log(Gamma(k + count) / (Gamma(k) * k**count)) at k = 1 / variance, smooth down to 0."""
+    small = variance < 0.02
+    k = 1 / jnp.where(small, 1.0, variance)
+    direct = gammaln(k + count) - gammaln(k) - count * jnp.log(k)
+
+    def stirling(inverse: Array) -> Array:
+        return inverse / 12 - inverse**3 / 360 + inverse**5 / 1260
+
+    grown = count * variance
+    series = count * (log1prel(grown) - 1) + (count - 0.5) * jnp.log1p(grown)
+    return jnp.where(small, series + stirling(variance / (1 + grown)) - stirling(variance), direct)

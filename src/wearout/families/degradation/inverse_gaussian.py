@@ -1,0 +1,40 @@
+"""The inverse Gaussian process."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from wearout.contract import Step, Values, positive
+from wearout.families.degradation.brownian import passage_tails
+from wearout.families.degradation.clock import CLOCK, ClockedProcess
+
+
+class InverseGaussianProcess(ClockedProcess):
+    """Paths that wear one way only, by inverse Gaussian amounts.
+
+    Over ``d`` ticks of the clock ``(acceleration * t) ** power``, the wear has mean ``drift * d``
+    and shape ``shape * d**2``, so its variance is ``drift**3 * d / shape``.
+
+    Args:
+        drift: The mean wear for each unit of the clock.
+        shape: The larger it is, the steadier the wear.
+        power, acceleration: As in `WienerProcess`.
+        direction, resolution: As in `DegradationModel`.
+
+    Examples:
+        >>> known = wo.assume(wo.InverseGaussianProcess(), {"drift": 0.002, "shape": 5e-5})
+        >>> round(float(known.path(1000).mean().estimate), 6)
+        2.0
+    """
+
+    drift = positive(f"value / {CLOCK}", about="mean wear per unit of the clock")
+    shape = positive(f"value / ({CLOCK})**2", typical=20.0)
+    monotone = True
+
+    def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
+        # The wear is the time that a Brownian motion takes to cover the ticks of the clock.
+        return passage_tails(self.clock(step, p), change / p.drift, change / p.shape)
+
+    def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        ticks = self.clock(step, p)
+        misfit = p.shape * (change / p.drift - ticks) ** 2 / change
+        return jnp.log(ticks) + (jnp.log(p.shape / (2 * jnp.pi)) - 3 * jnp.log(change) - misfit) / 2

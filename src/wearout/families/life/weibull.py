@@ -1,0 +1,47 @@
+"""The Weibull distribution."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from wearout.contract import LifeModel, Values, positive
+
+
+class Weibull(LifeModel):
+    """Lives with survival ``exp(-(t / scale) ** shape)``.
+
+    Args:
+        scale: The life by which 63.2% of units have failed.
+        shape: Above 1 the hazard rises with age; below 1 it falls.
+
+    Examples:
+        >>> bearings = wo.Lifetimes(wo.datasets.load("ball_bearings"), time="million_revolutions")
+        >>> round(wo.fit(wo.Weibull(), bearings).params["shape"], 3)
+        2.102
+    """
+
+    scale = positive("time", about="63.2% life")
+    shape = positive()
+    time_scale = "scale"
+
+    def cumulative_hazard(self, t: Array, p: Values) -> Array:
+        return jnp.exp(self._log_hazard_sum(t, p))
+
+    def log_cdf(self, t: Array, p: Values) -> Array:
+        z = self._log_hazard_sum(t, p)
+        # Far to the left the cumulative hazard underflows, but it is the CDF to every digit.
+        return jnp.where(z < -40, z, jnp.log(-jnp.expm1(-jnp.exp(jnp.clip(z, -40, 40)))))
+
+    def log_density(self, t: Array, p: Values) -> Array:
+        z = self._log_hazard_sum(t, p)
+        return jnp.log(p.shape) - jnp.log(t) + z - jnp.exp(z)
+
+    def quantile(self, probability: Array, p: Values) -> Array:
+        return p.scale * (-jnp.log1p(-probability)) ** (1 / p.shape)
+
+    def mean(self, p: Values) -> Array:
+        return p.scale * jnp.exp(gammaln(1 + 1 / p.shape))
+
+    @staticmethod
+    def _log_hazard_sum(t: Array, p: Values) -> Array:
+        return p.shape * (jnp.log(t) - jnp.log(p.scale))

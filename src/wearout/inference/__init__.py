@@ -1,0 +1,1 @@
+"""Optimisers, intervals, priors and samplers, written once against the contract."""

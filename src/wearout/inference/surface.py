@@ -1,0 +1,107 @@
+"""The likelihood of one data set over the standard coordinates, compiled once for each structure."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract import Model, Rows, Theta
+from wearout.contract.coordinates import to_point, to_theta
+from wearout.numerics import newton
+
+MAX_STEPS = 200
+
+
+def as_vector(model: Model, theta: Theta) -> Array:
+    """Every coefficient, in the model's order."""
+    return jnp.array([theta[c.name] for c in model.coefficients()], float)
+
+
+def as_theta(model: Model, vector: Any) -> dict[str, Any]:
+    """The inverse of `as_vector`."""
+    return {c.name: vector[k] for k, c in enumerate(model.coefficients())}
+
+
+def ridge(model: Model) -> np.ndarray:
+    """The curvature of the penalty on each coordinate: 0 unless the model asks to shrink it."""
+    return np.array([c.shrink / c.spread**2 for c in model.free()], float)
+
+
+class Spot(NamedTuple):
+    """A point with the cost there, which is minus the log-likelihood plus any ridge penalty."""
+
+    z: np.ndarray
+    cost: float
+    gradient: np.ndarray
+    hessian: np.ndarray
+    #: Every coefficient, and its derivatives in the coordinates.
+    theta: np.ndarray
+    jacobian: np.ndarray
+
+    @classmethod
+    def unpack(cls, packed: Any, size: int) -> "Spot":
+        """From the one array that `descend` returns."""
+        table = np.asarray(packed)
+        body, coefficients = table[2 : 2 + size, :size], table[2 + size :]
+        return cls(
+            table[0, :size],
+            float(table[0, size]),
+            table[1, :size],
+            body,
+            coefficients[:, size],
+            coefficients[:, :size],
+        )
+
+
+@jax.jit
+def descend(model: Model, rows: Rows, start: Array, max_steps: Any) -> Array:
+    """Run Newton's method. One array comes back, because each one costs a transfer."""
+
+    def cost(z: Array) -> Array:
+        return ridge(model) @ z**2 / 2 - model.total(to_theta(model, z), rows)
+
+    def coefficients(z: Array) -> tuple[Array, Array]:
+        return (as_vector(model, to_theta(model, z)),) * 2
+
+    if len(start):
+        z, value, gradient, hessian = newton.minimise(cost, start, max_steps)
+    else:
+        z, value, gradient, hessian = start, cost(start), start, jnp.zeros((0, 0))
+    jacobian, theta = jax.jacfwd(coefficients, has_aux=True)(z)
+    last = jnp.concatenate([value[None], jnp.zeros(1 + len(z)), theta])
+    return jnp.column_stack([jnp.vstack([z, gradient, hessian, jacobian]), last])
+
+
+class Surface:
+    """A bound model with its data."""
+
+    def __init__(self, model: Model, rows: Rows) -> None:
+        self.model, self.rows = model, rows
+        self.free = model.free()
+
+    def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Spot:
+        """The lowest point reached from a start."""
+        return Spot.unpack(descend(self.model, self.rows, start, max_steps), len(start))
+
+    def at(self, z: np.ndarray) -> Spot:
+        """The cost and its derivatives at a point."""
+        return self.minimise(z, 0)
+
+
+def starting_points(
+    model: Model, guesses: list[dict[str, float]], closed: bool
+) -> list[np.ndarray]:
+    """The coordinates of some guesses. One that lies out of range falls back to typical values."""
+    zero = np.zeros(len(model.free()))
+    points = [
+        np.asarray(_to_point(model, {k: float(v) for k, v in guess.items()}, closed))
+        if guess
+        else zero
+        for guess in guesses
+    ]
+    return [np.where(np.isfinite(point), point, 0.0) for point in points]
+
+
+_to_point = jax.jit(to_point, static_argnums=2)

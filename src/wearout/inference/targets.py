@@ -1,0 +1,159 @@
+"""Quantities that get bounds, each a function of the parameters on a scale that suits it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy import special
+
+from wearout.contract import Model, Theta, Values
+from wearout.contract.coordinates import to_theta
+from wearout.contract.laws import Law, Mixed
+from wearout.contract.questions import Case
+from wearout.contract.ranges import Range
+from wearout.inference.surface import as_theta, as_vector
+from wearout.numerics.tree import Node
+
+_BATCH = 64
+
+
+class Target(Node):
+    """A number that depends on the parameters. It is computed on its link scale."""
+
+    #: Whether a posterior should use a thinned set of its draws.
+    costly = False
+    #: The range on the user's scale. A logarithmic or logit link keeps bounds inside it.
+    allowed: Range = Range()
+
+    def linked(self, model: Model, theta: Theta) -> Array:
+        """The number on its link scale."""
+        raise NotImplementedError
+
+    def restore(self, linked: np.ndarray) -> np.ndarray:
+        """Back to the user's scale."""
+        low, high = self.allowed.lower, self.allowed.upper
+        if self.allowed.link == "logit":
+            return low + (high - low) * special.expit(linked)
+        with np.errstate(over="ignore"):
+            return np.clip(np.exp(linked) if self.allowed.link == "log" else linked, low, high)
+
+
+class Function(Target):
+    """One element of a user's function of the parameters."""
+
+    def __init__(self, function: Callable[[Values], Any], element: int, allowed: Range) -> None:
+        self.function, self.element, self.allowed = function, np.array(element), allowed
+
+    def linked(self, model: Model, theta: Theta) -> Array:
+        value = jnp.ravel(jnp.asarray(self.function(with_derived(model, theta)), float))[
+            self.element
+        ]
+        return self.allowed.to_link(value)
+
+
+class Named(Target):
+    """A coefficient or a derived quantity, picked by an argument so that all share their code."""
+
+    def __init__(self, position: int, allowed: Range) -> None:
+        self.position, self.allowed = np.array(position), allowed
+
+    def linked(self, model: Model, theta: Theta) -> Array:
+        vector = jnp.append(as_vector(model, theta), jnp.array(list(model.derived(theta).values())))
+        return self.allowed.to_link(vector[self.position])
+
+
+class Property(Target):
+    """The quantile, mean, hazard, CDF or survival of one case of a forecast."""
+
+    def __init__(self, case: Case, kind: str, x: float, allowed: Range) -> None:
+        self.case, self.x, self.allowed = case, x, allowed
+        # The two tails share their code, and differ only in how they are restored.
+        self.kind = "tail" if kind in ("cdf", "survival") else kind
+        self.survival = float(kind == "survival")
+
+    @property
+    def costly(self) -> bool:  # type: ignore[override]
+        return self.case.costly
+
+    def linked(self, model: Model, theta: Theta) -> Array:
+        law = self.case.law(model, theta)
+        if self.kind in ("quantile", "mean"):
+            value = law.quantile(self.x) if self.kind == "quantile" else law.mean()
+            return jnp.log(jnp.maximum(value, 0.0)) if self.allowed.link == "log" else value
+        lower, upper = law.tails(self.x)
+        if self.kind == "hazard":
+            return jnp.where(upper == -jnp.inf, jnp.inf, law.log_density(self.x) - upper)
+        # The log of the cumulative hazard, which far to the left is the log CDF.
+        return jnp.where(lower < -30, lower, jnp.log(-upper))
+
+    def restore(self, linked: np.ndarray) -> np.ndarray:
+        if self.kind != "tail":
+            return super().restore(linked)
+        hazard = np.exp(np.minimum(linked, 700))
+        return np.exp(-hazard) if self.survival else -np.expm1(-hazard)
+
+
+def with_derived(model: Model, theta: Theta) -> Values:
+    """What a user's function receives."""
+    return Values({**model.derived(theta), **theta})
+
+
+def _over(function: Callable[[Array], Any], vectors: Array, costly: bool) -> Any:
+    """Map over parameter vectors, in batches where each one needs much memory."""
+    if not costly or len(vectors) <= _BATCH:
+        return jax.vmap(function)(vectors)
+    padded = jnp.resize(vectors, (-(-len(vectors) // _BATCH) * _BATCH, vectors.shape[1]))
+    return jax.tree.map(
+        lambda out: out[: len(vectors)], lax.map(function, padded, batch_size=_BATCH)
+    )
+
+
+@jax.jit
+def values(model: Model, target: Target, vectors: Array) -> Array:
+    """The target at each parameter vector."""
+    return _over(
+        lambda vector: target.linked(model, as_theta(model, vector)), vectors, target.costly
+    )
+
+
+@jax.jit
+def value_and_slope(model: Model, target: Target, z: Array) -> Array:
+    """The target followed by its gradient, at a point in the standard coordinates."""
+    slope, value = jax.jacfwd(
+        lambda at: (target.linked(model, to_theta(model, at)),) * 2, has_aux=True
+    )(z)
+    return jnp.append(value, slope)
+
+
+@jax.jit
+def vectors_at(model: Model, points: Array) -> Array:
+    """The parameter vector at each point."""
+    return jax.vmap(lambda z: as_vector(model, to_theta(model, z)))(points)
+
+
+def _laws(model: Model, case: Case, vectors: Array) -> Law:
+    return _over(lambda vector: case.law(model, as_theta(model, vector)), vectors, case.costly)
+
+
+@jax.jit
+def quantiles(model: Model, case: Case, vector: Array, probabilities: Array) -> Array:
+    """Quantiles of a case at one parameter vector."""
+    return case.law(model, as_theta(model, vector)).quantile(probabilities)
+
+
+@jax.jit
+def tails(model: Model, case: Case, vectors: Array, x: Array) -> tuple[Array, Array]:
+    """The log CDF and the log survival, as parameter vectors by points."""
+    return _over(
+        lambda vector: case.law(model, as_theta(model, vector)).tails(x), vectors, case.costly
+    )
+
+
+@jax.jit
+def mixture_quantiles(model: Model, case: Case, vectors: Array, probabilities: Array) -> Array:
+    """Quantiles of the law averaged over parameter vectors."""
+    even = jnp.full(len(vectors), -np.log(len(vectors)))
+    return Mixed(_laws(model, case, vectors), even).quantile(probabilities)

@@ -1,0 +1,32 @@
+"""Round sizes up to a few buckets, so that new data reuse compiled code."""
+
+import math
+
+import numpy as np
+
+# Bucket edges are 9 * 2**k, which stay clear of the round sizes that people choose.
+_BASE = 9
+
+
+def bucket(size: int, smallest: int = _BASE, fine_above: int = 9216) -> int:
+    """The padded size. Buckets double until padding starts to cost time, then grow by a fifth."""
+    if size <= smallest:
+        return smallest
+    per_doubling = 1 if size <= fine_above else 4
+    steps = math.ceil(per_doubling * math.log2(size / _BASE) - 1e-9)
+    return max(size, math.ceil(_BASE * 2 ** (steps / per_doubling) - 1e-9))
+
+
+def rectangle(unit: np.ndarray, units: int) -> tuple[np.ndarray, np.ndarray]:
+    """Lay rows out as units by rows, given the sorted unit of each row.
+
+    Returns the row for each cell, and whether the cell is real. Padding repeats a real row, so
+    that every cell holds harmless numbers.
+    """
+    lengths = np.bincount(unit, minlength=units)
+    starts = np.cumsum(lengths) - lengths
+    extra = bucket(units, fine_above=144) - units
+    lengths, starts = np.pad(lengths, (0, extra)), np.pad(starts, (0, extra))
+    column = np.arange(bucket(int(lengths.max()), fine_above=144))
+    rows = starts[:, None] + np.clip(column, 0, np.maximum(lengths[:, None] - 1, 0))
+    return np.minimum(rows, len(unit) - 1), column < lengths[:, None]

@@ -1,0 +1,53 @@
+"""Fixed quadrature rules, as NumPy constants."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+
+@cache
+def unit_interval(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre nodes on (0, 1), and weights that sum to one."""
+    nodes, weights = np.polynomial.legendre.leggauss(size)
+    return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def standard_normal(size: int, dimensions: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Hermite nodes for a standard normal vector, one to a row, and their log weights."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(size)
+    picks = np.array(list(itertools.product(range(size), repeat=dimensions)), int)
+    return nodes[picks], np.log(weights / weights.sum())[picks].sum(axis=1)
+
+
+@cache
+def half_line() -> tuple[np.ndarray, np.ndarray]:
+    """Double-exponential nodes on (0, inf) and their weights, good for power-law tails too."""
+    step = 1 / 24
+    t = np.arange(-3.8, 5.5, step)
+    nodes = np.exp(np.pi / 2 * np.sinh(t))
+    return nodes, step * nodes * np.pi / 2 * np.cosh(t)
+
+
+@cache
+def even_points(size: int, dimensions: int) -> np.ndarray:
+    """A fixed scrambled Sobol set in the open unit cube. ``size`` is a power of two."""
+    from scipy.stats import qmc
+
+    return np.clip(qmc.Sobol(dimensions, rng=0).random(size), 1e-10, 1 - 1e-10)
+
+
+@cache
+def dense_normal(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+    """Close nodes for a standard normal vector, for integrands too steep for Gauss-Hermite."""
+    if dimensions == 1:
+        nodes = np.linspace(-6, 6, 129)[:, None]
+        log_weights = -(nodes[:, 0] ** 2) / 2
+    else:
+        # Points spread wider than the law itself reach its tails.
+        wide = special.ndtri(even_points(256, dimensions))
+        nodes = 1.4 * np.concatenate([wide, -wide])
+        log_weights = -(nodes**2).sum(axis=1) * (1 - 1 / 1.4**2) / 2
+    return nodes, log_weights - special.logsumexp(log_weights)

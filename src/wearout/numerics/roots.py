@@ -1,0 +1,75 @@
+"""Roots of increasing functions, elementwise, with implicit derivatives."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+_REACH = 256.0
+_MAX_STEPS = 120
+
+
+def increasing_root(function: Callable[[Array], Array], start: Array) -> Array:
+    """Where an elementwise increasing function is zero, searching outwards from ``start``.
+
+    The answer is infinite where the sign does not change within 256 of the start, so search on a
+    logarithmic scale. NaN counts as lying beyond all finite values.
+    """
+
+    def slope_solve(linear: Callable[[Array], Array], rhs: Array) -> Array:
+        slope = linear(jnp.ones_like(rhs))
+        return rhs / jnp.where(slope > 0, slope, jnp.inf)
+
+    root, side = lax.custom_root(function, start, _search, slope_solve, has_aux=True)
+    return jnp.where(side == 0, root, side * jnp.inf)
+
+
+def _search(function: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
+    """Bracket by doubling, then close in by the Anderson-Björck rule, with one call site."""
+
+    def advance(state: dict[str, Any]) -> dict[str, Any]:
+        y, low, high = state["y"], state["low"], state["high"]
+        value = function(y)
+        below = jnp.where(jnp.isnan(value), y < start, value < 0)
+        # The end that stays put loses weight, which keeps false position from stalling.
+        ratio = 1 - value / jnp.where(below, state["at_low"], state["at_high"])
+        fade = jnp.where(below == state["below"], jnp.where(ratio > 0.01, ratio, 0.5), 1.0)
+        at_low = jnp.where(below, value, state["at_low"] * fade)
+        at_high = jnp.where(below, state["at_high"] * fade, value)
+        low, high = jnp.where(below, y, low), jnp.where(below, high, y)
+
+        width = high - low
+        secant = low - at_low * width / (at_high - at_low)
+        usable = jnp.isfinite(at_high - at_low) & (secant > low) & (secant < high)
+        inside = jnp.where(usable & (state["steps"] % 6 != 5), secant, low + width / 2)
+        stride = jnp.where(below, 1, -1) * jnp.maximum(jnp.abs(y - start), 0.5)
+        found = (jnp.abs(value) < 1e-13) | (width < 4e-15 * jnp.maximum(jnp.abs(y), 1e-3))
+        lost = jnp.isinf(width) & (jnp.abs(y - start) >= _REACH)
+        # A bracket that closes on NaN has met the end of the function, not a root.
+        side = jnp.where(jnp.isnan(at_high), 1.0, jnp.where(jnp.isnan(at_low), -1.0, 0.0))
+        new = {
+            "y": jnp.where(found | lost, y, jnp.where(jnp.isinf(width), y + stride, inside)),
+            "low": low,
+            "high": high,
+            "at_low": at_low,
+            "at_high": at_high,
+            "below": below,
+            "done": found | lost,
+            "side": jnp.where(jnp.abs(value) < 1e-13, 0.0, jnp.where(lost, jnp.sign(stride), side)),
+        }
+        kept = {name: jnp.where(state["done"], state[name], new[name]) for name in new}
+        return {**kept, "steps": state["steps"] + 1}
+
+    far, no = jnp.full_like(start, jnp.inf), jnp.zeros(start.shape, bool)
+    first = {"y": start, "low": -far, "high": far, "at_low": -far, "at_high": far}
+    first |= {"below": no, "done": no, "side": jnp.zeros_like(start), "steps": jnp.array(0)}
+    last = lax.while_loop(lambda s: ~s["done"].all() & (s["steps"] < _MAX_STEPS), advance, first)
+    return jnp.where(last["side"] == 0, last["y"], start), last["side"]
+
+
+def slope(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
+    """The value and derivative of an elementwise function."""
+    x = jnp.asarray(x, float)
+    return jax.jvp(function, (x,), (jnp.ones_like(x),))

@@ -1,0 +1,75 @@
+"""Objects that pass through ``jax.jit``: structure is compiled in, numbers are arguments."""
+
+from functools import partial
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+
+class Static:
+    """Marks a hashable value as structure."""
+
+
+class Node:
+    """A pytree made of its attributes.
+
+    Text, flags, whole numbers, functions and `Static` values are structure. Floats, arrays and
+    other nodes are arguments, so changing them compiles nothing.
+    """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        jax.tree_util.register_pytree_node(cls, _flatten, partial(_unflatten, cls))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some attributes changed."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, **changes)
+        return twin
+
+
+def index(tree: Any, position: Any) -> Any:
+    """The same position of every array in a tree."""
+    return jax.tree.map(lambda leaf: leaf[position], tree)
+
+
+def to_numpy(tree: Any) -> Any:
+    """The tree with NumPy arrays, on which small operations are far quicker."""
+    return jax.tree.map(np.asarray, tree)
+
+
+def _is_static(value: Any) -> bool:
+    if isinstance(value, Node | np.ndarray | float | dict):
+        return False
+    if isinstance(value, tuple):
+        return all(map(_is_static, value))
+    return value is None or isinstance(value, str | int | Static) or callable(value)
+
+
+def _flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
+    names, children, structure = [], [], []
+    for name, value in sorted(node.__dict__.items()):
+        if _is_static(value):
+            structure.append((name, value))
+        else:
+            names.append(name)
+            children.append(value)
+    return children, (tuple(names), tuple(structure))
+
+
+def _unflatten(cls: type[Node], layout: tuple[Any, ...], children: list[Any]) -> Node:
+    node = object.__new__(cls)
+    node.__dict__.update(zip(layout[0], children, strict=True))
+    node.__dict__.update(layout[1])
+    return node
+
+
+class Record(Node):
+    """A node of freely named attributes."""
+
+    def __init__(self, **fields: Any) -> None:
+        self.__dict__.update(fields)
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"{type(self).__name__} has no {name!r}, only {sorted(vars(self))}")

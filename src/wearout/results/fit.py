@@ -1,0 +1,211 @@
+"""Maximum likelihood."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from wearout.contract import Model
+from wearout.contract.model import row_weights
+from wearout.contract.ranges import Range
+from wearout.data import Data, Lifetimes
+from wearout.errors import suggestion
+from wearout.inference.maximise import Optimum, maximise
+from wearout.inference.targets import Named, Target
+from wearout.results.likelihood import Likelihood
+from wearout.results.result import Result, check_model
+from wearout.results.summary import Summary
+from wearout.results.uncertainty import Level
+
+
+class Fit(Result):
+    """The result of `fit`: a verified maximum of the likelihood.
+
+    Examples:
+        >>> result = wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30]))
+        >>> round(result.log_likelihood, 4), round(result.aic, 4)
+        (-7.9915, 17.9829)
+    """
+
+    label = "maximum likelihood"
+    _uncertainty: Likelihood
+
+    def __init__(self, uncertainty: Likelihood) -> None:
+        optimum = uncertainty.optimum
+        notes = [
+            f"The estimate of {name} is at the edge of its range, where Wald bounds do not hold."
+            for name in optimum.at_edge
+        ]
+        notes += [
+            f"{c.name} has no effect at this estimate, so its value is arbitrary."
+            for c, active in zip(optimum.surface.free, optimum.active, strict=True)
+            if not active
+        ]
+        super().__init__(uncertainty, uncertainty.data, (*optimum.notes, *notes))
+
+    @property
+    def _optimum(self) -> Optimum:
+        return self._uncertainty.optimum
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log of the full density of the data as given, so that models of them compare."""
+        return self._optimum.log_likelihood
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The number of free parameters. One that is shrunk counts as a fraction."""
+        return self._optimum.degrees_of_freedom
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. Smaller is better."""
+        return 2 * self.degrees_of_freedom - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, counting units of life data and else rows."""
+        return float(
+            np.log(row_weights(self.data).sum()) * self.degrees_of_freedom - 2 * self.log_likelihood
+        )
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The inverse observed information of the free parameters, on the user's scale."""
+        names = [c.name for c in self._optimum.surface.free]
+        return pd.DataFrame(self._covariance.copy(), names, names)
+
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        held = self.model.held()
+        jacobian = self._optimum.spot.jacobian[
+            [c.name not in held for c in self.model.coefficients()]
+        ]
+        return jacobian @ self._optimum.covariance @ jacobian.T
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """The standard error of each free parameter."""
+        errors = np.sqrt(np.diag(self._covariance)).tolist()
+        return {c.name: error for c, error in zip(self._optimum.surface.free, errors, strict=True)}
+
+    def with_bootstrap(self, replicates: int, seed: Any = 0) -> "Fit":
+        """The same fit, with another number of bootstrap replicates or another seed for them.
+
+        Examples:
+            >>> result = wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30])).with_bootstrap(200)
+            >>> result.life().interval(0.9).attrs["replicates"]
+            200
+        """
+        if not isinstance(replicates, int | np.integer) or replicates < 20:
+            raise ValueError(
+                f"replicates must be a whole number of at least 20, not {replicates!r}."
+            )
+        return Fit(Likelihood(self._optimum, self.data, int(replicates), seed))
+
+    def _target(self, name: str) -> Target:
+        target = super()._target(name)
+        if name in self._optimum.at_edge and isinstance(target, Named):
+            # The edge has no logarithm, so bounds are found on the plain scale and then clipped.
+            return target.replace(allowed=Range(target.allowed.lower, target.allowed.upper))
+        return target
+
+    def _bounds_on(self, name: str, level: Level, method: str) -> np.ndarray:
+        idle = [
+            c
+            for c, active in zip(self._optimum.surface.free, self._optimum.active, strict=True)
+            if not active
+        ]
+        for c in idle:
+            if c.name == name:
+                return np.array([self.params[name], c.range.lower, c.range.upper])
+        if method != "wald" or name not in self.standard_errors:
+            return super()._bounds_on(name, level, method)
+        # The fit has these derivatives already, so a summary compiles nothing.
+        target, value = self._target(name), self.params[name]
+        low, high, link = target.allowed.lower, target.allowed.upper, target.allowed.link
+        linked, stretch = value, 1.0
+        if link == "log":
+            linked, stretch = np.log(value), 1 / value
+        elif link == "logit":
+            linked, stretch = (
+                special.logit((value - low) / (high - low)),
+                1 / (value - low) + 1 / (high - value),
+            )
+        reach = -special.ndtri(level.tail) * self.standard_errors[name] * stretch
+        return np.append(
+            value, target.restore(linked + np.where(level.wanted, reach, np.inf) * [-1, 1])
+        )
+
+    def summary(self, level: float = 0.95, *, method: str | None = None) -> Summary:
+        """The estimates with standard errors and bounds, the data, the fit and any warnings.
+
+        The bounds are Wald's, which cost nothing. With few failures use ``method="profile"``.
+
+        Examples:
+            >>> list(wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30])).summary().table)
+            ['estimate', 'std. error', 'lower', 'upper', 'about']
+        """
+        source = self._uncertainty
+        method, errors = source.choose(method or "wald", source.bound_methods), self.standard_errors
+        for name in self._derived:
+            slope = source.quantity(self._target(name))(self._optimum.spot.z)
+            stretch = np.exp(slope[0]) if self._target(name).allowed.link == "log" else 1.0
+            errors[name] = float(stretch * np.sqrt(slope[1] @ self._optimum.covariance @ slope[1]))
+        found = {
+            name: self._bounds_on(name, Level(level), method)
+            for name in [*self.params, *self._derived]
+        }
+        free = {name: each for name, each in found.items() if name in errors}
+        table = self._table(
+            {
+                "estimate": {name: each[0] for name, each in found.items()},
+                "std. error": errors,
+                "lower": {name: each[1] for name, each in free.items()},
+                "upper": {name: each[2] for name, each in free.items()},
+            }
+        )
+        facts = {
+            "Data": repr(self.data).partition(": ")[2],
+            "Fit": f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+            "Bounds": f"{100 * level:g}%, {method.replace('wald', 'Wald')}",
+        }
+        notes = list(self.warnings)
+        if (
+            method == "wald"
+            and isinstance(self.data, Lifetimes)
+            and self.data.tally()["failed"] < 10 * len(free)
+        ):
+            notes.append(
+                "With so few failures Wald bounds are rough: see summary(method='profile')."
+            )
+        return Summary(f"{self.model!r}, by maximum likelihood", facts, table, {"Notes": notes})
+
+
+def fit(model: Model, data: Data, *, start: Mapping[str, float] | None = None) -> Fit:
+    """Fit a model by maximum likelihood, and verify the maximum.
+
+    Args:
+        model: Any model.
+        data: `Lifetimes`, `Paths` or `Events`, as the model needs.
+        start: Starting values for some parameters. They are rarely needed.
+
+    Raises:
+        NoMaximumError: If the likelihood of these data has no single maximum.
+        FitError: If no maximum could be verified.
+
+    Examples:
+        >>> result = wo.fit(wo.Weibull(), wo.Lifetimes(time=[12, 19, 27, 34, 48, 61]))
+        >>> round(result.params["shape"], 4)
+        2.1533
+    """
+    bound = check_model(model).bind(data)
+    names = {*bound.parameters, *(slot.name for slot in bound.slots)}
+    for name in set(start or ()) - names:
+        raise ValueError(
+            f"start= names {name!r}, which {model!r} lacks. {suggestion(name, bound.parameters)}"
+        )
+    return Fit(Likelihood(maximise(bound, data, start), data))

@@ -1,0 +1,202 @@
+"""A random quantity in the future, together with the uncertainty of the parameters."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wearout.contract import Theta
+from wearout.contract.laws import Law, Shifted
+from wearout.contract.questions import Case, Question, number_axis
+from wearout.contract.ranges import Above, Range
+from wearout.errors import DataError
+from wearout.inference.targets import Property
+from wearout.results.answers import bounds_of, tabulate
+from wearout.results.uncertainty import Level, Side, Uncertainty
+
+
+class Forecast:
+    """A life, a time of crossing, a later value or a time of failure. Results make these.
+
+    `interval` says where the quantity itself will fall. The other methods give a property of its
+    distribution, with confidence or credible bounds. Each returns an ``xarray.Dataset`` with the
+    variables ``estimate``, ``lower`` and ``upper``, and the level and the method in its attributes.
+
+    All take ``level``, and ``side``: "both", or "lower" or "upper" for a single bound, which
+    leaves the other at the end of the range. For a fit, ``method`` picks how bounds are found.
+
+    Examples:
+        >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
+        >>> round(float(life.survival(100).estimate), 4)
+        0.3679
+    """
+
+    def __init__(self, uncertainty: Uncertainty, question: Question) -> None:
+        self._uncertainty, self._question = uncertainty, question
+
+    @property
+    def _allowed(self) -> Range:
+        return Above() if self._question.is_time else Range()
+
+    def interval(
+        self, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """A prediction interval for the quantity itself. Its ``estimate`` is the median.
+
+        For a fit, ``method`` is "bootstrap" (calibrated to hold its level; the default), "plug-in"
+        (too narrow in small samples), or the conservative "delta" or "union".
+
+        Examples:
+            >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
+            >>> round(float(life.interval(0.9).upper), 1)
+            299.6
+        """
+        asked, source, allowed = Level(level, side), self._uncertainty, self._allowed
+        method = source.choose(method, source.interval_methods)
+
+        def one(*position: int) -> np.ndarray:
+            found = source.predict(self._question.case(*position), allowed, asked, method)
+            return np.where(
+                (True, *asked.wanted), np.maximum(found, allowed.lower), [0, allowed.lower, np.inf]
+            )
+
+        about = {"quantity": self._question.about, "kind": "prediction", **source.prepare(method)}
+        return tabulate(one, self._question.axes, asked, method, **about)
+
+    def quantile(
+        self, p: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The value below which a share ``p`` falls: 0.1 gives the B10 life.
+
+        For a fit, ``method`` is "profile" (the default), "wald" or "bootstrap".
+
+        Examples:
+            >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
+            >>> life.quantile([0.1, 0.5]).estimate.values.round(1)
+            array([10.5, 69.3])
+        """
+        shares = number_axis("probability", p)[0]
+        if not ((shares > 0) & (shares < 1)).all():
+            raise DataError(f"A probability lies between 0 and 1, such as 0.1 for 10%, not {p}.")
+        return self._property("quantile", "probability", p, Level(level, side), method)
+
+    def survival(
+        self, t: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The probability of exceeding ``t``: for a life, the reliability.
+
+        Examples:
+            >>> float(wo.assume(wo.Exponential(), {"scale": 100}).life().survival(0).estimate)
+            1.0
+        """
+        return self._property("survival", self._own_axis, t, Level(level, side), method)
+
+    def cdf(
+        self, t: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The probability of being at most ``t``.
+
+        Examples:
+            >>> round(float(wo.assume(wo.Exponential(), {"scale": 100}).life().cdf(100).estimate), 3)
+            0.632
+        """
+        return self._property("cdf", self._own_axis, t, Level(level, side), method)
+
+    def hazard(
+        self, t: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The density at ``t`` over the probability of exceeding it.
+
+        Examples:
+            >>> round(float(wo.assume(wo.Exponential(), {"scale": 4}).life().hazard(9).estimate), 9)
+            0.25
+        """
+        return self._property("hazard", self._own_axis, t, Level(level, side), method)
+
+    def mean(
+        self, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The mean. It is infinite if the event may never come.
+
+        Examples:
+            >>> round(float(wo.assume(wo.Exponential(), {"scale": 100}).life().mean().estimate), 9)
+            100.0
+        """
+        return self._property("mean", "mean", 0.0, Level(level, side), method)
+
+    def remaining(self) -> "Forecast":
+        """The same time, counted from the unit's present age or last reading.
+
+        Examples:
+            >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life(age=500)
+            >>> round(float(life.remaining().mean().estimate), 6)
+            100.0
+        """
+        question = self._question
+        if not question.is_time:
+            raise TypeError(f"The {question.about} is not a time, so none of it remains.")
+
+        def case(*position: int) -> Case:
+            return _Remaining(whole=question.case(*position), now=0.0)
+
+        return Forecast(
+            self._uncertainty, replace(question, about=f"remaining {question.about}", case=case)
+        )
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the distribution with its prediction interval, and return the figure.
+
+        Examples:
+            >>> figure = wo.assume(wo.Exponential(), {"scale": 100}).life().plot()
+        """
+        from wearout.plots import plot_forecast
+
+        return plot_forecast(self, ax, **options)
+
+    @property
+    def _own_axis(self) -> str:
+        return "time" if self._question.is_time else "value"
+
+    def _property(
+        self, kind: str, name: str, given: Any, level: Level, method: str | None
+    ) -> xr.Dataset:
+        source, question = self._uncertainty, self._question
+        method = source.choose(method, source.bound_methods)
+        points, axis = number_axis(name, given)
+        allowed = (
+            Above()
+            if kind == "hazard"
+            else self._allowed
+            if kind in ("quantile", "mean")
+            else Range()
+        )
+        axes = dict(question.axes) | ({} if axis.labels is None else {axis.name: axis.labels})
+
+        def one(*position: int) -> np.ndarray:
+            x = points[0 if axis.labels is None else position[-1]]
+            case = question.case(*position[: len(question.axes)])
+            return bounds_of(source, Property(case, kind, x, allowed), level, method)
+
+        about = {
+            "quantity": f"{kind} of the {question.about}",
+            "kind": "confidence",
+            **source.prepare(method),
+        }
+        return tabulate(one, axes, level, method, **about)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(labels)}" for name, labels in self._question.axes.items())
+        return (
+            f"Forecast of the {self._question.about}{f' ({sizes})' if sizes else ''}. Ask it for "
+            ".interval(), .quantile(p), .survival(t), .cdf(t), .hazard(t) or .mean()."
+        )
+
+
+class _Remaining(Case):
+    @property
+    def costly(self) -> bool:  # type: ignore[override]
+        return self.whole.costly
+
+    def law(self, model: Any, theta: Theta) -> Law:
+        return Shifted(self.whole.law(model, theta), self.whole.now)

@@ -1,0 +1,85 @@
+"""A posterior as ArviZ holds it."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import xarray as xr
+from jax import Array, lax
+
+from wearout import __version__
+from wearout.contract import Model, Rows
+from wearout.data import Lifetimes, Paths
+from wearout.errors import warn
+from wearout.inference.arviz_data import container
+from wearout.inference.surface import as_theta
+
+if TYPE_CHECKING:
+    from wearout.results.posterior import Posterior
+
+#: 2 GB of pointwise log-likelihoods.
+_MOST_VALUES = 250_000_000
+_DIMS = ("chain", "draw")
+
+
+@jax.jit
+def _pointwise(model: Model, rows: Rows, vectors: Array) -> Array:
+    return lax.map(lambda vector: model.pointwise(as_theta(model, vector), rows), vectors)
+
+
+def inference_data(posterior: "Posterior") -> Any:
+    """The draws, the sampler's statistics, the pointwise log-likelihood and the data."""
+    chains, draws = posterior._stats["diverging"].shape
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    attrs = {"inference_library": posterior.backend, "wearout_version": __version__}
+
+    def group(variables: dict[str, np.ndarray]) -> xr.Dataset:
+        return xr.Dataset(
+            {name: (_DIMS, values.copy()) for name, values in variables.items()}, coords, attrs
+        )
+
+    groups = {"posterior": group(posterior.draws), "sample_stats": group(posterior._stats)}
+    model, data = posterior.model, posterior.data
+    pieces = model.pieces(data)
+    if pieces.counts.sum() * chains * draws > _MOST_VALUES:
+        warn(
+            f"With {pieces.counts.sum():,.0f} units the pointwise log-likelihood is too large to keep, so az.loo cannot run."
+        )
+        return container(groups | {"observed_data": _observed(data, np.arange(len(data)), "row")})
+    # A counted row stands for several units, and each is left out on its own.
+    each = np.repeat(np.arange(len(pieces.labels)), pieces.counts.astype(int))
+    values = np.asarray(
+        _pointwise(model, model.arrange_pointwise(data), posterior._uncertainty.vectors)
+    )
+    labels = pieces.labels if pieces.name == "unit" else np.arange(len(each))
+    name = "value" if isinstance(data, Paths) and data.fixed == "time" else "time"
+    groups["log_likelihood"] = xr.Dataset(
+        {name: ((*_DIMS, "unit"), values[:, each].reshape(chains, draws, -1))},
+        coords | {"unit": labels},
+        attrs,
+    )
+    by_unit = pieces.name == "row"
+    groups["observed_data"] = _observed(
+        data, each if by_unit else np.arange(len(data)), "unit" if by_unit else "row"
+    )
+    return container(groups)
+
+
+def _observed(data: Any, rows: np.ndarray, dimension: str) -> xr.Dataset:
+    if isinstance(data, Lifetimes):
+        time = np.where(data.failed, data.upper, data.lower)
+        fields = {
+            "time": time,
+            "failed": data.failed,
+            "lower": data.lower,
+            "upper": data.upper,
+            "entry": data.entry,
+        }
+        fields |= {"count": data.count} if dimension == "row" else {}
+    else:
+        fields = {"label": data.units[data.unit], "time": data.time}
+        fields |= {"value": data.value} if isinstance(data, Paths) else {"failed": data.failed}
+    return xr.Dataset(
+        {name: (dimension, values[rows]) for name, values in fields.items()},
+        {dimension: np.arange(len(rows))},
+    )

@@ -1,0 +1,175 @@
+"""The uncertainty of a fit: Wald, profile and bootstrap bounds, and prediction intervals."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from wearout.contract.questions import Case
+from wearout.contract.ranges import Range
+from wearout.data import Data
+from wearout.errors import warn
+from wearout.inference import bootstrap, profile, targets
+from wearout.inference.maximise import Optimum
+from wearout.inference.targets import Property, Target
+from wearout.numerics import quadrature
+from wearout.results.uncertainty import Draws, Level, Uncertainty
+
+
+class Likelihood(Uncertainty):
+    """What the likelihood around a verified maximum says."""
+
+    bound_methods = ("profile", "wald", "bootstrap")
+    interval_methods = ("bootstrap", "plug-in", "delta", "union")
+
+    def __init__(
+        self, optimum: Optimum, data: Data, replicates: int | None = None, seed: Any = 0
+    ) -> None:
+        super().__init__(optimum.surface.model, optimum.spot.theta)
+        self.optimum, self.data, self.seed = optimum, data, seed
+        self.count = replicates
+
+    @cached_property
+    def replicates(self) -> bootstrap.Replicates:
+        """The bootstrap, run on first use and shared by every later question."""
+        count = self.count or bootstrap.default_replicates(self.optimum)
+        found = bootstrap.refit(self.optimum, self.data, count, self.seed)
+        if found.failed > 0.05 * count:
+            warn(
+                f"{found.failed} of {count} bootstrap replicates have no maximum and are left out, "
+                "so the interval may be too narrow. Compare it with method='union' or wo.sample."
+            )
+        return found
+
+    def prepare(self, method: str) -> dict[str, Any]:
+        if method != "bootstrap":
+            return {}
+        return {
+            "replicates": len(self.replicates.found),
+            "failed_replicates": self.replicates.failed,
+        }
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        variances, axes = np.linalg.eigh(self.optimum.covariance)
+        return axes * np.sqrt(np.maximum(variances, 0))
+
+    def plausible(self) -> Draws:
+        normals = special.ndtri(quadrature.even_points(256, max(len(self._root), 1)))[
+            :, : len(self._root)
+        ]
+        points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ self._root.T
+        return Draws(
+            self.model, np.asarray(targets.vectors_at(self.model, points)), "normal approximation"
+        )
+
+    def quantity(self, target: Target, sign: float = 1.0) -> profile.Quantity:
+        """The target, or its negative, as a function of the standard coordinates."""
+
+        def at(z: np.ndarray) -> tuple[float, np.ndarray]:
+            packed = sign * np.asarray(targets.value_and_slope(self.model, target, z))
+            return float(packed[0]), packed[1:]
+
+        return at
+
+    def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
+        if method == "bootstrap":
+            return self._bootstrap_bounds(target, level)
+        return self._extremes(target, float(-special.ndtri(level.tail)), level.wanted, method)
+
+    def _extremes(
+        self, target: Target, radius: float, wanted: tuple[bool, bool], method: str
+    ) -> np.ndarray:
+        """The estimate, and the extremes over a Wald or a likelihood-ratio region."""
+        if radius < 0:
+            return self._extremes(target, -radius, wanted[::-1], method)[[0, 2, 1]]
+        value, slope = self.quantity(target)(self.optimum.spot.z)
+        with np.errstate(all="ignore"):
+            error = np.sqrt(slope @ self.optimum.covariance @ slope)
+        if radius == 0 or not len(slope):
+            return np.full(3, value)
+        regular = np.isfinite(value) and 1e-12 * abs(value) < error < np.inf
+        ends = [value, -np.inf, np.inf]
+        for k, sign in ((1, -1.0), (2, 1.0)):
+            if not wanted[k - 1]:
+                continue
+            quantity = self.quantity(target, sign)
+            if not regular:
+                ends[k] = sign * self._from_the_rim(quantity, radius, method)
+            elif method == "wald":
+                ends[k] = value + sign * radius * error
+            else:
+                ends[k] = sign * profile.upper_end(self.optimum, quantity, radius**2 / 2).value
+        return np.array(ends)
+
+    def _from_the_rim(self, quantity: profile.Quantity, radius: float, method: str) -> float:
+        """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby."""
+        centre, size = self.optimum.spot, len(self._root)
+        normals = np.vstack(
+            [np.eye(size), np.random.default_rng(0).standard_normal((8 * (size - 1), size))]
+        )
+        rays = radius * (normals / np.linalg.norm(normals, axis=1, keepdims=True)) @ self._root.T
+        rays = np.vstack([rays, -rays])
+        values = np.nan_to_num(
+            [quantity(centre.z + ray)[0] for ray in rays],
+            nan=-np.inf,
+            posinf=np.inf,
+            neginf=-np.inf,
+        )
+        here, ray = quantity(centre.z)[0], rays[np.argmax(values)]
+        if values.max() <= here or method == "wald":
+            return float(max(values.max(), here))
+
+        def excess(share: float) -> float:
+            return float(
+                np.fmin(
+                    self.optimum.surface.at(centre.z + share * ray).cost
+                    - centre.cost
+                    - radius**2 / 2,
+                    1e6,
+                )
+            )
+
+        start = centre.z + 0.999 * ray * (1.0 if excess(1.0) < 0 else optimize.brentq(excess, 0, 1))
+        value, slope = quantity(start)
+        if not (np.isfinite(value) and slope.any()):
+            return max(value, here)
+        return profile.upper_end(self.optimum, quantity, radius**2 / 2, start).value
+
+    def _bootstrap_bounds(self, target: Target, level: Level) -> np.ndarray:
+        """Bias-corrected percentiles."""
+        value = super().linked_bounds(target, level, "")[0]
+        refitted = np.asarray(targets.values(self.model, target, self.replicates.vectors))[
+            self.replicates.found
+        ]
+        below = (np.sum(refitted < value) + np.sum(refitted == value) / 2 + 0.5) / (
+            len(refitted) + 1
+        )
+        shares = special.ndtr(
+            2 * special.ndtri(below) + special.ndtri(self.probabilities(level)[1:])
+        )
+        return np.append(value, np.quantile(refitted, shares, method="inverted_cdf"))
+
+    def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
+        if method == "plug-in" or not len(self.optimum.spot.z):
+            return super().predict(case, allowed, level, method)
+        if method == "bootstrap":
+            return bootstrap.calibrated_quantiles(
+                self.model, case, self.vector, self.replicates, self.probabilities(level)[1:]
+            )
+        # The future and the parameters each get the square root of the level.
+        half = Level(float(np.sqrt(level.level)), level.side)
+        if method == "union":
+            radius = float(np.sqrt(special.chdtri(self.optimum.active.sum(), 1 - half.level)))
+        else:
+            radius = float(-special.ndtri(half.tail))
+        found = super().predict(case, allowed, half, method)
+        for k in (1, 2):
+            if level.wanted[k - 1]:
+                end = Property(case, "quantile", self.probabilities(half)[k], allowed)
+                linked = self._extremes(
+                    end, radius, (k == 1, k == 2), "profile" if method == "union" else "wald"
+                )
+                found[k] = end.restore(linked)[k]
+        return found

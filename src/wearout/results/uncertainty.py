@@ -1,0 +1,119 @@
+"""How sure we are of the parameters. This is all that a forecast needs of a result."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from wearout.contract import Model
+from wearout.contract.questions import Case
+from wearout.contract.ranges import Range
+from wearout.errors import listing
+from wearout.inference import targets
+from wearout.inference.targets import Target
+
+Side = Literal["both", "lower", "upper"]
+
+
+@dataclass(frozen=True)
+class Level:
+    """A confidence, credible or prediction level, and which ends are wanted."""
+
+    level: float
+    side: Side = "both"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.level, int | float | np.floating) or not 0 < self.level < 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.95, not {self.level!r}.")
+        if self.side not in ("both", "lower", "upper"):
+            raise ValueError(f"side is 'both', 'lower' or 'upper', not {self.side!r}.")
+
+    @property
+    def tail(self) -> float:
+        """The probability beyond each end that is wanted."""
+        return (1 - self.level) / (2 if self.side == "both" else 1)
+
+    @property
+    def wanted(self) -> tuple[bool, bool]:
+        """Whether the lower end is wanted, and the upper."""
+        return self.side != "upper", self.side != "lower"
+
+    def flipped(self) -> "Level":
+        """The level for a decreasing function of the quantity."""
+        sides: dict[Side, Side] = {"both": "both", "lower": "upper", "upper": "lower"}
+        return Level(self.level, sides[self.side])
+
+
+class Uncertainty:
+    """Bounds on functions of the parameters, and prediction intervals. The base has none to add."""
+
+    #: The methods on offer, the default first.
+    bound_methods: tuple[str, ...] = ("known",)
+    interval_methods: tuple[str, ...] = ("known",)
+
+    def __init__(self, model: Model, vector: np.ndarray) -> None:
+        self.model, self.vector = model, vector
+
+    def choose(self, method: str | None, offered: tuple[str, ...]) -> str:
+        """The method to use."""
+        if method is not None and method not in offered:
+            raise ValueError(
+                f"method={method!r} is not available here. Use one of {listing(offered)}."
+            )
+        return method or offered[0]
+
+    def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
+        """The estimate and its two bounds, on the target's link scale."""
+        return np.repeat(np.asarray(targets.values(self.model, target, self.vector[None])), 3)
+
+    def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
+        """The median of a case and the two ends of its prediction interval."""
+        return np.array(targets.quantiles(self.model, case, self.vector, self.probabilities(level)))
+
+    @staticmethod
+    def probabilities(level: Level) -> np.ndarray:
+        """The probabilities of the median and of the two ends."""
+        return np.array([0.5, level.tail, 1 - level.tail])
+
+    def prepare(self, method: str) -> dict[str, Any]:
+        """Do the work that all cases share, and say what the output should record of it."""
+        return {}
+
+    def plausible(self) -> "Uncertainty":
+        """An uncertainty whose default intervals cost little: for plots, and for unit effects."""
+        return self
+
+
+class Draws(Uncertainty):
+    """Uncertainty given by draws of the parameters."""
+
+    bound_methods = ("posterior",)
+    interval_methods = ("posterior predictive",)
+    #: Dear laws use this many draws, evenly thinned.
+    THINNED = 1024
+
+    def __init__(self, model: Model, vectors: np.ndarray, name: str | None = None) -> None:
+        super().__init__(model, np.median(vectors, axis=0))
+        self.vectors = vectors
+        self.thinned = vectors[
+            np.linspace(0, len(vectors) - 1, min(self.THINNED, len(vectors))).astype(int)
+        ]
+        if name:
+            self.bound_methods = self.interval_methods = (name,)
+
+    def values(self, target: Target) -> np.ndarray:
+        """The target at each draw, on its link scale."""
+        return np.asarray(
+            targets.values(self.model, target, self.thinned if target.costly else self.vectors)
+        )
+
+    def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
+        # A finite stand-in keeps interpolation next to an infinite draw from giving NaN.
+        found = np.quantile(np.clip(self.values(target), -1e300, 1e300), self.probabilities(level))
+        return np.where(np.abs(found) > 1e280, np.copysign(np.inf, found), found)
+
+    def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
+        vectors = self.thinned if case.costly else self.vectors
+        return np.array(
+            targets.mixture_quantiles(self.model, case, vectors, self.probabilities(level))
+        )
