@@ -1,8 +1,10 @@
 """Set-up shared by the tests and the examples in docstrings."""
 
 import os
+import sys
 from pathlib import Path
 
+import jax
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -11,11 +13,18 @@ import pytest
 import wearout as wo
 
 matplotlib.use("Agg")
+# Compiling is most of the suite's time, and the workers and later runs can share it.
+_CACHE = os.environ.get("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parent / ".jax_cache"))
+jax.config.update("jax_compilation_cache_dir", _CACHE)
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 @pytest.fixture(autouse=True)
 def _docstring_names(doctest_namespace):
     doctest_namespace.update(wo=wo, np=np)
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @pytest.fixture(scope="session")

@@ -179,20 +179,27 @@ class DegradationModel(Model):
         values = now.value + self.forward * self.resolution * gauge.POSITIONS
         return Mixed(jax.vmap(lambda value: law(now.replace(value=value)))(values), log_weights)
 
-    def draw_steps(self, rows: Rows, p: Values, normals: Array) -> Rows:
-        """One unit's steps, simulated from its first reading with two normal draws for each."""
+    def draw_change(self, key: Array, step: Step, p: Values) -> Array:
+        """A random change over one step, by inversion."""
+        return self.quantile(jax.random.uniform(key, minval=1e-16), step, p)
+
+    def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
+        """One unit's steps, simulated from its first reading."""
         size, first = len(rows.start), rows.before[0]
-        true = first
+        keys, true = jax.random.split(key, size + 1), first
         if self.resolution is not None:
-            true += self.resolution * (jax.scipy.special.ndtr(normals[1, 0]) - 0.5)
+            true += self.resolution * (jax.random.uniform(keys[-1]) - 0.5)
 
         def one_step(value: Array, row: Any) -> tuple[Array, Array]:
-            start, end, normal, own = row
-            change = self.quantile(jax.scipy.special.ndtr(normal), Step(start, end, value), own)
+            start, end, own_key, own = row
+            change = self.draw_change(own_key, Step(start, end, value), own)
+            if self.monotone:
+                # A change too small to show in the sum would be a step that the model refuses.
+                change = jnp.maximum(change, 1e-15 * (jnp.abs(value) + self.sizes["value"]))
             return (value + self.forward * change,) * 2
 
         each = jax.tree.map(lambda value: jnp.broadcast_to(value, (size,)), p)
-        values = lax.scan(one_step, true, (rows.start, rows.end, normals[0], each))[1]
+        values = lax.scan(one_step, true, (rows.start, rows.end, keys[:-1], each))[1]
         if self.resolution is not None:
             values = first + self.resolution * jnp.round((values - first) / self.resolution)
         return with_values(rows, values)
@@ -280,3 +287,10 @@ def step_cells(data: Paths) -> tuple[np.ndarray, np.ndarray]:
 def with_values(rows: Rows, values: Array) -> Rows:
     """One unit's steps, ending at these values."""
     return rows.replace(before=jnp.concatenate([rows.before[:1], values[:-1]]), after=values)
+
+
+def have_one_design(rows: Rows, *fields: np.ndarray) -> bool:
+    """Whether each unit's steps are, in these fields, the first ones of the longest unit."""
+    real = rows.weight > 0
+    longest = int(real.sum(axis=1).argmax())
+    return all((field == field[longest])[real].all() for field in fields)

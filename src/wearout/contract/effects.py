@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from wearout.numerics import newton, quadrature
 _NODES = {1: 21, 2: 9, 3: 5, 4: 4}
 MOST_EFFECTS = max(_NODES)
 
-UnitLikelihood = Callable[[Array], Array]
+UnitLikelihood = Callable[[Any], Array]
 
 
 def correlation_name(first: str, second: str) -> str:
@@ -41,7 +42,7 @@ def correlate(names: Sequence[str], theta: Mapping[str, Array], scores: Array) -
     """Correlated standard normal effects from independent ones, which lie on the first axis."""
     effects = {}
     for row, name in enumerate(names):
-        total, left = 0.0, 1.0
+        total, left = jnp.zeros(()), jnp.ones(())
         for column in range(row):
             r = theta[correlation_name(names[column], name)]
             total = total + left * r * scores[column]
@@ -91,7 +92,7 @@ def peak(log_likelihood: UnitLikelihood, size: int) -> tuple[Array, Array]:
     return best.position, (axes / jnp.sqrt(jnp.maximum(curvature, 0.25))) @ axes.T
 
 
-def _weigh(log_likelihood: UnitLikelihood, rule: Array, log_weights: Array) -> tuple[Array, Array]:
+def _weigh(log_likelihood: UnitLikelihood, rule: Any, log_weights: Any) -> tuple[Array, Array]:
     mode, root = peak(log_likelihood, rule.shape[1])
     nodes = mode + rule @ root
     change = ((rule**2).sum(1) - (nodes**2).sum(1)) / 2 + jnp.linalg.slogdet(root)[1]

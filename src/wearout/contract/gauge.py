@@ -23,7 +23,7 @@ _IMPOSSIBLE = -1e30
 
 
 def filter_readings(
-    tails: Tails, change: Array, weight: Array, resolution: Array
+    tails: Tails, change: Array, weight: Array, resolution: Any
 ) -> tuple[Array, Array]:
     """The log density of each reading given those before, and the log weights of `POSITIONS`."""
     nodes, shares = quadrature.unit_interval(3)

@@ -209,7 +209,7 @@ class FailureCase(Case):
 
     def law(self, model: IntensityModel, theta: Theta) -> Law:
         def given(scores: Any) -> Law:
-            p, exposure = model.resolve(theta, self.x, scores), 0.0
+            p, exposure = model.resolve(theta, self.x, scores), jnp.zeros(())
             if self.history is not None:
                 rows = self.history
                 load = model.load(rows.count, model.resolve(theta, rows.x, scores))

@@ -10,6 +10,7 @@ from jax import Array, lax
 from wearout.contract.model import Rows, Theta
 from wearout.data import Events
 from wearout.errors import DataError
+from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import bucket, rectangle
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ class EventSimulator:
         return Events(table, **names)  # type: ignore[arg-type]
 
 
-@jax.jit
+@compiled
 def _waits(model: "IntensityModel", theta: Theta, x: Any, hazards: Array, scores: Array) -> Array:
     from wearout.contract.intensity import Spell
 

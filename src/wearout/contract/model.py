@@ -17,7 +17,7 @@ from wearout.data import Data, Events, Lifetimes, Paths, columns
 from wearout.data.table import Table
 from wearout.errors import FitError, listing, suggestion
 from wearout.numerics.padding import bucket
-from wearout.numerics.tree import Node, Record
+from wearout.numerics.tree import Node, Record, index
 
 # Data are immutable, so they can be an argument of a user's jitted function.
 for _kind in (Lifetimes, Paths, Events):
@@ -84,7 +84,7 @@ class Model(Node):
         super().__init_subclass__()
         slots = [
             inspect.Parameter(p.name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=p.default)
-            for p in declared_by(cls)
+            for p in declared_by(cls)  # type: ignore[arg-type]
         ]
         # help() and completion then show the slots, unless the class has its own constructor.
         cls.__signature__ = inspect.Signature(slots) if cls.__init__ is Model.__init__ else None  # type: ignore[attr-defined]
@@ -108,7 +108,7 @@ class Model(Node):
 
     def declare(self) -> tuple[Parameter, ...]:
         """The parameters: by default, those among the class attributes."""
-        return declared_by(type(self))
+        return declared_by(type(self))  # type: ignore[arg-type]
 
     def read(self, **inputs: Any) -> None:
         """In a constructor: set the `inputs`, each the name of a column or a number."""
@@ -164,6 +164,10 @@ class Model(Node):
 
     def closed_form_effects(self) -> tuple[str, ...]:
         """The parameters whose unit effects `log_terms` integrates out itself."""
+        return ()
+
+    def common_fields(self, rows: Rows) -> tuple[str, ...]:
+        """The fields in which all units agree with the longest. Work on them is done only once."""
         return ()
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
@@ -371,7 +375,9 @@ class Model(Node):
             given = self.unit_likelihood(theta, unit)
             return effects.integrate(given, size) if size else given(None)
 
-        return jax.vmap(marginal)(rows)
+        common = {name: getattr(rows, name) for name in self.common_fields(rows)}
+        common = index(common, jnp.argmax(rows.weight.sum(axis=1)))
+        return jax.vmap(lambda unit: marginal(unit.replace(**common)))(rows)
 
     def total(self, theta: Theta, rows: Rows) -> Array:
         """The log-likelihood: the one function that every back end runs."""

@@ -142,7 +142,7 @@ def scatter(units: str = "1", **details: Unpack[Details]) -> Any:
 
 
 @cache
-def declared_by(cls: type) -> tuple[Parameter, ...]:
+def declared_by(cls: Any) -> tuple[Parameter, ...]:
     """The parameters that a class and its bases declare, the class's own first."""
     seen: dict[str, Any] = {}
     for base in cls.__mro__:

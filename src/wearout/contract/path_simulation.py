@@ -8,6 +8,7 @@ from jax import Array
 
 from wearout.contract.model import Rows, Theta
 from wearout.data import Paths
+from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import rectangle
 from wearout.numerics.tree import to_numpy
 
@@ -26,10 +27,9 @@ class PathSimulator:
 
     def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
         """Replicates, along a new first axis."""
-        units, steps = self.rows.weight.shape
+        units = len(self.rows.weight)
         scores = rng.standard_normal((count, units, len(self.model.integrated_slots)))
-        normals = rng.standard_normal((count, units, 2, steps))
-        drawn = to_numpy(_draw(self.model, theta, self.rows, scores, normals))
+        drawn = to_numpy(_draw(self.model, theta, self.rows, scores, rng.integers(2**32)))
         going = np.isfinite(drawn.after) & np.isfinite(drawn.end)
         if self.limit is not None:
             going &= self.like.direction * (drawn.before - self.limit) <= 0
@@ -76,11 +76,12 @@ def _planned(data: Paths) -> tuple[Paths, float | None]:
     return Paths(table, **data.names), data.direction * limit  # type: ignore[arg-type]
 
 
-@jax.jit
-def _draw(model: Any, theta: Theta, rows: Rows, scores: Array, normals: Array) -> Rows:
-    def unit(steps: Rows, own: Array, draws: Array) -> Rows:
+@compiled
+def _draw(model: Any, theta: Theta, rows: Rows, scores: Array, seed: Array) -> Rows:
+    def unit(steps: Rows, own: Array, key: Array) -> Rows:
         return model.draw_steps(
-            steps, model.resolve(theta, steps.x, own if len(own) else None), draws
+            steps, model.resolve(theta, steps.x, own if len(own) else None), key
         )
 
-    return jax.vmap(lambda own, draws: jax.vmap(unit)(rows, own, draws))(scores, normals)
+    keys = jax.random.split(jax.random.key(seed), scores.shape[:2])
+    return jax.vmap(lambda own, key: jax.vmap(unit)(rows, own, key))(scores, keys)

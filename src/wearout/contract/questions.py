@@ -12,7 +12,6 @@ import pandas as pd
 from wearout.contract import effects
 from wearout.contract.laws import Law, Linked, Mixed
 from wearout.contract.model import Model, Rows, Theta
-from wearout.data.histories import Histories
 from wearout.data.table import Table, as_column
 from wearout.errors import DataError, listing, suggestion
 from wearout.numerics.tree import Record
@@ -140,7 +139,7 @@ def histories(data: Any, unit: Any, given: Any, kind: type) -> tuple[Any, np.nda
         raise TypeError(f"given= takes wo.{kind.__name__}, not {type(given).__name__}.")
     if given is None and unit is None:
         return None, np.zeros(1, int), Axis("unit")
-    source: Histories | None = data if given is None else given
+    source: Any = data if given is None else given
     if source is None:
         raise DataError("unit= continues a fitted unit, and this result has no data. Use given=.")
     if unit is None:

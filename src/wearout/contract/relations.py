@@ -121,7 +121,7 @@ class Relation(Factor):
 
     def coefficients(self) -> tuple[Parameter, ...]:
         """The coefficients, under their short names."""
-        return declared_by(type(self))
+        return declared_by(type(self))  # type: ignore[arg-type]
 
     def encode(self, table: Table) -> np.ndarray:
         """The covariate of each row as numbers, validated."""

@@ -65,9 +65,8 @@ def refit(
     with progress_bar(count, "bootstrap", progress) as bar:
         while len(vectors) < count:
             batch = simulator.draw(theta, rng, chunk)
-            vectors += in_threads(
-                lambda k, b=batch: one(index(b, k)), range(min(chunk, count - len(vectors)))
-            )  # type: ignore[misc]
+            wanted = min(chunk, count - len(vectors))
+            vectors += in_threads(one, [index(batch, k) for k in range(wanted)])
     found = np.array([vector is not None for vector in vectors])
     if found.mean() < 0.5:
         raise FitError(

@@ -145,14 +145,20 @@ def not_finite(model: Model, data: Data, vector: np.ndarray) -> FitError:
     bad = np.flatnonzero(~np.isfinite(np.asarray(jax.jit(Model.pointwise)(model, theta, rows))))
     pieces = model.pieces(data)
     if len(bad) == 0 or bad[0] >= len(pieces.labels):
-        cause = "has derivatives that are not finite. If the model is your own, give both arms of each jnp.where harmless arguments"
+        cause = (
+            "has derivatives that are not finite. If the model is your own, give both arms of "
+            "each jnp.where harmless arguments"
+        )
     else:
         where = (
             data.table.locate(bad[0])
             if isinstance(data, Lifetimes) and pieces.name == "row"
             else f"unit {listing(pieces.labels[bad[:1]].tolist())}"
         )
-        cause = f"is not finite for {where}. Check that the model allows these data and that its parameters declare their units"
+        cause = (
+            f"is not finite for {where}. Check that the model allows these data and that its "
+            "parameters declare their units"
+        )
     shown = ", ".join(f"{name} = {theta[name]:.4g}" for name in model.parameters)
     return FitError(
         f"At every start tried, such as {shown}, the log-likelihood of {model!r} {cause}."

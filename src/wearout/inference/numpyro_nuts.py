@@ -13,6 +13,7 @@ from wearout.inference.chains import Chains, Settings
 from wearout.inference.priors import Density
 from wearout.inference.whitening import Frame
 from wearout.inference.workers import in_threads
+from wearout.numerics.compiling import compiled
 from wearout.progress import progress_bar
 
 # Chains advance in blocks: the progress bar moves, Ctrl-C works, and any length shares the code.
@@ -34,7 +35,7 @@ def _kernel(
     return state, step
 
 
-@partial(jax.jit, static_argnames="warmup")
+@partial(compiled, static="warmup")
 def _begin(start: ParamInfo, seed: Array, warmup: int) -> Any:
     # The start comes with its cost and gradient, so the density itself is not needed yet.
     state = _kernel(None, None, start, jax.random.key(seed), 0.8, warmup)[0]  # type: ignore[arg-type]
@@ -43,7 +44,7 @@ def _begin(start: ParamInfo, seed: Array, warmup: int) -> Any:
     )
 
 
-@partial(jax.jit, static_argnames="warmup")
+@partial(compiled, static="warmup")
 def _advance(density: Density, frame: Frame, state: Any, target: Any, warmup: int) -> Any:
     start = ParamInfo(state.z, state.potential_energy, state.z_grad)
     step = _kernel(density, frame, start, state.rng_key, target, warmup)[1]

@@ -14,6 +14,7 @@ from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Above
 from wearout.errors import suggestion
 from wearout.inference.surface import as_vector
+from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import Node
 
 
@@ -124,11 +125,13 @@ class Prior(Node):
                 continue
             others = [other.name for other, moved in zip(free, moves[k], strict=True) if moved]
             follows = f", placed by {' and '.join(others)}" if others else ""
-            found[c.name] = f"{c.range.prior_text(*frames[k], c.spread)} (default{follows})"
+            found[c.name] = (
+                f"{c.range.prior_text(frames[k, 0], frames[k, 1], c.spread)} (default{follows})"
+            )
         return found
 
 
-@jax.jit
+@compiled
 def _frames(prior: Prior, z: Array) -> tuple[Array, Array]:
     def frames(at: Array) -> Array:
         found = prior.evaluate(at)[2]
@@ -165,13 +168,13 @@ class Density(Node):
         return jnp.where(jnp.isfinite(cost), cost, jnp.inf)
 
 
-@jax.jit
+@compiled
 def cost_and_gradient(density: Density, z: Array) -> Array:
     """The cost followed by its gradient."""
     return jnp.append(*jax.value_and_grad(density.cost)(z))
 
 
-@jax.jit
+@compiled
 def vectors_of(prior: Prior, points: Array) -> tuple[Array, Array]:
     """The parameter vector at each point, and the log prior of each of its coordinates."""
 

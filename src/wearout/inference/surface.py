@@ -10,6 +10,7 @@ from jax import Array
 from wearout.contract import Model, Rows, Theta
 from wearout.contract.coordinates import to_point, to_theta
 from wearout.numerics import newton
+from wearout.numerics.compiling import compiled
 
 MAX_STEPS = 200
 
@@ -55,7 +56,7 @@ class Spot(NamedTuple):
         )
 
 
-@jax.jit
+@compiled
 def descend(model: Model, rows: Rows, start: Array, max_steps: Any) -> Array:
     """Run Newton's method. One array comes back, because each one costs a transfer."""
 
@@ -104,4 +105,4 @@ def starting_points(
     return [np.where(np.isfinite(point), point, 0.0) for point in points]
 
 
-_to_point = jax.jit(to_point, static_argnums=2)
+_to_point = compiled(to_point, static="closed")

@@ -15,6 +15,7 @@ from wearout.contract.laws import Law, Mixed
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
 from wearout.inference.surface import as_theta, as_vector
+from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import Node
 
 _BATCH = 64
@@ -68,7 +69,7 @@ class Named(Target):
 class Property(Target):
     """The quantile, mean, hazard, CDF or survival of one case of a forecast."""
 
-    def __init__(self, case: Case, kind: str, x: float, allowed: Range) -> None:
+    def __init__(self, case: Case, kind: str, x: Any, allowed: Range) -> None:
         self.case, self.x, self.allowed = case, x, allowed
         # The two tails share their code, and differ only in how they are restored.
         self.kind = "tail" if kind in ("cdf", "survival") else kind
@@ -111,7 +112,7 @@ def _over(function: Callable[[Array], Any], vectors: Array, costly: bool) -> Any
     )
 
 
-@jax.jit
+@compiled
 def values(model: Model, target: Target, vectors: Array) -> Array:
     """The target at each parameter vector."""
     return _over(
@@ -119,7 +120,7 @@ def values(model: Model, target: Target, vectors: Array) -> Array:
     )
 
 
-@jax.jit
+@compiled
 def value_and_slope(model: Model, target: Target, z: Array) -> Array:
     """The target followed by its gradient, at a point in the standard coordinates."""
     slope, value = jax.jacfwd(
@@ -128,7 +129,7 @@ def value_and_slope(model: Model, target: Target, z: Array) -> Array:
     return jnp.append(value, slope)
 
 
-@jax.jit
+@compiled
 def vectors_at(model: Model, points: Array) -> Array:
     """The parameter vector at each point."""
     return jax.vmap(lambda z: as_vector(model, to_theta(model, z)))(points)
@@ -138,13 +139,13 @@ def _laws(model: Model, case: Case, vectors: Array) -> Law:
     return _over(lambda vector: case.law(model, as_theta(model, vector)), vectors, case.costly)
 
 
-@jax.jit
+@compiled
 def quantiles(model: Model, case: Case, vector: Array, probabilities: Array) -> Array:
     """Quantiles of a case at one parameter vector."""
     return case.law(model, as_theta(model, vector)).quantile(probabilities)
 
 
-@jax.jit
+@compiled
 def tails(model: Model, case: Case, vectors: Array, x: Array) -> tuple[Array, Array]:
     """The log CDF and the log survival, as parameter vectors by points."""
     return _over(
@@ -152,7 +153,7 @@ def tails(model: Model, case: Case, vectors: Array, x: Array) -> tuple[Array, Ar
     )
 
 
-@jax.jit
+@compiled
 def mixture_quantiles(model: Model, case: Case, vectors: Array, probabilities: Array) -> Array:
     """Quantiles of the law averaged over parameter vectors."""
     even = jnp.full(len(vectors), -np.log(len(vectors)))

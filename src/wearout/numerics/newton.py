@@ -34,7 +34,7 @@ class _State(NamedTuple):
     step: Array
     promised: Array
     radius: Array
-    count: Array
+    passes: Array
     done: Array
 
 
@@ -53,7 +53,7 @@ def minimise(function: Callable[[Array], Array], start: Array, max_steps: ArrayL
         # Close to the end, rounding and quadrature hide the gain, but the gradient still leads.
         noise = jnp.where(state.promised < 1e-6, 1e-7 + 1e-13 * jnp.abs(trial.value), 0.0)
         ratio = (gain + noise) / state.promised
-        first = state.count == 0
+        first = state.passes == 0
         best = jax.tree.map(
             lambda new, old: jnp.where(first | (ratio > 1e-4), new, old), trial, state.best
         )
@@ -62,12 +62,12 @@ def minimise(function: Callable[[Array], Array], start: Array, max_steps: ArrayL
         radius = jnp.where(first, state.radius, jnp.where(ratio > 0.2, grown, length / 3))
         step, promised = _step(best, radius)
         settled = (promised < 1e-15) | (jnp.abs(step).max() < 1e-11) | (first & ~finite)
-        return _State(best, step, promised, radius, state.count + 1, settled)
+        return _State(best, step, promised, radius, state.passes + 1, settled)
 
     size, zero = len(start), jnp.zeros(())
     blank = Point(start, zero, jnp.zeros(size), jnp.zeros((size, size)))
     state = _State(blank, jnp.zeros(size), zero + 1, zero + 1, jnp.array(0), jnp.array(False))
-    return lax.while_loop(lambda s: ~s.done & (s.count <= max_steps), advance, state).best
+    return lax.while_loop(lambda s: ~s.done & (s.passes <= max_steps), advance, state).best
 
 
 def _step(point: Point, radius: Array) -> tuple[Array, Array]:

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 import xarray as xr
 from jax import Array, lax
@@ -13,6 +12,7 @@ from wearout.data import Lifetimes, Paths
 from wearout.errors import warn
 from wearout.inference.arviz_data import container
 from wearout.inference.surface import as_theta
+from wearout.numerics.compiling import compiled
 
 if TYPE_CHECKING:
     from wearout.results.posterior import Posterior
@@ -22,7 +22,7 @@ _MOST_VALUES = 250_000_000
 _DIMS = ("chain", "draw")
 
 
-@jax.jit
+@compiled
 def _pointwise(model: Model, rows: Rows, vectors: Array) -> Array:
     return lax.map(lambda vector: model.pointwise(as_theta(model, vector), rows), vectors)
 
@@ -43,7 +43,8 @@ def inference_data(posterior: "Posterior") -> Any:
     pieces = model.pieces(data)
     if pieces.counts.sum() * chains * draws > _MOST_VALUES:
         warn(
-            f"With {pieces.counts.sum():,.0f} units the pointwise log-likelihood is too large to keep, so az.loo cannot run."
+            f"With {pieces.counts.sum():,.0f} units the pointwise log-likelihood is too large to "
+            "keep, so az.loo cannot run."
         )
         return container(groups | {"observed_data": _observed(data, np.arange(len(data)), "row")})
     # A counted row stands for several units, and each is left out on its own.

@@ -119,7 +119,8 @@ class Posterior(Result):
         )
         facts = {
             "Data": repr(self.data).partition(": ")[2],
-            "Run": f"{settings.chains} chains of {settings.draws} draws, seed {settings.seed}, {self.divergences} divergences",
+            "Run": f"{settings.chains} chains of {settings.draws} draws, seed {settings.seed}, "
+            "{self.divergences} divergences",
             "Bounds": f"{100 * level:g}% credible, around the median",
         }
         sections = {

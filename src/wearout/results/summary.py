@@ -16,7 +16,7 @@ def number(value: Any, digits: int = 5) -> str:
         return str(value)
     if np.isnan(value):
         return ""
-    if 10**digits <= abs(value) < 1e9 or 1e4 <= abs(value) < 10**digits:
+    if 1e4 <= abs(float(value)) < 1e9:
         return f"{float(f'{value:.{digits}g}'):,.0f}"
     return f"{value:.{digits}g}"
 
@@ -87,4 +87,7 @@ class Summary:
         )
         table = f"<table><thead>{row('th', cells[0])}</thead><tbody>{body}</tbody></table>"
         # These classes keep a notebook from reading a $ in the user's text as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.title)}</b>{facts}</p>{table}{sections}</div>'
+        return (
+            '<div class="tex2jax_ignore '
+            f'mathjax_ignore"><p><b>{escape(self.title)}</b>{facts}</p>{table}{sections}</div>'
+        )

@@ -19,17 +19,18 @@ from wearout.contract import (
     real,
     scatter,
 )
+from wearout.contract.degradation import have_one_design
 from wearout.contract.laws import Law
 from wearout.contract.parameters import Parameter
 from wearout.contract.path_laws import Now
 from wearout.data import Paths
 from wearout.data.table import Table
 from wearout.errors import DataError
-from wearout.families.degradation import crack_steps, state_space
+from wearout.families.degradation import crack_steps
 from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
 from wearout.families.degradation.crack_laws import CrackLength, CrackPassage
 from wearout.families.degradation.geometry import Geometry, OwnGeometry
-from wearout.families.degradation.state_space import Belief
+from wearout.families.degradation.state_space import Belief, Filter
 
 
 class CrackGrowth(DegradationModel):
@@ -128,30 +129,36 @@ class CrackGrowth(DegradationModel):
         return ("rate", "exponent")
 
     def _complete(self, p: Values) -> Values:
-        return p.changed(error_variance=p.noise**2 + self.rounding**2 / 12)  # type: ignore[operator]
+        """Add ``error``, the standard deviation of noise and rounding together."""
+        variance = p.noise**2 + self.rounding**2 / 12  # type: ignore[operator]
+        return p.changed(error=jnp.sqrt(variance + (1e-12 * self.sizes["value"]) ** 2))
 
-    def _filter(self, rows: Rows, p: Values) -> crack_steps.Filtered:
-        return crack_steps.filter_steps(self.curve, rows, self._complete(p))
+    def _filter(self, rows: Rows, p: Values) -> Filter:
+        return crack_steps.filter_steps(self.curve, rows, self._complete(p))[0]
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        found = self._filter(rows, p)
-        return state_space.log_normal(found.surprise, found.variance) + found.log_jacobian
+        found, log_jacobian = crack_steps.filter_steps(self.curve, rows, self._complete(p))
+        return found.log_terms() + log_jacobian
+
+    def common_fields(self, rows: Rows) -> tuple[str, ...]:
+        return ("before", "after", "stretch", "ends", "x") if rows.common else ()
 
     def scores(self, rows: Rows, p: Values) -> Array:
-        found = self._filter(rows, p)
-        return (-1 if rows.by_value else 1) * found.surprise / jnp.sqrt(found.variance)
+        return -self._filter(rows, p).scores()
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
-        k, belief = self.closed_form_effects().index(name), self._filter(rows, p).belief
+        k, belief = self.closed_form_effects().index(name), self._filter(rows, p).belief()
         return belief.mean[k], belief.covariance[k, k]
 
-    def draw_steps(self, rows: Rows, p: Values, normals: Array) -> Rows:
-        return crack_steps.draw_steps(
-            self.curve, rows, self._complete(p), normals[0], self.rounding
-        )
+    def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
+        return crack_steps.draw_steps(self.curve, rows, self._complete(p), key, self.rounding)
 
     def _belief(self, now: Now) -> Belief:
-        return self._filter(now.steps, now.past).belief
+        belief = self._filter(now.steps, now.past).belief()
+        if now.steps.by_value:
+            return belief
+        # At a fixed time a crack is more often caught where it is slow.
+        return belief._replace(mean=belief.mean.at[2].add(jnp.ravel(now.past.wander)[-1]))
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         return CrackLength(self.curve, self._belief(now), time, now, self._complete(p))
@@ -170,9 +177,9 @@ class CrackGrowth(DegradationModel):
     def steps(self, data: Paths) -> Rows:
         rows = super().steps(data)
         # Cycles counted at close lengths need few quadrature nodes for each step.
-        return rows.replace(
-            nodes=2 if rows.by_value and (rows.after < 1.04 * rows.before).all() else 6
-        )
+        close = rows.by_value and (rows.after < 1.04 * rows.before).all()
+        common = rows.by_value and have_one_design(rows, rows.before, rows.after, *rows.x.values())
+        return rows.replace(nodes=2 if close else 5, common=bool(common))
 
     def prepare(self, rows: Rows) -> Rows:
         return _prepare(self, rows)
@@ -194,7 +201,8 @@ class CrackGrowth(DegradationModel):
                 data.value_name,
                 ~data.first & (np.diff(data.value, prepend=np.nan) <= 0),
                 lambda row: (
-                    f"the crack of {data.label(row)} does not grow, from {data.value[row - 1]:g} to {data.value[row]:g}{remedy}"
+                    f"the crack of {data.label(row)} does not grow, from {data.value[row - 1]:g} "
+                    f"to {data.value[row]:g}{remedy}"
                 ),
             )
 
@@ -249,8 +257,8 @@ class CrackGrowth(DegradationModel):
         }
 
     def starts(self, data: Paths) -> list[dict[str, float]]:
-        # Scatter with a long memory and unit effects can stand in for each other.
-        lengths = (0.1, 0.02, 0.5) if self.wanders else (0.1,)
+        # Scatter with a long memory and unit effects can stand in for each other in thin data.
+        lengths = (0.1, 0.02, 0.5) if self.wanders and len(data) < 2000 else (0.1,)
         return [{"wander_length": share * self.sizes["value"]} for share in lengths]
 
     def derived(self, theta: Theta) -> dict[str, Array]:
@@ -264,7 +272,7 @@ class CrackGrowth(DegradationModel):
     def __repr__(self) -> str:
         usual = {"rate": "PerUnit()", "exponent": "PerUnit()"}
         given = [f"{s.name}={s!r}" for s in self.slots if repr(s) != usual.get(s.name, "Free()")]
-        options = self.input_numbers | dict(self.input_columns)
+        options: dict[str, Any] = self.input_numbers | dict(self.input_columns)
         options |= {"geometry": self.curve.geometry, "resolution": self.rounding or None}
         given += [f"{name}={value!r}" for name, value in options.items() if value is not None]
         given += [] if self.curve.bends else ["bend=False"]

@@ -39,13 +39,9 @@ class Outlook(NamedTuple):
     def score(self, wait: Array) -> Array:
         """The normal score of the chance that the length is reached within ``wait``."""
         scale = wait * jnp.exp(-self.mean)
-        blend = Blend.of(
-            self.variance,
-            -self.error_mean / scale,
-            self.error_variance / scale**2,
-            self.covariance / scale,
-        )
-        return -blend.surprise(self.cycles / scale)[0] / jnp.sqrt(blend.variance)
+        blend = Blend.of(self.variance, self.error_variance / scale**2, self.covariance / scale)
+        mean = blend.mean - self.error_mean / scale
+        return (mean - blend.straighten(self.cycles / scale)[0]) / jnp.sqrt(blend.variance)
 
 
 def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Values) -> Outlook:
@@ -55,7 +51,7 @@ def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Valu
     cycles, lever = curve.cycles(curve.stretch(edges[:-1], edges[1:], p, 3), p)
     _, with_mean, of_mean = wander_terms(growth, p)
     reach = p.get("wander_length", 1.0)
-    remembered = with_mean * jnp.exp(-travelled / reach)
+    remembered = p.wander * with_mean * jnp.exp(-travelled / reach)
     loading = vector(-p.get("rate.sd", 0.0), -p.get("exponent.sd", 0.0) * lever, remembered, 0.0)
 
     own = cycles * jnp.exp(loading @ belief.mean)
@@ -65,18 +61,18 @@ def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Valu
     gaps = jnp.maximum(edges[:-1, None] - edges[1:], 0.0)
     ends = share * with_mean
     across = (np.tri(_PANELS, k=-1) * ends[:, None] * ends * jnp.exp(-gaps / reach)).sum()
-    wander = p.wander**2 * (2 * across + share**2 @ of_mean - from_state[2] ** 2)
+    wander = p.wander**2 * (2 * across + share**2 @ of_mean) - from_state[2] ** 2
     white = white_variance(1 / (share**2 / growth).sum(), p)
     variance = from_state @ belief.covariance @ from_state + wander + white
-    each = ((loading @ belief.covariance) * loading).sum(1) - (p.wander * remembered) ** 2
-    pace = jnp.exp(curve.log_pace(curve.places(start, p), p))
+    each = ((loading @ belief.covariance) * loading).sum(1) - remembered**2
+    blur = p.error * jnp.exp(curve.log_pace(curve.places(start, p), p))
     return Outlook(
         cycles=cycles.sum(),
         mean=jnp.log(own.sum() / cycles.sum()) + (share @ each - variance) / 2,
         variance=variance,
-        error_mean=pace * belief.mean[3],
-        error_variance=pace**2 * belief.covariance[3, 3],
-        covariance=pace * (belief.covariance[3] @ from_state),
+        error_mean=blur * belief.mean[3],
+        error_variance=blur**2 * belief.covariance[3, 3],
+        covariance=blur * (belief.covariance[3] @ from_state),
     )
 
 
@@ -116,6 +112,6 @@ class CrackLength(Law):
         ahead = outlook(curve, self.belief, start, end, p)
         ahead = ahead._replace(cycles=ahead.cycles * (length - start) / (end - start))
         if self.measured:
-            blur = jnp.exp(2 * curve.log_pace(curve.places(end, p), p)) * p.error_variance
+            blur = jnp.exp(2 * curve.log_pace(curve.places(end, p), p)) * p.error**2
             ahead = ahead._replace(error_variance=ahead.error_variance + blur)
         return ahead.score(self.wait)

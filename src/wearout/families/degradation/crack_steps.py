@@ -1,7 +1,7 @@
-"""Filter and simulate the steps of one crack, in either design."""
+"""The steps of one crack as a normal law, in either design, and their simulation."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,109 +12,104 @@ from wearout.contract import Rows, Values
 from wearout.contract.degradation import with_values
 from wearout.families.degradation import state_space
 from wearout.families.degradation.crack_curve import CrackCurve
-from wearout.families.degradation.crack_scatter import first_belief, pace_move, per_step, timed_step
-from wearout.families.degradation.state_space import Belief, Move
+from wearout.families.degradation.crack_scatter import Blend, pace_steps
+from wearout.families.degradation.state_space import Filter, Steps
 from wearout.numerics.padding import bucket
-from wearout.numerics.roots import increasing_root
 
-
-class Filtered(NamedTuple):
-    """The state after the last step, and the normal surprise of each step."""
-
-    belief: Belief
-    surprise: Array
-    variance: Array
-    #: From the density of the surprise to that of the reading.
-    log_jacobian: Array
+#: A crack read at fixed cycles is simulated on this many lengths for each reading.
+_SUBSTEPS = 6
 
 
 def prepare(curve: CrackCurve, rows: Rows, inputs: Mapping[str, Any]) -> Rows:
     """One unit's steps, with what the curve needs of their lengths."""
     return rows.replace(
         stretch=curve.stretch(rows.before, rows.after, inputs, rows.nodes),
-        at_before=curve.places(rows.before, inputs),
-        at_after=curve.places(rows.after, inputs),
+        ends=curve.places(jnp.stack([rows.before, rows.after]), inputs),
     )
 
 
-def _counted(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Move, Array]:
-    """For cycles counted at fixed lengths: the moves, and the mean log cycles of each step."""
+def _counted(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Steps, Array]:
+    """For cycles counted at fixed lengths: their law, and the mean log cycles of each step."""
     cycles, lever = curve.cycles(rows.stretch, p)
-    before, after = (
-        jnp.exp(curve.log_pace(end, p)) / cycles for end in (rows.at_before, rows.at_after)
-    )
-    moves, own = pace_move(rows.after - rows.before, lever, before, after, p)
-    return moves, jnp.log(cycles) - (own + (before**2 + after**2) * p.error_variance) / 2
+    before, after = jnp.exp(curve.log_pace(rows.ends, p)) / cycles
+    steps = pace_steps(rows.after - rows.before, lever, before, after, p)
+    return steps, jnp.log(cycles) - (steps.scatter + steps.before**2 + steps.after**2) / 2
 
 
-def filter_steps(curve: CrackCurve, rows: Rows, p: Values) -> Filtered:
-    """Each reading given those before, in time linear in their number."""
+def filter_steps(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Filter, Array]:
+    """The filter, and the log Jacobian from what it observes to each reading."""
     waits = rows.end - rows.start
     if rows.by_value:
-        moves, expected = _counted(curve, rows, p)
-        belief, innovations = state_space.filter_linear(
-            first_belief(p), moves, jnp.log(waits) - expected, rows.weight
-        )
-        return Filtered(belief, *innovations, -jnp.log(waits))
+        steps, expected = _counted(curve, rows, p)
+        return Filter(steps, jnp.log(waits) - expected, rows.weight), -jnp.log(waits)
 
-    def step(belief: Belief, row: Any) -> tuple[Belief, tuple[Array, ...]]:
-        covered, *conditions = row
-        move, blend, scale = timed_step(belief, *conditions)
-        surprise, log_slope = blend.surprise(covered / scale)
-        later = state_space.update(belief, move, -surprise, blend.variance)
-        return later, (surprise, blend.variance, log_slope - jnp.log(scale))
-
-    covered = curve.cycles(rows.stretch, p)[0]
-    lever = rows.at_before.log_drive - curve.pivot
-    steps = (
-        covered,
-        rows.before,
-        waits,
-        curve.log_pace(rows.at_before, p),
-        lever,
-        per_step(p, len(waits)),
+    # At fixed cycles the length of a step is the outcome. What weighs its scatter is predicted
+    # from the crack's speed so far instead, so that each reading has a density given those before.
+    covered, log_pace = curve.cycles(rows.stretch, p)[0], curve.log_pace(rows.ends, p)
+    pace, elapsed = jnp.exp(log_pace[0]), rows.start - rows.start[0]
+    doubt = waits[0] / 4 + 10 * pace * p.error
+    so_far = jnp.cumsum(covered) - covered
+    speed = (jnp.maximum(so_far, 0.0) + doubt) / (elapsed + doubt)
+    scale = waits * speed
+    straight = scale / (pace * rows.before)
+    relative = straight * jnp.exp(jnp.clip(p.exponent * jnp.log1p(straight) / 2, -1, 1))
+    gained = jnp.log1p(relative)
+    lever = rows.ends.log_drive[0] - curve.pivot + gained / 2
+    before = pace / scale
+    steps = pace_steps(
+        rows.before * relative, lever, before, before * jnp.exp(-p.exponent * gained), p
     )
-    belief, (surprise, variance, log_slope) = state_space.run(
-        step, first_belief(p), steps, rows.weight
-    )
-    # At a fixed time a crack is more often caught where it is slow.
-    belief = belief._replace(mean=belief.mean.at[2].add(jnp.ravel(p.wander)[-1] ** 2))
-    return Filtered(belief, surprise, variance, log_slope + curve.log_pace(rows.at_after, p))
+    unknown = (steps.first**2 + steps.second**2) * doubt / (elapsed + doubt)
+    blend = Blend.of(steps.scatter + unknown, steps.before**2 + steps.after**2)
+    log_ratio, log_slope = blend.straighten(covered / scale)
+    observed = blend.mean - steps.scatter / 2 - log_ratio - jnp.log(speed)
+    return Filter(steps, observed, rows.weight), log_slope + log_pace[1] - jnp.log(scale)
 
 
-def draw_steps(curve: CrackCurve, rows: Rows, p: Values, normals: Array, rounding: Any) -> Rows:
-    """One unit's steps, each drawn from the law that `filter_steps` gives it."""
+def _draw_waits(curve: CrackCurve, rows: Rows, p: Values, effects: Any, normals: Array) -> Array:
+    steps, expected = _counted(curve, prepare(curve, rows, p), p)
+    return jnp.exp(expected + state_space.draw(steps, effects, normals))
+
+
+def draw_steps(curve: CrackCurve, rows: Rows, p: Values, key: Array, rounding: Any) -> Rows:
+    """One unit's steps. At fixed cycles, a finely simulated crack is read through the gauge."""
+    size = len(rows.weight)
+    fine = size if rows.by_value else (_SUBSTEPS + 3) * size
+    normals = jax.random.normal(key, (fine + size + 3,))
+    effects = state_space.draw_effects(p.get("rate.corr.exponent", 0.0), normals[-2:])
     if rows.by_value:
-        moves, expected = _counted(curve, prepare(curve, rows, p), p)
-        waits = jnp.exp(expected + state_space.draw_linear(first_belief(p), moves, normals))
-        ends = rows.start[0] + jnp.cumsum(waits)
+        ends = rows.start[0] + jnp.cumsum(_draw_waits(curve, rows, p, effects, normals[:size]))
         return rows.replace(start=jnp.concatenate([rows.start[:1], ends[:-1]]), end=ends)
 
-    def step(state: tuple[Belief, Array], row: Any) -> tuple[tuple[Belief, Array], Array]:
-        (belief, length), (wait, normal, own) = state, row
+    # Lengths that the crack would reach on time without its scatter, then some for running early.
+    waits = (rows.end - rows.start) * rows.weight
+    planned = jnp.concatenate(
+        [jnp.repeat(waits / _SUBSTEPS, _SUBSTEPS), jnp.full(3 * size, waits.sum() / size / 2)]
+    )
+    source = np.minimum(np.arange(fine) // _SUBSTEPS, size - 1)
+    each = jax.tree.map(lambda value: jnp.broadcast_to(value, (size,))[source], p)
+    start = rows.before[0] + jnp.ravel(p.error)[0] * normals[-3]
+
+    def grow(length: Array, row: Any) -> tuple[Array, Array]:
+        wait, own = row
         here = curve.places(length, own)
-        move, blend, scale = timed_step(
-            belief, length, wait, curve.log_pace(here, own), here.log_drive - curve.pivot, own
+        lever = here.log_drive - curve.pivot
+        speed = (
+            own.get("rate.sd", 0.0) * effects[0] + own.get("exponent.sd", 0.0) * effects[1] * lever
         )
-        surprise = jnp.sqrt(blend.variance) * normal
+        growth = jnp.clip(
+            wait * jnp.exp(speed - curve.log_pace(here, own)), 1e-9 * length, length / 5
+        )
+        return (length + jnp.minimum(growth, (curve.longest(start) - length) / 2),) * 2
 
-        def excess(y: Array) -> Array:
-            end = jnp.minimum(length * jnp.exp(y / 8), curve.longest(length))
-            return curve.cycles(curve.stretch(length, end, own, rows.nodes), own)[
-                0
-            ] / scale - blend.ratio(surprise)
-
-        reached = length * jnp.exp(increasing_root(excess, jnp.zeros(())) / 8)
-        return (state_space.update(belief, move, -surprise, blend.variance), reached), reached
-
-    steps = (rows.end - rows.start, normals, per_step(p, len(normals)))
-    # The readings are rounded afterwards, so the filter must not add that error as well.
-    exact = steps[2].changed(error_variance=steps[2].noise ** 2)
-    start = first_belief(p)
-    lengths = lax.scan(step, (start, rows.before[0]), (*steps[:2], exact))[1]
-    grid = jnp.where(rounding > 0, rounding, 1.0)
-    lengths = jnp.where(rounding > 0, grid * jnp.round(lengths / grid), lengths)
-    return with_values(rows, jnp.where(lengths > 0, lengths, jnp.nan))
+    lengths = jnp.append(start, lax.scan(grow, start, (planned, each))[1])
+    grid = Rows(before=lengths[:-1], after=lengths[1:], nodes=2)
+    taken = _draw_waits(curve, grid, each.changed(error=0.0), effects, normals[:fine])
+    times = rows.start[0] + jnp.append(0.0, jnp.cumsum(jnp.nan_to_num(taken, nan=0.0)))
+    read = jnp.interp(rows.end, times, lengths, right=jnp.nan) + p.noise * normals[fine:-3]
+    step = jnp.where(rounding > 0, rounding, 1.0)
+    read = jnp.where(rounding > 0, step * jnp.round(read / step), read)
+    return with_values(rows, jnp.where((read > 0) & (read < curve.longest(start)), read, jnp.nan))
 
 
 def log_drives(curve: CrackCurve, lengths: np.ndarray, inputs: Mapping[str, Any]) -> np.ndarray:

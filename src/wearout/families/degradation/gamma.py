@@ -10,7 +10,6 @@ from jax.scipy.special import gammaln
 from wearout.contract import Rows, Step, Values, positive, scatter
 from wearout.contract.laws import Law
 from wearout.contract.path_laws import MonotonePassage, Now, ValueLaw
-from wearout.contract.tails import Span, quantile_from
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
 from wearout.numerics.special import log1prel, log_beta_tails, log_gamma_tails
 
@@ -74,14 +73,14 @@ class GammaProcess(ClockedProcess):
         mixing = _log_rising(shape, variance) - shape * jnp.log1p(variance * wear)
         return terms.at[0].add(mixing + wear * (1 - log1prel(variance * wear)))
 
-    def _given(self, shape: Array, wear: Array, p: Values) -> Values:
+    def _given(self, totals: list[Array], p: Values) -> Values:
         """The parameters of a unit whose steps so far add up to this shape and wear."""
-        prior = 1 / (p.frailty**2 + 1e-6)
+        (shape, wear), prior = totals, 1 / (p.frailty**2 + 1e-6)
         return p.changed(rate=p.rate * (prior + shape) / (prior + wear), factor_shape=prior + shape)
 
     def _now(self, now: Now, p: Values) -> Values:
         return self._given(
-            *(now.steps.weight @ each for each in self._totals(now.steps, now.past)), p
+            [now.steps.weight @ each for each in self._totals(now.steps, now.past)], p
         )
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
@@ -96,18 +95,18 @@ class GammaProcess(ClockedProcess):
 
     def scores(self, rows: Rows, p: Values) -> Array:
         if self._frail:
-            p = self._given(*(jnp.cumsum(each) - each for each in self._totals(rows, p)), p)
+            p = self._given([jnp.cumsum(each) - each for each in self._totals(rows, p)], p)
         return super().scores(rows, p)
 
-    def draw_steps(self, rows: Rows, p: Values, normals: Array) -> Rows:
+    def draw_change(self, key: Array, step: Step, p: Values) -> Array:
+        return jax.random.gamma(key, p.shape * self.clock(step, p)) / p.rate
+
+    def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
         if self._frail:
-            size = 1 / (p.frailty**2 + 1e-6)
-            odds = jax.scipy.special.logit(jax.scipy.special.ndtr(normals[1, 0]))
-            factor = quantile_from(
-                lambda f: log_gamma_tails(size, size * f), odds, Span(0.0, 1.0), True
-            )
-            p = p.changed(rate=p.rate * factor)
-        return super().draw_steps(rows, p, normals)
+            key, own = jax.random.split(key)
+            size = 1 / (p.frailty**2 + 1e-12)
+            p = p.changed(rate=p.rate * jax.random.gamma(own, size) / size)
+        return super().draw_steps(rows, p, key)
 
 
 def _log_rising(count: Array, variance: Array) -> Array:

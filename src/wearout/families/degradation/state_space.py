@@ -1,57 +1,155 @@
-"""A Kalman filter for the steps of one path, in time linear in their number.
+"""The normal law of the steps of one path, evaluated in time linear in their number.
 
-The state holds what a unit carries from step to step: its own effects, the scatter that is
-correlated along the path, and the error of its last reading.
+A step is the sum of the unit's own effects, scatter with a fading memory, scatter with none, and
+the errors of the readings at its two ends. A Kalman filter carries the memory and the last error;
+the effects ride through it as regressors. Its gains do not depend on what was read, so units that
+share a design share them.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from wearout.numerics.recurrence import State, delayed, recurrence
+
+
+class Steps(NamedTuple):
+    """How each step depends on standard normal parts. All but ``linked`` run over the steps."""
+
+    #: The loadings of the unit's two effects, and the correlation of the effects.
+    first: Any
+    second: Any
+    linked: Any
+    #: The covariance with the memory at either end, and the memory's correlation across the step.
+    memory: Any
+    decay: Any
+    #: The loadings of the errors of the readings at the start and at the end.
+    before: Any
+    after: Any
+    #: The variance of the two kinds of scatter together.
+    scatter: Any
+
 
 class Belief(NamedTuple):
-    """The normal law of the state."""
+    """The normal law of the two effects, the memory and the last reading's error."""
 
     mean: Array
     covariance: Array
 
 
-class Move(NamedTuple):
-    """One step. Its observation is ``loading @ state`` plus a noise of variance ``variance``.
+class Filter:
+    """The filter for one unit's steps, with the observed departures from their means."""
 
-    Each part of the state is then multiplied by ``decay`` and gets a noise of its own, of variance
-    ``renewal``, whose covariance with the observation's noise is ``shared``.
-    """
+    def __init__(self, steps: Steps, observed: Array, weight: Array) -> None:
+        self.linked, self.weight = steps.linked, weight
+        s = Steps(*(part + jnp.zeros(len(weight)) for part in steps))
+        self.variance, gains, self.explained = _gains(s)
 
-    loading: Array
-    variance: Array
-    decay: Array
-    renewal: Array
-    shared: Array
+        def whiten(column: Array) -> tuple[Array, State]:
+            row = (column, s.memory, s.before, s.decay, *gains)
+            state = recurrence(_learn, 2, row)
+            return _surprise(delayed(state), row), state
+
+        self.surprise, self.state = whiten(observed)
+        self.loadings, self.loading_states = jax.vmap(whiten)(jnp.stack([s.first, s.second]))
+
+    def _effects(self, total: Any) -> tuple[tuple[Array, ...], tuple[Array, ...], Array]:
+        """The effects' mean and covariance, and the log-likelihood that they add."""
+        (one, two), r = self.loadings, self.linked
+        a, b, c = (total(x * y / self.variance) for x, y in ((one, one), (one, two), (two, two)))
+        p, q = (total(x * self.surprise / self.variance) for x in (one, two))
+        # Written so that nothing is inverted, because the correlation may be exactly 1.
+        slack = 1 - r**2
+        size = 1 + a + c + 2 * r * b + slack * (a * c - b**2)
+        v1, v12, v2 = (1 + slack * c) / size, (r - slack * b) / size, (1 + slack * a) / size
+        m1, m2 = v1 * p + v12 * q, v12 * p + v2 * q
+        return (m1, m2), (v1, v12, v2), (m1 * p + m2 * q - jnp.log(size)) / 2
+
+    def _sum(self, values: Array) -> Array:
+        return jnp.sum(values * self.weight)
+
+    def log_terms(self) -> Array:
+        """Terms that add up to the log density. The first holds the effects' share."""
+        shared = jnp.where(jnp.arange(len(self.weight)) == 0, self._effects(self._sum)[2], 0.0)
+        return log_normal(self.surprise, self.variance) + shared
+
+    def scores(self) -> Array:
+        """Each step as a standard normal score, given the steps before it."""
+        (m1, m2), (v1, v12, v2), _ = self._effects(lambda x: jnp.append(0.0, jnp.cumsum(x)[:-1]))
+        one, two = self.loadings
+        variance = self.variance + v1 * one**2 + 2 * v12 * one * two + v2 * two**2
+        return (self.surprise - m1 * one - m2 * two) / jnp.sqrt(variance)
+
+    def belief(self) -> Belief:
+        """The state after the last step."""
+        last = jnp.arange(1, len(self.weight) + 1) == self.weight.sum()
+        own, loaded, explained = (
+            jnp.where(last, jnp.stack(part), 0.0).sum(-1)
+            for part in (self.state, self.loading_states, self.explained)
+        )
+        mean, (v1, v12, v2), _ = self._effects(self._sum)
+        through = jnp.concatenate([jnp.eye(2), -loaded])
+        left = jnp.eye(2) - explained[jnp.array([[0, 1], [1, 2]])]
+        covariance = through @ jnp.array([[v1, v12], [v12, v2]]) @ through.T
+        return Belief(
+            through @ jnp.stack(mean) + jnp.pad(own, (2, 0)), covariance + jnp.pad(left, (2, 0))
+        )
 
 
-def vector(*parts: Any) -> Array:
-    """Scalars, or arrays over steps, as the parts of a state."""
-    return jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(part, float) for part in parts)), axis=-1)
+def _surprise(state: State, row: Any) -> Array:
+    value, memory, before, *_ = row
+    return value - memory * state[0] - before * state[1]
 
 
-def predict(belief: Belief, move: Move) -> tuple[Array, Array]:
-    """The mean and the variance of the next observation."""
-    spread = (belief.covariance * move.loading).sum(-1)
-    return (move.loading * belief.mean).sum(), (move.loading * spread).sum() + move.variance
+def _learn(state: State, row: Any) -> State:
+    """The mean of the memory and of the error after a step."""
+    decay, to_memory, to_error = row[3:]
+    surprise = _surprise(state, row)
+    return decay * state[0] + to_memory * surprise, to_error * surprise
 
 
-def update(belief: Belief, move: Move, surprise: Array, variance: Array) -> Belief:
-    """The state after an observation that exceeded its mean by ``surprise``."""
-    cross = move.decay * (belief.covariance * move.loading).sum(-1) + move.shared
-    kept = belief.covariance * move.decay * move.decay[:, None] + jnp.diag(move.renewal)
-    return Belief(
-        move.decay * belief.mean + cross * (surprise / variance),
-        kept - cross * (cross / variance)[:, None],
-    )
+def _foresee(known: State, row: Any) -> tuple[Array, Array]:
+    """The variance of the next surprise, and its covariance with the memory after it."""
+    memory, decay, before, _, total = row
+    of_memory = known[0] * memory + known[1] * before
+    of_error = known[1] * memory + known[2] * before
+    return total - memory * of_memory - before * of_error, memory - decay * of_memory
+
+
+def _explain(known: State, row: Any) -> State:
+    """How much of the state's two variances and their covariance the steps so far explain."""
+    (variance, fresh), decay, after = _foresee(known, row), row[1], row[3]
+    return decay**2 * known[0] + fresh**2 / variance, fresh * after / variance, after**2 / variance
+
+
+def _gains(s: Steps) -> tuple[Array, tuple[Array, Array], State]:
+    """Each surprise's variance, its gains, and what is explained after it."""
+    row = (s.memory, s.decay, s.before, s.after, s.scatter + s.before**2 + s.after**2)
+    explained = recurrence(_explain, 3, row)
+    variance, fresh = _foresee(delayed(explained), row)
+    return variance, (fresh / variance, s.after / variance), explained
+
+
+def draw_effects(linked: Any, normals: Array) -> tuple[Array, Array]:
+    """The two correlated effects, from two independent normal draws."""
+    return normals[0], linked * normals[0] + jnp.sqrt(jnp.maximum(1 - linked**2, 0.0)) * normals[1]
+
+
+def draw(steps: Steps, effects: tuple[Array, Array], normals: Array) -> Array:
+    """The departures of a unit's steps from their means, from a normal draw for each."""
+    s = Steps(*(part + jnp.zeros(len(normals)) for part in steps))
+    variance, gains, _ = _gains(s)
+
+    def step(state: Any, row: Any) -> tuple[Any, Array]:
+        surprise, memory, before, decay, (to_memory, to_error) = row
+        later = decay * state[0] + to_memory * surprise, to_error * surprise
+        return later, surprise + memory * state[0] + before * state[1]
+
+    surprises = jnp.sqrt(jnp.maximum(variance, 0.0)) * normals
+    own = lax.scan(step, (0.0, 0.0), (surprises, s.memory, s.before, s.decay, gains))[1]
+    return own + s.first * effects[0] + s.second * effects[1]
 
 
 def log_normal(surprise: Array, variance: Array) -> Array:
@@ -59,34 +157,6 @@ def log_normal(surprise: Array, variance: Array) -> Array:
     return -(surprise**2 / variance + jnp.log(2 * jnp.pi * variance)) / 2
 
 
-def run(
-    step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any, weight: Array
-) -> tuple[Any, Any]:
-    """Scan the steps of a unit, passing over the padding."""
-
-    def masked(state: Any, row: Any) -> tuple[Any, Any]:
-        later, output = step(state, row[0])
-        return jax.tree.map(lambda new, old: jnp.where(row[1] > 0, new, old), later, state), output
-
-    return lax.scan(masked, start, (rows, weight))
-
-
-def filter_linear(start: Belief, moves: Move, observed: Array, weight: Array) -> tuple[Belief, Any]:
-    """The last belief, and the surprise and the variance of each observation."""
-
-    def step(belief: Belief, row: tuple[Move, Array]) -> tuple[Belief, tuple[Array, Array]]:
-        mean, variance = predict(belief, row[0])
-        return update(belief, row[0], row[1] - mean, variance), (row[1] - mean, variance)
-
-    return run(step, start, (moves, observed), weight)
-
-
-def draw_linear(start: Belief, moves: Move, normals: Array) -> Array:
-    """Observations drawn one after another, each given those before."""
-
-    def step(belief: Belief, row: tuple[Move, Array]) -> tuple[Belief, Array]:
-        mean, variance = predict(belief, row[0])
-        surprise = jnp.sqrt(variance) * row[1]
-        return update(belief, row[0], surprise, variance), mean + surprise
-
-    return lax.scan(step, start, (moves, normals))[1]
+def vector(*parts: Any) -> Array:
+    """Scalars or arrays as loadings on a `Belief`, along a last axis."""
+    return jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(part, float) for part in parts)), axis=-1)

@@ -15,7 +15,7 @@ from wearout.contract.tails import Span
 from wearout.families.degradation import state_space
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
-from wearout.families.degradation.state_space import Belief, Move, vector
+from wearout.families.degradation.state_space import Belief, Filter, Steps, vector
 
 _ERRORS = np.linspace(-4.5, 4.5, 37)
 
@@ -52,68 +52,72 @@ class WienerProcess(ClockedProcess):
         ticks = self.clock(step, p)
         return normal_tails((change - p.drift * ticks) / (p.sigma * jnp.sqrt(ticks)))
 
-    def _moves(self, rows: Rows, p: Values) -> tuple[Belief, Move, Array]:
-        """The state is the unit's standard effect and its last reading's error."""
-        ticks = self.clock(Step(rows.start, rows.end, rows.before), p)
-        error = p.noise**2 + jnp.zeros_like(ticks)
-        moves = Move(
-            loading=vector(p.get("drift.sd", 0.0) * ticks, -1.0),
-            variance=p.sigma**2 * ticks + error,
-            decay=vector(jnp.ones_like(ticks), 0.0),
-            renewal=vector(0.0, error),
-            shared=vector(0.0, error),
-        )
-        return Belief(jnp.zeros(2), jnp.diag(vector(1.0, error[0]))), moves, p.drift * ticks
+    @property
+    def _independent(self) -> bool:
+        return self.slot("noise").off and not self.slot("drift").effect
 
-    def _filter(self, rows: Rows, p: Values) -> tuple[Belief, tuple[Array, Array]]:
-        start, moves, expected = self._moves(rows, p)
-        excess = rows.after - rows.before - expected
-        if self.slot("noise").off and not self.slot("drift").effect:
-            return start, (excess, moves.variance)
-        return state_space.filter_linear(start, moves, excess, rows.weight)
+    def _steps(self, rows: Rows, p: Values) -> tuple[Steps, Array]:
+        """The law of the changes about their means, and those means."""
+        ticks = self.clock(Step(rows.start, rows.end, rows.before), p)
+        effect = p.get("drift.sd", 0.0) * ticks
+        return Steps(
+            effect, 0.0, 0.0, 0.0, 0.0, -p.noise, p.noise, p.sigma**2 * ticks
+        ), p.drift * ticks
+
+    def _filter(self, rows: Rows, p: Values) -> Filter:
+        steps, expected = self._steps(rows, p)
+        return Filter(steps, rows.after - rows.before - expected, rows.weight)
+
+    def _belief(self, now: Now) -> Belief:
+        if self._independent:
+            return Belief(jnp.zeros(4), jnp.eye(4))
+        return self._filter(now.steps, now.past).belief()
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        return state_space.log_normal(*self._filter(rows, p)[1])
+        if not self._independent:
+            return self._filter(rows, p).log_terms()
+        steps, expected = self._steps(rows, p)
+        return state_space.log_normal(rows.after - rows.before - expected, steps.scatter)
 
     def scores(self, rows: Rows, p: Values) -> Array:
-        surprise, variance = self._filter(rows, p)[1]
-        return surprise / jnp.sqrt(variance)
+        return self._filter(rows, p).scores()
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
-        belief = self._filter(rows, p)[0]
+        belief = self._filter(rows, p).belief()
         return belief.mean[0], belief.covariance[0, 0]
 
-    def draw_steps(self, rows: Rows, p: Values, normals: Array) -> Rows:
-        start, moves, expected = self._moves(rows, p)
-        changes = expected + state_space.draw_linear(start, moves, normals[0])
+    def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
+        steps, expected = self._steps(rows, p)
+        normals = jax.random.normal(key, (len(rows.weight) + 1,))
+        changes = expected + state_space.draw(steps, (normals[-1], normals[-1]), normals[:-1])
         return with_values(rows, rows.before[0] + jnp.cumsum(changes))
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
-        ticks = self.clock(Step(now.time, time, now.value), p)
-        variance = p.sigma**2 * ticks + now.measured * p.noise**2
-        move = Move(vector(p.get("drift.sd", 0.0) * ticks, -1.0), variance, *jnp.zeros((3, 2)))
-        excess, variance = state_space.predict(self._filter(now.steps, now.past)[0], move)
-        return Normal(now.value + p.drift * ticks + excess, jnp.sqrt(variance))
+        ticks, belief = self.clock(Step(now.time, time, now.value), p), self._belief(now)
+        loading = vector(p.get("drift.sd", 0.0) * ticks, 0.0, 0.0, -p.noise)
+        variance = (
+            loading @ belief.covariance @ loading + p.sigma**2 * ticks + now.measured * p.noise**2
+        )
+        return Normal(now.value + p.drift * ticks + loading @ belief.mean, jnp.sqrt(variance))
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
-        (effect, error), covariance = self._filter(now.steps, now.past)[0]
+        mean, covariance = self._belief(now)
         sd = p.get("drift.sd", 0.0)
 
         def law(effect: Array, variance: Array, error: Any) -> Law:
-            distance = jnp.maximum(
-                now.side * (level - now.value + error), 1e-12 * self.sizes["value"]
-            )
+            distance = now.side * (level - now.value + p.noise * error)
+            distance = jnp.maximum(distance, 1e-12 * self.sizes["value"])
             return _Passage(
                 self, p, now, distance, now.side * (p.drift + sd * effect), sd**2 * variance
             )
 
         if self.slot("noise").off:
-            return law(effect, covariance[0, 0], 0.0)
+            return law(mean[0], covariance[0, 0], 0.0)
         # The true value is uncertain, and what it is says something of the drift.
-        error_sd = jnp.sqrt(covariance[1, 1] + (1e-12 * self.sizes["value"]) ** 2)
-        link = covariance[0, 1] / error_sd
+        error_sd = jnp.sqrt(covariance[3, 3] + 1e-12)
+        link = covariance[0, 3] / error_sd
         left = jnp.maximum(covariance[0, 0] - link**2, 0.0)
-        laws = jax.vmap(lambda z: law(effect + link * z, left, error + error_sd * z))(_ERRORS)
+        laws = jax.vmap(lambda z: law(mean[0] + link * z, left, mean[3] + error_sd * z))(_ERRORS)
         return Mixed(laws, jax.nn.log_softmax(-(_ERRORS**2) / 2))
 
 

@@ -56,7 +56,7 @@ class LoadSharing(IntensityModel):
             if not (value is None or isinstance(value, str) or 0 < value < np.inf):
                 raise ValueError(f"{name} must be above 0, not {value!r}.")
         self.damage = damage
-        self.tau = None if tau is None else float(tau)
+        self.tau: Any = None if tau is None else float(tau)
         super().__init__(**slots)
         self.read(components=components, stress=stress)
 

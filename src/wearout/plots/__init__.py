@@ -1,0 +1,31 @@
+"""Pictures of results. Matplotlib is imported only when one is drawn."""
+
+import importlib
+from typing import Any
+
+from wearout.contract import DegradationModel, IntensityModel, LifeModel
+
+_PICTURES = {LifeModel: "life", DegradationModel: "paths", IntensityModel: "events"}
+
+
+def plot_result(result: Any, ax: Any = None, **options: Any) -> Any:
+    """The natural picture for the kind of model."""
+    for kind, name in _PICTURES.items():
+        if isinstance(result.model, kind):
+            module = importlib.import_module(f"wearout.plots.{name}")
+            return getattr(module, f"plot_{name}")(result, ax, **options)
+    raise TypeError(f"{type(result.model).__name__} gives only a likelihood, so it has no picture.")
+
+
+def plot_forecast(forecast: Any, ax: Any = None, **options: Any) -> Any:
+    """The distribution of a forecast."""
+    from wearout.plots.forecasts import draw_forecast
+
+    return draw_forecast(forecast, ax, **options)
+
+
+def plot_comparison(comparison: Any) -> Any:
+    """Several results side by side."""
+    from wearout.plots.comparisons import draw_comparison
+
+    return draw_comparison(comparison)

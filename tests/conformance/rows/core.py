@@ -1,0 +1,48 @@
+import numpy as np
+
+import wearout as wo
+from tests.conformance.registry import Row, life_test, systems
+
+
+def inspected_late_entrants():
+    entry = np.resize([0.0, 20.0], 280)
+    lower = np.resize([0, 40, 80, 120, 160, 200, 240], 280).astype(float)
+    return wo.Lifetimes(lower=lower, upper=np.where(lower < 240, lower + 40, np.inf), entry=entry)
+
+
+ROWS = [
+    Row("exponential", lambda _: wo.Exponential(), {"scale": 100}, lambda: life_test(stop=150)),
+    Row(
+        "weibull-inspected",
+        lambda _: wo.Weibull(),
+        {"scale": 150, "shape": 2},
+        inspected_late_entrants,
+    ),
+    Row(
+        "lognormal-arrhenius-basquin",
+        lambda _: wo.LogNormal(scale=wo.Arrhenius("celsius") * wo.Basquin("volts")),
+        {"scale.intercept": -8, "scale.activation_energy": 0.7, "scale.exponent": -2, "sigma": 0.5},
+        lambda: life_test(stop=600, celsius=[120, 150, 180], volts=[20, 30]),
+        lambda result: result.life(at={"celsius": 130, "volts": 25}),
+    ),
+    Row(
+        "weibull-batches",
+        lambda _: wo.Weibull(scale=wo.PerUnit("batch")),
+        {"scale": 100, "scale.sd": 0.4, "shape": 3},
+        lambda: life_test(stop=160, batch=range(35)),
+    ),
+    Row(
+        "load-sharing",
+        lambda _: wo.LoadSharing(12, "stress"),
+        {"rate": 1e-6, "exponent": 3},
+        lambda: systems(stress=[80, 120, 200]),
+        lambda result: result.failure(4, at={"stress": 100}),
+    ),
+    Row(
+        "load-sharing-multiplicative",
+        lambda time: wo.LoadSharing(12, "stress", "multiplicative", tau=time),
+        {"rate": 1e-6, "exponent": 3, "damage_exponent": 0.5},
+        lambda: systems(stress=[80, 120, 200]),
+        lambda result: result.failure(11, unit=2),
+    ),
+]
