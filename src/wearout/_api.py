@@ -11,3 +11,4 @@ from wearout.families.life import *
 from wearout.families.stress import *
 from wearout.nonparametric import *
 from wearout.results import *
+from wearout.studies import *

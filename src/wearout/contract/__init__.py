@@ -1,6 +1,7 @@
 """What a model is: parameters, slots and one likelihood. No family is known here."""
 
 from wearout.contract.degradation import DegradationModel, Step
+from wearout.contract.diffusion import Diffusion
 from wearout.contract.intensity import IntensityModel, Spell
 from wearout.contract.life import LifeModel
 from wearout.contract.model import Alias as Alias
@@ -9,15 +10,18 @@ from wearout.contract.model import Rows as Rows
 from wearout.contract.model import Theta as Theta
 from wearout.contract.parameters import Values as Values
 from wearout.contract.parameters import bounded, nonnegative, positive, real, scatter
+from wearout.contract.regression import PathRegression
 from wearout.contract.relations import Free, PerUnit, Relation
 from wearout.contract.relations import LinearRelation as LinearRelation
 
 __all__ = [
     "DegradationModel",
+    "Diffusion",
     "Free",
     "IntensityModel",
     "LifeModel",
     "Model",
+    "PathRegression",
     "PerUnit",
     "Relation",
     "Spell",

@@ -40,6 +40,8 @@ def walk(model: Model, rule: Rule) -> dict[str, Array]:
                 origin, unit = slot.place(
                     name, known, lambda: model.typical(slot.parameter, look_up)
                 )
+                if name == slot.level and type(slot.parameter.range) is Range:
+                    origin = origin + model.origin(slot.name, look_up)
             if type(coefficient.range) is Range:
                 origin = origin + unit * coefficient.typical
             else:

@@ -78,6 +78,11 @@ class DegradationModel(Model):
         self.resolution = float(resolution) if resolution else None
         super().__init__(*contents, **slots)
 
+    @property
+    def dear(self) -> bool:
+        """Whether a step takes so long to evaluate that padding should be kept small."""
+        return bool(self.integrated_slots or self.resolution)
+
     def log_cdf(self, change: Array, step: Step, p: Values) -> Array:
         """The log of the probability that the path changes by at most ``change``."""
         raise NotImplementedError(f"{type(self).__name__} must define log_cdf(change, step, p).")
@@ -222,7 +227,7 @@ class DegradationModel(Model):
     def steps(self, data: Paths) -> Rows:
         """Each unit's steps from one reading to the next, without `prepare`."""
         self.check_paths(data)
-        cells, real = step_cells(data)
+        cells, real = step_cells(data, self.dear)
         earlier = np.where(data.first[cells], cells, cells - 1)
         start, end, before, after = (
             data.time[earlier],
@@ -277,10 +282,10 @@ class DegradationModel(Model):
         return falling | ({"resolution": self.resolution} if self.resolution else {})
 
 
-def step_cells(data: Paths) -> tuple[np.ndarray, np.ndarray]:
+def step_cells(data: Paths, tight: bool) -> tuple[np.ndarray, np.ndarray]:
     """The row at which each step ends, as units by steps, and whether the step is real."""
     ends = np.flatnonzero(~data.first | data.last)
-    cells, real = rectangle(data.unit[ends], len(data.units))
+    cells, real = rectangle(data.unit[ends], len(data.units), tight)
     return ends[cells], real & ~data.first[ends[cells]]
 
 

@@ -69,15 +69,12 @@ def given_history(log_likelihood: UnitLikelihood, size: int) -> tuple[Array, Arr
     return nodes, log_weights - logsumexp(log_weights)
 
 
-def moments(
-    names: Sequence[str], theta: Mapping[str, Array], log_likelihood: UnitLikelihood, name: str
-) -> tuple[Array, Array]:
-    """The mean and the standard deviation of one standard effect, given a unit's history."""
-    rule = quadrature.standard_normal(_NODES[len(names)], len(names))
-    nodes, log_weights = _weigh(log_likelihood, *rule)
-    effect, weights = correlate(names, theta, nodes.T)[name], jax.nn.softmax(log_weights)
-    mean = weights @ effect
-    return mean, jnp.sqrt(weights @ (effect - mean) ** 2)
+def score_moments(log_likelihood: UnitLikelihood, size: int) -> tuple[Array, Array]:
+    """The mean and the covariance of a unit's scores, given its history."""
+    nodes, log_weights = _weigh(log_likelihood, *quadrature.standard_normal(_NODES[size], size))
+    weights = jax.nn.softmax(log_weights)
+    offsets = nodes - weights @ nodes
+    return weights @ nodes, (offsets.T * weights) @ offsets
 
 
 def peak(log_likelihood: UnitLikelihood, size: int) -> tuple[Array, Array]:

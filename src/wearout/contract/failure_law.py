@@ -18,6 +18,7 @@ from wearout.contract.laws import Law, normal_tails, sum_tails
 from wearout.contract.tails import Span
 from wearout.numerics import quadrature
 from wearout.numerics.padding import bucket
+from wearout.numerics.roots import extended_line
 
 if TYPE_CHECKING:
     from wearout.contract.intensity import IntensityModel, Spell
@@ -71,14 +72,6 @@ class SimulatedFailure(Law):
         return jnp.vectorize(self._at)(jnp.log(x - self.span.origin))
 
     def _at(self, log_time: Array) -> tuple[Array, Array]:
-        log_total = jax.vmap(lambda row: _extended(log_time, row, self.coarse))(self.log_times)
-        tails = normal_tails(_extended(log_total, self.fine, jnp.asarray(_FINE)))
+        log_total = jax.vmap(lambda row: extended_line(log_time, row, self.coarse))(self.log_times)
+        tails = normal_tails(extended_line(log_total, self.fine, jnp.asarray(_FINE)))
         return sum_tails(*(tail - np.log(_PATHS) for tail in tails))
-
-
-def _extended(x: Array, xs: Array, ys: Array) -> Array:
-    """Linear interpolation that carries on straight beyond both ends."""
-    method = "compare_all" if len(xs) < 32 else "scan"
-    right = jnp.clip(jnp.searchsorted(xs, x, method=method), 1, len(xs) - 1)
-    run = jnp.maximum(xs[right] - xs[right - 1], 1e-300)
-    return ys[right - 1] + (x - xs[right - 1]) * (ys[right] - ys[right - 1]) / run

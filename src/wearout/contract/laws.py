@@ -164,6 +164,9 @@ class Shifted(Law):
     def quantile(self, probability: Any) -> Array:
         return self.law.quantile(probability) - self.less
 
+    def mean(self) -> Array:
+        return self.law.mean() - self.less
+
 
 class Happened(Law):
     """A law, unless the quantity is already known to lie between two values.

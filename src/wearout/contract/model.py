@@ -143,12 +143,24 @@ class Model(Node):
         """The size of a parameter's units. Override it to untangle two parameters."""
         return size_of(parameter.units, look_up)
 
+    def origin(self, name: str, look_up: Callable[[str], Any]) -> Any:
+        """Where a parameter of either sign is centred, if that depends on the others."""
+        return 0.0
+
     def starts(self, data: Any) -> list[dict[str, float]]:
         """Starting values to try, by parameter name. Names left out start at their typical value."""
         return [{}]
 
     def check_estimable(self, data: Any) -> None:
         """Raise `NoMaximumError` in the cases that can be told from the data alone."""
+
+    def cautions(self, theta: Theta) -> tuple[str, ...]:
+        """What a user should know of a fit at these estimates."""
+        return ()
+
+    def refitted_to(self, rows: Rows) -> Self:
+        """The model for a simulated replicate, if a bound on a parameter depends on the data."""
+        return self
 
     def explain(self, error: FitError, theta: Theta) -> FitError:
         """A chance to say more of why a search failed, given where it stopped."""

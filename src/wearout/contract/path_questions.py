@@ -138,6 +138,8 @@ def ask_passage(model: DegradationModel, data: Paths | None, level: Any, **who: 
         known[which, k] = _crossing(
             times, sides[k] * (values - levels[k]), subjects.past.fixed, model
         )
+    if subjects.new and not model.from_last_reading:
+        known[...] = 0.0, 0.0, 1.0
     if known[..., 0].any():
         _report_crossings(subjects, levels, known)
 

@@ -171,10 +171,11 @@ class EffectCase(Case):
     def law(self, model: Model, theta: Theta) -> Law:
         rows, slot, integrated = self.history, model.slot(self.name), model.integrated_slots
         if self.name in integrated:
-            mean, sd = effects.moments(
-                integrated, theta, model.unit_likelihood(theta, rows), self.name
+            mean, covariance = effects.score_moments(
+                model.unit_likelihood(theta, rows), len(integrated)
             )
-            return self._law(slot, theta, mean, sd)
+            loading = effects.correlate(integrated, theta, jnp.eye(len(integrated)))[self.name]
+            return self._law(slot, theta, loading @ mean, jnp.sqrt(loading @ covariance @ loading))
 
         def given(scores: Any) -> Law:
             mean, variance = model.effect_moments(

@@ -19,6 +19,7 @@ from wearout.progress import progress_bar
 _CELLS_AT_ONCE = 2_000_000
 #: The normal scores at which a forecast's law is compared with its replicates'.
 SCORES = np.linspace(-6, 6, 25)
+_REACH = 7.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def default_replicates(optimum: Optimum) -> int:
     """1,000, or fewer where a refit is dear. Such data are ample, and need little correction."""
     model, rows = optimum.surface.model, optimum.surface.rows
     work = rows.weight.size * len(optimum.spot.z) * (1 + 20 * len(model.integrated_slots) ** 2)
-    return 1000 if work < 3_000 else 400 if work < 10_000 else 200 if work < 40_000 else 100
+    return 1000 if work < 2_000 else 400 if work < 3_000 else 200 if work < 40_000 else 100
 
 
 def refit(
@@ -57,7 +58,7 @@ def refit(
     )
 
     def one(rows: Any) -> np.ndarray | None:
-        found = Surface(model, rows).minimise(start, 60)
+        found = Surface(model.refitted_to(rows), rows).minimise(start)
         bar.update()
         return found.theta if verified(free, found) else None
 
@@ -82,8 +83,12 @@ def calibrated_quantiles(
     estimate: np.ndarray,
     replicates: Replicates,
     probabilities: np.ndarray,
-) -> np.ndarray:
-    """The plug-in median, then the quantiles that cover as ``probabilities`` say over the replicates."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The plug-in median, then the quantiles that cover as ``probabilities`` say over the replicates.
+
+    Also returns which of them lie beyond the reach of the calibration, and are cut off there. That
+    happens when the parameters are far less certain than the quantity is, given the parameters.
+    """
 
     def plug_in(scores: np.ndarray) -> np.ndarray:
         padded = special.ndtr(np.resize(scores, len(SCORES)))
@@ -102,8 +107,7 @@ def calibrated_quantiles(
         theirs = np.where(lower < upper, 1, -1) * special.ndtri_exp(np.minimum(lower, upper))
         theirs = np.clip(theirs[replicates.found][:, usable], -1e3, 1e3)
         scores = np.array([_level(theirs, SCORES[usable], p) for p in probabilities])
-    ends = np.where(scores >= 8, np.inf, plug_in(np.minimum(scores, 8)))
-    return np.append(points[len(points) // 2], ends)
+    return np.append(points[len(points) // 2], plug_in(scores)), np.abs(scores) >= _REACH
 
 
 def _level(theirs: np.ndarray, ours: np.ndarray, probability: float) -> float:
@@ -120,6 +124,10 @@ def _level(theirs: np.ndarray, ours: np.ndarray, probability: float) -> float:
         reached = ours[k - 1] + (score - theirs[rows, k - 1]) * (ours[k] - ours[k - 1]) / run
         return float(special.ndtr(reached).mean() - probability)
 
-    if shortfall(8.0) < 0:
-        return 8.0
-    return -37.0 if shortfall(-37.0) > 0 else optimize.brentq(shortfall, -37.0, 8.0, xtol=1e-6)
+    if shortfall(_REACH) < 0:
+        return _REACH
+    return (
+        -_REACH
+        if shortfall(-_REACH) > 0
+        else optimize.brentq(shortfall, -_REACH, _REACH, xtol=1e-6)
+    )

@@ -11,11 +11,13 @@ from jax import Array
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import walk
 from wearout.contract.parameters import Parameter
-from wearout.contract.ranges import Above
+from wearout.contract.ranges import Above, Between, FromZero
 from wearout.errors import suggestion
 from wearout.inference.surface import as_vector
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import Node
+
+_LINEAR_REACH = 8.0
 
 
 class Stated(Node):
@@ -92,6 +94,24 @@ class Prior(Node):
                 )
             self.stated[targets[name]] = Stated(name, free[targets[name]], distribution)
 
+    @property
+    def from_zero(self) -> np.ndarray:
+        """True for the coordinates that are the logarithm of something that may be zero."""
+        return np.array(
+            [
+                isinstance(c.range, FromZero)
+                and not (c.name in self.stated and self.stated[c.name].above)
+                for c in self.model.free()
+            ]
+        )
+
+    def flat(self, c: Parameter, z: Array) -> Any:
+        """The log density, over a coordinate, of the prior that says nothing."""
+        stated = self.stated.get(c.name)
+        if isinstance(c.range, Between) or (stated and stated.below and stated.above):
+            return jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z)
+        return z if isinstance(c.range, FromZero) else 0.0
+
     def evaluate(self, z: Array) -> tuple[dict[str, Array], Array, dict[str, Array]]:
         """The coefficients, the log density of each, and each coefficient's origin and unit."""
         at = {c.name: z[k] for k, c in enumerate(self.model.free())}
@@ -156,15 +176,41 @@ def _describe(distribution: Any) -> str:
 
 
 class Density(Node):
-    """The posterior density: the prior, and the model's own log-likelihood."""
+    """The posterior density: the prior, and the model's own log-likelihood.
+
+    A scatter that may be zero has a long tail in its logarithm and a wall on the other side, which
+    forces small steps on a sampler. Given a ``knee``, its coordinate is logarithmic only below it,
+    then linear over the bulk of the posterior, then logarithmic again.
+    """
 
     def __init__(self, prior: Prior, rows: Rows) -> None:
         self.prior, self.rows = prior, rows
+        self.knee = np.zeros(len(prior.model.free()))
 
-    def cost(self, z: Array) -> Array:
+    def standard(self, y: Array) -> tuple[Array, Array]:
+        """The open standard coordinates, and the log Jacobian."""
+        eased = np.flatnonzero(self.prior.from_zero)
+        if not len(eased):
+            return y, jnp.zeros(())
+        on, own = self.knee[eased] > 0, y[eased]
+        rise = jax.nn.softplus(own) / _LINEAR_REACH
+        log_value = rise + jnp.log(-jnp.expm1(-2 * rise) * _LINEAR_REACH / 2)
+        stretch = jax.nn.log_sigmoid(own) - jnp.log(_LINEAR_REACH * jnp.tanh(rise))
+        z = jnp.where(on, jnp.log(jnp.where(on, self.knee[eased], 1.0)) + log_value, own)
+        return y.at[eased].set(z), jnp.where(on, stretch, 0.0).sum()
+
+    def eased(self, z: np.ndarray, error: np.ndarray) -> tuple["Density", np.ndarray]:
+        """The density with knees to suit a mode and its errors, and the mode in its coordinates."""
+        share = np.where(self.prior.from_zero & (error > 0.1), np.clip(error / 2, 0.15, 0.5), 0.0)
+        value = 1 / np.where(share > 0, share, 1.0)
+        y = np.log(np.expm1(_LINEAR_REACH * np.arcsinh(value / _LINEAR_REACH)))
+        return self.replace(knee=share * np.exp(np.minimum(z, 300))), np.where(share > 0, y, z)
+
+    def cost(self, y: Array) -> Array:
         """Minus the log density. It is infinite where the model cannot be evaluated."""
+        z, stretch = self.standard(y)
         theta, log_prior, _ = self.prior.evaluate(z)
-        cost = -log_prior.sum() - self.prior.model.total(theta, self.rows)
+        cost = -stretch - log_prior.sum() - self.prior.model.total(theta, self.rows)
         return jnp.where(jnp.isfinite(cost), cost, jnp.inf)
 
 
@@ -175,11 +221,17 @@ def cost_and_gradient(density: Density, z: Array) -> Array:
 
 
 @compiled
-def vectors_of(prior: Prior, points: Array) -> tuple[Array, Array]:
-    """The parameter vector at each point, and the log prior of each of its coordinates."""
+def vectors_of(density: Density, points: Array) -> tuple[Array, Array, Array]:
+    """At each point: the parameter vector, the standard coordinates and the log prior.
 
-    def one(z: Array) -> tuple[Array, Array]:
-        theta, terms, _ = prior.evaluate(z)
-        return as_vector(prior.model, theta), terms
+    That prior is a density on the scale where flat means ignorant: the coordinate if the range is
+    unbounded, and else the value itself.
+    """
+
+    def one(y: Array) -> tuple[Array, Array, Array]:
+        z = density.standard(y)[0]
+        theta, terms, _ = density.prior.evaluate(z)
+        flat = [density.prior.flat(c, z[k]) for k, c in enumerate(density.prior.model.free())]
+        return as_vector(density.prior.model, theta), z, terms.sum() - sum(flat)
 
     return jax.vmap(one)(points)

@@ -36,8 +36,8 @@ def _look(density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
     )
 
 
-def find_frame(density: Density, starts: list[np.ndarray]) -> Frame | None:
-    """The frame at the best mode found, or None if the density is nowhere finite.
+def find_frame(density: Density, starts: list[np.ndarray]) -> tuple[Density, Frame] | None:
+    """The eased density and the frame at its best mode, or None if it is nowhere finite.
 
     It uses gradients alone, because compiling a Hessian takes longer than this whole search.
     """
@@ -52,7 +52,11 @@ def find_frame(density: Density, starts: list[np.ndarray]) -> Frame | None:
         key=lambda f: _look(density, f.mode)[0],
     )
     # A second search, already whitened, finishes what a badly scaled first one left.
-    return _whitened(density, _descend(density, _whitened(density, frame)))
+    frame = _whitened(density, _descend(density, _whitened(density, frame)))
+    if density.prior.from_zero.any():
+        density, mode = density.eased(frame.mode, np.linalg.norm(frame.root, axis=1))
+        frame = _whitened(density, _descend(density, _whitened(density, frame._replace(mode=mode))))
+    return density, frame
 
 
 def _descend(density: Density, frame: Frame) -> Frame:

@@ -8,7 +8,11 @@ import jax
 
 # The first that the installed XLA knows is used. Neither gives up any accuracy.
 _QUICKER = (
-    {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""},
+    {
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    },
     {"xla_backend_optimization_level": 1},
 )
 

@@ -17,16 +17,23 @@ def bucket(size: int, smallest: int = _BASE, fine_above: int = 9216) -> int:
     return max(size, math.ceil(_BASE * 2 ** (steps / per_doubling) - 1e-9))
 
 
-def rectangle(unit: np.ndarray, units: int) -> tuple[np.ndarray, np.ndarray]:
+def _tight(size: int) -> int:
+    """A bucket, or three quarters of one."""
+    loose = bucket(size, fine_above=144)
+    return 3 * loose // 4 if _BASE < loose <= 144 and size <= 3 * loose // 4 else loose
+
+
+def rectangle(unit: np.ndarray, units: int, tight: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Lay rows out as units by rows, given the sorted unit of each row.
 
     Returns the row for each cell, and whether the cell is real. Padding repeats a real row, so
-    that every cell holds harmless numbers.
+    that every cell holds harmless numbers. ``tight`` is for models in which each cell is dear.
     """
     lengths = np.bincount(unit, minlength=units)
     starts = np.cumsum(lengths) - lengths
-    extra = bucket(units, fine_above=144) - units
+    side = _tight if tight else lambda size: bucket(size, fine_above=144)
+    extra = side(units) - units
     lengths, starts = np.pad(lengths, (0, extra)), np.pad(starts, (0, extra))
-    column = np.arange(bucket(int(lengths.max()), fine_above=144))
+    column = np.arange(side(int(lengths.max())))
     rows = starts[:, None] + np.clip(column, 0, np.maximum(lengths[:, None] - 1, 0))
     return np.minimum(rows, len(unit) - 1), column < lengths[:, None]

@@ -69,6 +69,14 @@ def _search(function: Callable[[Array], Array], start: Array) -> tuple[Array, Ar
     return jnp.where(last["side"] == 0, last["y"], start), last["side"]
 
 
+def extended_line(x: Array, xs: Array, ys: Array) -> Array:
+    """Linear interpolation that carries on straight beyond both ends."""
+    method = "compare_all" if len(xs) < 32 else "scan"
+    right = jnp.clip(jnp.searchsorted(xs, x, method=method), 1, len(xs) - 1)
+    run = jnp.maximum(xs[right] - xs[right - 1], 1e-100)
+    return ys[right - 1] + (x - xs[right - 1]) * (ys[right] - ys[right - 1]) / run
+
+
 def slope(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
     """The value and derivative of an elementwise function."""
     x = jnp.asarray(x, float)

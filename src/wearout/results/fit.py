@@ -14,6 +14,7 @@ from wearout.contract.ranges import Range
 from wearout.data import Data, Lifetimes
 from wearout.errors import suggestion
 from wearout.inference.maximise import Optimum, maximise
+from wearout.inference.surface import as_theta
 from wearout.inference.targets import Named, Target
 from wearout.results.likelihood import Likelihood
 from wearout.results.result import Result, check_model
@@ -44,6 +45,7 @@ class Fit(Result):
             for c, active in zip(optimum.surface.free, optimum.active, strict=True)
             if not active
         ]
+        notes += uncertainty.model.cautions(as_theta(uncertainty.model, uncertainty.vector))
         super().__init__(uncertainty, uncertainty.data, (*optimum.notes, *notes))
 
     @property

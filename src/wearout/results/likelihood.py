@@ -155,9 +155,15 @@ class Likelihood(Uncertainty):
         if method == "plug-in" or not len(self.optimum.spot.z):
             return super().predict(case, allowed, level, method)
         if method == "bootstrap":
-            return bootstrap.calibrated_quantiles(
+            found, beyond = bootstrap.calibrated_quantiles(
                 self.model, case, self.vector, self.replicates, self.probabilities(level)[1:]
             )
+            if (beyond & level.wanted).any():
+                wide = self.predict(case, allowed, level, "delta")
+                found[1:] = np.where(
+                    beyond, [min(found[1], wide[1]), max(found[2], wide[2])], found[1:]
+                )
+            return found
         # The future and the parameters each get the square root of the level.
         half = Level(float(np.sqrt(level.level)), level.side)
         if method == "union":

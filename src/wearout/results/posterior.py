@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from wearout.contract import Model
 from wearout.data import Data
@@ -43,6 +44,7 @@ class Posterior(Result):
     _settings: Settings
     _stats: dict[str, np.ndarray]
     _diagnostics: Any
+    _log_prior: np.ndarray
 
     @property
     def label(self) -> str:  # type: ignore[override]
@@ -76,6 +78,32 @@ class Posterior(Result):
         from wearout.results.inference_data import inference_data
 
         return inference_data(self)
+
+    def prior_sensitivity(self) -> pd.DataFrame:
+        """How much each parameter owes to the priors, with no new run.
+
+        The draws are reweighted as if all priors were raised to a power (Kallioinen and others,
+        2024). ``shift`` is how far the posterior mean would move, in posterior standard deviations,
+        if the priors counted twice, and ``narrowing`` the share by which the spread would shrink,
+        both to first order. A parameter is ``influential`` beyond 0.15 in either.
+
+        Examples:
+            >>> post = wo.sample(wo.Exponential(), wo.Lifetimes(time=[10, 30, 45]), seed=0)
+            >>> bool(post.prior_sensitivity().influential["scale"])
+            False
+        """
+        log_prior = self._log_prior - self._log_prior.mean()
+        table = {}
+        for c in self.model.free():
+            draws = self.draws[c.name].ravel()
+            linked = np.log(draws) if c.range.link == "log" and not c.range.closed else draws
+            score = (linked - linked.mean()) / linked.std()
+            table[c.name] = {
+                "shift": np.mean(score * log_prior),
+                "narrowing": -np.mean(score**2 * log_prior) / 2,
+            }
+        found = pd.DataFrame.from_dict(table, "index")
+        return found.assign(influential=found.abs().max(axis=1) > 0.15)
 
     def _bounds_on(self, name: str, level: Level, method: str) -> np.ndarray:
         if name not in self.draws:
@@ -183,12 +211,13 @@ def sample(
     check_identified(bound, set(prior.stated))
     density = Density(prior, bound.arrange(data))
     starts = starting_points(bound, bound.starts(data), closed=False)
-    frame = find_frame(density, starts)
-    if frame is None:
-        raise not_finite(bound, data, np.asarray(vectors_of(prior, starts[0][None])[0])[0])
+    framed = find_frame(density, starts)
+    if framed is None:
+        raise not_finite(bound, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
+    density, frame = framed
     run = importlib.import_module(f"wearout.inference.{backend}_nuts").run(density, frame, settings)
-    points = frame.mode + run.positions.reshape(-1, len(free)) @ frame.root.T
-    vectors, log_prior = map(np.asarray, vectors_of(prior, points))
+    positions = frame.mode + run.positions.reshape(-1, len(free)) @ frame.root.T
+    vectors, points, log_prior = map(np.asarray, vectors_of(density, positions))
 
     is_free = [c.name not in bound.held() for c in bound.coefficients()]
     found = diagnostics.diagnose(vectors[:, is_free].reshape(chains, draws, -1))
@@ -209,7 +238,5 @@ def sample(
         _settings=settings,
         _stats=run.stats,
         _diagnostics=found,
-        _prior=prior,
-        _points=points,
         _log_prior=log_prior,
     )

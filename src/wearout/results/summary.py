@@ -81,7 +81,7 @@ class Summary:
         )
         body = "".join(row("td", texts) for texts in cells[1:])
         sections = "".join(
-            f"<p><b>{escape(heading)}</b></p><ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+            f"<p><b>{escape(heading)}</b></p><ul><li>{'</li><li>'.join(map(escape, items))}</li></ul>"
             for heading, items in self.sections.items()
             if items
         )

@@ -13,6 +13,15 @@ def counted_cracks():
     return wo.Paths(paths.table, fixed="value", **paths.names)
 
 
+def from_one():
+    return inspections(start=1.0)
+
+
+def destructive():
+    time = np.resize([50.0, 100, 200, 400, 700, 1000], 144)
+    return wo.Paths(unit=np.arange(144), time=time, value=-time)
+
+
 BENDS = {"bend_1": -0.1, "bend_2": 0.05, "bend_3": 0.0, "bend_4": 0.0}
 ROWS = [
     Row(
@@ -71,7 +80,98 @@ ROWS = [
         "crack-timed",
         lambda _: wo.CrackGrowth(exponent=wo.Free(), wander=0, bend=False, resolution=0.01),
         {"rate": 3e-4, "rate.sd": 0.15, "exponent": 1.5, "sigma": 0.06, "noise": 0.02},
-        lambda: inspections(units=36, start=5, change=np.float64(10)),
+        lambda: inspections(units=36, start=5, change=10),
         passage(60, unit=1),
+    ),
+    Row(
+        "gamma-gauge",
+        lambda _: wo.GammaProcess(resolution=0.5),
+        {"shape": 0.05, "rate": 5},
+        lambda: inspections(units=13, readings=14),
+        passage(20, unit=1),
+    ),
+    Row(
+        "ornstein-uhlenbeck",
+        lambda _: wo.OrnsteinUhlenbeck(),
+        {"drift": 0.05, "reversion": 0.004, "sigma": 0.1},
+        inspections,
+        passage(9),
+    ),
+    Row(
+        "geometric-brownian",
+        lambda _: wo.GeometricBrownian(),
+        {"drift": 0.001, "sigma": 0.01},
+        from_one,
+        passage(3),
+    ),
+    Row(
+        "cox-ingersoll-ross",
+        lambda _: wo.CoxIngersollRoss(),
+        {"drift": 0.05, "reversion": 0.004, "sigma": 0.05},
+        from_one,
+        passage(9),
+    ),
+    Row(
+        "paris-diffusion",
+        lambda _: wo.ParisDiffusion(),
+        {"rate": 8e-4, "exponent": 1.5, "sigma": 3},
+        from_one,
+        passage(3),
+    ),
+    Row(
+        "linear-two-effects",
+        lambda _: wo.LinearPath(wo.PerUnit(), wo.PerUnit()),
+        {
+            "offset": 2,
+            "offset.sd": 0.5,
+            "slope": 0.01,
+            "slope.sd": 0.002,
+            "offset.corr.slope": 0.3,
+            "noise": 0.3,
+        },
+        lambda: inspections(units=36, readings=5),
+        passage(10),
+    ),
+    Row(
+        "logarithmic-destructive",
+        lambda _: wo.LogarithmicPath(),
+        {"offset": 20, "slope": -2, "noise": 0.5},
+        destructive,
+        passage(8),
+    ),
+    Row(
+        "exponential-path",
+        lambda _: wo.ExponentialPath(),
+        {"initial": 10, "rate": -0.001, "noise": 0.5},
+        destructive,
+        passage(5),
+    ),
+    Row(
+        "power-path",
+        lambda _: wo.PowerPath(),
+        {"offset": 10, "coefficient": -0.1, "power": 0.6, "noise": 0.2},
+        destructive,
+        passage(5),
+    ),
+    Row(
+        "linearised-path",
+        lambda _: wo.LinearisedPowerPath(),
+        {"offset": 1, "slope": 0.001, "curvature": 0.002, "noise": 0.3},
+        inspections,
+        passage(10),
+    ),
+    Row(
+        "onset-path",
+        lambda _: wo.OnsetPath(),
+        {"coefficient": 1e-3, "onset": -200, "power": 1.4, "noise": 0.05},
+        inspections,
+        passage(15),
+    ),
+    Row(
+        "runaway-path",
+        lambda _: wo.RunawayPath(),
+        {"coefficient": 100, "limit": 1300, "power": 0.6, "noise": 0.005},
+        inspections,
+        passage(3),
     ),
 ]

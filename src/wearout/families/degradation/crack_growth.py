@@ -73,6 +73,7 @@ class CrackGrowth(DegradationModel):
     )
     noise = scatter("value / readings", about="sd of a reading's error")
     takes_fixed_values = True
+    dear = True
 
     def __init__(
         self,
@@ -125,6 +126,15 @@ class CrackGrowth(DegradationModel):
         own = [p for p in super().declare() if self.wanders or p.name != "wander_length"]
         return (*own, *bends) if self.curve.bends else tuple(own)
 
+    def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
+        size = super().typical(parameter, look_up)
+        if parameter.name != "wander" or not self.wanders:
+            return size
+        # Readings show only its mean over a step, which a short memory makes small.
+        return size * jnp.sqrt(
+            1 + look_up("value") / look_up("readings") / (2 * look_up("wander_length"))
+        )
+
     def closed_form_effects(self) -> tuple[str, ...]:
         return ("rate", "exponent")
 
@@ -166,6 +176,13 @@ class CrackGrowth(DegradationModel):
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
         return CrackPassage(self.curve, self._belief(now), level, now, self._complete(p))
 
+    def growth_rate(self, length: Any, p: Values) -> tuple[Array, Array]:
+        """The median unit's growth for each cycle, with the bend and without it."""
+        places = self.curve.places(length, p)
+        return jnp.exp(-self.curve.log_pace(places, p)), jnp.exp(
+            -self.curve.log_pace(places._replace(waves=()), p)
+        )
+
     def side_of(self, level: float, origin: float) -> int:
         return 1
 
@@ -176,10 +193,11 @@ class CrackGrowth(DegradationModel):
 
     def steps(self, data: Paths) -> Rows:
         rows = super().steps(data)
-        # Cycles counted at close lengths need few quadrature nodes for each step.
-        close = rows.by_value and (rows.after < 1.04 * rows.before).all()
+        # Short steps need few quadrature nodes. Measured lengths get room to vary.
+        longest = (rows.after / rows.before).max()
+        nodes = 2 if rows.by_value and longest < 1.04 else 3 if longest < 1.35 else 6
         common = rows.by_value and have_one_design(rows, rows.before, rows.after, *rows.x.values())
-        return rows.replace(nodes=2 if close else 5, common=bool(common))
+        return rows.replace(nodes=nodes, common=bool(common))
 
     def prepare(self, rows: Rows) -> Rows:
         return _prepare(self, rows)

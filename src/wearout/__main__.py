@@ -1,0 +1,5 @@
+"""``python -m wearout``."""
+
+from wearout.cli import main
+
+raise SystemExit(main())

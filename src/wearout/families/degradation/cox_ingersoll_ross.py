@@ -1,0 +1,63 @@
+"""The Cox-Ingersoll-Ross process."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wearout.contract import Step, Values, positive, real
+from wearout.contract.laws import Law, normal_tails
+from wearout.contract.passage import continuous_passage
+from wearout.contract.path_laws import Now
+from wearout.families.degradation.positive_paths import PositivePaths
+from wearout.numerics import noncentral
+from wearout.numerics.special import exprel
+
+
+class CoxIngersollRoss(PositivePaths):
+    """``dY = (drift - reversion * Y) dt + sigma * sqrt(Y) dB``, by its exact transitions.
+
+    Examples:
+        >>> model = wo.CoxIngersollRoss()
+        >>> data = wo.Paths(unit=[1, 1], time=[0, 1], value=[1, 2])
+        >>> round(float(model.log_likelihood({"drift": 2, "reversion": 1, "sigma": 0.5}, data)), 3)
+        -0.66
+    """
+
+    drift = positive("level / time", about="mean change per unit of time, at 0")
+    reversion = real("1 / step", about="rate of return")
+    sigma = positive("value / (level * time)**0.5", typical=0.3)
+
+    @staticmethod
+    def _chi_square(step: Step, p: Values) -> tuple[Array, Array, Array]:
+        """The unit, the degrees of freedom and the noncentrality of the value after a step."""
+        pull = jnp.maximum(p.reversion * step.duration, -200.0)
+        unit = p.sigma**2 * step.duration * exprel(-pull) / 4
+        return unit, 4 * p.drift / p.sigma**2, step.value * jnp.exp(-pull) / unit
+
+    def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        unit, *law = self._chi_square(step, p)
+        return noncentral.log_density((step.value + change) / unit, *law) - jnp.log(unit)
+
+    def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
+        unit, *law = self._chi_square(step, p)
+        return noncentral.log_tails(jnp.maximum(step.value + change, 0.0) / unit, *law)
+
+    def draw_change(self, key: Array, step: Step, p: Values) -> Array:
+        (unit, freedom, shift), keys = self._chi_square(step, p), jax.random.split(key, 3)
+        count = jax.random.poisson(keys[0], jnp.where(freedom > 1, 0.0, shift / 2))
+        moved = (jax.random.normal(keys[1]) + jnp.sqrt(shift)) ** 2
+        central = 2 * jax.random.gamma(
+            keys[2], jnp.where(freedom > 1, (freedom - 1) / 2, freedom / 2 + count)
+        )
+        return (
+            jnp.maximum(unit * (central + jnp.where(freedom > 1, moved, 0.0)), 1e-12 * step.value)
+            - step.value
+        )
+
+    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        def tails(change: Array, step: Step) -> tuple[Array, Array]:
+            # The equation needs some 30,000 transition probabilities for each set of parameters.
+            unit, *law = self._chi_square(step, p)
+            return normal_tails(noncentral.saddlepoint_score((step.value + change) / unit, *law))
+
+        return continuous_passage(tails, level, now, self.sizes["time"])

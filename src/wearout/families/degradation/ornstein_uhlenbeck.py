@@ -1,0 +1,45 @@
+"""The Ornstein-Uhlenbeck process."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.stats import norm
+
+from wearout.contract import DegradationModel, Step, Values, positive, real
+from wearout.contract.laws import normal_tails
+from wearout.numerics.special import exprel
+
+
+class OrnsteinUhlenbeck(DegradationModel):
+    """``dY = (drift - reversion * Y) dt + sigma dB``, by its exact transitions.
+
+    With a positive ``reversion`` the path settles about ``drift / reversion``; with a negative one
+    it grows ever faster.
+
+    Examples:
+        >>> known = wo.assume(wo.OrnsteinUhlenbeck(), {"drift": 6, "reversion": 2, "sigma": 1})
+        >>> round(float(known.path(50).interval().estimate), 6)
+        3.0
+    """
+
+    drift = real("(level + value) / step", about="mean change per unit of time, at 0")
+    reversion = real("1 / step", about="rate of return")
+    sigma = positive("value / time**0.5", typical=0.3)
+
+    def _moments(self, step: Step, p: Values) -> tuple[Array, Array]:
+        # Beyond this an explosive path has left the range of floats, and its law is settled.
+        pull = jnp.maximum(p.reversion * step.duration, -200.0)
+        duration = jnp.where(
+            pull > -200, step.duration, -200 / jnp.where(pull > -200, 1.0, p.reversion)
+        )
+        mean = (p.drift - p.reversion * step.value) * duration * exprel(-pull)
+        return mean, p.sigma * jnp.sqrt(duration * exprel(-2 * pull))
+
+    def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
+        mean, sd = self._moments(step, p)
+        return normal_tails((change - mean) / sd)
+
+    def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        return norm.logpdf(change, *self._moments(step, p))
+
+    def quantile(self, probability: Array, step: Step, p: Values) -> Array:
+        return norm.ppf(probability, *self._moments(step, p))

@@ -1,0 +1,26 @@
+"""What the diffusions that stay above zero share."""
+
+from wearout.contract import DegradationModel
+from wearout.data import Paths
+from wearout.errors import DataError
+
+
+class PositivePaths(DegradationModel):
+    """A path whose values are all above zero."""
+
+    def check_paths(self, data: Paths) -> None:
+        super().check_paths(data)
+        cause = f"a path of {type(self).__name__} stays above 0"
+        data.table.refuse(data.value_name, data.value <= 0, cause)
+
+    def side_of(self, level: float, origin: float) -> int:
+        if level <= 0:
+            raise DataError(
+                f"A path of {type(self).__name__} stays above 0, so the level must too."
+            )
+        return super().side_of(level, origin)
+
+    def new_start(self, data: Paths | None) -> tuple[float, float]:
+        if data is None:
+            raise DataError("Say where the new path starts: give start=(time, value).")
+        return super().new_start(data)

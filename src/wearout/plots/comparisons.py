@@ -1,0 +1,101 @@
+"""Posterior densities over profile likelihoods, and forecasts' intervals side by side."""
+
+from typing import Any
+
+import numpy as np
+
+from wearout.inference import profile
+from wearout.plots.style import colour, panels, plain, thousands
+from wearout.results import Comparison, Fit, Posterior
+
+_ROOTS = np.linspace(0.3, 3.0, 10)
+
+
+def draw_comparison(comparison: Comparison) -> Any:
+    """A panel for each quantity. Curves are scaled to a peak of 1, with the intervals beneath."""
+    from matplotlib.lines import Line2D
+
+    table, names = comparison.table, list(comparison.results)
+    fixed = table.lower.eq(table.upper).groupby(level="quantity", sort=False).all()
+    quantities = fixed.index[~fixed].tolist() or fixed.index.tolist()
+    columns = min(len(quantities), 3 if len(quantities) != 4 else 2)
+    rows = -(-len(quantities) // columns)
+    figure, grid = panels(rows, columns, (max(3.4 * columns, 6), 2.3 * rows + 0.5))
+    for ax, quantity in zip(grid, quantities, strict=False):
+        part = table.xs(quantity, level="quantity")
+        ends = part[["lower", "estimate", "upper"]].to_numpy(float)
+        finite = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.array([1.0])
+        logged = finite.min() > 0 and finite.max() > 20 * finite.min()
+        scale = np.log if logged else np.asarray
+        low, high = scale([finite.min(), finite.max()])
+        limits = np.array([low, high]) + (0.35 * (high - low) or 0.1 * abs(low) or 1.0) * np.array(
+            [-1, 1]
+        )
+        limits = np.exp(limits) if logged else limits
+        curves = False
+        for name, (lower, estimate, upper) in zip(part.index, ends, strict=True):
+            k, result = names.index(name), comparison.results[name]
+            curve = _curve(result, quantity, logged)
+            if curve is not None:
+                ax.plot(*curve, color=colour(k), linestyle="--" if isinstance(result, Fit) else "-")
+                curves = True
+            ax.plot(
+                np.clip([lower, upper], *limits), [-0.1 * (k + 1)] * 2, color=colour(k), linewidth=2
+            )
+            ax.plot(estimate, -0.1 * (k + 1), "o", color=colour(k), markersize=5)
+        ax.set(
+            xscale="log" if logged else "linear",
+            xlim=limits,
+            yticks=[],
+            ylim=(-0.1 * (len(names) + 1), 1.05 if curves else 0),
+        )
+        ax.set_title(plain(quantity), loc="left", fontsize="medium")
+        ax.spines["left"].set_visible(False)
+        if not logged:
+            ax.locator_params(axis="x", nbins=4)
+            thousands(ax.xaxis)
+    for ax in grid[len(quantities) :]:
+        ax.remove()
+    keys = [
+        Line2D(
+            [],
+            [],
+            color=colour(k),
+            linestyle="--" if isinstance(result, Fit) else "-",
+            label=plain(name) + (" (profile)" if isinstance(result, Fit) else ""),
+        )
+        for k, (name, result) in enumerate(comparison.results.items())
+    ]
+    figure.legend(handles=keys, loc="outside upper left", ncols=min(len(keys), 3), frameon=False)
+    return figure
+
+
+def _curve(result: Any, name: str, logged: bool) -> tuple[np.ndarray, np.ndarray] | None:
+    if isinstance(result, Posterior) and name in result.draws:
+        from scipy.stats import gaussian_kde
+
+        draws = (
+            np.log(np.maximum(result.draws[name].ravel(), 1e-300))
+            if logged
+            else result.draws[name].ravel()
+        )
+        x = np.linspace(np.quantile(draws, 0.001), np.quantile(draws, 0.999), 200)
+        density = gaussian_kde(np.clip(draws, 2 * x[0] - x[-1], 2 * x[-1] - x[0]))(x)
+        return np.exp(x) if logged else x, density / density.max()
+    if isinstance(result, Fit) and name in result.standard_errors:
+        from scipy.interpolate import PchipInterpolator
+
+        target, source = result._target(name), result._uncertainty
+        below, above = (
+            sign * profile.curve(source.optimum, source.quantity(target, sign), _ROOTS**2 / 2)
+            for sign in (-1, 1)
+        )
+        x = np.concatenate(
+            [target.restore(below[::-1]), [result.params[name]], target.restore(above)]
+        )
+        roots = np.concatenate([-_ROOTS[::-1], [0.0], _ROOTS])
+        known = np.concatenate([np.isfinite(below[::-1]), [True], np.isfinite(above)])
+        if known.sum() > 1:
+            fine = np.linspace(roots[known][0], roots[known][-1], 200)
+            return PchipInterpolator(roots[known], x[known])(fine), np.exp(-(fine**2) / 2)
+    return None

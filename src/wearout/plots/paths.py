@@ -1,0 +1,137 @@
+"""Degradation paths with their predictive fans."""
+
+from typing import Any
+
+import numpy as np
+
+from wearout.data import Paths
+from wearout.errors import suggestion
+from wearout.plots.path_checks import plot_growth_rate, plot_residuals
+from wearout.plots.style import FAINT, GREY, INK, axes, colour, plain, thousands
+from wearout.results import Forecast, Result
+
+
+def plot_paths(result: Result, ax: Any = None, *, kind: str = "paths", **options: Any) -> Any:
+    """The picture of a degradation result: "paths", "rate" or "residuals"."""
+    kinds: dict[str, Any] = {
+        "paths": _plot_fans,
+        "rate": plot_growth_rate,
+        "residuals": plot_residuals,
+    }
+    if kind not in kinds:
+        raise ValueError(f"There is no plot of kind {kind!r}. {suggestion(kind, kinds)}")
+    if result.data is None:
+        raise ValueError("This picture needs data: use wo.assume(model, params, data).")
+    return kinds[kind](result, ax, **options)
+
+
+def _plot_fans(
+    result: Result,
+    ax: Any,
+    *,
+    unit: Any = None,
+    given: Paths | None = None,
+    at: Any = None,
+    until: float | None = None,
+    threshold: float | None = None,
+    level: float = 0.9,
+) -> Any:
+    """The data, and a fan for each chosen unit, or for a new one at each tested condition."""
+    ax, data = axes(ax), result.data
+    draw_paths(ax, data, GREY if unit is None and given is None else FAINT)
+    source = data if given is None else given
+    chosen = (
+        []
+        if unit is None and given is None
+        else source.units.tolist()
+        if unit is None
+        else np.atleast_1d(unit).tolist()
+    )
+    end = until or data.time.max() * (1.4 if chosen else 1.05)
+    shown = [
+        data.value,
+        *([[threshold]] if threshold is not None else []),
+        *(source.select(u).value for u in chosen),
+    ]
+    low, high = min(map(np.min, shown)), max(map(np.max, shown))
+    fans = []
+    for k, label in enumerate(chosen):
+        own = source.select(label)
+        draw_paths(ax, own, colour(k), marker="o")
+        times = np.linspace(own.time[-1], max(end, 1.1 * own.time[-1]), 25)
+        fans.append(
+            draw_fan(
+                ax,
+                result.path(times, unit=label, given=given, at=at),
+                level,
+                colour(k),
+                f"{own.names['unit']} {label}",
+            )
+        )
+    if not chosen:
+        times = np.linspace(
+            np.median(data.time[data.first])
+            if getattr(result.model, "from_last_reading", True)
+            else data.time.min(),
+            end,
+            25,
+        )
+        for k, condition in enumerate(_conditions(result) if at is None else [at]):
+            label = (
+                ", ".join(f"{name} {value}" for name, value in condition.items()) or "a new unit"
+            )
+            fans.append(draw_fan(ax, result.path(times, at=condition), level, colour(k), label))
+    if threshold is not None:
+        ax.axhline(threshold, color=INK, linewidth=1, linestyle=":")
+    # A crack that runs away must not flatten the rest of the picture.
+    reach = high - low
+    bottom, top = np.clip(
+        [min(low, np.min(fans)), max(high, np.max(fans))], low - 0.3 * reach, high + 0.3 * reach
+    )
+    ax.set(
+        xlabel=plain(data.time_name),
+        ylabel=plain(data.value_name),
+        ylim=(bottom - 0.03 * reach, top + 0.03 * reach),
+    )
+    ax.legend(frameon=False, title=f"median and {100 * level:g}% prediction band", alignment="left")
+    thousands(ax.xaxis)
+    return ax.figure
+
+
+def _conditions(result: Result) -> list[dict[str, Any]]:
+    columns = result.model.columns
+    if not columns:
+        return [{}]
+    tested = sorted(set(zip(*(result.data.table[c].tolist() for c in columns), strict=True)))
+    picks = tested if len(tested) <= 6 else [tested[0], tested[len(tested) // 2], tested[-1]]
+    return [dict(zip(columns, values, strict=True)) for values in picks]
+
+
+def draw_paths(ax: Any, data: Paths, shade: str, **style: Any) -> None:
+    """One line for each unit, or a dot where it has a single reading."""
+    breaks = np.flatnonzero(data.first)[1:]
+    style = {
+        "linewidth": 0.9,
+        "markersize": 3,
+        "marker": "o" if data.first.all() else None,
+        **style,
+    }
+    ax.plot(
+        np.insert(data.time, breaks, np.nan),
+        np.insert(data.value, breaks, np.nan),
+        color=shade,
+        **style,
+    )
+
+
+def draw_fan(
+    ax: Any, forecast: Forecast, level: float, shade: str, label: str | None
+) -> np.ndarray:
+    """The median and a prediction band over time. Returns the median and the two ends."""
+    band = Forecast(forecast._uncertainty.plausible(), forecast._question).interval(level)
+    ends = band.to_array().values
+    far = 10 * np.abs(ends[np.isfinite(ends)]).max()
+    median, lower, upper = np.clip(ends, -far, far)
+    ax.fill_between(band.time, lower, upper, color=shade, alpha=0.25, linewidth=0)
+    ax.plot(band.time, median, color=shade, linewidth=1.4, label=label and plain(label))
+    return np.array([median, lower, upper])

@@ -1,0 +1,185 @@
+"""Several results of the same data, side by side."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wearout.contract import DegradationModel, IntensityModel, LifeModel
+from wearout.results.disagreement import explain_disagreement
+from wearout.results.fit import Fit
+from wearout.results.forecast import Forecast
+from wearout.results.result import Result
+from wearout.results.summary import Summary, number
+
+#: From a result to a forecast, which is shown by its prediction interval, or to any answer.
+Ask = Callable[[Result], Forecast | xr.Dataset]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """What `compare` returns. It prints as text, shows as a table in a notebook, and plots.
+
+    Attributes:
+        results: The results by name.
+        table: A DataFrame with a row for each quantity and result, and the columns ``estimate``,
+            ``lower``, ``upper``, ``level`` and ``method``.
+        notes: Where the results disagree and the likely reason, in sentences.
+
+    Examples:
+        >>> data = wo.Lifetimes(time=[12, 19, 27, 34, 48, 61])
+        >>> fits = [wo.fit(model, data) for model in (wo.Weibull(), wo.Exponential())]
+        >>> round(float(wo.compare(*fits, forecasts={}).table.estimate["scale", "Exponential"]), 1)
+        33.5
+    """
+
+    results: Mapping[str, Result]
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+    level: float
+
+    def summary(self) -> Summary:
+        """The table with a column for each result, as it prints."""
+        cells: dict[str, dict[str, str]] = {}
+        methods: dict[str, list[str]] = {name: [] for name in self.results}
+        for (quantity, name), row in self.table.iterrows():
+            ends = (
+                ""
+                if row.lower == row.upper
+                else f"  ({number(row.lower, 4)} to {number(row.upper, 4)})"
+            )
+            cells.setdefault(quantity, {})[name] = number(row.estimate, 4) + ends
+            methods[name].append(row.method)
+        wide = (
+            pd.DataFrame.from_dict(cells, "index", columns=list(self.results))
+            .reindex(list(cells))
+            .fillna("")
+        )
+        facts = {
+            name: f"{result.model!r}; {', '.join(dict.fromkeys(methods[name]))}"
+            for name, result in self.results.items()
+        }
+        return Summary(
+            f"Estimates with {100 * self.level:g}% intervals",
+            facts,
+            wide,
+            {"Notes": list(self.notes)},
+        )
+
+    def plot(self) -> Any:
+        """Draw each parameter's posterior over its profile likelihood, and the forecasts' intervals."""
+        from wearout.plots import plot_comparison
+
+        return plot_comparison(self)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def compare(
+    *results: Result,
+    forecasts: Mapping[str, Ask] | None = None,
+    level: float = 0.95,
+    names: Sequence[str] | None = None,
+    method: str | None = None,
+) -> Comparison:
+    """Put the parameters and the forecasts of some results side by side.
+
+    Args:
+        results: Fits, posteriors or assumed parameters, of one model or of several.
+        forecasts: By label, functions from a result to a `Forecast`, which is shown by its
+            prediction interval, or to an answer such as ``result.life().quantile(0.1)``. By default
+            a few that suit the kind of model, at the covariates of the middle row of the data.
+        level: The level of the intervals.
+        names: A name for each result.
+        method: How fits find bounds on their parameters; "profile" by default.
+
+    Examples:
+        >>> data = wo.Lifetimes(time=[12, 19, 27, 34, 48, 61])
+        >>> mle, post = wo.fit(wo.Weibull(), data), wo.sample(wo.Weibull(), data, seed=0)
+        >>> both = wo.compare(mle, post, forecasts={"B10": lambda r: r.life().quantile(0.1)})
+        >>> both.table.index.unique("quantity").tolist()
+        ['scale', 'shape', 'B10']
+    """
+    if not results or not all(isinstance(result, Result) for result in results):
+        raise TypeError(
+            "compare takes results of wo.fit, wo.sample or wo.assume, one after another."
+        )
+    names = _names(results) if names is None else list(names)
+    if not len(set(names)) == len(names) == len(results):
+        raise ValueError(f"names= needs a different name for each of the {len(results)} results.")
+    named = dict(zip(names, results, strict=True))
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    for parameter in dict.fromkeys(name for result in results for name in result.params):
+        for name, result in named.items():
+            if parameter in result.params:
+                own = method if isinstance(result, Fit) else None
+                rows |= _rows(parameter, name, result.estimate(parameter, level, method=own))
+    for label, ask in (
+        _usual_forecasts(results, level) if forecasts is None else forecasts
+    ).items():
+        for name, result in named.items():
+            answer = ask(result)
+            rows |= _rows(
+                label, name, answer.interval(level) if isinstance(answer, Forecast) else answer
+            )
+    table = pd.DataFrame(
+        list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["quantity", "result"])
+    )
+    return Comparison(named, table, tuple(explain_disagreement(named, table)), level)
+
+
+def _rows(label: str, name: str, answer: xr.Dataset) -> dict[tuple[str, str], dict[str, Any]]:
+    rows = {}
+    for position in np.ndindex(answer.estimate.shape):
+        one = answer.isel(dict(zip(answer.estimate.dims, position, strict=True)))
+        where = "".join(f", {dim} {number(one[dim].item())}" for dim in answer.estimate.dims)
+        ends = {end: float(one[end]) for end in ("estimate", "lower", "upper")}
+        rows[label + where, name] = ends | {key: answer.attrs[key] for key in ("level", "method")}
+    return rows
+
+
+def _names(results: Sequence[Result]) -> list[str]:
+    labels, models = [r.label for r in results], [type(r.model).__name__ for r in results]
+    both = [f"{model}, {label}" for model, label in zip(models, labels, strict=True)]
+    numbered = [f"{k}: {name}" for k, name in enumerate(both, 1)]
+    return next(
+        names for names in (labels, models, both, numbered) if len(set(names)) == len(names)
+    )
+
+
+def _usual_forecasts(results: Sequence[Result], level: float) -> dict[str, Ask]:
+    data: Any = next((result.data for result in results if result.data is not None), None)
+    columns = list(dict.fromkeys(c for result in results for c in result.model.columns))
+    if columns and (data is None or not all(c in data.table for c in columns)):
+        return {}
+    middle = {
+        c: data.table[c][np.argsort(data.table[columns[0]], kind="stable")[len(data) // 2]]
+        for c in columns
+    }
+    where = "".join(f", {c} {number(value)}" for c, value in middle.items())
+
+    def at(result: Result) -> dict[str, Any]:
+        return {c: middle[c] for c in result.model.columns}
+
+    def all_are(kind: type) -> bool:
+        return all(isinstance(result.model, kind) for result in results)
+
+    if all_are(LifeModel):
+        return {
+            f"10% life{where}": lambda r: r.life(at(r)).quantile(0.1, level),
+            f"median life{where}": lambda r: r.life(at(r)).quantile(0.5, level),
+            f"life of a new unit{where}": lambda r: r.life(at(r)),
+        }
+    if all_are(IntensityModel):
+        return {f"first failure of a new system{where}": lambda r: r.failure(1, at=at(r))}
+    if all_are(DegradationModel) and data is not None:
+        end = float(np.median(data.time[data.last]))
+        return {f"new unit at time {number(end)}{where}": lambda r: r.path(end, at=at(r))}
+    return {}

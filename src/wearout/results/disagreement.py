@@ -1,0 +1,89 @@
+"""Say plainly where results disagree, and the likely reason."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from wearout.errors import listing
+from wearout.results.fit import Fit
+from wearout.results.posterior import Posterior
+from wearout.results.result import Result
+
+#: Two intervals disagree if an end or the estimate moves by this share of their mean width.
+_NOTABLE = 0.15
+_FEW = 15
+
+
+def explain_disagreement(results: Mapping[str, Result], table: pd.DataFrame) -> list[str]:
+    """A note for each pair of results that differ by enough to matter."""
+    notes = []
+    for (first, one), (second, other) in itertools.combinations(results.items(), 2):
+        same_model = one.model.parameters == other.model.parameters and type(one.model) is type(
+            other.model
+        )
+        shared = [
+            quantity
+            for quantity in table.index.unique("quantity")
+            if (quantity, first) in table.index
+            and (quantity, second) in table.index
+            # A name such as "scale" means something else in another model.
+            and (same_model or quantity not in one.params)
+        ]
+        apart = [q for q in shared if _gap(table.loc[q, first], table.loc[q, second]) > _NOTABLE]
+        if apart and one.label != "assumed" != other.label:
+            reasons = "; ".join(_reasons(one, other, same_model))
+            notes.append(
+                f"{first} and {second} differ on {listing(apart)}. Likely reason: {reasons}."
+            )
+        elif shared and not apart:
+            notes.append(
+                f"{first} and {second} agree, to within {_NOTABLE:.0%} of each interval's width."
+            )
+    return notes
+
+
+def _gap(one: pd.Series, other: pd.Series) -> float:
+    ends = np.array([[row.lower, row.estimate, row.upper] for row in (one, other)], float)
+    if (ends > 0).all():
+        ends = np.log(ends)
+    if not np.array_equal(np.isinf(ends[0]), np.isinf(ends[1])):
+        return np.inf
+    ends = ends[:, np.isfinite(ends[0])]
+    width = np.ptp(ends, axis=1).mean() if ends.size else 0.0
+    return float(np.abs(ends[0] - ends[1]).max() / width) if width > 0 else 0.0
+
+
+def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
+    if not same_model:
+        return ["they are different models"]
+    if one.data is not other.data and not one.data.to_frame().equals(other.data.to_frame()):
+        return ["they rest on different data"]
+    reasons, tally = [], one.data.tally()
+    failures = tally.get("failed", tally.get("events"))
+    if failures is not None and failures < _FEW:
+        reasons.append(f"few failures ({failures})")
+    if one.model.effect_slots and len(one.model.pieces(one.data).labels) < 2 * _FEW:
+        reasons.append(
+            f"few units ({len(one.model.pieces(one.data).labels)}) to show the spread between them"
+        )
+    for result in (one, other):
+        if isinstance(result, Posterior):
+            pull = result.prior_sensitivity()
+            if swayed := pull.index[pull["influential"]].tolist():
+                reasons.append(f"an influential prior, felt in {listing(swayed)}")
+            if any(
+                "R-hat" in note or "diverged" in note or "ESS" in note for note in result.warnings
+            ):
+                reasons.append("a sampler run with warnings")
+        elif isinstance(result, Fit) and (edge := result._optimum.at_edge):
+            reasons.append(f"the maximum lies at the edge of the range of {listing(edge)}")
+    if not reasons or (failures is not None and failures < _FEW):
+        kinds = {type(one), type(other)}
+        reasons.append(
+            "a skewed likelihood, whose peak is not its middle"
+            if len(kinds) > 1
+            else "Monte Carlo error, or different priors"
+        )
+    return list(dict.fromkeys(reasons))

@@ -1,0 +1,79 @@
+"""Residuals of paths and of systems, at a result's estimates."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from wearout.contract import Model, Rows, Theta, effects
+from wearout.numerics.compiling import compiled
+
+
+def _by_row(
+    model: Model, theta: Theta, rows: Rows, function: Callable[[Rows, Any], Array]
+) -> Array:
+    """A value for each row, with any unit effects that need quadrature at their most probable."""
+    size = len(model.integrated_slots)
+
+    def unit(own: Rows) -> Array:
+        scores = effects.peak(model.unit_likelihood(theta, own), size)[0] if size else None
+        return function(own, model.resolve(theta, own.x, scores))
+
+    return jax.vmap(unit)(rows)
+
+
+@compiled
+def _scores(model: Any, theta: Theta, rows: Rows) -> Array:
+    return _by_row(model, theta, rows, model.scores)
+
+
+@compiled
+def _hazards(model: Any, theta: Theta, rows: Rows) -> Array:
+    return _by_row(
+        model,
+        theta,
+        rows,
+        lambda own, p: model.cumulative_intensity(own.wait, model.spells(own, p), p),
+    )
+
+
+def path_residuals(result: Any) -> pd.DataFrame:
+    """The normal score of each modelled reading, given the unit's earlier ones."""
+    model, data = result.model, result.data
+    rows = model.arrange(data)
+    scores = np.asarray(_scores(model, model.complete(result.params), rows))[
+        np.asarray(rows.weight) > 0
+    ]
+    kept = ~data.first if model.from_last_reading else np.ones(len(data), bool)
+    return pd.DataFrame(
+        {
+            "unit": data.units[data.unit[kept]],
+            "time": data.time[kept],
+            "value": data.value[kept],
+            "residual": scores,
+        }
+    )
+
+
+def autocorrelation(residuals: pd.DataFrame, most: int = 20) -> pd.DataFrame:
+    """By lag: the correlation of residuals within units, and its 95% limit if there is none."""
+    score, unit = residuals["residual"].to_numpy(), residuals["unit"].to_numpy()
+    score = (score - score.mean()) / score.std()
+    found = {}
+    for lag in range(1, min(most, len(score) - 1) + 1):
+        products = (score[lag:] * score[:-lag])[unit[lag:] == unit[:-lag]]
+        if len(products) >= 10:
+            found[lag] = products.mean(), 1.96 / np.sqrt(len(products))
+    return pd.DataFrame.from_dict(found, "index", columns=["correlation", "limit"])
+
+
+def spell_hazards(result: Any) -> np.ndarray:
+    """The intensity integrated over the wait that each row of the events ends."""
+    model, data = result.model, result.data
+    rows = model.arrange(data)
+    hazards = np.asarray(_hazards(model, model.complete(result.params), rows))
+    hazards = np.where((rows.weight > 0) & (rows.wait > 0), hazards, 0.0)
+    return hazards[data.unit, np.arange(len(data)) - np.flatnonzero(data.first)[data.unit]]

@@ -1,0 +1,256 @@
+"""Test forecasts of paths against what really happened."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearout.contract import Model
+from wearout.data import Paths
+from wearout.errors import DataError, FitError, suggestion, warn
+from wearout.progress import progress_bar
+from wearout.results import Result, fit, sample
+from wearout.results.summary import Summary
+from wearout.studies.scores import interval_score
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest:
+    """What `backtest` returns.
+
+    Attributes:
+        forecasts: A DataFrame with a row for each model, method, cut and held-out unit.
+        failures: The fits that failed, whose units have no forecast, each with its error.
+        level: The level of the intervals.
+
+    Examples:
+        >>> paths = wo.Paths(unit=[1, 1, 1, 2, 2, 2], time=[0, 1, 2] * 2, value=[0, 1, 3, 0, 2, 3])
+        >>> test = wo.backtest(wo.WienerProcess(), paths, time=2, cut_times=[1], interval="plug-in")
+        >>> test.forecasts.estimate.round(6).tolist()
+        [2.5, 3.5]
+    """
+
+    forecasts: pd.DataFrame
+    failures: tuple[str, ...]
+    level: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By model, method and cut: the units, how many never crossed, coverage, width and score."""
+        return self.forecasts.groupby(["model", "method", "cut"], sort=False).agg(
+            units=("unit", "size"),
+            censored=("censored", "sum"),
+            coverage=("covered", "mean"),
+            width=("width", "mean"),
+            score=("score", "mean"),
+        )
+
+    def _summary(self) -> Summary:
+        table = self.table.round({"coverage": 2}).reset_index().set_index("model")
+        return Summary(
+            f"Back-test of {100 * self.level:g}% prediction intervals",
+            {},
+            table,
+            {"Failed fits": list(self.failures)},
+        )
+
+    def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+
+def backtest(
+    models: Model | Mapping[str, Model],
+    data: Paths,
+    *,
+    threshold: float | None = None,
+    time: float | None = None,
+    cut_values: Sequence[float] = (),
+    cut_times: Sequence[float] = (),
+    splits: int | Sequence[tuple[Sequence[Any], Sequence[Any]]] = 2,
+    methods: Sequence[str] | Mapping[str, Callable[[Model, Paths], Result]] = ("fit",),
+    interval: str | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Backtest:
+    """Hold units out, show each up to a cut, and score the forecasts against what it then did.
+
+    A crossing between two readings is interpolated. Where some units never crossed, intervals and
+    outcomes are both cut off at the end of the test for scoring, and such a unit counts as covered
+    if its interval reaches that far.
+
+    Args:
+        models: A degradation model, or several by name.
+        data: The paths.
+        threshold: Forecast the time at which each unit reaches this level. Or give ``time``.
+        time: Forecast each unit's reading at this time.
+        cut_values, cut_times: Show a held-out unit up to each of these values, or of these times.
+        splits: A number of folds, dealt out in the order of the units; or pairs of the units to
+            fit and the units to forecast.
+        methods: Any of "fit" and "sample"; or, by name, functions from a model and data to a result.
+        interval: The method of a fit's intervals, as in `Forecast.interval`.
+        level: The level of the intervals.
+        seed: The seed of "sample".
+        progress: Whether to show a bar.
+
+    Examples:
+        >>> table = wo.datasets.load("alloy_a")
+        >>> cracks = wo.Paths(table, unit="specimen", time="cycles", value="crack_length_in")
+        >>> model = wo.WienerProcess()
+        >>> test = wo.backtest(model, cracks, time=80e3, cut_times=[40e3], interval="plug-in")
+        >>> test.table.units.tolist()
+        [21]
+    """
+    if not isinstance(data, Paths):
+        raise TypeError(f"backtest needs wo.Paths, not {type(data).__name__}.")
+    if (threshold is None) == (time is None):
+        raise ValueError("Say what to forecast: give threshold= or time=, and not both.")
+    if bool(len(cut_values)) == bool(len(cut_times)):
+        raise ValueError(
+            "Say how much of a unit to show: give cut_values= or cut_times=, and not both."
+        )
+    named = {repr(models): models} if isinstance(models, Model) else dict(models)
+    runs = _methods(methods, seed)
+    outcomes = _crossings(data, threshold) if time is None else _readings(data, time)  # type: ignore[arg-type]
+    cuts = [{"value": cut} for cut in cut_values] + [{"time": cut} for cut in cut_times]
+    jobs = [
+        (name, method, split)
+        for name in named
+        for method in runs
+        for split in enumerate(_splits(data, splits), 1)
+    ]
+    parts, failures = [], []
+    with progress_bar(len(jobs), "back-test", progress) as bar:
+        for name, method, (number, (train, test)) in jobs:
+            try:
+                result = runs[method](named[name], data.select(train))
+                found = [
+                    _forecast(
+                        result, data.select(test), cut, outcomes, threshold, time, level, interval
+                    )
+                    for cut in cuts
+                ]
+                parts += [
+                    part.assign(model=name, method=method, split=number)
+                    for part in found
+                    if part is not None
+                ]
+            except FitError as error:
+                failures.append(f"{name}, {method}, split {number}: {error}")
+            bar.update()
+    if not parts:
+        raise (
+            FitError(f"Every fit failed. {failures[0]}")
+            if failures
+            else DataError("No held-out unit has a reading before a cut and an outcome after it.")
+        )
+    if failures:
+        warn(
+            f"{len(failures)} of {len(jobs)} fits failed, and their units are missing from the "
+            "table. See .failures."
+        )
+    return Backtest(
+        _scored(pd.concat(parts, ignore_index=True), outcomes, data, level), tuple(failures), level
+    )
+
+
+def _methods(methods: Any, seed: int) -> Mapping[str, Callable[[Model, Paths], Result]]:
+    if isinstance(methods, Mapping):
+        return methods
+    known: dict[str, Any] = {
+        "fit": fit,
+        "sample": lambda model, data: sample(model, data, seed=seed),
+    }
+    methods = [methods] if isinstance(methods, str) else methods
+    for name in set(methods) - known.keys():
+        raise ValueError(f"There is no method {name!r}. {suggestion(name, known)}")
+    return {name: known[name] for name in methods}
+
+
+def _splits(data: Paths, splits: Any) -> list[tuple[Any, Any]]:
+    if not isinstance(splits, int | np.integer):
+        for train, test in splits:
+            if both := set(train) & set(test):
+                raise ValueError(f"Unit {both.pop()!r} is both fitted and forecast in one split.")
+        return [(list(train), list(test)) for train, test in splits]
+    if not 2 <= splits <= len(data.units):
+        raise ValueError(
+            f"splits must be from 2 to the number of units, {len(data.units)}, not {splits}."
+        )
+    fold = np.arange(len(data.units)) % splits
+    return [(data.units[fold != k], data.units[fold == k]) for k in range(splits)]
+
+
+def _crossings(data: Paths, threshold: float) -> pd.DataFrame:
+    """For each unit: the outcome, whether it is censored, and the first time that would show it."""
+    found = {}
+    for label, rows in zip(
+        data.units, np.split(np.arange(len(data)), np.flatnonzero(data.first)[1:]), strict=True
+    ):
+        time, excess = data.time[rows], data.direction * (data.value[rows] - threshold)
+        k = int(np.argmax(excess >= 0))
+        if excess[k] < 0:
+            found[label] = time[-1], True, time[-1]
+        elif k:
+            found[label] = np.interp(0, excess[k - 1 : k + 1], time[k - 1 : k + 1]), False, time[k]
+    return pd.DataFrame.from_dict(found, "index", columns=["outcome", "censored", "known_at"])
+
+
+def _readings(data: Paths, time: float) -> pd.DataFrame:
+    rows = np.isclose(data.time, time, rtol=1e-9, atol=0)
+    if not rows.any():
+        raise DataError(f"Column {data.time_name!r}: no unit was read at {time:g}.")
+    table = {"outcome": data.value[rows], "censored": False, "known_at": data.time[rows]}
+    return pd.DataFrame(table, data.units[data.unit[rows]])
+
+
+def _forecast(
+    result: Result,
+    held: Paths,
+    cut: dict[str, float],
+    outcomes: pd.DataFrame,
+    threshold: Any,
+    time: Any,
+    level: float,
+    interval: str | None,
+) -> pd.DataFrame | None:
+    shown = held.until(**cut)
+    open_still = outcomes["known_at"].reindex(shown.units).to_numpy() > shown.time[shown.last]
+    if not open_still.any():
+        return None
+    shown = shown.select(shown.units[open_still])
+    forecast = (
+        result.first_passage(threshold, given=shown)
+        if time is None
+        else result.path(time, given=shown, measured=True)
+    )
+    answer = forecast.interval(level, method=interval if hasattr(result, "aic") else None)
+    return answer.to_dataframe().reset_index().assign(cut=next(iter(cut.values())))
+
+
+def _scored(
+    forecasts: pd.DataFrame, outcomes: pd.DataFrame, data: Paths, level: float
+) -> pd.DataFrame:
+    table = forecasts.join(outcomes[["outcome", "censored"]], on="unit")
+    end = np.where(
+        table["censored"],
+        table["outcome"],
+        data.time.max() if outcomes["censored"].any() else np.inf,
+    )
+    lower, upper, outcome = (
+        np.minimum(table["lower"], end),
+        np.minimum(table["upper"], end),
+        table["outcome"],
+    )
+    table = table.assign(
+        covered=(lower <= outcome) & (outcome <= upper),
+        width=(table["upper"] - table["lower"]).fillna(np.inf),
+        score=interval_score(lower, upper, outcome, level),
+    )
+    first = ["model", "method", "split", "cut", "unit"]
+    return table[first + [name for name in table if name not in first]]
