@@ -7,6 +7,8 @@ class Censoring:
     """The plan behind the rows of one test condition, one row to a unit.
 
     - If every survivor was withdrawn at the last failure, the test stops at that failure number.
+    - If every survivor was withdrawn at some failure, and no failures tie, the test is progressive:
+      as many are withdrawn, at random, at the same failure numbers.
     - Otherwise a survivor keeps its time of withdrawal. A unit that failed gets one from the
       Kaplan-Meier estimate of the withdrawal times, beyond its own failure.
     - Units seen only at inspections are inspected again at the same times.
@@ -22,6 +24,16 @@ class Censoring:
             and not self.inspected.any()
             and (lower[self.survived] == last).all()
         )
+        self.withdrawals = None if self.stops_at_failure else self._progressive()
+
+    def _progressive(self) -> np.ndarray | None:
+        """How many units were withdrawn at each failure, if that accounts for every survivor."""
+        failures, left = np.sort(self.lower[self.exact]), self.lower[self.survived]
+        if self.inspected.any() or not len(left) or not np.diff(failures).all():
+            return None
+        if not np.isin(left, failures).all():
+            return None
+        return np.bincount(np.searchsorted(failures, left), minlength=len(failures))
 
     def observe(
         self, lives: np.ndarray, rng: np.random.Generator, never_exact: bool, once: bool
@@ -50,6 +62,8 @@ class Censoring:
         if self.stops_at_failure:
             rank = int(self.exact.sum()) - 1
             return np.partition(lives, rank, axis=1)[:, rank : rank + 1]
+        if self.withdrawals is not None:
+            return progressive_stops(lives, self.withdrawals, rng)
         times, withdrawn = np.unique(self.lower[self.survived], return_counts=True)
         seen = np.sort(np.where(self.survived, self.lower, self.upper))
         # A failure tied with a withdrawal came first, so it was no longer there to withdraw.
@@ -91,3 +105,21 @@ class Censoring:
             return visits
         missed = np.setdiff1d(np.arange(np.floor(steps[0] + 1e-9) + 1, steps[-1]), np.round(steps))
         return np.unique([*visits, *(visits[1] + missed * widths[0])])
+
+
+def progressive_stops(
+    lives: np.ndarray, withdrawals: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """When each unit leaves a test that withdraws so many survivors, at random, at each failure.
+
+    Replicates run along the first axis. A unit that is never withdrawn gets infinity.
+    """
+    stops, each = np.full(lives.shape, np.inf), np.arange(len(lives))[:, None]
+    running, failed = np.argsort(lives, axis=1), 0
+    for stage in np.flatnonzero(withdrawals).tolist():
+        failing, running = np.split(running, [stage + 1 - failed], axis=1)
+        failed, drawn = stage + 1, np.argsort(rng.random(running.shape), axis=1)
+        leaving, staying = np.split(drawn, [withdrawals[stage]], axis=1)
+        stops[each, running[each, leaving]] = lives[each, failing[:, -1:]]
+        running = running[each, np.sort(staying, axis=1)]
+    return stops

@@ -1,16 +1,19 @@
 """Life models: one survival function, under every kind of censoring and left truncation."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from wearout.contract.laws import Law, Survivor
-from wearout.contract.life_rows import arrange_lifetimes, representative_times
-from wearout.contract.life_simulation import LifeSimulator
+from wearout.contract.life_rows import MODE, arrange_lifetimes, mode_codes, representative_times
+from wearout.contract.life_simulation import LifeSimulator, run_test
+from wearout.contract.life_terms import life_terms
+from wearout.contract.life_test import LifeTest
 from wearout.contract.model import Model, Pieces, Rows, Theta
+from wearout.contract.moments import about_median
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.questions import (
     Axis,
@@ -23,7 +26,6 @@ from wearout.contract.questions import (
 )
 from wearout.contract.tails import (
     Span,
-    log_between,
     log_density_from,
     log_odds,
     other_tail,
@@ -31,6 +33,7 @@ from wearout.contract.tails import (
 )
 from wearout.data import Lifetimes, columns
 from wearout.errors import DataError, NoMaximumError, listing, suggestion
+from wearout.numerics.roots import slope
 from wearout.numerics.tree import index
 
 
@@ -38,9 +41,10 @@ class LifeModel(Model):
     """A distribution of time to failure. Subclass it to declare your own.
 
     Declare the parameters, and give one of `cumulative_hazard`, `log_survival` and `log_cdf` as an
-    elementwise JAX function of the time ``t`` and the parameters ``p``. The density, the
-    quantiles and simulation are derived; override `log_density` or `quantile` to use a closed
-    form. Units may mention ``time``, a typical time of failure, and ``earliest``, the first.
+    elementwise JAX function of the time ``t`` and the parameters ``p``; or give `log_tails`, where
+    the two tails share their work. The density, the quantiles and simulation are derived; override
+    `log_density` or `quantile` to use a closed form. Units may mention ``time``, a typical time of
+    failure, and ``earliest``, the first.
 
     Examples:
         >>> class Rayleigh(wo.LifeModel):
@@ -56,10 +60,12 @@ class LifeModel(Model):
     one_sided: ClassVar[bool] = True
     #: The parameter to which life is proportional, if any. It needs a closed-form `quantile`.
     time_scale: ClassVar[str | None] = None
+    #: The causes of failure that the model tells apart, if any. It then gives `log_shares`.
+    modes: tuple[str, ...] = ()
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         """Minus the log of the probability of surviving ``t``."""
-        if not (self._defines("log_survival") or self._defines("log_cdf")):
+        if not any(map(self._defines, ("log_survival", "log_cdf", "log_tails"))):
             raise NotImplementedError(
                 f"{type(self).__name__} must define cumulative_hazard, log_survival or log_cdf."
             )
@@ -67,13 +73,15 @@ class LifeModel(Model):
 
     def log_survival(self, t: Array, p: Values) -> Array:
         """The log of the probability of surviving ``t``."""
+        if self._only_tails:
+            return self.log_tails(t, p)[1]
         if self._defines("log_cdf") and not self._defines("cumulative_hazard"):
             return other_tail(self.log_cdf(t, p))
         return -self.cumulative_hazard(t, p)
 
     def log_cdf(self, t: Array, p: Values) -> Array:
         """The log of the probability of failing by ``t``."""
-        return other_tail(self.log_survival(t, p))
+        return self.log_tails(t, p)[0] if self._only_tails else other_tail(self.log_survival(t, p))
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
         """`log_cdf` and `log_survival` together."""
@@ -81,10 +89,19 @@ class LifeModel(Model):
 
     def log_density(self, t: Array, p: Values) -> Array:
         """The log density at ``t``."""
-        if self._defines("log_cdf"):
+        if self._defines("log_cdf") or self._only_tails:
             return log_density_from(lambda at: self.log_tails(at, p), t)
         # The CDF would only be derived from the survival, so it has no more digits to offer.
         return log_density_from(lambda at: (jnp.zeros_like(at), self.log_survival(at, p)), t)
+
+    def log_hazard(self, t: Array, p: Values) -> Array:
+        """The log of the density over the survival."""
+        if not self._defines("cumulative_hazard"):
+            return self.log_density(t, p) - self.log_survival(t, p)
+        # Far to the right the difference of two huge logarithms has no digits left.
+        total, rate = slope(lambda at: self.cumulative_hazard(at, p), t)
+        far = (total > 30) & (rate > 0)
+        return jnp.where(far, jnp.log(jnp.where(far, rate, 1.0)), self.log_density(t, p) + total)
 
     def quantile(self, probability: Array, p: Values) -> Array:
         """The time by which this fraction of units has failed."""
@@ -94,7 +111,8 @@ class LifeModel(Model):
 
     def mean(self, p: Values) -> Array:
         """The mean life."""
-        return Law.mean(LifeLaw(self, p))
+        median, (first,) = about_median(LifeLaw(self, p), 1)
+        return median + first
 
     def span(self, p: Values) -> Span:
         """Where the support starts, and a rough size of the lives, for root finding."""
@@ -103,24 +121,39 @@ class LifeModel(Model):
     def _defines(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(LifeModel, method)
 
+    @property
+    def _only_tails(self) -> bool:
+        singles = ("cumulative_hazard", "log_survival", "log_cdf")
+        return self._defines("log_tails") and not any(map(self._defines, singles))
+
+    def log_shares(self, t: Array, p: Values) -> Array:
+        """The log probability that a failure at ``t`` is of each of the `modes`, on a last axis."""
+        raise NotImplementedError
+
+    def alone(self, modes: tuple[int, ...]) -> Self:
+        """A copy in which only the `modes` at these positions act."""
+        raise NotImplementedError
+
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        # Every row is evaluated in every role, so each role gets a harmless time.
-        ended = jnp.isfinite(rows.upper)
-        begun = rows.lower > 0
-        t = jnp.where(begun, rows.lower, jnp.where(ended, rows.upper, self.sizes["time"]))
-        exact = rows.lower == rows.upper
-        terms = jnp.where(
-            exact, self.log_density(t, p), jnp.where(begun, self.log_survival(t, p), 0.0)
-        )
-        if rows.intervals is not None:
-            lower, upper = self.log_tails(t, p)
-            start = jnp.where(begun & ~exact, lower, -jnp.inf), jnp.where(begun, upper, 0.0)
-            end = self.log_tails(jnp.where(ended, rows.upper, t), p)
-            terms = jnp.where(ended & ~exact, log_between(start, end), terms)
-        if rows.entry is not None:
-            late = rows.entry > 0
-            terms -= jnp.where(late, self.log_survival(jnp.where(late, rows.entry, t), p), 0.0)
-        return terms
+        return life_terms(self, rows, p)
+
+    def refitted_to(self, rows: Rows) -> Self:
+        """A copy whose bound ``earliest`` is that of simulated rows."""
+        ends = np.asarray(rows.upper)[np.asarray(rows.weight) > 0]
+        if not np.isfinite(ends).any():
+            return self
+        return self.replace(sizes=self.sizes | {"earliest": float(ends.min())})
+
+    def simulate(self, params: Mapping[str, float], *, like: Any, seed: Any = None) -> Lifetimes:
+        """New data from the model, observed as in ``like``: earlier data, or a `LifeTest`.
+
+        Examples:
+            >>> wo.Exponential().simulate({"scale": 100}, like=wo.LifeTest(20, failures=5))
+            Lifetimes: 20 units, 5 failed, 15 survived
+        """
+        if isinstance(like, LifeTest):
+            return run_test(self, params, like, np.random.default_rng(seed))
+        return super().simulate(params, like=like, seed=seed)
 
     @property
     def batch_column(self) -> str | None:
@@ -134,10 +167,14 @@ class LifeModel(Model):
         return named.pop() if named else None
 
     def arrange(self, data: Lifetimes) -> Rows:
-        return arrange_lifetimes(data, self.encode(data.table), self.batch_column, merge=True)
+        return arrange_lifetimes(data, self._encode_rows(data), self.batch_column, merge=True)
 
     def arrange_pointwise(self, data: Lifetimes) -> Rows:
-        return arrange_lifetimes(data, self.encode(data.table), self.batch_column, merge=False)
+        return arrange_lifetimes(data, self._encode_rows(data), self.batch_column, merge=False)
+
+    def _encode_rows(self, data: Lifetimes) -> dict[str, np.ndarray]:
+        x = self.encode(data.table)
+        return x | {MODE: mode_codes(data, self.modes)} if self.modes else x
 
     def pieces(self, data: Lifetimes) -> Pieces:
         if self.batch_column is None:
@@ -233,9 +270,21 @@ class LifeLaw(Law):
 class LifeCase(Case):
     """The life of one unit at one condition."""
 
-    def law(self, model: LifeModel, theta: Theta) -> Law:
-        def given(scores: Any) -> Law:
-            return LifeLaw(model, model.resolve(theta, self.x, scores))
+    #: The positions of the only modes that act, or None for all.
+    acting: tuple[int, ...] | None = None
 
-        law = over_effects(model, theta, self.history, given)
-        return Survivor(law, self.now) if self.aged else law
+    def from_new(self, model: LifeModel, theta: Theta) -> Law:
+        """The law before the unit's age is taken into account."""
+        acting = model if self.acting is None else model.alone(self.acting)
+
+        def given(scores: Any) -> Law:
+            return LifeLaw(acting, model.resolve(theta, self.x, scores))
+
+        return over_effects(model, theta, self.history, given)
+
+    def law(self, model: LifeModel, theta: Theta) -> Law:
+        law = self.from_new(model, theta)
+        if not self.aged:
+            return law
+        # Integrals over the remaining life then start where its support does.
+        return Survivor(law, jnp.maximum(self.now, law.span.origin) if law.one_sided else self.now)

@@ -1,13 +1,21 @@
 """Lay lifetimes out for the likelihood."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from wearout.contract.model import Rows
 from wearout.data import Lifetimes, columns
+from wearout.data.births import Births
+from wearout.errors import DataError, listing, suggestion
 from wearout.numerics.padding import bucket, rectangle
+from wearout.numerics.tree import Record
 
+#: The key, among the covariates, of each row's mode of failure.
+MODE = "/mode"
 _SMALLEST = 72
 # Up to here a row costs next to nothing, and merging would only move data between buckets.
 _MERGE_ABOVE = 288
@@ -16,6 +24,48 @@ _MERGE_ABOVE = 288
 def representative_times(data: Lifetimes) -> np.ndarray:
     """One time for each row: the middle of an interval, else the time itself."""
     return np.where(data.failed, (data.lower + data.upper) / 2, data.lower)
+
+
+def mode_name(label: object) -> str:
+    """A mode as text. A column of numbers with gaps is read as floats, so 1.0 is mode 1."""
+    whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label) if whole else label)  # type: ignore[call-overload]
+
+
+def mode_codes(data: Lifetimes, modes: tuple[str, ...]) -> np.ndarray:
+    """The position of each failure's mode among a model's. A survivor gets 0."""
+    if data.mode is None:
+        raise DataError(
+            f"The model tells the modes {listing(modes)} apart, but the data have none: name "
+            "their column with mode= in wo.Lifetimes."
+        )
+    codes = np.zeros(len(data), int)
+    found, labels = pd.factorize(data.mode[data.failed])
+    known = [modes.index(name) if name in modes else -1 for name in map(mode_name, labels)]
+    codes[data.failed] = np.array(known, int)[found]
+
+    def cause(row: int) -> str:
+        name = mode_name(data.table[data.names["mode"]][row])
+        return f"the model has no mode {name!r}. {suggestion(name, modes).rstrip('.')}"
+
+    data.table.refuse(data.names["mode"], codes < 0, cause)
+    return codes
+
+
+@cache
+def tanh_sinh(half: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes on (0, 1) that crowd to both ends, where a density may be infinite, and weights."""
+    steps = np.linspace(-reach, reach, 2 * half + 1)
+    nodes = special.expit(np.pi * np.sinh(steps))
+    weights = np.cosh(steps) * nodes * nodes[::-1]
+    return nodes, weights / weights.sum()
+
+
+def birth_rows(births: Births) -> Record:
+    """The ages at the two ends of each row for each possible birth, and the births' weights."""
+    lower, upper, weight = births.ages(*tanh_sinh(20, 3.2))
+    with np.errstate(divide="ignore"):
+        return Record(lower=lower, upper=upper, log_weight=np.log(weight))
 
 
 def layout(size: int, batch: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -36,6 +86,7 @@ def arrange_lifetimes(
     kept, weight = np.arange(len(data)), data.count
     if merge and len(data) > _MERGE_ABOVE:
         keys = [data.lower, data.upper, data.entry, *covariate_keys(x)]
+        keys += [] if data.births is None else data.births.columns
         kept, weight = _merged(keys if batch is None else [*keys, batch], weight)
     cells, real = layout(len(kept), None if batch is None else batch[kept])
     rows = kept[cells]
@@ -46,6 +97,7 @@ def arrange_lifetimes(
         upper=data.upper[rows],
         entry=data.entry[rows] if truncated else None,
         intervals=True if intervals else None,
+        births=None if data.births is None else birth_rows(data.births.take(rows)),
         weight=np.where(real, weight[cells], 0.0),
         x={name: values[rows] for name, values in x.items()},
     )

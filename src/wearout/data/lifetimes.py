@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wearout.data import columns, dates, numerals, status
+from wearout.data.births import read_births
 from wearout.data.table import Table, gather
 from wearout.errors import DataError
 
@@ -35,10 +37,17 @@ class Lifetimes:
         since: The date of entry into service. The times are then dates too, and become days.
         as_of: With ``since``: the date, or column of dates, on which the units with an empty
             ``time`` were still working.
+        born_after, born_by: For doubly interval-censored data: the unit came into being between
+            these times. The other times are then on the same clock, and not ages. Equal ends are a
+            known birth, such as 0 for a unit that was there from the start.
+        birth_law: The law of the births, as a frozen SciPy distribution. By default a birth is
+            uniform in its interval.
         covariates: Further columns, as a mapping of arrays.
 
     Attributes:
         lower, upper, entry, count: One float for each row, whichever keywords were used.
+            With uncertain births, the least and the greatest age that the row allows.
+        births: The intervals of birth and of failure on their common clock, or None.
         mode: One label for each row (None for a survivor), or None if no modes were given.
 
     Examples:
@@ -61,10 +70,16 @@ class Lifetimes:
         codes: Mapping[Any, str] | None = None,
         since: Any = None,
         as_of: Any = None,
+        born_after: Any = None,
+        born_by: Any = None,
+        birth_law: Any = None,
         covariates: Mapping[str, Any] | None = None,
     ) -> None:
         keywords = {"time": time, "failed": failed, "censored": censored, "lower": lower}
         keywords |= {"upper": upper, "entry": entry, "count": count, "mode": mode, "since": since}
+        keywords |= {"born_after": born_after, "born_by": born_by}
+        if birth_law is not None and born_by is None:
+            raise DataError("birth_law= needs the intervals of birth: born_after= and born_by=.")
         _check_keywords({name for name, given in keywords.items() if given is not None})
         if codes is not None and failed is None and censored is None:
             raise DataError("codes= explains a column of statuses: name it with failed=.")
@@ -75,7 +90,9 @@ class Lifetimes:
         ends = (
             _from_times(table, names, codes) if "time" in names else _from_intervals(table, names)
         )
-        self.lower, self.upper = map(columns.frozen, ends)
+        self.births = read_births(table, names, *ends, birth_law) if "born_by" in names else None
+        ages = ends if self.births is None else self.births.widest()
+        self.lower, self.upper = map(columns.frozen, ages)
         if as_of is not None and undated is not None:
             no_date = self.failed & columns.blank(table[undated])
             table.refuse(undated, no_date, "a failure has no date")
@@ -135,7 +152,36 @@ class Lifetimes:
         for name in ("lower", "upper", "entry", "count", "mode"):
             if getattr(self, name) is not None:
                 setattr(part, name, columns.frozen(getattr(self, name)[rows]))
+        part.births = None if self.births is None else self.births.take(rows)
         return part
+
+    def rounded(self, step: float) -> "Lifetimes":
+        """The same data, with each exact failure taken as rounded to the nearest ``step``.
+
+        A failure at ``t`` becomes one between ``t - step / 2`` and ``t + step / 2``. The likelihood
+        is then a probability, which a threshold or a mixture cannot drive to infinity.
+
+        Examples:
+            >>> data = wo.Lifetimes(time=[105, 108]).rounded(1)
+            >>> data.lower, data.upper
+            (array([104.5, 107.5]), array([105.5, 108.5]))
+        """
+        if not isinstance(step, Real) or not 0 < float(step) < np.inf:
+            raise DataError(f"The step must be a number above 0, not {step!r}.")
+        clock = self if self.births is None else self.births
+        half = np.where(clock.lower == clock.upper, step / 2, 0.0)
+        lower, upper = np.maximum(clock.lower - half, 0.0), clock.upper + half
+        if (upper - lower < 1e-11 * lower)[half > 0].any():
+            raise DataError(
+                f"A step of {step:g} is lost in the rounding of times as large as these."
+            )
+        ends = {end: self.names.get(end, f"{self.time_name}_{end}") for end in ("lower", "upper")}
+        table = self.table.assign({ends["lower"]: lower, ends["upper"]: upper})
+        kept = {
+            k: v for k, v in self.names.items() if k not in ("time", "failed", "censored", "since")
+        }
+        law = None if self.births is None else self.births.law
+        return Lifetimes(table, **(kept | ends), birth_law=law)  # type: ignore[arg-type]
 
     def tally(self) -> dict[str, int]:
         """How many units there are, and what became of them."""
@@ -157,6 +203,13 @@ class Lifetimes:
 def _check_keywords(given: set[str]) -> None:
     if {"failed", "censored"} <= given:
         raise DataError("Give failed= or censored=, not both.")
+    if given & {"born_after", "born_by"}:
+        if not {"born_after", "born_by"} <= given:
+            raise DataError("born_after= and born_by= go together: give both.")
+        if given & {"entry", "since"}:
+            raise DataError(
+                "entry= and since= need a known birth, so they cannot go with born_by=."
+            )
     if given & {"lower", "upper"}:
         if given & {"time", "failed", "censored"}:
             raise DataError("Give time= with its status, or lower= and upper=, not both.")

@@ -1,0 +1,59 @@
+"""The gamma distribution."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln
+
+from wearout.contract import LifeModel, Values, positive
+from wearout.contract.parameters import Parameter
+from wearout.contract.tails import Span
+from wearout.numerics.special import log_gamma_tails
+
+
+class Gamma(LifeModel):
+    """Lives with a density proportional to ``t ** (shape - 1) * exp(-t / scale)``.
+
+    Args:
+        scale: The mean life divided by the shape. The hazard tends to ``1 / scale``.
+        shape: Above 1 the hazard rises with age; below 1 it falls.
+
+    Examples:
+        >>> wo.Gamma(shape=2).parameters
+        ('scale', 'shape')
+    """
+
+    scale = positive("time", about="mean life / shape")
+    shape = positive()
+    time_scale = "scale"
+
+    def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
+        return log_gamma_tails(p.shape, t / p.scale)
+
+    def log_density(self, t: Array, p: Values) -> Array:
+        # Written about the mean, so that a large shape cancels by hand and not in rounding.
+        log_ratio = jnp.log(t / (p.scale * p.shape))
+        return p.shape * (log_ratio - jnp.expm1(log_ratio)) + _log_peak(p.shape) - jnp.log(t)
+
+    def mean(self, p: Values) -> Array:
+        return p.scale * p.shape
+
+    def span(self, p: Values) -> Span:
+        return Span(0.0, p.scale * p.shape)
+
+    def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
+        if parameter.name != "scale":
+            return super().typical(parameter, look_up)
+        # A rough quantile does as well as the true one, and needs no root.
+        shape = look_up("shape")
+        return look_up("time") / ((shape + 0.5) * (look_up("failed_share") / 2) ** (1 / shape))
+
+
+def _log_peak(shape: Array) -> Array:
+    """log(shape**shape * exp(-shape) / Gamma(shape)), by Stirling's series where it is large."""
+    large, small = jnp.where(shape > 100, shape, 100.0), jnp.where(shape > 100, 100.0, shape)
+    series = jnp.log(large / (2 * np.pi)) / 2 - (1 - large**-2.0 / 30) / (12 * large)
+    return jnp.where(shape > 100, series, small * (jnp.log(small) - 1) - gammaln(small))
