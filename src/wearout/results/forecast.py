@@ -12,6 +12,7 @@ from wearout.contract.questions import Case, Question, number_axis
 from wearout.contract.ranges import Above, Range
 from wearout.errors import DataError
 from wearout.inference.targets import Property
+from wearout.results import ageing, modes, moments
 from wearout.results.answers import bounds_of, tabulate
 from wearout.results.uncertainty import Level, Side, Uncertainty
 
@@ -124,6 +125,66 @@ class Forecast:
             100.0
         """
         return self._property("mean", "mean", 0.0, Level(level, side), method)
+
+    def moment(
+        self,
+        which: str | int,
+        level: float = 0.95,
+        *,
+        side: Side = "both",
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """The "sd", "variance", "skewness" or "kurtosis", or the raw moment of a whole order.
+
+        The kurtosis of a normal law is 3. A moment that does not exist is infinite.
+
+        Examples:
+            >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
+            >>> round(float(life.moment("kurtosis").estimate), 6)
+            9.0
+        """
+        return moments.moment(self._uncertainty, self._question, which, Level(level, side), method)
+
+    def ageing(self) -> xr.Dataset:
+        """The shape of the hazard from now on, and the ageing classes, at the estimate.
+
+        ``hazard`` is "constant", "increasing", "decreasing", "bathtub", "hump" or "irregular", and
+        ``support`` is the share of plausible parameter values that give the same shape. ``ifr``,
+        ``ifra`` and ``nbu`` say whether the hazard never falls, whether its average never falls,
+        and whether new is better than used. ``dfr``, ``dfra`` and ``nwu`` are their opposites.
+
+        Examples:
+            >>> wo.assume(wo.Exponential(), {"scale": 100}).life().ageing().hazard.item()
+            'constant'
+        """
+        return ageing.ageing(self._uncertainty, self.remaining()._question)
+
+    def incidence(
+        self, t: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The probability of failing by ``t`` from each mode, while the others act too.
+
+        With ``t=np.inf`` it is the share of the units that each mode claims in the end.
+
+        Examples:
+            >>> model = wo.CompetingRisks({"a": wo.Exponential(1), "b": wo.Exponential(3)})
+            >>> wo.assume(model, {}).life().incidence(np.inf).estimate.values.round(6)
+            array([0.75, 0.25])
+        """
+        return modes.incidence(self._uncertainty, self._question, t, Level(level, side), method)
+
+    def alone(self, *acting: Any) -> "Forecast":
+        """The life if only these modes of failure acted, the others having been designed out.
+
+        It rests on what the model assumes of their dependence, which first failures cannot test.
+
+        Examples:
+            >>> model = wo.CompetingRisks({"a": wo.Exponential(1), "b": wo.Exponential(3)})
+            >>> round(float(wo.assume(model, {}).life().alone("b").hazard(1).estimate), 3)
+            0.333
+        """
+        source = self._uncertainty
+        return Forecast(source, modes.alone(source.model, self._question, acting))
 
     def remaining(self) -> "Forecast":
         """The same time, counted from the unit's present age or last reading.
