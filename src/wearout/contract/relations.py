@@ -14,6 +14,9 @@ from wearout.data.table import Table
 from wearout.errors import listing, suggestion
 from wearout.numerics.tree import Node
 
+#: The log factor of a time that never comes. It is finite so that derivatives stay finite.
+ENDLESS = 300.0
+
 
 class Free:
     """In a slot: estimate this parameter, although the model holds it fixed by default.
@@ -87,6 +90,9 @@ class Relation(Factor):
     Units may mention ``stress``, ``lowest``, ``highest`` and ``spread``: the mean, the extremes
     and the standard deviation of the covariate. A keyword holds a coefficient fixed.
 
+    Given several columns, ``stress[0]`` is the first and ``stress[1]`` the second, whose sizes are
+    ``stress_1``, ``spread_1`` and so on.
+
     Examples:
         >>> class Humidity(wo.Relation):
         ...     slope = wo.real("1 / spread")
@@ -100,13 +106,22 @@ class Relation(Factor):
     additive = False
     #: Whether the parameter in the slot is a rate, so that a time's factor must be inverted.
     on_rate = False
+    #: Whether the factor is known never to turn, so that forecasts need not check it.
+    monotone = False
+    #: Whether the coefficients set the level too, so that the slot has no intercept.
+    sets_level = False
+    #: Whether the log factor can be `ENDLESS`, as it is below a fatigue limit.
+    has_limit = False
+    #: The columns that hold labels, not amounts.
+    categorical: tuple[str, ...] = ()
     _size_names = ("stress", "lowest", "highest", "spread")
     sizes: Any = None
 
-    def __init__(self, column: str, **fixed: float | None) -> None:
-        if not isinstance(column, str):
-            raise TypeError(f"{type(self).__name__} takes the name of a column, not {column!r}.")
-        self.columns: tuple[str, ...] = (column,)
+    def __init__(self, column: str, *more: str, **fixed: float | None) -> None:
+        self.columns: tuple[str, ...] = (column, *more)
+        for name in self.columns:
+            if not isinstance(name, str):
+                raise TypeError(f"{type(self).__name__} takes the name of a column, not {name!r}.")
         self.held = self._checked(fixed)
 
     def _checked(self, fixed: dict[str, float | None]) -> dict[str, float]:
@@ -125,16 +140,27 @@ class Relation(Factor):
 
     def encode(self, table: Table) -> np.ndarray:
         """The covariate of each row as numbers, validated."""
-        return columns.numbers(table, self.columns[0])
+        found = [columns.numbers(table, column) for column in self.columns]
+        return found[0] if len(found) == 1 else np.column_stack(found)
+
+    def above_zero(self, table: Table, what: str) -> np.ndarray:
+        """The first column, for a law (``what``) that needs it to be positive."""
+        stress = columns.numbers(table, self.columns[0])
+        table.refuse(
+            self.columns[0],
+            stress <= 0,
+            lambda row: f"{what} needs a stress above 0, not {stress[row]:g}",
+        )
+        return stress
 
     def bind(self, table: Table, weight: np.ndarray) -> Self:
         """A copy that knows where the data lie."""
         stress = self.encode(table)
-        mean = np.average(stress, weights=weight)
-        spread = np.sqrt(np.average((stress - mean) ** 2, weights=weight))
-        flat = stress.min() == stress.max()
+        mean = np.average(stress, axis=0, weights=weight)
+        spread = np.sqrt(np.average((stress - mean) ** 2, axis=0, weights=weight))
+        lowest, highest = stress.min(axis=0), stress.max(axis=0)
         return self.replace(
-            sizes=np.array([mean, stress.min(), stress.max(), 1.0 if flat else spread])
+            sizes=np.array([mean, lowest, highest, np.where(lowest == highest, 1.0, spread)])
         )
 
     def without_data(self) -> Self:
@@ -143,13 +169,21 @@ class Relation(Factor):
 
     def unidentified(self) -> tuple[str, ...]:
         """The coefficients on which the bound data carry no information."""
-        flat = self.sizes[1] == self.sizes[2]
+        flat = np.all(self.sizes[1] == self.sizes[2])
         return tuple(c.name for c in self.coefficients()) if flat else ()
 
     def place(self, coefficient: Parameter, known: Callable[[str], Array]) -> tuple[Any, Any]:
         """The origin and the unit of a coefficient, given the others."""
-        sizes = dict(zip(self._size_names, self.sizes, strict=True))
+        sizes = {
+            name + f"_{k}" * (k > 0): size
+            for name, each in zip(self._size_names, self.sizes, strict=True)
+            for k, size in enumerate(each if len(self.columns) > 1 else [each])
+        }
         return 0.0, size_of(coefficient.units, lambda n: sizes[n] if n in sizes else known(n))
+
+    def starts(self) -> list[dict[str, float]]:
+        """Further starting values to try for the coefficients, once the relation is bound."""
+        return []
 
     def at_centre(self, c: Values) -> Array:
         """The log factor in the middle of the bound data."""
@@ -157,7 +191,8 @@ class Relation(Factor):
 
     def from_centre(self, encoded: Array, c: Values) -> Array:
         """The log factor of each row, less `at_centre`."""
-        return self.log_factor(encoded, c) - self.at_centre(c)
+        stress = jnp.moveaxis(encoded, -1, 0) if len(self.columns) > 1 else encoded
+        return self.log_factor(stress, c) - self.at_centre(c)
 
     def __repr__(self) -> str:
         held = "".join(f", {name}={value!r}" for name, value in self.held.items())
@@ -187,13 +222,7 @@ class LinearRelation(Relation):
         terms, share = self.encode(table), weight / weight.sum()
         centre = terms[0] + share @ (terms - terms[0])
         centred = (terms - centre) * np.sqrt(share)[:, None]
-        size = len(centre)
-        triangle = np.zeros((size, size))
-        triangle[: len(terms)] = np.linalg.qr(centred, mode="r")
-        triangle *= np.where(np.diag(triangle) < 0, -1, 1)[:, None]
-        flat = np.diag(triangle) <= 1e-11 * np.linalg.norm(centred, axis=0)
-        triangle[flat] = 0
-        return self.replace(centre=centre, triangle=triangle)
+        return self.replace(centre=centre, triangle=_triangle(centred))
 
     def without_data(self) -> Self:
         return self.replace(centre=np.zeros(len(self.coefficients())))
@@ -205,7 +234,8 @@ class LinearRelation(Relation):
     def place(self, coefficient: Parameter, known: Callable[[str], Array]) -> tuple[Any, Any]:
         names = [c.name for c in self.coefficients()]
         row = names.index(coefficient.name)
-        later = sum(self.triangle[row, k] * known(names[k]) for k in range(row + 1, len(names)))
+        after = [known(name) for name in names[row + 1 :]]
+        later = self.triangle[row, row + 1 :] @ jnp.array(after, float) if after else 0.0
         size = jnp.where(self.triangle[row, row] > 0, self.triangle[row, row], 1.0)
         return -later / size, 1 / size
 
@@ -217,3 +247,20 @@ class LinearRelation(Relation):
 
     def _sum(self, terms: Any, c: Values) -> Any:
         return sum(terms[..., k] * c[each.name] for k, each in enumerate(self.coefficients()))
+
+
+def _triangle(centred: np.ndarray) -> np.ndarray:
+    """R of the QR factors, with a row of zeros for each term that the earlier ones span."""
+    size = centred.shape[1]
+    reduced = np.asarray(np.linalg.qr(centred, mode="r"))
+    triangle, axes = np.zeros((size, size)), np.zeros_like(reduced)
+    for k, term in enumerate(reduced.T):
+        rest = term
+        for _ in range(2):  # The second pass removes what rounding left.
+            along = rest @ axes
+            rest = rest - axes @ along
+            triangle[:, k] += along
+        if np.linalg.norm(rest) > 1e-11 * np.linalg.norm(term):
+            triangle[k, k] = np.linalg.norm(rest)
+            axes[:, k] = rest / triangle[k, k]
+    return triangle

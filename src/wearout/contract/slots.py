@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +17,13 @@ from wearout.data.table import Table
 from wearout.numerics.tree import Node
 
 Known = Callable[[str], Array]
+
+
+class Placed(NamedTuple):
+    """What `Model.typical` may return for a parameter of either sign, in place of a size."""
+
+    origin: Any
+    unit: Any
 
 
 class Slot(Node):
@@ -49,6 +56,8 @@ class Slot(Node):
             )
         if factors and isinstance(parameter.range, Between) and parameter.units != "1":
             raise ValueError(f"{self.name} is bounded by the data, so it is only free or fixed.")
+        if any(r.sets_level for r in self.relations) and parameter.range.link != "log":
+            raise ValueError(f"{self!r} needs a positive parameter, which {self.name} is not.")
         #: Held at the model's own default, so that the model may leave the part out.
         self.off = self.fixed is not None and self.fixed == parameter.default
 
@@ -68,6 +77,8 @@ class Slot(Node):
     def level(self) -> str | None:
         """The name of the coefficient that sets the level, if there is one."""
         if self.parameter.relative and (self.relations or self.effect):
+            return None
+        if any(relation.sets_level for relation in self.relations):
             return None
         if not self.relations:
             return self.name
@@ -126,6 +137,14 @@ class Slot(Node):
         pairs = zip(self.relations, self._names(), strict=True)
         return {names[short]: r for r, names in pairs for short in r.unidentified()}
 
+    def starts(self) -> list[dict[str, float]]:
+        """The starting values that the relations offer, under their full names."""
+        return [
+            {names[short]: value for short, value in start.items()}
+            for relation, names in zip(self.relations, self._names(), strict=True)
+            for start in relation.starts()
+        ]
+
     def encode(self, table: Table) -> dict[str, np.ndarray]:
         """The covariates that `values` needs."""
         return {f"{self.name}/{k}": r.encode(table) for k, r in enumerate(self.relations)}
@@ -143,11 +162,17 @@ class Slot(Node):
         """The value for a median unit in the middle of the data."""
         return self._combine(known, self._centre(known), 0.0, 0.0)
 
+    def offset(self, known: Known, x: Mapping[str, Array], suffix: str = "") -> Any:
+        """The log factor of each row, relative to the middle of the data."""
+        pairs = enumerate(self._own(known))
+        return sum(r.from_centre(x[f"{self.name}/{k}{suffix}"], c) for k, (r, c) in pairs)
+
     def values(self, known: Known, x: Mapping[str, Array], effect: Any) -> dict[str, Array]:
         """The value for each row, given a unit's standard normal effect."""
-        pairs = enumerate(self._own(known))
-        offset = sum(r.from_centre(x[f"{self.name}/{k}"], c) for k, (r, c) in pairs)
-        centre = self._centre(known)
+        offset = self.offset(known, x)
+        # A relative parameter may be given the condition at which it is 1.
+        anchored = f"{self.name}/0/reference" in x
+        centre = -self.offset(known, x, "/reference") if anchored else self._centre(known)
         if not self.effect:
             return {self.name: self._combine(known, centre, offset, 0.0)}
         sd = known(f"{self.name}.sd")
@@ -182,18 +207,40 @@ class Slot(Node):
         for relation, names in zip(self.relations, self._names(), strict=True):
             for c in relation.coefficients():
                 if names[c.name] == name:
-                    origin, unit = relation.place(c, lambda short, n=names: known(n[short]))  # type: ignore[misc]
-                    return origin, unit * size() if linear and not self._multiplied else unit
+                    origin, unit = relation.place(c, self._short(known, names, size, relation))
+                    if linear and not self._multiplied:
+                        found = size()
+                        unit = unit * (found.unit if isinstance(found, Placed) else found)
+                    return origin, unit
         if linear:
+            found = size()
+            origin, unit = found if isinstance(found, Placed) else (0.0, found)
             if self._multiplied:
-                return 0.0, size() * jnp.exp(-self._centre(known))
-            return -self._centre(known) if name == self.level else 0.0, size()
+                return origin * jnp.exp(-self._centre(known)), unit * jnp.exp(-self._centre(known))
+            return origin - self._centre(known) if name == self.level else 0.0, unit
         if name == self.name:
             return 0.0, size()
         if name != self.level:
             return 0.0, 1.0
         middle = jnp.log(size() * own.typical) if own.range.link == "log" else 0.0
         return middle - self._centre(known), 1.0
+
+    def _short(
+        self, known: Known, names: dict[str, str], size: Callable[[], Any], own: Relation
+    ) -> Known:
+        """A relation's look-up: its coefficients, and the ``level`` that it may have to set."""
+
+        def look_up(short: str) -> Array:
+            if short in names or short != "level":
+                return known(names[short])
+            others = sum(
+                r.at_centre(Values({k: known(full) for k, full in theirs.items()}))
+                for r, theirs in zip(self.relations, self._names(), strict=True)
+                if r is not own
+            )
+            return size() * self.parameter.typical * jnp.exp(-others)
+
+        return look_up
 
     def __repr__(self) -> str:
         factors = [*self.relations, *[self.effect] * bool(self.effect)]

@@ -1,10 +1,12 @@
-"""The Arrhenius law of temperature."""
+"""The Arrhenius and Eyring laws of temperature."""
 
-from typing import Literal
+from typing import Literal, Self
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from wearout.contract import LinearRelation
+from wearout.contract import LinearRelation, Values
 from wearout.data import columns
 from wearout.data.table import Table
 
@@ -32,6 +34,7 @@ class Arrhenius(LinearRelation):
     """
 
     activation_energy = LinearRelation.slope("eV")
+    monotone = True
 
     def __init__(
         self,
@@ -62,3 +65,27 @@ class Arrhenius(LinearRelation):
     def __repr__(self) -> str:
         scale = "" if self.degrees == "celsius" else f", degrees={self.degrees!r}"
         return f"{super().__repr__()[:-1]}{scale})"
+
+
+class Eyring(Arrhenius):
+    """`Arrhenius` with a further factor: a time is divided by the absolute temperature.
+
+    It takes the same arguments. For a second stress, multiply it by another relation.
+
+    Examples:
+        >>> wo.Weibull(scale=wo.Eyring("temperature_c") * wo.LogLinear("humidity")).parameters
+        ('scale.intercept', 'scale.activation_energy', 'scale.slope', 'shape')
+    """
+
+    def without_data(self) -> Self:
+        return self.replace(centre=np.ones(1))
+
+    def at_centre(self, c: Values) -> Array:
+        return super().at_centre(c) + self._prefactor(self.centre)
+
+    def from_centre(self, encoded: Array, c: Values) -> Array:
+        change = self._prefactor(encoded) - self._prefactor(self.centre)
+        return super().from_centre(encoded, c) + change
+
+    def _prefactor(self, terms: Array | np.ndarray) -> Array:
+        return (-1 if self.on_rate else 1) * jnp.log(jnp.abs(terms[..., 0]) / KELVIN_PER_EV)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from wearout.contract import LinearRelation
-from wearout.data import columns
 from wearout.data.table import Table
 
 
@@ -24,15 +23,10 @@ class Basquin(LinearRelation):
     """
 
     exponent = LinearRelation.slope("power of the stress")
+    monotone = True
 
     def __init__(self, column: str, *, exponent: float | None = None) -> None:
         super().__init__(column, exponent=exponent)
 
     def encode(self, table: Table) -> np.ndarray:
-        stress = columns.numbers(table, self.columns[0])
-        table.refuse(
-            self.columns[0],
-            stress <= 0,
-            lambda row: f"a power law needs a stress above 0, not {stress[row]:g}",
-        )
-        return np.log(stress)[:, None]
+        return np.log(self.above_zero(table, "a power law"))[:, None]
