@@ -18,6 +18,8 @@ from wearout.inference.targets import Function, Named, Target, with_derived
 from wearout.numerics.tree import index, to_numpy
 from wearout.results.answers import bounds_of, tabulate
 from wearout.results.forecast import Forecast
+from wearout.results.strength import strength
+from wearout.results.stress import acceleration_factor, checked
 from wearout.results.summary import Summary
 from wearout.results.uncertainty import Level, Side, Uncertainty
 
@@ -198,7 +200,71 @@ class Result:
             >>> round(float(known.life(age=50).mean().estimate), 6)
             150.0
         """
-        return Forecast(self._uncertainty, self._as(LifeModel).ask_life(self.data, at, age, unit))
+        question = self._as(LifeModel).ask_life(self.data, at, age, unit)
+        return Forecast(self._uncertainty, checked(self._uncertainty, self.data, at, question))
+
+    def acceleration_factor(
+        self,
+        at: Any,
+        use: Any,
+        level: float = 0.95,
+        *,
+        probability: float = 0.5,
+        side: Side = "both",
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """How many times longer life is in ``use`` than ``at`` a condition of test, with bounds.
+
+        Args:
+            at: The covariates of the test, as in `life`.
+            use: The covariates in use, with one value each.
+            level, side, method: As for a `Forecast`.
+            probability: The quantile to compare. It matters only if the scatter depends on stress.
+
+        Examples:
+            >>> model = wo.Exponential(scale=wo.Basquin("load"))
+            >>> known = wo.assume(model, {"scale.intercept": 9, "scale.exponent": -3})
+            >>> round(float(known.acceleration_factor({"load": 20}, use={"load": 10}).estimate), 6)
+            8.0
+        """
+        self._as(LifeModel)
+        return acceleration_factor(
+            self._uncertainty, self.data, (at, use), probability, Level(level, side), method
+        )
+
+    def strength(
+        self,
+        life: Any,
+        probability: Any = 0.5,
+        level: float = 0.95,
+        *,
+        stress: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        side: Side = "both",
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """The stress at which a share ``probability`` of units fails by ``life``, with bounds.
+
+        The design curve for 90% survival with 95% confidence is the ``lower`` of
+        ``strength(lives, 0.1, 0.95, side="lower")``.
+
+        Args:
+            life, probability: One value or several of each.
+            level, side, method: As for a `Forecast`.
+            stress: The column to solve for, if the model reads several.
+            at: The value of each other column.
+
+        Examples:
+            >>> model = wo.LogNormal(scale=wo.Basquin("load"), sigma=0.5)
+            >>> known = wo.assume(model, {"scale.intercept": np.log(8e9), "scale.exponent": -3})
+            >>> round(float(known.strength(1e6).estimate), 6)
+            20.0
+        """
+        self._as(LifeModel)
+        asked = Level(level, side)
+        return strength(
+            self._uncertainty, self.data, (life, probability), stress, at, asked, method
+        )
 
     def first_passage(
         self,

@@ -1,0 +1,72 @@
+"""Lives at a stress, and acceleration factors."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array
+
+from wearout.contract import Model, Theta
+from wearout.contract.endless import with_limits
+from wearout.contract.questions import Case, Question, number_axis
+from wearout.contract.ranges import Above
+from wearout.data import Lifetimes
+from wearout.errors import DataError
+from wearout.inference.targets import Target
+from wearout.results.answers import bounds_of, tabulate
+from wearout.results.life_curves import check_monotone
+from wearout.results.uncertainty import Level, Uncertainty
+
+
+def checked(source: Uncertainty, data: Lifetimes | None, at: Any, question: Question) -> Question:
+    """A question about life, after a warning if its curve turns, and with its fatigue limits."""
+    model: Any = source.model
+    check_monotone(model, source.vector, data, at)
+    return with_limits(model, question)
+
+
+class Ratio(Target):
+    """One quantile of a life in use, over the same quantile in a test."""
+
+    allowed = Above()
+
+    def __init__(self, use: Case, test: Case, probability: float) -> None:
+        self.use, self.test, self.probability = use, test, probability
+
+    def linked(self, model: Model, theta: Theta) -> Array:
+        use, test = (c.law(model, theta).quantile(self.probability) for c in (self.use, self.test))
+        return jnp.where(jnp.isinf(use), jnp.inf, jnp.log(use) - jnp.log(test))
+
+
+def probabilities_of(given: Any) -> tuple[np.ndarray, Any]:
+    shares, axis = number_axis("probability", given)
+    if not ((shares > 0) & (shares < 1)).all():
+        raise DataError(f"A probability lies between 0 and 1, such as 0.1 for 10%, not {given}.")
+    return shares, axis.labels
+
+
+def acceleration_factor(
+    source: Uncertainty,
+    data: Lifetimes | None,
+    conditions: tuple[Any, Any],
+    probability: float,
+    level: Level,
+    method: str | None,
+) -> xr.Dataset:
+    """What `Result.acceleration_factor` returns."""
+    model: Any = source.model
+    chosen, (shares, several) = (
+        source.choose(method, source.bound_methods),
+        probabilities_of(probability),
+    )
+    test, use = (checked(source, data, at, model.ask_life(data, at, 0, None)) for at in conditions)
+    if use.axes or several is not None:
+        raise DataError("use= and probability= take single values. Only at= may hold lists.")
+
+    def one(*position: int) -> np.ndarray:
+        target = Ratio(use.case(), test.case(*position), float(shares[0]))
+        return bounds_of(source, target, level, chosen)
+
+    about = {"quantity": "acceleration factor", "kind": "confidence", **source.prepare(chosen)}
+    return tabulate(one, test.axes, level, chosen, probability=float(shares[0]), **about)
