@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401, F403
 import wearout.datasets as datasets
+from wearout.checks import *
 from wearout.contract import *
 from wearout.data import *
 from wearout.errors import *

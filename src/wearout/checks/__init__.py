@@ -1,0 +1,19 @@
+"""Does the model fit? Tests, residuals and comparisons that know no family."""
+
+from wearout.checks.across_levels import equal_scatter, lack_of_fit, quartile_counts
+from wearout.checks.cells import chi_square
+from wearout.checks.distances import goodness_of_fit
+from wearout.checks.nested import likelihood_ratio
+from wearout.checks.ranking import rank
+from wearout.checks.residuals import cox_snell
+
+__all__ = [
+    "chi_square",
+    "cox_snell",
+    "equal_scatter",
+    "goodness_of_fit",
+    "lack_of_fit",
+    "likelihood_ratio",
+    "quartile_counts",
+    "rank",
+]

@@ -1,0 +1,78 @@
+"""The likelihood-ratio test."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from wearout.checks.common import verdict
+from wearout.errors import DataError
+from wearout.results import Fit
+from wearout.results.summary import Summary
+
+_OBSERVED = ("lower", "upper", "entry", "count", "time", "value", "failed")
+
+
+def same_observations(first: Any, second: Any) -> bool:
+    """Whether two data sets hold the same outcomes, whatever their other columns."""
+    return first is second or (
+        type(first) is type(second)
+        and all(np.array_equal(getattr(first, k, 0), getattr(second, k, 0)) for k in _OBSERVED)
+    )
+
+
+def reads_modes(model: Any) -> bool:
+    """Whether the likelihood covers the modes of failure as well as the times."""
+    return bool(getattr(model, "modes", ()))
+
+
+def likelihood_ratio(smaller: Fit, larger: Fit) -> Summary:
+    """Test a model against a larger one that contains it. A small p-value favours the larger.
+
+    That one contains the other is for you to know. Where the only extra parameter is tested at
+    the end of its range, as a scatter of 0 is, the p-value is halved.
+
+    Examples:
+        >>> bearings = wo.Lifetimes(wo.datasets.load("ball_bearings"), time="million_revolutions")
+        >>> test = wo.likelihood_ratio(*(wo.fit(m, bearings) for m in [wo.Exponential(), wo.Weibull()]))
+        >>> round(test.table.statistic.item(), 2)
+        15.48
+    """
+    if not (isinstance(smaller, Fit) and isinstance(larger, Fit)):
+        raise TypeError("likelihood_ratio takes two results of wo.fit.")
+    if not same_observations(smaller.data, larger.data):
+        raise DataError("The two fits are of different data, so their likelihoods do not compare.")
+    if reads_modes(smaller.model) != reads_modes(larger.model):
+        raise DataError("Only one of the two likelihoods covers the modes, so they do not compare.")
+    df = larger.degrees_of_freedom - smaller.degrees_of_freedom
+    statistic = 2 * (larger.log_likelihood - smaller.log_likelihood)
+    if df <= 0:
+        raise ValueError(
+            f"{larger.model!r} has no more parameters than {smaller.model!r}. Give the smaller "
+            "model first, or use wo.rank for models that do not contain each other."
+        )
+    if statistic < -1e-5:
+        raise ValueError(
+            f"{larger.model!r} fits worse than {smaller.model!r}, so it does not contain it. Use "
+            "wo.rank for such models."
+        )
+    statistic, notes = max(statistic, 0.0), []
+    p_value = float(stats.chi2.sf(statistic, df))
+    held, known = smaller.model.held(), {c.name for c in smaller.model.free()}
+    extra = [c for c in larger.model.free() if c.name not in known]
+    edge = [
+        c.name
+        for c in extra
+        if c.range.closed and held.get(c.name, c.range.lower) in (c.range.lower, c.range.upper)
+    ]
+    if edge and len(extra) == df == 1:
+        p_value = p_value / 2 if statistic > 1e-8 else 1.0
+        notes.append(f"{edge[0]} is tested at the end of its range, so the p-value is halved.")
+    elif edge:
+        notes.append(
+            f"If the smaller model puts {' or '.join(edge)} at the end of its range, the "
+            "chi-square law is only a rough guide."
+        )
+    test = {"statistic": statistic, "df": df, "p_value": p_value}
+    title = f"{smaller.model!r} against {larger.model!r}"
+    return verdict(title, {"likelihood ratio": test}, {}, notes)

@@ -1,0 +1,74 @@
+"""Each observation on the scale of its own fitted law."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.checks.common import life_parts
+from wearout.contract import LifeModel, Rows
+from wearout.contract.life import LifeCase
+from wearout.contract.life_rows import arrange_lifetimes
+from wearout.data import Lifetimes
+from wearout.inference.surface import as_theta
+from wearout.numerics.compiling import compiled
+from wearout.results import Result
+from wearout.results.life_curves import quantile_table
+
+
+@compiled
+def hazards(model: LifeModel, rows: Rows, vector: Array) -> Array:
+    """The cumulative hazard at the lower end, the upper end and the entry of every cell."""
+    theta, size = as_theta(model, vector), rows.weight.size
+    entry = jnp.zeros_like(rows.lower) if rows.entry is None else rows.entry
+    times = jnp.stack([rows.lower, rows.upper, entry], axis=-1).reshape(size, 3)
+    x = jax.tree.map(lambda a: a.reshape(size, *a.shape[rows.weight.ndim :]), rows.x)
+
+    def one(own: Any, t: Array) -> Array:
+        law = LifeCase(x=own, now=0.0, aged=False, history=None).law(model, theta)
+        inside = (t > 0) & (t < jnp.inf)
+        return jnp.where(inside, -law.tails(jnp.where(inside, t, 1.0))[1], t)
+
+    return jax.vmap(one)(x, times).T
+
+
+def row_hazards(result: Result, data: Lifetimes) -> np.ndarray:
+    """`hazards` for the rows of some data, in their order, at the result's estimate."""
+    model: Any = result.model
+    rows = arrange_lifetimes(data, model.encode(data.table), None, merge=False)
+    return np.asarray(hazards(model, rows, result._uncertainty.vector))[:, : len(data)]
+
+
+def cox_snell(result: Result) -> Lifetimes:
+    """The Cox-Snell residuals: each unit's fitted cumulative hazard, censored as its life was.
+
+    If the model is right they are standard exponential, whatever the covariates. They come back as
+    data, with the original columns, so that `kaplan_meier` or `cox` can look for what is left.
+    With ``PerUnit`` the law is that of a unit from any batch.
+
+    Examples:
+        >>> fit = wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30, 60], failed=[1, 1, 0]))
+        >>> wo.cox_snell(fit).lower.round(6)
+        array([0.2, 0.6, 1.2])
+    """
+    data = life_parts(result, "cox_snell")[1]
+    lower, upper, entry = row_hazards(result, data)
+    # Rounding must not turn a failure into one at 0, at its own entry, or never.
+    entry = np.minimum(entry, 1e299)
+    upper = np.where(data.failed, np.clip(upper, entry * (1 + 1e-15) + 1e-300, 1e300), np.inf)
+    lower = np.where(data.exact, upper, np.clip(lower, entry, np.minimum(upper, 1e300)))
+    own = {"lower": lower, "upper": upper, "entry": entry, "count": data.count}
+    table = dict(data.table) | {f"residual_{key}": values for key, values in own.items()}
+    keywords: dict[str, Any] = {key: f"residual_{key}" for key in own}
+    return Lifetimes(table, **keywords)
+
+
+def medians(result: Result) -> np.ndarray:
+    """The fitted median life of each row of a result's data."""
+    model, data = life_parts(result, "A plot of residuals")
+    rows = arrange_lifetimes(data, model.encode(data.table), None, merge=False)
+    cases = LifeCase(x=rows.x, now=np.zeros(len(rows.weight)), aged=False, history=None)
+    vector = result._uncertainty.vector[None]
+    return np.asarray(quantile_table(model, cases, vector, np.array([0.5])))[0, : len(data), 0]
