@@ -1,0 +1,201 @@
+"""What the plots of lives share: one series for each condition, its curves, and their bands."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy import special
+
+from wearout.checks.common import Levels
+from wearout.contract import LifeModel
+from wearout.contract.questions import Case
+from wearout.data import Lifetimes
+from wearout.errors import DataError
+from wearout.inference import targets
+from wearout.inference.surface import as_theta
+from wearout.numerics.compiling import compiled
+from wearout.plots import style
+from wearout.results.life_curves import lives_at
+from wearout.results.likelihood import Likelihood
+from wearout.results.uncertainty import Draws, Level
+
+#: Curves in time have this many points, so that they share their compiled code.
+POINTS = 120
+_MOST_LEVELS = 12
+_DRAWS = 400
+#: The step of a difference, in standard errors.
+_STEP = 1e-3
+
+
+class Series(NamedTuple):
+    """One condition: its name, the life of a new unit there, and the units tested there."""
+
+    label: str
+    case: Case
+    data: Lifetimes | None
+
+
+def conditions_of(result: Any) -> Levels | None:
+    """The conditions of the data, or None if they are too many to draw one by one."""
+    levels = Levels.of(result.data, result.model.columns)
+    few = levels.size <= min(_MOST_LEVELS, max(result.data.count.sum() / 2, 1))
+    return levels if few else None
+
+
+def series_of(result: Any, at: Any) -> list[Series]:
+    """The conditions that were tested, then those in ``at``."""
+    model, data, found = result.model, result.data, []
+    levels = None if data is None else conditions_of(result)
+    if levels is not None:
+        for k in range(levels.size):
+            own = {name: values[k] for name, values in levels.values.items()}
+            part = data.take((levels.codes == k) & (data.count > 0))
+            if len(part):
+                found.append(Series(levels.label(k), lives_at(model, data, own).case(), part))
+    if at is None and levels is None and data is not None:
+        raise DataError(
+            "The data have too many conditions for a curve each. Choose some with at=, or plot "
+            "kind='stress' or kind='residuals'."
+        )
+    if at is not None or not found:
+        question = result.life(at)._question
+        for position in np.ndindex(question.shape):
+            label = _label(model, at, position)
+            found.append(Series(label, question.case(*position), None))
+    return found
+
+
+def _label(model: LifeModel, at: Any, position: tuple[int, ...]) -> str:
+    given = {} if at is None else {name: at[name] for name in at.keys()}  # noqa: SIM118
+    if given.keys() != set(model.columns):
+        return "; ".join(f"{name} {value}" for name, value in given.items())
+    values = [np.asarray(given[c])[position if np.ndim(given[c]) else ()] for c in model.columns]
+    return Levels(
+        dict(zip(model.columns, (x[None] for x in values), strict=True)), np.zeros(1)
+    ).label(0)
+
+
+class Bands:
+    """Pointwise bounds on curves: Wald's for a fit, and quantiles of the draws for a posterior.
+
+    A curve is evaluated at each of ``vectors``, the first of which is the estimate.
+    """
+
+    def __init__(self, result: Any, level: float | None) -> None:
+        source = result._uncertainty
+        self.vectors, self.text, self.wald = source.vector[None], result.label, False
+        if level is None or not result.model.free():
+            return
+        self.tail = Level(level).tail
+        if isinstance(source, Likelihood):
+            steps = _STEP * np.concatenate([source._root.T, -source._root.T])
+            more = np.asarray(targets.vectors_at(result.model, source.optimum.spot.z + steps))
+            self.wald = True
+        elif isinstance(source := source.plausible(), Draws):
+            more = source.vectors[np.linspace(0, len(source.vectors) - 1, _DRAWS).astype(int)]
+        else:
+            return
+        self.vectors = np.vstack([self.vectors, more])
+        self.text += f", {100 * level:g}% {'Wald' if self.wald else 'credible'} bounds"
+
+    def around(self, logs: np.ndarray) -> np.ndarray | None:
+        """The two bounds on a positive curve, given its logarithm at each vector."""
+        if len(logs) == 1:
+            return None
+        with np.errstate(all="ignore"):
+            if not self.wald:
+                return np.exp(
+                    np.quantile(logs[1:], [self.tail, 1 - self.tail], 0, method="nearest")
+                )
+            error = np.linalg.norm(np.subtract(*np.split(logs[1:], 2)), axis=0) / (2 * _STEP)
+            return np.exp(
+                np.minimum(logs[0] + np.outer([1, -1], special.ndtri(self.tail) * error), 460)
+            )
+
+    def survival(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray | None:
+        """The two bounds on the log survival, given both log tails at each vector."""
+        with np.errstate(divide="ignore"):
+            found = self.around(np.where(lower < -30, lower, np.log(np.abs(upper))))
+        return None if found is None else -found
+
+
+@compiled
+def _curves(model: LifeModel, case: Case, vectors: Array, times: Array) -> Array:
+    def at(vector: Array) -> Array:
+        law = case.law(model, as_theta(model, vector))
+        return jax.vmap(lambda t: jnp.stack([*law.tails(t), law.log_density(t)]))(times).T
+
+    return lax.map(at, vectors)
+
+
+def curves(result: Any, case: Case, vectors: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The log CDF, the log survival and the log density, each as vectors by times."""
+    return np.moveaxis(np.asarray(_curves(result.model, case, vectors, times)), 1, 0)
+
+
+def colours(count: int, ax: Any) -> list[Any]:
+    """A colour for each series, carrying on after those of earlier results on the same axes."""
+    from matplotlib import colormaps
+
+    first = getattr(ax, "_wearout_series", 0)
+    ax._wearout_series = first + count
+    if count <= len(style.COLOURS):
+        return [style.colour(first + k) for k in range(count)]
+    return list(colormaps["turbo"](np.linspace(0.03, 0.97, count)) * [0.9, 0.9, 0.9, 1])
+
+
+def time_label(result: Any) -> str:
+    """What the user calls time."""
+    return "time" if result.data is None else style.plain(result.data.time_name)
+
+
+def add_title(ax: Any, result: Any, about: str) -> None:
+    """The model, and under it what is drawn."""
+    import textwrap
+
+    model = textwrap.shorten(repr(result.model), 90, placeholder=" ...")
+    ax.set_title(style.plain(f"{model}\n{about}"), fontsize=9, loc="left")
+
+
+def add_legend(ax: Any, handles: list[Any], title: str = "", **place: Any) -> None:
+    """A legend that keeps the entries of earlier results, and labels that start with "_"."""
+    handles = ax._wearout_handles = [*getattr(ax, "_wearout_handles", []), *handles]
+    if handles:
+        labels = [style.plain(handle.get_label()) for handle in handles]
+        legend = ax.legend(
+            handles,
+            ["x"] * len(labels),
+            title=style.plain(title),
+            frameon=False,
+            fontsize=8,
+            **place,
+        )
+        legend.get_title().set_fontsize(8)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)
+
+
+def legend_of_series(ax: Any, result: Any, handles: list[Any], label: str | None) -> None:
+    """Name the conditions beside the axes, where they hide no curve."""
+    if result.model.columns or len(handles) > 1 or label:
+        for handle in handles if label else ():
+            handle.set_label(f"{label}, {handle.get_label()}" if len(handles) > 1 else label)
+        title = ",\n".join(result.model.columns)
+        add_legend(ax, handles, title, loc="upper left", bbox_to_anchor=(1.0, 1.0))
+
+
+def log_axis(ax: Any, which: str) -> None:
+    """A logarithmic axis that, over a short range, is labelled in plain numbers."""
+    from matplotlib import ticker
+
+    getattr(ax, f"set_{which}scale")("log")
+    axis = getattr(ax, f"{which}axis")
+    low, high = sorted(axis.get_view_interval())
+    if high < 300 * low:
+        linear = high < 8 * low
+        steps = ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]) if linear else None
+        axis.set_major_locator(steps or ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_minor_formatter(ticker.NullFormatter())
+        style.thousands(axis)
