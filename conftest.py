@@ -20,6 +20,14 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 @pytest.fixture(autouse=True)
+def _compile_effort(request):
+    """Most tests run their code only briefly, so it is not worth optimising."""
+    jax.config.update(
+        "jax_disable_most_optimizations", not request.node.get_closest_marker("optimised")
+    )
+
+
+@pytest.fixture(autouse=True)
 def _docstring_names(doctest_namespace):
     doctest_namespace.update(wo=wo, np=np)
     yield

@@ -13,7 +13,15 @@ from tests.conformance.registry import rows
 ROWS = rows()
 # All of a model's checks run in one process, so that they share its compiled code.
 each_model = pytest.mark.parametrize(
-    "row", [pytest.param(row, id=row.name, marks=pytest.mark.xdist_group(row.name)) for row in ROWS]
+    "row",
+    [
+        pytest.param(
+            row,
+            id=row.name,
+            marks=[pytest.mark.xdist_group(row.name), *[pytest.mark.optimised] * row.dear],
+        )
+        for row in ROWS
+    ],
 )
 
 
@@ -58,8 +66,9 @@ def test_every_public_model_and_relation_has_a_row():
 
 @each_model
 def test_it_recovers_the_parameters_of_its_own_simulation(row):
-    for name, error in row.fit.standard_errors.items():
-        assert abs(row.fit.params[name] - row.truth[name]) < 4 * error, name
+    for name in row.fit.standard_errors:
+        four_sigma = row.fit.estimate(name, 0.99994, method="wald")
+        assert four_sigma.lower < row.truth[name] < four_sigma.upper, name
 
 
 @each_model
@@ -136,6 +145,10 @@ def test_the_posterior_agrees_with_the_fit_on_ample_data(row, backend):
     )
     assert post.divergences <= 4
     for name, error in row.fit.standard_errors.items():
-        low, high = np.quantile(post.draws[name], [0.16, 0.84])
-        assert abs(post.params[name] - row.fit.params[name]) < error, name
+        # A parameter that spans decades is near normal only in its logarithm.
+        draws, estimate = post.draws[name], row.fit.params[name]
+        if error > 0.3 * estimate > 0 and row.fit._target(name).allowed.link == "log":
+            draws, estimate, error = np.log(draws), np.log(estimate), error / estimate
+        low, median, high = np.quantile(draws, [0.16, 0.5, 0.84])
+        assert abs(median - estimate) < error, name
         assert 0.6 < (high - low) / 2 / error < 1.6, name

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 
 # The first that the installed XLA knows is used. Neither gives up any accuracy.
-_QUICKER = (
+_QUICKER: tuple[dict[str, Any], ...] = (
     {
         "xla_cpu_use_fusion_emitters": False,
         "xla_cpu_experimental_ynn_fusion_type": "",
@@ -15,17 +15,20 @@ _QUICKER = (
     },
     {"xla_backend_optimization_level": 1},
 )
+# What JAX's own switch, jax_disable_most_optimizations, asks for: a third of the compile time.
+_QUICKEST = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 
 
 @cache
-def _options() -> dict[str, Any]:
+def _options(hurried: bool) -> dict[str, Any]:
     if jax.default_backend() == "cpu":
         for options in _QUICKER:
+            chosen = options | _QUICKEST if hurried else options
             try:
-                jax.jit(lambda x: x).lower(0.0).compile(options)  # type: ignore[arg-type]
+                jax.jit(lambda x: x).lower(0.0).compile(chosen)
             except jax.errors.JaxRuntimeError:
                 continue
-            return options
+            return chosen
     return {}
 
 
@@ -33,11 +36,14 @@ def compiled(
     function: Callable[..., Any], static: str | tuple[str, ...] = ()
 ) -> Callable[..., Any]:
     """An outermost ``jit``. It cannot be called while another function is being traced."""
+
     # Asking for the options starts JAX's back end, which must wait until the user has set it up.
-    jitted = cache(lambda: jax.jit(function, static_argnames=static, compiler_options=_options()))
+    @cache
+    def jitted(hurried: bool) -> Callable[..., Any]:
+        return jax.jit(function, static_argnames=static, compiler_options=_options(hurried))
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        return jitted()(*arguments)
+        return jitted(jax.config.read("jax_disable_most_optimizations"))(*arguments)
 
     return call

@@ -61,6 +61,7 @@ ROWS = [
         {"drift": 0.01, "drift.sd": 0.3, "shape": 1e-3},
         lambda: inspections(units=36, readings=10),
         passage(40, unit=1),
+        dear=True,
     ),
     Row(
         "crack-counted",
@@ -89,6 +90,7 @@ ROWS = [
         {"shape": 0.05, "rate": 5},
         lambda: inspections(units=13, readings=14),
         passage(20, unit=1),
+        dear=True,
     ),
     Row(
         "ornstein-uhlenbeck",
@@ -110,6 +112,7 @@ ROWS = [
         {"drift": 0.05, "reversion": 0.004, "sigma": 0.05},
         from_one,
         passage(9),
+        dear=True,
     ),
     Row(
         "paris-diffusion",
@@ -131,6 +134,7 @@ ROWS = [
         },
         lambda: inspections(units=36, readings=5),
         passage(10),
+        dear=True,
     ),
     Row(
         "logarithmic-destructive",
