@@ -70,7 +70,8 @@ def test_a_moment_that_does_not_exist_is_infinite():
     assert near == pytest.approx(stats.fisk(2.02).var(), rel=1e-6)
     assert value(life(wo.LogLogistic(), 1, 0.9).mean()) == np.inf
     # The tail's power is shape / variance, and the Weibull hazard overflows long before it shows.
-    assert value(life(wo.GammaFrailty(wo.Weibull()), 1, 9, 10).mean()) == np.inf
+    assert value(life(wo.GammaFrailty(wo.Weibull()), 1, 9, 10, age=2).mean()) == np.inf
+    assert value(life(wo.Pareto(), 1, 1.05, age=2).remaining().mean()) == pytest.approx(2 / 0.05)
 
 
 @pytest.mark.parametrize("shape", [-0.3, -0.005, 0, 0.6])

@@ -41,7 +41,10 @@ def test_two_parameter_exponential_wire(wire):
     data = lifetimes(np.minimum(wire, wire[14]), np.where(np.arange(20) < 15, wire, np.inf))
     result = wo.fit(wo.Threshold(wo.Exponential()), data)
     assert dict(result.params) == pytest.approx({"scale": 4053.333, "threshold": 5300}, abs=5e-4)
-    assert "edge" in result.warnings[0]
+    assert "is the first failure" in result.warnings[-1]
+    # A replicate's estimate is its own first failure, which exceeds the threshold by scale / 20.
+    firsts = result.with_bootstrap(200)._uncertainty.replicates.vectors[:, 1]
+    assert stats.kstest(firsts, stats.expon(5300, 4053.333 / 20).cdf).pvalue > 1e-3
 
 
 def test_the_pareto_estimate_is_its_closed_form():
@@ -114,6 +117,15 @@ def test_a_component_that_collapses_on_a_tie_is_degenerate():
         wo.NoMaximumError, match=r"degenerate: component . collapses on .* at (5|30),"
     ):
         wo.fit(TWO_WEIBULLS, data)
+    ranking = wo.rank([TWO_WEIBULLS, wo.Weibull()], data)
+    assert (list(ranking.fits), list(ranking.errors)) == (["Weibull()"], [repr(TWO_WEIBULLS)])
+
+
+def test_a_component_on_a_chance_cluster_is_marked():
+    lives = wo.datasets.load("ball_bearings").million_revolutions.to_numpy()
+    assert (
+        "about 3 units. It may be degenerate" in wo.fit(TWO_WEIBULLS, lifetimes(lives)).warnings[-1]
+    )
 
 
 def test_an_unbounded_threshold_leads_to_the_likelihood_of_rounded_readings():

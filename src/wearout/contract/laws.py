@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.nn import logsumexp
 
+from wearout.contract.moments import about_median
 from wearout.contract.ranges import Range
 from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
-from wearout.numerics import quadrature
 from wearout.numerics.special import log_ndtr
 from wearout.numerics.tree import Node
 
@@ -45,26 +45,8 @@ class Law(Node):
 
     def mean(self) -> Array:
         """The mean, by integrating each tail outwards from the median. It may be infinite."""
-        low, median, high = jax.lax.stop_gradient(self.quantile(jnp.array([0.16, 0.5, 0.84])))
-        nodes, weights = quadrature.half_line()
-        up = (high - median) * nodes
-        if self.one_sided:
-            reach = median - self.span.origin
-            rate = jnp.minimum((median - low) / reach, 1.0)
-            down, stretch = -reach * jnp.expm1(-rate * nodes), reach * rate * jnp.exp(-rate * nodes)
-        else:
-            down, stretch = (median - low) * nodes, median - low
-        lower, upper = jax.vmap(self.tails)(jnp.concatenate([median - down, median + up]))
-        below = _exp(lower[: len(nodes)]) * stretch * weights
-        above = _exp(upper[len(nodes) :]) * (high - median) * weights
-        endless = jnp.isinf(high) | (above[-1] > 1e-9 * above.sum())
-        return jnp.where(endless, jnp.inf, median + above.sum() - below.sum())
-
-
-def _exp(log_tail: Array) -> Array:
-    """A tail probability, taken as 0 so far out that the model's own arithmetic overflows."""
-    some = log_tail > -700
-    return jnp.where(some, jnp.exp(jnp.where(some, log_tail, 0.0)), 0.0)
+        median, (first,) = about_median(self, 1)
+        return median + first
 
 
 class Normal(Law):

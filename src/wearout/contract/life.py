@@ -13,7 +13,6 @@ from wearout.contract.life_simulation import LifeSimulator, run_test
 from wearout.contract.life_terms import life_terms
 from wearout.contract.life_test import LifeTest
 from wearout.contract.model import Model, Pieces, Rows, Theta
-from wearout.contract.moments import about_median
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.questions import (
     Axis,
@@ -111,8 +110,7 @@ class LifeModel(Model):
 
     def mean(self, p: Values) -> Array:
         """The mean life."""
-        median, (first,) = about_median(LifeLaw(self, p), 1)
-        return median + first
+        return Law.mean(LifeLaw(self, p))
 
     def span(self, p: Values) -> Span:
         """Where the support starts, and a rough size of the lives, for root finding."""

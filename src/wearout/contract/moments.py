@@ -48,8 +48,9 @@ def _continued(log_tail: Array) -> tuple[Array, Array]:
     """A log tail at every node, as a power law beyond what floats can hold; and that power."""
     last = jnp.cumprod(jnp.isfinite(log_tail)).sum() - 1
     ends, before = jnp.asarray(_LOG_NODES)[last], jnp.asarray(_LOG_NODES)[last - 1]
-    # A tail that ends sooner has met the end of its support, or is far too light to matter.
-    decay = jnp.where(ends > 10, (log_tail[last - 1] - log_tail[last]) / (ends - before), 1e6)
+    # Any other tail has met the end of its support, or is far too light to matter.
+    heavy = (ends > 10) & (log_tail[last] > -2000)
+    decay = jnp.where(heavy, (log_tail[last - 1] - log_tail[last]) / (ends - before), 1e6)
     beyond = log_tail[last] - decay * (_LOG_NODES - ends)
     padded = jnp.pad(log_tail, (0, len(_LOG_NODES) - len(log_tail)))
     return jnp.where(np.arange(len(_LOG_NODES)) <= last, padded, beyond), decay
