@@ -125,7 +125,7 @@ def test_other_numbers_in_the_steps_compile_nothing():
 @pytest.mark.parametrize(
     ("steps", "options", "message"),
     [
-        ({"start": [5, 9], "s": [1, 2]}, {}, "row 1: the first step of a history must start at 0"),
+        ({"start": [5, 9], "s": [1, 2]}, {}, "step 1: the first step of a history must start at 0"),
         (STEPS, {}, "two steps start at once"),
         (STEPS, {"by": "plan", "repeat": 70}, "beyond the last start"),
         ({"start": [0], "load": [1]}, {}, "depends on no column of the steps"),

@@ -89,8 +89,7 @@ def goodness_of_fit(result: Result, replicates: int = 499, seed: Any = 0) -> Sum
         bar.update()
         if start is None:
             return _measured(model, rows, vector)
-        own = model.refitted_to(rows) if hasattr(model, "refitted_to") else model
-        spot = Surface(own, rows).minimise(start, 60)
+        spot = Surface(model.refitted_to(rows), rows).minimise(start, 60)
         return _measured(model, rows, spot.theta) if verified(free, spot) else None
 
     seen = _measured(model, model.arrange(data), vector)

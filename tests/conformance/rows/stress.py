@@ -77,4 +77,33 @@ ROWS = [
         lambda: life_test(stop=1e8, mpa=[170, 185, 200, 230, 300, 400, 550]),
         lambda result: result.life(at={"mpa": 240}),
     ),
+    Row(
+        "proportional-hazards",
+        lambda _: wo.ProportionalHazards(wo.LogNormal(), wo.Basquin("load"), reference={"load": 2}),
+        {"scale": 100, "sigma": 0.6, "hazard_ratio.exponent": 2},
+        lambda: life_test(stop=250, load=[1, 2, 4]),
+        lambda result: result.life(at={"load": 1.5}),
+    ),
+    Row(
+        "accelerated-normal",
+        lambda _: wo.AcceleratedLife(wo.Normal(), wo.Basquin("load"), reference={"load": 2}),
+        {"location": 100, "sigma": 15, "acceleration.exponent": 2},
+        lambda: life_test(stop=450, load=[1, 2, 4]),
+        lambda result: result.life(at={"load": 1.5}),
+    ),
+    Row(
+        "step-stress",
+        lambda time: wo.CumulativeExposure(
+            wo.Weibull(scale=wo.Basquin("volts")),
+            {
+                "plan": [1, 1, 1, 2, 2],
+                "start": time * np.array([0, 50, 80, 0, 20]),
+                "volts": [1, 2, 3, 1.5, 3],
+            },
+            by="plan",
+        ),
+        {"scale.intercept": 5.5, "scale.exponent": -2, "shape": 1.5},
+        lambda: life_test(stop=110, plan=[1, 2]),
+        lambda result: result.life(at={"volts": 1}),
+    ),
 ]
