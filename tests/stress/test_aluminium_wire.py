@@ -215,5 +215,5 @@ TABLE_34 = {
 def test_table_34_quartile_counts(name, result, product, chi_square):
     table = wo.quartile_counts(result()).table
     assert table.iloc[9::-1, :4].values.ravel().tolist() == list(map(int, TABLE_34[name].split()))
-    assert table.probability["total"] == pytest.approx(product, rel=0.04, abs=0)
+    assert f"{table.probability['total']:.1e}" == f"{product:.1e}"
     assert table.pearson["total"] == pytest.approx(chi_square)

@@ -67,6 +67,7 @@ def test_the_unit_of_stress_changes_nothing(laminate):
 
 @pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
 @pytest.mark.parametrize("name", ["laminate", "concrete"])
+@pytest.mark.optimised
 def test_the_posterior_has_no_divergences(name, request):
     data = request.getfixturevalue(name)
     post = wo.sample(wo.RandomFatigueLimit("s"), data, draws=100, warmup=100, chains=2, seed=0)

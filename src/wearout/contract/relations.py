@@ -246,7 +246,8 @@ class LinearRelation(Relation):
         return self._sum(encoded - self.centre, c)
 
     def _sum(self, terms: Any, c: Values) -> Any:
-        return sum(terms[..., k] * c[each.name] for k, each in enumerate(self.coefficients()))
+        values = [c[each.name] for each in self.coefficients()]
+        return terms[..., 0] * values[0] if len(values) == 1 else terms @ jnp.array(values, float)
 
 
 def _triangle(centred: np.ndarray) -> np.ndarray:

@@ -233,12 +233,16 @@ class Slot(Node):
         def look_up(short: str) -> Array:
             if short in names or short != "level":
                 return known(names[short])
+            # A size can hold a root finder, which must not be compiled once for each coefficient.
+            sizes = vars(known).setdefault("sizes", {})
+            if self.name not in sizes:
+                sizes[self.name] = size()
             others = sum(
                 r.at_centre(Values({k: known(full) for k, full in theirs.items()}))
                 for r, theirs in zip(self.relations, self._names(), strict=True)
                 if r is not own
             )
-            return size() * self.parameter.typical * jnp.exp(-others)
+            return sizes[self.name] * self.parameter.typical * jnp.exp(-others)
 
         return look_up
 
