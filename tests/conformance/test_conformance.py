@@ -33,8 +33,8 @@ def rebuilt(data, rows=None, time=1.0, **extra):
         "lower",
         "upper",
         "entry",
-        "birth_lower",
-        "birth_upper",
+        "born_after",
+        "born_by",
     }:
         table[data.names[keyword]] = table[data.names[keyword]] * time
     design = {"fixed": data.fixed} if isinstance(data, wo.Paths) else {}

@@ -304,6 +304,11 @@ class Model(Node):
         model.check_declaration()
         return model
 
+    def guesses(self, data: Any) -> list[dict[str, float]]:
+        """The model's `starts`, then its first with each start that a relation offers."""
+        own = self.starts(data)
+        return own + [own[0] | start for slot in self.slots for start in slot.starts()]
+
     def check_declaration(self) -> None:
         """Refuse names that are unknown or used twice, and fixed values out of range."""
         coefficients = self.coefficients()

@@ -62,7 +62,7 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     if model.free():
         model.check_estimable(data)
     surface = Surface(model, model.arrange(data))
-    guesses = [dict(start)] if start else model.starts(data)
+    guesses = [dict(start)] if start else model.guesses(data)
     spots = [surface.minimise(point) for point in starting_points(model, guesses, closed=True)]
     if not any(verified(surface.free, spot) for spot in spots):
         for point in _more_starts(len(surface.free)):

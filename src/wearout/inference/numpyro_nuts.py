@@ -10,7 +10,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from wearout.inference.chains import Chains, Settings
-from wearout.inference.priors import Density
+from wearout.inference.density import Density
 from wearout.inference.whitening import Frame
 from wearout.inference.workers import in_threads
 from wearout.numerics.compiling import compiled

@@ -12,7 +12,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from wearout.inference.chains import Chains, Settings
-from wearout.inference.priors import Density
+from wearout.inference.density import Density
 from wearout.inference.whitening import Frame
 from wearout.progress import progress_bar
 

@@ -58,8 +58,11 @@ class Function(Target):
 class Named(Target):
     """A coefficient or a derived quantity, picked by an argument so that all share their code."""
 
-    def __init__(self, position: int, allowed: Range) -> None:
-        self.position, self.allowed = np.array(position), allowed
+    def __init__(self, position: int, allowed: Range, limits: Any = (-np.inf, np.inf)) -> None:
+        self.position, self.allowed, self.limits = np.array(position), allowed, np.array(limits)
+
+    def restore(self, linked: np.ndarray) -> np.ndarray:
+        return np.clip(super().restore(linked), *self.limits)
 
     def linked(self, model: Model, theta: Theta) -> Array:
         vector = jnp.append(as_vector(model, theta), jnp.array(list(model.derived(theta).values())))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from wearout.inference.priors import Density, cost_and_gradient
+from wearout.inference.density import Density, cost_and_gradient
 
 
 class Frame(NamedTuple):
@@ -56,7 +56,30 @@ def find_frame(density: Density, starts: list[np.ndarray]) -> tuple[Density, Fra
     if density.prior.from_zero.any():
         density, mode = density.eased(frame.mode, np.linalg.norm(frame.root, axis=1))
         frame = _whitened(density, _descend(density, _whitened(density, frame._replace(mode=mode))))
+    funnel = _funnel(density, frame)
+    if funnel.any():
+        density = density.replace(centre=frame.mode, funnel=funnel)
+        frame = _whitened(density, _descend(density, frame))
     return density, frame
+
+
+def _funnel(density: Density, frame: Frame) -> np.ndarray:
+    """How fast the log error of each other coordinate grows with each shape or scatter."""
+    free, errors = density.prior.model.free(), np.linalg.norm(frame.root, axis=1)
+    drives = np.array([c.range.link == "log" and (c.units == "1" or c.range.closed) for c in free])
+    funnel, axes = np.zeros((len(free), len(free))), np.eye(len(free))
+
+    def curvature(at: np.ndarray, j: int) -> float:
+        step = 1e-3 * errors[j] * axes[j]
+        return _look(density, at + step)[1][j] - _look(density, at - step)[1][j]
+
+    for k in np.flatnonzero(drives & (errors > 0.1)):
+        move = frame.root @ frame.root[k] / errors[k]
+        for j in np.flatnonzero(~drives):
+            above, below = curvature(frame.mode + move, j), curvature(frame.mode - move, j)
+            growth = np.log(below / above) / 4 if min(above, below) > 0 else 0.0
+            funnel[j, k] = np.clip(growth / errors[k], -1, 1) if abs(growth) > 0.1 else 0.0
+    return funnel
 
 
 def _descend(density: Density, frame: Frame) -> Frame:

@@ -23,15 +23,6 @@ def standard_normal(size: int, dimensions: int = 1) -> tuple[np.ndarray, np.ndar
 
 
 @cache
-def half_line() -> tuple[np.ndarray, np.ndarray]:
-    """Double-exponential nodes on (0, inf) and their weights, good for power-law tails too."""
-    step = 1 / 24
-    t = np.arange(-3.8, 5.5, step)
-    nodes = np.exp(np.pi / 2 * np.sinh(t))
-    return nodes, step * nodes * np.pi / 2 * np.cosh(t)
-
-
-@cache
 def even_points(size: int, dimensions: int) -> np.ndarray:
     """A fixed scrambled Sobol set in the open unit cube. ``size`` is a power of two."""
     from scipy.stats import qmc

@@ -37,7 +37,8 @@ class Fit(Result):
     def __init__(self, uncertainty: Likelihood) -> None:
         optimum = uncertainty.optimum
         notes = [
-            f"The estimate of {name} is at the edge of its range, where Wald bounds do not hold."
+            f"The estimate of {name} is at the edge of its range, so it has no Wald bounds: "
+            f"estimate({name!r}) gives its profile bounds."
             for name in optimum.at_edge
         ]
         notes += [
@@ -124,6 +125,9 @@ class Fit(Result):
         for c in idle:
             if c.name == name:
                 return np.array([self.params[name], c.range.lower, c.range.upper])
+        if name in self._optimum.at_edge and method == "wald":
+            # The delta method would give an interval of no width.
+            method = "profile"
         if method != "wald" or name not in self.standard_errors:
             return super()._bounds_on(name, level, method)
         # The fit has these derivatives already, so a summary compiles nothing.
@@ -157,14 +161,13 @@ class Fit(Result):
             slope = source.quantity(self._target(name))(self._optimum.spot.z)
             stretch = np.exp(slope[0]) if self._target(name).allowed.link == "log" else 1.0
             errors[name] = float(stretch * np.sqrt(slope[1] @ self._optimum.covariance @ slope[1]))
-        found = {
-            name: self._bounds_on(name, Level(level), method)
-            for name in [*self.params, *self._derived]
-        }
-        free = {name: each for name, each in found.items() if name in errors}
+        for name in self._optimum.at_edge:
+            errors[name] = np.nan
+        bounded = [name for name in errors if method != "wald" or name not in self._optimum.at_edge]
+        free = {name: self._bounds_on(name, Level(level), method) for name in bounded}
         table = self._table(
             {
-                "estimate": {name: each[0] for name, each in found.items()},
+                "estimate": dict(self.params) | {name: free[name][0] for name in self._derived},
                 "std. error": errors,
                 "lower": {name: each[1] for name, each in free.items()},
                 "upper": {name: each[2] for name, each in free.items()},

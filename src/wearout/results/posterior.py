@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,8 +13,9 @@ from wearout.contract import Model
 from wearout.data import Data
 from wearout.errors import SamplingWarning, warn
 from wearout.inference.chains import Settings
+from wearout.inference.density import Density, vectors_of
 from wearout.inference.maximise import check_identified, not_finite
-from wearout.inference.priors import Density, Prior, vectors_of
+from wearout.inference.priors import Prior
 from wearout.inference.surface import starting_points
 from wearout.inference.whitening import find_frame
 from wearout.results.result import Result, check_model
@@ -108,11 +110,10 @@ class Posterior(Result):
     def _bounds_on(self, name: str, level: Level, method: str) -> np.ndarray:
         if name not in self.draws:
             return super()._bounds_on(name, level, method)
-        found, allowed = (
-            np.quantile(self.draws[name], Draws.probabilities(level)),
-            self._target(name).allowed,
+        found = np.quantile(self.draws[name], Draws.probabilities(level))
+        return np.where(
+            (True, *level.wanted), found, self._target(name).restore(np.array([0, -np.inf, np.inf]))
         )
-        return np.where((True, *level.wanted), found, [0.0, allowed.lower, allowed.upper])
 
     def summary(self, level: float = 0.95, *, method: str | None = None) -> Summary:
         """The medians with credible bounds and diagnostics, the data, the priors and any warnings.
@@ -148,7 +149,8 @@ class Posterior(Result):
         facts = {
             "Data": repr(self.data).partition(": ")[2],
             "Run": f"{settings.chains} chains of {settings.draws} draws, seed {settings.seed}, "
-            "{self.divergences} divergences",
+            f"target_accept {settings.target_accept:g}, "
+            f"{self.divergences} divergences",
             "Bounds": f"{100 * level:g}% credible, around the median",
         }
         sections = {
@@ -170,7 +172,7 @@ def sample(
     seed: int | None = None,
     *,
     warmup: int = 500,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
     progress: bool | None = None,
 ) -> Posterior:
     """Draw from the posterior by NUTS, on the very likelihood that `fit` maximises.
@@ -185,7 +187,8 @@ def sample(
         chains: The number of chains.
         seed: Repeats a run. Without it one is drawn, and the result keeps it.
         warmup: The draws spent on tuning each chain.
-        target_accept: Closer to 1 gives smaller steps and fewer divergences.
+        target_accept: Closer to 1 gives smaller steps and fewer divergences. By default it is
+            0.9, and a run that diverges is repeated once at 0.99.
         progress: Whether to show a bar. By default a long run shows one in a terminal or notebook.
 
     Warns:
@@ -203,19 +206,24 @@ def sample(
     if backend not in _BACKENDS:
         raise ValueError(f"backend is 'numpyro' or 'pymc', not {backend!r}.")
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-    settings = Settings(draws, chains, warmup, float(target_accept), seed, progress)
+    target = 0.9 if target_accept is None else float(target_accept)
+    settings = Settings(draws, chains, warmup, target, seed, progress)
     bound = check_model(model).bind(data)
     prior, free = Prior(bound, priors), bound.free()
     if not free:
         raise ValueError(f"{model!r} has no free parameter to sample. Use wo.assume.")
     check_identified(bound, set(prior.stated))
     density = Density(prior, bound.arrange(data))
-    starts = starting_points(bound, bound.starts(data), closed=False)
+    starts = starting_points(bound, bound.guesses(data), closed=False)
     framed = find_frame(density, starts)
     if framed is None:
         raise not_finite(bound, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
     density, frame = framed
-    run = importlib.import_module(f"wearout.inference.{backend}_nuts").run(density, frame, settings)
+    sampler = importlib.import_module(f"wearout.inference.{backend}_nuts")
+    run = sampler.run(density, frame, settings)
+    if target_accept is None and run.stats["diverging"].any():
+        settings = replace(settings, target_accept=0.99)
+        run = sampler.run(density, frame, settings)
     positions = frame.mode + run.positions.reshape(-1, len(free)) @ frame.root.T
     vectors, points, log_prior = map(np.asarray, vectors_of(density, positions))
 

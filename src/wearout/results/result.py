@@ -126,16 +126,20 @@ class Result:
         return list(self.model.derived(as_theta(self.model, self._uncertainty.vector)))
 
     def _target(self, name: str) -> Target:
-        ranges = {
-            c.name: c.range if c.units == "1" or not isinstance(c.range, Between) else Range()
-            for c in self.model.coefficients()
-        }
-        names = [*ranges, *self._derived]
+        coefficients = {c.name: c for c in self.model.coefficients()}
+        names = [*coefficients, *self._derived]
         if name not in names:
             raise ValueError(
                 f"There is no parameter {name!r}. {suggestion(name, [*self.params, *self._derived])}"
             )
-        return Named(names.index(name), ranges.get(name, Range()))
+        c = coefficients.get(name)
+        if c is None or c.units == "1" or not isinstance(c.range, Between):
+            return Named(names.index(name), Range() if c is None else c.range)
+        # Bounds that come from the data are arguments, so that other data share the code.
+        size = self.model.typical(
+            c, lambda other: self.model.sizes.get(other, self.params.get(other))
+        )
+        return Named(names.index(name), Range(), (c.range.lower * size, c.range.upper * size))
 
     def _bounds_on(self, name: str, level: Level, method: str) -> np.ndarray:
         if name in self.model.held():
@@ -342,7 +346,7 @@ class Result:
         Examples:
             >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
             >>> round(float(known.next_inspection(10, risk=0.01)), 2)
-            2.92
+            2.93
         """
         if not 0 < risk < 1:
             raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")

@@ -1,0 +1,78 @@
+"""Back-test crack-growth and degradation forecasts on real specimens.
+
+python benchmarks/backtests.py virkler PATH/virkler_crack_growth.csv
+python benchmarks/backtests.py few PATH/virkler_crack_growth.csv
+python benchmarks/backtests.py lasers PATH/gaas_laser_degradation.csv
+python benchmarks/backtests.py alloy
+"""
+
+import argparse
+
+import numpy as np
+
+import wearout as wo
+
+CUTS = [12, 20, 30]
+
+
+def virkler_paths(path):
+    return wo.Paths(path, unit="specimen", time="cycles", value="crack_length_mm", fixed="value")
+
+
+def virkler(path, methods):
+    """Fit on the odd specimens and forecast the even ones, then swap."""
+    data, run = virkler_paths(path), {"threshold": 49.8, "cut_values": CUTS}
+    yield wo.backtest({"default": wo.CrackGrowth()}, data, methods=methods, **run)
+    yield wo.backtest({"textbook": wo.CrackGrowth.textbook()}, data, interval="plug-in", **run)
+
+
+def few(path, methods):
+    """Six disjoint sets of ten training specimens, each forecasting the other 58."""
+    data = virkler_paths(path)
+    trains = np.random.default_rng(0).permutation(data.units)[:60].reshape(6, 10)
+    splits = [(train, np.setdiff1d(data.units, train)) for train in trains]
+    yield wo.backtest(
+        {"default": wo.CrackGrowth()},
+        data,
+        threshold=49.8,
+        cut_values=CUTS,
+        splits=splits,
+        methods=methods,
+    )
+
+
+def alloy(_, methods):
+    """Three folds; the cycles to 1.25 in, which all but two specimens reach."""
+    data = wo.Paths(
+        wo.datasets.load("alloy_a"), unit="specimen", time="cycles", value="crack_length_in"
+    )
+    run = {"threshold": 1.25, "cut_times": [20e3, 40e3], "splits": 3}
+    yield wo.backtest({"default": wo.CrackGrowth()}, data, methods=methods, **run)
+    yield wo.backtest({"textbook": wo.CrackGrowth.textbook()}, data, **run)
+
+
+def lasers(path, methods):
+    """Three folds; the reading at 4,000 hours, because only three lasers reach the limit of 10%."""
+    data = wo.Paths(path, unit="unit", time="hours", value="current_increase_pct")
+    models = {
+        "Wiener": wo.WienerProcess(),
+        "Wiener, drift per unit": wo.WienerProcess(wo.PerUnit()),
+    }
+    yield wo.backtest(
+        models, data, time=4000, cut_times=[1000, 2000, 3000], splits=3, methods=methods
+    )
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (virkler, few, alloy, lasers)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("path", nargs="?")
+    parser.add_argument("--methods", nargs="+", default=["fit", "sample"])
+    options = parser.parse_args()
+    for test in studies[options.study](options.path, options.methods):
+        print(test, flush=True)
+        print("\nMean score over the cuts:")
+        print(test.table.groupby(["model", "method"]).score.mean().to_string(), "\n", flush=True)

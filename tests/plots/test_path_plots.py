@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import wearout as wo
+
+TABLE = wo.datasets.load("alloy_a").rename(columns={"crack_length_in": "$length$"})
+CRACKS = wo.Paths(TABLE, unit="specimen", time="cycles", value="$length$")
+
+
+@pytest.fixture(scope="module")
+def wiener():
+    return wo.assume(wo.WienerProcess(), {"drift": 5e-6, "sigma": 3e-4}, CRACKS)
+
+
+def test_a_fan_is_the_prediction_band_and_labels_stay_text(wiener):
+    ax = wiener.plot(unit=21, until=2e5).axes[0]
+    band = stats.norm.interval(0.9, 1.27 + 5e-6 * 8e4, 3e-4 * np.sqrt(8e4))
+    edge = ax.collections[0].get_paths()[0].vertices
+    assert sorted(set(edge[edge[:, 0] == 2e5, 1])) == pytest.approx(band)
+    assert ax.get_ylabel() == r"\$length\$"
+
+
+def test_residuals_show_the_memory_that_a_model_lacks(wiener):
+    along, memory = wiener.plot(kind="residuals").axes
+    steps = np.diff(CRACKS.value)[~CRACKS.first[1:]]
+    np.testing.assert_allclose(along.lines[0].get_ydata(), (steps - 0.05) / 0.03, atol=1e-9)
+    assert memory.lines[0].get_ydata()[0] > 0.3
+
+
+def test_the_growth_rate_is_a_line_on_log_axes():
+    known = wo.assume(
+        wo.CrackGrowth.textbook(), {"rate": 4e-6, "exponent": 2.5, "sigma": 0.03}, CRACKS
+    )
+    ax = known.plot(kind="rate").axes[0]
+    length, rate = ax.lines[1].get_data()
+    np.testing.assert_allclose(rate, 4e-6 * length**2.5)
+    assert (ax.get_xscale(), ax.get_yscale(), len(ax.lines[0].get_xdata())) == ("log", "log", 241)
+
+
+def test_the_remaining_life_is_drawn_as_its_density(wiener):
+    time, density = wiener.remaining_life(1.6, unit=21).plot().axes[0].lines[0].get_data()
+    shape = (0.33 / 3e-4) ** 2
+    np.testing.assert_allclose(
+        density,
+        stats.invgauss.pdf(time, 0.33 / 5e-6 / shape, scale=shape),
+        atol=1e-3 * density.max(),
+    )
+
+
+def test_counts_are_drawn_against_the_compensator():
+    events = wo.Events(unit=[1, 1, 1], time=[1, 2, 4], failed=[1, 1, 0])
+    line = wo.assume(wo.LoadSharing(4), {"rate": 3, "exponent": 1}, events).plot().axes[0].lines[0]
+    np.testing.assert_allclose(line.get_xydata(), [[0, 0], [3, 1], [7, 2], [19, 2]])
