@@ -36,7 +36,7 @@ class Density(Node):
         widening = _FUNNEL_REACH * jnp.tanh(
             (self.funnel * (y - self.centre)).sum(1) / _FUNNEL_REACH
         )
-        y = self.centre + (y - self.centre) * jnp.exp(widening)
+        y = jnp.exp(widening) * (y - self.centre) + self.centre
         eased = np.flatnonzero(self.prior.from_zero)
         if not len(eased):
             return y, widening.sum()

@@ -69,7 +69,7 @@ def _funnel(density: Density, frame: Frame) -> np.ndarray:
     drives = np.array([c.range.link == "log" and (c.units == "1" or c.range.closed) for c in free])
     funnel, axes = np.zeros((len(free), len(free))), np.eye(len(free))
 
-    def curvature(at: np.ndarray, j: int) -> float:
+    def curvature(at: np.ndarray, j: np.integer) -> float:
         step = 1e-3 * errors[j] * axes[j]
         return _look(density, at + step)[1][j] - _look(density, at - step)[1][j]
 

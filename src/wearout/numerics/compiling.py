@@ -23,7 +23,7 @@ _QUICKEST = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_spli
 def _options(hurried: bool) -> dict[str, Any]:
     if jax.default_backend() == "cpu":
         for options in _QUICKER:
-            chosen = options | _QUICKEST if hurried else options
+            chosen: dict[str, Any] = options | _QUICKEST if hurried else options
             try:
                 jax.jit(lambda x: x).lower(0.0).compile(chosen)
             except jax.errors.JaxRuntimeError:
