@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401, F403
 import wearout.datasets as datasets
+import wearout.exponential as exponential
 from wearout.checks import *
 from wearout.contract import *
 from wearout.data import *

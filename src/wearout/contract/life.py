@@ -12,7 +12,7 @@ from wearout.contract.life_rows import MODE, arrange_lifetimes, mode_codes, repr
 from wearout.contract.life_simulation import LifeSimulator, run_test
 from wearout.contract.life_terms import life_terms
 from wearout.contract.life_test import LifeTest
-from wearout.contract.model import Model, Pieces, Rows, Theta
+from wearout.contract.model import Alias, Model, Pieces, Rows, Theta
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.questions import (
     Axis,
@@ -202,11 +202,29 @@ class LifeModel(Model):
         unit_scale = Values({**others, parameter.name: 1.0})
         return size / self.quantile(look_up("failed_share") / 2, unit_scale)
 
+    def aliases(self) -> dict[str, Alias]:
+        scale = self.time_scale
+        if scale is None or any(slot.relations for slot in self.slots):
+            return {}
+
+        def share(known: Callable[[str], Array]) -> Array:
+            others = {slot.name: known(slot.name) for slot in self.slots if slot.name != scale}
+            return self.quantile(jnp.array(0.1), Values({**others, scale: 1.0}))
+
+        return {
+            "b10": Alias(
+                scale,
+                lambda size, known: size * share(known),
+                lambda life, known: life / share(known),
+            )
+        }
+
     def check_estimable(self, data: Lifetimes) -> None:
         if not (data.count * data.failed).any():
             raise NoMaximumError(
                 "No unit failed, so the likelihood only rises as life gets longer and has no "
-                "maximum. State a prior and use wo.sample."
+                "maximum. Fix the shape and use wo.bound_without_failures for a lower bound on "
+                "life, or state a prior and use wo.sample."
             )
 
     def simulator(self, like: Lifetimes) -> LifeSimulator:

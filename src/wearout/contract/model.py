@@ -154,6 +154,10 @@ class Model(Node):
     def check_estimable(self, data: Any) -> None:
         """Raise `NoMaximumError` in the cases that can be told from the data alone."""
 
+    def pivot(self, data: Any) -> Any:
+        """A `ScalePivot` or a `NormalPivot`, if the estimates from these data have an exact law."""
+        return None
+
     def cautions(self, theta: Theta) -> tuple[str, ...]:
         """What a user should know of a fit at these estimates."""
         return ()

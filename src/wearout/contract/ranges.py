@@ -11,6 +11,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wearout.numerics.tree import Static
@@ -39,6 +40,10 @@ class Range(Static):
     def log_prior(self, z: Array, spread: float) -> Array:
         """The default prior as a density of the open coordinate, up to a constant."""
         return -0.5 * (z / spread) ** 2
+
+    def draw_prior(self, rng: np.random.Generator, spread: float, count: int) -> np.ndarray:
+        """Standard values from the default prior."""
+        return rng.normal(0, spread, count)
 
     def prior_text(self, centre: float, unit: float, spread: float) -> str:
         """The default prior in words, on the user's scale."""
@@ -84,6 +89,9 @@ class Above(Range):
     def coordinate(self, value: Any, closed: bool) -> Array:
         return jnp.log(value - self.lower)
 
+    def draw_prior(self, rng: np.random.Generator, spread: float, count: int) -> np.ndarray:
+        return self.lower + rng.lognormal(0, spread, count)
+
     def prior_text(self, centre: float, unit: float, spread: float) -> str:
         shift = f"{self.lower * unit:g} + " if self.lower else ""
         return f"{shift}LogNormal(median {unit:.4g}, sigma {spread:g})"
@@ -103,6 +111,9 @@ class Between(Range):
 
     def log_prior(self, z: Array, spread: float) -> Array:
         return jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z)
+
+    def draw_prior(self, rng: np.random.Generator, spread: float, count: int) -> np.ndarray:
+        return rng.uniform(self.lower, self.upper, count)
 
     def prior_text(self, centre: float, unit: float, spread: float) -> str:
         return f"Uniform({self.lower * unit:.4g}, {self.upper * unit:.4g})"
@@ -152,6 +163,9 @@ class FromZero(Range):
 
     def log_prior(self, z: Array, spread: float) -> Array:
         return z - 2.5 * jax.nn.softplus(2 * (z - math.log(2 * spread)))
+
+    def draw_prior(self, rng: np.random.Generator, spread: float, count: int) -> np.ndarray:
+        return spread * np.abs(rng.standard_t(4, count))
 
     def prior_text(self, centre: float, unit: float, spread: float) -> str:
         return f"HalfStudentT(4 degrees of freedom, scale {unit * spread:.4g})"

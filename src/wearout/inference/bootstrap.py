@@ -1,6 +1,7 @@
 """The parametric bootstrap, and the calibration of prediction intervals by it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ from scipy import optimize, special
 
 from wearout.contract import Model
 from wearout.contract.questions import Case
+from wearout.contract.ranges import Between
 from wearout.errors import FitError
-from wearout.inference import targets
+from wearout.inference import batches, targets
 from wearout.inference.maximise import Optimum, verified
 from wearout.inference.surface import Surface, as_theta
-from wearout.inference.workers import in_threads
+from wearout.inference.workers import spread
 from wearout.numerics.tree import index
 from wearout.progress import progress_bar
 
@@ -43,31 +45,34 @@ def default_replicates(optimum: Optimum) -> int:
 
 
 def refit(
-    optimum: Optimum, data: Any, count: int, seed: Any, progress: bool | None = None
+    optimum: Optimum, data: Any, count: int, seed: Any, client: Any = None, vectorised: bool = False
 ) -> Replicates:
-    """Simulate the test again at the estimate, and refit each replicate."""
+    """Simulate the test again at the estimate, and refit each replicate.
+
+    ``vectorised`` refits are several times quicker, but are worth compiling only for many bootstraps.
+    """
     model, spot = optimum.surface.model, optimum.spot
-    simulator, rng = model.simulator(data), np.random.default_rng(seed)
-    theta, free = as_theta(model, spot.theta), optimum.surface.free
     # A standard deviation of exactly 0 is a stationary point, which a search is slow to leave.
-    start = spot.z + np.array([0.5 * (c.name in optimum.at_edge) for c in free])
-    chunk = int(
-        np.clip(
-            _CELLS_AT_ONCE // max(optimum.surface.rows.weight.size, data.tally()["units"]), 1, 100
-        )
+    start = spot.z + np.array([0.5 * (c.name in optimum.at_edge) for c in optimum.surface.free])
+    cells = max(optimum.surface.rows.weight.size, data.tally()["units"])
+    width = int(np.clip(_CELLS_AT_ONCE // cells, 1, batches.WIDTH))
+    seeds = np.random.SeedSequence(seed).spawn(-(-count // width))
+    chunks = [(own, min(width, count - k * width)) for k, own in enumerate(seeds)]
+    job = partial(
+        _refit_chunk,
+        model,
+        model.simulator(data),
+        spot.theta,
+        start,
+        width,
+        vectorised and width == batches.WIDTH,
     )
-
-    def one(rows: Any) -> np.ndarray | None:
-        found = Surface(model.refitted_to(rows), rows).minimise(start)
-        bar.update()
-        return found.theta if verified(free, found) else None
-
-    vectors: list[np.ndarray | None] = []
-    with progress_bar(count, "bootstrap", progress) as bar:
-        while len(vectors) < count:
-            batch = simulator.draw(theta, rng, chunk)
-            wanted = min(chunk, count - len(vectors))
-            vectors += in_threads(one, [index(batch, k) for k in range(wanted)])
+    if vectorised:
+        parts = [job(chunk) for chunk in chunks]
+    else:
+        with progress_bar(count, "bootstrap") as bar:
+            parts = spread(job, chunks, client, lambda chunk: bar.update(chunk[1]))
+    vectors = [vector for part in parts for vector in part]
     found = np.array([vector is not None for vector in vectors])
     if found.mean() < 0.5:
         raise FitError(
@@ -75,6 +80,28 @@ def refit(
             "too few for this method. Use method='union' or 'profile', or wo.sample."
         )
     return Replicates(np.array([spot.theta if v is None else v for v in vectors]), found)
+
+
+def _refit_chunk(
+    model: Model,
+    simulator: Any,
+    vector: np.ndarray,
+    start: np.ndarray,
+    width: int,
+    vectorised: bool,
+    chunk: tuple[Any, int],
+) -> list[np.ndarray | None]:
+    seed, wanted = chunk
+    batch, free = (
+        simulator.draw(as_theta(model, vector), np.random.default_rng(seed), width),
+        model.free(),
+    )
+    if vectorised and not any(c.units != "1" and isinstance(c.range, Between) for c in free):
+        spots = batches.descend_replicates(model, batch, start)[:wanted]
+    else:
+        each = [index(batch, k) for k in range(wanted)]
+        spots = [Surface(model.refitted_to(rows), rows).minimise(start) for rows in each]
+    return [spot.theta if verified(free, spot) else None for spot in spots]
 
 
 def calibrated_quantiles(

@@ -11,8 +11,10 @@ from jax import Array
 from wearout.contract import Model
 from wearout.contract.coordinates import walk
 from wearout.contract.parameters import Parameter
-from wearout.contract.ranges import Above, Between, FromZero
+from wearout.contract.ranges import Above, Between, FromZero, Range
 from wearout.errors import suggestion
+from wearout.inference.elicitation import Jeffreys
+from wearout.inference.surface import as_vector
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import Node
 
@@ -70,7 +72,7 @@ class Stated(Node):
 class Prior(Node):
     """The prior of a bound model, as a density over open standard coordinates."""
 
-    def __init__(self, model: Model, stated: Mapping[str, Any] | None) -> None:
+    def __init__(self, model: Model, stated: Mapping[str, Any] | Jeffreys | None) -> None:
         self.model = model
         free = {c.name: c for c in model.free()}
         targets = {name: name for name in free}
@@ -78,6 +80,9 @@ class Prior(Node):
             name: alias.target for name, alias in model.aliases().items() if alias.target in free
         }
         self.stated: dict[str, Stated] = {}
+        self.flat_priors: tuple[str, ...] = ()
+        if isinstance(stated, Jeffreys):
+            stated = dict.fromkeys(free, stated)
         for name, distribution in (stated or {}).items():
             if name in model.held():
                 raise ValueError(f"{model!r} holds {name} fixed, so it takes no prior.")
@@ -85,11 +90,18 @@ class Prior(Node):
                 raise ValueError(
                     f"There is no parameter {name!r} to take a prior. {suggestion(name, targets)}"
                 )
-            if targets[name] in self.stated:
+            if targets[name] in (*self.stated, *self.flat_priors):
                 raise ValueError(
-                    f"{name} and {self.stated[targets[name]].name} are one parameter: give one prior."
+                    f"{name} and another name stand for {targets[name]}: give one prior."
                 )
-            self.stated[targets[name]] = Stated(name, free[targets[name]], distribution)
+            if not isinstance(distribution, Jeffreys):
+                self.stated[targets[name]] = Stated(name, free[targets[name]], distribution)
+            elif type(free[targets[name]].range) in (Range, Above):
+                self.flat_priors += (targets[name],)
+            else:
+                raise ValueError(
+                    f"{name} may be 0 or is bounded, so a flat prior on its logarithm gives no posterior."
+                )
 
     @property
     def from_zero(self) -> np.ndarray:
@@ -117,7 +129,8 @@ class Prior(Node):
         def rule(c: Parameter, origin: Any, unit: Any, known: Callable[[str], Array]) -> Array:
             frames[c.name] = jnp.array([origin, unit], float)
             if c.name not in self.stated:
-                terms[c.name] = c.range.log_prior(at[c.name], c.spread)
+                flat = c.name in self.flat_priors
+                terms[c.name] = 0 * at[c.name] if flat else c.range.log_prior(at[c.name], c.spread)
                 return origin + unit * c.range.value(at[c.name], closed=False)
             stated = self.stated[c.name]
             if stated.name == c.name:
@@ -131,6 +144,26 @@ class Prior(Node):
         theta = walk(self.model, rule)
         return theta, jnp.array([terms[name] for name in at]), frames
 
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Parameter vectors from the prior."""
+        if self.flat_priors:
+            raise ValueError("Jeffreys' prior is improper, so nothing can be drawn from it.")
+        draws = {}
+        for c in self.model.free():
+            if c.name not in self.stated:
+                draws[c.name] = c.range.draw_prior(rng, c.spread, count)
+                continue
+            stated = self.stated[c.name]
+            values = np.asarray(
+                stated.distribution.sample(jax.random.key(rng.integers(2**32)), (20 * count,))
+            )
+            # A prior is cut to the range of its parameter.
+            upper = stated.allowed.upper if c.units == "1" else np.inf
+            draws[c.name] = rng.choice(
+                values[(values > stated.allowed.lower) & (values < upper)], count
+            )
+        return np.asarray(_from_draws(self, draws))
+
     def describe(self) -> dict[str, str]:
         """Each prior in words. A default one is given at the typical values of the others."""
         free = self.model.free()
@@ -140,12 +173,36 @@ class Prior(Node):
             if c.name in self.stated:
                 found[self.stated[c.name].name] = _describe(self.stated[c.name].distribution)
                 continue
+            if c.name in self.flat_priors:
+                found[c.name] = f"Jeffreys (flat{' in the logarithm' * (c.range.link == 'log')})"
+                continue
             others = [other.name for other, moved in zip(free, moves[k], strict=True) if moved]
             follows = f", placed by {' and '.join(others)}" if others else ""
             found[c.name] = (
                 f"{c.range.prior_text(frames[k, 0], frames[k, 1], c.spread)} (default{follows})"
             )
         return found
+
+
+@compiled
+def _from_draws(prior: Prior, draws: dict[str, Array]) -> Array:
+    """Vectors, from standard values for the default priors and the values for the stated ones."""
+    model = prior.model
+
+    def one(drawn: dict[str, Array]) -> Array:
+        def rule(c: Parameter, origin: Any, unit: Any, known: Callable[[str], Array]) -> Array:
+            if c.name not in prior.stated:
+                return origin + unit * drawn[c.name]
+            name = prior.stated[c.name].name
+            return (
+                drawn[c.name]
+                if name == c.name
+                else model.aliases()[name].to_target(drawn[c.name], known)
+            )
+
+        return as_vector(model, walk(model, rule))
+
+    return jax.vmap(one)(draws)
 
 
 @compiled

@@ -157,7 +157,8 @@ def tails(model: Model, case: Case, vectors: Array, x: Array) -> tuple[Array, Ar
 
 
 @compiled
-def mixture_quantiles(model: Model, case: Case, vectors: Array, probabilities: Array) -> Array:
+def mixture_quantiles(
+    model: Model, case: Case, vectors: Array, log_weights: Array, probabilities: Array
+) -> Array:
     """Quantiles of the law averaged over parameter vectors."""
-    even = jnp.full(len(vectors), -np.log(len(vectors)))
-    return Mixed(_laws(model, case, vectors), even).quantile(probabilities)
+    return Mixed(_laws(model, case, vectors), log_weights).quantile(probabilities)

@@ -24,3 +24,45 @@ def in_threads(
         return [*first, *pool.map(function, items[alone:])]
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def spread(
+    function: Callable[[Any], Any], chunks: Sequence[Any], client: Any, done: Callable[[Any], None]
+) -> list[Any]:
+    """Map in order, here or on a Dask client, calling ``done`` with each chunk that finishes.
+
+    A chunk must carry its own seed. The answer then does not depend on who computed what, and Dask
+    can compute a chunk again if it loses a worker.
+    """
+    if client is None:
+
+        def one(chunk: Any) -> Any:
+            found = function(chunk)
+            done(chunk)
+            return found
+
+        return in_threads(one, chunks)
+    if not hasattr(client, "scheduler_info"):
+        raise TypeError(f"client= takes a dask.distributed.Client, not {type(client).__name__}.")
+    from distributed import as_completed
+
+    futures = [client.submit(_call, _Parcel(function, chunk), pure=False) for chunk in chunks]
+    of_future = dict(zip(futures, chunks, strict=True))
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            future.result()
+            done(of_future[future])
+        return client.gather(futures)
+    finally:
+        client.cancel(futures)
+
+
+class _Parcel:
+    """Keeps Dask from looking for task graphs inside a chunk."""
+
+    def __init__(self, function: Callable[[Any], Any], chunk: Any) -> None:
+        self.function, self.chunk = function, chunk
+
+
+def _call(parcel: _Parcel) -> Any:
+    return parcel.function(parcel.chunk)

@@ -29,3 +29,10 @@ def plot_comparison(comparison: Any) -> Any:
     from wearout.plots.comparisons import draw_comparison
 
     return draw_comparison(comparison)
+
+
+def plot_predictive(check: Any) -> Any:
+    """A predictive check."""
+    from wearout.plots.predictive import draw_predictive
+
+    return draw_predictive(check)

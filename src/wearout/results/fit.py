@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
-from wearout.contract import Model
 from wearout.contract.model import row_weights
 from wearout.contract.ranges import Range
-from wearout.data import Data, Lifetimes
-from wearout.errors import suggestion
-from wearout.inference.maximise import Optimum, maximise
+from wearout.data import Lifetimes
+from wearout.inference.maximise import Optimum
 from wearout.inference.surface import as_theta
 from wearout.inference.targets import Named, Target
+from wearout.results import regions
 from wearout.results.likelihood import Likelihood
-from wearout.results.result import Result, check_model
+from wearout.results.result import Result
 from wearout.results.summary import Summary
 from wearout.results.uncertainty import Level
 
@@ -95,8 +95,10 @@ class Fit(Result):
         errors = np.sqrt(np.diag(self._covariance)).tolist()
         return {c.name: error for c, error in zip(self._optimum.surface.free, errors, strict=True)}
 
-    def with_bootstrap(self, replicates: int, seed: Any = 0) -> "Fit":
+    def with_bootstrap(self, replicates: int, seed: int = 0, *, client: Any = None) -> "Fit":
         """The same fit, with another number of bootstrap replicates or another seed for them.
+
+        With a ``dask.distributed.Client`` they are run at once, there, and give the same numbers.
 
         Examples:
             >>> result = wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30])).with_bootstrap(200)
@@ -107,7 +109,46 @@ class Fit(Result):
             raise ValueError(
                 f"replicates must be a whole number of at least 20, not {replicates!r}."
             )
-        return Fit(Likelihood(self._optimum, self.data, int(replicates), seed))
+        source = Likelihood(self._optimum, self.data, int(replicates), seed)
+        if client is not None:
+            source.replicates = source.run_bootstrap(client)
+        return Fit(source)
+
+    def test(self, values: Mapping[str, float], *, method: str | None = None) -> Summary:
+        """Test that some parameters take these values. The answer's ``table`` holds the p-value.
+
+        ``method`` is "profile" (the likelihood ratio; the default), "wald" or "score". The score
+        test averages its information over 1,000 simulated tests. The values that are not rejected
+        form the joint confidence region.
+
+        Examples:
+            >>> result = wo.fit(wo.Weibull(), wo.Lifetimes(time=[12, 19, 27, 34, 48, 61]))
+            >>> round(result.test({"shape": 1}, method="wald").table.p_value.item(), 3)
+            0.018
+        """
+        return regions.test(self, values, self._uncertainty.choose(method, regions.METHODS))
+
+    def region(
+        self,
+        first: str,
+        second: str,
+        level: float = 0.95,
+        *,
+        method: str | None = None,
+        points: int = 48,
+    ) -> xr.Dataset:
+        """The boundary of the joint confidence region of two parameters, as a closed line.
+
+        ``method`` is "profile" (the likelihood ratio; the default) or "wald". Where the region does
+        not close, a point lies at the end of the range.
+
+        Examples:
+            >>> result = wo.fit(wo.Weibull(), wo.Lifetimes(time=[12, 19, 27, 34, 48, 61]))
+            >>> list(result.region("scale", "shape", method="wald"))
+            ['scale', 'shape']
+        """
+        method = self._uncertainty.choose(method, regions.METHODS[:2])
+        return regions.region(self, [first, second], level, method, points)
 
     def _target(self, name: str) -> Target:
         target = super()._target(name)
@@ -188,29 +229,3 @@ class Fit(Result):
                 "With so few failures Wald bounds are rough: see summary(method='profile')."
             )
         return Summary(f"{self.model!r}, by maximum likelihood", facts, table, {"Notes": notes})
-
-
-def fit(model: Model, data: Data, *, start: Mapping[str, float] | None = None) -> Fit:
-    """Fit a model by maximum likelihood, and verify the maximum.
-
-    Args:
-        model: Any model.
-        data: `Lifetimes`, `Paths` or `Events`, as the model needs.
-        start: Starting values for some parameters. They are rarely needed.
-
-    Raises:
-        NoMaximumError: If the likelihood of these data has no single maximum.
-        FitError: If no maximum could be verified.
-
-    Examples:
-        >>> result = wo.fit(wo.Weibull(), wo.Lifetimes(time=[12, 19, 27, 34, 48, 61]))
-        >>> round(result.params["shape"], 4)
-        2.1533
-    """
-    bound = check_model(model).bind(data)
-    names = {*bound.parameters, *(slot.name for slot in bound.slots)}
-    for name in set(start or ()) - names:
-        raise ValueError(
-            f"start= names {name!r}, which {model!r} lacks. {suggestion(name, bound.parameters)}"
-        )
-    return Fit(Likelihood(maximise(bound, data, start), data))

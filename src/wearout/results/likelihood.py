@@ -11,6 +11,7 @@ from wearout.contract.ranges import Range
 from wearout.data import Data
 from wearout.errors import warn
 from wearout.inference import bootstrap, profile, targets
+from wearout.inference.exact import Exact
 from wearout.inference.maximise import Optimum
 from wearout.inference.targets import Property, Target
 from wearout.numerics import quadrature
@@ -20,27 +21,53 @@ from wearout.results.uncertainty import Draws, Level, Uncertainty
 class Likelihood(Uncertainty):
     """What the likelihood around a verified maximum says."""
 
-    bound_methods = ("profile", "wald", "bootstrap")
-    interval_methods = ("bootstrap", "plug-in", "delta", "union")
+    bound_methods = ("profile", "wald", "bootstrap", "exact")
+    interval_methods = ("bootstrap", "plug-in", "delta", "union", "exact")
 
     def __init__(
-        self, optimum: Optimum, data: Data, replicates: int | None = None, seed: Any = 0
+        self,
+        optimum: Optimum,
+        data: Data,
+        replicates: int | None = None,
+        seed: Any = 0,
+        vectorised: bool = False,
     ) -> None:
         super().__init__(optimum.surface.model, optimum.spot.theta)
         self.optimum, self.data, self.seed = optimum, data, seed
-        self.count = replicates
+        self.count, self.vectorised = replicates, vectorised
 
     @cached_property
     def replicates(self) -> bootstrap.Replicates:
         """The bootstrap, run on first use and shared by every later question."""
+        return self.run_bootstrap(None)
+
+    def run_bootstrap(self, client: Any) -> bootstrap.Replicates:
+        """Run the bootstrap, here or on a Dask client."""
         count = self.count or bootstrap.default_replicates(self.optimum)
-        found = bootstrap.refit(self.optimum, self.data, count, self.seed)
+        found = bootstrap.refit(self.optimum, self.data, count, self.seed, client, self.vectorised)
         if found.failed > 0.05 * count:
             warn(
                 f"{found.failed} of {count} bootstrap replicates have no maximum and are left out, "
                 "so the interval may be too narrow. Compare it with method='union' or wo.sample."
             )
         return found
+
+    @cached_property
+    def _exact(self) -> Exact:
+        pivot = self.model.pivot(self.data)
+        if pivot is None:
+            raise ValueError(
+                f"{self.model!r} has no exact method for these data. There is one for a scale alone "
+                "from exact and right-censored lives, and for complete normal or lognormal lives "
+                "with a linear relation. Leave method= out to get the default."
+            )
+        return Exact(self.optimum, pivot)
+
+    def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
+        method = self.choose(method, ("bootstrap", "plug-in"))
+        return method, self.vector[None] if method == "plug-in" else self.replicates.vectors[
+            self.replicates.found
+        ]
 
     def prepare(self, method: str) -> dict[str, Any]:
         if method != "bootstrap":
@@ -76,6 +103,11 @@ class Likelihood(Uncertainty):
     def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
         if method == "bootstrap":
             return self._bootstrap_bounds(target, level)
+        if method == "exact":
+            return np.append(
+                super().linked_bounds(target, level, method)[0],
+                self._exact.bounds(target, level.tail),
+            )
         return self._extremes(target, float(-special.ndtri(level.tail)), level.wanted, method)
 
     def _extremes(
@@ -154,6 +186,8 @@ class Likelihood(Uncertainty):
     def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
         if method == "plug-in" or not len(self.optimum.spot.z):
             return super().predict(case, allowed, level, method)
+        if method == "exact":
+            return self._exact.quantiles(case, allowed, self.probabilities(level))
         if method == "bootstrap":
             found, beyond = bootstrap.calibrated_quantiles(
                 self.model, case, self.vector, self.replicates, self.probabilities(level)[1:]

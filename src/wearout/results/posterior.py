@@ -11,10 +11,11 @@ import pandas as pd
 
 from wearout.contract import Model
 from wearout.data import Data
-from wearout.errors import SamplingWarning, warn
+from wearout.errors import NoMaximumError, SamplingWarning, warn
 from wearout.inference.chains import Settings
 from wearout.inference.density import Density, vectors_of
-from wearout.inference.maximise import check_identified, not_finite
+from wearout.inference.elicitation import Jeffreys
+from wearout.inference.maximise import check_identified, maximise, not_finite
 from wearout.inference.priors import Prior
 from wearout.inference.surface import starting_points
 from wearout.inference.whitening import find_frame
@@ -165,7 +166,7 @@ class Posterior(Result):
 def sample(
     model: Model,
     data: Data,
-    priors: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | Jeffreys | None = None,
     backend: Literal["numpyro", "pymc"] = "numpyro",
     draws: int = 1000,
     chains: int = 4,
@@ -181,7 +182,7 @@ def sample(
         model: Any model.
         data: `Lifetimes`, `Paths` or `Events`, as the model needs.
         priors: NumPyro distributions by parameter name, on either back end. The other parameters
-            keep weak default priors, which the summary prints.
+            keep weak default priors, which the summary prints. See also `between` and `Jeffreys`.
         backend: "numpyro", or "pymc" for PyMC's own sampler.
         draws: The draws kept from each chain.
         chains: The number of chains.
@@ -213,6 +214,8 @@ def sample(
     if not free:
         raise ValueError(f"{model!r} has no free parameter to sample. Use wo.assume.")
     check_identified(bound, set(prior.stated))
+    if prior.flat_priors:
+        _check_proper(bound, data, prior)
     density = Density(prior, bound.arrange(data))
     starts = starting_points(bound, bound.guesses(data), closed=False)
     framed = find_frame(density, starts)
@@ -233,7 +236,7 @@ def sample(
         [c.name for c in free], found, int(run.stats["diverging"].sum()), settings
     )
     notes += diagnostics.default_prior_notes(
-        [c if c.name not in prior.stated else None for c in free], points
+        [c if c.name not in (*prior.stated, *prior.flat_priors) else None for c in free], points
     )
     for note in notes:
         warn(note, SamplingWarning)
@@ -248,3 +251,14 @@ def sample(
         _diagnostics=found,
         _log_prior=log_prior,
     )
+
+
+def _check_proper(model: Model, data: Data, prior: Prior) -> None:
+    """An improper prior leaves it to the data to hold a parameter in place."""
+    try:
+        maximise(model, data)
+    except NoMaximumError as error:
+        names = " and ".join(prior.flat_priors)
+        raise NoMaximumError(
+            f"Jeffreys' prior on {names} needs data that have a maximum. {error}"
+        ) from None

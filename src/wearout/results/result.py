@@ -11,12 +11,13 @@ from wearout.contract import DegradationModel, IntensityModel, LifeModel, Model,
 from wearout.contract.path_questions import ask_passage, ask_path
 from wearout.contract.questions import EffectCase, Question
 from wearout.contract.ranges import Above, Between, Range
-from wearout.data import Data, Events, Paths
+from wearout.data import Data, Events, Lifetimes, Paths
 from wearout.errors import suggestion
 from wearout.inference.surface import as_theta
 from wearout.inference.targets import Function, Named, Target, with_derived
 from wearout.numerics.tree import index, to_numpy
 from wearout.results.answers import bounds_of, tabulate
+from wearout.results.fleet import fleet_failures
 from wearout.results.forecast import Forecast
 from wearout.results.strength import strength
 from wearout.results.stress import acceleration_factor, checked
@@ -206,6 +207,34 @@ class Result:
         """
         question = self._as(LifeModel).ask_life(self.data, at, age, unit)
         return Forecast(self._uncertainty, checked(self._uncertainty, self.data, at, question))
+
+    def fleet_failures(
+        self,
+        within: Any,
+        level: float = 0.95,
+        *,
+        given: Lifetimes | None = None,
+        side: Side = "both",
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """How many of the units now in service will fail in a coming period, with an interval.
+
+        Args:
+            within: The length of the period, or several.
+            given: The fleet, by its survivors' ages. By default, the survivors of the fitted data.
+            level, side: As for a `Forecast`. Counts are whole, so the interval covers a little more.
+            method: For a fit, "bootstrap" (the default) averages over refits; "plug-in" does not.
+
+        Examples:
+            >>> fleet = wo.Lifetimes(time=[300], failed=[False], count=[1000])
+            >>> known = wo.assume(wo.Exponential(), {"scale": 1000})
+            >>> known.fleet_failures(50, 0.9, given=fleet).to_array().values
+            array([49., 38., 60.])
+        """
+        fleet = self.data if given is None else given
+        return fleet_failures(
+            self._uncertainty, self._as(LifeModel), fleet, within, Level(level, side), method
+        )
 
     def acceleration_factor(
         self,

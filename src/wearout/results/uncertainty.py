@@ -79,6 +79,10 @@ class Uncertainty:
         """Do the work that all cases share, and say what the output should record of it."""
         return {}
 
+    def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
+        """A method's name, and parameter vectors over which to average a predictive law."""
+        return self.choose(method, self.interval_methods), self.vector[None]
+
     def plausible(self) -> "Uncertainty":
         """An uncertainty whose default intervals cost little: for plots, and for unit effects."""
         return self
@@ -101,6 +105,9 @@ class Draws(Uncertainty):
         if name:
             self.bound_methods = self.interval_methods = (name,)
 
+    def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
+        return self.choose(method, self.interval_methods), self.thinned
+
     def values(self, target: Target) -> np.ndarray:
         """The target at each draw, on its link scale."""
         return np.asarray(
@@ -114,6 +121,7 @@ class Draws(Uncertainty):
 
     def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
         vectors = self.thinned if case.costly else self.vectors
+        even = np.full(len(vectors), -np.log(len(vectors)))
         return np.array(
-            targets.mixture_quantiles(self.model, case, vectors, self.probabilities(level))
+            targets.mixture_quantiles(self.model, case, vectors, even, self.probabilities(level))
         )

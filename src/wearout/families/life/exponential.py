@@ -1,9 +1,12 @@
 """The exponential distribution."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
 from wearout.contract import Alias, LifeModel, Values, positive
+from wearout.contract.pivots import exponential_pivot
 
 
 class Exponential(LifeModel):
@@ -34,6 +37,9 @@ class Exponential(LifeModel):
 
     def mean(self, p: Values) -> Array:
         return p.scale
+
+    def pivot(self, data: Any) -> Any:
+        return exponential_pivot(self, data, 1.0)
 
     def aliases(self) -> dict[str, Alias]:
         rate = Alias("scale", lambda scale, _: 1 / scale, lambda rate, _: 1 / rate)

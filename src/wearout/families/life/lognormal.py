@@ -1,11 +1,14 @@
 """The lognormal distribution."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
 from wearout.contract import LifeModel, Values, positive
+from wearout.contract.pivots import normal_pivot
 from wearout.numerics.special import log_ndtr
 
 
@@ -39,6 +42,9 @@ class LogNormal(LifeModel):
 
     def mean(self, p: Values) -> Array:
         return p.scale * jnp.exp(p.sigma**2 / 2)
+
+    def pivot(self, data: Any) -> Any:
+        return normal_pivot(self, data, "scale")
 
     @staticmethod
     def _score(t: Array, p: Values) -> Array:

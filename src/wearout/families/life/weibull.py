@@ -1,10 +1,13 @@
 """The Weibull distribution."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
 from wearout.contract import LifeModel, Values, positive
+from wearout.contract.pivots import exponential_pivot
 
 
 class Weibull(LifeModel):
@@ -41,6 +44,9 @@ class Weibull(LifeModel):
 
     def mean(self, p: Values) -> Array:
         return p.scale * jnp.exp(gammaln(1 + 1 / p.shape))
+
+    def pivot(self, data: Any) -> Any:
+        return exponential_pivot(self, data, self.held().get("shape", 1.0))
 
     @staticmethod
     def _log_hazard_sum(t: Array, p: Values) -> Array:

@@ -1,0 +1,51 @@
+"""What a model says of the cases in which its estimates have an exact sampling law."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearout.contract.relations import LinearRelation
+
+
+class ScalePivot(NamedTuple):
+    """``freedom * (estimate / truth) ** power`` of the one free parameter is chi-square.
+
+    Where the number of failures is itself random, the lower bound takes ``extra`` degrees more.
+    """
+
+    power: float
+    freedom: float
+    extra: float = 0.0
+
+
+class NormalPivot(NamedTuple):
+    """A normal linear model of ``size`` complete observations, whose sd is the parameter ``sigma``."""
+
+    sigma: str
+    size: float
+
+
+def only_scale_is_free(model: Any, data: Any) -> bool:
+    """Whether lives are exact or right censored from new, and nothing but the scale is unknown."""
+    plain = not (data.entry.any() or (data.failed & ~data.exact).any() or model.effect_slots)
+    simple = not any(slot.relations for slot in model.slots if slot.name != "scale")
+    return plain and simple and [c.name for c in model.free()] in (["scale"], ["scale.intercept"])
+
+
+def exponential_pivot(model: Any, data: Any, power: float) -> ScalePivot | None:
+    """For lives whose ``power`` is exponential."""
+    if not only_scale_is_free(model, data):
+        return None
+    # Withdrawals at the times of failures are Type II censoring, plain or progressive.
+    at_failures = np.isin(data.lower[~data.failed], data.lower[data.failed]).all()
+    return ScalePivot(power, 2 * data.tally()["failed"], 0 if at_failures else 2)
+
+
+def normal_pivot(model: Any, data: Any, location: str) -> NormalPivot | None:
+    """For complete lives that are normal, or lognormal, with a linear model of the location."""
+    slot, spread = model.slot(location), model.slot("sigma")
+    adds = slot.parameter.range.link == "log" or all(r.additive for r in slot.relations)
+    linear = adds and all(isinstance(r, LinearRelation) for r in slot.relations)
+    common = not (spread.relations or model.effect_slots or "sigma" in model.held())
+    complete = data.exact.all() and not data.entry.any()
+    return NormalPivot("sigma", data.count.sum()) if linear and common and complete else None

@@ -1,0 +1,47 @@
+"""Fit many data sets of one model in vectorised calls."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from wearout.contract import Model, Rows
+from wearout.inference.surface import MAX_STEPS, Spot, descend
+from wearout.numerics.compiling import compiled
+
+#: Fits that share one call. All wait for the slowest, so more would not be quicker.
+WIDTH = 32
+
+
+@compiled
+def _descend_each(models: Model, rows: Rows, starts: Array) -> Array:
+    return jax.vmap(lambda *one: descend.__wrapped__(*one, MAX_STEPS))(models, rows, starts)  # type: ignore[attr-defined]
+
+
+def descend_all(problems: Sequence[tuple[Model, Rows, np.ndarray]]) -> list[Spot]:
+    """The lowest point of each model and its rows, from its start."""
+    alike: dict[Any, list[tuple[int, list[Any]]]] = defaultdict(list)
+    for k, problem in enumerate(problems):
+        leaves, structure = jax.tree.flatten(problem)
+        alike[structure, tuple(getattr(leaf, "shape", ()) for leaf in leaves)].append((k, leaves))
+    spots: dict[int, Spot] = {}
+    for (structure, _), members in alike.items():
+        for first in range(0, len(members), WIDTH):
+            part = members[first : first + WIDTH]
+            padded = [leaves for _, leaves in part] + [part[0][1]] * (WIDTH - len(part))
+            stacked = jax.tree.unflatten(
+                structure, [np.array(each) for each in zip(*padded, strict=True)]
+            )
+            for (k, _), packed in zip(part, np.asarray(_descend_each(*stacked)), strict=False):
+                spots[k] = Spot.unpack(packed, len(problems[k][2]))
+    return [spots[k] for k in range(len(problems))]
+
+
+def descend_replicates(model: Model, rows: Rows, start: np.ndarray) -> list[Spot]:
+    """The same for `WIDTH` replicates of one data set, which lie along the first axis of ``rows``."""
+    models = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (WIDTH, *np.shape(leaf))), model)
+    packed = np.asarray(_descend_each(models, rows, np.broadcast_to(start, (WIDTH, len(start)))))
+    return [Spot.unpack(each, len(start)) for each in packed]
