@@ -23,7 +23,8 @@ class Blend:
         return self._sum("logcdf", t)
 
     def logsf(self, t):
-        return np.logaddexp(self._sum("logsf", t), np.log(max(1 - sum(self.weights), 0.0)))
+        never = 1 - sum(self.weights)
+        return np.logaddexp(self._sum("logsf", t), np.log(never) if never > 0 else -np.inf)
 
 
 def weibull(p, prefix=""):

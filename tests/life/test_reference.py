@@ -203,3 +203,34 @@ def test_a_mixture_finds_two_kinds_of_unit():
     result, (peak, where) = wo.fit(TWO_WEIBULLS, data), climb(TWO_WEIBULLS, truth, data)
     assert dict(result.params) == pytest.approx(where, rel=1e-4)
     assert log_likelihood(TWO_WEIBULLS, result.params, data) >= peak - 1e-9
+
+
+def test_a_doubly_censored_two_parameter_exponential_has_its_closed_form(wire):
+    # Of 20 lives, the 2 shortest and the 3 longest are unseen.
+    seen = wire[2:17]
+    data = lifetimes([0, *seen, seen[-1]], [seen[0], *seen, np.inf], [2, *[1] * 15, 3])
+    scale = (seen.sum() + 3 * seen[-1] - 18 * seen[0]) / 15
+    truth = {"scale": scale, "threshold": seen[0] + scale * np.log(1 - 2 / 20)}
+    assert dict(wo.fit(wo.Threshold(wo.Exponential()), data).params) == pytest.approx(truth)
+
+
+def test_an_exponential_with_a_poisson_rate_may_never_fail():
+    class PoissonRate(wo.LifeModel):
+        flaws = wo.positive()
+
+        def cumulative_hazard(self, t, p):
+            return -p.flaws * jax.numpy.expm1(-t)
+
+    life = wo.assume(PoissonRate(2), {}).life()
+    assert life.survival(1e9).estimate == pytest.approx(np.exp(-2))
+    assert life.mean().estimate == np.inf
+
+
+@pytest.mark.parametrize("model", LAWS, ids=repr)
+def test_a_failure_found_inside_a_truncation_window(model):
+    usual = {"scale": 1.5, "location": 3, "threshold": 1, "fraction": 0.4}
+    params = {name: usual.get(name.split(".")[-1], 0.8) for name in model.parameters}
+    law = LAWS[model](params)
+    truth = np.log(-np.expm1(law.logsf(5.0) - law.logsf(2.0)))
+    data = wo.Lifetimes(lower=[0], upper=[5], entry=[2])
+    assert model.log_likelihood(params, data) == pytest.approx(truth, rel=1e-9)
