@@ -162,6 +162,13 @@ def test_a_ranking_finishes_when_some_models_fail():
         nothing.best  # noqa: B018
 
 
+def test_a_mixture_that_collapses_on_a_tie_does_not_stop_a_ranking():
+    data = wo.Lifetimes(time=[5, 6, 30, 30], failed=[1, 1, 1, 0], count=[6, 2, 8, 40])
+    ranking = wo.rank({"two": wo.Mixture(wo.Weibull(), wo.Weibull()), "one": wo.Weibull()}, data)
+    assert list(ranking.fits) == ["one"]
+    assert "degenerate" in str(ranking.errors["two"])
+
+
 def test_leaving_out_a_level_scores_the_prediction_of_it():
     data = wo.Lifetimes(wo.datasets.load("insulating_fluid"), time="minutes")
     x, y, total = np.log(data.table["voltage_kv"]), np.log(data.lower), 0

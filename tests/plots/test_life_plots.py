@@ -68,6 +68,13 @@ def test_the_sn_diagram_has_quantiles_run_outs_and_a_design_curve(motors):
     assert sorted(int(text.get_text()) for text in ax.texts) == [3, 5, 5, 10]
 
 
+def test_a_curve_stops_short_of_a_fatigue_limit():
+    model = wo.Exponential(scale=wo.Stromeyer("s", exponent=-1, limit=50))
+    ax = rendered(wo.assume(model, {"scale.intercept": 9}).plot(kind="sn", over=(40, 90)))
+    cycles, stress = line(ax, "50% failed")
+    np.testing.assert_array_equal(np.isnan(cycles), stress <= 50)
+
+
 def test_survival_and_hazard_are_those_of_the_fitted_law(motors):
     hours, survival = line(rendered(motors.plot(kind="survival")), "170")
     np.testing.assert_allclose(survival, law(170).sf(hours), atol=1e-5)

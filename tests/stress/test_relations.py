@@ -91,6 +91,15 @@ def test_a_limit_may_lie_above_a_level_that_ran_out(wire):
     assert fit.params["scale.limit"] == pytest.approx(50.4283, abs=1e-4)
 
 
+def test_a_sharp_knee_is_found_among_its_local_maxima(wire):
+    x, y = np.log(wire.table["stress_mpa"]), np.log(wire.lower)
+    knees = np.linspace(np.log(52), np.log(290), 3000)
+    squares = [np.linalg.lstsq(np.c_[x**0, x, np.minimum(x - k, 0)], y)[1][0] for k in knees]
+    fit = wo.fit(wo.LogNormal(scale=wo.Bilinear("stress_mpa", width=0)), wire)
+    assert fit.params["scale.knee"] == pytest.approx(np.exp(knees[np.argmin(squares)]), rel=1e-3)
+    assert fit.params.sigma == pytest.approx(np.sqrt(min(squares) / 200), rel=1e-4)
+
+
 class Coupled(wo.Relation):
     heat = wo.real("1 / spread")
     damp = wo.real("1 / spread_1 / stress")

@@ -74,6 +74,12 @@ def test_the_posterior_has_no_divergences(name, request):
     assert post.divergences == 0
 
 
+def test_data_with_no_scatter_in_the_limit_are_sent_to_the_simpler_model(wire):
+    table = wire.to_frame().rename(columns={"stress_mpa": "s"}).iloc[1::2]
+    with pytest.raises(wo.NoMaximumError, match=r"limit_sigma falls to 0.*wo.Stromeyer\('s'\)"):
+        wo.fit(wo.RandomFatigueLimit(stress="s"), wo.Lifetimes(table, **wire.names))
+
+
 def by_quadrature(life, limit, log_t, stress, sigma, limit_sigma):
     """The density of log life, the CDF and the survival, over the score of the limit."""
     top = np.log(stress / 200) / limit_sigma

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from wearout.checks.common import Levels, complete, life_parts, verdict
 from wearout.checks.residuals import row_hazards
-from wearout.contract import LifeModel
+from wearout.contract import Free, LifeModel
 from wearout.contract.slots import Slot
 from wearout.data import Lifetimes
 from wearout.errors import DataError, FitError
@@ -88,7 +88,7 @@ def lack_of_fit(result: Fit) -> Summary:
         )
     statistic = 2 * (_by_level(model, data, levels, [name]).log_likelihood - result.log_likelihood)
     tests = {"likelihood ratio": _ratio_test(statistic, df)}
-    others = [s for s in model.slots if s.name != name and s.fixed is None]
+    others = [s for s in model.slots if s.name != name and s.name not in model.held()]
     if complete(data) and len(others) == 1 and not others[0].relations:
         units = data.count.sum()
         within = units - levels.size
@@ -116,7 +116,7 @@ def equal_scatter(result: Fit, by: str | Sequence[str] | None = None) -> Summary
     """
     model, data = life_parts(result, "equal_scatter", fitted=True)
     name, levels = _location(model), _levels(model, data, by)
-    shapes = [s.name for s in model.slots if s.name != name and s.fixed is None]
+    shapes = [s.name for s in model.slots if s.name != name and s.name not in model.held()]
     if len(shapes) != 1:
         raise TypeError(f"equal_scatter needs one free shape, and {model!r} has {len(shapes)}.")
     parts = [data.take((levels.codes == k) & (data.count > 0)) for k in range(levels.size)]
@@ -128,7 +128,8 @@ def equal_scatter(result: Fit, by: str | Sequence[str] | None = None) -> Summary
         for k in np.flatnonzero(~enough)
     ]
     parts = [part for part, used in zip(parts, enough, strict=True) if used]
-    plain = model.replace(slots=tuple(Slot(s.parameter, s.fixed) for s in model.slots), pinned={})
+    slots = tuple(Slot(s.parameter, model.held().get(s.name, Free())) for s in model.slots)
+    plain = model.replace(slots=slots, pinned={})
     kept = enough[levels.codes]
     common = _by_level(plain, data.take(kept), Levels({}, levels.codes[kept]), [name])
     separate = sum(_alone(plain, part) for part in parts)

@@ -14,8 +14,8 @@ from wearout.nonparametric.positions import plotting_positions
 from wearout.plots import life_series as shared
 from wearout.plots import style
 
-_TICKS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99])
-_TICKS = np.append(_TICKS, [0.999, 0.9999])
+_TICKS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5])
+_TICKS = np.append(_TICKS, [0.7, 0.9, 0.99, 0.999, 0.9999])
 _PROBES = np.array([0.001, 0.02, 0.2, 0.5, 0.9, 0.99])
 _MARKERS = "osD^v<>Pph*X"
 
@@ -121,14 +121,20 @@ def draw_probability(
     ]
     fractions = np.concatenate([fraction for _, fraction in points])
     top = fractions.max() if len(fractions) else 0.99
-    low, high = min(fractions.min(initial=1), 0.01), max(top, min(10 * top, 0.9))
+    low, high = min(fractions.min(initial=1), 0.01), max(top, min(4 * top, 0.9))
     times = _times(found, points, [quantiles(s, np.resize([low, high], 6)) for s in found], chosen)
     handles = []
     for k, (series, colour) in enumerate(zip(found, shared.colours(len(found), ax), strict=True)):
         lower, upper, _ = shared.curves(result, series.case, vectors, times)
         cdf = np.exp(lower)
         if (bounds := bands.survival(lower, upper)) is not None:
-            ax.fill_between(times, *-np.expm1(bounds), color=colour, alpha=0.14, linewidth=0)
+            ax.fill_between(
+                times,
+                *-np.expm1(bounds),
+                color=colour,
+                alpha=min(0.14, 0.5 / len(found)),
+                linewidth=0,
+            )
         tested = series.data is not None or result.data is None
         look = {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 4, "color": colour}
         handles += ax.plot(

@@ -65,7 +65,7 @@ def _draw(
         name = f"{label}, " * bool(label) + f"{100 * share:g}% failed"
         dashes = "-" if k == middle else "--" if k < middle else ":"
         look = {"color": colour, "linewidth": 1.6 if k == middle else 1.0, "label": name}
-        handles += ax.plot(*placed(grid, lives[0, :, k]), dashes, **look)
+        handles += ax.plot(*placed(grid, _finite(lives[0, :, k])), dashes, **look)
     if (bounds := bands.around(np.log(lives[:, :, middle]))) is not None:
         fill = ax.fill_betweenx if sideways else ax.fill_between
         fill(grid, *bounds, color=colour, alpha=0.16, linewidth=0)
@@ -77,7 +77,7 @@ def _draw(
         )
         safe = life.quantile(1 - survival, confidence, side="lower")
         name = f"design: {100 * survival:g}% survive, {100 * confidence:g}% {safe.method} bound"
-        edge = np.clip(safe["lower"].values, 1e-200, 1e200)
+        edge = _finite(safe["lower"].values)
         handles += ax.plot(*placed(fewer, edge), "-.", color=style.colour(1), label=name)
     data = _at_condition(result.data, column, others)
     if data is not None and first:
@@ -92,6 +92,11 @@ def _draw(
     shared.add_title(ax, result, bands.text + held)
     falling = lives[0, -1, middle] < lives[0, 0, middle]
     shared.add_legend(ax, handles, loc="upper right" if falling else "upper left")
+
+
+def _finite(lives: np.ndarray) -> np.ndarray:
+    """A curve ends at its last finite life. A line on to infinity would promise too much."""
+    return np.where((lives > 1e-100) & (lives < 1e100), lives, np.nan)
 
 
 def _grid(tested: np.ndarray, over: Any, column: str) -> np.ndarray:

@@ -19,6 +19,7 @@ from wearout.numerics.compiling import compiled
 POINTS = 64
 #: Scatter that depends on stress bends the low quantiles first.
 _WATCHED = np.array([0.5, 0.1, 0.01])
+_MOST_CURVES = 24
 
 
 def lives_at(model: LifeModel, data: Lifetimes | None, at: Any) -> Question:
@@ -76,8 +77,10 @@ def tested(data: Lifetimes | None, column: str) -> np.ndarray:
 
 
 def spanning(low: float, high: float) -> np.ndarray:
-    """Points from one stress to another, evenly spaced in the logarithm if there is one."""
-    return (np.geomspace if low > 0 else np.linspace)(low, high, POINTS)
+    """Points from one stress to another, closer at the low end, where an S-N curve bends."""
+    if low <= 0:
+        return np.linspace(low, high, POINTS)
+    return np.append(low * (high / low) ** np.linspace(0, 1, POINTS)[:-1] ** 1.4, high)
 
 
 def warn_of_turn(
@@ -114,7 +117,8 @@ def check_monotone(model: LifeModel, vector: np.ndarray, data: Lifetimes | None,
         grid = spanning(ends.min(), ends.max())
         others = {k: values for k, values in given.items() if k != column and k in model.columns}
         rows = zip(*np.broadcast_arrays(*others.values()), strict=True) if others else [()]
-        for row in dict.fromkeys(rows):
+        distinct = list(dict.fromkeys(rows))
+        for row in distinct[:: -(-len(distinct) // _MOST_CURVES)]:
             try:
                 cases = lives_at(model, data, dict(zip(others, row, strict=True)) | {column: grid})
             except DataError:

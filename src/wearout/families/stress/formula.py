@@ -156,7 +156,8 @@ def _terms(text: str, levels: tuple[Any, ...]) -> dict[Parameter, list[tuple[int
 
 
 def _label(level: Any) -> str:
-    return repr(level).removesuffix(".0") if isinstance(level, float) else str(level)
+    # True, 1 and 1.0 are one level to every cache, so they get one name.
+    return repr(level + 0).removesuffix(".0") if isinstance(level, float | int) else str(level)
 
 
 def _learn(factor: Expression, table: Table) -> tuple[Any, ...] | None:

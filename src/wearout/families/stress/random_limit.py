@@ -17,6 +17,7 @@ from wearout.contract.ranges import Range
 from wearout.contract.slots import Placed
 from wearout.contract.tails import other_tail
 from wearout.data import Lifetimes
+from wearout.errors import FitError, NoMaximumError
 from wearout.families.stress.sn_model import SNModel
 from wearout.numerics import quadrature
 from wearout.numerics.special import log1mexp
@@ -158,6 +159,21 @@ class RandomFatigueLimit(SNModel):
 
     def starts(self, data: Lifetimes) -> list[dict[str, float]]:
         return [{"limit": share * self.sizes["lowest"]} for share in (0.8, 0.95, 0.5)]
+
+    def explain(self, error: FitError, theta: Theta) -> FitError:
+        if not isinstance(error, NoMaximumError) or not {"limit", "limit_sigma"} <= theta.keys():
+            return error
+        if theta["limit"] < 1e-3 * self.sizes["lowest"]:
+            finding, relation = "no sign of a fatigue limit", "Basquin"
+        elif theta["limit_sigma"] < 1e-4:
+            finding, relation = "no scatter in the fatigue limit", "Stromeyer"
+        else:
+            return error
+        family = "Weibull" if self.life_law == "weibull" else "LogNormal"
+        return NoMaximumError(
+            f"{error} They show {finding}, so wo.{family}(scale=wo.{relation}({self.stress!r})) "
+            "fits them as well."
+        )
 
     def log_density(self, t: Array, p: Values) -> Array:
         life, limit = _STANDARD[self.life_law], _STANDARD[self.limit_law]
