@@ -65,7 +65,7 @@ def test_regression_agrees_with_survreg(name, family, request):
 
 def test_the_ten_percent_life_of_motorettes_in_use(motors):
     life = motors.life({"temperature_c": 130}).quantile(0.1, method="wald")
-    assert life.to_array().values == pytest.approx([21937.66, 11780.64, 40851.86], rel=1e-6)
+    assert life.to_dataarray().values == pytest.approx([21937.66, 11780.64, 40851.86], rel=1e-6)
 
 
 @pytest.mark.parametrize("relation", [wo.LogLinear("x"), wo.Formula("x")], ids=repr)

@@ -126,13 +126,13 @@ def test_the_acceleration_factor_follows_from_the_activation_energy(motors):
     )
     gap = 11604.518 * (1 / 403.15 - 1 / np.array([463.15, 493.15]))
     energy = 0.8552581 + 1.959964 * 0.086625 * np.array([0, -1, 1])
-    np.testing.assert_allclose(factor.to_array(), np.exp(np.outer(energy, gap)), rtol=2e-5)
+    np.testing.assert_allclose(factor.to_dataarray(), np.exp(np.outer(energy, gap)), rtol=2e-5)
 
 
 @pytest.mark.parametrize("side", ["both", "lower"])
 def test_strength_bounds_are_where_the_bounds_on_life_reach_it(motors, side):
     found = motors.strength(20_000, 0.1, side=side)
-    estimate, lower, upper = found.to_array().values
+    estimate, lower, upper = found.to_dataarray().values
     logs = np.log(20_000) + 13.8575 - 0.5967875 * stats.norm.ppf(0.1)
     assert estimate == pytest.approx(0.8552581 * 11604.518 / logs - 273.15, abs=1e-3)
     life = motors.life({"temperature_c": lower}).quantile(0.1, side=side)
@@ -154,7 +154,7 @@ def test_strength_at_a_very_long_life_has_the_profile_bounds_of_the_limit(wire):
     fit = wo.fit(wo.LogNormal(scale=wo.Stromeyer("stress_mpa")), wire)
     found = fit.strength([1e6, 1e12], [0.1, 0.5])
     assert found.estimate.dims == ("life", "probability")
-    assert found.to_array().values[:, 1, 1] == pytest.approx([50.4283, *ends], abs=1e-4)
+    assert found.to_dataarray().values[:, 1, 1] == pytest.approx([50.4283, *ends], abs=1e-4)
     # Just below the estimate, failure is not expected but cannot be ruled out.
     life = fit.life({"stress_mpa": 50.3}).quantile(0.5)
     assert life.estimate == np.inf

@@ -137,7 +137,7 @@ def strength(
 
     about = {"quantity": f"strength in {column}", "kind": "confidence", **source.prepare(chosen)}
     answer = tabulate(one, axes, level, chosen, **about)
-    ends = answer.to_array().values.ravel()
+    ends = answer.to_dataarray().values.ravel()
     reached = [value for value in ends[np.isfinite(ends)] if not _outside(ask, value)]
     check_monotone(model, source.vector, data, others | {column: reached})
     return answer

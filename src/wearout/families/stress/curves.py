@@ -1,16 +1,20 @@
 """Curves of life against stress that have no fatigue limit."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LinearRelation, Relation, Values, positive, real, scatter
+from wearout.contract import LinearRelation, Relation, Values, real, scatter
 from wearout.contract.parameters import Parameter
+from wearout.contract.ranges import Above
 from wearout.data import columns
 from wearout.data.table import Table
+
+_KNEES, _SLOWER = 16, 6.0
 
 
 class LogLinear(LinearRelation):
@@ -71,6 +75,20 @@ class LogPower(Relation):
         return 0.0, 3 / (self.sizes[2] ** known("power") - self.sizes[1] ** known("power"))
 
 
+@dataclass(frozen=True)
+class _Slow(Above):
+    """Positive values in short steps, so that a search settles the slopes before it leaves a gap."""
+
+    def value(self, z: Any, closed: bool) -> Array:
+        return jnp.exp(z / _SLOWER)
+
+    def coordinate(self, value: Any, closed: bool) -> Array:
+        return jnp.log(value) * _SLOWER
+
+    def prior_text(self, centre: float, unit: float, spread: float) -> str:
+        return super().prior_text(centre, unit, spread / _SLOWER)
+
+
 class Bilinear(Relation):
     """Two power laws that meet in a rounded knee: a hyperbola on log-log axes.
 
@@ -88,20 +106,39 @@ class Bilinear(Relation):
         ('scale.exponent_above', 'scale.exponent_below', 'scale.knee')
     """
 
-    exponent_above = real("stress / spread", typical=-0.5, spread=5.0)
-    exponent_below = real("stress / spread", typical=-3.0, spread=10.0)
-    knee = positive("(lowest * stress) ** 0.5", spread=0.5)
+    exponent_above = real(typical=-2.0, spread=5.0)
+    exponent_below = real(typical=-2.0, spread=5.0)
+    knee = Parameter(_Slow(), "(lowest * stress) ** 0.5", spread=0.5 * _SLOWER)
     width = scatter("spread / stress", typical=0.3, spread=2.0, about="in log stress")
+    knees: np.ndarray
 
     def encode(self, table: Table) -> np.ndarray:
         return self.above_zero(table, "a power law")
 
+    def bind(self, table: Table, weight: np.ndarray) -> Self:
+        logs = np.unique(np.log(self.encode(table)))
+        gaps = (logs[1:] + logs[:-1]) / 2 if len(logs) > 1 else logs
+        picks = np.linspace(0, len(gaps) - 1, _KNEES).round().astype(int)
+        return super().bind(table, weight).replace(knees=np.exp(gaps[picks]))
+
+    def place(self, coefficient: Parameter, known: Callable[[str], Array]) -> tuple[Any, Any]:
+        if not coefficient.name.startswith("exponent"):
+            return super().place(coefficient, known)
+        # The data fix the change in life along each line, wherever the knee is.
+        lowest, highest = self.sizes[1:3]
+        end = highest if coefficient.name == "exponent_above" else lowest
+        unit = 1 / jnp.hypot(jnp.log(end / known("knee")), 0.1 * jnp.log(highest / lowest) + 1e-3)
+        return 0.0, -unit if self.on_rate else unit
+
     def starts(self) -> list[dict[str, float]]:
         # The likelihood can peak with the knee in any gap between two levels.
-        knees = np.geomspace(self.sizes[1], self.sizes[2], 8)[1:-1]
-        return [{"knee": float(knee)} for knee in knees]
+        return [{"knee": float(knee)} for knee in np.unique(self.knees)]
 
     def log_factor(self, stress: Array, c: Values) -> Array:
         d = jnp.log(stress / c.knee)
-        below = (d - jnp.sqrt(d**2 + c.width**2 + 1e-18)) / 2
+        # A tiny width stays a true corner, or its curvature would pass for that of a maximum.
+        square = d**2 + c.width**2
+        sharp = jnp.abs(d) + c.width**2 / (2 * jnp.maximum(jnp.abs(d), 1e-3))
+        rounded = jnp.abs(c.width) > 1e-6
+        below = (d - jnp.where(rounded, jnp.sqrt(jnp.where(rounded, square, 1.0)), sharp)) / 2
         return c.exponent_above * d + (c.exponent_below - c.exponent_above) * below
