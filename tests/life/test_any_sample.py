@@ -71,6 +71,7 @@ def check(model, data):
     return True
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize("model", LAWS, ids=repr)
 def test_a_fit_is_a_true_maximum_or_names_the_cause(model):
     # Small samples often have no maximum in three or more parameters, but not nearly always.

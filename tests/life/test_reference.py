@@ -8,6 +8,9 @@ from scipy import stats
 import wearout as wo
 from tests.life.oracles import LAWS, climb, lifetimes, log_likelihood
 
+# These run many fits, and share their compiled code with the property test.
+pytestmark = pytest.mark.optimised
+
 A = np.array([12, 19, 27, 34, 48, 61.0])
 SHIFTED = wo.Threshold(wo.Weibull())
 TWO_WEIBULLS = wo.Mixture(wo.Weibull(), wo.Weibull())
