@@ -52,6 +52,14 @@ def test_the_lognormal_linear_model_has_its_t_intervals():
     )
 
 
+def test_a_normal_mean_and_a_gamma_life_of_known_shape():
+    data = wo.Lifetimes(time=A)
+    mean = wo.fit(wo.Normal(), data).estimate("location", method="exact")
+    assert ends(mean) == pytest.approx(stats.t.interval(0.95, 5, A.mean(), stats.sem(A)))
+    share = stats.beta.ppf([0.975, 0.025], 6 * 3, 3)
+    assert ends(wo.fit(wo.Gamma(shape=3), data).life().interval(method="exact")) == pytest.approx(A.sum() * (1 - share) / share)
+
+
 def test_a_bound_with_no_failures():
     passed = wo.Lifetimes(time=[500], failed=[0], count=[10])
     assert wo.bound_without_failures(wo.Weibull(shape=2), passed).params["scale"] == pytest.approx(

@@ -15,8 +15,8 @@ from wearout.results import Result, compare, fit, sample
 from wearout.results.summary import Summary
 
 CRITICAL, SEEN_UNTIL, LEVEL = 1.6, 60_000, 0.9
-#: Every third specimen of those that reached the critical length.
-HIDDEN = [1, 4, 7, 10]
+#: The fastest, a middle and the slowest of the twelve specimens that reached the critical length.
+HIDDEN = [1, 6, 12]
 
 
 def run_demo(figure_path: str, backend: Literal["numpyro", "pymc"]) -> None:
@@ -35,7 +35,9 @@ def run_demo(figure_path: str, backend: Literal["numpyro", "pymc"]) -> None:
 
     with ThreadPoolExecutor(1) as beside:
         fitting = beside.submit(lambda: with_intervals(fit(model, seen)))
-        post, by_post = with_intervals(sample(model, seen, backend=backend, seed=0))
+        post, by_post = with_intervals(
+            sample(model, seen, backend=backend, seed=0, draws=700, warmup=300)
+        )
         mle, by_mle = fitting.result()
     print(compare(mle, post, forecasts={}, level=LEVEL, method="wald"))
     print(f"\nLargest R-hat {post._diagnostics.r_hat.max():.3f}; {post.divergences} divergences.\n")  # type: ignore[attr-defined]
@@ -73,8 +75,8 @@ def _draw(cracks: Paths, post: Result, intervals: Any) -> Any:
     )
     for k, label in enumerate(HIDDEN):
         own, ends = cracks.select(label), intervals.sel(unit=label)
-        times = np.linspace(SEEN_UNTIL, 1.06 * float(ends.upper), 22)
-        median = draw_fan(ax, post.path(times, unit=label), LEVEL, colour(k), None)[0]
+        times = np.linspace(SEEN_UNTIL, 1.13 * float(ends.upper), 14)
+        times, median = draw_fan(ax, post.path(times, unit=label), LEVEL, colour(k), None)[:2]
         draw_paths(
             ax, own.until(time=SEEN_UNTIL), colour(k), marker="o", markersize=4.5, linewidth=1.2
         )
@@ -113,7 +115,9 @@ def _draw(cracks: Paths, post: Result, intervals: Any) -> Any:
         Line2D([], [], color=FAINT, label="the other specimens"),
     ]
     ax.legend(handles=keys, frameon=False, loc="upper left", bbox_to_anchor=(0, 0.74))
-    ax.set(xlabel="cycles", ylabel="crack length (in)", xlim=(0, 130_000), ylim=(0.88, 1.8))
-    ax.set_title("Four Alloy-A cracks, forecast from their first 60,000 cycles", loc="left", pad=18)
+    ax.set(xlabel="cycles", ylabel="crack length (in)", xlim=(0, 140_000), ylim=(0.88, 1.8))
+    ax.set_title(
+        "Three Alloy-A cracks, forecast from their first 60,000 cycles", loc="left", pad=18
+    )
     thousands(ax.xaxis)
     return ax.figure

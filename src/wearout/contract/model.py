@@ -78,6 +78,9 @@ class Model(Node):
     #: Whether the likelihood may grow without bound, so that a local maximum is the estimate.
     unbounded: ClassVar[bool] = False
 
+    #: Whether its derivatives take many seconds to compile. Small jobs then skip optimising them.
+    slow_to_compile: ClassVar[bool] = False
+
     sizes: dict[str, Any]
 
     def __init_subclass__(cls) -> None:
@@ -245,6 +248,10 @@ class Model(Node):
         return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))
 
     # What inference calls.
+
+    def is_small_job(self, rows: Rows) -> bool:
+        """Whether a search on these rows would spend far longer compiling than running."""
+        return self.slow_to_compile and rows.weight.size < 1000
 
     def slot(self, name: str) -> Slot:
         """The slot of a parameter."""

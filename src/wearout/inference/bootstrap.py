@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from scipy import optimize, special
 
@@ -13,8 +14,9 @@ from wearout.contract.ranges import Between
 from wearout.errors import FitError
 from wearout.inference import batches, targets
 from wearout.inference.maximise import Optimum, verified
-from wearout.inference.surface import Surface, as_theta
+from wearout.inference.surface import Surface, as_theta, cost_and_slope
 from wearout.inference.workers import spread
+from wearout.numerics.compiling import briefly
 from wearout.numerics.tree import index
 from wearout.progress import progress_bar
 
@@ -37,11 +39,15 @@ class Replicates:
         return int((~self.found).sum())
 
 
+def _work(optimum: Optimum) -> int:
+    """A rough cost of one Hessian."""
+    model, rows = optimum.surface.model, optimum.surface.rows
+    return rows.weight.size * len(optimum.spot.z) * (1 + 20 * len(model.integrated_slots) ** 2)
+
+
 def default_replicates(optimum: Optimum) -> int:
     """1,000, or fewer where a refit is dear. Such data are ample, and need little correction."""
-    model, rows = optimum.surface.model, optimum.surface.rows
-    work = rows.weight.size * len(optimum.spot.z) * (1 + 20 * len(model.integrated_slots) ** 2)
-    return 1000 if work < 2_000 else 400 if work < 3_000 else 200 if work < 40_000 else 100
+    return 1000 if _work(optimum) < 2_000 else 192
 
 
 def refit(
@@ -58,15 +64,18 @@ def refit(
     width = int(np.clip(_CELLS_AT_ONCE // cells, 1, batches.WIDTH))
     seeds = np.random.SeedSequence(seed).spawn(-(-count // width))
     chunks = [(own, min(width, count - k * width)) for k, own in enumerate(seeds)]
-    job = partial(
-        _refit_chunk,
+    # With many parameters a Hessian costs as much as all the gradients of a search without one.
+    root = _search_root(optimum) if len(start) > 5 and _work(optimum) >= 2_000 else None
+    plan = _Plan(
         model,
         model.simulator(data),
         spot.theta,
         start,
         width,
         vectorised and width == batches.WIDTH,
+        root,
     )
+    job = partial(_refit_chunk, plan)
     if vectorised:
         parts = [job(chunk) for chunk in chunks]
     else:
@@ -82,26 +91,59 @@ def refit(
     return Replicates(np.array([spot.theta if v is None else v for v in vectors]), found)
 
 
-def _refit_chunk(
-    model: Model,
-    simulator: Any,
-    vector: np.ndarray,
-    start: np.ndarray,
-    width: int,
-    vectorised: bool,
-    chunk: tuple[Any, int],
-) -> list[np.ndarray | None]:
-    seed, wanted = chunk
-    batch, free = (
-        simulator.draw(as_theta(model, vector), np.random.default_rng(seed), width),
-        model.free(),
+class _Plan(NamedTuple):
+    model: Model
+    simulator: Any
+    vector: np.ndarray
+    start: np.ndarray
+    width: int
+    vectorised: bool
+    #: Whitens the coordinates for a search by gradients alone, if that is to be tried first.
+    root: np.ndarray | None
+
+
+def _search_root(optimum: Optimum) -> np.ndarray:
+    curvature, axes = np.linalg.eigh(optimum.spot.hessian)
+    return axes / np.sqrt(np.maximum(curvature, 1.0))
+
+
+def _refit_chunk(plan: _Plan, chunk: tuple[Any, int]) -> list[np.ndarray | None]:
+    (seed, wanted), model, free = chunk, plan.model, plan.model.free()
+    with briefly(model.slow_to_compile):
+        batch = plan.simulator.draw(
+            as_theta(model, plan.vector), np.random.default_rng(seed), plan.width
+        )
+    bounded_by_data = any(c.units != "1" and isinstance(c.range, Between) for c in free)
+    if plan.vectorised and plan.root is None and not bounded_by_data:
+        spots = batches.descend_replicates(model, batch, plan.start)[:wanted]
+        return [spot.theta if verified(free, spot) else None for spot in spots]
+
+    def one(rows: Any) -> np.ndarray | None:
+        surface = Surface(model.refitted_to(rows), rows)
+        if (
+            plan.root is not None
+            and (z := _by_gradients(surface, plan.start, plan.root)) is not None
+        ):
+            return np.asarray(targets.vectors_at(surface.model, z[None]))[0]
+        spot = surface.minimise(plan.start)
+        return spot.theta if verified(free, spot) else None
+
+    return [one(index(batch, k)) for k in range(wanted)]
+
+
+def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> np.ndarray | None:
+    """The maximum by BFGS, unless it is so far off or so flat that it needs verifying."""
+    model, rows = jax.device_put((surface.model, surface.rows))
+
+    def look(w: np.ndarray) -> tuple[float, np.ndarray]:
+        packed = np.asarray(cost_and_slope(model, rows, start + root @ w))
+        return (packed[0], packed[1:] @ root) if np.isfinite(packed).all() else (1e30, 0 * w)
+
+    found = optimize.minimize(
+        look, np.zeros(len(start)), jac=True, method="BFGS", options={"gtol": 2e-3}
     )
-    if vectorised and not any(c.units != "1" and isinstance(c.range, Between) for c in free):
-        spots = batches.descend_replicates(model, batch, start)[:wanted]
-    else:
-        each = [index(batch, k) for k in range(wanted)]
-        spots = [Surface(model.refitted_to(rows), rows).minimise(start) for rows in each]
-    return [spot.theta if verified(free, spot) else None for spot in spots]
+    plain = found.success and found.fun < 1e30 and np.abs(found.x).max() < 15
+    return start + root @ found.x if plain and np.diag(found.hess_inv).max() < 200 else None
 
 
 def calibrated_quantiles(

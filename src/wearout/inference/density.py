@@ -1,5 +1,7 @@
 """The posterior density that both samplers run, in coordinates that are easy on them."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -68,7 +70,7 @@ def cost_and_gradient(density: Density, z: Array) -> Array:
     return jnp.append(*jax.value_and_grad(density.cost)(z))
 
 
-@compiled
+@partial(compiled, light=True)
 def vectors_of(density: Density, points: Array) -> tuple[Array, Array, Array]:
     """At each point: the parameter vector, the standard coordinates and the log prior.
 
@@ -79,7 +81,12 @@ def vectors_of(density: Density, points: Array) -> tuple[Array, Array, Array]:
     def one(y: Array) -> tuple[Array, Array, Array]:
         z = density.standard(y)[0]
         theta, terms, _ = density.prior.evaluate(z)
-        flat = [density.prior.flat(c, z[k]) for k, c in enumerate(density.prior.model.free())]
-        return as_vector(density.prior.model, theta), z, terms.sum() - sum(flat)
+        # A ridge that `fit` applies too is part of the model, and no reason for the two to differ.
+        own = [
+            terms[k] - density.prior.flat(c, z[k])
+            for k, c in enumerate(density.prior.model.free())
+            if not c.shrink or c.name in density.prior.stated
+        ]
+        return as_vector(density.prior.model, theta), z, sum(own, jnp.zeros(()))
 
     return jax.vmap(one)(points)

@@ -35,7 +35,7 @@ def _kernel(
     return state, step
 
 
-@partial(compiled, static="warmup")
+@partial(compiled, static="warmup", light=True)
 def _begin(start: ParamInfo, seed: Array, warmup: int) -> Any:
     # The start comes with its cost and gradient, so the density itself is not needed yet.
     state = _kernel(None, None, start, jax.random.key(seed), 0.8, warmup)[0]  # type: ignore[arg-type]

@@ -1,6 +1,7 @@
 """Default and stated priors."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -184,7 +185,7 @@ class Prior(Node):
         return found
 
 
-@compiled
+@partial(compiled, light=True)
 def _from_draws(prior: Prior, draws: dict[str, Array]) -> Array:
     """Vectors, from standard values for the default priors and the values for the stated ones."""
     model = prior.model
@@ -205,7 +206,7 @@ def _from_draws(prior: Prior, draws: dict[str, Array]) -> Array:
     return jax.vmap(one)(draws)
 
 
-@compiled
+@partial(compiled, light=True)
 def _frames(prior: Prior, z: Array) -> tuple[Array, Array]:
     def frames(at: Array) -> Array:
         found = prior.evaluate(at)[2]

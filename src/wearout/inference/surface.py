@@ -1,5 +1,6 @@
 """The likelihood of one data set over the standard coordinates, compiled once for each structure."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from jax import Array
 from wearout.contract import Model, Rows, Theta
 from wearout.contract.coordinates import to_point, to_theta
 from wearout.numerics import newton
-from wearout.numerics.compiling import compiled
+from wearout.numerics.compiling import briefly, compiled
 
 MAX_STEPS = 200
 
@@ -56,16 +57,24 @@ class Spot(NamedTuple):
         )
 
 
+def _cost(model: Model, rows: Rows, z: Array) -> Array:
+    return ridge(model) @ z**2 / 2 - model.total(to_theta(model, z), rows)
+
+
+@compiled
+def cost_and_slope(model: Model, rows: Rows, z: Array) -> Array:
+    """The cost followed by its gradient."""
+    return jnp.append(*jax.value_and_grad(partial(_cost, model, rows))(z))
+
+
 @compiled
 def descend(model: Model, rows: Rows, start: Array, max_steps: Any) -> Array:
     """Run Newton's method. One array comes back, because each one costs a transfer."""
 
-    def cost(z: Array) -> Array:
-        return ridge(model) @ z**2 / 2 - model.total(to_theta(model, z), rows)
-
     def coefficients(z: Array) -> tuple[Array, Array]:
         return (as_vector(model, to_theta(model, z)),) * 2
 
+    cost = partial(_cost, model, rows)
     if len(start):
         z, value, gradient, hessian = newton.minimise(cost, start, max_steps)
     else:
@@ -84,7 +93,8 @@ class Surface:
 
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Spot:
         """The lowest point reached from a start."""
-        return Spot.unpack(descend(self.model, self.rows, start, max_steps), len(start))
+        with briefly(self.model.is_small_job(self.rows)):
+            return Spot.unpack(descend(self.model, self.rows, start, max_steps), len(start))
 
     def at(self, z: np.ndarray) -> Spot:
         """The cost and its derivatives at a point."""
@@ -105,4 +115,4 @@ def starting_points(
     return [np.where(np.isfinite(point), point, 0.0) for point in points]
 
 
-_to_point = compiled(to_point, static="closed")
+_to_point = compiled(to_point, static="closed", light=True)

@@ -1,6 +1,7 @@
 """Quantities that get bounds, each a function of the parameters on a scale that suits it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -132,7 +133,7 @@ def value_and_slope(model: Model, target: Target, z: Array) -> Array:
     return jnp.append(value, slope)
 
 
-@compiled
+@partial(compiled, light=True)
 def vectors_at(model: Model, points: Array) -> Array:
     """The parameter vector at each point."""
     return jax.vmap(lambda z: as_vector(model, to_theta(model, z)))(points)

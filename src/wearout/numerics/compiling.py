@@ -1,6 +1,8 @@
 """``jax.jit`` for programs that are small, so that compiling takes longer than running."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
 from typing import Any
 
@@ -19,6 +21,19 @@ _QUICKER: tuple[dict[str, Any], ...] = (
 _QUICKEST = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 
 
+_THREAD = threading.local()
+
+
+@contextmanager
+def briefly(so: bool) -> Iterator[None]:
+    """Say that the code which this thread now runs will not run long enough to repay optimising."""
+    before, _THREAD.brief = getattr(_THREAD, "brief", False), so
+    try:
+        yield
+    finally:
+        _THREAD.brief = before
+
+
 @cache
 def _options(hurried: bool) -> dict[str, Any]:
     if jax.default_backend() == "cpu":
@@ -33,9 +48,12 @@ def _options(hurried: bool) -> dict[str, Any]:
 
 
 def compiled(
-    function: Callable[..., Any], static: str | tuple[str, ...] = ()
+    function: Callable[..., Any], static: str | tuple[str, ...] = (), light: bool = False
 ) -> Callable[..., Any]:
-    """An outermost ``jit``. It cannot be called while another function is being traced."""
+    """An outermost ``jit``. It cannot be called while another function is being traced.
+
+    ``light`` marks code that never runs long enough to repay optimising it.
+    """
 
     # Asking for the options starts JAX's back end, which must wait until the user has set it up.
     @cache
@@ -44,6 +62,7 @@ def compiled(
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        return jitted(jax.config.read("jax_disable_most_optimizations"))(*arguments)
+        brief = light or getattr(_THREAD, "brief", False)
+        return jitted(bool(brief or jax.config.read("jax_disable_most_optimizations")))(*arguments)
 
     return call

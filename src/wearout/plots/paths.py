@@ -10,6 +10,9 @@ from wearout.plots.path_checks import plot_growth_rate, plot_residuals
 from wearout.plots.style import FAINT, GREY, INK, axes, colour, plain, thousands
 from wearout.results import Forecast, Result
 
+#: Enough for a band to be right to the width of its line.
+_DRAWS = 256
+
 
 def plot_paths(result: Result, ax: Any = None, *, kind: str = "paths", **options: Any) -> Any:
     """The picture of a degradation result: "paths", "rate" or "residuals"."""
@@ -86,7 +89,9 @@ def _plot_fans(
     # A crack that runs away must not flatten the rest of the picture.
     reach = high - low
     bottom, top = np.clip(
-        [min(low, np.min(fans)), max(high, np.max(fans))], low - 0.3 * reach, high + 0.3 * reach
+        [min(low, np.min(np.array(fans)[:, 1:])), max(high, np.max(np.array(fans)[:, 1:]))],
+        low - 0.3 * reach,
+        high + 0.3 * reach,
     )
     ax.set(
         xlabel=plain(data.time_name),
@@ -127,11 +132,15 @@ def draw_paths(ax: Any, data: Paths, shade: str, **style: Any) -> None:
 def draw_fan(
     ax: Any, forecast: Forecast, level: float, shade: str, label: str | None
 ) -> np.ndarray:
-    """The median and a prediction band over time. Returns the median and the two ends."""
-    band = Forecast(forecast._uncertainty.plausible(), forecast._question).interval(level)
+    """The median and a prediction band over time. Returns the times, the median and the two ends."""
+    from scipy.interpolate import PchipInterpolator
+
+    band = Forecast(forecast._uncertainty.plausible(_DRAWS), forecast._question).interval(level)
     ends = band.to_array().values
     far = 10 * np.abs(ends[np.isfinite(ends)]).max()
     median, lower, upper = np.clip(ends, -far, far)
-    ax.fill_between(band.time, lower, upper, color=shade, alpha=0.25, linewidth=0)
-    ax.plot(band.time, median, color=shade, linewidth=1.4, label=label and plain(label))
-    return np.array([median, lower, upper])
+    times = np.linspace(float(band.time[0]), float(band.time[-1]), 200)
+    median, lower, upper = PchipInterpolator(band.time, [median, lower, upper], axis=1)(times)
+    ax.fill_between(times, lower, upper, color=shade, alpha=0.25, linewidth=0)
+    ax.plot(times, median, color=shade, linewidth=1.4, label=label and plain(label))
+    return np.array([times, median, lower, upper])

@@ -51,6 +51,7 @@ class Comparison:
                 if row.lower == row.upper
                 else f"  ({number(row.lower, 4)} to {number(row.upper, 4)})"
             )
+            ends = "  (at the edge of its range)" if np.isnan(row.lower) else ends
             cells.setdefault(quantity, {})[name] = number(row.estimate, 4) + ends
             methods[name].append(row.method)
         wide = (
@@ -116,11 +117,18 @@ def compare(
         raise ValueError(f"names= needs a different name for each of the {len(results)} results.")
     named = dict(zip(names, results, strict=True))
     rows: dict[tuple[str, str], dict[str, Any]] = {}
-    for parameter in dict.fromkeys(name for result in results for name in result.params):
+    varied = (
+        name for result in results for name in result.params if name not in result.model.held()
+    )
+    for parameter in dict.fromkeys(varied):
         for name, result in named.items():
             if parameter in result.params:
                 own = method if isinstance(result, Fit) else None
-                rows |= _rows(parameter, name, result.estimate(parameter, level, method=own))
+                if own == "wald" and parameter in result._optimum.at_edge:  # type: ignore[attr-defined]
+                    edge = {"estimate": result.params[parameter], "lower": np.nan, "upper": np.nan}
+                    rows[parameter, name] = edge | {"level": level, "method": own}
+                else:
+                    rows |= _rows(parameter, name, result.estimate(parameter, level, method=own))
     for label, ask in (
         _usual_forecasts(results, level) if forecasts is None else forecasts
     ).items():

@@ -46,6 +46,8 @@ def explain_disagreement(results: Mapping[str, Result], table: pd.DataFrame) -> 
 
 def _gap(one: pd.Series, other: pd.Series) -> float:
     ends = np.array([[row.lower, row.estimate, row.upper] for row in (one, other)], float)
+    if np.isnan(ends).any():
+        return np.inf
     if (ends > 0).all():
         ends = np.log(ends)
     if not np.array_equal(np.isinf(ends[0]), np.isinf(ends[1])):

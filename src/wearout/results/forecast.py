@@ -1,5 +1,6 @@
 """A random quantity in the future, together with the uncertainty of the parameters."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from wearout.contract.questions import Case, Question, number_axis
 from wearout.contract.ranges import Above, Range
 from wearout.errors import DataError
 from wearout.inference.targets import Property
+from wearout.numerics.compiling import briefly
 from wearout.results import ageing, modes, moments
 from wearout.results.answers import bounds_of, tabulate
 from wearout.results.uncertainty import Level, Side, Uncertainty
@@ -57,7 +59,8 @@ class Forecast:
         method = source.choose(method, source.interval_methods)
 
         def one(*position: int) -> np.ndarray:
-            found = source.predict(self._question.case(*position), allowed, asked, method)
+            with self._effort(1):
+                found = source.predict(self._question.case(*position), allowed, asked, method)
             return np.where(
                 (True, *asked.wanted), np.maximum(found, allowed.lower), [0, allowed.lower, np.inf]
             )
@@ -215,6 +218,10 @@ class Forecast:
 
         return plot_forecast(self, ax, **options)
 
+    def _effort(self, points: int) -> Any:
+        few = points * math.prod(self._question.shape) <= 8
+        return briefly(self._uncertainty.model.slow_to_compile and few)
+
     @property
     def _own_axis(self) -> str:
         return "time" if self._question.is_time else "value"
@@ -237,7 +244,8 @@ class Forecast:
         def one(*position: int) -> np.ndarray:
             x = points[0 if axis.labels is None else position[-1]]
             case = question.case(*position[: len(question.axes)])
-            return bounds_of(source, Property(case, kind, x, allowed), level, method)
+            with self._effort(len(points)):
+                return bounds_of(source, Property(case, kind, x, allowed), level, method)
 
         about = {
             "quantity": f"{kind} of the {question.about}",

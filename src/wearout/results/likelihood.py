@@ -82,8 +82,8 @@ class Likelihood(Uncertainty):
         variances, axes = np.linalg.eigh(self.optimum.covariance)
         return axes * np.sqrt(np.maximum(variances, 0))
 
-    def plausible(self) -> Draws:
-        normals = special.ndtri(quadrature.even_points(256, max(len(self._root), 1)))[
+    def plausible(self, draws: int = 512) -> Draws:
+        normals = special.ndtri(quadrature.even_points(draws // 2, max(len(self._root), 1)))[
             :, : len(self._root)
         ]
         points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ self._root.T

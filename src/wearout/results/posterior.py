@@ -19,6 +19,7 @@ from wearout.inference.maximise import check_identified, maximise, not_finite
 from wearout.inference.priors import Prior
 from wearout.inference.surface import starting_points
 from wearout.inference.whitening import find_frame
+from wearout.numerics.compiling import briefly
 from wearout.results.result import Result, check_model
 from wearout.results.summary import Summary
 from wearout.results.uncertainty import Draws, Level
@@ -218,7 +219,8 @@ def sample(
         _check_proper(bound, data, prior)
     density = Density(prior, bound.arrange(data))
     starts = starting_points(bound, bound.guesses(data), closed=False)
-    framed = find_frame(density, starts)
+    with briefly(bound.is_small_job(density.rows)):
+        framed = find_frame(density, starts)
     if framed is None:
         raise not_finite(bound, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
     density, frame = framed

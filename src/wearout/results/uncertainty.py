@@ -83,7 +83,7 @@ class Uncertainty:
         """A method's name, and parameter vectors over which to average a predictive law."""
         return self.choose(method, self.interval_methods), self.vector[None]
 
-    def plausible(self) -> "Uncertainty":
+    def plausible(self, draws: int = 512) -> "Uncertainty":
         """An uncertainty whose default intervals cost little: for plots, and for unit effects."""
         return self
 
@@ -107,6 +107,13 @@ class Draws(Uncertainty):
 
     def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
         return self.choose(method, self.interval_methods), self.thinned
+
+    def plausible(self, draws: int = THINNED) -> "Draws":
+        return Draws(
+            self.model,
+            self.thinned[:: max(len(self.thinned) // draws, 1)],
+            self.interval_methods[0],
+        )
 
     def values(self, target: Target) -> np.ndarray:
         """The target at each draw, on its link scale."""

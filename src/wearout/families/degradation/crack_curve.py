@@ -66,11 +66,15 @@ class CrackCurve(Node):
         # Each is cleared of its own straight line, which keeps the power law the best-fitting one.
         share = (log_drive - self.window[0]) / (self.window[1] - self.window[0])
         within = jnp.clip(share, 0, 1)
+        sines: list[Any] = [0.0, jnp.sin(np.pi * within)]
+        twice_cosine = 2 * jnp.cos(np.pi * within)
+        for _ in range(BENDS - 1):
+            sines.append(twice_cosine * sines[-1] - sines[-2])
         waves = tuple(
-            jnp.sin(w * within)
+            sine
             + w * (share - within) * jnp.where(odd & (share > 1), -1, 1)
             + (-2 / w if odd else 12 / w * (share - 0.5))
-            for w, odd in zip(_WAVES, _ODD.astype(bool), strict=True)
+            for sine, w, odd in zip(sines[1:], _WAVES, _ODD.astype(bool), strict=True)
         )
         return Places(log_drive, waves)
 

@@ -10,6 +10,7 @@ from jax.scipy.special import gammaln
 
 from wearout.contract import LifeModel, Values, positive
 from wearout.contract.parameters import Parameter
+from wearout.contract.pivots import ScalePivot, only_scale_is_free
 from wearout.contract.tails import Span
 from wearout.numerics.special import log_gamma_tails
 
@@ -40,6 +41,10 @@ class Gamma(LifeModel):
 
     def mean(self, p: Values) -> Array:
         return p.scale * p.shape
+
+    def pivot(self, data: Any) -> Any:
+        known = only_scale_is_free(self, data) and data.exact.all()
+        return ScalePivot(1.0, 2 * self.held()["shape"] * data.count.sum()) if known else None
 
     def span(self, p: Values) -> Span:
         return Span(0.0, p.scale * p.shape)

@@ -1,5 +1,7 @@
 """The normal distribution."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
@@ -7,6 +9,7 @@ from jax.scipy.stats import norm
 
 from wearout.contract import Values, positive, real
 from wearout.contract.laws import normal_tails
+from wearout.contract.pivots import normal_pivot
 from wearout.families.life.location import LocationModel
 
 
@@ -33,6 +36,9 @@ class Normal(LocationModel):
 
     def quantile(self, probability: Array, p: Values) -> Array:
         return p.location + p.sigma * ndtri(probability)
+
+    def pivot(self, data: Any) -> Any:
+        return normal_pivot(self, data, "location")
 
     def mean(self, p: Values) -> Array:
         return p.location
