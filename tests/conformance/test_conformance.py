@@ -42,7 +42,7 @@ def rebuilt(data, rows=None, time=1.0, **extra):
 
 
 def b10(row, result, **options):
-    return row.ask(result).quantile(0.1, **options).to_array().values
+    return row.ask(result).quantile(0.1, **options).to_dataarray().values
 
 
 def test_every_public_model_and_relation_has_a_row():

@@ -111,7 +111,7 @@ def test_failures_of_a_running_system_against_the_matrix_exponential():
     np.testing.assert_allclose(
         known.failure(10, given=running).survival(0.05 + waits).estimate[0], expected, rtol=5e-3
     )
-    np.testing.assert_allclose(known.failure(2, given=running).interval().to_array(), 0.03)
+    np.testing.assert_allclose(known.failure(2, given=running).interval().to_dataarray(), 0.03)
 
 
 def test_a_failure_under_damage_against_direct_simulation():
@@ -125,5 +125,7 @@ def test_a_failure_under_damage_against_direct_simulation():
         {"rate": 0.3, "exponent": 1.5, "damage_exponent": 0.7},
     )
     np.testing.assert_allclose(
-        known.failure(4).interval(0.9).to_array(), np.quantile(times, [0.5, 0.05, 0.95]), rtol=5e-3
+        known.failure(4).interval(0.9).to_dataarray(),
+        np.quantile(times, [0.5, 0.05, 0.95]),
+        rtol=5e-3,
     )

@@ -24,8 +24,8 @@ def test_units_of_time(factor):
         [37.99708 * factor, 2.153307], rel=1e-6, abs=0
     )
     np.testing.assert_allclose(
-        fit.estimate("scale").to_array() / factor,
-        weibull(time=A).estimate("scale").to_array(),
+        fit.estimate("scale").to_dataarray() / factor,
+        weibull(time=A).estimate("scale").to_dataarray(),
         rtol=1e-7,
     )
 
@@ -145,11 +145,12 @@ def test_a_pickled_fit_answers_alike_in_a_new_process(tmp_path):
     (tmp_path / "fit").write_bytes(pickle.dumps(fit))
     script = (
         "import pickle; print(*pickle.load(open('fit', 'rb')).life().quantile(0.1, "
-        "method='wald').to_array().values)"
+        "method='wald').to_dataarray().values)"
     )
     output = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
     )
     np.testing.assert_allclose(
-        np.array(output.stdout.split(), float), fit.life().quantile(0.1, method="wald").to_array()
+        np.array(output.stdout.split(), float),
+        fit.life().quantile(0.1, method="wald").to_dataarray(),
     )

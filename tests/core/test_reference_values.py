@@ -71,7 +71,7 @@ def test_wald_bounds_on_the_motorettes_b10_life():
     data = wo.Lifetimes(wo.datasets.load("motorette_insulation"), **STATUS)
     life = wo.fit(wo.LogNormal(scale=ARRHENIUS), data).life(at={"temperature_c": 130})
     found = life.quantile(0.1, method="wald")
-    np.testing.assert_allclose(found.to_array(), [21937.66, 11780.64, 40851.86], rtol=1e-6)
+    np.testing.assert_allclose(found.to_dataarray(), [21937.66, 11780.64, 40851.86], rtol=1e-6)
     assert (found.attrs["level"], found.attrs["method"]) == (0.95, "wald")
 
 

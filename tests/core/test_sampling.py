@@ -35,7 +35,7 @@ def test_a_gamma_prior_on_the_rate_gives_the_conjugate_posterior(backend):
         found.summary().table.ess_bulk["scale"],
     )
     predictive = stats.lomax(shape, scale=rate).ppf([0.5, 0.05, 0.95])
-    np.testing.assert_allclose(found.life().interval(0.9).to_array(), predictive, rtol=0.03)
+    np.testing.assert_allclose(found.life().interval(0.9).to_dataarray(), predictive, rtol=0.03)
 
 
 def test_a_prior_with_a_narrower_support():

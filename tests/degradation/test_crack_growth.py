@@ -107,14 +107,14 @@ def test_forecasts_against_a_brute_force_simulation_and_each_other():
     cycles = (0.1 * 1e6 / middle**2 * white * np.exp(log_pace)).sum(axis=1)
 
     known = wo.assume(wo.CrackGrowth(bend=False), FULL | {"noise": 0}, COUNTED)
-    found = known.first_passage(30).interval(0.9).to_array().values
+    found = known.first_passage(30).interval(0.9).to_dataarray().values
     np.testing.assert_allclose(found, np.quantile(cycles, [0.5, 0.05, 0.95]), rtol=0.005)
     assert float(known.path(found[1]).interval(0.9).upper) == pytest.approx(30, rel=1e-8)
 
 
 def test_a_crack_that_runs_away_counts_as_failed():
     known = wo.assume(wo.CrackGrowth.textbook(), {"rate": 1e-6, "exponent": 2, "sigma": 0.3})
-    lengths = known.path([5e4, 1e5, 5e5], start=(0, 10)).interval(0.9).to_array().values
+    lengths = known.path([5e4, 1e5, 5e5], start=(0, 10)).interval(0.9).to_dataarray().values
     assert lengths[0, 0] == pytest.approx(20, rel=0.02)
     assert np.isfinite(lengths[1, 1])
     assert lengths[2, 1] == lengths[1, 2] == np.inf

@@ -66,7 +66,7 @@ def test_in_a_destructive_test_the_scatter_belongs_to_the_unit():
         {"offset": 10, "slope": -0.5, "noise": 1},
     )
     np.testing.assert_allclose(
-        known.first_passage(4).interval(0.9).to_array(), stats.norm(12, 2).ppf(SHARES)
+        known.first_passage(4).interval(0.9).to_dataarray(), stats.norm(12, 2).ppf(SHARES)
     )
 
 
@@ -86,7 +86,7 @@ def test_exact_transitions_against_scipy():
             law.logpdf(AFTER).sum(), rel=1e-9
         )
         found = wo.assume(model, params).path(8, start=(6, 3.1)).interval(0.9)
-        np.testing.assert_allclose(found.to_array(), law.ppf(SHARES[:, None])[:, -1], rtol=1e-7)
+        np.testing.assert_allclose(found.to_dataarray(), law.ppf(SHARES[:, None])[:, -1], rtol=1e-7)
     law = stats.lognorm(0.2 * STEP**0.5, scale=BEFORE * np.exp(0.28 * STEP))
     assert float(
         wo.GeometricBrownian().log_likelihood({"drift": 0.3, "sigma": 0.2}, PATH)
@@ -109,14 +109,14 @@ def test_the_integral_equation_gives_the_inverse_gaussian_passage(sigma):
     known = wo.assume(wo.OrnsteinUhlenbeck(), {"drift": 1, "reversion": 0, "sigma": sigma})
     exact = stats.invgauss(sigma**2 / 5, scale=25 / sigma**2)
     np.testing.assert_allclose(
-        exact.cdf(known.first_passage(5).interval(0.9).to_array()), SHARES, atol=0.002
+        exact.cdf(known.first_passage(5).interval(0.9).to_dataarray()), SHARES, atol=0.002
     )
 
 
 def test_the_return_of_a_reverting_path_to_its_mean():
     known = wo.assume(wo.OrnsteinUhlenbeck(), {"drift": 0, "reversion": 1, "sigma": 1})
     seen = wo.Paths(unit=[1], time=[0], value=[2])
-    times = known.first_passage(0, given=seen).interval(0.9).to_array()[:, 0]
+    times = known.first_passage(0, given=seen).interval(0.9).to_dataarray()[:, 0]
     np.testing.assert_allclose(
         2 * stats.norm.cdf(-2 / np.sqrt(np.expm1(2 * times) / 2)), SHARES, atol=0.002
     )
@@ -127,7 +127,7 @@ def test_geometric_and_square_root_passages():
     found = wo.assume(wo.GeometricBrownian(), {"drift": 0.3, "sigma": 0.2}).first_passage(
         3, start=(0, 1)
     )
-    np.testing.assert_allclose(found.interval(0.9).to_array(), exact.ppf(SHARES))
+    np.testing.assert_allclose(found.interval(0.9).to_dataarray(), exact.ppf(SHARES))
     # With drift = sigma**2 / 4 and no reversion, the root of the path is Brownian, far from 0.
     found = wo.assume(
         wo.CoxIngersollRoss(), {"drift": 0.25, "reversion": 0, "sigma": 1}
@@ -152,7 +152,7 @@ def test_the_paris_diffusion_against_its_own_euler_scheme():
         y, furthest = later, np.maximum(furthest, (y + later + swing) / 2)
     known = wo.assume(model, params)
     np.testing.assert_allclose(
-        known.path(20, start=(0, 1)).interval(0.9).to_array(), np.quantile(y, SHARES), rtol=0.01
+        known.path(20, start=(0, 1)).interval(0.9).to_dataarray(), np.quantile(y, SHARES), rtol=0.01
     )
     assert float(known.first_passage(4, start=(0, 1)).cdf(20).estimate) == pytest.approx(
         (furthest > 4).mean(), abs=0.01

@@ -36,7 +36,7 @@ def test_a_forecast_is_conditioned_on_the_whole_history(measured):
         np.sqrt(covariance[4, 4] - gain @ covariance[:4, 4]),
     )
     found = wo.assume(full_wiener(), FULL).path(12, given=PATH, measured=measured).interval(0.9)
-    np.testing.assert_allclose(found.to_array()[:, 0], law.ppf([0.5, 0.05, 0.95]))
+    np.testing.assert_allclose(found.to_dataarray()[:, 0], law.ppf([0.5, 0.05, 0.95]))
 
 
 def test_first_passage_with_an_uncertain_drift_is_a_mixture_of_inverse_gaussians():
@@ -76,7 +76,7 @@ def test_the_next_inspection_keeps_the_risk_and_restarts_the_clock():
 def test_a_unit_that_has_crossed_is_placed_between_its_inspections():
     with pytest.warns(wo.WearoutWarning, match="unit 7 reached 2 between 3 and 6"):
         found = wo.assume(wo.WienerProcess(), {"drift": 1, "sigma": 1}).first_passage(2, given=PATH)
-    np.testing.assert_allclose(found.interval(0.9).to_array()[:, 0], [4.5, 3.15, 5.85])
+    np.testing.assert_allclose(found.interval(0.9).to_dataarray()[:, 0], [4.5, 3.15, 5.85])
 
 
 def test_thousands_of_units_go_in_one_call():
@@ -102,7 +102,7 @@ def test_stress_speeds_up_the_clock_of_a_falling_inverse_gaussian_path():
     ticks = 10 * np.exp(-0.4 * 11604.518 / 373.15)
     wear = stats.invgauss(2e5 * ticks / (3e10 * ticks**2), scale=3e10 * ticks**2)
     found = known.path(10, at={"c": 100}, start=(0, 50)).interval(0.9)
-    np.testing.assert_allclose(found.to_array(), 50 - wear.ppf([0.5, 0.95, 0.05]))
+    np.testing.assert_allclose(found.to_dataarray(), 50 - wear.ppf([0.5, 0.95, 0.05]))
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_a_units_own_drift_has_the_conjugate_bounds():
     precision = 1 / 0.25 + 7 / 0.49
     law = stats.norm((1 / 0.25 + 4.2 / 0.49) / precision, precision**-0.5)
     np.testing.assert_allclose(
-        known.unit_effects(given=PATH).to_array().values.ravel(), law.ppf([0.5, 0.025, 0.975])
+        known.unit_effects(given=PATH).to_dataarray().values.ravel(), law.ppf([0.5, 0.025, 0.975])
     )
 
 

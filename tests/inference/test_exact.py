@@ -57,7 +57,9 @@ def test_a_normal_mean_and_a_gamma_life_of_known_shape():
     mean = wo.fit(wo.Normal(), data).estimate("location", method="exact")
     assert ends(mean) == pytest.approx(stats.t.interval(0.95, 5, A.mean(), stats.sem(A)))
     share = stats.beta.ppf([0.975, 0.025], 6 * 3, 3)
-    assert ends(wo.fit(wo.Gamma(shape=3), data).life().interval(method="exact")) == pytest.approx(A.sum() * (1 - share) / share)
+    assert ends(wo.fit(wo.Gamma(shape=3), data).life().interval(method="exact")) == pytest.approx(
+        A.sum() * (1 - share) / share
+    )
 
 
 def test_a_bound_with_no_failures():
@@ -107,7 +109,7 @@ def test_failures_in_a_fleet_are_a_sum_of_binomials():
         10, 0.99, given=fleet
     )
     assert (
-        found.to_array().values.tolist()
+        found.to_dataarray().values.tolist()
         == np.searchsorted(mass.cumsum(), [0.5, 0.005, 0.995]).tolist()
     )
 

@@ -108,7 +108,7 @@ def test_a_cluster_gives_the_same_numbers(client):
     )
     fit = wo.fit(wo.Exponential(), groups(1))
     there, here = (
-        fit.with_bootstrap(100, seed=3, client=c).life().interval().to_array()
+        fit.with_bootstrap(100, seed=3, client=c).life().interval().to_dataarray()
         for c in (client, None)
     )
     np.testing.assert_allclose(there, here, rtol=1e-6)

@@ -57,7 +57,7 @@ def run_demo(figure_path: str, backend: Literal["numpyro", "pymc"]) -> None:
 
 
 def _cells(found: Any, happened: list[float]) -> list[str]:
-    ends = found.to_array().values.T
+    ends = found.to_dataarray().values.T
     return [
         "{:,.0f} ({:,.0f} to {:,.0f})".format(*row.round(-2))
         + ("" if row[1] <= outcome <= row[2] else " missed")

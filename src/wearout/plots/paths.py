@@ -136,7 +136,7 @@ def draw_fan(
     from scipy.interpolate import PchipInterpolator
 
     band = Forecast(forecast._uncertainty.plausible(_DRAWS), forecast._question).interval(level)
-    ends = band.to_array().values
+    ends = band.to_dataarray().values
     far = 10 * np.abs(ends[np.isfinite(ends)]).max()
     median, lower, upper = np.clip(ends, -far, far)
     times = np.linspace(float(band.time[0]), float(band.time[-1]), 200)

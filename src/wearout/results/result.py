@@ -228,7 +228,7 @@ class Result:
         Examples:
             >>> fleet = wo.Lifetimes(time=[300], failed=[False], count=[1000])
             >>> known = wo.assume(wo.Exponential(), {"scale": 1000})
-            >>> known.fleet_failures(50, 0.9, given=fleet).to_array().values
+            >>> known.fleet_failures(50, 0.9, given=fleet).to_dataarray().values
             array([49., 38., 60.])
         """
         fleet = self.data if given is None else given
