@@ -42,11 +42,11 @@ def few(path, methods):
 
 
 def alloy(_, methods):
-    """Three folds; the cycles to 1.25 in, which all but two specimens reach."""
+    """Three folds; the cycles to the critical length, which nine specimens never reach."""
     data = wo.Paths(
         wo.datasets.load("alloy_a"), unit="specimen", time="cycles", value="crack_length_in"
     )
-    run = {"threshold": 1.25, "cut_times": [20e3, 40e3], "splits": 3}
+    run = {"threshold": 1.6, "cut_times": [20e3, 40e3, 60e3, 80e3], "splits": 3}
     yield wo.backtest({"default": wo.CrackGrowth()}, data, methods=methods, **run)
     yield wo.backtest({"textbook": wo.CrackGrowth.textbook()}, data, **run)
 

@@ -40,6 +40,13 @@ def test_the_textbook_model_has_lognormal_steps_about_the_paris_law(exponent):
     assert float(found) == pytest.approx(expected, abs=1e-6)
 
 
+def test_the_likelihood_can_be_traced_by_a_users_jit():
+    model, params = wo.CrackGrowth.textbook(), {"rate": 1e-6, "exponent": 2.0, "sigma": 0.08}
+    assert float(jax.jit(model.log_likelihood)(params, COUNTED)) == pytest.approx(
+        float(model.log_likelihood(params, COUNTED))
+    )
+
+
 def test_the_filter_gives_the_dense_normal_likelihood():
     steps = list(pairwise(LENGTH))
     mean = np.array([paris_cycles(a, b, 1e-6, 2) for a, b in steps])

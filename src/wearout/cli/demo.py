@@ -15,8 +15,8 @@ from wearout.results import Result, compare, fit, sample
 from wearout.results.summary import Summary
 
 CRITICAL, SEEN_UNTIL, LEVEL = 1.6, 60_000, 0.9
-#: The fastest, a middle and the slowest of the twelve specimens that reached the critical length.
-HIDDEN = [1, 6, 12]
+#: Every third of the twelve specimens that reached the critical length.
+HIDDEN = [1, 4, 7, 10]
 
 
 def run_demo(figure_path: str, backend: Literal["numpyro", "pymc"]) -> None:
@@ -34,10 +34,11 @@ def run_demo(figure_path: str, backend: Literal["numpyro", "pymc"]) -> None:
         return result, result.first_passage(CRITICAL, unit=HIDDEN).interval(LEVEL)
 
     with ThreadPoolExecutor(1) as beside:
-        fitting = beside.submit(lambda: with_intervals(fit(model, seen)))
+        fitting = beside.submit(lambda: with_intervals(fit(model, seen).with_bootstrap(128)))
         post, by_post = with_intervals(
-            sample(model, seen, backend=backend, seed=0, draws=700, warmup=300)
+            sample(model, seen, backend=backend, seed=0, draws=600, warmup=300)
         )
+        _draw(cracks, post, by_post).savefig(figure_path, dpi=130)
         mle, by_mle = fitting.result()
     print(compare(mle, post, forecasts={}, level=LEVEL, method="wald"))
     print(f"\nLargest R-hat {post._diagnostics.r_hat.max():.3f}; {post.divergences} divergences.\n")  # type: ignore[attr-defined]
@@ -52,7 +53,6 @@ def run_demo(figure_path: str, backend: Literal["numpyro", "pymc"]) -> None:
     )
     title = f"Cycles to reach {CRITICAL} in, with {LEVEL:.0%} prediction intervals"
     print(Summary(title, {"What happened": "interpolated between two readings"}, rows))
-    _draw(cracks, post, by_post).savefig(figure_path, dpi=130)
     print(f"\nSaved the figure as {figure_path}")
 
 
@@ -116,8 +116,6 @@ def _draw(cracks: Paths, post: Result, intervals: Any) -> Any:
     ]
     ax.legend(handles=keys, frameon=False, loc="upper left", bbox_to_anchor=(0, 0.74))
     ax.set(xlabel="cycles", ylabel="crack length (in)", xlim=(0, 140_000), ylim=(0.88, 1.8))
-    ax.set_title(
-        "Three Alloy-A cracks, forecast from their first 60,000 cycles", loc="left", pad=18
-    )
+    ax.set_title("Four Alloy-A cracks, forecast from their first 60,000 cycles", loc="left", pad=18)
     thousands(ax.xaxis)
     return ax.figure

@@ -13,7 +13,7 @@ from wearout.inference.chains import Chains, Settings
 from wearout.inference.density import Density
 from wearout.inference.whitening import Frame
 from wearout.inference.workers import in_threads
-from wearout.numerics.compiling import compiled
+from wearout.numerics.compiling import briefly, compiled
 from wearout.progress import progress_bar
 
 # Chains advance in blocks: the progress bar moves, Ctrl-C works, and any length shares the code.
@@ -69,8 +69,9 @@ def run(density: Density, frame: Frame, settings: Settings) -> Chains:
     rng, warmup = np.random.default_rng(settings.seed), settings.warmup
     states, blocks = [], []
     for _ in range(settings.chains):
-        w = frame.scattered(density, rng)
-        cost, gradient = frame.look(density, w)
+        with briefly(density.prior.model.is_small_job(density.rows)):
+            w = frame.scattered(density, rng)
+            cost, gradient = frame.look(density, w)
         states.append(_begin(ParamInfo(w, np.float64(cost), gradient), rng.integers(2**32), warmup))
     rounds = -(-(warmup + settings.draws) // _BLOCK)
     density = jax.device_put(density)

@@ -9,7 +9,8 @@ def passage(level, **who):
 
 
 def counted_cracks():
-    paths = inspections(units=36, start=9, change=30, stress=[40, 60])
+    # Close readings are needed to tell scatter with memory from the unit effects.
+    paths = inspections(units=54, readings=73, start=9, change=30, stress=[40, 60])
     return wo.Paths(paths.table, fixed="value", **paths.names)
 
 
@@ -73,9 +74,10 @@ ROWS = [
             "exponent.sd": 0.2,
             "rate.corr.exponent": 0.3,
         }
-        | {"sigma": 0.1, "wander": 0.12, "wander_length": 3.0, **BENDS},
+        | {"sigma": 0.1, "wander": 0.2, "wander_length": 1.0, **BENDS},
         counted_cracks,
         passage(50, unit=1, at={"stress": 50}),
+        dear=True,
     ),
     Row(
         "crack-timed",

@@ -1,6 +1,7 @@
 """Fatigue crack growth by the Paris law, with the scatter that real cracks show."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -31,6 +32,7 @@ from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
 from wearout.families.degradation.crack_laws import CrackLength, CrackPassage
 from wearout.families.degradation.geometry import Geometry, OwnGeometry
 from wearout.families.degradation.state_space import Belief, Filter
+from wearout.numerics.compiling import compiled
 
 
 class CrackGrowth(DegradationModel):
@@ -200,7 +202,8 @@ class CrackGrowth(DegradationModel):
         return rows.replace(nodes=nodes, common=bool(common))
 
     def prepare(self, rows: Rows) -> Rows:
-        return _prepare(self, rows)
+        with jax.ensure_compile_time_eval():  # A user's jit may be tracing the likelihood.
+            return _prepare(self, rows)
 
     def encode(self, table: Table) -> dict[str, np.ndarray]:
         x = super().encode(table)
@@ -297,7 +300,7 @@ class CrackGrowth(DegradationModel):
         return f"CrackGrowth({', '.join(given)})" + (f".fix({self.pinned})" if self.pinned else "")
 
 
-@jax.jit
+@partial(compiled, light=True)
 def _prepare(model: CrackGrowth, rows: Rows) -> Rows:
     prepare = lambda unit: crack_steps.prepare(model.curve, unit, model.input_numbers | unit.x)  # noqa: E731
     for _ in range(rows.weight.ndim - 1):
