@@ -14,3 +14,4 @@ from wearout.families.stress import *
 from wearout.nonparametric import *
 from wearout.results import *
 from wearout.studies import *
+from wearout.systems import *

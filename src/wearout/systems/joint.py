@@ -1,0 +1,214 @@
+"""The uncertainty of several independent results, taken together."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache, partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.linalg import block_diag
+
+from wearout.contract import Model, real
+from wearout.contract.coordinates import to_theta
+from wearout.contract.parameters import Parameter
+from wearout.errors import warn
+from wearout.inference import profile
+from wearout.inference.bootstrap import Replicates
+from wearout.inference.maximise import Optimum
+from wearout.inference.surface import Spot, as_theta, as_vector
+from wearout.inference.targets import Target
+from wearout.numerics.compiling import compiled
+from wearout.results import sample
+from wearout.results.likelihood import Likelihood
+from wearout.results.uncertainty import Draws, Uncertainty
+
+_SAMPLED: WeakKeyDictionary[Likelihood, Uncertainty] = WeakKeyDictionary()
+
+
+class JointModel(Model):
+    """The coefficients of several models, end to end. It has no likelihood of its own."""
+
+    def __init__(self, models: Sequence[Model]) -> None:
+        super().__init__()
+        self.size = sum(len(model.coefficients()) for model in models)
+        vars(self).update(
+            unbounded=any(model.unbounded for model in models),
+            slow_to_compile=any(model.slow_to_compile for model in models),
+        )
+
+    def coefficients(self) -> list[Parameter]:
+        coefficient = real()
+        return [coefficient.named(str(k)) for k in range(self.size)]
+
+    def __repr__(self) -> str:
+        return "A system"
+
+
+def sources_of(uncertainty: Uncertainty) -> tuple[Uncertainty, ...]:
+    """The results on which a forecast rests, in the order of its coefficients. Known ones are none."""
+    if isinstance(uncertainty.model, JointModel):
+        return uncertainty.sources  # type: ignore[attr-defined]
+    return () if uncertainty.bound_methods == Uncertainty.bound_methods else (uncertainty,)
+
+
+def identity(source: Uncertainty) -> int:
+    """The same number for forecasts of one result, even with another bootstrap."""
+    return id(source.optimum if isinstance(source, Likelihood) else source)
+
+
+def check_sources(sources: Sequence[Uncertainty]) -> None:
+    """Refuse results that cannot be combined, and warn of some that are not independent."""
+    for source in sources:
+        if sources[1:] and not isinstance(source, Likelihood | Draws):
+            raise ValueError(
+                f"A component {source.bound_methods[0]} can be combined only with known ones: "
+                "separate bounds do not give a bound on the system at their level. Give its data "
+                "to wo.sample with a prior."
+            )
+    data = [id(source.data) for source in sources if isinstance(source, Likelihood)]
+    estimates = [source.vector.tobytes() for source in sources]
+    if len(set(data)) < len(data) or len(set(estimates)) < len(estimates):
+        warn(
+            "Two results in this system seem to rest on the same data. They are taken as "
+            "independent, so its bounds may be too narrow. Take those components from one result."
+        )
+
+
+def combine(sources: Sequence[Uncertainty]) -> Uncertainty:
+    """The uncertainty of all the coefficients of some independent results."""
+    model, fits = (
+        JointModel([s.model for s in sources]),
+        [isinstance(s, Likelihood) for s in sources],
+    )
+    joint: Any
+    if any(isinstance(source, Draws) for source in sources):
+        # A normal approximation to a fit would be too narrow when failures are few.
+        drawn: list[Any] = [_sampled(s) if isinstance(s, Likelihood) else s for s in sources]
+        joint = Draws(model, _paired([each.vectors for each in drawn]))
+        if any(fits):
+            joint.bound_methods = ("posterior, with default priors for the fits",)
+            joint.interval_methods = ("posterior predictive, with default priors for the fits",)
+    elif any(fits):
+        joint = JointLikelihood(model, sources)
+    else:
+        joint = Uncertainty(model, np.concatenate([[], *(source.vector for source in sources)]))
+        if sources:
+            joint.bound_methods = joint.interval_methods = sources[0].bound_methods
+    joint.sources = tuple(sources)
+    return joint
+
+
+def _sampled(fit: Likelihood) -> Uncertainty:
+    if not fit.model.free():
+        return Draws(fit.model, fit.vector[None])
+    if fit not in _SAMPLED:
+        _SAMPLED[fit] = sample(fit.model, fit.data, seed=0)._uncertainty
+    return _SAMPLED[fit]
+
+
+def _paired(draws: Sequence[np.ndarray]) -> np.ndarray:
+    """Draws side by side. Runs with one seed would move together, so all but one are shuffled."""
+    rng, count = np.random.default_rng(0), max(map(len, draws))
+    columns = [each[np.arange(count) % len(each)] for each in draws]
+    return np.hstack([columns[0], *(rng.permutation(each) for each in columns[1:])])
+
+
+@partial(compiled, light=True)
+def _vector_and_jacobian(model: Model, z: Array) -> Array:
+    jacobian, vector = jax.jacfwd(
+        lambda at: (as_vector(model, to_theta(model, at)),) * 2, has_aux=True
+    )(z)
+    return jnp.column_stack([vector, jacobian])
+
+
+@compiled
+def _value_and_slope(model: Model, target: Target, vector: Array, jacobian: Array) -> Array:
+    def at(step: Array) -> tuple[Array, Array]:
+        return (target.linked(model, as_theta(model, vector + jacobian @ step)),) * 2
+
+    slope, value = jax.jacfwd(at, has_aux=True)(jnp.zeros(jacobian.shape[1]))
+    return jnp.append(value, slope)
+
+
+def _joined(spots: Sequence[Spot]) -> Spot:
+    z, costs, gradients, hessians, thetas, jacobians = zip(*spots, strict=True)
+    return Spot(
+        np.concatenate(z),
+        sum(costs),
+        np.concatenate(gradients),
+        block_diag(*hessians),
+        np.concatenate(thetas),
+        block_diag(*jacobians),
+    )
+
+
+class _JointSurface:
+    """The sum of several costs, each run by the code that its own fit has compiled."""
+
+    def __init__(self, model: JointModel, optima: Sequence[Optimum]) -> None:
+        self.model, self.optima = model, optima
+        self.cuts = np.cumsum([len(optimum.spot.z) for optimum in optima])[:-1]
+        # A finite difference moves one fit at a time.
+        self._placed = lru_cache(4 * len(optima))(self._place)
+
+    def at(self, z: np.ndarray) -> Spot:
+        pairs = zip(self.optima, np.split(z, self.cuts), strict=True)
+        return _joined([optimum.surface.at(own) for optimum, own in pairs])
+
+    def _place(self, which: int, z: bytes) -> np.ndarray:
+        return np.asarray(_vector_and_jacobian(self.optima[which].surface.model, np.frombuffer(z)))
+
+    def coefficients(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients at a point, and their derivatives."""
+        each = [self._placed(k, own.tobytes()) for k, own in enumerate(np.split(z, self.cuts))]
+        return np.concatenate([e[:, 0] for e in each]), block_diag(*(e[:, 1:] for e in each))
+
+
+class _JointOptimum(Optimum):
+    surface: Any
+
+    @cached_property
+    def active(self) -> np.ndarray:
+        return np.concatenate([optimum.active for optimum in self.surface.optima])
+
+
+class JointLikelihood(Likelihood):
+    """The product of the likelihoods of independent fits. The pivot of a family does not carry over."""
+
+    bound_methods: Any = ("profile", "wald", "bootstrap")
+    interval_methods: Any = ("bootstrap", "plug-in", "delta", "union")
+
+    def __init__(self, model: JointModel, fits: Sequence[Any]) -> None:
+        optima = [fit.optimum for fit in fits]
+        surface: Any = _JointSurface(model, optima)
+        spot, data = _joined([optimum.spot for optimum in optima]), tuple(fit.data for fit in fits)
+        super().__init__(_JointOptimum(surface, spot), data)  # type: ignore[arg-type]
+        self.fits, self._surface = fits, surface
+
+    def quantity(self, target: Target, sign: float = 1.0) -> profile.Quantity:
+        def at(z: np.ndarray) -> tuple[float, np.ndarray]:
+            placed = self._surface.coefficients(z)
+            packed = sign * np.asarray(_value_and_slope(self.model, target, *placed))
+            return float(packed[0]), packed[1:]
+
+        return at
+
+    def run_bootstrap(self, client: Any) -> Replicates:
+        each = [fit.replicates for fit in self.fits]
+        vectors = _paired([own.vectors[own.found] for own in each])
+        # The count stays that of the largest bootstrap, so that compiled code is shared.
+        found = np.arange(max(len(own.found) for own in each)) < len(vectors)
+        return Replicates(np.resize(vectors, (len(found), vectors.shape[1])), found)
+
+    def prepare(self, method: str) -> dict[str, Any]:
+        noted = super().prepare(method)
+        if "failed_replicates" in noted:
+            noted["failed_replicates"] = sum(fit.replicates.failed for fit in self.fits)
+        return noted
+
+    def plausible(self, draws: int = 512) -> Draws:
+        each = [fit.plausible(draws).vectors for fit in self.fits]
+        return Draws(self.model, _paired(each), "normal approximation")
