@@ -11,7 +11,9 @@ from wearout.families.degradation import *
 from wearout.families.intensity import *
 from wearout.families.life import *
 from wearout.families.stress import *
+from wearout.initiation import *
 from wearout.nonparametric import *
+from wearout.planning import *
 from wearout.results import *
 from wearout.studies import *
 from wearout.systems import *

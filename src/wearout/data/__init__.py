@@ -4,7 +4,9 @@ from wearout.data.events import Events
 from wearout.data.files import read_table
 from wearout.data.lifetimes import Lifetimes
 from wearout.data.paths import Paths
+from wearout.data.points import Points
+from wearout.data.windows import Disc, Rectangle
 
-__all__ = ["Events", "Lifetimes", "Paths", "read_table"]
+__all__ = ["Disc", "Events", "Lifetimes", "Paths", "Points", "Rectangle", "read_table"]
 
-Data = Lifetimes | Paths | Events
+Data = Lifetimes | Paths | Events | Points

@@ -4,8 +4,14 @@ import importlib
 from typing import Any
 
 from wearout.contract import DegradationModel, IntensityModel, LifeModel
+from wearout.initiation import SpatialPoisson
 
-_PICTURES = {LifeModel: "life", DegradationModel: "paths", IntensityModel: "events"}
+_PICTURES = {
+    LifeModel: "life",
+    DegradationModel: "paths",
+    IntensityModel: "events",
+    SpatialPoisson: "points",
+}
 
 
 def plot_result(result: Any, ax: Any = None, **options: Any) -> Any:
@@ -29,6 +35,13 @@ def plot_comparison(comparison: Any) -> Any:
     from wearout.plots.comparisons import draw_comparison
 
     return draw_comparison(comparison)
+
+
+def plot_plan(plan: Any, ax: Any = None) -> Any:
+    """A test plan."""
+    from wearout.plots.plans import draw_plan
+
+    return draw_plan(plan, ax)
 
 
 def plot_predictive(check: Any) -> Any:
