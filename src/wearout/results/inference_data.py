@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from wearout import __version__
 from wearout.contract import Model, Rows
-from wearout.data import Lifetimes, Paths
+from wearout.data import Lifetimes, Paths, Points
 from wearout.errors import warn
 from wearout.inference.arviz_data import container
 from wearout.inference.surface import as_theta
@@ -54,6 +54,7 @@ def inference_data(posterior: "Posterior") -> Any:
     )
     labels = pieces.labels if pieces.name == "unit" else np.arange(len(each))
     name = "value" if isinstance(data, Paths) and data.fixed == "time" else "time"
+    name = "points" if isinstance(data, Points) else name
     groups["log_likelihood"] = xr.Dataset(
         {name: ((*_DIMS, "unit"), values[:, each].reshape(chains, draws, -1))},
         coords | {"unit": labels},
@@ -77,6 +78,8 @@ def _observed(data: Any, rows: np.ndarray, dimension: str) -> xr.Dataset:
             "entry": data.entry,
         }
         fields |= {"count": data.count} if dimension == "row" else {}
+    elif isinstance(data, Points):
+        fields = {"label": data.units[data.unit], "x": data.x, "y": data.y}
     else:
         fields = {"label": data.units[data.unit], "time": data.time}
         fields |= {"value": data.value} if isinstance(data, Paths) else {"failed": data.failed}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import Model
-from wearout.data import Data, Events, Lifetimes, Paths
+from wearout.data import Data, Events, Lifetimes, Paths, Points
 from wearout.errors import DataError, FitError, warn
 from wearout.inference.arviz_data import leave_one_out
 from wearout.inference.priors import Prior
@@ -198,6 +198,10 @@ _USUAL: dict[type, Statistics] = {
         "events": lambda data: data.tally()["events"],
         "median wait": lambda data: np.median(_waits(data)),
         "longest wait": lambda data: _waits(data).max(),
+    },
+    Points: {
+        "points": lambda data: data.seen.sum(),
+        "median distance to a neighbour": lambda data: data.spacing(),
     },
 }
 
