@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import linalg, optimize, stats
+from scipy import optimize, stats
 
 import wearout as wo
 
@@ -99,33 +99,3 @@ def test_lists_become_named_dimensions():
     found = known.life(at={"load": [1, 2]}).survival([0, 1, 2])
     assert found.estimate.dims == ("load", "time")
     np.testing.assert_allclose(found.estimate, np.exp(-np.outer([1, 4], [0, 1, 2])))
-
-
-def test_failures_of_a_running_system_against_the_matrix_exponential():
-    known = wo.assume(wo.LoadSharing(35, 80), {"rate": 1e-4, "exponent": 3})
-    rates = 1e-4 * (80 * 35 / (35 - np.arange(2, 10))) ** 3
-    generator = np.diag(-rates) + np.diag(rates[:-1], 1)
-    waits = np.array([0.04, 0.1, 0.2])
-    expected = [linalg.expm(generator * wait)[0].sum() for wait in waits]
-    running = wo.Events(unit=["a"] * 3, time=[0.01, 0.03, 0.05], failed=[1, 1, 0])
-    np.testing.assert_allclose(
-        known.failure(10, given=running).survival(0.05 + waits).estimate[0], expected, rtol=5e-3
-    )
-    np.testing.assert_allclose(known.failure(2, given=running).interval().to_dataarray(), 0.03)
-
-
-def test_a_failure_under_damage_against_direct_simulation():
-    loads, power = 2 * 6 / (6 - np.arange(4)), 1.7
-    gains = (
-        np.random.default_rng(0).standard_exponential((400_000, 4)) * power / (2 * 0.3 * loads**0.5)
-    )
-    times = (2 * np.diff(gains.cumsum(1) ** (1 / power), prepend=0) / loads).sum(1)
-    known = wo.assume(
-        wo.LoadSharing(6, 2, "multiplicative", tau=2),
-        {"rate": 0.3, "exponent": 1.5, "damage_exponent": 0.7},
-    )
-    np.testing.assert_allclose(
-        known.failure(4).interval(0.9).to_dataarray(),
-        np.quantile(times, [0.5, 0.05, 0.95]),
-        rtol=5e-3,
-    )

@@ -103,34 +103,3 @@ def test_lasers(external, model, params, log_likelihood, lives):
         np.testing.assert_allclose(
             fit.first_passage(10).quantile([0.1, 0.5]).estimate, lives, rtol=1e-6
         )
-
-
-def test_beams_with_their_two_waits_of_zero(external):
-    table = external("prestressed_beam_wire_breaks").query("experiment != 'SB06a'")
-    beams = wo.Events(table, unit="experiment", time="cycles")
-    plain, damaged = (
-        wo.fit(wo.LoadSharing(35, "nominal_stress_range_mpa", d), beams)
-        for d in (None, "multiplicative")
-    )
-    assert plain.log_likelihood == pytest.approx(-1965.808157, abs=1e-5)
-    assert [np.log(plain.params["rate"]), plain.params["exponent"]] == pytest.approx(
-        [-27.99159, 2.890624], rel=1e-6
-    )
-    assert damaged.log_likelihood == pytest.approx(-1954.312484, abs=1e-5)
-    assert list(damaged.params.values())[1:] == pytest.approx([3.418712, 0.397391], rel=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("damage", "expected"), [(None, -1.833220675), ("multiplicative", -4.135809192)]
-)
-def test_two_load_sharing_systems(damage, expected):
-    table = {
-        "s": [2] * 4 + [3] * 3,
-        "t": [0.5, 0.9, 1.1, 1.5, 0.2, 0.5, 0.6],
-        "f": [1, 1, 1, 0, 1, 1, 1],
-    }
-    params = {"rate": 0.3, "exponent": 1.5} | ({"damage_exponent": 0.7} if damage else {})
-    found = wo.LoadSharing(4, "s", damage, tau=2).log_likelihood(
-        params, wo.Events(table, unit="s", time="t", failed="f")
-    )
-    assert float(found) == pytest.approx(expected, abs=1e-9)

@@ -46,9 +46,3 @@ def test_the_remaining_life_is_drawn_as_its_density(wiener):
         stats.invgauss.pdf(time, 0.33 / 5e-6 / shape, scale=shape),
         atol=1e-3 * density.max(),
     )
-
-
-def test_counts_are_drawn_against_the_compensator():
-    events = wo.Events(unit=[1, 1, 1], time=[1, 2, 4], failed=[1, 1, 0])
-    line = wo.assume(wo.LoadSharing(4), {"rate": 3, "exponent": 1}, events).plot().axes[0].lines[0]
-    np.testing.assert_allclose(line.get_xydata(), [[0, 0], [3, 1], [7, 2], [19, 2]])

@@ -6,6 +6,7 @@ from wearout.checks.distances import goodness_of_fit
 from wearout.checks.nested import likelihood_ratio
 from wearout.checks.ranking import rank
 from wearout.checks.residuals import cox_snell
+from wearout.checks.signs import sign_depth
 
 __all__ = [
     "chi_square",
@@ -16,4 +17,5 @@ __all__ = [
     "likelihood_ratio",
     "quartile_counts",
     "rank",
+    "sign_depth",
 ]

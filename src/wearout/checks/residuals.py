@@ -11,11 +11,12 @@ from wearout.checks.common import life_parts
 from wearout.contract import LifeModel, Rows
 from wearout.contract.life import LifeCase
 from wearout.contract.life_rows import arrange_lifetimes
-from wearout.data import Lifetimes
+from wearout.data import Events, Lifetimes
 from wearout.inference.surface import as_theta
 from wearout.numerics.compiling import compiled
 from wearout.results import Result
 from wearout.results.life_curves import quantile_table
+from wearout.results.residuals import spell_hazards
 
 
 @compiled
@@ -48,11 +49,16 @@ def cox_snell(result: Result) -> Lifetimes:
     data, with the original columns, so that `kaplan_meier` or `cox` can look for what is left.
     With ``PerUnit`` the law is that of a unit from any batch.
 
+    For an intensity model they are the hazard transforms: the intensity integrated over each wait
+    for a failure, with any unit effects at their most probable.
+
     Examples:
         >>> fit = wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30, 60], failed=[1, 1, 0]))
         >>> wo.cox_snell(fit).lower.round(6)
         array([0.2, 0.6, 1.2])
     """
+    if isinstance(getattr(result, "data", None), Events):
+        return _hazard_transforms(result, result.data)
     data = life_parts(result, "cox_snell")[1]
     lower, upper, entry = row_hazards(result, data)
     # Rounding must not turn a failure into one at 0, at its own entry, or never.
@@ -63,6 +69,14 @@ def cox_snell(result: Result) -> Lifetimes:
     table = dict(data.table) | {f"residual_{key}": values for key, values in own.items()}
     keywords: dict[str, Any] = {key: f"residual_{key}" for key in own}
     return Lifetimes(table, **keywords)
+
+
+def _hazard_transforms(result: Result, data: Events) -> Lifetimes:
+    # A change of load splits one wait over several rows.
+    ends = np.flatnonzero(data.failed | data.last)
+    hazards = np.add.reduceat(spell_hazards(result), np.append(0, ends[:-1] + 1))
+    own = {"residual": np.maximum(hazards, 1e-300), "residual_failed": data.failed[ends]}
+    return Lifetimes(dict(data.table.take(ends)) | own, time="residual", failed="residual_failed")
 
 
 def medians(result: Result) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 from wearout.contract.degradation import DegradationModel, Step
 from wearout.contract.diffusion import Diffusion
-from wearout.contract.intensity import IntensityModel, Spell
+from wearout.contract.event_test import EventTest
+from wearout.contract.intensity import IntensityModel
 from wearout.contract.life import LifeModel
 from wearout.contract.model import Alias as Alias
 from wearout.contract.model import Model
@@ -13,10 +14,12 @@ from wearout.contract.parameters import bounded, nonnegative, positive, real, sc
 from wearout.contract.regression import PathRegression
 from wearout.contract.relations import Free, PerUnit, Relation
 from wearout.contract.relations import LinearRelation as LinearRelation
+from wearout.contract.spells import Spell
 
 __all__ = [
     "DegradationModel",
     "Diffusion",
+    "EventTest",
     "Free",
     "IntensityModel",
     "LifeModel",

@@ -10,6 +10,7 @@ from jax import Array, lax
 from wearout.contract import gauge
 from wearout.contract.laws import Law, Mixed
 from wearout.contract.model import Model, Rows
+from wearout.contract.ordering import Ordered, class_keys
 from wearout.contract.parameters import Values
 from wearout.contract.passage import continuous_passage
 from wearout.contract.path_laws import MonotonePassage, Now, Step, ValueLaw
@@ -132,6 +133,18 @@ class DegradationModel(Model):
             change = jnp.maximum(change, self.resolution / 4)
         lower, upper = self.log_tails(change, step, p)
         return self.forward * jnp.where(lower < upper, 1, -1) * ndtri_log(jnp.minimum(lower, upper))
+
+    def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        return self.scores(rows, p), rows.weight > 0
+
+    def order_residuals(self, data: Paths) -> Ordered:
+        """By the number of the reading, then the covariates, then the value before it."""
+        rows = self.arrange(data)
+        real = np.asarray(rows.weight) > 0
+        origin = np.flatnonzero(~data.first if self.from_last_reading else np.ones(len(data)))
+        keys = [np.nonzero(real)[1], *class_keys(data.table, self.columns, origin)]
+        keys.append(data.value[origin - 1] if self.from_last_reading else data.time[origin])
+        return Ordered(rows, np.flatnonzero(real), origin, keys)
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         """The law of the path at a later time. ``now.measured`` asks for the reading."""

@@ -15,13 +15,14 @@ from jax import Array, lax
 from scipy import special
 
 from wearout.contract.laws import Law, normal_tails, sum_tails
-from wearout.contract.tails import Span
+from wearout.contract.spells import Spell
+from wearout.contract.tails import Span, other_tail
 from wearout.numerics import quadrature
 from wearout.numerics.padding import bucket
 from wearout.numerics.roots import extended_line
 
 if TYPE_CHECKING:
-    from wearout.contract.intensity import IntensityModel, Spell
+    from wearout.contract.intensity import IntensityModel
 
 _PATHS = 512
 _COARSE = np.array([-6.0, -3.5, -2.4, -1.6, -0.8, 0.0, 0.8, 1.6, 2.4, 3.5, 6.0])
@@ -44,24 +45,38 @@ def radial_draws(more: int) -> dict[str, np.ndarray]:
     return {"shares": shares, "coarse": log_total(_COARSE), "fine": log_total(_FINE)}
 
 
+class NextFailure(Law):
+    """The very next failure, which needs no sampling."""
+
+    def __init__(self, model: "IntensityModel", spell: Spell, p: Any) -> None:
+        self.model, self.spell, self.p = model, spell, p
+        usual = lax.stop_gradient(model.wait(jnp.ones(()), spell, p))
+        self.span = Span(spell.start, jnp.where(jnp.isinf(usual), model.sizes["time"], usual))
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        upper = -self.model.cumulative_intensity(x - self.span.origin, self.spell, self.p)
+        return other_tail(upper), upper
+
+    def quantile(self, probability: Any) -> Array:
+        return self.span.origin + self.model.wait(-jnp.log1p(-probability), self.spell, self.p)
+
+
 class SimulatedFailure(Law):
     """For each set of shares, a table of the log time against the log total hazard."""
 
-    def __init__(self, model: "IntensityModel", ahead: Any, spell: "Spell", p: Any) -> None:
+    def __init__(self, model: "IntensityModel", ahead: Any, spell: Spell, p: Any) -> None:
         totals = jnp.exp(ahead.coarse)
 
-        def one_failure(state: Any, share: Array) -> tuple[Any, None]:
+        def one_failure(k: Array, state: tuple[Spell, Array]) -> tuple[Spell, Array]:
             present, elapsed = state
-            going = (share[:, None] > 0) & jnp.isfinite(elapsed)
-            wait, later = model.advance(jnp.where(going, share[:, None] * totals, 1.0), present, p)
-            moved = going & jnp.isfinite(wait)
+            wait, later = model.advance(jnp.asarray(ahead.shares)[k, :, None] * totals, present, p)
+            moved = jnp.isfinite(wait) & jnp.isfinite(elapsed)
             present = jax.tree.map(lambda new, old: jnp.where(moved, new, old), later, present)
-            return (present, jnp.where(going, elapsed + wait, elapsed)), None
+            return present, jnp.where(moved, elapsed + wait, jnp.inf)
 
         blank = jnp.zeros((_PATHS, len(totals)))
-        (_, elapsed), _ = lax.scan(
-            one_failure, (jax.tree.map(lambda v: v + blank, spell), blank), ahead.shares
-        )
+        first = jax.tree.map(lambda value: value + blank, spell), blank
+        elapsed = lax.fori_loop(0, jnp.asarray(ahead.more, int), one_failure, first)[1]
         self.log_times = jnp.log(jnp.where(jnp.isinf(elapsed), 1e300, elapsed))
         self.coarse, self.fine = ahead.coarse, ahead.fine
         self.span = Span(

@@ -1,54 +1,30 @@
 """Intensity models: the failures within a system, as a point process."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from wearout.contract.failure_law import SimulatedFailure, radial_draws
+from wearout.contract.count_laws import SimulatedCount
+from wearout.contract.event_test import EventTest
+from wearout.contract.failure_law import NextFailure, SimulatedFailure
+from wearout.contract.hypoexponential import Hypoexponential
 from wearout.contract.intensity_simulation import EventSimulator
-from wearout.contract.laws import Happened, Law
-from wearout.contract.model import Model, Rows, Theta
+from wearout.contract.laws import Law
+from wearout.contract.model import Model, Rows
+from wearout.contract.ordering import Ordered, class_keys, median_test
 from wearout.contract.parameters import Values
-from wearout.contract.questions import (
-    Case,
-    Conditions,
-    Question,
-    grid,
-    histories,
-    number_axis,
-    over_effects,
-)
+from wearout.contract.pivots import ScalePivot
+from wearout.contract.questions import Case
+from wearout.contract.spells import Spell, spell_table
 from wearout.contract.tails import Span
 from wearout.data import Events
 from wearout.errors import DataError, NoMaximumError
 from wearout.numerics.padding import rectangle
 from wearout.numerics.roots import increasing_root, slope
-from wearout.numerics.tree import Node, index
-
-
-class Spell(Node):
-    """The state of a system as it starts to wait for its next failure.
-
-    Attributes:
-        start: The age of the system.
-        count: The number of failures so far.
-        load: The model's `IntensityModel.load` during the wait.
-        exposure: The load integrated over the system's life so far.
-
-    Examples:
-        >>> wo.Spell(start=0.0, count=0, load=80.0, exposure=0.0).after(2.0, load=90.0).exposure
-        160.0
-    """
-
-    def __init__(self, start: Any, count: Any, load: Any, exposure: Any) -> None:
-        self.start, self.count, self.load, self.exposure = start, count, load, exposure
-
-    def after(self, wait: Any, load: Any) -> "Spell":
-        """The next spell, when this one ends in a failure."""
-        return Spell(self.start + wait, self.count + 1, load, self.exposure + self.load * wait)
 
 
 class IntensityModel(Model):
@@ -69,8 +45,13 @@ class IntensityModel(Model):
     """
 
     data_type = Events
-    #: What a failure is called, for labels.
-    event_name: ClassVar[str] = "failure"
+    #: The parameter to which the intensity is proportional, if any. It then has exact bounds.
+    proportional_to: ClassVar[str | None] = None
+    #: Whether the intensity depends on the past only through the count. Later failures then have
+    #: an exact law.
+    memoryless: bool = False
+
+    # What a subclass says.
 
     def cumulative_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         """The intensity of the whole system, integrated over the first ``wait`` of a spell."""
@@ -99,31 +80,93 @@ class IntensityModel(Model):
 
     def failure_law(self, ahead: Case, spell: Spell, p: Values) -> Law:
         """The time of the failure that lies ``ahead.more`` failures after the start of a spell."""
-        return SimulatedFailure(self, ahead, spell, p)
+        if ahead.next:
+            return NextFailure(self, spell, p)
+        if not self.memoryless:
+            return SimulatedFailure(self, ahead, spell, p)
+        steps = np.arange(len(ahead.shares))
+        count = spell.count + jnp.minimum(steps, ahead.more - 1)
+        later = spell.replace(count=count, load=self.load(count, p))
+        means = jnp.exp(-self.log_intensity(jnp.full(len(steps), self.sizes["time"]), later, p))
+        return Hypoexponential(
+            jnp.where(steps < ahead.more, means, 0.0), spell.start, self.sizes["time"]
+        )
+
+    def count_law(self, ahead: Case, spell: Spell, p: Values) -> Law:
+        """The number of failures within ``ahead.period`` of the start of a spell."""
+        return SimulatedCount(self, ahead, spell, p)
+
+    def count_plan(self, rough: float, room: float) -> dict[str, Any]:
+        """The fields that `count_law` needs, for about ``rough`` failures and at most ``room``."""
+        return SimulatedCount.plan(rough, room)
+
+    # What a user calls.
+
+    def simulate(
+        self, params: Mapping[str, float], *, like: Any, seed: Any = None, hazards: Any = None
+    ) -> Events:
+        """New data from the model, observed as in ``like``: earlier data, or an `EventTest`.
+
+        ``hazards`` takes the place of the standard exponential draws, with a row for each system
+        and a column for each failure. Altering some of them makes outliers.
+
+        Examples:
+            >>> model, test = wo.LoadSharing(2), wo.EventTest(1, failures=2)
+            >>> model.simulate({"rate": 1, "exponent": 1}, like=test, hazards=[[1, 1]]).time
+            array([1. , 1.5])
+        """
+        if not isinstance(like, Events | EventTest):
+            raise TypeError(f"like= takes wo.Events or wo.EventTest, not {type(like).__name__}.")
+        if hasattr(self, "sizes"):
+            model = self
+        elif isinstance(like, Events) or like.past is not None:
+            model = self.bind(like if isinstance(like, Events) else like.past)
+        else:
+            # New systems have no times yet, from which the model could take its constants.
+            table = like.table.assign({"time": np.ones(like.table.height)})
+            model = self.learn(None).bind(Events(dict(table), unit="unit", time="time"))
+        simulator = EventSimulator(model, like)
+        rows = simulator.draw(model.complete(params), np.random.default_rng(seed), 1, hazards)
+        return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))
+
+    # What inference calls.
 
     def spells(self, rows: Rows, p: Values) -> Spell:
         """The state at the start of each of a system's rows."""
         load = self.load(rows.count, p)
         dose = jnp.where(rows.weight > 0, load * rows.wait, 0.0)
         earlier = jnp.cumsum(jnp.concatenate([jnp.zeros(1), dose[:-1]]))
-        return Spell(rows.start, rows.count, load, earlier)
+        return Spell(rows.start, rows.count, load, earlier, rows.waited)
+
+    def exposure(self, rows: Rows, p: Values) -> Array:
+        """The load of a system, integrated over all its rows."""
+        return jnp.sum(rows.weight * self.load(rows.count, p) * rows.wait)
+
+    def hazard(self, wait: Array, spell: Spell, p: Values) -> Array:
+        """`cumulative_intensity`, with finite derivatives at a wait of 0 too."""
+        some = wait > 0
+        found = self.cumulative_intensity(jnp.where(some, wait, self.sizes["time"]), spell, p)
+        return jnp.where(some, found, 0.0)
+
+    def advance(self, hazard: Array, spell: Spell, p: Values) -> tuple[Array, Spell]:
+        """The wait that uses up a hazard, and the spell that follows."""
+        wait = self.wait(hazard, spell, p)
+        return wait, spell.after(
+            wait, self.load(jnp.minimum(spell.count + 1, self.capacity(p) - 1), p)
+        )
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
         spell = self.spells(rows, p)
         failed = (rows.failed > 0) & (rows.weight > 0)
         at_failure = self.log_intensity(jnp.where(failed, rows.wait, self.sizes["time"]), spell, p)
-        waited = rows.wait > 0
-        hazard = self.cumulative_intensity(
-            jnp.where(waited, rows.wait, self.sizes["time"]), spell, p
-        )
-        return jnp.where(failed, at_failure, 0.0) - jnp.where(waited, hazard, 0.0)
+        return jnp.where(failed, at_failure, 0.0) - self.hazard(rows.wait, spell, p)
 
     def inputs_of(self, x: Any) -> Values:
         """The model's inputs alone, which need no parameters."""
         return Values(self.input_numbers | {name: x[name] for name, _ in self.input_columns})
 
     def arrange(self, data: Events) -> Rows:
-        start, count = spell_starts(data)
+        start, count, waited = spell_table(data)
         x = self.encode(data.table)
         room = np.broadcast_to(self.capacity(self.inputs_of(x)), count.shape)
         data.table.refuse(
@@ -135,6 +178,8 @@ class IntensityModel(Model):
         return Rows(
             start=start[cells],
             wait=(data.time - start)[cells],
+            end=data.time[cells],
+            waited=waited[cells],
             # A system with nothing left to fail adds nothing by being watched on.
             count=np.minimum(count, room - 1)[cells],
             failed=data.failed[cells].astype(float),
@@ -152,74 +197,39 @@ class IntensityModel(Model):
         if not data.failed.any():
             raise NoMaximumError(
                 "No system had a failure, so the likelihood only rises as the intensity falls to "
-                "0 and has no maximum. State a prior and use wo.sample."
+                "0 and has no maximum. Use wo.bound_without_failures, or state a prior and use "
+                "wo.sample."
             )
+
+    def pivot(self, data: Events) -> ScalePivot | None:
+        if [c.name for c in self.free()] != [self.proportional_to] or self.effect_slots:
+            return None
+        return ScalePivot(-1.0, 2.0 * data.failed.sum(), 0 if data.failed[data.last].all() else 2)
 
     def simulator(self, like: Events) -> EventSimulator:
         return EventSimulator(self, like)
 
-    def advance(self, hazard: Array, spell: Spell, p: Values) -> tuple[Array, Spell]:
-        """The wait that uses up a hazard, and the spell that follows."""
-        wait = self.wait(hazard, spell, p)
-        return wait, spell.after(
-            wait, self.load(jnp.minimum(spell.count + 1, self.capacity(p) - 1), p)
-        )
+    def order_residuals(self, data: Events) -> Ordered:
+        """By the count, then the covariates, then the exposure: all known as a wait begins."""
+        rows, (cells, real) = self.arrange(data), rectangle(data.unit, len(data.units))
+        # A wait can be cut off only by the next row that is no failure.
+        stops = np.where(real & (rows.failed == 0), rows.end, np.inf)
+        limit = np.minimum.accumulate(stops[:, ::-1], axis=1)[:, ::-1] - rows.start
+        kept = rows.weight > 0
+        load = np.asarray(self.known_load(rows.count, self.inputs_of(rows.x)))
+        dose = np.where(kept, load * rows.wait, 0.0)
+        exposure = np.pad(np.cumsum(dose, axis=1)[:, :-1], [(0, 0), (1, 0)])
+        classes = class_keys(data.table, self.columns, cells[kept])
+        keys = [rows.count[kept], *classes, exposure[kept]]
+        return Ordered(rows.replace(limit=limit), np.flatnonzero(kept), cells[kept], keys)
 
-    def ask_failure(self, data: Events | None, k: Any, unit: Any, given: Any, at: Any) -> Question:
-        """The time of failure number ``k`` in new, fitted or given systems."""
-        numbers, number_ax = number_axis("k", k, least=1)
-        if (numbers != np.round(numbers)).any():
-            raise DataError(f"k counts failures, so it must be whole, not {k}.")
-        past, positions, unit_axis = histories(data, unit, given, Events)
-        conditions = Conditions(self, at, None if past is None else past.table.take(past.last))
-        rows = None if past is None else self.arrange(past)
-        room = np.min(self.capacity(self.inputs_of(self.encode(conditions.table))))
-        if numbers.max() > room:
-            raise DataError(f"There is no failure {numbers.max():g} among {room:g} components.")
+    def known_load(self, count: np.ndarray, inputs: Values) -> Any:
+        """`load`, or 1 if it needs a parameter: the order of residuals may not depend on those."""
+        try:
+            return self.load(count, inputs)  # type: ignore[arg-type]
+        except (AttributeError, KeyError):
+            return 1.0
 
-        def case(which: int, condition: int, number: int) -> Case:
-            at_unit, wanted = positions[which], int(numbers[number])
-            own = np.zeros(0, bool) if past is None else past.unit == at_unit
-            times = np.zeros(0) if past is None else past.time[own & past.failed]
-            more = max(wanted - len(times), 1)
-            return FailureCase(
-                x=conditions.x(condition, at_unit),
-                history=None if rows is None else index(rows, at_unit),
-                now=0.0 if past is None else float(past.time[own][-1]),
-                count=float(min(len(times), wanted - 1)),
-                more=float(more),
-                known=float(times[wanted - 1]) if wanted <= len(times) else -1.0,
-                **radial_draws(more),
-            )
-
-        return grid(f"time of {self.event_name}", case, unit_axis, conditions.axis, number_ax)
-
-
-def spell_starts(data: Events) -> tuple[np.ndarray, np.ndarray]:
-    """For each row, the time of the row before it and the number of failures before it."""
-    earlier = np.cumsum(data.failed) - data.failed
-    count = (earlier - earlier[data.first][data.unit]).astype(float)
-    return np.where(data.first, 0.0, np.roll(data.time, 1)), count
-
-
-class FailureCase(Case):
-    """The time of one failure in one system."""
-
-    costly = True
-
-    def law(self, model: IntensityModel, theta: Theta) -> Law:
-        def given(scores: Any) -> Law:
-            p, exposure = model.resolve(theta, self.x, scores), jnp.zeros(())
-            if self.history is not None:
-                rows = self.history
-                load = model.load(rows.count, model.resolve(theta, rows.x, scores))
-                exposure = jnp.sum(rows.weight * load * rows.wait)
-            return model.failure_law(
-                self, Spell(self.now, self.count, model.load(self.count, p), exposure), p
-            )
-
-        law = over_effects(model, theta, self.history, given)
-        if self.history is None:
-            return law
-        sliver = 1e-12 * lax.max(self.known, model.sizes["time"])
-        return Happened(law, self.known >= 0, self.known - sliver, self.known)
+    def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        spell = self.spells(rows, p)
+        return median_test(lambda wait: self.hazard(wait, spell, p), rows)

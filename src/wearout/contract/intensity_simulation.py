@@ -1,5 +1,6 @@
-"""Simulate systems again, each stopped at the same time or the same count as before."""
+"""Simulate systems exactly, by inverting the hazard of each wait."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -7,11 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from wearout.contract import effects
+from wearout.contract.event_test import EventTest
+from wearout.contract.life_rows import covariate_keys
 from wearout.contract.model import Rows, Theta
+from wearout.contract.spells import Spell, present_state, spell_table
 from wearout.data import Events
+from wearout.data.table import Table
 from wearout.errors import DataError
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import bucket, rectangle
+from wearout.numerics.tree import Record
 
 if TYPE_CHECKING:
     from wearout.contract.intensity import IntensityModel
@@ -20,88 +27,176 @@ _MOST_EVENTS = 100_000
 
 
 class EventSimulator:
-    """Draws replicates of `Events` by inverting each wait's hazard."""
+    """Draws replicates of `Events`.
 
-    def __init__(self, model: "IntensityModel", like: Events) -> None:
-        self.model, self.like = model, like
-        self.cells, real = rectangle(like.unit, len(like.units))
-        self.present = real[:, 0]
-        last = self.cells[:, -1]
-        self.x = model.encode(like.table)
-        room = np.broadcast_to(model.capacity(model.inputs_of(self.x)), len(like))[last]
-        timed = ~like.failed[last]
-        self.stop_time = np.where(timed, like.time[last], np.inf)[:, None]
-        self.stop_count = np.where(timed, room, real.sum(axis=1))[:, None]
+    A system goes through stages of constant covariates. Each ends as it did in the original: at a
+    count if its last row was a failure, and otherwise at a time.
+    """
 
-    def _columns(self, width: int) -> np.ndarray:
-        return self.cells[:, np.minimum(np.arange(width), self.cells.shape[1] - 1)]
+    def __init__(self, model: "IntensityModel", like: Events | EventTest) -> None:
+        self.model, self.names = model, {"failed": "failed"} | like.names
+        self.names.pop("since", None)
+        self.table, x = like.table, model.encode(like.table)
+        if isinstance(like, EventTest):
+            self.past, self.give_up = like.past, np.inf
+            unit = rows = np.arange(like.table.height)
+            until, failures = like.until, like.failures
+            most = np.fmin(failures, model.capacity(model.inputs_of(x)))
+            if np.isinf(np.fmin(most, until)).any():
+                raise DataError("This test never ends. Give it until= or failures=.")
+            self.width = bucket(
+                int(np.where(np.isinf(until), most, np.fmin(most, 9)).max()), 9, 144
+            )
+        else:
+            # A system that would wait for ever is given up at the end of the longest test.
+            self.past, self.give_up = None, like.time.max()
+            changes = [key != np.roll(key, -1) for key in covariate_keys(x)]
+            rows = np.flatnonzero(np.any([like.last, *changes], axis=0))
+            unit = like.unit[rows]
+            until = np.where(like.failed, np.inf, like.time)[rows]
+            failures = np.where(like.failed, spell_table(like)[1] + 1, np.inf)[rows]
+            self.width = bucket(int(np.bincount(like.unit).max()), fine_above=144)
+        self.systems = int(unit[-1]) + 1
+        cells, real = rectangle(unit, self.systems)
+        if len(rows) == self.systems:
+            cells, real = cells[:, :1], real[:, :1]
+        self.stage_rows = rows[cells]
+        self.stages = Record(
+            until=np.where(real, np.minimum(until[cells], until[cells[:, -1:]]), 0.0),
+            failures=np.minimum(failures[cells], failures[cells[:, -1:]]),
+            x={name: values[self.stage_rows] for name, values in x.items()},
+        )
 
-    def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
+    def _beginning(self, theta: Theta, rng: np.random.Generator, count: int) -> Record:
+        """Each system's state and unit effects, the latter given any history."""
+        shape, size = (count, len(self.stage_rows)), len(self.model.integrated_slots)
+        state, history, scores = np.zeros((3, shape[1])), None, rng.standard_normal((*shape, size))
+        if self.past is not None:
+            state[:, : self.systems] = present_state(self.past)
+            history = self.model.arrange(self.past)
+            if size:
+                nodes, log_weights = map(np.asarray, _effects_given(self.model, theta, history))
+                picks = np.argmax(log_weights + rng.gumbel(size=(count, *log_weights.shape)), -1)
+                scores = nodes[np.arange(shape[1]), picks]
+        return Record(state=state.T, history=history, scores=scores)
+
+    def draw(self, theta: Theta, rng: np.random.Generator, count: int, given: Any = None) -> Rows:
         """Replicates, along a new first axis."""
-        units, width = self.cells.shape
-        scores = rng.standard_normal((count, units, len(self.model.integrated_slots)))
-        hazards = rng.standard_exponential((count, units, width))
+        beginning, (units, _), width = self._beginning(theta, rng, count), self.stage_rows.shape, 0
+        hazards = np.zeros((count, units, 0))
+        given = None if given is None else self._checked(given)
         while True:
-            x = {name: values[self._columns(width)] for name, values in self.x.items()}
-            end = np.cumsum(np.asarray(_waits(self.model, theta, x, hazards, scores)), axis=-1)
-            if ((end[..., -1:] > self.stop_time) | (width >= self.stop_count))[
-                :, self.present
-            ].all():
-                break
-            if width > _MOST_EVENTS:
-                raise DataError(f"At these parameters a system has over {_MOST_EVENTS:,} failures.")
-            more = bucket(2 * width) - width
+            more = (bucket(2 * width) if width else self.width) - width
             hazards = np.concatenate([hazards, rng.standard_exponential((count, units, more))], -1)
             width += more
-        start = np.concatenate([np.zeros((count, units, 1)), end[..., :-1]], axis=-1)
-        # A system that would wait for ever is given up at the end of the longest test.
-        stop = np.where(
-            np.isinf(end) & np.isinf(self.stop_time),
-            np.maximum(start, self.like.time.max()),
-            self.stop_time,
-        )
-        number = np.arange(width)
-        real = (
-            (number < self.stop_count)
-            & (start <= self.stop_time)
-            & np.isfinite(start)
-            & self.present[:, None]
-        )
-        failed = real & (end <= stop) & np.isfinite(end)
-        start = np.where(real, start, 0.0)
-        return Rows(
-            start=start,
-            wait=np.where(real, np.where(failed, end, stop) - start, self.model.sizes["time"]),
-            count=np.where(real, number, 0.0),
-            failed=failed.astype(float),
-            weight=real.astype(float),
-            x={name: np.broadcast_to(values, (count, *values.shape)) for name, values in x.items()},
-        )
+            if given is not None:
+                hazards[:, : self.systems, : given.shape[1]] = given[:, :width]
+            run = np.asarray(_run(self.model, theta, self.stages, beginning, hazards, self.give_up))
+            start, wait, end, waited, number, failed, real, stage, going = np.moveaxis(run, -1, 0)
+            if not going[..., -1].any():
+                break
+            if width > _MOST_EVENTS:
+                raise DataError(
+                    f"At these parameters a system has over {_MOST_EVENTS:,} failures. Stop the "
+                    "test sooner, with until= or failures=."
+                )
+        if not np.isfinite(end).all():
+            raise DataError("At these parameters a failure may never come: end the test by until=.")
+        if given is not None and (real * (number - beginning.state[:, 1:2])).max() >= len(given.T):
+            raise DataError(f"A system needs more than the {len(given.T)} hazards given for it.")
+        at = np.arange(units)[:, None], stage.astype(int)
+        x = {name: values[at] for name, values in self.stages.x.items()}
+        times = {"start": start, "wait": wait, "end": end, "waited": waited}
+        return Rows(**times, count=number, failed=failed, weight=real, x=x)
+
+    def _checked(self, given: Any) -> np.ndarray:
+        hazards = np.asarray(given, float)
+        if hazards.ndim != 2 or len(hazards) != self.systems:
+            raise DataError(
+                f"hazards= needs a row for each of the {self.systems} systems and a column for "
+                f"each failure, not the shape {hazards.shape}."
+            )
+        if not ((hazards > 0) & (hazards < np.inf)).all():
+            raise DataError("hazards= takes finite numbers above 0.")
+        return hazards
 
     def to_data(self, rows: Rows) -> Events:
         """One replicate as data, under the column names of the original."""
-        real = rows.weight > 0
-        names = {"failed": "failed", **self.like.names}
-        table = dict(self.like.table.take(self._columns(real.shape[1])[real]))
-        end = np.minimum(np.cumsum(rows.wait, axis=1), self.stop_time)
-        table[names["time"]] = np.where(
-            (rows.failed > 0) | np.isinf(self.stop_time), end, self.stop_time
-        )[real]
-        table[names["failed"]] = rows.failed[real] > 0
-        return Events(table, **names)  # type: ignore[arg-type]
+        real, stages = rows.weight > 0, self.stages
+        still_open = (stages.until[:, None] > rows.start[..., None]) & (
+            stages.failures[:, None] > rows.count[..., None]
+        )
+        source = np.take_along_axis(self.stage_rows, still_open.argmax(axis=-1), axis=1)[real]
+        new = {self.names["time"]: rows.end[real], self.names["failed"]: rows.failed[real] > 0}
+        table = self.table.take(source).assign(new)
+        if self.past is not None:
+            table = self._after_past(self.past, table, np.unique(source))
+        return Events(dict(table), **self.names)  # type: ignore[arg-type]
+
+    def _after_past(self, past: Events, table: Table, continued: np.ndarray) -> Table:
+        """The history and then the new rows. A row that only marked the present is dropped."""
+        marker = np.isin(past.unit, continued) & past.last & ~past.failed
+        for name in self.model.columns:
+            marker &= past.table[name] == self.table[name][past.unit]
+        old = past.table.assign({self.names["time"]: past.time, self.names["failed"]: past.failed})
+        return Table({name: np.concatenate([old[name][~marker], table[name]]) for name in table})
+
+
+@partial(compiled, light=True)
+def _effects_given(model: "IntensityModel", theta: Theta, history: Rows) -> tuple[Array, Array]:
+    size = len(model.integrated_slots)
+    return jax.vmap(lambda own: effects.given_history(model.unit_likelihood(theta, own), size))(
+        history
+    )
 
 
 @compiled
-def _waits(model: "IntensityModel", theta: Theta, x: Any, hazards: Array, scores: Array) -> Array:
-    from wearout.contract.intensity import Spell
+def _run(
+    model: "IntensityModel",
+    theta: Theta,
+    stages: Record,
+    beginning: Record,
+    hazards: Array,
+    give_up: Array,
+) -> Array:
+    def system(stages: Record, state: Array, history: Any, scores: Any, hazards: Array) -> Array:
+        scores = scores if len(scores) else None
 
-    def system(x: Any, hazards: Array, scores: Array) -> Array:
-        def one_failure(spell: Spell, row: Any) -> tuple[Spell, Array]:
-            p = model.resolve(theta, row[0], scores if len(scores) else None)
-            load = model.load(jnp.minimum(spell.count, model.capacity(p) - 1), p)
-            wait, later = model.advance(row[1], spell.replace(load=load), p)
-            return later, jnp.where(jnp.isfinite(spell.start), wait, jnp.inf)
+        def look(spell: Spell) -> tuple[Array, Array, Any]:
+            still_open = (stages.until > spell.start) & (stages.failures > spell.count)
+            stage = still_open.argmax()
+            p = model.resolve(theta, {name: x[stage] for name, x in stages.x.items()}, scores)
+            return stage, still_open.any() & (spell.count < model.capacity(p)), p
 
-        return lax.scan(one_failure, Spell(*jnp.zeros(4)), (x, hazards))[1]
+        def one_row(carry: tuple[Spell, Array], _: None) -> tuple[tuple[Spell, Array], Array]:
+            (spell, used), (stage, real, p) = carry, look(carry[0])
+            # A row that is not real must still hold harmless numbers.
+            spell = jax.tree.map(lambda value: jnp.where(real, value, 0.0), spell)
+            spell = spell.replace(load=model.load(spell.count, p))
+            whole = model.wait(hazards[(spell.count - state[1]).astype(int)] - used, spell, p)
+            until = stages.until[stage]
+            abandoned = jnp.isinf(whole) & jnp.isinf(until)
+            until = jnp.where(abandoned, jnp.maximum(spell.start, give_up), until)
+            failed = real & (spell.start + whole <= until) & jnp.isfinite(whole)
+            wait = jnp.where(real, jnp.where(failed, whole, until - spell.start), 0.0)
+            end = jnp.where(failed, spell.start + wait, jnp.where(real, until, 0.0))
+            later = Spell(
+                jnp.where(real & ~abandoned, end, jnp.inf),
+                spell.count + failed,
+                spell.load,
+                spell.exposure + spell.load * wait,
+                jnp.where(failed, 0.0, spell.waited + wait),
+            )
+            used = jnp.where(failed, 0.0, used + model.hazard(wait, spell, p))
+            wait = jnp.where(real, wait, model.sizes["time"])
+            row = spell.start, wait, end, spell.waited, spell.count, failed, real, look(later)[1]
+            return (later, used), jnp.array([*row[:-1], stage, row[-1]], float)
 
-    return jax.vmap(lambda h, s: jax.vmap(system)(x, h, s))(hazards, scores)
+        exposure = jnp.zeros(())
+        if history is not None:
+            exposure = model.exposure(history, model.resolve(theta, history.x, scores))
+        first = Spell(state[0], state[1], jnp.zeros(()), exposure, state[2])
+        return lax.scan(one_row, (first, jnp.zeros(())), length=len(hazards))[1]
+
+    each = partial(jax.vmap(system), stages, beginning.state, beginning.history)
+    return jax.vmap(each)(beginning.scores, hazards)

@@ -22,6 +22,8 @@ class Law(Node):
 
     #: Whether all the mass lies above the origin of the span.
     one_sided = True
+    #: Whether it stands for a count, whose mean is not that of the continuous law.
+    counts = False
     span: Span
 
     def inside(self, x: Array) -> tuple[Array, Array]:
@@ -106,6 +108,13 @@ class Mixed(Law):
             return tuple(tail + log_weight for tail in law.tails(x))
 
         return sum_tails(*jax.vmap(weighted)(self.laws, self.log_weights))
+
+    def mean(self) -> Array:
+        if not self.laws.counts:
+            return super().mean()
+        means, weights = jax.vmap(lambda law: law.mean())(self.laws), jnp.exp(self.log_weights)
+        # A count that overflows its table at a node of next to no weight is not infinite.
+        return weights @ jnp.where(jnp.isinf(means) & (weights < 1e-6), 0.0, means)
 
 
 def sum_tails(lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from wearout.contract.life_simulation import LifeSimulator, run_test
 from wearout.contract.life_terms import life_terms
 from wearout.contract.life_test import LifeTest
 from wearout.contract.model import Alias, Model, Pieces, Rows, Theta
+from wearout.contract.ordering import Ordered, class_keys, life_rows, median_test
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.questions import (
     Axis,
@@ -226,6 +227,19 @@ class LifeModel(Model):
                 "maximum. Fix the shape and use wo.bound_without_failures for a lower bound on "
                 "life, or state a prior and use wo.sample."
             )
+
+    def order_residuals(self, data: Lifetimes) -> Ordered:
+        """By the covariates."""
+        fields, picks = life_rows(data, self.columns)
+        x = {name: values[picks] for name, values in self.encode(data.table).items()}
+        cells = np.flatnonzero(fields["weight"])
+        keys = class_keys(data.table, self.columns, picks[cells])
+        return Ordered(Rows(**fields, x=x), cells, picks[cells], keys)
+
+    def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        law = LifeLaw(self, p)
+        entered = jnp.where(rows.start > 0, law.tails(rows.start)[1], 0.0)
+        return median_test(lambda wait: entered - law.tails(rows.start + wait)[1], rows)
 
     def simulator(self, like: Lifetimes) -> LifeSimulator:
         return LifeSimulator(self, like)

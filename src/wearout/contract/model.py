@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import effects
+from wearout.contract.ordering import Ordered
 from wearout.contract.parameters import Parameter, Values, declared_by
 from wearout.contract.slots import Slot
 from wearout.contract.units import names_in, size_of
@@ -196,6 +197,18 @@ class Model(Node):
     def options(self) -> dict[str, Any]:
         """The arguments other than slots, for ``repr``."""
         return {}
+
+    def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        """For tests of signs: each row's residual, and whether it counts.
+
+        At the true parameters a residual that counts has median 0, whatever the earlier ones were.
+        """
+        raise TypeError(f"{type(self).__name__} defines no residuals(rows, p), so it has no signs.")
+
+    def order_residuals(self, data: Any) -> Ordered:
+        """The rows for `residuals`, and an order that does not depend on their outcomes."""
+        every = np.arange(len(data))
+        return Ordered(self.arrange(data), every, every, [every])
 
     def simulator(self, like: Any) -> Any:
         """An object with ``draw(theta, rng, count) -> Rows`` and ``to_data(rows)``."""

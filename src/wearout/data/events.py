@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wearout.data import columns, dates, status
 from wearout.data.histories import Histories
@@ -22,7 +23,8 @@ class Events(Histories):
         unit: The label of the system.
         time: The age of the system at the event.
         failed: False for a row that only ends the observation of its system. Without such a row,
-            the last event ends it.
+            the last event ends it. A row's covariates hold during the wait that it ends, so such a
+            row also marks a change of load, if a covariate differs in the next.
         codes: What each status means, as in ``{2: "failed", 1: "censored"}``. Only codes other than
             0/1, true/false, yes/no, F/S and words such as "run-out" need it.
         since: The date of entry into service. The times are then dates too, and become days.
@@ -56,12 +58,22 @@ class Events(Histories):
         self.failed = columns.frozen(_failures(self.table, names, codes))
         self.table.refuse(
             names.get("failed", "failed"),
-            ~self.failed & ~self.last,
+            ~self.failed & ~self.last & ~self._changes(),
             lambda row: (
                 f"the observation of {self.label(row)} ends here, at {self.time[row]:g}, but it "
-                f"has another row at {self.time[row + 1]:g} ({self.table.locate(row + 1)})"
+                f"has another row at {self.time[row + 1]:g} ({self.table.locate(row + 1)}) with "
+                "the same covariates"
             ),
         )
+
+    def _changes(self) -> np.ndarray:
+        """True for the rows after which some covariate changes."""
+        changed = np.zeros(len(self), bool)
+        if not self.failed[~self.last].all():
+            own = {self.table.resolve(name) for name in self.names.values()}
+            for name in self.table.keys() - own:
+                changed[:-1] |= np.diff(pd.factorize(self.table[name])[0]) != 0
+        return changed
 
     def tally(self) -> dict[str, int]:
         """How many systems and events there are."""

@@ -1,7 +1,7 @@
 """Fit many data sets of one model in vectorised calls."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -14,6 +14,14 @@ from wearout.numerics.compiling import compiled
 
 #: Fits that share one call. All wait for the slowest, so more would not be quicker.
 WIDTH = 32
+
+
+def in_blocks(function: Callable[[np.ndarray], Any], items: np.ndarray, cells: int) -> np.ndarray:
+    """Apply a function to blocks of one size, so that it compiles once and its memory is bounded."""
+    most = 0 if len(items) == 1 else 6 if len(items) <= 1024 else 9
+    size = int(2 ** np.clip(np.log2(2**19 / cells), 0, most).round())
+    blocks = np.resize(items, (-(-len(items) // size), size, *items.shape[1:]))
+    return np.concatenate([np.asarray(function(block)) for block in blocks])[: len(items)]
 
 
 @compiled

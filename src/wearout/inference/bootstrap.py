@@ -50,6 +50,13 @@ def default_replicates(optimum: Optimum) -> int:
     return 1000 if _work(optimum) < 2_000 else 192
 
 
+def checked_replicates(replicates: Any) -> int:
+    """The number of replicates that a user asked for."""
+    if not isinstance(replicates, int | np.integer) or replicates < 20:
+        raise ValueError(f"replicates must be a whole number of at least 20, not {replicates!r}.")
+    return int(replicates)
+
+
 def refit(
     optimum: Optimum, data: Any, count: int, seed: Any, client: Any = None, vectorised: bool = False
 ) -> Replicates:
@@ -65,15 +72,17 @@ def refit(
     seeds = np.random.SeedSequence(seed).spawn(-(-count // width))
     chunks = [(own, min(width, count - k * width)) for k, own in enumerate(seeds)]
     # With many parameters a Hessian costs as much as all the gradients of a search without one.
-    root = _search_root(optimum) if len(start) > 5 and _work(optimum) >= 2_000 else None
+    plain = type(optimum.surface) is Surface
+    root = _search_root(optimum) if plain and len(start) > 5 and _work(optimum) >= 2_000 else None
     plan = _Plan(
         model,
         model.simulator(data),
         spot.theta,
         start,
         width,
-        vectorised and width == batches.WIDTH,
+        plain and vectorised and width == batches.WIDTH,
         root,
+        type(optimum.surface),
     )
     job = partial(_refit_chunk, plan)
     if vectorised:
@@ -100,6 +109,7 @@ class _Plan(NamedTuple):
     vectorised: bool
     #: Whitens the coordinates for a search by gradients alone, if that is to be tried first.
     root: np.ndarray | None
+    surface: type[Surface]
 
 
 def _search_root(optimum: Optimum) -> np.ndarray:
@@ -119,7 +129,7 @@ def _refit_chunk(plan: _Plan, chunk: tuple[Any, int]) -> list[np.ndarray | None]
         return [spot.theta if verified(free, spot) else None for spot in spots]
 
     def one(rows: Any) -> np.ndarray | None:
-        surface = Surface(model.refitted_to(rows), rows)
+        surface = plan.surface(model.refitted_to(rows), rows)
         if (
             plan.root is not None
             and (z := _by_gradients(surface, plan.start, plan.root)) is not None

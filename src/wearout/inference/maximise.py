@@ -41,6 +41,12 @@ class Optimum:
         return (inverse + inverse.T) / 2
 
     @cached_property
+    def root(self) -> np.ndarray:
+        """A square root of the `covariance`."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        return axes * np.sqrt(np.maximum(variances, 0))
+
+    @cached_property
     def at_edge(self) -> list[str]:
         """The coefficients whose estimate is an end of their range."""
         return _at_edge(self.surface.free, self.spot.z)
@@ -65,7 +71,7 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     guesses = [dict(start)] if start else model.guesses(data)
     spots = [surface.minimise(point) for point in starting_points(model, guesses, closed=True)]
     if not any(verified(surface.free, spot) for spot in spots):
-        for point in _more_starts(len(surface.free)):
+        for point in more_starts(len(surface.free)):
             spots.append(surface.minimise(point))
             if verified(surface.free, spots[-1]):
                 break
@@ -132,7 +138,8 @@ def _active(free: list[Parameter], z: np.ndarray) -> np.ndarray:
     return np.array([not edge.intersection(c.needs) for c in free])
 
 
-def _more_starts(size: int) -> Iterator[np.ndarray]:
+def more_starts(size: int) -> Iterator[np.ndarray]:
+    """Scattered points to try when the usual starts fail."""
     rng = np.random.default_rng(0)
     for spread in (0.5, 0.5, 1, 1, 2, 2, 4):
         yield spread * rng.standard_normal(size)

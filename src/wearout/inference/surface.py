@@ -1,5 +1,6 @@
 """The likelihood of one data set over the standard coordinates, compiled once for each structure."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -69,12 +70,16 @@ def cost_and_slope(model: Model, rows: Rows, z: Array) -> Array:
 
 @compiled
 def descend(model: Model, rows: Rows, start: Array, max_steps: Any) -> Array:
+    """`descend_on` the likelihood."""
+    return descend_on(partial(_cost, model, rows), model, start, max_steps)
+
+
+def descend_on(cost: Callable[[Array], Array], model: Model, start: Array, max_steps: Any) -> Array:
     """Run Newton's method. One array comes back, because each one costs a transfer."""
 
     def coefficients(z: Array) -> tuple[Array, Array]:
         return (as_vector(model, to_theta(model, z)),) * 2
 
-    cost = partial(_cost, model, rows)
     if len(start):
         z, value, gradient, hessian = newton.minimise(cost, start, max_steps)
     else:
@@ -87,6 +92,8 @@ def descend(model: Model, rows: Rows, start: Array, max_steps: Any) -> Array:
 class Surface:
     """A bound model with its data."""
 
+    descend = staticmethod(descend)
+
     def __init__(self, model: Model, rows: Rows) -> None:
         self.model, self.rows = model, rows
         self.free = model.free()
@@ -94,11 +101,29 @@ class Surface:
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Spot:
         """The lowest point reached from a start."""
         with briefly(self.model.is_small_job(self.rows)):
-            return Spot.unpack(descend(self.model, self.rows, start, max_steps), len(start))
+            return Spot.unpack(self.descend(self.model, self.rows, start, max_steps), len(start))
 
     def at(self, z: np.ndarray) -> Spot:
         """The cost and its derivatives at a point."""
         return self.minimise(z, 0)
+
+
+class Bowl(Surface):
+    """The quadratic that a Wald region stands on, about a spot of another surface."""
+
+    def __init__(self, surface: Surface, centre: Spot) -> None:
+        self.model, self.free, self.centre = surface.model, surface.free, centre
+
+    def at(self, z: np.ndarray) -> Spot:
+        gradient = self.centre.hessian @ (z - self.centre.z)
+        cost = self.centre.cost + gradient @ (z - self.centre.z) / 2
+        return self.centre._replace(z=z, cost=cost, gradient=gradient)
+
+
+@compiled
+def log_likelihoods(model: Model, rows: Rows, vectors: Array) -> Array:
+    """The log-likelihood at each parameter vector."""
+    return jax.vmap(lambda vector: model.total(as_theta(model, vector), rows))(vectors)
 
 
 def starting_points(

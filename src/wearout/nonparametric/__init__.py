@@ -2,6 +2,7 @@
 
 from wearout.nonparametric.incidence import cumulative_incidence
 from wearout.nonparametric.intervals import turnbull
+from wearout.nonparametric.mean_count import mean_cumulative
 from wearout.nonparametric.order_statistics import quantile_bounds
 from wearout.nonparametric.product_limit import kaplan_meier, nelson_aalen
 from wearout.nonparametric.regression import cox
@@ -10,6 +11,7 @@ __all__ = [
     "cox",
     "cumulative_incidence",
     "kaplan_meier",
+    "mean_cumulative",
     "nelson_aalen",
     "quantile_bounds",
     "turnbull",

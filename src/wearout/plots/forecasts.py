@@ -6,6 +6,7 @@ import numpy as np
 
 from wearout.inference import targets
 from wearout.plots.style import axes, colour, plain, thousands
+from wearout.results.counts import CountForecast
 from wearout.results.forecast import Forecast
 from wearout.results.summary import number
 
@@ -24,7 +25,7 @@ def draw_forecast(
         )
     ax, interval = axes(ax), forecast.interval(level, method=method)
     vectors = getattr(source, "thinned", source.vector[None])
-    peak, bars = 0.0, []
+    peak, bars, whole = 0.0, [], isinstance(forecast, CountForecast)
     for k, position in enumerate(positions):
         one = interval.isel(dict(zip(question.axes, position, strict=True)))
         low, middle, high = (float(one[end]) for end in ("lower", "estimate", "upper"))
@@ -40,15 +41,19 @@ def draw_forecast(
             known[0] - 0.5 * reach, known[-1] + (0.7 if np.isfinite(high) else 3) * reach, 161
         )
         x = x[:-1] - min(x[0], 0.0) if question.is_time else x[:-1]
+        if whole:
+            x = np.arange(max(np.floor(x[0]) - 1, 0), x[-1] + 4, np.ceil(np.ptp(x) / 160 + 1e-9))
         cdf = np.exp(
             np.asarray(targets.tails(source.model, question.case(*position), vectors, x)[0])
         ).mean(axis=0)
         middles, density = (x[1:] + x[:-1]) / 2, np.diff(cdf) / np.diff(x)
+        if whole:  # The count n is carried as the interval from n to n + 1.
+            middles, density = np.repeat(x - 0.5, 2)[1:-1], np.repeat(density, 2)
         ax.plot(middles, density, color=colour(k), label=label and plain(label))
         ax.fill_between(
             middles,
             density,
-            where=(middles >= low) & (middles <= high),
+            where=(middles >= low - whole / 2) & (middles <= high + whole / 2),
             color=colour(k),
             alpha=0.18,
             linewidth=0,
@@ -67,6 +72,9 @@ def draw_forecast(
         )
         ax.plot(middle, height, "o", color=colour(k), markersize=5)
     ax.set(xlabel=plain(question.about), ylabel="predictive density", yticks=[])
+    if whole:
+        ax.set_ylabel("predictive probability")
+        ax.locator_params(axis="x", integer=True)
     ax.set_title(
         f"Medians and {100 * level:g}% prediction intervals ({interval.attrs['method']})",
         loc="left",

@@ -31,13 +31,6 @@ def plot_life(result: Any, ax: Any = None, *, kind: str | None = None, **options
             kind = "stress" if single else "residuals"
     if kind not in _KINDS:
         raise ValueError(f"There is no plot of kind {kind!r}. {suggestion(kind, _KINDS)}")
-    own, ax = ax is None, style.axes(ax)
-    try:
+    with style.drawing(ax) as ax:
         _KINDS[kind](result, ax, **options)
-    except Exception:
-        if own:
-            import matplotlib.pyplot as plt
-
-            plt.close(ax.figure)
-        raise
     return ax.figure

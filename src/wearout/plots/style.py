@@ -1,5 +1,7 @@
 """What all plots share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -41,6 +43,20 @@ def panels(
 def axes(ax: Any = None, size: tuple[float, float] = (7.0, 4.6)) -> Any:
     """The user's axes, or those of a new figure."""
     return panels(1, 1, size)[1][0] if ax is None else ax
+
+
+@contextmanager
+def drawing(ax: Any = None) -> Iterator[Any]:
+    """`axes`, which leave no empty figure behind if the drawing fails."""
+    own, ax = ax is None, axes(ax)
+    try:
+        yield ax
+    except Exception:
+        if own:
+            import matplotlib.pyplot as plt
+
+            plt.close(ax.figure)
+        raise
 
 
 def thousands(axis: Any) -> None:

@@ -1,29 +1,18 @@
 """Maximum likelihood."""
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
-import xarray as xr
-from scipy import special
 
 from wearout.contract.model import row_weights
-from wearout.contract.ranges import Range
-from wearout.data import Lifetimes
-from wearout.inference.maximise import Optimum
-from wearout.inference.surface import as_theta
-from wearout.inference.targets import Named, Target
-from wearout.results import regions
-from wearout.results.likelihood import Likelihood
-from wearout.results.result import Result
-from wearout.results.summary import Summary
-from wearout.results.uncertainty import Level
+from wearout.inference.residual_tests import Signs
+from wearout.results.estimate import Estimate
 
 
-class Fit(Result):
+class Fit(Estimate):
     """The result of `fit`: a verified maximum of the likelihood.
+
+    Its `covariance` is the inverse of the observed information.
 
     Examples:
         >>> result = wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30]))
@@ -32,26 +21,6 @@ class Fit(Result):
     """
 
     label = "maximum likelihood"
-    _uncertainty: Likelihood
-
-    def __init__(self, uncertainty: Likelihood) -> None:
-        optimum = uncertainty.optimum
-        notes = [
-            f"The estimate of {name} is at the edge of its range, so it has no Wald bounds: "
-            f"estimate({name!r}) gives its profile bounds."
-            for name in optimum.at_edge
-        ]
-        notes += [
-            f"{c.name} has no effect at this estimate, so its value is arbitrary."
-            for c, active in zip(optimum.surface.free, optimum.active, strict=True)
-            if not active
-        ]
-        notes += uncertainty.model.cautions(as_theta(uncertainty.model, uncertainty.vector))
-        super().__init__(uncertainty, uncertainty.data, (*optimum.notes, *notes))
-
-    @property
-    def _optimum(self) -> Optimum:
-        return self._uncertainty.optimum
 
     @property
     def log_likelihood(self) -> float:
@@ -75,157 +44,21 @@ class Fit(Result):
             np.log(row_weights(self.data).sum()) * self.degrees_of_freedom - 2 * self.log_likelihood
         )
 
-    @property
-    def covariance(self) -> pd.DataFrame:
-        """The inverse observed information of the free parameters, on the user's scale."""
-        names = [c.name for c in self._optimum.surface.free]
-        return pd.DataFrame(self._covariance.copy(), names, names)
+    def with_depth(self, k: int = 3, *, order: str | Sequence[str] = ()) -> "Fit":
+        """The same fit, with other settings for ``method="depth"``.
 
-    @cached_property
-    def _covariance(self) -> np.ndarray:
-        held = self.model.held()
-        jacobian = self._optimum.spot.jacobian[
-            [c.name not in held for c in self.model.coefficients()]
-        ]
-        return jacobian @ self._optimum.covariance @ jacobian.T
-
-    @property
-    def standard_errors(self) -> dict[str, float]:
-        """The standard error of each free parameter."""
-        errors = np.sqrt(np.diag(self._covariance)).tolist()
-        return {c.name: error for c, error in zip(self._optimum.surface.free, errors, strict=True)}
-
-    def with_bootstrap(self, replicates: int, seed: int = 0, *, client: Any = None) -> "Fit":
-        """The same fit, with another number of bootstrap replicates or another seed for them.
-
-        With a ``dask.distributed.Client`` they are run at once, there, and give the same numbers.
+        Args:
+            k: The length of the tuples whose signs must alternate.
+            order: Covariates by which to sort the residuals before all else. The test then sees
+                a wrong dependence on them far sooner.
 
         Examples:
-            >>> result = wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30])).with_bootstrap(200)
-            >>> result.life().interval(0.9).attrs["replicates"]
-            200
+            >>> result = wo.fit(wo.Exponential(), wo.Lifetimes(time=[12, 19, 27, 34, 48, 61]))
+            >>> result.with_depth(2).test({"scale": 1}, method="depth").table.p_value.round(6).item()
+            0.03125
         """
-        if not isinstance(replicates, int | np.integer) or replicates < 20:
-            raise ValueError(
-                f"replicates must be a whole number of at least 20, not {replicates!r}."
-            )
-        source = Likelihood(self._optimum, self.data, int(replicates), seed)
-        if client is not None:
-            source.replicates = source.run_bootstrap(client)
-        return Fit(source)
+        signs = Signs(k, (order,) if isinstance(order, str) else tuple(order))
+        return Fit(self._uncertainty.changed(signs=signs))
 
-    def test(self, values: Mapping[str, float], *, method: str | None = None) -> Summary:
-        """Test that some parameters take these values. The answer's ``table`` holds the p-value.
-
-        ``method`` is "profile" (the likelihood ratio; the default), "wald" or "score". The score
-        test averages its information over 1,000 simulated tests. The values that are not rejected
-        form the joint confidence region.
-
-        Examples:
-            >>> result = wo.fit(wo.Weibull(), wo.Lifetimes(time=[12, 19, 27, 34, 48, 61]))
-            >>> round(result.test({"shape": 1}, method="wald").table.p_value.item(), 3)
-            0.018
-        """
-        return regions.test(self, values, self._uncertainty.choose(method, regions.METHODS))
-
-    def region(
-        self,
-        first: str,
-        second: str,
-        level: float = 0.95,
-        *,
-        method: str | None = None,
-        points: int = 48,
-    ) -> xr.Dataset:
-        """The boundary of the joint confidence region of two parameters, as a closed line.
-
-        ``method`` is "profile" (the likelihood ratio; the default) or "wald". Where the region does
-        not close, a point lies at the end of the range.
-
-        Examples:
-            >>> result = wo.fit(wo.Weibull(), wo.Lifetimes(time=[12, 19, 27, 34, 48, 61]))
-            >>> list(result.region("scale", "shape", method="wald"))
-            ['scale', 'shape']
-        """
-        method = self._uncertainty.choose(method, regions.METHODS[:2])
-        return regions.region(self, [first, second], level, method, points)
-
-    def _target(self, name: str) -> Target:
-        target = super()._target(name)
-        if name in self._optimum.at_edge and isinstance(target, Named):
-            # The edge has no logarithm, so bounds are found on the plain scale and then clipped.
-            return target.replace(allowed=Range(target.allowed.lower, target.allowed.upper))
-        return target
-
-    def _bounds_on(self, name: str, level: Level, method: str) -> np.ndarray:
-        idle = [
-            c
-            for c, active in zip(self._optimum.surface.free, self._optimum.active, strict=True)
-            if not active
-        ]
-        for c in idle:
-            if c.name == name:
-                return np.array([self.params[name], c.range.lower, c.range.upper])
-        if name in self._optimum.at_edge and method == "wald":
-            # The delta method would give an interval of no width.
-            method = "profile"
-        if method != "wald" or name not in self.standard_errors:
-            return super()._bounds_on(name, level, method)
-        # The fit has these derivatives already, so a summary compiles nothing.
-        target, value = self._target(name), self.params[name]
-        low, high, link = target.allowed.lower, target.allowed.upper, target.allowed.link
-        linked, stretch = value, 1.0
-        if link == "log":
-            linked, stretch = np.log(value), 1 / value
-        elif link == "logit":
-            linked, stretch = (
-                special.logit((value - low) / (high - low)),
-                1 / (value - low) + 1 / (high - value),
-            )
-        reach = -special.ndtri(level.tail) * self.standard_errors[name] * stretch
-        return np.append(
-            value, target.restore(linked + np.where(level.wanted, reach, np.inf) * [-1, 1])
-        )
-
-    def summary(self, level: float = 0.95, *, method: str | None = None) -> Summary:
-        """The estimates with standard errors and bounds, the data, the fit and any warnings.
-
-        The bounds are Wald's, which cost nothing. With few failures use ``method="profile"``.
-
-        Examples:
-            >>> list(wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30])).summary().table)
-            ['estimate', 'std. error', 'lower', 'upper', 'about']
-        """
-        source = self._uncertainty
-        method, errors = source.choose(method or "wald", source.bound_methods), self.standard_errors
-        for name in self._derived:
-            slope = source.quantity(self._target(name))(self._optimum.spot.z)
-            stretch = np.exp(slope[0]) if self._target(name).allowed.link == "log" else 1.0
-            errors[name] = float(stretch * np.sqrt(slope[1] @ self._optimum.covariance @ slope[1]))
-        for name in self._optimum.at_edge:
-            errors[name] = np.nan
-        bounded = [name for name in errors if method != "wald" or name not in self._optimum.at_edge]
-        free = {name: self._bounds_on(name, Level(level), method) for name in bounded}
-        table = self._table(
-            {
-                "estimate": dict(self.params) | {name: free[name][0] for name in self._derived},
-                "std. error": errors,
-                "lower": {name: each[1] for name, each in free.items()},
-                "upper": {name: each[2] for name, each in free.items()},
-            }
-        )
-        facts = {
-            "Data": repr(self.data).partition(": ")[2],
-            "Fit": f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
-            "Bounds": f"{100 * level:g}%, {method.replace('wald', 'Wald')}",
-        }
-        notes = list(self.warnings)
-        if (
-            method == "wald"
-            and isinstance(self.data, Lifetimes)
-            and self.data.tally()["failed"] < 10 * len(free)
-        ):
-            notes.append(
-                "With so few failures Wald bounds are rough: see summary(method='profile')."
-            )
-        return Summary(f"{self.model!r}, by maximum likelihood", facts, table, {"Notes": notes})
+    def _quality(self) -> str:
+        return f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"

@@ -1,7 +1,7 @@
 """The ways into maximum likelihood."""
 
 from collections.abc import Mapping
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from scipy import optimize
@@ -9,8 +9,10 @@ from scipy import optimize
 from wearout.contract import Model
 from wearout.data import Data
 from wearout.errors import DataError, FitError, listing, suggestion
+from wearout.inference.distance import minimise_distance
 from wearout.inference.maximise import maximise
 from wearout.inference.surface import Surface
+from wearout.results.distance_fit import Distance, DistanceFit
 from wearout.results.fit import Fit
 from wearout.results.groups import Fits, fit_groups
 from wearout.results.likelihood import Likelihood
@@ -20,7 +22,21 @@ from wearout.results.uncertainty import Level, Uncertainty
 
 
 @overload
-def fit(model: Model, data: Data, *, start: Mapping[str, float] | None = None) -> Fit: ...
+def fit(
+    model: Model,
+    data: Data,
+    *,
+    method: Literal["likelihood"] = "likelihood",
+    start: Mapping[str, float] | None = None,
+) -> Fit: ...
+@overload
+def fit(
+    model: Model,
+    data: Data,
+    *,
+    method: Literal["distance"],
+    start: Mapping[str, float] | None = None,
+) -> DistanceFit: ...
 @overload
 def fit(
     model: Model,
@@ -35,15 +51,17 @@ def fit(
     data: Data,
     *,
     by: str | None = None,
+    method: str = "likelihood",
     start: Mapping[str, float] | None = None,
     client: Any = None,
-) -> Fit | Fits:
+) -> Fit | Fits | DistanceFit:
     """Fit a model by maximum likelihood, and verify the maximum.
 
     Args:
         model: Any model.
         data: `Lifetimes`, `Paths` or `Events`, as the model needs.
         by: A column. Each of its groups is then fitted on its own, and has a status.
+        method: "distance" gives the minimum distance estimator of an intensity model instead.
         start: Starting values for some parameters. They are rarely needed.
         client: With ``by``, a ``dask.distributed.Client`` over which to spread the groups.
 
@@ -62,6 +80,12 @@ def fit(
         raise ValueError(
             f"start= names {name!r}, which {model!r} lacks. {suggestion(name, bound.parameters)}"
         )
+    if method not in ("likelihood", "distance"):
+        raise ValueError(f"method is 'likelihood' or 'distance', not {method!r}.")
+    if method == "distance":
+        if by is not None or client is not None:
+            raise ValueError("by= and client= are for maximum likelihood only.")
+        return DistanceFit(Distance(minimise_distance(bound, data, start), data))
     if by is not None:
         return fit_groups(model, data, by, start, client)
     if client is not None:

@@ -48,7 +48,8 @@ class Forecast:
         """A prediction interval for the quantity itself. Its ``estimate`` is the median.
 
         For a fit, ``method`` is "bootstrap" (calibrated to hold its level; the default), "plug-in"
-        (too narrow in small samples), or the conservative "delta" or "union".
+        (too narrow in small samples), the conservative "delta", "union" or "union-wald", or the robust
+        "depth".
 
         Examples:
             >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()

@@ -1,7 +1,7 @@
 """The uncertainty of a fit: Wald, profile and bootstrap bounds, and prediction intervals."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import optimize, special
@@ -10,9 +10,11 @@ from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
 from wearout.data import Data
 from wearout.errors import warn
-from wearout.inference import bootstrap, profile, targets
+from wearout.inference import bootstrap, profile, residual_tests, targets
+from wearout.inference.acceptance import Search
 from wearout.inference.exact import Exact
 from wearout.inference.maximise import Optimum
+from wearout.inference.surface import Bowl
 from wearout.inference.targets import Property, Target
 from wearout.numerics import quadrature
 from wearout.results.uncertainty import Draws, Level, Uncertainty
@@ -21,8 +23,23 @@ from wearout.results.uncertainty import Draws, Level, Uncertainty
 class Likelihood(Uncertainty):
     """What the likelihood around a verified maximum says."""
 
-    bound_methods = ("profile", "wald", "bootstrap", "exact")
-    interval_methods = ("bootstrap", "plug-in", "delta", "union", "exact")
+    bound_methods: tuple[str, ...] = (
+        "profile",
+        "wald",
+        "bootstrap",
+        "exact",
+        *residual_tests.METHODS,
+    )
+    interval_methods: tuple[str, ...] = (
+        "bootstrap",
+        "plug-in",
+        "delta",
+        "union",
+        "union-wald",
+        "exact",
+        *residual_tests.METHODS,
+    )
+    test_methods: tuple[str, ...] = ("profile", "wald", "score", *residual_tests.METHODS)
 
     def __init__(
         self,
@@ -31,20 +48,41 @@ class Likelihood(Uncertainty):
         replicates: int | None = None,
         seed: Any = 0,
         vectorised: bool = False,
+        signs: residual_tests.Signs | None = None,
     ) -> None:
         super().__init__(optimum.surface.model, optimum.spot.theta)
         self.optimum, self.data, self.seed = optimum, data, seed
         self.count, self.vectorised = replicates, vectorised
+        self.signs = signs or residual_tests.Signs()
+        self._searches: dict[str, Search] = {}
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy with some arguments of the constructor replaced."""
+        own: dict[str, Any] = {"optimum": self.optimum, "replicates": self.count, "seed": self.seed}
+        own["signs"] = self.signs
+        return type(self)(data=self.data, **own | changes)
+
+    def search(self, method: str) -> Search:
+        """The values that a test of residuals accepts."""
+        if method not in self._searches:
+            test = residual_tests.ResidualTest(self.model, self.data, method, self.signs)
+            self._searches[method] = Search(
+                test, self.model, self.optimum.spot.z, self.optimum.root
+            )
+        return self._searches[method]
 
     @cached_property
     def replicates(self) -> bootstrap.Replicates:
         """The bootstrap, run on first use and shared by every later question."""
         return self.run_bootstrap(None)
 
-    def run_bootstrap(self, client: Any) -> bootstrap.Replicates:
-        """Run the bootstrap, here or on a Dask client."""
-        count = self.count or bootstrap.default_replicates(self.optimum)
-        found = bootstrap.refit(self.optimum, self.data, count, self.seed, client, self.vectorised)
+    def run_bootstrap(
+        self, client: Any, like: Any = None, count: int | None = None, seed: Any = None
+    ) -> bootstrap.Replicates:
+        """Run the bootstrap, here or on a Dask client. By default it is the result's own."""
+        count = count or self.count or bootstrap.default_replicates(self.optimum)
+        like, seed = self.data if like is None else like, self.seed if seed is None else seed
+        found = bootstrap.refit(self.optimum, like, count, seed, client, self.vectorised)
         if found.failed > 0.05 * count:
             warn(
                 f"{found.failed} of {count} bootstrap replicates have no maximum and are left out, "
@@ -59,7 +97,8 @@ class Likelihood(Uncertainty):
             raise ValueError(
                 f"{self.model!r} has no exact method for these data. There is one for a scale alone "
                 "from exact and right-censored lives, and for complete normal or lognormal lives "
-                "with a linear relation. Leave method= out to get the default."
+                "with a linear relation, and for the rate alone of an intensity. "
+                "Leave method= out to get the default."
             )
         return Exact(self.optimum, pivot)
 
@@ -77,10 +116,13 @@ class Likelihood(Uncertainty):
             "failed_replicates": self.replicates.failed,
         }
 
-    @cached_property
+    @property
     def _root(self) -> np.ndarray:
-        variances, axes = np.linalg.eigh(self.optimum.covariance)
-        return axes * np.sqrt(np.maximum(variances, 0))
+        return self.optimum.root
+
+    @cached_property
+    def _ellipsoid(self) -> Optimum:
+        return Optimum(Bowl(self.optimum.surface, self.optimum.spot), self.optimum.spot)
 
     def plausible(self, draws: int = 512) -> Draws:
         normals = special.ndtri(quadrature.even_points(draws // 2, max(len(self._root), 1)))[
@@ -103,12 +145,27 @@ class Likelihood(Uncertainty):
     def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
         if method == "bootstrap":
             return self._bootstrap_bounds(target, level)
+        if method in residual_tests.METHODS:
+            return self._over_accepted(target, level.level, level.wanted, method)
         if method == "exact":
             return np.append(
                 super().linked_bounds(target, level, method)[0],
                 self._exact.bounds(target, level.tail),
             )
         return self._extremes(target, float(-special.ndtri(level.tail)), level.wanted, method)
+
+    def _over_accepted(
+        self, target: Target, level: float, wanted: tuple[bool, bool], method: str
+    ) -> np.ndarray:
+        """The estimate, and the extremes over the values that a test of residuals accepts."""
+        value = float(np.asarray(targets.values(self.model, target, self.vector[None]))[0])
+        if not len(self.optimum.spot.z):
+            return np.full(3, value)
+        ends = (
+            sign * (self.search(method).largest(target, sign, level) if asked else np.inf)
+            for sign, asked in zip((-1.0, 1.0), wanted, strict=True)
+        )
+        return np.array([value, *ends])
 
     def _extremes(
         self, target: Target, radius: float, wanted: tuple[bool, bool], method: str
@@ -132,7 +189,8 @@ class Likelihood(Uncertainty):
             elif method == "wald":
                 ends[k] = value + sign * radius * error
             else:
-                ends[k] = sign * profile.upper_end(self.optimum, quantity, radius**2 / 2).value
+                optimum = self._ellipsoid if method == "ellipsoid" else self.optimum
+                ends[k] = sign * profile.upper_end(optimum, quantity, radius**2 / 2).value
         return np.array(ends)
 
     def _from_the_rim(self, quantity: profile.Quantity, radius: float, method: str) -> float:
@@ -150,7 +208,7 @@ class Likelihood(Uncertainty):
             neginf=-np.inf,
         )
         here, ray = quantity(centre.z)[0], rays[np.argmax(values)]
-        if values.max() <= here or method == "wald":
+        if values.max() <= here or method != "profile":
             return float(max(values.max(), here))
 
         def excess(share: float) -> float:
@@ -200,7 +258,7 @@ class Likelihood(Uncertainty):
             return found
         # The future and the parameters each get the square root of the level.
         half = Level(float(np.sqrt(level.level)), level.side)
-        if method == "union":
+        if method.startswith("union"):
             radius = float(np.sqrt(special.chdtri(self.optimum.active.sum(), 1 - half.level)))
         else:
             radius = float(-special.ndtri(half.tail))
@@ -208,8 +266,10 @@ class Likelihood(Uncertainty):
         for k in (1, 2):
             if level.wanted[k - 1]:
                 end = Property(case, "quantile", self.probabilities(half)[k], allowed)
-                linked = self._extremes(
-                    end, radius, (k == 1, k == 2), "profile" if method == "union" else "wald"
-                )
+                if method in residual_tests.METHODS:
+                    linked = self._over_accepted(end, half.level, (k == 1, k == 2), method)
+                else:
+                    over = {"union": "profile", "union-wald": "ellipsoid", "delta": "wald"}[method]
+                    linked = self._extremes(end, radius, (k == 1, k == 2), over)
                 found[k] = end.restore(linked)[k]
         return found

@@ -12,13 +12,11 @@ from wearout.contract import Model, Rows, Theta, effects
 from wearout.numerics.compiling import compiled
 
 
-def _by_row(
-    model: Model, theta: Theta, rows: Rows, function: Callable[[Rows, Any], Array]
-) -> Array:
+def by_row(model: Model, theta: Theta, rows: Rows, function: Callable[[Rows, Any], Any]) -> Any:
     """A value for each row, with any unit effects that need quadrature at their most probable."""
     size = len(model.integrated_slots)
 
-    def unit(own: Rows) -> Array:
+    def unit(own: Rows) -> Any:
         scores = effects.peak(model.unit_likelihood(theta, own), size)[0] if size else None
         return function(own, model.resolve(theta, own.x, scores))
 
@@ -27,16 +25,16 @@ def _by_row(
 
 @compiled
 def _scores(model: Any, theta: Theta, rows: Rows) -> Array:
-    return _by_row(model, theta, rows, model.scores)
+    return by_row(model, theta, rows, model.scores)
 
 
 @compiled
 def _hazards(model: Any, theta: Theta, rows: Rows) -> Array:
-    return _by_row(
+    return by_row(
         model,
         theta,
         rows,
-        lambda own, p: model.cumulative_intensity(own.wait, model.spells(own, p), p),
+        lambda own, p: model.hazard(own.wait, model.spells(own, p), p),
     )
 
 
@@ -75,5 +73,5 @@ def spell_hazards(result: Any) -> np.ndarray:
     model, data = result.model, result.data
     rows = model.arrange(data)
     hazards = np.asarray(_hazards(model, model.complete(result.params), rows))
-    hazards = np.where((rows.weight > 0) & (rows.wait > 0), hazards, 0.0)
+    hazards = np.where(rows.weight > 0, hazards, 0.0)
     return hazards[data.unit, np.arange(len(data)) - np.flatnonzero(data.first)[data.unit]]

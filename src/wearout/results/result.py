@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from wearout.contract import DegradationModel, IntensityModel, LifeModel, Model, Values
+from wearout.contract.event_questions import ask_count, ask_failure
 from wearout.contract.path_questions import ask_passage, ask_path
 from wearout.contract.questions import EffectCase, Question
 from wearout.contract.ranges import Above, Between, Range
@@ -17,6 +18,7 @@ from wearout.inference.surface import as_theta
 from wearout.inference.targets import Function, Named, Target, with_derived
 from wearout.numerics.tree import index, to_numpy
 from wearout.results.answers import bounds_of, tabulate
+from wearout.results.counts import CountForecast
 from wearout.results.fleet import fleet_failures
 from wearout.results.forecast import Forecast
 from wearout.results.strength import strength
@@ -29,7 +31,7 @@ _LINKS = {"identity": Range(), "log": Above(), "logit": Between(0.0, 1.0)}
 _ASKS = {
     LifeModel: "life()",
     DegradationModel: "first_passage(level) or path(times)",
-    IntensityModel: "failure(k)",
+    IntensityModel: "failure(k) or failure_count(within)",
 }
 
 
@@ -398,9 +400,27 @@ class Result:
             >>> round(float(known.failure(2).mean().estimate), 2)
             1.5
         """
+        who = {"unit": unit, "given": given, "at": at}
         return Forecast(
-            self._uncertainty, self._as(IntensityModel).ask_failure(self.data, k, unit, given, at)
+            self._uncertainty, ask_failure(self._as(IntensityModel), self.data, k, **who)
         )
+
+    def failure_count(
+        self, within: Any, *, unit: Any = None, given: Events | None = None, at: Any = None
+    ) -> Forecast:
+        """How many failures a system will have ``within`` a period from now.
+
+        For a new system its mean is the mean cumulative function, or the renewal function.
+        ``unit``, ``given`` and ``at`` are as in `first_passage`.
+
+        Examples:
+            >>> known = wo.assume(wo.PoissonProcess(), {"rate": 2})
+            >>> known.failure_count(5).interval(0.9).to_dataarray().values
+            array([10.,  5., 15.])
+        """
+        model, who = self._as(IntensityModel), {"unit": unit, "given": given, "at": at}
+        theta = as_theta(model, self._uncertainty.vector)
+        return CountForecast(self._uncertainty, ask_count(model, self.data, theta, within, **who))
 
     def unit_effects(self, level: float = 0.95, *, given: Data | None = None) -> xr.Dataset:
         """Each unit's own value of each ``PerUnit`` parameter, with bounds.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import Model
+from wearout.contract.spells import spell_table
 from wearout.data import Data, Events, Lifetimes, Paths, Points
 from wearout.errors import DataError, FitError, warn
 from wearout.inference.arviz_data import leave_one_out
@@ -177,7 +178,8 @@ def _rates(data: Paths) -> np.ndarray:
 
 
 def _waits(data: Events) -> np.ndarray:
-    return np.where(data.first, data.time, np.diff(data.time, prepend=0))
+    start, _, waited = spell_table(data)
+    return (data.time - start + waited)[data.failed | data.last]
 
 
 _USUAL: dict[type, Statistics] = {

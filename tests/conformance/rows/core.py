@@ -1,7 +1,7 @@
 import numpy as np
 
 import wearout as wo
-from tests.conformance.registry import Row, life_test, systems
+from tests.conformance.registry import Row, life_test
 
 
 def inspected_late_entrants():
@@ -30,19 +30,5 @@ ROWS = [
         lambda _: wo.Weibull(scale=wo.PerUnit("batch")),
         {"scale": 100, "scale.sd": 0.4, "shape": 3},
         lambda: life_test(stop=160, batch=range(35)),
-    ),
-    Row(
-        "load-sharing",
-        lambda _: wo.LoadSharing(12, "stress"),
-        {"rate": 1e-6, "exponent": 3},
-        lambda: systems(stress=[80, 120, 200]),
-        lambda result: result.failure(4, at={"stress": 100}),
-    ),
-    Row(
-        "load-sharing-multiplicative",
-        lambda time: wo.LoadSharing(12, "stress", "multiplicative", tau=time),
-        {"rate": 1e-6, "exponent": 3, "damage_exponent": 0.5},
-        lambda: systems(stress=[80, 120, 200]),
-        lambda result: result.failure(11, unit=2),
     ),
 ]

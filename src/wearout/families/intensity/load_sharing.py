@@ -1,5 +1,6 @@
-"""Equal load sharing among parallel components, with Basquin's law."""
+"""Equal load sharing among parallel components, with or without accumulated damage."""
 
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import jax.numpy as jnp
@@ -7,61 +8,88 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import IntensityModel, Spell, Values, positive, real
-from wearout.contract.intensity import spell_starts
 from wearout.contract.parameters import Parameter
+from wearout.contract.relations import Factor, Relation
+from wearout.contract.slots import Slot
+from wearout.contract.spells import spell_table
 from wearout.data import Events, columns
 from wearout.data.table import Table
+from wearout.errors import listing
+from wearout.families.intensity.components import (
+    at_count,
+    check_inputs,
+    checked_components,
+    shown_inputs,
+)
+from wearout.families.intensity.damage import KINDS
+from wearout.numerics.padding import bucket
+
+_LINK = positive(relative=True, about="factor of the stress").named("link")
 
 
 class LoadSharing(IntensityModel):
     """Parallel components that share a load equally, so that each failure strains the rest.
 
-    After ``n`` failures each survivor carries ``B = stress * components / (components - n)``, and
-    the intensity of the whole system is ``rate * B**exponent``. Multiplicative damage multiplies
-    that by ``A**damage_exponent``, where ``A`` is the integral of ``B`` so far over ``tau``.
+    After ``n`` failures each survivor carries ``B = stress * components / (components - n)``. The
+    damage ``A`` is the integral of ``B`` so far, over ``tau``. The intensity of the whole system is
+
+    - with no damage: ``rate * B**exponent``
+    - "multiplicative": that, times ``A**damage_exponent``
+    - "shifted": that, times ``(1 + A)**damage_exponent``
+    - "exponential": that, times ``exp(damage_weight * A)``
+    - "additive": ``rate * (B + damage_weight * A)**exponent``
 
     Args:
         components: How many components a new system has: a number, or a column.
         stress: The stress with all components intact: a column, or a number.
-        damage: None or "multiplicative".
-        tau: The time that scales the damage. It changes the meaning of ``rate`` and nothing else.
-            By default it is the mean length of the tests, and the result's model keeps it.
-        slots: ``rate``, ``exponent`` and, with damage, ``damage_exponent``.
+        damage: None, or one of the four kinds.
+        link: A relation in the stress column, to take the place of ``B**exponent``. It is read at
+            ``B``, and its coefficients are named like ``link.limit``.
+        tau: The time that scales the damage. By default it is the mean length of the tests, and
+            the result's model keeps it. It changes a forecast only with shifted damage.
+        slots: ``rate``, ``exponent``, and ``damage_exponent`` or ``damage_weight``.
 
     Examples:
         >>> model = wo.LoadSharing(components=35, stress=80)
         >>> known = wo.assume(model, {"rate": 1e-4, "exponent": 3})
-        >>> round(float(known.failure(10).mean().estimate), 3)
-        0.133
+        >>> round(float(known.failure(10).mean().estimate), 6)
+        0.132687
     """
 
     rate = positive("1 / (time * load**exponent)", about="intensity at unit stress")
     exponent = real(spread=10.0, about="power of the stress")
-    damage_exponent = positive(above=-1.0, spread=1.0, about="power of the damage")
+    proportional_to = "rate"
 
     def __init__(
         self,
         components: int | str,
         stress: str | float = 1.0,
-        damage: Literal["multiplicative"] | None = None,
+        damage: Literal["multiplicative", "shifted", "exponential", "additive"] | None = None,
         *,
+        link: Any = None,
         tau: float | None = None,
         **slots: Any,
     ) -> None:
-        if damage not in (None, "multiplicative"):
-            raise ValueError(f"damage= is None or 'multiplicative', not {damage!r}.")
-        if not isinstance(components, str) and (components < 1 or components != int(components)):
-            raise ValueError(f"components must be a whole number from 1, not {components!r}.")
+        if damage is not None and damage not in KINDS:
+            raise ValueError(f"damage= is None or one of {listing(KINDS)}, not {damage!r}.")
         for name, value in {"stress": stress, "tau": tau}.items():
-            if not (value is None or isinstance(value, str) or 0 < value < np.inf):
-                raise ValueError(f"{name} must be above 0, not {value!r}.")
-        self.damage = damage
+            named = name == "stress" and isinstance(value, str)
+            if not (value is None or named or (np.isreal(value) and 0 < value < np.inf)):  # type: ignore[operator]
+                raise ValueError(f"{name} must be a number above 0, not {value!r}.")
+        if link is not None:
+            _check_link(link, stress, damage)
+            slots["link"] = link
+        self.damage, self.linked, self.memoryless = damage, link is not None, damage is None
         self.tau: Any = None if tau is None else float(tau)
         super().__init__(**slots)
-        self.read(components=components, stress=stress)
+        self.read(components=checked_components(components), stress=stress)
 
     def declare(self) -> tuple[Parameter, ...]:
-        return super().declare()[: 3 if self.damage else 2]
+        rate, exponent = super().declare()
+        if self.linked:
+            rate = replace(rate, units="1 / (time * link)", about="intensity where the link is 1")
+        own = (rate, _LINK if self.linked else exponent)
+        return (*own, KINDS[self.damage].parameter) if self.damage else own
 
     def load(self, count: Array, p: Values) -> Array:
         return p.stress * p.components / (p.components - count)
@@ -69,61 +97,116 @@ class LoadSharing(IntensityModel):
     def capacity(self, p: Any) -> Any:
         return p.components
 
+    def _log_undamaged(self, spell: Spell, p: Values) -> Array:
+        if self.linked:
+            return jnp.log(p.rate) + jnp.log(at_count(p.link, spell.count))
+        return jnp.log(p.rate) + p.exponent * jnp.log(spell.load)
+
     def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
-        plain = jnp.log(p.rate) + p.exponent * jnp.log(spell.load)
         if not self.damage:
-            return plain + jnp.zeros_like(wait)
-        return plain + p.damage_exponent * jnp.log((spell.exposure + spell.load * wait) / self.tau)
+            return self._log_undamaged(spell, p) + jnp.zeros_like(wait)
+        damage = (spell.exposure + spell.load * wait) / self.tau
+        return self._log_undamaged(spell, p) + KINDS[self.damage].log_factor(damage, spell.load, p)
 
     def cumulative_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
-        at_end = jnp.exp(self.log_intensity(wait, spell, p))
-        if not self.damage:
-            return at_end * wait
-        # 1 - (a / a')**power, exact for short spells and smooth in the first, where a is 0.
-        power, used = p.damage_exponent + 1, spell.exposure > 0
-        growth = jnp.log1p(spell.load * wait / jnp.where(used, spell.exposure, 1.0))
-        share = jnp.where(used, -jnp.expm1(-power * growth), 1.0)
-        return at_end * (spell.exposure / spell.load + wait) * share / power
+        if self.damage:
+            speed, so_far = spell.load / self.tau, spell.exposure / self.tau
+            wait = KINDS[self.damage].integral(speed * wait, so_far, spell.load, p) / speed
+        return jnp.exp(self._log_undamaged(spell, p)) * wait
 
     def wait(self, hazard: Array, spell: Spell, p: Values) -> Array:
-        plain = hazard * jnp.exp(-jnp.log(p.rate) - p.exponent * jnp.log(spell.load))
-        if not self.damage:
-            return plain
-        power, used = p.damage_exponent + 1, spell.exposure > 0
-        damage = jnp.where(used, spell.exposure / self.tau, 1.0)
-        gain = power * plain * spell.load / self.tau
-        added = damage * jnp.expm1(jnp.log1p(gain / damage**power) / power)
-        return jnp.where(used, added, gain ** (1 / power)) * self.tau / spell.load
+        log_rate = self._log_undamaged(spell, p)
+        wait = hazard * jnp.exp(-log_rate)
+        if self.damage:
+            speed, so_far = spell.load / self.tau, spell.exposure / self.tau
+            wait = KINDS[self.damage].inverse(speed * wait, so_far, spell.load, p) / speed
+        if self.linked:  # Below a fatigue limit the link is tiny, and stands for 0.
+            wait = jnp.where(log_rate + jnp.log(self.sizes["time"]) < -200, jnp.inf, wait)
+        return wait
+
+    def _carried(self, table: Table, count: np.ndarray) -> Table:
+        """The table with the stress that each survivor carries after some failures."""
+        inputs = {name: columns.numbers(table, column) for name, column in self.input_columns}
+        p = self.inputs_of(inputs)
+        load = self.load(np.minimum(count, p.components - 1), p)
+        return table.assign({table.resolve(dict(self.input_columns)["stress"]): np.asarray(load)})
 
     def encode(self, table: Table) -> dict[str, np.ndarray]:
+        check_inputs(table, self.input_columns)
         x = super().encode(table)
-        for name, column in self.input_columns:
-            values = columns.counts(table, column) if name == "components" else x[name]
-            table.refuse(column, values <= 0, f"the {name} must be above 0")
+        if self.linked:
+            # Relations read their columns in NumPy, so the link gets a term for every count.
+            width = bucket(int(np.max(self.inputs_of(x).components)))
+            rows, count = np.divmod(np.arange(table.height * width), width)
+            terms = self.slot("link").encode(self._carried(table.take(rows), count))
+            x |= {k: v.reshape(table.height, width, *v.shape[1:]) for k, v in terms.items()}
         return x
+
+    def bind(self, data: Any) -> Self:
+        model = super().bind(data)
+        if not self.linked:
+            return model
+        carried, weight = self._carried(data.table, spell_table(data)[1]), np.ones(len(data))
+
+        def bound(slot: Slot) -> Slot:
+            return slot.bind(carried, weight) if slot.name == "link" else slot
+
+        return model.replace(slots=tuple(map(bound, model.slots)))
 
     def learn(self, data: Events | None) -> Self:
         if self.tau is not None or not self.damage:
             return self
         if data is None:
-            raise ValueError("With damage, the meaning of the rate depends on tau: give tau=.")
+            raise ValueError(
+                "With damage, the meaning of the parameters depends on tau: give tau=."
+            )
         return self.replace(tau=float(data.time[data.last].mean()))
 
     def measure(self, data: Events) -> dict[str, float]:
-        p = self.inputs_of(self.encode(data.table))
-        count = np.minimum(spell_starts(data)[1], p.components - 1)
-        return super().measure(data) | {"load": float(np.exp(np.log(self.load(count, p)).mean()))}  # type: ignore[arg-type]
+        sizes, (start, count, _) = super().measure(data), spell_table(data)
+        check_inputs(data.table, self.input_columns)
+        p = self.inputs_of({k: columns.numbers(data.table, c) for k, c in self.input_columns})
+        load = np.asarray(self.load(np.minimum(count, p.components - 1), p))
+        sizes["load"] = float(np.exp(np.log(load).mean()))
+        if self.damage:
+            dose = np.bincount(data.unit, load * (data.time - start))
+            sizes["damage"] = float(np.exp(np.log(dose[dose > 0]).mean()) / 2 / self.tau)
+        return sizes
+
+    def check_estimable(self, data: Events) -> None:
+        super().check_estimable(data)
+        if self.damage == "multiplicative":
+            data.table.refuse(
+                data.time_name,
+                data.failed & (data.time == 0),
+                "a failure at time 0 has no density under multiplicative damage, which is 0 then. "
+                "Use another kind of damage",
+            )
 
     def typical(self, parameter: Parameter, look_up: Any) -> Any:
         size = super().typical(parameter, look_up)
-        if parameter.name == "rate" and self.damage:
-            return size * (self.tau / (look_up("load") * look_up("time"))) ** look_up(
-                "damage_exponent"
-            )
-        return size
+        if parameter.name != "rate" or not self.damage:
+            return size
+        others = Values({s.name: look_up(s.name) for s in self.slots if s.name != "rate"})
+        return size * jnp.exp(
+            -KINDS[self.damage].log_factor(look_up("damage"), look_up("load"), others)
+        )
 
     def options(self) -> dict[str, Any]:
-        given = self.input_numbers | dict(self.input_columns)
-        if "components" in self.input_numbers:
-            given["components"] = int(given["components"])
-        return given | ({"damage": self.damage, "tau": self.tau} if self.damage else {})
+        return shown_inputs(self) | (
+            {"damage": self.damage, "tau": self.tau} if self.damage else {}
+        )
+
+
+def _check_link(link: Any, stress: Any, damage: str | None) -> None:
+    parts: Any = link.factors() if isinstance(link, Factor) else (link,)
+    if not all(isinstance(part, Relation) for part in parts):
+        raise TypeError(f"link= takes relations, such as wo.Stromeyer('stress'), not {link!r}.")
+    named = [column for part in parts for column in part.columns]
+    if stress not in named:
+        raise ValueError(
+            f"The link reads {listing(named)} and stress= is {stress!r}. Both must name the column "
+            "of the stress."
+        )
+    if damage == "additive":
+        raise ValueError("Additive damage is defined for Basquin's law only, so it takes no link=.")

@@ -1,0 +1,50 @@
+"""The stretches of a system's life between one row of its events and the next."""
+
+from typing import Any
+
+import numpy as np
+
+from wearout.data import Events
+from wearout.numerics.tree import Node
+
+
+class Spell(Node):
+    """The state of a system as it starts to wait for its next failure.
+
+    Attributes:
+        start: The age of the system.
+        count: The number of failures so far.
+        load: The model's `IntensityModel.load` during the wait.
+        exposure: The load integrated over the system's life so far.
+        waited: The time since the last failure. It is 0 unless the spell starts at a change of
+            load, or at the present of a running system.
+
+    Examples:
+        >>> wo.Spell(start=0.0, count=0, load=80.0, exposure=0.0).after(2.0, load=90.0).exposure
+        160.0
+    """
+
+    def __init__(self, start: Any, count: Any, load: Any, exposure: Any, waited: Any = 0.0) -> None:
+        self.start, self.count, self.load = start, count, load
+        self.exposure, self.waited = exposure, waited
+
+    def after(self, wait: Any, load: Any) -> "Spell":
+        """The next spell, when this one ends in a failure."""
+        exposure = self.exposure + self.load * wait
+        return Spell(self.start + wait, self.count + 1, load, exposure, 0.0 * self.waited)
+
+
+def spell_table(data: Events) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For the wait that each row ends: its ``start``, its ``count`` and the time ``waited``."""
+    earlier = np.cumsum(data.failed) - data.failed
+    count = (earlier - earlier[data.first][data.unit]).astype(float)
+    start = np.where(data.first, 0.0, np.roll(data.time, 1))
+    fresh = data.first | np.roll(data.failed, 1)
+    return start, count, start - start[fresh][np.cumsum(fresh) - 1]
+
+
+def present_state(data: Events) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each system at its last row: its age, its count and the time since its last failure."""
+    start, count, waited = (each[data.last] for each in spell_table(data))
+    now, failed = data.time[data.last], data.failed[data.last]
+    return now, count + failed, np.where(failed, 0.0, waited + now - start)

@@ -1,0 +1,203 @@
+"""Waits for failures, against their stress and their law, and forecasts as failures come in."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from wearout.checks import cox_snell
+from wearout.contract import IntensityModel, Rows
+from wearout.contract.spells import spell_table
+from wearout.data import Events
+from wearout.errors import DataError
+from wearout.inference.surface import as_theta
+from wearout.nonparametric import nelson_aalen
+from wearout.numerics.compiling import compiled
+from wearout.plots.style import GREY, INK, colour, plain, thousands
+from wearout.results import Result
+from wearout.results.residuals import by_row
+
+_HAZARDS = 32
+
+
+@compiled
+def _waits(
+    model: IntensityModel, rows: Rows, vectors: Array, hazards: Array
+) -> tuple[Array, Array]:
+    """The load of each row, and its wait at each pair of a parameter vector and some hazards."""
+
+    def at(vector: Array, own: Array) -> tuple[Array, Array]:
+        def of(unit: Rows, p: Any) -> tuple[Array, Array]:
+            spell, blank = model.spells(unit, p), 0.0 * unit.wait
+            return spell.load + blank, jax.vmap(lambda h: model.wait(h + blank, spell, p), 0, 1)(
+                own
+            )
+
+        return by_row(model, as_theta(model, vector), rows, of)
+
+    return jax.lax.map(lambda pair: at(*pair), (vectors, hazards))
+
+
+def draw_waits(result: Result, ax: Any, *, level: float = 0.9) -> None:
+    """Each wait against the load that it was under, with its prediction interval."""
+    model, data, source = result.model, result.data, result._uncertainty.plausible(128)
+    vectors = np.resize(getattr(source, "thinned", source.vector), (128, len(source.vector)))
+    # Every vector gets its own slice of an even grid of probabilities.
+    shares = (
+        np.arange(_HAZARDS) + np.random.default_rng(0).permutation(128)[:, None] / 128 + 1 / 256
+    )
+    rows = model.arrange(data)
+    loads, waits = map(np.asarray, _waits(model, rows, vectors, -np.log(shares / _HAZARDS)))
+    cell = data.unit, np.arange(len(data)) - np.flatnonzero(data.first)[data.unit]
+    real = rows.weight[cell] > 0
+    load, seen, failed = loads[0][cell][real], rows.wait[cell][real], data.failed[real]
+    if np.ptp(load) == 0:
+        raise DataError(
+            f"The load of {type(model).__name__} never changes here. Try kind='residuals'."
+        )
+    ends = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    low, middle, high = np.quantile(waits, ends, axis=(0, 3), method="inverted_cdf")[:, *cell][
+        :, real
+    ]
+    order, label = np.argsort(load), f"{100 * level:g}% prediction interval"
+    floor, top = (
+        min(seen[seen > 0].min(), low.min()) / 3,
+        3 * max(seen.max(), np.where(high < np.inf, high, 0).max()),
+    )
+    low, high = np.minimum(low, top), np.minimum(high, top)
+    if getattr(model, "memoryless", False) and len(model.columns) <= 1 and not model.effect_slots:
+        ax.fill_between(
+            load[order],
+            low[order],
+            high[order],
+            color=colour(0),
+            alpha=0.2,
+            linewidth=0,
+            label=label,
+        )
+        ax.plot(load[order], middle[order], color=colour(0), label="median")
+    else:
+        ax.vlines(load, low, high, color=colour(0), alpha=0.25, label=f"{label}, given the past")
+    marks = {"wait": (failed & (seen > 0), "o"), "wait of 0": (failed & (seen == 0), "v")}
+    for name, (chosen, marker) in (marks | {"no failure yet": (~failed & (seen > 0), "^")}).items():
+        if chosen.any():
+            face = INK if marker == "o" else "white"
+            ax.plot(
+                load[chosen],
+                np.maximum(seen[chosen], floor),
+                marker,
+                color=INK,
+                markerfacecolor=face,
+                markersize=3.5,
+                label=name,
+            )
+    ax.set(
+        xscale="log",
+        yscale="log",
+        xlabel="stress on each survivor",
+        ylabel=f"wait ({plain(data.time_name)})",
+    )
+    ticks = [
+        t
+        for t in np.outer(10.0 ** np.arange(-9, 13), [1, 1.5, 2, 3, 5, 7]).ravel()
+        if load.min() <= t <= load.max()
+    ]
+    if 2 <= len(ticks) <= 12:
+        ax.set_xticks(ticks, [f"{tick:,g}" for tick in ticks])
+        ax.set_xticks([], minor=True)
+    ax.legend(frameon=False, loc="best")
+
+
+def draw_residuals(result: Result, ax: Any, *, level: float = 0.95) -> None:
+    """The cumulative hazard of the hazard transforms, which is the diagonal if the model holds."""
+    residuals = cox_snell(result)
+    x = np.unique(residuals.lower[residuals.failed])
+    found = nelson_aalen(residuals).cumulative_hazard(x, level)
+    ax.fill_between(
+        x,
+        found.lower,
+        found.upper,
+        step="post",
+        color=GREY,
+        alpha=0.22,
+        linewidth=0,
+        label=f"{100 * level:g}% bounds",
+    )
+    ax.plot(x, found.estimate, "o", color=colour(0), markersize=3.5, label="waits")
+    ax.axline((0, 0), slope=1, color=INK, linewidth=1, linestyle="--", label="as expected")
+    ax.set(
+        xlabel="hazard transform",
+        ylabel="its cumulative hazard (Nelson-Aalen)",
+        xlim=(0, None),
+        ylim=(0, None),
+    )
+    ax.legend(frameon=False, loc="upper left")
+
+
+def draw_running_forecast(
+    result: Result,
+    ax: Any,
+    *,
+    k: int,
+    unit: Any = None,
+    given: Events | None = None,
+    level: float = 0.9,
+    method: str | None = None,
+) -> None:
+    """The forecast of failure ``k`` in one system, as each earlier failure comes in.
+
+    The parameters stay those of the result. To see an honest test, leave the system out of the fit
+    and pass it as ``given``.
+    """
+    data = result.data if given is None else given
+    data = data if unit is None else data.select(unit)
+    if len(data.units) != 1:
+        raise DataError("This picture follows one system: name it with unit=.")
+    times, count = data.time[data.failed], spell_table(data)[1]
+    seen = np.arange(min(k - 1, len(times)) + 1)
+    # Each state of the system becomes a unit of its own. The first is a new system.
+    kept = [np.zeros(1, int), *(np.flatnonzero(count < n) for n in seen[1:])]
+    state, rows = np.repeat(seen, list(map(len, kept))), np.concatenate(kept)
+    own = {
+        "state": state,
+        "age": data.time[rows] * (state > 0),
+        "broke": data.failed[rows] & (state > 0),
+    }
+    table = data.table.take(rows).assign(
+        {f"running {name}": values for name, values in own.items()}
+    )
+    states = Events(dict(table), unit="running state", time="running age", failed="running broke")
+    found = result.failure(k, given=states).interval(level, method=method)
+    ends = found.to_dataarray().values
+    top = 1.1 * max(ends[np.isfinite(ends)].max(initial=0), times[:k].max(initial=0))
+    label = f"{100 * level:g}% interval ({found.attrs['method']})"
+    ax.vlines(
+        seen,
+        ends[1],
+        np.minimum(ends[2], top),
+        color=colour(0),
+        linewidth=3,
+        alpha=0.4,
+        label=label,
+    )
+    ax.plot(seen, ends[0], "o", color=colour(0), markersize=4, label="median")
+    ax.plot(
+        seen,
+        np.append(0, times)[seen],
+        ".-",
+        color=GREY,
+        linewidth=0.8,
+        label="age at the forecast",
+    )
+    if len(times) >= k:
+        ax.axhline(times[k - 1], color=INK, linewidth=1, linestyle="--", label="what happened")
+    ax.set(
+        xlabel="failures seen so far",
+        ylabel=f"{plain(data.time_name)} at failure {k}",
+        ylim=(0, top),
+    )
+    ax.set_title(f"Failure {k} of {plain(data.label(0))}", loc="left", fontsize="medium")
+    ax.locator_params(axis="x", integer=True)
+    thousands(ax.yaxis)
+    ax.legend(frameon=False)

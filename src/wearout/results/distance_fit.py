@@ -1,0 +1,84 @@
+"""The result of the minimum distance estimator."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from wearout.contract import Model
+from wearout.data import Events
+from wearout.inference import bootstrap
+from wearout.inference.surface import as_theta, starting_points
+from wearout.results.estimate import Estimate
+from wearout.results.likelihood import Likelihood
+
+
+class Distance(Likelihood):
+    """What a minimum distance and its covariance say."""
+
+    bound_methods = ("wald", "bootstrap")
+    interval_methods = ("bootstrap", "plug-in", "delta", "union-wald")
+    test_methods = ("wald",)
+
+
+class DistanceFit(Estimate):
+    """The result of ``fit(model, events, method="distance")``.
+
+    It answers as a `Fit` does, with Wald or bootstrap bounds, but it has no likelihood. Its errors
+    are about twice those of maximum likelihood, and it is no more robust.
+
+    Examples:
+        >>> events = wo.Events(unit=[1, 1], time=[1.0, 3.0])
+        >>> round(wo.fit(wo.PoissonProcess(), events, method="distance").params["rate"], 6)
+        0.7
+    """
+
+    label = "minimum distance"
+    #: The arguments of `with_bootstrap_covariance`, or None for the plug-in covariance.
+    covariance_from: tuple[int, int, int] | None = None
+
+    @cached_property
+    def distance(self) -> float:
+        """The sum of squared gaps between mean count and mean compensator, over the systems."""
+        return float(np.exp(2 * self._optimum.spot.cost / self.data.failed.sum()) - 1e-12)
+
+    def with_bootstrap_covariance(
+        self, replicates: int = 1000, seed: int = 0, *, copies: int = 1
+    ) -> "DistanceFit":
+        """The same fit, with the covariance of refits to simulated tests in place of the plug-in one.
+
+        With few systems, let each simulated test hold several ``copies`` of every one.
+
+        Examples:
+            >>> events = wo.Events(unit=[1, 1], time=[1.0, 3.0])
+            >>> fit = wo.fit(wo.PoissonProcess(), events, method="distance")
+            >>> fit.with_bootstrap_covariance(100, copies=4).covariance.shape
+            (1, 1)
+        """
+        if not isinstance(copies, int | np.integer) or copies < 1:
+            raise ValueError(f"copies must be a whole number from 1, not {copies!r}.")
+        source, count = self._uncertainty, bootstrap.checked_replicates(replicates)
+        found = source.run_bootstrap(None, _copied(self.data, copies), count, seed)
+        errors = _points(self.model, found.vectors[found.found]) - self._optimum.spot.z
+        hessian = np.linalg.inv(copies * errors.T @ errors / len(errors))
+        optimum = replace(self._optimum, spot=self._optimum.spot._replace(hessian=hessian))
+        return DistanceFit(source.changed(optimum=optimum), covariance_from=(count, seed, copies))
+
+    def _with(self, source: Likelihood) -> "DistanceFit":
+        return DistanceFit(source, covariance_from=self.covariance_from)
+
+    def _quality(self) -> str:
+        how = "plug-in" if self.covariance_from is None else "bootstrap"
+        return f"distance {self.distance:.5g}, {how} covariance"
+
+
+def _copied(data: Events, copies: int) -> Events:
+    copy, rows = np.divmod(np.arange(copies * len(data)), len(data))
+    own = {"unit": copy * len(data.units) + data.unit[rows], "time": data.time[rows]}
+    own["failed"] = data.failed[rows]
+    table = data.table.take(rows).assign({f"copy {name}": values for name, values in own.items()})
+    return Events(dict(table), unit="copy unit", time="copy time", failed="copy failed")
+
+
+def _points(model: Model, vectors: np.ndarray) -> np.ndarray:
+    return np.array(starting_points(model, [as_theta(model, v) for v in vectors], closed=True))
