@@ -92,8 +92,10 @@ def report_sets(found):
                 (points.mean() - size[j]) / points.std(),
             )
             print(
-                f"{method:17}{systems:4} systems   coverage {100 * covered.mean():5.1f} ({coverage[j]:5.2f}; "
-                f"{gaps[0] / both:+.1f})   mean size {points.mean():7.1f} ({size[j]:7.2f}; {gaps[1] / both:+.1f})"
+                f"{method:17}{systems:4} systems   "
+                f"coverage {100 * covered.mean():5.1f} ({coverage[j]:5.2f}; "
+                f"{gaps[0] / both:+.1f})   "
+                f"mean size {points.mean():7.1f} ({size[j]:7.2f}; {gaps[1] / both:+.1f})"
             )
 
 
@@ -127,7 +129,8 @@ def report_rejections(found, replicates):
                         gaps.append(abs(a - b))
         p_values = np.array(p_values)
         print(
-            f"Of {len(gaps)} cells, {(p_values < 0.05).sum()} differ at 5% and {(p_values < 0.001).sum()} at "
+            f"Of {len(gaps)} cells, {(p_values < 0.05).sum()} differ at 5% and "
+            f"{(p_values < 0.001).sum()} at "
             f"0.1% by Fisher's test. The mean gap is {np.mean(gaps):.3f}, the largest {max(gaps):.3f}."
         )
 

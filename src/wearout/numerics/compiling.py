@@ -1,9 +1,11 @@
 """``jax.jit`` for programs that are small, so that compiling takes longer than running."""
 
 import threading
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -20,8 +22,11 @@ _QUICKER: tuple[dict[str, Any], ...] = (
 # What JAX's own switch, jax_disable_most_optimizations, asks for: a third of the compile time.
 _QUICKEST = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 
+#: How many compiled programs are kept in memory.
+MOST_PROGRAMS = 300
 
-_THREAD = threading.local()
+_THREAD, _LOCK = threading.local(), threading.Lock()
+_KEPT: "OrderedDict[Any, _Programs]" = OrderedDict()
 
 
 @contextmanager
@@ -47,6 +52,40 @@ def _options(hurried: bool) -> dict[str, Any]:
     return {}
 
 
+class _Programs:
+    """The compiled code of one function for one class of model, and how many programs that is."""
+
+    def __init__(self, function: Callable[..., Any], static: Any, hurried: bool) -> None:
+        count = self.count = [0]
+
+        @wraps(function)
+        def counted(*arguments: Any) -> Any:
+            count[0] += 1
+            return function(*arguments)
+
+        # Asking for the options starts JAX's back end, which must wait until the user has set it up.
+        self.run = jax.jit(counted, static_argnames=static, compiler_options=_options(hurried))
+
+
+def _short_of_maps() -> bool:
+    """Each program takes memory maps, and on Linux a process crashes when it has none left."""
+    try:
+        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") > limit / 2
+    except (OSError, ValueError):
+        return False
+
+
+def _make_room() -> None:
+    """Drop the code that was used least recently."""
+    kept = sum(programs.count[0] for programs in _KEPT.values())
+    room = kept // 2 if kept > 20 and _short_of_maps() else MOST_PROGRAMS
+    while kept > room and _KEPT:
+        oldest = _KEPT.popitem(last=False)[1]
+        oldest.run.clear_cache()
+        kept -= oldest.count[0]
+
+
 def compiled(
     function: Callable[..., Any], static: str | tuple[str, ...] = (), light: bool = False
 ) -> Callable[..., Any]:
@@ -55,14 +94,20 @@ def compiled(
     ``light`` marks code that never runs long enough to repay optimising it.
     """
 
-    # Asking for the options starts JAX's back end, which must wait until the user has set it up.
-    @cache
-    def jitted(hurried: bool) -> Callable[..., Any]:
-        return jax.jit(function, static_argnames=static, compiler_options=_options(hurried))
-
     @wraps(function)
     def call(*arguments: Any) -> Any:
         brief = light or getattr(_THREAD, "brief", False)
-        return jitted(bool(brief or jax.config.read("jax_disable_most_optimizations")))(*arguments)
+        hurried = bool(brief or jax.config.read("jax_disable_most_optimizations"))
+        key = function, hurried, type(arguments[0])
+        with _LOCK:
+            if key not in _KEPT:
+                _KEPT[key] = _Programs(function, static, hurried)
+            _KEPT.move_to_end(key)
+            programs = _KEPT[key]
+        before, found = programs.count[0], programs.run(*arguments)
+        if programs.count[0] > before:
+            with _LOCK:
+                _make_room()
+        return found
 
     return call

@@ -40,9 +40,9 @@ class InverseGaussian(LifeModel):
         remote = near > 1e3
         gap = jnp.where(early | remote, -1.0, second - first)
         late = jnp.where(remote, jnp.log(2 / (x + 1)), log1mexp(gap))
-        tail = (
-            first - near**2 - np.log(2) + jnp.where(early, jnp.log1p(jnp.exp(second - first)), late)
-        )
+        # Squaring the root again would lose the digits of derivatives in the shape.
+        tail = first - p.shape * (x - 1) * (1 - 1 / x) / 2 - np.log(2)
+        tail += jnp.where(early, jnp.log1p(jnp.exp(second - first)), late)
         other = other_tail(tail)
         return jnp.where(early, tail, other), jnp.where(early, other, tail)
 

@@ -58,6 +58,8 @@ def parse(text: str) -> Expression:
         f"{listing(FUNCTIONS)}, and C(column) or C(column, levels=[...]) for labels. Put a column "
         "name with spaces between backticks."
     )
+    if len(text) > 500:
+        raise ValueError(f"A term of the formula has {len(text):,} characters. The most is 500.")
     used: dict[str, None] = {}
 
     def column(node: ast.Name) -> str:
