@@ -64,7 +64,7 @@ class _Programs:
             return function(*arguments)
 
         # Asking for the options starts JAX's back end, which must wait until the user has set it up.
-        self.run = jax.jit(counted, static_argnames=static, compiler_options=_options(hurried))
+        self.run: Any = jax.jit(counted, static_argnames=static, compiler_options=_options(hurried))
 
 
 def _short_of_maps() -> bool:

@@ -37,20 +37,19 @@ def plot_comparison(comparison: Any) -> Any:
     return draw_comparison(comparison)
 
 
-<<<<<<< HEAD
 def plot_plan(plan: Any, ax: Any = None) -> Any:
     """A test plan."""
     from wearout.plots.plans import draw_plan
 
     return draw_plan(plan, ax)
-=======
+
+
 def plot_mean_count(estimate: Any, ax: Any = None, **options: Any) -> Any:
     """The mean cumulative function."""
     from wearout.plots.event_counts import draw_mean_count
     from wearout.plots.style import axes
 
     return draw_mean_count(estimate, axes(ax), **options).figure
->>>>>>> 2a4febd (Add damage kinds, links, repairable systems, minimum distance and sign depth)
 
 
 def plot_predictive(check: Any) -> Any:

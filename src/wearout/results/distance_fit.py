@@ -58,7 +58,7 @@ class DistanceFit(Estimate):
         if not isinstance(copies, int | np.integer) or copies < 1:
             raise ValueError(f"copies must be a whole number from 1, not {copies!r}.")
         source, count = self._uncertainty, bootstrap.checked_replicates(replicates)
-        found = source.run_bootstrap(None, _copied(self.data, copies), count, seed)
+        found = Distance(self._optimum, _copied(self.data, copies), count, seed).replicates
         errors = _points(self.model, found.vectors[found.found]) - self._optimum.spot.z
         hessian = np.linalg.inv(copies * errors.T @ errors / len(errors))
         optimum = replace(self._optimum, spot=self._optimum.spot._replace(hessian=hessian))

@@ -76,13 +76,10 @@ class Likelihood(Uncertainty):
         """The bootstrap, run on first use and shared by every later question."""
         return self.run_bootstrap(None)
 
-    def run_bootstrap(
-        self, client: Any, like: Any = None, count: int | None = None, seed: Any = None
-    ) -> bootstrap.Replicates:
-        """Run the bootstrap, here or on a Dask client. By default it is the result's own."""
-        count = count or self.count or bootstrap.default_replicates(self.optimum)
-        like, seed = self.data if like is None else like, self.seed if seed is None else seed
-        found = bootstrap.refit(self.optimum, like, count, seed, client, self.vectorised)
+    def run_bootstrap(self, client: Any) -> bootstrap.Replicates:
+        """Run the bootstrap, here or on a Dask client."""
+        count = self.count or bootstrap.default_replicates(self.optimum)
+        found = bootstrap.refit(self.optimum, self.data, count, self.seed, client, self.vectorised)
         if found.failed > 0.05 * count:
             warn(
                 f"{found.failed} of {count} bootstrap replicates have no maximum and are left out, "
