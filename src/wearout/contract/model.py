@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import effects
+from wearout.contract.declared import Declared, remembered
 from wearout.contract.ordering import Ordered
 from wearout.contract.parameters import Parameter, Values, declared_by
 from wearout.contract.slots import Slot
@@ -18,7 +19,7 @@ from wearout.data import Data, Events, Lifetimes, Paths, columns
 from wearout.data.table import Table
 from wearout.errors import FitError, listing, suggestion
 from wearout.numerics.padding import bucket
-from wearout.numerics.tree import Node, Record, index
+from wearout.numerics.tree import Record, index
 
 # Data are immutable, so they can be an argument of a user's jitted function.
 for _kind in (Lifetimes, Paths, Events):
@@ -51,7 +52,7 @@ class Pieces(NamedTuple):
     counts: np.ndarray
 
 
-class Model(Node):
+class Model(Declared):
     """The base of all models. `LifeModel`, `DegradationModel` and `IntensityModel` build on it.
 
     Subclass it directly for a likelihood of another form: declare the parameters, name the columns
@@ -222,6 +223,7 @@ class Model(Node):
         off = {slot.name for slot in self.slots if slot.off}
         return tuple(c.name for c in self.coefficients() if c.name not in off)
 
+    @remembered
     def fix(self, values: Mapping[str, float]) -> Self:
         """A copy with some `parameters` held fixed, such as one coefficient of a relation.
 
@@ -302,6 +304,7 @@ class Model(Node):
         held = self.held()
         return [c for c in self.coefficients() if c.name not in held]
 
+    @remembered
     def bind(self, data: Any) -> Self:
         """A copy that knows the sizes in the data. The meaning of no parameter changes."""
         if not isinstance(data, self.data_type):
@@ -315,6 +318,7 @@ class Model(Node):
         model.check_declaration()
         return model
 
+    @remembered
     def without_data(self) -> Self:
         """A copy that can forecast from assumed parameters. Sizes then only start searches."""
         if hasattr(self, "sizes"):

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from wearout.contract.declared import Declared
 from wearout.contract.parameters import Parameter, Values, declared_by, real
 from wearout.contract.units import size_of
 from wearout.data import columns
 from wearout.data.table import Table
 from wearout.errors import listing, suggestion
-from wearout.numerics.tree import Node
 
 #: The log factor of a time that never comes. It is finite so that derivatives stay finite.
 ENDLESS = 300.0
@@ -30,7 +30,7 @@ class Free:
         return "Free()"
 
 
-class Factor(Node):
+class Factor(Declared):
     """A relation or a unit effect. Factors multiply."""
 
     def factors(self) -> tuple["Factor", ...]:

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.numerics.tree import Node
+from wearout.contract.declared import Declared
 
 
-class Geometry(Node):
+class Geometry(Declared):
     """A geometry factor, and the crack lengths for which it holds."""
 
     def __init__(self, **dimensions: float) -> None:

@@ -10,6 +10,7 @@ from jax import Array
 
 from wearout.contract import LifeModel, Theta, Values
 from wearout.contract.composite import Modified
+from wearout.contract.declared import remembered
 from wearout.contract.questions import Question
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span
@@ -72,6 +73,7 @@ class CumulativeExposure(Modified):
                 )
         self.period = np.inf if repeat is None else float(repeat)
         self.steps = self._sorted(table)
+        self._declared_as(model, steps=dict(self.steps.table), by=by, repeat=repeat)
 
     @property
     def _slot(self) -> Slot:
@@ -139,6 +141,7 @@ class CumulativeExposure(Modified):
         long = long.assign({name: steps[name][picks.ravel()] for name in self.stepped})
         return long, start[picks], np.where(cells == picks, length[picks], 0.0)
 
+    @remembered
     def bind(self, data: Any) -> Self:
         if not isinstance(data, Lifetimes):
             return super().bind(data)

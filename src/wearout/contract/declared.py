@@ -1,0 +1,72 @@
+"""Objects that remember the public calls which made them, so that a file can repeat those calls."""
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from wearout.numerics.tree import Node
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+class Call(NamedTuple):
+    """A method's name, or "new" for the constructor, and what it was given."""
+
+    name: str
+    arguments: tuple[Any, ...]
+    keywords: dict[str, Any]
+
+
+class Declared(Node):
+    """A node with a history. That is no part of its pytree, so it changes no compiled code."""
+
+    __slots__ = ("_calls",)
+    _calls: tuple[Call, ...]
+
+    def __new__(cls, /, *arguments: Any, **keywords: Any) -> Self:
+        made = super().__new__(cls)
+        made._declared_as(*arguments, **keywords)
+        return made
+
+    def _declared_as(self, /, *arguments: Any, **keywords: Any) -> None:
+        """In a constructor: the arguments to repeat, if those given would not do."""
+        self._calls = (Call("new", _snapshot(arguments), _snapshot(keywords)),)
+
+    def replace(self, **changes: Any) -> Self:
+        twin = super().replace(**changes)
+        twin._calls = history(self)
+        return twin
+
+
+def history(made: object) -> tuple[Call, ...]:
+    """The calls, oldest first. A node that has passed through JAX has none."""
+    return getattr(made, "_calls", ())
+
+
+def remembered(method: Method) -> Method:
+    """Add a method that returns a changed copy to the history of that copy."""
+
+    @wraps(method)
+    def call(self: Declared, *arguments: Any, **keywords: Any) -> Any:
+        made, calls = method(self, *arguments, **keywords), history(self)
+        if made is not self and calls:
+            if method.__name__ == "bind":
+                # Constants come from the first data and sizes from the last; let go of the others.
+                later = [k for k, each in enumerate(calls) if each.name == "bind"][1:]
+                calls = tuple(each for k, each in enumerate(calls) if k not in later)
+            given = _snapshot((*arguments, *keywords.values()))
+            made._calls = (*calls, Call(method.__name__, given, {}))
+        return made
+
+    return call  # type: ignore[return-value]
+
+
+def _snapshot(value: Any) -> Any:
+    """Containers are copied, because the caller may go on to change them."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_snapshot, value))
+    if isinstance(value, Mapping):
+        return {key: _snapshot(each) for key, each in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) else value
