@@ -117,7 +117,7 @@ def test_two_results_share_axes_and_text_stays_text():
     data = wo.Lifetimes({r"$\oops$": [12, 19, 27, 34, 48, 61]}, time=r"$\oops$")
     figure = wo.fit(wo.Weibull(), data).plot(label=r"_$\bad$")
     ax = rendered(wo.fit(wo.LogNormal(), data).plot(figure.axes[0], label="second"))
-    assert legend(ax) == [r"_\$\bad\$", "second"]
+    assert legend(ax) == ["\u200b" + r"_\$\bad\$", "second"]
     assert "Weibull" in ax.get_ylabel()
 
 

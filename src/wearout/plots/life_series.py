@@ -160,21 +160,19 @@ def add_title(ax: Any, result: Any, about: str) -> None:
 
 
 def add_legend(ax: Any, handles: list[Any], title: str = "", **place: Any) -> None:
-    """A legend that keeps the entries of earlier results, and labels that start with "_"."""
+    """A legend that keeps the entries of earlier results."""
     handles = ax._wearout_handles = [*getattr(ax, "_wearout_handles", []), *handles]
     if handles:
         labels = [style.plain(handle.get_label()) for handle in handles]
         legend = ax.legend(
             handles,
-            ["x"] * len(labels),
+            labels,
             title=style.plain(title),
             frameon=False,
             fontsize=8,
             **place,
         )
         legend.get_title().set_fontsize(8)
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set_text(label)
 
 
 def legend_of_series(ax: Any, result: Any, handles: list[Any], label: str | None) -> None:

@@ -93,9 +93,14 @@ def plot_residuals(result: Result, ax: Any) -> Any:
     along.set_title("95% should lie in the band", loc="left", fontsize="medium")
     thousands(along.xaxis)
 
-    found = autocorrelation(table)
+    found = autocorrelation(table).astype(float)  # It is empty if the paths are very short.
     memory.fill_between(
-        found.index, -found["limit"], found["limit"], color=FAINT, alpha=0.35, linewidth=0
+        found.index.astype(int),
+        -found["limit"],
+        found["limit"],
+        color=FAINT,
+        alpha=0.35,
+        linewidth=0,
     )
     memory.vlines(found.index, 0, found["correlation"], color=colour(0))
     memory.plot(found.index, found["correlation"], "o", color=colour(0), markersize=4)

@@ -17,8 +17,10 @@ def colour(position: int) -> str:
 
 
 def plain(text: object) -> str:
-    """A user's text, safe from being read as mathematics."""
-    return str(text).replace("$", r"\$")
+    """A user's text, safe from being read as mathematics or left out of a legend."""
+    escaped = str(text).replace("$", r"\$")
+    # Legends pass over a label that starts with an underscore. This space has no width.
+    return "\u200b" + escaped if escaped.startswith("_") else escaped
 
 
 def panels(
