@@ -15,5 +15,6 @@ from wearout.initiation import *
 from wearout.nonparametric import *
 from wearout.planning import *
 from wearout.results import *
+from wearout.storage import *
 from wearout.studies import *
 from wearout.systems import *

@@ -26,7 +26,7 @@ _FORMS = [
     )
 ]
 _OPTION = "read_table(path, day_first=True) or day_first=False"
-_SURVIVED = "survived to as_of"
+_SURVIVED, _DAYS = "survived to as_of", "days to "
 
 
 def to_ages(table: Table, names: dict[str, str], as_of: Any = None) -> Table:
@@ -66,9 +66,16 @@ def to_ages(table: Table, names: dict[str, str], as_of: Any = None) -> Table:
             remedy = "For lifetimes, as_of= gives the date on which such units were still working"
             table.refuse(name, np.isnan(days), f"the cell is empty. {remedy}")
         table.refuse(name, days < 0, f"the date is before that in {names['since']!r}")
-        names[keyword] = f"days to {name}"
+        names[keyword] = _DAYS + name
         table = table.assign({names[keyword]: days})
     return table
+
+
+def as_given(names: dict[str, str]) -> dict[str, str]:
+    """The columns that the user named, before `to_ages` pointed some keywords at its own."""
+    if "since" not in names:
+        return dict(names)
+    return {key: name.removeprefix(_DAYS) for key, name in names.items() if name != _SURVIVED}
 
 
 def _read(table: Table, names: list[str]) -> dict[str, np.ndarray]:

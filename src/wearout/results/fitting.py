@@ -142,7 +142,12 @@ def bound_without_failures(model: Model, data: Data, level: float = 0.95) -> Res
             f"No value of {bound.free()[0].name} makes this outcome as unlikely as {1 - level:.3g}."
         )
     z = optimize.brentq(excess, -reach, reach, xtol=1e-13)
-    source = Uncertainty(bound, surface.at(np.array([z])).theta)
+    return at_bound(bound, surface.at(np.array([z])).theta, data, level)
+
+
+def at_bound(model: Model, vector: np.ndarray, data: Data, level: float) -> Result:
+    """The result whose parameters lie at a confidence bound."""
+    source = Uncertainty(model, vector)
     source.bound_methods = source.interval_methods = (
         f"at the {100 * level:g}% bound from no failures",
     )

@@ -1,5 +1,6 @@
 """One model fitted to each group of the data."""
 
+import os
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -88,6 +89,18 @@ class Fits(Mapping[Any, Fit]):
                 )
         table = pd.DataFrame(rows, pd.Index(list(self._outcomes), name=self._by))
         return table[[*table.columns.drop("message"), "message"]]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write every group's fit or error to one netCDF file, which `load` reads."""
+        from wearout.storage import save
+
+        save(self, path)
+
+    def report(self, path: str | os.PathLike[str], **options: Any) -> None:
+        """Write one HTML page with a row for each group. The options are those of `Result.report`."""
+        from wearout.report import write_report
+
+        write_report(self, path, **options)
 
     def _summary(self) -> Summary:
         counts = ", ".join(

@@ -1,5 +1,6 @@
 """What fits, posteriors and assumed parameters have in common."""
 
+import os
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypeVar
 
@@ -184,6 +185,42 @@ class Result:
         from wearout.plots import plot_result
 
         return plot_result(self, ax, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, with its data, to one netCDF file. `load` reads it.
+
+        If the writing fails, any old file of that name is left whole.
+
+        Examples:
+            >>> import tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     wo.assume(wo.Exponential(), {"scale": 100}).save(f"{folder}/planning.nc")
+        """
+        from wearout.storage import save
+
+        save(self, path)
+
+    def report(self, path: str | os.PathLike[str], **options: Any) -> None:
+        """Write one self-contained HTML page, for readers who do not run Python.
+
+        Args:
+            path: The file to write.
+            title: The heading.
+            beside: Another result of the same data, such as the posterior of a fit. A posterior is
+                shown beside the maximum-likelihood fit by default; False leaves that out.
+            at, quantiles, times, threshold, failure: What to forecast: docs/saving.md.
+            forecasts: Further questions by label, as in `compare`.
+            level, method: Of the bounds.
+            notes: Sentences of your own to show among the warnings.
+
+        Examples:
+            >>> import tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     wo.assume(wo.Exponential(), {"scale": 100}).report(f"{folder}/plan.html")
+        """
+        from wearout.report import write_report
+
+        write_report(self, path, **options)
 
     def _as(self, kind: type[Kind]) -> Kind:
         if isinstance(self.model, kind):

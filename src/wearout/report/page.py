@@ -1,0 +1,160 @@
+"""Put the sections of a report together, and write the page."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.resources import files
+from typing import Any, Literal
+
+from wearout.checks.ranking import Ranking
+from wearout.data.writing import destination, replacing
+from wearout.errors import FitError, WearoutWarning, warn
+from wearout.report import groups, markup, sections
+from wearout.report.markup import Html, tag
+from wearout.report.usual import QUANTILES, Questions, extrapolations
+from wearout.report.words import in_words
+from wearout.results import Fit, Fits, Posterior, Result, fit
+from wearout.results.comparison import Ask
+from wearout.results.uncertainty import Level
+
+Sections = dict[str, list[Html]]
+
+# The policy lets the page load nothing and run nothing, whatever it may hold.
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+{title}
+<style>
+{style}</style>
+</head>
+<body>
+{body}
+</body>
+</html>
+"""
+
+
+def write_report(
+    result: Result | Fits,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    beside: Result | Literal[False] | None = None,
+    at: Mapping[str, Any] | None = None,
+    quantiles: Sequence[float] = QUANTILES,
+    times: Sequence[float] = (),
+    threshold: float | None = None,
+    failure: int | None = None,
+    forecasts: Mapping[str, Ask] | None = None,
+    level: float = 0.95,
+    method: str | None = None,
+    notes: Iterable[str] = (),
+    ranking: Ranking | None = None,
+) -> None:
+    """What `Result.report` does. If it fails, any old file is left whole."""
+    destination(path)
+    if not (beside is None or beside is False or isinstance(beside, Result)):
+        raise TypeError(f"beside= takes another result, not {type(beside).__name__}.")
+    if isinstance(result, Fits) and (beside or forecasts):
+        raise TypeError("beside= and forecasts= are for one result: use fits[label].report(...).")
+    asked = Questions(at, quantiles, times, threshold, failure, Level(level).level, method)
+    said = [notes] if isinstance(notes, str) else list(notes)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", WearoutWarning)
+        if isinstance(result, Fits):
+            model, how = result._model, f"maximum likelihood for each {result._by}"
+            body = _of_groups(result, asked, said)
+        else:
+            results = _with_companion(result, beside, said)
+            model, how = result.model, " and ".join(each.label for each in results)
+            body = _of_results(results, asked, forecasts or {}, ranking, said)
+    raised = {str(each.message): each.category for each in caught}
+    said += [text for text, kind in raised.items() if issubclass(kind, WearoutWarning)]
+    name = type(model).__name__
+    with replacing(path) as draft:
+        page = _page(title or f"{name} analysis", f"{name}: {how}", said, body)
+        draft.write_bytes(page.encode())
+    for text, kind in raised.items():
+        warn(text, kind)
+
+
+def _with_companion(result: Result, beside: Any, said: list[str]) -> list[Result]:
+    if beside is None and isinstance(result, Posterior):
+        try:
+            beside = fit(result.model, result.data)
+        except FitError as error:
+            said.append(f"There is no maximum-likelihood fit to show beside the posterior. {error}")
+    if not beside:
+        return [result]
+    ours, theirs = result.data, beside.data
+    if None not in (ours, theirs) and not ours.to_frame().equals(theirs.to_frame()):
+        said.append("The two results rest on different data. Those of the first are shown.")
+    return [result, beside]
+
+
+def _of_results(
+    results: list[Result],
+    asked: Questions,
+    own: Mapping[str, Ask],
+    ranking: Ranking | None,
+    said: list[str],
+) -> Sections:
+    first = results[0]
+    data, columns = first.data, first.model.columns
+    columns += [s.effect.by for s in first.model.slots if s.effect and s.effect.by]
+    said += [text for result in results for text in result.warnings]
+    if not isinstance(first, Fit | Posterior):
+        said += first.summary().sections.get("Notes", [])
+    said += extrapolations(first, asked.at)
+    models = {repr(result.model): result.model for result in results}
+    # In this order, so that a mistake in the questions shows before the slow parts.
+    forecasts = list(sections.forecasts(results, asked, own))
+    return {
+        "Data": [] if data is None else list(sections.data_in_brief(data, columns)),
+        "Choice of model": [] if ranking is None else list(sections.summary_of(ranking, "model")),
+        "Model": [in_words(model) for model in models.values()],
+        "Estimates": list(sections.estimates(results, asked)),
+        "Forecasts": forecasts,
+        "Plots": list(sections.pictures(first, asked)),
+        "Diagnostics": list(sections.diagnostics(results, said)),
+        "Priors": list(sections.priors(results)),
+        "Seed and versions": list(sections.provenance(results)),
+        "Table of the data": [] if data is None else list(sections.data_in_full(data, columns)),
+    }
+
+
+def _of_groups(fits: Fits, asked: Questions, said: list[str]) -> Sections:
+    messages = fits.table["message"]
+    said += [f"{fits._by} {label}: {text}" for label, text in messages.items() if text]
+    first = list(fits.values())[:1]
+    return {
+        "Model": [in_words(first[0].model if first else fits._model, "in a group")],
+        "Estimates": list(groups.estimates(fits)),
+        "Forecasts": list(groups.forecasts(fits, asked)),
+        "Seed and versions": list(sections.provenance(first)),
+        "Table of the data": list(groups.data(fits)),
+    }
+
+
+def _page(title: str, subtitle: str, said: list[str], body: Sections) -> str:
+    cautions = markup.bullets(dict.fromkeys(said)) if said else tag("p", "None.")
+    parts = {"Warnings": [cautions]} | {name: pieces for name, pieces in body.items() if pieces}
+    anchors = {name: name.lower().replace(" ", "-") for name in parts}
+    links = (tag("a", name, href=f"#{anchor}") for name, anchor in anchors.items())
+    header = tag("header", tag("h1", title), tag("p", subtitle), tag("nav", *links))
+    main = (
+        tag(
+            "section",
+            tag("h2", name),
+            *pieces,
+            id=anchors[name],
+            class_="caution" if name == "Warnings" and said else None,
+        )
+        for name, pieces in parts.items()
+    )
+    style = (files("wearout.report") / "report.css").read_text("utf-8")
+    return _PAGE.format(title=tag("title", title), style=style, body=header + tag("main", *main))

@@ -1,0 +1,107 @@
+"""Data as a record: the user's table, and what each row was taken to mean.
+
+The meaning is kept as plain arrays under the constructors' own keywords, so a file does not depend
+on how a later release reads statuses or dates.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from wearout.data import Events, Lifetimes, Paths
+from wearout.data.table import Notation, Table
+from wearout.errors import DataError
+from wearout.storage.values import UnsaveableError, pack, pack_column, unpack, unpack_column
+
+
+def _of_lifetimes(data: Lifetimes) -> tuple[dict[str, Any], dict[str, Any]]:
+    rows = {"lower": data.lower, "upper": data.upper, "count": data.count}
+    rows |= {} if data.mode is None else {"mode": data.mode}
+    if data.births is None:
+        return rows | {"entry": data.entry}, {}
+    names = ("born_after", "born_by", "lower", "upper")
+    return rows | dict(zip(names, data.births.columns, strict=True)), {}
+
+
+def _of_paths(data: Paths) -> tuple[dict[str, Any], dict[str, Any]]:
+    rows = {"unit": data.units[data.unit], "time": data.time, "value": data.value}
+    return rows, {"fixed": data.fixed}
+
+
+def _of_events(data: Events) -> tuple[dict[str, Any], dict[str, Any]]:
+    return {"unit": data.units[data.unit], "time": data.time, "failed": data.failed}, {}
+
+
+# For each class of data: its keywords that take a value for each row, and its other keywords.
+_KEYWORDS: dict[type, Any] = {Lifetimes: _of_lifetimes, Paths: _of_paths, Events: _of_events}
+
+
+def pack_data(data: Any) -> dict[str, Any]:
+    """The record of some data."""
+    kind = next((kind for kind in _KEYWORDS if isinstance(data, kind)), None)
+    if kind is None:
+        raise TypeError(f"Data of the class {type(data).__name__} cannot be saved.")
+    (rows, options), table = _KEYWORDS[kind](data), data.table
+    record = {
+        "class": kind.__name__,
+        "rows": {keyword: pack_column(keyword, cells) for keyword, cells in rows.items()},
+        "options": {keyword: pack(value) for keyword, value in options.items()},
+        "names": dict(data.names),
+        "table": [{"name": name, **pack_column(name, cells)} for name, cells in table.items()],
+        "origin": table.origin,
+        "row_word": table.row_word,
+        "decimals": list(table.notation.decimals.items()),
+    }
+    law = getattr(getattr(data, "births", None), "law", None)
+    return record if law is None else record | {"birth_law": _pack_law(law)}
+
+
+def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
+    """The data again, validated by their own constructor."""
+    kind = {kind.__name__: kind for kind in _KEYWORDS}[record["class"]]
+    keywords = {keyword: unpack_column(cells) for keyword, cells in record["rows"].items()}
+    keywords |= {keyword: unpack(value) for keyword, value in record["options"].items()}
+    if "birth_law" in record:
+        keywords["birth_law"] = _unpack_law(record["birth_law"]) if birth_law is None else birth_law
+    data = kind(None, **keywords)
+    table = Table(
+        {column["name"]: unpack_column(column) for column in record["table"]},
+        record["origin"],
+        record["row_word"],
+        Notation(dict(record["decimals"])),
+    )
+    if table.height != len(data):
+        raise ValueError("the table and the rows differ in length")
+    data.table, data.names = table, dict(record["names"])
+    return data
+
+
+def scipy_law(name: str) -> Any:
+    """SciPy's continuous distribution of this name, or None."""
+    from scipy import stats
+
+    found = vars(stats).get(name)
+    return found if isinstance(found, stats.rv_continuous) else None
+
+
+def _pack_law(law: Any) -> dict[str, Any]:
+    family = getattr(law, "dist", law)
+    try:
+        if type(scipy_law(getattr(family, "name", ""))) is not type(family):
+            raise UnsaveableError
+        arguments, keywords = getattr(law, "args", ()), getattr(law, "kwds", {})
+        return {"scipy": family.name, "arguments": pack(arguments), "keywords": pack(keywords)}
+    except UnsaveableError:
+        return {"own": type(family).__name__}
+
+
+def _unpack_law(record: dict[str, Any]) -> Any:
+    if "own" in record:
+        raise DataError(
+            f"These data have a law of births of your own ({record['own']}), and a file holds no "
+            "code. Pass the same law in: wo.load(path, birth_law=...)."
+        )
+    arguments, keywords = unpack(record["arguments"]), unpack(record["keywords"])
+    if not all(np.asarray(each).dtype.kind in "fiu" for each in (*arguments, *keywords.values())):
+        raise ValueError("a law of births takes numbers")
+    return scipy_law(record["scipy"])(*arguments, **keywords)

@@ -1,0 +1,69 @@
+"""Show that a loaded model is the saved one: the same names, and the same log-likelihood."""
+
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from wearout.contract import Model, Rows
+from wearout.inference.surface import as_theta
+from wearout.numerics.compiling import compiled
+
+#: Far below what could move an answer, and far above the rounding of another machine.
+_ABSOLUTE, _RELATIVE = 1e-4, 1e-10
+
+
+def _total(model: Model, rows: Rows, vector: Array) -> Array:
+    return model.total(as_theta(model, vector), rows)
+
+
+_compiled_total = compiled(_total, light=True)
+
+
+def log_likelihoods(model: Model, data: Any, vectors: np.ndarray) -> np.ndarray:
+    """The log-likelihood at each parameter vector."""
+    rows = model.arrange(data)
+    return np.array([float(_compiled_total(model, rows, vector)) for vector in vectors])
+
+
+def gather(model: Model, data: Any, vectors: np.ndarray) -> dict[str, Any]:
+    """What `objection` will look at."""
+    found: dict[str, Any] = {"fixed": sorted(model.held())}
+    if data is not None:
+        found |= {"at": vectors, "log_likelihood": log_likelihoods(model, data, vectors)}
+    return found
+
+
+def objection(model: Model, data: Any, record: dict[str, Any]) -> str | None:
+    """How the model differs from that of a saved result, if it does."""
+    saved, evidence = record["coefficients"], record["evidence"]
+    names, held = [c.name for c in model.coefficients()], model.held()
+    estimate = dict(zip(saved, record["estimate"].tolist(), strict=True))
+    # A part that is switched off leaves the model as it was.
+    off = {slot.name for slot in model.slots if slot.off} - {*saved}
+    if odd := sorted(({*names} - off) ^ {*saved}):
+        return f"Only one of them has the parameter {odd[0]!r}."
+    if odd := sorted((held.keys() - off) ^ {*evidence["fixed"]}):
+        return f"Only one of them holds {odd[0]!r} fixed."
+    for name in evidence["fixed"]:
+        if held[name] != estimate[name]:
+            return f"It holds {name!r} at {held[name]:g}, not at {estimate[name]:g}."
+    if data is None:
+        return None
+    found = log_likelihoods(model, data, in_order(model, saved, evidence["at"]))
+    for now, then in zip(found, evidence["log_likelihood"], strict=True):
+        if not np.isclose(now, then, _RELATIVE, _ABSOLUTE, equal_nan=True):
+            return f"Its log-likelihood at saved parameters is {now:.10g}, and was {then:.10g}."
+    return None
+
+
+def in_order(model: Model, saved: list[str], vectors: np.ndarray) -> np.ndarray:
+    """Saved parameter vectors, along a last axis, in the order that the model has today."""
+    place, held = {name: k for k, name in enumerate(saved)}, model.held()
+    columns = [
+        vectors[..., place[c.name]]
+        if c.name in place
+        else np.full(vectors.shape[:-1], held[c.name])
+        for c in model.coefficients()
+    ]
+    return np.stack(columns, axis=-1)

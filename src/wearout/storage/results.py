@@ -1,0 +1,150 @@
+"""What each kind of result adds to its model, its data and its estimates."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearout.contract import Model
+from wearout.errors import DataError
+from wearout.inference import bootstrap, targets
+from wearout.inference.chains import Settings
+from wearout.inference.maximise import Optimum, verified
+from wearout.inference.surface import Spot, Surface, as_theta, starting_points
+from wearout.results import Fit, Posterior, Result
+from wearout.results.fitting import _AtBound, at_bound
+from wearout.results.likelihood import Likelihood
+from wearout.results.uncertainty import Draws, Uncertainty
+from wearout.storage.evidence import in_order
+from wearout.storage.values import pack, unpack
+
+Record = dict[str, Any]
+
+
+class Kind(NamedTuple):
+    """``pack`` gives a result's own fields, and parameter vectors at which to check its model."""
+
+    cls: type
+    pack: Callable[[Any], tuple[Record, np.ndarray]]
+    unpack: Callable[[Record, Model, Any], Result]
+
+
+def _vectors(record: Record, model: Model, values: np.ndarray) -> np.ndarray:
+    return in_order(model, record["coefficients"], values)
+
+
+def _pack_assumed(result: Result) -> tuple[Record, np.ndarray]:
+    return {}, result._uncertainty.vector[None]
+
+
+def _unpack_assumed(record: Record, model: Model, data: Any) -> Result:
+    return Result(Uncertainty(model, _vectors(record, model, record["estimate"])), data)
+
+
+def _pack_bound(result: _AtBound) -> tuple[Record, np.ndarray]:
+    return {"level": float(result.level)}, result._uncertainty.vector[None]
+
+
+def _unpack_bound(record: Record, model: Model, data: Any) -> Result:
+    return at_bound(model, _vectors(record, model, record["estimate"]), data, record["level"])
+
+
+def _pack_fit(result: Fit) -> tuple[Record, np.ndarray]:
+    source, optimum = result._uncertainty, result._optimum
+    spot = optimum.spot
+    # A second point shows up a model that agrees only at the maximum, as one nested in another may.
+    step = np.clip(np.sqrt(np.diag(optimum.covariance)), 1e-3, 0.1) / np.linspace(1, 2, len(spot.z))
+    points = np.array([spot.z, spot.z + step])
+    record = {
+        "notes": optimum.notes,
+        "covariance": result._covariance,
+        "bootstrap": {
+            "count": source.count or bootstrap.default_replicates(optimum),
+            "seed": pack(source.seed),
+        },
+        "search": {
+            "points": points,
+            "cost": spot.cost,
+            "gradient": spot.gradient,
+            "hessian": spot.hessian,
+            "jacobian": spot.jacobian,
+        },
+    }
+    if (run := vars(source).get("replicates")) is not None:
+        record["bootstrap"] |= {"estimates": run.vectors, "found": run.found}  # type: ignore[operator]
+    return record, np.asarray(targets.vectors_at(result.model, points))
+
+
+def _unpack_fit(record: Record, model: Model, data: Any) -> Fit:
+    surface, run = Surface(model, model.arrange(data)), record["bootstrap"]
+    optimum = Optimum(surface, _spot(record, surface), tuple(record["notes"]))
+    source = Likelihood(optimum, data, run["count"], unpack(run["seed"]))
+    if "estimates" in run:
+        estimates = _vectors(record, model, run["estimates"])
+        source.replicates = bootstrap.Replicates(estimates, run["found"])
+    return Fit(source)
+
+
+def _spot(record: Record, surface: Surface) -> Spot:
+    """The derivatives at the maximum: as saved if the coordinates are unchanged, else anew."""
+    model, search = surface.model, record["search"]
+    theta, points = _vectors(record, model, record["estimate"]), search["points"]
+    if points.shape[1] == len(surface.free) and np.allclose(
+        targets.vectors_at(model, points),
+        _vectors(record, model, record["evidence"]["at"]),
+        1e-9,
+        0,
+    ):
+        jacobian = np.zeros((len(theta), len(surface.free)))
+        names = [c.name for c in model.coefficients()]
+        jacobian[[names.index(name) for name in record["coefficients"]]] = search["jacobian"]
+        hessian = search["hessian"]
+        return Spot(points[0], search["cost"], search["gradient"], hessian, theta, jacobian)
+    spot = surface.at(starting_points(model, [as_theta(model, theta)], closed=True)[0])
+    if not (verified(surface.free, spot) and np.allclose(spot.theta, theta, 1e-6, 1e-300)):
+        raise DataError(f"The saved estimates are not a maximum of {model!r}. Fit it again.")
+    return spot._replace(theta=theta)
+
+
+def _pack_posterior(result: Posterior) -> tuple[Record, np.ndarray]:
+    settings, vectors = result._settings, result._uncertainty.vectors
+    shape = (settings.chains, settings.draws)
+    record = {
+        "draws": vectors.reshape(*shape, -1),
+        "log_prior": result._log_prior.reshape(shape),
+        "sample_stats": {name: np.asarray(each) for name, each in result._stats.items()},
+        "backend": result.backend,
+        "priors": list(result.priors.items()),
+        "warmup": int(settings.warmup),
+        "target_accept": settings.target_accept,
+        "seed": pack(settings.seed),
+        "warnings": result.warnings,
+    }
+    return record, vectors[[0, -1]]
+
+
+def _unpack_posterior(record: Record, model: Model, data: Any) -> Posterior:
+    from wearout.inference.diagnostics import diagnose
+
+    draws, held = _vectors(record, model, record["draws"]), model.held()
+    chains, length, size = draws.shape
+    run = record["warmup"], record["target_accept"], unpack(record["seed"])
+    return Posterior(
+        Draws(model, draws.reshape(-1, size)),
+        data,
+        tuple(record["warnings"]),
+        backend=record["backend"],
+        priors=dict(record["priors"]),
+        _settings=Settings(length, chains, *run, None),
+        _stats=record["sample_stats"],
+        _diagnostics=diagnose(draws[..., [c.name not in held for c in model.coefficients()]]),
+        _log_prior=record["log_prior"].ravel(),
+    )
+
+
+KINDS = {
+    "assumed": Kind(Result, _pack_assumed, _unpack_assumed),
+    "bound": Kind(_AtBound, _pack_bound, _unpack_bound),
+    "fit": Kind(Fit, _pack_fit, _unpack_fit),
+    "posterior": Kind(Posterior, _pack_posterior, _unpack_posterior),
+}
