@@ -1,0 +1,241 @@
+"""The commands and their options. Nothing slow is imported here, so that help comes at once."""
+
+import argparse
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from wearout import __version__
+from wearout.errors import suggestion
+
+_EXAMPLES = """examples:
+  wearout datasets motorette_insulation --output motors.csv
+  wearout fit motors.csv --model weibull --time hours --failed failed --report motors.html
+  wearout fit --help
+"""
+_FIT_EXAMPLES = """examples:
+  wearout fit pumps.xlsx --model weibull --time hours --failed status
+  wearout fit pumps.xlsx --model weibull,lognormal,gamma --time hours --failed status
+  wearout fit pumps.xlsx --model weibull --time hours --failed status --by site --json
+  wearout fit motors.csv --model lognormal --time hours --failed failed \\
+      --stress arrhenius:temperature_c --at temperature_c=130 --bayes --report motors.html
+  wearout fit cracks.csv --model crack-growth --unit specimen --time cycles --value length \\
+      --threshold 1.6 --save cracks.nc
+  wearout fit beams.csv --model "load-sharing(35, stress=mpa)" --unit beam --time cycles
+  wearout fit pumps.csv --model models/gompertz.py --time hours
+"""
+_FORECAST_EXAMPLES = """examples:
+  wearout forecast cracks.nc readings.csv --threshold 1.6 --risk 0.01
+  wearout forecast pumps.nc fleet.xlsx --unit serial --within 1000 --csv due.csv
+  wearout forecast beams.nc running.csv --failure 10
+"""
+_DATASETS_EXAMPLES = """examples:
+  wearout datasets
+  wearout datasets alloy_a --output cracks.csv
+"""
+
+#: The keywords of the data classes that name a column.
+COLUMNS = {
+    "time": "time of failure or of last sight (100+ and >100 are survivors), or of a reading",
+    "failed": "status, in which 1, yes or F is a failure",
+    "censored": "status, in which 1 or yes is a survivor",
+    "lower": "with --upper, in place of --time: the failure lies between the two",
+    "upper": "empty for a survivor",
+    "entry": "age at which the unit came under observation",
+    "count": "number of alike units",
+    "mode": "cause of failure",
+    "unit": "label of the specimen or system",
+    "value": "what was measured",
+    "since": "date of entry into service; the times are then dates too",
+    "born_after": "with --born-by: the unit came into being between the two",
+    "born_by": "see --born-after",
+}
+
+
+class UsageError(Exception):
+    """The command line itself is wrong."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(**settings, formatter_class=formatter, allow_abbrev=False)
+        # So that -1e-3 is a number, as it is from Python 3.13.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message[0].upper()}{message[1:].rstrip('.')}. See {self.prog} --help.")
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """The options, or a `UsageError`."""
+    parser, commands = _parsers()
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    if not given or given[0] not in commands:
+        if given and not given[0].startswith("-"):
+            raise UsageError(f"There is no command {given[0]!r}. {suggestion(given[0], commands)}")
+        parser.parse_args(given or ["--help"])
+        parser.error("give a command")
+    command = commands[given[0]]
+    known = [name for action in command._actions for name in action.option_strings]
+    for name in (word.partition("=")[0] for word in given if re.match(r"--\w", word)):
+        if name not in known:
+            guess = suggestion(name, known).partition("The choices")[0]
+            command.error(f"there is no option {name}. {guess}".strip())
+    return command.parse_intermixed_args(given[1:], argparse.Namespace(command=given[0]))
+
+
+def option_names() -> list[str]:
+    """The long options of all commands, without their dashes."""
+    actions = (action for command in _parsers()[1].values() for action in command._actions)
+    return sorted({name[2:] for action in actions for name in action.option_strings if name[2:]})
+
+
+def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
+    about = "Reliability and fatigue statistics: when will it fail, and how sure are we?"
+    parser = _Parser(prog="wearout", description=about, epilog=_EXAMPLES)
+    parser.add_argument("--version", action="version", version=f"wearout {__version__}")
+    group = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(name: str, text: str, epilog: str | None = None, usage: str | None = None) -> Any:
+        description = f"{text[0].upper()}{text[1:]}."
+        return group.add_parser(
+            name, help=text, description=description, epilog=epilog, usage=usage
+        )
+
+    text, usage = "fit a model to a file", "wearout fit FILE --model MODEL --time COLUMN [options]"
+    _add_fit(command("fit", text, _FIT_EXAMPLES, usage))
+    text = "give the remaining life of units in service, from a saved result"
+    usage = "wearout forecast SAVED [FILE] [options]"
+    _add_forecast(command("forecast", text, _FORECAST_EXAMPLES, usage))
+    command("models", "list the built-in models and relations")
+    datasets = command("datasets", "list or export the bundled tables", _DATASETS_EXAMPLES)
+    datasets.add_argument("name", nargs="?", help="the table to export as CSV")
+    datasets.add_argument("-o", "--output", metavar="FILE", help="in place of standard output")
+    datasets.add_argument("--json", action="store_true", help="print JSON")
+    demo = command("demo", "forecast real cracks, and check against what happened")
+    demo.add_argument("--figure", default="wearout-demo.png", help="where to save the figure")
+    demo.add_argument("--backend", choices=("numpyro", "pymc"), default="numpyro")
+    return parser, dict(group.choices)
+
+
+def _add_fit(fit: _Parser) -> None:
+    fit.add_argument("file", metavar="FILE", help="a CSV, text or xlsx file; - is standard input")
+    add = fit.add_argument_group("model").add_argument
+    add(
+        "--model",
+        action="append",
+        required=True,
+        help="a name from `wearout models`; a call, as in 'mixture(weibull(shape=2), lognormal)'; "
+        "or FILE.py. Several, between commas, are ranked",
+    )
+    add(
+        "--stress",
+        action="append",
+        metavar="RELATION:COLUMN",
+        help="such as arrhenius:celsius, basquin:load or per-unit:batch. Several multiply. Put "
+        "PARAMETER= in front for another parameter than the scale",
+    )
+    add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter fixed")
+    add("--start", action="append", metavar="NAME=VALUE", help="a starting value; seldom needed")
+    add("--by", metavar="COLUMN", help="fit each group on its own")
+    _add_data(fit)
+    add = fit.add_argument_group("forecasts").add_argument
+    _add_questions(add, "profile (the default), wald, bootstrap or exact")
+    add("--quantiles", type=_numbers, metavar="P,P", help="by default 0.01,0.1,0.5,0.9")
+    add("--times", type=_numbers, metavar="T,T", help="reliability, or a path's value, at these")
+    add = fit.add_argument_group("posterior").add_argument
+    add("--bayes", action="store_true", help="draw from the posterior by NUTS")
+    add("--backend", choices=("numpyro", "pymc"), help="by default numpyro")
+    add(
+        "--prior",
+        action="append",
+        metavar="NAME=PRIOR",
+        help="LOW:HIGH for 95%% between the two, jeffreys, or NumPyro's as in 'Gamma(2, 50)'",
+    )
+    add("--draws", type=int, metavar="N", help="for each chain; by default 1000")
+    add("--chains", type=int, metavar="N", help="by default 4")
+    add("--warmup", type=int, metavar="N", help="by default 500")
+    add("--target-accept", type=float, metavar="P", help="closer to 1 gives fewer divergences")
+    add = fit.add_argument_group("output").add_argument
+    _add_output(add)
+    add("--save", metavar="FILE.nc", help="keep the result, for `wearout forecast` or wo.load")
+    add("--report", metavar="FILE.html", help="write a self-contained report")
+    add("--title", help="the heading of the report")
+
+
+def _add_forecast(forecast: _Parser) -> None:
+    forecast.add_argument("saved", metavar="SAVED", help="a file from `wearout fit --save`")
+    forecast.add_argument(
+        "file",
+        metavar="FILE",
+        nargs="?",
+        help="the ages, readings or events of the units, with columns named as in the fit unless "
+        "options say otherwise. By default, the fitted units",
+    )
+    forecast.add_argument("--model", help="the model, if it is your own: FILE.py")
+    forecast.add_argument("--group", metavar="LABEL", help="the group, if the fit had --by")
+    add = forecast.add_argument_group("forecasts").add_argument
+    _add_questions(add, "bootstrap (the default), plug-in, delta, union or exact")
+    add("--within", type=float, metavar="TIME", help="add the probability of failing that soon")
+    add("--risk", type=float, metavar="P", help="add the wait that keeps the risk below this")
+    _add_data(forecast)
+    _add_output(forecast.add_argument_group("output").add_argument)
+
+
+def _add_questions(add: Any, methods: str) -> None:
+    add("--at", action="append", metavar="COLUMN=VALUE", help="the covariates to forecast at")
+    add("--threshold", type=float, metavar="VALUE", help="the value at which a path fails")
+    add("--failure", type=int, metavar="K", help="which failure of a system to forecast")
+    add("--level", type=float, default=0.95, metavar="P", help="of the bounds; by default 0.95")
+    add("--method", help=f"for a fit: {methods}")
+    add("--replicates", type=int, metavar="N", help="of the bootstrap")
+    add("--seed", type=_whole, metavar="N", help="of the sampler and the bootstrap")
+
+
+def _add_data(command: _Parser) -> None:
+    add = command.add_argument_group("columns").add_argument
+    for keyword, text in COLUMNS.items():
+        add(f"--{keyword.replace('_', '-')}", metavar="COLUMN", help=text)
+    add("--codes", metavar="CODE=FATE,...", help="other statuses, as in 2=failed,1=censored")
+    add("--as-of", metavar="DATE", help="with --since: when units with no date were still working")
+    add("--birth-law", metavar="LAW", help="SciPy's, as in 'expon(scale=30)'")
+    add("--fixed", choices=("time", "value"), help="which of a path's two was set in advance")
+    add("--wide", action="store_true", help="a column for each unit, beside --time or --value")
+    add("--units", metavar="A,B", help="with --wide: the units' columns, if there are others")
+    add = command.add_argument_group("reading the file (only if a message asks)").add_argument
+    add("--encoding", help="such as cp1251")
+    add("--delimiter", metavar="CHARACTER", help="also tab or space")
+    add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
+    add("--day-first", action="store_const", const=True, help="03/04/2021 is in April")
+    add("--month-first", action="store_const", const=False, dest="day_first", help="it is in March")
+    add("--sheet", help="a name or a number")
+    add("--header-row", type=_whole, metavar="ROW", help="0 for none")
+    add("--skip-rows", type=_rows, action="extend", metavar="ROW,ROW", help="not data")
+
+
+def _add_output(add: Any) -> None:
+    add("--json", action="store_true", help="print JSON in place of text")
+    add("--csv", metavar="FILE.csv", help="write the forecasts for a spreadsheet")
+
+
+def _numbers(text: str) -> list[float]:
+    if re.search(r"(^|,)(\d+,000|0,\d+$)", text):
+        raise argparse.ArgumentTypeError(
+            f"commas separate the numbers, so write {text!r} with a point and no thousands mark"
+        )
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers between commas") from None
+
+
+def _whole(text: str) -> int:
+    if not re.fullmatch(r"\s*[0-9]{1,18}\s*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
+    return int(text)
+
+
+def _rows(text: str) -> list[int]:
+    return [_whole(part) for part in text.split(",")]

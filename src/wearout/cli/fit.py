@@ -1,0 +1,187 @@
+"""``wearout fit``: from a file to estimates, forecasts, a saved result and a report."""
+
+from argparse import Namespace
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wearout.checks import rank
+from wearout.checks.ranking import Ranking
+from wearout.cli import choosing, reading
+from wearout.cli.arguments import UsageError
+from wearout.cli.messages import for_the_shell
+from wearout.cli.output import show, show_json
+from wearout.contract import Model
+from wearout.contract.questions import Conditions
+from wearout.data.writing import write_csv
+from wearout.errors import FitError
+from wearout.inference.bootstrap import default_replicates
+from wearout.report.groups import group_forecasts
+from wearout.report.usual import ENDS, QUANTILES, Questions, spelled, usual_forecasts
+from wearout.results import Fit, Fits, Posterior, fit, sample
+from wearout.results.summary import Summary
+from wearout.results.uncertainty import Level
+
+_SAMPLING = ("backend", "draws", "chains", "warmup", "target_accept")
+
+
+def run(options: Namespace) -> None:
+    """Fit, print, and write the files that were asked for."""
+    models = choosing.models(options.model, options.stress or ())
+    _check(options, models)
+    kind, keywords = reading.kind_for(models[0], options), reading.keywords_of(options)
+    for model in models:
+        if reading.kind_for(model, options) is not kind:
+            raise UsageError(f"{models[0]!r} and {model!r} read different kinds of data.")
+    reading.check_keywords(kind, keywords, options, models[0])
+    if held := choosing.numbers("--fix", options.fix):
+        models = [model.fix(held) for model in models]
+    data = reading.data_of(kind, reading.table_of(options), keywords, options)
+    asked = Questions(
+        reading.conditions(options.at, data.table),
+        options.quantiles or QUANTILES,
+        options.times or (),
+        options.threshold,
+        options.failure,
+        Level(options.level).level,
+        options.method,
+    )
+    asked.check(models[0])
+    if asked.at is not None and len(models) == 1 and "start" not in asked.at:
+        bound = models[0].bind(data)
+        Conditions(bound, spelled(asked.at, bound.columns))
+
+    ranking = rank(models, data) if len(models) > 1 else None
+    result = _result(options, models[0], data, ranking)
+    if options.save is not None:
+        # At once, so that a forecast which fails does not cost the fit.
+        result.save(options.save)
+    if isinstance(result, Fits):
+        summary, forecasts = _of_groups(result), group_forecasts(result, asked)
+    else:
+        summary = result.summary(asked.level, method=options.method)
+        forecasts = usual_forecasts(result, asked)
+    if not options.json:
+        show(ranking or "", _for_the_shell(summary), *_forecast_blocks(forecasts, options))
+    if options.csv is not None:
+        write_csv(forecasts.assign(level=asked.level), options.csv)
+    if options.report is not None:
+        title = options.title or (Path(options.file).name if options.file != "-" else None)
+        notes = [text for text in options.warnings() if text not in _warnings_of(result)]
+        result.report(options.report, title=title, notes=notes, ranking=ranking, **asdict(asked))
+    if options.save and isinstance(result, Fit) and "replicates" in vars(result._uncertainty):
+        result.save(options.save)  # Now with its bootstrap, which forecasts need not repeat.
+    if options.json:
+        show_json(_as_json(options, result, data, summary, forecasts, ranking))
+
+
+def _check(options: Namespace, models: list[Model]) -> None:
+    for name in (*_SAMPLING, "prior"):
+        if getattr(options, name) is not None and not options.bayes:
+            raise UsageError(f"{reading.flag(name)} goes with --bayes.")
+    for name in ("by", "method", "replicates", "start"):
+        if getattr(options, name) is not None and options.bayes:
+            raise UsageError(f"--{name} is for maximum likelihood, and does not go with --bayes.")
+    for name in ("by", "start"):
+        if getattr(options, name) is not None and len(models) > 1:
+            raise UsageError(f"--{name} takes one model, not a list.")
+    if options.title is not None and options.report is None:
+        raise UsageError("--title goes with --report.")
+    reading.check_outputs(options, [options.file, *options.model])
+
+
+def _result(options: Namespace, model: Model, data: Any, ranking: Ranking | None) -> Any:
+    if options.bayes:
+        given = {name: getattr(options, name) for name in _SAMPLING}
+        settings = {name: value for name, value in given.items() if value is not None}
+        best = model if ranking is None else ranking.best.model
+        return sample(best, data, choosing.priors(options.prior), seed=options.seed, **settings)
+    if ranking is not None:
+        return seeded(ranking.best, options)
+    start = choosing.numbers("--start", options.start) or None
+    if options.by is None:
+        return seeded(fit(model, data, start=start), options)
+    fits = fit(model, data, by=options.by, start=start)
+    if not fits:
+        label, error = next(iter(fits.errors.items()))
+        raise FitError(f"No group could be fitted. For {options.by} {label}: {error}")
+    outcomes = fits._outcomes | {label: seeded(each, options) for label, each in fits.items()}
+    return Fits(model, options.by, outcomes)
+
+
+def seeded(result: Fit, options: Namespace) -> Fit:
+    """The fit, with the bootstrap that ``--seed`` and ``--replicates`` ask for."""
+    if options.seed is None and options.replicates is None:
+        return result
+    source = result._uncertainty
+    usual = source.count or default_replicates(source.optimum)
+    return result.with_bootstrap(
+        usual if options.replicates is None else options.replicates,
+        source.seed if options.seed is None else options.seed,
+    )
+
+
+def _warnings_of(result: Any) -> list[str]:
+    return [for_the_shell(text) for text in getattr(result, "warnings", ())]
+
+
+def _of_groups(fits: Fits) -> Summary:
+    """Every group, where the summary in Python shows the first few."""
+    table, short = fits.table, fits._summary()
+    notes = [f"{label}: {text}" for label, text in table["message"].items() if text]
+    counts = {"Groups": short.facts["Groups"].partition(" (")[0]}
+    return Summary(short.title, counts, table.drop(columns="message"), {"Notes": notes})
+
+
+def _for_the_shell(summary: Summary) -> Summary:
+    sections = {k: list(map(for_the_shell, items)) for k, items in summary.sections.items()}
+    return replace(summary, sections=sections)
+
+
+def _forecast_blocks(forecasts: pd.DataFrame, options: Namespace) -> list[Summary]:
+    blocks = []
+    for condition, part in forecasts.groupby("condition", sort=False):
+        labels = part["quantity"]
+        if options.by is not None:
+            labels = f"{options.by} " + part["group"].map(str) + ": " + labels
+        title = f"Forecasts at {condition}" if condition else "Forecasts"
+        method = part["method"].iloc[0].replace("wald", "Wald")
+        facts = {"Bounds": f"{100 * options.level:g}%, {method}"}
+        blocks.append(Summary(title, facts, part[ENDS].set_axis(labels)))
+    return blocks
+
+
+def _as_json(
+    options: Namespace,
+    result: Any,
+    data: Any,
+    summary: Summary,
+    forecasts: pd.DataFrame,
+    ranking: Ranking | None,
+) -> dict[str, Any]:
+    grouped = isinstance(result, Fits)
+    found: dict[str, Any] = {
+        "model": repr(result._model if grouped else result.model),
+        "result": Fit.label if grouped else result.label,
+        "data": data.tally(),
+        "level": options.level,
+    }
+    if ranking is not None:
+        errors = [str(ranking.errors.get(name, "")) or None for name in ranking.table.index]
+        found["ranking"] = ranking.table.assign(error=errors).reset_index(names="model")
+    if grouped:
+        found["groups"] = [
+            {"group": label, **row}
+            for label, row in zip(result._outcomes, result.table.to_dict("records"), strict=True)
+        ]
+    else:
+        table = summary.table.rename(columns={"std. error": "standard_error"})
+        found |= {"parameters": table.to_dict("index"), "bounds": summary.facts.get("Bounds")}
+    if isinstance(result, Fit):
+        found |= {name: getattr(result, name) for name in ("log_likelihood", "aic", "bic")}
+    if isinstance(result, Posterior):
+        found |= {name: getattr(result, name) for name in ("seed", "divergences", "priors")}
+    said = dict.fromkeys([*options.warnings(), *_warnings_of(result)])
+    return found | {"forecasts": forecasts, "warnings": list(said)}

@@ -1,0 +1,142 @@
+"""``wearout forecast``: the remaining life of units in service, from a saved result."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearout.cli import choosing, reading
+from wearout.cli.arguments import UsageError
+from wearout.cli.fit import seeded
+from wearout.cli.output import show, show_json
+from wearout.cli.remaining import remaining_lives
+from wearout.contract import DegradationModel, IntensityModel, LifeModel
+from wearout.data import Lifetimes, columns
+from wearout.data.dates import as_given
+from wearout.data.table import Table
+from wearout.data.writing import write_csv
+from wearout.errors import DataError, suggestion, warn
+from wearout.report.usual import Questions, spelled
+from wearout.results import Fit, Fits
+from wearout.results.summary import Summary
+from wearout.results.uncertainty import Level
+from wearout.storage import load
+
+_CLOCKS = ("time", "lower", "upper")
+_NO_DATES = "(date of failure)"
+_STATUSES = ("failed", "censored")
+
+
+def run(options: Namespace) -> None:
+    """Print a row for each unit."""
+    reading.check_outputs(options, [options.saved, options.file, options.model])
+    result = _saved(options)
+    _check(options, result.model)
+    data, assumed = _units(options, result)
+    known = data if result.data is None else result.data
+    at = spelled(reading.conditions(options.at, known.table) or {}, result.model.columns)
+    if any(isinstance(value, list) for value in at.values()):
+        raise UsageError("Here --at takes one value for each column.")
+    about, table, method = remaining_lives(result, data, at, options)
+    for text in result.warnings:
+        warn(f"Of the saved result: {text}")
+    if options.csv is not None:
+        write_csv(table, options.csv)
+    if options.json:
+        content = {"model": repr(result.model), "result": result.label, "quantity": about}
+        content |= {"level": options.level, "method": method, "assumed": assumed, "units": table}
+        show_json(content | {"warnings": options.warnings()})
+        return
+    facts = {
+        "Model": f"{result.model!r}, {result.label}",
+        "Bounds": f"{100 * options.level:g}% prediction intervals around the median, {method}",
+    }
+    shown = table.set_index(pd.Index(table["unit"].map(str))).drop(columns="unit")
+    show(Summary(about[0].upper() + about[1:], facts, shown, {"Assumed": assumed}))
+
+
+def _saved(options: Namespace) -> Any:
+    own = None if options.model is None else choosing.models([options.model])
+    if own is not None and len(own) > 1:
+        raise UsageError("Here --model takes the one model that was saved.")
+    result = load(options.saved, own[0] if own else None)
+    if isinstance(result, Fits):
+        labels = {str(label): label for label in result._outcomes}
+        if options.group not in labels:
+            raise UsageError(
+                f"{options.saved} holds a fit for each {result._by}: choose one with --group. "
+                + suggestion(options.group or "", labels)
+            )
+        result = result[labels[options.group]]
+    elif options.group is not None:
+        raise UsageError(f"--group is for a fit with --by, and {options.saved} holds none.")
+    if isinstance(result, Fit):
+        return seeded(result, options)
+    for name in ("seed", "replicates", "method"):
+        if getattr(options, name) is not None:
+            raise UsageError(f"--{name} is for a maximum-likelihood fit, and this is not one.")
+    return result
+
+
+def _check(options: Namespace, model: Any) -> None:
+    if not isinstance(model, LifeModel | DegradationModel | IntensityModel):
+        raise DataError(f"{model!r} says nothing of remaining life.")
+    Questions(threshold=options.threshold, failure=options.failure).check(model)
+    Level(options.level)
+    if isinstance(model, DegradationModel) and options.threshold is None:
+        raise UsageError("Give --threshold, the value at which a unit counts as failed.")
+    if options.risk is not None and not 0 < options.risk < 1:
+        raise UsageError(f"--risk is a probability, such as 0.01, not {options.risk:g}.")
+    if options.within is not None and not 0 < options.within < float("inf"):
+        raise UsageError(f"--within is a time above 0, not {options.within:g}.")
+
+
+def _units(options: Namespace, result: Any) -> tuple[Any, list[str]]:
+    """The data of the units to forecast, and what had to be assumed to read them."""
+    kind, given = reading.kind_for(result.model, options), reading.keywords_of(options)
+    if kind is Lifetimes:
+        given.pop("unit", None)  # It only labels the rows.
+    if options.file is None:
+        if result.data is None:
+            raise UsageError(f"{options.saved} holds no units: give a file of them.")
+        if given or options.wide:
+            raise UsageError("The options for columns describe a file of new readings: give one.")
+        return result.data, []
+    table = reading.table_of(options)
+    keywords = _as_in_the_fit(result.data, table, given, options.wide) | given
+    reading.check_keywords(kind, keywords, options, result.model)
+    if "as_of" in keywords and "time" not in given and keywords.get("time") not in table:
+        # A list of units in service has no dates of failure.
+        keywords["time"] = _NO_DATES
+        table = table.assign({_NO_DATES: np.full(table.height, None)})
+    if kind is not Lifetimes or "time" not in keywords or keywords.keys() & {*_STATUSES, "since"}:
+        return reading.data_of(kind, table, keywords, options), []
+    if columns.bounded_times(table, keywords["time"])[1] is not None:
+        return Lifetimes(table, **keywords), []
+    # A list of ages is of units that still run, where a life test would mean that all failed.
+    data = Lifetimes(table, **keywords, censored=[True] * table.height)
+    return data, ["The file names no status, so every unit is taken to be in service."]
+
+
+def _as_in_the_fit(fitted: Any, table: Table, given: dict[str, Any], wide: bool) -> dict[str, Any]:
+    """The keywords of the fitted data that the options leave open and the file can use."""
+    if fitted is None:
+        return {}
+    names, by_value = as_given(fitted.names), getattr(fitted, "fixed", None) == "value"
+    if wide:
+        shared = "value" if by_value else "time"
+        return {} if given.keys() & {"time", "value"} else {shared: names[shared]}
+    if "time" in given:
+        names = {k: v for k, v in names.items() if k not in _CLOCKS}
+    if given.keys() & {"lower", "upper", *_STATUSES}:
+        left_out = _STATUSES if "time" in given or "lower" not in given else (*_STATUSES, "time")
+        names = {k: v for k, v in names.items() if k not in left_out}
+    # Units in service have no mode of failure, and their ages say all that their entry would.
+    needed = (*_CLOCKS, "unit", "value")
+    kept = {
+        keyword: name
+        for keyword, name in names.items()
+        if keyword in needed or (name in table and keyword not in ("mode", "entry"))
+    }
+    return kept | {"fixed": "value"} if by_value else kept

@@ -1,0 +1,139 @@
+"""The remaining life of each unit, for each kind of data."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearout.data import Events, Lifetimes, Paths, columns
+from wearout.errors import DataError
+from wearout.report.usual import ENDS
+from wearout.results import Forecast, Result
+from wearout.results.summary import number
+
+#: Some rows of the table; the place of each along the one dimension of a forecast; the forecast.
+Batches = Iterator[tuple[np.ndarray, np.ndarray, Forecast]]
+_RUNNING = "in service"
+
+
+def remaining_lives(
+    result: Result, data: Any, at: Mapping[str, Any], options: Namespace
+) -> tuple[str, pd.DataFrame, str]:
+    """What is forecast; a row for every unit, also those with no life left; and the method."""
+    if isinstance(data, Paths):
+        about = f"time left until {data.value_name} reaches {number(options.threshold)}"
+        table, batches = _of_paths(result, data, at, options.threshold)
+    elif isinstance(data, Events):
+        which = "the next failure" if options.failure is None else f"failure {options.failure}"
+        about = f"time left until {which}"
+        table, batches = _of_events(result, data, at, options.failure)
+    else:
+        about = "remaining life"
+        table, batches = _of_lives(result, data, at, options.unit)
+    if not (table["status"] == _RUNNING).any():
+        raise DataError(f"No unit is left to forecast: each is marked {table['status'][0]!r}.")
+    found: dict[str, np.ndarray] = {}
+    for rows, places, forecast in batches:
+        left = forecast.remaining()
+        interval = left.interval(options.level, method=options.method)
+        answers = {end: interval[end] for end in ENDS}
+        if options.risk is not None:
+            bound = left.interval(1 - options.risk, side="lower", method=options.method)
+            answers["inspect_within"] = bound["lower"]
+        if options.within is not None:
+            chance = left.cdf(options.within, options.level)
+            answers |= {"probability": chance["estimate"]}
+            answers |= {f"probability_{end}": chance[end] for end in ENDS[1:]}
+        for name, values in answers.items():
+            column = found.setdefault(name, np.full(len(table), np.nan))
+            column[rows] = np.ravel(values)[places]
+    return about, table.assign(**found), interval.attrs["method"]
+
+
+def _of_lives(
+    result: Result, data: Lifetimes, at: Mapping[str, Any], label: str | None
+) -> tuple[pd.DataFrame, Batches]:
+    if data.births is not None:
+        raise DataError("A unit of uncertain birth has no one age. Give a file of ages.")
+    cells, model = data.table, result.model
+    units = [cells.locate(row) for row in range(len(data))] if label is None else cells[label]
+    table = pd.DataFrame({"unit": units, "age": np.where(data.failed, np.nan, data.lower)})
+    if "count" in data.names:
+        table["count"] = data.count.astype(int)
+    table["status"] = np.where(data.failed, "failed", _RUNNING)
+    read = [name for name in model.columns if name not in at and name in cells]
+    running = np.flatnonzero(~data.failed)
+    batch = next((slot.effect.by for slot in model.slots if slot.effect), None)
+    # A unit of a fitted batch takes what the data say of that batch.
+    batch = batch if batch in cells and result.data is not None else None
+    fitted = set(result.data.table[batch].tolist()) if batch else set()
+
+    def batches() -> Batches:
+        own = cells.take(running)
+        if len(read) + len(at) == len(model.columns):
+            # Here a bad cell is reported with its line.
+            model.encode(own.assign({k: np.full(own.height, v) for k, v in at.items()}))
+        keys = [columns.labels(own, name)[1] for name in (*read, *[batch] * bool(batch)) if name]
+        codes = np.unique([np.zeros(own.height, int), *keys], axis=1, return_inverse=True)[1]
+        for code in range(codes.max() + 1):
+            rows = running[np.ravel(codes) == code]
+            condition = {name: cells[name][rows[0]] for name in read} | dict(at)
+            unit = cells[batch][rows[0]] if batch and cells[batch][rows[0]] in fitted else None
+            ages, which = np.unique(data.lower[rows], return_inverse=True)
+            yield rows, which, result.life(condition, ages, unit=unit)
+
+    return table, batches()
+
+
+def _of_paths(
+    result: Result, data: Paths, at: Mapping[str, Any], threshold: float
+) -> tuple[pd.DataFrame, Batches]:
+    known = data if result.data is None else result.data
+    side = result.model.side_of(threshold, float(np.median(known.value[known.first])))  # type: ignore[attr-defined]
+    reached = np.bincount(data.unit, side * (data.value - threshold) >= 0) > 0
+    table = pd.DataFrame(
+        {
+            "unit": data.units,
+            "age": data.time[data.last],
+            "reading": data.value[data.last],
+            "status": np.where(reached, "reached", _RUNNING),
+        }
+    )
+
+    def batches() -> Batches:
+        rows = np.flatnonzero(~reached)
+        given = data.take(~reached[data.unit])
+        forecast = result.first_passage(threshold, given=given, at=at)
+        yield rows, np.arange(len(rows)), forecast
+
+    return table, batches()
+
+
+def _of_events(
+    result: Result, data: Events, at: Mapping[str, Any], failure: int | None
+) -> tuple[pd.DataFrame, Batches]:
+    model: Any = result.model
+    counts = np.bincount(data.unit, data.failed).astype(int)
+    wanted = counts + 1 if failure is None else np.full(len(counts), failure)
+    filled = {k: np.full(len(data), v) for k, v in at.items() if k not in data.table}
+    room = model.capacity(model.inputs_of(model.encode(data.table.assign(filled))))
+    over = (counts >= wanted) | (counts >= np.broadcast_to(room, len(data))[data.last])
+    table = pd.DataFrame(
+        {
+            "unit": data.units,
+            "age": data.time[data.last],
+            "failures": counts,
+            "status": np.where(over, "reached", _RUNNING),
+        }
+    )
+
+    def batches() -> Batches:
+        for k in np.unique(wanted[~over]).tolist():
+            chosen = ~over & (wanted == k)
+            rows = np.flatnonzero(chosen)
+            forecast = result.failure(k, given=data.take(chosen[data.unit]), at=at)
+            yield rows, np.arange(len(rows)), forecast
+
+    return table, batches()
