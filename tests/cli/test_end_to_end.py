@@ -89,6 +89,14 @@ def test_events(folder):
     assert unit["estimate"] == pytest.approx(np.log(2) / rate, rel=1e-3)
 
 
+def test_points(folder):
+    Path("spots.txt").write_text("x y\n0.2 2.5\n1.7 0.4\n3.1 1.1\n")
+    line = "fit spots.txt --model spatial-poisson --x x --y y --window 'rectangle(4, 3)'"
+    found = answer(f"{line} --method wald --save spots.nc")
+    assert found["forecasts"][0]["estimate"] == pytest.approx(3)
+    assert wo.load("spots.nc").params["intensity"] == pytest.approx(3 / 12)
+
+
 def test_a_model_of_ones_own(folder):
     bearings = wo.datasets.load("ball_bearings")
     bearings.to_excel("bearings.xlsx", index=False)

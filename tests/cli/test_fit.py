@@ -124,6 +124,14 @@ def test_dates_stand_in_for_times(run):
             [],
             wo.Weibull(wo.Basquin("gamma") * wo.Eyring("a-b")),
         ),
+        (
+            "series(component(exponential, board), k-out-of-n(2, [weibull] * 3))",
+            [],
+            wo.series(
+                wo.Component(wo.Exponential(), "board"), wo.k_out_of_n(2, [wo.Weibull()] * 3)
+            ),
+        ),
+        ("spatial-poisson", ["log-linear:x"], wo.SpatialPoisson(wo.LogLinear("x"))),
         ("mixture(weibull, gamma(shape=2))", [], wo.Mixture(wo.Weibull(), wo.Gamma(shape=2))),
         (
             "competing-risks({normal: weibull, 2: exponential})",
@@ -151,7 +159,7 @@ def spelled(value):
     """A model as it would be typed, from the call that made it."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{k!r}: {spelled(each)}" for k, each in value.items()) + "}"
-    if isinstance(value, list | np.ndarray):
+    if isinstance(value, list | tuple | np.ndarray):
         return f"[{', '.join(map(spelled, value))}]"
     if hasattr(value, "factors") and len(value.factors()) > 1:
         return " * ".join(map(spelled, value.factors()))
@@ -199,7 +207,7 @@ def test_a_file_of_ones_own_is_a_model(folder):
         ),
         (f"{FIELD} --model weibull,wiener", "different kinds of data"),
         (f"{FIELD} --model gamma --value x", "Did you mean gamma-process?"),
-        ("fit cracks.csv --model wiener --time cycles", "with --unit and --value"),
+        ("fit cracks.csv --model wiener --time cycles", "give --unit and --value"),
         ("fit field.csv --model weibull", "give --time, or --lower and --upper"),
         ("fit field.csv --model weibull --time milage", "Did you mean 'mileage'?"),
         ("fit absent.csv --model weibull --time t", "There is no file 'absent.csv'"),

@@ -44,6 +44,7 @@ def forbid(monkeypatch, owner, name):
 
 def assert_same_data(found, wanted):
     assert type(found) is type(wanted)
+    assert getattr(found, "windows", None) == getattr(wanted, "windows", None)
     assert found.names == wanted.names
     pd.testing.assert_frame_equal(found.to_frame(), wanted.to_frame())
     assert found.table.locate(0) == wanted.table.locate(0)
@@ -53,7 +54,7 @@ def assert_same_data(found, wanted):
 
 
 @pytest.mark.parametrize("row", rows(), ids=lambda row: row.name)
-def test_every_model_is_made_again_exactly(row, again, no_likelihood):
+def test_every_model_is_made_again_exactly(row, again):
     known = wo.assume(row.model(1.0), row.truth, row.design())
     own = not type(known.model).__module__.startswith("wearout.")
     loaded = again(known, model=row.model(1.0) if own else None)
@@ -207,12 +208,29 @@ def test_an_object_in_a_column_is_saved_as_text_with_a_warning(again, no_likelih
         wo.Paths(unit=["b", 2, "b", 2], time=[1, 1, 0, 0], value=[3, 4, 1, 1]),
         wo.Paths.from_wide({"mm": [9, 10], "A": [0, 4], "B": [0, 7]}, value="mm"),
         wo.Events(unit=["x", "x", "x"], time=[2, 2, 2], failed=["S", "F", "F"]),
+        wo.Points(x=[1, 2], y=[0, 1], window=wo.Rectangle(4, (-1, 2))),
+        wo.Points(
+            x=[1], y=[0], unit=["b"], window={"b": wo.Disc(2, (1, 1)), 3: wo.Rectangle(1, 1)}
+        ),
     ],
-    ids=["bounds", "codes", "rounded", "dates", "mixed labels", "wide", "ties"],
+    ids=[
+        "bounds",
+        "codes",
+        "rounded",
+        "dates",
+        "mixed labels",
+        "wide",
+        "ties",
+        "points",
+        "windows",
+    ],
 )
 def test_data_mean_what_they_meant(data, again, no_likelihood):
     class Any(wo.Model):
         level = wo.real()
+
+        def measure(self, data):
+            return {}
 
     assert_same_data(again(wo.assume(Any(), {"level": 1}, data), model=Any()).data, data)
 

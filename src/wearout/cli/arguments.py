@@ -47,6 +47,8 @@ COLUMNS = {
     "mode": "cause of failure",
     "unit": "label of the specimen or system",
     "value": "what was measured",
+    "x": "with --y and --window: the coordinates of points",
+    "y": "see --x",
     "since": "date of entry into service; the times are then dates too",
     "born_after": "with --born-by: the unit came into being between the two",
     "born_by": "see --born-after",
@@ -201,6 +203,7 @@ def _add_data(command: _Parser) -> None:
     add("--codes", metavar="CODE=FATE,...", help="other statuses, as in 2=failed,1=censored")
     add("--as-of", metavar="DATE", help="with --since: when units with no date were still working")
     add("--birth-law", metavar="LAW", help="SciPy's, as in 'expon(scale=30)'")
+    add("--window", metavar="SHAPE", help="that was searched: 'rectangle(4, 3)' or 'disc(2)'")
     add("--fixed", choices=("time", "value"), help="which of a path's two was set in advance")
     add("--wide", action="store_true", help="a column for each unit, beside --time or --value")
     add("--units", metavar="A,B", help="with --wide: the units' columns, if there are others")

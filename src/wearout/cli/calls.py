@@ -6,11 +6,15 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from wearout import systems
 from wearout.cli.arguments import UsageError
 from wearout.contract.relations import Factor
+from wearout.data import Disc, Rectangle
 from wearout.data.table import fold
 from wearout.errors import suggestion
 from wearout.storage.models import public_classes
+
+_MOST_COPIES = 1000
 
 
 def key(name: str) -> str:
@@ -20,13 +24,15 @@ def key(name: str) -> str:
 
 def dashed(name: str) -> str:
     """A class's name as it is typed: ``crack-growth``."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower()
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower().replace("_", "-")
 
 
 def offered() -> dict[str, Any]:
-    """The public classes that are ready for use, by their typed names."""
-    classes = public_classes().items()
-    return {dashed(name): c for name, c in classes if "Subclass it" not in (c.__doc__ or "")}
+    """The public models that are ready for use, and what goes into them, by their typed names."""
+    found = {n: c for n, c in public_classes().items() if "Subclass it" not in (c.__doc__ or "")}
+    found |= {name: getattr(systems, name) for name in systems.__all__ if name != "System"}
+    found |= {kind.__name__: kind for kind in (Rectangle, Disc)}
+    return {dashed(name): found[name] for name in sorted(found, key=key)}
 
 
 def find(name: str) -> Any:
@@ -115,7 +121,6 @@ def unknown(name: str, known: Iterable[str]) -> UsageError:
 
 
 def _factor(node: ast.expr) -> Factor:
-    # Only relations multiply: a list or a text times a number could fill the memory.
     found = _value(node, Factor)
     if not isinstance(found, Factor):
         raise _unreadable(ast.unparse(node))
@@ -135,10 +140,14 @@ def _value(node: ast.expr, annotation: Any) -> Any:
             return word if is_text else build(node)
         case ast.Call() | ast.Attribute():
             return build(node)
+        case ast.BinOp(ast.List() as items, ast.Mult(), ast.Constant(int() as copies)):
+            if copies > _MOST_COPIES:
+                raise UsageError(f"A list can be repeated {_MOST_COPIES:,} times at most.")
+            return _value(items, annotation) * copies
         case ast.BinOp(op=ast.Mult(), left=left, right=right):
             return _factor(left) * _factor(right)
-        case ast.List(elts=items) | ast.Tuple(elts=items):
-            return [_value(item, annotation) for item in items]
+        case ast.List(elts=entries) | ast.Tuple(elts=entries):
+            return [_value(entry, annotation) for entry in entries]
         case ast.Dict(keys=keys, values=values) if None not in keys:
             pairs = zip(keys, values, strict=True)
             return {_value(k, str): _value(each, annotation) for k, each in pairs if k}

@@ -62,7 +62,7 @@ def models(texts: Sequence[str], stresses: Sequence[str] = ()) -> list[Model]:
         tree = calls.tree_of(text)
         model = calls.build(tree)
         if not isinstance(model, Model):
-            raise UsageError(f"{text} is not a model, but goes into one. See `wearout models`.")
+            raise UsageError(f"{text} is not a model with anything to fit. See `wearout models`.")
         found.append(calls.build(tree, _slots(model, relations)) if relations else model)
     if not found:
         raise UsageError("--model is empty. See `wearout models`.")
@@ -137,7 +137,8 @@ def _slots(model: Model, relations: Sequence[tuple[str | None, Factor]]) -> dict
     """The product of the relations for each slot."""
     own = [parameter.name for parameter in model.declare()]
     takes = [*own, *inspect.signature(type(model).__init__).parameters]
-    usual = [getattr(model, "time_scale", None), *_PACES]
+    only = own if len(model.slots) == 1 else []
+    usual = [getattr(model, "time_scale", None), *_PACES, *only]
     default = next((name for name in usual if name in takes), None)
     found: dict[str, list[Factor]] = {}
     for slot, relation in relations:

@@ -15,6 +15,7 @@ from wearout.cli.messages import for_the_shell
 from wearout.cli.output import show, show_json
 from wearout.contract import Model
 from wearout.contract.questions import Conditions
+from wearout.data import Points
 from wearout.data.writing import write_csv
 from wearout.errors import FitError
 from wearout.inference.bootstrap import default_replicates
@@ -49,7 +50,7 @@ def run(options: Namespace) -> None:
         options.method,
     )
     asked.check(models[0])
-    if asked.at is not None and len(models) == 1 and "start" not in asked.at:
+    if asked.at is not None and len(models) == 1 and "start" not in asked.at and kind is not Points:
         bound = models[0].bind(data)
         Conditions(bound, spelled(asked.at, bound.columns))
 

@@ -11,13 +11,13 @@ from wearout.cli.arguments import UsageError
 from wearout.cli.fit import seeded
 from wearout.cli.output import show, show_json
 from wearout.cli.remaining import remaining_lives
-from wearout.contract import DegradationModel, IntensityModel, LifeModel
+from wearout.contract import DegradationModel
 from wearout.data import Lifetimes, columns
 from wearout.data.dates import as_given
 from wearout.data.table import Table
 from wearout.data.writing import write_csv
 from wearout.errors import DataError, suggestion, warn
-from wearout.report.usual import Questions, spelled
+from wearout.report.usual import TIMED, Questions, spelled
 from wearout.results import Fit, Fits
 from wearout.results.summary import Summary
 from wearout.results.uncertainty import Level
@@ -80,7 +80,7 @@ def _saved(options: Namespace) -> Any:
 
 
 def _check(options: Namespace, model: Any) -> None:
-    if not isinstance(model, LifeModel | DegradationModel | IntensityModel):
+    if not isinstance(model, TIMED):
         raise DataError(f"{model!r} says nothing of remaining life.")
     Questions(threshold=options.threshold, failure=options.failure).check(model)
     Level(options.level)

@@ -56,7 +56,8 @@ def _rules() -> list[tuple[str, str | Callable[[re.Match[str]], str]]]:
     value = rf"{_QUOTED}|\[[^\]]*\]|\.\.\.|\d+(?:\.\d+)?"
 
     def option(found: re.Match[str]) -> str:
-        return f"--{found[1].replace('_', '-')}" + (f" {_plain(found[2])}" if found[2] else "")
+        given = "" if found[2] in (None, "...") else f" {_plain(found[2])}"
+        return f"--{found[1].replace('_', '-')}{given}"
 
     return [
         (r"read_table\(path, ([^()]*)\)", r"\1"),

@@ -12,7 +12,7 @@ from typing import Any
 
 from wearout.cli import calls, choosing
 from wearout.cli.arguments import COLUMNS, UsageError
-from wearout.data import Events, Lifetimes, Paths, read_table
+from wearout.data import Events, Lifetimes, Paths, Points, read_table
 from wearout.data.table import Table
 from wearout.data.writing import destination
 from wearout.storage.data import scipy_law
@@ -64,6 +64,8 @@ def keywords_of(options: Namespace) -> dict[str, Any]:
     given = {name: getattr(options, name) for name in (*COLUMNS, "as_of", "fixed")}
     if options.codes is not None:
         given["codes"] = choosing.pairs("--codes", options.codes.split(","))
+    if options.window is not None:
+        given["window"] = calls.build(calls.tree_of(options.window))
     if options.birth_law is not None:
         name, arguments, keywords = calls.with_numbers(options.birth_law)
         if (family := scipy_law(name)) is None:
@@ -76,6 +78,8 @@ def kind_for(model: Any, options: Namespace) -> type:
     """The class of data that a model reads. Where it reads any, the options tell."""
     if isinstance(model.data_type, type):
         return model.data_type
+    if options.window:
+        return Points
     return Paths if options.value or options.wide else Events if options.unit else Lifetimes
 
 
@@ -97,7 +101,7 @@ def check_keywords(kind: type, keywords: Mapping[str, Any], options: Namespace, 
             raise UsageError(f"{reads}, which take no {flag(keyword)}.{guess}")
     needed = [k for k, p in parameters.items() if p.default is p.empty and k != "table"]
     if missing := [flag(keyword) for keyword in needed if keyword not in keywords]:
-        raise UsageError(f"{reads}: name their columns with {' and '.join(missing)}.")
+        raise UsageError(f"{reads}: give {' and '.join(missing)}.")
 
 
 def data_of(kind: type, table: Table, keywords: Mapping[str, Any], options: Namespace) -> Any:

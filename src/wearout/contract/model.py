@@ -87,6 +87,9 @@ class Model(Declared):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        if "bind" in vars(cls):
+            # It may hand its base a view of the data, and the history must hold the data as given.
+            cls.bind = remembered(cls.bind)  # type: ignore[method-assign]
         slots = [
             inspect.Parameter(p.name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=p.default)
             for p in declared_by(cls)  # type: ignore[arg-type]

@@ -13,12 +13,14 @@ import pandas as pd
 from wearout import __version__
 from wearout.checks import goodness_of_fit
 from wearout.contract import DegradationModel, IntensityModel, LifeModel
+from wearout.data import Points
 from wearout.errors import FitError
 from wearout.inference.bootstrap import default_replicates
+from wearout.initiation import uniformity
 from wearout.report import markup
 from wearout.report.figures import draw_traces, figure
 from wearout.report.markup import Html, tag
-from wearout.report.usual import ENDS, Questions, conditions, usual_forecasts
+from wearout.report.usual import ENDS, TIMED, Questions, conditions, usual_forecasts
 from wearout.results import Fit, Forecast, Posterior, Result, compare
 from wearout.results.comparison import Ask, _names, _rows
 from wearout.results.fitting import _AtBound
@@ -48,9 +50,9 @@ def summary_of(summary: Summary, corner: str = "", skip: Sequence[str] = ()) -> 
 
 def data_in_brief(data: Any, columns: Sequence[str]) -> Iterator[Html]:
     """How much data there is, and which column was read as what."""
-    amounts = ", ".join(f"{n:,} {what}" for what, n in data.tally().items())
+    amounts = repr(data).partition(": ")[2]
     roles = [f"{name} ({keyword})" for keyword, name in data.names.items()]
-    roles += [f"{name} (covariate)" for name in columns]
+    roles += [f"{name} (covariate)" for name in columns if name not in data.names.values()]
     yield markup.facts({"Amount": f"{amounts}, in {len(data):,} rows", "Columns": ", ".join(roles)})
 
 
@@ -101,7 +103,11 @@ def forecasts(
             tables.append(usual_forecasts(result, asked))
             missing.append(f"The prediction intervals are left out. {error}")
     found = pd.concat(tables, keys=names, names=["result", None]).reset_index("result")
-    if len(found) and any(isinstance(result, Fit | Posterior) for result in results):
+    if (
+        isinstance(results[0].model, TIMED)
+        and len(found)
+        and any(isinstance(result, Fit | Posterior) for result in results)
+    ):
         yield tag(
             "p",
             "A 10% quantile is the value below which 10% of all units fall, and its "
@@ -189,6 +195,9 @@ def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
         yield tag("h3", "Goodness of fit")
         yield tag("p", "A p-value below 0.05 speaks against the model.")
         yield attempt("The test", lambda: _goodness(fit, said))
+    if isinstance(first.data, Points):
+        yield tag("h3", "Are the points uniform?")
+        yield attempt("The test", lambda: markup.join(summary_of(uniformity(first.data), "unit")))
     if first.data is not None and isinstance(first.model, LifeModel | DegradationModel):
         caption = "Residuals: what the model leaves unexplained."
         yield attempt("A picture", lambda: figure(lambda: first.plot(kind="residuals"), caption))

@@ -9,13 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from wearout.contract import DegradationModel, IntensityModel, LifeModel
+from wearout.data import Points
 from wearout.data.table import fold
 from wearout.errors import DataError
+from wearout.initiation import SpatialPoisson, expected_points
 from wearout.results import Fit, Forecast, Result
 from wearout.results.summary import number
 
 QUANTILES = (0.01, 0.1, 0.5, 0.9)
 ENDS = ["estimate", "lower", "upper"]
+#: The models whose results forecast.
+TIMED = (LifeModel, DegradationModel, IntensityModel)
 _MOST_CONDITIONS = 6
 
 
@@ -37,6 +41,8 @@ class Questions:
             raise DataError(f"threshold= is for models of degradation, and {model!r} is not one.")
         if self.failure is not None and not isinstance(model, IntensityModel):
             raise DataError(f"failure= is for models of events, and {model!r} is not one.")
+        if np.size(self.times) and not isinstance(model, TIMED):
+            raise DataError(f"times= is for models that forecast in time, unlike {model!r}.")
         for share in np.atleast_1d(self.quantiles):
             if not 0 < share < 1:
                 raise DataError(f"quantiles= lie between 0 and 1, such as 0.1, not {share:g}.")
@@ -54,6 +60,10 @@ def usual_forecasts(result: Result, asked: Questions, predict: bool = False) -> 
     )
     rows: list[dict[str, Any]] = []
     for at in conditions(result, asked.at):
+        if isinstance(result.model, SpatialPoisson) and result.data is not None:
+            for window in list(dict.fromkeys(result.data.windows))[:_MOST_CONDITIONS]:
+                answer = expected_points(result, window, asked.level, at=at, method=method)
+                rows += answer_rows(describe(at), [f"expected points in {window}"], answer)
         for name, forecast in _subjects(result, asked, at):
             answers = []
             if len(shares):
@@ -99,6 +109,9 @@ def _subjects(result: Result, asked: Questions, at: Any) -> Iterator[tuple[str, 
 def conditions(result: Result, at: Mapping[str, Any] | None) -> list[dict[str, Any]]:
     """The conditions asked for; else those tested, or the extremes and the middle of many."""
     columns = result.model.columns
+    if isinstance(result.data, Points):
+        places = {fold(result.data.names[name]) for name in ("x", "y")}
+        columns = [name for name in columns if fold(name) not in places]
     if at is not None:
         given = spelled(at, columns)
         if "start" in given and "start" not in columns:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wearout.data import Events, Lifetimes, Paths
+from wearout.data import Disc, Events, Lifetimes, Paths, Points, Rectangle
 from wearout.data.table import Notation, Table
 from wearout.errors import DataError
 from wearout.storage.values import UnsaveableError, pack, pack_column, unpack, unpack_column
@@ -32,8 +32,36 @@ def _of_events(data: Events) -> tuple[dict[str, Any], dict[str, Any]]:
     return {"unit": data.units[data.unit], "time": data.time, "failed": data.failed}, {}
 
 
+def _of_points(data: Points) -> tuple[dict[str, Any], dict[str, Any]]:
+    rows = {"x": data.x, "y": data.y}
+    if "unit" not in data.names:
+        return rows, {"window": data.windows[0]}
+    windows = dict(zip(data.units.tolist(), data.windows, strict=True))
+    return rows | {"unit": data.units[data.unit]}, {"window": windows}
+
+
+_WINDOWS = {"rectangle": (Rectangle, ("x", "y")), "disc": (Disc, ("radius", "centre"))}
+
+
+def _pack_window(window: Any) -> dict[str, Any]:
+    for tag, (kind, fields) in _WINDOWS.items():
+        if type(window) is kind:
+            return {tag: [getattr(window, field) for field in fields]}
+    raise TypeError(f"Data that hold a {type(window).__name__} cannot be saved.")
+
+
+def _unpack_window(packed: dict[str, Any]) -> Any:
+    [(tag, arguments)] = packed.items()
+    return _WINDOWS[tag][0](*arguments)
+
+
 # For each class of data: its keywords that take a value for each row, and its other keywords.
-_KEYWORDS: dict[type, Any] = {Lifetimes: _of_lifetimes, Paths: _of_paths, Events: _of_events}
+_KEYWORDS: dict[type, Any] = {
+    Lifetimes: _of_lifetimes,
+    Paths: _of_paths,
+    Events: _of_events,
+    Points: _of_points,
+}
 
 
 def pack_data(data: Any) -> dict[str, Any]:
@@ -45,7 +73,7 @@ def pack_data(data: Any) -> dict[str, Any]:
     record = {
         "class": kind.__name__,
         "rows": {keyword: pack_column(keyword, cells) for keyword, cells in rows.items()},
-        "options": {keyword: pack(value) for keyword, value in options.items()},
+        "options": {keyword: pack(value, _pack_window) for keyword, value in options.items()},
         "names": dict(data.names),
         "table": [{"name": name, **pack_column(name, cells)} for name, cells in table.items()],
         "origin": table.origin,
@@ -60,7 +88,9 @@ def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
     """The data again, validated by their own constructor."""
     kind = {kind.__name__: kind for kind in _KEYWORDS}[record["class"]]
     keywords = {keyword: unpack_column(cells) for keyword, cells in record["rows"].items()}
-    keywords |= {keyword: unpack(value) for keyword, value in record["options"].items()}
+    keywords |= {
+        keyword: unpack(value, _unpack_window) for keyword, value in record["options"].items()
+    }
     if "birth_law" in record:
         keywords["birth_law"] = _unpack_law(record["birth_law"]) if birth_law is None else birth_law
     data = kind(None, **keywords)

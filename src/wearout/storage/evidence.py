@@ -1,11 +1,13 @@
 """Show that a loaded model is the saved one: the same names, and the same log-likelihood."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from jax import Array
 
 from wearout.contract import Model, Rows
+from wearout.errors import DataError
 from wearout.inference.surface import as_theta
 from wearout.numerics.compiling import compiled
 
@@ -29,8 +31,10 @@ def log_likelihoods(model: Model, data: Any, vectors: np.ndarray) -> np.ndarray:
 def gather(model: Model, data: Any, vectors: np.ndarray) -> dict[str, Any]:
     """What `objection` will look at."""
     found: dict[str, Any] = {"fixed": sorted(model.held())}
-    if data is not None:
-        found |= {"at": vectors, "log_likelihood": log_likelihoods(model, data, vectors)}
+    # Assumed parameters may come with a mere design, such as one with no modes of failure yet.
+    with suppress(DataError):
+        if data is not None:
+            found |= {"at": vectors, "log_likelihood": log_likelihoods(model, data, vectors)}
     return found
 
 
@@ -48,7 +52,7 @@ def objection(model: Model, data: Any, record: dict[str, Any]) -> str | None:
     for name in evidence["fixed"]:
         if held[name] != estimate[name]:
             return f"It holds {name!r} at {held[name]:g}, not at {estimate[name]:g}."
-    if data is None:
+    if "at" not in evidence:
         return None
     found = log_likelihoods(model, data, in_order(model, saved, evidence["at"]))
     for now, then in zip(found, evidence["log_likelihood"], strict=True):

@@ -130,7 +130,8 @@ class _Reader:
         if not hasattr(model, "sizes"):
             model = model.bind(data)
         cause = evidence.objection(model, data, record)
-        if cause is None and data is None and type(model).__name__ != saved["class"]:
+        untested = self.own is not None and "at" not in record["evidence"]
+        if cause is None and untested and type(model).__name__ != saved["class"]:
             cause = "With no data to test it on, it must be of the same class."
         if cause is None:
             return KINDS[record["kind"]].unpack(record, model, data)

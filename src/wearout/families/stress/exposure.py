@@ -10,7 +10,6 @@ from jax import Array
 
 from wearout.contract import LifeModel, Theta, Values
 from wearout.contract.composite import Modified
-from wearout.contract.declared import remembered
 from wearout.contract.questions import Question
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span
@@ -141,7 +140,6 @@ class CumulativeExposure(Modified):
         long = long.assign({name: steps[name][picks.ravel()] for name in self.stepped})
         return long, start[picks], np.where(cells == picks, length[picks], 0.0)
 
-    @remembered
     def bind(self, data: Any) -> Self:
         if not isinstance(data, Lifetimes):
             return super().bind(data)
