@@ -12,6 +12,7 @@ from scipy import stats
 import wearout as wo
 from tests.conformance.registry import rows
 from wearout.cli import choosing
+from wearout.contract.relations import Product
 
 FIELD = "fit field.csv --time mileage --failed failed"
 GALLERY = Path(__file__).parents[2] / "models"
@@ -161,7 +162,7 @@ def spelled(value):
         return "{" + ", ".join(f"{k!r}: {spelled(each)}" for k, each in value.items()) + "}"
     if isinstance(value, list | tuple | np.ndarray):
         return f"[{', '.join(map(spelled, value))}]"
-    if hasattr(value, "factors") and len(value.factors()) > 1:
+    if isinstance(value, Product):
         return " * ".join(map(spelled, value.factors()))
     if not hasattr(value, "_calls"):
         return repr(value.item() if isinstance(value, np.generic) else value)

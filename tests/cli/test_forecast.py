@@ -100,13 +100,27 @@ def test_paths_go_on_from_their_last_reading(run, wear, content, options):
     assert ends(running) == pytest.approx(stats.invgauss(3 / 36, scale=36).ppf(SHARES), rel=1e-6)
 
 
+def test_a_minimum_distance_is_fitted_saved_and_used(run):
+    Path("pump.csv").write_text("pump,days\n1,1\n1,3\n")
+    line = "fit pump.csv --model poisson --unit pump --time days --estimator distance --json"
+    # The least of (1 - rate)**2 + (2 - 3 * rate)**2.
+    found = run(f"{line} --save pump.nc --report pump.html --replicates 20").json
+    assert found["parameters"]["rate"]["estimate"] == pytest.approx(0.7)
+    assert "minimum distance" in Path("pump.html").read_text("utf-8")
+    [unit] = run("forecast pump.nc --method plug-in --json").json["units"]
+    assert ends(unit) == pytest.approx(stats.expon.ppf(SHARES) / 0.7)
+
+
 def test_systems_wait_for_their_next_failure(run):
     data = wo.Events(
-        {"beam": [1], "cycles": [1.0], "broke": [1]}, unit="beam", time="cycles", failed="broke"
+        {"beam": [1], "cycles": [1.0], "broke": [1], "mpa": [5]},
+        unit="beam",
+        time="cycles",
+        failed="broke",
     )
-    wo.assume(wo.LoadSharing(2), {"rate": 1, "exponent": 1}, data).save("beams.nc")
+    wo.assume(wo.LoadSharing(2, "mpa"), {"rate": 1, "exponent": 1}, data).save("beams.nc")
     Path("new.csv").write_text("beam,cycles,broke\nA,3,0\nB,1,1\nB,2,0\nC,1,1\nC,2,1\n")
-    fresh, used, spent = run("forecast beams.nc new.csv --json").json["units"]
+    fresh, used, spent = run("forecast beams.nc new.csv --at mpa=1 --json").json["units"]
     assert ends(fresh) == pytest.approx(stats.expon.ppf(SHARES), rel=1e-3)
     assert ends(used) == pytest.approx(stats.expon.ppf(SHARES) / 2, rel=1e-3)
     assert (spent["failures"], spent["status"]) == (2, "reached")
@@ -123,7 +137,7 @@ def test_systems_wait_for_their_next_failure(run):
         ("lives.nc new.csv", "hours,load\n5,1\n6,-1\n", "line 3"),
         ("lives.nc --at load=1,2", "", "one value for each column"),
         ("lives.nc --risk 5", "", "--risk is a probability"),
-        ("lives.nc --seed 1", "", "for a maximum-likelihood fit"),
+        ("lives.nc --seed 1", "", "--seed is for a fit"),
         ("lives.nc --csv lives.nc", "", "would replace an input"),
     ],
 )

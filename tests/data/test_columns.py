@@ -104,6 +104,12 @@ def test_intervals_and_entry_as_dates():
     assert data.upper.tolist() == [20, INF]
 
 
+def test_dates_do_not_pass_for_a_change_of_load():
+    table = {"pump": 1, "in": "2021-01-01", "on": ["2021-02-01", "2021-03-01"], "broke": [0, 1]}
+    with pytest.raises(wo.DataError, match="ends here"):
+        wo.Events(pd.DataFrame(table), unit="pump", time="on", since="in", failed="broke")
+
+
 def test_wide_paths_with_fixed_values():
     table = {"mm": [9, 11], "A": [0, 500], "B": [0, 400], "note": ["", "x"]}
     paths = wo.Paths.from_wide(table, value="mm", units=["A", "B"])

@@ -64,7 +64,7 @@ def test_every_model_is_made_again_exactly(row, again):
 
 
 def test_a_fit_answers_as_before_without_a_search(again, monkeypatch):
-    mle = wo.fit(wo.Weibull(), FIELD).with_bootstrap(100, seed=3)
+    mle = wo.fit(wo.Weibull(), FIELD).with_bootstrap(100, seed=3).with_depth(2)
     with monkeypatch.context() as patch:
         forbid(patch, Surface, "minimise")
         loaded = again(mle)
@@ -72,6 +72,7 @@ def test_a_fit_answers_as_before_without_a_search(again, monkeypatch):
     assert (str(loaded), loaded.aic) == (str(mle), mle.aic)
     xr.testing.assert_identical(loaded.life().quantile(0.1), mle.life().quantile(0.1))
     xr.testing.assert_identical(loaded.life().interval(0.9), mle.life().interval(0.9))
+    assert loaded._uncertainty.signs.k == 2
     assert loaded.plot().axes[0].get_xlabel() == "mileage"
 
     # The bootstrap has run by now, so it travels with the file.
@@ -79,8 +80,21 @@ def test_a_fit_answers_as_before_without_a_search(again, monkeypatch):
     xr.testing.assert_identical(again(mle).life().interval(0.9), mle.life().interval(0.9))
 
 
-def test_a_fit_outlives_a_change_of_the_coordinates_and_of_the_order(tmp_path):
-    mle, path = wo.fit(wo.Weibull(), FIELD), tmp_path / "fit.nc"
+def by_distance():
+    events = wo.Events(unit=[1, 1, 1, 2, 2], time=[1.0, 3.0, 4.0, 2.0, 5.0])
+    return wo.fit(wo.PowerLawProcess(), events, method="distance")
+
+
+def test_a_minimum_distance_keeps_its_covariance_and_its_own_bootstrap(again):
+    found = by_distance().with_bootstrap_covariance(40, copies=4).with_bootstrap(40, seed=1)
+    loaded = again(found)
+    assert (type(loaded), str(loaded)) == (wo.DistanceFit, str(found))
+    xr.testing.assert_identical(*(r.estimate("shape", method="bootstrap") for r in (loaded, found)))
+
+
+@pytest.mark.parametrize("make", [lambda: wo.fit(wo.Weibull(), FIELD), by_distance])
+def test_a_fit_outlives_a_change_of_the_coordinates_and_of_the_order(make, tmp_path):
+    mle, path = make(), tmp_path / "fit.nc"
     mle.save(path)
     whole = container.read(path)
     record = whole["result"]
@@ -88,11 +102,12 @@ def test_a_fit_outlives_a_change_of_the_coordinates_and_of_the_order(tmp_path):
     record["coefficients"].reverse()
     record["estimate"] = record["estimate"][::-1]
     record["evidence"]["at"] = record["evidence"]["at"][:, ::-1]
+    record["covariance"] = record["covariance"][::-1, ::-1]
     container.write(path, whole, "")
     loaded = wo.load(path)
     assert dict(loaded.params) == dict(mle.params)
     np.testing.assert_allclose(loaded.covariance, mle.covariance, rtol=1e-8)
-    xr.testing.assert_allclose(loaded.life().quantile(0.1), mle.life().quantile(0.1), rtol=1e-7)
+    xr.testing.assert_allclose(loaded.estimate("shape"), mle.estimate("shape"), rtol=1e-7)
 
 
 def test_a_posterior_keeps_its_draws_priors_and_arviz_container(again):
@@ -208,6 +223,7 @@ def test_an_object_in_a_column_is_saved_as_text_with_a_warning(again, no_likelih
         wo.Paths(unit=["b", 2, "b", 2], time=[1, 1, 0, 0], value=[3, 4, 1, 1]),
         wo.Paths.from_wide({"mm": [9, 10], "A": [0, 4], "B": [0, 7]}, value="mm"),
         wo.Events(unit=["x", "x", "x"], time=[2, 2, 2], failed=["S", "F", "F"]),
+        wo.Events(unit=[1, 1], time=[2, 3], failed=[0, 1], covariates={"value": [5, 6]}),
         wo.Points(x=[1, 2], y=[0, 1], window=wo.Rectangle(4, (-1, 2))),
         wo.Points(
             x=[1], y=[0], unit=["b"], window={"b": wo.Disc(2, (1, 1)), 3: wo.Rectangle(1, 1)}
@@ -221,6 +237,7 @@ def test_an_object_in_a_column_is_saved_as_text_with_a_warning(again, no_likelih
         "mixed labels",
         "wide",
         "ties",
+        "load change",
         "points",
         "windows",
     ],

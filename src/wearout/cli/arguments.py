@@ -141,10 +141,11 @@ def _add_fit(fit: _Parser) -> None:
     )
     add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter fixed")
     add("--start", action="append", metavar="NAME=VALUE", help="a starting value; seldom needed")
+    add("--estimator", choices=("likelihood", "distance"), help="for events; by default likelihood")
     add("--by", metavar="COLUMN", help="fit each group on its own")
     _add_data(fit)
     add = fit.add_argument_group("forecasts").add_argument
-    _add_questions(add, "profile (the default), wald, bootstrap or exact")
+    _add_questions(add, "profile (the default), wald, bootstrap, exact or depth")
     add("--quantiles", type=_numbers, metavar="P,P", help="by default 0.01,0.1,0.5,0.9")
     add("--times", type=_numbers, metavar="T,T", help="reliability, or a path's value, at these")
     add = fit.add_argument_group("posterior").add_argument
@@ -179,7 +180,7 @@ def _add_forecast(forecast: _Parser) -> None:
     forecast.add_argument("--model", help="the model, if it is your own: FILE.py")
     forecast.add_argument("--group", metavar="LABEL", help="the group, if the fit had --by")
     add = forecast.add_argument_group("forecasts").add_argument
-    _add_questions(add, "bootstrap (the default), plug-in, delta, union or exact")
+    _add_questions(add, "bootstrap (the default), plug-in, delta, union, exact or depth")
     add("--within", type=float, metavar="TIME", help="add the probability of failing that soon")
     add("--risk", type=float, metavar="P", help="add the wait that keeps the risk below this")
     _add_data(forecast)

@@ -15,6 +15,7 @@ from wearout.cli.arguments import UsageError
 from wearout.contract import Model
 from wearout.contract.relations import Factor
 from wearout.errors import listing, suggestion
+from wearout.report.words import parts_of
 from wearout.results import Jeffreys, between
 
 _FILE = re.compile(r"(?P<path>[^=]+\.py)(?::(?P<name>\w+))?")
@@ -142,7 +143,7 @@ def _slots(model: Model, relations: Sequence[tuple[str | None, Factor]]) -> dict
     default = next((name for name in usual if name in takes), None)
     found: dict[str, list[Factor]] = {}
     for slot, relation in relations:
-        if getattr(model, "parts", None) and (slot or default) not in own:
+        if parts_of(model) and (slot or default) not in own:
             raise UsageError(
                 f"{model!r} is made of other models. Put the relation in one of them, as in "
                 "--model 'defective(weibull(scale=basquin(load)))'."

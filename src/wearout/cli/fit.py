@@ -22,6 +22,7 @@ from wearout.inference.bootstrap import default_replicates
 from wearout.report.groups import group_forecasts
 from wearout.report.usual import ENDS, QUANTILES, Questions, spelled, usual_forecasts
 from wearout.results import Fit, Fits, Posterior, fit, sample
+from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary
 from wearout.results.uncertainty import Level
 
@@ -72,7 +73,7 @@ def run(options: Namespace) -> None:
         title = options.title or (Path(options.file).name if options.file != "-" else None)
         notes = [text for text in options.warnings() if text not in _warnings_of(result)]
         result.report(options.report, title=title, notes=notes, ranking=ranking, **asdict(asked))
-    if options.save and isinstance(result, Fit) and "replicates" in vars(result._uncertainty):
+    if options.save and isinstance(result, Estimate) and "replicates" in vars(result._uncertainty):
         result.save(options.save)  # Now with its bootstrap, which forecasts need not repeat.
     if options.json:
         show_json(_as_json(options, result, data, summary, forecasts, ranking))
@@ -88,6 +89,8 @@ def _check(options: Namespace, models: list[Model]) -> None:
     for name in ("by", "start"):
         if getattr(options, name) is not None and len(models) > 1:
             raise UsageError(f"--{name} takes one model, not a list.")
+    if options.estimator == "distance" and (options.bayes or options.by or len(models) > 1):
+        raise UsageError("--estimator distance takes one model, and neither --bayes nor --by.")
     if options.title is not None and options.report is None:
         raise UsageError("--title goes with --report.")
     reading.check_outputs(options, [options.file, *options.model])
@@ -102,6 +105,8 @@ def _result(options: Namespace, model: Model, data: Any, ranking: Ranking | None
     if ranking is not None:
         return seeded(ranking.best, options)
     start = choosing.numbers("--start", options.start) or None
+    if options.estimator == "distance":
+        return seeded(fit(model, data, method="distance", start=start), options)
     if options.by is None:
         return seeded(fit(model, data, start=start), options)
     fits = fit(model, data, by=options.by, start=start)
@@ -112,7 +117,7 @@ def _result(options: Namespace, model: Model, data: Any, ranking: Ranking | None
     return Fits(model, options.by, outcomes)
 
 
-def seeded(result: Fit, options: Namespace) -> Fit:
+def seeded(result: Estimate, options: Namespace) -> Any:
     """The fit, with the bootstrap that ``--seed`` and ``--replicates`` ask for."""
     if options.seed is None and options.replicates is None:
         return result

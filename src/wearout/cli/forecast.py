@@ -18,7 +18,8 @@ from wearout.data.table import Table
 from wearout.data.writing import write_csv
 from wearout.errors import DataError, suggestion, warn
 from wearout.report.usual import TIMED, Questions, spelled
-from wearout.results import Fit, Fits
+from wearout.results import Fits
+from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary
 from wearout.results.uncertainty import Level
 from wearout.storage import load
@@ -71,11 +72,11 @@ def _saved(options: Namespace) -> Any:
         result = result[labels[options.group]]
     elif options.group is not None:
         raise UsageError(f"--group is for a fit with --by, and {options.saved} holds none.")
-    if isinstance(result, Fit):
+    if isinstance(result, Estimate):
         return seeded(result, options)
     for name in ("seed", "replicates", "method"):
         if getattr(options, name) is not None:
-            raise UsageError(f"--{name} is for a maximum-likelihood fit, and this is not one.")
+            raise UsageError(f"--{name} is for a fit, not for a posterior or assumed parameters.")
     return result
 
 

@@ -68,6 +68,7 @@ def _rules() -> list[tuple[str, str | Callable[[re.Match[str]], str]]]:
         (r"\b(codes|at)=\{([^}]*)\}", _pairs),
         (r"summary\(method='profile'\)", "--method profile"),
         (r"Their \.table says", "The table says"),
+        (r"method='distance'", "--estimator distance"),
         (r"\bpriors=", "--prior"),
         (r"\b(in|with) wo\.sample", "with --bayes"),
         (r"wo\.sample", "--bayes"),

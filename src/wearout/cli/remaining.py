@@ -1,5 +1,6 @@
 """The remaining life of each unit, for each kind of data."""
 
+import copy
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -118,7 +119,10 @@ def _of_events(
     counts = np.bincount(data.unit, data.failed).astype(int)
     wanted = counts + 1 if failure is None else np.full(len(counts), failure)
     filled = {k: np.full(len(data), v) for k, v in at.items() if k not in data.table}
-    room = model.capacity(model.inputs_of(model.encode(data.table.assign(filled))))
+    # A covariate that the file lacks was at the given value in the past too.
+    data = copy.copy(data)
+    data.table = data.table.assign(filled)
+    room = model.capacity(model.inputs_of(model.encode(data.table)))
     over = (counts >= wanted) | (counts >= np.broadcast_to(room, len(data))[data.last])
     table = pd.DataFrame(
         {

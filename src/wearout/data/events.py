@@ -70,7 +70,9 @@ class Events(Histories):
         """True for the rows after which some covariate changes."""
         changed = np.zeros(len(self), bool)
         if not self.failed[~self.last].all():
-            own = {self.table.resolve(name) for name in self.names.values()}
+            # The dates behind the times always change, and are no covariate.
+            given = (*self.names.values(), *dates.as_given(self.names).values())
+            own = {self.table.resolve(name) for name in given}
             for name in self.table.keys() - own:
                 changed[:-1] |= np.diff(pd.factorize(self.table[name])[0]) != 0
         return changed

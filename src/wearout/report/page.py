@@ -13,8 +13,9 @@ from wearout.report import groups, markup, sections
 from wearout.report.markup import Html, tag
 from wearout.report.usual import QUANTILES, Questions, extrapolations
 from wearout.report.words import in_words
-from wearout.results import Fit, Fits, Posterior, Result, fit
+from wearout.results import Fits, Posterior, Result, fit
 from wearout.results.comparison import Ask
+from wearout.results.estimate import Estimate
 from wearout.results.uncertainty import Level
 
 Sections = dict[str, list[Html]]
@@ -107,7 +108,7 @@ def _of_results(
     data, columns = first.data, first.model.columns
     columns += [s.effect.by for s in first.model.slots if s.effect and s.effect.by]
     said += [text for result in results for text in result.warnings]
-    if not isinstance(first, Fit | Posterior):
+    if not isinstance(first, Estimate | Posterior):
         said += first.summary().sections.get("Notes", [])
     said += extrapolations(first, asked.at)
     models = {repr(result.model): result.model for result in results}

@@ -23,6 +23,7 @@ from wearout.report.markup import Html, tag
 from wearout.report.usual import ENDS, TIMED, Questions, conditions, usual_forecasts
 from wearout.results import Fit, Forecast, Posterior, Result, compare
 from wearout.results.comparison import Ask, _names, _rows
+from wearout.results.estimate import Estimate
 from wearout.results.fitting import _AtBound
 from wearout.results.summary import Summary
 
@@ -75,14 +76,15 @@ def data_in_full(data: Any, columns: Sequence[str], most: int = _MOST_ROWS) -> I
 
 def estimates(results: Sequence[Result], asked: Questions) -> Iterator[Html]:
     """The parameters of each result, then side by side."""
-    method = asked.method or "profile"
     for name, result in zip(_names(results), results, strict=True):
-        summary = result.summary(asked.level, method=method if isinstance(result, Fit) else None)
+        usual = result._uncertainty.bound_methods[0]
+        method = (asked.method or usual) if isinstance(result, Estimate) else None
+        summary = result.summary(asked.level, method=method)
         if len(results) > 1:
             yield tag("h3", _capital(name))
         yield from summary_of(summary, "parameter", skip=("Priors", "Warnings", "Notes"))
     if len(results) > 1:
-        both = compare(*results, forecasts={}, level=asked.level, method=method)
+        both = compare(*results, forecasts={}, level=asked.level, method=asked.method)
         yield tag("h3", "Side by side")
         yield markup.table(both.summary().table, "parameter")
         yield markup.bullets(both.notes)
@@ -106,7 +108,7 @@ def forecasts(
     if (
         isinstance(results[0].model, TIMED)
         and len(found)
-        and any(isinstance(result, Fit | Posterior) for result in results)
+        and any(isinstance(result, Estimate | Posterior) for result in results)
     ):
         yield tag(
             "p",
@@ -198,7 +200,7 @@ def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
     if isinstance(first.data, Points):
         yield tag("h3", "Are the points uniform?")
         yield attempt("The test", lambda: markup.join(summary_of(uniformity(first.data), "unit")))
-    if first.data is not None and isinstance(first.model, LifeModel | DegradationModel):
+    if first.data is not None and isinstance(first.model, TIMED):
         caption = "Residuals: what the model leaves unexplained."
         yield attempt("A picture", lambda: figure(lambda: first.plot(kind="residuals"), caption))
 
@@ -259,7 +261,7 @@ def provenance(results: Sequence[Result]) -> Iterator[Html]:
         if isinstance(result, Posterior):
             found["Seed of the sampler"] = str(result.seed)
             packages.append(result.backend)
-        elif isinstance(result, Fit):
+        elif isinstance(result, Estimate):
             source = result._uncertainty
             run = vars(source).get("replicates")
             used = "not run" if run is None else f"{len(run.found):,} replicates"

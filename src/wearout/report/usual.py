@@ -13,7 +13,8 @@ from wearout.data import Points
 from wearout.data.table import fold
 from wearout.errors import DataError
 from wearout.initiation import SpatialPoisson, expected_points
-from wearout.results import Fit, Forecast, Result
+from wearout.results import Forecast, Result
+from wearout.results.estimate import Estimate
 from wearout.results.summary import number
 
 QUANTILES = (0.01, 0.1, 0.5, 0.9)
@@ -54,7 +55,7 @@ def usual_forecasts(result: Result, asked: Questions, predict: bool = False) -> 
     With ``predict``, a prediction interval follows the quantiles of each forecast.
     """
     asked.check(result.model)
-    method = asked.method if isinstance(result, Fit) else None
+    method = asked.method if isinstance(result, Estimate) else None
     shares, times = (
         np.atleast_1d(np.array(each, float)) for each in (asked.quantiles, asked.times)
     )
@@ -95,7 +96,7 @@ def _subjects(result: Result, asked: Questions, at: Any) -> Iterator[tuple[str, 
         yield "life", result.life(at)
     elif isinstance(model, IntensityModel):
         k = 1 if asked.failure is None else asked.failure
-        yield f"time of {model.event_name} {k}", result.failure(k, at=at)
+        yield f"time of failure {k}", result.failure(k, at=at)
     elif isinstance(model, DegradationModel) and asked.threshold is not None:
         name = f"time to reach {number(float(asked.threshold))}"
         yield name, result.first_passage(asked.threshold, at=at)

@@ -21,8 +21,14 @@ def in_words(model: Model, within: str = "") -> Html:
     return join([tag("p", tag("code", repr(model))), _kind(model), bullets([*slots, *pins])])
 
 
+def parts_of(model: Any) -> tuple[Model, ...]:
+    """The models that a model is made of."""
+    baseline = getattr(model, "baseline", None)
+    return (baseline,) if isinstance(baseline, Model) else getattr(model, "parts", ())
+
+
 def _kind(model: Any) -> Html:
-    parts = getattr(model, "parts", ())
+    parts = parts_of(model)
     prefixes = getattr(model, "prefixes", [""] * len(parts))
     inner = [
         join([tag("p", "Part ", tag("b", prefix[:-1]), ":") if prefix else "", _kind(part)])

@@ -87,19 +87,24 @@ def pack_data(data: Any) -> dict[str, Any]:
 def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
     """The data again, validated by their own constructor."""
     kind = {kind.__name__: kind for kind in _KEYWORDS}[record["class"]]
-    keywords = {keyword: unpack_column(cells) for keyword, cells in record["rows"].items()}
+    keywords: dict[str, Any] = {
+        keyword: unpack_column(cells) for keyword, cells in record["rows"].items()
+    }
     keywords |= {
         keyword: unpack(value, _unpack_window) for keyword, value in record["options"].items()
     }
     if "birth_law" in record:
         keywords["birth_law"] = _unpack_law(record["birth_law"]) if birth_law is None else birth_law
-    data = kind(None, **keywords)
     table = Table(
         {column["name"]: unpack_column(column) for column in record["table"]},
         record["origin"],
         record["row_word"],
         Notation(dict(record["decimals"])),
     )
+    if kind is Events:
+        # They tell a change of load from the end of observation.
+        keywords["covariates"] = {f"column {k}": cells for k, cells in enumerate(table.values())}
+    data = kind(None, **keywords)
     if table.height != len(data):
         raise ValueError("the table and the rows differ in length")
     data.table, data.names = table, dict(record["names"])

@@ -9,9 +9,13 @@ from wearout.contract import Model
 from wearout.errors import DataError
 from wearout.inference import bootstrap, targets
 from wearout.inference.chains import Settings
+from wearout.inference.distance import DistanceSurface
 from wearout.inference.maximise import Optimum, verified
+from wearout.inference.residual_tests import Signs
 from wearout.inference.surface import Spot, Surface, as_theta, starting_points
 from wearout.results import Fit, Posterior, Result
+from wearout.results.distance_fit import Distance, DistanceFit
+from wearout.results.estimate import Estimate
 from wearout.results.fitting import _AtBound, at_bound
 from wearout.results.likelihood import Likelihood
 from wearout.results.uncertainty import Draws, Uncertainty
@@ -49,7 +53,7 @@ def _unpack_bound(record: Record, model: Model, data: Any) -> Result:
     return at_bound(model, _vectors(record, model, record["estimate"]), data, record["level"])
 
 
-def _pack_fit(result: Fit) -> tuple[Record, np.ndarray]:
+def _pack_estimate(result: Estimate) -> tuple[Record, np.ndarray]:
     source, optimum = result._uncertainty, result._optimum
     spot = optimum.spot
     # A second point shows up a model that agrees only at the maximum, as one nested in another may.
@@ -75,20 +79,44 @@ def _pack_fit(result: Fit) -> tuple[Record, np.ndarray]:
     return record, np.asarray(targets.vectors_at(result.model, points))
 
 
+def _pack_fit(result: Fit) -> tuple[Record, np.ndarray]:
+    (record, probes), signs = _pack_estimate(result), result._uncertainty.signs
+    return record | {"depth": {"k": int(signs.k), "order": signs.order}}, probes
+
+
 def _unpack_fit(record: Record, model: Model, data: Any) -> Fit:
-    surface, run = Surface(model, model.arrange(data)), record["bootstrap"]
-    optimum = Optimum(surface, _spot(record, surface), tuple(record["notes"]))
-    source = Likelihood(optimum, data, run["count"], unpack(run["seed"]))
-    if "estimates" in run:
-        estimates = _vectors(record, model, run["estimates"])
-        source.replicates = bootstrap.Replicates(estimates, run["found"])
+    source = _source(Likelihood, record, Surface(model, model.arrange(data)), data)
+    source.signs = Signs(record["depth"]["k"], tuple(record["depth"]["order"]))
     return Fit(source)
 
 
+def _pack_distance(result: DistanceFit) -> tuple[Record, np.ndarray]:
+    record, probes = _pack_estimate(result)
+    return record | {"covariance_from": pack(result.covariance_from)}, probes
+
+
+def _unpack_distance(record: Record, model: Model, data: Any) -> DistanceFit:
+    source = _source(Distance, record, DistanceSurface(model, model.arrange(data)), data)
+    return DistanceFit(source, covariance_from=unpack(record["covariance_from"]))
+
+
+def _source(kind: type[Likelihood], record: Record, surface: Surface, data: Any) -> Likelihood:
+    optimum, run = (
+        Optimum(surface, _spot(record, surface), tuple(record["notes"])),
+        record["bootstrap"],
+    )
+    source = kind(optimum, data, run["count"], unpack(run["seed"]))
+    if "estimates" in run:
+        estimates = _vectors(record, surface.model, run["estimates"])
+        source.replicates = bootstrap.Replicates(estimates, run["found"])
+    return source
+
+
 def _spot(record: Record, surface: Surface) -> Spot:
-    """The derivatives at the maximum: as saved if the coordinates are unchanged, else anew."""
+    """The derivatives at the optimum: as saved if the coordinates are unchanged, else anew."""
     model, search = surface.model, record["search"]
     theta, points = _vectors(record, model, record["estimate"]), search["points"]
+    names = [c.name for c in model.coefficients()]
     if points.shape[1] == len(surface.free) and np.allclose(
         targets.vectors_at(model, points),
         _vectors(record, model, record["evidence"]["at"]),
@@ -96,13 +124,17 @@ def _spot(record: Record, surface: Surface) -> Spot:
         0,
     ):
         jacobian = np.zeros((len(theta), len(surface.free)))
-        names = [c.name for c in model.coefficients()]
         jacobian[[names.index(name) for name in record["coefficients"]]] = search["jacobian"]
         hessian = search["hessian"]
         return Spot(points[0], search["cost"], search["gradient"], hessian, theta, jacobian)
     spot = surface.at(starting_points(model, [as_theta(model, theta)], closed=True)[0])
     if not (verified(surface.free, spot) and np.allclose(spot.theta, theta, 1e-6, 1e-300)):
-        raise DataError(f"The saved estimates are not a maximum of {model!r}. Fit it again.")
+        raise DataError(f"The saved estimates are not an optimum of {model!r}. Fit it again.")
+    if isinstance(surface, DistanceSurface):
+        # Its covariance is not the curvature of its cost, so the saved one is carried over.
+        free = [name for name in record["coefficients"] if name not in model.held()]
+        jacobian = spot.jacobian[[names.index(name) for name in free]]
+        spot = spot._replace(hessian=jacobian.T @ np.linalg.solve(record["covariance"], jacobian))
     return spot._replace(theta=theta)
 
 
@@ -146,5 +178,6 @@ KINDS = {
     "assumed": Kind(Result, _pack_assumed, _unpack_assumed),
     "bound": Kind(_AtBound, _pack_bound, _unpack_bound),
     "fit": Kind(Fit, _pack_fit, _unpack_fit),
+    "distance": Kind(DistanceFit, _pack_distance, _unpack_distance),
     "posterior": Kind(Posterior, _pack_posterior, _unpack_posterior),
 }
