@@ -106,7 +106,7 @@ def draw_waits(result: Result, ax: Any, *, level: float = 0.9) -> None:
     if 2 <= len(ticks) <= 12:
         ax.set_xticks(ticks, [f"{tick:,g}" for tick in ticks])
         ax.set_xticks([], minor=True)
-    ax.legend(frameon=False, loc="best")
+    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize="small")
 
 
 def draw_residuals(result: Result, ax: Any, *, level: float = 0.95) -> None:

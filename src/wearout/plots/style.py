@@ -64,5 +64,5 @@ def drawing(ax: Any = None) -> Iterator[Any]:
 def thousands(axis: Any) -> None:
     """Write 120,000 on a linear axis, not 1.2 beside a distant 1e5."""
     axis.set_major_formatter(
-        lambda value, _: f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:g}"
+        lambda value, _: f"{value:,.0f}" if 1e3 <= abs(value) < 1e10 else f"{value:g}"
     )

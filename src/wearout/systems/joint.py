@@ -182,7 +182,8 @@ class JointLikelihood(Likelihood):
     interval_methods: Any = ("bootstrap", "plug-in", "delta", "union")
 
     def __init__(self, model: JointModel, fits: Sequence[Any]) -> None:
-        optima = [fit.optimum for fit in fits]
+        # An estimate with no likelihood enters by its Wald region.
+        optima = [fit.optimum if "profile" in fit.bound_methods else fit._ellipsoid for fit in fits]
         surface: Any = _JointSurface(model, optima)
         spot, data = _joined([optimum.spot for optimum in optima]), tuple(fit.data for fit in fits)
         super().__init__(_JointOptimum(surface, spot), data)  # type: ignore[arg-type]
