@@ -103,6 +103,21 @@ class Diagram(Node):
         failed, works = self._climb(kinds, jnp.stack([lower, upper], axis=1))
         return sum_tails(failed[None], works[None])
 
+    def quick_tails(self, kinds: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """`tails` with no logarithm at each state. A tail below 1e-305 becomes 0."""
+        parts = jnp.exp(_floored(jnp.stack([lower, upper], axis=1)))
+        shape = parts.shape[1:]
+        outcomes = jnp.broadcast_to(np.eye(2).reshape(2, 2, *[1] * (len(shape) - 1)), (2, *shape))
+
+        def step(below: Array, level: Any) -> tuple[Array, None]:
+            part = parts[level[2]]
+            return jnp.concatenate([outcomes, part[0] * below[level[0]] + part[1] * below[level[1]]]), None
+
+        start = jnp.concatenate([outcomes, jnp.zeros((self.low.shape[1], *shape))])
+        top = lax.scan(step, start, (self.low, self.high, kinds), reverse=True)[0][FIRST]
+        none = top < 1e-305
+        return sum_tails(*jnp.where(none, -jnp.inf, jnp.log(jnp.where(none, 1.0, top)))[:, None])
+
     def log_density(self, kinds: Any, lower: Array, upper: Array, density: Array) -> Array:
         """The log density of the system's failure, given that of each kind of component."""
         return self._climb(kinds, jnp.stack([lower, upper, density], axis=1))[2]

@@ -23,6 +23,9 @@ _FEW_CELLS, _FEW_KINDS = 48, 8
 class SystemLaw(Law):
     """Independent components in a structure. Their laws come stacked, in groups of one form."""
 
+    #: Whether tails too small for a float may be dropped, as they may in a quantile or a mean.
+    quick = False
+
     def __init__(self, diagram: Diagram, kinds: Any, groups: tuple[Law, ...]) -> None:
         self.diagram, self.kinds, self.groups = diagram, kinds, groups
         self.one_sided = all(group.one_sided for group in groups)
@@ -38,7 +41,14 @@ class SystemLaw(Law):
         return self._each(lambda law: law.tails(x))
 
     def inside(self, x: Array) -> tuple[Array, Array]:
-        return self.diagram.tails(self.kinds, *self.parts(x))
+        tails = self.diagram.quick_tails if self.quick else self.diagram.tails
+        return tails(self.kinds, *self.parts(x))
+
+    def quantile(self, probability: Any) -> Array:
+        return Law.quantile(self.replace(quick=True), probability)
+
+    def mean(self) -> Array:
+        return Law.mean(self.replace(quick=True))
 
     def log_density(self, x: Array) -> Array:
         density = self._each(lambda law: law.log_density(x))
