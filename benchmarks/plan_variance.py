@@ -28,9 +28,17 @@ def main():
         )
         for units in (20, 70, 280):
             found = wo.study(
-                MODEL, TRUTH, plan.test(units), {"b10": log_b10}, methods=["wald"], replicates=replicates
+                MODEL,
+                TRUTH,
+                plan.test(units),
+                {"b10": log_b10},
+                methods=["wald"],
+                replicates=replicates,
             ).replicates.estimate.dropna()
-            predicted, squares = plan.standard_errors(units)["log quantile"] ** 2, (found - found.mean()) ** 2
+            predicted, squares = (
+                plan.standard_errors(units)["log quantile"] ** 2,
+                (found - found.mean()) ** 2,
+            )
             print(
                 f"{name}, {units} units: predicted {predicted:.5f}, simulated {found.var():.5f}, ratio "
                 f"{found.var() / predicted:.3f} ± {squares.sem() / predicted:.3f} ({len(found)} fits)",

@@ -11,14 +11,16 @@ import numpy as np
 
 import wearout as wo
 
-WEIBULLS = [wo.assume(wo.Weibull(), {"scale": s, "shape": b}) for s, b in [(100, 1), (80, 2), (60, 3)]]
+WEIBULLS = [
+    wo.assume(wo.Weibull(), {"scale": s, "shape": b}) for s, b in [(100, 1), (80, 2), (60, 3)]
+]
 EXPONENTIALS = [wo.assume(wo.Exponential(), {"scale": 100 + 10 * k}) for k in range(10)]
+METHODS = ("adjusted", "profile", "wald", "bootstrap")
 # The structure, the true components, and the test of each.
 CELLS = {
     "series": (wo.series, WEIBULLS, wo.LifeTest(30, failures=10)),
     "parallel": (wo.parallel, WEIBULLS, wo.LifeTest(30, failures=10)),
     "long-series": (wo.series, EXPONENTIALS, wo.LifeTest(10, failures=3)),
-    "wide-parallel": (wo.parallel, EXPONENTIALS, wo.LifeTest(10, failures=3)),
 }
 
 
@@ -27,10 +29,12 @@ def run(structure, truths, test, replicates):
     time, misses = truth.quantile(0.1).estimate.item(), defaultdict(list)
     for k in range(replicates):
         data = [t.model.simulate(t.params, like=test, seed=[k, j]) for j, t in enumerate(truths)]
-        fits = [wo.fit(t.model, own).with_bootstrap(256, k) for t, own in zip(truths, data, strict=True)]
+        fits = [
+            wo.fit(t.model, own).with_bootstrap(256, k) for t, own in zip(truths, data, strict=True)
+        ]
         fitted = structure([fit.life() for fit in fits])
-        systems = {method: (fitted, method) for method in ("profile", "wald", "bootstrap")}
-        if k % 2 == 0:
+        systems = {method: (fitted, method) for method in METHODS[: 3 if k % 4 else 4]}
+        if k % 4 == 0:
             post = wo.sample(truths[0].model, data[0], seed=k)
             systems["one posterior"] = structure(post.life(), *(f.life() for f in fits[1:])), None
         for label, (system, method) in systems.items():

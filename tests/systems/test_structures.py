@@ -149,6 +149,8 @@ def test_components_with_bounded_support():
     assert value(system.survival([1, 8, 14, 20])) == pytest.approx([1, 5 / 8, 0, 0])
     assert value(system.survived(8).quantile(0.9)) == pytest.approx(12.608835, abs=5e-7)
     assert value(system.survived(8).remaining().quantile(0.9)) == pytest.approx(4.608835, abs=5e-7)
+    with pytest.raises(wo.DataError, match="cannot survive to the age 15"):
+        system.survived(15)
 
     def survival(t):
         alive = stats.uniform([2, 4, 6], [8, 10, 12]).sf(t)

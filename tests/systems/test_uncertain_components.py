@@ -46,13 +46,43 @@ def test_independent_fits_have_the_product_of_their_likelihoods(fits):
     roots = [optimize.brentq(drop, 0, end) for end in (1e5, -0.999 * TOTALS.min())]
     profile = [rates.sum(), *(np.sum(COUNTS / (TOTALS + root)) for root in roots)]
     np.testing.assert_allclose(
-        ends(system.survival(40)), np.exp(-40 * np.array(profile))[[0, 2, 1]], rtol=1e-5
+        ends(system.survival(40, method="profile")),
+        np.exp(-40 * np.array(profile))[[0, 2, 1]],
+        rtol=1e-5,
     )
     error = np.sqrt(np.sum(rates**2 / COUNTS)) / rates.sum()
     wald = np.exp(-40 * rates.sum() * np.exp([0, Z * error, -Z * error]))
     np.testing.assert_allclose(ends(system.survival(40, method="wald")), wald, rtol=1e-6)
     with pytest.raises(ValueError, match="'exact' is not available"):
         system.survival(40, method="exact")
+
+
+def test_adjusted_bounds_on_one_fit_are_all_but_exact(fits):
+    found = wo.series(*[fits[0].life()] * 2).survival(40, method="adjusted")
+    exact = stats.gamma.ppf([0.975, 0.025], COUNTS[0], scale=2 / TOTALS[0])
+    np.testing.assert_allclose(-np.log(ends(found)[1:]) / 40, exact, rtol=2e-3)
+
+
+def test_many_small_fits_get_the_modified_root_of_an_exponential_family():
+    times = np.random.default_rng(0).exponential(100, (10, 3))
+    system = wo.series([wo.fit(wo.Exponential(), wo.Lifetimes(time=own)).life() for own in times])
+    totals = times.sum(axis=1)
+
+    def modified_root(multiplier):
+        rates, ratio = 3 / (totals + multiplier), totals / (totals + multiplier)
+        root = np.sign(multiplier) * np.sqrt(6 * np.sum(ratio - 1 - np.log(ratio)))
+        wald = np.sum(3 / totals - rates) * ratio.prod() / np.sqrt(np.sum(rates**2) / 3)
+        return root + np.log(wald / root) / root
+
+    found = system.survival(1, 0.99)
+    for end, z in ((found.upper, 2.576), (found.lower, -2.576)):
+        multiplier = optimize.brentq(
+            lambda m, end=end: np.sum(3 / (totals + m)) + np.log(end), -0.999 * totals.min(), 1e4
+        )
+        assert modified_root(multiplier) == pytest.approx(z, abs=0.015)
+    assert found.attrs["method"] == "adjusted"
+    with pytest.warns(wo.WearoutWarning, match="biases add up"):
+        system.survival(1, method="wald")
 
 
 def test_bootstraps_with_one_seed_are_paired_independently():
@@ -119,7 +149,7 @@ def test_a_forecast_derived_from_a_system_keeps_its_sources(fits):
 
 def test_importance_has_bounds(fits):
     first, second = (fit.life() for fit in fits)
-    found = wo.series(first, second).importance(40)
+    found = wo.series(first, second).importance(40, method="profile")
     np.testing.assert_allclose(ends(found.sel(component="1")), ends(second.survival(40)), rtol=1e-5)
 
 

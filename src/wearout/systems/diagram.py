@@ -111,7 +111,9 @@ class Diagram(Node):
 
         def step(below: Array, level: Any) -> tuple[Array, None]:
             part = parts[level[2]]
-            return jnp.concatenate([outcomes, part[0] * below[level[0]] + part[1] * below[level[1]]]), None
+            return jnp.concatenate(
+                [outcomes, part[0] * below[level[0]] + part[1] * below[level[1]]]
+            ), None
 
         start = jnp.concatenate([outcomes, jnp.zeros((self.low.shape[1], *shape))])
         top = lax.scan(step, start, (self.low, self.high, kinds), reverse=True)[0][FIRST]

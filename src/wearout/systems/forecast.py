@@ -4,9 +4,12 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from wearout.contract.questions import Axis, Case, grid, number_axis
+from wearout.errors import DataError
+from wearout.inference import targets
 from wearout.results import Forecast
 from wearout.results.uncertainty import Level, Side, Uncertainty
 from wearout.systems import importance
@@ -118,6 +121,14 @@ class System(Forecast):
         """
         question, (ages, axis) = self._question, number_axis("age", age, least=0)
 
+        source = self._uncertainty
+        for position in np.ndindex(question.shape):
+            alive = targets.tails(
+                source.model, question.case(*position), source.vector[None], ages
+            )[1]
+            if (never := np.isinf(np.asarray(alive)[0])).any():
+                raise DataError(f"The system cannot survive to the age {ages[never][0]:g}.")
+
         def case(*position: int) -> Case:
             whole = question.case(*position[:-1])
             return SurvivedCase(
@@ -125,7 +136,7 @@ class System(Forecast):
             )
 
         aged = grid(question.about, case, *(Axis(*each) for each in question.axes.items()), axis)
-        return Forecast(self._uncertainty, replace(question, case=aged.case, axes=aged.axes))
+        return Forecast(source, replace(question, case=aged.case, axes=aged.axes))
 
     def __repr__(self) -> str:
         count = len(self._block.parts)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.linalg import block_diag
+from scipy.special import ndtri
 
 from wearout.contract import Model, real
 from wearout.contract.coordinates import to_theta
@@ -23,9 +24,11 @@ from wearout.inference.targets import Target
 from wearout.numerics.compiling import compiled
 from wearout.results import sample
 from wearout.results.likelihood import Likelihood
-from wearout.results.uncertainty import Draws, Uncertainty
+from wearout.results.uncertainty import Draws, Level, Uncertainty
+from wearout.systems import adjusted
 
 _SAMPLED: WeakKeyDictionary[Likelihood, Uncertainty] = WeakKeyDictionary()
+_CHARTS: WeakKeyDictionary[Likelihood, adjusted.Chart] = WeakKeyDictionary()
 
 
 class JointModel(Model):
@@ -88,6 +91,8 @@ def combine(sources: Sequence[Uncertainty]) -> Uncertainty:
         # A normal approximation to a fit would be too narrow when failures are few.
         drawn: list[Any] = [_sampled(s) if isinstance(s, Likelihood) else s for s in sources]
         joint = Draws(model, _paired([each.vectors for each in drawn]))
+        if risk := small_fits(sources):
+            warn(f"{risk} Use fits alone, or sample each component with priors of your own.")
         if any(fits):
             joint.bound_methods = ("posterior, with default priors for the fits",)
             joint.interval_methods = ("posterior predictive, with default priors for the fits",)
@@ -107,6 +112,26 @@ def _sampled(fit: Likelihood) -> Uncertainty:
     if fit not in _SAMPLED:
         _SAMPLED[fit] = sample(fit.model, fit.data, seed=0)._uncertainty
     return _SAMPLED[fit]
+
+
+def _chart_of(fit: Likelihood) -> adjusted.Chart:
+    if fit not in _CHARTS:
+        _CHARTS[fit] = adjusted.chart_of(fit.optimum, fit.data)
+    return _CHARTS[fit]
+
+
+def small_fits(sources: Sequence[Any]) -> str:
+    """A sentence, if the biases of the fits can add up to most of a standard error."""
+    fits = [source for source in sources if isinstance(source, Likelihood)]
+    tallies = [fit.data.tally() for fit in fits]
+    counts = [next(t[k] for k in ("failed", "events", "readings") if k in t) for t in tallies]
+    share = sum(len(fit.model.free()) / max(n, 1) for fit, n in zip(fits, counts, strict=True))
+    if len(fits) < 2 or share < 1:
+        return ""
+    return (
+        f"The {len(fits)} fits in this system rest on few failures each. Their biases add up, so "
+        "these bounds can miss far more often than their level says."
+    )
 
 
 def _paired(draws: Sequence[np.ndarray]) -> np.ndarray:
@@ -178,7 +203,7 @@ class _JointOptimum(Optimum):
 class JointLikelihood(Likelihood):
     """The product of the likelihoods of independent fits. The pivot of a family does not carry over."""
 
-    bound_methods: Any = ("profile", "wald", "bootstrap")
+    bound_methods: Any = ("adjusted", "profile", "wald", "bootstrap")
     interval_methods: Any = ("bootstrap", "plug-in", "delta", "union")
 
     def __init__(self, model: JointModel, fits: Sequence[Any]) -> None:
@@ -188,6 +213,32 @@ class JointLikelihood(Likelihood):
         spot, data = _joined([optimum.spot for optimum in optima]), tuple(fit.data for fit in fits)
         super().__init__(_JointOptimum(surface, spot), data)  # type: ignore[arg-type]
         self.fits, self._surface = fits, surface
+        if len(fits) == 1:  # The system then has the same default as its components.
+            self.bound_methods = ("profile", "adjusted", "wald", "bootstrap")
+
+    def _chart(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        pairs = zip(self.fits, np.split(z, self._surface.cuts), strict=True)
+        moves, jacobians = zip(*(_chart_of(fit)(own) for fit, own in pairs), strict=True)
+        return np.concatenate(moves), block_diag(*jacobians)
+
+    def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
+        if method != "adjusted":
+            if risk := small_fits(self.fits):
+                warn(f"{risk} Leave method= out to get bounds that allow for it.")
+            return super().linked_bounds(target, level, method)
+        radius, (value, slope) = -ndtri(level.tail), self.quantity(target)(self.optimum.spot.z)
+        with np.errstate(all="ignore"):
+            error = np.sqrt(slope @ self.optimum.covariance @ slope)
+        if not (radius > 0.1 and 1e-12 * abs(value) < error < np.inf):
+            return super().linked_bounds(target, level, "profile")
+        ends = [
+            sign
+            * adjusted.upper_end(self.optimum, self._chart, self.quantity(target, sign), radius)
+            if wanted
+            else sign * np.inf
+            for sign, wanted in zip((-1.0, 1.0), level.wanted, strict=True)
+        ]
+        return np.array([value, *ends])
 
     def quantity(self, target: Target, sign: float = 1.0) -> profile.Quantity:
         def at(z: np.ndarray) -> tuple[float, np.ndarray]:

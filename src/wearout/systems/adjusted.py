@@ -1,0 +1,109 @@
+"""Profile bounds from the modified likelihood root r*, which removes the bias of many small fits.
+
+Each fit is biased by about one failure's worth. Over a system those biases add up, while the errors
+partly cancel, so that the plain profile can miss half the time. The adjustment is Barndorff-Nielsen's,
+in the form of Fraser, Reid and Wu, with Skovgaard's covariances taken over simulated tests.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import linalg
+
+from wearout.contract import Model, Rows
+from wearout.contract.coordinates import to_theta
+from wearout.inference import bootstrap, profile
+from wearout.inference.maximise import Optimum
+from wearout.inference.surface import as_theta
+from wearout.numerics.compiling import briefly, compiled
+
+#: From a point to the local canonical parameter there, which is 0 at the estimate, and its Jacobian.
+Chart = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_MOST_CELLS = 2_000_000
+#: The adjustment is 0 / 0 at the estimate. An end stays this many standard errors from it.
+_NEAREST = 0.1
+
+
+@compiled
+def _likelihoods(model: Model, replicates: Rows, z: Array) -> Array:
+    """For each replicate, its log-likelihood followed by its score."""
+
+    def one(rows: Rows) -> Array:
+        return jnp.append(*jax.value_and_grad(lambda at: model.total(to_theta(model, at), rows))(z))
+
+    return jax.lax.map(one, replicates)
+
+
+def chart_of(optimum: Optimum, data: Any) -> Chart:
+    """The covariance of a fit's score at its estimate with its log-likelihood elsewhere."""
+    model, centre = optimum.surface.model, optimum.spot.z
+    count = max(256 if bootstrap.default_replicates(optimum) >= 1000 else 64, 8 * len(centre))
+    cells = count * max(optimum.surface.rows.weight.size, data.tally()["units"])
+    if not len(centre) or optimum.at_edge or model.unbounded or cells > _MOST_CELLS:
+        # There is no such parameter, or it would cost too much. The standard coordinates stand in.
+        return lambda z: (z - centre, np.eye(len(centre)))
+    with briefly(model.slow_to_compile):
+        theta = as_theta(model, optimum.spot.theta)
+        replicates = jax.device_put(
+            model.simulator(data).draw(theta, np.random.default_rng(0), count)
+        )
+
+    def look(z: np.ndarray) -> np.ndarray:
+        with briefly(model.is_small_job(optimum.surface.rows)):
+            return np.asarray(_likelihoods(model, replicates, z))
+
+    top = look(centre)
+    regression = np.linalg.pinv(np.nan_to_num(top[:, 1:] - top[:, 1:].mean(axis=0)))
+
+    def chart(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        here = look(z)
+        return regression @ (here[:, 0] - top[:, 0]), regression @ here[:, 1:]
+
+    return chart
+
+
+def upper_end(optimum: Optimum, chart: Chart, quantity: profile.Quantity, radius: float) -> float:
+    """Where r* reaches ``radius``. Where it has no value, the plain root is used."""
+    root, end = radius, profile.upper_end(optimum, quantity, radius**2 / 2)
+    for _ in range(6):
+        shift = np.nan if end.z is None else _shift(optimum, chart, quantity, end.z, root)
+        better = float(np.clip(radius - shift, _NEAREST, 3 * radius + 3))
+        # The shift changes slowly along the profile, so this soon settles.
+        if np.isnan(shift) or abs(better - root) < 0.01:
+            break
+        start = end.z if better > root else None
+        root, end = better, profile.upper_end(optimum, quantity, better**2 / 2, start)
+    return end.value
+
+
+def _shift(
+    optimum: Optimum, chart: Chart, quantity: profile.Quantity, z: np.ndarray, root: float
+) -> float:
+    """r* less r, at a point of the profile."""
+    spot, slope, active = optimum.surface.at(z), quantity(z)[1], optimum.active
+    bend = np.array([quantity(z + step)[1] - slope for step in 1e-6 * np.eye(len(z))]) / 1e-6
+    (moved, jacobian), block = chart(z), np.ix_(active, active)
+    with np.errstate(all="ignore"):
+        pull = spot.gradient @ slope / (slope @ slope)
+        lagrangian, normal = (spot.hessian - pull * (bend + bend.T) / 2)[block], slope[active]
+        if not np.isfinite(lagrangian.sum() + moved.sum() + jacobian.sum()):
+            return np.nan
+        along = linalg.null_space(normal[None])
+        step = np.linalg.lstsq(jacobian[block], moved[active])[0] @ normal / np.linalg.norm(normal)
+        signs, (stretch, whole, nuisance) = np.transpose(
+            [
+                np.linalg.slogdet(matrix)
+                for matrix in (
+                    jacobian[block],
+                    optimum.spot.hessian[block],
+                    along.T @ lagrangian @ along,
+                )
+            ]
+        )
+        shift = (np.log(step / root) + stretch + (whole - nuisance) / 2) / root
+    return float(shift) if (signs > 0).all() and np.isfinite(shift) else np.nan
