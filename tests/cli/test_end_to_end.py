@@ -53,6 +53,16 @@ def test_a_reader_that_leaves_early_causes_no_traceback():
     assert (done.returncode, done.stderr) == (141, "")
 
 
+def test_progress_shows_on_a_terminal_and_stays_out_of_the_answer(run, monkeypatch):
+    monkeypatch.setattr("wearout.progress._DELAY_SECONDS", 0)
+    line = "fit field.csv --model exponential --time mileage --failed failed --json"
+    quiet = run(line)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    watched = run(line)
+    assert (quiet.err, watched.out) == ("", quiet.out)
+    assert "quantile of the life" in watched.err
+
+
 def test_lifetimes(folder):
     line = "fit field.csv --model exponential --time mileage --failed failed"
     found = answer(f"{line} --save life.nc --report life.html")

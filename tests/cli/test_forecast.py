@@ -36,7 +36,7 @@ def wear(folder):
 
 
 def test_each_unit_gets_its_own_age_and_stress(run, lives):
-    Path("fleet.csv").write_text("Serial;Hours;Load\n=A1;60,5;2\nB;10;1\nC;20;2\nD;10;1\n")
+    Path("fleet.csv").write_text("Serial;Hours;Load\n=A1;60,5;2\nB;10;1\n;20;2\nD;10;1\n")
     line = "forecast lives.nc fleet.csv --unit serial --within 5 --risk 0.01"
     found = run(f"{line} --json --csv due.csv").json
     assert "every unit is taken to be in service" in found["assumed"][0]
@@ -44,8 +44,8 @@ def test_each_unit_gets_its_own_age_and_stress(run, lives):
         assert ends(row) == pytest.approx(weibull_left(age, scale))
         assert row["inspect_within"] == pytest.approx(weibull_left(age, scale, 0.01))
         assert row["probability"] == pytest.approx(-np.expm1((age**2 - (age + 5) ** 2) / scale**2))
-    assert pd.read_csv("due.csv").unit.tolist() == ["'=A1", "B", "C", "D"]
-    assert "\n=A1  60.5  in service" in run(line).out
+    assert pd.read_csv("due.csv").unit.tolist() == ["'=A1", "B", "line 4", "D"]
+    assert "\n=A1     60.5  in service" in run(line).out
     at_one_load = run("forecast lives.nc fleet.csv --at load=4 --json").json["units"]
     assert ends(at_one_load[1]) == pytest.approx(weibull_left(10, 25))
 
@@ -124,6 +124,8 @@ def test_systems_wait_for_their_next_failure(run):
     assert ends(fresh) == pytest.approx(stats.expon.ppf(SHARES), rel=1e-3)
     assert ends(used) == pytest.approx(stats.expon.ppf(SHARES) / 2, rel=1e-3)
     assert (spent["failures"], spent["status"]) == (2, "reached")
+    Path("new.csv").write_text("beam,cycles,mpa\nA,3,1\n")
+    assert "every row is taken to be a failure" in run("forecast beams.nc new.csv").out
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,24 @@ def test_many_small_fits_get_the_modified_root_of_an_exponential_family():
         system.survival(1, method="wald")
 
 
+def test_a_fit_that_is_not_regular_never_narrows_the_bounds(fits):
+    class Doubtful(wo.Exponential):
+        unbounded = True
+
+    system = wo.series(fits[0].life(), wo.fit(Doubtful(), fits[1].data).life())
+    found, plain = system.survival(40), system.survival(40, method="profile")
+    assert found.lower == plain.lower
+    assert found.upper > plain.upper
+
+
+def test_a_fit_without_a_likelihood_offers_no_profile():
+    events = wo.Events(unit=[1, 1], time=[1.0, 3.0])
+    first = wo.fit(wo.PoissonProcess(), events, method="distance").failure(1)
+    found = wo.series(first, first).survival(1)
+    np.testing.assert_allclose(ends(found), ends(first.survival(1)) ** 2, rtol=1e-6)
+    assert found.attrs["method"] == "wald"
+
+
 def test_bootstraps_with_one_seed_are_paired_independently():
     fits = [wo.fit(wo.Exponential(), wo.Lifetimes(time=k * np.array(FIRST))) for k in (1, 2)]
     own = [fit._uncertainty.replicates.vectors[:, 0] for fit in fits]

@@ -4,7 +4,6 @@ from argparse import Namespace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from wearout.cli import choosing, reading
 from wearout.cli.arguments import UsageError
@@ -12,7 +11,7 @@ from wearout.cli.fit import seeded
 from wearout.cli.output import show, show_json
 from wearout.cli.remaining import remaining_lives
 from wearout.contract import DegradationModel
-from wearout.data import Lifetimes, columns
+from wearout.data import Events, Lifetimes, columns
 from wearout.data.dates import as_given
 from wearout.data.table import Table
 from wearout.data.writing import write_csv
@@ -53,7 +52,8 @@ def run(options: Namespace) -> None:
         "Model": f"{result.model!r}, {result.label}",
         "Bounds": f"{100 * options.level:g}% prediction intervals around the median, {method}",
     }
-    shown = table.set_index(pd.Index(table["unit"].map(str))).drop(columns="unit")
+    labels = [" ".join(str(label).split()) for label in table["unit"]]
+    shown = table.drop(columns="unit").set_axis(labels)
     show(Summary(about[0].upper() + about[1:], facts, shown, {"Assumed": assumed}))
 
 
@@ -105,12 +105,17 @@ def _units(options: Namespace, result: Any) -> tuple[Any, list[str]]:
             raise UsageError("The options for columns describe a file of new readings: give one.")
         return result.data, []
     table = reading.table_of(options)
+    if options.unit is not None:
+        table.resolve(options.unit)
     keywords = _as_in_the_fit(result.data, table, given, options.wide) | given
     reading.check_keywords(kind, keywords, options, result.model)
     if "as_of" in keywords and "time" not in given and keywords.get("time") not in table:
         # A list of units in service has no dates of failure.
         keywords["time"] = _NO_DATES
         table = table.assign({_NO_DATES: np.full(table.height, None)})
+    if kind is Events and "failed" not in keywords:
+        said = "The file names no status, so every row is taken to be a failure."
+        return reading.data_of(kind, table, keywords, options), [said]
     if kind is not Lifetimes or "time" not in keywords or keywords.keys() & {*_STATUSES, "since"}:
         return reading.data_of(kind, table, keywords, options), []
     if columns.bounded_times(table, keywords["time"])[1] is not None:

@@ -59,7 +59,9 @@ def _of_lives(
     if data.births is not None:
         raise DataError("A unit of uncertain birth has no one age. Give a file of ages.")
     cells, model = data.table, result.model
-    units = [cells.locate(row) for row in range(len(data))] if label is None else cells[label]
+    named = np.full(len(data), None) if label is None else cells[label]
+    unnamed = columns.blank(named)
+    units = [cells.locate(row) if unnamed[row] else each for row, each in enumerate(named.tolist())]
     table = pd.DataFrame({"unit": units, "age": np.where(data.failed, np.nan, data.lower)})
     if "count" in data.names:
         table["count"] = data.count.astype(int)

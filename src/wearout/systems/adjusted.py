@@ -5,7 +5,7 @@ partly cancel, so that the plain profile can miss half the time. The adjustment 
 in the form of Fraser, Reid and Wu, with Skovgaard's covariances taken over simulated tests.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -18,7 +18,7 @@ from wearout.contract import Model, Rows
 from wearout.contract.coordinates import to_theta
 from wearout.inference import bootstrap, profile
 from wearout.inference.maximise import Optimum
-from wearout.inference.surface import as_theta
+from wearout.inference.surface import as_theta, ridge
 from wearout.numerics.compiling import briefly, compiled
 
 #: From a point to the local canonical parameter there, which is 0 at the estimate, and its Jacobian.
@@ -39,14 +39,18 @@ def _likelihoods(model: Model, replicates: Rows, z: Array) -> Array:
     return jax.lax.map(one, replicates)
 
 
-def chart_of(optimum: Optimum, data: Any) -> Chart:
-    """The covariance of a fit's score at its estimate with its log-likelihood elsewhere."""
+def chart_of(optimum: Optimum, data: Any) -> Chart | None:
+    """The covariance of a fit's score at its estimate with its log-likelihood elsewhere.
+
+    It is None for a fit that is not regular, or whose tests are too large to simulate.
+    """
     model, centre = optimum.surface.model, optimum.spot.z
     count = max(256 if bootstrap.default_replicates(optimum) >= 1000 else 64, 8 * len(centre))
     cells = count * max(optimum.surface.rows.weight.size, data.tally()["units"])
-    if not len(centre) or optimum.at_edge or model.unbounded or cells > _MOST_CELLS:
-        # There is no such parameter, or it would cost too much. The standard coordinates stand in.
-        return lambda z: (z - centre, np.eye(len(centre)))
+    if not len(centre):
+        return lambda z: (z, np.eye(0))
+    if optimum.at_edge or model.unbounded or ridge(model).any() or cells > _MOST_CELLS:
+        return None
     with briefly(model.slow_to_compile):
         theta = as_theta(model, optimum.spot.theta)
         replicates = jax.device_put(
@@ -67,12 +71,30 @@ def chart_of(optimum: Optimum, data: Any) -> Chart:
     return chart
 
 
-def upper_end(optimum: Optimum, chart: Chart, quantity: profile.Quantity, radius: float) -> float:
-    """Where r* reaches ``radius``. Where it has no value, the plain root is used."""
+def upper_end(
+    optimum: Optimum,
+    charts: Sequence[Chart | None],
+    cuts: np.ndarray,
+    quantity: profile.Quantity,
+    radius: float,
+) -> float:
+    """Where r* reaches ``radius``, given the chart of each fit and the cuts between their coordinates.
+
+    Where r* has no value the plain root is used. Where a chart is missing the standard coordinates
+    stand in, and the end may then move only outwards.
+    """
+    nearest = _NEAREST if all(charts) else radius
+
+    def chart(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        pieces = zip(charts, np.split(z, cuts), np.split(z - optimum.spot.z, cuts), strict=True)
+        each = (own(at) if own else (step, np.eye(len(at))) for own, at, step in pieces)
+        moves, jacobians = zip(*each, strict=True)
+        return np.concatenate(moves), linalg.block_diag(*jacobians)
+
     root, end = radius, profile.upper_end(optimum, quantity, radius**2 / 2)
     for _ in range(6):
         shift = np.nan if end.z is None else _shift(optimum, chart, quantity, end.z, root)
-        better = float(np.clip(radius - shift, _NEAREST, 3 * radius + 3))
+        better = float(np.clip(radius - shift, nearest, 3 * radius + 3))
         # The shift changes slowly along the profile, so this soon settles.
         if np.isnan(shift) or abs(better - root) < 0.01:
             break

@@ -24,9 +24,9 @@ class System(Forecast):
     """The life of a system of components. `series`, `parallel`, `k_out_of_n` and `system` make these.
 
     It answers all that a `Forecast` does. Components that come from one result share its
-    uncertainty, and different results are independent. Fits offer their usual methods, other than
-    "exact", on the product of their likelihoods. Beside a posterior, each fit is sampled under its
-    default priors. The output names the method.
+    uncertainty, and different results are independent. Several fits get "adjusted" bounds: profile
+    bounds on the product of their likelihoods, less the bias that small fits add up to. Beside a
+    posterior, each fit is sampled under its default priors. The output names the method.
 
     Examples:
         >>> pump = wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30])).life()

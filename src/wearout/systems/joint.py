@@ -28,7 +28,7 @@ from wearout.results.uncertainty import Draws, Level, Uncertainty
 from wearout.systems import adjusted
 
 _SAMPLED: WeakKeyDictionary[Likelihood, Uncertainty] = WeakKeyDictionary()
-_CHARTS: WeakKeyDictionary[Likelihood, adjusted.Chart] = WeakKeyDictionary()
+_CHARTS: WeakKeyDictionary[Likelihood, adjusted.Chart | None] = WeakKeyDictionary()
 
 
 class JointModel(Model):
@@ -114,7 +114,7 @@ def _sampled(fit: Likelihood) -> Uncertainty:
     return _SAMPLED[fit]
 
 
-def _chart_of(fit: Likelihood) -> adjusted.Chart:
+def _chart_of(fit: Likelihood) -> adjusted.Chart | None:
     if fit not in _CHARTS:
         _CHARTS[fit] = adjusted.chart_of(fit.optimum, fit.data)
     return _CHARTS[fit]
@@ -215,29 +215,27 @@ class JointLikelihood(Likelihood):
         self.fits, self._surface = fits, surface
         if len(fits) == 1:  # The system then has the same default as its components.
             self.bound_methods = ("profile", "adjusted", "wald", "bootstrap")
-
-    def _chart(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        pairs = zip(self.fits, np.split(z, self._surface.cuts), strict=True)
-        moves, jacobians = zip(*(_chart_of(fit)(own) for fit, own in pairs), strict=True)
-        return np.concatenate(moves), block_diag(*jacobians)
+        if not all("profile" in fit.bound_methods for fit in fits):  # One has no likelihood.
+            self.bound_methods = ("wald", "bootstrap")
+            self.interval_methods = ("bootstrap", "plug-in", "delta")
 
     def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
         if method != "adjusted":
             if risk := small_fits(self.fits):
-                warn(f"{risk} Leave method= out to get bounds that allow for it.")
+                advice = " Leave method= out to allow for it." * ("adjusted" in self.bound_methods)
+                warn(risk + advice)
             return super().linked_bounds(target, level, method)
         radius, (value, slope) = -ndtri(level.tail), self.quantity(target)(self.optimum.spot.z)
         with np.errstate(all="ignore"):
             error = np.sqrt(slope @ self.optimum.covariance @ slope)
         if not (radius > 0.1 and 1e-12 * abs(value) < error < np.inf):
             return super().linked_bounds(target, level, "profile")
-        ends = [
-            sign
-            * adjusted.upper_end(self.optimum, self._chart, self.quantity(target, sign), radius)
-            if wanted
-            else sign * np.inf
-            for sign, wanted in zip((-1.0, 1.0), level.wanted, strict=True)
-        ]
+        charts, ends = [_chart_of(fit) for fit in self.fits], [-np.inf, np.inf]
+        for k in np.flatnonzero(level.wanted):
+            sign = 2.0 * k - 1
+            ends[k] = sign * adjusted.upper_end(
+                self.optimum, charts, self._surface.cuts, self.quantity(target, sign), radius
+            )
         return np.array([value, *ends])
 
     def quantity(self, target: Target, sign: float = 1.0) -> profile.Quantity:
