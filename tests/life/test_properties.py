@@ -106,7 +106,6 @@ PARALLEL = wo.Mixture(wo.Exponential(), wo.Exponential())
         (wo.Normal(), (5, 3), "increasing", ALL),
         (PARALLEL, (1, 0.5, 1 / 3), "decreasing", OPPOSITE),
     ],
-    ids=str,
 )
 def test_ageing_class(model, values, hazard, classes):
     found = life(model, *values).ageing()
