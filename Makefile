@@ -1,19 +1,30 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadgroup
 
-.PHONY: demo test lint install
+.PHONY: demo test test-slow lint notebooks api install
 demo: install
 	$(BIN)/wearout demo
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(PYTEST) -m "not slow"
+
+test-slow: install
+	$(PYTEST) -m slow
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
+
+notebooks: install
+	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
+	$(BIN)/jupyter lab notebooks
+
+api: install
+	$(BIN)/python docs/build_api.py
 
 install: $(VENV)/.installed
 

@@ -1,10 +1,14 @@
-"""Every Python block in the manual runs, top to bottom on its page, and so does the demo."""
+"""Every Python block in the manual runs, top to bottom on its page, and so do the notebooks."""
 
 import re
+import runpy
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
+import wearout as wo
 from wearout.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -36,8 +40,45 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
 
 def test_links_between_pages_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / (path or page.name)
+            assert target.exists(), f"{page.name} links to {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+                assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    built = runpy.run_path(ROOT / "docs" / "build_api.py")["page"]()
+    assert built == (ROOT / "docs" / "api.md").read_text("utf-8"), "run: make api"
+
+
+def test_every_public_name_has_an_example():
+    lacking = [name for name in wo.__all__ if ">>>" not in getattr(wo, name).__doc__]
+    assert lacking == ["datasets", "exponential"]  # Modules, whose functions have theirs.
+
+
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_kept_with_small_and_clean_outputs(path):
+    cells = nbformat.read(path, 4).cells
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+    assert "site-packages" not in path.read_text("utf-8")
+    assert path.stat().st_size < 300_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_without_a_warning(path, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "src"))
+    ran = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path)
+    said = [output.get("text", "") for cell in ran.cells for output in cell.get("outputs", [])]
+    assert not [text for text in said if re.search(r"(Wearout|Sampling)Warning", text)]
 
 
 @pytest.mark.optimised

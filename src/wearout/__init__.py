@@ -6,33 +6,58 @@ NumPyro or PyMC, and both results answer the same questions.
 
 import importlib
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from wearout._api import *  # noqa: F403
+    from wearout import datasets as datasets
+    from wearout import exponential as exponential
+    from wearout.checks import *  # noqa: F403
+    from wearout.contract import *  # noqa: F403
+    from wearout.data import *  # noqa: F403
+    from wearout.errors import *  # noqa: F403
+    from wearout.families.degradation import *  # noqa: F403
+    from wearout.families.intensity import *  # noqa: F403
+    from wearout.families.life import *  # noqa: F403
+    from wearout.families.stress import *  # noqa: F403
+    from wearout.initiation import *  # noqa: F403
+    from wearout.nonparametric import *  # noqa: F403
+    from wearout.planning import *  # noqa: F403
+    from wearout.results import *  # noqa: F403
+    from wearout.storage import *  # noqa: F403
+    from wearout.studies import *  # noqa: F403
+    from wearout.systems import *  # noqa: F403
 
 if "jax" in sys.modules:
     # The user's own arrays must be 64-bit from here on, not from our first use of JAX.
     sys.modules["jax"].config.update("jax_enable_x64", True)
 
+_MODULES = ("datasets", "exponential")
+# Each lists its public names in __all__. They load in this order, and only until a name is found:
+# the command line then answers without JAX, and a fit does not wait for what it never uses.
+_FLOORS = (
+    *("errors", "data", "contract", "families.life", "results"),
+    *("families.stress", "families.degradation", "families.intensity", "storage"),
+    *("nonparametric", "studies", "checks", "systems", "planning", "initiation"),
+)
 
-def _public() -> dict[str, Any]:
-    # Loaded on first use, so that the command line can answer without importing JAX.
-    api = vars(importlib.import_module("wearout._api"))
-    return {name: value for name, value in api.items() if not name.startswith("_")}
+
+def _floors() -> Iterator[Any]:
+    return (importlib.import_module(f"wearout.{floor}") for floor in _FLOORS)
 
 
 def __getattr__(name: str) -> Any:
     if name == "__all__":
-        return sorted(_public())
-    if not name.startswith("_"):
-        globals().update(_public())
-    if name not in globals():
-        raise AttributeError(f"module 'wearout' has no attribute {name!r}")
-    return globals()[name]
+        return sorted([*_MODULES, *(each for floor in _floors() for each in floor.__all__)])
+    if name in _MODULES:
+        return importlib.import_module(f"wearout.{name}")
+    for floor in () if name.startswith("_") else _floors():
+        if name in floor.__all__:
+            return globals().setdefault(name, getattr(floor, name))
+    raise AttributeError(f"module 'wearout' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted([*_public(), "__version__"])
+    return [*__getattr__("__all__"), "__version__"]

@@ -18,7 +18,8 @@ def groups(count):
     return wo.Lifetimes(time=100 * rng.weibull(2, len(label)), covariates={"lot": label})
 
 
-def test_many_sizes_compile_once_and_match_scipy():
+@pytest.mark.parametrize("count", [150, 500], ids=["one by one", "pooled"])
+def test_many_sizes_compile_once_and_match_scipy(count):
     traces = []
 
     class Counted(wo.Weibull):
@@ -26,11 +27,11 @@ def test_many_sizes_compile_once_and_match_scipy():
             traces.append(None)
             return super().log_terms(rows, p)
 
-    data = groups(500)
+    data = groups(count)
     fits = wo.fit(Counted(), data, by="lot")
-    assert (len(fits), len(traces)) == (500, 1)
-    shape, _, scale = stats.weibull_min.fit(data.lower[data.table["lot"] == 321], floc=0)
-    assert fits.table.loc[321, ["scale", "shape"]].tolist() == pytest.approx(
+    assert (len(fits), len(traces)) == (count, 1)
+    shape, _, scale = stats.weibull_min.fit(data.lower[data.table["lot"] == 121], floc=0)
+    assert fits.table.loc[121, ["scale", "shape"]].tolist() == pytest.approx(
         [scale, shape], rel=1e-4
     )
 
@@ -47,6 +48,25 @@ def test_a_hopeless_group_stops_nothing():
     assert list(fits) == ["a"]
     with pytest.raises(wo.NoMaximumError, match="No unit failed"):
         fits["c"]
+
+
+def test_pooled_groups_equal_their_own_fits_whatever_their_scale_and_order():
+    rng = np.random.default_rng(1)
+    lot = rng.permutation(np.repeat(np.arange(300), rng.integers(8, 100, 300)))
+    scale = np.where(lot % 50 == 0, 1e6, 1.0)
+    life = scale * rng.weibull(2, len(lot))
+    table = {"time": np.minimum(life, scale), "failed": (life < scale) & (lot != 7), "lot": lot}
+    data = wo.Lifetimes(table, time="time", failed="failed", count=1 + lot % 3)
+    with pytest.warns(wo.WearoutWarning, match="1 of 300 groups have no fit: 7"):
+        fits = wo.fit(wo.Weibull(), data, by="lot")
+    assert fits.table.index.tolist() == list(range(300))
+    assert fits.table.status[7] == "no maximum"
+    for label in (0, 8, 50, 299):
+        own = wo.fit(wo.Weibull(), data.take(lot == label))
+        expected = [*own.params.values(), *own.standard_errors.values(), own.log_likelihood]
+        assert fits.table.loc[label].iloc[1:-1].tolist() == pytest.approx(expected, rel=1e-7)
+        assert fits[label].standard_errors == pytest.approx(own.standard_errors, rel=1e-7)
+        assert len(fits[label].data) == len(own.data)
 
 
 def test_a_study_finds_the_known_coverages():

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract.laws import Law, Survivor
-from wearout.contract.life_rows import MODE, arrange_lifetimes, mode_codes, representative_times
+from wearout.contract.life_rows import MODE, arrange_lifetimes, mode_codes
 from wearout.contract.life_simulation import LifeSimulator, run_test
 from wearout.contract.life_terms import life_terms
 from wearout.contract.life_test import LifeTest
@@ -182,16 +182,18 @@ class LifeModel(Model):
         return Pieces("unit", batches, np.ones(len(batches)))
 
     def measure(self, data: Lifetimes) -> dict[str, float]:
-        time = representative_times(data)
-        failures = data.count * data.failed
-        weight = (failures if failures.any() else data.count) * (time > 0)
-        if not weight.any():
+        count, counted = data.count, np.flatnonzero(data.failed & (data.count > 0))
+        if failed := len(counted) > 0:
+            ends = data.upper[counted]
+        elif len(counted := np.flatnonzero((data.lower > 0) & (count > 0))):
+            ends = data.lower[counted]
+        else:
             raise DataError("Every unit is censored at time 0, so the data say nothing.")
-        counted = weight > 0
+        weight, middles = count[counted], (data.lower[counted] + ends) / 2
         return {
-            "time": float(np.exp(np.average(np.log(time[counted]), weights=weight[counted]))),
-            "earliest": float(np.where(data.failed, data.upper, time)[counted].min()),
-            "failed_share": float(max(failures.sum(), 0.5) / data.count.sum()),
+            "time": float(np.exp((np.log(middles) * weight).sum() / weight.sum())),
+            "earliest": float(ends.min()),
+            "failed_share": float((weight.sum() if failed else 0.5) / count.sum()),
         }
 
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:

@@ -72,7 +72,8 @@ def layout(size: int, batch: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]
     """The row for each cell of the padded arrays, and whether the cell is real."""
     if batch is None:
         cells = np.arange(bucket(size, _SMALLEST))
-        return np.minimum(cells, size - 1), cells < size
+        real, cells[size:] = cells < size, size - 1
+        return cells, real
     order = np.argsort(batch, kind="stable")
     rows, real = rectangle(batch[order], int(batch.max()) + 1)
     return order[rows], real
@@ -83,14 +84,16 @@ def arrange_lifetimes(
 ) -> Rows:
     """Padded rows, with one line of them for each batch if batches share an effect."""
     batch = None if batch_column is None else columns.labels(data.table, batch_column)[1]
-    kept, weight = np.arange(len(data)), data.count
+    kept, weight = None, data.count
     if merge and len(data) > _MERGE_ABOVE:
         keys = [data.lower, data.upper, data.entry, *covariate_keys(x)]
         keys += [] if data.births is None else data.births.columns
         kept, weight = _merged(keys if batch is None else [*keys, batch], weight)
-    cells, real = layout(len(kept), None if batch is None else batch[kept])
-    rows = kept[cells]
+    cells, real = layout(len(weight), batch if batch is None or kept is None else batch[kept])
+    rows = cells if kept is None else kept[cells]
     truncated, intervals = data.entry.any(), (data.failed & ~data.exact).any()
+    weight = weight[cells]
+    weight[~real] = 0.0
     return Rows(
         # An interval is first cut to lie above the entry.
         lower=(np.maximum(data.lower, data.entry) if truncated else data.lower)[rows],
@@ -98,7 +101,7 @@ def arrange_lifetimes(
         entry=data.entry[rows] if truncated else None,
         intervals=True if intervals else None,
         births=None if data.births is None else birth_rows(data.births.take(rows)),
-        weight=np.where(real, weight[cells], 0.0),
+        weight=weight,
         x={name: values[rows] for name, values in x.items()},
     )
 
@@ -120,7 +123,7 @@ def group_codes(keys: list[np.ndarray]) -> np.ndarray:
     return codes
 
 
-def _merged(keys: list[np.ndarray], count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _merged(keys: list[np.ndarray], count: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
     """Equal rows as one, where that shortens the table enough to repay the sort."""
     size = len(count)
     glance = np.arange(0, size, max(size // 2000, 1))
@@ -129,4 +132,4 @@ def _merged(keys: list[np.ndarray], count: np.ndarray) -> tuple[np.ndarray, np.n
         kept = np.empty(codes.max() + 1, int)
         kept[codes] = np.arange(size)
         return kept, np.bincount(codes, count)
-    return np.arange(size), count
+    return None, count

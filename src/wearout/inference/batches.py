@@ -48,8 +48,7 @@ def descend_all(problems: Sequence[tuple[Model, Rows, np.ndarray]]) -> list[Spot
     return [spots[k] for k in range(len(problems))]
 
 
-def descend_replicates(model: Model, rows: Rows, start: np.ndarray) -> list[Spot]:
-    """The same for `WIDTH` replicates of one data set, which lie along the first axis of ``rows``."""
-    models = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (WIDTH, *np.shape(leaf))), model)
-    packed = np.asarray(_descend_each(models, rows, np.broadcast_to(start, (WIDTH, len(start)))))
-    return [Spot.unpack(each, len(start)) for each in packed]
+@compiled
+def descend_stack(model: Model, rows: Rows, start: Array, max_steps: Any) -> Array:
+    """`descend` on each of the data sets that lie along the first axis of ``rows``."""
+    return jax.vmap(lambda own: descend.__wrapped__(model, own, start, max_steps))(rows)  # type: ignore[attr-defined]

@@ -1,20 +1,23 @@
 """The parametric bootstrap, and the calibration of prediction intervals by it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
-from wearout.contract import Model
+from wearout.contract import Model, Rows
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Between
 from wearout.errors import FitError
 from wearout.inference import batches, targets
-from wearout.inference.maximise import Optimum, verified
-from wearout.inference.surface import Surface, as_theta, cost_and_slope
+from wearout.inference.large import surface_of
+from wearout.inference.maximise import Optimum, all_verified, verified
+from wearout.inference.surface import MAX_STEPS, Spot, Surface, as_theta, cost_and_slope, descend
 from wearout.inference.workers import spread
 from wearout.numerics.compiling import briefly
 from wearout.numerics.tree import index
@@ -62,7 +65,8 @@ def refit(
 ) -> Replicates:
     """Simulate the test again at the estimate, and refit each replicate.
 
-    ``vectorised`` refits are several times quicker, but are worth compiling only for many bootstraps.
+    ``vectorised`` refits are several times quicker, but need compiling. Unless the model is small,
+    that pays only over many bootstraps.
     """
     model, spot = optimum.surface.model, optimum.spot
     # A standard deviation of exactly 0 is a stationary point, which a search is slow to leave.
@@ -72,7 +76,8 @@ def refit(
     seeds = np.random.SeedSequence(seed).spawn(-(-count // width))
     chunks = [(own, min(width, count - k * width)) for k, own in enumerate(seeds)]
     # With many parameters a Hessian costs as much as all the gradients of a search without one.
-    plain = type(optimum.surface) is Surface
+    plain = optimum.surface.descend is descend
+    small = len(start) <= 3 and _work(optimum) < 2_000 and not model.slow_to_compile
     root = _search_root(optimum) if plain and len(start) > 5 and _work(optimum) >= 2_000 else None
     plan = _Plan(
         model,
@@ -80,9 +85,9 @@ def refit(
         spot.theta,
         start,
         width,
-        plain and vectorised and width == batches.WIDTH,
+        plain and (vectorised or small) and width == batches.WIDTH,
         root,
-        type(optimum.surface),
+        surface_of if plain else type(optimum.surface),
     )
     job = partial(_refit_chunk, plan)
     if vectorised:
@@ -109,7 +114,7 @@ class _Plan(NamedTuple):
     vectorised: bool
     #: Whitens the coordinates for a search by gradients alone, if that is to be tried first.
     root: np.ndarray | None
-    surface: type[Surface]
+    surface: Callable[[Model, Rows], Surface]
 
 
 def _search_root(optimum: Optimum) -> np.ndarray:
@@ -125,8 +130,13 @@ def _refit_chunk(plan: _Plan, chunk: tuple[Any, int]) -> list[np.ndarray | None]
         )
     bounded_by_data = any(c.units != "1" and isinstance(c.range, Between) for c in free)
     if plan.vectorised and plan.root is None and not bounded_by_data:
-        spots = batches.descend_replicates(model, batch, plan.start)[:wanted]
-        return [spot.theta if verified(free, spot) else None for spot in spots]
+        stack = np.asarray(batches.descend_stack(model, batch, plan.start, MAX_STEPS))[:wanted]
+        spots = Spot.unpack(stack, len(free))
+        # A coordinate that has no effect at an edge needs the closer look.
+        return [
+            spots.theta[k] if found or verified(free, index(spots, k)) else None
+            for k, found in enumerate(all_verified(spots))
+        ]
 
     def one(rows: Any) -> np.ndarray | None:
         surface = plan.surface(model.refitted_to(rows), rows)
@@ -149,7 +159,7 @@ def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> np.n
         packed = np.asarray(cost_and_slope(model, rows, start + root @ w))
         return (packed[0], packed[1:] @ root) if np.isfinite(packed).all() else (1e30, 0 * w)
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         look, np.zeros(len(start)), jac=True, method="BFGS", options={"gtol": 2e-3}
     )
     plain = found.success and found.fun < 1e30 and np.abs(found.x).max() < 15
@@ -208,5 +218,5 @@ def _level(theirs: np.ndarray, ours: np.ndarray, probability: float) -> float:
     return (
         -_REACH
         if shortfall(-_REACH) > 0
-        else optimize.brentq(shortfall, -_REACH, _REACH, xtol=1e-6)
+        else scipy.optimize.brentq(shortfall, -_REACH, _REACH, xtol=1e-6)
     )

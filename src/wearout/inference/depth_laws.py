@@ -4,7 +4,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, special, stats
+import scipy
+from scipy import special
 
 from wearout.inference.sign_depth import alternations, normalised
 
@@ -22,7 +23,7 @@ def log_p_value(count: Any, size: Any, k: int) -> np.ndarray:
     if k == 2:
         fewer = np.rint((size - np.sqrt(np.maximum(size**2.0 - 4 * count, 0))) / 2 - 0.5 + 1e-6)
         with np.errstate(divide="ignore"):
-            return np.minimum(np.log(2) + stats.binom.logcdf(fewer, size, 0.5), 0.0)
+            return np.minimum(np.log(2) + scipy.stats.binom.logcdf(fewer, size, 0.5), 0.0)
     found, large = np.zeros(count.shape), size > exact_up_to(k)
     if large.any():
         found[large] = log_limit_cdf(normalised(count[large], size[large], k), k)
@@ -103,5 +104,5 @@ def _inverted(k: int) -> tuple[Any, float]:
     )
     kept = np.argsort(x)[(np.sort(x) > -60 * size) & (np.sort(x) < 60 * size)]
     kept = kept[np.flatnonzero(cdf[kept] < 1e-7)[-1] + 1 :]
-    curve = interpolate.PchipInterpolator(x[kept], np.log(np.maximum.accumulate(cdf[kept])))
+    curve = scipy.interpolate.PchipInterpolator(x[kept], np.log(np.maximum.accumulate(cdf[kept])))
     return curve, float(-0.5 / weights.min())

@@ -7,7 +7,8 @@ and in a linear model one more for the only combination of coefficients that a q
 from collections.abc import Callable
 
 import numpy as np
-from scipy import interpolate, optimize, special
+import scipy
+from scipy import special
 
 from wearout.contract.pivots import NormalPivot, ScalePivot
 from wearout.contract.questions import Case
@@ -126,7 +127,7 @@ def _quantiles(table: np.ndarray, probabilities: list[float]) -> np.ndarray:
             middle = np.median(values)
             rows.append(lambda x, at=middle: 8.0 if x > at else -8.0)  # type: ignore[misc]
             continue
-        curve = interpolate.CubicSpline(values[kept], _LINE[kept])
+        curve = scipy.interpolate.CubicSpline(values[kept], _LINE[kept])
         rows.append(lambda x, curve=curve: float(curve(np.clip(x, curve.x[0], curve.x[-1]))))  # type: ignore[misc]
     finite = table[np.isfinite(table)]
 
@@ -135,5 +136,5 @@ def _quantiles(table: np.ndarray, probabilities: list[float]) -> np.ndarray:
 
     ends = np.arcsinh([finite.min(), finite.max()])
     return np.sinh(
-        [optimize.brentq(excess, ends[0], ends[1], (p,), xtol=1e-13) for p in probabilities]
+        [scipy.optimize.brentq(excess, ends[0], ends[1], (p,), xtol=1e-13) for p in probabilities]
     )

@@ -13,6 +13,7 @@ from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Correlation, FromZero, Range
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
+from wearout.inference.large import surface_of
 from wearout.inference.surface import Spot, Surface, as_theta, ridge, starting_points
 
 #: The least curvature, in standard coordinates, that tells a maximum from an asymptote.
@@ -67,7 +68,7 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     check_identified(model, set())
     if model.free():
         model.check_estimable(data)
-    surface = Surface(model, model.arrange(data))
+    surface = surface_of(model, model.arrange(data))
     guesses = [dict(start)] if start else model.guesses(data)
     spots = [surface.minimise(point) for point in starting_points(model, guesses, closed=True)]
     if not any(verified(surface.free, spot) for spot in spots):
@@ -112,14 +113,25 @@ def verified(free: list[Parameter], spot: Spot) -> bool:
     if not is_finite(spot):
         return False
     active = _active(free, spot.z)
-    if not active.any():
-        return True
-    curvature, axes = np.linalg.eigh(spot.hessian[active][:, active])
-    if curvature[0] <= max(_FLAT, 1e-14 * curvature[-1]):
-        return False
-    slope = axes.T @ spot.gradient[active]
-    step = slope / curvature
-    return bool(slope @ step < 1e-7 and np.abs(step).max() < 1e-3)
+    return bool(_settled(spot.gradient[active], spot.hessian[active][:, active]))
+
+
+def all_verified(spots: Spot) -> np.ndarray:
+    """`verified` for a stack of spots in which every coordinate has an effect."""
+    with np.errstate(all="ignore"):
+        total = spots.gradient.sum(-1) + spots.hessian.sum((-2, -1)) + spots.theta.sum(-1)
+        found = np.isfinite(spots.cost + total)
+    found[found] = _settled(spots.gradient[found], spots.hessian[found])
+    return found
+
+
+def _settled(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+    curvature, axes = np.linalg.eigh(hessian)
+    curved = (curvature > np.maximum(_FLAT, 1e-14 * curvature[..., -1:])).all(axis=-1)
+    slope = np.vecmat(gradient, axes)
+    with np.errstate(over="ignore"):
+        step = slope / np.maximum(curvature, _FLAT)
+        return curved & (np.vecdot(slope, step) < 1e-7) & ((np.abs(step) < 1e-3).all(axis=-1))
 
 
 def _at_edge(free: list[Parameter], z: np.ndarray) -> list[str]:

@@ -1,9 +1,12 @@
 """NumPyro's NUTS kernel under one ``jit``, so that a second run compiles nothing."""
 
+import time
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpyro.infer.hmc import hmc
@@ -18,6 +21,16 @@ from wearout.progress import progress_bar
 
 # Chains advance in blocks: the progress bar moves, Ctrl-C works, and any length shares the code.
 _BLOCK = 100
+_ROUND_SECONDS = 0.1
+_STATS = {"diverging": bool, "energy": float, "lp": float, "n_steps": int}
+_STATS |= {"acceptance_rate": float, "step_size": float}
+
+
+@dataclass
+class _Chain:
+    state: Any
+    #: For each draw the `_STATS`, followed by the position.
+    blocks: list[np.ndarray] = field(default_factory=list)
 
 
 def _kernel(
@@ -27,7 +40,8 @@ def _kernel(
     state = begin(
         start,
         warmup,
-        dense_mass=True,
+        # The frame already whitens, and for a few parameters a full matrix only doubles the time.
+        dense_mass=len(start.z) > 3,
         target_accept_prob=target,
         trajectory_length=None,
         rng_key=key,
@@ -49,17 +63,11 @@ def _advance(density: Density, frame: Frame, state: Any, target: Any, warmup: in
     start = ParamInfo(state.z, state.potential_energy, state.z_grad)
     step = _kernel(density, frame, start, state.rng_key, target, warmup)[1]
 
-    def one(before: Any, _: None) -> tuple[Any, tuple[Array, dict[str, Array]]]:
+    def one(before: Any, _: None) -> tuple[Any, Array]:
         after = step(before)
-        stats = {
-            "diverging": after.diverging,
-            "energy": after.energy,
-            "lp": -after.potential_energy,
-            "n_steps": after.num_steps,
-            "acceptance_rate": after.accept_prob,
-            "step_size": after.adapt_state.step_size,
-        }
-        return after, (after.z, stats)
+        stats = [after.diverging, after.energy, -after.potential_energy, after.num_steps]
+        stats += [after.accept_prob, after.adapt_state.step_size]
+        return after, jnp.append(jnp.array(stats, float), after.z)
 
     return lax.scan(one, state, length=_BLOCK)
 
@@ -67,25 +75,30 @@ def _advance(density: Density, frame: Frame, state: Any, target: Any, warmup: in
 def run(density: Density, frame: Frame, settings: Settings) -> Chains:
     """Run the chains side by side, one to a core."""
     rng, warmup = np.random.default_rng(settings.seed), settings.warmup
-    states, blocks = [], []
+    chains = []
     for _ in range(settings.chains):
         with briefly(density.prior.model.is_small_job(density.rows)):
             w = frame.scattered(density, rng)
             cost, gradient = frame.look(density, w)
-        states.append(_begin(ParamInfo(w, np.float64(cost), gradient), rng.integers(2**32), warmup))
-    rounds = -(-(warmup + settings.draws) // _BLOCK)
-    density = jax.device_put(density)
+        start = ParamInfo(w, np.float64(cost), gradient)
+        chains.append(_Chain(_begin(start, rng.integers(2**32), warmup)))
+    blocks = -(-(warmup + settings.draws) // _BLOCK)
+    density, frame, target = jax.device_put((density, frame, settings.target_accept))
 
-    def advance(state: Any) -> Any:
-        moved = jax.block_until_ready(
-            _advance(density, frame, state, settings.target_accept, warmup)
-        )
-        bar.update(_BLOCK)
-        return moved
+    def advance(chain: _Chain, seconds: float = _ROUND_SECONDS) -> None:
+        until = time.monotonic() + seconds
+        while len(chain.blocks) < blocks:
+            chain.state, block = _advance(density, frame, chain.state, target, warmup)
+            chain.blocks.append(np.asarray(block))
+            bar.update(_BLOCK)
+            if time.monotonic() >= until:
+                break
 
-    with progress_bar(settings.chains * rounds * _BLOCK, "sampling", settings.progress) as bar:
-        for done in range(rounds):
-            states, output = zip(*in_threads(advance, states, compiled=done > 0), strict=True)  # type: ignore[assignment]
-            blocks.append(jax.tree.map(lambda *chains: np.stack(chains), *output))
-    kept = slice(warmup, warmup + settings.draws)
-    return Chains(*jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, kept], *blocks))
+    with progress_bar(settings.chains * blocks * _BLOCK, "sampling", settings.progress) as bar:
+        advance(chains[0], 0.0)  # Alone, because it may have to compile.
+        while unfinished := [chain for chain in chains if len(chain.blocks) < blocks]:
+            in_threads(advance, unfinished, compiled=True)
+    table = np.array([np.concatenate(chain.blocks) for chain in chains])
+    table = table[:, warmup : warmup + settings.draws]
+    stats = {name: table[..., k].astype(kind) for k, (name, kind) in enumerate(_STATS.items())}
+    return Chains(table[..., len(_STATS) :], stats)

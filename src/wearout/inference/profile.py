@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from wearout.errors import FitError
 from wearout.inference.maximise import Optimum, is_finite
@@ -44,11 +44,14 @@ def _curvature(quantity: Quantity, z: np.ndarray, slope: np.ndarray) -> np.ndarr
 def _by_newton(optimum: Optimum, quantity: Quantity, drop: float, spot: Spot) -> End | None:
     """Solve for the point where a level curve touches the region, after Venzon and Moolgavkar."""
     level, pull, begun = optimum.spot.cost + drop, 0.0, quantity(optimum.spot.z)[0]
+    bend, moved = np.zeros_like(spot.hessian), np.inf
     for _ in range(40):
         value, slope = quantity(spot.z)
         if not (np.isfinite(value + slope.sum()) and slope.any()):
             return None
-        hessian = spot.hessian - (pull * _curvature(quantity, spot.z, slope) if pull else 0.0)
+        if pull and moved > 0.03:
+            bend, moved = _curvature(quantity, spot.z, slope), 0.0
+        hessian = spot.hessian - pull * bend
         curvature, axes = np.linalg.eigh(hessian)
         inverse = (axes / np.maximum(np.abs(curvature), 1e-6)) @ axes.T
         room = 2 * (level - spot.cost) + spot.gradient @ inverse @ spot.gradient
@@ -67,7 +70,7 @@ def _by_newton(optimum: Optimum, quantity: Quantity, drop: float, spot: Spot) ->
             step /= 3
         else:
             return None
-        spot = trial
+        spot, moved = trial, moved + np.abs(step).max()
     return None
 
 
@@ -96,7 +99,7 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
     for _ in range(24):
         far = near + stride
         if excess(far) > 0:
-            root = optimize.brentq(excess, near, far, xtol=1e-8 * error)
+            root = scipy.optimize.brentq(excess, near, far, xtol=1e-8 * error)
             excess(root)
             return End(quantity(visited[root][1])[0], visited[root][1])
         level_off = abs(excess(far) - excess(near)) < 1e-7 and far - value > 20 * error
@@ -132,7 +135,7 @@ def _pulled(
 
     with np.errstate(all="ignore"):
         options = {"gtol": 1e-6, "maxiter": 100}
-        found = optimize.minimize(
+        found = scipy.optimize.minimize(
             lambda z: look(z)[:2],
             start,
             jac=True,

@@ -45,16 +45,15 @@ class Spot(NamedTuple):
 
     @classmethod
     def unpack(cls, packed: Any, size: int) -> "Spot":
-        """From the one array that `descend` returns."""
+        """From the one array that `descend` returns. A stack of them gives a stack in each field."""
         table = np.asarray(packed)
-        body, coefficients = table[2 : 2 + size, :size], table[2 + size :]
         return cls(
-            table[0, :size],
-            float(table[0, size]),
-            table[1, :size],
-            body,
-            coefficients[:, size],
-            coefficients[:, :size],
+            table[..., 0, :size],
+            table[..., 0, size][()],
+            table[..., 1, :size],
+            table[..., 2 : 2 + size, :size],
+            table[..., 2 + size :, size],
+            table[..., 2 + size :, :size],
         )
 
 

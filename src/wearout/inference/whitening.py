@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from wearout.inference.density import Density, cost_and_gradient
 
@@ -95,7 +95,7 @@ def _descend(density: Density, frame: Frame) -> Frame:
 
     floor = _look(density, frame.mode)[0]
     with np.errstate(all="ignore"):
-        found = optimize.minimize(
+        found = scipy.optimize.minimize(
             bounded, 0 * frame.mode, jac=True, method="BFGS", options={"gtol": 1e-4}
         )
     return frame._replace(mode=frame.mode + frame.root @ found.x)

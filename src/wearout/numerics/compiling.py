@@ -10,6 +10,8 @@ from typing import Any
 
 import jax
 
+from wearout.numerics import disk_cache
+
 # The first that the installed XLA knows is used. Neither gives up any accuracy.
 _QUICKER: tuple[dict[str, Any], ...] = (
     {
@@ -41,6 +43,7 @@ def briefly(so: bool) -> Iterator[None]:
 
 @cache
 def _options(hurried: bool) -> dict[str, Any]:
+    disk_cache.switch_on()
     if jax.default_backend() == "cpu":
         for options in _QUICKER:
             chosen: dict[str, Any] = options | _QUICKEST if hurried else options
@@ -108,6 +111,7 @@ def compiled(
         if programs.count[0] > before:
             with _LOCK:
                 _make_room()
+            disk_cache.tidy()
         return found
 
     return call

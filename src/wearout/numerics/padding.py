@@ -17,7 +17,7 @@ def bucket(size: int, smallest: int = _BASE, fine_above: int = 9216) -> int:
     return max(size, math.ceil(_BASE * 2 ** (steps / per_doubling) - 1e-9))
 
 
-def _tight(size: int) -> int:
+def tight_bucket(size: int) -> int:
     """A bucket, or three quarters of one."""
     loose = bucket(size, fine_above=144)
     return 3 * loose // 4 if _BASE < loose <= 144 and size <= 3 * loose // 4 else loose
@@ -31,7 +31,7 @@ def rectangle(unit: np.ndarray, units: int, tight: bool = False) -> tuple[np.nda
     """
     lengths = np.bincount(unit, minlength=units)
     starts = np.cumsum(lengths) - lengths
-    side = _tight if tight else lambda size: bucket(size, fine_above=144)
+    side = tight_bucket if tight else lambda size: bucket(size, fine_above=144)
     extra = side(units) - units
     lengths, starts = np.pad(lengths, (0, extra)), np.pad(starts, (0, extra))
     column = np.arange(side(int(lengths.max())))

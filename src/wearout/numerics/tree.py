@@ -1,6 +1,8 @@
 """Objects that pass through ``jax.jit``: structure is compiled in, numbers are arguments."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
+from types import NoneType
 from typing import Any, Self
 
 import jax
@@ -39,12 +41,16 @@ def to_numpy(tree: Any) -> Any:
     return jax.tree.map(np.asarray, tree)
 
 
-def _is_static(value: Any) -> bool:
-    if isinstance(value, Node | np.ndarray | float | dict):
+@cache
+def _is_static_kind(kind: type) -> bool:
+    if issubclass(kind, Node | np.ndarray | float | dict):
         return False
-    if isinstance(value, tuple):
-        return all(map(_is_static, value))
-    return value is None or isinstance(value, str | int | Static) or callable(value)
+    return issubclass(kind, NoneType | str | int | Static | Callable)  # type: ignore[arg-type]
+
+
+def _is_static(value: Any) -> bool:
+    kind: type = type(value)
+    return all(map(_is_static, value)) if isinstance(value, tuple) else _is_static_kind(kind)
 
 
 def _flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:

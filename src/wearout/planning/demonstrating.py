@@ -12,12 +12,12 @@ from scipy import special
 from wearout.errors import DataError
 from wearout.planning.beliefs import duration, life_model
 from wearout.results import Forecast, Result
-from wearout.results.summary import Summary, number
+from wearout.results.summary import Summarised, Summary, number
 from wearout.results.uncertainty import Level, Uncertainty
 
 
 @dataclass(frozen=True, repr=False)
-class Demonstration:
+class Demonstration(Summarised):
     """What `demonstration` returns.
 
     Attributes:
@@ -47,12 +47,6 @@ class Demonstration:
         title = f"A test to show a reliability of {self.reliability:.10g} at {number(self.time)}"
         table = pd.DataFrame(figures, [""]).dropna(axis=1)
         return Summary(title, {}, table, {"Notes": list(self.notes)})
-
-    def __repr__(self) -> str:
-        return str(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
 
 
 def demonstration(

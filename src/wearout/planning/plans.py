@@ -19,13 +19,13 @@ from wearout.errors import DataError, suggestion, warn
 from wearout.planning import search
 from wearout.planning.criteria import Problem, sensitivity, total, variances
 from wearout.planning.region import check_columns
-from wearout.results.summary import Summary, number
+from wearout.results.summary import Summarised, Summary, number
 from wearout.results.uncertainty import Level
 
 _QUANTILE = "log quantile"
 
 
-class Plan:
+class Plan(Summarised):
     """Levels of stress, with the share of the units to test at each. `plan` makes these.
 
     Its variances are those of large samples, and for a Bayesian plan they are averages over the
@@ -291,9 +291,3 @@ class Plan:
         if problem.use is not None:
             facts["Variance"] = f"{self.variance:.5g} / units, for the log of {quantile}"
         return Summary(f"{self._title} for {experiment.model!r}", facts, self.table)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()

@@ -13,14 +13,14 @@ from wearout.results.disagreement import explain_disagreement
 from wearout.results.fit import Fit
 from wearout.results.forecast import Forecast
 from wearout.results.result import Result
-from wearout.results.summary import Summary, number
+from wearout.results.summary import Summarised, Summary, number
 
 #: From a result to a forecast, which is shown by its prediction interval, or to any answer.
 Ask = Callable[[Result], Forecast | xr.Dataset]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(Summarised):
     """What `compare` returns. It prints as text, shows as a table in a notebook, and plots.
 
     Attributes:
@@ -75,12 +75,6 @@ class Comparison:
         from wearout.plots import plot_comparison
 
         return plot_comparison(self)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def compare(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, overload
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from wearout.contract import Model
 from wearout.data import Data
@@ -141,7 +141,7 @@ def bound_without_failures(model: Model, data: Data, level: float = 0.95) -> Res
         raise FitError(
             f"No value of {bound.free()[0].name} makes this outcome as unlikely as {1 - level:.3g}."
         )
-    z = optimize.brentq(excess, -reach, reach, xtol=1e-13)
+    z = scipy.optimize.brentq(excess, -reach, reach, xtol=1e-13)
     return at_bound(bound, surface.at(np.array([z])).theta, data, level)
 
 

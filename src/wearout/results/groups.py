@@ -1,7 +1,7 @@
 """One model fitted to each group of the data."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,20 +11,20 @@ import pandas as pd
 from wearout.contract import Model
 from wearout.data import Data, Lifetimes, columns
 from wearout.errors import DataError, FitError, NoMaximumError, listing, suggestion, warn
-from wearout.inference import batches
+from wearout.inference import batches, pooled
 from wearout.inference.maximise import Optimum, check_identified, maximise, verified
-from wearout.inference.surface import Surface, starting_points
+from wearout.inference.surface import Surface, as_theta, starting_points
 from wearout.inference.workers import spread
 from wearout.progress import progress_bar
 from wearout.results.fit import Fit
 from wearout.results.likelihood import Likelihood
-from wearout.results.summary import Summary
+from wearout.results.summary import Summarised, Summary
 
 _CHUNK = 4 * batches.WIDTH
 _SHOWN = 20
 
 
-class Fits(Mapping[Any, Fit]):
+class Fits(Summarised, Mapping[Any, Fit]):
     """The result of `fit` with ``by=``: a `Fit` for each group that has one, by its label.
 
     Attributes:
@@ -37,57 +37,54 @@ class Fits(Mapping[Any, Fit]):
         {7: 64.1, 9: 108.1}
     """
 
-    def __init__(self, model: Model, by: str, outcomes: Mapping[Any, Fit | Exception]) -> None:
-        self._model, self._by, self._outcomes = model, by, dict(outcomes)
+    def __init__(
+        self,
+        model: Model,
+        by: str,
+        outcomes: Mapping[Any, Fit | Exception | Callable[[], Fit]],
+        rows: pd.DataFrame | None = None,
+    ) -> None:
+        # A function makes its fit when that is first asked for, and has its row in ``rows``.
+        self._model, self._by, self._found, self._rows = model, by, dict(outcomes), rows
         self.errors = {
             label: each for label, each in outcomes.items() if isinstance(each, Exception)
         }
 
     def __getitem__(self, label: Any) -> Fit:
-        if label not in self._outcomes:
+        if label not in self._found:
             raise KeyError(
-                f"Column {self._by!r} has no {listing([label])}. {suggestion(label, self._outcomes)}"
+                f"Column {self._by!r} has no {listing([label])}. {suggestion(label, self._found)}"
             )
-        found = self._outcomes[label]
+        found = self._found[label]
         if isinstance(found, Exception):
             raise found
+        if not isinstance(found, Fit):
+            found = self._found[label] = found()
         return found
 
+    @property
+    def _outcomes(self) -> dict[Any, Fit | Exception]:
+        return {label: self.errors.get(label) or self[label] for label in self._found}
+
     def __contains__(self, label: object) -> bool:
-        return label in self._outcomes and label not in self.errors
+        return label in self._found and label not in self.errors
 
     def __iter__(self) -> Iterator[Any]:
-        return (label for label in self._outcomes if label not in self.errors)
+        return (label for label in self._found if label not in self.errors)
 
     def __len__(self) -> int:
-        return len(self._outcomes) - len(self.errors)
+        return len(self._found) - len(self.errors)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for every group: its status, estimates, standard errors, and any message."""
-        rows = []
-        for each in self._outcomes.values():
-            if isinstance(each, Exception):
-                status = (
-                    "no maximum"
-                    if isinstance(each, NoMaximumError)
-                    else "bad data"
-                    if isinstance(each, DataError)
-                    else "not verified"
-                )
-                rows.append({"status": status, "message": str(each)})
-            else:
-                errors = {f"{name} se": error for name, error in each.standard_errors.items()}
-                rows.append(
-                    {
-                        "status": "ok",
-                        **each.params,
-                        **errors,
-                        "log_likelihood": each.log_likelihood,
-                        "message": " ".join(each.warnings),
-                    }
-                )
-        table = pd.DataFrame(rows, pd.Index(list(self._outcomes), name=self._by))
+        labels = pd.Index(list(self._found), name=self._by)
+        rest = np.arange(len(labels))
+        rest = rest if self._rows is None else np.setdiff1d(rest, self._rows.index)
+        rows = [_row(self.errors.get(label) or self[label]) for label in labels[rest]]
+        parts = [self._rows, pd.DataFrame(rows, rest) if rows else None]
+        table = pd.concat([part for part in parts if part is not None]).sort_index()
+        table = table.set_axis(labels)
         return table[[*table.columns.drop("message"), "message"]]
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -116,11 +113,21 @@ class Fits(Mapping[Any, Fit]):
             {"Not fitted": notes},
         )
 
-    def __repr__(self) -> str:
-        return str(self._summary())
 
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
+def _row(outcome: Fit | Exception) -> dict[str, Any]:
+    if isinstance(outcome, Fit):
+        found = outcome.params, outcome.standard_errors, outcome.log_likelihood
+        return _columns(*found, " ".join(outcome.warnings))
+    statuses = {NoMaximumError: "no maximum", DataError: "bad data", Exception: "not verified"}
+    status = next(word for kind, word in statuses.items() if isinstance(outcome, kind))
+    return {"status": status, "message": str(outcome)}
+
+
+def _columns(
+    params: Mapping[str, Any], errors: Mapping[str, Any], log_likelihood: Any, message: str
+) -> dict[str, Any]:
+    own = {**params, **{f"{name} se": error for name, error in errors.items()}}
+    return {"status": "ok", **own, "log_likelihood": log_likelihood, "message": message}
 
 
 def fit_groups(model: Model, data: Data, by: str, start: Any, client: Any) -> Fits:
@@ -130,28 +137,42 @@ def fit_groups(model: Model, data: Data, by: str, start: Any, client: Any) -> Fi
         moved = ~data.first & (np.diff(codes, prepend=0) != 0)
         data.table.refuse(by, moved, lambda row: f"{data.label(row)} changes its group here")
     order = np.argsort(codes, kind="stable")
-    groups = [
-        data.take(rows) for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    ]
-    chunks = [groups[k : k + _CHUNK] for k in range(0, len(groups), _CHUNK)]
-    with progress_bar(len(groups), "groups") as bar:
-        found = spread(
-            partial(fit_each, model, start=start),
-            chunks,
-            client,
-            lambda chunk: bar.update(len(chunk)),
-        )
-    fits = Fits(
-        model,
-        by,
-        dict(zip(labels.tolist(), (each for chunk in found for each in chunk), strict=True)),
-    )
+    ends = np.append(0, np.cumsum(np.bincount(codes)))
+
+    def group(k: int) -> Data:
+        return data.take(order[ends[k] : ends[k + 1]])
+
+    outcomes: dict[int, Any] = {}
+    rows, bound = None, model.bind(data)
+    many = len(labels) >= pooled.FEWEST_GROUPS and not start and client is None
+    if many and pooled.can_pool(bound, data):
+        found = pooled.fit_pooled(bound, data, codes)
+        if len(found.groups):
+            theta, free = as_theta(bound, found.vectors.T), [c.name for c in bound.free()]
+            params = {name: theta[name] for name in bound.parameters}
+            errors = dict(zip(free, found.errors.T, strict=True))
+            rows = pd.DataFrame(_columns(params, errors, found.log_likelihoods, ""), found.groups)
+        for k, vector in zip(found.groups.tolist(), found.vectors, strict=True):
+            outcomes[k] = partial(_fit_at, model, data, order[ends[k] : ends[k + 1]], vector)
+    left = [k for k in range(len(labels)) if k not in outcomes]
+    chunks = [[group(k) for k in left[at : at + _CHUNK]] for at in range(0, len(left), _CHUNK)]
+    with progress_bar(len(left), "groups") as bar:
+        job = partial(fit_each, model, start=start)
+        parts = spread(job, chunks, client, lambda chunk: bar.update(len(chunk)))
+    outcomes.update(zip(left, (each for part in parts for each in part), strict=True))
+    fits = Fits(model, by, {label: outcomes[k] for k, label in enumerate(labels.tolist())}, rows)
     if fits.errors:
         warn(
-            f"{len(fits.errors)} of {len(groups)} groups have no fit: {listing(fits.errors, 5)}. "
+            f"{len(fits.errors)} of {len(labels)} groups have no fit: {listing(fits.errors, 5)}. "
             "Their .table says why."
         )
     return fits
+
+
+def _fit_at(model: Model, data: Data, rows: np.ndarray, vector: np.ndarray) -> Fit:
+    group = data.take(rows)
+    bound = model.bind(group)
+    return Fit(Likelihood(maximise(bound, group, as_theta(bound, vector)), group))
 
 
 def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit | Exception]:

@@ -4,7 +4,8 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
@@ -133,9 +134,12 @@ class Likelihood(Uncertainty):
     def quantity(self, target: Target, sign: float = 1.0) -> profile.Quantity:
         """The target, or its negative, as a function of the standard coordinates."""
 
+        seen: dict[bytes, np.ndarray] = {}
+
         def at(z: np.ndarray) -> tuple[float, np.ndarray]:
-            packed = sign * np.asarray(targets.value_and_slope(self.model, target, z))
-            return float(packed[0]), packed[1:]
+            if (key := z.tobytes()) not in seen:
+                seen[key] = np.asarray(targets.value_and_slope(self.model, target, z))
+            return sign * float(seen[key][0]), sign * seen[key][1:]
 
         return at
 
@@ -218,7 +222,9 @@ class Likelihood(Uncertainty):
                 )
             )
 
-        start = centre.z + 0.999 * ray * (1.0 if excess(1.0) < 0 else optimize.brentq(excess, 0, 1))
+        start = centre.z + 0.999 * ray * (
+            1.0 if excess(1.0) < 0 else scipy.optimize.brentq(excess, 0, 1)
+        )
         value, slope = quantity(start)
         if not (np.isfinite(value) and slope.any()):
             return max(value, here)

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import optimize, special
+from scipy import special
 
 from wearout.errors import FitError
 from wearout.results.hypotheses import Linked, statistic
@@ -33,7 +34,7 @@ def region(fit: "Estimate", names: list[str], level: float, method: str, points:
 
     def reach(ray: np.ndarray) -> float:
         far = next((r for r in 1.3 * 2.0 ** np.arange(6) if excess(r, ray) > 0), None)
-        return np.inf if far is None else optimize.brentq(excess, 0, far, (ray,), xtol=1e-8)
+        return np.inf if far is None else scipy.optimize.brentq(excess, 0, far, (ray,), xtol=1e-8)
 
     reaches = np.ones(points) if method == "wald" else np.array([reach(ray) for ray in rays])
     edge = np.array(

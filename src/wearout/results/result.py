@@ -2,41 +2,28 @@
 
 import os
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import jax
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from wearout.contract import DegradationModel, IntensityModel, LifeModel, Model, Values
-from wearout.contract.event_questions import ask_count, ask_failure
-from wearout.contract.path_questions import ask_passage, ask_path
-from wearout.contract.questions import EffectCase, Question
+from wearout.contract import Model, Values
 from wearout.contract.ranges import Above, Between, Range
-from wearout.data import Data, Events, Lifetimes, Paths
+from wearout.data import Data
 from wearout.errors import suggestion
 from wearout.inference.surface import as_theta
 from wearout.inference.targets import Function, Named, Target, with_derived
-from wearout.numerics.tree import index, to_numpy
 from wearout.results.answers import bounds_of, tabulate
-from wearout.results.counts import CountForecast
-from wearout.results.fleet import fleet_failures
-from wearout.results.forecast import Forecast
-from wearout.results.strength import strength
-from wearout.results.stress import acceleration_factor, checked
-from wearout.results.summary import Summary
+from wearout.results.asking import Asking
+from wearout.results.summary import Summarised, Summary
 from wearout.results.uncertainty import Level, Side, Uncertainty
 
-Kind = TypeVar("Kind", bound=Model)
 _LINKS = {"identity": Range(), "log": Above(), "logit": Between(0.0, 1.0)}
-_ASKS = {
-    LifeModel: "life()",
-    DegradationModel: "first_passage(level) or path(times)",
-    IntensityModel: "failure(k) or failure_count(within)",
-}
 
 
-class Result:
+class Result(Asking, Summarised):
     """An immutable answer from `fit`, `sample` or `assume`.
 
     Attributes:
@@ -53,11 +40,8 @@ class Result:
 
     #: How the result was found, for headings and legends.
     label = "assumed"
-    model: Model
-    data: Any
     params: Values
     warnings: tuple[str, ...]
-    _uncertainty: Uncertainty
 
     def __init__(
         self,
@@ -167,8 +151,6 @@ class Result:
         )
 
     def _table(self, columns: Mapping[str, Mapping[str, float]]) -> Any:
-        import pandas as pd
-
         about = {
             c.name: "fixed" if c.name in self.model.held() else c.about
             for c in self.model.coefficients()
@@ -221,274 +203,6 @@ class Result:
         from wearout.report import write_report
 
         write_report(self, path, **options)
-
-    def _as(self, kind: type[Kind]) -> Kind:
-        if isinstance(self.model, kind):
-            return self.model
-        asks = next(
-            (f"Ask it for {ask}." for base, ask in _ASKS.items() if isinstance(self.model, base)),
-            "It gives only a likelihood.",
-        )
-        raise TypeError(f"{type(self.model).__name__} is not a {kind.__name__}. {asks}")
-
-    def life(self, at: Any = None, age: Any = 0, *, unit: Any = None) -> Forecast:
-        """The whole life of a new unit, or of one that has survived to ``age``.
-
-        Args:
-            at: The covariates, as a mapping from column to a value or a list of values.
-            age: One age or several.
-            unit: With ``PerUnit``, the fitted batch that the unit comes from; else a new batch.
-
-        Examples:
-            >>> known = wo.assume(wo.Exponential(), {"scale": 100})
-            >>> round(float(known.life(age=50).mean().estimate), 6)
-            150.0
-        """
-        question = self._as(LifeModel).ask_life(self.data, at, age, unit)
-        return Forecast(self._uncertainty, checked(self._uncertainty, self.data, at, question))
-
-    def fleet_failures(
-        self,
-        within: Any,
-        level: float = 0.95,
-        *,
-        given: Lifetimes | None = None,
-        side: Side = "both",
-        method: str | None = None,
-    ) -> xr.Dataset:
-        """How many of the units now in service will fail in a coming period, with an interval.
-
-        Args:
-            within: The length of the period, or several.
-            given: The fleet, by its survivors' ages. By default, the survivors of the fitted data.
-            level, side: As for a `Forecast`. Counts are whole, so the interval covers a little more.
-            method: For a fit, "bootstrap" (the default) averages over refits; "plug-in" does not.
-
-        Examples:
-            >>> fleet = wo.Lifetimes(time=[300], failed=[False], count=[1000])
-            >>> known = wo.assume(wo.Exponential(), {"scale": 1000})
-            >>> known.fleet_failures(50, 0.9, given=fleet).to_dataarray().values
-            array([49., 38., 60.])
-        """
-        fleet = self.data if given is None else given
-        return fleet_failures(
-            self._uncertainty, self._as(LifeModel), fleet, within, Level(level, side), method
-        )
-
-    def acceleration_factor(
-        self,
-        at: Any,
-        use: Any,
-        level: float = 0.95,
-        *,
-        probability: float = 0.5,
-        side: Side = "both",
-        method: str | None = None,
-    ) -> xr.Dataset:
-        """How many times longer life is in ``use`` than ``at`` a condition of test, with bounds.
-
-        Args:
-            at: The covariates of the test, as in `life`.
-            use: The covariates in use, with one value each.
-            level, side, method: As for a `Forecast`.
-            probability: The quantile to compare. It matters only if the scatter depends on stress.
-
-        Examples:
-            >>> model = wo.Exponential(scale=wo.Basquin("load"))
-            >>> known = wo.assume(model, {"scale.intercept": 9, "scale.exponent": -3})
-            >>> round(float(known.acceleration_factor({"load": 20}, use={"load": 10}).estimate), 6)
-            8.0
-        """
-        self._as(LifeModel)
-        return acceleration_factor(
-            self._uncertainty, self.data, (at, use), probability, Level(level, side), method
-        )
-
-    def strength(
-        self,
-        life: Any,
-        probability: Any = 0.5,
-        level: float = 0.95,
-        *,
-        stress: str | None = None,
-        at: Mapping[str, Any] | None = None,
-        side: Side = "both",
-        method: str | None = None,
-    ) -> xr.Dataset:
-        """The stress at which a share ``probability`` of units fails by ``life``, with bounds.
-
-        The design curve for 90% survival with 95% confidence is the ``lower`` of
-        ``strength(lives, 0.1, 0.95, side="lower")``.
-
-        Args:
-            life, probability: One value or several of each.
-            level, side, method: As for a `Forecast`.
-            stress: The column to solve for, if the model reads several.
-            at: The value of each other column.
-
-        Examples:
-            >>> model = wo.LogNormal(scale=wo.Basquin("load"), sigma=0.5)
-            >>> known = wo.assume(model, {"scale.intercept": np.log(8e9), "scale.exponent": -3})
-            >>> round(float(known.strength(1e6).estimate), 6)
-            20.0
-        """
-        self._as(LifeModel)
-        asked = Level(level, side)
-        return strength(
-            self._uncertainty, self.data, (life, probability), stress, at, asked, method
-        )
-
-    def first_passage(
-        self,
-        level: Any,
-        *,
-        unit: Any = None,
-        given: Paths | None = None,
-        at: Any = None,
-        start: tuple[float, float] | None = None,
-    ) -> Forecast:
-        """The time at which a path first reaches a level, on the unit's own clock.
-
-        Args:
-            level: One threshold or several.
-            unit: A fitted unit to continue, or a list of them. With ``given``, a unit of those.
-            given: The histories of units that were not in the fit. With neither, the unit is new.
-            at: The covariates from now on. A unit keeps its latest ones by default.
-            start: The time and the value at which a new unit starts; by default, as in the data.
-
-        Examples:
-            >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
-            >>> round(float(known.first_passage(10).mean().estimate), 6)
-            5.0
-        """
-        who = {"unit": unit, "given": given, "at": at, "start": start}
-        return Forecast(
-            self._uncertainty, ask_passage(self._as(DegradationModel), self.data, level, **who)
-        )
-
-    def path(
-        self,
-        times: Any,
-        *,
-        unit: Any = None,
-        given: Paths | None = None,
-        at: Any = None,
-        start: tuple[float, float] | None = None,
-        measured: bool = False,
-    ) -> Forecast:
-        """The value of a path at later times. A crack that has run away is infinitely long.
-
-        It takes the keywords of `first_passage`. With ``measured`` it forecasts the reading, with
-        its error, instead of the true value.
-
-        Examples:
-            >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
-            >>> known.path([1, 4]).interval(0.9).upper.values.round(2)
-            array([ 3.64, 11.29])
-        """
-        who = {"unit": unit, "given": given, "at": at, "start": start}
-        return Forecast(
-            self._uncertainty,
-            ask_path(self._as(DegradationModel), self.data, times, measured, **who),
-        )
-
-    def remaining_life(self, level: Any, **who: Any) -> Forecast:
-        """The time from a unit's last reading until it reaches a level. Keywords as in `first_passage`.
-
-        Examples:
-            >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
-            >>> seen = wo.Paths(unit=[7, 7], time=[0, 3], value=[0, 4])
-            >>> known.remaining_life(10, given=seen).mean().estimate.values.round(6)
-            array([3.])
-        """
-        return self.first_passage(level, **who).remaining()
-
-    def next_inspection(
-        self, level: Any, risk: float = 0.01, *, method: str | None = None, **who: Any
-    ) -> xr.DataArray:
-        """The latest time to inspect that keeps the chance of reaching a level below ``risk``.
-
-        The time is on the unit's own clock, and the chance includes the uncertainty of the
-        parameters. Other keywords are those of `first_passage`.
-
-        Examples:
-            >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
-            >>> round(float(known.next_inspection(10, risk=0.01)), 2)
-            2.93
-        """
-        if not 0 < risk < 1:
-            raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")
-        bound = self.first_passage(level, **who).interval(1 - risk, side="lower", method=method)
-        return (
-            bound["lower"]
-            .rename("next inspection")
-            .assign_attrs(risk=risk, method=bound.attrs["method"])
-        )
-
-    def failure(
-        self, k: Any, *, unit: Any = None, given: Events | None = None, at: Any = None
-    ) -> Forecast:
-        """The time of failure number ``k`` in a system, on its own clock.
-
-        ``unit``, ``given`` and ``at`` are as in `first_passage`.
-
-        Examples:
-            >>> known = wo.assume(wo.LoadSharing(components=2), {"rate": 1, "exponent": 1})
-            >>> round(float(known.failure(2).mean().estimate), 2)
-            1.5
-        """
-        who = {"unit": unit, "given": given, "at": at}
-        return Forecast(
-            self._uncertainty, ask_failure(self._as(IntensityModel), self.data, k, **who)
-        )
-
-    def failure_count(
-        self, within: Any, *, unit: Any = None, given: Events | None = None, at: Any = None
-    ) -> Forecast:
-        """How many failures a system will have ``within`` a period from now.
-
-        For a new system its mean is the mean cumulative function, or the renewal function.
-        ``unit``, ``given`` and ``at`` are as in `first_passage`.
-
-        Examples:
-            >>> known = wo.assume(wo.PoissonProcess(), {"rate": 2})
-            >>> known.failure_count(5).interval(0.9).to_dataarray().values
-            array([10.,  5., 15.])
-        """
-        model, who = self._as(IntensityModel), {"unit": unit, "given": given, "at": at}
-        theta = as_theta(model, self._uncertainty.vector)
-        return CountForecast(self._uncertainty, ask_count(model, self.data, theta, within, **who))
-
-    def unit_effects(self, level: float = 0.95, *, given: Data | None = None) -> xr.Dataset:
-        """Each unit's own value of each ``PerUnit`` parameter, with bounds.
-
-        The bounds cover what the unit's readings leave open, and the uncertainty of the model.
-
-        Examples:
-            >>> model = wo.WienerProcess(drift=wo.PerUnit())
-            >>> known = wo.assume(model, {"drift": 1, "drift.sd": 1, "sigma": 1})
-            >>> seen = wo.Paths(unit=[7, 7], time=[0, 1], value=[0, 3])
-            >>> known.unit_effects(given=seen).estimate.values.round(6)
-            array([[2.]])
-        """
-        names, data = self.model.effect_slots, self.data if given is None else given
-        if not names or data is None:
-            raise ValueError("Unit effects need a parameter that is PerUnit, and some data.")
-        rows = to_numpy(self.model.arrange_pointwise(data))
-        axes = {"unit": self.model.pieces(data).labels, "parameter": names}
-        question = Question(
-            "unit effect",
-            lambda unit, k: EffectCase(history=index(rows, unit), name=names[k]),
-            axes,
-            is_time=False,
-        )
-        return Forecast(self._uncertainty.plausible(), question).interval(level)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def assume(model: Model, params: Mapping[str, float], data: Data | None = None) -> Result:

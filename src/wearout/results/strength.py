@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 import xarray as xr
 from jax import Array
-from scipy import optimize
 
 from wearout.contract import Model, Theta
 from wearout.contract.questions import Case, Question, number_axis
@@ -175,7 +175,9 @@ def _nearest_root(
             else:
                 continue
             if (function(here + stride) > 0) != positive:
-                root = optimize.brentq(function, here, here + stride, xtol=1e-300, maxiter=500)
+                root = scipy.optimize.brentq(
+                    function, here, here + stride, xtol=1e-300, maxiter=500
+                )
                 return root, positive == (way < 0)
             fronts[way] = here + stride, 1.6 * stride
     return None

@@ -21,6 +21,19 @@ def number(value: Any, digits: int = 5) -> str:
     return f"{value:.{digits}g}"
 
 
+class Summarised:
+    """Prints as its `Summary`, in text and in a notebook."""
+
+    def _summary(self) -> "Summary":
+        return self.summary()  # type: ignore[attr-defined]
+
+    def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary:
     """What `Result.summary` returns. It prints as text and shows as a table in a notebook.

@@ -12,12 +12,12 @@ from wearout.data import Paths
 from wearout.errors import DataError, FitError, suggestion, warn
 from wearout.progress import progress_bar
 from wearout.results import Result, fit, sample
-from wearout.results.summary import Summary
+from wearout.results.summary import Summarised, Summary
 from wearout.studies.scores import interval_score
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Backtest:
+class Backtest(Summarised):
     """What `backtest` returns.
 
     Attributes:
@@ -55,12 +55,6 @@ class Backtest:
             table,
             {"Failed fits": list(self.failures)},
         )
-
-    def __repr__(self) -> str:
-        return str(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
 
 
 def backtest(

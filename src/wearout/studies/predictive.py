@@ -18,13 +18,13 @@ from wearout.numerics.tree import index
 from wearout.progress import progress_bar
 from wearout.results import Posterior
 from wearout.results.result import check_model
-from wearout.results.summary import Summary
+from wearout.results.summary import Summarised, Summary
 
 Statistics = Mapping[str, Callable[[Any], float]]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PredictiveCheck:
+class PredictiveCheck(Summarised):
     """What `posterior_predictive` and `prior_predictive` return.
 
     Attributes:
@@ -71,12 +71,6 @@ class PredictiveCheck:
         from wearout.plots import plot_predictive
 
         return plot_predictive(self)
-
-    def __repr__(self) -> str:
-        return str(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
 
 
 def posterior_predictive(

@@ -19,7 +19,7 @@ from wearout.results import Fit, Forecast, Result, assume, sample
 from wearout.results.groups import fit_each
 from wearout.results.likelihood import Likelihood
 from wearout.results.result import check_model
-from wearout.results.summary import Summary
+from wearout.results.summary import Summarised, Summary
 from wearout.results.uncertainty import Level
 from wearout.studies.scores import interval_score
 
@@ -30,7 +30,7 @@ _SCORES = np.linspace(-5, 5, 201)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Study:
+class Study(Summarised):
     """What `study` returns.
 
     Attributes:
@@ -78,12 +78,6 @@ class Study:
             table.reset_index().set_index("quantity"),
             {"Failures, left out of the figures": notes},
         )
-
-    def __repr__(self) -> str:
-        return str(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
 
 
 def study(

@@ -1,6 +1,6 @@
 """How often each method's intervals cover, in small tests.
 
-python benchmarks/coverage.py [--replicates 2000] [CELL ...]
+python benchmarks/interval_coverage.py [--replicates 2000] [CELL ...]
 """
 
 import argparse

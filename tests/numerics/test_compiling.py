@@ -1,0 +1,83 @@
+"""Compiled code stays bounded in memory and on disk, and a bad cache never fails a fit."""
+
+import os
+import subprocess
+import sys
+import time
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wearout as wo
+from wearout.numerics import compiling, disk_cache
+
+FIT = """
+import wearout as wo
+print(round(wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30])).params["scale"], 6))
+"""
+
+
+def fit_in_new_process(before="", **settings):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("JAX_", "WEAROUT_"))}
+    settings |= {"PYTHONPATH": Path(wo.__file__).parents[1], "PYTHONDONTWRITEBYTECODE": 1}
+    settings |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": 0}
+    environment = inherited | {name: str(value) for name, value in settings.items()}
+    done = subprocess.run(
+        [sys.executable, "-c", before + FIT], env=environment, capture_output=True, text=True
+    )
+    assert (done.stdout, done.stderr) == ("20.0\n", "")
+
+
+def entries(folder):
+    return {path.name: path.stat().st_size for path in folder.glob("jit_descend*")}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a limit on the size of files")
+def test_a_full_or_damaged_cache_costs_only_time(tmp_path):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))"
+    fit_in_new_process(full, WEAROUT_CACHE_DIR=tmp_path)
+    fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path)
+    ((name, size),) = entries(tmp_path).items()
+    assert size > 500
+    (tmp_path / name).write_bytes(b"rubbish")
+    os.utime(tmp_path / name, (time.time() - 3600,) * 2)  # As if it had rotted unnoticed.
+    fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path)
+
+
+def test_a_folder_that_cannot_be_made_is_done_without(tmp_path):
+    (tmp_path / "file").touch()
+    fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path / "file" / "cache")
+
+
+def test_the_users_own_cache_is_left_as_it_is(tmp_path):
+    fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path / "ours", JAX_COMPILATION_CACHE_DIR=tmp_path)
+    assert entries(tmp_path)
+    assert not (tmp_path / "ours").exists()
+
+
+def test_an_empty_setting_turns_the_cache_off(monkeypatch):
+    monkeypatch.setenv("WEAROUT_CACHE_DIR", "")
+    assert disk_cache.folder() is None
+
+
+def test_the_oldest_entries_go_and_other_files_stay(tmp_path, monkeypatch):
+    entry = zlib.compress(np.random.default_rng(0).bytes(1000))
+    for days, name in enumerate(["jit_a-cache", "jit_b-cache", "jit_c-cache", "notes.txt"]):
+        (tmp_path / name).write_bytes(entry)
+        os.utime(tmp_path / name, (time.time() - 86400 * days,) * 2)
+    monkeypatch.setattr(disk_cache, "_ours", tmp_path)
+    monkeypatch.setattr(disk_cache, "MOST_BYTES", 2500)
+    disk_cache.tidy()
+    left = {path.name for path in tmp_path.iterdir()}
+    assert left == {"jit_a-cache", "jit_b-cache", "notes.txt", "checked"}
+
+
+def test_only_the_latest_programs_stay_in_memory(monkeypatch):
+    monkeypatch.setattr(compiling, "_KEPT", type(compiling._KEPT)())
+    monkeypatch.setattr(compiling, "MOST_PROGRAMS", 2)
+    traced = []
+    adders = [compiling.compiled(lambda x, k=k: traced.append(k) or x + k) for k in range(3)]
+    assert [float(adders[k](1.0)) for k in (0, 1, 0, 2, 0, 1)] == [1, 2, 1, 3, 1, 2]
+    assert traced == [0, 1, 2, 1]
