@@ -78,7 +78,7 @@ def test_a_notebook_runs_without_a_warning(path, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "src"))
     ran = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path)
     said = [output.get("text", "") for cell in ran.cells for output in cell.get("outputs", [])]
-    assert not [text for text in said if re.search(r"(Wearout|Sampling)Warning", text)]
+    assert not [text for text in said if "Warning" in text]
 
 
 @pytest.mark.optimised

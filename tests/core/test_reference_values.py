@@ -42,29 +42,32 @@ SURVREG = [
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize("family", [wo.Weibull, wo.LogNormal])
-@pytest.mark.parametrize("case", SURVREG, ids=lambda case: case[0])
-def test_censored_regression_matches_survreg(case, family, request):
-    name, keywords, relation, *answers = case
-    table = (
-        wo.datasets.load(name)
-        if name in wo.datasets.names()
-        else request.getfixturevalue("external")(name)
-    )
+def as_survreg(table, case, family):
+    """Our log-likelihood, coefficients, their errors and sigma, in R's terms."""
+    name, keywords, relation = case[:3]
     if name == "turbine_wheel_cracks":
         hours, cracked = table.inspection_hours, table.cracked == 1
         table = table.assign(lower=hours.where(~cracked), upper=hours.where(cracked))
     fit = wo.fit(family(scale=relation), wo.Lifetimes(table, **keywords))
-
-    log_likelihood, coefficients, errors, sigma = answers[family is wo.LogNormal]
-    *ours, spread = fit.params.values()
-    our_errors = list(fit.standard_errors.values())[:-1]
+    *coefficients, spread = fit.params.values()
+    errors = list(fit.standard_errors.values())[:-1]
     if relation is None:
-        ours, our_errors = np.log(ours), np.divide(our_errors, ours)
-    assert fit.log_likelihood == pytest.approx(log_likelihood, abs=1e-5)
-    np.testing.assert_allclose(ours, coefficients, rtol=1e-5)
-    np.testing.assert_allclose(our_errors, errors, rtol=1e-4)
-    assert spread ** (1 if family is wo.LogNormal else -1) == pytest.approx(sigma, rel=1e-5)
+        coefficients, errors = np.log(coefficients), np.divide(errors, coefficients)
+    return fit.log_likelihood, coefficients, errors, spread ** (1 if family is wo.LogNormal else -1)
+
+
+@pytest.mark.parametrize("family", [wo.Weibull, wo.LogNormal])
+@pytest.mark.parametrize("case", SURVREG, ids=lambda case: case[0])
+def test_censored_regression_matches_survreg(case, family, request):
+    load = (
+        wo.datasets.load if case[0] in wo.datasets.names() else request.getfixturevalue("external")
+    )
+    ours = as_survreg(load(case[0]), case, family)
+    log_likelihood, coefficients, errors, sigma = case[4 if family is wo.LogNormal else 3]
+    assert ours[0] == pytest.approx(log_likelihood, abs=1e-5)
+    np.testing.assert_allclose(ours[1], coefficients, rtol=1e-5)
+    np.testing.assert_allclose(ours[2], errors, rtol=1e-4)
+    assert ours[3] == pytest.approx(sigma, rel=1e-5)
 
 
 def test_wald_bounds_on_the_motorettes_b10_life():
@@ -84,16 +87,15 @@ def test_grouped_lamps():
     assert fit.log_likelihood == pytest.approx(-852.008175, abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("model", "params", "log_likelihood", "lives"),
-    [
-        (wo.WienerProcess(), [0.002037907, 0.01265967], 45.519548, [4363.487, 4887.789]),
-        (wo.WienerProcess(wo.PerUnit()), [0.002037907, 0.000417742, 0.01080001], 69.071793, None),
-        (wo.GammaProcess(), [0.02878358, 14.12409], 69.635179, [4399.136, 4918.572]),
-        (wo.InverseGaussianProcess(), [0.002037907, 5.460049e-5], 75.115409, None),
-    ],
-    ids=repr,
-)
+LASERS = [
+    (wo.WienerProcess(), [0.002037907, 0.01265967], 45.519548, [4363.487, 4887.789]),
+    (wo.WienerProcess(wo.PerUnit()), [0.002037907, 0.000417742, 0.01080001], 69.071793, None),
+    (wo.GammaProcess(), [0.02878358, 14.12409], 69.635179, [4399.136, 4918.572]),
+    (wo.InverseGaussianProcess(), [0.002037907, 5.460049e-5], 75.115409, None),
+]
+
+
+@pytest.mark.parametrize(("model", "params", "log_likelihood", "lives"), LASERS, ids=repr)
 def test_lasers(external, model, params, log_likelihood, lives):
     table = external("gaas_laser_degradation")
     fit = wo.fit(model, wo.Paths(table, unit="unit", time="hours", value="current_increase_pct"))

@@ -70,11 +70,11 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
         reasons.append(
             f"few units ({len(one.model.pieces(one.data).labels)}) to show the spread between them"
         )
+    pulls = [each.prior_sensitivity() for each in (one, other) if isinstance(each, Posterior)]
+    if swayed := dict.fromkeys(name for pull in pulls for name in pull.index[pull["influential"]]):
+        reasons.append(f"an influential prior, felt in {listing(swayed)}")
     for result in (one, other):
         if isinstance(result, Posterior):
-            pull = result.prior_sensitivity()
-            if swayed := pull.index[pull["influential"]].tolist():
-                reasons.append(f"an influential prior, felt in {listing(swayed)}")
             if any(
                 "R-hat" in note or "diverged" in note or "ESS" in note for note in result.warnings
             ):
