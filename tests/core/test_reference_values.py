@@ -64,10 +64,10 @@ def test_censored_regression_matches_survreg(case, family, request):
     )
     ours = as_survreg(load(case[0]), case, family)
     log_likelihood, coefficients, errors, sigma = case[4 if family is wo.LogNormal else 3]
-    assert ours[0] == pytest.approx(log_likelihood, abs=1e-5)
-    np.testing.assert_allclose(ours[1], coefficients, rtol=1e-5)
+    assert ours[0] == pytest.approx(log_likelihood, abs=2e-6)
+    np.testing.assert_allclose(ours[1], coefficients, rtol=2e-6)
     np.testing.assert_allclose(ours[2], errors, rtol=1e-4)
-    assert ours[3] == pytest.approx(sigma, rel=1e-5)
+    assert ours[3] == pytest.approx(sigma, rel=5e-6)
 
 
 def test_wald_bounds_on_the_motorettes_b10_life():
