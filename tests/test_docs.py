@@ -20,6 +20,7 @@ PAGES = [
 HEAVY = {"README.md"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [
@@ -81,6 +82,7 @@ def test_a_notebook_runs_without_a_warning(path, tmp_path, monkeypatch):
     assert not [text for text in said if "Warning" in text]
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_the_demo_forecasts_the_hidden_cracks(tmp_path, capsys):
     assert main(["demo", "--figure", str(tmp_path / "demo.png")]) == 0

@@ -18,7 +18,10 @@ each_model = pytest.mark.parametrize(
         pytest.param(
             row,
             id=row.name,
-            marks=[pytest.mark.xdist_group(row.name), *[pytest.mark.optimised] * row.dear],
+            marks=[
+                pytest.mark.xdist_group(row.name),
+                *[pytest.mark.optimised, pytest.mark.slow] * row.dear,
+            ],
         )
         for row in ROWS
     ],
@@ -133,6 +136,7 @@ def test_a_result_survives_pickling(row):
 
 
 @each_model
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
 @pytest.mark.parametrize("backend", ["numpyro", "pymc"])
 def test_the_posterior_agrees_with_the_fit_on_ample_data(row, backend):
