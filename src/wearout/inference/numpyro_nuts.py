@@ -100,5 +100,7 @@ def run(density: Density, frame: Frame, settings: Settings) -> Chains:
             in_threads(advance, unfinished, compiled=True)
     table = np.array([np.concatenate(chain.blocks) for chain in chains])
     table = table[:, warmup : warmup + settings.draws]
-    stats = {name: table[..., k].astype(kind) for k, (name, kind) in enumerate(_STATS.items())}
+    stats: dict[str, Any] = {
+        name: table[..., k].astype(kind) for k, (name, kind) in enumerate(_STATS.items())
+    }
     return Chains(table[..., len(_STATS) :], stats)

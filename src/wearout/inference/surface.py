@@ -46,7 +46,7 @@ class Spot(NamedTuple):
     @classmethod
     def unpack(cls, packed: Any, size: int) -> "Spot":
         """From the one array that `descend` returns. A stack of them gives a stack in each field."""
-        table = np.asarray(packed)
+        table: Any = np.asarray(packed)
         return cls(
             table[..., 0, :size],
             table[..., 0, size][()],
