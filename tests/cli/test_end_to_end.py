@@ -14,6 +14,7 @@ from scipy import stats
 
 import wearout as wo
 
+pytestmark = pytest.mark.slow
 GALLERY = shlex.quote(str(Path(__file__).parents[2] / "models"))
 
 

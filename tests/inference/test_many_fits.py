@@ -119,8 +119,9 @@ def client():
         yield client
 
 
-def test_a_cluster_gives_the_same_numbers(client):
-    data = groups(200)
+@pytest.mark.parametrize("count", [199, 200], ids=["sent", "pooled"])
+def test_a_cluster_gives_the_same_numbers(client, count):
+    data = groups(count)
     pd.testing.assert_frame_equal(
         wo.fit(wo.Exponential(), data, by="lot", client=client).table,
         wo.fit(wo.Exponential(), data, by="lot").table,

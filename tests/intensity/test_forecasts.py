@@ -131,6 +131,7 @@ def test_the_union_over_the_wald_set_against_a_walk_round_it():
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_every_interval_method_widens_the_plug_in_one_under_damage(study):
     forecast = study.with_bootstrap(64).with_depth(order="stress").failure(12, unit=1)
     plain = forecast.interval(0.9, method="plug-in")

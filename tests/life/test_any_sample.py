@@ -6,6 +6,8 @@ import pytest
 import wearout as wo
 from tests.life.oracles import LAWS, lifetimes, log_likelihood
 
+pytestmark = pytest.mark.slow
+
 #: These have a maximum whenever three failures differ.
 REGULAR = (
     wo.Exponential,

@@ -12,6 +12,7 @@ from scipy import stats
 import wearout as wo
 from wearout.checks.distances import distances
 
+pytestmark = pytest.mark.slow
 S = "stress_mpa"
 WIRE = wo.Lifetimes(wo.datasets.load("aluminium_wire_fatigue"), time="cycles_to_failure")
 LEVELS = np.unique(WIRE.table[S])[::-1]

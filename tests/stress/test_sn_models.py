@@ -67,6 +67,7 @@ def test_the_unit_of_stress_changes_nothing(laminate):
 
 @pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
 @pytest.mark.parametrize("name", ["laminate", "concrete"])
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_the_posterior_has_no_divergences(name, request):
     data = request.getfixturevalue(name)
@@ -74,6 +75,8 @@ def test_the_posterior_has_no_divergences(name, request):
     assert post.divergences == 0
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_data_with_no_scatter_in_the_limit_are_sent_to_the_simpler_model(wire):
     table = wire.to_frame().rename(columns={"stress_mpa": "s"}).iloc[1::2]
     with pytest.raises(wo.NoMaximumError, match=r"limit_sigma falls to 0.*wo.Stromeyer\('s'\)"):

@@ -144,8 +144,8 @@ def fit_groups(model: Model, data: Data, by: str, start: Any, client: Any) -> Fi
 
     outcomes: dict[int, Any] = {}
     rows, bound = None, model.bind(data)
-    many = len(labels) >= pooled.FEWEST_GROUPS and not start and client is None
-    if many and pooled.can_pool(bound, data):
+    many = len(labels) >= pooled.FEWEST_GROUPS and not start
+    if many and pooled.can_pool(bound, data):  # Quicker than sending them to a cluster.
         found = pooled.fit_pooled(bound, data, codes)
         if len(found.groups):
             theta, free = as_theta(bound, found.vectors.T), [c.name for c in bound.free()]

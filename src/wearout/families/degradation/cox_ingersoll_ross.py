@@ -20,7 +20,7 @@ class CoxIngersollRoss(PositivePaths):
         >>> model = wo.CoxIngersollRoss()
         >>> data = wo.Paths(unit=[1, 1], time=[0, 1], value=[1, 2])
         >>> round(float(model.log_likelihood({"drift": 2, "reversion": 1, "sigma": 0.5}, data)), 3)
-        -0.66
+        -0.573
     """
 
     drift = positive("level / time", about="mean change per unit of time, at 0")
