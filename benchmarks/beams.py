@@ -48,12 +48,16 @@ if __name__ == "__main__":
         for name, beam in table.groupby("experiment"):
             model = wo.LoadSharing(35, STRESS, damage)
             others = wo.Events(table[table.experiment != name], unit="experiment", time="cycles")
-            results = {"fit": wo.fit(model, others), "posterior": wo.sample(model, others, seed=0)}
+            results = {
+                "fit": wo.fit(model, others).with_bootstrap(128),
+                "posterior": wo.sample(model, others, seed=0),
+            }
             for method, result in results.items():
                 rows += [
                     {"damage": str(damage), "method": method, **row}
                     for row in forecasts(result, beam)
                 ]
+            print(f"damage {damage}, beam {name}", file=sys.stderr, flush=True)
     groups = pd.DataFrame(rows).groupby(["ahead", "damage", "method"], sort=False)
     found = groups.mean().assign(median_score=groups.score.median(), forecasts=groups.size())
     print(f"{LEVEL:.0%} intervals; scores in millions of cycles")

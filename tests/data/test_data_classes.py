@@ -85,3 +85,21 @@ def test_every_bundled_table_is_credited(name):
     table = wo.datasets.load(name)
     assert len(table) > 20
     assert table.attrs["source"] in wo.datasets.describe(name)
+
+
+def test_counted_events_are_repeated_rows():
+    table = {"engine": [1, 1, 1, 2], "days": [9, 5, 20, 7], "replaced": [1, 3, 0, 0]}
+    events = wo.Events(table, unit="engine", time="days", count="replaced")
+    assert events.time.tolist() == [5, 5, 5, 9, 20, 7]
+    assert events.failed.tolist() == [True] * 4 + [False] * 2
+    assert wo.Events(events.to_frame(), **events.names).tally() == {"units": 2, "events": 4}
+    with pytest.raises(wo.DataError, match="not both"):
+        wo.Events(table, unit="engine", time="days", count="replaced", failed="replaced")
+    with pytest.raises(wo.DataError, match="counts more than"):
+        wo.Events(unit=[1], time=[1], count=[1e12])
+
+
+def test_readings_with_no_labels_are_each_a_unit():
+    assert wo.Paths(unit=None, time=[4, 4, 8], value=[3, 2, 1]).units.tolist() == [1, 2, 3]
+    with pytest.raises(wo.DataError, match="would replace the column 'unit'"):
+        wo.Paths({"unit": [7], "t": [1], "y": [2]}, unit=None, time="t", value="y")

@@ -158,3 +158,14 @@ def test_the_paris_diffusion_against_its_own_euler_scheme():
         (furthest > 4).mean(), abs=0.01
     )
     assert known.path(200, start=(0, 1)).interval(0.9).lower == np.inf
+
+
+def test_a_curve_with_no_unit_effects_has_a_posterior_forecast():
+    time = np.linspace(1, 10, 60)
+    value = 2 + 3 * time + np.random.default_rng(0).normal(0, 0.5, 60)
+    line = stats.linregress(time, value)
+    post = wo.sample(wo.LinearPath(), wo.Paths(unit=None, time=time, value=value), seed=0)
+    found = post.path([5.0]).interval(0.9).to_dataarray().values.ravel()
+    sd = np.std(value - line.intercept - line.slope * time, ddof=2) * np.sqrt(1 + 1 / 60)
+    expected = line.intercept + 5 * line.slope + sd * stats.t(58).ppf(SHARES)
+    np.testing.assert_allclose(found, expected, atol=0.03)

@@ -43,7 +43,7 @@ COLUMNS = {
     "lower": "with --upper, in place of --time: the failure lies between the two",
     "upper": "empty for a survivor",
     "entry": "age at which the unit came under observation",
-    "count": "number of alike units",
+    "count": "number of alike units, or of events at that time",
     "mode": "cause of failure",
     "unit": "label of the specimen or system",
     "value": "what was measured",

@@ -8,7 +8,8 @@ import pandas as pd
 
 from wearout.data import columns, dates, status
 from wearout.data.histories import Histories
-from wearout.data.table import gather
+from wearout.data.limits import LIMITS
+from wearout.data.table import Table, gather
 from wearout.errors import DataError
 
 
@@ -25,6 +26,8 @@ class Events(Histories):
         failed: False for a row that only ends the observation of its system. Without such a row,
             the last event ends it. A row's covariates hold during the wait that it ends, so such a
             row also marks a change of load, if a covariate differs in the next.
+        count: In place of ``failed``: the number of events at that time, or 0 for a row that only
+            ends the observation. The row is repeated for each.
         codes: What each status means, as in ``{2: "failed", 1: "censored"}``. Only codes other than
             0/1, true/false, yes/no, F/S and words such as "run-out" need it.
         since: The date of entry into service. The times are then dates too, and become days.
@@ -45,15 +48,21 @@ class Events(Histories):
         unit: Any,
         time: Any,
         failed: Any = None,
+        count: Any = None,
         codes: Mapping[Any, str] | None = None,
         since: Any = None,
         covariates: Mapping[str, Any] | None = None,
     ) -> None:
         if codes is not None and failed is None:
             raise DataError("codes= explains a column of statuses: name it with failed=.")
-        keywords = {"unit": unit, "time": time, "failed": failed, "since": since}
+        if count is not None and failed is not None:
+            raise DataError("Give failed= or count=, not both: a count of 0 is no failure.")
+        keywords = {"unit": unit, "time": time, "failed": failed, "count": count, "since": since}
         table, names = gather(table, keywords, covariates)
         table = dates.to_ages(table, names)
+        if count is not None:
+            names["failed"] = names.pop("count")
+            table = _a_row_for_each(table, names["failed"])
         super().__init__(table, names, ties=~_failures(table, names, codes))
         self.failed = columns.frozen(_failures(self.table, names, codes))
         self.table.refuse(
@@ -80,6 +89,15 @@ class Events(Histories):
     def tally(self) -> dict[str, int]:
         """How many systems and events there are."""
         return {"units": len(self.units), "events": int(self.failed.sum())}
+
+
+def _a_row_for_each(table: Table, column: str) -> Table:
+    """The table with each row repeated by its count, and that column turned into a status."""
+    counts = columns.counts(table, column)
+    if counts.sum() > LIMITS["rows"]:
+        raise DataError(f"Column {column!r} counts more than {LIMITS['rows']:,} events.")
+    rows = np.repeat(np.arange(table.height), np.maximum(counts, 1).astype(int))
+    return table.assign({column: counts > 0}).take(rows)
 
 
 def _failures(table: Any, names: Mapping[str, str], codes: Mapping[Any, str] | None) -> np.ndarray:

@@ -19,7 +19,7 @@ class Paths(Histories):
 
     Args:
         table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file.
-        unit: The label of the unit.
+        unit: The label of the unit. None makes each row a unit, as in a destructive test.
         time: The age of the unit at the measurement.
         value: What was measured.
         fixed: "time" where the inspections were set in advance; "value" where the values were,
@@ -53,6 +53,10 @@ class Paths(Histories):
             raise DataError(f"fixed= is 'time' or 'value', not {fixed!r}.")
         keywords = {"unit": unit, "time": time, "value": value, "since": since}
         table, names = gather(table, keywords, covariates)
+        if unit is None:
+            if "unit" in table:
+                raise DataError("unit=None would replace the column 'unit'. Use it, or rename it.")
+            table, names["unit"] = table.assign({"unit": np.arange(table.height) + 1}), "unit"
         super().__init__(dates.to_ages(table, names), names)
         self.fixed = fixed
         self.value = columns.frozen(columns.numbers(self.table, self.names["value"]))

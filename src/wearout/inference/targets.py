@@ -110,9 +110,11 @@ def _over(function: Callable[[Array], Any], vectors: Array, costly: bool) -> Any
     """Map over parameter vectors, in batches where each one needs much memory."""
     if not costly or len(vectors) <= _BATCH:
         return jax.vmap(function)(vectors)
-    padded = jnp.resize(vectors, (-(-len(vectors) // _BATCH) * _BATCH, vectors.shape[1]))
+    # Not lax.map's own batch_size, which fails on a result with an empty leaf.
+    count = -(-len(vectors) // _BATCH)
+    found = lax.map(jax.vmap(function), jnp.resize(vectors, (count, _BATCH, vectors.shape[1])))
     return jax.tree.map(
-        lambda out: out[: len(vectors)], lax.map(function, padded, batch_size=_BATCH)
+        lambda out: out.reshape(count * _BATCH, *out.shape[2:])[: len(vectors)], found
     )
 
 

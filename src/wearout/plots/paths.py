@@ -35,6 +35,7 @@ def _plot_fans(
     unit: Any = None,
     given: Paths | None = None,
     at: Any = None,
+    start: tuple[float, float] | None = None,
     until: float | None = None,
     threshold: float | None = None,
     level: float = 0.9,
@@ -72,18 +73,15 @@ def _plot_fans(
             )
         )
     if not chosen:
-        times = np.linspace(
-            np.median(data.time[data.first])
-            if getattr(result.model, "from_last_reading", True)
-            else data.time.min(),
-            end,
-            25,
-        )
+        stepwise = getattr(result.model, "from_last_reading", True)
+        first = np.median(data.time[data.first]) if stepwise else data.time.min()
+        times = np.linspace(first if start is None else start[0], end, 25)
         for k, condition in enumerate(_conditions(result) if at is None else [at]):
             label = (
                 ", ".join(f"{name} {value}" for name, value in condition.items()) or "a new unit"
             )
-            fans.append(draw_fan(ax, result.path(times, at=condition), level, colour(k), label))
+            forecast = result.path(times, at=condition, start=start)
+            fans.append(draw_fan(ax, forecast, level, colour(k), label))
     if threshold is not None:
         ax.axhline(threshold, color=INK, linewidth=1, linestyle=":")
     # A crack that runs away must not flatten the rest of the picture.
