@@ -137,6 +137,14 @@ def test_a_result_survives_pickling(row):
 
 @each_model
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::wearout.errors.WearoutWarning")  # Some first readings differ.
+def test_a_result_prints_and_plots(row):
+    assert all(name in str(row.fit) for name in row.fit.params)
+    assert row.fit.plot().axes[0].has_data()
+
+
+@each_model
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
 @pytest.mark.parametrize("backend", ["numpyro", "pymc"])
 def test_the_posterior_agrees_with_the_fit_on_ample_data(row, backend):

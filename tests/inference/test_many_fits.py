@@ -71,7 +71,7 @@ def test_pooled_groups_equal_their_own_fits_whatever_their_scale_and_order():
 
 def test_a_study_finds_the_known_coverages():
     quantities = {"mean": "scale", "next": lambda result, **_: result.life()}
-    table = wo.study(
+    found = wo.study(
         wo.Exponential(),
         {"scale": 7},
         wo.LifeTest(9, failures=4),
@@ -79,7 +79,9 @@ def test_a_study_finds_the_known_coverages():
         methods=["wald", "plug-in"],
         replicates=320,
         level=0.9,
-    ).table
+    )
+    table = found.table
+    assert "90% intervals over 320 simulated tests" in str(found)
     reach = np.exp(stats.norm.ppf([0.05, 0.95]) / 2)
     expected = [
         np.diff(stats.chi2.cdf(8 * reach, 8)).item(),

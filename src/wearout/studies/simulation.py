@@ -65,7 +65,7 @@ class Study(Summarised):
         causes = (
             self.replicates.dropna(subset="error")
             .drop_duplicates(["replicate", "error"])["error"]
-            .str.slice(0, 120)
+            .map(lambda cause: cause[:120])
         )
         notes = [f"{count} × {cause}" for cause, count in causes.value_counts().head(5).items()]
         title = (
