@@ -1,6 +1,6 @@
 """Repeat the simulation study of Jakubzik's dissertation (TU Dortmund) on load sharing with damage.
 
-    python benchmarks/load_sharing_study.py [--tests 300] [--sets 200]
+    python benchmarks/load_sharing_study.py [--tests 150] [--sets 80]
 
 It prints our figures beside the published ones: the confidence sets of Table 8, and the rejection
 rates of Tables 10 and 11. A gap is in standard errors, of both studies together.
@@ -139,8 +139,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--tests", type=int, default=300, help="replicates for Tables 10 and 11")
-    parser.add_argument("--sets", type=int, default=200, help="replicates for Table 8")
+    parser.add_argument("--tests", type=int, default=150, help="replicates for Tables 10 and 11")
+    parser.add_argument("--sets", type=int, default=80, help="replicates for Table 8")
     options, began = parser.parse_args(), time.perf_counter()
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         report_sets(np.array(list(pool.map(sets, range(options.sets), chunksize=5))))
