@@ -38,7 +38,11 @@ def fits(params, outliers, rng):
     """One test of the most systems, fitted to its first 9, its first 18, and so on."""
     hazards = rng.standard_exponential(1800)
     if outliers != "none":
-        chosen = rng.choice(1800, 18 * int(outliers[1:]), replace=False)
+        # Block by block, so that each of the nested tests has exactly its share of outliers.
+        blocks = np.split(np.arange(1800), 10 * np.array(SYSTEMS[:-1]))
+        chosen = np.concatenate(
+            [rng.choice(each, len(each) * int(outliers[1:]) // 100, False) for each in blocks]
+        )
         low, high = -np.log([0.9999, 0.0001])
         doubled = np.maximum(2 * hazards[chosen] - np.log(2), low)
         hazards[chosen] = doubled if outliers[0] == "d" else rng.choice([low, high], len(chosen))
