@@ -22,8 +22,8 @@ def virkler_paths(path):
 def virkler(path, methods):
     """Fit on the odd specimens and forecast the even ones, then swap."""
     data, run = virkler_paths(path), {"threshold": 49.8, "cut_values": CUTS}
-    yield wo.backtest({"default": wo.CrackGrowth()}, data, methods=methods, **run)
-    yield wo.backtest({"textbook": wo.CrackGrowth.textbook()}, data, interval="plug-in", **run)
+    yield wo.backtest({"default": wo.CrackGrowth()}, data, inference=methods, **run)
+    yield wo.backtest({"textbook": wo.CrackGrowth.textbook()}, data, method="plug-in", **run)
 
 
 def few(path, methods):
@@ -37,7 +37,7 @@ def few(path, methods):
         threshold=49.8,
         cut_values=CUTS,
         splits=splits,
-        methods=methods,
+        inference=methods,
     )
 
 
@@ -47,7 +47,7 @@ def alloy(_, methods):
         wo.datasets.load("alloy_a"), unit="specimen", time="cycles", value="crack_length_in"
     )
     run = {"threshold": 1.6, "cut_times": [20e3, 40e3, 60e3, 80e3], "splits": 3}
-    yield wo.backtest({"default": wo.CrackGrowth()}, data, methods=methods, **run)
+    yield wo.backtest({"default": wo.CrackGrowth()}, data, inference=methods, **run)
     yield wo.backtest({"textbook": wo.CrackGrowth.textbook()}, data, **run)
 
 
@@ -59,7 +59,7 @@ def lasers(path, methods):
         "Wiener, drift per unit": wo.WienerProcess(wo.PerUnit()),
     }
     yield wo.backtest(
-        models, data, time=4000, cut_times=[1000, 2000, 3000], splits=3, methods=methods
+        models, data, time=4000, cut_times=[1000, 2000, 3000], splits=3, inference=methods
     )
 
 
@@ -75,4 +75,4 @@ if __name__ == "__main__":
     for test in studies[options.study](options.path, options.methods):
         print(test, flush=True)
         print("\nMean score over the cuts:")
-        print(test.table.groupby(["model", "method"]).score.mean().to_string(), "\n", flush=True)
+        print(test.table.groupby(["model", "inference"]).score.mean().to_string(), "\n", flush=True)

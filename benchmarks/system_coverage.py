@@ -30,7 +30,8 @@ def run(structure, truths, test, replicates):
     for k in range(replicates):
         data = [t.model.simulate(t.params, like=test, seed=[k, j]) for j, t in enumerate(truths)]
         fits = [
-            wo.fit(t.model, own).with_bootstrap(256, k) for t, own in zip(truths, data, strict=True)
+            wo.fit(t.model, own).with_bootstrap(256, seed=k)
+            for t, own in zip(truths, data, strict=True)
         ]
         fitted = structure([fit.life() for fit in fits])
         systems = {method: (fitted, method) for method in METHODS[: 3 if k % 4 else 4]}

@@ -23,6 +23,21 @@ SECTIONS = {
     "Systems, plans and crack initiation": ["systems", "planning", "initiation"],
     "Errors": ["errors"],
 }
+#: What functions return. Users never make these, so they are not exported.
+RETURNED = {
+    "results.summary": "Summary",
+    "results.comparison": "Comparison",
+    "checks.ranking": "Ranking",
+    "nonparametric.curve": "Curve",
+    "nonparametric.incidence": "Incidence",
+    "nonparametric.mean_count": "MeanCount",
+    "nonparametric.regression": "CoxFit",
+    "studies.backtest": "Backtest",
+    "studies.predictive": "PredictiveCheck",
+    "studies.simulation": "Study",
+    "planning.plans": "Plan",
+    "planning.demonstrating": "Demonstration",
+}
 PUBLIC = {getattr(wo, name) for name in wo.__all__}
 
 
@@ -72,7 +87,9 @@ def members(kind: type) -> Iterator[str]:
 def entry(name: str, thing: Any) -> str:
     """One public name."""
     is_class = inspect.isclass(thing)
-    made_for_you = is_class and not re.search(rf"\b{thing.__name__}[(.]", thing.__doc__)
+    made_for_you = is_class and not (
+        thing in PUBLIC and re.search(rf"\b{thing.__name__}[(.]", thing.__doc__)
+    )
     head = "" if made_for_you else f"`wo.{call(name, thing)}`\n\n"
     listed = "\n".join(members(thing)) if is_class else ""
     return f"### {name}\n\n{head}{prose(thing)}" + f"\n\n*Members*\n\n{listed}" * bool(listed)
@@ -89,6 +106,12 @@ def page() -> str:
         modules = [importlib.import_module(f"wearout.{floor}") for floor in floors]
         names = sorted((name for module in modules for name in module.__all__), key=str.lower)
         parts += [f"## {title}", *(entry(name, getattr(wo, name)) for name in names)]
+    parts += [
+        "## Returned objects",
+        "Their attributes and members are public; their classes are not.",
+    ]
+    for home, name in RETURNED.items():
+        parts.append(entry(name, getattr(importlib.import_module(f"wearout.{home}"), name)))
     for name in ("datasets", "exponential"):
         module = getattr(wo, name)
         parts += [f"## wo.{name}", prose(module)]

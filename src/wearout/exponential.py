@@ -8,6 +8,7 @@ from scipy import optimize, special
 
 from wearout.data import Lifetimes
 from wearout.errors import DataError
+from wearout.levels import Level
 
 __all__ = ["best_linear", "compare_rates", "conjugate", "later_failure", "unbiased_survival"]
 
@@ -33,9 +34,8 @@ def _answer(
 
 
 def _tails(level: float) -> np.ndarray:
-    if not 0 < level < 1:
-        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
-    return np.array([1 - level, 1 + level]) / 2
+    tail = Level(level).tail
+    return np.array([tail, 1 - tail])
 
 
 def compare_rates(first: Lifetimes, second: Lifetimes, level: float = 0.95) -> xr.Dataset:

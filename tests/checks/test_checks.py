@@ -50,7 +50,9 @@ def test_p_values_are_uniform_under_censoring_and_small_for_a_wrong_family():
 
     def p_value(lives, seed):
         data = wo.Lifetimes(time=np.minimum(lives, 1.0), failed=lives < 1)
-        return wo.goodness_of_fit(wo.fit(wo.Exponential(), data), 39, seed).table.p_value.iloc[2]
+        return wo.goodness_of_fit(wo.fit(wo.Exponential(), data), 39, seed=seed).table.p_value.iloc[
+            2
+        ]
 
     null = [p_value(rng.exponential(size=40), seed) for seed in range(60)]
     assert stats.kstest(np.array(null) - rng.random(60) / 40, "uniform").pvalue > 0.01

@@ -258,3 +258,13 @@ def test_bundled_tables_are_listed_and_exported(run):
         )
     assert "Source: Lieblein" in run("datasets ball_bearings -o out.csv").out
     assert len(pd.read_csv("out.csv")) == 23
+
+
+def test_a_destructive_test_needs_no_labels(run):
+    weeks, strength = np.repeat([1.0, 2, 4], 2), np.array([9.5, 9.1, 8.0, 8.6, 6.9, 6.2])
+    pd.DataFrame({"weeks": weeks, "mpa": strength}).to_csv("bonds.csv", index=False)
+    line = "fit bonds.csv --model linear-path --time weeks --value mpa"
+    assert "--destructive" in run(line).complaint
+    assert run(f"{line} --destructive --save bonds.nc").status == 0
+    estimates = list(wo.load("bonds.nc").params.values())
+    assert sorted(estimates)[0] == pytest.approx(np.polyfit(weeks, strength, 1)[0])

@@ -146,3 +146,17 @@ def test_systems_wait_for_their_next_failure(run):
 def test_a_mistake_gives_one_line(run, lives, wear, line, content, cause):
     Path("new.csv").write_text(content)
     assert cause in run(f"forecast {line}").complaint
+
+
+def test_counts_of_events_are_read_as_in_the_fit(run):
+    table = pd.DataFrame({"rig": 1, "h": [1, 2, 5], "faults": [3, 1, 0]})
+    table.to_csv("counts.csv", index=False)
+    data = wo.Events(table, unit="rig", time="h", count="faults")
+    known = wo.assume(wo.LoadSharing(6), {"rate": 0.5, "exponent": 0}, data)
+    known.save("counts.nc")
+    found = run("forecast counts.nc counts.csv --failure 5 --json").json
+    own = run("forecast counts.nc --failure 5 --json").json
+    assert found["units"] == own["units"]
+    assert not found["assumed"]
+    again = known.model.simulate(known.params, like=data, seed=0)
+    assert again.to_frame()["faults"].sum() == again.tally()["events"]

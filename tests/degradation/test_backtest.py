@@ -10,7 +10,7 @@ KNOWN = {"known": lambda model, data: wo.assume(model, {"drift": 1.5, "sigma": 0
 
 
 def test_later_readings_are_scored_by_units_that_were_not_fitted():
-    test = wo.backtest(wo.WienerProcess(), PATHS, time=3, cut_times=[1], interval="plug-in")
+    test = wo.backtest(wo.WienerProcess(), PATHS, time=3, cut_times=[1], method="plug-in")
     rows = test.forecasts.set_index("unit")
     for unit, others in {1: [1, 3], 2: [0, 2]}.items():
         steps, own = np.diff(np.take(VALUES, others, axis=0)), VALUES[unit - 1]
@@ -23,7 +23,7 @@ def test_later_readings_are_scored_by_units_that_were_not_fitted():
 
 
 def test_crossings_are_interpolated_and_survivors_are_censored():
-    test = wo.backtest(wo.WienerProcess(), PATHS, threshold=4, cut_times=[1, 2], methods=KNOWN)
+    test = wo.backtest(wo.WienerProcess(), PATHS, threshold=4, cut_times=[1, 2], inference=KNOWN)
     first = test.forecasts.query("cut == 1").set_index("unit").sort_index()
     assert first.outcome.tolist() == pytest.approx([7 / 3, 2.5, 3, 1.25])
     assert first.censored.tolist() == [False, False, True, False]
@@ -39,7 +39,7 @@ def test_a_failed_fit_is_reported_and_stops_nothing():
 
     with pytest.warns(wo.WearoutWarning, match="1 of 2 fits failed"):
         test = wo.backtest(
-            wo.WienerProcess(), PATHS, time=3, cut_times=[1], methods={"picky": picky}
+            wo.WienerProcess(), PATHS, time=3, cut_times=[1], inference={"picky": picky}
         )
     assert "no luck" in str(test)
     assert test.forecasts.unit.tolist() == [1, 3]

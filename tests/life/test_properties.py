@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import wearout as wo
 from tests.life.oracles import LAWS, lifetimes
 from wearout.contract import Values
-from wearout.contract.life import LifeLaw
+from wearout.contract.life.laws import LifeLaw
 from wearout.contract.moments import about_median
 
 POINTS = {

@@ -38,7 +38,8 @@ def entries(folder):
 def test_a_full_or_damaged_cache_costs_only_time(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))"
     fit_in_new_process(full, WEAROUT_CACHE_DIR=tmp_path)
-    fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path)
+    # JAX's manual asks for the folder before the first compilation, which may be the user's.
+    fit_in_new_process("import jax; jax.jit(abs)(-1)", WEAROUT_CACHE_DIR=tmp_path)
     ((name, size),) = entries(tmp_path).items()
     assert size > 500
     (tmp_path / name).write_bytes(b"rubbish")

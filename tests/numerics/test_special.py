@@ -236,6 +236,6 @@ def test_outside_the_domain_is_nan():
 def test_arguments_broadcast():
     a, x = np.array([[1], [2]]), np.array([0.5, 3, 20])
     upper = np.exp(-x) * (1 + (a - 1) * x)
-    assert_allclose(special.log_gammaincc(a, x), np.log(upper), rtol=1e-13)
-    assert_allclose(special.log_gammainc(a, x), np.log1p(-upper), rtol=1e-13)
+    assert_allclose(special.log_gamma_tails(a, x)[1], np.log(upper), rtol=1e-13)
+    assert_allclose(special.log_gamma_tails(a, x)[0], np.log1p(-upper), rtol=1e-13)
     assert_allclose(special.log_beta_tails(a, 1, x)[0], -a * np.log1p(np.exp(-x)), rtol=1e-13)

@@ -51,7 +51,7 @@ def test_probability_paper_has_a_straight_line_and_a_band_for_each_level(motors)
 
 
 def test_the_band_on_a_quantile_is_that_of_survreg(motors):
-    ax = motors.plot(kind="stress", over=(130, 220), probabilities=[0.1]).axes[0]
+    ax = motors.plot(kind="stress", over=(130, 220), quantiles=[0.1]).axes[0]
     corners = ax.collections[0].get_paths()[0].vertices
     at_130 = corners[np.isclose(corners[:, 0], 130), 1]
     assert [at_130.min(), at_130.max()] == pytest.approx([11780.64, 40851.86], rel=1e-5)

@@ -46,3 +46,8 @@ def test_the_remaining_life_is_drawn_as_its_density(wiener):
         stats.invgauss.pdf(time, 0.33 / 5e-6 / shape, scale=shape),
         atol=1e-3 * density.max(),
     )
+
+
+def test_a_start_is_refused_for_a_unit_with_readings(wiener):
+    with pytest.raises(wo.DataError, match="start= is for a new unit"):
+        wiener.plot(unit=21, start=(0, 1.0))

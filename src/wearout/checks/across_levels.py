@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from wearout.checks.common import Levels, complete, life_parts, verdict
+from wearout.checks.common import TestedLevels, complete, life_parts, verdict
 from wearout.checks.residuals import row_hazards
 from wearout.contract import Free, LifeModel
 from wearout.contract.slots import Slot
@@ -21,9 +21,9 @@ _MOST_LEVELS = 40
 _COLUMN = "level of the test"
 
 
-def _levels(model: LifeModel, data: Lifetimes, by: str | Sequence[str] | None) -> Levels:
+def _levels(model: LifeModel, data: Lifetimes, by: str | Sequence[str] | None) -> TestedLevels:
     names = model.columns if by is None else [by] if isinstance(by, str) else list(by)
-    levels = Levels.of(data, names)
+    levels = TestedLevels.of(data, names)
     if not 2 <= levels.size <= min(_MOST_LEVELS, data.count.sum() / 2):
         raise DataError(
             f"This check needs from 2 to {_MOST_LEVELS} levels with several units at each, and the "
@@ -43,7 +43,7 @@ def _location(model: LifeModel) -> str:
     return timed[0]
 
 
-def _by_level(model: LifeModel, data: Lifetimes, levels: Levels, freed: Sequence[str]) -> Fit:
+def _by_level(model: LifeModel, data: Lifetimes, levels: TestedLevels, freed: Sequence[str]) -> Fit:
     """The fit in which some parameters take any value at each of the levels that had failures.
 
     A level with none is fitted perfectly by an endless life, and adds nothing to the likelihood.
@@ -131,7 +131,7 @@ def equal_scatter(result: Fit, by: str | Sequence[str] | None = None) -> Summary
     slots = tuple(Slot(s.parameter, model.held().get(s.name, Free())) for s in model.slots)
     plain = model.replace(slots=slots, pinned={})
     kept = enough[levels.codes]
-    common = _by_level(plain, data.take(kept), Levels({}, levels.codes[kept]), [name])
+    common = _by_level(plain, data.take(kept), TestedLevels({}, levels.codes[kept]), [name])
     separate = sum(_alone(plain, part) for part in parts)
     tests = {
         "likelihood ratio": _ratio_test(2 * (separate - common.log_likelihood), len(parts) - 1)
@@ -178,7 +178,9 @@ def quartile_counts(result: Result, by: str | Sequence[str] | None = None) -> Su
         [2.0, 0.0, 1.0, 1.0]
     """
     model, data = life_parts(result, "quartile_counts")
-    levels = Levels.of(data, model.columns if by is None else [by] if isinstance(by, str) else by)
+    levels = TestedLevels.of(
+        data, model.columns if by is None else [by] if isinstance(by, str) else by
+    )
     lower, upper, entry = row_hazards(result, data)
     low, high = (-np.expm1(np.minimum(entry - end, 0))[:, None] for end in (lower, upper))
     edges = np.array([0.25, 0.5, 0.75, 1.0])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from wearout.checks.common import Levels, complete, life_parts, verdict
+from wearout.checks.common import TestedLevels, complete, life_parts, verdict
 from wearout.checks.residuals import row_hazards
 from wearout.contract.questions import number_axis
 from wearout.data import Lifetimes
@@ -44,7 +44,7 @@ def chi_square(result: Result, cells: Any = None) -> Summary:
     if np.ndim(cells) == 0 and complete(data):
         groups = [_equal_cells(result, data, cells)]
     else:
-        levels = Levels.of(data, model.columns)
+        levels = TestedLevels.of(data, model.columns)
         parts = (data.take(levels.codes == k) for k in range(levels.size))
         groups = [_time_cells(result, part, cells) for part in parts]
     groups = [_pooled(group) for group in groups]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import LifeModel
-from wearout.contract.life_rows import group_codes
+from wearout.contract.life.rows import group_codes
 from wearout.data import Lifetimes, columns
 from wearout.errors import DataError
 from wearout.results import Fit, Result
@@ -26,14 +26,14 @@ def life_parts(result: Any, check: str, fitted: bool = False) -> tuple[LifeModel
     return result.model, result.data
 
 
-class Levels(NamedTuple):
+class TestedLevels(NamedTuple):
     """The distinct conditions of a test, in order, and the one that each row belongs to."""
 
     values: dict[str, np.ndarray]
     codes: np.ndarray
 
     @classmethod
-    def of(cls, data: Lifetimes, names: Sequence[str]) -> "Levels":
+    def of(cls, data: Lifetimes, names: Sequence[str]) -> "TestedLevels":
         """By these columns. With none, there is one level."""
         keys = [_ordered(data, name) for name in reversed(names)]
         codes = group_codes([np.zeros(len(data)), *keys])

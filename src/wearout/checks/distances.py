@@ -56,7 +56,7 @@ def _measured(model: LifeModel, rows: Rows, vector: np.ndarray) -> np.ndarray:
     return distances(low, high, count[count > 0])
 
 
-def goodness_of_fit(result: Result, replicates: int = 499, seed: Any = 0) -> Summary:
+def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> Summary:
     """Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests of a life model.
 
     The p-values come from simulating the same test again, with its conditions and its censoring,

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearout.checks.common import Levels
+from wearout.checks.common import TestedLevels
 from wearout.checks.nested import reads_modes
 from wearout.contract import Model
-from wearout.contract.model import _total, row_weights
+from wearout.contract.model import compiled_total
+from wearout.contract.rows import row_weights
 from wearout.data import Data, Lifetimes
 from wearout.errors import DataError, FitError
 from wearout.progress import progress_bar
@@ -40,7 +41,7 @@ class Ranking(Summary):
 def rank(
     models: Iterable[Model] | Mapping[str, Model],
     data: Data,
-    by: str = "aicc",
+    criterion: str = "aicc",
     *,
     leave_out: str | None = None,
 ) -> Ranking:
@@ -52,7 +53,7 @@ def rank(
     Args:
         models: A list of models, or a mapping from a name to each.
         data: The data.
-        by: "aicc" (Akaike's criterion, corrected for a small sample), "aic" or "bic".
+        criterion: "aicc" (Akaike's criterion, corrected for a small sample), "aic" or "bic".
         leave_out: A column of life data, such as the stress. Each of its levels is then predicted
             from the others, and the order is by ``left_out``: -2 times the log density of those
             predictions. It tests a curve where it is used, away from its data.
@@ -62,12 +63,12 @@ def rank(
         >>> list(wo.rank([wo.Exponential(), wo.Weibull(), wo.LogNormal()], bearings).table.index)
         ['LogNormal()', 'Weibull()', 'Exponential()']
     """
-    if by not in _CRITERIA:
-        raise ValueError(f"by is 'aicc', 'aic' or 'bic', not {by!r}.")
+    if criterion not in _CRITERIA:
+        raise ValueError(f"criterion is 'aicc', 'aic' or 'bic', not {criterion!r}.")
     named = _named(models)
     if leave_out is not None and not isinstance(data, Lifetimes):
         raise TypeError("leave_out= is for wo.Lifetimes.")
-    levels = None if leave_out is None else Levels.of(data, [leave_out])  # type: ignore[arg-type]
+    levels = None if leave_out is None else TestedLevels.of(data, [leave_out])  # type: ignore[arg-type]
     if levels is not None and levels.size < 2:
         raise DataError(f"Column {leave_out!r} has one level only, so none can be left out.")
     fits: dict[str, Fit] = {}
@@ -85,7 +86,7 @@ def rank(
             except (FitError, DataError) as error:
                 errors[name] = error
             bar.update()
-    key = by if levels is None else "left_out"
+    key = criterion if levels is None else "left_out"
     columns = ["parameters", "log_likelihood", *_CRITERIA, *["left_out"] * (levels is not None)]
     table = pd.DataFrame(list(rows.values()), list(rows), columns, float)
     table = table.sort_values([key, "aic"], kind="stable")
@@ -96,9 +97,11 @@ def rank(
         "Not fitted": [f"{name}: {error}" for name, error in errors.items()],
         "Notes": notes,
     }
-    title = f"Models by {by.upper().replace('CC', 'Cc') if levels is None else 'prediction'}"
+    shown = criterion.upper().replace("CC", "Cc") if levels is None else "prediction"
     facts = {"Data": repr(data).partition(": ")[2]}
-    return Ranking(title, facts, table.reindex([*ordered, *errors]), sections, ordered, errors)
+    return Ranking(
+        f"Models by {shown}", facts, table.reindex([*ordered, *errors]), sections, ordered, errors
+    )
 
 
 def _named(models: Any) -> dict[str, Model]:
@@ -130,7 +133,7 @@ def _scores(result: Fit) -> dict[str, float]:
     }
 
 
-def _left_out(result: Fit, levels: Levels, name: str, notes: list[str]) -> float:
+def _left_out(result: Fit, levels: TestedLevels, name: str, notes: list[str]) -> float:
     total = 0.0
     for level in range(levels.size):
         out = levels.codes == level
@@ -140,5 +143,5 @@ def _left_out(result: Fit, levels: Levels, name: str, notes: list[str]) -> float
             notes.append(f"{name} cannot be fitted without level {levels.label(level)}. {error}")
             return np.inf
         model, held_out = rest.model, result.data.take(out)
-        total += float(_total(model, model.complete(rest.params), model.arrange(held_out)))
+        total += float(compiled_total(model, model.complete(rest.params), model.arrange(held_out)))
     return np.inf if np.isnan(total) else -2 * total

@@ -9,8 +9,8 @@ from jax import Array
 
 from wearout.checks.common import life_parts
 from wearout.contract import LifeModel, Rows
-from wearout.contract.life import LifeCase
-from wearout.contract.life_rows import arrange_lifetimes
+from wearout.contract.life.laws import LifeCase
+from wearout.contract.life.rows import arrange_lifetimes
 from wearout.data import Events, Lifetimes
 from wearout.inference.surface import as_theta
 from wearout.numerics.compiling import compiled

@@ -27,10 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", WearoutWarning)
             options.warnings = lambda: messages.of_warnings(caught)
-            if options.command == "demo":
-                command.run_demo(options.figure, options.backend)
-            else:
-                command.run(options)
+            command.run(options)
         sys.stdout.flush()
     except UsageError as error:
         messages.say(str(error))

@@ -206,6 +206,7 @@ def _add_data(command: _Parser) -> None:
     add("--birth-law", metavar="LAW", help="SciPy's, as in 'expon(scale=30)'")
     add("--window", metavar="SHAPE", help="that was searched: 'rectangle(4, 3)' or 'disc(2)'")
     add("--fixed", choices=("time", "value"), help="which of a path's two was set in advance")
+    add("--destructive", action="store_true", help="in place of --unit: each row is a specimen")
     add("--wide", action="store_true", help="a column for each unit, beside --time or --value")
     add("--units", metavar="A,B", help="with --wide: the units' columns, if there are others")
     add = command.add_argument_group("reading the file (only if a message asks)").add_argument

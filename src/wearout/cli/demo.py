@@ -1,7 +1,8 @@
 """Forecast real cracks from their early readings, and compare with what they went on to do."""
 
+from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,9 @@ CRITICAL, SEEN_UNTIL, LEVEL = 1.6, 60_000, 0.9
 HIDDEN = [1, 4, 7, 10]
 
 
-def run_demo(figure_path: str, backend: Literal["numpyro", "pymc"]) -> None:
+def run(options: Namespace) -> None:
     """Print the forecasts beside the outcomes, and save their picture."""
+    figure_path, backend = options.figure, options.backend
     table = datasets.load("alloy_a")
     cracks = Paths(table, unit="specimen", time="cycles", value="crack_length_in")
     seen = cracks.take(~(np.isin(cracks.units[cracks.unit], HIDDEN) & (cracks.time > SEEN_UNTIL)))

@@ -19,12 +19,12 @@ from wearout.data import Points
 from wearout.data.writing import write_csv
 from wearout.errors import FitError
 from wearout.inference.bootstrap import default_replicates
+from wearout.levels import Level
 from wearout.report.groups import group_forecasts
 from wearout.report.usual import ENDS, QUANTILES, Questions, spelled, usual_forecasts
 from wearout.results import Fit, Fits, Posterior, fit, sample
 from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary
-from wearout.results.uncertainty import Level
 
 _SAMPLING = ("backend", "draws", "chains", "warmup", "target_accept")
 
@@ -125,7 +125,7 @@ def seeded(result: Estimate, options: Namespace) -> Any:
     usual = source.count or default_replicates(source.optimum)
     return result.with_bootstrap(
         usual if options.replicates is None else options.replicates,
-        source.seed if options.seed is None else options.seed,
+        seed=source.seed if options.seed is None else options.seed,
     )
 
 
@@ -135,7 +135,7 @@ def _warnings_of(result: Any) -> list[str]:
 
 def _of_groups(fits: Fits) -> Summary:
     """Every group, where the summary in Python shows the first few."""
-    table, short = fits.table, fits._summary()
+    table, short = fits.table, fits.summary()
     notes = [f"{label}: {text}" for label, text in table["message"].items() if text]
     counts = {"Groups": short.facts["Groups"].partition(" (")[0]}
     return Summary(short.title, counts, table.drop(columns="message"), {"Notes": notes})

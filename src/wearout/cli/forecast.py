@@ -16,11 +16,11 @@ from wearout.data.dates import as_given
 from wearout.data.table import Table
 from wearout.data.writing import write_csv
 from wearout.errors import DataError, suggestion, warn
+from wearout.levels import Level
 from wearout.report.usual import TIMED, Questions, spelled
 from wearout.results import Fits
 from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary
-from wearout.results.uncertainty import Level
 from wearout.storage import load
 
 _CLOCKS = ("time", "lower", "upper")
@@ -113,7 +113,7 @@ def _units(options: Namespace, result: Any) -> tuple[Any, list[str]]:
         # A list of units in service has no dates of failure.
         keywords["time"] = _NO_DATES
         table = table.assign({_NO_DATES: np.full(table.height, None)})
-    if kind is Events and "failed" not in keywords:
+    if kind is Events and not keywords.keys() & {"failed", "count"}:
         said = "The file names no status, so every row is taken to be a failure."
         return reading.data_of(kind, table, keywords, options), [said]
     if kind is not Lifetimes or "time" not in keywords or keywords.keys() & {*_STATUSES, "since"}:
@@ -138,6 +138,8 @@ def _as_in_the_fit(fitted: Any, table: Table, given: dict[str, Any], wide: bool)
     if given.keys() & {"lower", "upper", *_STATUSES}:
         left_out = _STATUSES if "time" in given or "lower" not in given else (*_STATUSES, "time")
         names = {k: v for k, v in names.items() if k not in left_out}
+    if isinstance(fitted, Events) and given.keys() & {"failed", "count"}:
+        names = {k: v for k, v in names.items() if k not in ("failed", "count")}
     # Units in service have no mode of failure, and their ages say all that their entry would.
     needed = (*_CLOCKS, "unit", "value")
     kept = {

@@ -71,7 +71,12 @@ def keywords_of(options: Namespace) -> dict[str, Any]:
         if (family := scipy_law(name)) is None:
             raise UsageError(f"SciPy has no continuous distribution {name!r}.")
         given["birth_law"] = family(*arguments, **keywords)
-    return {name: value for name, value in given.items() if value is not None}
+    given = {name: value for name, value in given.items() if value is not None}
+    if options.destructive and (options.unit or options.wide or not options.value):
+        raise UsageError(
+            "--destructive goes with --value, and takes the place of --unit or --wide."
+        )
+    return given | {"unit": None} if options.destructive else given
 
 
 def kind_for(model: Any, options: Namespace) -> type:
@@ -101,7 +106,10 @@ def check_keywords(kind: type, keywords: Mapping[str, Any], options: Namespace, 
             raise UsageError(f"{reads}, which take no {flag(keyword)}.{guess}")
     needed = [k for k, p in parameters.items() if p.default is p.empty and k != "table"]
     if missing := [flag(keyword) for keyword in needed if keyword not in keywords]:
-        raise UsageError(f"{reads}: give {' and '.join(missing)}.")
+        other = " If each row is a specimen, say --destructive." * (
+            kind is Paths and "--unit" in missing
+        )
+        raise UsageError(f"{reads}: give {' and '.join(missing)}.{other}")
 
 
 def data_of(kind: type, table: Table, keywords: Mapping[str, Any], options: Namespace) -> Any:

@@ -1,20 +1,21 @@
 """What a model is: parameters, slots and one likelihood. No family is known here."""
 
-from wearout.contract.degradation import DegradationModel, Step
-from wearout.contract.diffusion import Diffusion
-from wearout.contract.event_test import EventTest
-from wearout.contract.intensity import IntensityModel
-from wearout.contract.life import LifeModel
+from wearout.contract.declaration import Theta as Theta
+from wearout.contract.degradation.diffusion import Diffusion
+from wearout.contract.degradation.model import DegradationModel, Step
+from wearout.contract.degradation.regression import PathRegression
+from wearout.contract.intensity.design import EventTest
+from wearout.contract.intensity.model import IntensityModel
+from wearout.contract.intensity.spells import Spell
+from wearout.contract.life.design import LifeTest
+from wearout.contract.life.model import LifeModel
 from wearout.contract.model import Alias as Alias
 from wearout.contract.model import Model
-from wearout.contract.model import Rows as Rows
-from wearout.contract.model import Theta as Theta
 from wearout.contract.parameters import Values as Values
 from wearout.contract.parameters import bounded, nonnegative, positive, real, scatter
-from wearout.contract.regression import PathRegression
 from wearout.contract.relations import Free, PerUnit, Relation
 from wearout.contract.relations import LinearRelation as LinearRelation
-from wearout.contract.spells import Spell
+from wearout.contract.rows import Rows as Rows
 
 __all__ = [
     "DegradationModel",
@@ -23,6 +24,7 @@ __all__ = [
     "Free",
     "IntensityModel",
     "LifeModel",
+    "LifeTest",
     "Model",
     "PathRegression",
     "PerUnit",

@@ -5,11 +5,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.nn import logsumexp
 
 from wearout.contract.moments import about_median
 from wearout.contract.ranges import Range
-from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
+from wearout.contract.tails import (
+    Span,
+    balanced,
+    log_density_from,
+    log_odds,
+    log_sum,
+    other_tail,
+    quantile_from,
+)
 from wearout.numerics.special import log_ndtr
 from wearout.numerics.tree import Node
 
@@ -119,15 +126,7 @@ class Mixed(Law):
 
 def sum_tails(lower: Array, upper: Array) -> tuple[Array, Array]:
     """The tails of a mixture, from the weighted tails of its parts along the first axis."""
-    lower, upper = _log_sum(lower), _log_sum(upper)
-    # A sum close to 1 has lost the digits that the other tail still holds.
-    left = lower < upper
-    return jnp.where(left, lower, other_tail(upper)), jnp.where(left, other_tail(lower), upper)
-
-
-def _log_sum(terms: Array) -> Array:
-    some = ~(terms == -jnp.inf).all(axis=0)
-    return jnp.where(some, logsumexp(jnp.where(some, terms, 0.0), axis=0), -jnp.inf)
+    return balanced(log_sum(lower), log_sum(upper))
 
 
 class Survivor(Law):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypedDict, Unpack
 
-from wearout.contract.ranges import Above, Between, FromZero, Range
+from wearout.contract.ranges import Above, Between, FromZero, Range, Within
 from wearout.contract.units import names_in, size_of
 from wearout.errors import suggestion
 from wearout.numerics.tree import Node, Static
@@ -110,8 +110,17 @@ def real(units: str = "1", **details: Unpack[Details]) -> Any:
     return _declare(Range(), units, details, 0.0, 10.0)
 
 
-def bounded(lower: float, upper: float, units: str = "1", **details: Unpack[Details]) -> Any:
+def bounded(
+    lower: float,
+    upper: float,
+    units: str = "1",
+    *,
+    closed: bool = False,
+    **details: Unpack[Details],
+) -> Any:
     """Declare a parameter between two bounds, in its units. Its default prior is uniform.
+
+    With ``closed=True`` the bounds themselves are allowed, and an estimate may lie on one.
 
     Examples:
         >>> fraction = wo.bounded(0, 1)
@@ -120,7 +129,8 @@ def bounded(lower: float, upper: float, units: str = "1", **details: Unpack[Deta
         raise ValueError(f"The bounds must be finite and in order, not {lower} and {upper}.")
     if "typical" in details:
         raise TypeError("A bounded parameter takes no typical value: it starts in the middle.")
-    return _declare(Between(float(lower), float(upper)), units, details, 1.0, 1.0)
+    allowed = (Within if closed else Between)(float(lower), float(upper))
+    return _declare(allowed, units, details, 1.0, 1.0)
 
 
 def nonnegative(units: str = "1", **details: Unpack[Details]) -> Any:

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import effects
+from wearout.contract.declaration import Theta
 from wearout.contract.laws import Law, Linked, Mixed
-from wearout.contract.model import Model, Rows, Theta
+from wearout.contract.model import Model
+from wearout.contract.rows import Rows
 from wearout.data.table import Table, as_column
 from wearout.errors import DataError, listing, suggestion
 from wearout.numerics.tree import Record

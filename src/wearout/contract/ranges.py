@@ -43,7 +43,7 @@ class Range(Static):
 
     def draw_prior(self, rng: np.random.Generator, spread: float, count: int) -> np.ndarray:
         """Standard values from the default prior."""
-        return rng.normal(0, spread, count)
+        return np.asarray(self.value(rng.normal(0, spread, count), closed=False))
 
     def prior_text(self, centre: float, unit: float, spread: float) -> str:
         """The default prior in words, on the user's scale."""
@@ -89,9 +89,6 @@ class Above(Range):
     def coordinate(self, value: Any, closed: bool) -> Array:
         return jnp.log(value - self.lower)
 
-    def draw_prior(self, rng: np.random.Generator, spread: float, count: int) -> np.ndarray:
-        return self.lower + rng.lognormal(0, spread, count)
-
     def prior_text(self, centre: float, unit: float, spread: float) -> str:
         shift = f"{self.lower * unit:g} + " if self.lower else ""
         return f"{shift}LogNormal(median {unit:.4g}, sigma {spread:g})"
@@ -120,19 +117,31 @@ class Between(Range):
 
 
 @dataclass(frozen=True)
-class Correlation(Between):
-    """From -1 to 1, ends included."""
+class Within(Between):
+    """Values between two bounds, ends included. The closed map folds at both."""
+
+    closed = True
+
+    def value(self, z: Any, closed: bool) -> Array:
+        if not closed:
+            return super().value(z, closed)
+        middle, half = (self.lower + self.upper) / 2, (self.upper - self.lower) / 2
+        return middle + half * jnp.sin(z)
+
+    def coordinate(self, value: Any, closed: bool) -> Array:
+        if not closed:
+            return super().coordinate(value, closed)
+        middle, half = (self.lower + self.upper) / 2, (self.upper - self.lower) / 2
+        return jnp.arcsin(jnp.clip((value - middle) / half, -1, 1))
+
+
+@dataclass(frozen=True)
+class Correlation(Within):
+    """From -1 to 1."""
 
     lower: float = -1.0
     upper: float = 1.0
     link = "identity"
-    closed = True
-
-    def value(self, z: Any, closed: bool) -> Array:
-        return jnp.sin(z) if closed else super().value(z, closed)
-
-    def coordinate(self, value: Any, closed: bool) -> Array:
-        return jnp.arcsin(value) if closed else super().coordinate(value, closed)
 
 
 @dataclass(frozen=True)

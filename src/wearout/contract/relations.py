@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.declared import Declared
+from wearout.contract.history import Remembering
 from wearout.contract.parameters import Parameter, Values, declared_by, real
 from wearout.contract.units import size_of
 from wearout.data import columns
@@ -30,7 +30,7 @@ class Free:
         return "Free()"
 
 
-class Factor(Declared):
+class Factor(Remembering):
     """A relation or a unit effect. Factors multiply."""
 
     def factors(self) -> tuple["Factor", ...]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import logsumexp
 
 from wearout.numerics.roots import increasing_root, slope
 from wearout.numerics.special import log1mexp
@@ -14,6 +15,8 @@ from wearout.numerics.special import log1mexp
 Tails = Callable[[Array], tuple[Array, Array]]
 
 _TINY = 1e-300
+#: Stands for the log of 0 where -inf would put NaN in a derivative.
+LOG_ZERO = -1e300
 
 
 class Span(NamedTuple):
@@ -31,6 +34,19 @@ def other_tail(log_tail: Array) -> Array:
     """The log of one minus a probability, with derivatives that stay finite at probability 1."""
     certain = log_tail >= 0
     return jnp.where(certain, -jnp.inf, log1mexp(jnp.where(certain, -1.0, log_tail)))
+
+
+def balanced(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Both log tails from the smaller: a sum close to 1 has lost the digits that it still holds."""
+    left = lower < upper
+    other = other_tail(jnp.where(left, lower, upper))
+    return jnp.where(left, lower, other), jnp.where(left, other, upper)
+
+
+def log_sum(terms: Array, axis: int = 0) -> Array:
+    """The log of a sum of probabilities, any or all of which may be 0."""
+    total = logsumexp(jnp.where(terms == -jnp.inf, LOG_ZERO, terms), axis=axis)
+    return jnp.where(total <= LOG_ZERO / 2, -jnp.inf, total)
 
 
 def log_odds(probability: Any) -> Array:

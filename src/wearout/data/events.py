@@ -61,12 +61,11 @@ class Events(Histories):
         table, names = gather(table, keywords, covariates)
         table = dates.to_ages(table, names)
         if count is not None:
-            names["failed"] = names.pop("count")
-            table = _a_row_for_each(table, names["failed"])
+            table = _a_row_for_each(table, names["count"])
         super().__init__(table, names, ties=~_failures(table, names, codes))
         self.failed = columns.frozen(_failures(self.table, names, codes))
         self.table.refuse(
-            names.get("failed", "failed"),
+            names.get("failed") or names.get("count", "failed"),
             ~self.failed & ~self.last & ~self._changes(),
             lambda row: (
                 f"the observation of {self.label(row)} ends here, at {self.time[row]:g}, but it "
@@ -92,15 +91,17 @@ class Events(Histories):
 
 
 def _a_row_for_each(table: Table, column: str) -> Table:
-    """The table with each row repeated by its count, and that column turned into a status."""
+    """The table with each row repeated by its count, which then is 1 or 0."""
     counts = columns.counts(table, column)
     if counts.sum() > LIMITS["rows"]:
         raise DataError(f"Column {column!r} counts more than {LIMITS['rows']:,} events.")
     rows = np.repeat(np.arange(table.height), np.maximum(counts, 1).astype(int))
-    return table.assign({column: counts > 0}).take(rows)
+    return table.assign({column: (counts > 0).astype(int)}).take(rows)
 
 
 def _failures(table: Any, names: Mapping[str, str], codes: Mapping[Any, str] | None) -> np.ndarray:
+    if "count" in names:
+        return table[names["count"]] > 0
     if "failed" in names:
         return status.failures(table, names["failed"], "failed", codes)
     return np.ones(table.height, bool)

@@ -66,6 +66,7 @@ def run(density: Density, frame: Frame, settings: Settings) -> Chains:
             tune=settings.warmup,
             chains=settings.chains,
             cores=1,
+            nuts_sampler="pymc",  # PyMC 6 prefers nutpie where that is installed.
             step=pm.NUTS(target_accept=settings.target_accept, compile_kwargs=plain),
             initvals=starts,
             random_seed=rng,

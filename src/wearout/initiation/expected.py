@@ -17,9 +17,9 @@ from wearout.errors import DataError
 from wearout.inference.targets import Target
 from wearout.initiation.places import coordinates
 from wearout.initiation.poisson import SpatialPoisson
+from wearout.levels import Level, Side
 from wearout.results import Result
 from wearout.results.answers import bounds_of, tabulate
-from wearout.results.uncertainty import Level, Side
 
 
 class Expected(Target):
@@ -97,7 +97,7 @@ def intensity_at(
 
 def expected_points(
     result: Result,
-    region: Window | None = None,
+    window: Window | None = None,
     level: float = 0.95,
     *,
     at: Mapping[str, Any] | None = None,
@@ -108,7 +108,7 @@ def expected_points(
 
     Args:
         result: A result of `SpatialPoisson`. Without data its coordinates are called x and y.
-        region: A `Rectangle` or a `Disc`. By default it is the window of the data.
+        window: The region, as a `Rectangle` or a `Disc`. By default it is the window of the data.
         at: The covariates other than the coordinates, each one value or a list.
         level, side, method: As for a `Forecast`.
 
@@ -118,15 +118,15 @@ def expected_points(
         30.0
     """
     model, data = _spatial(result), result.data
-    if region is None and data is not None and len(set(data.windows)) == 1:
-        region = data.windows[0]
-    if not isinstance(region, Window):
-        raise DataError("Give the region, as a wo.Rectangle or a wo.Disc.")
-    *nodes, area = region.rule(model.nodes)
+    if window is None and data is not None and len(set(data.windows)) == 1:
+        window = data.windows[0]
+    if not isinstance(window, Window):
+        raise DataError("Give the window, as a wo.Rectangle or a wo.Disc.")
+    *nodes, area = window.rule(model.nodes)
     by_name = dict(zip(map(fold, coordinates(data)), nodes, strict=True))
     read = {name: by_name[fold(name)] for name in model.columns if fold(name) in by_name}
     if at is not None and read.keys() & set(at):
-        raise DataError("The region sets the coordinates, so leave them out of at=.")
+        raise DataError("The window sets the coordinates, so leave them out of at=.")
     first = {name: values[0] for name, values in read.items()}
     conditions = Conditions(model, first | dict({} if at is None else at))
 

@@ -11,7 +11,7 @@ import pandas as pd
 from jax import Array
 
 from wearout.contract import Model, Rows, Theta, Values, positive
-from wearout.contract.model import Pieces
+from wearout.contract.rows import Pieces
 from wearout.data import Points
 from wearout.errors import NoMaximumError
 from wearout.initiation import places

@@ -15,7 +15,7 @@ from wearout.results.summary import Summary
 _LEAST = 5
 
 
-def uniformity(points: Points, cells: tuple[int, int] | None = None) -> Summary:
+def uniformity(data: Points, cells: tuple[int, int] | None = None) -> Summary:
     """Test that each specimen's points are uniform in its window. ``table`` holds the p-values.
 
     The statistic is chi-square, with one degree of freedom fewer than there are cells. Its
@@ -23,7 +23,7 @@ def uniformity(points: Points, cells: tuple[int, int] | None = None) -> Summary:
     below 1 for points that keep apart.
 
     Args:
-        points: The data.
+        data: The points.
         cells: Columns and rows of a rectangle, or rings and sectors of a disc. By default there are
             about 2 n^0.4 cells for n points. Each must expect more than 5.
 
@@ -33,8 +33,8 @@ def uniformity(points: Points, cells: tuple[int, int] | None = None) -> Summary:
         >>> wo.uniformity(left, cells=(2, 1)).table.statistic.item()
         100.0
     """
-    if not isinstance(points, Points):
-        raise TypeError(f"uniformity takes wo.Points, not {type(points).__name__}.")
+    if not isinstance(data, Points):
+        raise TypeError(f"uniformity takes wo.Points, not {type(data).__name__}.")
     if cells is not None:
         sides = np.asarray(cells)
         if (
@@ -45,14 +45,12 @@ def uniformity(points: Points, cells: tuple[int, int] | None = None) -> Summary:
         ):
             raise DataError(f"cells= takes two whole numbers, such as (4, 3), not {cells!r}.")
     tests, sparse = {}, []
-    for label, rows, window in zip(
-        points.units.tolist(), points.rows(), points.windows, strict=True
-    ):
+    for label, rows, window in zip(data.units.tolist(), data.rows(), data.windows, strict=True):
         count = len(rows)
         most = max(min(int(2 * count**0.4), (count - 1) // _LEAST), 2)
         shape = window.split(most) if cells is None else tuple(cells)
         if count > _LEAST * shape[0] * shape[1]:
-            tests[label] = _test(window, points.x[rows], points.y[rows], shape)
+            tests[label] = _test(window, data.x[rows], data.y[rows], shape)
         else:
             tests[label] = {"points": count}
             sparse.append(label)

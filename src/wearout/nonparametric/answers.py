@@ -1,14 +1,13 @@
 """Check what is asked of an estimate, and label the answer."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from wearout.errors import suggestion
+from wearout.levels import Level
 
 
 def check_choice(name: str, given: object, choices: tuple[str, ...]) -> None:
@@ -17,44 +16,22 @@ def check_choice(name: str, given: object, choices: tuple[str, ...]) -> None:
         raise ValueError(f"{name}={given!r} is unknown. {suggestion(given, choices)}")
 
 
-@dataclass(frozen=True)
-class Confidence:
-    """A level, and the side or sides on which a bound is wanted."""
-
-    level: float
-    side: str
-
-    def __post_init__(self) -> None:
-        check_choice("side", self.side, ("both", "lower", "upper"))
-        if not 0 < self.level < 1:
-            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {self.level!r}.")
-
-    @property
-    def tail(self) -> float:
-        """The chance that one bound fails."""
-        return (1 - self.level) / (2 if self.side == "both" else 1)
-
-    @property
-    def z(self) -> float:
-        """The distance of a normal bound, in standard errors."""
-        return float(-ndtri(self.tail))
-
-    def answer(
-        self, dimension: str, points: np.ndarray, values: Any, method: str, top: float
-    ) -> xr.Dataset:
-        """Label (estimate, lower, upper). A bound not asked for is the end of (0, ``top``)."""
-        estimate, lower, upper = values
-        columns = {
-            "estimate": estimate,
-            "lower": np.zeros_like(lower) if self.side == "upper" else lower,
-            "upper": np.full_like(upper, top) if self.side == "lower" else upper,
-        }
-        dims = (dimension,) * points.ndim
-        return xr.Dataset(
-            {name: (dims, column) for name, column in columns.items()},
-            coords={dimension: (dims, points)},
-            attrs={"level": self.level, "side": self.side, "method": method},
-        )
+def labelled(
+    level: Level, dimension: str, points: np.ndarray, values: Any, method: str, top: float
+) -> xr.Dataset:
+    """Label (estimate, lower, upper). A bound not asked for is the end of (0, ``top``)."""
+    estimate, lower, upper = values
+    columns = {
+        "estimate": estimate,
+        "lower": np.zeros_like(lower) if level.side == "upper" else lower,
+        "upper": np.full_like(upper, top) if level.side == "lower" else upper,
+    }
+    dims = (dimension,) * points.ndim
+    return xr.Dataset(
+        {name: (dims, column) for name, column in columns.items()},
+        coords={dimension: (dims, points)},
+        attrs={"level": level.level, "side": level.side, "method": method},
+    )
 
 
 def as_times(t: ArrayLike) -> np.ndarray:

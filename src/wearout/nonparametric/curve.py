@@ -1,6 +1,7 @@
 """A life distribution that moves in steps, and the questions that it answers."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from wearout.data import Lifetimes
-from wearout.nonparametric.answers import Confidence, as_probabilities, as_times
+from wearout.levels import Level, Side
+from wearout.nonparametric.answers import as_probabilities, as_times, labelled
 
 # A sum of steps that should equal a probability exactly may fall short of it by rounding.
 _SLACK = 1 - 1e-11
@@ -56,6 +58,7 @@ class Curve:
         name: The estimator.
         method: How the bounds are found.
         end: The last time at which the data determine the curve.
+        time_name: What the data call time.
 
     Examples:
         >>> curve = wo.kaplan_meier(wo.Lifetimes(time=[12, 19, 27, 34, 48]))
@@ -66,33 +69,34 @@ class Curve:
     name: str
     method: str
     end: float
+    time_name: str
     _steps: Steps
     # Units whose survival gives a binomial bound before the first step.
     _witnesses: Lifetimes | None = field(default=None)
 
-    def survival(self, t: ArrayLike, level: float = 0.95, side: str = "both") -> xr.Dataset:
+    def survival(self, t: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """The probability of lasting beyond ``t``, with bounds."""
-        times, confidence = as_times(t), Confidence(level, side)
+        times, confidence = as_times(t), Level(level, side)
         values = np.exp(-self._hazard_at(times, confidence))[[0, 2, 1]]
-        return confidence.answer("time", times, values, self.method, 1)
+        return labelled(confidence, "time", times, values, self.method, 1)
 
-    def cdf(self, t: ArrayLike, level: float = 0.95, side: str = "both") -> xr.Dataset:
+    def cdf(self, t: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """The probability of failing by ``t``, with bounds."""
-        times, confidence = as_times(t), Confidence(level, side)
+        times, confidence = as_times(t), Level(level, side)
         values = -np.expm1(-self._hazard_at(times, confidence))
-        return confidence.answer("time", times, values, self.method, 1)
+        return labelled(confidence, "time", times, values, self.method, 1)
 
     def cumulative_hazard(
-        self, t: ArrayLike, level: float = 0.95, side: str = "both"
+        self, t: ArrayLike, level: float = 0.95, *, side: Side = "both"
     ) -> xr.Dataset:
         """Minus the log of the survival at ``t``, with bounds."""
-        times, confidence = as_times(t), Confidence(level, side)
+        times, confidence = as_times(t), Level(level, side)
         values = self._hazard_at(times, confidence)
-        return confidence.answer("time", times, values, self.method, np.inf)
+        return labelled(confidence, "time", times, values, self.method, np.inf)
 
-    def quantile(self, p: ArrayLike, level: float = 0.95, side: str = "both") -> xr.Dataset:
+    def quantile(self, p: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """The first time by which a fraction ``p`` has failed, and when the bounds reach ``p``."""
-        p, confidence, steps = as_probabilities(p), Confidence(level, side), self._steps
+        p, confidence, steps = as_probabilities(p), Level(level, side), self._steps
         cdf = -np.expm1(-steps.band(confidence.z))
         middle, late, early = (
             np.searchsorted(np.maximum.accumulate(row[1:]), p * _SLACK) for row in cdf
@@ -109,13 +113,23 @@ class Curve:
         ruled_out_until = np.append(0.0, ends)[np.searchsorted(-watched[:-1], -needed, "right")]
         lower = np.where((early == 0) & (ruled_out_until < first), ruled_out_until, lower)
         values = estimate, lower, np.append(steps.time, np.inf)[late]
-        return confidence.answer("probability", p, values, self.method, np.inf)
+        return labelled(confidence, "probability", p, values, self.method, np.inf)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """The survival after each step, which falls at ``time`` or between ``start`` and it."""
         frame = self.survival(self._steps.time, level).to_dataframe().reset_index()
         frame.insert(0, "start", self._steps.start.copy())
         return frame.rename(columns={"estimate": "survival"})
+
+    def plot(self, ax: Any = None, *, level: float | None = 0.95, label: str | None = None) -> Any:
+        """Draw the survival with its bounds, and return the figure.
+
+        Examples:
+            >>> figure = wo.kaplan_meier(wo.Lifetimes(time=[12, 19, 27, 34, 48])).plot()
+        """
+        from wearout.plots import plot_curve
+
+        return plot_curve(self, ax, level, label)
 
     def _watched(self) -> tuple[np.ndarray, np.ndarray]:
         """The times at which witnesses left, and how many were there up to each, then 0."""
@@ -126,7 +140,7 @@ class Curve:
         count = np.where(data.entry == 0, data.count, 0)[order]
         return data.lower[order], np.append(np.cumsum(count[::-1])[::-1], 0)
 
-    def _hazard_at(self, t: np.ndarray, confidence: Confidence) -> np.ndarray:
+    def _hazard_at(self, t: np.ndarray, confidence: Level) -> np.ndarray:
         steps = self._steps
         band = steps.band(confidence.z)
         done = np.searchsorted(steps.time, t, "right")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from wearout.data import Lifetimes
 from wearout.errors import DataError, listing
+from wearout.levels import Side
 from wearout.nonparametric.curve import Curve, Steps
 from wearout.nonparametric.risk import (
     RiskTable,
@@ -36,13 +37,13 @@ class Incidence:
     modes: tuple[Any, ...]
     _curves: tuple[Curve, ...]
 
-    def cdf(self, t: ArrayLike, level: float = 0.95, side: str = "both") -> xr.Dataset:
+    def cdf(self, t: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """The probability of failing by ``t`` from each mode, with bounds."""
-        return self._by_mode(lambda curve: curve.cdf(t, level, side))
+        return self._by_mode(lambda curve: curve.cdf(t, level, side=side))
 
-    def quantile(self, p: ArrayLike, level: float = 0.95, side: str = "both") -> xr.Dataset:
+    def quantile(self, p: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """When each mode has claimed a fraction ``p`` of all units; NaN if it has not."""
-        return self._by_mode(lambda curve: curve.quantile(p, level, side))
+        return self._by_mode(lambda curve: curve.quantile(p, level, side=side))
 
     def _by_mode(self, ask: Callable[[Curve], xr.Dataset]) -> xr.Dataset:
         return xr.concat(map(ask, self._curves), pd.Index(self.modes, name="mode"))
@@ -75,7 +76,14 @@ def cumulative_incidence(data: Lifetimes) -> Incidence:
     step = np.searchsorted(table.time, data.lower[data.failed])
     np.add.at(failed, (codes, step), data.count[data.failed])
     curves = (
-        Curve("Aalen-Johansen", "log-log", end_of_watch(data), _steps(table, own), data)
+        Curve(
+            "Aalen-Johansen",
+            "log-log",
+            end_of_watch(data),
+            data.time_name,
+            _steps(table, own),
+            data,
+        )
         for own in failed
     )
     return Incidence(tuple(modes.tolist()), tuple(curves))

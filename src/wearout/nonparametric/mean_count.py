@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from wearout.data import Events
 from wearout.errors import warn
-from wearout.nonparametric.answers import Confidence, as_times
+from wearout.levels import Level, Side
+from wearout.nonparametric.answers import as_times, labelled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,13 +32,13 @@ class MeanCount:
     _mean: np.ndarray
     _error: np.ndarray
 
-    def count(self, t: ArrayLike, level: float = 0.95, side: str = "both") -> xr.Dataset:
+    def count(self, t: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """The mean number of failures of a system by the age ``t``, with bounds.
 
         The bounds are pointwise, and normal on the log scale. The estimate is NaN where no system
         was still watched.
         """
-        times, confidence = as_times(t), Confidence(level, side)
+        times, confidence = as_times(t), Level(level, side)
         step = np.searchsorted(self._time, times, "right")
         mean, error = np.append(0.0, self._mean)[step], np.append(0.0, self._error)[step]
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -51,7 +52,7 @@ class MeanCount:
             )
         beyond = times > self.data.time.max()
         values = np.where(beyond, np.nan, mean), mean / factor, np.where(beyond, np.inf, upper)
-        return confidence.answer("time", times, values, "Lawless-Nadeau", np.inf)
+        return labelled(confidence, "time", times, values, "Lawless-Nadeau", np.inf)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """After each step: the systems watched, the mean, its standard error and its bounds."""

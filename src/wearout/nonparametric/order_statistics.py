@@ -6,12 +6,13 @@ from numpy.typing import ArrayLike
 from scipy.stats import binom
 
 from wearout.data import Lifetimes
-from wearout.nonparametric.answers import Confidence, as_probabilities
+from wearout.levels import Level, Side
+from wearout.nonparametric.answers import as_probabilities, labelled
 from wearout.nonparametric.risk import observed
 
 
 def quantile_bounds(
-    data: Lifetimes, p: ArrayLike, level: float = 0.95, side: str = "both"
+    data: Lifetimes, p: ArrayLike, level: float = 0.95, *, side: Side = "both"
 ) -> xr.Dataset:
     """The sample quantile, between order statistics that cover the true one at ``level`` or more.
 
@@ -33,7 +34,7 @@ def quantile_bounds(
         >>> float(median.lower), float(median.upper), round(float(median.coverage), 4)
         (6.0, 15.0, 0.9586)
     """
-    data, p, confidence = observed(data), as_probabilities(p), Confidence(level, side)
+    data, p, confidence = observed(data), as_probabilities(p), Level(level, side)
     data.table.refuse(
         data.names.get("entry", "entry"),
         data.entry > 0,
@@ -55,7 +56,7 @@ def quantile_bounds(
     earliest, latest = ranked(data.lower, middle), ranked(data.upper, middle)
     estimate = np.where(earliest == latest, latest, np.nan)
     values = estimate, ranked(data.lower, low), ranked(data.upper, high)
-    answer = confidence.answer("probability", p, values, "exact", np.inf)
+    answer = labelled(confidence, "probability", p, values, "exact", np.inf)
     return answer.assign_coords(
         coverage=(answer.estimate.dims, below.cdf(high - 1) - below.cdf(low - 1))
     )

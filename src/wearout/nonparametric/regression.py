@@ -11,7 +11,8 @@ from scipy.special import ndtr, xlogy
 
 from wearout.data import Lifetimes
 from wearout.errors import DataError, NoMaximumError
-from wearout.nonparametric.answers import Confidence, check_choice
+from wearout.levels import Level
+from wearout.nonparametric.answers import check_choice
 from wearout.nonparametric.covariates import Coding
 from wearout.nonparametric.curve import Curve, Steps
 from wearout.nonparametric.partial_likelihood import Evaluation, PartialLikelihood
@@ -60,8 +61,8 @@ class CoxFit:
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient with its error, Wald bounds, hazard ratio and p-value."""
         estimate, error = self._best.slopes / self._spread, np.sqrt(np.diag(self.covariance))
-        reach = Confidence(level, "both").z * error
-        table = pd.DataFrame({"estimate": estimate, "error": error}, self._coding.terms)
+        reach = Level(level).z * error
+        table = pd.DataFrame({"estimate": estimate, "std. error": error}, self._coding.terms)
         with np.errstate(over="ignore"):
             table = table.assign(
                 lower=estimate - reach,
@@ -88,7 +89,8 @@ class CoxFit:
         variance = np.cumsum(best.jump_variance) / hazard**2
         variance += np.sum(gradient.T * np.linalg.solve(best.information, gradient.T), axis=0)
         steps = Steps(self._time, self._time, np.log(hazard) + x @ best.slopes, np.sqrt(variance))
-        return Curve("Cox", "log-log", end_of_watch(self.data.take(self.data.count > 0)), steps)
+        end = end_of_watch(self.data.take(self.data.count > 0))
+        return Curve("Cox", "log-log", end, self.data.time_name, steps)
 
     def residuals(self, kind: str = "martingale") -> pd.Series | pd.DataFrame:
         """The residual of one unit of each row, indexed by the row's position in the data.

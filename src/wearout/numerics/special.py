@@ -212,16 +212,6 @@ def log_gamma_tails(a: ArrayLike, x: ArrayLike) -> tuple[Array, Array]:
     return _both_tails(jnp.where(at_end, -jnp.inf, log_front + log_rest), lower, valid)
 
 
-def log_gammainc(a: ArrayLike, x: ArrayLike) -> Array:
-    """The log of the regularised lower incomplete gamma function."""
-    return log_gamma_tails(a, x)[0]
-
-
-def log_gammaincc(a: ArrayLike, x: ArrayLike) -> Array:
-    """The log of the regularised upper incomplete gamma function."""
-    return log_gamma_tails(a, x)[1]
-
-
 def _beta_exponent(s: Array, sign: Array, power: Array, total: Array, share: Array) -> Array:
     return power * (sign * s) - total * jnp.log1p(share * jnp.expm1(sign * s))
 

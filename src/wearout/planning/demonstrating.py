@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import special
 
 from wearout.errors import DataError
+from wearout.levels import Level
 from wearout.planning.beliefs import duration, life_model
 from wearout.results import Forecast, Result
 from wearout.results.summary import Summarised, Summary, number
-from wearout.results.uncertainty import Level, Uncertainty
+from wearout.results.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +42,8 @@ class Demonstration(Summarised):
     chance_to_pass: float | None
     notes: tuple[str, ...]
 
-    def _summary(self) -> Summary:
+    def summary(self) -> Summary:
+        """The table with its heading and notes, as it is printed."""
         shown = ("units", "until", "failures", "confidence", "chance_to_pass")
         figures = {name.replace("_", " "): [getattr(self, name)] for name in shown}
         title = f"A test to show a reliability of {self.reliability:.10g} at {number(self.time)}"

@@ -10,7 +10,7 @@ from jax import Array
 from scipy import special
 
 from wearout.contract import LifeModel, Rows
-from wearout.contract.life_rows import MODE
+from wearout.contract.life.rows import MODE
 from wearout.contract.questions import Conditions
 from wearout.errors import DataError
 from wearout.inference.surface import as_theta

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from wearout.contract.life_test import LifeTest
+from wearout.contract.life.design import LifeTest
 from wearout.contract.questions import number_axis
 from wearout.data import columns
 from wearout.data.table import Table, as_column
 from wearout.errors import DataError, suggestion, warn
+from wearout.levels import Level
 from wearout.planning import search
 from wearout.planning.criteria import Problem, sensitivity, total, variances
 from wearout.planning.region import check_columns
 from wearout.results.summary import Summarised, Summary, number
-from wearout.results.uncertainty import Level
 
 _QUANTILE = "log quantile"
 
@@ -143,7 +143,7 @@ class Plan(Summarised):
 
         With ``of``, the name of a parameter, it is half the width of that parameter's interval.
         """
-        reach = -special.ndtri(Level(level).tail) * self.standard_errors(units)[self._quantity(of)]
+        reach = Level(level).z * self.standard_errors(units)[self._quantity(of)]
         with np.errstate(over="ignore"):
             return float(np.exp(reach) if of is None else reach)
 

@@ -44,6 +44,13 @@ def plot_plan(plan: Any, ax: Any = None) -> Any:
     return draw_plan(plan, ax)
 
 
+def plot_curve(curve: Any, ax: Any, level: float | None, label: str | None) -> Any:
+    """A survival curve that assumes no family."""
+    from wearout.plots.curves import draw_curve
+
+    return draw_curve(curve, ax, level, label)
+
+
 def plot_mean_count(estimate: Any, ax: Any = None, **options: Any) -> Any:
     """The mean cumulative function."""
     from wearout.plots.event_counts import draw_mean_count

@@ -6,7 +6,8 @@ import numpy as np
 
 from wearout.inference import profile
 from wearout.plots.style import colour, panels, plain, thousands
-from wearout.results import Comparison, Fit, Posterior
+from wearout.results import Fit, Posterior
+from wearout.results.comparison import Comparison
 
 _ROOTS = np.linspace(0.3, 3.0, 10)
 

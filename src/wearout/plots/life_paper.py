@@ -11,8 +11,8 @@ from wearout.data import Lifetimes, columns
 from wearout.errors import suggestion
 from wearout.inference import targets
 from wearout.nonparametric.positions import plotting_positions
+from wearout.plots import life_labels, style
 from wearout.plots import life_series as shared
-from wearout.plots import style
 
 _TICKS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5])
 _TICKS = np.append(_TICKS, [0.7, 0.9, 0.99, 0.999, 0.9999])
@@ -124,7 +124,9 @@ def draw_probability(
     low, high = min(fractions.min(initial=1), 0.01), max(top, min(4 * top, 0.9))
     times = _times(found, points, [quantiles(s, np.resize([low, high], 6)) for s in found], chosen)
     handles = []
-    for k, (series, colour) in enumerate(zip(found, shared.colours(len(found), ax), strict=True)):
+    for k, (series, colour) in enumerate(
+        zip(found, life_labels.colours(len(found), ax), strict=True)
+    ):
         lower, upper, _ = shared.curves(result, series.case, vectors, times)
         cdf = np.exp(lower)
         if (bounds := bands.survival(lower, upper)) is not None:
@@ -145,13 +147,13 @@ def draw_probability(
             handles[-1].set(markevery=[], **look)
     ax.set_xlim(times[0], times[-1])
     if chosen.log_time:
-        shared.log_axis(ax, "x")
+        life_labels.log_axis(ax, "x")
     else:
         style.thousands(ax.xaxis)
     _rule(ax, chosen, low, high)
-    ax.set_xlabel(shared.time_label(result))
-    shared.add_title(ax, result, bands.text)
-    shared.legend_of_series(ax, result, handles, label)
+    ax.set_xlabel(life_labels.time_label(result))
+    life_labels.add_title(ax, result, bands.text)
+    life_labels.legend_of_series(ax, result, handles, label)
 
 
 def _times(found: list[shared.Series], points: list[Any], ends: list[Any], paper: Paper) -> Any:
@@ -181,15 +183,17 @@ def draw_residuals(result: Any, ax: Any, *, against: str | None = None) -> None:
     low, high = min(fraction.min(initial=1), 0.02), max(fraction.max(initial=0), 0.1)
     line = np.geomspace(-np.log1p(-low) / 3, -np.log1p(-high) * 2, shared.POINTS)
     ax.plot(line, -np.expm1(-line), color=style.INK, linewidth=1)
-    ax.plot(time, fraction, "o", markersize=4, markeredgewidth=0, color=shared.colours(1, ax)[0])
-    shared.log_axis(ax, "x")
+    ax.plot(
+        time, fraction, "o", markersize=4, markeredgewidth=0, color=life_labels.colours(1, ax)[0]
+    )
+    life_labels.log_axis(ax, "x")
     _rule(ax, PAPERS["weibull"], low, high)
     ax.set_xlabel("Cox-Snell residual")
-    shared.add_title(ax, result, "under the model, the points follow the line")
+    life_labels.add_title(ax, result, "under the model, the points follow the line")
 
 
 def _draw_scores(result: Any, ax: Any, residuals: Lifetimes, against: str) -> None:
-    data, colour = result.data, shared.colours(1, ax)[0]
+    data, colour = result.data, life_labels.colours(1, ax)[0]
     if against == "fitted" and against not in data.table:
         x, name = medians(result), "fitted median life"
     elif data.table[against].dtype.kind in "OU":
@@ -216,8 +220,8 @@ def _draw_scores(result: Any, ax: Any, residuals: Lifetimes, against: str) -> No
     between = shown & data.failed & ~data.exact & (data.lower > 0)
     ax.vlines(x[between], low[between], high[between], color=colour, linewidth=0.8)
     if name != against:
-        shared.log_axis(ax, "x")
+        life_labels.log_axis(ax, "x")
     ax.set(xlabel=style.plain(name), ylabel="normal score of life")
-    shared.add_title(ax, result, "under the model, 95% of lives lie in the grey band")
+    life_labels.add_title(ax, result, "under the model, 95% of lives lie in the grey band")
     if len(handles) > 1:
-        shared.add_legend(ax, handles)
+        life_labels.add_legend(ax, handles)

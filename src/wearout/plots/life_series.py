@@ -8,18 +8,18 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
-from wearout.checks.common import Levels
+from wearout.checks.common import TestedLevels
 from wearout.contract import LifeModel
 from wearout.contract.questions import Case
 from wearout.data import Lifetimes
 from wearout.errors import DataError
 from wearout.inference import targets
 from wearout.inference.surface import as_theta
+from wearout.levels import Level
 from wearout.numerics.compiling import compiled
-from wearout.plots import style
 from wearout.results.life_curves import lives_at
 from wearout.results.likelihood import Likelihood
-from wearout.results.uncertainty import Draws, Level
+from wearout.results.uncertainty import Draws
 
 #: Curves in time have this many points, so that they share their compiled code.
 POINTS = 120
@@ -37,9 +37,9 @@ class Series(NamedTuple):
     data: Lifetimes | None
 
 
-def conditions_of(result: Any) -> Levels | None:
+def conditions_of(result: Any) -> TestedLevels | None:
     """The conditions of the data, or None if they are too many to draw one by one."""
-    levels = Levels.of(result.data, result.model.columns)
+    levels = TestedLevels.of(result.data, result.model.columns)
     few = levels.size <= min(_MOST_LEVELS, max(result.data.count.sum() / 2, 1))
     return levels if few else None
 
@@ -72,7 +72,7 @@ def _label(model: LifeModel, at: Any, position: tuple[int, ...]) -> str:
     if given.keys() != set(model.columns):
         return "; ".join(f"{name} {value}" for name, value in given.items())
     values = [np.asarray(given[c])[position if np.ndim(given[c]) else ()] for c in model.columns]
-    return Levels(
+    return TestedLevels(
         dict(zip(model.columns, (x[None] for x in values), strict=True)), np.zeros(1)
     ).label(0)
 
@@ -90,7 +90,7 @@ class Bands:
             return
         self.tail = Level(level).tail
         if isinstance(source, Likelihood):
-            steps = _STEP * np.concatenate([source._root.T, -source._root.T])
+            steps = _STEP * np.concatenate([source.root.T, -source.root.T])
             more = np.asarray(targets.vectors_at(result.model, source.optimum.spot.z + steps))
             self.wald = True
         elif isinstance(source := source.plausible(), Draws):
@@ -133,67 +133,3 @@ def _curves(model: LifeModel, case: Case, vectors: Array, times: Array) -> Array
 def curves(result: Any, case: Case, vectors: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The log CDF, the log survival and the log density, each as vectors by times."""
     return np.moveaxis(np.asarray(_curves(result.model, case, vectors, times)), 1, 0)
-
-
-def colours(count: int, ax: Any) -> list[Any]:
-    """A colour for each series, carrying on after those of earlier results on the same axes."""
-    from matplotlib import colormaps
-
-    first = getattr(ax, "_wearout_series", 0)
-    ax._wearout_series = first + count
-    if count <= len(style.COLOURS):
-        return [style.colour(first + k) for k in range(count)]
-    return list(colormaps["turbo"](np.linspace(0.03, 0.97, count)) * [0.9, 0.9, 0.9, 1])
-
-
-def time_label(result: Any) -> str:
-    """What the user calls time."""
-    return "time" if result.data is None else style.plain(result.data.time_name)
-
-
-def add_title(ax: Any, result: Any, about: str) -> None:
-    """The model, and under it what is drawn."""
-    import textwrap
-
-    model = textwrap.shorten(repr(result.model), 90, placeholder=" ...")
-    ax.set_title(style.plain(f"{model}\n{about}"), fontsize=9, loc="left")
-
-
-def add_legend(ax: Any, handles: list[Any], title: str = "", **place: Any) -> None:
-    """A legend that keeps the entries of earlier results."""
-    handles = ax._wearout_handles = [*getattr(ax, "_wearout_handles", []), *handles]
-    if handles:
-        labels = [style.plain(handle.get_label()) for handle in handles]
-        legend = ax.legend(
-            handles,
-            labels,
-            title=style.plain(title),
-            frameon=False,
-            fontsize=8,
-            **place,
-        )
-        legend.get_title().set_fontsize(8)
-
-
-def legend_of_series(ax: Any, result: Any, handles: list[Any], label: str | None) -> None:
-    """Name the conditions beside the axes, where they hide no curve."""
-    if result.model.columns or len(handles) > 1 or label:
-        for handle in handles if label else ():
-            handle.set_label(f"{label}, {handle.get_label()}" if len(handles) > 1 else label)
-        title = ",\n".join(result.model.columns)
-        add_legend(ax, handles, title, loc="upper left", bbox_to_anchor=(1.0, 1.0))
-
-
-def log_axis(ax: Any, which: str) -> None:
-    """A logarithmic axis that, over a short range, is labelled in plain numbers."""
-    from matplotlib import ticker
-
-    getattr(ax, f"set_{which}scale")("log")
-    axis = getattr(ax, f"{which}axis")
-    low, high = sorted(axis.get_view_interval())
-    if high < 300 * low:
-        linear = high < 8 * low
-        steps = ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]) if linear else None
-        axis.set_major_locator(steps or ticker.LogLocator(subs=(1, 2, 5)))
-        axis.set_minor_formatter(ticker.NullFormatter())
-        style.thousands(axis)

@@ -9,9 +9,10 @@ from wearout.checks.residuals import row_hazards
 from wearout.contract.questions import number_axis
 from wearout.data import Lifetimes
 from wearout.errors import DataError
+from wearout.plots import life_labels, style
 from wearout.plots import life_series as shared
-from wearout.plots import style
 from wearout.results import Forecast, life_curves
+from wearout.results.answers import probabilities_of
 
 _SCALES = ("linear", "log", "reciprocal")
 
@@ -34,7 +35,7 @@ def _draw(
     stress: str | None = None,
     at: Mapping[str, Any] | None = None,
     over: tuple[float, float] | None = None,
-    probabilities: Sequence[float] = (0.1, 0.5, 0.9),
+    quantiles: Sequence[float] = (0.1, 0.5, 0.9),
     level: float | None = 0.95,
     design: tuple[float, float] | None = None,
     scale: str | None = None,
@@ -46,9 +47,7 @@ def _draw(
     column = life_curves.pick_stress(model, stress, others)
     if any(np.ndim(value) for value in others.values()):
         raise DataError("at= takes one value for each of the other columns here.")
-    shares = np.unique(number_axis("probability", probabilities)[0])
-    if not ((shares > 0) & (shares < 1)).all():
-        raise DataError("A probability lies between 0 and 1, such as 0.1 for 10%.")
+    shares = np.unique(probabilities_of(quantiles)[0])
     grid = _grid(life_curves.tested(result.data, column), over, column)
     cases = life_curves.stacked(life_curves.lives_at(model, result.data, others | {column: grid}))
     bands = shared.Bands(result, level)
@@ -60,7 +59,7 @@ def _draw(
         return (times, stresses) if sideways else (stresses, times)
 
     first = not hasattr(ax, "_wearout_series")
-    colour, middle, handles = shared.colours(1, ax)[0], np.argmin(np.abs(shares - 0.5)), []
+    colour, middle, handles = life_labels.colours(1, ax)[0], np.argmin(np.abs(shares - 0.5)), []
     for k, share in enumerate(shares):
         name = f"{label}, " * bool(label) + f"{100 * share:g}% failed"
         dashes = "-" if k == middle else "--" if k < middle else ":"
@@ -86,12 +85,12 @@ def _draw(
         _frame(
             ax, sideways, grid, lives[0], data, over, scale or _scale_for(grid, lives[0, :, middle])
         )
-    names = placed(style.plain(column), shared.time_label(result))
+    names = placed(style.plain(column), life_labels.time_label(result))
     ax.set(xlabel=names[0], ylabel=names[1])
     held = "".join(f"; {name} = {value}" for name, value in others.items())
-    shared.add_title(ax, result, bands.text + held)
+    life_labels.add_title(ax, result, bands.text + held)
     falling = lives[0, -1, middle] < lives[0, 0, middle]
-    shared.add_legend(ax, handles, loc="upper right" if falling else "upper left")
+    life_labels.add_legend(ax, handles, loc="upper right" if falling else "upper left")
 
 
 def _finite(lives: np.ndarray) -> np.ndarray:
@@ -186,7 +185,7 @@ def _frame(
     times = times if len(times) else np.ones(1)
     margin = max(times.max() / times.min(), 10) ** 0.05
     getattr(ax, f"set_{life_axis}lim")(times.min() / margin, times.max() * margin)
-    shared.log_axis(ax, life_axis)
+    life_labels.log_axis(ax, life_axis)
     if scale != "linear" and grid[0] <= 0:
         raise DataError(f"A {scale} axis needs stresses above 0.")
     ends = grid[[0, -1]]
@@ -196,7 +195,7 @@ def _frame(
         ends = ends * (ends[1] / ends[0]) ** np.array([-0.04, 0.04])
     getattr(ax, f"set_{stress_axis}lim")(ends)
     if scale == "log":
-        shared.log_axis(ax, stress_axis)
+        life_labels.log_axis(ax, stress_axis)
     elif scale == "reciprocal":
         flip = (lambda x: -1 / np.maximum(x, 1e-300), lambda y: -1 / np.minimum(y, -1e-300))
         getattr(ax, f"set_{stress_axis}scale")("function", functions=flip)

@@ -6,8 +6,8 @@ import numpy as np
 
 from wearout.inference import targets
 from wearout.nonparametric import kaplan_meier, turnbull
+from wearout.plots import life_labels, style
 from wearout.plots import life_series as shared
-from wearout.plots import style
 from wearout.plots.life_paper import with_early_failures
 
 _ENDS = np.resize([0.005, 0.5, 0.99], 6)
@@ -33,10 +33,10 @@ def _times(result: Any, found: list[shared.Series], until: float | None) -> tupl
 def _finish(ax: Any, result: Any, times: np.ndarray, logarithmic: bool) -> None:
     ax.set_xlim(times[0] if logarithmic else 0, times[-1])
     if logarithmic:
-        shared.log_axis(ax, "x")
+        life_labels.log_axis(ax, "x")
     else:
         style.thousands(ax.xaxis)
-    ax.set_xlabel(shared.time_label(result))
+    ax.set_xlabel(life_labels.time_label(result))
 
 
 def _draw(ax: Any, times: np.ndarray, curve: np.ndarray, bounds: Any, **look: Any) -> Any:
@@ -57,7 +57,7 @@ def draw_survival(
     """The fraction surviving, over the estimate that assumes no family."""
     found, bands, handles = shared.series_of(result, at), shared.Bands(result, level), []
     times, logarithmic = _times(result, found, until)
-    for series, colour in zip(found, shared.colours(len(found), ax), strict=True):
+    for series, colour in zip(found, life_labels.colours(len(found), ax), strict=True):
         lower, upper, _ = shared.curves(result, series.case, bands.vectors, times)
         bounds = bands.survival(lower, upper)
         bounds = None if bounds is None else np.exp(bounds)
@@ -75,8 +75,8 @@ def draw_survival(
     low = max(ax.get_ylim()[0], 0.0)
     ax.set(ylim=(low - 0.02 * (1 - low), 1 + 0.02 * (1 - low)), ylabel="fraction surviving")
     steps_text = "; the steps are the data" * any(s.data is not None for s in found)
-    shared.add_title(ax, result, bands.text + steps_text)
-    shared.legend_of_series(ax, result, handles, label)
+    life_labels.add_title(ax, result, bands.text + steps_text)
+    life_labels.legend_of_series(ax, result, handles, label)
 
 
 def draw_hazard(
@@ -92,7 +92,7 @@ def draw_hazard(
     found, bands, handles = shared.series_of(result, at), shared.Bands(result, level), []
     times, logarithmic = _times(result, found, until)
     peaks = []
-    for series, colour in zip(found, shared.colours(len(found), ax), strict=True):
+    for series, colour in zip(found, life_labels.colours(len(found), ax), strict=True):
         _, upper, density = shared.curves(result, series.case, bands.vectors, times)
         # Where hardly a unit is left, the hazard describes nothing.
         alive = upper[0] > np.log(1e-4)
@@ -106,9 +106,9 @@ def draw_hazard(
     tops = np.array([peak for peak in peaks if peak > 0] or [1.0])
     if logarithmic or tops.max() > 30 * tops.min():
         ax.set_ylim(max(tops.min() / 300, tops.max() * 1e-9), 5 * tops.max())
-        shared.log_axis(ax, "y")
+        life_labels.log_axis(ax, "y")
     else:
         ax.set_ylim(0, 1.5 * tops.max())
-    ax.set_ylabel(f"hazard, per unit of {shared.time_label(result)}")
-    shared.add_title(ax, result, bands.text)
-    shared.legend_of_series(ax, result, handles, label)
+    ax.set_ylabel(f"hazard, per unit of {life_labels.time_label(result)}")
+    life_labels.add_title(ax, result, bands.text)
+    life_labels.legend_of_series(ax, result, handles, label)

@@ -66,7 +66,7 @@ def _plot_fans(
         fans.append(
             draw_fan(
                 ax,
-                result.path(times, unit=label, given=given, at=at),
+                result.path(times, unit=label, given=given, at=at, start=start),
                 level,
                 colour(k),
                 f"{own.names['unit']} {label}",

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wearout.planning import Plan
+from wearout.planning.plans import Plan
 from wearout.plots.style import INK, axes, colour, plain
 
 

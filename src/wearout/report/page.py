@@ -9,6 +9,7 @@ from typing import Any, Literal
 from wearout.checks.ranking import Ranking
 from wearout.data.writing import destination, replacing
 from wearout.errors import FitError, WearoutWarning, warn
+from wearout.levels import Level
 from wearout.report import groups, markup, sections
 from wearout.report.markup import Html, tag
 from wearout.report.usual import QUANTILES, Questions, extrapolations
@@ -16,7 +17,6 @@ from wearout.report.words import in_words
 from wearout.results import Fits, Posterior, Result, fit
 from wearout.results.comparison import Ask
 from wearout.results.estimate import Estimate
-from wearout.results.uncertainty import Level
 
 Sections = dict[str, list[Html]]
 

@@ -22,9 +22,9 @@ from wearout.report.figures import draw_traces, figure
 from wearout.report.markup import Html, tag
 from wearout.report.usual import ENDS, TIMED, Questions, conditions, usual_forecasts
 from wearout.results import Fit, Forecast, Posterior, Result, compare
-from wearout.results.comparison import Ask, _names, _rows
+from wearout.results.comparison import Ask, distinct_names, table_rows
 from wearout.results.estimate import Estimate
-from wearout.results.fitting import _AtBound
+from wearout.results.no_failures import AtBound
 from wearout.results.summary import Summary
 
 _MOST_ROWS, _ROWS_IN_A_BLOCK = 400, 28
@@ -76,7 +76,7 @@ def data_in_full(data: Any, columns: Sequence[str], most: int = _MOST_ROWS) -> I
 
 def estimates(results: Sequence[Result], asked: Questions) -> Iterator[Html]:
     """The parameters of each result, then side by side."""
-    for name, result in zip(_names(results), results, strict=True):
+    for name, result in zip(distinct_names(results), results, strict=True):
         usual = result._uncertainty.bound_methods[0]
         method = (asked.method or usual) if isinstance(result, Estimate) else None
         summary = result.summary(asked.level, method=method)
@@ -96,11 +96,11 @@ def forecasts(
     results: Sequence[Result], asked: Questions, own: Mapping[str, Ask]
 ) -> Iterator[Html]:
     """A table for each condition, with the results side by side."""
-    names, level = _names(results), f"{100 * asked.level:g}%"
+    names, level = distinct_names(results), f"{100 * asked.level:g}%"
     tables, missing = [], []
     for result in results:
         try:
-            tables.append(usual_forecasts(result, asked, predict=not isinstance(result, _AtBound)))
+            tables.append(usual_forecasts(result, asked, predict=not isinstance(result, AtBound)))
         except (FitError, TypeError) as error:
             tables.append(usual_forecasts(result, asked))
             missing.append(f"The prediction intervals are left out. {error}")
@@ -130,7 +130,7 @@ def forecasts(
         for (label, ask), (name, result) in product(own.items(), zip(names, results, strict=True)):
             answer = ask(result)
             answer = answer.interval(asked.level) if isinstance(answer, Forecast) else answer
-            rows |= _rows(label, name, answer)
+            rows |= table_rows(label, name, answer)
         table = pd.DataFrame.from_dict(rows, "index").reset_index(names=["quantity", "result"])
         yield markup.table(_side_by_side(table, several), "", "Also asked")
     elif not len(found) and results[0].model.columns and results[0].data is None:

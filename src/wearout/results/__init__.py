@@ -2,17 +2,18 @@
 
 from wearout.inference.elicitation import Jeffreys, between
 from wearout.inference.embedding import to_numpyro, to_pymc
-from wearout.results.comparison import Comparison, compare
+from wearout.results.comparison import compare
 from wearout.results.distance_fit import DistanceFit
 from wearout.results.fit import Fit
-from wearout.results.fitting import bound_without_failures, fit
+from wearout.results.fitting import fit
 from wearout.results.forecast import Forecast
 from wearout.results.groups import Fits
-from wearout.results.posterior import Posterior, sample
+from wearout.results.no_failures import bound_without_failures
+from wearout.results.posterior import Posterior
 from wearout.results.result import Result, assume
+from wearout.results.sampling import sample
 
 __all__ = [
-    "Comparison",
     "DistanceFit",
     "Fit",
     "Fits",

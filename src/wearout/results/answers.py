@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wearout.errors import FitError
+from wearout.contract.questions import number_axis
+from wearout.errors import DataError, FitError
 from wearout.inference.targets import Target
 from wearout.inference.workers import in_threads
+from wearout.levels import Level
 from wearout.progress import progress_bar
-from wearout.results.uncertainty import Level, Uncertainty
+from wearout.results.uncertainty import Uncertainty
 
 
 def bounds_of(uncertainty: Uncertainty, target: Target, level: Level, method: str) -> np.ndarray:
@@ -45,3 +47,11 @@ def tabulate(
     return xr.Dataset(
         variables, dict(axes), {**attrs, "level": level.level, "side": level.side, "method": method}
     )
+
+
+def probabilities_of(given: Any) -> tuple[np.ndarray, Any]:
+    """The probabilities that a user asked about, checked, and their labels."""
+    shares, axis = number_axis("probability", given)
+    if not ((shares > 0) & (shares < 1)).all():
+        raise DataError(f"A probability lies between 0 and 1, such as 0.1 for 10%, not {given}.")
+    return shares, axis.labels

@@ -6,18 +6,19 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from wearout.contract import DegradationModel, IntensityModel, LifeModel, Model
-from wearout.contract.event_questions import ask_count, ask_failure
-from wearout.contract.path_questions import ask_passage, ask_path
+from wearout.contract.degradation.questions import ask_passage, ask_path
+from wearout.contract.intensity.questions import ask_count, ask_failure
 from wearout.contract.questions import EffectCase, Question
 from wearout.data import Data, Events, Lifetimes, Paths
 from wearout.inference.surface import as_theta
+from wearout.levels import Level, Side
 from wearout.numerics.tree import index, to_numpy
 from wearout.results.counts import CountForecast
 from wearout.results.fleet import fleet_failures
 from wearout.results.forecast import Forecast
 from wearout.results.strength import strength
 from wearout.results.stress import acceleration_factor, checked
-from wearout.results.uncertainty import Level, Side, Uncertainty
+from wearout.results.uncertainty import Uncertainty
 
 Kind = TypeVar("Kind", bound=Model)
 _ASKS = {
@@ -204,7 +205,15 @@ class Asking:
             ask_path(self._as(DegradationModel), self.data, times, measured, **who),
         )
 
-    def remaining_life(self, level: Any, **who: Any) -> Forecast:
+    def remaining_life(
+        self,
+        level: Any,
+        *,
+        unit: Any = None,
+        given: Paths | None = None,
+        at: Any = None,
+        start: tuple[float, float] | None = None,
+    ) -> Forecast:
         """The time from a unit's last reading until it reaches a level. Keywords as in `first_passage`.
 
         Examples:
@@ -213,10 +222,18 @@ class Asking:
             >>> known.remaining_life(10, given=seen).mean().estimate.values.round(6)
             array([3.])
         """
-        return self.first_passage(level, **who).remaining()
+        return self.first_passage(level, unit=unit, given=given, at=at, start=start).remaining()
 
     def next_inspection(
-        self, level: Any, risk: float = 0.01, *, method: str | None = None, **who: Any
+        self,
+        level: Any,
+        risk: float = 0.01,
+        *,
+        unit: Any = None,
+        given: Paths | None = None,
+        at: Any = None,
+        start: tuple[float, float] | None = None,
+        method: str | None = None,
     ) -> xr.DataArray:
         """The latest time to inspect that keeps the chance of reaching a level below ``risk``.
 
@@ -230,7 +247,8 @@ class Asking:
         """
         if not 0 < risk < 1:
             raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")
-        bound = self.first_passage(level, **who).interval(1 - risk, side="lower", method=method)
+        passage = self.first_passage(level, unit=unit, given=given, at=at, start=start)
+        bound = passage.interval(1 - risk, side="lower", method=method)
         return (
             bound["lower"]
             .rename("next inspection")

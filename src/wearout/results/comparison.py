@@ -106,7 +106,7 @@ def compare(
         raise TypeError(
             "compare takes results of wo.fit, wo.sample or wo.assume, one after another."
         )
-    names = _names(results) if names is None else list(names)
+    names = distinct_names(results) if names is None else list(names)
     if not len(set(names)) == len(names) == len(results):
         raise ValueError(f"names= needs a different name for each of the {len(results)} results.")
     named = dict(zip(names, results, strict=True))
@@ -122,13 +122,15 @@ def compare(
                     edge = {"estimate": result.params[parameter], "lower": np.nan, "upper": np.nan}
                     rows[parameter, name] = edge | {"level": level, "method": own}
                 else:
-                    rows |= _rows(parameter, name, result.estimate(parameter, level, method=own))
+                    rows |= table_rows(
+                        parameter, name, result.estimate(parameter, level, method=own)
+                    )
     for label, ask in (
         _usual_forecasts(results, level) if forecasts is None else forecasts
     ).items():
         for name, result in named.items():
             answer = ask(result)
-            rows |= _rows(
+            rows |= table_rows(
                 label, name, answer.interval(level) if isinstance(answer, Forecast) else answer
             )
     table = pd.DataFrame(
@@ -137,7 +139,8 @@ def compare(
     return Comparison(named, table, tuple(explain_disagreement(named, table)), level)
 
 
-def _rows(label: str, name: str, answer: xr.Dataset) -> dict[tuple[str, str], dict[str, Any]]:
+def table_rows(label: str, name: str, answer: xr.Dataset) -> dict[tuple[str, str], dict[str, Any]]:
+    """The rows that an answer adds to a comparison, by quantity and result."""
     rows = {}
     for position in np.ndindex(answer.estimate.shape):
         one = answer.isel(dict(zip(answer.estimate.dims, position, strict=True)))
@@ -147,7 +150,8 @@ def _rows(label: str, name: str, answer: xr.Dataset) -> dict[tuple[str, str], di
     return rows
 
 
-def _names(results: Sequence[Result]) -> list[str]:
+def distinct_names(results: Sequence[Result]) -> list[str]:
+    """The shortest names that tell the results apart."""
     labels, models = [r.label for r in results], [type(r.model).__name__ for r in results]
     both = [f"{model}, {label}" for model, label in zip(models, labels, strict=True)]
     numbered = [f"{k}: {name}" for k, name in enumerate(both, 1)]

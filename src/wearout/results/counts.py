@@ -7,8 +7,8 @@ import xarray as xr
 
 from wearout.contract.questions import number_axis
 from wearout.contract.ranges import Above, Range
+from wearout.levels import Level
 from wearout.results.forecast import Forecast
-from wearout.results.uncertainty import Level
 
 
 class CountForecast(Forecast):

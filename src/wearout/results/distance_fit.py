@@ -43,7 +43,7 @@ class DistanceFit(Estimate):
         return float(np.exp(2 * self._optimum.spot.cost / self.data.failed.sum()) - 1e-12)
 
     def with_bootstrap_covariance(
-        self, replicates: int = 1000, seed: int = 0, *, copies: int = 1
+        self, replicates: int = 1000, *, seed: int = 0, copies: int = 1
     ) -> "DistanceFit":
         """The same fit, with the covariance of refits to simulated tests in place of the plug-in one.
 

@@ -15,11 +15,11 @@ from wearout.inference import bootstrap
 from wearout.inference.maximise import Optimum
 from wearout.inference.surface import as_theta
 from wearout.inference.targets import Named, Target
+from wearout.levels import Level
 from wearout.results import hypotheses, regions
 from wearout.results.likelihood import Likelihood
 from wearout.results.result import Result
 from wearout.results.summary import Summary
-from wearout.results.uncertainty import Level
 
 
 class Estimate(Result):
@@ -72,7 +72,7 @@ class Estimate(Result):
         errors = np.sqrt(np.diag(self._covariance)).tolist()
         return {c.name: error for c, error in zip(self._optimum.surface.free, errors, strict=True)}
 
-    def with_bootstrap(self, replicates: int, seed: int = 0, *, client: Any = None) -> Self:
+    def with_bootstrap(self, replicates: int, *, seed: int = 0, client: Any = None) -> Self:
         """The same fit, with another number of bootstrap replicates or another seed for them.
 
         With a ``dask.distributed.Client`` they are run at once, there, and give the same numbers.
@@ -158,7 +158,7 @@ class Estimate(Result):
                 special.logit((value - low) / (high - low)),
                 1 / (value - low) + 1 / (high - value),
             )
-        reach = -special.ndtri(level.tail) * self.standard_errors[name] * stretch
+        reach = level.z * self.standard_errors[name] * stretch
         return np.append(
             value, target.restore(linked + np.where(level.wanted, reach, np.inf) * [-1, 1])
         )

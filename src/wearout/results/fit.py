@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wearout.contract.model import row_weights
+from wearout.contract.rows import row_weights
 from wearout.inference.residual_tests import Signs
 from wearout.results.estimate import Estimate
 

@@ -9,16 +9,17 @@ import xarray as xr
 from jax import Array, lax
 
 from wearout.contract import LifeModel
-from wearout.contract.life import LifeLaw
-from wearout.contract.life_rows import covariate_keys, group_codes
+from wearout.contract.life.laws import LifeLaw
+from wearout.contract.life.rows import covariate_keys, group_codes
 from wearout.contract.questions import number_axis
 from wearout.data import Lifetimes
 from wearout.errors import DataError
 from wearout.inference.surface import as_theta
+from wearout.levels import Level
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import bucket
 from wearout.results.answers import tabulate
-from wearout.results.uncertainty import Level, Uncertainty
+from wearout.results.uncertainty import Uncertainty
 
 _CELLS_AT_ONCE = 4_000_000
 

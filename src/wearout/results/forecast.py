@@ -11,12 +11,12 @@ from wearout.contract import Theta
 from wearout.contract.laws import Law, Shifted
 from wearout.contract.questions import Case, Question, number_axis
 from wearout.contract.ranges import Above, Range
-from wearout.errors import DataError
 from wearout.inference.targets import Property
+from wearout.levels import Level, Side
 from wearout.numerics.compiling import briefly
 from wearout.results import ageing, modes, moments
-from wearout.results.answers import bounds_of, tabulate
-from wearout.results.uncertainty import Level, Side, Uncertainty
+from wearout.results.answers import bounds_of, probabilities_of, tabulate
+from wearout.results.uncertainty import Uncertainty
 
 
 class Forecast:
@@ -81,9 +81,7 @@ class Forecast:
             >>> life.quantile([0.1, 0.5]).estimate.values.round(1)
             array([10.5, 69.3])
         """
-        shares = number_axis("probability", p)[0]
-        if not ((shares > 0) & (shares < 1)).all():
-            raise DataError(f"A probability lies between 0 and 1, such as 0.1 for 10%, not {p}.")
+        probabilities_of(p)
         return self._property("quantile", "probability", p, Level(level, side), method)
 
     def survival(

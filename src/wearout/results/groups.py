@@ -99,7 +99,8 @@ class Fits(Summarised, Mapping[Any, Fit]):
 
         write_report(self, path, **options)
 
-    def _summary(self) -> Summary:
+    def summary(self) -> Summary:
+        """The table with its heading and notes, as it is printed."""
         counts = ", ".join(
             f"{n:,} {status}" for status, n in self.table.status.value_counts().items()
         )

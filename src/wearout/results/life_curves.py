@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from wearout.contract import LifeModel
-from wearout.contract.endless import with_limits
+from wearout.contract.life.endless import with_limits
 from wearout.contract.questions import Case, Question
 from wearout.data import Lifetimes, columns
 from wearout.errors import DataError, suggestion, warn
@@ -101,7 +101,7 @@ def warn_of_turn(
     return False
 
 
-def check_monotone(model: LifeModel, vector: np.ndarray, data: Lifetimes | None, at: Any) -> None:
+def warn_of_turning(model: LifeModel, vector: np.ndarray, data: Lifetimes | None, at: Any) -> None:
     """Warn if life turns between the middle of the data and the stresses asked about."""
     relations = [relation for slot in model.slots for relation in slot.relations]
     read = {column for _, column in model.input_columns}

@@ -17,8 +17,9 @@ from wearout.inference.exact import Exact
 from wearout.inference.maximise import Optimum
 from wearout.inference.surface import Bowl
 from wearout.inference.targets import Property, Target
+from wearout.levels import Level
 from wearout.numerics import quadrature
-from wearout.results.uncertainty import Draws, Level, Uncertainty
+from wearout.results.uncertainty import Draws, Uncertainty
 
 
 class Likelihood(Uncertainty):
@@ -115,7 +116,7 @@ class Likelihood(Uncertainty):
         }
 
     @property
-    def _root(self) -> np.ndarray:
+    def root(self) -> np.ndarray:
         return self.optimum.root
 
     @cached_property
@@ -123,10 +124,10 @@ class Likelihood(Uncertainty):
         return Optimum(Bowl(self.optimum.surface, self.optimum.spot), self.optimum.spot)
 
     def plausible(self, draws: int = 512) -> Draws:
-        normals = special.ndtri(quadrature.even_points(draws // 2, max(len(self._root), 1)))[
-            :, : len(self._root)
+        normals = special.ndtri(quadrature.even_points(draws // 2, max(len(self.root), 1)))[
+            :, : len(self.root)
         ]
-        points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ self._root.T
+        points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ self.root.T
         return Draws(
             self.model, np.asarray(targets.vectors_at(self.model, points)), "normal approximation"
         )
@@ -153,7 +154,7 @@ class Likelihood(Uncertainty):
                 super().linked_bounds(target, level, method)[0],
                 self._exact.bounds(target, level.tail),
             )
-        return self._extremes(target, float(-special.ndtri(level.tail)), level.wanted, method)
+        return self._extremes(target, level.z, level.wanted, method)
 
     def _over_accepted(
         self, target: Target, level: float, wanted: tuple[bool, bool], method: str
@@ -196,11 +197,11 @@ class Likelihood(Uncertainty):
 
     def _from_the_rim(self, quantity: profile.Quantity, radius: float, method: str) -> float:
         """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby."""
-        centre, size = self.optimum.spot, len(self._root)
+        centre, size = self.optimum.spot, len(self.root)
         normals = np.vstack(
             [np.eye(size), np.random.default_rng(0).standard_normal((8 * (size - 1), size))]
         )
-        rays = radius * (normals / np.linalg.norm(normals, axis=1, keepdims=True)) @ self._root.T
+        rays = radius * (normals / np.linalg.norm(normals, axis=1, keepdims=True)) @ self.root.T
         rays = np.vstack([rays, -rays])
         values = np.nan_to_num(
             [quantity(centre.z + ray)[0] for ray in rays],
@@ -264,7 +265,7 @@ class Likelihood(Uncertainty):
         if method.startswith("union"):
             radius = float(np.sqrt(special.chdtri(self.optimum.active.sum(), 1 - half.level)))
         else:
-            radius = float(-special.ndtri(half.tail))
+            radius = half.z
         found = super().predict(case, allowed, half, method)
         for k in (1, 2):
             if level.wanted[k - 1]:

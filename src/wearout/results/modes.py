@@ -11,16 +11,16 @@ from jax import Array
 
 from wearout.contract import Model, Theta
 from wearout.contract.laws import Mixed
-from wearout.contract.life import LifeCase
-from wearout.contract.life_rows import mode_name, tanh_sinh
-from wearout.contract.life_terms import log_sum
+from wearout.contract.life.laws import LifeCase
+from wearout.contract.life.rows import mode_name, tanh_sinh
 from wearout.contract.questions import Question, number_axis
 from wearout.contract.ranges import Between
-from wearout.contract.tails import log_between, quantile_from
+from wearout.contract.tails import log_between, log_sum, quantile_from
 from wearout.errors import DataError, suggestion
 from wearout.inference.targets import Target
+from wearout.levels import Level
 from wearout.results.answers import bounds_of, tabulate
-from wearout.results.uncertainty import Level, Uncertainty
+from wearout.results.uncertainty import Uncertainty
 
 _EVER = 1e300
 

@@ -14,8 +14,9 @@ from wearout.contract.questions import Case, Question
 from wearout.contract.ranges import Above, Range
 from wearout.errors import DataError
 from wearout.inference.targets import Target
+from wearout.levels import Level
 from wearout.results.answers import bounds_of, tabulate
-from wearout.results.uncertainty import Level, Uncertainty
+from wearout.results.uncertainty import Uncertainty
 
 _ORDERS = {"sd": 2, "variance": 2, "skewness": 3, "kurtosis": 4}
 _HIGHEST = 8

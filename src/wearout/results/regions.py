@@ -8,8 +8,8 @@ import xarray as xr
 from scipy import special
 
 from wearout.errors import FitError
+from wearout.levels import Level
 from wearout.results.hypotheses import Linked, statistic
-from wearout.results.uncertainty import Level
 
 if TYPE_CHECKING:
     from wearout.results.estimate import Estimate

@@ -15,10 +15,11 @@ from wearout.data import Data
 from wearout.errors import suggestion
 from wearout.inference.surface import as_theta
 from wearout.inference.targets import Function, Named, Target, with_derived
+from wearout.levels import Level, Side
 from wearout.results.answers import bounds_of, tabulate
 from wearout.results.asking import Asking
 from wearout.results.summary import Summarised, Summary
-from wearout.results.uncertainty import Level, Side, Uncertainty
+from wearout.results.uncertainty import Uncertainty
 
 _LINKS = {"identity": Range(), "log": Above(), "logit": Between(0.0, 1.0)}
 

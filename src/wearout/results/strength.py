@@ -18,11 +18,11 @@ from wearout.data import Lifetimes
 from wearout.errors import DataError
 from wearout.inference import targets
 from wearout.inference.targets import Property, Target
+from wearout.levels import Level
 from wearout.numerics.roots import increasing_root
-from wearout.results.answers import bounds_of, tabulate
-from wearout.results.life_curves import check_monotone, lives_at, pick_stress, stacked, tested
-from wearout.results.stress import probabilities_of
-from wearout.results.uncertainty import Level, Uncertainty
+from wearout.results.answers import bounds_of, probabilities_of, tabulate
+from wearout.results.life_curves import lives_at, pick_stress, stacked, tested, warn_of_turning
+from wearout.results.uncertainty import Uncertainty
 
 _STEPS = 60
 #: Where the table of a `Strength` has its entries: log stress, or arcsinh of the stress.
@@ -139,7 +139,7 @@ def strength(
     answer = tabulate(one, axes, level, chosen, **about)
     ends = answer.to_dataarray().values.ravel()
     reached = [value for value in ends[np.isfinite(ends)] if not _outside(ask, value)]
-    check_monotone(model, source.vector, data, others | {column: reached})
+    warn_of_turning(model, source.vector, data, others | {column: reached})
     return answer
 
 

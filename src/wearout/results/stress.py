@@ -8,21 +8,22 @@ import xarray as xr
 from jax import Array
 
 from wearout.contract import Model, Theta
-from wearout.contract.endless import with_limits
-from wearout.contract.questions import Case, Question, number_axis
+from wearout.contract.life.endless import with_limits
+from wearout.contract.questions import Case, Question
 from wearout.contract.ranges import Above
 from wearout.data import Lifetimes
 from wearout.errors import DataError
 from wearout.inference.targets import Target
-from wearout.results.answers import bounds_of, tabulate
-from wearout.results.life_curves import check_monotone
-from wearout.results.uncertainty import Level, Uncertainty
+from wearout.levels import Level
+from wearout.results.answers import bounds_of, probabilities_of, tabulate
+from wearout.results.life_curves import warn_of_turning
+from wearout.results.uncertainty import Uncertainty
 
 
 def checked(source: Uncertainty, data: Lifetimes | None, at: Any, question: Question) -> Question:
     """A question about life, after a warning if its curve turns, and with its fatigue limits."""
     model: Any = source.model
-    check_monotone(model, source.vector, data, at)
+    warn_of_turning(model, source.vector, data, at)
     return with_limits(model, question)
 
 
@@ -37,13 +38,6 @@ class Ratio(Target):
     def linked(self, model: Model, theta: Theta) -> Array:
         use, test = (c.law(model, theta).quantile(self.probability) for c in (self.use, self.test))
         return jnp.where(jnp.isinf(use), jnp.inf, jnp.log(use) - jnp.log(test))
-
-
-def probabilities_of(given: Any) -> tuple[np.ndarray, Any]:
-    shares, axis = number_axis("probability", given)
-    if not ((shares > 0) & (shares < 1)).all():
-        raise DataError(f"A probability lies between 0 and 1, such as 0.1 for 10%, not {given}.")
-    return shares, axis.labels
 
 
 def acceleration_factor(

@@ -24,14 +24,15 @@ def number(value: Any, digits: int = 5) -> str:
 class Summarised:
     """Prints as its `Summary`, in text and in a notebook."""
 
-    def _summary(self) -> "Summary":
-        return self.summary()  # type: ignore[attr-defined]
+    def summary(self) -> "Summary":
+        """The table with its heading and notes."""
+        raise NotImplementedError
 
     def __repr__(self) -> str:
-        return str(self._summary())
+        return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
+        return self.summary()._repr_html_()
 
 
 @dataclass(frozen=True, repr=False, eq=False)

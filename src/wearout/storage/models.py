@@ -10,7 +10,7 @@ from typing import Any
 
 import wearout
 from wearout.contract import Free, Model
-from wearout.contract.declared import Call, Declared, history
+from wearout.contract.history import Call, Remembering, history
 from wearout.contract.relations import Product
 from wearout.errors import DataError, warn
 from wearout.families.stress import CumulativeExposure
@@ -26,7 +26,7 @@ def public_classes() -> dict[str, type]:
     return {
         name: each
         for name, each in found.items()
-        if isinstance(each, type) and issubclass(each, Declared | Free)
+        if isinstance(each, type) and issubclass(each, Remembering | Free)
     }
 
 

@@ -16,8 +16,8 @@ from wearout.inference.surface import Spot, Surface, as_theta, starting_points
 from wearout.results import Fit, Posterior, Result
 from wearout.results.distance_fit import Distance, DistanceFit
 from wearout.results.estimate import Estimate
-from wearout.results.fitting import _AtBound, at_bound
 from wearout.results.likelihood import Likelihood
+from wearout.results.no_failures import AtBound, at_bound
 from wearout.results.uncertainty import Draws, Uncertainty
 from wearout.storage.evidence import in_order
 from wearout.storage.values import pack, unpack
@@ -45,7 +45,7 @@ def _unpack_assumed(record: Record, model: Model, data: Any) -> Result:
     return Result(Uncertainty(model, _vectors(record, model, record["estimate"])), data)
 
 
-def _pack_bound(result: _AtBound) -> tuple[Record, np.ndarray]:
+def _pack_bound(result: AtBound) -> tuple[Record, np.ndarray]:
     return {"level": float(result.level)}, result._uncertainty.vector[None]
 
 
@@ -176,7 +176,7 @@ def _unpack_posterior(record: Record, model: Model, data: Any) -> Posterior:
 
 KINDS = {
     "assumed": Kind(Result, _pack_assumed, _unpack_assumed),
-    "bound": Kind(_AtBound, _pack_bound, _unpack_bound),
+    "bound": Kind(AtBound, _pack_bound, _unpack_bound),
     "fit": Kind(Fit, _pack_fit, _unpack_fit),
     "distance": Kind(DistanceFit, _pack_distance, _unpack_distance),
     "posterior": Kind(Posterior, _pack_posterior, _unpack_posterior),

@@ -1,16 +1,8 @@
 """Studies that test a method: on held-out data, and on simulated data."""
 
-from wearout.studies.backtest import Backtest, backtest
-from wearout.studies.predictive import PredictiveCheck, loo, posterior_predictive, prior_predictive
-from wearout.studies.simulation import Study, study
+from wearout.studies.backtest import backtest
+from wearout.studies.leave_one_out import loo
+from wearout.studies.predictive import posterior_predictive, prior_predictive
+from wearout.studies.simulation import study
 
-__all__ = [
-    "Backtest",
-    "PredictiveCheck",
-    "Study",
-    "backtest",
-    "loo",
-    "posterior_predictive",
-    "prior_predictive",
-    "study",
-]
+__all__ = ["backtest", "loo", "posterior_predictive", "prior_predictive", "study"]

@@ -11,7 +11,7 @@ from wearout.contract import Model
 from wearout.data import Paths
 from wearout.errors import DataError, FitError, suggestion, warn
 from wearout.progress import progress_bar
-from wearout.results import Result, fit, sample
+from wearout.results import Posterior, Result, fit, sample
 from wearout.results.summary import Summarised, Summary
 from wearout.studies.scores import interval_score
 
@@ -21,13 +21,13 @@ class Backtest(Summarised):
     """What `backtest` returns.
 
     Attributes:
-        forecasts: A DataFrame with a row for each model, method, cut and held-out unit.
+        forecasts: A DataFrame with a row for each model, inference, cut and held-out unit.
         failures: The fits that failed, whose units have no forecast, each with its error.
         level: The level of the intervals.
 
     Examples:
         >>> paths = wo.Paths(unit=[1, 1, 1, 2, 2, 2], time=[0, 1, 2] * 2, value=[0, 1, 3, 0, 2, 3])
-        >>> test = wo.backtest(wo.WienerProcess(), paths, time=2, cut_times=[1], interval="plug-in")
+        >>> test = wo.backtest(wo.WienerProcess(), paths, time=2, cut_times=[1], method="plug-in")
         >>> test.forecasts.estimate.round(6).tolist()
         [2.5, 3.5]
     """
@@ -38,8 +38,8 @@ class Backtest(Summarised):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By model, method and cut: the units, how many never crossed, coverage, width and score."""
-        return self.forecasts.groupby(["model", "method", "cut"], sort=False).agg(
+        """By model, inference and cut: the units, those that never crossed, coverage, width and score."""
+        return self.forecasts.groupby(["model", "inference", "cut"], sort=False).agg(
             units=("unit", "size"),
             censored=("censored", "sum"),
             coverage=("covered", "mean"),
@@ -47,7 +47,8 @@ class Backtest(Summarised):
             score=("score", "mean"),
         )
 
-    def _summary(self) -> Summary:
+    def summary(self) -> Summary:
+        """The table with its heading and notes, as it is printed."""
         table = self.table.round({"coverage": 2}).reset_index().set_index("model")
         return Summary(
             f"Back-test of {100 * self.level:g}% prediction intervals",
@@ -66,8 +67,8 @@ def backtest(
     cut_values: Sequence[float] = (),
     cut_times: Sequence[float] = (),
     splits: int | Sequence[tuple[Sequence[Any], Sequence[Any]]] = 2,
-    methods: Sequence[str] | Mapping[str, Callable[[Model, Paths], Result]] = ("fit",),
-    interval: str | None = None,
+    inference: Sequence[str] | Mapping[str, Callable[[Model, Paths], Result]] = ("fit",),
+    method: str | None = None,
     level: float = 0.9,
     seed: int = 0,
     progress: bool | None = None,
@@ -86,8 +87,8 @@ def backtest(
         cut_values, cut_times: Show a held-out unit up to each of these values, or of these times.
         splits: A number of folds, dealt out in the order of the units; or pairs of the units to
             fit and the units to forecast.
-        methods: Any of "fit" and "sample"; or, by name, functions from a model and data to a result.
-        interval: The method of a fit's intervals, as in `Forecast.interval`.
+        inference: Any of "fit" and "sample"; or, by name, functions from model and data to a result.
+        method: The method of a fit's intervals, as in `Forecast.interval`.
         level: The level of the intervals.
         seed: The seed of "sample".
         progress: Whether to show a bar.
@@ -96,7 +97,7 @@ def backtest(
         >>> table = wo.datasets.load("alloy_a")
         >>> cracks = wo.Paths(table, unit="specimen", time="cycles", value="crack_length_in")
         >>> model = wo.WienerProcess()
-        >>> test = wo.backtest(model, cracks, time=80e3, cut_times=[40e3], interval="plug-in")
+        >>> test = wo.backtest(model, cracks, time=80e3, cut_times=[40e3], method="plug-in")
         >>> test.table.units.tolist()
         [21]
     """
@@ -109,33 +110,33 @@ def backtest(
             "Say how much of a unit to show: give cut_values= or cut_times=, and not both."
         )
     named = {repr(models): models} if isinstance(models, Model) else dict(models)
-    runs = _methods(methods, seed)
+    runs = _runs(inference, seed)
     outcomes = _crossings(data, threshold) if time is None else _readings(data, time)  # type: ignore[arg-type]
     cuts = [{"value": cut} for cut in cut_values] + [{"time": cut} for cut in cut_times]
     jobs = [
-        (name, method, split)
+        (name, run, split)
         for name in named
-        for method in runs
+        for run in runs
         for split in enumerate(_splits(data, splits), 1)
     ]
     parts, failures = [], []
     with progress_bar(len(jobs), "back-test", progress) as bar:
-        for name, method, (number, (train, test)) in jobs:
+        for name, run, (number, (train, test)) in jobs:
             try:
-                result = runs[method](named[name], data.select(train))
+                result = runs[run](named[name], data.select(train))
                 found = [
                     _forecast(
-                        result, data.select(test), cut, outcomes, threshold, time, level, interval
+                        result, data.select(test), cut, outcomes, threshold, time, level, method
                     )
                     for cut in cuts
                 ]
                 parts += [
-                    part.assign(model=name, method=method, split=number)
+                    part.assign(model=name, inference=run, split=number)
                     for part in found
                     if part is not None
                 ]
             except FitError as error:
-                failures.append(f"{name}, {method}, split {number}: {error}")
+                failures.append(f"{name}, {run}, split {number}: {error}")
             bar.update()
     if not parts:
         raise (
@@ -153,17 +154,17 @@ def backtest(
     )
 
 
-def _methods(methods: Any, seed: int) -> Mapping[str, Callable[[Model, Paths], Result]]:
-    if isinstance(methods, Mapping):
-        return methods
+def _runs(inference: Any, seed: int) -> Mapping[str, Callable[[Model, Paths], Result]]:
+    if isinstance(inference, Mapping):
+        return inference
     known: dict[str, Any] = {
         "fit": fit,
         "sample": lambda model, data: sample(model, data, seed=seed),
     }
-    methods = [methods] if isinstance(methods, str) else methods
-    for name in set(methods) - known.keys():
-        raise ValueError(f"There is no method {name!r}. {suggestion(name, known)}")
-    return {name: known[name] for name in methods}
+    names = [inference] if isinstance(inference, str) else inference
+    for name in set(names) - known.keys():
+        raise ValueError(f"There is no inference {name!r}. {suggestion(name, known)}")
+    return {name: known[name] for name in names}
 
 
 def _splits(data: Paths, splits: Any) -> list[tuple[Any, Any]]:
@@ -211,7 +212,7 @@ def _forecast(
     threshold: Any,
     time: Any,
     level: float,
-    interval: str | None,
+    method: str | None,
 ) -> pd.DataFrame | None:
     shown = held.until(**cut)
     open_still = outcomes["known_at"].reindex(shown.units).to_numpy() > shown.time[shown.last]
@@ -223,7 +224,7 @@ def _forecast(
         if time is None
         else result.path(time, given=shown, measured=True)
     )
-    answer = forecast.interval(level, method=interval if hasattr(result, "aic") else None)
+    answer = forecast.interval(level, method=None if isinstance(result, Posterior) else method)
     return answer.to_dataframe().reset_index().assign(cut=next(iter(cut.values())))
 
 
@@ -246,5 +247,5 @@ def _scored(
         width=(table["upper"] - table["lower"]).fillna(np.inf),
         score=interval_score(lower, upper, outcome, level),
     )
-    first = ["model", "method", "split", "cut", "unit"]
+    first = ["model", "inference", "split", "cut", "unit"]
     return table[first + [name for name in table if name not in first]]

@@ -1,6 +1,7 @@
-"""Bayesian checks: do simulated tests look like the real one, and which model predicts best?"""
+"""Predictive checks: do simulated tests look like the real one?"""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +9,8 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import Model
-from wearout.contract.spells import spell_table
-from wearout.data import Data, Events, Lifetimes, Paths, Points
-from wearout.errors import DataError, FitError, warn
-from wearout.inference.arviz_data import leave_one_out
+from wearout.data import Data
+from wearout.errors import DataError, FitError
 from wearout.inference.priors import Prior
 from wearout.inference.surface import as_theta
 from wearout.numerics.tree import index
@@ -19,8 +18,7 @@ from wearout.progress import progress_bar
 from wearout.results import Posterior
 from wearout.results.result import check_model
 from wearout.results.summary import Summarised, Summary
-
-Statistics = Mapping[str, Callable[[Any], float]]
+from wearout.studies.statistics import USUAL, Statistics
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,7 +56,8 @@ class PredictiveCheck(Summarised):
         }
         return pd.DataFrame({"observed": self.observed, **quantiles, "share above": above})
 
-    def _summary(self) -> Summary:
+    def summary(self) -> Summary:
+        """The table with its heading and notes, as it is printed."""
         odd = self.table.index[(self.table["share above"] - 0.5).abs() > 0.475]
         notes = [f"The observed {name} is unlike the simulated ones." for name in odd]
         notes += [f"{self.failed} draws could not be simulated."] * bool(self.failed)
@@ -132,16 +131,15 @@ def _check(
     simulator, found = model.simulator(data), []
     with progress_bar(len(vectors), "simulating") as bar:
         for vector in vectors:
-            try:
-                found.append(
-                    simulator.to_data(index(simulator.draw(as_theta(model, vector), rng, 1), 0))
-                )
-            except DataError:
-                continue  # Parameters so extreme that no test could record the outcome.
+            with suppress(
+                DataError
+            ):  # Parameters so extreme that no test could record the outcome.
+                rows = simulator.draw(as_theta(model, vector), rng, 1)
+                found.append(simulator.to_data(index(rows, 0)))
             bar.update()
     if not found:
         raise FitError(f"No draw of the {kind.lower()} gives data that a test could record.")
-    named = _USUAL[type(data)] if statistics is None else statistics
+    named = USUAL[type(data)] if statistics is None else statistics
     table = pd.DataFrame(
         [{name: f(each) for name, f in named.items()} for each in found], dtype=float
     )
@@ -153,108 +151,3 @@ def _check(
         observed,
         len(vectors) - len(found),
     )
-
-
-def _log_times(data: Lifetimes) -> tuple[float, float]:
-    time = np.where(data.failed, (data.lower + data.upper) / 2, data.lower)
-    logs, weights = np.log(time[time > 0]), data.count[time > 0]
-    mean = np.average(logs, weights=weights)
-    return float(mean), float(np.sqrt(np.average((logs - mean) ** 2, weights=weights)))
-
-
-def _rates(data: Paths) -> np.ndarray:
-    moved = ~(data.first & data.last)[data.last]
-    if not moved.any():
-        return data.value / np.ptp(np.append(data.time, 0))
-    return (data.value[data.last] - data.value[data.first])[moved] / (
-        data.time[data.last] - data.time[data.first]
-    )[moved]
-
-
-def _waits(data: Events) -> np.ndarray:
-    start, _, waited = spell_table(data)
-    return (data.time - start + waited)[data.failed | data.last]
-
-
-_USUAL: dict[type, Statistics] = {
-    Lifetimes: {
-        "failures": lambda data: data.tally()["failed"],
-        "earliest time": lambda data: np.where(data.failed, data.upper, data.lower)[
-            data.count > 0
-        ].min(),
-        "mean log time": lambda data: _log_times(data)[0],
-        "sd of log time": lambda data: _log_times(data)[1],
-    },
-    Paths: {
-        "mean rate": lambda data: _rates(data).mean(),
-        "sd of rates between units": lambda data: _rates(data).std(),
-        "largest rate": lambda data: np.abs(_rates(data)).max(),
-    },
-    Events: {
-        "events": lambda data: data.tally()["events"],
-        "median wait": lambda data: np.median(_waits(data)),
-        "longest wait": lambda data: _waits(data).max(),
-    },
-    Points: {
-        "points": lambda data: data.seen.sum(),
-        "median distance to a neighbour": lambda data: data.spacing(),
-    },
-}
-
-
-def loo(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
-    """Rank posteriors of the same data by how well they predict a unit that is left out.
-
-    It uses ArviZ's Pareto-smoothed importance sampling. ``elpd`` is the expected log predictive
-    density, and ``difference`` the gap to the best, with its standard error. ``unreliable`` counts
-    the units whose Pareto k is above 0.7: those matter too much to be left out without a refit.
-
-    Examples:
-        >>> data = wo.Lifetimes(wo.datasets.load("ball_bearings"), time="million_revolutions")
-        >>> models = {"constant": wo.Exponential(), "wearing": wo.Weibull()}
-        >>> wo.loo({name: wo.sample(model, data, seed=0) for name, model in models.items()}).index[0]
-        'wearing'
-    """
-    if not (
-        isinstance(posteriors, Mapping)
-        and posteriors
-        and all(isinstance(p, Posterior) for p in posteriors.values())
-    ):
-        raise TypeError("loo takes a mapping from names to results of wo.sample.")
-    first, *others = posteriors.values()
-    for other in others:
-        if other.data is not first.data and not other.data.to_frame().equals(first.data.to_frame()):
-            raise DataError("These posteriors rest on different data, so they do not compare.")
-        if other.model.pieces(other.data).name != first.model.pieces(first.data).name:
-            raise DataError(
-                "One model leaves out a whole batch and another a single life. Give both a "
-                "PerUnit effect, with sd=0 in the one that has none."
-            )
-        if getattr(other.model, "from_last_reading", None) != getattr(
-            first.model, "from_last_reading", None
-        ):
-            raise DataError(
-                "Path regression predicts a unit's first reading and a process does not, so they "
-                "do not compare."
-            )
-    found = {name: leave_one_out(posterior.idata) for name, posterior in posteriors.items()}
-    best = max((pointwise for pointwise, _ in found.values()), key=np.sum)
-    table = pd.DataFrame.from_dict(
-        {
-            name: {
-                "elpd": each.sum(),
-                "se": np.sqrt(len(each) * each.var()),
-                "difference": (best - each).sum(),
-                "difference se": np.sqrt(len(each) * (best - each).var()),
-                "unreliable": int((shapes > 0.7).sum()),
-            }
-            for name, (each, shapes) in found.items()
-        },
-        "index",
-    )
-    if table["unreliable"].any():
-        warn(
-            "Some units matter too much for this approximation (see 'unreliable'). For paths, "
-            "use wo.backtest."
-        )
-    return table.sort_values("difference")

@@ -14,13 +14,13 @@ from wearout.contract import Model
 from wearout.errors import DataError, FitError, WearoutWarning, listing, warn
 from wearout.inference import batches, targets
 from wearout.inference.workers import spread
+from wearout.levels import Level
 from wearout.progress import progress_bar
 from wearout.results import Fit, Forecast, Result, assume, sample
 from wearout.results.groups import fit_each
 from wearout.results.likelihood import Likelihood
 from wearout.results.result import check_model
 from wearout.results.summary import Summarised, Summary
-from wearout.results.uncertainty import Level
 from wearout.studies.scores import interval_score
 
 #: A parameter's name, or a function of a result and of the keywords ``level`` and ``method``.
@@ -58,7 +58,8 @@ class Study(Summarised):
                 columns |= {name: groups[name].mean(), f"{name} se": groups[name].sem()}
         return pd.DataFrame(columns)
 
-    def _summary(self) -> Summary:
+    def summary(self) -> Summary:
+        """The table with its heading and notes, as it is printed."""
         table = self.table.map(lambda cell: float(f"{cell:.3g}")).assign(
             failed=self.table["failed"]
         )
@@ -83,7 +84,7 @@ class Study(Summarised):
 def study(
     model: Model,
     params: Mapping[str, float],
-    design: Any,
+    like: Any,
     quantities: Mapping[str, Quantity] | None = None,
     *,
     methods: Sequence[str] = ("wald", "profile", "plug-in", "bootstrap"),
@@ -99,7 +100,7 @@ def study(
 
     Args:
         model, params: The model and its true parameters.
-        design: Data whose design and censoring to repeat, or a `LifeTest`.
+        like: Data whose design and censoring to repeat, or a `LifeTest`.
         quantities: By label: a parameter's name; a function such as
             ``lambda result, **how: result.life().quantile(0.1, **how)`` for confidence bounds; or
             one such as ``lambda result, **how: result.life()`` for a prediction interval, whose
@@ -127,9 +128,9 @@ def study(
         raise ValueError(f"replicates must be a whole number of at least 2, not {replicates!r}.")
     # Constants that a model takes from data must be the same in every replicate, as the truth is.
     like = (
-        design
-        if isinstance(design, check_model(model).data_type)
-        else model.simulate(params, like=design, seed=seed)
+        like
+        if isinstance(like, check_model(model).data_type)
+        else model.simulate(params, like=like, seed=seed)
     )
     model = model.learn(like)
     asked = (
@@ -140,7 +141,7 @@ def study(
     plan = _Plan(
         model,
         dict(params),
-        design,
+        like,
         asked,
         tuple(methods),
         Level(level).level,
@@ -182,7 +183,7 @@ def study(
 class _Plan:
     model: Model
     params: dict[str, float]
-    design: Any
+    like: Any
     quantities: Mapping[str, Quantity]
     methods: tuple[str, ...]
     level: float
@@ -193,7 +194,7 @@ class _Plan:
 
 def _run(plan: _Plan, numbers: range) -> list[dict[str, Any]]:
     samples = [
-        plan.model.simulate(plan.params, like=plan.design, seed=[plan.seed, k]) for k in numbers
+        plan.model.simulate(plan.params, like=plan.like, seed=[plan.seed, k]) for k in numbers
     ]
     rows = []
     for k, data, fitted in zip(numbers, samples, fit_each(plan.model, samples), strict=True):

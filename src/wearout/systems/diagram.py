@@ -14,7 +14,7 @@ FAILED, WORKS = 0, 1
 #: The number of a level's first state. The two outcomes come before it.
 FIRST = 2
 #: Stands for the logarithm of 0, whose derivatives would be NaN.
-_NEVER = -1e200
+_LOG_ZERO = -1e200
 _MOST_SETS = 100_000
 
 
@@ -127,7 +127,7 @@ class Diagram(Node):
     def _climb(self, kinds: Any, parts: Array) -> Array:
         """From the last component to the first. Both tails are sums of positive terms."""
         parts, shape = _floored(parts), parts.shape[1:]
-        ends = np.array([[0.0, _NEVER, _NEVER], [_NEVER, 0.0, _NEVER]])[:, : shape[0]]
+        ends = np.array([[0.0, _LOG_ZERO, _LOG_ZERO], [_LOG_ZERO, 0.0, _LOG_ZERO]])[:, : shape[0]]
         outcomes = jnp.broadcast_to(ends.reshape(2, -1, *[1] * (len(shape) - 1)), (2, *shape))
 
         def step(states: Array, level: Any) -> tuple[Array, None]:
@@ -140,10 +140,10 @@ class Diagram(Node):
                 states = jnp.concatenate([states[:, :2], density[:, None]], axis=1)
             return _floored(states), None
 
-        start = jnp.full((self.low.shape[1], *shape), _NEVER)
+        start = jnp.full((self.low.shape[1], *shape), _LOG_ZERO)
         top = lax.scan(step, start, (self.low, self.high, kinds), reverse=True)[0][0]
-        return jnp.where(top < _NEVER / 2, -jnp.inf, top)
+        return jnp.where(top < _LOG_ZERO / 2, -jnp.inf, top)
 
 
 def _floored(logs: Array) -> Array:
-    return jnp.where(logs < _NEVER / 2, _NEVER, logs)
+    return jnp.where(logs < _LOG_ZERO / 2, _LOG_ZERO, logs)

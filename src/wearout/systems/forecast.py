@@ -10,8 +10,9 @@ import xarray as xr
 from wearout.contract.questions import Axis, Case, grid, number_axis
 from wearout.errors import DataError
 from wearout.inference import targets
+from wearout.levels import Level, Side
 from wearout.results import Forecast
-from wearout.results.uncertainty import Level, Side, Uncertainty
+from wearout.results.uncertainty import Uncertainty
 from wearout.systems import importance
 from wearout.systems.blocks import Block
 from wearout.systems.diagram import FAILED, WORKS

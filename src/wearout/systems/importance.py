@@ -13,8 +13,9 @@ from wearout.contract.questions import Question, number_axis
 from wearout.contract.tails import other_tail
 from wearout.errors import DataError, listing
 from wearout.inference.targets import Target
+from wearout.levels import Level
 from wearout.results.answers import bounds_of, tabulate
-from wearout.results.uncertainty import Level, Uncertainty
+from wearout.results.uncertainty import Uncertainty
 from wearout.systems.blocks import Block
 from wearout.systems.diagram import Diagram
 from wearout.systems.laws import SystemCase

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.linalg import block_diag
-from scipy.special import ndtri
 
 from wearout.contract import Model, real
 from wearout.contract.coordinates import to_theta
@@ -21,10 +20,11 @@ from wearout.inference.bootstrap import Replicates
 from wearout.inference.maximise import Optimum
 from wearout.inference.surface import Spot, as_theta, as_vector
 from wearout.inference.targets import Target
+from wearout.levels import Level
 from wearout.numerics.compiling import compiled
 from wearout.results import sample
 from wearout.results.likelihood import Likelihood
-from wearout.results.uncertainty import Draws, Level, Uncertainty
+from wearout.results.uncertainty import Draws, Uncertainty
 from wearout.systems import adjusted
 
 _SAMPLED: WeakKeyDictionary[Likelihood, Uncertainty] = WeakKeyDictionary()
@@ -225,7 +225,7 @@ class JointLikelihood(Likelihood):
                 advice = " Leave method= out to allow for it." * ("adjusted" in self.bound_methods)
                 warn(risk + advice)
             return super().linked_bounds(target, level, method)
-        radius, (value, slope) = -ndtri(level.tail), self.quantity(target)(self.optimum.spot.z)
+        radius, (value, slope) = level.z, self.quantity(target)(self.optimum.spot.z)
         with np.errstate(all="ignore"):
             error = np.sqrt(slope @ self.optimum.covariance @ slope)
         if not (radius > 0.1 and 1e-12 * abs(value) < error < np.inf):

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import LifeModel, Values
-from wearout.contract.composite import Composite, as_seen, guess_for, safe_density, safe_tails
-from wearout.contract.life_rows import representative_times
-from wearout.contract.life_terms import NEVER
+from wearout.contract.life.composite import Composite, as_seen, guess_for, safe_density, safe_tails
+from wearout.contract.life.rows import representative_times
+from wearout.contract.tails import LOG_ZERO
 from wearout.data import Lifetimes
 from wearout.systems.blocks import Block, Part
 from wearout.systems.diagram import Diagram
@@ -102,7 +102,7 @@ class SystemLife(Composite):
         )
         parts = jnp.broadcast_arrays(lower, upper, jnp.where(own, density, -jnp.inf))
         rates = self.diagram.log_density(np.array(self.kinds), *parts)
-        shares = jax.nn.log_softmax(jnp.where(rates == -jnp.inf, NEVER, rates))
+        shares = jax.nn.log_softmax(jnp.where(rates == -jnp.inf, LOG_ZERO, rates))
         return jnp.where(rates == -jnp.inf, -jnp.inf, shares)
 
     def starts(self, data: Lifetimes) -> list[dict[str, float]]:

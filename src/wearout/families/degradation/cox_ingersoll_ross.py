@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from wearout.contract import Step, Values, positive, real
+from wearout.contract.degradation.laws import Now
+from wearout.contract.degradation.passage import continuous_passage
 from wearout.contract.laws import Law, normal_tails
-from wearout.contract.passage import continuous_passage
-from wearout.contract.path_laws import Now
 from wearout.families.degradation.positive_paths import PositivePaths
 from wearout.numerics import noncentral
 from wearout.numerics.special import exprel

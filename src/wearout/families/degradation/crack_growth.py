@@ -20,10 +20,10 @@ from wearout.contract import (
     real,
     scatter,
 )
-from wearout.contract.degradation import have_one_design
+from wearout.contract.degradation.laws import Now
+from wearout.contract.degradation.model import have_one_design
 from wearout.contract.laws import Law
 from wearout.contract.parameters import Parameter
-from wearout.contract.path_laws import Now
 from wearout.data import Paths
 from wearout.data.table import Table
 from wearout.errors import DataError

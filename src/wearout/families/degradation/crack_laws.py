@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import Values
+from wearout.contract.degradation.laws import Now
 from wearout.contract.laws import Law, normal_tails
-from wearout.contract.path_laws import Now
 from wearout.contract.tails import Span
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, wander_terms, white_variance

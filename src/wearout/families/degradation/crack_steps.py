@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from wearout.contract import Rows, Values
-from wearout.contract.degradation import with_values
+from wearout.contract.degradation.model import with_values
 from wearout.families.degradation import state_space
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, pace_steps

@@ -8,8 +8,8 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from wearout.contract import Rows, Step, Values, positive, scatter
+from wearout.contract.degradation.laws import MonotonePassage, Now, ValueLaw
 from wearout.contract.laws import Law
-from wearout.contract.path_laws import MonotonePassage, Now, ValueLaw
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
 from wearout.numerics.special import log1prel, log_beta_tails, log_gamma_tails
 

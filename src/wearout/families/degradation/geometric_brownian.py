@@ -5,8 +5,8 @@ from jax import Array
 from jax.scipy.stats import norm
 
 from wearout.contract import Step, Values, positive, real
+from wearout.contract.degradation.laws import Now
 from wearout.contract.laws import Law, Linked, normal_tails
-from wearout.contract.path_laws import Now
 from wearout.contract.ranges import Above
 from wearout.contract.tails import Span
 from wearout.families.degradation.brownian import passage_tails

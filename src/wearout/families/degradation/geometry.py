@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.declared import Declared
+from wearout.contract.history import Remembering
 
 
-class Geometry(Declared):
+class Geometry(Remembering):
     """A geometry factor, and the crack lengths for which it holds."""
 
     def __init__(self, **dimensions: float) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import Rows, Step, Values, real, scatter
-from wearout.contract.degradation import with_values
+from wearout.contract.degradation.laws import Now
+from wearout.contract.degradation.model import with_values
 from wearout.contract.laws import Law, Mixed, Normal, normal_tails
-from wearout.contract.path_laws import Now
 from wearout.contract.tails import Span
 from wearout.families.degradation import state_space
 from wearout.families.degradation.brownian import passage_tails

@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import IntensityModel, LifeModel, Spell, Theta, Values
-from wearout.contract.life import LifeLaw
+from wearout.contract.intensity.spells import spell_table
+from wearout.contract.life.laws import LifeLaw
 from wearout.contract.parameters import Parameter
-from wearout.contract.spells import spell_table
 from wearout.data import Events, Lifetimes
 from wearout.errors import DataError, FitError, listing
 from wearout.families.life import Exponential
@@ -29,9 +29,7 @@ class OnBaseline(IntensityModel):
             raise TypeError(
                 f"{name} takes a life model, such as wo.Weibull() with its brackets, not {baseline!r}."
             )
-        if baseline.modes or any(
-            map(baseline._defines, ("log_terms", "arrange", "encode", "resolve"))
-        ):
+        if baseline.modes or baseline.reads_its_own_way:
             raise TypeError(
                 f"{type(baseline).__name__} reads its data in its own way, so {name} cannot take it."
             )

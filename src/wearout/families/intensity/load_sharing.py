@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import IntensityModel, Spell, Values, positive, real
+from wearout.contract.intensity.spells import spell_table
 from wearout.contract.parameters import Parameter
 from wearout.contract.relations import Factor, Relation
 from wearout.contract.slots import Slot
-from wearout.contract.spells import spell_table
 from wearout.data import Events, columns
 from wearout.data.table import Table
 from wearout.errors import listing

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import IntensityModel, Spell, Values, positive, real
-from wearout.contract.count_laws import PoissonCount
+from wearout.contract.intensity.count_laws import PoissonCount
 from wearout.contract.laws import Law
 from wearout.contract.parameters import Parameter
 from wearout.contract.tails import Span

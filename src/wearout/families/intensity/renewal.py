@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import LifeModel, Rows, Spell, Values
-from wearout.contract.count_laws import RenewalCount
+from wearout.contract.intensity.count_laws import RenewalCount
+from wearout.contract.intensity.spells import spell_table
 from wearout.contract.laws import Law
-from wearout.contract.life import LifeLaw
-from wearout.contract.spells import spell_table
+from wearout.contract.life.laws import LifeLaw
 from wearout.data import Events
 from wearout.families.intensity.baseline import OnBaseline
 

@@ -1,6 +1,5 @@
 """Distributions of time to failure, and the models that are made of them."""
 
-from wearout.contract.life_test import LifeTest
 from wearout.families.life.birnbaum_saunders import BirnbaumSaunders
 from wearout.families.life.competing import CompetingRisks, GumbelRisks
 from wearout.families.life.defective import Defective
@@ -29,7 +28,6 @@ __all__ = [
     "GeneralisedExtremeValue",
     "GumbelRisks",
     "InverseGaussian",
-    "LifeTest",
     "LogLogistic",
     "LogNormal",
     "Mixture",

@@ -9,12 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LifeModel, Rows, Values
-from wearout.contract.closed import share
-from wearout.contract.composite import Composite, as_seen
-from wearout.contract.life_rows import MODE, mode_codes, mode_name
-from wearout.contract.life_terms import NEVER, log_sum
-from wearout.contract.tails import other_tail
+from wearout.contract import LifeModel, Rows, Values, bounded
+from wearout.contract.life.composite import Composite, as_seen
+from wearout.contract.life.rows import MODE, mode_codes, mode_name
+from wearout.contract.tails import LOG_ZERO, log_sum, other_tail
 from wearout.data import Lifetimes
 from wearout.errors import NoMaximumError
 
@@ -85,7 +83,7 @@ class CompetingRisks(Composite):
 
     def log_shares(self, t: Array, p: Values) -> Array:
         hazards = self._log_hazards(t, p)
-        shares = jax.nn.log_softmax(jnp.maximum(hazards, NEVER), axis=0)
+        shares = jax.nn.log_softmax(jnp.maximum(hazards, LOG_ZERO), axis=0)
         return jnp.moveaxis(jnp.where(hazards == -jnp.inf, -jnp.inf, shares), 0, -1)
 
     def seen_by(self, position: int, data: Lifetimes) -> Lifetimes:
@@ -144,7 +142,7 @@ class GumbelRisks(CompetingRisks):
         ('a.scale', 'b.scale', 'dependence')
     """
 
-    dependence = share()
+    dependence = bounded(0, 1, closed=True)
 
     def __init__(self, modes: Mapping[Any, LifeModel], dependence: Any = None) -> None:
         super().__init__(modes, dependence=dependence)

@@ -6,9 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LifeModel, Values
-from wearout.contract.closed import share
-from wearout.contract.composite import Modified, as_seen, guess_for, safe_density, safe_tails
+from wearout.contract import LifeModel, Values, bounded
+from wearout.contract.life.composite import Modified, as_seen, guess_for, safe_density, safe_tails
 from wearout.contract.tails import other_tail
 from wearout.data import Lifetimes
 
@@ -29,7 +28,7 @@ class Defective(Modified):
         0.98
     """
 
-    fraction = share(about="of units that can fail")
+    fraction = bounded(0, 1, closed=True, about="of units that can fail")
 
     def __init__(self, model: LifeModel, fraction: Any = None) -> None:
         super().__init__(model, fraction=fraction)

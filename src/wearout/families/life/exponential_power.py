@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import LifeModel, Values, positive
-from wearout.contract.life_rows import representative_times
+from wearout.contract.life.rows import representative_times
 from wearout.data import Lifetimes
 from wearout.families.life.location import log_extreme_cdf
 from wearout.numerics.special import log_exprel

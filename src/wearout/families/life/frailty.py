@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from wearout.contract import LifeModel, Theta, Values, nonnegative
-from wearout.contract.composite import Modified
+from wearout.contract.life.composite import Modified
 from wearout.contract.tails import other_tail
 from wearout.data import Lifetimes
 from wearout.errors import FitError, NoMaximumError

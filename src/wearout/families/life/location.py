@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import LifeModel, Values
-from wearout.contract.life_rows import representative_times
+from wearout.contract.life.rows import representative_times
 from wearout.contract.tails import Span
 from wearout.data import Lifetimes
 

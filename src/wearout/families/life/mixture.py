@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import LifeModel, Theta, Values, bounded
-from wearout.contract.composite import Composite, as_seen, guess_for, safe_density, safe_tails
-from wearout.contract.life_rows import representative_times
-from wearout.contract.life_terms import NEVER, log_sum
+from wearout.contract.laws import sum_tails
+from wearout.contract.life.composite import Composite, as_seen, guess_for, safe_density, safe_tails
+from wearout.contract.life.rows import representative_times
 from wearout.contract.parameters import Parameter
-from wearout.contract.tails import other_tail
+from wearout.contract.tails import LOG_ZERO, log_sum
 from wearout.data import Lifetimes
 from wearout.errors import FitError, NoMaximumError
 
@@ -101,11 +101,7 @@ class Mixture(Composite):
             lower, upper = safe_tails(part, at, own)
             lowers.append(weight + jnp.where(begun, lower, -jnp.inf))
             uppers.append(weight + jnp.where(begun, upper, 0.0))
-        lower, upper = log_sum(_stacked(lowers)), log_sum(_stacked(uppers))
-        # A sum close to 1 has lost the digits that the other tail still holds.
-        left = lower < upper
-        other = other_tail(jnp.where(left, lower, upper))
-        return jnp.where(left, lower, other), jnp.where(left, other, upper)
+        return sum_tails(_stacked(lowers), _stacked(uppers))
 
     def _densities(self, t: Array, p: Values) -> Array:
         terms = []
@@ -118,7 +114,7 @@ class Mixture(Composite):
         return log_sum(self._densities(t, p))
 
     def log_shares(self, t: Array, p: Values) -> Array:
-        weights = jax.nn.log_softmax(jnp.maximum(self._densities(t, p), NEVER), axis=0)
+        weights = jax.nn.log_softmax(jnp.maximum(self._densities(t, p), LOG_ZERO), axis=0)
         shares = _stacked([part.log_shares(t, p.part(prefix)) for prefix, part in self.each()])
         return log_sum(weights[..., None] + shares)
 

@@ -3,8 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import LifeModel, Theta, Values, positive
-from wearout.contract.closed import share
+from wearout.contract import LifeModel, Theta, Values, bounded, positive
 from wearout.contract.tails import Span
 from wearout.data import Lifetimes
 from wearout.errors import FitError
@@ -24,7 +23,7 @@ class Pareto(LifeModel):
         0.25
     """
 
-    scale = share("earliest", about="minimum life")
+    scale = bounded(0, 1, "earliest", closed=True, about="minimum life")
     shape = positive()
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:

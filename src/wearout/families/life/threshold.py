@@ -7,10 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LifeModel, Theta, Values
-from wearout.contract.closed import share
-from wearout.contract.composite import Modified
-from wearout.contract.life_rows import representative_times
+from wearout.contract import LifeModel, Theta, Values, bounded
+from wearout.contract.life.composite import Modified
+from wearout.contract.life.rows import representative_times
 from wearout.contract.tails import Span
 from wearout.data import Lifetimes
 from wearout.errors import FitError, NoMaximumError
@@ -33,7 +32,7 @@ class Threshold(Modified):
         ('scale', 'shape', 'threshold')
     """
 
-    threshold = share("earliest", about="failure-free life")
+    threshold = bounded(0, 1, "earliest", closed=True, about="failure-free life")
 
     def __init__(self, model: LifeModel, threshold: Any = None) -> None:
         super().__init__(model, threshold=threshold)

@@ -9,7 +9,7 @@ import pandas as pd
 from jax import Array
 
 from wearout.contract import LifeModel, Theta, Values
-from wearout.contract.composite import Modified
+from wearout.contract.life.composite import Modified
 from wearout.contract.questions import Question
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span

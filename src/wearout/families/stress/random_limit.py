@@ -15,7 +15,7 @@ from wearout.contract import Theta, Values, positive, real
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Range
 from wearout.contract.slots import Placed
-from wearout.contract.tails import other_tail
+from wearout.contract.tails import balanced
 from wearout.data import Lifetimes
 from wearout.errors import FitError, NoMaximumError
 from wearout.families.stress.sn_model import SNModel
@@ -58,6 +58,7 @@ class Standard(NamedTuple):
 
 
 def _extreme_log_cdf(z: Array) -> Array:
+    """As `log_extreme_cdf`, less its digits near 0, which no sum over the nodes needs."""
     return jnp.where(z < -40, z, jnp.log(-jnp.expm1(-jnp.exp(jnp.clip(z, -40, 40)))))
 
 
@@ -186,9 +187,7 @@ class RandomFatigueLimit(SNModel):
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
         lower, upper = self._tail(_STANDARD[self.life_law].log_cdf, t, p), self.log_survival(t, p)
-        # The tail that is close to 1 has lost the digits that the other still holds.
-        left = lower < upper
-        return jnp.where(left, lower, other_tail(upper)), jnp.where(left, other_tail(lower), upper)
+        return balanced(lower, upper)
 
     def _tail(self, given_limit: Callable[[Array], Array], t: Array, p: Values) -> Array:
         limit, (u, e, log_weight) = _STANDARD[self.limit_law], self._nodes(t, p)

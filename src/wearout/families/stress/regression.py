@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import LifeModel, Values, positive
-from wearout.contract.composite import Modified
-from wearout.contract.endless import NEVER
+from wearout.contract.life.composite import Modified
+from wearout.contract.life.endless import NEVER
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, other_tail
 from wearout.data import Lifetimes, columns

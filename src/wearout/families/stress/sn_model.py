@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import LifeModel, Values
-from wearout.contract.life_rows import representative_times
+from wearout.contract.life.rows import representative_times
 from wearout.contract.questions import Conditions, Question
 from wearout.data import Lifetimes, columns
 from wearout.data.table import Table

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from wearout.contract.intensity.spells import Spell
 from wearout.contract.laws import Law, sum_tails
-from wearout.contract.spells import Spell
 from wearout.contract.tails import Span
 from wearout.errors import DataError
 from wearout.numerics import quadrature
@@ -21,7 +21,7 @@ from wearout.numerics.padding import bucket
 from wearout.numerics.special import log_gamma_tails
 
 if TYPE_CHECKING:
-    from wearout.contract.intensity import IntensityModel
+    from wearout.contract.intensity.model import IntensityModel
 
 
 class Count(Law):

@@ -12,9 +12,11 @@ import numpy as np
 from jax import Array
 
 from wearout.contract.coordinates import to_theta
-from wearout.contract.life import LifeModel
-from wearout.contract.model import Model, Rows, Theta
+from wearout.contract.declaration import Theta
+from wearout.contract.life.model import LifeModel
+from wearout.contract.model import Model
 from wearout.contract.parameters import Parameter, Values
+from wearout.contract.rows import Rows
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span
 from wearout.data import Lifetimes
@@ -53,7 +55,7 @@ class Composite(LifeModel):
                 f"{type(self).__name__} is made of life models, such as wo.Weibull() with its "
                 f"brackets, not {part!r}."
             )
-        if any(map(part._defines, ("log_terms", "arrange", "encode", "resolve"))):
+        if part.reads_its_own_way:
             raise TypeError(
                 f"{type(part).__name__} reads its data in its own way, so it cannot be a part of "
                 f"{type(self).__name__}."
@@ -210,7 +212,7 @@ def spent(part: LifeModel, t: Array, p: Values) -> tuple[Array, Array]:
 
     Such a part adds nothing to a sum of probabilities, but its derivatives would be NaN.
     """
-    if not part._defines("cumulative_hazard"):
+    if not part.defines("cumulative_hazard"):
         return jnp.array(False), t
     at, fixed = jax.lax.stop_gradient((t, p))
     over = part.cumulative_hazard(at, fixed) > 1e60

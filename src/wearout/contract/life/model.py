@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.laws import Law, Survivor
-from wearout.contract.life_rows import MODE, arrange_lifetimes, mode_codes
-from wearout.contract.life_simulation import LifeSimulator, run_test
-from wearout.contract.life_terms import life_terms
-from wearout.contract.life_test import LifeTest
-from wearout.contract.model import Alias, Model, Pieces, Rows, Theta
+from wearout.contract.laws import Law
+from wearout.contract.life.design import LifeTest
+from wearout.contract.life.laws import LifeCase, LifeLaw
+from wearout.contract.life.rows import MODE, arrange_lifetimes, mode_codes
+from wearout.contract.life.simulation import LifeSimulator, run_test
+from wearout.contract.life.terms import life_terms
+from wearout.contract.model import Alias, Model
 from wearout.contract.ordering import Ordered, class_keys, life_rows, median_test
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.questions import (
@@ -22,8 +23,8 @@ from wearout.contract.questions import (
     Question,
     grid,
     number_axis,
-    over_effects,
 )
+from wearout.contract.rows import Pieces, Rows
 from wearout.contract.tails import (
     Span,
     log_density_from,
@@ -65,7 +66,7 @@ class LifeModel(Model):
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         """Minus the log of the probability of surviving ``t``."""
-        if not any(map(self._defines, ("log_survival", "log_cdf", "log_tails"))):
+        if not any(map(self.defines, ("log_survival", "log_cdf", "log_tails"))):
             raise NotImplementedError(
                 f"{type(self).__name__} must define cumulative_hazard, log_survival or log_cdf."
             )
@@ -75,7 +76,7 @@ class LifeModel(Model):
         """The log of the probability of surviving ``t``."""
         if self._only_tails:
             return self.log_tails(t, p)[1]
-        if self._defines("log_cdf") and not self._defines("cumulative_hazard"):
+        if self.defines("log_cdf") and not self.defines("cumulative_hazard"):
             return other_tail(self.log_cdf(t, p))
         return -self.cumulative_hazard(t, p)
 
@@ -89,14 +90,14 @@ class LifeModel(Model):
 
     def log_density(self, t: Array, p: Values) -> Array:
         """The log density at ``t``."""
-        if self._defines("log_cdf") or self._only_tails:
+        if self.defines("log_cdf") or self._only_tails:
             return log_density_from(lambda at: self.log_tails(at, p), t)
         # The CDF would only be derived from the survival, so it has no more digits to offer.
         return log_density_from(lambda at: (jnp.zeros_like(at), self.log_survival(at, p)), t)
 
     def log_hazard(self, t: Array, p: Values) -> Array:
         """The log of the density over the survival."""
-        if not self._defines("cumulative_hazard"):
+        if not self.defines("cumulative_hazard"):
             return self.log_density(t, p) - self.log_survival(t, p)
         # Far to the right the difference of two huge logarithms has no digits left.
         total, rate = slope(lambda at: self.cumulative_hazard(at, p), t)
@@ -117,13 +118,19 @@ class LifeModel(Model):
         """Where the support starts, and a rough size of the lives, for root finding."""
         return Span(0.0, p[self.time_scale] if self.time_scale else self.sizes["time"])
 
-    def _defines(self, method: str) -> bool:
+    @property
+    def reads_its_own_way(self) -> bool:
+        """Whether it needs more than a law at given parameters, and so cannot be a part."""
+        return any(map(self.defines, ("log_terms", "arrange", "encode", "resolve")))
+
+    def defines(self, method: str) -> bool:
+        """Whether its class overrides a method."""
         return getattr(type(self), method) is not getattr(LifeModel, method)
 
     @property
     def _only_tails(self) -> bool:
         singles = ("cumulative_hazard", "log_survival", "log_cdf")
-        return self._defines("log_tails") and not any(map(self._defines, singles))
+        return self.defines("log_tails") and not any(map(self.defines, singles))
 
     def log_shares(self, t: Array, p: Values) -> Array:
         """The log probability that a failure at ``t`` is of each of the `modes`, on a last axis."""
@@ -275,48 +282,3 @@ class LifeModel(Model):
                 )
         axis = Axis("unit", wanted if np.ndim(unit) else None)
         return self.arrange(data), [known.index(label) for label in wanted], axis
-
-
-class LifeLaw(Law):
-    """A life model at given parameters."""
-
-    def __init__(self, model: LifeModel, p: Values) -> None:
-        self.model, self.p = model, p
-        self.span, self.one_sided = model.span(p), model.one_sided
-
-    def inside(self, x: Array) -> tuple[Array, Array]:
-        return self.model.log_tails(x, self.p)
-
-    def log_density(self, x: Array) -> Array:
-        below = self.one_sided & (x <= self.span.origin)
-        safe = jnp.where(below, self.span.origin + self.span.size, x)
-        return jnp.where(below, -jnp.inf, self.model.log_density(safe, self.p))
-
-    def quantile(self, probability: Any) -> Array:
-        return self.model.quantile(probability, self.p)
-
-    def mean(self) -> Array:
-        return self.model.mean(self.p)
-
-
-class LifeCase(Case):
-    """The life of one unit at one condition."""
-
-    #: The positions of the only modes that act, or None for all.
-    acting: tuple[int, ...] | None = None
-
-    def from_new(self, model: LifeModel, theta: Theta) -> Law:
-        """The law before the unit's age is taken into account."""
-        acting = model if self.acting is None else model.alone(self.acting)
-
-        def given(scores: Any) -> Law:
-            return LifeLaw(acting, model.resolve(theta, self.x, scores))
-
-        return over_effects(model, theta, self.history, given)
-
-    def law(self, model: LifeModel, theta: Theta) -> Law:
-        law = self.from_new(model, theta)
-        if not self.aged:
-            return law
-        # Integrals over the remaining life then start where its support does.
-        return Survivor(law, jnp.maximum(self.now, law.span.origin) if law.one_sided else self.now)

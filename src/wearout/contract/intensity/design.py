@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wearout.contract.spells import present_state
+from wearout.contract.intensity.spells import present_state
 from wearout.data import Events
 from wearout.data.table import Table, as_table
 from wearout.errors import DataError
@@ -40,8 +40,7 @@ class EventTest:
     ) -> None:
         self.past = systems if isinstance(systems, Events) else None
         if self.past is not None:
-            self.names = {"failed": "failed"} | self.past.names
-            self.names.pop("since", None)
+            self.names = self.past.names
             table = self.past.table.take(self.past.last)
             changes = {
                 table.resolve(name): self._each(f"at={{{name!r}}}", value, table.height)

@@ -6,7 +6,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from wearout.contract.model import Rows, Theta
+from wearout.contract.declaration import Theta
+from wearout.contract.rows import Rows
 from wearout.data import Paths
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import rectangle

@@ -8,16 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.censoring import Censoring
-from wearout.contract.life_rows import MODE, birth_rows, covariate_keys, group_codes, layout
-from wearout.contract.life_test import LifeTest
-from wearout.contract.model import Rows, Theta
+from wearout.contract.declaration import Theta
+from wearout.contract.life.censoring import Censoring
+from wearout.contract.life.design import LifeTest
+from wearout.contract.life.rows import MODE, birth_rows, covariate_keys, group_codes, layout
+from wearout.contract.rows import Rows
 from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
 from wearout.errors import DataError
 
 if TYPE_CHECKING:
-    from wearout.contract.life import LifeModel
+    from wearout.contract.life.model import LifeModel
 
 MOST_UNITS = 20_000_000
 

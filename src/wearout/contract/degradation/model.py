@@ -7,14 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.contract import gauge
+from wearout.contract.degradation import gauge
+from wearout.contract.degradation.laws import MonotonePassage, Now, Step, ValueLaw
+from wearout.contract.degradation.passage import continuous_passage
+from wearout.contract.degradation.simulation import PathSimulator
 from wearout.contract.laws import Law, Mixed
-from wearout.contract.model import Model, Rows
+from wearout.contract.model import Model
 from wearout.contract.ordering import Ordered, class_keys
 from wearout.contract.parameters import Values
-from wearout.contract.passage import continuous_passage
-from wearout.contract.path_laws import MonotonePassage, Now, Step, ValueLaw
-from wearout.contract.path_simulation import PathSimulator
+from wearout.contract.rows import Rows
 from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
 from wearout.data import Paths
 from wearout.errors import DataError, warn
@@ -113,10 +114,7 @@ class DegradationModel(Model):
         return (self.sign or 1) if self.monotone else 1
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        step, change = (
-            Step(rows.start, rows.end, rows.before),
-            self.forward * (rows.after - rows.before),
-        )
+        step, change = _steps(rows, self.forward)
         if self.resolution is None:
             return self.log_density(change, step, p)
         return gauge.filter_readings(
@@ -125,10 +123,7 @@ class DegradationModel(Model):
 
     def scores(self, rows: Rows, p: Values) -> Array:
         """The residual of each step as a normal score, positive where the change was large."""
-        step, change = (
-            Step(rows.start, rows.end, rows.before),
-            self.forward * (rows.after - rows.before),
-        )
+        step, change = _steps(rows, self.forward)
         if self.resolution is not None:
             change = jnp.maximum(change, self.resolution / 4)
         lower, upper = self.log_tails(change, step, p)
@@ -187,10 +182,7 @@ class DegradationModel(Model):
         if self.resolution is None:
             return law(now)
         rows = now.steps
-        step, change = (
-            Step(rows.start, rows.end, rows.before),
-            self.forward * (rows.after - rows.before),
-        )
+        step, change = _steps(rows, self.forward)
         _, log_weights = gauge.filter_readings(
             lambda c: self.log_tails(c, step, now.past), change, rows.weight, self.resolution
         )
@@ -312,3 +304,7 @@ def have_one_design(rows: Rows, *fields: np.ndarray) -> bool:
     real = rows.weight > 0
     longest = int(real.sum(axis=1).argmax())
     return all((field == field[longest])[real].all() for field in fields)
+
+
+def _steps(rows: Rows, forward: int) -> tuple[Step, Array]:
+    return Step(rows.start, rows.end, rows.before), forward * (rows.after - rows.before)

@@ -5,10 +5,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from wearout.contract.degradation import DegradationModel
+from wearout.contract.declaration import Theta
+from wearout.contract.degradation.laws import Now
+from wearout.contract.degradation.model import DegradationModel
 from wearout.contract.laws import Happened, Law
-from wearout.contract.model import Theta
-from wearout.contract.path_laws import Now
 from wearout.contract.questions import (
     Case,
     Conditions,

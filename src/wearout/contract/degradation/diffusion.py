@@ -10,10 +10,10 @@ from jax import Array, lax
 from jax.scipy.stats import norm
 from scipy import special
 
-from wearout.contract.degradation import DegradationModel
+from wearout.contract.degradation.laws import Now, Step
+from wearout.contract.degradation.model import DegradationModel
 from wearout.contract.laws import Law, normal_tails, sum_tails
 from wearout.contract.parameters import Values
-from wearout.contract.path_laws import Now, Step
 from wearout.contract.tails import Span
 from wearout.data import Paths
 from wearout.numerics.roots import extended_line

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from wearout.contract.model import Rows
+from wearout.contract.rows import Rows
 from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
 from wearout.errors import DataError, listing, suggestion

@@ -5,24 +5,16 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.nn import logsumexp
 
-from wearout.contract.life_rows import MODE, tanh_sinh
-from wearout.contract.model import Rows
+from wearout.contract.life.rows import MODE, tanh_sinh
 from wearout.contract.parameters import Values
-from wearout.contract.tails import log_between
+from wearout.contract.rows import Rows
+from wearout.contract.tails import LOG_ZERO, log_between, log_sum
 
 if TYPE_CHECKING:
-    from wearout.contract.life import LifeModel
+    from wearout.contract.life.model import LifeModel
 
 #: Stands for the logarithm of 0 in a sum, whose derivatives would otherwise be NaN.
-NEVER = -1e300
-
-
-def log_sum(terms: Array, axis: int = 0) -> Array:
-    """The log of a sum of probabilities, any or all of which may be 0."""
-    total = logsumexp(jnp.where(terms == -jnp.inf, NEVER, terms), axis=axis)
-    return jnp.where(total <= NEVER / 2, -jnp.inf, total)
 
 
 def life_terms(model: "LifeModel", rows: Rows, p: Values) -> Array:
@@ -76,5 +68,5 @@ def _log_share(model: "LifeModel", rows: Rows, p: Values, start: Array, end: Arr
         return own(end)
     nodes, weights = (each.reshape(-1, *[1] * end.ndim) for each in tanh_sinh(40, 4.0))
     t = start + (end - start) * nodes
-    mass = jnp.maximum(np.log(weights) + model.log_density(t, p), NEVER)
+    mass = jnp.maximum(np.log(weights) + model.log_density(t, p), LOG_ZERO)
     return log_sum(mass + own(t)) - log_sum(mass)

@@ -8,18 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.count_laws import SimulatedCount
-from wearout.contract.event_test import EventTest
-from wearout.contract.failure_law import NextFailure, SimulatedFailure
-from wearout.contract.hypoexponential import Hypoexponential
-from wearout.contract.intensity_simulation import EventSimulator
+from wearout.contract.intensity.count_laws import SimulatedCount
+from wearout.contract.intensity.design import EventTest
+from wearout.contract.intensity.failure_laws import NextFailure, SimulatedFailure
+from wearout.contract.intensity.hypoexponential import Hypoexponential
+from wearout.contract.intensity.simulation import EventSimulator
+from wearout.contract.intensity.spells import Spell, spell_table
 from wearout.contract.laws import Law
-from wearout.contract.model import Model, Rows
+from wearout.contract.model import Model
 from wearout.contract.ordering import Ordered, class_keys, median_test
 from wearout.contract.parameters import Values
 from wearout.contract.pivots import ScalePivot
 from wearout.contract.questions import Case
-from wearout.contract.spells import Spell, spell_table
+from wearout.contract.rows import Rows
 from wearout.contract.tails import Span
 from wearout.data import Events
 from wearout.errors import DataError, NoMaximumError

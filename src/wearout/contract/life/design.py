@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wearout.contract.censoring import progressive_stops
+from wearout.contract.life.censoring import progressive_stops
 from wearout.data.table import as_table
 from wearout.errors import DataError
 

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.contract.failure_law import radial_draws
-from wearout.contract.intensity import IntensityModel
+from wearout.contract.declaration import Theta
+from wearout.contract.intensity.failure_laws import radial_draws
+from wearout.contract.intensity.model import IntensityModel
+from wearout.contract.intensity.spells import Spell, present_state
 from wearout.contract.laws import Happened, Law
-from wearout.contract.model import Theta
 from wearout.contract.questions import (
     Case,
     Conditions,
@@ -21,7 +22,6 @@ from wearout.contract.questions import (
     number_axis,
     over_effects,
 )
-from wearout.contract.spells import Spell, present_state
 from wearout.data import Events
 from wearout.errors import DataError
 from wearout.numerics.compiling import compiled

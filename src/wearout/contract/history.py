@@ -19,7 +19,7 @@ class Call(NamedTuple):
     keywords: dict[str, Any]
 
 
-class Declared(Node):
+class Remembering(Node):
     """A node with a history. That is no part of its pytree, so it changes no compiled code."""
 
     __slots__ = ("_calls",)
@@ -49,7 +49,7 @@ def remembered(method: Method) -> Method:
     """Add a method that returns a changed copy to the history of that copy."""
 
     @wraps(method)
-    def call(self: Declared, *arguments: Any, **keywords: Any) -> Any:
+    def call(self: Remembering, *arguments: Any, **keywords: Any) -> Any:
         made, calls = method(self, *arguments, **keywords), history(self)
         if made is not self and calls:
             if method.__name__ == "bind":

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from wearout.contract import effects
+from wearout.contract.declaration import Theta
 from wearout.contract.laws import Law, normal_tails, sum_tails
-from wearout.contract.model import Theta
 from wearout.contract.tails import Span
 from wearout.numerics import quadrature
 from wearout.numerics.roots import increasing_root

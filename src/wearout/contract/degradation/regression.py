@@ -8,11 +8,12 @@ import numpy as np
 from jax import Array
 from jax.scipy.stats import norm
 
-from wearout.contract.curves import CurveLaw
-from wearout.contract.degradation import DegradationModel, with_values
+from wearout.contract.declaration import Theta
+from wearout.contract.degradation.curves import CurveLaw
+from wearout.contract.degradation.model import DegradationModel, with_values
 from wearout.contract.laws import Law
-from wearout.contract.model import Rows, Theta
 from wearout.contract.parameters import Values, positive
+from wearout.contract.rows import Rows
 from wearout.data import Paths
 from wearout.errors import DataError
 from wearout.numerics.padding import rectangle

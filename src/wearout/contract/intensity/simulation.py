@@ -9,10 +9,11 @@ import numpy as np
 from jax import Array, lax
 
 from wearout.contract import effects
-from wearout.contract.event_test import EventTest
-from wearout.contract.life_rows import covariate_keys
-from wearout.contract.model import Rows, Theta
-from wearout.contract.spells import Spell, present_state, spell_table
+from wearout.contract.declaration import Theta
+from wearout.contract.intensity.design import EventTest
+from wearout.contract.intensity.spells import Spell, present_state, spell_table
+from wearout.contract.life.rows import covariate_keys
+from wearout.contract.rows import Rows
 from wearout.data import Events
 from wearout.data.table import Table
 from wearout.errors import DataError
@@ -21,7 +22,7 @@ from wearout.numerics.padding import bucket, rectangle
 from wearout.numerics.tree import Record
 
 if TYPE_CHECKING:
-    from wearout.contract.intensity import IntensityModel
+    from wearout.contract.intensity.model import IntensityModel
 
 _MOST_EVENTS = 100_000
 
@@ -34,8 +35,9 @@ class EventSimulator:
     """
 
     def __init__(self, model: "IntensityModel", like: Events | EventTest) -> None:
-        self.model, self.names = model, {"failed": "failed"} | like.names
-        self.names.pop("since", None)
+        self.model, self.names = model, {k: v for k, v in like.names.items() if k != "since"}
+        if "count" not in self.names:
+            self.names.setdefault("failed", "failed")
         self.table, x = like.table, model.encode(like.table)
         if isinstance(like, EventTest):
             self.past, self.give_up = like.past, np.inf
@@ -127,18 +129,22 @@ class EventSimulator:
             stages.failures[:, None] > rows.count[..., None]
         )
         source = np.take_along_axis(self.stage_rows, still_open.argmax(axis=-1), axis=1)[real]
-        new = {self.names["time"]: rows.end[real], self.names["failed"]: rows.failed[real] > 0}
-        table = self.table.take(source).assign(new)
+        table = self.table.take(source).assign(self._columns(rows.end[real], rows.failed[real] > 0))
         if self.past is not None:
             table = self._after_past(self.past, table, np.unique(source))
         return Events(dict(table), **self.names)  # type: ignore[arg-type]
+
+    def _columns(self, time: np.ndarray, failed: np.ndarray) -> dict[str, np.ndarray]:
+        if "count" in self.names:
+            return {self.names["time"]: time, self.names["count"]: failed.astype(int)}
+        return {self.names["time"]: time, self.names["failed"]: failed}
 
     def _after_past(self, past: Events, table: Table, continued: np.ndarray) -> Table:
         """The history and then the new rows. A row that only marked the present is dropped."""
         marker = np.isin(past.unit, continued) & past.last & ~past.failed
         for name in self.model.columns:
             marker &= past.table[name] == self.table[name][past.unit]
-        old = past.table.assign({self.names["time"]: past.time, self.names["failed"]: past.failed})
+        old = past.table.assign(self._columns(past.time, past.failed))
         return Table({name: np.concatenate([old[name][~marker], table[name]]) for name in table})
 
 

@@ -14,15 +14,15 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
+from wearout.contract.intensity.spells import Spell
 from wearout.contract.laws import Law, normal_tails, sum_tails
-from wearout.contract.spells import Spell
 from wearout.contract.tails import Span, other_tail
 from wearout.numerics import quadrature
 from wearout.numerics.padding import bucket
 from wearout.numerics.roots import extended_line
 
 if TYPE_CHECKING:
-    from wearout.contract.intensity import IntensityModel
+    from wearout.contract.intensity.model import IntensityModel
 
 _PATHS = 512
 _COARSE = np.array([-6.0, -3.5, -2.4, -1.6, -0.8, 0.0, 0.8, 1.6, 2.4, 3.5, 6.0])

@@ -6,9 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from wearout.contract.declaration import Theta
 from wearout.contract.laws import Law
-from wearout.contract.life import LifeCase, LifeModel
-from wearout.contract.model import Theta
+from wearout.contract.life.laws import LifeCase
+from wearout.contract.life.model import LifeModel
 from wearout.contract.questions import Question
 
 #: No time is this long, unless a relation has made it `relations.ENDLESS`.

@@ -8,8 +8,8 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import ndtr, ndtri
 
+from wearout.contract.degradation.laws import Now, Step
 from wearout.contract.laws import Law, normal_tails
-from wearout.contract.path_laws import Now, Step
 from wearout.contract.tails import Span
 from wearout.numerics import quadrature
 

@@ -1,0 +1,1 @@
+"""What a degradation model is, and how paths are laid out, simulated and forecast."""

@@ -1,0 +1,1 @@
+"""What a life model is, and how lives are laid out, simulated and forecast."""

@@ -1,0 +1,74 @@
+"""Which posterior best predicts a unit that it has not seen?"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from wearout.errors import DataError, warn
+from wearout.inference.arviz_data import leave_one_out
+from wearout.results import Posterior
+
+
+def loo(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
+    """Rank posteriors of the same data by how well they predict a unit that is left out.
+
+    It uses ArviZ's Pareto-smoothed importance sampling. ``elpd`` is the expected log predictive
+    density, and ``difference`` the gap to the best, with its standard error. ``unreliable`` counts
+    the units that matter too much to be left out without a refit: their Pareto k is above 0.7, or
+    above less in a run of under 2,200 draws.
+
+    Examples:
+        >>> data = wo.Lifetimes(wo.datasets.load("ball_bearings"), time="million_revolutions")
+        >>> models = {"constant": wo.Exponential(), "wearing": wo.Weibull()}
+        >>> wo.loo({name: wo.sample(model, data, seed=0) for name, model in models.items()}).index[0]
+        'wearing'
+    """
+    if not (
+        isinstance(posteriors, Mapping)
+        and posteriors
+        and all(isinstance(p, Posterior) for p in posteriors.values())
+    ):
+        raise TypeError("loo takes a mapping from names to results of wo.sample.")
+    first, *others = posteriors.values()
+    for other in others:
+        if other.data is not first.data and not other.data.to_frame().equals(first.data.to_frame()):
+            raise DataError("These posteriors rest on different data, so they do not compare.")
+        if other.model.pieces(other.data).name != first.model.pieces(first.data).name:
+            raise DataError(
+                "One model leaves out a whole batch and another a single life. Give both a "
+                "PerUnit effect, with sd=0 in the one that has none."
+            )
+        if getattr(other.model, "from_last_reading", None) != getattr(
+            first.model, "from_last_reading", None
+        ):
+            raise DataError(
+                "Path regression predicts a unit's first reading and a process does not, so they "
+                "do not compare."
+            )
+    found = {name: leave_one_out(posterior.idata) for name, posterior in posteriors.items()}
+    best = max((pointwise for pointwise, _ in found.values()), key=np.sum)
+    table = pd.DataFrame.from_dict(
+        {
+            name: {
+                "elpd": each.sum(),
+                "se": np.sqrt(len(each) * each.var()),
+                "difference": (best - each).sum(),
+                "difference se": np.sqrt(len(each) * (best - each).var()),
+                "unreliable": int((shapes > _largest_shape(posteriors[name])).sum()),
+            }
+            for name, (each, shapes) in found.items()
+        },
+        "index",
+    )
+    if table["unreliable"].any():
+        warn(
+            "Some units matter too much for this approximation (see 'unreliable'). For paths, "
+            "use wo.backtest."
+        )
+    return table.sort_values("difference")
+
+
+def _largest_shape(posterior: Posterior) -> float:
+    """The Pareto k up to which this many draws can be trusted (Vehtari and others, 2024)."""
+    return min(1 - 1 / np.log10(next(iter(posterior.draws.values())).size), 0.7)
