@@ -77,6 +77,17 @@ def test_the_likelihood_inside_a_numpyro_model():
     )
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Numba will use object mode")
+def test_pymc_samples_an_embedded_likelihood():
+    import pymc as pm
+
+    with wo.to_pymc(wo.Exponential(), STOPPED, wo.Jeffreys()):
+        trace = pm.sample(tune=300, chains=2, cores=1, random_seed=0, progressbar=False)
+    shares = stats.gamma(8, scale=1 / 820).cdf(1 / np.asarray(trace.posterior["scale"]))
+    assert stats.kstest(shares[:, ::5].ravel(), "uniform").pvalue > 0.001
+
+
 def test_the_likelihood_inside_a_pymc_model():
     model = pymc_strength_and_life.build([480, 510, 525], wo.Lifetimes(time=A), exponent=10)
     parts = model.replace_rvs_by_values([model["likelihood"], model["scale"]])

@@ -1,6 +1,7 @@
 """Grouped fits and simulation studies, here and on a cluster of worker processes."""
 
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -135,6 +136,12 @@ def test_a_cluster_gives_the_same_numbers(client, count):
         for c in (client, None)
     )
     np.testing.assert_allclose(there, here, rtol=1e-6)
+
+
+def test_an_asynchronous_client_is_refused():
+    waiting = SimpleNamespace(scheduler_info=dict, asynchronous=True)
+    with pytest.raises(TypeError, match="without asynchronous=True"):
+        wo.fit(wo.Exponential(), groups(3), by="lot", client=waiting)
 
 
 def test_a_worker_lost_mid_run_changes_nothing(client, tmp_path):

@@ -44,7 +44,7 @@ def test_counts_late_entry_and_categories_match_r(units, ties):
     assert list(fit.params) == ["load", "batch[b]", "batch[c]"]
     found = {
         "estimate": list(fit.params.values()),
-        "error": fit.summary()["error"],
+        "error": fit.summary()["std. error"],
         "log_likelihood": fit.log_likelihood,
         "survival": fit.life(at={"load": 2, "batch": "b"}).survival(9).to_dataarray(),
         "baseline": fit.baseline().cumulative_hazard([4, 9]).estimate,

@@ -128,7 +128,7 @@ def test_two_results_share_axes_and_text_stays_text():
         ({"paper": "weibul"}, "Did you mean 'weibull'"),
         ({"kind": "sn", "over": (5,)}, "two ends"),
         ({"kind": "sn", "stress": "volts"}, COLUMN),
-        ({"kind": "sn", "probabilities": [10]}, "between 0 and 1"),
+        ({"kind": "sn", "quantiles": [10]}, "between 0 and 1"),
     ],
 )
 def test_slips_are_named(motors, options, message):

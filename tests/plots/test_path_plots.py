@@ -48,6 +48,11 @@ def test_the_remaining_life_is_drawn_as_its_density(wiener):
     )
 
 
+def test_an_unknown_option_is_named(wiener):
+    with pytest.raises(TypeError, match="This kind of plot takes no colour="):
+        wiener.plot(colour="red")
+
+
 def test_a_start_is_refused_for_a_unit_with_readings(wiener):
     with pytest.raises(wo.DataError, match="start= is for a new unit"):
         wiener.plot(unit=21, start=(0, 1.0))

@@ -44,11 +44,14 @@ def spread(
         return in_threads(one, chunks)
     if not hasattr(client, "scheduler_info"):
         raise TypeError(f"client= takes a dask.distributed.Client, not {type(client).__name__}.")
+    if client.asynchronous:
+        raise TypeError("client= must wait for its results: make it without asynchronous=True.")
     from distributed import as_completed
 
     futures = [client.submit(_call, _Parcel(function, chunk), pure=False) for chunk in chunks]
     of_future = dict(zip(futures, chunks, strict=True))
     try:
+        # Without its loop, as_completed would listen to whichever client was made last.
         for future in as_completed(futures, loop=client.loop):
             future.result()
             done(of_future[future])

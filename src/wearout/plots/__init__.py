@@ -19,7 +19,14 @@ def plot_result(result: Any, ax: Any = None, **options: Any) -> Any:
     for kind, name in _PICTURES.items():
         if isinstance(result.model, kind):
             module = importlib.import_module(f"wearout.plots.{name}")
-            return getattr(module, f"plot_{name}")(result, ax, **options)
+            try:
+                return getattr(module, f"plot_{name}")(result, ax, **options)
+            except TypeError as error:
+                # Python's own message names a private function.
+                for option in options:
+                    if f"unexpected keyword argument {option!r}" in str(error):
+                        raise TypeError(f"This kind of plot takes no {option}=.") from None
+                raise
     raise TypeError(f"{type(result.model).__name__} gives only a likelihood, so it has no picture.")
 
 
