@@ -38,6 +38,8 @@ RETURNED = {
     "planning.plans": "Plan",
     "planning.demonstrating": "Demonstration",
 }
+#: Members of public classes that only the package itself needs.
+INTERNAL = {"factors", "label", "longest", "positions", "replace", "rows", "shortest", "stops"}
 PUBLIC = {getattr(wo, name) for name in wo.__all__}
 
 
@@ -74,7 +76,7 @@ def members(kind: type) -> Iterator[str]:
     for name, member in found.items():
         member = getattr(member, "__func__", member)
         is_property = isinstance(member, property | cached_property)
-        if name[0] == "_" or any(hasattr(base, name) for base in bases):
+        if name[0] == "_" or name in INTERNAL or any(hasattr(base, name) for base in bases):
             continue
         if (is_property or inspect.isfunction(member)) and member.__doc__:
             if issubclass(kind, wo.Model | wo.Relation) and not for_users(kind, name, member):

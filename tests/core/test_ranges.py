@@ -39,4 +39,11 @@ class Clipped(wo.Model):
 @pytest.mark.parametrize("middle", [0.5, 2.5, 4.0, 7.0])
 def test_an_estimate_may_lie_on_a_closed_bound(middle):
     data = wo.Lifetimes(time=[1, 1, 1], covariates={"y": middle + np.array([-1, 0, 1])})
-    assert wo.fit(Clipped(), data).params["mean"] == pytest.approx(np.clip(middle, 2, 5))
+    result, nearest = wo.fit(Clipped(), data), np.clip(middle, 2, 5)
+    assert result.params["mean"] == pytest.approx(nearest)
+    assert any("edge of its range" in text for text in result.warnings) == (nearest != middle)
+    reach = np.sqrt((nearest - middle) ** 2 + stats.chi2.ppf(0.95, 1) / 3)
+    found = result.estimate("mean", method="profile")
+    assert [found.lower, found.upper] == pytest.approx(
+        np.clip([middle - reach, middle + reach], 2, 5)
+    )

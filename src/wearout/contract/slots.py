@@ -86,6 +86,8 @@ class Slot(Node):
 
     def _names(self) -> list[dict[str, str]]:
         """For each relation, the full name of each of its coefficients."""
+        if not self.relations:
+            return []
         uses = Counter(c.name for relation in self.relations for c in relation.coefficients())
         return [
             {

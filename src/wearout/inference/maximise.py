@@ -10,7 +10,7 @@ import numpy as np
 
 from wearout.contract import Model
 from wearout.contract.parameters import Parameter
-from wearout.contract.ranges import Correlation, FromZero, Range
+from wearout.contract.ranges import FromZero, Range, Within
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
 from wearout.inference.large import surface_of
@@ -71,15 +71,16 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     surface = surface_of(model, model.arrange(data))
     guesses = [dict(start)] if start else model.guesses(data)
     spots = [surface.minimise(point) for point in starting_points(model, guesses, closed=True)]
-    if not any(verified(surface.free, spot) for spot in spots):
-        for point in more_starts(len(surface.free)):
-            spots.append(surface.minimise(point))
-            if verified(surface.free, spots[-1]):
-                break
+    good = [spot for spot in spots if verified(surface.free, spot)]
+    for point in () if good else more_starts(len(surface.free)):
+        spots.append(surface.minimise(point))
+        if verified(surface.free, spots[-1]):
+            good.append(spots[-1])
+            break
     finite = sorted((spot for spot in spots if is_finite(spot)), key=lambda spot: spot.cost)
     if not finite:
         raise not_finite(model, data, spots[0].theta)
-    best = next((spot for spot in finite if verified(surface.free, spot)), None)
+    best = min(good, key=lambda spot: spot.cost, default=None)
     beaten = best is not None and finite[0].cost < best.cost - 1e-4
     if best is None or (beaten and not model.unbounded):
         raise model.explain(_diagnose(surface, finite[0]), as_theta(model, finite[0].theta))
@@ -136,7 +137,7 @@ def _settled(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
 
 def _at_edge(free: list[Parameter], z: np.ndarray) -> list[str]:
     def reached(allowed: Range, at: float) -> bool:
-        if isinstance(allowed, Correlation):
+        if isinstance(allowed, Within):
             return abs(np.cos(at)) < 1e-3
         return isinstance(allowed, FromZero) and abs(at - allowed.fold) < _AT_EDGE
 
@@ -192,7 +193,7 @@ def _diagnose(surface: Surface, spot: Spot) -> FitError:
     gone = [
         (c, at)
         for c, at in zip(free, spot.z, strict=True)
-        if (abs(at) > 7 and not isinstance(c.range, Correlation))
+        if (abs(at) > 7 and not isinstance(c.range, Within))
         or (c.name in edge and not stationary and c.range.lower == 0)
     ]
     if gone:

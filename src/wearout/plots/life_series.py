@@ -90,7 +90,7 @@ class Bands:
             return
         self.tail = Level(level).tail
         if isinstance(source, Likelihood):
-            steps = _STEP * np.concatenate([source.root.T, -source.root.T])
+            steps = _STEP * np.concatenate([source.optimum.root.T, -source.optimum.root.T])
             more = np.asarray(targets.vectors_at(result.model, source.optimum.spot.z + steps))
             self.wald = True
         elif isinstance(source := source.plausible(), Draws):

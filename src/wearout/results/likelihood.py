@@ -115,19 +115,15 @@ class Likelihood(Uncertainty):
             "failed_replicates": self.replicates.failed,
         }
 
-    @property
-    def root(self) -> np.ndarray:
-        return self.optimum.root
-
     @cached_property
     def _ellipsoid(self) -> Optimum:
         return Optimum(Bowl(self.optimum.surface, self.optimum.spot), self.optimum.spot)
 
     def plausible(self, draws: int = 512) -> Draws:
-        normals = special.ndtri(quadrature.even_points(draws // 2, max(len(self.root), 1)))[
-            :, : len(self.root)
+        normals = special.ndtri(quadrature.even_points(draws // 2, max(len(self.optimum.root), 1)))[
+            :, : len(self.optimum.root)
         ]
-        points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ self.root.T
+        points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ self.optimum.root.T
         return Draws(
             self.model, np.asarray(targets.vectors_at(self.model, points)), "normal approximation"
         )
@@ -197,11 +193,15 @@ class Likelihood(Uncertainty):
 
     def _from_the_rim(self, quantity: profile.Quantity, radius: float, method: str) -> float:
         """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby."""
-        centre, size = self.optimum.spot, len(self.root)
+        centre, size = self.optimum.spot, len(self.optimum.root)
         normals = np.vstack(
             [np.eye(size), np.random.default_rng(0).standard_normal((8 * (size - 1), size))]
         )
-        rays = radius * (normals / np.linalg.norm(normals, axis=1, keepdims=True)) @ self.root.T
+        rays = (
+            radius
+            * (normals / np.linalg.norm(normals, axis=1, keepdims=True))
+            @ self.optimum.root.T
+        )
         rays = np.vstack([rays, -rays])
         values = np.nan_to_num(
             [quantity(centre.z + ray)[0] for ray in rays],
