@@ -25,7 +25,7 @@ def draw_curve(curve: Curve, ax: Any, level: float | None, label: str | None) ->
             )
             name += f", {100 * level:g}% bounds"
         line = ax.plot(found.time, found.estimate, color=colour, label=name)
-        life_labels.add_legend(ax, line, loc="lower left")
+        life_labels.add_legend(ax, line, loc="best")
         ax.set(xlabel=ax.get_xlabel() or style.plain(curve.time_name), ylabel="survival")
         ax.set_ylim(0, 1.02)
         style.thousands(ax.xaxis)
