@@ -22,6 +22,12 @@ def test_later_readings_are_scored_by_units_that_were_not_fitted():
     assert test.table.coverage.item() == rows.covered.mean()
 
 
+def test_the_method_is_for_fits_alone():
+    run = {"time": 3, "cut_times": [1], "inference": KNOWN}
+    with_method = wo.backtest(wo.WienerProcess(), PATHS, method="plug-in", **run)
+    assert with_method.forecasts.equals(wo.backtest(wo.WienerProcess(), PATHS, **run).forecasts)
+
+
 def test_crossings_are_interpolated_and_survivors_are_censored():
     test = wo.backtest(wo.WienerProcess(), PATHS, threshold=4, cut_times=[1, 2], inference=KNOWN)
     first = test.forecasts.query("cut == 1").set_index("unit").sort_index()

@@ -105,6 +105,21 @@ def test_failed_replicates_are_counted():
     assert "No unit failed" in str(found)
 
 
+def test_every_replicate_follows_the_design_and_not_the_first_sample():
+    stops = []
+
+    def scale(result, **how):
+        stops.extend(result.data.lower[~result.data.failed] if result.data else ())
+        return result.estimate("scale", **how)
+
+    design = wo.LifeTest(20, until=stats.uniform(5, 10))
+    wo.study(
+        wo.Exponential(), {"scale": 10}, design, {"scale": scale}, methods=["wald"], replicates=8
+    )
+    # Each unit draws its own stop, so there are more of them than one sample could lend.
+    assert len(set(stops)) > 20
+
+
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")

@@ -11,7 +11,7 @@ from wearout.contract import Model
 from wearout.data import Paths
 from wearout.errors import DataError, FitError, suggestion, warn
 from wearout.progress import progress_bar
-from wearout.results import Posterior, Result, fit, sample
+from wearout.results import Fit, Result, fit, sample
 from wearout.results.summary import Summarised, Summary
 from wearout.studies.scores import interval_score
 
@@ -224,7 +224,7 @@ def _forecast(
         if time is None
         else result.path(time, given=shown, measured=True)
     )
-    answer = forecast.interval(level, method=None if isinstance(result, Posterior) else method)
+    answer = forecast.interval(level, method=method if isinstance(result, Fit) else None)
     return answer.to_dataframe().reset_index().assign(cut=next(iter(cut.values())))
 
 

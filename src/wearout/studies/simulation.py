@@ -127,14 +127,14 @@ def study(
     if not isinstance(replicates, int | np.integer) or replicates < 2:
         raise ValueError(f"replicates must be a whole number of at least 2, not {replicates!r}.")
     # Constants that a model takes from data must be the same in every replicate, as the truth is.
-    like = (
+    first = (
         like
         if isinstance(like, check_model(model).data_type)
         else model.simulate(params, like=like, seed=seed)
     )
-    model = model.learn(like)
+    model = model.learn(first)
     asked = (
-        {c.name: c.name for c in model.bind(like).free()}
+        {c.name: c.name for c in model.bind(first).free()}
         if quantities is None
         else dict(quantities)
     )
