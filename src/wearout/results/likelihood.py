@@ -120,10 +120,10 @@ class Likelihood(Uncertainty):
         return Optimum(Bowl(self.optimum.surface, self.optimum.spot), self.optimum.spot)
 
     def plausible(self, draws: int = 512) -> Draws:
-        normals = special.ndtri(quadrature.even_points(draws // 2, max(len(self.optimum.root), 1)))[
-            :, : len(self.optimum.root)
-        ]
-        points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ self.optimum.root.T
+        root = self.optimum.root
+        normals = special.ndtri(quadrature.even_points(draws // 2, max(len(root), 1)))
+        normals = normals[:, : len(root)]
+        points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ root.T
         return Draws(
             self.model, np.asarray(targets.vectors_at(self.model, points)), "normal approximation"
         )
@@ -193,15 +193,12 @@ class Likelihood(Uncertainty):
 
     def _from_the_rim(self, quantity: profile.Quantity, radius: float, method: str) -> float:
         """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby."""
-        centre, size = self.optimum.spot, len(self.optimum.root)
+        centre, root = self.optimum.spot, self.optimum.root
+        size = len(root)
         normals = np.vstack(
             [np.eye(size), np.random.default_rng(0).standard_normal((8 * (size - 1), size))]
         )
-        rays = (
-            radius
-            * (normals / np.linalg.norm(normals, axis=1, keepdims=True))
-            @ self.optimum.root.T
-        )
+        rays = radius * (normals / np.linalg.norm(normals, axis=1, keepdims=True)) @ root.T
         rays = np.vstack([rays, -rays])
         values = np.nan_to_num(
             [quantity(centre.z + ray)[0] for ray in rays],

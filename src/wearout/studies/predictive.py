@@ -131,9 +131,8 @@ def _check(
     simulator, found = model.simulator(data), []
     with progress_bar(len(vectors), "simulating") as bar:
         for vector in vectors:
-            with suppress(
-                DataError
-            ):  # Parameters so extreme that no test could record the outcome.
+            # Parameters may be so extreme that no test could record the outcome.
+            with suppress(DataError):
                 rows = simulator.draw(as_theta(model, vector), rng, 1)
                 found.append(simulator.to_data(index(rows, 0)))
             bar.update()

@@ -14,8 +14,6 @@ from wearout.contract.tails import LOG_ZERO, log_between, log_sum
 if TYPE_CHECKING:
     from wearout.contract.life.model import LifeModel
 
-#: Stands for the logarithm of 0 in a sum, whose derivatives would otherwise be NaN.
-
 
 def life_terms(model: "LifeModel", rows: Rows, p: Values) -> Array:
     """One term for each row, averaged over its time of birth where that is uncertain."""
