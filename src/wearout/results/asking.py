@@ -7,8 +7,9 @@ import xarray as xr
 
 from wearout.contract import DegradationModel, IntensityModel, LifeModel, Model
 from wearout.contract.degradation.questions import ask_passage, ask_path
+from wearout.contract.effect_laws import EffectCase
 from wearout.contract.intensity.questions import ask_count, ask_failure
-from wearout.contract.questions import EffectCase, Question
+from wearout.contract.questions import Question
 from wearout.data import Data, Events, Lifetimes, Paths
 from wearout.inference.surface import as_theta
 from wearout.levels import Level, Side

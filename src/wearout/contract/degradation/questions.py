@@ -8,6 +8,7 @@ import numpy as np
 from wearout.contract.declaration import Theta
 from wearout.contract.degradation.laws import Now
 from wearout.contract.degradation.model import DegradationModel
+from wearout.contract.effect_laws import over_effects
 from wearout.contract.laws import Happened, Law
 from wearout.contract.questions import (
     Case,
@@ -16,7 +17,6 @@ from wearout.contract.questions import (
     grid,
     histories,
     number_axis,
-    over_effects,
 )
 from wearout.data import Paths
 from wearout.errors import DataError, warn

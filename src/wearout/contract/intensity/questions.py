@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from wearout.contract.declaration import Theta
+from wearout.contract.effect_laws import over_effects
 from wearout.contract.intensity.failure_laws import radial_draws
 from wearout.contract.intensity.model import IntensityModel
 from wearout.contract.intensity.spells import Spell, present_state
@@ -20,7 +21,6 @@ from wearout.contract.questions import (
     grid,
     histories,
     number_axis,
-    over_effects,
 )
 from wearout.data import Events
 from wearout.errors import DataError

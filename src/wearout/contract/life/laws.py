@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from wearout.contract.declaration import Theta
+from wearout.contract.effect_laws import over_effects
 from wearout.contract.laws import Law, Survivor
 from wearout.contract.parameters import Values
 from wearout.contract.questions import (
     Case,
-    over_effects,
 )
 
 if TYPE_CHECKING:
