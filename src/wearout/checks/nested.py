@@ -1,11 +1,13 @@
 """The likelihood-ratio test."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from wearout.checks.common import verdict
+from wearout.contract import Model
 from wearout.errors import DataError
 from wearout.results import Fit
 from wearout.results.summary import Summary
@@ -21,9 +23,15 @@ def same_observations(first: Any, second: Any) -> bool:
     )
 
 
-def reads_modes(model: Any) -> bool:
-    """Whether the likelihood covers the modes of failure as well as the times."""
-    return bool(getattr(model, "modes", ()))
+def check_comparable(models: Iterable[Model]) -> None:
+    """Refuse likelihoods that are densities of different parts of the data."""
+    covered = {model.likelihood_covers(): model for model in models}
+    if len(covered) > 1:
+        each = ", and ".join(f"that of {model!r} covers {what}" for what, model in covered.items())
+        raise DataError(
+            f"These likelihoods are of different data, so they do not compare: {each}. Compare "
+            "models of one kind, or their forecasts."
+        )
 
 
 def likelihood_ratio(smaller: Fit, larger: Fit) -> Summary:
@@ -42,8 +50,7 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> Summary:
         raise TypeError("likelihood_ratio takes two results of wo.fit.")
     if not same_observations(smaller.data, larger.data):
         raise DataError("The two fits are of different data, so their likelihoods do not compare.")
-    if reads_modes(smaller.model) != reads_modes(larger.model):
-        raise DataError("Only one of the two likelihoods covers the modes, so they do not compare.")
+    check_comparable([smaller.model, larger.model])
     df = larger.degrees_of_freedom - smaller.degrees_of_freedom
     statistic = 2 * (larger.log_likelihood - smaller.log_likelihood)
     if df <= 0:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.checks.common import TestedLevels
-from wearout.checks.nested import reads_modes
+from wearout.checks.nested import check_comparable
 from wearout.contract import Model
 from wearout.contract.model import compiled_total
 from wearout.contract.rows import row_weights
@@ -113,11 +113,7 @@ def _named(models: Any) -> dict[str, Model]:
         named[f"{name} #{len(named) + 1}" if name in named else str(name)] = check_model(model)
     if not named:
         raise ValueError("rank needs at least one model.")
-    if len({reads_modes(model) for model in named.values()}) > 1:
-        raise DataError(
-            "Some of these likelihoods cover the modes of failure and some only the times, so they "
-            "do not compare. Rank the two kinds apart."
-        )
+    check_comparable(named.values())
     return named
 
 

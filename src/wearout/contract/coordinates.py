@@ -6,20 +6,22 @@ coefficient be fixed, or given its own prior, while the others keep theirs.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract.model import Model
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Correlation, FromZero, Range
+
+if TYPE_CHECKING:
+    from wearout.contract.model import Model
 
 #: Gives a free coefficient its value, from its origin and unit and a look-up of the others.
 Rule = Callable[[Parameter, Any, Any, Callable[[str], Array]], Array]
 
 
-def walk(model: Model, rule: Rule) -> dict[str, Array]:
+def walk(model: "Model", rule: Rule) -> dict[str, Array]:
     """Every coefficient of a bound model, each found after those that it depends on."""
     theta = model.held()
     free = {c.name: c for c in model.free()}
@@ -53,7 +55,7 @@ def walk(model: Model, rule: Rule) -> dict[str, Array]:
     return {c.name: jnp.asarray(known(c.name), float) for c in model.coefficients()}
 
 
-def to_theta(model: Model, z: Array, closed: bool = True) -> dict[str, Array]:
+def to_theta(model: "Model", z: Array, closed: bool = True) -> dict[str, Array]:
     """The coefficients at a point."""
     at = {c.name: z[k] for k, c in enumerate(model.free())}
 
@@ -68,7 +70,7 @@ def to_theta(model: Model, z: Array, closed: bool = True) -> dict[str, Array]:
     return walk(model, rule)
 
 
-def to_point(model: Model, values: Mapping[str, Any], closed: bool = True) -> Array:
+def to_point(model: "Model", values: Mapping[str, Any], closed: bool = True) -> Array:
     """The point at which coefficients, or parameters in the middle of the data, take these values.
 
     A coefficient that is not given takes its typical value.

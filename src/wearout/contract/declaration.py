@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import effects
-from wearout.contract.history import Remembering, remembered
-from wearout.contract.parameters import Parameter, Values, declared_by
+from wearout.contract.history import remembered
+from wearout.contract.own_code import Extensible
+from wearout.contract.parameters import Parameter, Values, declared_by, note_order
 from wearout.contract.slots import Slot
 from wearout.contract.units import names_in
 from wearout.data import columns
@@ -21,23 +22,32 @@ from wearout.errors import listing, suggestion
 Theta = Mapping[str, Any]
 
 
-class Declaration(Remembering):
+class _SlotsAsSignature:
+    """Makes help() and completion show the slots, unless a class has its own constructor."""
+
+    def __get__(self, instance: Any, cls: Any) -> inspect.Signature | None:
+        if cls.__init__ is not Declaration.__init__:
+            return None
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        return inspect.Signature(
+            [inspect.Parameter(p.name, kind, default=p.default) for p in declared_by(cls)]
+        )
+
+
+class Declaration(Extensible):
     """The half of `Model` that knows the parameters, and nothing of a likelihood."""
 
     #: Names to add to ``p``, each for a column of the data or for a number.
     inputs: ClassVar[dict[str, Any]] = {}
-
+    #: The name under which a `PerUnit` meant the paths or systems themselves, once data show that.
+    column_of_units: str | None = None
     sizes: dict[str, Any]
+
+    __signature__ = _SlotsAsSignature()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        slots = [
-            inspect.Parameter(p.name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=p.default)
-            for p in declared_by(cls)  # type: ignore[arg-type]
-        ]
-        # help() and completion then show the slots, unless the class has its own constructor.
-        plain = cls.__init__ is Declaration.__init__
-        cls.__signature__ = inspect.Signature(slots) if plain else None  # type: ignore[attr-defined]
+        note_order(cls)
 
     def __init__(self, *contents: Any, **slots: Any) -> None:
         declared = {parameter.name: parameter for parameter in self.declare()}
@@ -106,8 +116,27 @@ class Declaration(Remembering):
     @property
     def integrated_slots(self) -> list[str]:
         """Those of the `effect_slots` that need quadrature."""
-        names = self.effect_slots
-        return [name for name in names if name not in self.closed_form_effects()]
+        closed = self.closed_form_effects()
+        return [n for n in self.effect_slots if n not in closed or self._shared_by(n) is not None]
+
+    def _shared_by(self, name: str) -> str | None:
+        """The column whose levels share a parameter's effect, unless each unit has its own."""
+        by = self.slot(name).effect.by  # type: ignore[union-attr]
+        return None if by == self.column_of_units else by
+
+    @property
+    def batch_column(self) -> str | None:
+        """The column whose levels share the `integrated_slots`, if they are shared."""
+        named = {name: self._shared_by(name) for name in self.integrated_slots}
+        if len(set(named.values())) > 1:
+            each = " and ".join(
+                f"{k} by {'unit' if v is None else repr(v)}" for k, v in named.items()
+            )
+            raise ValueError(
+                f"{self!r} varies {each}. Effects on two levels cannot be integrated out together: "
+                "give each PerUnit the same column."
+            )
+        return next(iter(named.values()), None)
 
     @property
     def columns(self) -> list[str]:
@@ -174,7 +203,9 @@ class Declaration(Remembering):
         values |= {name: value for name, value in theta.items() if ".corr." in name}
         for slot in self.slots:
             values |= slot.values(theta.__getitem__, x, effect.get(slot.name, 0.0))
-        return Values(values)
+        # An effect that is shared comes through the scores, and must not be integrated again.
+        shared = set(self.closed_form_effects()).intersection(self.integrated_slots)
+        return Values(values | {f"{name}.sd": 0.0 for name in shared})
 
     def __repr__(self) -> str:
         plain = [

@@ -1,10 +1,11 @@
 """Laws that depend on a unit's effects, averaged over what its history says of them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 
 from wearout.contract import effects
 from wearout.contract.declaration import Theta
@@ -12,47 +13,105 @@ from wearout.contract.laws import Law, Linked, Mixed
 from wearout.contract.model import Model
 from wearout.contract.questions import Case
 from wearout.contract.rows import Rows
+from wearout.contract.score_functions import Scores
 
 
-def over_effects(
-    model: Model, theta: Theta, history: Rows | None, law: Callable[[Any], Law]
-) -> Law:
-    """A law that depends on a unit's scores, averaged over what its history says of them."""
-    size = len(model.integrated_slots)
-    if size == 0:
-        return law(None)
-    if history is None:
-        nodes, log_weights = effects.before_history(size)
-    else:
-        nodes, log_weights = effects.given_history(model.unit_likelihood(theta, history), size)
-    return Mixed(jax.vmap(law)(nodes), log_weights)
+class UnitCase(Case):
+    """A case about one unit, whose ``history`` is None if it is new."""
+
+    #: The rows of the other units that share its effects.
+    mates: tuple[Rows, ...] = ()
+    #: How fine its law must be, if finer than the model's likelihood.
+    grid_level = 0
+
+    def has_grid(self, model: Any) -> bool:
+        """Whether the law rests on a quadrature, a grid or a fixed set of paths."""
+        return bool(model.integrated_slots)
+
+    def may_turn(self, model: Any, own_code: bool) -> bool:
+        """Whether nothing guarantees that the law's CDF never falls."""
+        return own_code
+
+    def refined(self, level: int) -> Self:
+        """The same case, on a finer grid."""
+        return self.replace(grid_level=level)
+
+    def on_grid(self, model: Any) -> Any:
+        """The model, as fine as the case asks."""
+        return (
+            model.with_grid_level(self.grid_level) if self.grid_level > model.grid_level else model
+        )
+
+    def evidence(self, model: Model, theta: Theta) -> effects.UnitLikelihood | None:
+        """The log-likelihood of all that bears on the unit's effects, given its scores."""
+        if self.history is None:
+            return None
+        parts = [model.unit_likelihood(theta, rows) for rows in (self.history, *self.mates)]
+        return lambda scores: sum((part(scores) for part in parts), jnp.zeros(()))
+
+    def over_effects(self, model: Model, theta: Theta, law: Callable[[Any], Law]) -> Law:
+        """A law that depends on the unit's scores, averaged over what is known of them."""
+        size, evidence = len(model.integrated_slots), self.evidence(model, theta)
+        if size == 0:
+            return law(None)
+        if evidence is None:
+            nodes, log_weights = effects.before_history(size, model.grid_level)
+        else:
+            nodes, log_weights = effects.given_history(evidence, size, model.grid_level)
+        return Mixed(jax.vmap(law)(nodes), log_weights)
 
 
-class EffectCase(Case):
-    """One unit's own value of the parameter ``name``, at its latest covariates."""
+class EffectCase(UnitCase):
+    """One unit's own value of the parameter ``name``, at the covariates ``x``."""
 
     costly = True
 
+    def may_turn(self, model: Any, own_code: bool) -> bool:
+        return False
+
     def law(self, model: Model, theta: Theta) -> Law:
-        rows, slot, integrated = self.history, model.slot(self.name), model.integrated_slots
-        if self.name in integrated:
-            mean, covariance = effects.score_moments(
-                model.unit_likelihood(theta, rows), len(integrated)
-            )
-            loading = effects.correlate(integrated, theta, jnp.eye(len(integrated)))[self.name]
-            return self._law(slot, theta, loading @ mean, jnp.sqrt(loading @ covariance @ loading))
+        model, rows = self.on_grid(model), self.history
+        if self.name in model.integrated_slots:
+            return _OwnValue(model, self, theta)
 
         def given(scores: Any) -> Law:
             mean, variance = model.effect_moments(
                 self.name, rows, model.resolve(theta, rows.x, scores)
             )
-            return self._law(slot, theta, mean, jnp.sqrt(jnp.maximum(variance, 1e-24)))
+            return self.normal(model, theta, mean, jnp.sqrt(jnp.maximum(variance, 1e-24)))
 
-        return over_effects(model, theta, rows, given)
+        return self.over_effects(model, theta, given)
 
-    def _law(self, slot: Any, theta: Theta, mean: Any, sd: Any) -> Law:
-        latest = jax.tree.map(lambda values: values[-1], self.history.x)
-        values = slot.values(theta.__getitem__, latest, mean)
+    def normal(self, model: Model, theta: Theta, mean: Any, sd: Any) -> Linked:
+        """The law of the parameter, if the unit's standard effect is normal."""
+        slot = model.slot(self.name)
+        values = slot.values(theta.__getitem__, self.x, mean)
         return Linked(
             values[self.name], values[f"{self.name}.sd"] * sd + 1e-100, slot.parameter.range
         )
+
+
+class _OwnValue(Law):
+    """A parameter whose effect needs quadrature. A unit with few failures leaves it skewed."""
+
+    def __init__(self, model: Model, case: EffectCase, theta: Theta) -> None:
+        names = model.integrated_slots
+        self.model, self.case, self.theta = model, case, dict(theta)
+        self.scores = Scores(case.evidence(model, theta), len(names), model.grid_level)
+        loading = effects.correlate(names, theta, jnp.eye(len(names)))[case.name]
+        along = loading @ self.scores.root
+        sd = jnp.linalg.norm(along)
+        self.along, self.near = (
+            along / sd,
+            case.normal(model, theta, loading @ self.scores.centre, sd),
+        )
+        self.span, self.one_sided = self.near.span, self.near.one_sided
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        if not self.scores.level:
+            return self.near.inside(x)
+        evidence, (mean, sd) = self.case.evidence(self.model, self.theta), self.near.normal.span
+        linked = self.near.allowed.to_link(jnp.minimum(x, self.near.allowed.upper))
+        return jnp.vectorize(
+            lambda at: self.scores.tails(lambda z: self.along @ z, len(self.along), at, evidence)
+        )(jnp.clip((linked - mean) / sd, -50, 50))

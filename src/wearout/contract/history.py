@@ -32,7 +32,7 @@ class Remembering(Node):
 
     def _declared_as(self, /, *arguments: Any, **keywords: Any) -> None:
         """In a constructor: the arguments to repeat, if those given would not do."""
-        self._calls = (Call("new", _snapshot(arguments), _snapshot(keywords)),)
+        self._calls = (Call("new", snapshot(arguments), snapshot(keywords)),)
 
     def replace(self, **changes: Any) -> Self:
         twin = super().replace(**changes)
@@ -56,17 +56,17 @@ def remembered(method: Method) -> Method:
                 # Constants come from the first data and sizes from the last; let go of the others.
                 later = [k for k, each in enumerate(calls) if each.name == "bind"][1:]
                 calls = tuple(each for k, each in enumerate(calls) if k not in later)
-            given = _snapshot((*arguments, *keywords.values()))
+            given = snapshot((*arguments, *keywords.values()))
             made._calls = (*calls, Call(method.__name__, given, {}))
         return made
 
     return call  # type: ignore[return-value]
 
 
-def _snapshot(value: Any) -> Any:
+def snapshot(value: Any) -> Any:
     """Containers are copied, because the caller may go on to change them."""
     if type(value) in (list, tuple):
-        return type(value)(map(_snapshot, value))
+        return type(value)(map(snapshot, value))
     if isinstance(value, Mapping):
-        return {key: _snapshot(each) for key, each in value.items()}
+        return {key: snapshot(each) for key, each in value.items()}
     return value.copy() if isinstance(value, np.ndarray) else value

@@ -1,6 +1,7 @@
 """The one contract: named parameters, and a pointwise log-likelihood in JAX."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -8,21 +9,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import effects
+from wearout.contract import batches, effects, grids, overrides
+from wearout.contract.coordinates import to_theta
 from wearout.contract.declaration import Declaration, Theta
 from wearout.contract.history import remembered
 from wearout.contract.ordering import Ordered
+from wearout.contract.own_code import Probes, calling, restamped, shapes_of
 from wearout.contract.parameters import Parameter, Values
+from wearout.contract.ranges import Range
 from wearout.contract.rows import Pieces, Rows, row_weights
 from wearout.contract.units import names_in, size_of
 from wearout.data import Data, Events, Lifetimes, Paths
-from wearout.errors import FitError, listing
+from wearout.data.table import Table
+from wearout.errors import DataError, FitError, listing, warn
 from wearout.numerics.padding import bucket
-from wearout.numerics.tree import index
+from wearout.numerics.tree import guarded, index, is_built_in
 
 # Data are immutable, so they can be an argument of a user's jitted function.
 for _kind in (Lifetimes, Paths, Events):
     jax.tree_util.register_static(_kind)
+
+
+_READ_ROWS = ("log_terms", "arrange", "encode", "resolve", "total", "pointwise", "residuals")
 
 
 class Alias(NamedTuple):
@@ -61,6 +69,8 @@ class Model(Declaration):
 
     #: Whether its derivatives take many seconds to compile. Small jobs then skip optimising them.
     slow_to_compile: ClassVar[bool] = False
+    #: How fine its quadratures and sets of paths are: 0 as a rule, and more once a check asks for it.
+    grid_level: int = 0
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -131,6 +141,50 @@ class Model(Declaration):
         """Further quantities for a summary to report."""
         return {}
 
+    def derived_range(self, name: str) -> Range:
+        """The values that one of the `derived` quantities can take. Its bounds keep to them."""
+        return Range()
+
+    def data_cautions(self, data: Any) -> tuple[str, ...]:
+        """What a user must be warned of in the way that the model reads these data."""
+        return ()
+
+    def spreads_between_units(self) -> list[str]:
+        """The coefficients that only a comparison of units can tell."""
+        return [c.name for c in self.coefficients() if ".corr." in c.name] + [
+            f"{name}.sd" for name in self.effect_slots
+        ]
+
+    def lone_spreads(self, data: Any) -> list[str]:
+        """Those of `spreads_between_units` for which the data hold a single unit or batch."""
+        names = self.spreads_between_units()
+        if not names or len(self.pieces(data).labels) > 1:
+            return []
+        if isinstance(data, Lifetimes) or len(data.units) == 1:
+            return names
+        return [n for n in names if any(n.startswith(f"{s}.") for s in self.integrated_slots)]
+
+    def sample_cases(self, data: Any) -> list[Any]:
+        """Forecasts of a new unit at some tested conditions, on which to check the model's law."""
+        return []
+
+    def _sample_conditions(self, data: Any) -> list[dict[str, np.ndarray]]:
+        """The encoded covariates of the rows at which each is least and greatest."""
+        if data is None:
+            return [] if self.columns else [index(self.encode(Table({}, np.ones(1))), 0)]
+        x = self.encode(data.table)
+        flat = [values.reshape(len(values), -1)[:, 0] for values in x.values()]
+        rows = {int(pick(each)) for each in flat for pick in (np.argmin, np.argmax)}
+        return [index(x, row) for row in sorted(rows or {0})]
+
+    def likelihood_covers(self) -> str:
+        """What the likelihood is the density of. Two models compare only if they agree in it."""
+        return "the data"
+
+    def has_grid(self, rows: Rows) -> bool:
+        """Whether the likelihood of these rows depends on `grid_level`."""
+        return bool(self.integrated_slots)
+
     def common_fields(self, rows: Rows) -> tuple[str, ...]:
         """The fields in which all units agree with the longest. Work on them is done only once."""
         return ()
@@ -166,7 +220,14 @@ class Model(Declaration):
             -100.0
         """
         model = self.bind(data)
-        return compiled_total(model, model.complete(params), model.arrange(data))
+        theta, rows = model.complete(params), model.arrange(data)
+        found = compiled_total(model, theta, rows)
+        if isinstance(found, jax.core.Tracer) or not model.has_grid(rows):
+            return found
+        model, doubt = grids.fine_enough(model, data, [theta])
+        if doubt:
+            warn(doubt)
+        return compiled_total(model, theta, model.arrange(data))
 
     def simulate(self, params: Mapping[str, float], *, like: Any, seed: Any = None) -> Any:
         """New data from the model, with the design and the censoring of ``like``.
@@ -193,19 +254,95 @@ class Model(Declaration):
         if not isinstance(data, self.data_type):
             wanted = getattr(self.data_type, "__name__", "Lifetimes, wo.Paths or wo.Events")
             raise TypeError(f"{type(self).__name__} needs wo.{wanted}, not {type(data).__name__}.")
-        if not jax.config.read("jax_enable_x64"):
+        if jax.dtypes.canonicalize_dtype(float) != np.float64:
             raise RuntimeError("wearout needs 64-bit floats: do not switch jax_enable_x64 off.")
-        model = self.learn(data)
+        model = self._among(data).learn(data)
         slots = tuple(slot.bind(data.table, row_weights(data)) for slot in model.slots)
         model = model.replace(slots=slots, sizes=model.measure(data))
         model.check_declaration()
-        return model
+        return model._vouched_for(data)
+
+    def _among(self, data: Any) -> Self:
+        """A copy that knows whether a `PerUnit` names the column of these paths or systems."""
+        if isinstance(data, Paths | Events) and not hasattr(self, "sizes"):
+            for by in {slot.effect.by for slot in self.slots if slot.effect} - {None}:
+                if data.table.resolve(by) == data.table.resolve(data.names["unit"]):
+                    return self.replace(column_of_units=by)
+        return self
+
+    def _vouched_for(self, data: Any) -> Self:
+        """A copy with its own code stamped, once its methods are seen to agree."""
+        if not self._is_own:
+            return self._stamped({})
+        if overrides.inherits_closed_forms(self):
+            theta = jax.jit(lambda: to_theta(self, np.linspace(0.1, 0.3, len(self.free()))))()
+            p = {slot.name: slot.central(theta.__getitem__) for slot in self.slots}
+            overrides.check_overrides(self, self._law_probes(self._example_values().changed(**p)))
+        rows = None
+        if data is not None and (self._extends_a_family or self._own_methods() & set(_READ_ROWS)):
+            with suppress(DataError):  # A mere design may lack what the likelihood needs.
+                rows = self.arrange(data)
+                rows = shapes_of(index(rows, 0) if rows.weight.ndim > 1 else rows)
+        return self._stamped({} if data is None else {"encode": data.table, "arrange": data}, rows)
+
+    @property
+    def _extends_a_family(self) -> bool:
+        kinds = filter(is_built_in, type(self).__mro__)
+        return not all(
+            kind.__module__.startswith(("wearout.contract.", "wearout.numerics.")) for kind in kinds
+        )
+
+    def _example_values(self) -> Values:
+        names = [*(slot.name for slot in self.slots), *(name for name, _ in self.input_columns)]
+        names += [f"{name}.sd" for name in self.effect_slots]
+        return Values(dict.fromkeys(names, 1.0) | self.input_numbers)
+
+    def _law_probes(self, p: Values) -> Probes:
+        """A call of each method that a kind of model lets its author write."""
+        return {}
+
+    def _probes(self, rows: Any) -> Probes:
+        p, theta = self._example_values(), {c.name: 1.0 for c in self.coefficients()}
+        own, scores = self._own_methods(), np.zeros(len(self.integrated_slots))
+        coordinates = (to_theta, np.zeros(len(self.free())))
+        probes = self._law_probes(p) | {"typical": coordinates, "origin": coordinates}
+        probes |= {"derived": (calling("derived"), theta), "aliases": (_through_aliases, theta)}
+        if not self._extends_a_family:  # A family's methods may call any of the user's.
+            probes = {name: probe for name, probe in probes.items() if name in own}
+        if rows is None:
+            return probes | (
+                {"resolve": (calling("resolve"), theta, {})} if "resolve" in own else {}
+            )
+        if "residuals" in own:
+            probes["residuals"] = (calling("residuals"), rows, p)
+        if own & {"total", "pointwise"}:
+            stacked = jax.tree.map(lambda x: x.update(shape=(1, *x.shape)), rows)
+            probes |= {
+                f"total {k}": (calling("total"), theta, each)
+                for k, each in enumerate((rows, stacked))
+            }
+        return probes | {"rows": (_unit_total, theta, rows, scores)}
+
+    @remembered
+    def with_grid_level(self, level: int) -> Self:
+        """A copy whose approximations are finer by ``level`` steps than they are at first."""
+
+        def refined(part: Any) -> Any:
+            if type(part) is tuple:
+                return tuple(map(refined, part))
+            return part.with_grid_level(level) if isinstance(part, Model) else part
+
+        if level not in range(grids.FINEST + 2):
+            raise ValueError(f"The level of a grid is from 0 to {grids.FINEST + 1}, not {level!r}.")
+        return self.replace(
+            **{k: refined(v) for k, v in vars(self).items()} | {"grid_level": level}
+        )
 
     @remembered
     def without_data(self) -> Self:
         """A copy that can forecast from assumed parameters. Sizes then only start searches."""
         if hasattr(self, "sizes"):
-            return self
+            return restamped(self)
         slots = tuple(slot.without_data() for slot in self.slots)
         names = {"time", "value", "level", "step"}.union(
             *(names_in(s.parameter.units) for s in slots)
@@ -213,7 +350,7 @@ class Model(Declaration):
         sizes = dict.fromkeys(names - {slot.name for slot in slots}, 1.0)
         model = self.learn(None).replace(slots=slots, sizes=sizes)
         model.check_declaration()
-        return model
+        return model._vouched_for(None)
 
     def guesses(self, data: Any) -> list[dict[str, float]]:
         """The model's `starts`, then its first with each start that a relation offers."""
@@ -229,9 +366,11 @@ class Model(Declaration):
         }
 
     def unit_likelihood(self, theta: Theta, rows: Rows) -> effects.UnitLikelihood:
-        """The log-likelihood of one unit's rows, as a function of its scores."""
+        """The log-likelihood of one unit's rows, or of a batch of units, given its scores."""
 
         def given(scores: Any) -> Array:
+            if rows.weight.ndim > 1:
+                return jax.vmap(lambda own: self.unit_likelihood(theta, own)(scores))(rows).sum()
             terms = self.log_terms(rows, self.resolve(theta, rows.x, scores))
             return jnp.sum(jnp.where(rows.weight > 0, terms, 0.0) * rows.weight)
 
@@ -245,18 +384,30 @@ class Model(Declaration):
         """The independent pieces of the data."""
         if isinstance(data, Lifetimes) or type(self).arrange is Model.arrange:
             return Pieces("row", data.table.origin, row_weights(data))
-        return Pieces("unit", data.units, np.ones(len(data.units)))
+        labels = data.units if self.batch_column is None else self._batches_of(data)[0]
+        return Pieces("unit", labels, np.ones(len(labels)))
+
+    def _batches_of(self, data: Any) -> tuple[np.ndarray, np.ndarray]:
+        return batches.batch_codes(data.table, data.unit, self.batch_column)  # type: ignore[arg-type]
+
+    def _with_batches(self, rows: Rows, data: Any) -> Rows:
+        """The rows of paths or systems, marked with their batches if they share effects."""
+        if self.batch_column is None:
+            return rows
+        return batches.with_batches(rows, self._batches_of(data)[1])
 
     def pointwise(self, theta: Theta, rows: Rows) -> Array:
-        """The log-likelihood of each independent piece: a unit, or else one member of a row."""
+        """The log-likelihood of each independent piece: a batch, a unit, or one member of a row."""
         if rows.weight.ndim == 1:
             return self.log_terms(rows, self.resolve(theta, rows.x))
         size = len(self.integrated_slots)
 
         def marginal(unit: Rows) -> Array:
             given = self.unit_likelihood(theta, unit)
-            return effects.integrate(given, size) if size else given(None)
+            return effects.integrate(given, size, self.grid_level) if size else given(None)
 
+        if batches.is_batched(rows):
+            return jax.vmap(marginal)(batches.by_batch(rows))
         common = {name: getattr(rows, name) for name in self.common_fields(rows)}
         common = index(common, jnp.argmax(rows.weight.sum(axis=1)))
         return jax.vmap(lambda unit: marginal(unit.replace(**common)))(rows)
@@ -265,10 +416,25 @@ class Model(Declaration):
         """The log-likelihood: the one function that every back end runs."""
         if rows.weight.ndim == 1:
             return self.unit_likelihood(theta, rows)(None)
-        return jnp.sum(jnp.where(rows.weight.any(axis=1), self.pointwise(theta, rows), 0.0))
+        weight = batches.by_batch(rows).weight
+        real = weight.reshape(len(weight), -1).any(axis=1)
+        return jnp.sum(jnp.where(real, self.pointwise(theta, rows), 0.0))
+
+
+def _unit_total(model: Model, theta: Theta, rows: Rows, scores: Array) -> Array:
+    return model.unit_likelihood(theta, rows)(scores if len(scores) else None)
+
+
+def _through_aliases(model: Model, theta: Theta) -> Any:
+    return [
+        way(theta[alias.target], theta.__getitem__)
+        for alias in model.aliases().values()
+        for way in (alias.from_target, alias.to_target)
+    ]
 
 
 @jax.jit
+@guarded
 def compiled_total(model: Model, theta: Theta, rows: Rows) -> Array:
     """`Model.total`, which a user may also call inside their own ``jit``."""
     return model.total(theta, rows)

@@ -9,7 +9,7 @@ from typing import Any, TypedDict, Unpack
 from wearout.contract.ranges import Above, Between, FromZero, Range, Within
 from wearout.contract.units import names_in, size_of
 from wearout.errors import suggestion
-from wearout.numerics.tree import Node, Static
+from wearout.numerics.tree import Node, Static, is_built_in
 
 
 @dataclass(frozen=True)
@@ -151,14 +151,32 @@ def scatter(units: str = "1", **details: Unpack[Details]) -> Any:
     return _declare(FromZero(power=1), units, details, 0.1, 10.0)
 
 
-@cache
+def note_order(cls: Any) -> None:
+    """As a class is made: record the order of its parameters, which positional slots follow.
+
+    cloudpickle makes a class empty and then fills it alphabetically, this record included.
+    """
+    cls._declared_order = tuple(k for k, value in vars(cls).items() if isinstance(value, Parameter))
+
+
 def declared_by(cls: Any) -> tuple[Parameter, ...]:
-    """The parameters that a class and its bases declare, the class's own first."""
+    """The parameters that a class and its bases declare, the class's own first.
+
+    A user's class is read each time, because a notebook may have reloaded it.
+    """
+    return _declared_once(cls) if is_built_in(cls) else _declared(cls)
+
+
+def _declared(cls: Any) -> tuple[Parameter, ...]:
     seen: dict[str, Any] = {}
-    for base in cls.__mro__:
-        for name, value in vars(base).items():
-            seen.setdefault(name, value)
+    for own in map(vars, cls.__mro__):
+        for name in (*own.get("_declared_order", ()), *own):
+            if name in own:
+                seen.setdefault(name, own[name])
     return tuple(value.named(name) for name, value in seen.items() if isinstance(value, Parameter))
+
+
+_declared_once = cache(_declared)
 
 
 class Values(Node, Mapping[str, Any]):

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.history import Remembering
-from wearout.contract.parameters import Parameter, Values, declared_by, real
+from wearout.contract.own_code import Extensible, Probes, calling
+from wearout.contract.parameters import Parameter, Values, declared_by, note_order, real
 from wearout.contract.units import size_of
 from wearout.data import columns
 from wearout.data.table import Table
@@ -30,7 +30,7 @@ class Free:
         return "Free()"
 
 
-class Factor(Remembering):
+class Factor(Extensible):
     """A relation or a unit effect. Factors multiply."""
 
     def factors(self) -> tuple["Factor", ...]:
@@ -62,8 +62,8 @@ class PerUnit(Factor):
     deviation of the effects. The effects of several parameters are correlated.
 
     Args:
-        by: The column that tells the units apart. Paths and events have their own; lifetimes need
-            one, such as the batch.
+        by: The column whose levels share an effect, such as the batch or the lot. Lifetimes need
+            one. Without it, each path or system has an effect of its own.
         sd: A value at which to hold the standard deviation.
 
     Examples:
@@ -115,7 +115,12 @@ class Relation(Factor):
     #: The columns that hold labels, not amounts.
     categorical: tuple[str, ...] = ()
     _size_names = ("stress", "lowest", "highest", "spread")
+    _law_methods = ("log_factor",)
     sizes: Any = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        note_order(cls)
 
     def __init__(self, column: str, *more: str, **fixed: float | None) -> None:
         self.columns: tuple[str, ...] = (column, *more)
@@ -194,6 +199,22 @@ class Relation(Factor):
         stress = jnp.moveaxis(encoded, -1, 0) if len(self.columns) > 1 else encoded
         return self.log_factor(stress, c) - self.at_centre(c)
 
+    def _probes(self, rows: Any) -> Probes:
+        c = Values({each.name: 1.0 for each in self.coefficients()})
+
+        def places(relation: Relation, c: Values) -> Any:
+            return [
+                relation.place(each, lambda name: c.get(name, 1.0))
+                for each in relation.coefficients()
+            ]
+
+        probes: Probes = {"from_centre": (calling("from_centre"), self._example(), c)}
+        return probes | ({"place": (places, c)} if "place" in self._own_methods() else {})
+
+    def _example(self) -> np.ndarray:
+        """Something shaped like two rows of `encode`."""
+        return np.ones((2, len(self.columns)) if len(self.columns) > 1 else 2)
+
     def __repr__(self) -> str:
         held = "".join(f", {name}={value!r}" for name, value in self.held.items())
         return f"{type(self).__name__}({listing(self.columns)}{held})"
@@ -244,6 +265,17 @@ class LinearRelation(Relation):
 
     def from_centre(self, encoded: Array, c: Values) -> Array:
         return self._sum(encoded - self.centre, c)
+
+    def _example(self) -> np.ndarray:
+        return np.ones((2, len(self.coefficients())))
+
+    def _stamped(self, *arguments: Any) -> Self:
+        if self._is_own and self._own_methods() & {"log_factor", "from_centre"} == {"log_factor"}:
+            raise TypeError(
+                f"{type(self).__name__} defines log_factor, but extends a relation that is a sum of "
+                "terms and would not use it. Subclass wo.Relation instead."
+            )
+        return super()._stamped(*arguments)
 
     def _sum(self, terms: Any, c: Values) -> Any:
         values = [c[each.name] for each in self.coefficients()]

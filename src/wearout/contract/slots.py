@@ -128,11 +128,12 @@ class Slot(Node):
         """A copy whose relations know where the data lie."""
         if not self.relations:
             return self
-        return self.replace(relations=tuple(r.bind(table, weight) for r in self.relations))
+        bound = (r.bind(table, weight)._stamped({"encode": table}) for r in self.relations)
+        return self.replace(relations=tuple(bound))
 
     def without_data(self) -> "Slot":
         """A copy whose relations can be evaluated although they have seen no data."""
-        return self.replace(relations=tuple(r.without_data() for r in self.relations))
+        return self.replace(relations=tuple(r.without_data()._stamped({}) for r in self.relations))
 
     def unidentified(self) -> dict[str, Relation]:
         """The coefficients on which the bound data carry no information, with their relations."""

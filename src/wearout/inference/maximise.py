@@ -15,6 +15,7 @@ from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
 from wearout.inference.large import surface_of
 from wearout.inference.surface import Spot, Surface, as_theta, ridge, starting_points
+from wearout.numerics.tree import guarded
 
 #: The least curvature, in standard coordinates, that tells a maximum from an asymptote.
 _FLAT = 1e-7
@@ -28,6 +29,8 @@ class Optimum:
     surface: Surface
     spot: Spot
     notes: tuple[str, ...] = ()
+    #: The one of the notes that is a warning too, if its grid could not be made fine enough.
+    doubt: str | None = None
 
     @cached_property
     def active(self) -> np.ndarray:
@@ -162,7 +165,9 @@ def not_finite(model: Model, data: Data, vector: np.ndarray) -> FitError:
     """The error for a likelihood that cannot be evaluated, naming the data that it fails on."""
     theta = as_theta(model, vector)
     rows = model.arrange_pointwise(data)
-    bad = np.flatnonzero(~np.isfinite(np.asarray(jax.jit(Model.pointwise)(model, theta, rows))))
+    bad = np.flatnonzero(
+        ~np.isfinite(np.asarray(jax.jit(guarded(Model.pointwise))(model, theta, rows)))
+    )
     pieces = model.pieces(data)
     if len(bad) == 0 or bad[0] >= len(pieces.labels):
         cause = (

@@ -17,6 +17,7 @@ from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
 from wearout.inference.surface import as_theta, as_vector
 from wearout.numerics.compiling import compiled
+from wearout.numerics.fingerprint import Traced
 from wearout.numerics.tree import Node
 
 _BATCH = 64
@@ -46,13 +47,11 @@ class Target(Node):
 class Function(Target):
     """One element of a user's function of the parameters."""
 
-    def __init__(self, function: Callable[[Values], Any], element: int, allowed: Range) -> None:
+    def __init__(self, function: Traced, element: int, allowed: Range) -> None:
         self.function, self.element, self.allowed = function, np.array(element), allowed
 
     def linked(self, model: Model, theta: Theta) -> Array:
-        value = jnp.ravel(jnp.asarray(self.function(with_derived(model, theta)), float))[
-            self.element
-        ]
+        value = jnp.ravel(jnp.asarray(self.function(dict(theta)), float))[self.element]
         return self.allowed.to_link(value)
 
 

@@ -31,14 +31,17 @@ def even_points(size: int, dimensions: int) -> np.ndarray:
 
 
 @cache
-def dense_normal(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
-    """Close nodes for a standard normal vector, for integrands too steep for Gauss-Hermite."""
+def dense_normal(dimensions: int, level: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Close nodes for a standard normal vector, for integrands too steep for Gauss-Hermite.
+
+    Each ``level`` has four times as many.
+    """
     if dimensions == 1:
-        nodes = np.linspace(-6, 6, 129)[:, None]
+        nodes = np.linspace(-6, 6, 128 * 4**level + 1)[:, None]
         log_weights = -(nodes[:, 0] ** 2) / 2
     else:
         # Points spread wider than the law itself reach its tails.
-        wide = special.ndtri(even_points(256, dimensions))
+        wide = special.ndtri(even_points(256 * 4**level, dimensions))
         nodes = 1.4 * np.concatenate([wide, -wide])
         log_weights = -(nodes**2).sum(axis=1) * (1 - 1 / 1.4**2) / 2
     return nodes, log_weights - special.logsumexp(log_weights)

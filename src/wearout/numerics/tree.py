@@ -1,7 +1,7 @@
 """Objects that pass through ``jax.jit``: structure is compiled in, numbers are arguments."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, partial, wraps
 from types import NoneType
 from typing import Any, Self
 
@@ -11,6 +11,40 @@ import numpy as np
 
 class Static:
     """Marks a hashable value as structure."""
+
+
+class Guard(Static):
+    """Structure that must be checked before a function is traced with it."""
+
+    def check(self) -> None:
+        """Raise if tracing now would give code that this structure does not stand for."""
+        raise NotImplementedError
+
+    @staticmethod
+    def within(tree: Any) -> list["Guard"]:
+        """The guards among the attributes of a tree's nodes."""
+        if isinstance(tree, Node):
+            tree = vars(tree)
+        parts = tree.values() if type(tree) is dict else tree if type(tree) in (tuple, list) else ()
+        found = []
+        for part in parts:
+            if isinstance(part, Guard):
+                found.append(part)
+            elif isinstance(part, Node | tuple | list | dict):
+                found += Guard.within(part)
+        return found
+
+
+def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For ``jax.jit``: the function, after a check of each `Guard` in its arguments."""
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        for guard in Guard.within(arguments):
+            guard.check()
+        return function(*arguments)
+
+    return call
 
 
 class Node:
@@ -29,6 +63,11 @@ class Node:
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, **changes)
         return twin
+
+
+def is_built_in(thing: Any) -> bool:
+    """Whether a class or a function is the package's own, and so never changes."""
+    return (getattr(thing, "__module__", None) or "").startswith("wearout.")
 
 
 def index(tree: Any, position: Any) -> Any:

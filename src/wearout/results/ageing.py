@@ -11,6 +11,7 @@ from wearout.contract.questions import Case, Question
 from wearout.contract.tails import quantile_from
 from wearout.inference import targets
 from wearout.inference.surface import as_theta
+from wearout.numerics.tree import guarded
 from wearout.results.uncertainty import Uncertainty
 
 _ODDS = np.sinh(np.linspace(-5.5, 7.1, 120))
@@ -50,6 +51,7 @@ def ageing(source: Uncertainty, question: Question) -> xr.Dataset:
 
 
 @jax.jit
+@guarded
 def _curves(model: Model, case: Case, vectors: Array) -> Array:
     """For each vector: times that cover the law, and the log survival and log density there."""
 

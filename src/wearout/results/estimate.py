@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import special
 
+from wearout.contract.own_code import check_unchanged
 from wearout.contract.ranges import Range
 from wearout.data import Lifetimes
 from wearout.inference import bootstrap
+from wearout.inference.accuracy import lone_notes
 from wearout.inference.maximise import Optimum
 from wearout.inference.surface import as_theta
 from wearout.inference.targets import Named, Target
@@ -20,12 +23,15 @@ from wearout.results import hypotheses, regions
 from wearout.results.likelihood import Likelihood
 from wearout.results.result import Result
 from wearout.results.summary import Summary
+from wearout.results.vetting import law_cautions
 
 
 class Estimate(Result):
     """The base of `Fit` and `DistanceFit`."""
 
     _uncertainty: Likelihood
+    #: Those of the ``warnings`` that are also issued as the estimate is made.
+    _alarms: tuple[str, ...]
 
     def __init__(self, uncertainty: Likelihood, **more: Any) -> None:
         optimum = uncertainty.optimum
@@ -39,8 +45,12 @@ class Estimate(Result):
             for c, active in zip(optimum.surface.free, optimum.active, strict=True)
             if not active
         ]
-        notes += uncertainty.model.cautions(as_theta(uncertainty.model, uncertainty.vector))
-        super().__init__(uncertainty, uncertainty.data, (*optimum.notes, *notes), **more)
+        model, data, alarms = uncertainty.model, uncertainty.data, ()
+        notes += [*model.cautions(as_theta(model, uncertainty.vector)), *lone_notes(model, data)]
+        if more.get("_superseded") is None:
+            alarms = (*model.data_cautions(data), *law_cautions(model, uncertainty.vector, data))  # type: ignore[assignment]
+        warnings = (*alarms, *optimum.notes, *notes)
+        super().__init__(uncertainty, data, warnings, _alarms=alarms, **more)
 
     def _with(self, source: Likelihood) -> Any:
         return type(self)(source)
@@ -50,7 +60,7 @@ class Estimate(Result):
 
     @property
     def _optimum(self) -> Optimum:
-        return self._uncertainty.optimum
+        return self._source.optimum
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -71,6 +81,25 @@ class Estimate(Result):
         """The standard error of each free parameter."""
         errors = np.sqrt(np.diag(self._covariance)).tolist()
         return {c.name: error for c, error in zip(self._optimum.surface.free, errors, strict=True)}
+
+    @cached_property
+    def _with_errors(self) -> dict[str, tuple[float, float]]:
+        """The value and the standard error of each free parameter and derived quantity."""
+        model, spot = self.model, self._optimum.spot
+        found = {name: (self.params[name], error) for name, error in self.standard_errors.items()}
+        if self._derived:
+            check_unchanged(model)
+            derived = jax.jit(
+                jax.jacfwd(lambda v: (model.derived(as_theta(model, v)),) * 2, has_aux=True)
+            )
+            slopes, values = derived(spot.theta)
+            for name in self._derived:
+                slope = np.asarray(slopes[name]) @ spot.jacobian
+                found[name] = (
+                    float(values[name]),
+                    float(np.sqrt(slope @ self._optimum.covariance @ slope)),
+                )
+        return found
 
     def with_bootstrap(self, replicates: int, *, seed: int = 0, client: Any = None) -> Self:
         """The same fit, with another number of bootstrap replicates or another seed for them.
@@ -145,10 +174,11 @@ class Estimate(Result):
         if name in self._optimum.at_edge and method == "wald":
             # The delta method would give an interval of no width.
             method = "profile"
-        if method != "wald" or name not in self.standard_errors:
+        if method != "wald" or name in self.model.held():
             return super()._bounds_on(name, level, method)
         # The fit has these derivatives already, so a summary compiles nothing.
-        target, value = self._target(name), self.params[name]
+        target = self._target(name)
+        value, error = self._with_errors[name]
         low, high, link = target.allowed.lower, target.allowed.upper, target.allowed.link
         linked, stretch = value, 1.0
         if link == "log":
@@ -158,7 +188,7 @@ class Estimate(Result):
                 special.logit((value - low) / (high - low)),
                 1 / (value - low) + 1 / (high - value),
             )
-        reach = level.z * self.standard_errors[name] * stretch
+        reach = level.z * error * stretch
         return np.append(
             value, target.restore(linked + np.where(level.wanted, reach, np.inf) * [-1, 1])
         )
@@ -172,12 +202,8 @@ class Estimate(Result):
             >>> list(wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30])).summary().table)
             ['estimate', 'std. error', 'lower', 'upper', 'about']
         """
-        source = self._uncertainty
-        method, errors = source.choose(method or "wald", source.bound_methods), self.standard_errors
-        for name in self._derived:
-            slope = source.quantity(self._target(name))(self._optimum.spot.z)
-            stretch = np.exp(slope[0]) if self._target(name).allowed.link == "log" else 1.0
-            errors[name] = float(stretch * np.sqrt(slope[1] @ self._optimum.covariance @ slope[1]))
+        method = self._source.choose(method or "wald", self._source.bound_methods)
+        errors = {name: error for name, (_, error) in self._with_errors.items()}
         for name in self._optimum.at_edge:
             errors[name] = np.nan
         bounded = [name for name in errors if method != "wald" or name not in self._optimum.at_edge]

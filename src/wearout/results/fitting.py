@@ -5,9 +5,9 @@ from typing import Any, Literal, overload
 
 from wearout.contract import Model
 from wearout.data import Data
-from wearout.errors import suggestion
+from wearout.errors import suggestion, warn
+from wearout.inference.accuracy import accurate_maximum
 from wearout.inference.distance import minimise_distance
-from wearout.inference.maximise import maximise
 from wearout.results.distance_fit import Distance, DistanceFit
 from wearout.results.fit import Fit
 from wearout.results.groups import Fits, fit_groups
@@ -79,9 +79,16 @@ def fit(
     if method == "distance":
         if by is not None or client is not None:
             raise ValueError("by= and client= are for maximum likelihood only.")
-        return DistanceFit(Distance(minimise_distance(bound, data, start), data))
+        found = DistanceFit(Distance(minimise_distance(bound, data, start), data))
+        for message in found._alarms:
+            warn(message)
+        return found
     if by is not None:
         return fit_groups(model, data, by, start, client)
     if client is not None:
         raise ValueError("client= spreads the groups of by=. A single fit runs here.")
-    return Fit(Likelihood(maximise(bound, data, start), data))
+    optimum = accurate_maximum(bound, data, start)
+    result = Fit(Likelihood(optimum, data))
+    for message in filter(None, (optimum.doubt, *result._alarms)):
+        warn(message)
+    return result

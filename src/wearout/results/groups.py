@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,7 +13,8 @@ from wearout.contract import Model
 from wearout.data import Data, Lifetimes, columns
 from wearout.errors import DataError, FitError, NoMaximumError, listing, suggestion, warn
 from wearout.inference import batches, pooled
-from wearout.inference.maximise import Optimum, check_identified, maximise, verified
+from wearout.inference.accuracy import accurate_maximum, confirmed, without_lone_spreads
+from wearout.inference.maximise import Optimum, check_identified, verified
 from wearout.inference.surface import Surface, as_theta, starting_points
 from wearout.inference.workers import spread
 from wearout.progress import progress_bar
@@ -173,7 +175,7 @@ def fit_groups(model: Model, data: Data, by: str, start: Any, client: Any) -> Fi
 def _fit_at(model: Model, data: Data, rows: np.ndarray, vector: np.ndarray) -> Fit:
     group = data.take(rows)
     bound = model.bind(group)
-    return Fit(Likelihood(maximise(bound, group, as_theta(bound, vector)), group))
+    return Fit(Likelihood(accurate_maximum(bound, group, as_theta(bound, vector)), group))
 
 
 def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit | Exception]:
@@ -182,7 +184,7 @@ def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit |
     waiting = {}
     for k, data in enumerate(samples):
         try:
-            bound = model.bind(data)
+            bound = without_lone_spreads(model.bind(data), data)
             check_identified(bound, set())
             bound.check_estimable(data)
             points = starting_points(
@@ -197,12 +199,14 @@ def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit |
     ):
         surface = Surface(bound, rows)
         if verified(surface.free, spot):
-            outcomes[k] = Fit(Likelihood(Optimum(surface, spot), samples[k]))
+            with suppress(FitError):
+                optimum = confirmed(Optimum(surface, spot), samples[k])
+                outcomes[k] = Fit(Likelihood(optimum, samples[k]))
     # What is left needs several starts, or a diagnosis.
     for k in set(range(len(samples))) - outcomes.keys():
         try:
             outcomes[k] = Fit(
-                Likelihood(maximise(model.bind(samples[k]), samples[k], start), samples[k])
+                Likelihood(accurate_maximum(model.bind(samples[k]), samples[k], start), samples[k])
             )
         except (DataError, FitError) as error:
             outcomes[k] = error

@@ -58,7 +58,7 @@ class Posterior(Result):
     def draws(self) -> dict[str, np.ndarray]:
         """The draws of each free parameter, as chains by draws."""
         held, shape = self.model.held(), self._stats["diverging"].shape
-        pairs = zip(self.model.coefficients(), self._uncertainty.vectors.T, strict=True)
+        pairs = zip(self.model.coefficients(), self._source.vectors.T, strict=True)
         return {c.name: column.reshape(shape).copy() for c, column in pairs if c.name not in held}
 
     @cached_property
@@ -114,7 +114,7 @@ class Posterior(Result):
             >>> list(post.summary().table)
             ['estimate', 'sd', 'lower', 'upper', 'r_hat', 'ess_bulk', 'ess_tail', 'about']
         """
-        source, settings = self._uncertainty, self._settings
+        source, settings = self._source, self._settings
         method, draws = source.choose(method, source.bound_methods), self.draws
         derived = {
             name: self._target(name).restore(source.values(self._target(name)))

@@ -10,18 +10,37 @@ import pandas as pd
 import xarray as xr
 
 from wearout.contract import Model, Values
+from wearout.contract.own_code import check_unchanged, holds_own_code
 from wearout.contract.ranges import Above, Between, Range
 from wearout.data import Data
-from wearout.errors import suggestion
+from wearout.errors import FitError, suggestion, warn
 from wearout.inference.surface import as_theta
 from wearout.inference.targets import Function, Named, Target, with_derived
 from wearout.levels import Level, Side
+from wearout.numerics.fingerprint import Traced
 from wearout.results.answers import bounds_of, tabulate
 from wearout.results.asking import Asking
 from wearout.results.summary import Summarised, Summary
 from wearout.results.uncertainty import Uncertainty
+from wearout.results.vetting import law_cautions
 
 _LINKS = {"identity": Range(), "log": Above(), "logit": Between(0.0, 1.0)}
+
+
+class _StillValid:
+    """Gives a result's uncertainty, unless its estimates no longer belong to its model."""
+
+    def __get__(self, result: Any, owner: Any = None) -> Any:
+        if result is None:
+            return self
+        if result._superseded is not None:
+            raise FitError(result._superseded)
+        if result._own_code:
+            check_unchanged(result.model)
+        return result._source
+
+    def __set__(self, result: Any, value: Any) -> None:
+        raise AttributeError("A result is immutable.")
 
 
 class Result(Asking, Summarised):
@@ -43,6 +62,10 @@ class Result(Asking, Summarised):
     label = "assumed"
     params: Values
     warnings: tuple[str, ...]
+    _uncertainty: Uncertainty = _StillValid()  # type: ignore[assignment]
+    #: For a saved result whose model has been corrected since: what it says in place of an answer.
+    _superseded: str | None = None
+    _own_code = False
 
     def __init__(
         self,
@@ -58,9 +81,15 @@ class Result(Asking, Summarised):
             model=uncertainty.model,
             data=data,
             params=params,
-            warnings=warnings,
+            warnings=(more["_superseded"], *warnings) if more.get("_superseded") else warnings,
             _uncertainty=uncertainty,
+            _own_code=holds_own_code(uncertainty.model),
         )
+
+    @property
+    def _source(self) -> Any:
+        """The uncertainty as it was found, for reading only what the result already holds."""
+        return vars(self)["_uncertainty"]
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A result is immutable, so {name} cannot be set.")
@@ -87,24 +116,26 @@ class Result(Asking, Summarised):
             >>> round(float(result.estimate(lambda p: 1 / p.scale).estimate), 6)
             0.05
         """
-        asked, source = Level(level, side), self._uncertainty
+        asked, source = (
+            Level(level, side),
+            self._source if isinstance(f, str) else self._uncertainty,
+        )
         method = source.choose(method, source.bound_methods)
         if link not in _LINKS:
             raise ValueError(f"link is 'identity', 'log' or 'logit', not {link!r}.")
-        theta = as_theta(self.model, source.vector)
-        shape = (
-            ()
-            if isinstance(f, str)
-            else np.shape(
-                jax.eval_shape(lambda t: jax.numpy.asarray(f(with_derived(self.model, t))), theta)
-            )
-        )
+        if method == "bootstrap":
+            source = self._uncertainty
+        shape: tuple[int, ...] = ()
+        if not isinstance(f, str):
+            theta = as_theta(self.model, source.vector)
+            traced = Traced(lambda t: jax.numpy.asarray(f(with_derived(self.model, t))), theta)
+            shape = traced.shape.shape
 
         def one(*position: int) -> np.ndarray:
             if isinstance(f, str):
                 return self._bounds_on(f, asked, method)
             element = int(np.ravel_multi_index(position, shape)) if shape else 0
-            return bounds_of(source, Function(f, element, _LINKS[link]), asked, method)
+            return bounds_of(source, Function(traced, element, _LINKS[link]), asked, method)
 
         axes = {f"dim_{k}": np.arange(size) for k, size in enumerate(shape)}
         about = {"quantity": f if isinstance(f, str) else "function", "kind": "confidence"}
@@ -112,7 +143,7 @@ class Result(Asking, Summarised):
 
     @property
     def _derived(self) -> list[str]:
-        return list(self.model.derived(as_theta(self.model, self._uncertainty.vector)))
+        return list(self.model.derived(as_theta(self.model, self._source.vector)))
 
     def _target(self, name: str) -> Target:
         coefficients = {c.name: c for c in self.model.coefficients()}
@@ -123,7 +154,9 @@ class Result(Asking, Summarised):
             )
         c = coefficients.get(name)
         if c is None or c.units == "1" or not isinstance(c.range, Between):
-            return Named(names.index(name), Range() if c is None else c.range)
+            return Named(
+                names.index(name), self.model.derived_range(name) if c is None else c.range
+            )
         # Bounds that come from the data are arguments, so that other data share the code.
         size = self.model.typical(
             c, lambda other: self.model.sizes.get(other, self.params.get(other))
@@ -167,6 +200,7 @@ class Result(Asking, Summarised):
         """
         from wearout.plots import plot_result
 
+        self._uncertainty  # noqa: B018  Some pictures read the model directly.
         return plot_result(self, ax, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -221,9 +255,11 @@ def assume(model: Model, params: Mapping[str, float], data: Data | None = None) 
     """
     bound = check_model(model).without_data() if data is None else check_model(model).bind(data)
     theta = bound.complete(params)
-    return Result(
-        Uncertainty(bound, np.array([theta[c.name] for c in bound.coefficients()], float)), data
-    )
+    vector = np.array([theta[c.name] for c in bound.coefficients()], float)
+    alarms = law_cautions(bound, vector, data)
+    for message in alarms:
+        warn(message)
+    return Result(Uncertainty(bound, vector), data, alarms)
 
 
 def check_model(model: Any) -> Model:

@@ -7,20 +7,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from wearout.contract import Model
+from wearout.contract import Model, grids
 from wearout.data import Data
 from wearout.errors import NoMaximumError, SamplingWarning, warn
+from wearout.inference.accuracy import lone_notes, without_lone_spreads
 from wearout.inference.chains import Settings
 from wearout.inference.density import Density, vectors_of
 from wearout.inference.elicitation import Jeffreys
 from wearout.inference.maximise import check_identified, maximise, not_finite
 from wearout.inference.priors import Prior
-from wearout.inference.surface import starting_points
+from wearout.inference.surface import as_theta, starting_points
 from wearout.inference.whitening import find_frame
 from wearout.numerics.compiling import briefly
 from wearout.results.posterior import BACKENDS, Posterior
 from wearout.results.result import check_model
 from wearout.results.uncertainty import Draws
+from wearout.results.vetting import law_cautions
 
 
 def sample(
@@ -70,27 +72,21 @@ def sample(
     target = 0.9 if target_accept is None else float(target_accept)
     settings = Settings(draws, chains, warmup, target, seed, progress)
     bound = check_model(model).bind(data)
+    bound = without_lone_spreads(bound, data, Prior(bound, priors).stated)
     prior, free = Prior(bound, priors), bound.free()
     if not free:
         raise ValueError(f"{model!r} has no free parameter to sample. Use wo.assume.")
     check_identified(bound, set(prior.stated))
     if prior.flat_priors:
         _check_proper(bound, data, prior)
-    density = Density(prior, bound.arrange(data))
-    starts = starting_points(bound, bound.guesses(data), closed=False)
-    with briefly(bound.is_small_job(density.rows)):
-        framed = find_frame(density, starts)
-    if framed is None:
-        raise not_finite(bound, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
-    density, frame = framed
-    sampler = importlib.import_module(f"wearout.inference.{backend}_nuts")
-    run = sampler.run(density, frame, settings)
-    if target_accept is None and run.stats["diverging"].any():
-        settings = replace(settings, target_accept=0.99)
-        run = sampler.run(density, frame, settings)
-    positions = frame.mode + run.positions.reshape(-1, len(free)) @ frame.root.T
-    vectors, points, log_prior = map(np.asarray, vectors_of(density, positions))
-
+    while True:
+        run, settings, (vectors, points, log_prior) = _run(
+            prior, data, backend, settings, target_accept is None
+        )
+        finer, doubt = _confirmed(bound, data, vectors)
+        if finer is bound:
+            break
+        bound, prior = finer, Prior(finer, priors)
     is_free = [c.name not in bound.held() for c in bound.coefficients()]
     found = diagnostics.diagnose(vectors[:, is_free].reshape(chains, draws, -1))
     notes = diagnostics.complaints(
@@ -101,10 +97,15 @@ def sample(
     )
     for note in notes:
         warn(note, SamplingWarning)
+    draws_found = Draws(bound, vectors)
+    alarms = [*filter(None, [doubt]), *bound.data_cautions(data)]
+    alarms += law_cautions(bound, draws_found.vector, data)
+    for message in alarms:
+        warn(message)
     return Posterior(
-        Draws(bound, vectors),
+        draws_found,
         data,
-        tuple(notes),
+        (*alarms, *notes, *lone_notes(bound, data)),
         backend=backend,
         priors=prior.describe(),
         _settings=settings,
@@ -112,6 +113,39 @@ def sample(
         _diagnostics=found,
         _log_prior=log_prior,
     )
+
+
+def _run(
+    prior: Prior, data: Data, backend: str, settings: Settings, may_repeat: bool
+) -> tuple[Any, Settings, Any]:
+    """The sampler's run, its settings, and what `vectors_of` gives for its draws."""
+    model = prior.model
+    density = Density(prior, model.arrange(data))
+    starts = starting_points(model, model.guesses(data), closed=False)
+    with briefly(model.is_small_job(density.rows)):
+        framed = find_frame(density, starts)
+    if framed is None:
+        raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
+    density, frame = framed
+    sampler = importlib.import_module(f"wearout.inference.{backend}_nuts")
+    run = sampler.run(density, frame, settings)
+    if may_repeat and run.stats["diverging"].any():
+        settings = replace(settings, target_accept=0.99)
+        run = sampler.run(density, frame, settings)
+    positions = frame.mode + run.positions.reshape(-1, len(frame.mode)) @ frame.root.T
+    return run, settings, tuple(map(np.asarray, vectors_of(density, positions)))
+
+
+def _confirmed(model: Model, data: Data, vectors: np.ndarray) -> tuple[Model, str | None]:
+    """The model on a grid that is fine enough in the middle of the draws, and over their bulk."""
+    if not model.has_grid(model.arrange(data)):
+        return model, None
+    finer, doubt = grids.fine_enough(model, data, [as_theta(model, np.median(vectors, axis=0))])
+    if finer is not model or doubt:
+        return finer, doubt
+    # An error of 0.01 changes the density by 1%, which no run of this length can show.
+    spread = vectors[np.linspace(0, len(vectors) - 1, 16).astype(int)]
+    return grids.fine_enough(model, data, [as_theta(model, v) for v in spread], tolerance=0.01)
 
 
 def _check_proper(model: Model, data: Data, prior: Prior) -> None:

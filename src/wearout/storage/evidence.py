@@ -13,6 +13,8 @@ from wearout.numerics.compiling import compiled
 
 #: Far below what could move an answer, and far above the rounding of another machine.
 _ABSOLUTE, _RELATIVE = 1e-4, 1e-10
+#: Revision 0 integrated unit effects on a coarser grid. An error this small moved no answer.
+_OLD_GRID = 2e-3
 
 
 def _total(model: Model, rows: Rows, vector: Array) -> Array:
@@ -38,8 +40,8 @@ def gather(model: Model, data: Any, vectors: np.ndarray) -> dict[str, Any]:
     return found
 
 
-def objection(model: Model, data: Any, record: dict[str, Any]) -> str | None:
-    """How the model differs from that of a saved result, if it does."""
+def other_parameters(model: Model, record: dict[str, Any]) -> str | None:
+    """How the model's parameters differ from those of a saved result, if they do."""
     saved, evidence = record["coefficients"], record["evidence"]
     names, held = [c.name for c in model.coefficients()], model.held()
     estimate = dict(zip(saved, record["estimate"].tolist(), strict=True))
@@ -52,11 +54,20 @@ def objection(model: Model, data: Any, record: dict[str, Any]) -> str | None:
     for name in evidence["fixed"]:
         if held[name] != estimate[name]:
             return f"It holds {name!r} at {held[name]:g}, not at {estimate[name]:g}."
-    if "at" not in evidence:
-        return None
-    found = log_likelihoods(model, data, in_order(model, saved, evidence["at"]))
+    return None
+
+
+def objection(model: Model, data: Any, record: dict[str, Any]) -> str | None:
+    """How the model differs from that of a saved result, if it does."""
+    evidence, cause = record["evidence"], other_parameters(model, record)
+    if cause or "at" not in evidence:
+        return cause
+    found = log_likelihoods(model, data, in_order(model, record["coefficients"], evidence["at"]))
+    coarser = "revision" not in record and model.integrated_slots
     for now, then in zip(found, evidence["log_likelihood"], strict=True):
-        if not np.isclose(now, then, _RELATIVE, _ABSOLUTE, equal_nan=True):
+        if not np.isclose(
+            now, then, _RELATIVE, _OLD_GRID if coarser else _ABSOLUTE, equal_nan=True
+        ):
             return f"Its log-likelihood at saved parameters is {now:.10g}, and was {then:.10g}."
     return None
 

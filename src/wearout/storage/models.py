@@ -16,7 +16,7 @@ from wearout.errors import DataError, warn
 from wearout.families.stress import CumulativeExposure
 from wearout.storage.values import UnsaveableError, pack, unpack
 
-_METHODS = ("fix", "bind", "without_data")
+_METHODS = ("fix", "bind", "without_data", "with_grid_level")
 
 
 @cache
@@ -79,6 +79,14 @@ def unpack_model(record: dict[str, Any], data_at: Callable[[int], Any], own: Mod
     if saved is not None and saved != model:
         raise another_model(own, record, "That one is built in, so leave model= out.")
     return model
+
+
+def unpack_declaration(
+    record: dict[str, Any], data_at: Callable[[int], Any], own: Model | None
+) -> Model:
+    """The model as it was declared, before it met any data."""
+    first = next((k for k, step in enumerate(record["then"]) if step[0] != "fix"), None)
+    return unpack_model(record | {"then": record["then"][:first]}, data_at, own)
 
 
 def another_model(own: Model, record: dict[str, Any], cause: str) -> DataError:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wearout.contract import Model
+from wearout.contract import Model, Rows
 from wearout.errors import DataError
 from wearout.inference import bootstrap, targets
 from wearout.inference.chains import Settings
@@ -30,7 +30,7 @@ class Kind(NamedTuple):
 
     cls: type
     pack: Callable[[Any], tuple[Record, np.ndarray]]
-    unpack: Callable[[Record, Model, Any], Result]
+    unpack: Callable[..., Result]
 
 
 def _vectors(record: Record, model: Model, values: np.ndarray) -> np.ndarray:
@@ -41,15 +41,23 @@ def _pack_assumed(result: Result) -> tuple[Record, np.ndarray]:
     return {}, result._uncertainty.vector[None]
 
 
-def _unpack_assumed(record: Record, model: Model, data: Any) -> Result:
-    return Result(Uncertainty(model, _vectors(record, model, record["estimate"])), data)
+def _unpack_assumed(
+    record: Record, model: Model, data: Any, superseded: str | None = None
+) -> Result:
+    return Result(
+        Uncertainty(model, _vectors(record, model, record["estimate"])),
+        data,
+        _superseded=superseded,
+    )
 
 
 def _pack_bound(result: AtBound) -> tuple[Record, np.ndarray]:
     return {"level": float(result.level)}, result._uncertainty.vector[None]
 
 
-def _unpack_bound(record: Record, model: Model, data: Any) -> Result:
+def _unpack_bound(record: Record, model: Model, data: Any, superseded: str | None = None) -> Result:
+    if superseded:
+        return _unpack_assumed(record, model, data, superseded)
     return at_bound(model, _vectors(record, model, record["estimate"]), data, record["level"])
 
 
@@ -84,10 +92,10 @@ def _pack_fit(result: Fit) -> tuple[Record, np.ndarray]:
     return record | {"depth": {"k": int(signs.k), "order": signs.order}}, probes
 
 
-def _unpack_fit(record: Record, model: Model, data: Any) -> Fit:
-    source = _source(Likelihood, record, Surface(model, model.arrange(data)), data)
+def _unpack_fit(record: Record, model: Model, data: Any, superseded: str | None = None) -> Fit:
+    source = _source(Likelihood, record, Surface, model, data, superseded)
     source.signs = Signs(record["depth"]["k"], tuple(record["depth"]["order"]))
-    return Fit(source)
+    return Fit(source, _superseded=superseded)
 
 
 def _pack_distance(result: DistanceFit) -> tuple[Record, np.ndarray]:
@@ -95,21 +103,43 @@ def _pack_distance(result: DistanceFit) -> tuple[Record, np.ndarray]:
     return record | {"covariance_from": pack(result.covariance_from)}, probes
 
 
-def _unpack_distance(record: Record, model: Model, data: Any) -> DistanceFit:
-    source = _source(Distance, record, DistanceSurface(model, model.arrange(data)), data)
-    return DistanceFit(source, covariance_from=unpack(record["covariance_from"]))
-
-
-def _source(kind: type[Likelihood], record: Record, surface: Surface, data: Any) -> Likelihood:
-    optimum, run = (
-        Optimum(surface, _spot(record, surface), tuple(record["notes"])),
-        record["bootstrap"],
+def _unpack_distance(
+    record: Record, model: Model, data: Any, superseded: str | None = None
+) -> DistanceFit:
+    source = _source(Distance, record, DistanceSurface, model, data, superseded)
+    return DistanceFit(
+        source, covariance_from=unpack(record["covariance_from"]), _superseded=superseded
     )
+
+
+def _source(
+    kind: type[Likelihood],
+    record: Record,
+    cost: type[Surface],
+    model: Model,
+    data: Any,
+    superseded: str | None,
+) -> Likelihood:
+    surface = cost(model, Rows() if superseded else model.arrange(data))
+    spot = _saved_spot(record, surface) if superseded else _spot(record, surface)
+    optimum, run = Optimum(surface, spot, tuple(record["notes"])), record["bootstrap"]
     source = kind(optimum, data, run["count"], unpack(run["seed"]))
     if "estimates" in run:
         estimates = _vectors(record, surface.model, run["estimates"])
         source.replicates = bootstrap.Replicates(estimates, run["found"])
     return source
+
+
+def _saved_spot(record: Record, surface: Surface) -> Spot:
+    model, search = surface.model, record["search"]
+    theta, names = (
+        _vectors(record, model, record["estimate"]),
+        [c.name for c in model.coefficients()],
+    )
+    jacobian = np.zeros((len(theta), len(surface.free)))
+    jacobian[[names.index(name) for name in record["coefficients"]]] = search["jacobian"]
+    point = search["points"][0]
+    return Spot(point, search["cost"], search["gradient"], search["hessian"], theta, jacobian)
 
 
 def _spot(record: Record, surface: Surface) -> Spot:
@@ -123,10 +153,7 @@ def _spot(record: Record, surface: Surface) -> Spot:
         1e-9,
         0,
     ):
-        jacobian = np.zeros((len(theta), len(surface.free)))
-        jacobian[[names.index(name) for name in record["coefficients"]]] = search["jacobian"]
-        hessian = search["hessian"]
-        return Spot(points[0], search["cost"], search["gradient"], hessian, theta, jacobian)
+        return _saved_spot(record, surface)
     spot = surface.at(starting_points(model, [as_theta(model, theta)], closed=True)[0])
     if not (verified(surface.free, spot) and np.allclose(spot.theta, theta, 1e-6, 1e-300)):
         raise DataError(f"The saved estimates are not an optimum of {model!r}. Fit it again.")
@@ -155,7 +182,9 @@ def _pack_posterior(result: Posterior) -> tuple[Record, np.ndarray]:
     return record, vectors[[0, -1]]
 
 
-def _unpack_posterior(record: Record, model: Model, data: Any) -> Posterior:
+def _unpack_posterior(
+    record: Record, model: Model, data: Any, superseded: str | None = None
+) -> Posterior:
     from wearout.inference.diagnostics import diagnose
 
     draws, held = _vectors(record, model, record["draws"]), model.held()
@@ -171,6 +200,7 @@ def _unpack_posterior(record: Record, model: Model, data: Any) -> Posterior:
         _stats=record["sample_stats"],
         _diagnostics=diagnose(draws[..., [c.name not in held for c in model.coefficients()]]),
         _log_prior=record["log_prior"].ravel(),
+        _superseded=superseded,
     )
 
 

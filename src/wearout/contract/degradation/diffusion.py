@@ -13,12 +13,15 @@ from scipy import special
 from wearout.contract.degradation.laws import Now, Step
 from wearout.contract.degradation.model import DegradationModel
 from wearout.contract.laws import Law, normal_tails, sum_tails
+from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
 from wearout.contract.tails import Span
 from wearout.data import Paths
 from wearout.numerics.roots import extended_line
 
-_MOST_STEPS, _PATHS = 1024, 64
+_MOST_STEPS = 1024
+#: The number of paths on each level of grid.
+_PATHS = (64, 192, 576, 1728)
 _SCORES = np.array([-6.0, -4.0, -2.8, -2.0, -1.3, -0.65, 0.0, 0.65, 1.3, 2.0, 2.8, 4.0, 6.0])
 #: A path this many times the size of the data has run away.
 _GONE = 1e6
@@ -75,6 +78,13 @@ class Diffusion(DegradationModel):
     def quantile(self, probability: Array, step: Step, p: Values) -> Array:
         return norm.ppf(probability, *self.moments(step, p))
 
+    def has_forecast_grid(self, passage: bool) -> bool:
+        return True
+
+    def _law_probes(self, p: Values) -> Probes:
+        calls = {"drift_at": np.ones(2), "diffusion_at": np.ones(2), "moments": Step(0.0, 1.0, 1.0)}
+        return super()._law_probes(p) | {k: (calling(k), at, p) for k, at in calls.items()}
+
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         return SimulatedPath(self, now, p, time=time)
 
@@ -90,12 +100,12 @@ class Diffusion(DegradationModel):
 
 
 @cache
-def _draws() -> tuple[np.ndarray, np.ndarray]:
+def _draws(paths: int) -> tuple[np.ndarray, np.ndarray]:
     """Stratified normal and exponential draws for each step, the normal ones in opposite pairs."""
     rng = np.random.default_rng(0)
-    strata = np.tile((np.arange(_PATHS) + 0.5) / _PATHS, (_MOST_STEPS, 1))
-    half = rng.permuted(special.ndtri(strata[:, _PATHS // 2 :]), axis=1) * rng.choice(
-        [-1, 1], (_MOST_STEPS, _PATHS // 2)
+    strata = np.tile((np.arange(paths) + 0.5) / paths, (_MOST_STEPS, 1))
+    half = rng.permuted(special.ndtri(strata[:, paths // 2 :]), axis=1) * rng.choice(
+        [-1, 1], (_MOST_STEPS, paths // 2)
     )
     normals = np.hstack([half, -half])
     return normals / normals.std(), -np.log(rng.permuted(strata, axis=1))
@@ -125,7 +135,7 @@ class SimulatedPath(Law):
         length = jnp.maximum(self.model.step, horizon / _MOST_STEPS)  # type: ignore[arg-type]
         waits = jnp.clip(horizon - length * np.arange(_MOST_STEPS), 0.0, length)
         roots = jnp.where(waits > 0, jnp.sqrt(jnp.where(waits > 0, waits, 1.0) / horizon), 0.0)
-        normals, exponentials = map(jnp.asarray, _draws())
+        normals, exponentials = map(jnp.asarray, _draws(_PATHS[self.model.grid_level]))
         pull, limit = _SCORES - (roots @ normals)[:, None], _GONE * self.size
 
         def one_step(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -150,7 +160,7 @@ class SimulatedPath(Law):
         at = jnp.arcsinh(jnp.clip(x / self.size, -_GONE / 2, _GONE / 2))
         scores = jax.vmap(lambda row: extended_line(at, row, jnp.asarray(_SCORES)))(table)
         return sum_tails(
-            *(tail - np.log(_PATHS) for tail in normal_tails(jnp.clip(scores, -1e4, 1e4)))
+            *(tail - np.log(len(table)) for tail in normal_tails(jnp.clip(scores, -1e4, 1e4)))
         )
 
     def inside(self, x: Array) -> tuple[Array, Array]:

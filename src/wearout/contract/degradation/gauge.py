@@ -16,36 +16,60 @@ from wearout.contract.tails import Tails, log_between
 from wearout.data import Paths
 from wearout.numerics import quadrature
 
+#: The sub-steps on the coarsest grid.
 _CELLS = 4
-#: The middle of each sub-step, as a share of the resolution from the reading.
-POSITIONS = (np.arange(_CELLS) + 0.5) / _CELLS - 0.5
 _IMPOSSIBLE = -1e30
 
 
-def filter_readings(
-    tails: Tails, change: Array, weight: Array, resolution: Any
-) -> tuple[Array, Array]:
-    """The log density of each reading given those before, and the log weights of `POSITIONS`."""
-    nodes, shares = quadrature.unit_interval(3)
-    # Squaring crowds the nodes where the CDF of a small change rises steeply from zero.
-    nodes, shares = nodes**2, 2 * nodes * shares
-    edges = change + resolution / _CELLS * (
-        np.arange(-_CELLS, _CELLS)[:, None, None] + nodes[:, None]
-    )
-    reached = edges > 0
-    lower, upper = tails(jnp.where(reached, edges, resolution))
-    lower, upper = jnp.where(reached, lower, -jnp.inf), jnp.where(reached, upper, 0.0)
-    between = log_between((lower[:-1], upper[:-1]), (lower[1:], upper[1:]))
-    moves = logsumexp(jnp.maximum(between, _IMPOSSIBLE) + np.log(shares)[:, None], axis=1)
-    shift = np.arange(_CELLS) - np.arange(_CELLS)[:, None] + _CELLS - 1
+def edges(cells: int, resolution: Any) -> Array:
+    """The ends of the sub-steps, as distances from the reading."""
+    return resolution * (np.arange(cells + 1) / cells - 0.5)
 
-    def one_reading(belief: Array, row: Any) -> tuple[Array, Array]:
-        joint = logsumexp(belief[:, None] + row[0][shift], axis=0)
-        term = logsumexp(joint)
-        return jnp.where(row[1] > 0, joint - term, belief), term
 
-    belief, terms = lax.scan(one_reading, jax.nn.log_softmax(jnp.zeros(_CELLS)), (moves.T, weight))
-    return terms - jnp.log(resolution), belief
+class Chain:
+    """Where within its step of the gauge a path lies at each of one unit's readings."""
+
+    def __init__(
+        self, tails: Tails, change: Array, weight: Array, resolution: Any, level: int
+    ) -> None:
+        self.cells = cells = _CELLS * 2**level
+        self.weight, self.resolution = weight, resolution
+        nodes, shares = quadrature.unit_interval(3)
+        # Squaring crowds the nodes where the CDF of a small change rises steeply from zero.
+        nodes, shares = nodes**2, 2 * nodes * shares
+        ends = change + resolution / cells * (
+            np.arange(-cells, cells)[:, None, None] + nodes[:, None]
+        )
+        reached = ends > 0
+        lower, upper = tails(jnp.where(reached, ends, resolution))
+        lower, upper = jnp.where(reached, lower, -jnp.inf), jnp.where(reached, upper, 0.0)
+        between = log_between((lower[:-1], upper[:-1]), (lower[1:], upper[1:]))
+        self.moves = logsumexp(
+            jnp.maximum(between, _IMPOSSIBLE) + np.log(shares)[:, None], axis=1
+        ).T
+        self.shift = np.arange(cells) - np.arange(cells)[:, None] + cells - 1
+
+    def _run(self, backwards: bool) -> tuple[Array, tuple[Array, Array]]:
+        def one_reading(belief: Array, row: Any) -> tuple[Array, tuple[Array, Array]]:
+            moves = row[0][self.shift.T if backwards else self.shift]
+            joint = logsumexp(belief[:, None] + moves, axis=0)
+            term = logsumexp(joint)
+            return jnp.where(row[1] > 0, joint - term, belief), (term, belief)
+
+        even = jax.nn.log_softmax(jnp.zeros(self.cells))
+        return lax.scan(one_reading, even, (self.moves, self.weight), reverse=backwards)
+
+    def log_terms(self) -> Array:
+        """The log density of each reading, given those before."""
+        return self._run(False)[1][0] - jnp.log(self.resolution)
+
+    def at_last_reading(self) -> Array:
+        """The log weights of the sub-steps."""
+        return self._run(False)[0]
+
+    def around_steps(self) -> tuple[Array, Array]:
+        """For each step: log weights at its start from earlier readings, and at its end from later."""
+        return self._run(False)[1][1], self._run(True)[1][1]
 
 
 def check_monotone(model: Any, data: Paths) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -38,9 +39,17 @@ class Now(Record):
     Attributes:
         time, value: Its latest reading.
         steps: Its history, and ``past`` the parameters along it.
+        new: Whether it has no readings. Its ``value`` is then the true one.
         side: 1 if the level asked about is reached by rising, -1 if by falling.
         measured: Whether a future value is to include the error of a reading.
     """
+
+
+def step_values(past: Values, k: Any) -> Values:
+    """The parameters in one step of a history."""
+    return Values(
+        {name: v[k] if jnp.ndim(v) else v for name, v in jax.tree.map(jnp.asarray, past).items()}
+    )
 
 
 class ValueLaw(Law):
@@ -67,11 +76,30 @@ class MonotonePassage(Law):
 
     def __init__(self, model: Any, level: Array, now: Now, p: Values) -> None:
         self.model, self.p, self.value = model, p, now.value
-        self.distance = jnp.maximum(
-            model.forward * (level - now.value), 1e-12 * model.sizes["value"]
-        )
+        self.distance = model.forward * (level - now.value)
         self.span = Span(now.time, model.sizes["time"])
 
     def inside(self, x: Array) -> tuple[Array, Array]:
         step = Step(self.span.origin, x, self.value)
-        return self.model.log_tails(self.distance, step, self.p)[::-1]
+        ahead = self.distance > 0
+        distance = jnp.where(ahead, self.distance, self.model.sizes["value"])
+        short, beyond = self.model.log_tails(distance, step, self.p)
+        return jnp.where(ahead, beyond, 0.0), jnp.where(ahead, short, -jnp.inf)
+
+
+class Rounded(Law):
+    """What a gauge reads, whose steps of ``resolution`` include ``mark``."""
+
+    one_sided = False
+
+    def __init__(self, law: Law, mark: Array, resolution: Any) -> None:
+        self.law, self.mark, self.resolution = law, mark, resolution
+        self.span = Span(mark, law.span.size)
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        steps = jnp.floor((x - self.mark) / self.resolution + 1e-9) + 0.5
+        return self.law.tails(self.mark + self.resolution * steps)
+
+    def quantile(self, probability: Any) -> Array:
+        steps = (self.law.quantile(probability) - self.mark) / self.resolution
+        return self.mark + self.resolution * jnp.round(steps)

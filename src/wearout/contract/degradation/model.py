@@ -1,5 +1,6 @@
 """Degradation models: the law of the change in a path over one step."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
 import jax
@@ -7,15 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.contract.degradation import gauge
-from wearout.contract.degradation.laws import MonotonePassage, Now, Step, ValueLaw
+from wearout.contract.declaration import Theta
+from wearout.contract.degradation import exposure, gauge
+from wearout.contract.degradation.earlier import Bridge
+from wearout.contract.degradation.laws import MonotonePassage, Now, Rounded, Step, ValueLaw
 from wearout.contract.degradation.passage import continuous_passage
 from wearout.contract.degradation.simulation import PathSimulator
 from wearout.contract.laws import Law, Mixed
 from wearout.contract.model import Model
 from wearout.contract.ordering import Ordered, class_keys
+from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
 from wearout.contract.rows import Rows
+from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
 from wearout.data import Paths
 from wearout.errors import DataError, warn
@@ -39,7 +44,8 @@ class DegradationModel(Model):
     taken to be continuous, and may cross a threshold between readings and come back.
 
     Args:
-        direction: "rising" or "falling". By default it is read from the data.
+        direction: "rising" or "falling": the way of wear, and so the side from which a threshold
+            is reached. By default it is read from the data.
         resolution: For a monotone model, the step of the gauge. Each reading then stands for the
             values within half a step of it, so a path may seem to stand still.
 
@@ -60,6 +66,8 @@ class DegradationModel(Model):
     takes_fixed_values: ClassVar[bool] = False
     #: Whether a path goes on from its last reading, as opposed to following a curve of its own.
     from_last_reading: ClassVar[bool] = True
+    direction_given = False
+    _law_methods = ("log_cdf", "log_survival", "log_tails", "log_density", "quantile")
 
     def __init__(
         self,
@@ -76,7 +84,7 @@ class DegradationModel(Model):
             raise TypeError(
                 f"resolution= is for monotone models, and {type(self).__name__} is not one."
             )
-        self.sign = _SIGNS[direction]
+        self.sign, self.direction_given = _SIGNS[direction], direction is not None
         self.resolution = float(resolution) if resolution else None
         super().__init__(*contents, **slots)
 
@@ -84,6 +92,20 @@ class DegradationModel(Model):
     def dear(self) -> bool:
         """Whether a step takes so long to evaluate that padding should be kept small."""
         return bool(self.integrated_slots or self.resolution)
+
+    @property
+    def exact_readings(self) -> bool:
+        """Whether a reading is the true value."""
+        return self.resolution is None
+
+    @property
+    def _paced_slot(self) -> Slot | None:
+        """The slot of an ``acceleration`` that depends on covariates, if there is one."""
+        return next((s for s in self.slots if s.name == "acceleration" and s.relations), None)
+
+    def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
+        p, slot = super().resolve(theta, x, scores), self._paced_slot
+        return p if slot is None else exposure.along_steps(slot, theta, x, p)
 
     def log_cdf(self, change: Array, step: Step, p: Values) -> Array:
         """The log of the probability that the path changes by at most ``change``."""
@@ -114,12 +136,47 @@ class DegradationModel(Model):
         return (self.sign or 1) if self.monotone else 1
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
+        if self.resolution is not None:
+            return self.chain(rows, p).log_terms()
         step, change = _steps(rows, self.forward)
-        if self.resolution is None:
-            return self.log_density(change, step, p)
-        return gauge.filter_readings(
-            lambda c: self.log_tails(c, step, p), change, rows.weight, self.resolution
-        )[0]
+        return self.log_density(change, step, p)
+
+    def chain(self, rows: Rows, p: Values) -> gauge.Chain:
+        """One unit's rounded readings, as a hidden Markov chain."""
+        step, change = _steps(rows, self.forward)
+        return gauge.Chain(
+            lambda c: self.log_tails(c, step, p),
+            change,
+            rows.weight,
+            self.resolution,
+            self.grid_level,
+        )
+
+    def likelihood_covers(self) -> str:
+        if self.from_last_reading:
+            return "each unit's readings after its first"
+        return super().likelihood_covers()
+
+    def has_forecast_grid(self, passage: bool) -> bool:
+        """Whether `passage_law`, or else `value_law`, depends on ``grid_level``."""
+        return self.resolution is not None or (passage and not self.monotone)
+
+    def _law_probes(self, p: Values) -> Probes:
+        time, value, level = (self.sizes.get(k, 1.0) for k in ("time", "value", "level"))
+        step, change = Step(0.3 * time, 0.6 * time, level), value * np.array([0.1, 0.3, 0.9])
+        ends = {"start": step.start, "end": step.end, "before": level, "after": level + change}
+        rows = Rows(**{k: v + np.zeros(3) for k, v in ends.items()}, weight=np.ones(3), x={})
+        now = Now(
+            time=step.end, value=level, steps=rows, past=p, new=False, side=1.0, measured=False
+        )
+        calls = dict.fromkeys(self._law_methods, (change, step, p)) | {
+            "quantile": (np.array([0.1, 0.5, 0.9]), step, p),
+            "draw_change": (jax.random.key(0), step, p),
+            "log_terms": (rows, p),
+            "value_law": (time, now, p),
+            "passage_law": (level + value, now, p),
+        }
+        return {name: (calling(name), *arguments) for name, arguments in calls.items()}
 
     def scores(self, rows: Rows, p: Values) -> Array:
         """The residual of each step as a normal score, positive where the change was large."""
@@ -143,16 +200,22 @@ class DegradationModel(Model):
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         """The law of the path at a later time. ``now.measured`` asks for the reading."""
-        return self._from_true_value(
+        law = self._from_true_value(
             now, lambda true: ValueLaw(self, Step(true.time, time, true.value), p)
         )
+        return Rounded(law, now.value, self.resolution) if now.measured and self.resolution else law
+
+    def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
+        """The law of the path at a time within step ``k`` of its history, given all its readings."""
+        law = Bridge(self, time, k, now)
+        return Rounded(law, now.value, self.resolution) if now.measured and self.resolution else law
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
         """The law of the time at which the path first reaches a level."""
         if self.monotone:
             return self._from_true_value(now, lambda true: MonotonePassage(self, level, true, p))
         return continuous_passage(
-            lambda change, step: self.log_tails(change, step, p), level, now, self.sizes["time"]
+            lambda change, step: self.log_tails(change, step, p), level, now, self
         )
 
     def curve_law(self, case: Any, theta: Any) -> Law:
@@ -161,7 +224,9 @@ class DegradationModel(Model):
 
     def side_of(self, level: float, origin: float) -> int:
         """1 if paths that start at ``origin`` reach a level by rising, -1 if by falling."""
-        return self.forward if self.monotone else 1 if level >= origin else -1
+        if self.monotone or self.direction_given:
+            return self.sign or 1
+        return 1 if level >= origin else -1
 
     def new_start(self, data: Paths | None) -> tuple[float, float]:
         """The time and the value at which a new unit starts."""
@@ -179,14 +244,13 @@ class DegradationModel(Model):
 
     def _from_true_value(self, now: Now, law: Any) -> Law:
         """Average over where the path lies within the last reading's step of the gauge."""
-        if self.resolution is None:
+        if self.resolution is None or now.new:
             return law(now)
-        rows = now.steps
-        step, change = _steps(rows, self.forward)
-        _, log_weights = gauge.filter_readings(
-            lambda c: self.log_tails(c, step, now.past), change, rows.weight, self.resolution
-        )
-        values = now.value + self.forward * self.resolution * gauge.POSITIONS
+        log_weights = self.chain(now.steps, now.past).at_last_reading()
+        # Several points in each sub-step, because a short way ahead the law is narrower than one.
+        log_weights = jnp.repeat(log_weights, 2) - np.log(2)
+        ends = gauge.edges(len(log_weights), self.resolution)
+        values = now.value + self.forward * (ends[1:] + ends[:-1]) / 2
         return Mixed(jax.vmap(lambda value: law(now.replace(value=value)))(values), log_weights)
 
     def draw_change(self, key: Array, step: Step, p: Values) -> Array:
@@ -249,11 +313,21 @@ class DegradationModel(Model):
             after=np.where(lone, after + (self.sign or 1) * self.sizes["value"] / 100, after),
             weight=real.astype(float),
             by_value=data.fixed == "value",
-            x={name: values[cells] for name, values in self.encode(data.table).items()},
+            x=self._encode_steps(data, cells, earlier, real),
         )
 
+    def _encode_steps(
+        self, data: Paths, cells: np.ndarray, earlier: np.ndarray, real: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The covariates of each step, given the rows at its two ends."""
+        x, slot = self.encode(data.table), self._paced_slot
+        own = {name: values[cells] for name, values in x.items()}
+        if slot is None:
+            return own
+        return own | exposure.history_of(slot, x, earlier, data.time[earlier] * real)
+
     def arrange(self, data: Paths) -> Rows:
-        return self.prepare(self.steps(data))
+        return self.prepare(self._with_batches(self.steps(data), data))
 
     def learn(self, data: Paths | None) -> Self:
         if self.sign is not None or data is None:
@@ -283,8 +357,9 @@ class DegradationModel(Model):
         return PathSimulator(self, like)
 
     def options(self) -> dict[str, Any]:
-        falling = {"direction": "falling"} if self.monotone and self.sign == -1 else {}
-        return falling | ({"resolution": self.resolution} if self.resolution else {})
+        shown = self.sign == -1 if self.monotone else self.direction_given
+        direction = {"direction": "falling" if self.sign == -1 else "rising"} if shown else {}
+        return direction | ({"resolution": self.resolution} if self.resolution else {})
 
 
 def step_cells(data: Paths, tight: bool) -> tuple[np.ndarray, np.ndarray]:

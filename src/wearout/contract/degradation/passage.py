@@ -1,6 +1,7 @@
 """First passage of a continuous path that may turn back, where no closed form is known."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +14,8 @@ from wearout.contract.laws import Law, normal_tails
 from wearout.contract.tails import Span
 from wearout.numerics import quadrature
 
-_POINTS = 128
+#: The times at which the equation is solved, on each level of grid.
+_POINTS = (128, 192, 288, 432)
 #: The times covered, as logarithms of multiples of the length of a test.
 _FIRST, _LAST = -16.0, 12.0
 _CERTAIN = 1e-12
@@ -49,7 +51,7 @@ class Tabulated(Law):
         return normal_tails(score + 8 * done**2 - jnp.maximum(grid[0] - at, 0))
 
 
-def wait_grid(cdf: Callable[[Array], Array], size: Array, points: int = _POINTS) -> Array:
+def wait_grid(cdf: Callable[[Array], Array], size: Array, points: int) -> Array:
     """Log waits that are close where ``cdf``, or something like it, rises."""
 
     def refine(grid: Array, _: None) -> tuple[Array, None]:
@@ -68,7 +70,7 @@ def wait_grid(cdf: Callable[[Array], Array], size: Array, points: int = _POINTS)
 
 
 def continuous_passage(
-    tails: Callable[[Array, Step], tuple[Array, Array]], level: Array, now: Now, size: Array
+    tails: Callable[[Array, Step], tuple[Array, Array]], level: Array, now: Now, model: Any
 ) -> Law:
     """Solve Fortet's equation, which needs only the law of a change.
 
@@ -80,12 +82,15 @@ def continuous_passage(
         lower, upper = tails(level - value + jnp.zeros_like(wait), Step(start, start + wait, value))
         return jnp.exp(jnp.where(now.side > 0, upper, lower))
 
-    log_waits = wait_grid(lambda wait: beyond(now.time, wait, now.value), size)
+    points = _POINTS[model.grid_level]
+    log_waits = wait_grid(
+        lambda wait: beyond(now.time, wait, now.value), model.sizes["time"], points
+    )
     ends = jnp.exp(log_waits)
     starts = jnp.concatenate([jnp.zeros(1), ends[:-1]])
     # The kernel is smooth in the root of the lag, so average it over each cell on that scale.
     nodes, weights = quadrature.unit_interval(2)
-    earlier = np.tri(_POINTS, dtype=bool)
+    earlier = np.tri(points, dtype=bool)
     near = jnp.sqrt(jnp.where(earlier, ends[:, None] - ends, 0.0))
     far = jnp.sqrt(jnp.where(earlier, ends[:, None] - starts, ends[:, None]))
     root = near + (far - near) * nodes[:, None, None]
@@ -93,6 +98,6 @@ def continuous_passage(
     kernel = beyond(now.time + jnp.maximum(ends[:, None] - lag, 0.0), lag, level)
     kernel = (weights[:, None, None] * 2 * root * kernel).sum(0) / (near + far)
     # Where nothing stays beyond the level for even one cell, the equation says nothing more.
-    kernel = kernel + 1e-9 * np.eye(_POINTS)
+    kernel = kernel + 1e-9 * np.eye(points)
     mass = solve_triangular(kernel, beyond(now.time, ends, now.value), lower=True)
     return Tabulated(now.time, log_waits, jnp.cumsum(mass))

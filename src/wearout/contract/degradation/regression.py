@@ -10,11 +10,14 @@ from jax.scipy.stats import norm
 
 from wearout.contract.declaration import Theta
 from wearout.contract.degradation.curves import CurveLaw
+from wearout.contract.degradation.exposure import exposure
 from wearout.contract.degradation.model import DegradationModel, with_values
 from wearout.contract.laws import Law
+from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values, positive
 from wearout.contract.rows import Rows
 from wearout.data import Paths
+from wearout.data.table import Table
 from wearout.errors import DataError
 from wearout.numerics.padding import rectangle
 
@@ -31,7 +34,7 @@ class PathRegression(DegradationModel):
 
     Args:
         noise: The standard deviation of the errors.
-        acceleration: A relation here multiplies the time that the curve sees.
+        acceleration: A relation here sets how fast the time that the curve sees goes by.
         direction: "rising" or "falling". By default it is read from the data.
         destructive: By default, whether every unit has just one reading.
 
@@ -47,7 +50,7 @@ class PathRegression(DegradationModel):
 
     noise = positive("value", typical=0.1, about="sd of a reading about the curve")
     acceleration = positive(default=1.0, relative=True, about="speed of the clock")
-    from_last_reading = False
+    from_last_reading = exact_readings = False
 
     def __init__(self, *contents: Any, destructive: bool | None = None, **options: Any) -> None:
         self.destructive = destructive
@@ -58,7 +61,7 @@ class PathRegression(DegradationModel):
         raise NotImplementedError(f"{type(self).__name__} must define curve(t, p).")
 
     def scores(self, rows: Rows, p: Values) -> Array:
-        curve = self.curve(p.acceleration * rows.end, p)
+        curve = self.curve(exposure(rows.end, p), p)
         gone = jnp.isinf(curve)
         return jnp.where(gone, -1e6, (rows.after - jnp.where(gone, 0.0, curve)) / p.noise)
 
@@ -67,10 +70,32 @@ class PathRegression(DegradationModel):
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
         errors = p.noise * jax.random.normal(key, rows.end.shape)
-        return with_values(rows, self.curve(p.acceleration * rows.end, p) + errors)
+        return with_values(rows, self.curve(exposure(rows.end, p), p) + errors)
 
     def curve_law(self, case: Any, theta: Theta) -> Law:
         return CurveLaw(self, case, theta)
+
+    def has_forecast_grid(self, passage: bool) -> bool:
+        return False
+
+    def _law_probes(self, p: Values) -> Probes:
+        return super()._law_probes(p) | {"curve": (calling("curve"), np.ones(2), p)}
+
+    def refuse_changes(self, table: Table, changed: Any, where: str) -> None:
+        """Refuse a change of covariates that would move a unit to another curve, past and all.
+
+        ``changed`` takes an encoded covariate's name, and tells in which rows it has changed.
+        """
+        for slot in self.slots:
+            if slot.name in ("acceleration", "noise", "offset"):
+                continue
+            for k, relation in enumerate(slot.relations):
+                table.refuse(
+                    relation.columns[0],
+                    changed(f"{slot.name}/{k}"),
+                    f"it changes {where}, and {slot.name} depends on it, so the wear so far would "
+                    f"change too. Use acceleration={relation!r}, which acts only from then on",
+                )
 
     def side_of(self, level: float, origin: float) -> int:
         return self.sign or 1
@@ -81,6 +106,10 @@ class PathRegression(DegradationModel):
 
     def steps(self, data: Paths) -> Rows:
         self.check_paths(data)
+        x = self.encode(data.table)
+        self.refuse_changes(
+            data.table, lambda k: ~data.first & differ(x[k], np.roll(x[k], 1, 0)), "within a unit"
+        )
         cells, real = rectangle(data.unit, len(data.units), self.dear)
         if data.first.all():
             cells, real = cells[:, :1], real[:, :1]
@@ -92,7 +121,7 @@ class PathRegression(DegradationModel):
             after=data.value[cells],
             weight=real.astype(float),
             by_value=False,
-            x={name: values[cells] for name, values in self.encode(data.table).items()},
+            x=self._encode_steps(data, cells, earlier, real),
         )
 
     def learn(self, data: Paths | None) -> Self:
@@ -116,4 +145,9 @@ class PathRegression(DegradationModel):
         }
 
     def options(self) -> dict[str, Any]:
-        return {"destructive": True} if self.destructive else {}
+        return super().options() | ({"destructive": True} if self.destructive else {})
+
+
+def differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Which rows of two encoded covariates are not the same, beyond rounding."""
+    return ~np.isclose(first, second, rtol=1e-12, atol=0).reshape(len(first), -1).all(axis=1)

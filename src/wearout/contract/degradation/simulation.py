@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from wearout.contract import batches
 from wearout.contract.declaration import Theta
 from wearout.contract.rows import Rows
 from wearout.data import Paths
@@ -24,12 +25,13 @@ class PathSimulator:
     def __init__(self, model: Any, like: Paths) -> None:
         self.model = model
         self.like, self.limit = _planned(like)
-        self.rows = model.steps(self.like)
+        self.rows = model._with_batches(model.steps(self.like), self.like)
 
     def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
         """Replicates, along a new first axis."""
         units = len(self.rows.weight)
         scores = rng.standard_normal((count, units, len(self.model.integrated_slots)))
+        scores = batches.of_each_unit(self.rows, scores, axis=1)
         drawn = to_numpy(_draw(self.model, theta, self.rows, scores, rng.integers(2**32)))
         going = np.isfinite(drawn.after) & np.isfinite(drawn.end)
         if self.limit is not None:

@@ -86,10 +86,15 @@ class SimulatedCount(Count):
         """Fixed hazards, for well over the failures that are expected."""
         _refuse_beyond(min(rough, room), 500)
         steps = bucket(int(min(room + 1, 2 * rough + 8 * math.sqrt(rough) + 12)))
-        return {"hazards": -np.log(quadrature.even_points(cls.PATHS, steps)).T}
+        return {"hazards": cls.hazards(steps, 0)}
+
+    @classmethod
+    def hazards(cls, steps: int, level: int) -> np.ndarray:
+        """The hazard of each wait, as steps by paths."""
+        return -np.log(quadrature.even_points(cls.PATHS * 4**level, steps)).T
 
     def __init__(self, model: "IntensityModel", ahead: Any, spell: Spell, p: Any) -> None:
-        end, blank = spell.start + ahead.period, jnp.zeros(self.PATHS)
+        end, blank = spell.start + ahead.period, jnp.zeros(ahead.hazards.shape[1])
 
         def one_failure(state: Any, hazard: Array) -> tuple[Any, Array]:
             present, going = state

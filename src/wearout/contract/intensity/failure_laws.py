@@ -30,10 +30,11 @@ _FINE = np.linspace(-12, 12, 961)
 
 
 @cache
-def radial_draws(more: int) -> dict[str, np.ndarray]:
+def radial_draws(more: int, level: int = 0) -> dict[str, np.ndarray]:
     """The fixed shares, and the log totals at the coarse and the fine normal scores."""
-    hazards = -np.log(quadrature.even_points(_PATHS, more))
-    shares = np.zeros((bucket(more), _PATHS))
+    hazards = -np.log(quadrature.even_points(_PATHS * 2**level, more))
+    shares, size = np.zeros((bucket(more), len(hazards))), len(_COARSE) - 1
+    coarse = np.interp(np.linspace(0, size, size * 2**level + 1), np.arange(size + 1), _COARSE)
     shares[:more] = (hazards / hazards.sum(axis=1, keepdims=True)).T
 
     def log_total(z: np.ndarray) -> np.ndarray:
@@ -42,7 +43,7 @@ def radial_draws(more: int) -> dict[str, np.ndarray]:
             np.where(z < 0, special.gammaincinv(more, tail), special.gammainccinv(more, tail))
         )
 
-    return {"shares": shares, "coarse": log_total(_COARSE), "fine": log_total(_FINE)}
+    return {"shares": shares, "coarse": log_total(coarse), "fine": log_total(_FINE)}
 
 
 class NextFailure(Law):
@@ -74,7 +75,7 @@ class SimulatedFailure(Law):
             present = jax.tree.map(lambda new, old: jnp.where(moved, new, old), later, present)
             return present, jnp.where(moved, elapsed + wait, jnp.inf)
 
-        blank = jnp.zeros((_PATHS, len(totals)))
+        blank = jnp.zeros((ahead.shares.shape[1], len(totals)))
         first = jax.tree.map(lambda value: value + blank, spell), blank
         elapsed = lax.fori_loop(0, jnp.asarray(ahead.more, int), one_failure, first)[1]
         self.log_times = jnp.log(jnp.where(jnp.isinf(elapsed), 1e300, elapsed))
@@ -89,4 +90,4 @@ class SimulatedFailure(Law):
     def _at(self, log_time: Array) -> tuple[Array, Array]:
         log_total = jax.vmap(lambda row: extended_line(log_time, row, self.coarse))(self.log_times)
         tails = normal_tails(extended_line(log_total, self.fine, jnp.asarray(_FINE)))
-        return sum_tails(*(tail - np.log(_PATHS) for tail in tails))
+        return sum_tails(*(tail - np.log(len(self.log_times)) for tail in tails))

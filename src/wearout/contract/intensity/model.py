@@ -8,15 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from wearout.contract.intensity.cases import FailureCase
 from wearout.contract.intensity.count_laws import SimulatedCount
 from wearout.contract.intensity.design import EventTest
-from wearout.contract.intensity.failure_laws import NextFailure, SimulatedFailure
+from wearout.contract.intensity.failure_laws import NextFailure, SimulatedFailure, radial_draws
 from wearout.contract.intensity.hypoexponential import Hypoexponential
 from wearout.contract.intensity.simulation import EventSimulator
 from wearout.contract.intensity.spells import Spell, spell_table
 from wearout.contract.laws import Law
+from wearout.contract.life.rows import covariate_keys
 from wearout.contract.model import Model
 from wearout.contract.ordering import Ordered, class_keys, median_test
+from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
 from wearout.contract.pivots import ScalePivot
 from wearout.contract.questions import Case
@@ -51,6 +54,7 @@ class IntensityModel(Model):
     #: Whether the intensity depends on the past only through the count. Later failures then have
     #: an exact law.
     memoryless: bool = False
+    _law_methods = ("cumulative_intensity", "log_intensity", "wait")
 
     # What a subclass says.
 
@@ -176,7 +180,7 @@ class IntensityModel(Model):
             lambda row: f"{data.label(row)} has more failures than its {room[row]:g} components",
         )
         cells, real = rectangle(data.unit, len(data.units))
-        return Rows(
+        rows = Rows(
             start=start[cells],
             wait=(data.time - start)[cells],
             end=data.time[cells],
@@ -187,6 +191,45 @@ class IntensityModel(Model):
             weight=(real & (count < room)[cells]).astype(float),
             x={name: values[cells] for name, values in x.items()},
         )
+        return self._with_batches(rows, data)
+
+    def data_cautions(self, data: Events) -> tuple[str, ...]:
+        ends = ~data.failed & ~data.last
+        if ends.any():
+            for key in covariate_keys(self.encode(data.table)):
+                ends &= key == np.roll(key, -1)
+        if not ends.any():
+            return ()
+        row = int(np.argmax(ends))
+        return (
+            f"At {data.time[row]:g}, {data.label(row)} has a row that is no failure "
+            f"({data.table.locate(row)}), and later rows in which no column that {self!r} reads has "
+            "changed. The unit is taken as watched all the time from 0. If that row marks a gap in "
+            "the records, or their start, the estimates are wrong.",
+        )
+
+    def _law_probes(self, p: Values) -> Probes:
+        time, ones = self.sizes["time"], np.ones(3)
+        spell = Spell(0.7 * time * ones, ones, ones, 0.7 * time * ones, 0.1 * time * ones)
+        given = np.array([0.1, 1.0, 3.0])
+        calls = dict.fromkeys(self._law_methods, (time * given, spell, p)) | {
+            "wait": (given, spell, p)
+        }
+        return {name: (calling(name), *arguments) for name, arguments in calls.items()}
+
+    def _probes(self, rows: Any) -> Probes:
+        p = self._example_values()
+        more = {"load": (calling("load"), np.ones(2), p), "capacity": (calling("capacity"), p)}
+        return super()._probes(rows) | more
+
+    def sample_cases(self, data: Events | None) -> list[Any]:
+        new = {"history": None, "now": 0.0, "count": 0.0, "waited": 0.0, "room": 1.0, "known": -1.0}
+        first = {"more": 1.0, "next": True, **radial_draws(1)}
+        return [FailureCase(x=x, **new, **first) for x in self._sample_conditions(data)]
+
+    def simulates_later_failures(self) -> bool:
+        """Whether the law of a failure after the next comes from a fixed set of paths."""
+        return not self.memoryless and type(self).failure_law is IntensityModel.failure_law
 
     def measure(self, data: Events) -> dict[str, float]:
         watched = data.time[data.last].sum()

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from wearout.contract.batches import Mates
 from wearout.contract.declaration import Theta
-from wearout.contract.effect_laws import over_effects
+from wearout.contract.intensity.cases import CountCase, FailureCase
 from wearout.contract.intensity.failure_laws import radial_draws
 from wearout.contract.intensity.model import IntensityModel
-from wearout.contract.intensity.spells import Spell, present_state
-from wearout.contract.laws import Happened, Law
+from wearout.contract.intensity.spells import present_state
 from wearout.contract.questions import (
     Case,
     Conditions,
@@ -40,7 +40,10 @@ class _Systems:
         self.axes = unit_axis, self.conditions.axis
         self.rows = None if past is None else model.arrange(past)
         self.state = np.zeros((3, 1)) if past is None else np.array(present_state(past))
-        self.model = model
+        self.model, self.mates = (
+            model,
+            Mates(model, *((None, None) if past is None else (data, given))),
+        )
 
     def fields(self, which: int, condition: int) -> dict[str, Any]:
         """What a case needs to know of one system."""
@@ -50,6 +53,7 @@ class _Systems:
         return {
             "x": x,
             "history": None if self.rows is None else index(self.rows, unit),
+            "mates": () if self.past is None else self.mates.of(self.past.units[unit]),
             "now": now,
             "count": count,
             "waited": waited,
@@ -102,45 +106,6 @@ def ask_count(model: IntensityModel, data: Any, theta: Theta, within: Any, **who
         return CountCase(**fields)
 
     return grid("number of failures", case, *systems.axes, axis, is_time=False)
-
-
-class _SystemCase(Case):
-    def present(self, model: IntensityModel, theta: Theta, scores: Any) -> tuple[Spell, Any]:
-        """The spell that starts now, and the parameters from now on."""
-        p, exposure = model.resolve(theta, self.x, scores), jnp.zeros(())
-        if self.history is not None:
-            exposure = model.exposure(self.history, model.resolve(theta, self.history.x, scores))
-        return Spell(self.now, self.count, model.load(self.count, p), exposure, self.waited), p
-
-
-class FailureCase(_SystemCase):
-    """The time of one failure in one system."""
-
-    @property
-    def costly(self) -> bool:  # type: ignore[override]
-        return not self.next
-
-    def law(self, model: IntensityModel, theta: Theta) -> Law:
-        def given(scores: Any) -> Law:
-            return model.failure_law(self, *self.present(model, theta, scores))
-
-        law = over_effects(model, theta, self.history, given)
-        if self.history is None or not self.next:
-            return law
-        sliver = 1e-12 * lax.max(self.known, model.sizes["time"])
-        return Happened(law, self.known >= 0, self.known - sliver, self.known)
-
-
-class CountCase(_SystemCase):
-    """The number of failures of one system in one period."""
-
-    costly = True
-
-    def law(self, model: IntensityModel, theta: Theta) -> Law:
-        def given(scores: Any) -> Law:
-            return model.count_law(self, *self.present(model, theta, scores))
-
-        return over_effects(model, theta, self.history, given)
 
 
 @partial(compiled, light=True)

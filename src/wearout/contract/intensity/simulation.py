@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.contract import effects
+from wearout.contract import batches, effects
 from wearout.contract.declaration import Theta
 from wearout.contract.intensity.design import EventTest
 from wearout.contract.intensity.spells import Spell, present_state, spell_table
@@ -58,7 +58,9 @@ class EventSimulator:
             until = np.where(like.failed, np.inf, like.time)[rows]
             failures = np.where(like.failed, spell_table(like)[1] + 1, np.inf)[rows]
             self.width = bucket(int(np.bincount(like.unit).max()), fine_above=144)
-        self.systems = int(unit[-1]) + 1
+        self.systems, self.batch = int(unit[-1]) + 1, None
+        if model.batch_column is not None:
+            self.batch = batches.batch_codes(self.table.take(rows), unit, model.batch_column)[1]
         cells, real = rectangle(unit, self.systems)
         if len(rows) == self.systems:
             cells, real = cells[:, :1], real[:, :1]
@@ -79,7 +81,9 @@ class EventSimulator:
             if size:
                 nodes, log_weights = map(np.asarray, _effects_given(self.model, theta, history))
                 picks = np.argmax(log_weights + rng.gumbel(size=(count, *log_weights.shape)), -1)
-                scores = nodes[np.arange(shape[1]), picks]
+                scores = nodes[np.arange(len(nodes)), picks]
+        if self.batch is not None:
+            scores = scores[:, np.resize(self.batch, shape[1])]
         return Record(state=state.T, history=history, scores=scores)
 
     def draw(self, theta: Theta, rng: np.random.Generator, count: int, given: Any = None) -> Rows:
@@ -109,7 +113,8 @@ class EventSimulator:
         at = np.arange(units)[:, None], stage.astype(int)
         x = {name: values[at] for name, values in self.stages.x.items()}
         times = {"start": start, "wait": wait, "end": end, "waited": waited}
-        return Rows(**times, count=number, failed=failed, weight=real, x=x)
+        rows = Rows(**times, count=number, failed=failed, weight=real, x=x)
+        return rows if self.batch is None else batches.with_batches(rows, self.batch)
 
     def _checked(self, given: Any) -> np.ndarray:
         hazards = np.asarray(given, float)
@@ -151,9 +156,11 @@ class EventSimulator:
 @partial(compiled, light=True)
 def _effects_given(model: "IntensityModel", theta: Theta, history: Rows) -> tuple[Array, Array]:
     size = len(model.integrated_slots)
-    return jax.vmap(lambda own: effects.given_history(model.unit_likelihood(theta, own), size))(
-        history
-    )
+
+    def given(own: Rows) -> tuple[Array, Array]:
+        return effects.given_history(model.unit_likelihood(theta, own), size, model.grid_level)
+
+    return jax.vmap(given)(batches.by_batch(history))
 
 
 @compiled

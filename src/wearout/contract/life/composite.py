@@ -16,11 +16,13 @@ from wearout.contract.declaration import Theta
 from wearout.contract.life.model import LifeModel
 from wearout.contract.model import Model
 from wearout.contract.parameters import Parameter, Values
+from wearout.contract.ranges import Range
 from wearout.contract.rows import Rows
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span
 from wearout.data import Lifetimes
 from wearout.errors import FitError, listing
+from wearout.numerics.tree import guarded
 
 
 class Composite(LifeModel):
@@ -134,6 +136,15 @@ class Composite(LifeModel):
             for prefix, part in self.each()
             for name, value in part.derived(Values(theta).part(prefix)).items()
         }
+
+    def derived_range(self, name: str) -> Range:
+        for prefix, part in self.each():
+            if name.startswith(prefix):
+                return part.derived_range(name.removeprefix(prefix))
+        return Range()
+
+    def has_grid(self, rows: Rows) -> bool:
+        return super().has_grid(rows) or any(part.has_grid(rows) for part in self.parts)
 
     def cautions(self, theta: Theta) -> tuple[str, ...]:
         values = Values(theta)
@@ -251,6 +262,7 @@ def guess_for(part: LifeModel, data: Lifetimes, shift: float = 0.0) -> dict[str,
 
 
 @jax.jit
+@guarded
 def _central(model: LifeModel, point: Array) -> dict[str, Array]:
     theta = to_theta(model, point)
     return {slot.name: slot.central(theta.__getitem__) for slot in model.slots}

@@ -6,12 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from wearout.contract.declaration import Theta
-from wearout.contract.effect_laws import over_effects
+from wearout.contract.effect_laws import UnitCase
 from wearout.contract.laws import Law, Survivor
 from wearout.contract.parameters import Values
-from wearout.contract.questions import (
-    Case,
-)
 
 if TYPE_CHECKING:
     from wearout.contract.life.model import LifeModel
@@ -39,20 +36,34 @@ class LifeLaw(Law):
         return self.model.mean(self.p)
 
 
-class LifeCase(Case):
+class LifeCase(UnitCase):
     """The life of one unit at one condition."""
 
     #: The positions of the only modes that act, or None for all.
     acting: tuple[int, ...] | None = None
+    #: Whether the unit is a survivor in its ``history``, which has then counted its age already.
+    fitted = False
 
     def from_new(self, model: "LifeModel", theta: Theta) -> Law:
         """The law before the unit's age is taken into account."""
+        model = self.on_grid(model)
         acting = model if self.acting is None else model.alone(self.acting)
 
         def given(scores: Any) -> Law:
             return LifeLaw(acting, model.resolve(theta, self.x, scores))
 
-        return over_effects(model, theta, self.history, given)
+        return self.over_effects(model, theta, given)
+
+    def evidence(self, model: Any, theta: Theta) -> Any:
+        whole = super().evidence(model, theta)
+        if whole is None or not (self.fitted and self.aged):
+            return whole
+
+        def of_the_others(scores: Any) -> Array:
+            own = LifeLaw(model, model.resolve(theta, self.x, scores)).tails(self.now)[1]
+            return whole(scores) - own
+
+        return of_the_others
 
     def law(self, model: "LifeModel", theta: Theta) -> Law:
         law = self.from_new(model, theta)

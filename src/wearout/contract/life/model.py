@@ -15,6 +15,7 @@ from wearout.contract.life.simulation import LifeSimulator, run_test
 from wearout.contract.life.terms import life_terms
 from wearout.contract.model import Alias, Model
 from wearout.contract.ordering import Ordered, class_keys, life_rows, median_test
+from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.questions import (
     Axis,
@@ -63,6 +64,10 @@ class LifeModel(Model):
     time_scale: ClassVar[str | None] = None
     #: The causes of failure that the model tells apart, if any. It then gives `log_shares`.
     modes: tuple[str, ...] = ()
+    _law_methods = (
+        *("cumulative_hazard", "log_survival", "log_cdf", "log_tails"),
+        *("log_density", "log_hazard", "quantile", "mean"),
+    )
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         """Minus the log of the probability of surviving ``t``."""
@@ -143,6 +148,27 @@ class LifeModel(Model):
     def log_terms(self, rows: Rows, p: Values) -> Array:
         return life_terms(self, rows, p)
 
+    def likelihood_covers(self) -> str:
+        return "the times and the modes of failure" if self.modes else super().likelihood_covers()
+
+    def has_grid(self, rows: Rows) -> bool:
+        return super().has_grid(rows) or getattr(rows, "births", None) is not None
+
+    def _law_probes(self, p: Values) -> Probes:
+        t = self.sizes["time"] * np.array([0.05, 0.3, 1.0, 3.0, 20.0])
+        calls = dict.fromkeys(self._law_methods, (t, p)) | {"mean": (p,)}
+        calls |= {"quantile": (np.array([0.01, 0.5, 0.99]), p)}
+        return {name: (calling(name), *arguments) for name, arguments in calls.items()}
+
+    def _probes(self, rows: Any) -> Probes:
+        p, probes = self._example_values(), super()._probes(rows)
+        more = {"span": (calling("span"), p), "log_shares": (calling("log_shares"), np.ones(2), p)}
+        return probes | {name: probe for name, probe in more.items() if self.defines(name)}
+
+    def sample_cases(self, data: Lifetimes | None) -> list[Any]:
+        new = {"now": np.float64(0), "aged": False, "history": None}
+        return [LifeCase(x=x, **new) for x in self._sample_conditions(data)]
+
     def refitted_to(self, rows: Rows) -> Self:
         """A copy whose bound ``earliest`` is that of simulated rows."""
         ends = np.asarray(rows.upper)[np.asarray(rows.weight) > 0]
@@ -173,10 +199,14 @@ class LifeModel(Model):
         return named.pop() if named else None
 
     def arrange(self, data: Lifetimes) -> Rows:
-        return arrange_lifetimes(data, self._encode_rows(data), self.batch_column, merge=True)
+        return arrange_lifetimes(
+            data, self._encode_rows(data), self.batch_column, True, self.grid_level
+        )
 
     def arrange_pointwise(self, data: Lifetimes) -> Rows:
-        return arrange_lifetimes(data, self._encode_rows(data), self.batch_column, merge=False)
+        return arrange_lifetimes(
+            data, self._encode_rows(data), self.batch_column, False, self.grid_level
+        )
 
     def _encode_rows(self, data: Lifetimes) -> dict[str, np.ndarray]:
         x = self.encode(data.table)
@@ -253,18 +283,29 @@ class LifeModel(Model):
     def simulator(self, like: Lifetimes) -> LifeSimulator:
         return LifeSimulator(self, like)
 
-    def ask_life(self, data: Lifetimes | None, at: Any, age: Any, unit: Any) -> Question:
-        """The life of a unit that has survived to ``age``, from batch ``unit`` or a new one."""
+    def ask_life(
+        self, data: Lifetimes | None, at: Any, age: Any, unit: Any, fitted: bool = False
+    ) -> Question:
+        """The life of a unit that has survived to ``age``, from batch ``unit`` or a new one.
+
+        A ``fitted`` unit is one of the batch's survivors in the data.
+        """
         conditions = Conditions(self, at)
         ages, age_axis = number_axis("age", age, least=0)
         history, batches, batch_axis = self._batches(data, unit)
 
         def case(batch: int, condition: int, k: int) -> Case:
             past = None if history is None else index(history, batches[batch])
-            return LifeCase(
+            found = LifeCase(
                 x=conditions.x(condition), now=ages[k], aged=bool(ages[k] > 0), history=past
             )
+            return found.replace(fitted=True) if fitted else found
 
+        if fitted:
+            if history is None:
+                raise DataError("fitted=True is for a survivor of a fitted batch: give unit= too.")
+            for position in np.ndindex(len(batches), conditions.count, len(ages)):
+                _check_survivor(case(*position))
         return grid("life", case, batch_axis, conditions.axis, age_axis)
 
     def _batches(self, data: Lifetimes | None, unit: Any) -> tuple[Rows | None, list[int], Axis]:
@@ -282,3 +323,14 @@ class LifeModel(Model):
                 )
         axis = Axis("unit", wanted if np.ndim(unit) else None)
         return self.arrange(data), [known.index(label) for label in wanted], axis
+
+
+def _check_survivor(case: Case) -> None:
+    rows = case.history
+    same = (rows.weight > 0) & np.isinf(rows.upper) & np.isclose(rows.lower, case.now, 1e-9, 0)
+    for name, value in case.x.items():
+        same &= np.isclose(rows.x[name], value, 1e-9, 0).reshape(len(same), -1).all(axis=1)
+    if not same.any():
+        raise DataError(
+            f"fitted=True, but the batch has no survivor of age {case.now:g} at these covariates."
+        )

@@ -61,9 +61,9 @@ def tanh_sinh(half: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
     return nodes, weights / weights.sum()
 
 
-def birth_rows(births: Births) -> Record:
+def birth_rows(births: Births, level: int = 0) -> Record:
     """The ages at the two ends of each row for each possible birth, and the births' weights."""
-    lower, upper, weight = births.ages(*tanh_sinh(20, 3.2))
+    lower, upper, weight = births.ages(*tanh_sinh(20 * 2**level, 3.2))
     with np.errstate(divide="ignore"):
         return Record(lower=lower, upper=upper, log_weight=np.log(weight))
 
@@ -80,7 +80,7 @@ def layout(size: int, batch: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]
 
 
 def arrange_lifetimes(
-    data: Lifetimes, x: Mapping[str, np.ndarray], batch_column: str | None, merge: bool
+    data: Lifetimes, x: Mapping[str, np.ndarray], batch_column: str | None, merge: bool, level: int
 ) -> Rows:
     """Padded rows, with one line of them for each batch if batches share an effect."""
     batch = None if batch_column is None else columns.labels(data.table, batch_column)[1]
@@ -100,7 +100,7 @@ def arrange_lifetimes(
         upper=data.upper[rows],
         entry=data.entry[rows] if truncated else None,
         intervals=True if intervals else None,
-        births=None if data.births is None else birth_rows(data.births.take(rows)),
+        births=None if data.births is None else birth_rows(data.births.take(rows), level),
         weight=weight,
         x={name: values[rows] for name, values in x.items()},
     )

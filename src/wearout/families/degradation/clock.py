@@ -4,13 +4,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from wearout.contract import DegradationModel, Step, Values, positive
+from wearout.contract.degradation.exposure import exposure
 
 #: The units of the clock, for the units of other parameters.
 CLOCK = "(acceleration * time)**power"
 
 
 class ClockedProcess(DegradationModel):
-    """A process that runs on the clock ``(acceleration * t) ** power``."""
+    """A process that runs on the clock ``exposure ** power``.
+
+    The exposure is ``acceleration * t`` at a constant stress, and else its integral over time.
+    """
 
     power = positive(default=1.0, spread=1.0, about="power of time in the clock")
     acceleration = positive(default=1.0, relative=True, about="speed of the clock")
@@ -19,7 +23,8 @@ class ClockedProcess(DegradationModel):
         """How far the clock moves in a step."""
         if self.slot("power").off:
             return p.acceleration * step.duration
+        start, ticks = exposure(step.start, p), p.acceleration * step.duration
         begun = step.start > 0
         # A difference of powers loses a short step, and 0 ** power has no derivative.
-        share = -jnp.expm1(-p.power * jnp.log1p(step.duration / jnp.where(begun, step.start, 1.0)))
-        return (p.acceleration * step.end) ** p.power * jnp.where(begun, share, 1.0)
+        share = -jnp.expm1(-p.power * jnp.log1p(ticks / jnp.where(begun, start, 1.0)))
+        return (start + ticks) ** p.power * jnp.where(begun, share, 1.0)

@@ -60,4 +60,4 @@ class CoxIngersollRoss(PositivePaths):
             unit, *law = self._chi_square(step, p)
             return normal_tails(noncentral.saddlepoint_score((step.value + change) / unit, *law))
 
-        return continuous_passage(tails, level, now, self.sizes["time"])
+        return continuous_passage(tails, level, now, self)

@@ -1,6 +1,6 @@
 """Fatigue crack growth by the Paris law, with the scatter that real cracks show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -24,12 +24,13 @@ from wearout.contract.degradation.laws import Now
 from wearout.contract.degradation.model import have_one_design
 from wearout.contract.laws import Law
 from wearout.contract.parameters import Parameter
+from wearout.contract.ranges import Above, Range
 from wearout.data import Paths
 from wearout.data.table import Table
 from wearout.errors import DataError
 from wearout.families.degradation import crack_steps
 from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
-from wearout.families.degradation.crack_laws import CrackLength, CrackPassage
+from wearout.families.degradation.crack_laws import CrackLength, CrackPassage, earlier_length
 from wearout.families.degradation.geometry import Geometry, OwnGeometry
 from wearout.families.degradation.state_space import Belief, Filter
 from wearout.numerics.compiling import compiled
@@ -140,6 +141,25 @@ class CrackGrowth(DegradationModel):
     def closed_form_effects(self) -> tuple[str, ...]:
         return ("rate", "exponent")
 
+    def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
+        p = super().resolve(theta, x, scores)
+        if "exponent" not in self.integrated_slots:
+            return p
+        # A batch's own exponent turns the curve about the pivot, as a unit's does.
+        turn = p.exponent - super().resolve(theta, x).exponent
+        return p.changed(rate=p.rate * jnp.exp(-turn * self.curve.pivot))
+
+    @property
+    def exact_readings(self) -> bool:
+        return self.slot("noise").fixed == 0 and not self.rounding
+
+    def has_grid(self, rows: Rows) -> bool:
+        # Without a geometry the integrands have no singularity, and the nodes are ample.
+        return super().has_grid(rows) or self.curve.geometry is not None
+
+    def has_forecast_grid(self, passage: bool) -> bool:
+        return False
+
     def _complete(self, p: Values) -> Values:
         """Add ``error``, the standard deviation of noise and rounding together."""
         variance = p.noise**2 + self.rounding**2 / 12  # type: ignore[operator]
@@ -167,16 +187,25 @@ class CrackGrowth(DegradationModel):
 
     def _belief(self, now: Now) -> Belief:
         belief = self._filter(now.steps, now.past).belief()
+        belief = belief.without_error() if now.new else belief
         if now.steps.by_value:
             return belief
         # At a fixed time a crack is more often caught where it is slow.
         return belief._replace(mean=belief.mean.at[2].add(jnp.ravel(now.past.wander)[-1]))
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
-        return CrackLength(self.curve, self._belief(now), time, now, self._complete(p))
+        return CrackLength(self.curve, self._belief(now), time, now, self._ahead(now, p))
+
+    def _ahead(self, now: Now, p: Values) -> Values:
+        """The parameters of the future, with ``last_error`` for the reading that it starts from."""
+        return self._complete(p).changed(last_error=jnp.ravel(self._complete(now.past).error)[-1])
+
+    def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
+        past = now.replace(past=self._complete(now.past))
+        return earlier_length(self.curve, self._filter(now.steps, now.past), time, k, past)
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
-        return CrackPassage(self.curve, self._belief(now), level, now, self._complete(p))
+        return CrackPassage(self.curve, self._belief(now), level, now, self._ahead(now, p))
 
     def growth_rate(self, length: Any, p: Values) -> tuple[Array, Array]:
         """The median unit's growth for each cycle, with the bend and without it."""
@@ -199,7 +228,7 @@ class CrackGrowth(DegradationModel):
         longest = (rows.after / rows.before).max()
         nodes = 2 if rows.by_value and longest < 1.04 else 3 if longest < 1.35 else 6
         common = rows.by_value and have_one_design(rows, rows.before, rows.after, *rows.x.values())
-        return rows.replace(nodes=nodes, common=bool(common))
+        return rows.replace(nodes=nodes * 2**self.grid_level, common=bool(common))
 
     def prepare(self, rows: Rows) -> Rows:
         with jax.ensure_compile_time_eval():  # A user's jit may be tracing the likelihood.
@@ -213,8 +242,7 @@ class CrackGrowth(DegradationModel):
 
     def check_paths(self, data: Paths) -> None:
         self._check_lengths(data)
-        exact = self.slot("noise").fixed == 0 and not self.rounding
-        if data.fixed == "value" or exact:
+        if data.fixed == "value" or self.exact_readings:
             remedy = (
                 "" if data.fixed == "value" else ". Allow for the gauge with noise= or resolution="
             )
@@ -251,13 +279,19 @@ class CrackGrowth(DegradationModel):
 
     def learn(self, data: Paths | None) -> Self:
         curve, rounding = self.curve, self.rounding
+        if curve.geometry is not None:
+            curve = curve.replace(geometry=curve.geometry._stamped({}))
         if curve.window is None:
             if data is None and (curve.bends or self.slot("exponent").effect):
                 raise ValueError(
                     "The bend and the exponent's unit effect are defined over the range of some "
                     "data: use a result's .model, give data=, or start from CrackGrowth.textbook()."
                 )
-            log_drives = np.array([0.0, 1.0]) if data is None else self._log_drives(data)
+            log_drives = (
+                np.array([0.0, 1.0])
+                if data is None
+                else self.replace(curve=curve)._log_drives(data)
+            )
             curve = curve.replace(window=np.array([log_drives.min(), log_drives.max()]))
         if rounding is None:
             rounding = (
@@ -289,6 +323,9 @@ class CrackGrowth(DegradationModel):
         return ({"C": theta["rate"]} if loaded and "rate" in theta else {}) | {
             "m": 2 * theta["exponent"]
         }
+
+    def derived_range(self, name: str) -> Range:
+        return Above() if name == "C" else Range()
 
     def __repr__(self) -> str:
         usual = {"rate": "PerUnit()", "exponent": "PerUnit()"}

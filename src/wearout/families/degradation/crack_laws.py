@@ -6,17 +6,19 @@ cumulants. The two forecasts are one statement read both ways, so they always ag
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from wearout.contract import Values
-from wearout.contract.degradation.laws import Now
-from wearout.contract.laws import Law, normal_tails
+from wearout.contract.degradation.laws import Now, step_values
+from wearout.contract.laws import Law, Normal, normal_tails
 from wearout.contract.tails import Span
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, wander_terms, white_variance
-from wearout.families.degradation.state_space import Belief, vector
+from wearout.families.degradation.state_space import Belief, Filter, vector
+from wearout.numerics.roots import increasing_root
 
 _PANELS = 12
 # Panels are narrow at first, where the present state still matters and most cycles are spent.
@@ -38,7 +40,8 @@ class Outlook(NamedTuple):
 
     def score(self, wait: Array) -> Array:
         """The normal score of the chance that the length is reached within ``wait``."""
-        scale = wait * jnp.exp(-self.mean)
+        # A far shorter wait changes nothing, and would take the blend beyond its range.
+        scale = jnp.maximum(wait, 1e-4 * jnp.abs(self.cycles)) * jnp.exp(-self.mean)
         blend = Blend.of(self.variance, self.error_variance / scale**2, self.covariance / scale)
         mean = blend.mean - self.error_mean / scale
         return (mean - blend.straighten(self.cycles / scale)[0]) / jnp.sqrt(blend.variance)
@@ -65,7 +68,7 @@ def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Valu
     white = white_variance(1 / (share**2 / growth).sum(), p)
     variance = from_state @ belief.covariance @ from_state + wander + white
     each = ((loading @ belief.covariance) * loading).sum(1) - remembered**2
-    blur = p.error * jnp.exp(curve.log_pace(curve.places(start, p), p))
+    blur = p.last_error * jnp.exp(curve.log_pace(curve.places(start, p), p))
     return Outlook(
         cycles=cycles.sum(),
         mean=jnp.log(own.sum() / cycles.sum()) + (share @ each - variance) / 2,
@@ -82,8 +85,14 @@ class CrackPassage(Law):
     def __init__(
         self, curve: CrackCurve, belief: Belief, level: Array, now: Now, p: Values
     ) -> None:
-        self.ahead = outlook(curve, belief, now.value, jnp.minimum(level, curve.longest(level)), p)
-        self.span = Span(now.time, self.ahead.cycles * jnp.exp(self.ahead.mean))
+        start, level = now.value, jnp.minimum(level, curve.longest(level))
+        # A reading may lie beyond the level while the true length does not.
+        end = jnp.maximum(level, start * (1 + 1e-4))
+        ahead = outlook(curve, belief, start, end, p)
+        self.span = Span(
+            now.time, (ahead.cycles + jnp.sqrt(ahead.error_variance + 1e-300)) * jnp.exp(ahead.mean)
+        )
+        self.ahead = ahead._replace(cycles=ahead.cycles * (level - start) / (end - start))
 
     def inside(self, x: Array) -> tuple[Array, Array]:
         return normal_tails(
@@ -115,3 +124,33 @@ class CrackLength(Law):
             blur = jnp.exp(2 * curve.log_pace(curve.places(end, p), p)) * p.error**2
             ahead = ahead._replace(error_variance=ahead.error_variance + blur)
         return ahead.score(self.wait)
+
+
+def earlier_length(curve: CrackCurve, found: Filter, time: Array, k: Array, now: Now) -> Law:
+    """The length within step ``k``: on the mean curve between the true lengths at its two ends.
+
+    The scatter within the step is taken to have no memory, which errs on the wide side.
+    """
+    rows, p = now.steps, step_values(now.past, k)
+    start, end, before, after = (
+        jnp.asarray(each)[k] for each in (rows.start, rows.end, rows.before, rows.after)
+    )
+    share, top = (time - start) / (end - start), jnp.maximum(after, before * (1 + 1e-3))
+
+    def cycles(part: Array) -> Array:
+        return curve.cycles(curve.stretch(before, before + part * (top - before), p, 6), p)[0]
+
+    whole, inner = cycles(jnp.ones(())), jnp.clip(share, 1e-9, 1 - 1e-9)
+    part = jax.nn.sigmoid(
+        increasing_root(lambda y: cycles(jax.nn.sigmoid(y)) / whole - inner, jnp.zeros(()))
+    )
+    paces = jnp.exp(
+        curve.log_pace(curve.places(before + jnp.array([0, part, 1]) * (top - before), p), p)
+    )
+    # An error at either end moves the crack along its curve by some cycles.
+    first, second = p.error * jnp.array([1 - share, share]) * paces[::2] / paces[1]
+    covariance = -first * found.with_error(k) - second * found.with_error(k + 1)
+    shift, variance = found.smooth(covariance, first**2 + second**2)
+    variance += share * (1 - share) * found.steps.scatter[k] * (whole / paces[1]) ** 2
+    variance = jnp.maximum(variance, 1e-24 * before**2) + now.measured * p.error**2
+    return Normal(before + part * (after - before) + shift, jnp.sqrt(variance))

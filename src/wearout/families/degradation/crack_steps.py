@@ -15,6 +15,7 @@ from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, pace_steps
 from wearout.families.degradation.state_space import Filter, Steps
 from wearout.numerics.padding import bucket
+from wearout.numerics.tree import guarded
 
 #: A crack read at fixed cycles is simulated on this many lengths for each reading.
 _SUBSTEPS = 6
@@ -126,7 +127,7 @@ def log_drives(curve: CrackCurve, lengths: np.ndarray, inputs: Mapping[str, Any]
         ]
 
 
-_log_drive = jax.jit(CrackCurve.log_drive)
+_log_drive = jax.jit(guarded(CrackCurve.log_drive))
 
 
 def gauge_step(readings: np.ndarray) -> float:

@@ -49,6 +49,9 @@ class GammaProcess(ClockedProcess):
     def _frail(self) -> bool:
         return not self.slot("frailty").off
 
+    def spreads_between_units(self) -> list[str]:
+        return super().spreads_between_units() + ["frailty"] * self._frail
+
     def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
         shape = p.shape * self.clock(step, p)
         if "factor_shape" not in p:

@@ -41,6 +41,9 @@ class GeometricBrownian(PositivePaths):
     def quantile(self, probability: Array, step: Step, p: Values) -> Array:
         return step.value * jnp.expm1(norm.ppf(probability, *self._moments(step.duration, p)))
 
+    def has_forecast_grid(self, passage: bool) -> bool:
+        return False
+
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         mean, sd = self._moments(time - now.time, p)
         return Linked(now.value * jnp.exp(mean), sd, Above())

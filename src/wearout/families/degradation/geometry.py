@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.history import Remembering
+from wearout.contract.own_code import Extensible, Probes, calling
 
 
-class Geometry(Remembering):
+class Geometry(Extensible):
     """A geometry factor, and the crack lengths for which it holds."""
 
     def __init__(self, **dimensions: float) -> None:
@@ -32,6 +32,10 @@ class Geometry(Remembering):
         """The length at which the specimen has parted."""
         return self.size.get("width", np.inf)
 
+    def _probes(self, rows: Any) -> Probes:
+        ends = (lambda geometry: (geometry.shortest, geometry.longest),)
+        return {"factor": (calling("__call__"), np.ones(2)), "ends": ends}
+
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}={size:g}" for name, size in self.size.items())
         return f"{type(self).__name__}({sizes})"
@@ -39,6 +43,8 @@ class Geometry(Remembering):
 
 class OwnGeometry(Geometry):
     """A user's JAX function of the length."""
+
+    _is_own = True
 
     def __init__(self, function: Callable[[Array], Array]) -> None:
         super().__init__()

@@ -38,6 +38,10 @@ class Belief(NamedTuple):
     mean: Array
     covariance: Array
 
+    def without_error(self) -> "Belief":
+        """The same for a new unit, whose start is its true value."""
+        return Belief(self.mean, self.covariance.at[3, 3].set(0.0))
+
 
 class Filter:
     """The filter for one unit's steps, with the observed departures from their means."""
@@ -47,13 +51,35 @@ class Filter:
         s = Steps(*(part + jnp.zeros(len(weight)) for part in steps))
         self.variance, gains, self.explained = _gains(s)
 
-        def whiten(column: Array) -> tuple[Array, State]:
-            row = (column, s.memory, s.before, s.decay, *gains)
-            state = recurrence(_learn, 2, row)
-            return _surprise(delayed(state), row), state
+        self.steps, self.gains = s, gains
+        self.surprise, self.state = self._whiten(observed)
+        self.loadings, self.loading_states = jax.vmap(self._whiten)(jnp.stack([s.first, s.second]))
 
-        self.surprise, self.state = whiten(observed)
-        self.loadings, self.loading_states = jax.vmap(whiten)(jnp.stack([s.first, s.second]))
+    def _whiten(self, column: Array) -> tuple[Array, State]:
+        row = (column, self.steps.memory, self.steps.before, self.steps.decay, *self.gains)
+        state = recurrence(_learn, 2, row)
+        return _surprise(delayed(state), row), state
+
+    def with_error(self, k: Array) -> Array:
+        """The covariance of each step with the standard error of the reading that starts step k."""
+        each = jnp.arange(len(self.weight))
+        return self.steps.before * (each == k) + self.steps.after * (each == k - 1)
+
+    def smooth(self, covariance: Array, variance: Any, first: Any = 0.0) -> tuple[Array, Array]:
+        """The mean and the variance of a normal quantity of mean 0, given all the steps.
+
+        Args:
+            covariance, variance: With each step, and its own, both for given effects.
+            first: Its loading on the first effect.
+        """
+        whitened = self._whiten(covariance)[0]
+        gain = whitened / self.variance
+        (m1, m2), (v1, v12, v2), _ = self._effects(self._sum)
+        one, two = first - self._sum(gain * self.loadings[0]), -self._sum(gain * self.loadings[1])
+        left = (
+            variance - self._sum(gain * whitened) + v1 * one**2 + 2 * v12 * one * two + v2 * two**2
+        )
+        return self._sum(gain * self.surprise) + m1 * one + m2 * two, left
 
     def _effects(self, total: Any) -> tuple[tuple[Array, ...], tuple[Array, ...], Array]:
         """The effects' mean and covariance, and the log-likelihood that they add."""

@@ -1,14 +1,13 @@
 """The Wiener process: Brownian motion with drift."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import log_ndtr
 
 from wearout.contract import Rows, Step, Values, real, scatter
-from wearout.contract.degradation.laws import Now
+from wearout.contract.degradation.laws import Now, step_values
 from wearout.contract.degradation.model import with_values
 from wearout.contract.laws import Law, Mixed, Normal, normal_tails
 from wearout.contract.tails import Span
@@ -16,14 +15,16 @@ from wearout.families.degradation import state_space
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
 from wearout.families.degradation.state_space import Belief, Filter, Steps, vector
+from wearout.numerics import quadrature
 
-_ERRORS = np.linspace(-4.5, 4.5, 37)
+#: Nodes for the error of the last reading, on each level of grid, and how far they reach in sds.
+_NODES, _REACH = (36, 144, 576, 1152), 5.5
 
 
 class WienerProcess(ClockedProcess):
     """Paths whose change over a tick of the clock is normal.
 
-    The clock is ``(acceleration * t) ** power``, and plain time by default. A ``PerUnit`` drift
+    The clock is ``(acceleration * t) ** power`` at a constant stress, and plain time by default. A ``PerUnit`` drift
     and measurement error are integrated out exactly, by a Kalman filter.
 
     Args:
@@ -53,16 +54,25 @@ class WienerProcess(ClockedProcess):
         return normal_tails((change - p.drift * ticks) / (p.sigma * jnp.sqrt(ticks)))
 
     @property
+    def exact_readings(self) -> bool:
+        return self.slot("noise").off
+
+    @property
     def _independent(self) -> bool:
-        return self.slot("noise").off and not self.slot("drift").effect
+        own_drift = self.slot("drift").effect and "drift" not in self.integrated_slots
+        return self.exact_readings and not own_drift
+
+    def has_forecast_grid(self, passage: bool) -> bool:
+        return passage and not self.exact_readings
 
     def _steps(self, rows: Rows, p: Values) -> tuple[Steps, Array]:
         """The law of the changes about their means, and those means."""
         ticks = self.clock(Step(rows.start, rows.end, rows.before), p)
         effect = p.get("drift.sd", 0.0) * ticks
-        return Steps(
-            effect, 0.0, 0.0, 0.0, 0.0, -p.noise, p.noise, p.sigma**2 * ticks
-        ), p.drift * ticks
+        # A step starts at the reading that ended the one before, and with that reading's error.
+        before = jnp.append(p.noise[:1], p.noise[:-1]) if jnp.ndim(p.noise) else p.noise
+        steps = Steps(effect, 0.0, 0.0, 0.0, 0.0, -before, p.noise, p.sigma**2 * ticks)
+        return steps, p.drift * ticks
 
     def _filter(self, rows: Rows, p: Values) -> Filter:
         steps, expected = self._steps(rows, p)
@@ -71,7 +81,8 @@ class WienerProcess(ClockedProcess):
     def _belief(self, now: Now) -> Belief:
         if self._independent:
             return Belief(jnp.zeros(4), jnp.eye(4))
-        return self._filter(now.steps, now.past).belief()
+        belief = self._filter(now.steps, now.past).belief()
+        return belief.without_error() if now.new else belief
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
         if not self._independent:
@@ -94,31 +105,55 @@ class WienerProcess(ClockedProcess):
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         ticks, belief = self.clock(Step(now.time, time, now.value), p), self._belief(now)
-        loading = vector(p.get("drift.sd", 0.0) * ticks, 0.0, 0.0, -p.noise)
+        loading = vector(p.get("drift.sd", 0.0) * ticks, 0.0, 0.0, -jnp.ravel(now.past.noise)[-1])
         variance = (
             loading @ belief.covariance @ loading + p.sigma**2 * ticks + now.measured * p.noise**2
         )
         return Normal(now.value + p.drift * ticks + loading @ belief.mean, jnp.sqrt(variance))
 
+    def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
+        rows, p, found = now.steps, step_values(now.past, k), self._filter(now.steps, now.past)
+        start, before = (jnp.asarray(each)[k] for each in (rows.start, rows.before))
+        ticks = jnp.where(
+            time > start, self.clock(Step(start, jnp.maximum(time, start + 1e-300), before), p), 0.0
+        )
+        # The true value is the reading before it, less that reading's error, plus the change since.
+        noise, spread = -found.steps.before[k], p.sigma**2 * ticks
+        covariance = spread * (np.arange(len(rows.weight)) == k) - noise * found.with_error(k)
+        shift, variance = found.smooth(
+            covariance, noise**2 + spread, p.get("drift.sd", 0.0) * ticks
+        )
+        variance = (
+            jnp.maximum(variance, (1e-12 * self.sizes["value"]) ** 2) + now.measured * p.noise**2
+        )
+        return Normal(before + p.drift * ticks + shift, jnp.sqrt(variance))
+
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
         mean, covariance = self._belief(now)
-        sd = p.get("drift.sd", 0.0)
+        sd, noise = p.get("drift.sd", 0.0), jnp.ravel(now.past.noise)[-1]
+        gap, least = now.side * (level - now.value + noise * mean[3]), 1e-12 * self.sizes["value"]
 
-        def law(effect: Array, variance: Array, error: Any) -> Law:
-            distance = now.side * (level - now.value + p.noise * error)
-            distance = jnp.maximum(distance, 1e-12 * self.sizes["value"])
-            return _Passage(
-                self, p, now, distance, now.side * (p.drift + sd * effect), sd**2 * variance
-            )
+        def law(distance: Array, effect: Array, variance: Array) -> Law:
+            drift = now.side * (p.drift + sd * effect)
+            return _Passage(self, p, now, jnp.maximum(distance, least), drift, sd**2 * variance)
 
-        if self.slot("noise").off:
-            return law(mean[0], covariance[0, 0], 0.0)
+        if self.exact_readings or now.new:
+            return law(gap, mean[0], covariance[0, 0])
         # The true value is uncertain, and what it is says something of the drift.
         error_sd = jnp.sqrt(covariance[3, 3] + 1e-12)
-        link = covariance[0, 3] / error_sd
+        link, spread = now.side * covariance[0, 3] / error_sd, noise * error_sd + least
         left = jnp.maximum(covariance[0, 0] - link**2, 0.0)
-        laws = jax.vmap(lambda z: law(mean[0] + link * z, left, mean[3] + error_sd * z))(_ERRORS)
-        return Mixed(laws, jax.nn.log_softmax(-(_ERRORS**2) / 2))
+        # The nodes cover the true values short of the level. One more stands for those beyond it.
+        edge = jnp.clip(-gap / spread, -_REACH, 30.0)
+        nodes, weights = quadrature.unit_interval(_NODES[self.grid_level])
+        z = edge + (jnp.maximum(_REACH, edge + 3) - edge) * nodes
+        short = log_ndtr(-edge) + jax.nn.log_softmax(np.log(weights) - z**2 / 2)
+        laws = jax.vmap(law, (0, 0, None))(
+            jnp.append(gap + spread * z, jnp.maximum(gap - _REACH * spread, 0.0)),
+            mean[0] + link * jnp.append(z, edge),
+            left,
+        )
+        return Mixed(laws, jnp.append(short, log_ndtr(edge)))
 
 
 class _Passage(Law):

@@ -140,6 +140,9 @@ class RandomFatigueLimit(SNModel):
         laws = {"life_law": self.life_law, "limit_law": self.limit_law}
         return super().options() | {k: law for k, law in laws.items() if law != "lognormal"}
 
+    def has_grid(self, rows: Any) -> bool:
+        return True
+
     def derived(self, theta: Theta) -> dict[str, Array]:
         return {"log_limit": jnp.log(theta["limit"])} if "limit" in theta else {}
 
@@ -214,7 +217,7 @@ class RandomFatigueLimit(SNModel):
         curve = jnp.broadcast_arrays(share, p.limit_sigma, rest, -p.sigma / p.exponent)
         curve = [jnp.reshape(c, (1,) * (len(lead) - 1 - c.ndim) + c.shape) for c in curve]
         start, end = self._window(lead, *jax.lax.stop_gradient(curve))
-        nodes, weights = quadrature.unit_interval(_NODES)
+        nodes, weights = quadrature.unit_interval(_NODES * 2**self.grid_level)
         y = start + (end - start) * np.append(nodes, [0, 1]).reshape(lead)
         u, e = _scores(y, *curve)
         log_weight = jnp.log(end - start) + np.log(np.append(weights, [1, 1])).reshape(lead)

@@ -1,0 +1,94 @@
+"""Paths or systems that share their unit effects, because they come from one batch or lot."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from wearout.contract.rows import Rows
+from wearout.data import columns
+from wearout.data.table import Table
+from wearout.numerics.padding import tight_bucket
+from wearout.numerics.tree import index, to_numpy
+
+
+def batch_codes(table: Table, unit: np.ndarray, column: str) -> tuple[np.ndarray, np.ndarray]:
+    """The labels of the batches, and the batch of each unit, given the sorted unit of each row."""
+    labels, codes = columns.labels(table, column)
+    first = np.diff(unit, prepend=-1) != 0
+    table.refuse(
+        column,
+        ~first & (np.diff(codes, prepend=0) != 0),
+        "the label changes within one unit, and a unit can share its effects with one batch only",
+    )
+    return labels, codes[first]
+
+
+def with_batches(rows: Rows, codes: np.ndarray) -> Rows:
+    """Rows of units, with each unit's ``batch`` and its ``place`` in it. Padding has no batch."""
+    counts, order = np.bincount(codes), np.argsort(codes, kind="stable")
+    place = np.empty(len(codes), int)
+    place[order] = np.arange(len(codes)) - (np.cumsum(counts) - counts)[codes[order]]
+    shape = tuple(n if n < 9 else tight_bucket(n) for n in (len(counts), int(counts.max())))
+    *lead, units, _ = rows.weight.shape
+
+    def padded(values: np.ndarray) -> np.ndarray:
+        full = np.pad(values, (0, units - len(values)), constant_values=shape[0])
+        return np.broadcast_to(full, (*lead, units))
+
+    return rows.replace(batch=padded(codes), place=padded(place), batches=shape)
+
+
+def is_batched(rows: Rows) -> bool:
+    """Whether the units have been given batches."""
+    return "batches" in vars(rows)
+
+
+def by_batch(rows: Rows) -> Rows:
+    """Rows with a first axis over the batches, and then one over their units if they have any."""
+    if not is_batched(rows):
+        return rows
+    members = jnp.full(rows.batches, -1)
+    members = members.at[rows.batch, rows.place].set(np.arange(len(rows.batch)), mode="drop")
+    picked = jax.tree.map(lambda leaf: jnp.asarray(leaf)[jnp.maximum(members, 0)], rows)
+    return picked.replace(weight=jnp.where(members[..., None] < 0, 0.0, picked.weight))
+
+
+def of_each_unit(rows: Rows, values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """For each unit, the value of its batch. ``values`` has at least one for each batch."""
+    return values.take(rows.batch, axis, mode="clip") if is_batched(rows) else values
+
+
+class Mates:
+    """The other units of each unit's batch, among those asked about and those that were fitted.
+
+    A fitted unit with the batch, the label and the first row of a given one is that unit at an
+    earlier time, and counts once.
+    """
+
+    def __init__(self, model: Any, fitted: Any, given: Any) -> None:
+        self.sources = []
+        if model.batch_column is not None:
+            for data in (each for each in (given, fitted) if each is not None):
+                labels, codes = batch_codes(data.table, data.unit, model.batch_column)
+                firsts = (getattr(data, name, data.time)[data.first] for name in ("time", "value"))
+                keys = list(zip(data.units.tolist(), *firsts, strict=True))
+                self.sources.append(
+                    (to_numpy(model.arrange(data)), labels[codes].astype(object), keys)
+                )
+
+    def of(self, label: Any) -> tuple[Rows, ...]:
+        """The rows of the mates of one of the units asked about, in arrays of one size."""
+        if not self.sources:
+            return ()
+        _, batches, keys = self.sources[0]
+        own = [key[0] for key in keys].index(label)
+        batch, counted, found = batches[own], {keys[own]}, []
+        for rows, batches, keys in self.sources:
+            others = [k for k in np.flatnonzero(batches == batch) if keys[k] not in counted]
+            counted |= {keys[k] for k in others}
+            real = np.arange(rows.batches[1]) < len(others)
+            picked = index(rows, np.resize(others or [0], len(real)))
+            found.append(picked.replace(weight=picked.weight * real[:, None]))
+        return tuple(found)

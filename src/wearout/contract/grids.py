@@ -1,0 +1,55 @@
+"""Check a likelihood's quadrature against a finer one, and refine it until the two agree."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from wearout.contract import effects
+from wearout.contract.declaration import Theta
+from wearout.contract.rows import Rows
+from wearout.numerics.compiling import compiled
+
+#: The finest level that is used. One more exists, to check it against.
+FINEST = 2
+#: Half of the error that is promised in a log-likelihood, since the finer grid has some too.
+TOLERANCE = 5e-5
+#: A finer grid is not used for a search if it would evaluate more rows than this.
+_MOST_CELLS = 4_000_000
+
+
+@partial(compiled, light=True)
+def _total(model: Any, theta: Theta, rows: Rows) -> Array:
+    return model.total(theta, rows)
+
+
+def fine_enough(
+    model: Any, data: Any, thetas: Sequence[Theta], tolerance: float = TOLERANCE
+) -> tuple[Any, str | None]:
+    """The model on the coarsest grid that will do at these values, and a warning if none does."""
+
+    def totals(each: Any) -> np.ndarray:
+        rows = each.arrange(data)
+        return np.array([_total(each, {k: float(v) for k, v in t.items()}, rows) for t in thetas])
+
+    cells, used = model.arrange(data).weight.size, totals(model)
+    while True:
+        level = model.grid_level + 1
+        if level > FINEST + 1:
+            return model, None
+        finer = model.with_grid_level(level)
+        better = totals(finer)
+        both = np.isfinite(used) & np.isfinite(better)
+        error = np.abs(used[both] - better[both]).max(initial=0.0)
+        if error <= tolerance:
+            return model, None
+        nodes = effects.nodes_in_rule(len(model.integrated_slots), level)
+        if level > FINEST or cells * nodes > _MOST_CELLS:
+            return model, (
+                f"The log-likelihood of {model!r} is right only to about {error:.1g} here: its "
+                "integrals change that much on a finer grid, and the finest that is practical is "
+                "in use. An error above 0.01 can move the estimates; fewer PerUnit effects help."
+            )
+        model, used = finer, better

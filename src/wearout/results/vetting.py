@@ -1,0 +1,150 @@
+"""Check the law of a forecast before it is used: that its grid is fine enough, and that it is a law."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from wearout.contract import Model, grids
+from wearout.contract.effect_laws import UnitCase
+from wearout.contract.own_code import holds_own_code
+from wearout.contract.questions import Case, Question
+from wearout.errors import DataError, warn
+from wearout.inference.surface import as_theta
+from wearout.numerics.compiling import compiled
+from wearout.results.uncertainty import Uncertainty
+
+#: Where two grids are compared. Uneven steps do not keep time with a staircase.
+_PROBABILITIES = special.ndtr(
+    np.array([-3.1, -2.3, -1.65, -1.1, -0.7, -0.3, 0.0, 0.45, 0.9, 1.3, 1.65, 2.0, 2.6])
+)
+#: Two grids agree if their CDFs differ by under this times sqrt(p * (1 - p)): 0.005 at the median.
+_AGREEMENT = 0.01
+#: A CDF that falls by more than this, or starts above it, is no distribution.
+_SLACK = 1e-3
+
+
+@partial(compiled, light=True)
+def _gaps(model: Model, case: Case, finer: Case, vector: Array) -> Array:
+    """How much a finer grid changes the CDF, just below and just above some quantiles."""
+    theta = as_theta(model, vector)
+    law = case.law(model, theta)
+    points = law.quantile(jnp.asarray(_PROBABILITIES))
+    # Looking to both sides passes over a jump that both laws have, as a rounded reading's do.
+    near = points + 1e-7 * jnp.array([[-1.0], [1.0]]) * (
+        jnp.abs(points - law.span.origin) + law.span.size * 1e-3
+    )
+    usable = jnp.isfinite(near).ravel()
+    near = jnp.where(usable, near.ravel(), sum(law.span))
+    ours, theirs = (jnp.exp(each.tails(near)[0]) for each in (law, finer.law(model, theta)))
+    return jnp.where(usable, jnp.abs(ours - theirs), 0.0).reshape(2, -1).max(axis=0)
+
+
+@partial(compiled, light=True)
+def _outline(model: Model, case: Case, vector: Array) -> tuple[Array, Array]:
+    """Points all over a law, the first two next to its origin if it has one, and the survival."""
+    law = case.law(model, as_theta(model, vector))
+    steps = np.linspace(-9, 9, 217)
+    points = law.span.at(
+        np.append([-150, -75] if law.one_sided else [-9, -9], steps), law.one_sided
+    )
+    survival = jnp.exp(law.tails(points)[1])
+    return points, survival if law.one_sided else survival.at[:2].set(1.0)
+
+
+def _faults(model: Model, case: Case, vector: np.ndarray) -> tuple[list[str], float]:
+    """What keeps a law from being one, and the point beyond which its survival rises."""
+    points, survival = map(np.asarray, _outline(model, case, vector))
+    found, turn = [], np.inf
+    if abs(survival[0] - 1) > _SLACK and abs(survival[1] - survival[0]) < _SLACK / 10:
+        found.append(
+            f"Under {model!r} the survival starts at {survival[0]:.3g} and not at 1, so its "
+            "forecasts are not those of a distribution. A cumulative hazard or intensity must be 0 "
+            "at time 0; a life on the whole line needs one_sided = False."
+        )
+    points, survival = points[2:], survival[2:]
+    risen = np.flatnonzero(survival > np.fmin.accumulate(survival) + _SLACK)
+    if len(risen):
+        turn = float(points[np.nanargmin(survival[: risen[0]])])
+        found.append(
+            f"Under {model!r} the survival rises again beyond about {turn:.4g}, so there is no "
+            "distribution there, and quantiles, intervals and means may be wrong. A cumulative "
+            "hazard must never fall, nor a path's curve turn back: restrict the parameters."
+        )
+    return found, turn
+
+
+def law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]:
+    """What is wrong with the law of a user's own model, at the tested conditions."""
+    if not holds_own_code(model):
+        return ()
+    for case in model.sample_cases(data):
+        if found := _faults(model, case, vector)[0]:
+            return tuple(found)
+    return ()
+
+
+def vetted(source: Uncertainty, question: Question) -> Question:
+    """The same question, whose every case is checked at the estimate when it is first used."""
+    model, own_code = source.model, holds_own_code(source.model)
+    done: dict[tuple[int, ...], Case] = {}
+    said: set[str] = set()
+
+    def warn_once(kind: str, message: str) -> None:
+        if kind not in said:
+            said.add(kind)
+            warn(message)
+
+    def vet(case: UnitCase) -> Case:
+        while (
+            case.has_grid(model)
+            and (level := max(case.grid_level, model.grid_level)) <= grids.FINEST
+        ):
+            finer = case.refined(level + 1)
+            gaps = np.nan_to_num(_gaps(model, case, finer, source.vector))
+            if (gaps <= _AGREEMENT * np.sqrt(_PROBABILITIES * (1 - _PROBABILITIES))).all():
+                break
+            if level == grids.FINEST:
+                warn_once(
+                    "grid",
+                    f"The probabilities of the {question.about} are right only to about "
+                    f"{gaps.max():.1g}: they change that much on a finer grid, and the finest that "
+                    "is practical is in use.",
+                )
+                break
+            case = finer
+        if not case.may_turn(model, own_code):
+            return case
+        faults, turn = _faults(model, case, source.vector)
+        if faults:
+            warn_once("law", " ".join(faults))
+        return case.replace(turns_at=turn) if turn < np.inf else case
+
+    def pick(*position: int) -> Case:
+        if position not in done:
+            case = question.case(*position)
+            if not (
+                isinstance(case, UnitCase)
+                and (case.has_grid(model) or case.may_turn(model, own_code))
+            ):
+                return case
+            done[position] = vet(case)
+        return done[position]
+
+    return replace(question, case=pick)
+
+
+def refuse_beyond_turn(case: Case, x: float) -> None:
+    """Refuse a probability or a hazard at a point where the law is not one."""
+    shift = 0.0
+    while "whole" in vars(case):  # A remaining time counts from the present.
+        case, shift = case.whole, shift + case.whole.now
+    if x + shift > (turn := vars(case).get("turns_at", np.inf)):
+        raise DataError(
+            f"The model's survival rises again beyond about {turn - shift:.4g}, so it gives no "
+            f"probability at {x:g}. Restrict its parameters, or ask about earlier times."
+        )
