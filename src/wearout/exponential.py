@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import optimize, special
 
 from wearout.data import Lifetimes
+from wearout.data.durations import as_time, not_time
 from wearout.errors import DataError
 from wearout.levels import Level
 
@@ -74,12 +75,12 @@ def unbiased_survival(data: Lifetimes, t: Any) -> Any:
     failures, total = _totals(data)
     if not failures or not np.isin(data.lower[~data.failed], data.lower[data.failed]).all():
         raise DataError("This estimate is unbiased only for complete or Type II data.")
-    left = 1 - np.maximum(np.asarray(t, float), 0) / total
+    left = 1 - np.maximum(np.asarray(as_time(t, data.dated), float), 0) / total
     return np.where(left > 0, np.maximum(left, 0) ** (failures - 1), 0.0)[()]
 
 
 def conjugate(
-    data: Lifetimes, failures: float = 0.0, exposure: float = 0.0, *, shape: float = 1.0
+    data: Lifetimes, failures: float = 0.0, exposure: Any = 0.0, *, shape: float = 1.0
 ) -> Any:
     """The posterior of the rate under a gamma prior, as a frozen SciPy distribution.
 
@@ -92,6 +93,12 @@ def conjugate(
     """
     from scipy import stats
 
+    failures, shape = not_time(failures, "failures="), not_time(shape, "shape=")
+    # With another shape the exposure is a power of time, which no duration is.
+    dated = getattr(data, "dated", False)
+    exposure = (
+        as_time(exposure, dated, "exposure=") if shape == 1 else not_time(exposure, "exposure=")
+    )
     if min(failures, exposure) < 0 or shape <= 0:
         raise ValueError("failures and exposure cannot be negative, and the shape must be above 0.")
     seen, total = _totals(data, shape)
@@ -169,7 +176,7 @@ def later_failure(
         9.0
     """
     sample = _Ordered(data, threshold)
-    if k != int(k) or not sample.size - sample.late < k <= sample.size:
+    if not_time(k, "k") != int(k) or not sample.size - sample.late < k <= sample.size:
         raise DataError(
             f"k must be a failure still to come, from {sample.size - sample.late + 1} to "
             f"{sample.size}, not {k}."

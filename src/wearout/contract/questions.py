@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from wearout.contract.declaration import Theta
+from wearout.contract.history import history
 from wearout.contract.laws import Law
 from wearout.contract.model import Model
-from wearout.data.table import Table, as_column
+from wearout.data.conditions import as_conditions, dimension
+from wearout.data.durations import as_time, not_time
+from wearout.data.table import Table
 from wearout.errors import DataError, listing, suggestion
 from wearout.numerics.tree import Record
 
@@ -38,17 +40,39 @@ class Question:
         case: Gives the case at a position in the grid, with one index for each axis.
         axes: The labels along each axis, by its name.
         is_time: Whether the quantity is a time, and so never negative.
+        dated: Whether its times are days, because the data came from dates.
     """
 
     about: str
     case: Callable[..., Case]
     axes: Mapping[str, Any] = field(default_factory=dict)
     is_time: bool = True
+    dated: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The length of each axis."""
         return tuple(len(labels) for labels in self.axes.values())
+
+    def __getstate__(self) -> dict[str, Any]:
+        # ``case`` is a closure, which pickle cannot take. Its values can be.
+        cases = {position: self.case(*position) for position in np.ndindex(self.shape)}
+        return vars(self) | {"case": _Tabled(cases)}
+
+
+@dataclass(frozen=True)
+class _Tabled:
+    cases: Mapping[tuple[int, ...], Case]
+
+    def __call__(self, *position: int) -> Case:
+        return self.cases[position]
+
+
+def is_dated(model: Model, *data: Any) -> bool:
+    """Whether times are days: by any of these data, or with none by those that the model last met."""
+    known = [each for each in data if each is not None]
+    known = known or [call.arguments[0] for call in history(model) if call.name == "bind"][-1:]
+    return any(getattr(each, "dated", False) for each in known)
 
 
 def grid(about: str, case: Callable[..., Case], *axes: "Axis", is_time: bool = True) -> Question:
@@ -72,8 +96,16 @@ class Axis:
     labels: Any = None
 
 
+def time_axis(
+    name: str, given: Any, dated: bool, least: float = -np.inf
+) -> tuple[np.ndarray, Axis]:
+    """`number_axis` for times, which may be durations if the data are ``dated``."""
+    return number_axis(name, as_time(given, dated, f"The {name}"), least)
+
+
 def number_axis(name: str, given: Any, least: float = -np.inf) -> tuple[np.ndarray, Axis]:
     """One finite number or a sequence of them, validated."""
+    not_time(given, f"The {name}")
     try:
         values = np.array(given, float)
     except (TypeError, ValueError):
@@ -93,9 +125,7 @@ class Conditions:
     """The covariates of a forecast: ``at``, completed by each unit's own latest values."""
 
     def __init__(self, model: Model, at: Any, own: Table | None = None) -> None:
-        given = {} if at is None else at
-        if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
-            raise DataError(f"at= takes a mapping from column to value, not {at!r}.")
+        given = as_conditions(at)
         needed = model.columns
         for name in set(given.keys()) - set(needed):
             raise DataError(
@@ -105,17 +135,11 @@ class Conditions:
             raise DataError(
                 f"The forecast depends on {listing(missing)}: give at={{{missing[0]!r}: ...}}."
             )
-        lists = {name: as_column(name, value) for name, value in given.items() if np.ndim(value)}
-        self.count = Table(lists).height if lists else 1
-        if self.count == 0:
-            raise DataError("at= holds no values.")
-        if len(lists) == 1:
-            self.axis = Axis(*next(iter(lists.items())))
-        else:
-            self.axis = Axis("condition", np.arange(self.count) if lists else None)
+        self.axis = Axis(*dimension(given))
+        self.count = 1 if self.axis.labels is None else len(self.axis.labels)
         units = 1 if own is None else own.height
         full = {
-            name: np.tile(lists[name] if name in lists else np.full(self.count, value), units)
+            name: np.tile(value if np.ndim(value) else np.full(self.count, value), units)
             for name, value in given.items()
         }
         full |= {c: np.repeat(own[c], self.count) for c in needed if own and c not in full}

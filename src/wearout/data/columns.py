@@ -1,12 +1,12 @@
 """Turn a column into numbers, times, flags or labels, or say why it cannot be done."""
 
-import datetime
 import re
 
 import numpy as np
 import pandas as pd
 
 from wearout.data import numerals
+from wearout.data.durations import DATES, DURATIONS
 from wearout.data.table import Table
 from wearout.errors import DataError
 
@@ -48,13 +48,17 @@ def _parse(table: Table, column: str) -> tuple[np.ndarray, np.ndarray | None]:
     decimal = table.notation.decimals.get(table.resolve(column))
     cells = np.where(pd.isna(raw), np.array(None), raw)
     values, kinds = numerals.parse(cells, decimal or ".")
+    if {np.timedelta64, np.datetime64} & set(map(type, cells)):  # float() reads their ticks.
+        kinds[[isinstance(cell, DURATIONS + DATES) for cell in cells]] = numerals.UNREAD
     if decimal is None:
         # Nothing has shown what a comma means in this column.
         kinds[[isinstance(cell, str) and "," in cell for cell in cells]] = numerals.UNREAD
 
     def unread(row: int) -> str:
         cell = raw[row]
-        if isinstance(cell, datetime.date) or re.match(r"\d+([-/.])\w+\1\d", str(cell)):
+        if isinstance(cell, DURATIONS):
+            return f"{str(cell)!r} is a duration. Convert it to a plain number, such as hours"
+        if isinstance(cell, DATES) or re.match(r"\d+([-/.])\w+\1\d", str(cell)):
             return f"{str(cell)!r} is not a number. {_DATES}"
         if str(cell).startswith("="):
             return f"the formula {cell!r} has no stored result. Open the file in Excel and save it"
@@ -83,16 +87,22 @@ def _not_negative(table: Table, column: str, values: np.ndarray) -> np.ndarray:
     return values
 
 
+def snapped(values: np.ndarray) -> np.ndarray:
+    """The floats, with each that misses a whole number only by rounding put on it."""
+    whole = np.round(values) + 0.0
+    return np.where(np.isclose(values, whole, rtol=1e-13, atol=1e-11), whole, values)
+
+
 def counts(table: Table, column: str) -> np.ndarray:
     """Whole numbers that are not negative, as floats."""
-    values = numbers(table, column)
+    values = snapped(numbers(table, column))
     bad = (values < 0) | (values != np.round(values))
-    table.refuse(column, bad, lambda row: f"{values[row]:g} is not a whole number of units")
+    table.refuse(column, bad, lambda row: f"{values[row]:.15g} is not a whole number of units")
     return values
 
 
 def labels(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct labels in order, and the position of each row's label among them."""
+    """The labels that occur, and each row's position among them. A category has its own order."""
     raw = table[column]
     table.refuse(column, blank(raw), "the cell is empty")
     if clash := table.notation.clashes.get(table.resolve(column)):
@@ -101,7 +111,31 @@ def labels(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
             "are one label, or add a letter if they are two."
         )
     codes, distinct = pd.factorize(raw, sort=True)
-    return np.asarray(distinct), codes
+    distinct = np.asarray(distinct)
+    if (kind := table.notation.categories.get(table.resolve(column))) is None:
+        return distinct, codes
+    rank = kind.categories.astype(object).get_indexer(pd.Index(distinct).astype(object))
+    order = np.argsort(np.where(rank < 0, len(kind.categories), rank), kind="stable")
+    return distinct[order], np.argsort(order)[codes]
+
+
+def is_category(table: Table, column: str) -> bool:
+    """Whether the column came in as a pandas category."""
+    return table.resolve(column) in table.notation.categories
+
+
+def typed_as_labels(table: Table, column: str) -> bool:
+    """Whether its type makes labels of a column: a category, or numerals that were passed as text.
+
+    In a file every cell is text, so there a numeral is a number.
+    """
+    if is_category(table, column):
+        return True
+    raw = table[column]
+    if raw.dtype.kind not in "OU" or table.resolve(column) in table.notation.decimals:
+        return False
+    cells = pd.unique(raw[~blank(raw)])
+    return all(isinstance(cell, str) and numerals.is_number(cell) for cell in cells)
 
 
 def blank(raw: np.ndarray) -> np.ndarray:

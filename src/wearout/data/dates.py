@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.data import columns
+from wearout.data.durations import DURATIONS, as_time
 from wearout.data.table import Table
 from wearout.errors import DataError
 
@@ -39,7 +40,12 @@ def to_ages(table: Table, names: dict[str, str], as_of: Any = None) -> Table:
             raise DataError("as_of= goes with since=, the date on which each unit entered service.")
         return table
     keywords = [key for key in ("time", "lower", "upper", "entry") if key in names]
-    dated = [names[key] for key in ("since", *keywords)]
+    if as_of is None and all(_holds_ages(table, names[key]) for key in keywords):
+        return table.in_days(names[key] for key in keywords)
+    spans = {names[key] for key in keywords if _holds_durations(table[names[key]])}
+    dated = [
+        names[key] for key in ("since", *keywords) if key == "since" or names[key] not in spans
+    ]
     if as_of is not None:
         if np.ndim(as_of) and len(as_of) != table.height:
             raise DataError("as_of= is one date, a column's name, or a date for each row.")
@@ -53,7 +59,7 @@ def to_ages(table: Table, names: dict[str, str], as_of: Any = None) -> Table:
     table.refuse(names["since"], np.isnat(start), "the cell is empty")
     for keyword in keywords:
         name = names[keyword]
-        end = dates[name]
+        end = _after(start, table[name], name) if name in spans else dates[name]
         if keyword == "time" and as_of is not None:
             table.refuse(name, end > dates[as_of], "the date is later than as_of=")
             if not {"failed", "censored"} & set(names):
@@ -67,8 +73,31 @@ def to_ages(table: Table, names: dict[str, str], as_of: Any = None) -> Table:
             table.refuse(name, np.isnan(days), f"the cell is empty. {remedy}")
         table.refuse(name, days < 0, f"the date is before that in {names['since']!r}")
         names[keyword] = _DAYS + name
-        table = table.assign({names[keyword]: days})
+        table = table.assign({names[keyword]: days}).in_days([names[keyword]])
     return table
+
+
+def is_dated(table: Table, names: dict[str, str]) -> bool:
+    """Whether the times of some data are days, counted from dates."""
+    return "since" in names or names.get("time", names.get("lower")) in table.notation.days
+
+
+def _holds_ages(table: Table, name: str) -> bool:
+    """Whether `to_ages` made the column, as when data are made again from their own table."""
+    made = name.startswith(_DAYS) and name.removeprefix(_DAYS) in table
+    return made and table[name].dtype.kind == "f"
+
+
+def _after(start: np.ndarray, durations: np.ndarray, name: str) -> np.ndarray:
+    days = np.array(as_time(durations, True, f"Column {name!r}"), float)
+    return start + np.round(days * 86_400e6).astype("timedelta64[us]")
+
+
+def _holds_durations(raw: np.ndarray) -> bool:
+    if raw.dtype.kind != "O":
+        return raw.dtype.kind == "m"
+    filled = raw[~pd.isna(raw)]
+    return len(filled) > 0 and all(isinstance(cell, DURATIONS) for cell in filled)
 
 
 def as_given(names: dict[str, str]) -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from wearout.data import columns
+from wearout.data import columns, dates
 from wearout.data.table import Table
 from wearout.errors import DataError, listing, suggestion
 
@@ -42,6 +42,11 @@ class Histories:
     def last(self) -> np.ndarray:
         """True for the last row of each unit."""
         return np.diff(self.unit, append=-1) != 0
+
+    @property
+    def dated(self) -> bool:
+        """Whether the times are days counted from dates. Questions then take durations too."""
+        return dates.is_dated(self.table, self.names)
 
     @property
     def time_name(self) -> str:
@@ -87,7 +92,7 @@ class Histories:
 
     def to_frame(self) -> pd.DataFrame:
         """The table in order of unit and time, with the user's own column names."""
-        return pd.DataFrame(dict(self.table))
+        return self.table.to_frame()
 
     def __len__(self) -> int:
         return self.table.height

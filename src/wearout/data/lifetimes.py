@@ -10,6 +10,7 @@ import pandas as pd
 
 from wearout.data import columns, dates, numerals, status
 from wearout.data.births import read_births
+from wearout.data.durations import as_time
 from wearout.data.table import Table, gather
 from wearout.errors import DataError
 
@@ -83,7 +84,10 @@ class Lifetimes:
         _check_keywords({name for name, given in keywords.items() if given is not None})
         if codes is not None and failed is None and censored is None:
             raise DataError("codes= explains a column of statuses: name it with failed=.")
+        if isinstance(as_of, pd.Series):
+            keywords["as_of"], as_of = as_of, "as_of"
         table, names = gather(table, keywords, covariates)
+        names.pop("as_of", None)
         undated = names.get("time")
         table = dates.to_ages(table, names, as_of)
         self.table, self.names = table, names
@@ -141,6 +145,11 @@ class Lifetimes:
         return self.lower == self.upper
 
     @property
+    def dated(self) -> bool:
+        """Whether the times are days counted from dates. Questions then take durations too."""
+        return dates.is_dated(self.table, self.names)
+
+    @property
     def time_name(self) -> str:
         """What the user calls time, for labels."""
         return self.names.get("time", "time")
@@ -155,7 +164,7 @@ class Lifetimes:
         part.births = None if self.births is None else self.births.take(rows)
         return part
 
-    def rounded(self, step: float) -> "Lifetimes":
+    def rounded(self, step: Any) -> "Lifetimes":
         """The same data, with each exact failure taken as rounded to the nearest ``step``.
 
         A failure at ``t`` becomes one between ``t - step / 2`` and ``t + step / 2``. The likelihood
@@ -166,10 +175,11 @@ class Lifetimes:
             >>> data.lower, data.upper
             (array([104.5, 107.5]), array([105.5, 108.5]))
         """
+        step = as_time(step, self.dated, "The step")
         if not isinstance(step, Real) or not 0 < float(step) < np.inf:
             raise DataError(f"The step must be a number above 0, not {step!r}.")
         clock = self if self.births is None else self.births
-        half = np.where(clock.lower == clock.upper, step / 2, 0.0)
+        half = np.where(clock.lower == clock.upper, float(step) / 2, 0.0)
         lower, upper = np.maximum(clock.lower - half, 0.0), clock.upper + half
         if (upper - lower < 1e-11 * lower)[half > 0].any():
             raise DataError(
@@ -177,6 +187,7 @@ class Lifetimes:
             )
         ends = {end: self.names.get(end, f"{self.time_name}_{end}") for end in ("lower", "upper")}
         table = self.table.assign({ends["lower"]: lower, ends["upper"]: upper})
+        table = table.in_days(ends.values()) if self.dated else table
         kept = {
             k: v for k, v in self.names.items() if k not in ("time", "failed", "censored", "since")
         }
@@ -191,7 +202,7 @@ class Lifetimes:
 
     def to_frame(self) -> pd.DataFrame:
         """The table, with the user's own column names."""
-        return pd.DataFrame(dict(self.table))
+        return self.table.to_frame()
 
     def __len__(self) -> int:
         return self.table.height

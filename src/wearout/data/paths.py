@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from wearout.data import columns, dates, wide
+from wearout.data.durations import as_time, not_time
 from wearout.data.histories import Histories
 from wearout.data.table import as_table, gather
 from wearout.errors import DataError
@@ -124,8 +125,9 @@ class Paths(Histories):
             change = (self.value - self.value.mean()) * (self.time - self.time.mean())
         return -1 if change.sum() < 0 else 1
 
-    def until(self, *, time: float | None = None, value: float | None = None) -> "Paths":
+    def until(self, *, time: Any = None, value: float | None = None) -> "Paths":
         """The readings up to a time, or before each path first goes beyond a value."""
+        time, value = as_time(time, self.dated, "time="), not_time(value, "value=")
         keep = np.ones(len(self), bool) if time is None else self.time <= time
         if value is not None:
             beyond = self.direction * (self.value - value) > 0

@@ -2,31 +2,37 @@
 
 import os
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
+from wearout.data.alignment import aligned, index_of
+from wearout.data.durations import holds_times
 from wearout.errors import DataError, listing, suggestion
 
 
 @dataclass(frozen=True)
 class Notation:
-    """What the reader of a file found out, for the columns that are interpreted later.
+    """What is known of a table beyond its cells, for the columns that are interpreted later.
 
     Attributes:
         decimals: The decimal mark of each column that holds numbers.
         day_first: The order of day and month, if the user gave it.
         hint: What to add to the report of a missing column.
         clashes: For each column that has them, two cells that spell one number differently.
+        categories: The levels, in their own order, of each column that was a pandas category.
+        days: The columns that hold days, counted from dates.
     """
 
     decimals: Mapping[str, str] = field(default_factory=dict)
     day_first: bool | None = None
     hint: str = ""
     clashes: dict[str, str] = field(default_factory=dict)
+    categories: Mapping[str, pd.CategoricalDtype] = field(default_factory=dict)
+    days: frozenset[str] = frozenset()
 
 
 def fold(name: str) -> str:
@@ -103,6 +109,32 @@ class Table(Mapping[str, np.ndarray]):
         """A copy with these columns added or replaced."""
         return Table({**self._columns, **columns}, self.origin, self.row_word, self.notation)
 
+    def renumbered(self) -> "Table":
+        """A copy whose rows count from 1, as those of new data do."""
+        return Table(self._columns, notation=self.notation)
+
+    def noted(self, **changes: Any) -> "Table":
+        """A copy with some fields of its `Notation` changed."""
+        return Table(self._columns, self.origin, self.row_word, replace(self.notation, **changes))
+
+    def in_days(self, names: Iterable[str]) -> "Table":
+        """A copy that knows these columns, too, to hold days."""
+        return self.noted(days=self.notation.days | set(names))
+
+    def typed(self, name: str) -> Any:
+        """A column as it came in: a ``pd.Categorical`` if it was a category."""
+        values, kind = self[name], self.notation.categories.get(self.resolve(name))
+        if kind is None:
+            return values
+        codes = kind.categories.astype(object).get_indexer(pd.Index(values).astype(object))
+        if ((codes < 0) & ~pd.isna(values)).any():  # Other values have since taken its place.
+            return values
+        return pd.Categorical.from_codes(codes, dtype=kind)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns, with categories as categories."""
+        return pd.DataFrame({name: self.typed(name) for name in self})
+
     def locate(self, row: int) -> str:
         """Where the user finds a row, such as ``row 3``."""
         return f"{self.row_word} {self.origin[row]}"
@@ -137,7 +169,18 @@ def as_table(source: Any) -> Table:
             "The first argument must be a table (a DataFrame, a mapping of columns or the path of "
             f"a file), not {type(source).__name__}. Pass arrays by keyword, as in time=[...]."
         )
-    return Table({str(name): as_column(str(name), values) for name, values in source.items()})
+    return _with_columns(None, aligned(dict(source.items())))
+
+
+def _with_columns(table: Table | None, given: Mapping[Any, Any]) -> Table:
+    """The table with a user's columns, of which nothing that it knew of their namesakes holds."""
+    arrays = {str(name): as_column(str(name), values) for name, values in given.items()}
+    table = Table(arrays) if table is None else table.assign(arrays)
+    categories = {k: kind for k, kind in table.notation.categories.items() if k not in arrays}
+    for name, values in given.items():
+        if isinstance(kind := getattr(values, "dtype", None), pd.CategoricalDtype):
+            categories[str(name)] = kind
+    return table.noted(categories=categories, days=table.notation.days - arrays.keys())
 
 
 def as_column(name: str, values: Any) -> np.ndarray:
@@ -150,8 +193,9 @@ def as_column(name: str, values: Any) -> np.ndarray:
         column = np.empty(())
     if column.ndim != 1:
         raise DataError(f"Column {name!r} must be a flat sequence with one value for each row.")
-    if column.dtype.kind in "US":
-        # NumPy would turn a number or NaN that stands among text into text.
+    mixed = column.dtype.kind == "m" and isinstance(values, list | tuple)
+    if column.dtype.kind in "US" or (mixed and not all(map(holds_times, values))):
+        # NumPy would turn a number or NaN among text into text, and among durations into ticks.
         column = np.array(list(values), dtype=object)
     if np.ma.is_masked(values):
         column = np.where(np.ma.getmaskarray(values), np.array(None), column)
@@ -163,7 +207,9 @@ def gather(
 ) -> tuple[Table, dict[str, str]]:
     """One table, and the column that each given keyword stands for."""
     table = None if source is None else as_table(source)
-    arrays = {name: as_column(name, values) for name, values in (covariates or {}).items()}
+    if not isinstance(covariates, Mapping | pd.DataFrame | None):
+        raise DataError("covariates= takes a mapping from names to arrays, or a DataFrame.")
+    arrays = {} if covariates is None else dict(covariates.items())
     names = {}
     for keyword, given in keywords.items():
         if isinstance(given, str):
@@ -171,7 +217,7 @@ def gather(
                 raise DataError(f"{keyword}={given!r} names a column, but no table was given.")
             names[keyword] = table.resolve(given)
         elif given is not None:
-            arrays[keyword] = as_column(keyword, given)
+            arrays[keyword] = given
             names[keyword] = keyword
     for keyword, given in keywords.items():
         if isinstance(given, str) and names[keyword] in arrays and names[keyword] in keywords:
@@ -179,7 +225,12 @@ def gather(
                 f"{keyword}={given!r} names a column that the array in {names[keyword]}= would "
                 "replace. Rename the column."
             )
-    table = Table(arrays) if table is None else table.assign(arrays)
+    # With no table, the rows lie as in the times, not as in a covariate.
+    own_first = {keyword: arrays[keyword] for keyword in names if keyword in arrays} | arrays
+    arrays |= aligned(
+        own_first, index_of(source), unlabelled=None if table is None else "the table"
+    )
+    table = _with_columns(table, arrays)
     if table.height == 0:
         raise DataError("The data have no rows.")
     return table, names

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wearout.data.durations import holds_times
 from wearout.errors import DataError
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -42,6 +43,8 @@ def _gauss(side: int) -> Pair:
 
 def _two_numbers(given: Any) -> tuple[float, float]:
     """NaN for anything else."""
+    if holds_times(given):
+        return np.nan, np.nan
     try:
         first, second = (float(each) for each in np.array(given, float))
     except (TypeError, ValueError):

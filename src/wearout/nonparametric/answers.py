@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from wearout.data.durations import as_time, not_time
 from wearout.errors import suggestion
 from wearout.levels import Level
 
@@ -34,9 +35,9 @@ def labelled(
     )
 
 
-def as_times(t: ArrayLike) -> np.ndarray:
+def as_times(t: ArrayLike, dated: bool) -> np.ndarray:
     """One time or a flat sequence of them."""
-    times = np.array(t, float)
+    times = np.array(as_time(t, dated), float)
     if times.ndim > 1 or not (times >= 0).all():
         raise ValueError("Give one time or a flat sequence of times, none negative or missing.")
     return times
@@ -44,7 +45,7 @@ def as_times(t: ArrayLike) -> np.ndarray:
 
 def as_probabilities(p: ArrayLike) -> np.ndarray:
     """One probability or a flat sequence of them."""
-    values = np.array(p, float)
+    values = np.array(not_time(p, "A probability"), float)
     if values.ndim > 1 or not ((values > 0) & (values < 1)).all():
         raise ValueError(
             "Give one probability or a flat sequence of them, each between 0 and 1: "

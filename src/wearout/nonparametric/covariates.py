@@ -20,12 +20,12 @@ class Coding:
 
     @classmethod
     def of(cls, table: Table, names: Sequence[str], categorical: Sequence[str]) -> "Coding":
-        """Text is categorical. Text among numbers is more likely a slip, and is refused."""
+        """Text and categories are labels. Text among numbers is more likely a slip, and is refused."""
         levels: dict[str, list[Any] | None] = {}
         for name in dict.fromkeys([*names, *categorical]):
             raw = table[name]
             text = raw.dtype.kind in "OU" and pd.isna(pd.to_numeric(raw, errors="coerce")).all()
-            labelled = text or name in categorical
+            labelled = text or name in categorical or columns.typed_as_labels(table, name)
             values = columns.labels(table, name)[0] if labelled else columns.numbers(table, name)
             if (values == values[0]).all():
                 raise DataError(f"Column {name!r} has one value only, so it can have no effect.")
@@ -57,6 +57,6 @@ class Coding:
 
     def row(self, at: Mapping[str, Any]) -> np.ndarray:
         """The terms of one condition."""
-        if set(at) != set(self.levels) or any(np.ndim(value) for value in at.values()):
+        if set(at) != set(self.levels):
             raise DataError(f"at= must give one value for each of {listing(self.levels)}, only.")
         return self.matrix(as_table({name: [value] for name, value in at.items()}))[0]

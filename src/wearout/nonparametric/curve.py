@@ -59,6 +59,7 @@ class Curve:
         method: How the bounds are found.
         end: The last time at which the data determine the curve.
         time_name: What the data call time.
+        dated: Whether the times are days counted from dates, so that questions take durations.
 
     Examples:
         >>> curve = wo.kaplan_meier(wo.Lifetimes(time=[12, 19, 27, 34, 48]))
@@ -73,16 +74,17 @@ class Curve:
     _steps: Steps
     # Units whose survival gives a binomial bound before the first step.
     _witnesses: Lifetimes | None = field(default=None)
+    dated: bool = False
 
     def survival(self, t: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """The probability of lasting beyond ``t``, with bounds."""
-        times, confidence = as_times(t), Level(level, side)
+        times, confidence = as_times(t, self.dated), Level(level, side)
         values = np.exp(-self._hazard_at(times, confidence))[[0, 2, 1]]
         return labelled(confidence, "time", times, values, self.method, 1)
 
     def cdf(self, t: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """The probability of failing by ``t``, with bounds."""
-        times, confidence = as_times(t), Level(level, side)
+        times, confidence = as_times(t, self.dated), Level(level, side)
         values = -np.expm1(-self._hazard_at(times, confidence))
         return labelled(confidence, "time", times, values, self.method, 1)
 
@@ -90,7 +92,7 @@ class Curve:
         self, t: ArrayLike, level: float = 0.95, *, side: Side = "both"
     ) -> xr.Dataset:
         """Minus the log of the survival at ``t``, with bounds."""
-        times, confidence = as_times(t), Level(level, side)
+        times, confidence = as_times(t, self.dated), Level(level, side)
         values = self._hazard_at(times, confidence)
         return labelled(confidence, "time", times, values, self.method, np.inf)
 

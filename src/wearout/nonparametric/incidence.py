@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from wearout.data import Lifetimes
+from wearout.data import Lifetimes, columns
 from wearout.errors import DataError, listing
 from wearout.levels import Side
 from wearout.nonparametric.curve import Curve, Steps
@@ -72,6 +72,8 @@ def cumulative_incidence(data: Lifetimes) -> Incidence:
     emptied = table.time[table.failed == table.at_risk]
     warn_of_gaps(data, emptied)
     codes, modes = pd.factorize(data.mode[data.failed], sort=True)
+    if columns.is_category(data.table, data.names["mode"]):
+        modes, codes = columns.labels(data.table.take(data.failed), data.names["mode"])
     failed = np.zeros((len(modes), len(table.time)))
     step = np.searchsorted(table.time, data.lower[data.failed])
     np.add.at(failed, (codes, step), data.count[data.failed])
@@ -83,6 +85,7 @@ def cumulative_incidence(data: Lifetimes) -> Incidence:
             data.time_name,
             _steps(table, own),
             data,
+            data.dated,
         )
         for own in failed
     )

@@ -36,7 +36,7 @@ def turnbull(data: Lifetimes) -> Curve:
     data = observed(data)
     steps = turnbull_steps(data)
     warn_of_gaps(data, steps.time[steps.log_hazard == np.inf])
-    return Curve("Turnbull", "log-log", end_of_watch(data), data.time_name, steps)
+    return Curve("Turnbull", "log-log", end_of_watch(data), data.time_name, steps, dated=data.dated)
 
 
 def turnbull_steps(data: Lifetimes) -> Steps:

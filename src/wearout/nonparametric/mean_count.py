@@ -38,7 +38,7 @@ class MeanCount:
         The bounds are pointwise, and normal on the log scale. The estimate is NaN where no system
         was still watched.
         """
-        times, confidence = as_times(t), Level(level, side)
+        times, confidence = as_times(t, self.data.dated), Level(level, side)
         step = np.searchsorted(self._time, times, "right")
         mean, error = np.append(0.0, self._mean)[step], np.append(0.0, self._error)[step]
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -25,7 +25,9 @@ def kaplan_meier(data: Lifetimes) -> Curve:
     with np.errstate(divide="ignore"):
         odds = failed / (at_risk - failed)
     steps = Steps.of(time, time, np.cumsum(np.log1p(odds)), np.cumsum(odds / at_risk))
-    return Curve("Kaplan-Meier", "log-log", end_of_watch(data), data.time_name, steps, data)
+    return Curve(
+        "Kaplan-Meier", "log-log", end_of_watch(data), data.time_name, steps, data, data.dated
+    )
 
 
 def nelson_aalen(data: Lifetimes) -> Curve:
@@ -43,4 +45,6 @@ def nelson_aalen(data: Lifetimes) -> Curve:
     time, at_risk, failed = risk_table(data)
     warn_of_gaps(data, emptied=np.empty(0))
     steps = Steps.of(time, time, np.cumsum(failed / at_risk), np.cumsum(failed / at_risk**2))
-    return Curve("Nelson-Aalen", "log-log", end_of_watch(data), data.time_name, steps, data)
+    return Curve(
+        "Nelson-Aalen", "log-log", end_of_watch(data), data.time_name, steps, data, data.dated
+    )

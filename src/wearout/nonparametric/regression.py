@@ -10,11 +10,13 @@ import pandas as pd
 from scipy.special import ndtr, xlogy
 
 from wearout.data import Lifetimes
+from wearout.data.conditions import as_conditions, dimension, each_condition
 from wearout.errors import DataError, NoMaximumError
 from wearout.levels import Level
 from wearout.nonparametric.answers import check_choice
 from wearout.nonparametric.covariates import Coding
 from wearout.nonparametric.curve import Curve, Steps
+from wearout.nonparametric.curves import Curves
 from wearout.nonparametric.partial_likelihood import Evaluation, PartialLikelihood
 from wearout.nonparametric.risk import end_of_watch, exactly_timed, warn_of_gaps
 
@@ -73,9 +75,16 @@ class CoxFit:
         table.attrs.update(level=level, side="both", method="wald")
         return table
 
-    def life(self, at: Mapping[str, Any]) -> Curve:
-        """The life of a new unit under one condition. Bounds allow for the coefficients' error."""
-        return self._curve(self._coding.row(at))
+    def life(self, at: Any) -> Any:
+        """The life of a new unit, as a `Curve`. Bounds allow for the coefficients' error.
+
+        ``at`` is as in `Result.life`. Lists, or the rows of a DataFrame, add a dimension to each
+        answer.
+        """
+        given = as_conditions(at)
+        curves = tuple(self._curve(self._coding.row(one)) for one in each_condition(given))
+        name, labels = dimension(given)
+        return curves[0] if labels is None else Curves(pd.Index(labels, name=name), curves)
 
     def baseline(self) -> Curve:
         """The life with every number at 0 and every category at its first level."""
@@ -90,7 +99,7 @@ class CoxFit:
         variance += np.sum(gradient.T * np.linalg.solve(best.information, gradient.T), axis=0)
         steps = Steps(self._time, self._time, np.log(hazard) + x @ best.slopes, np.sqrt(variance))
         end = end_of_watch(self.data.take(self.data.count > 0))
-        return Curve("Cox", "log-log", end, self.data.time_name, steps)
+        return Curve("Cox", "log-log", end, self.data.time_name, steps, dated=self.data.dated)
 
     def residuals(self, kind: str = "martingale") -> pd.Series | pd.DataFrame:
         """The residual of one unit of each row, indexed by the row's position in the data.
@@ -128,8 +137,8 @@ def cox(
 
     Args:
         data: Exact and right-censored times, with or without counts and late entry.
-        covariates: Names of columns. A column of text is categorical: each level is compared
-            with the first in sorted order.
+        covariates: Names of columns. Text and pandas categories are categorical: each level is
+            compared with the first, in the category's own order or else in sorted order.
         categorical: Names of columns to enter as categories though they hold numbers.
         ties: "efron" or "breslow", for the likelihood and the baseline alike.
 

@@ -10,6 +10,7 @@ import numpy as np
 from wearout.contract import LifeModel
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Between
+from wearout.data.durations import as_time, not_time
 from wearout.errors import DataError, suggestion
 from wearout.numerics import quadrature
 from wearout.results import Result
@@ -36,9 +37,10 @@ def life_model(result: Any) -> LifeModel:
     return result.model
 
 
-def duration(name: str, given: Any, endless: bool = False) -> float:
+def duration(name: str, given: Any, result: Result | None, endless: bool = False) -> float:
     """A time above 0. If it may be ``endless``, None stands for infinity."""
-    given = np.inf if given is None and endless else given
+    dated = isinstance(result, Result) and result._dated()
+    given = np.inf if given is None and endless else as_time(given, dated, f"{name}=")
     if not isinstance(given, Real) or not float(given) > 0 or (given == np.inf and not endless):
         raise DataError(f"{name}= must be one time above 0, not {given!r}.")
     return float(given)
@@ -59,6 +61,7 @@ def planning_vectors(result: Result, priors: Mapping[str, Any] | None) -> np.nda
     for (name, prior), shares in zip(priors.items(), evenly, strict=True):
         if name not in free:
             raise ValueError(f"There is no free parameter {name!r}. {suggestion(name, free)}")
+        not_time(prior, f"The prior for {name}")
         if hasattr(prior, "log_prob") and hasattr(prior, "support"):
             values = _from_distribution(free[name], prior, shares)
         elif np.ndim(prior) and np.size(prior):

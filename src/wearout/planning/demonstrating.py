@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from wearout.data.conditions import one_condition
+from wearout.data.durations import not_time
 from wearout.errors import DataError
 from wearout.levels import Level
 from wearout.planning.beliefs import duration, life_model
@@ -53,15 +55,15 @@ class Demonstration(Summarised):
 
 def demonstration(
     reliability: float,
-    time: float,
+    time: Any,
     level: float = 0.95,
     *,
     units: int | None = None,
-    until: float | None = None,
+    until: Any = None,
     failures: int = 0,
     assuming: Result | None = None,
-    at: Mapping[str, Any] | None = None,
-    use: Mapping[str, Any] | None = None,
+    at: Any = None,
+    use: Any = None,
 ) -> Demonstration:
     """The smallest test whose pass shows a reliability at ``time``, with confidence ``level``.
 
@@ -69,7 +71,8 @@ def demonstration(
     gives the shape of the law and the acceleration; only the scale of life is then left to the test.
 
     Args:
-        reliability, time, level: What is to be shown.
+        reliability, time, level: What is to be shown. Times may be durations if ``assuming`` was
+            fitted to data from dates.
         units: The units at hand, to find how long they must run.
         until: The time at hand, to find the units. By default it is ``time``.
         failures: The most failures with which the test passes.
@@ -85,13 +88,15 @@ def demonstration(
     """
     if not isinstance(reliability, Real) or not 0 < float(reliability) < 1:
         raise DataError(f"reliability lies between 0 and 1, such as 0.99, not {reliability!r}.")
-    time, risk = duration("time", time), Level(level, "lower").tail
+    time, risk = duration("time", time, assuming), Level(level, "lower").tail
     _check_whole("failures", failures, 0)
     if units is not None and until is not None:
         raise ValueError("Give units= to find the time, or until= to find the units, not both.")
     if units is not None:
         _check_whole("units", units, failures + 1)
-    until = time if until is None else duration("until", until)
+    until = time if until is None else duration("until", until, assuming)
+    at = None if at is None else one_condition(at)
+    use = None if use is None else one_condition(use, "use")
     trades = units is not None or until != time or (at is not None and at != use)
     if assuming is None and (trades or use is not None):
         raise ValueError(
@@ -128,16 +133,14 @@ def demonstration(
 
 
 def _check_whole(name: str, given: Any, least: int) -> None:
+    not_time(given, name)
     if isinstance(given, bool) or not isinstance(given, int | np.integer) or given < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {given!r}.")
 
 
 def _life(result: Result, at: Mapping[str, Any] | None) -> Forecast:
     known = Uncertainty(life_model(result), result._uncertainty.vector)
-    question = result.life(at)._question
-    if question.axes:
-        raise DataError("at= and use= take one value for each column.")
-    return Forecast(known, question)
+    return Forecast(known, result.life(at)._question)
 
 
 def _time(life: Forecast, probability: float) -> float:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from wearout.data.conditions import as_conditions, one_condition
 from wearout.errors import DataError, warn
 from wearout.planning import search
 from wearout.planning.beliefs import duration, life_model, planning_vectors
@@ -24,12 +25,12 @@ def _experiment(result: Result, until: Any, priors: Mapping[str, Any] | None) ->
             f"{model!r} has no parameter to estimate. Leave them free, and give their planning "
             "values to wo.assume."
         )
-    return Experiment(model, planning_vectors(result, priors), duration("until", until, True))
+    return Experiment(
+        model, planning_vectors(result, priors), duration("until", until, result, True)
+    )
 
 
-def expected_information(
-    result: Result, at: Any = None, until: float | None = None
-) -> pd.DataFrame:
+def expected_information(result: Result, at: Any = None, until: Any = None) -> pd.DataFrame:
     """The expected Fisher information of the free parameters, from one unit at each condition.
 
     Args:
@@ -43,7 +44,7 @@ def expected_information(
         0.125
     """
     experiment = _experiment(result, until, None)
-    chances, scores = experiment.settle({} if at is None else at)
+    chances, scores = experiment.settle(as_conditions(at))
     matrix = np.einsum("dnk,dnkp,dnkq->pq", chances, scores, scores) / len(chances)
     return pd.DataFrame(matrix, experiment.names, experiment.names)
 
@@ -51,10 +52,10 @@ def expected_information(
 def plan(
     result: Result,
     over: Mapping[str, Any] | None = None,
-    until: float | None = None,
+    until: Any = None,
     criterion: Literal["D", "quantile"] | None = None,
     *,
-    use: Mapping[str, Any] | None = None,
+    use: Any = None,
     probability: float = 0.1,
     priors: Mapping[str, Any] | None = None,
     compromise: Any = None,
@@ -89,9 +90,7 @@ def plan(
     if not isinstance(probability, Real) or not 0 < float(probability) < 1:
         raise DataError(f"A probability lies between 0 and 1, such as 0.1, not {probability!r}.")
     if use is not None or chosen == "quantile" or not needed:
-        use = dict(check_columns("use", use, needed))
-        if any(map(np.ndim, use.values())):
-            raise DataError("use= takes one value for each column.")
+        use = dict(check_columns("use", one_condition(use, "use"), needed))
     shares = None if compromise is None else _shares(compromise)
     region = Region(check_columns("over", over, needed))
     problem = Problem(experiment, region, chosen, use, float(probability))

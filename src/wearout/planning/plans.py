@@ -14,6 +14,9 @@ from scipy import special
 from wearout.contract.life.design import LifeTest
 from wearout.contract.questions import number_axis
 from wearout.data import columns
+from wearout.data.alignment import aligned, index_of
+from wearout.data.conditions import as_conditions
+from wearout.data.durations import not_time
 from wearout.data.table import Table, as_column
 from wearout.errors import DataError, suggestion, warn
 from wearout.levels import Level
@@ -100,9 +103,9 @@ class Plan(Summarised):
     def _derivative(self) -> np.ndarray:
         return self._problem.loss(self._each, self.weights)[1]
 
-    def sensitivity(self, at: Mapping[str, Any]) -> np.ndarray:
+    def sensitivity(self, at: Any) -> np.ndarray:
         """The equivalence theorem's function at some conditions: the worth of one more unit there."""
-        each = self._problem.under(check_columns("at", at, list(self.factors)))[0]
+        each = self._problem.under(check_columns("at", as_conditions(at), list(self.factors)))[0]
         return self.bound * sensitivity(each, self._derivative)
 
     @property
@@ -155,6 +158,7 @@ class Plan(Summarised):
             >>> wo.plan(known, until=500).sample_size(1.5)
             60
         """
+        not_time(precision, "precision")
         least = 1 if of is None else 0
         if not isinstance(precision, Real) or not least < float(precision) < np.inf:
             what = "a factor above 1, such as 1.5" if of is None else "a half-width above 0"
@@ -182,7 +186,7 @@ class Plan(Summarised):
         """Pukelsheim and Rieder's efficient rounding, which leaves no level empty."""
         weights = self.weights
         if (
-            isinstance(units, bool)
+            isinstance(not_time(units, "units"), bool)
             or not isinstance(units, int | np.integer)
             or units < len(weights)
         ):
@@ -244,9 +248,14 @@ class Plan(Summarised):
         region = self._problem.region
         given = {n: v[0] for n, v in zip(region.factors, region.values, strict=True) if len(v) == 1}
         varied = [name for name in region.factors if name not in given]
-        if not isinstance(levels, Mapping | pd.DataFrame) and len(varied) != 1:
-            raise DataError("Give the levels as a mapping from each factor to its list of values.")
-        given |= dict(levels) if isinstance(levels, Mapping | pd.DataFrame) else {varied[0]: levels}
+        if not isinstance(levels, Mapping | pd.DataFrame):
+            if len(varied) != 1:
+                raise DataError(
+                    "Give the levels as a mapping from each factor to its list of values."
+                )
+            levels = {varied[0]: levels}
+        given |= as_conditions(levels, "levels")
+        weights = aligned({"weights": weights}, index_of(levels))["weights"]
         check_columns("levels", given, list(region.factors))
         lists = Table({name: as_column(name, v) for name, v in given.items() if np.ndim(v)})
         count = lists.height if lists else 1

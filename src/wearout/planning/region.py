@@ -7,7 +7,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from wearout.data.durations import not_time
 from wearout.data.table import as_column
 from wearout.errors import DataError, listing, suggestion
 
@@ -19,6 +21,7 @@ _MOST_POINTS = 20_000
 def check_columns(keyword: str, given: Any, needed: list[str]) -> Mapping[str, Any]:
     """A mapping that names each of a model's columns, and no other."""
     given = {} if given is None else given
+    given = dict(given.items()) if isinstance(given, pd.DataFrame | pd.Series) else given
     if not isinstance(given, Mapping):
         raise DataError(f"{keyword}= takes a mapping from column to value, not {given!r}.")
     for name in given.keys() - set(needed):
@@ -75,6 +78,7 @@ class Region:
 
 
 def _range(name: str, given: tuple[Any, ...]) -> np.ndarray:
+    not_time(given, f"The range of {name!r}")
     numeric = len(given) == 2 and all(isinstance(end, Real) for end in given)
     if not (numeric and -np.inf < given[0] < given[1] < np.inf):
         raise DataError(
@@ -86,6 +90,7 @@ def _range(name: str, given: tuple[Any, ...]) -> np.ndarray:
 
 def _choices(name: str, given: Any) -> np.ndarray:
     values = as_column(name, given if np.ndim(given) else [given])
+    not_time(values, f"Each level of {name!r}")
     if not len(values):
         raise DataError(f"over= lists no value of {name!r}.")
     return as_column(name, list(dict.fromkeys(values.tolist())))

@@ -1,6 +1,6 @@
 """The questions about the future that every result answers."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import xarray as xr
@@ -9,8 +9,11 @@ from wearout.contract import DegradationModel, IntensityModel, LifeModel, Model
 from wearout.contract.degradation.questions import ask_passage, ask_path
 from wearout.contract.effect_laws import EffectCase
 from wearout.contract.intensity.questions import ask_count, ask_failure
-from wearout.contract.questions import Question
+from wearout.contract.questions import Question, is_dated, number_axis
 from wearout.data import Data, Events, Lifetimes, Paths
+from wearout.data.columns import snapped
+from wearout.data.conditions import as_conditions, one_condition
+from wearout.data.durations import as_time, not_time
 from wearout.inference.surface import as_theta
 from wearout.levels import Level, Side
 from wearout.numerics.tree import index, to_numpy
@@ -45,11 +48,28 @@ class Asking:
         )
         raise TypeError(f"{type(self.model).__name__} is not a {kind.__name__}. {asks}")
 
+    def _dated(self, given: Any = None) -> bool:
+        return is_dated(self.model, self.data) or getattr(given, "dated", False)
+
+    def _time(self, time: Any, name: str, given: Any = None) -> Any:
+        return as_time(time, self._dated(given), name)
+
+    def _forecast(self, question: Question, given: Any = None) -> Forecast:
+        return Forecast(self._uncertainty, replace(question, dated=self._dated(given)))
+
+    def _start(self, start: Any) -> Any:
+        try:
+            time, value = start
+        except (TypeError, ValueError):
+            return start  # The model says what it takes.
+        return self._time(time, "The time in start="), not_time(value, "The value in start=")
+
     def life(self, at: Any = None, age: Any = 0, *, unit: Any = None) -> Forecast:
         """The whole life of a new unit, or of one that has survived to ``age``.
 
         Args:
-            at: The covariates, as a mapping from column to a value or a list of values.
+            at: The covariates, as a mapping from column to a value or a list of values, a Series,
+                or a DataFrame with a row for each condition.
             age: One age or several.
             unit: With ``PerUnit``, the fitted batch that the unit comes from; else a new batch.
 
@@ -58,8 +78,9 @@ class Asking:
             >>> round(float(known.life(age=50).mean().estimate), 6)
             150.0
         """
-        question = self._as(LifeModel).ask_life(self.data, at, age, unit)
-        return Forecast(self._uncertainty, checked(self._uncertainty, self.data, at, question))
+        model, at = self._as(LifeModel), as_conditions(at)
+        question = model.ask_life(self.data, at, self._time(age, "The age"), unit)
+        return self._forecast(checked(self._uncertainty, self.data, at, question))
 
     def fleet_failures(
         self,
@@ -85,6 +106,7 @@ class Asking:
             array([49., 38., 60.])
         """
         fleet = self.data if given is None else given
+        within = self._time(within, "The period", given)
         return fleet_failures(
             self._uncertainty, self._as(LifeModel), fleet, within, Level(level, side), method
         )
@@ -114,8 +136,9 @@ class Asking:
             8.0
         """
         self._as(LifeModel)
+        conditions = as_conditions(at), one_condition(use, "use")
         return acceleration_factor(
-            self._uncertainty, self.data, (at, use), probability, Level(level, side), method
+            self._uncertainty, self.data, conditions, probability, Level(level, side), method
         )
 
     def strength(
@@ -125,7 +148,7 @@ class Asking:
         level: float = 0.95,
         *,
         stress: str | None = None,
-        at: Mapping[str, Any] | None = None,
+        at: Any = None,
         side: Side = "both",
         method: str | None = None,
     ) -> xr.Dataset:
@@ -138,7 +161,7 @@ class Asking:
             life, probability: One value or several of each.
             level, side, method: As for a `Forecast`.
             stress: The column to solve for, if the model reads several.
-            at: The value of each other column.
+            at: The other columns, as in `life`.
 
         Examples:
             >>> model = wo.LogNormal(scale=wo.Basquin("load"), sigma=0.5)
@@ -147,9 +170,15 @@ class Asking:
             20.0
         """
         self._as(LifeModel)
-        asked = Level(level, side)
+        asked, life = Level(level, side), self._time(life, "The life")
         return strength(
-            self._uncertainty, self.data, (life, probability), stress, at, asked, method
+            self._uncertainty,
+            self.data,
+            (life, probability),
+            stress,
+            as_conditions(at),
+            asked,
+            method,
         )
 
     def first_passage(
@@ -159,7 +188,7 @@ class Asking:
         unit: Any = None,
         given: Paths | None = None,
         at: Any = None,
-        start: tuple[float, float] | None = None,
+        start: tuple[Any, float] | None = None,
     ) -> Forecast:
         """The time at which a path first reaches a level, on the unit's own clock.
 
@@ -175,10 +204,9 @@ class Asking:
             >>> round(float(known.first_passage(10).mean().estimate), 6)
             5.0
         """
-        who = {"unit": unit, "given": given, "at": at, "start": start}
-        return Forecast(
-            self._uncertainty, ask_passage(self._as(DegradationModel), self.data, level, **who)
-        )
+        who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
+        model = self._as(DegradationModel)
+        return self._forecast(ask_passage(model, self.data, level, **who), given)
 
     def path(
         self,
@@ -187,7 +215,7 @@ class Asking:
         unit: Any = None,
         given: Paths | None = None,
         at: Any = None,
-        start: tuple[float, float] | None = None,
+        start: tuple[Any, float] | None = None,
         measured: bool = False,
     ) -> Forecast:
         """The value of a path at later times. A crack that has run away is infinitely long.
@@ -200,11 +228,9 @@ class Asking:
             >>> known.path([1, 4]).interval(0.9).upper.values.round(2)
             array([ 3.64, 11.29])
         """
-        who = {"unit": unit, "given": given, "at": at, "start": start}
-        return Forecast(
-            self._uncertainty,
-            ask_path(self._as(DegradationModel), self.data, times, measured, **who),
-        )
+        who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
+        model, times = self._as(DegradationModel), self._time(times, "The time", given)
+        return self._forecast(ask_path(model, self.data, times, measured, **who), given)
 
     def remaining_life(
         self,
@@ -213,7 +239,7 @@ class Asking:
         unit: Any = None,
         given: Paths | None = None,
         at: Any = None,
-        start: tuple[float, float] | None = None,
+        start: tuple[Any, float] | None = None,
     ) -> Forecast:
         """The time from a unit's last reading until it reaches a level. Keywords as in `first_passage`.
 
@@ -233,7 +259,7 @@ class Asking:
         unit: Any = None,
         given: Paths | None = None,
         at: Any = None,
-        start: tuple[float, float] | None = None,
+        start: tuple[Any, float] | None = None,
         method: str | None = None,
     ) -> xr.DataArray:
         """The latest time to inspect that keeps the chance of reaching a level below ``risk``.
@@ -246,7 +272,7 @@ class Asking:
             >>> round(float(known.next_inspection(10, risk=0.01)), 2)
             2.93
         """
-        if not 0 < risk < 1:
+        if not 0 < not_time(risk, "risk") < 1:
             raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")
         passage = self.first_passage(level, unit=unit, given=given, at=at, start=start)
         bound = passage.interval(1 - risk, side="lower", method=method)
@@ -269,9 +295,9 @@ class Asking:
             1.5
         """
         who = {"unit": unit, "given": given, "at": at}
-        return Forecast(
-            self._uncertainty, ask_failure(self._as(IntensityModel), self.data, k, **who)
-        )
+        model, (numbers, axis) = self._as(IntensityModel), number_axis("k", k)
+        k = snapped(numbers)[0 if axis.labels is None else slice(None)].tolist()
+        return self._forecast(ask_failure(model, self.data, k, **who), given)
 
     def failure_count(
         self, within: Any, *, unit: Any = None, given: Events | None = None, at: Any = None
@@ -288,6 +314,7 @@ class Asking:
         """
         model, who = self._as(IntensityModel), {"unit": unit, "given": given, "at": at}
         theta = as_theta(model, self._uncertainty.vector)
+        within = self._time(within, "The period", given)
         return CountForecast(self._uncertainty, ask_count(model, self.data, theta, within, **who))
 
     def unit_effects(self, level: float = 0.95, *, given: Data | None = None) -> xr.Dataset:

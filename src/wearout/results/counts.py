@@ -7,6 +7,7 @@ import xarray as xr
 
 from wearout.contract.questions import number_axis
 from wearout.contract.ranges import Above, Range
+from wearout.data.columns import snapped
 from wearout.levels import Level
 from wearout.results.forecast import Forecast
 
@@ -35,7 +36,8 @@ class CountForecast(Forecast):
             found = super()._property(kind, name, given, level, method)
             return _rounded(found) if kind == "quantile" else found
         counts, axis = number_axis(name, given)
-        found = super()._property(kind, name, np.floor(np.array(given, float)) + 1, level, method)
+        above = np.floor(snapped(np.array(given, float))) + 1
+        found = super()._property(kind, name, above, level, method)
         return found if axis.labels is None else found.assign_coords({name: counts})
 
     def _refuse(self, *arguments: Any, **options: Any) -> Any:

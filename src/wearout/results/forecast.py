@@ -11,6 +11,7 @@ from wearout.contract import Theta
 from wearout.contract.laws import Law, Shifted
 from wearout.contract.questions import Case, Question, number_axis
 from wearout.contract.ranges import Above, Range
+from wearout.data.durations import as_time
 from wearout.inference.targets import Property
 from wearout.levels import Level, Side
 from wearout.numerics.compiling import briefly
@@ -28,6 +29,7 @@ class Forecast:
 
     All take ``level``, and ``side``: "both", or "lower" or "upper" for a single bound, which
     leaves the other at the end of the range. For a fit, ``method`` picks how bounds are found.
+    If the data came from dates, a time may be a duration, and answers are in days.
 
     Examples:
         >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
@@ -230,6 +232,8 @@ class Forecast:
     ) -> xr.Dataset:
         source, question = self._uncertainty, self._question
         method = source.choose(method, source.bound_methods)
+        if name == "time":
+            given = as_time(given, question.dated)
         points, axis = number_axis(name, given)
         allowed = (
             Above()

@@ -16,6 +16,7 @@ from wearout.contract.life.rows import mode_name, tanh_sinh
 from wearout.contract.questions import Question, number_axis
 from wearout.contract.ranges import Between
 from wearout.contract.tails import log_between, log_sum, quantile_from
+from wearout.data.durations import as_time
 from wearout.errors import DataError, suggestion
 from wearout.inference.targets import Target
 from wearout.levels import Level
@@ -76,6 +77,7 @@ def incidence(
 ) -> xr.Dataset:
     """What `Forecast.incidence` returns."""
     modes, chosen = modes_of(source.model, question), source.choose(method, source.bound_methods)
+    t = as_time(t, question.dated)
     times, axis = number_axis("time", np.where(np.equal(t, np.inf, dtype=object), _EVER, t))
     labels = {} if axis.labels is None else {"time": np.where(times == _EVER, np.inf, times)}
     depth = len(question.axes)

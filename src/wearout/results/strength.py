@@ -15,6 +15,7 @@ from wearout.contract import Model, Theta
 from wearout.contract.questions import Case, Question, number_axis
 from wearout.contract.ranges import Above, Range
 from wearout.data import Lifetimes
+from wearout.data.conditions import dimension, each_condition
 from wearout.errors import DataError
 from wearout.inference import targets
 from wearout.inference.targets import Property, Target
@@ -90,16 +91,34 @@ def strength(
     data: Lifetimes | None,
     asked: tuple[Any, Any],
     stress: str | None,
-    at: Mapping[str, Any] | None,
+    at: Mapping[str, Any],
     level: Level,
     method: str | None,
 ) -> xr.Dataset:
     """What `Result.strength` returns."""
+    name, labels = dimension(at)
+    answers = [
+        _at_one(source, data, asked, stress, one, level, method) for one in each_condition(at)
+    ]
+    if labels is None:
+        return answers[0]
+    if name in answers[0].variables:
+        raise DataError(f"Two dimensions would share a name: {name!r}.")
+    return xr.concat(answers, xr.DataArray(labels, dims=name, name=name))
+
+
+def _at_one(
+    source: Uncertainty,
+    data: Lifetimes | None,
+    asked: tuple[Any, Any],
+    stress: str | None,
+    others: dict[str, Any],
+    level: Level,
+    method: str | None,
+) -> xr.Dataset:
     model: Any = source.model
-    chosen, others = source.choose(method, source.bound_methods), dict(at or {})
+    chosen = source.choose(method, source.bound_methods)
     column = pick_stress(model, stress, others)
-    if any(np.ndim(value) for value in others.values()):
-        raise DataError("at= takes one value for each of the other columns here.")
     lives, life_axis = number_axis("life", asked[0])
     shares, share_labels = probabilities_of(asked[1])
     if (lives <= 0).any():

@@ -55,8 +55,8 @@ def acceleration_factor(
         probabilities_of(probability),
     )
     test, use = (checked(source, data, at, model.ask_life(data, at, 0, None)) for at in conditions)
-    if use.axes or several is not None:
-        raise DataError("use= and probability= take single values. Only at= may hold lists.")
+    if several is not None:
+        raise DataError("probability= takes a single value. Only at= may hold lists.")
 
     def one(*position: int) -> np.ndarray:
         target = Ratio(use.case(), test.case(*position), float(shares[0]))

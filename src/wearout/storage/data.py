@@ -7,8 +7,9 @@ on how a later release reads statuses or dates.
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from wearout.data import Disc, Events, Lifetimes, Paths, Points, Rectangle
+from wearout.data import Disc, Events, Lifetimes, Paths, Points, Rectangle, columns
 from wearout.data.table import Notation, Table
 from wearout.errors import DataError
 from wearout.storage.values import UnsaveableError, pack, pack_column, unpack, unpack_column
@@ -79,6 +80,15 @@ def pack_data(data: Any) -> dict[str, Any]:
         "origin": table.origin,
         "row_word": table.row_word,
         "decimals": list(table.notation.decimals.items()),
+        "days": sorted(table.notation.days),
+        "categories": [
+            {
+                "name": name,
+                "levels": pack(levels.categories.tolist(), str),
+                "ordered": levels.ordered,
+            }
+            for name, levels in table.notation.categories.items()
+        ],
     }
     law = getattr(getattr(data, "births", None), "law", None)
     return record if law is None else record | {"birth_law": _pack_law(law)}
@@ -101,6 +111,10 @@ def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
         record["row_word"],
         Notation(dict(record["decimals"])),
     )
+    table = _with_types(table, record)
+    if "unit" in keywords and columns.is_category(table, unit := record["names"]["unit"]):
+        # The rows lie in the order of the category, and the constructor must leave them so.
+        keywords["unit"] = table.assign({unit: keywords["unit"]}).typed(unit)
     if kind is Events:
         # They tell a change of load from the end of observation.
         keywords["covariates"] = {f"column {k}": cells for k, cells in enumerate(table.values())}
@@ -109,6 +123,18 @@ def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
         raise ValueError("the table and the rows differ in length")
     data.table, data.names = table, dict(record["names"])
     return data
+
+
+def _with_types(table: Table, record: dict[str, Any]) -> Table:
+    if "categories" not in record:
+        # The releases that kept no types took numerals in text for numbers, and so did their models.
+        numerals = [name for name in table if columns.typed_as_labels(table, name)]
+        return table.noted(decimals=dict.fromkeys(numerals, ".") | dict(table.notation.decimals))
+    categories = {
+        each["name"]: pd.CategoricalDtype(unpack(each["levels"]), each["ordered"])
+        for each in record["categories"]
+    }
+    return table.noted(categories=categories).in_days(record["days"])
 
 
 def scipy_law(name: str) -> Any:

@@ -50,6 +50,12 @@ def pack(value: Any, other: Callable[[Any], Any] = _refuse) -> Any:
     for tag, (kind, to_text, _) in _SIMPLE.items():
         if isinstance(value, kind):
             return {tag: to_text(value)}
+    if isinstance(value, np.timedelta64):
+        return {"timedelta64": [int(value.astype(np.int64)), *np.datetime_data(value.dtype)]}
+    if isinstance(value, pd.Interval):
+        return {"interval": pack([value.left, value.right, value.closed], other)}
+    if isinstance(value, pd.Categorical):
+        return {"category": [pack(value.categories.tolist(), other), pack(value.codes)]}
     if isinstance(value, list | range):
         return [pack(each, other) for each in value]
     if isinstance(value, tuple):
@@ -77,6 +83,13 @@ def unpack(packed: Any, other: Callable[[Any], Any] | None = None) -> Any:
         return _SIMPLE[tag][2](content)
     if tag == "numbers":
         return content
+    if tag == "timedelta64":
+        return np.timedelta64(content[0], tuple(content[1:]))
+    if tag == "interval":
+        return pd.Interval(*unpack(content, other))
+    if tag == "category":
+        levels, codes = unpack(content, other)
+        return pd.Categorical.from_codes(codes, levels)
     if tag == "tuple":
         return tuple(unpack(content, other))
     if tag == "mapping":

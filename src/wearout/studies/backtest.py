@@ -9,6 +9,7 @@ import pandas as pd
 
 from wearout.contract import Model
 from wearout.data import Paths
+from wearout.data.durations import as_time, not_time
 from wearout.errors import DataError, FitError, suggestion, warn
 from wearout.progress import progress_bar
 from wearout.results import Fit, Result, fit, sample
@@ -63,9 +64,9 @@ def backtest(
     data: Paths,
     *,
     threshold: float | None = None,
-    time: float | None = None,
+    time: Any = None,
     cut_values: Sequence[float] = (),
-    cut_times: Sequence[float] = (),
+    cut_times: Sequence[Any] = (),
     splits: int | Sequence[tuple[Sequence[Any], Sequence[Any]]] = 2,
     inference: Sequence[str] | Mapping[str, Callable[[Model, Paths], Result]] = ("fit",),
     method: str | None = None,
@@ -103,6 +104,11 @@ def backtest(
     """
     if not isinstance(data, Paths):
         raise TypeError(f"backtest needs wo.Paths, not {type(data).__name__}.")
+    time, cut_times = (
+        as_time(time, data.dated, "time="),
+        as_time(cut_times, data.dated, "cut_times="),
+    )
+    threshold, cut_values = not_time(threshold, "threshold="), not_time(cut_values, "cut_values=")
     if (threshold is None) == (time is None):
         raise ValueError("Say what to forecast: give threshold= or time=, and not both.")
     if bool(len(cut_values)) == bool(len(cut_times)):

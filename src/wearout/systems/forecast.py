@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wearout.contract.questions import Axis, Case, grid, number_axis
+from wearout.contract.questions import Axis, Case, grid, time_axis
 from wearout.errors import DataError
 from wearout.inference import targets
 from wearout.levels import Level, Side
@@ -120,7 +120,8 @@ class System(Forecast):
             >>> round(float(either.survived(30).remaining().survival(1).estimate), 4)
             0.3679
         """
-        question, (ages, axis) = self._question, number_axis("age", age, least=0)
+        question = self._question
+        ages, axis = time_axis("age", age, question.dated, least=0)
 
         source = self._uncertainty
         for position in np.ndindex(question.shape):

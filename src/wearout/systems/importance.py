@@ -9,7 +9,7 @@ from jax import Array
 from scipy import special
 
 from wearout.contract import Model, Theta
-from wearout.contract.questions import Question, number_axis
+from wearout.contract.questions import Question, time_axis
 from wearout.contract.tails import other_tail
 from wearout.errors import DataError, listing
 from wearout.inference.targets import Target
@@ -86,7 +86,8 @@ def importance(
     """What `System.importance` returns for a time."""
     if measure not in MEASURES:
         raise ValueError(f"measure is one of {listing(MEASURES)}, not {measure!r}.")
-    chosen, (times, axis) = source.choose(method, source.bound_methods), number_axis("time", t, 0)
+    chosen = source.choose(method, source.bound_methods)
+    times, axis = time_axis("time", t, question.dated, 0)
     added = {"component": list(block.labels)} | ({} if axis.labels is None else {"time": times})
     if clash := added.keys() & question.axes.keys():
         raise DataError(f"Two dimensions would share a name: {listing(clash)}.")

@@ -179,6 +179,9 @@ class _JointSurface:
         # A finite difference moves one fit at a time.
         self._placed = lru_cache(4 * len(optima))(self._place)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model, self.optima)  # The cache cannot be pickled.
+
     def at(self, z: np.ndarray) -> Spot:
         pairs = zip(self.optima, np.split(z, self.cuts), strict=True)
         return _joined([optimum.surface.at(own) for optimum, own in pairs])

@@ -58,7 +58,9 @@ def assemble(block: Block) -> tuple[SystemQuestion, list[Uncertainty]]:
         return SystemCase.of(block.diagram, [kind(f, at) for f in forecasts], at_level)
 
     _warn_of_clocks(forecasts, axes)
-    return SystemQuestion("system life", case, axes, shares=shares), sources
+    # The components share one clock, so one that knows its unit speaks for all.
+    dated = any(forecast._question.dated for forecast in forecasts)
+    return SystemQuestion("system life", case, axes, dated=dated, shares=shares), sources
 
 
 def _common_axes(forecasts: Sequence[Forecast]) -> dict[str, Any]:

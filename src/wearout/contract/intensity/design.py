@@ -1,12 +1,18 @@
 """The plan of a test of systems, for simulation."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from wearout.contract.intensity.spells import present_state
 from wearout.data import Events
+from wearout.data.alignment import aligned, index_of
+from wearout.data.columns import snapped
+from wearout.data.conditions import as_conditions
+from wearout.data.durations import as_time, holds_times, not_time
 from wearout.data.table import Table, as_table
 from wearout.errors import DataError
 
@@ -15,7 +21,8 @@ class EventTest:
     """Which systems are watched, and for how long. Give it to ``simulate`` as ``like``.
 
     A system stops at ``until`` or at ``failures``, whichever comes first, and in any case when it
-    has nothing left to fail.
+    has nothing left to fail. A Series, or the rows of a DataFrame, are matched to running systems
+    by their labels. Durations need running systems, or a fitted model, whose data came from dates.
 
     Args:
         systems: A number of new systems; a table of covariates with a row for each; or the
@@ -36,15 +43,19 @@ class EventTest:
         *,
         until: Any = None,
         failures: Any = None,
-        at: Mapping[str, Any] | None = None,
+        at: Any = None,
     ) -> None:
         self.past = systems if isinstance(systems, Events) else None
         if self.past is not None:
             self.names = self.past.names
             table = self.past.table.take(self.past.last)
+            units = pd.Index(self.past.units)
+            limits = _by_unit({"until": until, "failures": failures}, units)
+            if isinstance(at, Mapping | pd.DataFrame):
+                at = _by_unit(at, units)
             changes = {
                 table.resolve(name): self._each(f"at={{{name!r}}}", value, table.height)
-                for name, value in (at or {}).items()
+                for name, value in as_conditions(at).items()
             }
             self.table = table.assign(changes)
         elif at is not None:
@@ -52,12 +63,27 @@ class EventTest:
         else:
             self.names = {name: name for name in ("unit", "time", "failed")}
             self.table = _new_systems(systems)
+            limits = aligned({"until": until, "failures": failures}, index_of(systems))
+        until, failures = limits["until"], not_time(limits["failures"], "failures=")
         size = self.table.height
         now, count, _ = (0, 0, 0) if self.past is None else present_state(self.past)
-        self.until = self._limits("until", until, size, now, "age")
-        self.failures = self._limits("failures", failures, size, count, "count")
+        dated = self.past is None or self.past.dated
+        self.until = self._limits("until", as_time(until, dated, "until="), size, now, "age")
+        if self.past is None and holds_times(until):
+            self.until = copy.copy(
+                until
+            )  # It waits for the model, which may know the unit of time.
+        self.failures = snapped(self._limits("failures", failures, size, count, "count"))
         if (self.failures[np.isfinite(self.failures)] % 1).any():
             raise DataError(f"failures= takes whole numbers, not {failures!r}.")
+
+    def on_clock(self, dated: bool) -> Self:
+        """The test with its times as numbers, for a model whose data were ``dated`` or were not."""
+        test, until = copy.copy(self), as_time(self.until, dated, "until=")
+        test.until = self._each("until=", until, self.table.height, float)
+        if dated or (self.past is not None and self.past.dated):
+            test.table = self.table.in_days([self.names["time"]])
+        return test
 
     @staticmethod
     def _each(name: str, given: Any, size: int, kind: Any = None) -> np.ndarray:
@@ -80,6 +106,19 @@ class EventTest:
 
     def __repr__(self) -> str:
         return f"EventTest of {self.table.height:,} systems"
+
+
+def _by_unit(given: Any, units: pd.Index) -> dict[str, Any]:
+    """Series in the order of the units, but for one value, or pandas' default numbers of rows."""
+
+    def bare(value: Any) -> bool:
+        if not isinstance(value, pd.Series) or value.index.isin(units).all():
+            return False
+        return len(value) == 1 or value.index.equals(pd.RangeIndex(len(value)))
+
+    if isinstance(given, pd.DataFrame) and len(given) == 1:
+        return as_conditions(given)
+    return aligned({k: each.to_numpy() if bare(each) else each for k, each in given.items()}, units)
 
 
 def _new_systems(given: Any) -> Table:

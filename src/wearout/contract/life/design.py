@@ -1,10 +1,14 @@
 """The plan of a life test, for simulation."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
 from wearout.contract.life.censoring import progressive_stops
+from wearout.data.alignment import aligned, index_of
+from wearout.data.columns import snapped
+from wearout.data.durations import as_time, holds_times
 from wearout.data.table import as_table
 from wearout.errors import DataError
 
@@ -19,6 +23,7 @@ class LifeTest:
         units: A number of units, or a table of covariates with one row for each unit.
         until: The time at which the test stops (Type I censoring), one time for each unit, or a
             frozen SciPy distribution from which each unit draws its own (random censoring).
+            Durations need a model that was fitted to data from dates.
         failures: The number of failures at which the test stops (Type II).
         withdraw: How many survivors are withdrawn at random at each failure (progressive
             Type II). The failures and the withdrawals must add up to the units.
@@ -38,7 +43,11 @@ class LifeTest:
         for name in ("time", "failed", "mode"):
             if self.conditions is not None and name in self.conditions:
                 raise DataError(f"The simulation would replace the column {name!r}. Rename it.")
-        self.until = until if until is None or hasattr(until, "rvs") else self._times(until)
+        self.until = until = aligned({"until": until}, index_of(units))["until"]
+        if until is not None and not hasattr(until, "rvs"):
+            days = self._times(as_time(until, True, "until="))
+            # A duration waits for the model, which may know the unit of time.
+            self.until = copy.copy(until) if holds_times(until) else days
         if failures is not None and withdraw is not None:
             raise DataError("Give failures= or withdraw=, not both: withdraw= sets the failures.")
         if failures is not None:
@@ -52,6 +61,13 @@ class LifeTest:
                 f"withdraw= accounts for {len(self.withdraw)} failures and {self.withdraw.sum()} "
                 f"withdrawals, which do not add up to the {self.units} units."
             )
+
+    def on_clock(self, dated: bool) -> Self:
+        """The test with its times as numbers, for a model whose data were ``dated`` or were not."""
+        test = copy.copy(self)
+        if holds_times(self.until):
+            test.until = self._times(as_time(self.until, dated, "until="))
+        return test
 
     def _times(self, given: Any) -> np.ndarray:
         try:
@@ -67,7 +83,7 @@ class LifeTest:
 
     def stops(self, lives: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """When each unit would be taken off the test."""
-        ends = np.inf if self.until is None else self.until
+        ends = np.inf if self.until is None else self.on_clock(False).until
         if hasattr(ends, "rvs"):
             ends = self._times(ends.rvs(size=self.units, random_state=rng))
         if self.withdraw is None:
@@ -82,6 +98,7 @@ class LifeTest:
 
 def _whole(name: str, given: Any, least: int, ndim: int) -> np.ndarray:
     values = np.asarray(given)
+    values = snapped(values) if values.dtype.kind == "f" else values
     numeric = values.dtype.kind in "iuf" and values.ndim == ndim and np.isfinite(values).all()
     if not numeric or (values < least).any() or (values % 1).any():
         what = "a list of whole numbers" if ndim else "a whole number"

@@ -10,16 +10,26 @@ from jax import Array
 
 from wearout.contract import LifeModel, Theta, Values
 from wearout.contract.life.composite import Modified
-from wearout.contract.questions import Question
+from wearout.contract.questions import Question, is_dated
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span
 from wearout.data import Lifetimes, columns
+from wearout.data.conditions import as_conditions
+from wearout.data.durations import as_time, holds_times
 from wearout.data.table import Table, as_table
 from wearout.errors import DataError, listing, suggestion
 from wearout.families.stress.formula import Formula
 from wearout.families.stress.stored import Stored
 
 _START, _LENGTH, _PERIOD, _PACE = "/start", "/length", "/period", "/log_pace"
+
+
+def _period(given: Any, dated: bool) -> float:
+    """One period. In a DataFrame of steps it stands in every row."""
+    periods = np.unique(np.array(as_time(given, dated, "repeat"), float))
+    if len(periods) != 1:
+        raise DataError(f"repeat takes one period, not {len(periods)}.")
+    return float(periods[0])
 
 
 class CumulativeExposure(Modified):
@@ -38,6 +48,7 @@ class CumulativeExposure(Modified):
             The first step starts at 0. Columns that never change stay in the life data.
         by: A column of both tables that says which history a unit had, such as its own number.
         repeat: The period after which each history starts again, as in a block programme.
+            It and the starts may be durations, for data that came from dates.
 
     Examples:
         >>> model = wo.CumulativeExposure(
@@ -49,7 +60,7 @@ class CumulativeExposure(Modified):
     """
 
     def __init__(
-        self, model: LifeModel, steps: Any, *, by: str | None = None, repeat: float | None = None
+        self, model: LifeModel, steps: Any, *, by: str | None = None, repeat: Any = None
     ) -> None:
         super().__init__(model)
         if model.time_scale is None:
@@ -70,19 +81,34 @@ class CumulativeExposure(Modified):
                     f"Cumulative exposure needs one shape of law at every stress, so {slot.name} "
                     f"cannot depend on {listing(sorted(shared))}."
                 )
-        self.period = np.inf if repeat is None else float(repeat)
-        self.steps = self._sorted(table)
-        self._declared_as(model, steps=dict(self.steps.table), by=by, repeat=repeat)
+        self.period = np.inf if repeat is None else _period(repeat, True)
+        self.steps = self._sorted(table, True)
+        #: Whether durations were taken as days, which the first data must bear out.
+        self.needs_dates = holds_times([table["start"], repeat])
+        declared = table if holds_times(table["start"]) else self.steps.table
+        kept = {name: declared.typed(name) for name in self.steps.order}
+        self._declared_as(model, steps=kept, by=by, repeat=repeat)
+
+    def learn(self, data: Lifetimes | None) -> Self:
+        if self.needs_dates and not getattr(data, "dated", False):
+            raise DataError(
+                "The steps have durations, but the unit of time is known only for data that came "
+                "from dates, with since=. Give start and repeat as numbers in the data's unit."
+            )
+        return super().learn(data).replace(needs_dates=False)
 
     @property
     def _slot(self) -> Slot:
         return self.slot(self.scaled)
 
-    def _sorted(self, table: Table) -> Stored:
+    def _sorted(self, table: Table, dated: bool) -> Stored:
         """The steps, checked, and in order within each history."""
         if table.height == 0:
             raise DataError("The steps have no rows.")
         table = Table(table, table.origin, "step", table.notation)
+        if holds_times(table["start"]):
+            days = as_time(table["start"], dated, "The start of a step")
+            table = table.assign({table.resolve("start"): np.array(days)})
         start = columns.times(table, "start")
         history = (
             np.zeros(table.height, int) if self.by is None else columns.labels(table, self.by)[1]
@@ -102,7 +128,7 @@ class CumulativeExposure(Modified):
         for column in self.stepped:
             table.refuse(column, columns.blank(table[column]), "the cell is empty")
         names = [*self.stepped, *[self.by] * (self.by is not None)]
-        return Stored({"start": start} | {name: table[name] for name in names if name})
+        return Stored({"start": start} | {name: table.typed(name) for name in names if name})
 
     @property
     def columns(self) -> list[str]:
@@ -138,6 +164,8 @@ class CumulativeExposure(Modified):
         length = np.where(end > 0, end, self.period) - start
         long = table.take(np.repeat(np.arange(table.height), picks.shape[1]))
         long = long.assign({name: steps[name][picks.ravel()] for name in self.stepped})
+        kinds = {k: v for k, v in long.notation.categories.items() if k not in self.stepped}
+        long = long.noted(categories=kinds | dict(steps.notation.categories))
         return long, start[picks], np.where(cells == picks, length[picks], 0.0)
 
     def bind(self, data: Any) -> Self:
@@ -215,15 +243,16 @@ class CumulativeExposure(Modified):
         return Span(0.0, p[self.scaled])
 
     def ask_life(self, data: Lifetimes | None, at: Any, *who: Any, **more: Any) -> Question:
-        given = dict(at) if isinstance(at, Mapping | pd.DataFrame | pd.Series) else {}
+        given = as_conditions(at)
         if not given.keys() & {*self.stepped, "start"}:
             return super().ask_life(data, at, *who, **more)
         # A fitted batch keeps the history that it was tested under.
         twin = self.replace(by=None, steps=None, period=np.inf, arrange=self.arrange)
         if "start" in given:
-            twin.period = float(given.pop("repeat", np.inf))
+            dated = is_dated(self, data)
+            twin.period = _period(given.pop("repeat", np.inf), dated)
             steps = {name: given.pop(name) for name in ("start", *self.stepped) if name in given}
-            twin.steps = twin._sorted(as_table(steps))
+            twin.steps = twin._sorted(as_table(steps), dated)
         return LifeModel.ask_life(twin, data, given, *who, **more)
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 """Regression formulas."""
 
+import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,6 +15,7 @@ from wearout.data import columns
 from wearout.data.table import Table
 from wearout.errors import DataError, listing, suggestion
 from wearout.families.stress import expressions
+from wearout.families.stress.expansion import check_expansion
 from wearout.families.stress.expressions import Expression
 from wearout.numerics.tree import Static
 
@@ -30,8 +32,9 @@ class Coding(Static):
 class Formula(LinearRelation):
     """Terms that add up in the logarithm of a parameter, in the notation of R and formulaic.
 
-    ``a:b`` is a product and ``a*b`` is ``a + b + a:b``. ``C(batch)``, like any column of text, has
-    a coefficient for each level after the first; ``C(batch, levels=['b', 'a'])`` sets their order.
+    ``a:b`` is a product and ``a*b`` is ``a + b + a:b``. ``C(batch)``, like any column of text or
+    pandas category, has a coefficient for each level after the first. The levels are in the
+    category's order, or else sorted; ``C(batch, levels=['b', 'a'])`` sets another.
     Arithmetic goes inside ``I(...)`` or a function: abs, exp, log, log2, log10 or sqrt. Nothing
     else is allowed, and the text is never run as code.
 
@@ -107,6 +110,7 @@ def _read(text: str) -> tuple[tuple[Expression, ...], str]:
     if len(text) > _LONGEST:
         raise ValueError(f"A formula may have {_LONGEST} characters, not {len(text)}.")
     try:
+        check_expansion(text)
         parsed = Parsed(text, _ordering="none")
     except (FormulaicError, SyntaxError, RecursionError) as error:
         cause = str(error).partition("\n")[0]
@@ -133,6 +137,11 @@ def _terms(text: str, levels: tuple[Any, ...]) -> dict[Parameter, list[tuple[int
     from formulaic import model_matrix
 
     factors, skeleton = _read(text)
+    # Counted first, because formulaic would build every column. A term spans all its cells.
+    terms = [[levels[int(f[1:])] for f in term.split(":")] for term in skeleton.split(" + ")]
+    cells = max(math.prod(len(each or "1") for each in term) for term in terms)
+    if (least := max(cells - 1, len(terms))) > 2 * _MOST_COEFFICIENTS:
+        raise _too_many(text, f"at least {least:,}")
     # formulaic sees only names of our own, and picks the columns that give full rank.
     blank = {
         f"f{k}": [1.0] if each is None else pd.Categorical([0], range(len(each)))
@@ -148,11 +157,15 @@ def _terms(text: str, levels: tuple[Any, ...]) -> dict[Parameter, list[tuple[int
         # Containers of posterior draws read a slash as a path.
         found[LinearRelation.slope().named(re.sub(" ?/ ?", " over ", label))] = term
     if len(found) > _MOST_COEFFICIENTS:
-        raise DataError(
-            f"The formula {text!r} has {len(found)} coefficients, and at most {_MOST_COEFFICIENTS} "
-            "are allowed. For a column with many levels, use wo.PerUnit(column)."
-        )
+        raise _too_many(text, str(len(found)))
     return found
+
+
+def _too_many(text: str, count: str) -> DataError:
+    return DataError(
+        f"The formula {text!r} has {count} coefficients, and at most {_MOST_COEFFICIENTS} are "
+        "allowed. For a column with many levels, use wo.PerUnit(column)."
+    )
 
 
 def _label(level: Any) -> str:
@@ -168,13 +181,13 @@ def _learn(factor: Expression, table: Table) -> tuple[Any, ...] | None:
         # Text among numbers is more likely a slip than a label, and is refused later.
         raw = table[column]
         words = raw.dtype.kind in "OU" and not any(re.match(r"[-+.\s]*\d", str(x)) for x in raw)
-        if not (words and factor.text == column):
+        if factor.text != column or not (words or columns.typed_as_labels(table, column)):
             return None
     levels = columns.labels(table, column)[0].tolist()
     if not 1 < len(levels) <= _MOST_COEFFICIENTS:
         raise DataError(
             f"Column {column!r} has {len(levels)} distinct value{'s' * (len(levels) > 1)}, and "
-            f"labels in a formula need from 2 to {_MOST_COEFFICIENTS}."
+            f"labels in a formula need from 2 to {_MOST_COEFFICIENTS}. For amounts, write I({column})."
         )
     return tuple(levels)
 

@@ -13,6 +13,8 @@ from wearout.contract.life.endless import NEVER
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, other_tail
 from wearout.data import Lifetimes, columns
+from wearout.data.conditions import one_condition
+from wearout.data.durations import not_time
 from wearout.data.table import Table
 from wearout.errors import DataError, listing
 from wearout.families.stress.stored import Stored
@@ -23,19 +25,20 @@ class Relative(Modified):
 
     _factor: ClassVar[str]
 
-    def __init__(self, model: LifeModel, factor: Any, reference: Mapping[str, Any] | None) -> None:
+    def __init__(self, model: LifeModel, factor: Any, reference: Any) -> None:
         super().__init__(model, **{self._factor: factor})
         if not (self._slot.relations or self._slot.effect):
             raise TypeError(
                 f"{self._factor} takes a relation, such as wo.Formula('load'), not {factor!r}."
             )
-        if reference is not None and (
-            not isinstance(reference, Mapping)
-            or set(reference) != set(self._columns)
-            or any(map(np.ndim, reference.values()))
-        ):
+        reference = None if reference is None else one_condition(reference, "reference")
+        if reference is not None and set(reference) != set(self._columns):
             raise DataError(f"reference= takes one value for each of {listing(self._columns)}.")
         self.reference = None if reference is None else _stored(reference)
+        if reference is not None and self._calls:
+            # A file repeats this call, and would not know a Series for a row.
+            made = self._calls[0]
+            self._declared_as(*made.arguments, **made.keywords | {"reference": reference})
 
     @property
     def _slot(self) -> Slot:
@@ -58,7 +61,12 @@ class Relative(Modified):
         weight = failures if failures.any() else data.count
 
         def middle(column: str) -> Any:
-            labels, codes = columns.labels(data.table, column)
+            table = data.table
+            if columns.is_category(table, column):
+                bound = self._slot.bind(table, data.count).relations
+                if any(column in relation.categorical for relation in bound):
+                    return columns.labels(table, column)[0][0]
+            labels, codes = columns.labels(table.noted(categories={}), column)
             running = np.cumsum(np.bincount(codes, weight))
             return labels[0 if labels.dtype.kind in "OU" else np.argmax(running >= running[-1] / 2)]
 
@@ -81,7 +89,11 @@ class Relative(Modified):
 
 
 def _stored(condition: Mapping[str, Any]) -> Stored:
-    return Stored({k: [x if isinstance(x, str) else float(x)] for k, x in condition.items()})
+    def cell(name: str, given: Any) -> Any:
+        not_time(given, f"{name!r} in reference=")
+        return given if isinstance(given, str) or not hasattr(given, "__float__") else float(given)
+
+    return Stored({name: [cell(name, given)] for name, given in condition.items()})
 
 
 class ProportionalHazards(Relative):
@@ -106,9 +118,7 @@ class ProportionalHazards(Relative):
     hazard_ratio = positive(relative=True)
     _factor = "hazard_ratio"
 
-    def __init__(
-        self, model: LifeModel, hazard_ratio: Any, *, reference: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, model: LifeModel, hazard_ratio: Any, *, reference: Any = None) -> None:
         super().__init__(model, hazard_ratio, reference)
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
@@ -150,9 +160,7 @@ class AcceleratedLife(Relative):
     acceleration = positive(relative=True)
     _factor = "acceleration"
 
-    def __init__(
-        self, model: LifeModel, acceleration: Any, *, reference: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, model: LifeModel, acceleration: Any, *, reference: Any = None) -> None:
         super().__init__(model, acceleration, reference)
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
