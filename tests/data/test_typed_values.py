@@ -147,7 +147,7 @@ QUESTIONS = {
 def test_a_duration_is_days_only_for_data_from_dates(name):
     ask, right = QUESTIONS[name]
     assert_allclose(value(ask(True, np.timedelta64(720, "h"))), right, rtol=1e-6)
-    with pytest.raises(wo.DataError, match="duration.*since="):
+    with pytest.raises(wo.DataError, match=r"duration.*since="):
         ask(False, np.timedelta64(30, "ns"))
     if name not in ("survived", "event test"):
         with pytest.raises(wo.DataError, match="date"):
@@ -174,7 +174,7 @@ def test_a_duration_is_days_only_for_data_from_dates(name):
     ],
 )
 def test_a_duration_is_refused_where_no_time_belongs(ask):
-    with pytest.raises(wo.DataError, match="duration|timedelta"):
+    with pytest.raises(wo.DataError, match=r"duration|timedelta"):
         ask(np.timedelta64(3, "ns"))
 
 
@@ -237,7 +237,7 @@ def test_series_that_cannot_be_paired_are_refused():
     assert wo.Lifetimes(time=t, count=t).count.tolist() == [1, 2, 3]
     with pytest.raises(wo.DataError, match="repeated"):
         wo.Lifetimes(time=t, count=t[::-1])
-    with pytest.raises(wo.DataError, match="do not match.*0, 1, 2"):
+    with pytest.raises(wo.DataError, match=r"do not match.*0, 1, 2"):
         wo.Lifetimes(time=t, count=t.reset_index(drop=True))
     t.index = list("abc")
     with pytest.raises(wo.DataError, match="'failed' has no labels"):
@@ -313,7 +313,7 @@ def test_a_stepped_category_is_no_slope(tmp_path):
 def test_a_count_is_whole_to_within_rounding():
     assert wo.Lifetimes(time=[1, 2], count=[1 + 2e-16, 3 - 4e-16]).count.tolist() == [1, 3]
     assert len(wo.Events(unit=[1], time=[1], count=[3 - 4e-16])) == 3
-    with pytest.raises(wo.DataError, match="1.000001 is not a whole"):
+    with pytest.raises(wo.DataError, match=r"1.000001 is not a whole"):
         wo.Lifetimes(time=[1], count=[1.000001])
 
 
@@ -395,6 +395,6 @@ def test_a_forecast_can_be_pickled(make, point, right):
 def test_a_formula_that_expands_hugely_is_refused_at_once(text):
     wo.Formula("(a+b+c)**3")
     began = time.process_time()
-    with pytest.raises(ValueError, match="100,000 products|at most 100"):
+    with pytest.raises(ValueError, match=r"100,000 products|at most 100"):
         wo.Formula(text).coefficients()
     assert time.process_time() - began < 2

@@ -203,9 +203,9 @@ def test_every_kind_of_cell_keeps_its_type(again, no_likelihood):
 
 
 def test_an_object_in_a_column_is_saved_as_text_with_a_warning(again, no_likelihood):
-    data = wo.Lifetimes({"t": [1], "bin": [pd.Interval(0, 1)]}, time="t")
-    with pytest.warns(wo.WearoutWarning, match="'bin' holds Interval"):
-        assert again(wo.assume(wo.Weibull(), KNOWN, data)).data.table["bin"][0] == "(0, 1]"
+    data = wo.Lifetimes({"t": [1], "month": [pd.Period("2023-03")]}, time="t")
+    with pytest.warns(wo.WearoutWarning, match="'month' holds Period"):
+        assert again(wo.assume(wo.Weibull(), KNOWN, data)).data.table["month"][0] == "2023-03"
 
 
 @pytest.mark.parametrize(
