@@ -301,6 +301,22 @@ def test_units_and_modes_follow_their_category(tmp_path):
     assert_allclose(found.cdf(2).estimate, [0, 0.5])
 
 
+def test_points_keep_their_specimens_in_a_file(tmp_path):
+    windows = dict.fromkeys("abc", wo.Rectangle(1, 1))
+    unit = pd.Categorical(list("ab"), list("ba"))
+    data = wo.Points(x=[0.1, 0.2], y=[0.5, 0.5], unit=unit, window=windows)
+    wo.assume(wo.SpatialPoisson(), {"intensity": 1}, data).save(tmp_path / "a.nc")
+    again = wo.load(tmp_path / "a.nc").data
+    assert again.units.tolist() == again.table["unit"].tolist() == ["b", "a", "c"]
+    assert_allclose(again.x, [0.2, 0.1, np.nan])
+
+
+def test_dates_can_be_the_levels_of_a_category():
+    built = pd.to_datetime(["2020", "2021", "2022"]).as_unit("ns").repeat(2)
+    fit = wo.fit(wo.Exponential(wo.Formula("g")), supplied(pd.Categorical(built)))
+    assert_allclose(value(fit.life({"g": built[-1]}).mean(method="wald")), 80, rtol=1e-6)
+
+
 def test_a_stepped_category_is_no_slope(tmp_path):
     steps = pd.DataFrame({"start": [0, 20, 40], "g": pd.Categorical([1, 2, 3], [2, 3, 1])})
     model = wo.CumulativeExposure(wo.Exponential(wo.Formula("g")), steps)

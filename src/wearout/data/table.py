@@ -185,6 +185,9 @@ def _with_columns(table: Table | None, given: Mapping[Any, Any]) -> Table:
 
 def as_column(name: str, values: Any) -> np.ndarray:
     """A private copy, so that later edits to the user's table change no result."""
+    kind = getattr(values, "dtype", None)
+    if isinstance(kind, pd.CategoricalDtype) and kind.categories.dtype.kind in "mM":
+        values = pd.Series(values).astype(object)  # As labels, NumPy's dates would become ticks.
     if isinstance(values, pd.Series):
         values = values.to_numpy()  # NumPy's own probing of a Series is slow
     try:

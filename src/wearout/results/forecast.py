@@ -11,7 +11,7 @@ from wearout.contract import Theta
 from wearout.contract.laws import Law, Shifted
 from wearout.contract.questions import Case, Question, number_axis
 from wearout.contract.ranges import Above, Range
-from wearout.data.durations import as_time
+from wearout.data.durations import as_time, not_time
 from wearout.inference.targets import Property
 from wearout.levels import Level, Side
 from wearout.numerics.compiling import briefly
@@ -147,6 +147,7 @@ class Forecast:
             >>> round(float(life.moment("kurtosis").estimate), 6)
             9.0
         """
+        not_time(which, "The order of a moment")
         return moments.moment(self._uncertainty, self._question, which, Level(level, side), method)
 
     def ageing(self) -> xr.Dataset:

@@ -122,7 +122,7 @@ def _by_unit(given: Any, units: pd.Index) -> dict[str, Any]:
 
 
 def _new_systems(given: Any) -> Table:
-    if np.isscalar(given):
+    if np.isscalar(not_time(given, "The number of systems")):
         if isinstance(given, bool) or not isinstance(given, int | np.integer) or given < 1:
             raise DataError(f"The number of systems must be a whole number from 1, not {given!r}.")
         return Table({"unit": np.arange(1, int(given) + 1)})
