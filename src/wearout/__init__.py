@@ -5,9 +5,10 @@ NumPyro or PyMC, and both results answer the same questions.
 """
 
 import importlib
-import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
+
+from wearout import precision as _precision
 
 __version__ = "0.1.0"
 
@@ -30,9 +31,7 @@ if TYPE_CHECKING:
     from wearout.studies import *  # noqa: F403
     from wearout.systems import *  # noqa: F403
 
-if "jax" in sys.modules:
-    # The user's own arrays must be 64-bit from here on, not from our first use of JAX.
-    sys.modules["jax"].config.update("jax_enable_x64", True)
+_precision.use_64_bits()
 
 _MODULES = ("datasets", "exponential")
 # Each lists its public names in __all__. They load in this order, and only until a name is found:
@@ -48,7 +47,7 @@ def _floors() -> Iterator[Any]:
     return (importlib.import_module(f"wearout.{floor}") for floor in _FLOORS)
 
 
-def __getattr__(name: str) -> Any:
+def _public(name: str) -> Any:
     if name == "__all__":
         return sorted([*_MODULES, *(each for floor in _floors() for each in floor.__all__)])
     if name in _MODULES:
@@ -60,4 +59,9 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "__version__"]
+    return [*_public("__all__"), "__version__"]
+
+
+if not TYPE_CHECKING:
+    # A type checker that saw this would accept any misspelt name.
+    __getattr__ = _public

@@ -38,13 +38,13 @@ def entries(folder):
 def test_a_full_or_damaged_cache_costs_only_time(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))"
     fit_in_new_process(full, WEAROUT_CACHE_DIR=tmp_path)
-    # JAX's manual asks for the folder before the first compilation, which may be the user's.
+    assert not entries(tmp_path)
     fit_in_new_process("import jax; jax.jit(abs)(-1)", WEAROUT_CACHE_DIR=tmp_path)
     ((name, size),) = entries(tmp_path).items()
     assert size > 500
     (tmp_path / name).write_bytes(b"rubbish")
-    os.utime(tmp_path / name, (time.time() - 3600,) * 2)  # As if it had rotted unnoticed.
     fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path)
+    assert entries(tmp_path)[name] > 500
 
 
 def test_a_folder_that_cannot_be_made_is_done_without(tmp_path):
@@ -68,11 +68,10 @@ def test_the_oldest_entries_go_and_other_files_stay(tmp_path, monkeypatch):
     for days, name in enumerate(["jit_a-cache", "jit_b-cache", "jit_c-cache", "notes.txt"]):
         (tmp_path / name).write_bytes(entry)
         os.utime(tmp_path / name, (time.time() - 86400 * days,) * 2)
-    monkeypatch.setattr(disk_cache, "_ours", tmp_path)
     monkeypatch.setattr(disk_cache, "MOST_BYTES", 2500)
-    disk_cache.tidy()
+    disk_cache.tidy(tmp_path)
     left = {path.name for path in tmp_path.iterdir()}
-    assert left == {"jit_a-cache", "jit_b-cache", "notes.txt", "checked"}
+    assert left == {"jit_a-cache", "jit_b-cache", "notes.txt"}
 
 
 def test_only_the_latest_programs_stay_in_memory(monkeypatch):

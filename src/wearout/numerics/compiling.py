@@ -11,6 +11,7 @@ from typing import Any
 import jax
 
 from wearout.numerics import disk_cache
+from wearout.precision import require_64_bits
 
 # The first that the installed XLA knows is used. Neither gives up any accuracy.
 _QUICKER: tuple[dict[str, Any], ...] = (
@@ -23,6 +24,8 @@ _QUICKER: tuple[dict[str, Any], ...] = (
 )
 # What JAX's own switch, jax_disable_most_optimizations, asks for: a third of the compile time.
 _QUICKEST = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+# That switch has no attribute in jax.config, and jax.config.values is too slow for every call.
+_SWITCH = getattr(jax.config, "_value_holders", {}).get("jax_disable_most_optimizations")
 
 #: How many compiled programs are kept in memory.
 MOST_PROGRAMS = 300
@@ -99,8 +102,9 @@ def compiled(
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
+        require_64_bits()
         brief = light or getattr(_THREAD, "brief", False)
-        hurried = bool(brief or jax.config.read("jax_disable_most_optimizations"))
+        hurried = bool(brief or getattr(_SWITCH, "value", False))
         key = function, hurried, type(arguments[0])
         with _LOCK:
             if key not in _KEPT:
@@ -111,7 +115,6 @@ def compiled(
         if programs.count[0] > before:
             with _LOCK:
                 _make_room()
-            disk_cache.tidy()
         return found
 
     return call

@@ -1,22 +1,33 @@
-"""Keep compiled code between sessions, through JAX's own cache, in a folder of bounded size."""
+"""Keep our compiled code between processes, in a folder of bounded size.
 
+JAX has one disk cache for the whole process, and it is the user's. So ours changes no setting: it
+stands in front of JAX's compiler, and passes on every program that is not ours.
+"""
+
+import inspect
 import os
 import sys
 import threading
 import time
-import warnings
+import uuid
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
+from typing import Any
 
 import jax
 
 MOST_BYTES = 256 * 2**20
-# Compiling leaves no trace of a later use, so an entry goes once it is this old.
+#: An entry goes once it has not been used for this long.
 _MOST_SECONDS = 90 * 86400
 _ENTRIES = "jit_*-cache"
+#: The frames between a call of JAX and its compiler.
+_BETWEEN = ("jax", "jaxlib", "contextlib", "functools")
 _LOCK = threading.Lock()
-_ours: Path | None = None
+#: The bytes written since the folder was last tidied.
+_written = MOST_BYTES
 
 
 def folder() -> Path | None:
@@ -30,49 +41,100 @@ def folder() -> Path | None:
 
 
 def switch_on() -> None:
-    """Use our folder, unless the user has set JAX's cache up or turned it off."""
-    global _ours
+    """Stand in front of the compiler. That is private to JAX, so any surprise means no cache."""
+    with _LOCK, suppress(Exception):
+        from jax._src import compiler
+
+        if not hasattr(compiler.compile_or_get_cached, "wearout"):
+            compiler.compile_or_get_cached = _with_cache(compiler.compile_or_get_cached)
+
+
+def _with_cache(build: Callable[..., Any]) -> Any:
+    signature = inspect.signature(build)
+
+    @wraps(build)
+    def cached(*arguments: Any, **keywords: Any) -> Any:
+        entry = None
+        with suppress(Exception):
+            if _called_by_us(sys._getframe(1)):
+                job = signature.bind(*arguments, **keywords).arguments
+                if (entry := _entry(job)) is not None:
+                    return _read(entry, job)
+        program = build(*arguments, **keywords)
+        if entry is not None:
+            with suppress(Exception):
+                _write(entry, program.serialize())
+        return program
+
+    cached.wearout = True  # type: ignore[attr-defined]
+    return cached
+
+
+def _called_by_us(frame: Any) -> bool:
+    """A user's own ``jit`` is theirs, even round one of our models or inside one of our calls."""
+    while (package := frame.f_globals.get("__name__", "").partition(".")[0]) in _BETWEEN:
+        frame = frame.f_back
+    return bool(package == "wearout")
+
+
+def _entry(job: dict[str, Any]) -> Path | None:
+    """The file of a program, unless the user has set JAX's cache up or turned it off."""
+    from jax._src import cache_key
+
     settings = jax.config.values
     if settings["jax_compilation_cache_dir"] is not None:
-        return
+        return None
+    if not settings["jax_enable_compilation_cache"] or (path := folder()) is None:
+        return None
+    # These tie a program to the process that compiled it.
+    if job["host_callbacks"] or job.get("pgle_profiler") or jax.distributed.is_initialized():
+        return None
+    # The last names the format, which keeps these entries apart from any that JAX wrote.
+    key = cache_key.get(
+        job["computation"], job["devices"], job["compile_options"], job["backend"], "wearout-zlib"
+    )
+    entry = path / f"{key}-cache"
+    return entry if entry.match(_ENTRIES) else None
+
+
+def _read(entry: Path, job: dict[str, Any]) -> Any:
+    # The checksum of zlib keeps a damaged entry from XLA. It is then compiled and written again.
+    program = job["backend"].deserialize_executable(
+        zlib.decompress(entry.read_bytes()),
+        executable_devices=job["executable_devices"],
+        compile_options=job["compile_options"],
+    )
+    with suppress(OSError):
+        os.utime(entry)
+    return program
+
+
+def _write(entry: Path, program: bytes) -> None:
+    global _written
+    # Whoever can write here can run code as the user.
+    entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    # Named as an entry, so that a draft left by a killed process is tidied away in its turn.
+    draft = entry.with_name(f"jit_draft-{uuid.uuid4().hex}-cache")
     try:
-        if not settings["jax_enable_compilation_cache"] or (path := folder()) is None:
-            return
-        # Whoever can write here can run code as the user.
-        path.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return
-    jax.config.update("jax_compilation_cache_dir", str(path))
-    if settings["jax_persistent_cache_min_compile_time_secs"] == 1:  # JAX's default
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-    # JAX then compiles again, which is all that such a fault costs.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-    _ours = path
-    tidy()
+        size = draft.write_bytes(zlib.compress(program))
+        draft.replace(entry)
+    finally:
+        draft.unlink(missing_ok=True)
+    with _LOCK:
+        _written += size
+        if _written > MOST_BYTES / 64:
+            _written = 0
+            tidy(entry.parent)
 
 
-def tidy() -> None:
-    """Delete the oldest entries beyond the bounds, and any new one that was cut short."""
-    if _ours is None:
-        return
-    with _LOCK, suppress(OSError):
-        stamp, now, total = _ours / "checked", time.time(), 0
-        checked = stamp.stat().st_mtime if stamp.exists() else 0.0
-        entries = [(path.stat(), path) for path in _ours.glob(_ENTRIES)]
-        for facts, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-            total += facts.st_size
-            stale = total > MOST_BYTES or facts.st_mtime < now - _MOST_SECONDS
-            # JAX never replaces an entry, so one that a full disk spoilt would stay useless.
-            if stale or (facts.st_mtime >= checked and _is_damaged(path.read_bytes())):
-                path.unlink()
-        stamp.touch()
-
-
-def _is_damaged(entry: bytes) -> bool:
-    if entry.startswith(b"\x28\xb5\x2f\xfd"):  # JAX uses Zstandard where that is installed.
-        return False
-    try:
-        zlib.decompress(entry)
-    except zlib.error:
-        return True
-    return False
+def tidy(path: Path) -> None:
+    """Delete the entries beyond the bounds, those used least recently first."""
+    entries, total = [], 0
+    for entry in path.glob(_ENTRIES):
+        with suppress(OSError):  # Another process may be tidying too.
+            entries.append((entry.stat(), entry))
+    for facts, entry in sorted(entries, key=lambda each: -each[0].st_mtime):
+        total += facts.st_size
+        if total > MOST_BYTES or facts.st_mtime < time.time() - _MOST_SECONDS:
+            with suppress(OSError):
+                entry.unlink()
