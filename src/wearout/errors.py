@@ -4,7 +4,9 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 __all__ = ["DataError", "FitError", "NoMaximumError", "SamplingWarning", "WearoutWarning"]
 
@@ -42,6 +44,10 @@ class NotIdentifiedError(NoMaximumError, DataError):
     """A column lacks the variety that a coefficient needs: a fault of the data and of the fit."""
 
 
+class TooManyUnitsError(DataError, FitError):
+    """The counts stand for more units than a method can take one by one."""
+
+
 class WearoutWarning(UserWarning):
     """A result needs care. The message says why.
 
@@ -60,8 +66,27 @@ class SamplingWarning(WearoutWarning):
     """
 
 
+#: The category of each message, in the order of their first appearance.
+Collected = dict[str, type[Warning]]
+_COLLECTOR: ContextVar[Collected | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[Collected]:
+    """Hold back what `warn` says in this thread and its workers. Other threads warn as ever."""
+    collected: Collected = {}
+    token = _COLLECTOR.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTOR.reset(token)
+
+
 def warn(message: str, category: type[Warning] = WearoutWarning) -> None:
     """Warn at the first line outside this package, where the user can act on it."""
+    if (collected := _COLLECTOR.get()) is not None:
+        collected.setdefault(message, category)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):

@@ -1,6 +1,7 @@
 """PyMC's own NUTS, run on the compiled JAX density."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -41,14 +42,17 @@ class _LogDensity(Op):
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """PyMC would report on a variable that the user never sees."""
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
+    """PyMC would report on a variable that the user never sees. Other threads still hear it."""
+    logger, ours = logging.getLogger("pymc.sampling.mcmc"), threading.get_ident()
+
+    def wanted(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR or threading.get_ident() != ours
+
+    logger.addFilter(wanted)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        logger.removeFilter(wanted)
 
 
 def run(density: Density, frame: Frame, settings: Settings) -> Chains:

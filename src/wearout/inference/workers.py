@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any
 
 
@@ -19,9 +20,14 @@ def in_threads(
     if len(items) < alone + 2 or cores() == 1:
         return [function(item) for item in items]
     first = [function(item) for item in items[:alone]]
-    pool = ThreadPoolExecutor(cores())
+    pool, context = ThreadPoolExecutor(cores()), copy_context()
+
+    def in_context(item: Any) -> Any:
+        # The caller may be collecting warnings.
+        return context.copy().run(function, item)
+
     try:
-        return [*first, *pool.map(function, items[alone:])]
+        return [*first, *pool.map(in_context, items[alone:])]
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from wearout.contract import DegradationModel, IntensityModel, LifeModel
 from wearout.initiation import SpatialPoisson
+from wearout.plots.style import axes, presented
 
 _PICTURES = {
     LifeModel: "life",
@@ -14,6 +15,7 @@ _PICTURES = {
 }
 
 
+@presented
 def plot_result(result: Any, ax: Any = None, **options: Any) -> Any:
     """The natural picture for the kind of model."""
     for kind, name in _PICTURES.items():
@@ -30,6 +32,7 @@ def plot_result(result: Any, ax: Any = None, **options: Any) -> Any:
     raise TypeError(f"{type(result.model).__name__} gives only a likelihood, so it has no picture.")
 
 
+@presented
 def plot_forecast(forecast: Any, ax: Any = None, **options: Any) -> Any:
     """The distribution of a forecast."""
     from wearout.plots.forecasts import draw_forecast
@@ -37,6 +40,7 @@ def plot_forecast(forecast: Any, ax: Any = None, **options: Any) -> Any:
     return draw_forecast(forecast, ax, **options)
 
 
+@presented
 def plot_comparison(comparison: Any) -> Any:
     """Several results side by side."""
     from wearout.plots.comparisons import draw_comparison
@@ -44,6 +48,7 @@ def plot_comparison(comparison: Any) -> Any:
     return draw_comparison(comparison)
 
 
+@presented
 def plot_plan(plan: Any, ax: Any = None) -> Any:
     """A test plan."""
     from wearout.plots.plans import draw_plan
@@ -51,6 +56,7 @@ def plot_plan(plan: Any, ax: Any = None) -> Any:
     return draw_plan(plan, ax)
 
 
+@presented
 def plot_curve(curve: Any, ax: Any, level: float | None, label: str | None) -> Any:
     """A survival curve that assumes no family."""
     from wearout.plots.curves import draw_curve
@@ -58,14 +64,15 @@ def plot_curve(curve: Any, ax: Any, level: float | None, label: str | None) -> A
     return draw_curve(curve, ax, level, label)
 
 
+@presented
 def plot_mean_count(estimate: Any, ax: Any = None, **options: Any) -> Any:
     """The mean cumulative function."""
     from wearout.plots.event_counts import draw_mean_count
-    from wearout.plots.style import axes
 
     return draw_mean_count(estimate, axes(ax), **options).figure
 
 
+@presented
 def plot_predictive(check: Any) -> Any:
     """A predictive check."""
     from wearout.plots.predictive import draw_predictive

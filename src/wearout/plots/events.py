@@ -25,6 +25,6 @@ def plot_events(
         raise ValueError(f"There is no plot of kind {kind!r}. {suggestion(kind, _KINDS)}")
     if result.data is None:
         raise ValueError("This picture needs data: use wo.assume(model, params, data).")
-    with style.drawing(ax) as ax:
-        _KINDS[kind](result, ax, **options)
+    ax = style.axes(ax)
+    _KINDS[kind](result, ax, **options)
     return ax.figure

@@ -31,6 +31,6 @@ def plot_life(result: Any, ax: Any = None, *, kind: str | None = None, **options
             kind = "stress" if single else "residuals"
     if kind not in _KINDS:
         raise ValueError(f"There is no plot of kind {kind!r}. {suggestion(kind, _KINDS)}")
-    with style.drawing(ax) as ax:
-        _KINDS[kind](result, ax, **options)
+    ax = style.axes(ax)
+    _KINDS[kind](result, ax, **options)
     return ax.figure

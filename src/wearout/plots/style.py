@@ -1,14 +1,23 @@
 """What all plots share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, ParamSpec
 
 import numpy as np
+
+from wearout.plots.notebook import show_once
 
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 INK, GREY, FAINT = "#222222", "#8a8a8a", "#c9c9c9"
+
+Arguments = ParamSpec("Arguments")
+_OFF_SCREEN = ContextVar("off_screen", default=False)
+#: The figures that the plot in hand has opened in pyplot.
+_OPENED: ContextVar[list[Any] | None] = ContextVar("opened", default=None)
 
 
 def colour(position: int) -> str:
@@ -26,19 +35,22 @@ def plain(text: object) -> str:
 def panels(
     rows: int, columns: int, size: tuple[float, float], **options: Any
 ) -> tuple[Any, np.ndarray]:
-    """A new figure and its flat array of axes."""
-    import matplotlib.pyplot as plt
+    """A new figure, which is pyplot's current one unless `off_screen`, and its flat array of axes."""
+    if _OFF_SCREEN.get():
+        from matplotlib.figure import Figure
 
-    figure, grid = plt.subplots(
-        rows, columns, figsize=size, layout="constrained", squeeze=False, **options
-    )
+        figure = Figure(figsize=size, layout="constrained")
+    else:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=size, layout="constrained")
+        if (opened := _OPENED.get()) is not None:
+            opened.append(figure)
+    grid = figure.subplots(rows, columns, squeeze=False, **options)
     for ax in grid.flat:
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(color=FAINT, linewidth=0.5, alpha=0.6)
         ax.set_axisbelow(True)
-    # A notebook shows a returned figure, and would show it twice if pyplot still held it.
-    if "inline" in plt.get_backend():
-        plt.close(figure)
     return figure, grid.ravel()
 
 
@@ -48,17 +60,37 @@ def axes(ax: Any = None, size: tuple[float, float] = (7.0, 4.6)) -> Any:
 
 
 @contextmanager
-def drawing(ax: Any = None) -> Iterator[Any]:
-    """`axes`, which leave no empty figure behind if the drawing fails."""
-    own, ax = ax is None, axes(ax)
+def off_screen() -> Iterator[None]:
+    """Draw, in this thread, on figures of which pyplot knows nothing."""
+    token = _OFF_SCREEN.set(True)
     try:
-        yield ax
-    except Exception:
-        if own:
-            import matplotlib.pyplot as plt
+        yield
+    finally:
+        _OFF_SCREEN.reset(token)
 
-            plt.close(ax.figure)
-        raise
+
+def presented(plot: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
+    """A plot that a notebook shows once, and that leaves no empty figure behind if it fails."""
+
+    @wraps(plot)
+    def present(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
+        opened: list[Any] = []
+        token = _OPENED.set(opened)
+        try:
+            figure = plot(*arguments, **keywords)
+        except BaseException:
+            for each in opened:
+                import matplotlib.pyplot as plt
+
+                plt.close(each)
+            raise
+        finally:
+            _OPENED.reset(token)
+        if not _OFF_SCREEN.get():
+            show_once(figure)
+        return figure
+
+    return present
 
 
 def thousands(axis: Any) -> None:

@@ -1,8 +1,6 @@
 """Figures as images inside the page."""
 
 import base64
-import io
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,29 +12,20 @@ from wearout.results import Posterior
 
 #: More points than this are drawn as pixels, so that the page stays small.
 _MOST_POINTS = 2000
-# The browser sets the text, since it has fonts for scripts that Matplotlib's own font lacks.
-_SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "wearout", "text.usetex": False}
 
 
 def figure(draw: Callable[[], Any], caption: str) -> Html:
     """The figure that a function draws, over its caption."""
-    import matplotlib.pyplot as plt
+    from wearout.report.svg import as_svg
 
-    before, stream = set(plt.get_fignums()), io.StringIO()
-    try:
-        with plt.ioff(), plt.rc_context(_SETTINGS), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            drawn = draw()
-            for ax in drawn.axes:
-                points = sum(np.size(line.get_xdata()) for line in ax.lines)
-                for line in ax.lines if points > _MOST_POINTS else ():
-                    line.set_rasterized(np.size(line.get_xdata()) > _MOST_POINTS / 4)
-            drawn.savefig(stream, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-    finally:
-        for number in set(plt.get_fignums()) - before:
-            plt.close(number)
+    with style.off_screen():
+        drawn = draw()
+    for ax in drawn.axes:
+        points = sum(np.size(line.get_xdata()) for line in ax.lines)
+        for line in ax.lines if points > _MOST_POINTS else ():
+            line.set_rasterized(np.size(line.get_xdata()) > _MOST_POINTS / 4)
     # As an image, not inline, the drawing can touch nothing else on the page.
-    content = base64.b64encode(UNPRINTABLE.sub("\ufffd", stream.getvalue()).encode()).decode()
+    content = base64.b64encode(UNPRINTABLE.sub("\ufffd", as_svg(drawn)).encode()).decode()
     width = round(96 * drawn.get_figwidth())
     image = tag("img", src=f"data:image/svg+xml;base64,{content}", alt=caption, width=width)
     return tag("figure", image, tag("figcaption", caption))

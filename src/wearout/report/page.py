@@ -1,14 +1,13 @@
 """Put the sections of a report together, and write the page."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from typing import Any, Literal
 
 from wearout.checks.ranking import Ranking
 from wearout.data.writing import destination, replacing
-from wearout.errors import FitError, WearoutWarning, warn
+from wearout.errors import FitError, WearoutWarning, collecting, warn
 from wearout.levels import Level
 from wearout.report import groups, markup, sections
 from wearout.report.markup import Html, tag
@@ -64,8 +63,7 @@ def write_report(
         raise TypeError("beside= and forecasts= are for one result: use fits[label].report(...).")
     asked = Questions(at, quantiles, times, threshold, failure, Level(level).level, method)
     said = [notes] if isinstance(notes, str) else list(notes)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", WearoutWarning)
+    with collecting() as raised:
         if isinstance(result, Fits):
             model, how = result._model, f"maximum likelihood for each {result._by}"
             body = _of_groups(result, asked, said)
@@ -73,7 +71,6 @@ def write_report(
             results = _with_companion(result, beside, said)
             model, how = result.model, " and ".join(each.label for each in results)
             body = _of_results(results, asked, forecasts or {}, ranking, said)
-    raised = {str(each.message): each.category for each in caught}
     said += [text for text, kind in raised.items() if issubclass(kind, WearoutWarning)]
     name = type(model).__name__
     with replacing(path) as draft:

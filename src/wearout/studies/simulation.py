@@ -1,6 +1,5 @@
 """Simulation studies: how well do the methods work on a test like this one?"""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from wearout.contract import Model
-from wearout.errors import DataError, FitError, WearoutWarning, listing, warn
+from wearout.errors import DataError, FitError, collecting, listing, warn
 from wearout.inference import batches, targets
 from wearout.inference.workers import spread
 from wearout.levels import Level
@@ -152,8 +151,7 @@ def study(
     chunks = [
         range(k, min(k + batches.WIDTH, replicates)) for k in range(0, replicates, batches.WIDTH)
     ]
-    with progress_bar(replicates, "study", progress) as bar, warnings.catch_warnings():
-        warnings.simplefilter("ignore", WearoutWarning)  # They would come once for each replicate.
+    with progress_bar(replicates, "study", progress) as bar:
         found = spread(partial(_run, plan), chunks, client, lambda chunk: bar.update(len(chunk)))
     columns = [
         "replicate",
@@ -193,6 +191,11 @@ class _Plan:
 
 
 def _run(plan: _Plan, numbers: range) -> list[dict[str, Any]]:
+    with collecting():  # Warnings would come once for each replicate.
+        return _analyse(plan, numbers)
+
+
+def _analyse(plan: _Plan, numbers: range) -> list[dict[str, Any]]:
     samples = [
         plan.model.simulate(plan.params, like=plan.like, seed=[plan.seed, k]) for k in numbers
     ]
