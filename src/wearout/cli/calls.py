@@ -8,12 +8,22 @@ from typing import Any
 
 from wearout import systems
 from wearout.cli.arguments import UsageError
-from wearout.contract.relations import Factor
+from wearout.contract import (
+    DegradationModel,
+    Diffusion,
+    IntensityModel,
+    LifeModel,
+    Model,
+    PathRegression,
+)
+from wearout.contract.relations import Factor, Relation
 from wearout.data import Disc, Rectangle
 from wearout.data.table import fold
 from wearout.errors import suggestion
 from wearout.storage.models import public_classes
 
+#: The public classes that are of use only to subclass.
+BASES = (Model, LifeModel, DegradationModel, Diffusion, PathRegression, IntensityModel, Relation)
 _MOST_COPIES = 1000
 
 
@@ -29,7 +39,7 @@ def dashed(name: str) -> str:
 
 def offered() -> dict[str, Any]:
     """The public models that are ready for use, and what goes into them, by their typed names."""
-    found = {n: c for n, c in public_classes().items() if "Subclass it" not in (c.__doc__ or "")}
+    found = {n: c for n, c in public_classes().items() if c not in BASES}
     found |= {name: getattr(systems, name) for name in systems.__all__ if name != "System"}
     found |= {kind.__name__: kind for kind in (Rectangle, Disc)}
     return {dashed(name): found[name] for name in sorted(found, key=key)}

@@ -47,7 +47,7 @@ class LoadSharing(IntensityModel):
             ``B``, and its coefficients are named like ``link.limit``.
         tau: The time that scales the damage. By default it is the mean length of the tests, and
             the result's model keeps it. It changes a forecast only with shifted damage.
-        slots: ``rate``, ``exponent``, and ``damage_exponent`` or ``damage_weight``.
+        rate, exponent, damage_exponent, damage_weight: The slots, as far as the intensity has them.
 
     Examples:
         >>> model = wo.LoadSharing(components=35, stress=80)
@@ -68,8 +68,15 @@ class LoadSharing(IntensityModel):
         *,
         link: Any = None,
         tau: float | None = None,
+        rate: Any = None,
+        exponent: Any = None,
+        damage_exponent: Any = None,
+        damage_weight: Any = None,
         **slots: Any,
     ) -> None:
+        own = {"rate": rate, "exponent": exponent}
+        own |= {"damage_exponent": damage_exponent, "damage_weight": damage_weight}
+        slots |= {name: content for name, content in own.items() if content is not None}
         if damage is not None and damage not in KINDS:
             raise ValueError(f"damage= is None or one of {listing(KINDS)}, not {damage!r}.")
         for name, value in {"stress": stress, "tau": tau}.items():

@@ -1,6 +1,6 @@
 """Systems that are as bad as old after each repair: the intensity depends on age alone."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -56,6 +56,10 @@ class PoissonProcess(_Poisson):
     proportional_to = "rate"
     memoryless = True
 
+    if TYPE_CHECKING:
+
+        def __init__(self, rate: Any = None) -> None: ...
+
     def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         return jnp.log(p.rate) + jnp.zeros_like(wait)
 
@@ -79,6 +83,10 @@ class PowerLawProcess(_Poisson):
 
     scale = positive("age * (time / age) ** (1 / shape)", about="age at one expected failure")
     shape = positive(about="above 1: wearing out")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         age = spell.start + wait
@@ -116,6 +124,10 @@ class LogLinearProcess(_Poisson):
     rate = positive("1 / time", about="intensity when new")
     growth = real("1 / age", about="of the log intensity")
     proportional_to = "rate"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, rate: Any = None, growth: Any = None) -> None: ...
 
     def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         return jnp.log(p.rate) + p.growth * (spell.start + wait)

@@ -1,5 +1,7 @@
 """The Birnbaum-Saunders distribution."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
@@ -25,6 +27,10 @@ class BirnbaumSaunders(LifeModel):
     scale = positive("time", about="median life")
     shape = positive()
     time_scale = "scale"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
         return normal_tails(self._score(t, p))

@@ -1,6 +1,6 @@
 """The exponential distribution."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -25,6 +25,10 @@ class Exponential(LifeModel):
 
     scale = positive("time", about="mean life")
     time_scale = "scale"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None) -> None: ...
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         return t / p.scale

@@ -1,5 +1,7 @@
 """The exponential power distribution."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -27,6 +29,10 @@ class ExponentialPower(LifeModel):
     scale = positive("time", about="82.1% life")
     shape = positive()
     time_scale = "scale"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         return jnp.expm1(jnp.exp(self._log_power(t, p)))

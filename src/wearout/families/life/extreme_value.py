@@ -1,5 +1,7 @@
 """The extreme value distributions."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -31,6 +33,10 @@ class SmallestExtremeValue(LocationModel):
 
     location = real("time + spread", typical=1.0, about="63.2% life")
     sigma = positive("spread")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, location: Any = None, sigma: Any = None) -> None: ...
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         return jnp.exp(self.score(t, p))
@@ -71,6 +77,10 @@ class GeneralisedExtremeValue(LocationModel):
     sigma = positive("spread")
     shape = real(spread=0.5)
     unbounded = True
+
+    if TYPE_CHECKING:
+
+        def __init__(self, location: Any = None, sigma: Any = None, shape: Any = None) -> None: ...
 
     def _gumbel(self, t: Array, p: Values) -> tuple[Array, Array]:
         """The time as a standard Gumbel variable, and whether it lies in the support."""

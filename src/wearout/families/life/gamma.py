@@ -1,7 +1,7 @@
 """The gamma distribution."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -30,6 +30,10 @@ class Gamma(LifeModel):
     scale = positive("time", about="mean life / shape")
     shape = positive()
     time_scale = "scale"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
         return log_gamma_tails(p.shape, t / p.scale)

@@ -1,7 +1,7 @@
 """The inverse Gaussian distribution."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -30,6 +30,10 @@ class InverseGaussian(LifeModel):
     scale = positive("time", about="mean life")
     shape = positive(about="mean² / variance")
     time_scale = "scale"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
         x = t / p.scale

@@ -1,5 +1,7 @@
 """The log-logistic distribution."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax.numpy as jnp
 from jax import Array
 from jax.nn import log_sigmoid
@@ -24,6 +26,10 @@ class LogLogistic(LifeModel):
     scale = positive("time", about="median life")
     shape = positive()
     time_scale = "scale"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
         odds = p.shape * (jnp.log(t) - jnp.log(p.scale))

@@ -1,6 +1,6 @@
 """The lognormal distribution."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -27,6 +27,10 @@ class LogNormal(LifeModel):
     scale = positive("time", about="median life")
     sigma = positive(about="sd of log life")
     time_scale = "scale"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None, sigma: Any = None) -> None: ...
 
     def log_survival(self, t: Array, p: Values) -> Array:
         return log_ndtr(-self._score(t, p))

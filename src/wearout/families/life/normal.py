@@ -1,6 +1,6 @@
 """The normal distribution."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -27,6 +27,10 @@ class Normal(LocationModel):
 
     location = real("time + spread", typical=1.0, about="mean life")
     sigma = positive("spread", about="sd of life")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, location: Any = None, sigma: Any = None) -> None: ...
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
         return normal_tails(self.score(t, p))

@@ -1,5 +1,7 @@
 """The Pareto distribution."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -25,6 +27,10 @@ class Pareto(LifeModel):
 
     scale = bounded(0, 1, "earliest", closed=True, about="minimum life")
     shape = positive()
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         return p.shape * jnp.log(jnp.where(t >= p.scale, t / p.scale, 1.0))

@@ -1,6 +1,6 @@
 """The Weibull distribution."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -26,6 +26,10 @@ class Weibull(LifeModel):
     scale = positive("time", about="63.2% life")
     shape = positive()
     time_scale = "scale"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         return jnp.exp(self._log_hazard_sum(t, p))
