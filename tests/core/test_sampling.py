@@ -6,7 +6,6 @@ from numpyro import distributions as dist
 from scipy import stats
 
 import wearout as wo
-from wearout.inference.arviz_data import import_arviz
 
 pytestmark = pytest.mark.xdist_group("sampling")
 DATA = wo.Lifetimes(time=[12, 19, 27, 34, 50], failed=[1, 1, 1, 1, 0], count=[1, 1, 2, 1, 3])
@@ -73,7 +72,9 @@ def test_a_seed_repeats_the_run(post):
 
 
 def test_arviz_reads_the_posterior_and_agrees_on_the_diagnostics(post):
-    az, ours = import_arviz(), post.summary().table
+    import arviz as az
+
+    ours = post.summary().table
     theirs = az.summary(post.idata, round_to=6)
     np.testing.assert_allclose(ours.r_hat, theirs.r_hat, atol=1e-3)
     np.testing.assert_allclose(
@@ -87,7 +88,9 @@ def test_every_unit_has_a_pointwise_log_likelihood(post):
     law = stats.weibull_min(post.draws["shape"][1, 7], scale=post.draws["scale"][1, 7])
     expected = [*law.logpdf([12, 19, 27, 27, 34]), *law.logsf([50] * 3)]
     np.testing.assert_allclose(post.idata.log_likelihood["time"][1, 7], expected)
-    assert import_arviz().loo(post.idata).n_data_points == 8
+    import arviz as az
+
+    assert az.loo(post.idata).n_data_points == 8
 
 
 def test_a_bad_run_warns_and_says_what_to_do():

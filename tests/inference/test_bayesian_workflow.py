@@ -6,7 +6,6 @@ from scipy import stats
 
 import wearout as wo
 from models import numpyro_shared_shape, pymc_strength_and_life
-from wearout.inference.arviz_data import import_arviz
 
 pytestmark = pytest.mark.xdist_group("workflow")
 STOPPED = wo.Lifetimes(time=[8, 21, 37, 44, 50], failed=[1, 1, 1, 1, 0], count=[2, 2, 2, 2, 12])
@@ -54,7 +53,8 @@ def test_leaving_one_out_matches_the_conjugate_answer(post):
     times, failed = np.repeat(STOPPED.lower, [2, 2, 2, 2, 12]), np.arange(20) < 8
     others = stats.lomax(8 - failed, scale=820 - times)
     exact = np.where(failed, others.logpdf(times), others.logsf(times)).sum()
-    arviz = import_arviz()
+    import arviz
+
     # Only ArviZ 0 lets a user turn the sign of its answers.
     with arviz.rc_context({"stats.ic_scale": "deviance"} if arviz.__version__ < "1" else {}):
         assert wo.loo({"exponential": post}).elpd.item() == pytest.approx(exact, abs=0.15)

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from wearout.checks import variances
 from wearout.checks.common import TestedLevels, complete, life_parts, verdict
 from wearout.checks.residuals import row_hazards
 from wearout.contract import Free, LifeModel
+from wearout.contract.life.censoring import weighted_median
 from wearout.contract.slots import Slot
 from wearout.data import Lifetimes
 from wearout.errors import DataError, FitError
@@ -140,17 +142,13 @@ def equal_scatter(result: Fit, by: str | Sequence[str] | None = None) -> Summary
         notes.append("With under 10 failures at a level, the likelihood ratio rejects too often.")
     if complete(data):
         scale: Any = np.log if model.one_sided else np.asarray
-        samples = [np.repeat(scale(part.lower), part.count.astype(int)) for part in parts]
+        samples = [(scale(part.lower), part.count) for part in parts]
         with np.errstate(all="ignore"):
-            found = {
-                "Brown-Forsythe": stats.levene(*samples, center="median"),
-                "Levene": stats.levene(*samples, center="mean"),
-                "Bartlett": stats.bartlett(*samples),
+            tests |= {
+                "Brown-Forsythe": variances.levene(samples, weighted_median),
+                "Levene": variances.levene(samples, variances.mean),
+                "Bartlett": variances.bartlett(samples),
             }
-        tests |= {
-            label: {"statistic": each.statistic, "df": len(parts) - 1, "p_value": each.pvalue}
-            for label, each in found.items()
-        }
     return verdict(f"Equal {shapes[0]} in {plain!r}", tests, {"Levels": str(len(parts))}, notes)
 
 

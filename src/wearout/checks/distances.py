@@ -7,6 +7,7 @@ import numpy as np
 from wearout.checks.common import complete, life_parts, verdict
 from wearout.checks.residuals import hazards
 from wearout.contract import LifeModel, Rows
+from wearout.contract.life.simulation import repeated_simulator
 from wearout.errors import FitError
 from wearout.inference.maximise import verified
 from wearout.inference.surface import Surface, as_theta
@@ -93,8 +94,10 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
         return _measured(model, rows, spot.theta) if verified(free, spot) else None
 
     seen = _measured(model, model.arrange(data), vector)
-    simulator, rng = model.simulator(data), np.random.default_rng(seed)
-    chunk = int(np.clip(_CELLS_AT_ONCE // data.tally()["units"], 1, 100))
+    instead = "goodness_of_fit needs that: use wo.chi_square."
+    simulator, size = repeated_simulator(model, data, instead)
+    rng = np.random.default_rng(seed)
+    chunk = int(np.clip(_CELLS_AT_ONCE // size, 1, 100))
     runs: list[np.ndarray | None] = []
     with progress_bar(replicates, "goodness of fit") as bar:
         while len(runs) < replicates:

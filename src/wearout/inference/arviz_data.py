@@ -1,39 +1,44 @@
 """The one place that knows how the two generations of ArviZ differ."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
-
-
-def import_arviz() -> Any:
-    """ArviZ, without the notice of its coming rewrite that 0.23 gives on import."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz
-    return arviz
+from scipy import special
 
 
 def container(groups: dict[str, xr.Dataset]) -> Any:
     """An ``InferenceData`` for ArviZ 0, and a ``DataTree`` from ArviZ 1."""
-    arviz = import_arviz()
+    import arviz
+
     if _is_old(arviz):
         return arviz.InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
 
 
-def leave_one_out(idata: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The leave-one-out log predictive density of each unit, and its Pareto shape."""
-    arviz = import_arviz()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # The caller reports the shapes itself.
+def leave_one_out(
+    log_likelihood: np.ndarray, draws: dict[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The leave-one-out log predictive density of each piece, and its Pareto shape.
+
+    The log-likelihoods are pieces by chains by draws. These are the steps of ``az.loo``, which
+    would also warn of the shapes that the caller reports itself.
+    """
+    import arviz
+
+    pieces, chains, length = log_likelihood.shape
+    efficiency = 1.0
+    if chains > 1 and draws:
+        sizes = [float(arviz.ess(values, method="mean")) for values in draws.values()]
+        efficiency = float(np.mean(sizes)) / (chains * length)
+    with np.errstate(over="ignore"):
         if _is_old(arviz):
-            # The user's rcParams may ask for a deviance, which has the other sign.
-            found = arviz.loo(idata, pointwise=True, scale="log")
-            return np.asarray(found.loo_i), np.asarray(found.pareto_k)
-        found = arviz.loo(idata, pointwise=True)
-    return np.asarray(found.elpd_i), np.asarray(found.pareto_k)
+            flat = log_likelihood.reshape(pieces, -1)
+            weights, shapes = arviz.psislw(-flat, efficiency)
+            return special.logsumexp(weights + flat, axis=1), shapes
+        from arviz_stats.base import array_stats
+
+        return array_stats.loo(log_likelihood, r_eff=efficiency)[:2]
 
 
 def _is_old(arviz: Any) -> bool:

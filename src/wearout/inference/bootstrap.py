@@ -11,6 +11,7 @@ import scipy
 from scipy import special
 
 from wearout.contract import Model, Rows
+from wearout.contract.life.simulation import repeated_simulator
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Between
 from wearout.errors import FitError
@@ -71,7 +72,12 @@ def refit(
     model, spot = optimum.surface.model, optimum.spot
     # A standard deviation of exactly 0 is a stationary point, which a search is slow to leave.
     start = spot.z + np.array([0.5 * (c.name in optimum.at_edge) for c in optimum.surface.free])
-    cells = max(optimum.surface.rows.weight.size, data.tally()["units"])
+    instead = (
+        "So there is no bootstrap. Use method='plug-in' for a prediction, method='profile' for "
+        "bounds, or wo.sample."
+    )
+    simulator, size = repeated_simulator(model, data, instead)
+    cells = max(optimum.surface.rows.weight.size, size)
     width = int(np.clip(_CELLS_AT_ONCE // cells, 1, batches.WIDTH))
     seeds = np.random.SeedSequence(seed).spawn(-(-count // width))
     chunks = [(own, min(width, count - k * width)) for k, own in enumerate(seeds)]
@@ -81,7 +87,7 @@ def refit(
     root = _search_root(optimum) if plain and len(start) > 5 and _work(optimum) >= 2_000 else None
     plan = _Plan(
         model,
-        model.simulator(data),
+        simulator,
         spot.theta,
         start,
         width,

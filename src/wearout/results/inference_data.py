@@ -9,7 +9,7 @@ from jax import Array, lax
 from wearout import __version__
 from wearout.contract import Model, Rows
 from wearout.data import Lifetimes, Paths, Points
-from wearout.errors import warn
+from wearout.errors import TooManyUnitsError, warn
 from wearout.inference.arviz_data import container
 from wearout.inference.surface import as_theta
 from wearout.numerics.compiling import compiled
@@ -25,6 +25,19 @@ _DIMS = ("chain", "draw")
 @compiled
 def _pointwise(model: Model, rows: Rows, vectors: Array) -> Array:
     return lax.map(lambda vector: model.pointwise(as_theta(model, vector), rows), vectors)
+
+
+def pointwise(posterior: "Posterior") -> np.ndarray:
+    """The log-likelihood of one member of each piece of the data, as chains by draws by pieces."""
+    model, data, vectors = posterior.model, posterior.data, posterior._uncertainty.vectors
+    pieces = len(model.pieces(data).labels)
+    if pieces * len(vectors) > _MOST_VALUES:
+        raise TooManyUnitsError(
+            f"The log-likelihoods of {pieces:,} rows at {len(vectors):,} draws are too many to "
+            "keep. Give equal rows as one with a count, or take fewer draws."
+        )
+    values = np.asarray(_pointwise(model, model.arrange_pointwise(data), vectors))
+    return values[:, :pieces].reshape(*posterior._stats["diverging"].shape, pieces)
 
 
 def inference_data(posterior: "Posterior") -> Any:
@@ -44,19 +57,16 @@ def inference_data(posterior: "Posterior") -> Any:
     if pieces.counts.sum() * chains * draws > _MOST_VALUES:
         warn(
             f"With {pieces.counts.sum():,.0f} units the pointwise log-likelihood is too large to "
-            "keep, so az.loo cannot run."
+            "keep, so az.loo cannot run. wo.loo needs only a value for each row."
         )
         return container(groups | {"observed_data": _observed(data, np.arange(len(data)), "row")})
     # A counted row stands for several units, and each is left out on its own.
     each = np.repeat(np.arange(len(pieces.labels)), pieces.counts.astype(int))
-    values = np.asarray(
-        _pointwise(model, model.arrange_pointwise(data), posterior._uncertainty.vectors)
-    )
     labels = pieces.labels if pieces.name == "unit" else np.arange(len(each))
     name = "value" if isinstance(data, Paths) and data.fixed == "time" else "time"
     name = "points" if isinstance(data, Points) else name
     groups["log_likelihood"] = xr.Dataset(
-        {name: ((*_DIMS, "unit"), values[:, each].reshape(chains, draws, -1))},
+        {name: ((*_DIMS, "unit"), pointwise(posterior)[..., each])},
         coords | {"unit": labels},
         attrs,
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from wearout.errors import DataError, warn
 from wearout.inference.arviz_data import leave_one_out
 from wearout.results import Posterior
+from wearout.results.inference_data import pointwise
 
 
 def loo(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
@@ -16,7 +17,7 @@ def loo(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     It uses ArviZ's Pareto-smoothed importance sampling. ``elpd`` is the expected log predictive
     density, and ``difference`` the gap to the best, with its standard error. ``unreliable`` counts
     the units that matter too much to be left out without a refit: their Pareto k is above 0.7, or
-    above less in a run of under 2,200 draws.
+    above less in a run of under 2,200 draws. Each unit of a counted row is left out on its own.
 
     Examples:
         >>> data = wo.Lifetimes(wo.datasets.load("ball_bearings"), time="million_revolutions")
@@ -46,16 +47,25 @@ def loo(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
                 "Path regression predicts a unit's first reading and a process does not, so they "
                 "do not compare."
             )
-    found = {name: leave_one_out(posterior.idata) for name, posterior in posteriors.items()}
-    best = max((pointwise for pointwise, _ in found.values()), key=np.sum)
+    counts = first.model.pieces(first.data).counts
+    counts, kept = counts[counts > 0], counts > 0
+    found = {
+        name: leave_one_out(np.moveaxis(pointwise(posterior), -1, 0)[kept], posterior.draws)
+        for name, posterior in posteriors.items()
+    }
+    best = max((each for each, _ in found.values()), key=lambda each: counts @ each)
+
+    def error_of_sum(each: np.ndarray) -> float:
+        return float(np.sqrt(counts @ (each - np.average(each, weights=counts)) ** 2))
+
     table = pd.DataFrame.from_dict(
         {
             name: {
-                "elpd": each.sum(),
-                "se": np.sqrt(len(each) * each.var()),
-                "difference": (best - each).sum(),
-                "difference se": np.sqrt(len(each) * (best - each).var()),
-                "unreliable": int((shapes > _largest_shape(posteriors[name])).sum()),
+                "elpd": counts @ each,
+                "se": error_of_sum(each),
+                "difference": counts @ (best - each),
+                "difference se": error_of_sum(best - each),
+                "unreliable": int(counts @ (shapes > _largest_shape(posteriors[name]))),
             }
             for name, (each, shapes) in found.items()
         },

@@ -1,7 +1,6 @@
 """Predictive checks: do simulated tests look like the real one?"""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import Model
+from wearout.contract.life.simulation import repeated_simulator
 from wearout.data import Data
-from wearout.errors import DataError, FitError
+from wearout.errors import DataError, FitError, TooManyUnitsError
 from wearout.inference.priors import Prior
 from wearout.inference.surface import as_theta
 from wearout.numerics.tree import index
@@ -128,13 +128,20 @@ def _check(
     statistics: Statistics | None,
     rng: np.random.Generator,
 ) -> PredictiveCheck:
-    simulator, found = model.simulator(data), []
+    simulator, found = repeated_simulator(model, data, "A predictive check needs that.")[0], []
     with progress_bar(len(vectors), "simulating") as bar:
         for vector in vectors:
-            # Parameters may be so extreme that no test could record the outcome.
-            with suppress(DataError):
+            try:
                 rows = simulator.draw(as_theta(model, vector), rng, 1)
                 found.append(simulator.to_data(index(rows, 0)))
+            except TooManyUnitsError as error:
+                # Leaving these draws out would keep only the tests with few failures.
+                raise TooManyUnitsError(
+                    f"The {kind.lower()} allows too many failures for a predictive check. {error} "
+                    "State narrower priors, or give the failures as counts between inspections."
+                ) from None
+            except DataError:
+                pass  # Parameters may be so extreme that no test could record the outcome.
             bar.update()
     if not found:
         raise FitError(f"No draw of the {kind.lower()} gives data that a test could record.")

@@ -1,10 +1,13 @@
 """Work out how a life test was observed, so that a simulation can observe it in the same way."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 
 class Censoring:
-    """The plan behind the rows of one test condition, one row to a unit.
+    """The plan behind the rows of one test condition, each of which stands for ``count`` units.
 
     - If every survivor was withdrawn at the last failure, the test stops at that failure number.
     - If every survivor was withdrawn at some failure, and no failures tie, the test is progressive:
@@ -14,8 +17,8 @@ class Censoring:
     - Units seen only at inspections are inspected again at the same times.
     """
 
-    def __init__(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        self.lower, self.upper = lower, upper
+    def __init__(self, lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> None:
+        self.lower, self.upper, self.count = lower, upper, count.astype(int)
         self.survived, self.exact = np.isinf(upper), lower == upper
         self.inspected = ~self.survived & ~self.exact
         last = lower[self.exact].max(initial=-1)
@@ -31,26 +34,44 @@ class Censoring:
         failures, left = np.sort(self.lower[self.exact]), self.lower[self.survived]
         if self.inspected.any() or not len(left) or not np.diff(failures).all():
             return None
-        if not np.isin(left, failures).all():
+        if (self.count[self.exact] > 1).any() or not np.isin(left, failures).all():
             return None
-        return np.bincount(np.searchsorted(failures, left), minlength=len(failures))
+        stage = np.searchsorted(failures, left)
+        return np.bincount(stage, self.count[self.survived], len(failures)).astype(int)
+
+    @cached_property
+    def stages(self) -> list[tuple[int, int]] | None:
+        """If failures decide the withdrawals: how many fail, then how many leave, in turn."""
+        if self.stops_at_failure:
+            return [(int(self.count[self.exact].sum()), int(self.count[self.survived].sum()))]
+        if self.withdrawals is None:
+            return None
+        ends = np.union1d(np.flatnonzero(self.withdrawals), len(self.withdrawals) - 1)
+        failures = np.diff(ends, prepend=-1)
+        return list(zip(failures.tolist(), self.withdrawals[ends].tolist(), strict=True))
 
     def observe(
         self, lives: np.ndarray, rng: np.random.Generator, never_exact: bool, once: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The interval in which each life is seen to end, with replicates along the first axis.
 
-        ``never_exact`` says that the whole test saw failures only at inspections, and ``once``
-        that each of its units was inspected a single time.
+        It needs a row for each unit. ``never_exact`` says that the whole test saw failures only at
+        inspections, and ``once`` that each of its units was inspected a single time.
         """
+        stop = np.inf if once else self._stops(lives, rng)
+        return self.record(lives, stop, slice(None), never_exact, once)
+
+    def record(
+        self, lives: np.ndarray, stop: Any, rows: Any, never_exact: bool, once: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`observe` for units of these ``rows``, given when each is withdrawn."""
         if once:
-            visit = np.where(self.survived, self.lower, self.upper)
+            visit = np.where(self.survived, self.lower, self.upper)[rows]
             return np.where(lives > visit, visit, 0.0), np.where(lives > visit, np.inf, visit)
-        stop = self._stops(lives, rng)
         lower, upper = lives, lives
         if never_exact or self.inspected.any():
-            blurred = self._inspect(lives)
-            which = self._blurred(lives, never_exact)
+            blurred = self._inspect(lives, rows)
+            which = self._blurred(lives, rows, never_exact)
             lower, upper = np.where(which, blurred[0], lives), np.where(which, blurred[1], lives)
         gone = lives > stop
         # A unit that never fails is watched for as long as any other was.
@@ -64,36 +85,80 @@ class Censoring:
             return np.partition(lives, rank, axis=1)[:, rank : rank + 1]
         if self.withdrawals is not None:
             return progressive_stops(lives, self.withdrawals, rng)
-        times, withdrawn = np.unique(self.lower[self.survived], return_counts=True)
-        seen = np.sort(np.where(self.survived, self.lower, self.upper))
-        # A failure tied with a withdrawal came first, so it was no longer there to withdraw.
-        at_risk = len(seen) - np.searchsorted(seen, times, "right") + withdrawn
-        staying = np.concatenate([[1.0], np.cumprod(1 - withdrawn / at_risk)])
-        level = staying[np.searchsorted(times, self.upper)] * rng.random(lives.shape)
-        drawn = np.append(times, np.inf)[np.searchsorted(-staying[1:], -level)]
-        return np.where(self.survived, self.lower, np.maximum(drawn, self.upper))
+        drawn = self._drawn_stops(slice(None), rng.random(lives.shape))
+        return np.where(self.survived, self.lower, drawn)
 
-    def _blurred(self, lives: np.ndarray, never_exact: bool) -> np.ndarray:
+    @cached_property
+    def _staying(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times of withdrawal, and the chance of staying until each and beyond the last."""
+        times, which = np.unique(self.lower[self.survived], return_inverse=True)
+        withdrawn = np.bincount(which, self.count[self.survived], len(times))
+        seen = np.where(self.survived, self.lower, self.upper)
+        order = np.argsort(seen)
+        before = np.append(0, np.cumsum(self.count[order]))
+        # A failure tied with a withdrawal came first, so it was no longer there to withdraw.
+        at_risk = before[-1] - before[np.searchsorted(seen[order], times, "right")] + withdrawn
+        return times, np.concatenate([[1.0], np.cumprod(1 - withdrawn / at_risk)])
+
+    def _drawn_stops(self, rows: Any, uniform: np.ndarray) -> np.ndarray:
+        (times, staying), upper = self._staying, self.upper[rows]
+        level = staying[np.searchsorted(times, upper)] * uniform
+        return np.maximum(np.append(times, np.inf)[np.searchsorted(-staying[1:], -level)], upper)
+
+    def timed_stops(self, replicates: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """Without `stages`: the replicate, the row, the stop and the count of each group of units."""
+        times, staying = self._staying
+        many = ~self.survived & (self.count > len(times))
+        few, kept = np.flatnonzero(~self.survived & ~many), np.flatnonzero(self.survived)
+        few = np.repeat(few, self.count[few])
+        parts: list[tuple[Any, Any, Any]] = [
+            (kept, self.lower[kept], self.count[kept]),
+            (few, self._drawn_stops(few, rng.random((replicates, len(few)))), 1),
+        ]
+        for row in np.flatnonzero(many):
+            first = np.searchsorted(times, self.upper[row])
+            chances = -np.diff(staying[first:], append=0.0) / staying[first]
+            counts = rng.multinomial(self.count[row], chances, replicates)
+            parts.append((row, np.append(times[first:], np.inf), counts))
+        each = [np.broadcast_arrays(np.arange(replicates)[:, None], *part) for part in parts]
+        columns = [np.hstack(column).ravel() for column in zip(*each, strict=True)]
+        return tuple(column[columns[-1] > 0] for column in columns)
+
+    def _blurred(self, lives: np.ndarray, rows: Any, never_exact: bool) -> np.ndarray:
         if never_exact:
             return np.ones(lives.shape, bool)
         if self.lower[self.inspected].any():
-            return np.broadcast_to(self.inspected, lives.shape)
+            return np.broadcast_to(self.inspected[rows], lives.shape)
         # Exact failures beside left-censored ones: only the time before the first look is blind.
         return lives <= self.upper[self.inspected].max()
 
-    def _inspect(self, lives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        lower, upper = self.lower[self.inspected], self.upper[self.inspected]
-        visits = np.unique([0.0, *lower, *upper])
-        if (np.searchsorted(visits, upper) - np.searchsorted(visits, lower) <= 1).all():
-            later = self.lower[self.survived]
-            visits = np.unique([*visits, *later[later > visits[-1]]])
-            visits = self._fill_gaps(visits, upper - lower)
+    def _inspect(self, lives: np.ndarray, rows: Any) -> tuple[np.ndarray, np.ndarray]:
+        if (visits := self._visits) is not None:
             after = np.maximum(np.searchsorted(visits, lives), 1)
             return visits[after - 1], np.append(visits, np.inf)[after]
-        # No common schedule: each unit is inspected at the pace of its own interval.
-        pace = np.where(self.inspected, self.upper - self.lower, np.median(upper - lower))
-        end = self.lower + np.ceil((np.minimum(lives, 1e300) - self.lower) / pace) * pace
+        start, pace = self.lower[rows], self._paces[rows]
+        end = start + np.ceil((np.minimum(lives, 1e300) - start) / pace) * pace
         return np.maximum(end - pace, 0.0), end
+
+    @cached_property
+    def _visits(self) -> np.ndarray | None:
+        """The times of inspection, if all units share them."""
+        lower, upper = self.lower[self.inspected], self.upper[self.inspected]
+        visits = np.unique([0.0, *lower, *upper])
+        if (np.searchsorted(visits, upper) - np.searchsorted(visits, lower) > 1).any():
+            return None
+        later = self.lower[self.survived]
+        visits = np.unique([*visits, *later[later > visits[-1]]])
+        # Two units tell as much of an even schedule as any more do.
+        widths = np.repeat(upper - lower, np.minimum(self.count[self.inspected], 2))
+        return self._fill_gaps(visits, widths)
+
+    @cached_property
+    def _paces(self) -> np.ndarray:
+        """With no common schedule, each unit is inspected at the pace of its own interval."""
+        widths = self.upper - self.lower
+        usual = weighted_median(widths[self.inspected], self.count[self.inspected])
+        return np.where(self.inspected, widths, usual)
 
     @staticmethod
     def _fill_gaps(visits: np.ndarray, widths: np.ndarray) -> np.ndarray:
@@ -105,6 +170,14 @@ class Censoring:
             return visits
         missed = np.setdiff1d(np.arange(np.floor(steps[0] + 1e-9) + 1, steps[-1]), np.round(steps))
         return np.unique([*visits, *(visits[1] + missed * widths[0])])
+
+
+def weighted_median(values: np.ndarray, count: np.ndarray) -> float:
+    """The median of the values, each repeated ``count`` times."""
+    order = np.argsort(values)
+    reached = np.cumsum(count[order])
+    middle = np.searchsorted(reached, [(reached[-1] - 1) // 2, reached[-1] // 2], "right")
+    return float(values[order[middle]].mean())
 
 
 def progressive_stops(
