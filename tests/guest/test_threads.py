@@ -1,6 +1,7 @@
 """Studies and reports change nothing that other threads share."""
 
 import base64
+import logging
 import re
 import threading
 import warnings
@@ -83,3 +84,17 @@ def test_a_report_leaves_pyplot_and_the_filters_alone(tmp_path, monkeypatch):
     assert set(re.findall(r'(?:url\(|href=")#(\w+)', drawing)) <= set(
         re.findall(r' id="(\w+)', drawing)
     )
+
+
+@pytest.mark.slow
+def test_pymc_is_quiet_for_our_run_only(caplog):
+    from wearout.inference import pymc_nuts
+
+    logger = logging.getLogger("pymc.sampling.mcmc")
+    with caplog.at_level(logging.INFO, "pymc"):
+        wo.sample(wo.Exponential(), DATA, backend="pymc", chains=2, draws=1500, seed=0)
+        with pymc_nuts._quiet():
+            other = threading.Thread(target=logger.info, args=["elsewhere"])
+            other.start()
+            other.join()
+    assert [r.message for r in caplog.records if r.name.startswith("pymc")] == ["elsewhere"]
