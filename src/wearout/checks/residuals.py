@@ -38,7 +38,7 @@ def hazards(model: LifeModel, rows: Rows, vector: Array) -> Array:
 def row_hazards(result: Result, data: Lifetimes) -> np.ndarray:
     """`hazards` for the rows of some data, in their order, at the result's estimate."""
     model: Any = result.model
-    rows = arrange_lifetimes(data, model.encode(data.table), None, merge=False)
+    rows = arrange_lifetimes(data, model.encode(data.table), None, False, model.grid_level)
     return np.asarray(hazards(model, rows, result._uncertainty.vector))[:, : len(data)]
 
 
@@ -82,7 +82,7 @@ def _hazard_transforms(result: Result, data: Events) -> Lifetimes:
 def medians(result: Result) -> np.ndarray:
     """The fitted median life of each row of a result's data."""
     model, data = life_parts(result, "A plot of residuals")
-    rows = arrange_lifetimes(data, model.encode(data.table), None, merge=False)
+    rows = arrange_lifetimes(data, model.encode(data.table), None, False, model.grid_level)
     cases = LifeCase(x=rows.x, now=np.zeros(len(rows.weight)), aged=False, history=None)
     vector = result._uncertainty.vector[None]
     return np.asarray(quantile_table(model, cases, vector, np.array([0.5])))[0, : len(data), 0]

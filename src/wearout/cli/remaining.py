@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wearout.contract.degradation.questions import crossing_is_seen, side_for
 from wearout.data import Events, Lifetimes, Paths, columns
-from wearout.errors import DataError
+from wearout.errors import DataError, collecting
+from wearout.inference import targets
 from wearout.report.usual import ENDS
 from wearout.results import Forecast, Result
 from wearout.results.summary import number
@@ -94,8 +96,12 @@ def _of_paths(
     result: Result, data: Paths, at: Mapping[str, Any], threshold: float
 ) -> tuple[pd.DataFrame, Batches]:
     known = data if result.data is None else result.data
-    side = result.model.side_of(threshold, float(np.median(known.value[known.first])))  # type: ignore[attr-defined]
-    reached = np.bincount(data.unit, side * (data.value - threshold) >= 0) > 0
+    model: Any = result.model
+    fleet = float(np.median(known.value[known.first]))
+    sides = np.array([side_for(model, threshold, own, fleet) for own in data.value[data.first]])
+    reached = np.bincount(data.unit, sides[data.unit] * (data.value - threshold) >= 0) > 0
+    if reached.any() and not crossing_is_seen(model, data):
+        reached[reached] = _surely_crossed(result, data.take(reached[data.unit]), at, threshold)
     table = pd.DataFrame(
         {
             "unit": data.units,
@@ -112,6 +118,21 @@ def _of_paths(
         yield rows, np.arange(len(rows)), forecast
 
     return table, batches()
+
+
+def _surely_crossed(
+    result: Result, data: Paths, at: Mapping[str, Any], threshold: float
+) -> np.ndarray:
+    """Of units with a reading beyond the level: whether its error leaves next to no doubt."""
+    with collecting():
+        passage = result.first_passage(threshold, given=data, at=at)
+    source, ages = result._uncertainty, data.time[data.last]
+    cases = (passage._question.case(k) for k in range(len(ages)))
+    short = [
+        targets.tails(source.model, case, source.vector[None], age)[1].item()
+        for case, age in zip(cases, ages, strict=True)
+    ]
+    return np.exp(short) < 1e-3
 
 
 def _of_events(

@@ -55,7 +55,7 @@ def by_batch(rows: Rows) -> Rows:
     return picked.replace(weight=jnp.where(members[..., None] < 0, 0.0, picked.weight))
 
 
-def of_each_unit(rows: Rows, values: np.ndarray, axis: int = 0) -> np.ndarray:
+def of_each_unit(rows: Rows, values: Any, axis: int = 0) -> Any:
     """For each unit, the value of its batch. ``values`` has at least one for each batch."""
     return values.take(rows.batch, axis, mode="clip") if is_batched(rows) else values
 
@@ -89,6 +89,6 @@ class Mates:
             others = [k for k in np.flatnonzero(batches == batch) if keys[k] not in counted]
             counted |= {keys[k] for k in others}
             real = np.arange(rows.batches[1]) < len(others)
-            picked = index(rows, np.resize(others or [0], len(real)))
+            picked = index(rows, np.resize(np.array(others) if others else 0, len(real)))
             found.append(picked.replace(weight=picked.weight * real[:, None]))
         return tuple(found)

@@ -153,7 +153,7 @@ def _on_a_line(log_likelihood: UnitLikelihood, count: int, level: int) -> tuple[
     share = left**2 / (left**2 + right**2)
     centre = share * (high - right / 2) + (1 - share) * (low + left / 2)
     width = 2 * left * right / jnp.hypot(left, right)
-    u = jnp.linspace(*jnp.arcsinh((jnp.array([first, last]) - centre) / width), count)
+    u = jnp.linspace(*(jnp.arcsinh((end - centre) / width) for end in (first, last)), count)  # type: ignore[call-overload]
     nodes, steps = centre + width * jnp.sinh(u), width * jnp.cosh(u) * (u[1] - u[0])
     return nodes[:, None], jnp.log(steps) - (nodes**2 + np.log(2 * np.pi)) / 2
 

@@ -265,7 +265,7 @@ class Model(Declaration):
     def _among(self, data: Any) -> Self:
         """A copy that knows whether a `PerUnit` names the column of these paths or systems."""
         if isinstance(data, Paths | Events) and not hasattr(self, "sizes"):
-            for by in {slot.effect.by for slot in self.slots if slot.effect} - {None}:
+            for by in {s.effect.by for s in self.slots if s.effect and s.effect.by is not None}:
                 if data.table.resolve(by) == data.table.resolve(data.names["unit"]):
                     return self.replace(column_of_units=by)
         return self
@@ -275,7 +275,7 @@ class Model(Declaration):
         if not self._is_own:
             return self._stamped({})
         if overrides.inherits_closed_forms(self):
-            theta = jax.jit(lambda: to_theta(self, np.linspace(0.1, 0.3, len(self.free()))))()
+            theta = jax.jit(lambda: to_theta(self, jnp.linspace(0.1, 0.3, len(self.free()))))()
             p = {slot.name: slot.central(theta.__getitem__) for slot in self.slots}
             overrides.check_overrides(self, self._law_probes(self._example_values().changed(**p)))
         rows = None

@@ -38,7 +38,8 @@ def check_overrides(model: Any, probes: Probes) -> None:
     raise TypeError(
         f"{kind.__name__} changes {listing(changed)}, but inherits {listing(stale)} from "
         f"{parent.__name__}, which would go on with the old law. Subclass wo.{base} and declare "
-        f"the parameters, so that the rest is derived; or define {'it' if len(stale) == 1 else 'those'} too."
+        "the parameters, so that the rest is derived; or define "
+        f"{'it' if len(stale) == 1 else 'those'} too."
     )
 
 
@@ -79,7 +80,7 @@ def _calls_any(model: Any, names: list[str], function: Any, *arguments: Any) -> 
 
 def _same_numbers(model: Any, parent: type, name: str, arguments: tuple[Any, ...]) -> bool:
     """Whether an override only writes the parent's law in another way."""
-    twin = object.__new__(parent)
+    twin: Any = object.__new__(parent)
     twin.__dict__.update(vars(model))
     ours = jax.jit(lambda: calling(name)(model, *arguments))()
     try:

@@ -111,4 +111,11 @@ def mean_cumulative(data: Events) -> MeanCount:
             f"{data.failed[data.last].sum()} of {len(ends)} systems are watched only up to their last "
             "failure, which makes the mean too high. End each with a row whose failed is false."
         )
+    if len(early := np.flatnonzero(~data.failed & ~data.last)):
+        warn(
+            f"At {data.time[early[0]]:g}, {data.label(early[0])} has a row that is no failure "
+            f"({data.table.locate(early[0])}), and later rows. Each system is taken as watched all "
+            "the time from 0. If such a row marks a gap in the records, or their start, the mean "
+            "is too low."
+        )
     return MeanCount(data, time, watched, mean, error)

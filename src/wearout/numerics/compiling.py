@@ -11,6 +11,7 @@ from typing import Any
 import jax
 
 from wearout.numerics import disk_cache
+from wearout.numerics.tree import guarded
 from wearout.precision import require_64_bits
 
 # The first that the installed XLA knows is used. Neither gives up any accuracy.
@@ -67,7 +68,7 @@ class _Programs:
         @wraps(function)
         def counted(*arguments: Any) -> Any:
             count[0] += 1
-            return function(*arguments)
+            return guarded(function)(*arguments)
 
         # Asking for the options starts JAX's back end, which must wait until the user has set it up.
         self.run: Any = jax.jit(counted, static_argnames=static, compiler_options=_options(hurried))

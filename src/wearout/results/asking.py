@@ -7,7 +7,6 @@ import xarray as xr
 
 from wearout.contract import DegradationModel, IntensityModel, LifeModel, Model
 from wearout.contract.degradation.questions import ask_passage, ask_path
-from wearout.contract.effect_laws import EffectCase
 from wearout.contract.intensity.questions import ask_count, ask_failure
 from wearout.contract.questions import Question, is_dated, number_axis
 from wearout.data import Data, Events, Lifetimes, Paths
@@ -16,13 +15,14 @@ from wearout.data.conditions import as_conditions, one_condition
 from wearout.data.durations import as_time, not_time
 from wearout.inference.surface import as_theta
 from wearout.levels import Level, Side
-from wearout.numerics.tree import index, to_numpy
 from wearout.results.counts import CountForecast
+from wearout.results.effects import unit_effects
 from wearout.results.fleet import fleet_failures
 from wearout.results.forecast import Forecast
 from wearout.results.strength import strength
 from wearout.results.stress import acceleration_factor, checked
 from wearout.results.uncertainty import Uncertainty
+from wearout.results.vetting import vetted
 
 Kind = TypeVar("Kind", bound=Model)
 _ASKS = {
@@ -55,7 +55,8 @@ class Asking:
         return as_time(time, self._dated(given), name)
 
     def _forecast(self, question: Question, given: Any = None) -> Forecast:
-        return Forecast(self._uncertainty, replace(question, dated=self._dated(given)))
+        source = self._uncertainty
+        return Forecast(source, vetted(source, replace(question, dated=self._dated(given))))
 
     def _start(self, start: Any) -> Any:
         try:
@@ -64,7 +65,9 @@ class Asking:
             return start  # The model says what it takes.
         return self._time(time, "The time in start="), not_time(value, "The value in start=")
 
-    def life(self, at: Any = None, age: Any = 0, *, unit: Any = None) -> Forecast:
+    def life(
+        self, at: Any = None, age: Any = 0, *, unit: Any = None, fitted: bool | None = None
+    ) -> Forecast:
         """The whole life of a new unit, or of one that has survived to ``age``.
 
         Args:
@@ -72,6 +75,8 @@ class Asking:
                 or a DataFrame with a row for each condition.
             age: One age or several.
             unit: With ``PerUnit``, the fitted batch that the unit comes from; else a new batch.
+            fitted: Whether the unit is one of that batch's survivors in the data, whose age has
+                been counted already. By default it is, if one has this age and these covariates.
 
         Examples:
             >>> known = wo.assume(wo.Exponential(), {"scale": 100})
@@ -79,7 +84,7 @@ class Asking:
             150.0
         """
         model, at = self._as(LifeModel), as_conditions(at)
-        question = model.ask_life(self.data, at, self._time(age, "The age"), unit)
+        question = model.ask_life(self.data, at, self._time(age, "The age"), unit, fitted)
         return self._forecast(checked(self._uncertainty, self.data, at, question))
 
     def fleet_failures(
@@ -315,12 +320,18 @@ class Asking:
         model, who = self._as(IntensityModel), {"unit": unit, "given": given, "at": at}
         theta = as_theta(model, self._uncertainty.vector)
         within = self._time(within, "The period", given)
-        return CountForecast(self._uncertainty, ask_count(model, self.data, theta, within, **who))
+        question = ask_count(model, self.data, theta, within, **who)
+        return CountForecast(self._uncertainty, vetted(self._uncertainty, question))
 
-    def unit_effects(self, level: float = 0.95, *, given: Data | None = None) -> xr.Dataset:
+    def unit_effects(
+        self, level: float = 0.95, *, given: Data | None = None, at: Any = None
+    ) -> xr.Dataset:
         """Each unit's own value of each ``PerUnit`` parameter, with bounds.
 
         The bounds cover what the unit's readings leave open, and the uncertainty of the model.
+        Where a parameter also depends on covariates, the answer's coordinates say at which it
+        stands: those of ``at``; else each unit's own latest ones; or the data's median, if some
+        batch was tested at several.
 
         Examples:
             >>> model = wo.WienerProcess(drift=wo.PerUnit())
@@ -329,15 +340,4 @@ class Asking:
             >>> known.unit_effects(given=seen).estimate.values.round(6)
             array([[2.]])
         """
-        names, data = self.model.effect_slots, self.data if given is None else given
-        if not names or data is None:
-            raise ValueError("Unit effects need a parameter that is PerUnit, and some data.")
-        rows = to_numpy(self.model.arrange_pointwise(data))
-        axes = {"unit": self.model.pieces(data).labels, "parameter": names}
-        question = Question(
-            "unit effect",
-            lambda unit, k: EffectCase(history=index(rows, unit), name=names[k]),
-            axes,
-            is_time=False,
-        )
-        return Forecast(self._uncertainty.plausible(), question).interval(level)
+        return unit_effects(self._uncertainty, self.data, given, at, level)

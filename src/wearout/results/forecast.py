@@ -18,6 +18,7 @@ from wearout.numerics.compiling import briefly
 from wearout.results import ageing, modes, moments
 from wearout.results.answers import bounds_of, probabilities_of, tabulate
 from wearout.results.uncertainty import Uncertainty
+from wearout.results.vetting import refuse_beyond_turn
 
 
 class Forecast:
@@ -248,6 +249,8 @@ class Forecast:
         def one(*position: int) -> np.ndarray:
             x = points[0 if axis.labels is None else position[-1]]
             case = question.case(*position[: len(question.axes)])
+            if kind in ("cdf", "survival", "hazard"):
+                refuse_beyond_turn(case, x)
             with self._effort(len(points)):
                 return bounds_of(source, Property(case, kind, x, allowed), level, method)
 

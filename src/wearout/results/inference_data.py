@@ -53,6 +53,8 @@ def inference_data(posterior: "Posterior") -> Any:
 
     groups = {"posterior": group(posterior.draws), "sample_stats": group(posterior._stats)}
     model, data = posterior.model, posterior.data
+    if posterior._superseded is not None:  # Today's likelihood is not that of these draws.
+        return container(groups | {"observed_data": _observed(data, np.arange(len(data)), "row")})
     pieces = model.pieces(data)
     if pieces.counts.sum() * chains * draws > _MOST_VALUES:
         warn(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from wearout.contract import Model, Rows, Theta, effects
+from wearout.contract import Model, Rows, Theta, batches, effects
 from wearout.numerics.compiling import compiled
 
 
@@ -16,11 +16,14 @@ def by_row(model: Model, theta: Theta, rows: Rows, function: Callable[[Rows, Any
     """A value for each row, with any unit effects that need quadrature at their most probable."""
     size = len(model.integrated_slots)
 
-    def unit(own: Rows) -> Any:
-        scores = effects.peak(model.unit_likelihood(theta, own), size)[0] if size else None
+    def peak(own: Rows) -> Array:
+        return effects.peak(model.unit_likelihood(theta, own), size)[0]
+
+    def unit(own: Rows, scores: Any) -> Any:
         return function(own, model.resolve(theta, own.x, scores))
 
-    return jax.vmap(unit)(rows)
+    scores = batches.of_each_unit(rows, jax.vmap(peak)(batches.by_batch(rows))) if size else None
+    return jax.vmap(unit)(rows, scores)
 
 
 @compiled

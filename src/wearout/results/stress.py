@@ -18,6 +18,7 @@ from wearout.levels import Level
 from wearout.results.answers import bounds_of, probabilities_of, tabulate
 from wearout.results.life_curves import warn_of_turning
 from wearout.results.uncertainty import Uncertainty
+from wearout.results.vetting import vetted
 
 
 def checked(source: Uncertainty, data: Lifetimes | None, at: Any, question: Question) -> Question:
@@ -54,7 +55,10 @@ def acceleration_factor(
         source.choose(method, source.bound_methods),
         probabilities_of(probability),
     )
-    test, use = (checked(source, data, at, model.ask_life(data, at, 0, None)) for at in conditions)
+    test, use = (
+        vetted(source, checked(source, data, at, model.ask_life(data, at, 0, None)))
+        for at in conditions
+    )
     if several is not None:
         raise DataError("probability= takes a single value. Only at= may hold lists.")
 

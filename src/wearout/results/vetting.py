@@ -50,7 +50,7 @@ def _outline(model: Model, case: Case, vector: Array) -> tuple[Array, Array]:
     law = case.law(model, as_theta(model, vector))
     steps = np.linspace(-9, 9, 217)
     points = law.span.at(
-        np.append([-150, -75] if law.one_sided else [-9, -9], steps), law.one_sided
+        jnp.array([*([-150, -75] if law.one_sided else [-9, -9]), *steps]), law.one_sided
     )
     survival = jnp.exp(law.tails(points)[1])
     return points, survival if law.one_sided else survival.at[:2].set(1.0)

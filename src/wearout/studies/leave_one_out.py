@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from wearout.checks.nested import check_comparable
 from wearout.errors import DataError, warn
 from wearout.inference.arviz_data import leave_one_out
 from wearout.results import Posterior
@@ -35,18 +36,13 @@ def loo(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     for other in others:
         if other.data is not first.data and not other.data.to_frame().equals(first.data.to_frame()):
             raise DataError("These posteriors rest on different data, so they do not compare.")
-        if other.model.pieces(other.data).name != first.model.pieces(first.data).name:
+        ours, theirs = (each.model.pieces(each.data) for each in (first, other))
+        if ours.name != theirs.name or not np.array_equal(ours.labels, theirs.labels):
             raise DataError(
-                "One model leaves out a whole batch and another a single life. Give both a "
-                "PerUnit effect, with sd=0 in the one that has none."
+                "One model leaves out a whole batch and another a single unit or another batch. "
+                "Give both a PerUnit effect of the same column, with sd=0 in the one that has none."
             )
-        if getattr(other.model, "from_last_reading", None) != getattr(
-            first.model, "from_last_reading", None
-        ):
-            raise DataError(
-                "Path regression predicts a unit's first reading and a process does not, so they "
-                "do not compare."
-            )
+    check_comparable(each.model for each in posteriors.values())
     counts = first.model.pieces(first.data).counts
     counts, kept = counts[counts > 0], counts > 0
     found = {

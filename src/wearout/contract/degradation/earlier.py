@@ -46,7 +46,7 @@ class Bridge(Law):
                 first, second = whole * jax.nn.sigmoid(u), whole * jax.nn.sigmoid(-u)
                 stretch = jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)
             else:
-                first, stretch = share * whole + size * jnp.sinh(v), 0.0
+                first, stretch = share * whole + size * jnp.sinh(v), jnp.zeros(())
                 second = whole - first
             there, on = steps(first)
             densities = model.log_density(first, there, p) + model.log_density(second, on, p)
@@ -59,7 +59,8 @@ class Bridge(Law):
             leave = _within(model, whole + edges - first, on, p)
             return log_sum(arrive[:, None] + reach) + log_sum(depart[:, None] + leave)
 
-        log_density, ends = exact, (-7.0, 7.0)
+        log_density: Any = exact
+        ends: Any = -7.0, 7.0
         if model.resolution:
             arrive, depart = (each[k] for each in model.chain(rows, now.past).around_steps())
             log_density, ends = rounded, (-model.resolution / 2, whole + model.resolution / 2)

@@ -284,11 +284,11 @@ class LifeModel(Model):
         return LifeSimulator(self, like)
 
     def ask_life(
-        self, data: Lifetimes | None, at: Any, age: Any, unit: Any, fitted: bool = False
+        self, data: Lifetimes | None, at: Any, age: Any, unit: Any, fitted: bool | None = None
     ) -> Question:
         """The life of a unit that has survived to ``age``, from batch ``unit`` or a new one.
 
-        A ``fitted`` unit is one of the batch's survivors in the data.
+        A ``fitted`` unit is one of the batch's survivors in the data. None leaves that to its age.
         """
         conditions = Conditions(self, at)
         ages, age_axis = number_axis("age", age, least=0)
@@ -299,13 +299,22 @@ class LifeModel(Model):
             found = LifeCase(
                 x=conditions.x(condition), now=ages[k], aged=bool(ages[k] > 0), history=past
             )
-            return found.replace(fitted=True) if fitted else found
+            if past is None or fitted is False:
+                return found
+            if _is_survivor(found):
+                return found.replace(fitted=True)
+            if fitted:
+                raise DataError(
+                    f"fitted=True, but the batch has no survivor of age {ages[k]:g} at these "
+                    "covariates."
+                )
+            return found
 
         if fitted:
             if history is None:
                 raise DataError("fitted=True is for a survivor of a fitted batch: give unit= too.")
             for position in np.ndindex(len(batches), conditions.count, len(ages)):
-                _check_survivor(case(*position))
+                case(*position)
         return grid("life", case, batch_axis, conditions.axis, age_axis)
 
     def _batches(self, data: Lifetimes | None, unit: Any) -> tuple[Rows | None, list[int], Axis]:
@@ -325,12 +334,9 @@ class LifeModel(Model):
         return self.arrange(data), [known.index(label) for label in wanted], axis
 
 
-def _check_survivor(case: Case) -> None:
+def _is_survivor(case: Case) -> bool:
     rows = case.history
     same = (rows.weight > 0) & np.isinf(rows.upper) & np.isclose(rows.lower, case.now, 1e-9, 0)
     for name, value in case.x.items():
         same &= np.isclose(rows.x[name], value, 1e-9, 0).reshape(len(same), -1).all(axis=1)
-    if not same.any():
-        raise DataError(
-            f"fitted=True, but the batch has no survivor of age {case.now:g} at these covariates."
-        )
+    return bool(same.any())

@@ -19,6 +19,7 @@ from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
 from wearout.errors import DataError, TooManyUnitsError
 from wearout.numerics.padding import bucket
+from wearout.numerics.tree import guarded
 
 if TYPE_CHECKING:
     from wearout.contract.life.model import LifeModel
@@ -114,7 +115,10 @@ class LifeSimulator:
             births = Births(repeated(births.after), repeated(births.by), *seen, births.law)
             lower, upper = births.widest()
             padded = births.take((slice(None), self.cells))
-            more = {"births": birth_rows(padded), "calendar": (padded.lower, padded.upper)}  # type: ignore[dict-item]
+            more = {
+                "births": birth_rows(padded, self.model.grid_level),
+                "calendar": (padded.lower, padded.upper),
+            }  # type: ignore[dict-item]
         x = jax.tree.map(repeated, self.x)
         return Rows(
             lower=lower[:, self.cells],
@@ -266,6 +270,7 @@ def _labels(model: "LifeModel", codes: np.ndarray, failed: np.ndarray) -> np.nda
 
 
 @jax.jit
+@guarded
 def _lives(
     model: "LifeModel", theta: Theta, x: Any, entry: Any, uniform: Array, scores: Array
 ) -> tuple[Array, Array | None]:
@@ -278,6 +283,7 @@ def _lives(
 
 
 @jax.jit
+@guarded
 def _failed_by(
     model: "LifeModel", theta: Theta, x: Any, entry: Any, times: Array, scores: Array
 ) -> Array:

@@ -24,8 +24,8 @@ _NODES, _REACH = (36, 144, 576, 1152), 5.5
 class WienerProcess(ClockedProcess):
     """Paths whose change over a tick of the clock is normal.
 
-    The clock is ``(acceleration * t) ** power`` at a constant stress, and plain time by default. A ``PerUnit`` drift
-    and measurement error are integrated out exactly, by a Kalman filter.
+    The clock is ``(acceleration * t) ** power`` at a constant stress, and plain time by default.
+    A ``PerUnit`` drift and measurement error are integrated out exactly, by a Kalman filter.
 
     Args:
         drift: The mean change for each unit of the clock. It is negative for falling paths.

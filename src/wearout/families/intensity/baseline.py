@@ -11,6 +11,7 @@ from wearout.contract import IntensityModel, LifeModel, Spell, Theta, Values
 from wearout.contract.intensity.spells import spell_table
 from wearout.contract.life.laws import LifeLaw
 from wearout.contract.parameters import Parameter
+from wearout.contract.ranges import Range
 from wearout.data import Events, Lifetimes
 from wearout.errors import DataError, FitError, listing
 from wearout.families.life import Exponential
@@ -121,6 +122,12 @@ class OnBaseline(IntensityModel):
 
     def derived(self, theta: Theta) -> dict[str, Array]:
         return self.baseline.derived(theta)
+
+    def derived_range(self, name: str) -> Range:
+        return self.baseline.derived_range(name)
+
+    def has_grid(self, rows: Any) -> bool:
+        return super().has_grid(rows) or self.baseline.has_grid(rows)
 
     def cautions(self, theta: Theta) -> tuple[str, ...]:
         return self.baseline.cautions(theta)

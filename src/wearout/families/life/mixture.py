@@ -13,9 +13,11 @@ from wearout.contract.laws import sum_tails
 from wearout.contract.life.composite import Composite, as_seen, guess_for, safe_density, safe_tails
 from wearout.contract.life.rows import representative_times
 from wearout.contract.parameters import Parameter
+from wearout.contract.ranges import Between, Range
 from wearout.contract.tails import LOG_ZERO, log_sum
 from wearout.data import Lifetimes
 from wearout.errors import FitError, NoMaximumError
+from wearout.numerics.tree import guarded
 
 
 class Mixture(Composite):
@@ -81,6 +83,10 @@ class Mixture(Composite):
             return super().derived(theta)
         rest: Any = 1 - sum(theta[name] for name in self._names)
         return super().derived(theta) | {f"{self.prefixes[-1]}fraction": rest}
+
+    def derived_range(self, name: str) -> Range:
+        last = name == f"{self.prefixes[-1]}fraction"
+        return Between(0.0, 1.0) if last else super().derived_range(name)
 
     def _weighted(self, p: Values) -> list[tuple[Array, LifeModel, Values]]:
         """Each component's log fraction, model and parameters."""
@@ -206,6 +212,7 @@ def _stacked(terms: Sequence[Array]) -> Array:
 
 
 @jax.jit
+@guarded
 def _quartiles(model: Mixture, theta: Theta) -> Array:
     """Those of each component, in the middle of the data."""
     central = {slot.name: slot.central(theta.__getitem__) for slot in model.slots}
