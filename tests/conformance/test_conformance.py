@@ -9,6 +9,7 @@ import pytest
 
 import wearout as wo
 from tests.conformance.registry import rows
+from wearout.cli.calls import BASES
 
 ROWS = rows()
 # All of a model's checks run in one process, so that they share its compiled code.
@@ -64,7 +65,7 @@ def test_every_public_model_and_relation_has_a_row():
     for row in ROWS:
         jax.tree.leaves(row.model(1.0), is_leaf=note)
     # A base for users' own models is covered by a row of any subclass.
-    abstract = {c for c in classes if "Subclass it" in c.__doc__}
+    abstract = classes & set(BASES)
     assert {
         c for c in classes - seen if not (c in abstract and any(issubclass(s, c) for s in seen))
     } == set()

@@ -16,13 +16,6 @@ PUBLIC = [getattr(wo, name) for name in wo.__all__]
 MODELS = [
     k for k in PUBLIC if isinstance(k, type) and issubclass(k, wo.Model) and k not in calls.BASES
 ]
-#: These still take their slots as ``**slots``.
-EXEMPT = {
-    *("CoxIngersollRoss", "CrackGrowth", "ExponentialPath", "GammaProcess", "GeometricBrownian"),
-    *("InverseGaussianProcess", "LinearPath", "LinearisedPowerPath", "LogarithmicPath"),
-    *("OnsetPath", "OrnsteinUhlenbeck", "ParisDiffusion", "PowerPath", "RunawayPath"),
-    *("WienerProcess", "ErrorInStress", "RandomFatigueLimit"),
-}
 
 
 def static_arguments(kind):
@@ -34,7 +27,7 @@ def static_arguments(kind):
     raise AssertionError(kind)
 
 
-@pytest.mark.parametrize("kind", [k for k in MODELS if k.__name__ not in EXEMPT])
+@pytest.mark.parametrize("kind", MODELS)
 def test_a_signature_shows_the_declared_slots(kind):
     static, running = static_arguments(kind), inspect.signature(kind).parameters.values()
     assert [each.arg for each in static.args[1:]] == [

@@ -23,15 +23,17 @@ Theta = Mapping[str, Any]
 
 
 class _SlotsAsSignature:
-    """Makes help() and completion show the slots, unless a class has its own constructor."""
+    """Makes help() and completion show the slots, where a constructor takes them as ``*contents``."""
 
     def __get__(self, instance: Any, cls: Any) -> inspect.Signature | None:
-        if cls.__init__ is not Declaration.__init__:
+        if "contents" not in inspect.signature(cls.__init__).parameters:
             return None
-        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
-        return inspect.Signature(
-            [inspect.Parameter(p.name, kind, default=p.default) for p in declared_by(cls)]
-        )
+        kind, options = inspect.Parameter.POSITIONAL_OR_KEYWORD, {}
+        for base in (each for each in cls.__mro__[:-1] if "__init__" in vars(each)):
+            own = inspect.signature(base.__init__).parameters.values()
+            options |= {p.name: p for p in own if p.kind is p.KEYWORD_ONLY}
+        slots = [inspect.Parameter(p.name, kind, default=p.default) for p in declared_by(cls)]
+        return inspect.Signature([*slots, *options.values()])
 
 
 class Declaration(Extensible):

@@ -28,6 +28,7 @@ from wearout.numerics.padding import rectangle
 from wearout.numerics.special import ndtri_log
 
 __all__ = ["DegradationModel", "Step"]
+Direction = Literal["rising", "falling"] | None
 _SIGNS = {None: None, "rising": 1, "falling": -1}
 
 
@@ -72,7 +73,7 @@ class DegradationModel(Model):
     def __init__(
         self,
         *contents: Any,
-        direction: Literal["rising", "falling"] | None = None,
+        direction: Direction = None,
         resolution: float | None = None,
         **slots: Any,
     ) -> None:

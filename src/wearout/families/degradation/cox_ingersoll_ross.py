@@ -1,11 +1,14 @@
 """The Cox-Ingersoll-Ross process."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from wearout.contract import Step, Values, positive, real
 from wearout.contract.degradation.laws import Now
+from wearout.contract.degradation.model import Direction
 from wearout.contract.degradation.passage import continuous_passage
 from wearout.contract.laws import Law, normal_tails
 from wearout.families.degradation.positive_paths import PositivePaths
@@ -26,6 +29,18 @@ class CoxIngersollRoss(PositivePaths):
     drift = positive("level / time", about="mean change per unit of time, at 0")
     reversion = real("1 / step", about="rate of return")
     sigma = positive("value / (level * time)**0.5", typical=0.3)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            drift: Any = None,
+            reversion: Any = None,
+            sigma: Any = None,
+            *,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
 
     @staticmethod
     def _chi_square(step: Step, p: Values) -> tuple[Array, Array, Array]:

@@ -87,8 +87,14 @@ class CrackGrowth(DegradationModel):
         geometry: Geometry | Callable[[Array], Array] | None = None,
         bend: bool = True,
         resolution: float | None = None,
+        sigma: Any = None,
+        wander: Any = None,
+        wander_length: Any = None,
+        noise: Any = None,
         **slots: Any,
     ) -> None:
+        named = {"sigma": sigma, "wander": wander, "wander_length": wander_length, "noise": noise}
+        slots |= {name: given for name, given in named.items() if given is not None}
         if not (stress is None or isinstance(stress, str) or 0 < stress < np.inf):
             raise ValueError(f"stress must be a column or a number above 0, not {stress!r}.")
         if not (geometry is None or callable(geometry)):

@@ -9,6 +9,7 @@ from jax.scipy.special import gammaln
 
 from wearout.contract import Rows, Step, Values, positive, scatter
 from wearout.contract.degradation.laws import MonotonePassage, Now, ValueLaw
+from wearout.contract.degradation.model import Direction
 from wearout.contract.laws import Law
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
 from wearout.numerics.special import log1prel, log_beta_tails, log_gamma_tails
@@ -40,8 +41,20 @@ class GammaProcess(ClockedProcess):
     frailty = scatter(default=0.0, about="coefficient of variation of the rate between units")
     monotone = True
 
-    def __init__(self, *contents: Any, **options: Any) -> None:
-        super().__init__(*contents, **options)
+    def __init__(
+        self,
+        shape: Any = None,
+        rate: Any = None,
+        frailty: Any = None,
+        power: Any = None,
+        acceleration: Any = None,
+        *,
+        direction: Direction = None,
+        resolution: float | None = None,
+    ) -> None:
+        super().__init__(
+            shape, rate, frailty, power, acceleration, direction=direction, resolution=resolution
+        )
         if self._frail and (self.resolution or self.slot("frailty").relations):
             raise ValueError("frailty takes no relation and no resolution: use rate=wo.PerUnit().")
 

@@ -1,11 +1,14 @@
 """Geometric Brownian motion."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.stats import norm
 
 from wearout.contract import Step, Values, positive, real
 from wearout.contract.degradation.laws import Now
+from wearout.contract.degradation.model import Direction
 from wearout.contract.laws import Law, Linked, normal_tails
 from wearout.contract.ranges import Above
 from wearout.contract.tails import Span
@@ -24,6 +27,17 @@ class GeometricBrownian(PositivePaths):
 
     drift = real("1 / time", about="relative change per unit of time")
     sigma = positive("1 / time**0.5", typical=0.1, about="volatility")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            drift: Any = None,
+            sigma: Any = None,
+            *,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
 
     @staticmethod
     def _moments(duration: Array, p: Values) -> tuple[Array, Array]:

@@ -1,9 +1,12 @@
 """The inverse Gaussian process."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax.numpy as jnp
 from jax import Array
 
 from wearout.contract import Step, Values, positive
+from wearout.contract.degradation.model import Direction
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
 
@@ -29,6 +32,19 @@ class InverseGaussianProcess(ClockedProcess):
     drift = positive(f"value / {CLOCK}", about="mean wear per unit of the clock")
     shape = positive(f"value / ({CLOCK})**2", typical=20.0)
     monotone = True
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            drift: Any = None,
+            shape: Any = None,
+            power: Any = None,
+            acceleration: Any = None,
+            *,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
 
     def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
         # The wear is the time that a Brownian motion takes to cover the ticks of the clock.

@@ -1,10 +1,13 @@
 """The Ornstein-Uhlenbeck process."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.stats import norm
 
 from wearout.contract import DegradationModel, Step, Values, positive, real
+from wearout.contract.degradation.model import Direction
 from wearout.contract.laws import normal_tails
 from wearout.numerics.special import exprel
 
@@ -24,6 +27,18 @@ class OrnsteinUhlenbeck(DegradationModel):
     drift = real("(level + value) / step", about="mean change per unit of time, at 0")
     reversion = real("1 / step", about="rate of return")
     sigma = positive("value / time**0.5", typical=0.3)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            drift: Any = None,
+            reversion: Any = None,
+            sigma: Any = None,
+            *,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
 
     def _moments(self, step: Step, p: Values) -> tuple[Array, Array]:
         # Beyond this an explosive path has left the range of floats, and its law is settled.

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import Diffusion, Free, Values, positive, real
+from wearout.contract.degradation.model import Direction
 from wearout.data import Paths
 
 
@@ -35,13 +36,25 @@ class ParisDiffusion(Diffusion):
     sigma = positive("time**0.5", typical=0.1, about="scatter, relative to the drift")
     offset = real("level", default=0.0)
 
-    def __init__(self, *contents: Any, sign: int = 1, **options: Any) -> None:
+    def __init__(
+        self,
+        rate: Any = None,
+        exponent: Any = None,
+        sigma: Any = None,
+        offset: Any = None,
+        *,
+        sign: int = 1,
+        step: float | None = None,
+        direction: Direction = None,
+        resolution: float | None = None,
+    ) -> None:
         if sign not in (1, -1):
             raise ValueError(f"sign is 1 or -1, not {sign!r}.")
         self.towards = int(sign)
-        if sign < 0 and len(contents) < 4:
-            options.setdefault("offset", Free())
-        super().__init__(*contents, **options)
+        offset = Free() if sign < 0 and offset is None else offset
+        super().__init__(
+            rate, exponent, sigma, offset, step=step, direction=direction, resolution=resolution
+        )
 
     def drift_at(self, y: Array, p: Values) -> Array:
         return p.rate * (self.towards * (y - p.offset)) ** p.exponent

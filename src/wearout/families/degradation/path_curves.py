@@ -1,13 +1,14 @@
 """The classic curves of path regression. ``t`` is the time, multiplied by any ``acceleration``."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from wearout.contract import PathRegression, Values, positive, real
+from wearout.contract.degradation.model import Direction
 from wearout.data import Paths
 
 _TIME = "(acceleration * time)"
@@ -30,6 +31,20 @@ class LinearPath(PathRegression):
     offset = real("level", about="value at time 0")
     slope = real(f"value / {_TIME}")
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            offset: Any = None,
+            slope: Any = None,
+            noise: Any = None,
+            acceleration: Any = None,
+            *,
+            destructive: bool | None = None,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
+
     def curve(self, t: Array, p: Values) -> Array:
         return p.offset + p.slope * t
 
@@ -44,6 +59,20 @@ class LogarithmicPath(PathRegression):
 
     offset = real("level", about="value at time 1")
     slope = real("value", about="change for a factor e in time")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            offset: Any = None,
+            slope: Any = None,
+            noise: Any = None,
+            acceleration: Any = None,
+            *,
+            destructive: bool | None = None,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:
         return p.offset + p.slope * jnp.log(t)
@@ -73,6 +102,20 @@ class ExponentialPath(PathRegression):
     initial = real("level", about="value at time 0")
     rate = real(f"1 / {_TIME}", spread=3.0, about="relative change per unit of time")
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            initial: Any = None,
+            rate: Any = None,
+            noise: Any = None,
+            acceleration: Any = None,
+            *,
+            destructive: bool | None = None,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
+
     def curve(self, t: Array, p: Values) -> Array:
         return p.initial * jnp.exp(p.rate * t)
 
@@ -92,6 +135,21 @@ class PowerPath(PathRegression):
     coefficient = real(f"value / {_TIME}**power")
     power = positive(spread=1.0)
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            offset: Any = None,
+            coefficient: Any = None,
+            power: Any = None,
+            noise: Any = None,
+            acceleration: Any = None,
+            *,
+            destructive: bool | None = None,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
+
     def curve(self, t: Array, p: Values) -> Array:
         return p.offset + p.coefficient * _power(t, p.power)
 
@@ -110,6 +168,21 @@ class LinearisedPowerPath(PathRegression):
     offset = real("level", about="value at time 0")
     slope = real(f"value / {_TIME}")
     curvature = real(f"value / {_TIME}")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            offset: Any = None,
+            slope: Any = None,
+            curvature: Any = None,
+            noise: Any = None,
+            acceleration: Any = None,
+            *,
+            destructive: bool | None = None,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:
         return p.offset + t * (p.slope + p.curvature * jnp.log(jnp.where(t > 0, t, 1.0)))
@@ -136,6 +209,21 @@ class OnsetPath(PathRegression):
     onset = real(_TIME, typical=-0.2, spread=3.0, about="time at which the curve leaves 0")
     power = positive(spread=1.0)
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            coefficient: Any = None,
+            onset: Any = None,
+            power: Any = None,
+            noise: Any = None,
+            acceleration: Any = None,
+            *,
+            destructive: bool | None = None,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
+
     def curve(self, t: Array, p: Values) -> Array:
         return p.coefficient * _power(t - p.onset, p.power)
 
@@ -153,6 +241,21 @@ class RunawayPath(PathRegression):
     coefficient = positive("level * limit**power")
     limit = positive("acceleration * latest", typical=2.0, spread=2.0, about="time of runaway")
     power = positive(typical=0.7, spread=1.0)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            coefficient: Any = None,
+            limit: Any = None,
+            power: Any = None,
+            noise: Any = None,
+            acceleration: Any = None,
+            *,
+            destructive: bool | None = None,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:
         return jnp.where(t < p.limit, p.coefficient * _power(p.limit - t, -p.power), np.inf)

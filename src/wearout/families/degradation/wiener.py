@@ -1,5 +1,7 @@
 """The Wiener process: Brownian motion with drift."""
 
+from typing import TYPE_CHECKING, Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,7 @@ from jax.scipy.special import log_ndtr
 
 from wearout.contract import Rows, Step, Values, real, scatter
 from wearout.contract.degradation.laws import Now, step_values
-from wearout.contract.degradation.model import with_values
+from wearout.contract.degradation.model import Direction, with_values
 from wearout.contract.laws import Law, Mixed, Normal, normal_tails
 from wearout.contract.tails import Span
 from wearout.families.degradation import state_space
@@ -45,6 +47,20 @@ class WienerProcess(ClockedProcess):
     noise = scatter(
         "value", typical=0.03, spread=30.0, default=0.0, about="sd of a reading's error"
     )
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            drift: Any = None,
+            sigma: Any = None,
+            noise: Any = None,
+            power: Any = None,
+            acceleration: Any = None,
+            *,
+            direction: Direction = None,
+            resolution: float | None = None,
+        ) -> None: ...
 
     def closed_form_effects(self) -> tuple[str, ...]:
         return ("drift",)

@@ -1,5 +1,7 @@
 """Shen's S-N model, whose scatter lies in the stress."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -36,6 +38,27 @@ class ErrorInStress(SNModel):
     bend = positive("(high - low) / low / log_life_range", spread=1.0)
     width = positive("log_life_range", typical=0.5, spread=1.0, about="in log life")
     sigma = positive("(high - low) / low", typical=0.1, about="sd of log strength")
+
+    def __init__(
+        self,
+        stress: str,
+        *,
+        knee_stress: Any = None,
+        knee_life: Any = None,
+        slope_after: Any = None,
+        bend: Any = None,
+        width: Any = None,
+        sigma: Any = None,
+    ) -> None:
+        super().__init__(
+            stress,
+            knee_stress=knee_stress,
+            knee_life=knee_life,
+            slope_after=slope_after,
+            bend=bend,
+            width=width,
+            sigma=sigma,
+        )
 
     def starts(self, data: Lifetimes) -> list[dict[str, float]]:
         time, reach = self.sizes["time"], self.sizes["log_life_range"]

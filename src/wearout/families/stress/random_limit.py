@@ -128,13 +128,24 @@ class RandomFatigueLimit(SNModel):
         *,
         life_law: Form = "lognormal",
         limit_law: Form = "lognormal",
-        **slots: Any,
+        intercept: Any = None,
+        exponent: Any = None,
+        sigma: Any = None,
+        limit: Any = None,
+        limit_sigma: Any = None,
     ) -> None:
         for name, law in (("life_law", life_law), ("limit_law", limit_law)):
             if law not in _STANDARD:
                 raise ValueError(f"{name} is 'lognormal' or 'weibull', not {law!r}.")
         self.life_law, self.limit_law = life_law, limit_law
-        super().__init__(stress, **slots)
+        super().__init__(
+            stress,
+            intercept=intercept,
+            exponent=exponent,
+            sigma=sigma,
+            limit=limit,
+            limit_sigma=limit_sigma,
+        )
 
     def options(self) -> dict[str, Any]:
         laws = {"life_law": self.life_law, "limit_law": self.limit_law}
