@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 from pathlib import Path
 
 import jax
@@ -48,3 +49,18 @@ def shared_data():
 def external(shared_data):
     """Reads an external table by name."""
     return lambda name: pd.read_csv(next((shared_data / "external").rglob(f"{name}.csv")))
+
+
+@pytest.fixture
+def counted_weibull():
+    """A Weibull class, and a list that grows each time its likelihood is traced for compiling."""
+    traces = []
+
+    class Counted(wo.Weibull):
+        def log_terms(self, rows, p):
+            # A user's code is also traced to see whether it has changed, which compiles nothing.
+            callers = [frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None)]
+            traces.extend([None] * ("wearout.numerics.fingerprint" not in callers))
+            return super().log_terms(rows, p)
+
+    return Counted, traces

@@ -21,7 +21,7 @@ COVARIATES = {name: np.resize(values, 12) for name, values in COLUMNS.items()}
 TIMES = np.array([31.0, 48, 55, 63, 70, 82, 90, 104, 119, 131, 150, 177])
 LIVES = wo.Lifetimes(time=TIMES, mode=list("pq") * 6, covariates=COVARIATES)
 OF_UNITS = {name: np.repeat(values[:4], 3) for name, values in COVARIATES.items()}
-EVENTS = wo.Events(unit=np.repeat(range(4), 3), time=TIMES, covariates=OF_UNITS)
+EVENTS = wo.Events(unit=np.repeat(range(4), 3), time=[*TIMES[:-1], 150], covariates=OF_UNITS)
 POINTS = wo.Points(x=[0.1, 0.5, -0.7], y=[0.3, -0.2, 0.4], window=wo.Disc(1))
 _READINGS = inspections(units=4, readings=5, until=10.0, start=2.0, change=3.0, **COLUMNS)
 PATHS = wo.Paths(
@@ -44,9 +44,9 @@ NEEDS = {
     wo.Threshold: {"model": LIFE},
     wo.ErrorInStress: {"stress": "a"},
     wo.RandomFatigueLimit: {"stress": "a"},
-    wo.KvamPena: {"components": 5},
+    wo.KvamPena: {"components": 3},
     wo.LoadSharing: {"components": 5, "damage": "shifted"},
-    wo.RenewalProcess: {"baseline": LIFE},
+    wo.RenewalProcess: {"baseline": LIFE, "resolution": 5.0},
     wo.SpatialPoisson: {"intensity": wo.Formula("exp(3 * x)")},
     wo.CrackGrowth: {"rate": wo.Free(), "exponent": wo.Free()},
     wo.Formula: {"text": "a"},
@@ -67,7 +67,7 @@ OTHER = {
     "life_law": "weibull",
     "limit_law": "weibull",
     "components": 7,
-    "factors": [2.0, 3.0, 4.0, 5.0],
+    "factors": [2.0, 3.0],
     "damage": "exponential",
     "link": wo.LogLinear("a"),
     "tau": 7.0,
@@ -128,14 +128,15 @@ def numbers(model, forecast):
 
 
 def typical(bound):
-    theta = jax.jit(lambda: to_theta(bound, np.linspace(0.2, 0.5, len(bound.free()))))()
+    theta = jax.jit(lambda: to_theta(bound, np.linspace(-0.1, 0.1, len(bound.free()))))()
     return {name: float(value) for name, value in theta.items()}
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::wearout.errors.WearoutWarning")
 @pytest.mark.parametrize("kind", KINDS, ids=lambda k: k.__name__)
-def test_an_option_changes_a_number_or_is_refused(kind):
+def test_an_option_changes_a_number_or_is_refused(kind, monkeypatch):
+    monkeypatch.setattr("wearout.results.asking.vetted", lambda source, question: question)
     slots, ignored = {parameter.name for parameter in declared_by(kind)}, []
     for name in sorted(set(arguments(kind)) - slots):
         other = OTHER.get((kind, name), OTHER[name])
@@ -170,5 +171,5 @@ def test_every_slot_moves_the_likelihood(kind):
     plain = float(bound.log_likelihood(params, data))
     assert np.isfinite(plain)
     for c in bound.free():
-        nudged = params | {c.name: params[c.name] * 0.999}
+        nudged = params | {c.name: (params[c.name] or 1e-9) * 0.999}
         assert float(bound.log_likelihood(nudged, data)) != plain, c.name

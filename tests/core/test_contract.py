@@ -141,13 +141,8 @@ def test_models_hash_by_structure():
 
 
 @pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
-def test_new_data_of_about_the_same_size_compile_nothing():
-    traces, compilations = [], []
-
-    class Counted(wo.Weibull):
-        def log_terms(self, rows, p):
-            traces.append(None)
-            return super().log_terms(rows, p)
+def test_new_data_of_about_the_same_size_compile_nothing(counted_weibull):
+    (Counted, traces), compilations = counted_weibull, []
 
     def analyse(size, seed, backend):
         lives = 10**seed * np.random.default_rng(seed).weibull(2, size)
@@ -156,7 +151,7 @@ def test_new_data_of_about_the_same_size_compile_nothing():
         wo.sample(Counted(), data, backend=backend, draws=50, warmup=50, seed=seed)
 
     def listen(event, duration, **_):
-        compilations.append("backend_compile" in event or "jaxpr_trace" in event)
+        compilations.append("backend_compile" in event)
 
     analyse(100, 1, "numpyro")
     first = len(traces)

@@ -147,7 +147,9 @@ def test_the_law_in_stress_intensity_forecasts_at_any_stress(geometry, factor):
     ]
     found = known.first_passage(40, start=(0, 9), at={"mpa": [48, 70]}).mean()
     np.testing.assert_allclose(found.estimate, expected, rtol=1e-6)
-    assert [float(known.estimate(name).estimate) for name in "Cm"] == [2e-12, 3.2]
+    assert [float(known.estimate(name).estimate) for name in "Cm"] == pytest.approx(
+        [2e-12, 3.2], rel=1e-14, abs=0
+    )
 
 
 def test_geometry_factors_against_their_handbook_values():

@@ -40,14 +40,8 @@ def test_it_solves_the_likelihood_equations(stop):
     assert top - there - (upper - 1) * logs[failed].sum() == pytest.approx(1.920729, abs=1e-5)
 
 
-def test_new_large_data_compile_nothing():
-    traces = []
-
-    class Counted(wo.Weibull):
-        def log_terms(self, rows, p):
-            traces.append(None)
-            return super().log_terms(rows, p)
-
+def test_new_large_data_compile_nothing(counted_weibull):
+    Counted, traces = counted_weibull
     for size in (110_000, 400_000):
         time, failed = lives(size, 90)
         wo.fit(Counted(), wo.Lifetimes(time=time, failed=failed))

@@ -20,14 +20,8 @@ def groups(count):
 
 
 @pytest.mark.parametrize("count", [150, 500], ids=["one by one", "pooled"])
-def test_many_sizes_compile_once_and_match_scipy(count):
-    traces = []
-
-    class Counted(wo.Weibull):
-        def log_terms(self, rows, p):
-            traces.append(None)
-            return super().log_terms(rows, p)
-
+def test_many_sizes_compile_once_and_match_scipy(count, counted_weibull):
+    Counted, traces = counted_weibull
     data = groups(count)
     fits = wo.fit(Counted(), data, by="lot")
     assert (len(fits), len(traces)) == (count, 1)

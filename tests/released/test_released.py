@@ -16,7 +16,7 @@ import wearout as wo
 FOLDER = Path(__file__).parent
 NAMES = json.loads((FOLDER / "public_names.json").read_text())
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
-CORRECTED = {"lot_that_was_ignored", "rough_quadrature", "stepped_regression", "category_as_number"}
+CORRECTED = {"lot_that_was_ignored", "rough_quadrature", "stepped_regression"}
 
 
 @pytest.mark.parametrize("name", NAMES)

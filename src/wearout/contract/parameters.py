@@ -37,7 +37,10 @@ class Parameter(Static):
     @property
     def is_rate(self) -> bool:
         """Whether a larger value means that things happen sooner."""
-        return self.relative or size_of(self.units, lambda name: 1.0 + (name == "time")) < 1
+        # The sizes differ a little, because units may hold the difference of two.
+        sizes = {name: 1 + k / 64 for k, name in enumerate(sorted(names_in(self.units)))}
+        short, long = (abs(size_of(self.units, (sizes | {"time": t}).get)) for t in (2.0, 4.0))
+        return self.relative or long < short
 
     def checked(self, value: Any) -> float:
         """A value that the user gave, as a float in range."""

@@ -6,11 +6,12 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from scipy import special
+from jax import Array, lax
+from jax.scipy.special import ndtri
 
 from wearout.contract import Model, grids
 from wearout.contract.effect_laws import UnitCase
+from wearout.contract.laws import Law
 from wearout.contract.own_code import holds_own_code
 from wearout.contract.questions import Case, Question
 from wearout.errors import DataError, warn
@@ -18,30 +19,53 @@ from wearout.inference.surface import as_theta
 from wearout.numerics.compiling import compiled
 from wearout.results.uncertainty import Uncertainty
 
-#: Where two grids are compared. Uneven steps do not keep time with a staircase.
-_PROBABILITIES = special.ndtr(
-    np.array([-3.1, -2.3, -1.65, -1.1, -0.7, -0.3, 0.0, 0.45, 0.9, 1.3, 1.65, 2.0, 2.6])
-)
+#: The normal scores near which two grids are compared. Uneven steps miss the beat of a staircase.
+_SCORES = np.array([-3.1, -2.3, -1.65, -1.1, -0.7, -0.3, 0.0, 0.45, 0.9, 1.3, 1.65, 2.0, 2.6])
+#: The most rounds in which to close in on those scores.
+_ROUNDS = 8
 #: Two grids agree if their CDFs differ by under this times sqrt(p * (1 - p)): 0.005 at the median.
 _AGREEMENT = 0.01
 #: A CDF that falls by more than this, or starts above it, is no distribution.
 _SLACK = 1e-3
 
 
-@partial(compiled, light=True)
-def _gaps(model: Model, case: Case, finer: Case, vector: Array) -> Array:
-    """How much a finer grid changes the CDF, just below and just above some quantiles."""
+def _rough_quantiles(law: Law) -> tuple[Array, Array]:
+    """Points near the `_SCORES`, and the CDF there. Exact quantiles would cost five times as much."""
+    size, first = len(_SCORES), 4 * np.sinh(np.linspace(-2, 2, len(_SCORES))) + 0.1
+
+    def one_round(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        count, tried, scores, at, _, _ = state
+        cdf = jnp.exp(law.tails(law.span.at(at, law.one_sided))[0])
+        found = ndtri(jnp.clip(jnp.nan_to_num(cdf), 1e-9, 1 - 1e-9))
+        # Rounds that are still to come hold copies of this one.
+        later = np.arange(_ROUNDS)[:, None] >= count
+        tried, scores = jnp.where(later, at, tried), jnp.where(later, found, scores)
+        rising = jnp.sort(scores.ravel()) + 1e-9 * np.arange(scores.size)
+        return (
+            count + 1,
+            tried,
+            scores,
+            jnp.interp(_SCORES, rising, jnp.sort(tried.ravel())),
+            at,
+            cdf,
+        )
+
+    def far_off(state: tuple[Array, ...]) -> Array:
+        count, _, scores, *_ = state
+        return (count == 0) | ((count < _ROUNDS) & (jnp.abs(scores[-1] - _SCORES).max() > 0.4))
+
+    blank = jnp.zeros((_ROUNDS, size))
+    start = jnp.array(0), blank, blank, jnp.asarray(first), blank[0], blank[0]
+    *_, at, cdf = lax.while_loop(far_off, one_round, start)
+    return law.span.at(at, law.one_sided), cdf
+
+
+@compiled
+def _gaps(model: Model, case: Case, finer: Case, vector: Array) -> tuple[Array, Array]:
+    """The CDF at points all over a law, and how much a finer grid changes it."""
     theta = as_theta(model, vector)
-    law = case.law(model, theta)
-    points = law.quantile(jnp.asarray(_PROBABILITIES))
-    # Looking to both sides passes over a jump that both laws have, as a rounded reading's do.
-    near = points + 1e-7 * jnp.array([[-1.0], [1.0]]) * (
-        jnp.abs(points - law.span.origin) + law.span.size * 1e-3
-    )
-    usable = jnp.isfinite(near).ravel()
-    near = jnp.where(usable, near.ravel(), sum(law.span))
-    ours, theirs = (jnp.exp(each.tails(near)[0]) for each in (law, finer.law(model, theta)))
-    return jnp.where(usable, jnp.abs(ours - theirs), 0.0).reshape(2, -1).max(axis=0)
+    points, cdf = _rough_quantiles(case.law(model, theta))
+    return cdf, jnp.abs(cdf - jnp.exp(finer.law(model, theta).tails(points)[0]))
 
 
 @partial(compiled, light=True)
@@ -105,8 +129,8 @@ def vetted(source: Uncertainty, question: Question) -> Question:
             and (level := max(case.grid_level, model.grid_level)) <= grids.FINEST
         ):
             finer = case.refined(level + 1)
-            gaps = np.nan_to_num(_gaps(model, case, finer, source.vector))
-            if (gaps <= _AGREEMENT * np.sqrt(_PROBABILITIES * (1 - _PROBABILITIES))).all():
+            cdf, gaps = np.nan_to_num(_gaps(model, case, finer, source.vector))
+            if (gaps <= _AGREEMENT * np.sqrt(np.maximum(cdf * (1 - cdf), 1e-3))).all():
                 break
             if level == grids.FINEST:
                 warn_once(
