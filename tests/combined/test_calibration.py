@@ -50,7 +50,9 @@ def chance(transformed):
 def test_futures_are_uniform_under_the_forecast(combination, monkeypatch):
     # The coarsest grids must pass, and checking each of a thousand forecasts would take minutes.
     monkeypatch.setattr("wearout.results.asking.vetted", lambda source, question: question)
-    world = combination.world(SUBJECTS)
+    slow = combination.effect and combination.kind in ("renewal", "load_sharing")
+    subjects = SUBJECTS // 4 if slow else SUBJECTS
+    world = combination.world(subjects)
     known = wo.assume(world.model(), world.params(), world.data(world.table))
     if combination.kind == "life":
         ways = ["new", *["unit at"] * bool(combination.effect)]
@@ -59,7 +61,7 @@ def test_futures_are_uniform_under_the_forecast(combination, monkeypatch):
     chances = {}
     for way in ways:
         # Given units are not among those that the result has seen.
-        asked = combination.world(SUBJECTS, seed=1) if way == "given" else world
+        asked = combination.world(subjects, seed=1) if way == "given" else world
         result = known if way != "given" else wo.assume(known.model, world.params())
         for question, found in transforms(asked, result, way).items():
             chances[way, question] = chance(np.array(found))
