@@ -124,11 +124,13 @@ def numbers(model, forecast):
     if forecast and data is PATHS:
         passage = wo.assume(bound, params, data).first_passage(9.0, unit=0)
         found.append(passage.cdf(16.0).estimate.item())
+        if isinstance(model, wo.PathRegression):
+            found.append(wo.assume(bound, params, data).path(16.0).quantile(0.9).estimate.item())
     return found
 
 
 def typical(bound):
-    theta = jax.jit(lambda: to_theta(bound, np.linspace(-0.1, 0.1, len(bound.free()))))()
+    theta = jax.jit(lambda: to_theta(bound, np.linspace(0.02, 0.1, len(bound.free()))))()
     return {name: float(value) for name, value in theta.items()}
 
 
@@ -171,5 +173,5 @@ def test_every_slot_moves_the_likelihood(kind):
     plain = float(bound.log_likelihood(params, data))
     assert np.isfinite(plain)
     for c in bound.free():
-        nudged = params | {c.name: (params[c.name] or 1e-9) * 0.999}
+        nudged = params | {c.name: params[c.name] * 0.999}
         assert float(bound.log_likelihood(nudged, data)) != plain, c.name

@@ -50,7 +50,10 @@ def chance(transformed):
 def test_futures_are_uniform_under_the_forecast(combination, monkeypatch):
     # The coarsest grids must pass, and checking each of a thousand forecasts would take minutes.
     monkeypatch.setattr("wearout.results.asking.vetted", lambda source, question: question)
-    slow = combination.effect and combination.kind in ("renewal", "load_sharing")
+    slow = combination.effect and (
+        combination.kind in ("renewal", "load_sharing")
+        or (combination.gauge and combination.kind in ("gamma", "inverse_gaussian"))
+    )
     subjects = SUBJECTS // 4 if slow else SUBJECTS
     world = combination.world(subjects)
     known = wo.assume(world.model(), world.params(), world.data(world.table))

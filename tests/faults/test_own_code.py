@@ -163,3 +163,41 @@ def test_a_checked_forecast_can_be_pickled():
     model = wo.Weibull(wo.PerUnit("lot"))
     life = wo.assume(model, {"scale": 100, "scale.sd": 0.5, "shape": 2}).life(age=[0, 30])
     assert pickle.loads(pickle.dumps(life)).cdf(80).identical(life.cdf(80))
+
+
+def test_a_system_of_an_old_result_refuses_too():
+    kind, setting = power_model()
+    life = wo.fit(kind(), BEARINGS).life()
+    system = wo.series(life, wo.Exponential(1e9))
+    setting["k"] = 2.0
+    for ask in (system.mean, wo.parallel(life, life).mean):
+        with pytest.raises(wo.FitError, match="no longer computes what it did"):
+            ask(method="wald")
+
+
+def test_overrides_are_checked_without_data_too():
+    class Flat(wo.Weibull):
+        def cumulative_hazard(self, t, p):
+            return t / p.scale
+
+    class Steady(wo.OrnsteinUhlenbeck):
+        def drift_at(self, y, p):
+            return p.drift
+
+    with pytest.raises(TypeError, match="changes 'cumulative_hazard', but inherits"):
+        wo.assume(Flat(), {"scale": 1, "shape": 2})
+    with pytest.raises(TypeError, match=r"OrnsteinUhlenbeck never calls. Subclass wo\.Diffusion"):
+        wo.assume(Steady(), {"drift": 1, "reversion": 1, "sigma": 1})
+
+
+@pytest.mark.filterwarnings("ignore:.*rises again")
+def test_systems_and_fleets_give_no_number_beyond_a_turn():
+    known = wo.assume(Cubic(), {"a": 3e-4, "b": -2e-6})
+    system, fleet = wo.series([known.life()] * 2), wo.Lifetimes(time=[50] * 9, failed=[0] * 9)
+    assert system.survival(50).estimate.item() == pytest.approx(np.exp(-1))
+    for forecast in (system, system.survived(10), system.remaining()):
+        with pytest.raises(wo.DataError, match="gives no probability at 140"):
+            forecast.survival(140)
+    assert known.fleet_failures(30, given=fleet).estimate == 3  # Each has a chance of 0.33.
+    with pytest.raises(wo.DataError, match="rises again within 90"):
+        known.fleet_failures(90, given=fleet)

@@ -15,6 +15,7 @@ from wearout.contract.parameters import Parameter, Values, declared_by, note_ord
 from wearout.contract.slots import Slot
 from wearout.contract.units import names_in
 from wearout.data import columns
+from wearout.data.durations import not_time
 from wearout.data.table import Table
 from wearout.errors import listing, suggestion
 
@@ -28,7 +29,8 @@ class _SlotsAsSignature:
     def __get__(self, instance: Any, cls: Any) -> inspect.Signature | None:
         if "contents" not in inspect.signature(cls.__init__).parameters:
             return None
-        kind, options = inspect.Parameter.POSITIONAL_OR_KEYWORD, {}
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        options: dict[str, inspect.Parameter] = {}
         for base in (each for each in cls.__mro__[:-1] if "__init__" in vars(each)):
             own = inspect.signature(base.__init__).parameters.values()
             options |= {p.name: p for p in own if p.kind is p.KEYWORD_ONLY}
@@ -74,7 +76,9 @@ class Declaration(Extensible):
         """In a constructor: set the `inputs`, each the name of a column or a number."""
         self.input_columns = tuple((k, v) for k, v in inputs.items() if isinstance(v, str))
         self.input_numbers = {
-            k: float(v) for k, v in inputs.items() if v is not None and not isinstance(v, str)
+            k: float(not_time(v, k))
+            for k, v in inputs.items()
+            if v is not None and not isinstance(v, str)
         }
 
     def closed_form_effects(self) -> tuple[str, ...]:
@@ -99,7 +103,7 @@ class Declaration(Extensible):
             >>> wo.Weibull(scale=wo.Basquin("load")).fix({"scale.intercept": 20})
             Weibull(scale=Basquin('load')).fix({'scale.intercept': 20.0})
         """
-        numbers = {name: float(value) for name, value in values.items()}
+        numbers = {name: float(not_time(value, name)) for name, value in values.items()}
         slots = tuple(
             Slot(s.parameter, numbers[s.name]) if s.off and s.name in numbers else s
             for s in self.slots
@@ -179,6 +183,7 @@ class Declaration(Extensible):
 
     def complete(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The user's values, checked, together with the fixed ones."""
+        params = dict(params.items())  # A Series is no mapping.
         known, held = {c.name: c for c in self.coefficients()}, self.held()
         for name in params.keys() - known.keys():
             raise ValueError(f"{self!r} has no {name!r}. {suggestion(name, self.parameters)}")

@@ -274,10 +274,10 @@ class Model(Declaration):
         """A copy with its own code stamped, once its methods are seen to agree."""
         if not self._is_own:
             return self._stamped({})
+        if self._extends_a_family:
+            overrides.refuse_unused(self)
         if overrides.inherits_closed_forms(self):
-            theta = jax.jit(lambda: to_theta(self, jnp.linspace(0.1, 0.3, len(self.free()))))()
-            p = {slot.name: slot.central(theta.__getitem__) for slot in self.slots}
-            overrides.check_overrides(self, self._law_probes(self._example_values().changed(**p)))
+            overrides.check_overrides(self, self._law_probes(self._plausible_values(data)))
         rows = None
         if data is not None and (self._extends_a_family or self._own_methods() & set(_READ_ROWS)):
             with suppress(DataError):  # A mere design may lack what the likelihood needs.
@@ -296,6 +296,17 @@ class Model(Declaration):
         names = [*(slot.name for slot in self.slots), *(name for name, _ in self.input_columns)]
         names += [f"{name}.sd" for name in self.effect_slots]
         return Values(dict.fromkeys(names, 1.0) | self.input_numbers)
+
+    def _plausible_values(self, data: Any) -> Values:
+        """Parameters that suit the data, and at which no two laws agree by chance."""
+        free, near = self.free(), np.linspace(0.1, 0.3, len(self.free()))
+        if data is None:
+            pairs = zip(free, near, strict=True)
+            theta = self.held() | {c.name: c.range.value(z, True) for c, z in pairs}
+        else:
+            theta = jax.jit(lambda: to_theta(self, jnp.asarray(near)))()
+        p = {slot.name: slot.central(theta.__getitem__) for slot in self.slots}
+        return self._example_values().changed(**p)
 
     def _law_probes(self, p: Values) -> Probes:
         """A call of each method that a kind of model lets its author write."""

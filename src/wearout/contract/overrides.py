@@ -1,5 +1,6 @@
 """Refuse a subclass that changes a law in one method, and inherits the old law in another."""
 
+import inspect
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +11,15 @@ from wearout.contract.own_code import Probes, calling
 from wearout.errors import listing
 from wearout.numerics import fingerprint
 from wearout.numerics.tree import is_built_in
+
+#: The base class that reads each of the methods by which a law may be given.
+_BASES = {
+    "drift_at": "Diffusion",
+    "diffusion_at": "Diffusion",
+    "curve": "PathRegression",
+    "cumulative_hazard": "LifeModel",
+    "cumulative_intensity": "IntensityModel",
+}
 
 
 def inherits_closed_forms(model: Any) -> bool:
@@ -41,6 +51,19 @@ def check_overrides(model: Any, probes: Probes) -> None:
         "the parameters, so that the rest is derived; or define "
         f"{'it' if len(stale) == 1 else 'those'} too."
     )
+
+
+def refuse_unused(model: Any) -> None:
+    """Refuse a subclass of a family that only adds a method which another kind of model reads."""
+    inherited = {name for k in type(model).__mro__ if is_built_in(k) for name in vars(k)}
+    own = {name for name in model._own_methods() if inspect.ismethod(getattr(model, name, None))}
+    own.discard("__init__")
+    if (unused := sorted(own & _BASES.keys())) and own.isdisjoint(inherited):
+        family = next(k.__name__ for k in type(model).__mro__ if is_built_in(k))
+        raise TypeError(
+            f"{type(model).__name__} defines {listing(unused)}, which {family} never calls. "
+            f"Subclass wo.{_BASES[unused[0]]} instead, and declare the parameters."
+        )
 
 
 def _owner(kind: type, name: str) -> type:

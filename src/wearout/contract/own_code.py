@@ -139,7 +139,7 @@ def restamped(tree: Any) -> Any:
     if not holds_own_code(tree if isinstance(tree, Node | tuple) else ()):
         return tree
     if isinstance(tree, tuple):
-        return tuple(map(restamped, tree))
+        return jax.tree.map(restamped, tree, is_leaf=lambda part: part is not tree)
     made = tree.replace(**{name: restamped(part) for name, part in vars(tree).items()})
     stamp = vars(made).get("_stamp")
     return made if stamp is None else made._stamped(stamp._readers, stamp._rows)

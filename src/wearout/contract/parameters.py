@@ -8,6 +8,7 @@ from typing import Any, TypedDict, Unpack
 
 from wearout.contract.ranges import Above, Between, FromZero, Range, Within
 from wearout.contract.units import names_in, size_of
+from wearout.data.durations import not_time
 from wearout.errors import suggestion
 from wearout.numerics.tree import Node, Static, is_built_in
 
@@ -44,6 +45,7 @@ class Parameter(Static):
 
     def checked(self, value: Any) -> float:
         """A value that the user gave, as a float in range."""
+        not_time(value, self.name)
         try:
             number = float(value)
         except (TypeError, ValueError):

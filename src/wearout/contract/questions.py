@@ -26,6 +26,11 @@ class Case(Record):
     #: Whether the law is dear enough for a posterior to use a thinned set of its draws.
     costly = False
 
+    @property
+    def valid_until(self) -> Any:
+        """The point beyond which the law's survival rises again, once that has been checked."""
+        return vars(self).get("turns_at", np.inf)
+
     def law(self, model: Any, theta: Theta) -> Law:
         """The law of the quantity at one value of the parameters."""
         raise NotImplementedError

@@ -11,6 +11,7 @@ from wearout.contract.own_code import Extensible, Probes, calling
 from wearout.contract.parameters import Parameter, Values, declared_by, note_order, real
 from wearout.contract.units import size_of
 from wearout.data import columns
+from wearout.data.durations import not_time
 from wearout.data.table import Table
 from wearout.errors import listing, suggestion
 
@@ -73,7 +74,7 @@ class PerUnit(Factor):
 
     def __init__(self, by: str | None = None, *, sd: float | None = None) -> None:
         self.by = by
-        self.sd = None if sd is None else float(sd)
+        self.sd = None if sd is None else float(not_time(sd, "sd="))
 
     def __repr__(self) -> str:
         given = [repr(self.by)] * (self.by is not None) + [f"sd={self.sd!r}"] * (

@@ -13,6 +13,7 @@ from jax import Array
 from wearout.contract.parameters import Parameter, Values, real, scatter
 from wearout.contract.ranges import Between
 from wearout.contract.relations import Factor, Free, PerUnit, Relation
+from wearout.data.durations import not_time
 from wearout.data.table import Table
 from wearout.numerics.tree import Node
 
@@ -36,6 +37,7 @@ class Slot(Node):
     def __init__(self, parameter: Parameter, content: Any) -> None:
         self.parameter = parameter
         content = parameter.default if content is None else content
+        not_time(content, parameter.name)
         factors = content.factors() if isinstance(content, Factor) else ()
         self.relations = tuple(
             factor.replace(on_rate=parameter.is_rate)

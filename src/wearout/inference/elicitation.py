@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from wearout.data.durations import not_time
+
 
 class Jeffreys:
     """A prior that is flat in the logarithm of a positive parameter, and otherwise in itself.
@@ -36,6 +38,7 @@ def between(low: float, high: float, probability: float = 0.95) -> Any:
     """
     from numpyro import distributions
 
+    not_time([low, high], "Each end")
     if not -np.inf < low < high < np.inf:
         raise ValueError(f"The two values must be finite and in order, not {low} and {high}.")
     if not 0 < probability < 1:

@@ -25,7 +25,9 @@ class Guard(Static):
         """The guards among the attributes of a tree's nodes."""
         if isinstance(tree, Node):
             tree = vars(tree)
-        parts = tree.values() if type(tree) is dict else tree if type(tree) in (tuple, list) else ()
+        parts = (
+            tree.values() if type(tree) is dict else tree if isinstance(tree, tuple | list) else ()
+        )
         found = []
         for part in parts:
             if isinstance(part, Guard):

@@ -4,6 +4,7 @@ import importlib
 from typing import Any
 
 from wearout.contract import DegradationModel, IntensityModel, LifeModel
+from wearout.data.durations import as_time
 from wearout.initiation import SpatialPoisson
 from wearout.plots.style import axes, presented
 
@@ -15,9 +16,16 @@ _PICTURES = {
 }
 
 
+def _in_days(options: dict[str, Any], dated: bool) -> dict[str, Any]:
+    """The options of a plot, with each duration as a number."""
+    labels = ("at", "unit")
+    return {k: v if k in labels else as_time(v, dated, f"{k}=") for k, v in options.items()}
+
+
 @presented
 def plot_result(result: Any, ax: Any = None, **options: Any) -> Any:
     """The natural picture for the kind of model."""
+    options = _in_days(options, result._dated())
     for kind, name in _PICTURES.items():
         if isinstance(result.model, kind):
             module = importlib.import_module(f"wearout.plots.{name}")
@@ -37,7 +45,7 @@ def plot_forecast(forecast: Any, ax: Any = None, **options: Any) -> Any:
     """The distribution of a forecast."""
     from wearout.plots.forecasts import draw_forecast
 
-    return draw_forecast(forecast, ax, **options)
+    return draw_forecast(forecast, ax, **_in_days(options, forecast._question.dated))
 
 
 @presented

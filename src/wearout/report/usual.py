@@ -1,7 +1,7 @@
 """The forecasts that a report and the command line give for each kind of model."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 
 from wearout.contract import DegradationModel, IntensityModel, LifeModel
 from wearout.data import Points
+from wearout.data.durations import as_time, not_time
 from wearout.data.table import fold
 from wearout.errors import DataError
 from wearout.initiation import SpatialPoisson, expected_points
@@ -55,6 +56,8 @@ def usual_forecasts(result: Result, asked: Questions, predict: bool = False) -> 
     With ``predict``, a prediction interval follows the quantiles of each forecast.
     """
     asked.check(result.model)
+    not_time([asked.quantiles, asked.threshold], "A quantile or a threshold")
+    asked = replace(asked, times=as_time(asked.times, result._dated(), "times="))
     method = asked.method if isinstance(result, Estimate) else None
     shares, times = (
         np.atleast_1d(np.array(each, float)) for each in (asked.quantiles, asked.times)

@@ -77,7 +77,7 @@ def _copied(data: Events, copies: int) -> Events:
     own = {"unit": copy * len(data.units) + data.unit[rows], "time": data.time[rows]}
     own["failed"] = data.failed[rows]
     table = data.table.take(rows).assign({f"copy {name}": values for name, values in own.items()})
-    return Events(dict(table), unit="copy unit", time="copy time", failed="copy failed")
+    return Events(table.renumbered(), unit="copy unit", time="copy time", failed="copy failed")
 
 
 def _points(model: Model, vectors: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any, Literal, overload
 
 from wearout.contract import Model
 from wearout.data import Data
+from wearout.data.durations import not_time
 from wearout.errors import suggestion, warn
 from wearout.inference.accuracy import accurate_maximum
 from wearout.inference.distance import minimise_distance
@@ -69,6 +70,8 @@ def fit(
         2.1533
     """
     bound = check_model(model).bind(data)
+    if start is not None:
+        start = {name: not_time(value, f"The start of {name}") for name, value in start.items()}
     names = {*bound.parameters, *(slot.name for slot in bound.slots)}
     for name in set(start or ()) - names:
         raise ValueError(

@@ -11,6 +11,7 @@ from jax import Array, lax
 from wearout.contract import LifeModel
 from wearout.contract.life.laws import LifeLaw
 from wearout.contract.life.rows import covariate_keys, group_codes
+from wearout.contract.own_code import holds_own_code
 from wearout.contract.questions import number_axis
 from wearout.data import Lifetimes
 from wearout.errors import DataError
@@ -61,6 +62,9 @@ def fleet_failures(
     method, vectors = source.spread_of(method)
     x, step = jax.tree.map(lambda values: values[rows], x), max(_CELLS_AT_ONCE // len(rows), 1)
 
+    if holds_own_code(model):
+        _refuse_rising_survival(source, x, fleet.lower[rows], periods.max())
+
     def one(*position: int) -> np.ndarray:
         period, laws = periods[position[0] if position else 0], []
         for first in range(0, len(vectors), step):
@@ -84,6 +88,16 @@ def fleet_failures(
         kind="prediction",
         survivors=int(counts.sum()),
     )
+
+
+def _refuse_rising_survival(source: Uncertainty, x: Any, ages: np.ndarray, period: float) -> None:
+    steps = np.linspace(0, period, 33)
+    chances = np.array([_chances(source.model, source.vector[None], x, ages, t)[0] for t in steps])
+    if not (chances >= np.fmax.accumulate(chances) - 1e-3).all():
+        raise DataError(
+            f"Under {source.model!r} the survival of some units rises again within {period:g}, so "
+            "it gives no count of failures. Restrict its parameters, or ask about a shorter period."
+        )
 
 
 def _count_law(chances: np.ndarray, counts: np.ndarray) -> tuple[int, np.ndarray]:

@@ -274,5 +274,9 @@ class _Remaining(Case):
     def costly(self) -> bool:  # type: ignore[override]
         return self.whole.costly
 
+    @property
+    def valid_until(self) -> Any:
+        return self.whole.valid_until - self.whole.now
+
     def law(self, model: Any, theta: Theta) -> Law:
         return Shifted(self.whole.law(model, theta), self.whole.now)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from wearout.contract.ranges import Between, Range
+from wearout.data.durations import not_time
 from wearout.errors import FitError, suggestion
 from wearout.inference import residual_tests
 from wearout.inference.acceptance import Search
@@ -126,7 +127,7 @@ def _checked(fit: "Estimate", values: Mapping[str, Any]) -> dict[str, np.ndarray
     free = {c.name: c for c in fit._optimum.surface.free}
     for name in values.keys() - free.keys():
         raise ValueError(f"There is no free parameter {name!r}. {suggestion(name, free)}")
-    arrays = np.broadcast_arrays(*(np.asarray(value, float) for value in values.values()))
+    arrays = np.broadcast_arrays(*(np.asarray(not_time(v, k), float) for k, v in values.items()))
     for name, each in zip(values, arrays, strict=True):
         free[name].checked(each.min()), free[name].checked(each.max())
     return {name: each.ravel() for name, each in zip(values, arrays, strict=True)}

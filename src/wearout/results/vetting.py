@@ -55,7 +55,7 @@ def _rough_quantiles(law: Law) -> tuple[Array, Array]:
         return (count == 0) | ((count < _ROUNDS) & (jnp.abs(scores[-1] - _SCORES).max() > 0.4))
 
     blank = jnp.zeros((_ROUNDS, size))
-    start = jnp.array(0), blank, blank, jnp.asarray(first), blank[0], blank[0]
+    start: Any = jnp.array(0), blank, blank, jnp.asarray(first), blank[0], blank[0]
     *_, at, cdf = lax.while_loop(far_off, one_round, start)
     return law.span.at(at, law.one_sided), cdf
 
@@ -164,11 +164,8 @@ def vetted(source: Uncertainty, question: Question) -> Question:
 
 def refuse_beyond_turn(case: Case, x: float) -> None:
     """Refuse a probability or a hazard at a point where the law is not one."""
-    shift = 0.0
-    while "whole" in vars(case):  # A remaining time counts from the present.
-        case, shift = case.whole, shift + case.whole.now
-    if x + shift > (turn := vars(case).get("turns_at", np.inf)):
+    if x > case.valid_until:
         raise DataError(
-            f"The model's survival rises again beyond about {turn - shift:.4g}, so it gives no "
+            f"The model's survival rises again beyond about {case.valid_until:.4g}, so it gives no "
             f"probability at {x:g}. Restrict its parameters, or ask about earlier times."
         )

@@ -134,7 +134,10 @@ class System(Forecast):
         def case(*position: int) -> Case:
             whole = question.case(*position[:-1])
             return SurvivedCase(
-                whole=whole, now=max(ages[position[-1]], whole.now), costly=whole.costly
+                whole=whole,
+                now=max(ages[position[-1]], whole.now),
+                costly=whole.costly,
+                turns_at=whole.valid_until,
             )
 
         aged = grid(question.about, case, *(Axis(*each) for each in question.axes.items()), axis)

@@ -87,6 +87,7 @@ class SystemCase(Case):
             kinds=np.argsort(np.concatenate(list(alike.values())))[at_level],
             groups=groups,
             now=min(float(kind.case.now) for kind in kinds),
+            turns_at=min(float(kind.case.valid_until) for kind in kinds),
             costly=large or any(kind.case.costly for kind in kinds),
         )
 

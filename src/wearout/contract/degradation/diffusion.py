@@ -17,6 +17,7 @@ from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
 from wearout.contract.tails import Span
 from wearout.data import Paths
+from wearout.data.durations import not_time
 from wearout.numerics.roots import extended_line
 
 _MOST_STEPS = 1024
@@ -50,7 +51,7 @@ class Diffusion(DegradationModel):
     """
 
     def __init__(self, *contents: Any, step: float | None = None, **options: Any) -> None:
-        if not (step is None or 0 < step < np.inf):
+        if not (step is None or 0 < not_time(step, "step=") < np.inf):
             raise ValueError(f"step must be above 0, not {step!r}.")
         self.step = None if step is None else float(step)
         super().__init__(*contents, **options)

@@ -55,7 +55,7 @@ class PathSimulator:
             real[drawn],
         )
         table = like.table.assign({like.time_name: time, like.value_name: value}).take(kept)
-        return Paths(dict(table), fixed=like.fixed, **like.names)  # type: ignore[arg-type]
+        return Paths(table.renumbered(), fixed=like.fixed, **like.names)  # type: ignore[arg-type]
 
 
 def _planned(data: Paths) -> tuple[Paths, float | None]:
@@ -73,10 +73,11 @@ def _planned(data: Paths) -> tuple[Paths, float | None]:
     cells, real = cells[:, : lengths[longest]], real[:, : lengths[longest]]
     # The added values only hold places, but must be ones that a monotone model accepts.
     extra = np.cumsum(~real, axis=1) * data.direction * 1e-6 * np.ptp(data.value)
-    table = dict(data.table.take(cells.ravel()))
+    table = {}
     table[data.time_name] = np.tile(data.time[cells[longest]], len(cells))
     table[data.value_name] = (data.value[cells] + extra).ravel()
-    return Paths(table, **data.names), data.direction * limit  # type: ignore[arg-type]
+    planned = data.table.take(cells.ravel()).assign(table).renumbered()
+    return Paths(planned, **data.names), data.direction * limit  # type: ignore[arg-type]
 
 
 @compiled

@@ -129,7 +129,7 @@ class IntensityModel(Model):
         else:
             # New systems have no times yet, from which the model could take its constants.
             table = like.table.assign({"time": np.ones(like.table.height)})
-            model = self.learn(None).bind(Events(dict(table), unit="unit", time="time"))
+            model = self.learn(None).bind(Events(table.renumbered(), unit="unit", time="time"))
         simulator = EventSimulator(model, like)
         rows = simulator.draw(model.complete(params), np.random.default_rng(seed), 1, hazards)
         return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))

@@ -137,7 +137,7 @@ class EventSimulator:
         table = self.table.take(source).assign(self._columns(rows.end[real], rows.failed[real] > 0))
         if self.past is not None:
             table = self._after_past(self.past, table, np.unique(source))
-        return Events(dict(table), **self.names)  # type: ignore[arg-type]
+        return Events(table.renumbered(), **self.names)  # type: ignore[arg-type]
 
     def _columns(self, time: np.ndarray, failed: np.ndarray) -> dict[str, np.ndarray]:
         if "count" in self.names:

@@ -17,6 +17,7 @@ from wearout.contract.life.rows import MODE, birth_rows, covariate_keys, group_c
 from wearout.contract.rows import Rows
 from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
+from wearout.data.table import Table
 from wearout.errors import DataError, TooManyUnitsError
 from wearout.numerics.padding import bucket
 from wearout.numerics.tree import guarded
@@ -109,7 +110,7 @@ class LifeSimulator:
 
         if births is None:
             lower, upper = self.observe(lives, rng)
-            lower, more = np.maximum(lower, self.like.entry), {"births": None}
+            lower, more = np.maximum(lower, self.like.entry), dict[str, Any](births=None)
         else:
             seen = self.observe(births.at(rng.random(lives.shape)) + lives, rng)
             births = Births(repeated(births.after), repeated(births.by), *seen, births.law)
@@ -221,7 +222,12 @@ class LifeSimulator:
         keywords = {keyword: names.get(keyword, keyword) for keyword in outcome}
         table |= {keywords[keyword]: values for keyword, values in outcome.items()}
         law = None if births is None else births.law
-        return Lifetimes(table, **keywords, birth_law=law)  # type: ignore[arg-type]
+        made = Table({name: np.asarray(cells) for name, cells in table.items()})
+        made = made.noted(categories=like.table.notation.categories)
+        if like.dated:
+            times = outcome.keys() - {"failed", "censored", "count", "mode"}
+            made = made.in_days(keywords[keyword] for keyword in times)
+        return Lifetimes(made, **keywords, birth_law=law)  # type: ignore[arg-type]
 
 
 def repeated_simulator(model: Any, data: Any, instead: str) -> tuple[Any, int]:

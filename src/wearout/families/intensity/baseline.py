@@ -85,7 +85,7 @@ class OnBaseline(IntensityModel):
         table = data.table.assign({f"spell {k}": v for k, v in own.items()}).take(
             np.flatnonzero(kept)
         )
-        return Lifetimes(dict(table), time="spell time", failed="spell failed", entry="spell entry")
+        return Lifetimes(table, time="spell time", failed="spell failed", entry="spell entry")
 
     def learn(self, data: Events | None) -> Self:
         baseline = self.baseline

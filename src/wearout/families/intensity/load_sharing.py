@@ -13,6 +13,7 @@ from wearout.contract.parameters import Parameter
 from wearout.contract.relations import Factor, Relation
 from wearout.contract.slots import Slot
 from wearout.data import Events, columns
+from wearout.data.durations import not_time
 from wearout.data.table import Table
 from wearout.errors import listing
 from wearout.families.intensity.components import (
@@ -74,6 +75,7 @@ class LoadSharing(IntensityModel):
         damage_weight: Any = None,
         **slots: Any,
     ) -> None:
+        not_time(tau, "tau=")
         own = {"rate": rate, "exponent": exponent}
         own |= {"damage_exponent": damage_exponent, "damage_weight": damage_weight}
         slots |= {name: content for name, content in own.items() if content is not None}

@@ -12,6 +12,7 @@ from wearout.contract.intensity.spells import spell_table
 from wearout.contract.laws import Law
 from wearout.contract.life.laws import LifeLaw
 from wearout.data import Events
+from wearout.data.durations import not_time
 from wearout.families.intensity.baseline import OnBaseline
 
 
@@ -32,6 +33,7 @@ class RenewalProcess(OnBaseline):
     """
 
     def __init__(self, baseline: LifeModel, *, resolution: float | None = None) -> None:
+        not_time(resolution, "resolution=")
         if resolution is not None and not 0 < resolution < np.inf:
             raise ValueError(f"resolution= must be above 0, not {resolution!r}.")
         if isinstance(baseline, LifeModel) and not baseline.one_sided:
