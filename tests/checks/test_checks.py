@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import wearout as wo
-from wearout.checks.distances import distances
+from wearout.checks.edf_tests import distances
 
 BEARINGS = wo.Lifetimes(wo.datasets.load("ball_bearings"), time="million_revolutions")
 MOTORS = wo.Lifetimes(wo.datasets.load("motorette_insulation"), time="hours", failed="failed")

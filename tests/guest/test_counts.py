@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import wearout as wo
-from wearout.contract.life import simulation
+from wearout.kinds.life import simulation
 
 INF, MANY, REPLICATES = np.inf, 50_000_000, 2000
 TIMES = [30, 55, 80, 90, 100]

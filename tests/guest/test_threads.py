@@ -12,7 +12,7 @@ import pytest
 
 import wearout as wo
 from wearout import errors
-from wearout.inference import workers
+from wearout.numerics import workers
 
 DATA = wo.Lifetimes({"寿命": [12, 19, 27, 34, 48, 61]}, time="寿命")
 
@@ -88,7 +88,7 @@ def test_a_report_leaves_pyplot_and_the_filters_alone(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_pymc_is_quiet_for_our_run_only(caplog):
-    from wearout.inference import pymc_nuts
+    from wearout.inference.sampling import pymc_nuts
 
     logger = logging.getLogger("pymc.sampling.mcmc")
     with caplog.at_level(logging.INFO, "pymc"):

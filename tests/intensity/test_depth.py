@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import wearout as wo
-from wearout.inference import depth_laws
-from wearout.inference.sign_depth import alternations, normalised
+from wearout.inference.depth import depth_laws
+from wearout.inference.depth.sign_depth import alternations, normalised
 
 TRUTH = {"rate": 1e-4, "exponent": 3, "damage_exponent": 1}
 

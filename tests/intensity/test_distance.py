@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 
 import wearout as wo
-from wearout.inference.distance import distance
+from wearout.inference.optimum.minimum_distance import distance
 
 
 def compensators(data, x):

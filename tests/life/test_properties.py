@@ -8,8 +8,8 @@ from scipy import integrate, stats
 import wearout as wo
 from tests.life.oracles import LAWS, lifetimes
 from wearout.contract import Values
-from wearout.contract.life.laws import LifeLaw
 from wearout.contract.moments import about_median
+from wearout.kinds.life.laws import LifeLaw
 
 POINTS = {
     wo.Gamma(): (3, 0.4),

@@ -15,8 +15,8 @@ from scipy import stats
 import wearout as wo
 from models.gompertz import Gompertz
 from tests.conformance.registry import rows
-from wearout.inference import bootstrap
-from wearout.inference.surface import Surface
+from wearout.inference.bounds import bootstrap
+from wearout.inference.optimum.surface import Surface
 from wearout.storage import container, evidence
 
 FIELD = wo.Lifetimes(wo.datasets.load("automotive_field_failures"), time="mileage", failed="failed")

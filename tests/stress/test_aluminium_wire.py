@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import wearout as wo
-from wearout.checks.distances import distances
+from wearout.checks.edf_tests import distances
 
 pytestmark = pytest.mark.slow
 S = "stress_mpa"

@@ -2,7 +2,7 @@
 
 from wearout.checks.across_levels import equal_scatter, lack_of_fit, quartile_counts
 from wearout.checks.cells import chi_square
-from wearout.checks.distances import goodness_of_fit
+from wearout.checks.edf_tests import goodness_of_fit
 from wearout.checks.nested import likelihood_ratio
 from wearout.checks.ranking import rank
 from wearout.checks.residuals import cox_snell

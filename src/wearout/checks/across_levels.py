@@ -10,12 +10,13 @@ from scipy import special, stats
 from wearout.checks import variances
 from wearout.checks.common import TestedLevels, complete, life_parts, verdict
 from wearout.checks.residuals import row_hazards
-from wearout.contract import Free, LifeModel
-from wearout.contract.life.censoring import weighted_median
+from wearout.contract import Free
 from wearout.contract.slots import Slot
 from wearout.data import Lifetimes
 from wearout.errors import DataError, FitError
 from wearout.families.stress import Formula
+from wearout.kinds import LifeModel
+from wearout.kinds.life.censoring import weighted_median
 from wearout.results import Fit, Result, fit
 from wearout.results.summary import Summary
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from wearout.contract import LifeModel
-from wearout.contract.life.rows import group_codes
+from wearout.contract.rows import group_codes
 from wearout.data import Lifetimes, columns
 from wearout.errors import DataError
+from wearout.kinds import LifeModel
 from wearout.results import Fit, Result
 from wearout.results.summary import Summary
 

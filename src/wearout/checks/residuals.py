@@ -8,14 +8,15 @@ import numpy as np
 from jax import Array
 
 from wearout.checks.common import life_parts
-from wearout.contract import LifeModel, Rows
-from wearout.contract.life.laws import LifeCase
-from wearout.contract.life.rows import arrange_lifetimes
+from wearout.contract import Rows
+from wearout.contract.coordinates import as_theta
 from wearout.data import Events, Lifetimes
-from wearout.inference.surface import as_theta
+from wearout.forecasts.life_curves import quantile_table
+from wearout.kinds import LifeModel
+from wearout.kinds.life.laws import LifeCase
+from wearout.kinds.life.rows import arrange_lifetimes
 from wearout.numerics.compiling import compiled
 from wearout.results import Result
-from wearout.results.life_curves import quantile_table
 from wearout.results.residuals import spell_hazards
 
 

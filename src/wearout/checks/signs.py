@@ -7,8 +7,8 @@ from scipy import special
 
 from wearout.checks.common import verdict
 from wearout.errors import DataError
-from wearout.inference import depth_laws
-from wearout.inference.sign_depth import alternations, checked_k, normalised
+from wearout.inference.depth import depth_laws
+from wearout.inference.depth.sign_depth import alternations, checked_k, normalised
 from wearout.results.summary import Summary
 
 

@@ -8,18 +8,12 @@ from typing import Any
 
 from wearout import systems
 from wearout.cli.arguments import UsageError
-from wearout.contract import (
-    DegradationModel,
-    Diffusion,
-    IntensityModel,
-    LifeModel,
-    Model,
-    PathRegression,
-)
+from wearout.contract import Model
 from wearout.contract.relations import Factor, Relation
 from wearout.data import Disc, Rectangle
 from wearout.data.table import fold
 from wearout.errors import suggestion
+from wearout.kinds import DegradationModel, Diffusion, IntensityModel, LifeModel, PathRegression
 from wearout.storage.models import public_classes
 
 #: The public classes that are of use only to subclass.

@@ -18,10 +18,10 @@ from wearout.contract.questions import Conditions
 from wearout.data import Points
 from wearout.data.writing import write_csv
 from wearout.errors import FitError
-from wearout.inference.bootstrap import default_replicates
+from wearout.inference.bounds.bootstrap import default_replicates
 from wearout.levels import Level
+from wearout.report.default_forecasts import ENDS, QUANTILES, Questions, spelled, usual_forecasts
 from wearout.report.groups import group_forecasts
-from wearout.report.usual import ENDS, QUANTILES, Questions, spelled, usual_forecasts
 from wearout.results import Fit, Fits, Posterior, fit, sample
 from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary

@@ -10,14 +10,14 @@ from wearout.cli.arguments import UsageError
 from wearout.cli.fit import seeded
 from wearout.cli.output import show, show_json
 from wearout.cli.remaining import remaining_lives
-from wearout.contract import DegradationModel
 from wearout.data import Events, Lifetimes, columns
 from wearout.data.dates import as_given
 from wearout.data.table import Table
 from wearout.data.writing import write_csv
 from wearout.errors import DataError, suggestion, warn
+from wearout.kinds import DegradationModel
 from wearout.levels import Level
-from wearout.report.usual import TIMED, Questions, spelled
+from wearout.report.default_forecasts import TIMED, Questions, spelled
 from wearout.results import Fits
 from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearout.contract.degradation.questions import crossing_is_seen, side_for
 from wearout.data import Events, Lifetimes, Paths, columns
 from wearout.errors import DataError, collecting
 from wearout.inference import targets
-from wearout.report.usual import ENDS
+from wearout.kinds.degradation.questions import crossing_is_seen, side_for
+from wearout.report.default_forecasts import ENDS
 from wearout.results import Forecast, Result
 from wearout.results.summary import number
 

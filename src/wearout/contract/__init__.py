@@ -1,14 +1,9 @@
 """What a model is: parameters, slots and one likelihood. No family is known here."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from wearout.contract.declaration import Theta as Theta
-from wearout.contract.degradation.diffusion import Diffusion
-from wearout.contract.degradation.model import DegradationModel, Step
-from wearout.contract.degradation.regression import PathRegression
-from wearout.contract.intensity.design import EventTest
-from wearout.contract.intensity.model import IntensityModel
-from wearout.contract.intensity.spells import Spell
-from wearout.contract.life.design import LifeTest
-from wearout.contract.life.model import LifeModel
 from wearout.contract.model import Alias as Alias
 from wearout.contract.model import Model
 from wearout.contract.parameters import Values as Values
@@ -16,6 +11,27 @@ from wearout.contract.parameters import bounded, nonnegative, positive, real, sc
 from wearout.contract.relations import Free, PerUnit, Relation
 from wearout.contract.relations import LinearRelation as LinearRelation
 from wearout.contract.rows import Rows as Rows
+
+if TYPE_CHECKING:
+    from wearout.kinds import (
+        DegradationModel,
+        Diffusion,
+        EventTest,
+        IntensityModel,
+        LifeModel,
+        LifeTest,
+        PathRegression,
+        Spell,
+        Step,
+    )
+else:
+
+    def __getattr__(name: str) -> Any:
+        # The kinds of model lie on the floor above, but were released under this name too.
+        if name not in __all__:
+            raise AttributeError(f"module 'wearout.contract' has no attribute {name!r}")
+        return getattr(importlib.import_module("wearout.kinds"), name)
+
 
 __all__ = [
     "DegradationModel",

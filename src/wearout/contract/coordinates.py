@@ -90,3 +90,13 @@ def to_point(model: "Model", values: Mapping[str, Any], closed: bool = True) -> 
 
     walk(model, rule)
     return jnp.array([z[c.name] for c in model.free()], float)
+
+
+def as_vector(model: "Model", theta: Mapping[str, Any]) -> Array:
+    """Every coefficient, in the model's order."""
+    return jnp.array([theta[c.name] for c in model.coefficients()], float)
+
+
+def as_theta(model: "Model", vector: Any) -> dict[str, Any]:
+    """The inverse of `as_vector`."""
+    return {c.name: vector[k] for k, c in enumerate(model.coefficients())}

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import effects
-from wearout.contract.history import remembered
 from wearout.contract.own_code import Extensible
 from wearout.contract.parameters import Parameter, Values, declared_by, note_order
+from wearout.contract.replay import remembered
 from wearout.contract.slots import Slot
 from wearout.contract.units import names_in
 from wearout.data import columns

@@ -12,11 +12,11 @@ from jax import Array
 from wearout.contract import batches, effects, grids, overrides
 from wearout.contract.coordinates import to_theta
 from wearout.contract.declaration import Declaration, Theta
-from wearout.contract.history import remembered
 from wearout.contract.ordering import Ordered
 from wearout.contract.own_code import Probes, calling, restamped, shapes_of
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.ranges import Range
+from wearout.contract.replay import remembered
 from wearout.contract.rows import Pieces, Rows, row_weights
 from wearout.contract.units import names_in, size_of
 from wearout.data import Data, Events, Lifetimes, Paths
@@ -289,7 +289,8 @@ class Model(Declaration):
     def _extends_a_family(self) -> bool:
         kinds = filter(is_built_in, type(self).__mro__)
         return not all(
-            kind.__module__.startswith(("wearout.contract.", "wearout.numerics.")) for kind in kinds
+            kind.__module__.startswith(("wearout.contract.", "wearout.kinds.", "wearout.numerics."))
+            for kind in kinds
         )
 
     def _example_values(self) -> Values:

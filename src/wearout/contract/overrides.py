@@ -71,7 +71,7 @@ def _owner(kind: type, name: str) -> type:
 
 
 def _is_base(kind: type) -> bool:
-    return kind.__module__.startswith("wearout.contract.")
+    return kind.__module__.startswith(("wearout.contract.", "wearout.kinds."))
 
 
 def _is_family(owner: type, parent: type) -> bool:

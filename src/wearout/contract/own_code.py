@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
-from wearout.contract.history import Remembering, snapshot
+from wearout.contract.replay import Remembering, snapshot
 from wearout.errors import FitError
 from wearout.numerics import fingerprint
 from wearout.numerics.tree import Guard, Node, is_built_in

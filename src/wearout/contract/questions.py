@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from wearout.contract.declaration import Theta
-from wearout.contract.history import history
 from wearout.contract.laws import Law
 from wearout.contract.model import Model
+from wearout.contract.replay import history
 from wearout.data.conditions import as_conditions, dimension
 from wearout.data.durations import as_time, not_time
 from wearout.data.table import Table

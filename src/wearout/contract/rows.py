@@ -1,5 +1,6 @@
 """Data as a likelihood reads them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -26,3 +27,20 @@ class Pieces(NamedTuple):
 def row_weights(data: Data) -> np.ndarray:
     """How many observations each row stands for."""
     return data.count if isinstance(data, Lifetimes) else np.ones(len(data))
+
+
+def covariate_keys(x: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+    """The encoded covariates as flat columns."""
+    return [key for values in x.values() for key in values.reshape(len(values), -1).T]
+
+
+def group_codes(keys: list[np.ndarray]) -> np.ndarray:
+    """The same number for rows that agree in every key, counting from 0."""
+    order = np.lexsort(keys)
+    new = np.zeros(len(order), bool)
+    for key in keys:
+        ordered = key[order]
+        new[1:] |= ordered[1:] != ordered[:-1]
+    codes = np.empty(len(order), int)
+    codes[order] = np.cumsum(new)
+    return codes

@@ -11,11 +11,10 @@ from jax import Array, lax
 from scipy import special
 
 from wearout.contract import Model, Theta, Values
-from wearout.contract.coordinates import to_theta
+from wearout.contract.coordinates import as_theta, as_vector, to_theta
 from wearout.contract.laws import Law, Mixed
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
-from wearout.inference.surface import as_theta, as_vector
 from wearout.numerics.compiling import compiled
 from wearout.numerics.fingerprint import Traced
 from wearout.numerics.tree import Node

@@ -14,12 +14,12 @@ from wearout.contract.ranges import Above
 from wearout.data.table import fold
 from wearout.data.windows import Window
 from wearout.errors import DataError
+from wearout.forecasts.answers import bounds_of, tabulate
 from wearout.inference.targets import Target
 from wearout.initiation.places import coordinates
 from wearout.initiation.poisson import SpatialPoisson
 from wearout.levels import Level, Side
 from wearout.results import Result
-from wearout.results.answers import bounds_of, tabulate
 
 
 class Expected(Target):

@@ -7,14 +7,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from wearout.contract import LifeModel
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Between
 from wearout.data.durations import as_time, not_time
 from wearout.errors import DataError, suggestion
+from wearout.inference.bounds.uncertainty import Draws
+from wearout.kinds import LifeModel
 from wearout.numerics import quadrature
 from wearout.results import Result
-from wearout.results.uncertainty import Draws
 
 #: How many parameter vectors a Bayesian plan averages over.
 DRAWS = 128

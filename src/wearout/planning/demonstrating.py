@@ -12,11 +12,11 @@ from scipy import special
 from wearout.data.conditions import one_condition
 from wearout.data.durations import not_time
 from wearout.errors import DataError
+from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.levels import Level
 from wearout.planning.beliefs import duration, life_model
 from wearout.results import Forecast, Result
 from wearout.results.summary import Summarised, Summary, number
-from wearout.results.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,11 +9,12 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from wearout.contract import LifeModel, Rows
-from wearout.contract.life.rows import MODE
+from wearout.contract import Rows
+from wearout.contract.coordinates import as_theta
 from wearout.contract.questions import Conditions
 from wearout.errors import DataError
-from wearout.inference.surface import as_theta
+from wearout.kinds import LifeModel
+from wearout.kinds.life.rows import MODE
 from wearout.numerics.compiling import compiled
 from wearout.numerics.quadrature import unit_interval
 

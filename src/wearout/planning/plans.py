@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from wearout.contract.life.design import LifeTest
 from wearout.contract.questions import number_axis
 from wearout.data import columns
 from wearout.data.alignment import aligned, index_of
@@ -19,6 +18,7 @@ from wearout.data.conditions import as_conditions
 from wearout.data.durations import not_time
 from wearout.data.table import Table, as_column
 from wearout.errors import DataError, suggestion, warn
+from wearout.kinds.life.design import LifeTest
 from wearout.levels import Level
 from wearout.planning import search
 from wearout.planning.criteria import Problem, sensitivity, total, variances

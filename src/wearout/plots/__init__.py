@@ -3,9 +3,9 @@
 import importlib
 from typing import Any
 
-from wearout.contract import DegradationModel, IntensityModel, LifeModel
 from wearout.data.durations import as_time
 from wearout.initiation import SpatialPoisson
+from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.plots.style import axes, presented
 
 _PICTURES = {

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wearout.inference import profile
+from wearout.inference.bounds import profile
 from wearout.plots.style import colour, panels, plain, thousands
 from wearout.results import Fit, Posterior
 from wearout.results.comparison import Comparison

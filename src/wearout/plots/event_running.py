@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from wearout.contract.intensity.spells import spell_table
 from wearout.data import Events
 from wearout.errors import DataError
+from wearout.kinds.intensity.spells import spell_table
 from wearout.plots.style import GREY, INK, colour, plain, thousands
 from wearout.results import Result
 

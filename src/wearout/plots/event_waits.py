@@ -7,9 +7,10 @@ import numpy as np
 from jax import Array
 
 from wearout.checks import cox_snell
-from wearout.contract import IntensityModel, Rows
+from wearout.contract import Rows
+from wearout.contract.coordinates import as_theta
 from wearout.errors import DataError
-from wearout.inference.surface import as_theta
+from wearout.kinds import IntensityModel
 from wearout.nonparametric import nelson_aalen
 from wearout.numerics.compiling import compiled
 from wearout.plots.style import GREY, INK, colour, plain

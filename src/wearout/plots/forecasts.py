@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from wearout.forecasts.counts import CountForecast
+from wearout.forecasts.forecast import Forecast
 from wearout.inference import targets
 from wearout.plots.style import axes, colour, plain, thousands
-from wearout.results.counts import CountForecast
-from wearout.results.forecast import Forecast
 from wearout.results.summary import number
 
 _MOST_CURVES = 12

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from wearout.errors import suggestion
+from wearout.forecasts.life_curves import stresses
 from wearout.plots import life_paper, life_stress, life_time, style
 from wearout.plots.life_series import conditions_of
-from wearout.results.life_curves import stresses
 
 _KINDS: dict[str, Callable[..., None]] = {
     "probability": life_paper.draw_probability,

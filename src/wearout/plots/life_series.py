@@ -9,17 +9,17 @@ from jax import Array, lax
 from scipy import special
 
 from wearout.checks.common import TestedLevels
-from wearout.contract import LifeModel
+from wearout.contract.coordinates import as_theta
 from wearout.contract.questions import Case
 from wearout.data import Lifetimes
 from wearout.errors import DataError
+from wearout.forecasts.life_curves import lives_at
 from wearout.inference import targets
-from wearout.inference.surface import as_theta
+from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.uncertainty import Draws
+from wearout.kinds import LifeModel
 from wearout.levels import Level
 from wearout.numerics.compiling import compiled
-from wearout.results.life_curves import lives_at
-from wearout.results.likelihood import Likelihood
-from wearout.results.uncertainty import Draws
 
 #: Curves in time have this many points, so that they share their compiled code.
 POINTS = 120

@@ -9,10 +9,11 @@ from wearout.checks.residuals import row_hazards
 from wearout.contract.questions import number_axis
 from wearout.data import Lifetimes
 from wearout.errors import DataError
+from wearout.forecasts import life_curves
+from wearout.forecasts.answers import probabilities_of
 from wearout.plots import life_labels, style
 from wearout.plots import life_series as shared
-from wearout.results import Forecast, life_curves
-from wearout.results.answers import probabilities_of
+from wearout.results import Forecast
 
 _SCALES = ("linear", "log", "reciprocal")
 

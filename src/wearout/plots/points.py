@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from wearout.contract.coordinates import as_theta
 from wearout.data import Rectangle
-from wearout.inference.surface import as_theta
 from wearout.initiation import places
 from wearout.plots.style import INK, panels, plain
 from wearout.results import Result

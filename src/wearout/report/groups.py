@@ -7,9 +7,9 @@ import pandas as pd
 from wearout.errors import FitError, warn
 from wearout.progress import progress_bar
 from wearout.report import markup, sections
+from wearout.report.default_forecasts import ENDS, Questions, usual_forecasts
 from wearout.report.figures import draw_groups, figure
 from wearout.report.markup import Html, tag
-from wearout.report.usual import ENDS, Questions, usual_forecasts
 from wearout.results import Fits
 
 _MOST_DRAWN = 40

@@ -10,8 +10,8 @@ from wearout.data.writing import destination, replacing
 from wearout.errors import FitError, WearoutWarning, collecting, warn
 from wearout.levels import Level
 from wearout.report import groups, markup, sections
+from wearout.report.default_forecasts import QUANTILES, Questions, extrapolations
 from wearout.report.markup import Html, tag
-from wearout.report.usual import QUANTILES, Questions, extrapolations
 from wearout.report.words import in_words
 from wearout.results import Fits, Posterior, Result, fit
 from wearout.results.comparison import Ask

@@ -12,15 +12,15 @@ import pandas as pd
 
 from wearout import __version__
 from wearout.checks import goodness_of_fit
-from wearout.contract import DegradationModel, IntensityModel, LifeModel
 from wearout.data import Points
 from wearout.errors import FitError
-from wearout.inference.bootstrap import default_replicates
+from wearout.inference.bounds.bootstrap import default_replicates
 from wearout.initiation import uniformity
+from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.report import markup
+from wearout.report.default_forecasts import ENDS, TIMED, Questions, conditions, usual_forecasts
 from wearout.report.figures import draw_traces, figure
 from wearout.report.markup import Html, tag
-from wearout.report.usual import ENDS, TIMED, Questions, conditions, usual_forecasts
 from wearout.results import Fit, Forecast, Posterior, Result, compare
 from wearout.results.comparison import Ask, distinct_names, table_rows
 from wearout.results.estimate import Estimate

@@ -1,13 +1,13 @@
 """Results, and the forecasts that they make."""
 
-from wearout.inference.elicitation import Jeffreys, between
-from wearout.inference.embedding import to_numpyro, to_pymc
+from wearout.forecasts.forecast import Forecast
+from wearout.inference.sampling.elicitation import Jeffreys, between
+from wearout.inference.sampling.embedding import to_numpyro, to_pymc
 from wearout.results.comparison import compare
 from wearout.results.distance_fit import DistanceFit
-from wearout.results.fit import Fit
 from wearout.results.fitting import fit
-from wearout.results.forecast import Forecast
 from wearout.results.groups import Fits
+from wearout.results.maximum_likelihood import Fit
 from wearout.results.no_failures import bound_without_failures
 from wearout.results.posterior import Posterior
 from wearout.results.result import Result, assume

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearout.contract import DegradationModel, IntensityModel, LifeModel
+from wearout.forecasts.forecast import Forecast
+from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.results.disagreement import explain_disagreement
-from wearout.results.fit import Fit
-from wearout.results.forecast import Forecast
+from wearout.results.maximum_likelihood import Fit
 from wearout.results.result import Result
 from wearout.results.summary import Summarised, Summary, number
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.errors import listing
-from wearout.results.fit import Fit
+from wearout.results.maximum_likelihood import Fit
 from wearout.results.posterior import Posterior
 from wearout.results.result import Result
 

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from wearout.contract import Model
+from wearout.contract.coordinates import as_theta
 from wearout.data import Events
-from wearout.inference import bootstrap
-from wearout.inference.surface import as_theta, starting_points
+from wearout.inference.bounds import bootstrap
+from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.optimum.surface import starting_points
 from wearout.results.estimate import Estimate
-from wearout.results.likelihood import Likelihood
 
 
 class Distance(Likelihood):

@@ -10,20 +10,20 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from wearout.contract.coordinates import as_theta
 from wearout.contract.own_code import check_unchanged
 from wearout.contract.ranges import Range
 from wearout.data import Lifetimes
-from wearout.inference import bootstrap
-from wearout.inference.accuracy import lone_notes
-from wearout.inference.maximise import Optimum
-from wearout.inference.surface import as_theta
+from wearout.forecasts.law_checks import law_cautions
+from wearout.inference.bounds import bootstrap
+from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.optimum.accuracy import lone_notes
+from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.targets import Named, Target
 from wearout.levels import Level
 from wearout.results import hypotheses, regions
-from wearout.results.likelihood import Likelihood
 from wearout.results.result import Result
 from wearout.results.summary import Summary
-from wearout.results.vetting import law_cautions
 
 
 class Estimate(Result):

@@ -7,12 +7,12 @@ from wearout.contract import Model
 from wearout.data import Data
 from wearout.data.durations import not_time
 from wearout.errors import suggestion, warn
-from wearout.inference.accuracy import accurate_maximum
-from wearout.inference.distance import minimise_distance
+from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.optimum.accuracy import accurate_maximum
+from wearout.inference.optimum.minimum_distance import minimise_distance
 from wearout.results.distance_fit import Distance, DistanceFit
-from wearout.results.fit import Fit
 from wearout.results.groups import Fits, fit_groups
-from wearout.results.likelihood import Likelihood
+from wearout.results.maximum_likelihood import Fit
 from wearout.results.result import check_model
 
 

@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import Model
+from wearout.contract.coordinates import as_theta
 from wearout.data import Data, Lifetimes, columns
 from wearout.errors import DataError, FitError, NoMaximumError, listing, suggestion, warn
-from wearout.inference import batches, pooled
-from wearout.inference.accuracy import accurate_maximum, confirmed, without_lone_spreads
-from wearout.inference.maximise import Optimum, check_identified, verified
-from wearout.inference.surface import Surface, as_theta, starting_points
-from wearout.inference.workers import spread
+from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.optimum import batches, pooled
+from wearout.inference.optimum.accuracy import accurate_maximum, confirmed, without_lone_spreads
+from wearout.inference.optimum.maximise import Optimum, check_identified, verified
+from wearout.inference.optimum.surface import Surface, starting_points
+from wearout.numerics.workers import spread
 from wearout.progress import progress_bar
-from wearout.results.fit import Fit
-from wearout.results.likelihood import Likelihood
+from wearout.results.maximum_likelihood import Fit
 from wearout.results.summary import Summarised, Summary
 
 _CHUNK = 4 * batches.WIDTH

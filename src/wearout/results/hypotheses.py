@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from wearout.contract.coordinates import as_theta
 from wearout.contract.ranges import Between, Range
 from wearout.data.durations import not_time
 from wearout.errors import FitError, suggestion
-from wearout.inference import residual_tests
-from wearout.inference.acceptance import Search
-from wearout.inference.batches import in_blocks
-from wearout.inference.maximise import maximise
-from wearout.inference.surface import Surface, as_theta, log_likelihoods, ridge, starting_points
+from wearout.inference.depth import residual_tests
+from wearout.inference.depth.acceptance import Search
+from wearout.inference.optimum.batches import in_blocks
+from wearout.inference.optimum.maximise import maximise
+from wearout.inference.optimum.surface import Surface, log_likelihoods, ridge, starting_points
 from wearout.numerics.tree import index
 from wearout.results.summary import Summary
 

@@ -8,10 +8,10 @@ from jax import Array, lax
 
 from wearout import __version__
 from wearout.contract import Model, Rows
+from wearout.contract.coordinates import as_theta
 from wearout.data import Lifetimes, Paths, Points
 from wearout.errors import TooManyUnitsError, warn
-from wearout.inference.arviz_data import container
-from wearout.inference.surface import as_theta
+from wearout.inference.sampling.arviz_data import container
 from wearout.numerics.compiling import compiled
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ import scipy
 from wearout.contract import Model
 from wearout.data import Data
 from wearout.errors import DataError, FitError, listing
-from wearout.inference.surface import Surface
+from wearout.inference.bounds.uncertainty import Uncertainty
+from wearout.inference.optimum.surface import Surface
 from wearout.levels import Level
 from wearout.results.result import Result, check_model
 from wearout.results.summary import Summary
-from wearout.results.uncertainty import Uncertainty
 
 
 class AtBound(Result):

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearout.inference.chains import Settings
+from wearout.inference.bounds.uncertainty import Draws
+from wearout.inference.sampling.chains import Settings
 from wearout.levels import Level
 from wearout.results.result import Result
 from wearout.results.summary import Summary
-from wearout.results.uncertainty import Draws
 
 BACKENDS = {"numpyro": "NumPyro", "pymc": "PyMC"}
 

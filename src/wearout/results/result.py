@@ -10,19 +10,19 @@ import pandas as pd
 import xarray as xr
 
 from wearout.contract import Model, Values
+from wearout.contract.coordinates import as_theta
 from wearout.contract.own_code import check_unchanged, holds_own_code
 from wearout.contract.ranges import Above, Between, Range
 from wearout.data import Data
 from wearout.errors import FitError, suggestion, warn
-from wearout.inference.surface import as_theta
+from wearout.forecasts.answers import bounds_of, tabulate
+from wearout.forecasts.law_checks import law_cautions
+from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Function, Named, Target, with_derived
 from wearout.levels import Level, Side
 from wearout.numerics.fingerprint import Traced
-from wearout.results.answers import bounds_of, tabulate
-from wearout.results.asking import Asking
+from wearout.results.forecasting import Asking
 from wearout.results.summary import Summarised, Summary
-from wearout.results.uncertainty import Uncertainty
-from wearout.results.vetting import law_cautions
 
 _LINKS = {"identity": Range(), "log": Above(), "logit": Between(0.0, 1.0)}
 

@@ -8,21 +8,22 @@ from typing import Any, Literal
 import numpy as np
 
 from wearout.contract import Model, grids
+from wearout.contract.coordinates import as_theta
 from wearout.data import Data
 from wearout.errors import NoMaximumError, SamplingWarning, warn
-from wearout.inference.accuracy import lone_notes, without_lone_spreads
-from wearout.inference.chains import Settings
-from wearout.inference.density import Density, vectors_of
-from wearout.inference.elicitation import Jeffreys
-from wearout.inference.maximise import check_identified, maximise, not_finite
-from wearout.inference.priors import Prior
-from wearout.inference.surface import as_theta, starting_points
-from wearout.inference.whitening import find_frame
+from wearout.forecasts.law_checks import law_cautions
+from wearout.inference.bounds.uncertainty import Draws
+from wearout.inference.optimum.accuracy import lone_notes, without_lone_spreads
+from wearout.inference.optimum.maximise import check_identified, maximise, not_finite
+from wearout.inference.optimum.surface import starting_points
+from wearout.inference.sampling.chains import Settings
+from wearout.inference.sampling.density import Density, vectors_of
+from wearout.inference.sampling.elicitation import Jeffreys
+from wearout.inference.sampling.priors import Prior
+from wearout.inference.sampling.whitening import find_frame
 from wearout.numerics.compiling import briefly
 from wearout.results.posterior import BACKENDS, Posterior
 from wearout.results.result import check_model
-from wearout.results.uncertainty import Draws
-from wearout.results.vetting import law_cautions
 
 
 def sample(
@@ -64,7 +65,7 @@ def sample(
         >>> post.priors
         {'rate': 'Gamma(concentration 2, rate 50)'}
     """
-    from wearout.inference import diagnostics
+    from wearout.inference.sampling import diagnostics
 
     if backend not in BACKENDS:
         raise ValueError(f"backend is 'numpyro' or 'pymc', not {backend!r}.")
@@ -127,7 +128,7 @@ def _run(
     if framed is None:
         raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
     density, frame = framed
-    sampler = importlib.import_module(f"wearout.inference.{backend}_nuts")
+    sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
     run = sampler.run(density, frame, settings)
     if may_repeat and run.stats["diverging"].any():
         settings = replace(settings, target_accept=0.99)

@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import Model, Rows
+from wearout.contract.coordinates import as_theta
 from wearout.errors import DataError
-from wearout.inference.surface import as_theta
 from wearout.numerics.compiling import compiled
 
 #: Far below what could move an answer, and far above the rounding of another machine.

@@ -10,8 +10,8 @@ from typing import Any
 
 import wearout
 from wearout.contract import Free, Model
-from wearout.contract.history import Call, Remembering, history
 from wearout.contract.relations import Product
+from wearout.contract.replay import Call, Remembering, history
 from wearout.errors import DataError, warn
 from wearout.families.stress import CumulativeExposure
 from wearout.storage.values import UnsaveableError, pack, unpack

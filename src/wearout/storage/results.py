@@ -6,19 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wearout.contract import Model, Rows
+from wearout.contract.coordinates import as_theta
 from wearout.errors import DataError
-from wearout.inference import bootstrap, targets
-from wearout.inference.chains import Settings
-from wearout.inference.distance import DistanceSurface
-from wearout.inference.maximise import Optimum, verified
-from wearout.inference.residual_tests import Signs
-from wearout.inference.surface import Spot, Surface, as_theta, starting_points
+from wearout.inference import targets
+from wearout.inference.bounds import bootstrap
+from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.uncertainty import Draws, Uncertainty
+from wearout.inference.depth.residual_tests import Signs
+from wearout.inference.optimum.maximise import Optimum, verified
+from wearout.inference.optimum.minimum_distance import DistanceSurface
+from wearout.inference.optimum.surface import Spot, Surface, starting_points
+from wearout.inference.sampling.chains import Settings
 from wearout.results import Fit, Posterior, Result
 from wearout.results.distance_fit import Distance, DistanceFit
 from wearout.results.estimate import Estimate
-from wearout.results.likelihood import Likelihood
 from wearout.results.no_failures import AtBound, at_bound
-from wearout.results.uncertainty import Draws, Uncertainty
 from wearout.storage.evidence import in_order
 from wearout.storage.values import pack, unpack
 
@@ -185,7 +187,7 @@ def _pack_posterior(result: Posterior) -> tuple[Record, np.ndarray]:
 def _unpack_posterior(
     record: Record, model: Model, data: Any, superseded: str | None = None
 ) -> Posterior:
-    from wearout.inference.diagnostics import diagnose
+    from wearout.inference.sampling.diagnostics import diagnose
 
     draws, held = _vectors(record, model, record["draws"]), model.held()
     chains, length, size = draws.shape

@@ -7,7 +7,7 @@ import pandas as pd
 
 from wearout.checks.nested import check_comparable
 from wearout.errors import DataError, warn
-from wearout.inference.arviz_data import leave_one_out
+from wearout.inference.sampling.arviz_data import leave_one_out
 from wearout.results import Posterior
 from wearout.results.inference_data import pointwise
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import Model
-from wearout.contract.life.simulation import repeated_simulator
+from wearout.contract.coordinates import as_theta
 from wearout.data import Data
 from wearout.errors import DataError, FitError, TooManyUnitsError
-from wearout.inference.priors import Prior
-from wearout.inference.surface import as_theta
+from wearout.inference.sampling.priors import Prior
+from wearout.kinds.life.simulation import repeated_simulator
 from wearout.numerics.tree import index
 from wearout.progress import progress_bar
 from wearout.results import Posterior

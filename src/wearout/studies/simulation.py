@@ -11,13 +11,14 @@ from scipy import special
 
 from wearout.contract import Model
 from wearout.errors import DataError, FitError, collecting, listing, warn
-from wearout.inference import batches, targets
-from wearout.inference.workers import spread
+from wearout.inference import targets
+from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.optimum import batches
 from wearout.levels import Level
+from wearout.numerics.workers import spread
 from wearout.progress import progress_bar
 from wearout.results import Fit, Forecast, Result, assume, sample
 from wearout.results.groups import fit_each
-from wearout.results.likelihood import Likelihood
 from wearout.results.result import check_model
 from wearout.results.summary import Summarised, Summary
 from wearout.studies.scores import interval_score

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wearout.contract.intensity.spells import spell_table
-from wearout.contract.life.rows import representative_times
 from wearout.data import Events, Lifetimes, Paths, Points
+from wearout.kinds.intensity.spells import spell_table
+from wearout.kinds.life.rows import representative_times
 from wearout.nonparametric.risk import last_seen
 
 Statistics = Mapping[str, Callable[[Any], float]]

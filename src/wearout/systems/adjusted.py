@@ -15,10 +15,10 @@ from jax import Array
 from scipy import linalg
 
 from wearout.contract import Model, Rows
-from wearout.contract.coordinates import to_theta
-from wearout.inference import bootstrap, profile
-from wearout.inference.maximise import Optimum
-from wearout.inference.surface import as_theta, ridge
+from wearout.contract.coordinates import as_theta, to_theta
+from wearout.inference.bounds import bootstrap, profile
+from wearout.inference.optimum.maximise import Optimum
+from wearout.inference.optimum.surface import ridge
 from wearout.numerics.compiling import briefly, compiled
 
 #: From a point to the local canonical parameter there, which is 0 at the estimate, and its Jacobian.

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from wearout.contract import LifeModel
+from wearout.kinds import LifeModel
 from wearout.results import Forecast, Result
-from wearout.systems.builder import Builder, at_least
 from wearout.systems.diagram import Diagram
+from wearout.systems.diagram_algebra import Builder, at_least
 
 _ALONE = at_least(1, 1)
 

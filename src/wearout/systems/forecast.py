@@ -10,9 +10,9 @@ import xarray as xr
 from wearout.contract.questions import Axis, Case, grid, time_axis
 from wearout.errors import DataError
 from wearout.inference import targets
+from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.levels import Level, Side
 from wearout.results import Forecast
-from wearout.results.uncertainty import Uncertainty
 from wearout.systems import importance
 from wearout.systems.blocks import Block
 from wearout.systems.diagram import FAILED, WORKS

@@ -12,10 +12,10 @@ from wearout.contract import Model, Theta
 from wearout.contract.questions import Question, time_axis
 from wearout.contract.tails import other_tail
 from wearout.errors import DataError, listing
+from wearout.forecasts.answers import bounds_of, tabulate
+from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Target
 from wearout.levels import Level
-from wearout.results.answers import bounds_of, tabulate
-from wearout.results.uncertainty import Uncertainty
 from wearout.systems.blocks import Block
 from wearout.systems.diagram import Diagram
 from wearout.systems.laws import SystemCase

@@ -12,19 +12,19 @@ from jax import Array
 from scipy.linalg import block_diag
 
 from wearout.contract import Model, real
-from wearout.contract.coordinates import to_theta
+from wearout.contract.coordinates import as_theta, as_vector, to_theta
 from wearout.contract.parameters import Parameter
 from wearout.errors import warn
-from wearout.inference import profile
-from wearout.inference.bootstrap import Replicates
-from wearout.inference.maximise import Optimum
-from wearout.inference.surface import Spot, as_theta, as_vector
+from wearout.inference.bounds import profile
+from wearout.inference.bounds.bootstrap import Replicates
+from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.uncertainty import Draws, Uncertainty
+from wearout.inference.optimum.maximise import Optimum
+from wearout.inference.optimum.surface import Spot
 from wearout.inference.targets import Target
 from wearout.levels import Level
 from wearout.numerics.compiling import compiled
 from wearout.results import sample
-from wearout.results.likelihood import Likelihood
-from wearout.results.uncertainty import Draws, Uncertainty
 from wearout.systems import adjusted
 
 _SAMPLED: WeakKeyDictionary[Likelihood, Uncertainty] = WeakKeyDictionary()

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import Model, Theta
+from wearout.contract.coordinates import as_theta, as_vector
 from wearout.contract.laws import Law, Survivor
 from wearout.contract.questions import Case
 from wearout.contract.tails import Span
-from wearout.inference.surface import as_theta, as_vector
 from wearout.systems.diagram import Diagram
 
 #: A system with more cells in its tables, or more kinds of component, is a costly case.

@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LifeModel, Values
-from wearout.contract.life.composite import Composite, as_seen, guess_for, safe_density, safe_tails
-from wearout.contract.life.rows import representative_times
+from wearout.contract import Values
 from wearout.contract.tails import LOG_ZERO
 from wearout.data import Lifetimes
+from wearout.kinds import LifeModel
+from wearout.kinds.life.composite import Composite, as_seen, guess_for, safe_density, safe_tails
+from wearout.kinds.life.rows import representative_times
 from wearout.systems.blocks import Block, Part
 from wearout.systems.diagram import Diagram
 

@@ -12,8 +12,8 @@ import numpy as np
 from wearout.contract import Rows
 from wearout.contract.questions import Question
 from wearout.errors import DataError, listing, warn
+from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.results import Forecast, assume
-from wearout.results.uncertainty import Uncertainty
 from wearout.systems.blocks import Block
 from wearout.systems.joint import check_sources, identity, sources_of
 from wearout.systems.laws import Kind, SystemCase

@@ -3,8 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import DegradationModel, Step, Values, positive
-from wearout.contract.degradation.exposure import exposure
+from wearout.contract import Values, positive
+from wearout.kinds import DegradationModel, Step
+from wearout.kinds.degradation.exposure import exposure
 
 #: The units of the clock, for the units of other parameters.
 CLOCK = "(acceleration * time)**power"

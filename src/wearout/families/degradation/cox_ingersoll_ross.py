@@ -6,12 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Step, Values, positive, real
-from wearout.contract.degradation.laws import Now
-from wearout.contract.degradation.model import Direction
-from wearout.contract.degradation.passage import continuous_passage
+from wearout.contract import Values, positive, real
 from wearout.contract.laws import Law, normal_tails
 from wearout.families.degradation.positive_paths import PositivePaths
+from wearout.kinds import Step
+from wearout.kinds.degradation.laws import Now
+from wearout.kinds.degradation.model import Direction
+from wearout.kinds.degradation.passage import continuous_passage
 from wearout.numerics import noncentral
 from wearout.numerics.special import exprel
 

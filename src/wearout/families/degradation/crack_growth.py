@@ -9,19 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import (
-    DegradationModel,
-    Free,
-    PerUnit,
-    Rows,
-    Theta,
-    Values,
-    positive,
-    real,
-    scatter,
-)
-from wearout.contract.degradation.laws import Now
-from wearout.contract.degradation.model import have_one_design
+from wearout.contract import Free, PerUnit, Rows, Theta, Values, positive, real, scatter
 from wearout.contract.laws import Law
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Above, Range
@@ -33,6 +21,9 @@ from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
 from wearout.families.degradation.crack_laws import CrackLength, CrackPassage, earlier_length
 from wearout.families.degradation.geometry import Geometry, OwnGeometry
 from wearout.families.degradation.state_space import Belief, Filter
+from wearout.kinds import DegradationModel
+from wearout.kinds.degradation.laws import Now
+from wearout.kinds.degradation.model import have_one_design
 from wearout.numerics.compiling import compiled
 
 

@@ -12,12 +12,12 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import Values
-from wearout.contract.degradation.laws import Now, step_values
 from wearout.contract.laws import Law, Normal, normal_tails
 from wearout.contract.tails import Span
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, wander_terms, white_variance
 from wearout.families.degradation.state_space import Belief, Filter, vector
+from wearout.kinds.degradation.laws import Now, step_values
 from wearout.numerics.roots import increasing_root
 
 _PANELS = 12

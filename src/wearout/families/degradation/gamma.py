@@ -7,11 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from wearout.contract import Rows, Step, Values, positive, scatter
-from wearout.contract.degradation.laws import MonotonePassage, Now, ValueLaw
-from wearout.contract.degradation.model import Direction
+from wearout.contract import Rows, Values, positive, scatter
 from wearout.contract.laws import Law
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
+from wearout.kinds import Step
+from wearout.kinds.degradation.laws import MonotonePassage, Now, ValueLaw
+from wearout.kinds.degradation.model import Direction
 from wearout.numerics.special import log1prel, log_beta_tails, log_gamma_tails
 
 

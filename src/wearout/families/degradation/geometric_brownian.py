@@ -6,14 +6,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.stats import norm
 
-from wearout.contract import Step, Values, positive, real
-from wearout.contract.degradation.laws import Now
-from wearout.contract.degradation.model import Direction
+from wearout.contract import Values, positive, real
 from wearout.contract.laws import Law, Linked, normal_tails
 from wearout.contract.ranges import Above
 from wearout.contract.tails import Span
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.positive_paths import PositivePaths
+from wearout.kinds import Step
+from wearout.kinds.degradation.laws import Now
+from wearout.kinds.degradation.model import Direction
 
 
 class GeometricBrownian(PositivePaths):

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Step, Values, positive
-from wearout.contract.degradation.model import Direction
+from wearout.contract import Values, positive
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
+from wearout.kinds import Step
+from wearout.kinds.degradation.model import Direction
 
 
 class InverseGaussianProcess(ClockedProcess):

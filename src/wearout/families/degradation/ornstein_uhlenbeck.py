@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.stats import norm
 
-from wearout.contract import DegradationModel, Step, Values, positive, real
-from wearout.contract.degradation.model import Direction
+from wearout.contract import Values, positive, real
 from wearout.contract.laws import normal_tails
+from wearout.kinds import DegradationModel, Step
+from wearout.kinds.degradation.model import Direction
 from wearout.numerics.special import exprel
 
 

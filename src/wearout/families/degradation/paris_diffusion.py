@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from wearout.contract import Diffusion, Free, Values, positive, real
-from wearout.contract.degradation.model import Direction
+from wearout.contract import Free, Values, positive, real
 from wearout.data import Paths
+from wearout.kinds import Diffusion
+from wearout.kinds.degradation.model import Direction
 
 
 class ParisDiffusion(Diffusion):

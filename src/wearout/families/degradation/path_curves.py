@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import PathRegression, Values, positive, real
-from wearout.contract.degradation.model import Direction
+from wearout.contract import Values, positive, real
 from wearout.data import Paths
+from wearout.kinds import PathRegression
+from wearout.kinds.degradation.model import Direction
 
 _TIME = "(acceleration * time)"
 

@@ -1,8 +1,8 @@
 """What the diffusions that stay above zero share."""
 
-from wearout.contract import DegradationModel
 from wearout.data import Paths
 from wearout.errors import DataError
+from wearout.kinds import DegradationModel
 
 
 class PositivePaths(DegradationModel):

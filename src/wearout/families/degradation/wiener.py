@@ -8,15 +8,16 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
-from wearout.contract import Rows, Step, Values, real, scatter
-from wearout.contract.degradation.laws import Now, step_values
-from wearout.contract.degradation.model import Direction, with_values
+from wearout.contract import Rows, Values, real, scatter
 from wearout.contract.laws import Law, Mixed, Normal, normal_tails
 from wearout.contract.tails import Span
 from wearout.families.degradation import state_space
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
 from wearout.families.degradation.state_space import Belief, Filter, Steps, vector
+from wearout.kinds import Step
+from wearout.kinds.degradation.laws import Now, step_values
+from wearout.kinds.degradation.model import Direction, with_values
 from wearout.numerics import quadrature
 
 #: Nodes for the error of the last reading, on each level of grid, and how far they reach in sds.

@@ -7,14 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import IntensityModel, LifeModel, Spell, Theta, Values
-from wearout.contract.intensity.spells import spell_table
-from wearout.contract.life.laws import LifeLaw
+from wearout.contract import Theta, Values
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Range
 from wearout.data import Events, Lifetimes
 from wearout.errors import DataError, FitError, listing
 from wearout.families.life import Exponential
+from wearout.kinds import IntensityModel, LifeModel, Spell
+from wearout.kinds.intensity.spells import spell_table
+from wearout.kinds.life.laws import LifeLaw
 from wearout.numerics.roots import increasing_root
 
 #: Beyond this cumulative hazard, a probability of failure has too few digits to be inverted.

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LifeModel, Spell, Values, positive
+from wearout.contract import Values, positive
 from wearout.contract.parameters import Parameter
 from wearout.data import Events
 from wearout.data.table import Table
@@ -20,6 +20,7 @@ from wearout.families.intensity.components import (
     shown_inputs,
 )
 from wearout.families.life import Exponential
+from wearout.kinds import LifeModel, Spell
 
 
 class KvamPena(OnBaseline):

@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import IntensityModel, Spell, Values, positive, real
-from wearout.contract.intensity.spells import spell_table
+from wearout.contract import Values, positive, real
 from wearout.contract.parameters import Parameter
 from wearout.contract.relations import Factor, Relation
 from wearout.contract.slots import Slot
@@ -23,6 +22,8 @@ from wearout.families.intensity.components import (
     shown_inputs,
 )
 from wearout.families.intensity.damage import KINDS
+from wearout.kinds import IntensityModel, Spell
+from wearout.kinds.intensity.spells import spell_table
 from wearout.numerics.padding import bucket
 
 _LINK = positive(relative=True, about="factor of the stress").named("link")

@@ -6,12 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import IntensityModel, Spell, Values, positive, real
-from wearout.contract.intensity.count_laws import PoissonCount
+from wearout.contract import Values, positive, real
 from wearout.contract.laws import Law
 from wearout.contract.parameters import Parameter
 from wearout.contract.tails import Span
 from wearout.data import Events
+from wearout.kinds import IntensityModel, Spell
+from wearout.kinds.intensity.count_laws import PoissonCount
 from wearout.numerics.special import exprel, log1prel, log_gamma_tails
 
 

@@ -6,10 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LifeModel, Values, bounded
-from wearout.contract.life.composite import Modified, as_seen, guess_for, safe_density, safe_tails
+from wearout.contract import Values, bounded
 from wearout.contract.tails import other_tail
 from wearout.data import Lifetimes
+from wearout.kinds import LifeModel
+from wearout.kinds.life.composite import Modified, as_seen, guess_for, safe_density, safe_tails
 
 
 class Defective(Modified):

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Alias, LifeModel, Values, positive
+from wearout.contract import Alias, Values, positive
 from wearout.contract.pivots import exponential_pivot
+from wearout.kinds import LifeModel
 
 
 class Exponential(LifeModel):

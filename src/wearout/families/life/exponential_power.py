@@ -6,10 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LifeModel, Values, positive
-from wearout.contract.life.rows import representative_times
+from wearout.contract import Values, positive
 from wearout.data import Lifetimes
 from wearout.families.life.location import log_extreme_cdf
+from wearout.kinds import LifeModel
+from wearout.kinds.life.rows import representative_times
 from wearout.numerics.special import log_exprel
 
 

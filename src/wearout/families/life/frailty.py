@@ -5,11 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import LifeModel, Theta, Values, nonnegative
-from wearout.contract.life.composite import Modified
+from wearout.contract import Theta, Values, nonnegative
 from wearout.contract.tails import other_tail
 from wearout.data import Lifetimes
 from wearout.errors import FitError, NoMaximumError
+from wearout.kinds import LifeModel
+from wearout.kinds.life.composite import Modified
 from wearout.numerics.special import log1prel
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from wearout.contract import LifeModel, Values, positive
+from wearout.contract import Values, positive
 from wearout.contract.parameters import Parameter
 from wearout.contract.pivots import ScalePivot, only_scale_is_free
 from wearout.contract.tails import Span
+from wearout.kinds import LifeModel
 from wearout.numerics.special import log_gamma_tails
 
 

@@ -4,10 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LifeModel, Values
-from wearout.contract.life.rows import representative_times
+from wearout.contract import Values
 from wearout.contract.tails import Span
 from wearout.data import Lifetimes
+from wearout.kinds import LifeModel
+from wearout.kinds.life.rows import representative_times
 
 
 class LocationModel(LifeModel):

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.nn import log_sigmoid
 
-from wearout.contract import LifeModel, Values, positive
+from wearout.contract import Values, positive
 from wearout.contract.tails import log_odds
+from wearout.kinds import LifeModel
 
 
 class LogLogistic(LifeModel):

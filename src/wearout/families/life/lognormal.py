@@ -7,8 +7,9 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
-from wearout.contract import LifeModel, Values, positive
+from wearout.contract import Values, positive
 from wearout.contract.pivots import normal_pivot
+from wearout.kinds import LifeModel
 from wearout.numerics.special import log_ndtr
 
 

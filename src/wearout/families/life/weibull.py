@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from wearout.contract import LifeModel, Values, positive
+from wearout.contract import Values, positive
 from wearout.contract.pivots import exponential_pivot
+from wearout.kinds import LifeModel
 
 
 class Weibull(LifeModel):

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from wearout.contract import LifeModel, Theta, Values
-from wearout.contract.life.composite import Modified
+from wearout.contract import Theta, Values
 from wearout.contract.questions import Question, is_dated
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span
@@ -20,6 +19,8 @@ from wearout.data.table import Table, as_table
 from wearout.errors import DataError, listing, suggestion
 from wearout.families.stress.formula import Formula
 from wearout.families.stress.stored import Stored
+from wearout.kinds import LifeModel
+from wearout.kinds.life.composite import Modified
 
 _START, _LENGTH, _PERIOD, _PACE = "/start", "/length", "/period", "/log_pace"
 

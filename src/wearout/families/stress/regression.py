@@ -7,9 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LifeModel, Values, positive
-from wearout.contract.life.composite import Modified
-from wearout.contract.life.endless import NEVER
+from wearout.contract import Values, positive
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, other_tail
 from wearout.data import Lifetimes, columns
@@ -18,6 +16,9 @@ from wearout.data.durations import not_time
 from wearout.data.table import Table
 from wearout.errors import DataError, listing
 from wearout.families.stress.stored import Stored
+from wearout.kinds import LifeModel
+from wearout.kinds.life.composite import Modified
+from wearout.kinds.life.infinite_life import NEVER
 
 
 class Relative(Modified):

@@ -1,0 +1,57 @@
+"""Turn bounds over a grid into the dataset that every question returns."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wearout.contract.questions import number_axis
+from wearout.errors import DataError, FitError
+from wearout.inference.bounds.uncertainty import Uncertainty
+from wearout.inference.targets import Target
+from wearout.levels import Level
+from wearout.numerics.workers import in_threads
+from wearout.progress import progress_bar
+
+
+def bounds_of(uncertainty: Uncertainty, target: Target, level: Level, method: str) -> np.ndarray:
+    """The estimate, the lower bound and the upper bound on the user's scale."""
+    falling = bool(np.subtract(*target.restore(np.array([-1.0, 1.0]))) > 0)
+    level = level.flipped() if falling else level
+    linked = uncertainty.linked_bounds(target, level, method)
+    found = target.restore(np.where((True, *level.wanted), linked, [0.0, -np.inf, np.inf]))
+    return found[[0, 2, 1]] if falling else found
+
+
+def tabulate(
+    one: Callable[..., np.ndarray], axes: Mapping[str, Any], level: Level, method: str, **attrs: Any
+) -> xr.Dataset:
+    """A dataset of ``estimate``, ``lower`` and ``upper``, from their values at each position."""
+    shape = tuple(len(labels) for labels in axes.values())
+    positions = list(np.ndindex(shape))
+    if len(positions) == 1:
+        found = [one(*positions[0])]
+    else:
+        with progress_bar(len(positions), attrs["quantity"]) as bar:
+            found = in_threads(lambda position: (one(*position), bar.update())[0], positions)
+    table = np.reshape(found, (*shape, 3))
+    if np.isnan(table).any():
+        raise FitError(
+            f"The {attrs['quantity']} is not a number at some plausible values of the parameters. "
+            "If the function or the model is your own, check it over their whole range."
+        )
+    variables = {
+        name: (tuple(axes), table[..., k]) for k, name in enumerate(("estimate", "lower", "upper"))
+    }
+    return xr.Dataset(
+        variables, dict(axes), {**attrs, "level": level.level, "side": level.side, "method": method}
+    )
+
+
+def probabilities_of(given: Any) -> tuple[np.ndarray, Any]:
+    """The probabilities that a user asked about, checked, and their labels."""
+    shares, axis = number_axis("probability", given)
+    if not ((shares > 0) & (shares < 1)).all():
+        raise DataError(f"A probability lies between 0 and 1, such as 0.1 for 10%, not {given}.")
+    return shares, axis.labels

@@ -1,0 +1,282 @@
+"""A random quantity in the future, together with the uncertainty of the parameters."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wearout.contract import Theta
+from wearout.contract.laws import Law, Shifted
+from wearout.contract.questions import Case, Question, number_axis
+from wearout.contract.ranges import Above, Range
+from wearout.data.durations import as_time, not_time
+from wearout.forecasts import ageing, modes, moments
+from wearout.forecasts.answers import bounds_of, probabilities_of, tabulate
+from wearout.forecasts.law_checks import refuse_beyond_turn
+from wearout.inference.bounds.uncertainty import Uncertainty
+from wearout.inference.targets import Property
+from wearout.levels import Level, Side
+from wearout.numerics.compiling import briefly
+
+
+class Forecast:
+    """A life, a time of crossing, a later value or a time of failure. Results make these.
+
+    `interval` says where the quantity itself will fall. The other methods give a property of its
+    distribution, with confidence or credible bounds. Each returns an ``xarray.Dataset`` with the
+    variables ``estimate``, ``lower`` and ``upper``, and the level and the method in its attributes.
+
+    All take ``level``, and ``side``: "both", or "lower" or "upper" for a single bound, which
+    leaves the other at the end of the range. For a fit, ``method`` picks how bounds are found.
+    If the data came from dates, a time may be a duration, and answers are in days.
+
+    Examples:
+        >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
+        >>> round(float(life.survival(100).estimate), 4)
+        0.3679
+    """
+
+    def __init__(self, uncertainty: Uncertainty, question: Question) -> None:
+        self._uncertainty, self._question = uncertainty, question
+
+    @property
+    def _allowed(self) -> Range:
+        return Above() if self._question.is_time else Range()
+
+    def interval(
+        self, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """A prediction interval for the quantity itself. Its ``estimate`` is the median.
+
+        For a fit, ``method`` is "bootstrap" (calibrated to hold its level; the default), "plug-in"
+        (too narrow in small samples), the conservative "delta", "union" or "union-wald", or the robust
+        "depth".
+
+        Examples:
+            >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
+            >>> round(float(life.interval(0.9).upper), 1)
+            299.6
+        """
+        asked, source, allowed = Level(level, side), self._uncertainty, self._allowed
+        method = source.choose(method, source.interval_methods)
+
+        def one(*position: int) -> np.ndarray:
+            with self._effort(1):
+                found = source.predict(self._question.case(*position), allowed, asked, method)
+            return np.where(
+                (True, *asked.wanted), np.maximum(found, allowed.lower), [0, allowed.lower, np.inf]
+            )
+
+        about = {"quantity": self._question.about, "kind": "prediction", **source.prepare(method)}
+        return tabulate(one, self._question.axes, asked, method, **about)
+
+    def quantile(
+        self, p: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The value below which a share ``p`` falls: 0.1 gives the B10 life.
+
+        For a fit, ``method`` is "profile" (the default), "wald" or "bootstrap".
+
+        Examples:
+            >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
+            >>> life.quantile([0.1, 0.5]).estimate.values.round(1)
+            array([10.5, 69.3])
+        """
+        probabilities_of(p)
+        return self._property("quantile", "probability", p, Level(level, side), method)
+
+    def survival(
+        self, t: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The probability of exceeding ``t``: for a life, the reliability.
+
+        Examples:
+            >>> float(wo.assume(wo.Exponential(), {"scale": 100}).life().survival(0).estimate)
+            1.0
+        """
+        return self._property("survival", self._own_axis, t, Level(level, side), method)
+
+    def cdf(
+        self, t: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The probability of being at most ``t``.
+
+        Examples:
+            >>> round(float(wo.assume(wo.Exponential(), {"scale": 100}).life().cdf(100).estimate), 3)
+            0.632
+        """
+        return self._property("cdf", self._own_axis, t, Level(level, side), method)
+
+    def hazard(
+        self, t: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The density at ``t`` over the probability of exceeding it.
+
+        Examples:
+            >>> round(float(wo.assume(wo.Exponential(), {"scale": 4}).life().hazard(9).estimate), 9)
+            0.25
+        """
+        return self._property("hazard", self._own_axis, t, Level(level, side), method)
+
+    def mean(
+        self, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The mean. It is infinite if the event may never come.
+
+        Examples:
+            >>> round(float(wo.assume(wo.Exponential(), {"scale": 100}).life().mean().estimate), 9)
+            100.0
+        """
+        return self._property("mean", "mean", 0.0, Level(level, side), method)
+
+    def moment(
+        self,
+        which: str | int,
+        level: float = 0.95,
+        *,
+        side: Side = "both",
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """The "sd", "variance", "skewness" or "kurtosis", or the raw moment of a whole order.
+
+        The kurtosis of a normal law is 3. A moment that does not exist is infinite.
+
+        Examples:
+            >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
+            >>> round(float(life.moment("kurtosis").estimate), 6)
+            9.0
+        """
+        not_time(which, "The order of a moment")
+        return moments.moment(self._uncertainty, self._question, which, Level(level, side), method)
+
+    def ageing(self) -> xr.Dataset:
+        """The shape of the hazard from now on, and the ageing classes, at the estimate.
+
+        ``hazard`` is "constant", "increasing", "decreasing", "bathtub", "hump" or "irregular", and
+        ``support`` is the share of plausible parameter values that give the same shape. ``ifr``,
+        ``ifra`` and ``nbu`` say whether the hazard never falls, whether its average never falls,
+        and whether new is better than used. ``dfr``, ``dfra`` and ``nwu`` are their opposites.
+
+        Examples:
+            >>> wo.assume(wo.Exponential(), {"scale": 100}).life().ageing().hazard.item()
+            'constant'
+        """
+        return ageing.ageing(self._uncertainty, self.remaining()._question)
+
+    def incidence(
+        self, t: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
+    ) -> xr.Dataset:
+        """The probability of failing by ``t`` from each mode, while the others act too.
+
+        With ``t=np.inf`` it is the share of the units that each mode claims in the end.
+
+        Examples:
+            >>> model = wo.CompetingRisks({"a": wo.Exponential(1), "b": wo.Exponential(3)})
+            >>> wo.assume(model, {}).life().incidence(np.inf).estimate.values.round(6)
+            array([0.75, 0.25])
+        """
+        return modes.incidence(self._uncertainty, self._question, t, Level(level, side), method)
+
+    def alone(self, *acting: Any) -> "Forecast":
+        """The life if only these modes of failure acted, the others having been designed out.
+
+        It rests on what the model assumes of their dependence, which first failures cannot test.
+
+        Examples:
+            >>> model = wo.CompetingRisks({"a": wo.Exponential(1), "b": wo.Exponential(3)})
+            >>> round(float(wo.assume(model, {}).life().alone("b").hazard(1).estimate), 3)
+            0.333
+        """
+        source = self._uncertainty
+        return Forecast(source, modes.alone(source.model, self._question, acting))
+
+    def remaining(self) -> "Forecast":
+        """The same time, counted from the unit's present age or last reading.
+
+        Examples:
+            >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life(age=500)
+            >>> round(float(life.remaining().mean().estimate), 6)
+            100.0
+        """
+        question = self._question
+        if not question.is_time:
+            raise TypeError(f"The {question.about} is not a time, so none of it remains.")
+
+        def case(*position: int) -> Case:
+            return _Remaining(whole=question.case(*position), now=0.0)
+
+        return Forecast(
+            self._uncertainty, replace(question, about=f"remaining {question.about}", case=case)
+        )
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the distribution with its prediction interval, and return the figure.
+
+        Examples:
+            >>> figure = wo.assume(wo.Exponential(), {"scale": 100}).life().plot()
+        """
+        from wearout.plots import plot_forecast
+
+        return plot_forecast(self, ax, **options)
+
+    def _effort(self, points: int) -> Any:
+        few = points * math.prod(self._question.shape) <= 8
+        return briefly(self._uncertainty.model.slow_to_compile and few)
+
+    @property
+    def _own_axis(self) -> str:
+        return "time" if self._question.is_time else "value"
+
+    def _property(
+        self, kind: str, name: str, given: Any, level: Level, method: str | None
+    ) -> xr.Dataset:
+        source, question = self._uncertainty, self._question
+        method = source.choose(method, source.bound_methods)
+        if name == "time":
+            given = as_time(given, question.dated)
+        points, axis = number_axis(name, given)
+        allowed = (
+            Above()
+            if kind == "hazard"
+            else self._allowed
+            if kind in ("quantile", "mean")
+            else Range()
+        )
+        axes = dict(question.axes) | ({} if axis.labels is None else {axis.name: axis.labels})
+
+        def one(*position: int) -> np.ndarray:
+            x = points[0 if axis.labels is None else position[-1]]
+            case = question.case(*position[: len(question.axes)])
+            if kind in ("cdf", "survival", "hazard"):
+                refuse_beyond_turn(case, x)
+            with self._effort(len(points)):
+                return bounds_of(source, Property(case, kind, x, allowed), level, method)
+
+        about = {
+            "quantity": f"{kind} of the {question.about}",
+            "kind": "confidence",
+            **source.prepare(method),
+        }
+        return tabulate(one, axes, level, method, **about)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(labels)}" for name, labels in self._question.axes.items())
+        return (
+            f"Forecast of the {self._question.about}{f' ({sizes})' if sizes else ''}. Ask it for "
+            ".interval(), .quantile(p), .survival(t), .cdf(t), .hazard(t) or .mean()."
+        )
+
+
+class _Remaining(Case):
+    @property
+    def costly(self) -> bool:  # type: ignore[override]
+        return self.whole.costly
+
+    @property
+    def valid_until(self) -> Any:
+        return self.whole.valid_until - self.whole.now
+
+    def law(self, model: Any, theta: Theta) -> Law:
+        return Shifted(self.whole.law(model, theta), self.whole.now)

@@ -1,0 +1,171 @@
+"""Check the law of a forecast before it is used: that its grid is fine enough, and that it is a law."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from wearout.contract import Model, grids
+from wearout.contract.coordinates import as_theta
+from wearout.contract.effect_laws import UnitCase
+from wearout.contract.laws import Law
+from wearout.contract.own_code import holds_own_code
+from wearout.contract.questions import Case, Question
+from wearout.errors import DataError, warn
+from wearout.inference.bounds.uncertainty import Uncertainty
+from wearout.numerics.compiling import compiled
+
+#: The normal scores near which two grids are compared. Uneven steps miss the beat of a staircase.
+_SCORES = np.array([-3.1, -2.3, -1.65, -1.1, -0.7, -0.3, 0.0, 0.45, 0.9, 1.3, 1.65, 2.0, 2.6])
+#: The most rounds in which to close in on those scores.
+_ROUNDS = 8
+#: Two grids agree if their CDFs differ by under this times sqrt(p * (1 - p)): 0.005 at the median.
+_AGREEMENT = 0.01
+#: A CDF that falls by more than this, or starts above it, is no distribution.
+_SLACK = 1e-3
+
+
+def _rough_quantiles(law: Law) -> tuple[Array, Array]:
+    """Points near the `_SCORES`, and the CDF there. Exact quantiles would cost five times as much."""
+    size, first = len(_SCORES), 4 * np.sinh(np.linspace(-2, 2, len(_SCORES))) + 0.1
+
+    def one_round(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        count, tried, scores, at, _, _ = state
+        cdf = jnp.exp(law.tails(law.span.at(at, law.one_sided))[0])
+        found = ndtri(jnp.clip(jnp.nan_to_num(cdf), 1e-9, 1 - 1e-9))
+        # Rounds that are still to come hold copies of this one.
+        later = np.arange(_ROUNDS)[:, None] >= count
+        tried, scores = jnp.where(later, at, tried), jnp.where(later, found, scores)
+        rising = jnp.sort(scores.ravel()) + 1e-9 * np.arange(scores.size)
+        return (
+            count + 1,
+            tried,
+            scores,
+            jnp.interp(_SCORES, rising, jnp.sort(tried.ravel())),
+            at,
+            cdf,
+        )
+
+    def far_off(state: tuple[Array, ...]) -> Array:
+        count, _, scores, *_ = state
+        return (count == 0) | ((count < _ROUNDS) & (jnp.abs(scores[-1] - _SCORES).max() > 0.4))
+
+    blank = jnp.zeros((_ROUNDS, size))
+    start: Any = jnp.array(0), blank, blank, jnp.asarray(first), blank[0], blank[0]
+    *_, at, cdf = lax.while_loop(far_off, one_round, start)
+    return law.span.at(at, law.one_sided), cdf
+
+
+@compiled
+def _gaps(model: Model, case: Case, finer: Case, vector: Array) -> tuple[Array, Array]:
+    """The CDF at points all over a law, and how much a finer grid changes it."""
+    theta = as_theta(model, vector)
+    points, cdf = _rough_quantiles(case.law(model, theta))
+    return cdf, jnp.abs(cdf - jnp.exp(finer.law(model, theta).tails(points)[0]))
+
+
+@partial(compiled, light=True)
+def _outline(model: Model, case: Case, vector: Array) -> tuple[Array, Array]:
+    """Points all over a law, the first two next to its origin if it has one, and the survival."""
+    law = case.law(model, as_theta(model, vector))
+    steps = np.linspace(-9, 9, 217)
+    points = law.span.at(
+        jnp.array([*([-150, -75] if law.one_sided else [-9, -9]), *steps]), law.one_sided
+    )
+    survival = jnp.exp(law.tails(points)[1])
+    return points, survival if law.one_sided else survival.at[:2].set(1.0)
+
+
+def _faults(model: Model, case: Case, vector: np.ndarray) -> tuple[list[str], float]:
+    """What keeps a law from being one, and the point beyond which its survival rises."""
+    points, survival = map(np.asarray, _outline(model, case, vector))
+    found, turn = [], np.inf
+    if abs(survival[0] - 1) > _SLACK and abs(survival[1] - survival[0]) < _SLACK / 10:
+        found.append(
+            f"Under {model!r} the survival starts at {survival[0]:.3g} and not at 1, so its "
+            "forecasts are not those of a distribution. A cumulative hazard or intensity must be 0 "
+            "at time 0; a life on the whole line needs one_sided = False."
+        )
+    points, survival = points[2:], survival[2:]
+    risen = np.flatnonzero(survival > np.fmin.accumulate(survival) + _SLACK)
+    if len(risen):
+        turn = float(points[np.nanargmin(survival[: risen[0]])])
+        found.append(
+            f"Under {model!r} the survival rises again beyond about {turn:.4g}, so there is no "
+            "distribution there, and quantiles, intervals and means may be wrong. A cumulative "
+            "hazard must never fall, nor a path's curve turn back: restrict the parameters."
+        )
+    return found, turn
+
+
+def law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]:
+    """What is wrong with the law of a user's own model, at the tested conditions."""
+    if not holds_own_code(model):
+        return ()
+    for case in model.sample_cases(data):
+        if found := _faults(model, case, vector)[0]:
+            return tuple(found)
+    return ()
+
+
+def vetted(source: Uncertainty, question: Question) -> Question:
+    """The same question, whose every case is checked at the estimate when it is first used."""
+    model, own_code = source.model, holds_own_code(source.model)
+    done: dict[tuple[int, ...], Case] = {}
+    said: set[str] = set()
+
+    def warn_once(kind: str, message: str) -> None:
+        if kind not in said:
+            said.add(kind)
+            warn(message)
+
+    def vet(case: UnitCase) -> Case:
+        while (
+            case.has_grid(model)
+            and (level := max(case.grid_level, model.grid_level)) <= grids.FINEST
+        ):
+            finer = case.refined(level + 1)
+            cdf, gaps = np.nan_to_num(_gaps(model, case, finer, source.vector))
+            if (gaps <= _AGREEMENT * np.sqrt(np.maximum(cdf * (1 - cdf), 1e-3))).all():
+                break
+            if level == grids.FINEST:
+                warn_once(
+                    "grid",
+                    f"The probabilities of the {question.about} are right only to about "
+                    f"{gaps.max():.1g}: they change that much on a finer grid, and the finest that "
+                    "is practical is in use.",
+                )
+                break
+            case = finer
+        if not case.may_turn(model, own_code):
+            return case
+        faults, turn = _faults(model, case, source.vector)
+        if faults:
+            warn_once("law", " ".join(faults))
+        return case.replace(turns_at=turn) if turn < np.inf else case
+
+    def pick(*position: int) -> Case:
+        if position not in done:
+            case = question.case(*position)
+            if not (
+                isinstance(case, UnitCase)
+                and (case.has_grid(model) or case.may_turn(model, own_code))
+            ):
+                return case
+            done[position] = vet(case)
+        return done[position]
+
+    return replace(question, case=pick)
+
+
+def refuse_beyond_turn(case: Case, x: float) -> None:
+    """Refuse a probability or a hazard at a point where the law is not one."""
+    if x > case.valid_until:
+        raise DataError(
+            f"The model's survival rises again beyond about {case.valid_until:.4g}, so it gives no "
+            f"probability at {x:g}. Restrict its parameters, or ask about earlier times."
+        )

@@ -1,0 +1,1 @@
+"""`Uncertainty` and its kinds, with the profile, the bootstrap and exact methods."""

@@ -1,0 +1,278 @@
+"""The uncertainty of a fit: Wald, profile and bootstrap bounds, and prediction intervals."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import scipy
+from scipy import special
+
+from wearout.contract.questions import Case
+from wearout.contract.ranges import Range
+from wearout.data import Data
+from wearout.errors import warn
+from wearout.inference import targets
+from wearout.inference.bounds import bootstrap, profile
+from wearout.inference.bounds.exact import Exact
+from wearout.inference.bounds.uncertainty import Draws, Uncertainty
+from wearout.inference.depth import residual_tests
+from wearout.inference.depth.acceptance import Search
+from wearout.inference.optimum.maximise import Optimum
+from wearout.inference.optimum.surface import Bowl
+from wearout.inference.targets import Property, Target
+from wearout.levels import Level
+from wearout.numerics import quadrature
+
+
+class Likelihood(Uncertainty):
+    """What the likelihood around a verified maximum says."""
+
+    bound_methods: tuple[str, ...] = (
+        "profile",
+        "wald",
+        "bootstrap",
+        "exact",
+        *residual_tests.METHODS,
+    )
+    interval_methods: tuple[str, ...] = (
+        "bootstrap",
+        "plug-in",
+        "delta",
+        "union",
+        "union-wald",
+        "exact",
+        *residual_tests.METHODS,
+    )
+    test_methods: tuple[str, ...] = ("profile", "wald", "score", *residual_tests.METHODS)
+
+    def __init__(
+        self,
+        optimum: Optimum,
+        data: Data,
+        replicates: int | None = None,
+        seed: Any = 0,
+        vectorised: bool = False,
+        signs: residual_tests.Signs | None = None,
+    ) -> None:
+        super().__init__(optimum.surface.model, optimum.spot.theta)
+        self.optimum, self.data, self.seed = optimum, data, seed
+        self.count, self.vectorised = replicates, vectorised
+        self.signs = signs or residual_tests.Signs()
+        self._searches: dict[str, Search] = {}
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy with some arguments of the constructor replaced."""
+        own: dict[str, Any] = {"optimum": self.optimum, "replicates": self.count, "seed": self.seed}
+        own["signs"] = self.signs
+        return type(self)(data=self.data, **own | changes)
+
+    def search(self, method: str) -> Search:
+        """The values that a test of residuals accepts."""
+        if method not in self._searches:
+            test = residual_tests.ResidualTest(self.model, self.data, method, self.signs)
+            self._searches[method] = Search(
+                test, self.model, self.optimum.spot.z, self.optimum.root
+            )
+        return self._searches[method]
+
+    @cached_property
+    def replicates(self) -> bootstrap.Replicates:
+        """The bootstrap, run on first use and shared by every later question."""
+        return self.run_bootstrap(None)
+
+    def run_bootstrap(self, client: Any) -> bootstrap.Replicates:
+        """Run the bootstrap, here or on a Dask client."""
+        count = self.count or bootstrap.default_replicates(self.optimum)
+        found = bootstrap.refit(self.optimum, self.data, count, self.seed, client, self.vectorised)
+        if found.failed > 0.05 * count:
+            warn(
+                f"{found.failed} of {count} bootstrap replicates have no maximum and are left out, "
+                "so the interval may be too narrow. Compare it with method='union' or wo.sample."
+            )
+        return found
+
+    @cached_property
+    def _exact(self) -> Exact:
+        pivot = self.model.pivot(self.data)
+        if pivot is None:
+            raise ValueError(
+                f"{self.model!r} has no exact method for these data. There is one for a scale alone "
+                "from exact and right-censored lives, and for complete normal or lognormal lives "
+                "with a linear relation, and for the rate alone of an intensity. "
+                "Leave method= out to get the default."
+            )
+        return Exact(self.optimum, pivot)
+
+    def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
+        method = self.choose(method, ("bootstrap", "plug-in"))
+        return method, self.vector[None] if method == "plug-in" else self.replicates.vectors[
+            self.replicates.found
+        ]
+
+    def prepare(self, method: str) -> dict[str, Any]:
+        if method != "bootstrap":
+            return {}
+        return {
+            "replicates": len(self.replicates.found),
+            "failed_replicates": self.replicates.failed,
+        }
+
+    @cached_property
+    def _ellipsoid(self) -> Optimum:
+        return Optimum(Bowl(self.optimum.surface, self.optimum.spot), self.optimum.spot)
+
+    def plausible(self, draws: int = 512) -> Draws:
+        root = self.optimum.root
+        normals = special.ndtri(quadrature.even_points(draws // 2, max(len(root), 1)))
+        normals = normals[:, : len(root)]
+        points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ root.T
+        return Draws(
+            self.model, np.asarray(targets.vectors_at(self.model, points)), "normal approximation"
+        )
+
+    def quantity(self, target: Target, sign: float = 1.0) -> profile.Quantity:
+        """The target, or its negative, as a function of the standard coordinates."""
+
+        seen: dict[bytes, np.ndarray] = {}
+
+        def at(z: np.ndarray) -> tuple[float, np.ndarray]:
+            if (key := z.tobytes()) not in seen:
+                seen[key] = np.asarray(targets.value_and_slope(self.model, target, z))
+            return sign * float(seen[key][0]), sign * seen[key][1:]
+
+        return at
+
+    def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
+        if method == "bootstrap":
+            return self._bootstrap_bounds(target, level)
+        if method in residual_tests.METHODS:
+            return self._over_accepted(target, level.level, level.wanted, method)
+        if method == "exact":
+            return np.append(
+                super().linked_bounds(target, level, method)[0],
+                self._exact.bounds(target, level.tail),
+            )
+        return self._extremes(target, level.z, level.wanted, method)
+
+    def _over_accepted(
+        self, target: Target, level: float, wanted: tuple[bool, bool], method: str
+    ) -> np.ndarray:
+        """The estimate, and the extremes over the values that a test of residuals accepts."""
+        value = float(np.asarray(targets.values(self.model, target, self.vector[None]))[0])
+        if not len(self.optimum.spot.z):
+            return np.full(3, value)
+        ends = (
+            sign * (self.search(method).largest(target, sign, level) if asked else np.inf)
+            for sign, asked in zip((-1.0, 1.0), wanted, strict=True)
+        )
+        return np.array([value, *ends])
+
+    def _extremes(
+        self, target: Target, radius: float, wanted: tuple[bool, bool], method: str
+    ) -> np.ndarray:
+        """The estimate, and the extremes over a Wald or a likelihood-ratio region."""
+        if radius < 0:
+            return self._extremes(target, -radius, wanted[::-1], method)[[0, 2, 1]]
+        value, slope = self.quantity(target)(self.optimum.spot.z)
+        with np.errstate(all="ignore"):
+            error = np.sqrt(slope @ self.optimum.covariance @ slope)
+        if radius == 0 or not len(slope):
+            return np.full(3, value)
+        regular = np.isfinite(value) and 1e-12 * abs(value) < error < np.inf
+        ends = [value, -np.inf, np.inf]
+        for k, sign in ((1, -1.0), (2, 1.0)):
+            if not wanted[k - 1]:
+                continue
+            quantity = self.quantity(target, sign)
+            if not regular:
+                ends[k] = sign * self._from_the_rim(quantity, radius, method)
+            elif method == "wald":
+                ends[k] = value + sign * radius * error
+            else:
+                optimum = self._ellipsoid if method == "ellipsoid" else self.optimum
+                ends[k] = sign * profile.upper_end(optimum, quantity, radius**2 / 2).value
+        return np.array(ends)
+
+    def _from_the_rim(self, quantity: profile.Quantity, radius: float, method: str) -> float:
+        """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby."""
+        centre, root = self.optimum.spot, self.optimum.root
+        size = len(root)
+        normals = np.vstack(
+            [np.eye(size), np.random.default_rng(0).standard_normal((8 * (size - 1), size))]
+        )
+        rays = radius * (normals / np.linalg.norm(normals, axis=1, keepdims=True)) @ root.T
+        rays = np.vstack([rays, -rays])
+        values = np.nan_to_num(
+            [quantity(centre.z + ray)[0] for ray in rays],
+            nan=-np.inf,
+            posinf=np.inf,
+            neginf=-np.inf,
+        )
+        here, ray = quantity(centre.z)[0], rays[np.argmax(values)]
+        if values.max() <= here or method != "profile":
+            return float(max(values.max(), here))
+
+        def excess(share: float) -> float:
+            return float(
+                np.fmin(
+                    self.optimum.surface.at(centre.z + share * ray).cost
+                    - centre.cost
+                    - radius**2 / 2,
+                    1e6,
+                )
+            )
+
+        start = centre.z + 0.999 * ray * (
+            1.0 if excess(1.0) < 0 else scipy.optimize.brentq(excess, 0, 1)
+        )
+        value, slope = quantity(start)
+        if not (np.isfinite(value) and slope.any()):
+            return max(value, here)
+        return profile.upper_end(self.optimum, quantity, radius**2 / 2, start).value
+
+    def _bootstrap_bounds(self, target: Target, level: Level) -> np.ndarray:
+        """Bias-corrected percentiles."""
+        value = super().linked_bounds(target, level, "")[0]
+        refitted = np.asarray(targets.values(self.model, target, self.replicates.vectors))[
+            self.replicates.found
+        ]
+        below = (np.sum(refitted < value) + np.sum(refitted == value) / 2 + 0.5) / (
+            len(refitted) + 1
+        )
+        shares = special.ndtr(
+            2 * special.ndtri(below) + special.ndtri(self.probabilities(level)[1:])
+        )
+        return np.append(value, np.quantile(refitted, shares, method="inverted_cdf"))
+
+    def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
+        if method == "plug-in" or not len(self.optimum.spot.z):
+            return super().predict(case, allowed, level, method)
+        if method == "exact":
+            return self._exact.quantiles(case, allowed, self.probabilities(level))
+        if method == "bootstrap":
+            found, beyond = bootstrap.calibrated_quantiles(
+                self.model, case, self.vector, self.replicates, self.probabilities(level)[1:]
+            )
+            if (beyond & level.wanted).any():
+                wide = self.predict(case, allowed, level, "delta")
+                found[1:] = np.where(
+                    beyond, [min(found[1], wide[1]), max(found[2], wide[2])], found[1:]
+                )
+            return found
+        # The future and the parameters each get the square root of the level.
+        half = Level(float(np.sqrt(level.level)), level.side)
+        if method.startswith("union"):
+            radius = float(np.sqrt(special.chdtri(self.optimum.active.sum(), 1 - half.level)))
+        else:
+            radius = half.z
+        found = super().predict(case, allowed, half, method)
+        for k in (1, 2):
+            if level.wanted[k - 1]:
+                end = Property(case, "quantile", self.probabilities(half)[k], allowed)
+                if method in residual_tests.METHODS:
+                    linked = self._over_accepted(end, half.level, (k == 1, k == 2), method)
+                else:
+                    over = {"union": "profile", "union-wald": "ellipsoid", "delta": "wald"}[method]
+                    linked = self._extremes(end, radius, (k == 1, k == 2), over)
+                found[k] = end.restore(linked)[k]
+        return found

@@ -1,0 +1,1 @@
+"""Sign depth, and the other tests that look only at ordered residuals."""

@@ -1,0 +1,1 @@
+"""Search for the best estimate, of one data set or of many."""

@@ -1,0 +1,67 @@
+"""Estimate only what the data can tell, and on a grid that is fine enough at the answer."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from wearout.contract import Model, grids
+from wearout.contract.coordinates import as_theta
+from wearout.data import Data
+from wearout.errors import FitError, NoMaximumError, listing
+from wearout.inference.optimum.maximise import Optimum, maximise
+
+
+def without_lone_spreads(model: Model, data: Data, with_prior: Collection[str] = ()) -> Model:
+    """The bound model, with no spread between units where the data hold only one of them."""
+    lone = model.lone_spreads(data)
+    if not lone:
+        return model
+    zero = {name for name in lone if name not in model.held() and name not in with_prior}
+    free = {c.name: c for c in model.free()}
+    left_out = [n for n in lone if n in zero and (".corr." not in n or zero & {*free[n].needs})]
+    return model.fix(dict.fromkeys(left_out, 0.0)) if left_out else model
+
+
+def lone_notes(model: Model, data: Data) -> list[str]:
+    """What to say of a spread between units that rests on one unit."""
+    held = model.held()
+    lone = [name for name in model.lone_spreads(data) if ".corr." not in name]
+    left_out, free = [n for n in lone if held.get(n) == 0], [n for n in lone if n not in held]
+    notes = []
+    if left_out:
+        notes.append(
+            f"One unit or batch shows no spread between them, so {listing(left_out)} "
+            f"{'are' if left_out[1:] else 'is'} left out. The results hold for this one, and are too "
+            "narrow for any other: test more, or give wo.PerUnit(sd=...) or a prior."
+        )
+    if free:
+        notes.append(f"The data hold one unit or batch, and so say nothing of {listing(free)}.")
+    return notes
+
+
+def accurate_maximum(model: Model, data: Data, start: Mapping[str, float] | None = None) -> Optimum:
+    """The verified maximum of a bound model, on a grid that a finer one confirms."""
+    model = without_lone_spreads(model, data)
+    while True:
+        try:
+            return confirmed(maximise(model, data, start), data)
+        except FitError as error:
+            # A grid that is too coarse leaves a slope where there should be none.
+            if isinstance(error, NoMaximumError) or model.grid_level >= 1:
+                raise
+            if not model.has_grid(model.arrange(data)):
+                raise
+            model = model.with_grid_level(1)
+
+
+def confirmed(optimum: Optimum, data: Data) -> Optimum:
+    """The same maximum if a finer grid agrees there, or else that of a grid that is fine enough."""
+    while optimum.surface.model.has_grid(optimum.surface.rows):
+        model = optimum.surface.model
+        theta = as_theta(model, optimum.spot.theta)
+        finer, doubt = grids.fine_enough(model, data, [theta])
+        if finer is model:
+            return (
+                replace(optimum, notes=(*optimum.notes, doubt), doubt=doubt) if doubt else optimum
+            )
+        optimum = maximise(finer, data, theta)
+    return optimum

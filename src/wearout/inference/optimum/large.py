@@ -1,0 +1,92 @@
+"""The likelihood of very many independent rows: searched on a sample, then summed on every core."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wearout.contract import Model, Rows
+from wearout.contract.coordinates import to_theta
+from wearout.inference.optimum.surface import MAX_STEPS, Spot, Surface, ridge
+from wearout.numerics import newton
+from wearout.numerics.compiling import compiled
+from wearout.numerics.tree import index
+from wearout.numerics.workers import in_threads
+
+#: Below this many rows the plain search is as quick, and compiles less.
+FEWEST_ROWS = 100_000
+_SAMPLE = 9216
+# A part is one call, of one shape for all data. Each of its lines fits in the processor's cache.
+_PART = (32, 1024)
+
+
+def surface_of(model: Model, rows: Rows) -> Surface:
+    """The surface that suits the size of the data."""
+    size = rows.weight.size
+    if rows.weight.shape != (size,) or size < FEWEST_ROWS or type(model).total is not Model.total:
+        return Surface(model, rows)
+    by_row = all(np.shape(leaf)[:1] == (size,) for leaf in jax.tree.leaves(rows))
+    return LargeSurface(model, rows) if by_row else Surface(model, rows)
+
+
+@compiled
+def _sums(model: Model, part: Rows, z: Array) -> Array:
+    """The log-likelihood, its gradient and its Hessian, end to end."""
+
+    def line(rows: Rows) -> Array:
+        point = newton.expand(lambda at: model.total(to_theta(model, at), rows), z)
+        return jnp.concatenate([point.value[None], point.gradient, point.hessian.ravel()])
+
+    return lax.map(line, part).sum(axis=0)
+
+
+class LargeSurface(Surface):
+    """Every spot that it returns has been evaluated on all the rows."""
+
+    def __init__(self, model: Model, rows: Rows) -> None:
+        super().__init__(model, rows)
+        size, width = len(rows.weight) - np.argmax(rows.weight[::-1] > 0), int(np.prod(_PART))
+        picked = index(rows, np.sort(np.random.default_rng(0).integers(size, size=_SAMPLE)))
+        self._sample = Surface(model, picked.replace(weight=picked.weight * size / _SAMPLE))
+        self._parts = [_part(index(rows, slice(k, k + width))) for k in range(0, size, width)]
+
+    def at(self, z: np.ndarray) -> Spot:
+        sums = in_threads(lambda part: np.asarray(_sums(self.model, part, z)), self._parts)
+        value, gradient, hessian = np.split(np.sum(sums, axis=0), [1, 1 + len(z)])
+        penalty = ridge(self.model)
+        return self._sample.at(z)._replace(
+            cost=float(penalty @ z**2 / 2 - value[0]),
+            gradient=penalty * z - gradient,
+            hessian=np.diag(penalty) - hessian.reshape(len(z), len(z)),
+        )
+
+    def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Spot:
+        """Plain Newton steps from the sample's optimum. If they falter, the full search runs."""
+        z, cost = self._sample.minimise(start, max_steps).z, np.inf
+        for _ in range(8 * bool(len(start))):
+            spot = self.at(z)
+            if not (spot.cost < cost + 1e-6 and np.isfinite(spot.hessian).all()):
+                break
+            if np.linalg.eigvalsh(spot.hessian)[0] <= 1e-3:
+                break
+            step = -np.linalg.solve(spot.hessian, spot.gradient)
+            z, cost = z + step, spot.cost
+            if -spot.gradient @ step < 1e-8 and np.abs(step).max() < 1e-6:
+                # So short a step moves the estimate's last digits, and none of the rest.
+                near = self._sample.at(z)
+                return spot._replace(z=z, theta=near.theta, jacobian=near.jacobian)
+        return super().minimise(start, max_steps)
+
+
+def _part(rows: Rows) -> Rows:
+    """Rows as lines, filled up with copies that have no weight."""
+    if missing := int(np.prod(_PART)) - len(rows.weight):
+        weight = np.pad(rows.weight, (0, missing))
+        rows = jax.tree.map(partial(_filled, missing), rows).replace(weight=weight)
+    return jax.tree.map(lambda leaf: leaf.reshape(*_PART, *leaf.shape[1:]), rows)
+
+
+def _filled(missing: int, leaf: np.ndarray) -> np.ndarray:
+    return np.concatenate([leaf, np.repeat(leaf[-1:], missing, axis=0)])

@@ -1,0 +1,242 @@
+"""Find the maximum of a likelihood and verify it, or say why there is none."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from wearout.contract import Model
+from wearout.contract.coordinates import as_theta
+from wearout.contract.parameters import Parameter
+from wearout.contract.ranges import FromZero, Range, Within
+from wearout.data import Data, Lifetimes
+from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
+from wearout.inference.optimum.large import surface_of
+from wearout.inference.optimum.surface import Spot, Surface, ridge, starting_points
+from wearout.numerics.tree import guarded
+
+#: The least curvature, in standard coordinates, that tells a maximum from an asymptote.
+_FLAT = 1e-7
+_AT_EDGE = 1e-5
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A verified maximum."""
+
+    surface: Surface
+    spot: Spot
+    notes: tuple[str, ...] = ()
+    #: The one of the notes that is a warning too, if its grid could not be made fine enough.
+    doubt: str | None = None
+
+    @cached_property
+    def active(self) -> np.ndarray:
+        """False for the coordinates that have no effect here."""
+        return _active(self.surface.free, self.spot.z)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """The inverse of the observed information, in standard coordinates."""
+        inverse, block = np.zeros_like(self.spot.hessian), np.ix_(self.active, self.active)
+        inverse[block] = np.linalg.inv(self.spot.hessian[block])
+        return (inverse + inverse.T) / 2
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """A square root of the `covariance`."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        return axes * np.sqrt(np.maximum(variances, 0))
+
+    @cached_property
+    def at_edge(self) -> list[str]:
+        """The coefficients whose estimate is an end of their range."""
+        return _at_edge(self.surface.free, self.spot.z)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log-likelihood, without any ridge penalty."""
+        return float(ridge(self.surface.model) @ self.spot.z**2 / 2 - self.spot.cost)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The number of free coefficients, a shrunk one counting as far as the data move it."""
+        return float(len(self.spot.z) - ridge(self.surface.model) @ np.diag(self.covariance))
+
+
+def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None) -> Optimum:
+    """The verified maximum for a bound model."""
+    check_identified(model, set())
+    if model.free():
+        model.check_estimable(data)
+    surface = surface_of(model, model.arrange(data))
+    guesses = [dict(start)] if start else model.guesses(data)
+    spots = [surface.minimise(point) for point in starting_points(model, guesses, closed=True)]
+    good = [spot for spot in spots if verified(surface.free, spot)]
+    for point in () if good else more_starts(len(surface.free)):
+        spots.append(surface.minimise(point))
+        if verified(surface.free, spots[-1]):
+            good.append(spots[-1])
+            break
+    finite = sorted((spot for spot in spots if is_finite(spot)), key=lambda spot: spot.cost)
+    if not finite:
+        raise not_finite(model, data, spots[0].theta)
+    best = min(good, key=lambda spot: spot.cost, default=None)
+    beaten = best is not None and finite[0].cost < best.cost - 1e-4
+    if best is None or (beaten and not model.unbounded):
+        raise model.explain(_diagnose(surface, finite[0]), as_theta(model, finite[0].theta))
+    note = "This is a local maximum: the likelihood is higher still at a degenerate point."
+    return Optimum(surface, best, (note,) if beaten else ())
+
+
+def check_identified(model: Model, with_prior: set[str]) -> None:
+    """Refuse a coefficient on which neither the data nor a stated prior says anything."""
+    for name, cause in model.unidentified().items():
+        if name not in model.held() and name not in with_prior:
+            raise NotIdentifiedError(
+                f"{cause}, so {name} cannot be estimated. Test at more levels, fix it with "
+                f"model.fix({{{name!r}: ...}}), or give it a prior in wo.sample."
+            )
+
+
+def is_finite(spot: Spot) -> bool:
+    """Whether the cost, its derivatives and the coefficients are all numbers."""
+    return bool(
+        np.isfinite(spot.cost + spot.gradient.sum() + spot.hessian.sum() + spot.theta.sum())
+    )
+
+
+def verified(free: list[Parameter], spot: Spot) -> bool:
+    """Whether the point is a strict local minimum of the cost, to well within its own error.
+
+    On an asymptote the gradient vanishes too, but so does the curvature, and Newton's step stays
+    long.
+    """
+    if not is_finite(spot):
+        return False
+    active = _active(free, spot.z)
+    return bool(_settled(spot.gradient[active], spot.hessian[active][:, active]))
+
+
+def all_verified(spots: Spot) -> np.ndarray:
+    """`verified` for a stack of spots in which every coordinate has an effect."""
+    with np.errstate(all="ignore"):
+        total = spots.gradient.sum(-1) + spots.hessian.sum((-2, -1)) + spots.theta.sum(-1)
+        found = np.isfinite(spots.cost + total)
+    found[found] = _settled(spots.gradient[found], spots.hessian[found])
+    return found
+
+
+def _settled(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+    curvature, axes = np.linalg.eigh(hessian)
+    curved = (curvature > np.maximum(_FLAT, 1e-14 * curvature[..., -1:])).all(axis=-1)
+    slope = np.vecmat(gradient, axes)
+    with np.errstate(over="ignore"):
+        step = slope / np.maximum(curvature, _FLAT)
+        return curved & (np.vecdot(slope, step) < 1e-7) & ((np.abs(step) < 1e-3).all(axis=-1))
+
+
+def _at_edge(free: list[Parameter], z: np.ndarray) -> list[str]:
+    def reached(allowed: Range, at: float) -> bool:
+        if isinstance(allowed, Within):
+            return abs(np.cos(at)) < 1e-3
+        return isinstance(allowed, FromZero) and abs(at - allowed.fold) < _AT_EDGE
+
+    return [c.name for c, at in zip(free, z, strict=True) if reached(c.range, at)]
+
+
+def _active(free: list[Parameter], z: np.ndarray) -> np.ndarray:
+    if not any(c.needs for c in free):
+        return np.ones(len(free), bool)
+    edge = set(_at_edge(free, z))
+    return np.array([not edge.intersection(c.needs) for c in free])
+
+
+def more_starts(size: int) -> Iterator[np.ndarray]:
+    """Scattered points to try when the usual starts fail."""
+    rng = np.random.default_rng(0)
+    for spread in (0.5, 0.5, 1, 1, 2, 2, 4):
+        yield spread * rng.standard_normal(size)
+
+
+def not_finite(model: Model, data: Data, vector: np.ndarray) -> FitError:
+    """The error for a likelihood that cannot be evaluated, naming the data that it fails on."""
+    theta = as_theta(model, vector)
+    rows = model.arrange_pointwise(data)
+    bad = np.flatnonzero(
+        ~np.isfinite(np.asarray(jax.jit(guarded(Model.pointwise))(model, theta, rows)))
+    )
+    pieces = model.pieces(data)
+    if len(bad) == 0 or bad[0] >= len(pieces.labels):
+        cause = (
+            "has derivatives that are not finite. If the model is your own, give both arms of "
+            "each jnp.where harmless arguments"
+        )
+    else:
+        where = (
+            data.table.locate(bad[0])
+            if isinstance(data, Lifetimes) and pieces.name == "row"
+            else f"unit {listing(pieces.labels[bad[:1]].tolist())}"
+        )
+        cause = (
+            f"is not finite for {where}. Check that the model allows these data and that its "
+            "parameters declare their units"
+        )
+    shown = ", ".join(f"{name} = {theta[name]:.4g}" for name in model.parameters)
+    return FitError(
+        f"At every start tried, such as {shown}, the log-likelihood of {model!r} {cause}."
+    )
+
+
+def _diagnose(surface: Surface, spot: Spot) -> FitError:
+    free, active = surface.free, _active(surface.free, spot.z)
+    curvature, axes = np.linalg.eigh(spot.hessian * np.outer(active, active) + np.diag(~active))
+    stationary = np.abs(spot.gradient).max() < 1e-4
+    edge = _at_edge(free, spot.z)
+    gone = [
+        (c, at)
+        for c, at in zip(free, spot.z, strict=True)
+        if (abs(at) > 7 and not isinstance(c.range, Within))
+        or (c.name in edge and not stationary and c.range.lower == 0)
+    ]
+    if gone:
+        ways = " and ".join(f"{c.name} {_heading(c.range, at)}" for c, at in gone)
+        return NoMaximumError(
+            f"The likelihood of {surface.model!r} has no maximum: it keeps rising as {ways}. "
+            f"{_advice([c.name for c, _ in gone])}"
+        )
+    if stationary and curvature[0] < max(1e-4, 1e-13 * curvature[-1]):
+        weight = np.abs(axes[:, 0])
+        names = [c.name for c, w in zip(free, weight, strict=True) if w > 0.1 * weight.max()]
+        move = "changes" if len(names) == 1 else "change together"
+        return NoMaximumError(
+            f"The likelihood of {surface.model!r} has no single maximum: it does not fall when "
+            f"{' and '.join(names)} {move}. {_advice(names)}"
+        )
+    theta = as_theta(surface.model, spot.theta)
+    shown = ", ".join(f"{c.name} = {theta[c.name]:.4g}" for c in free)
+    return FitError(
+        f"No maximum of {surface.model!r} could be verified. The search stopped at {shown}, where "
+        "the likelihood still has a slope: it may have a kink or an edge there. Try start=, fix a "
+        "parameter, or use wo.sample."
+    )
+
+
+def _heading(allowed: Range, z: Any) -> str:
+    if z > 0:
+        return "grows without limit" if np.isinf(allowed.upper) else "nears its upper limit"
+    return (
+        "falls without limit"
+        if np.isinf(allowed.lower)
+        else f"falls to {allowed.lower:g}"
+        if np.isinf(allowed.upper)
+        else "nears its lower limit"
+    )
+
+
+def _advice(names: list[str]) -> str:
+    which = names[0] if len(names) == 1 else "one of them"
+    return f"These data cannot settle that: hold {which} fixed, or state a prior and use wo.sample."

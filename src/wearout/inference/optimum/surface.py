@@ -1,0 +1,132 @@
+"""The likelihood of one data set over the standard coordinates, compiled once for each structure."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract import Model, Rows
+from wearout.contract.coordinates import as_theta, as_vector, to_point, to_theta
+from wearout.numerics import newton
+from wearout.numerics.compiling import briefly, compiled
+
+MAX_STEPS = 200
+
+
+def ridge(model: Model) -> np.ndarray:
+    """The curvature of the penalty on each coordinate: 0 unless the model asks to shrink it."""
+    return np.array([c.shrink / c.spread**2 for c in model.free()], float)
+
+
+class Spot(NamedTuple):
+    """A point with the cost there, which is minus the log-likelihood plus any ridge penalty."""
+
+    z: np.ndarray
+    cost: float
+    gradient: np.ndarray
+    hessian: np.ndarray
+    #: Every coefficient, and its derivatives in the coordinates.
+    theta: np.ndarray
+    jacobian: np.ndarray
+
+    @classmethod
+    def unpack(cls, packed: Any, size: int) -> "Spot":
+        """From the one array that `descend` returns. A stack of them gives a stack in each field."""
+        table: Any = np.asarray(packed)
+        return cls(
+            table[..., 0, :size],
+            table[..., 0, size][()],
+            table[..., 1, :size],
+            table[..., 2 : 2 + size, :size],
+            table[..., 2 + size :, size],
+            table[..., 2 + size :, :size],
+        )
+
+
+def _cost(model: Model, rows: Rows, z: Array) -> Array:
+    return ridge(model) @ z**2 / 2 - model.total(to_theta(model, z), rows)
+
+
+@compiled
+def cost_and_slope(model: Model, rows: Rows, z: Array) -> Array:
+    """The cost followed by its gradient."""
+    return jnp.append(*jax.value_and_grad(partial(_cost, model, rows))(z))
+
+
+@compiled
+def descend(model: Model, rows: Rows, start: Array, max_steps: Any) -> Array:
+    """`descend_on` the likelihood."""
+    return descend_on(partial(_cost, model, rows), model, start, max_steps)
+
+
+def descend_on(cost: Callable[[Array], Array], model: Model, start: Array, max_steps: Any) -> Array:
+    """Run Newton's method. One array comes back, because each one costs a transfer."""
+
+    def coefficients(z: Array) -> tuple[Array, Array]:
+        return (as_vector(model, to_theta(model, z)),) * 2
+
+    if len(start):
+        z, value, gradient, hessian = newton.minimise(cost, start, max_steps)
+    else:
+        z, value, gradient, hessian = start, cost(start), start, jnp.zeros((0, 0))
+    jacobian, theta = jax.jacfwd(coefficients, has_aux=True)(z)
+    last = jnp.concatenate([value[None], jnp.zeros(1 + len(z)), theta])
+    return jnp.column_stack([jnp.vstack([z, gradient, hessian, jacobian]), last])
+
+
+class Surface:
+    """A bound model with its data."""
+
+    descend = staticmethod(descend)
+
+    def __init__(self, model: Model, rows: Rows) -> None:
+        self.model, self.rows = model, rows
+        self.free = model.free()
+
+    def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Spot:
+        """The lowest point reached from a start."""
+        with briefly(self.model.is_small_job(self.rows)):
+            return Spot.unpack(self.descend(self.model, self.rows, start, max_steps), len(start))
+
+    def at(self, z: np.ndarray) -> Spot:
+        """The cost and its derivatives at a point."""
+        return self.minimise(z, 0)
+
+
+class Bowl(Surface):
+    """The quadratic that a Wald region stands on, about a spot of another surface."""
+
+    def __init__(self, surface: Surface, centre: Spot) -> None:
+        self.model, self.free, self.centre = surface.model, surface.free, centre
+
+    def at(self, z: np.ndarray) -> Spot:
+        gradient = self.centre.hessian @ (z - self.centre.z)
+        cost = self.centre.cost + gradient @ (z - self.centre.z) / 2
+        return self.centre._replace(z=z, cost=cost, gradient=gradient)
+
+
+@compiled
+def log_likelihoods(model: Model, rows: Rows, vectors: Array) -> Array:
+    """The log-likelihood at each parameter vector."""
+    return jax.vmap(lambda vector: model.total(as_theta(model, vector), rows))(vectors)
+
+
+def starting_points(
+    model: Model, guesses: list[dict[str, float]], closed: bool
+) -> list[np.ndarray]:
+    """The coordinates of some guesses. One that lies out of range falls back to typical values."""
+    zero = np.zeros(len(model.free()))
+    points = [
+        np.asarray(_to_point(model, {k: float(v) for k, v in guess.items()}, closed))
+        if guess
+        else zero
+        for guess in guesses
+    ]
+    return [np.where(np.isfinite(point), point, 0.0) for point in points]
+
+
+_to_point = compiled(to_point, static="closed", light=True)

@@ -1,0 +1,92 @@
+"""The posterior density that both samplers run, in coordinates that are easy on them."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract import Rows
+from wearout.contract.coordinates import as_vector
+from wearout.inference.sampling.priors import Prior
+from wearout.numerics.compiling import compiled
+from wearout.numerics.tree import Node
+
+_LINEAR_REACH = 8.0
+_FUNNEL_REACH = 2.5
+
+
+class Density(Node):
+    """The posterior density: the prior, and the model's own log-likelihood.
+
+    Two changes of variable, both off until a mode has been found, spare the sampler small steps:
+
+    - A scatter that may be zero has a long tail in its logarithm, and a wall on the other side.
+      With a ``knee``, its coordinate is linear over the bulk of the posterior.
+    - With few failures, the error of a scale depends strongly on the shape. ``funnel`` stretches
+      the one coordinate about ``centre`` as the other moves.
+    """
+
+    def __init__(self, prior: Prior, rows: Rows) -> None:
+        self.prior, self.rows = prior, rows
+        size = len(prior.model.free())
+        self.knee, self.centre, self.funnel = np.zeros(size), np.zeros(size), np.zeros((size, size))
+
+    def standard(self, y: Array) -> tuple[Array, Array]:
+        """The open standard coordinates, and the log Jacobian."""
+        widening = _FUNNEL_REACH * jnp.tanh(
+            (self.funnel * (y - self.centre)).sum(1) / _FUNNEL_REACH
+        )
+        y = jnp.exp(widening) * (y - self.centre) + self.centre
+        eased = np.flatnonzero(self.prior.from_zero)
+        if not len(eased):
+            return y, widening.sum()
+        on, own = self.knee[eased] > 0, y[eased]
+        rise = jax.nn.softplus(own) / _LINEAR_REACH
+        log_value = rise + jnp.log(-jnp.expm1(-2 * rise) * _LINEAR_REACH / 2)
+        stretch = jax.nn.log_sigmoid(own) - jnp.log(_LINEAR_REACH * jnp.tanh(rise))
+        z = jnp.where(on, jnp.log(jnp.where(on, self.knee[eased], 1.0)) + log_value, own)
+        return y.at[eased].set(z), widening.sum() + jnp.where(on, stretch, 0.0).sum()
+
+    def eased(self, z: np.ndarray, error: np.ndarray) -> tuple["Density", np.ndarray]:
+        """The density with knees to suit a mode and its errors, and the mode in its coordinates."""
+        share = np.where(self.prior.from_zero & (error > 0.1), np.clip(error / 2, 0.15, 0.5), 0.0)
+        value = 1 / np.where(share > 0, share, 1.0)
+        y = np.log(np.expm1(_LINEAR_REACH * np.arcsinh(value / _LINEAR_REACH)))
+        return self.replace(knee=share * np.exp(np.minimum(z, 300))), np.where(share > 0, y, z)
+
+    def cost(self, y: Array) -> Array:
+        """Minus the log density. It is infinite where the model cannot be evaluated."""
+        z, stretch = self.standard(y)
+        theta, log_prior, _ = self.prior.evaluate(z)
+        cost = -stretch - log_prior.sum() - self.prior.model.total(theta, self.rows)
+        return jnp.where(jnp.isfinite(cost), cost, jnp.inf)
+
+
+@compiled
+def cost_and_gradient(density: Density, z: Array) -> Array:
+    """The cost followed by its gradient."""
+    return jnp.append(*jax.value_and_grad(density.cost)(z))
+
+
+@partial(compiled, light=True)
+def vectors_of(density: Density, points: Array) -> tuple[Array, Array, Array]:
+    """At each point: the parameter vector, the standard coordinates and the log prior.
+
+    That prior is a density on the scale where flat means ignorant: the coordinate if the range is
+    unbounded, and else the value itself.
+    """
+
+    def one(y: Array) -> tuple[Array, Array, Array]:
+        z = density.standard(y)[0]
+        theta, terms, _ = density.prior.evaluate(z)
+        # A ridge that `fit` applies too is part of the model, and no reason for the two to differ.
+        own = [
+            terms[k] - density.prior.flat(c, z[k])
+            for k, c in enumerate(density.prior.model.free())
+            if not c.shrink or c.name in density.prior.stated
+        ]
+        return as_vector(density.prior.model, theta), z, sum(own, jnp.zeros(()))
+
+    return jax.vmap(one)(points)

@@ -1,0 +1,23 @@
+"""What each kind of model derives from the one function that its author writes."""
+
+from wearout.kinds.degradation.diffusion import Diffusion
+from wearout.kinds.degradation.laws import Step
+from wearout.kinds.degradation.model import DegradationModel
+from wearout.kinds.degradation.regression import PathRegression
+from wearout.kinds.intensity.design import EventTest
+from wearout.kinds.intensity.model import IntensityModel
+from wearout.kinds.intensity.spells import Spell
+from wearout.kinds.life.design import LifeTest
+from wearout.kinds.life.model import LifeModel
+
+__all__ = [
+    "DegradationModel",
+    "Diffusion",
+    "EventTest",
+    "IntensityModel",
+    "LifeModel",
+    "LifeTest",
+    "PathRegression",
+    "Spell",
+    "Step",
+]

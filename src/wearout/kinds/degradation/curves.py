@@ -1,0 +1,55 @@
+"""Forecasts for paths that follow a curve of their own, whose parameters vary by unit."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from wearout.contract.declaration import Theta
+from wearout.contract.laws import Law
+from wearout.contract.score_functions import Scores
+from wearout.contract.tails import Span
+from wearout.kinds.degradation import exposure
+from wearout.kinds.degradation.laws import step_values
+
+
+class CurveLaw(Law):
+    """The value of a unit's curve at ``case.time``, or the time at which it meets ``case.level``."""
+
+    def __init__(self, model: Any, case: Any, theta: Theta) -> None:
+        self.model, self.theta, self.case = model, dict(theta), case
+        self.one_sided = hasattr(case, "level")
+        self.noisy = model.destructive or (not self.one_sided and case.measured)
+        self.scores = Scores(
+            case.evidence(model, theta), len(model.integrated_slots), model.grid_level
+        )
+        self.span = (
+            Span(0.0, model.sizes["time"])
+            if self.one_sided
+            else Span(case.value, model.sizes["value"])
+        )
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        return jnp.vectorize(self._at)(x)
+
+    def _at(self, x: Array) -> tuple[Array, Array]:
+        model, case, size = self.model, self.case, len(self.scores.centre)
+        time, level = (x, case.level) if self.one_sided else (case.time, x)
+        extra = self.noisy or size == 0
+
+        def value(z: Array) -> Array:
+            p = model.resolve(self.theta, case.x, self.scores.at(z))
+            clock = p.acceleration * time
+            if model.columns and not case.new:
+                past = model.resolve(self.theta, case.history.x, self.scores.at(z))
+                clock = exposure.at_any_time(time, case.history, past, p)
+                then = step_values(past, jnp.argmax(case.history.end >= time))
+                p = p.changed(**{k: jnp.where(time <= case.now, then[k], p[k]) for k in p})
+            # A curve that all units share keeps a trace of scatter, so that it still has a law.
+            error = p.noise * z[-1] * (1.0 if self.noisy else 1e-6) if extra else 0.0
+            return model.curve(clock, p) + error
+
+        lower, upper = self.scores.tails(
+            value, size + extra, level, case.evidence(model, self.theta)
+        )
+        return (upper, lower) if self.one_sided and model.sign != -1 else (lower, upper)

@@ -1,0 +1,173 @@
+"""Diffusions given by their drift and diffusion, through the Euler-Maruyama scheme."""
+
+from functools import cache
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.stats import norm
+from scipy import special
+
+from wearout.contract.laws import Law, normal_tails, sum_tails
+from wearout.contract.own_code import Probes, calling
+from wearout.contract.parameters import Values
+from wearout.contract.tails import Span
+from wearout.data import Paths
+from wearout.data.durations import not_time
+from wearout.kinds.degradation.laws import Now, Step
+from wearout.kinds.degradation.model import DegradationModel
+from wearout.numerics.roots import extended_line
+
+_MOST_STEPS = 1024
+#: The number of paths on each level of grid.
+_PATHS = (64, 192, 576, 1728)
+_SCORES = np.array([-6.0, -4.0, -2.8, -2.0, -1.3, -0.65, 0.0, 0.65, 1.3, 2.0, 2.8, 4.0, 6.0])
+#: A path this many times the size of the data has run away.
+_GONE = 1e6
+
+
+class Diffusion(DegradationModel):
+    """``dY = drift_at(Y) dt + diffusion_at(Y) dB``. Subclass it to declare your own.
+
+    The likelihood takes one Euler-Maruyama step from each reading to the next. Forecasts take
+    steps of the same length, because the estimates belong to that step and not to a finer one.
+
+    Args:
+        step: The step of forecasts. By default it is the median time between readings.
+
+    Examples:
+        >>> class Logistic(wo.Diffusion):
+        ...     rate = wo.positive("1 / time")
+        ...     sigma = wo.positive("value / time**0.5")
+        ...     def drift_at(self, y, p):
+        ...         return p.rate * y * (1 - y)
+        ...     def diffusion_at(self, y, p):
+        ...         return p.sigma
+        >>> known = wo.assume(Logistic(step=1), {"rate": 0.4, "sigma": 0.01})
+        >>> round(float(known.path(1, start=(0, 0.5)).interval().estimate), 3)
+        0.6
+    """
+
+    def __init__(self, *contents: Any, step: float | None = None, **options: Any) -> None:
+        if not (step is None or 0 < not_time(step, "step=") < np.inf):
+            raise ValueError(f"step must be above 0, not {step!r}.")
+        self.step = None if step is None else float(step)
+        super().__init__(*contents, **options)
+
+    def drift_at(self, y: Array, p: Values) -> Array:
+        """The mean change for each unit of time, at the value ``y``."""
+        raise NotImplementedError(f"{type(self).__name__} must define drift_at(y, p).")
+
+    def diffusion_at(self, y: Array, p: Values) -> Array:
+        """The standard deviation of the change over one unit of time, at the value ``y``."""
+        raise NotImplementedError(f"{type(self).__name__} must define diffusion_at(y, p).")
+
+    def moments(self, step: Step, p: Values) -> tuple[Array, Array]:
+        """The mean and the standard deviation of the change over one step."""
+        spread = jnp.abs(self.diffusion_at(step.value, p)) * jnp.sqrt(step.duration)
+        return self.drift_at(step.value, p) * step.duration, spread
+
+    def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
+        mean, sd = self.moments(step, p)
+        return normal_tails((change - mean) / sd)
+
+    def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        return norm.logpdf(change, *self.moments(step, p))
+
+    def quantile(self, probability: Array, step: Step, p: Values) -> Array:
+        return norm.ppf(probability, *self.moments(step, p))
+
+    def has_forecast_grid(self, passage: bool) -> bool:
+        return True
+
+    def _law_probes(self, p: Values) -> Probes:
+        calls = {"drift_at": np.ones(2), "diffusion_at": np.ones(2), "moments": Step(0.0, 1.0, 1.0)}
+        return super()._law_probes(p) | {k: (calling(k), at, p) for k, at in calls.items()}
+
+    def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        return SimulatedPath(self, now, p, time=time)
+
+    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        return SimulatedPath(self, now, p, level=level)
+
+    def learn(self, data: Paths | None) -> Self:
+        if self.step is None and data is None:
+            raise ValueError(
+                f"{type(self).__name__} forecasts in Euler steps: give their length as step=."
+            )
+        return super().learn(data).replace(step=self.step or self.measure(data)["step"])  # type: ignore[arg-type]
+
+
+@cache
+def _draws(paths: int) -> tuple[np.ndarray, np.ndarray]:
+    """Stratified normal and exponential draws for each step, the normal ones in opposite pairs."""
+    rng = np.random.default_rng(0)
+    strata = np.tile((np.arange(paths) + 0.5) / paths, (_MOST_STEPS, 1))
+    half = rng.permuted(special.ndtri(strata[:, paths // 2 :]), axis=1) * rng.choice(
+        [-1, 1], (_MOST_STEPS, paths // 2)
+    )
+    normals = np.hstack([half, -half])
+    return normals / normals.std(), -np.log(rng.permuted(strata, axis=1))
+
+
+class SimulatedPath(Law):
+    """A later value, or a first passage, by conditional Monte Carlo.
+
+    The noise's total over the horizon matters most, and is integrated exactly. Only the way there
+    is sampled, which makes the law smooth and good in the tails.
+    """
+
+    def __init__(
+        self, model: Diffusion, now: Now, p: Values, time: Any = None, level: Any = None
+    ) -> None:
+        self.model, self.p, self.value, self.level = model, p, now.value, level
+        self.one_sided = level is not None
+        self.size = model.sizes["value"] + jnp.abs(now.value)
+        if self.one_sided:
+            self.side, self.span = now.side, Span(now.time, 8 * model.step)  # type: ignore[operator]
+        else:
+            self.side, self.span = 1.0, Span(now.value, model.sizes["value"])
+            self.table = self._simulate(time - now.time)[0]
+
+    def _simulate(self, horizon: Array) -> tuple[Array, Array]:
+        """The last and the furthest value, as paths by scores, turned so that both rise."""
+        length = jnp.maximum(self.model.step, horizon / _MOST_STEPS)  # type: ignore[arg-type]
+        waits = jnp.clip(horizon - length * np.arange(_MOST_STEPS), 0.0, length)
+        roots = jnp.where(waits > 0, jnp.sqrt(jnp.where(waits > 0, waits, 1.0) / horizon), 0.0)
+        normals, exponentials = map(jnp.asarray, _draws(_PATHS[self.model.grid_level]))
+        pull, limit = _SCORES - (roots @ normals)[:, None], _GONE * self.size
+
+        def one_step(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            y, furthest = state
+            mean, sd = self.model.moments(Step(0.0, waits[k], self.side * y), self.p)
+            later = y + self.side * mean + sd * (normals[k, :, None] + roots[k] * pull)
+            # A path stays where it is once it has run away, or has left the model's domain.
+            later = jnp.where(
+                (jnp.abs(y) < limit) & ~jnp.isnan(later), jnp.clip(later, -limit, limit), y
+            )
+            swing = jnp.where(
+                later == y, 0.0, 2 * jnp.minimum(sd, limit) ** 2 * exponentials[k, :, None]
+            )
+            bridge = (y + later + jnp.sqrt((later - y) ** 2 + swing + 1e-300)) / 2
+            return later, jnp.maximum(furthest, bridge)
+
+        start = jnp.full(pull.shape, self.side * self.value)
+        return lax.fori_loop(0, (waits > 0).sum(), one_step, (start, start))
+
+    def _tails(self, table: Array, x: Array) -> tuple[Array, Array]:
+        table = lax.cummax(jnp.arcsinh(table / self.size), axis=1)
+        at = jnp.arcsinh(jnp.clip(x / self.size, -_GONE / 2, _GONE / 2))
+        scores = jax.vmap(lambda row: extended_line(at, row, jnp.asarray(_SCORES)))(table)
+        return sum_tails(
+            *(tail - np.log(len(table)) for tail in normal_tails(jnp.clip(scores, -1e4, 1e4)))
+        )
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        if not self.one_sided:
+            return jnp.vectorize(lambda at: self._tails(self.table, at))(x)
+        short, reached = jnp.vectorize(
+            lambda at: self._tails(self._simulate(at - self.span.origin)[1], self.side * self.level)
+        )(x)
+        return reached, short

@@ -1,0 +1,386 @@
+"""Degradation models: the law of the change in a path over one step."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wearout.contract.declaration import Theta
+from wearout.contract.laws import Law, Mixed
+from wearout.contract.model import Model
+from wearout.contract.ordering import Ordered, class_keys
+from wearout.contract.own_code import Probes, calling
+from wearout.contract.parameters import Values
+from wearout.contract.rows import Rows
+from wearout.contract.slots import Slot
+from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
+from wearout.data import Paths
+from wearout.errors import DataError, warn
+from wearout.kinds.degradation import exposure, gauge
+from wearout.kinds.degradation.earlier import Bridge
+from wearout.kinds.degradation.laws import MonotonePassage, Now, Rounded, Step, ValueLaw
+from wearout.kinds.degradation.passage import continuous_passage
+from wearout.kinds.degradation.simulation import PathSimulator
+from wearout.numerics.padding import rectangle
+from wearout.numerics.special import ndtri_log
+
+__all__ = ["DegradationModel", "Step"]
+Direction = Literal["rising", "falling"] | None
+_SIGNS = {None: None, "rising": 1, "falling": -1}
+
+
+class DegradationModel(Model):
+    """A path that changes by random steps. Subclass it to declare your own.
+
+    Declare the parameters and give `log_cdf`, the law of the change over a `Step` of any length,
+    as an elementwise JAX function. The density, forecasts and simulation are derived; override
+    `log_survival`, `log_density` or `quantile` to use a closed form. Units may mention ``time``,
+    the length of a test, ``value``, the change over a test, and ``level``, a typical reading.
+
+    Set ``monotone = True`` if the path never turns back. Changes are then counted in the
+    direction of wear, so the same model serves rising and falling paths. Otherwise the path is
+    taken to be continuous, and may cross a threshold between readings and come back.
+
+    Args:
+        direction: "rising" or "falling": the way of wear, and so the side from which a threshold
+            is reached. By default it is read from the data.
+        resolution: For a monotone model, the step of the gauge. Each reading then stands for the
+            values within half a step of it, so a path may seem to stand still.
+
+    Examples:
+        >>> from jax.scipy.stats import norm
+        >>> class Walk(wo.DegradationModel):
+        ...     sigma = wo.positive("value / time**0.5")
+        ...     def log_cdf(self, change, step, p):
+        ...         return norm.logcdf(change / (p.sigma * step.duration**0.5))
+        >>> data = wo.Paths(unit=[1, 1, 1], time=[0, 1, 2], value=[0, 2, 0])
+        >>> round(wo.fit(Walk(), data).params["sigma"], 6)
+        2.0
+    """
+
+    data_type = Paths
+    monotone: ClassVar[bool] = False
+    #: Whether the model takes times measured at fixed values.
+    takes_fixed_values: ClassVar[bool] = False
+    #: Whether a path goes on from its last reading, as opposed to following a curve of its own.
+    from_last_reading: ClassVar[bool] = True
+    direction_given = False
+    _law_methods = ("log_cdf", "log_survival", "log_tails", "log_density", "quantile")
+
+    def __init__(
+        self,
+        *contents: Any,
+        direction: Direction = None,
+        resolution: float | None = None,
+        **slots: Any,
+    ) -> None:
+        if direction not in _SIGNS:
+            raise ValueError(f"direction= is 'rising' or 'falling', not {direction!r}.")
+        if resolution is not None and not 0 <= resolution < np.inf:
+            raise ValueError(f"resolution= must be a number from 0, not {resolution!r}.")
+        if resolution and not self.monotone:
+            raise TypeError(
+                f"resolution= is for monotone models, and {type(self).__name__} is not one."
+            )
+        self.sign, self.direction_given = _SIGNS[direction], direction is not None
+        self.resolution = float(resolution) if resolution else None
+        super().__init__(*contents, **slots)
+
+    @property
+    def dear(self) -> bool:
+        """Whether a step takes so long to evaluate that padding should be kept small."""
+        return bool(self.integrated_slots or self.resolution)
+
+    @property
+    def exact_readings(self) -> bool:
+        """Whether a reading is the true value."""
+        return self.resolution is None
+
+    @property
+    def _paced_slot(self) -> Slot | None:
+        """The slot of an ``acceleration`` that depends on covariates, if there is one."""
+        return next((s for s in self.slots if s.name == "acceleration" and s.relations), None)
+
+    def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
+        p, slot = super().resolve(theta, x, scores), self._paced_slot
+        return p if slot is None else exposure.along_steps(slot, theta, x, p)
+
+    def log_cdf(self, change: Array, step: Step, p: Values) -> Array:
+        """The log of the probability that the path changes by at most ``change``."""
+        raise NotImplementedError(f"{type(self).__name__} must define log_cdf(change, step, p).")
+
+    def log_survival(self, change: Array, step: Step, p: Values) -> Array:
+        """The log of the probability that the path changes by more than ``change``."""
+        return other_tail(self.log_cdf(change, step, p))
+
+    def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
+        """`log_cdf` and `log_survival` together."""
+        return self.log_cdf(change, step, p), self.log_survival(change, step, p)
+
+    def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        """The log density of the change."""
+        return log_density_from(lambda at: self.log_tails(at, step, p), change)
+
+    def quantile(self, probability: Array, step: Step, p: Values) -> Array:
+        """The change that is not exceeded with this probability."""
+        span = Span(0.0, self.sizes["value"])
+        return quantile_from(
+            lambda at: self.log_tails(at, step, p), log_odds(probability), span, self.monotone
+        )
+
+    @property
+    def forward(self) -> int:
+        """The sign that turns a difference of values into a ``change``."""
+        return (self.sign or 1) if self.monotone else 1
+
+    def log_terms(self, rows: Rows, p: Values) -> Array:
+        if self.resolution is not None:
+            return self.chain(rows, p).log_terms()
+        step, change = _steps(rows, self.forward)
+        return self.log_density(change, step, p)
+
+    def chain(self, rows: Rows, p: Values) -> gauge.Chain:
+        """One unit's rounded readings, as a hidden Markov chain."""
+        step, change = _steps(rows, self.forward)
+        return gauge.Chain(
+            lambda c: self.log_tails(c, step, p),
+            change,
+            rows.weight,
+            self.resolution,
+            self.grid_level,
+        )
+
+    def likelihood_covers(self) -> str:
+        if self.from_last_reading:
+            return "each unit's readings after its first"
+        return super().likelihood_covers()
+
+    def has_forecast_grid(self, passage: bool) -> bool:
+        """Whether `passage_law`, or else `value_law`, depends on ``grid_level``."""
+        return self.resolution is not None or (passage and not self.monotone)
+
+    def _law_probes(self, p: Values) -> Probes:
+        time, value, level = (self.sizes.get(k, 1.0) for k in ("time", "value", "level"))
+        step, change = Step(0.3 * time, 0.6 * time, level), value * np.array([0.1, 0.3, 0.9])
+        ends = {"start": step.start, "end": step.end, "before": level, "after": level + change}
+        rows = Rows(**{k: v + np.zeros(3) for k, v in ends.items()}, weight=np.ones(3), x={})
+        now = Now(
+            time=step.end, value=level, steps=rows, past=p, new=False, side=1.0, measured=False
+        )
+        calls = dict.fromkeys(self._law_methods, (change, step, p)) | {
+            "quantile": (np.array([0.1, 0.5, 0.9]), step, p),
+            "draw_change": (jax.random.key(0), step, p),
+            "log_terms": (rows, p),
+            "value_law": (time, now, p),
+            "passage_law": (level + value, now, p),
+        }
+        return {name: (calling(name), *arguments) for name, arguments in calls.items()}
+
+    def scores(self, rows: Rows, p: Values) -> Array:
+        """The residual of each step as a normal score, positive where the change was large."""
+        step, change = _steps(rows, self.forward)
+        if self.resolution is not None:
+            change = jnp.maximum(change, self.resolution / 4)
+        lower, upper = self.log_tails(change, step, p)
+        return self.forward * jnp.where(lower < upper, 1, -1) * ndtri_log(jnp.minimum(lower, upper))
+
+    def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        return self.scores(rows, p), rows.weight > 0
+
+    def order_residuals(self, data: Paths) -> Ordered:
+        """By the number of the reading, then the covariates, then the value before it."""
+        rows = self.arrange(data)
+        real = np.asarray(rows.weight) > 0
+        origin = np.flatnonzero(~data.first if self.from_last_reading else np.ones(len(data)))
+        keys = [np.nonzero(real)[1], *class_keys(data.table, self.columns, origin)]
+        keys.append(data.value[origin - 1] if self.from_last_reading else data.time[origin])
+        return Ordered(rows, np.flatnonzero(real), origin, keys)
+
+    def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        """The law of the path at a later time. ``now.measured`` asks for the reading."""
+        law = self._from_true_value(
+            now, lambda true: ValueLaw(self, Step(true.time, time, true.value), p)
+        )
+        return Rounded(law, now.value, self.resolution) if now.measured and self.resolution else law
+
+    def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
+        """The law of the path at a time within step ``k`` of its history, given all its readings."""
+        law = Bridge(self, time, k, now)
+        return Rounded(law, now.value, self.resolution) if now.measured and self.resolution else law
+
+    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        """The law of the time at which the path first reaches a level."""
+        if self.monotone:
+            return self._from_true_value(now, lambda true: MonotonePassage(self, level, true, p))
+        return continuous_passage(
+            lambda change, step: self.log_tails(change, step, p), level, now, self
+        )
+
+    def curve_law(self, case: Any, theta: Any) -> Law:
+        """The law of a case, for a model whose paths do not go on `from_last_reading`."""
+        raise NotImplementedError
+
+    def side_of(self, level: float, origin: float) -> int:
+        """1 if paths that start at ``origin`` reach a level by rising, -1 if by falling."""
+        if self.monotone or self.direction_given:
+            return self.sign or 1
+        return 1 if level >= origin else -1
+
+    def new_start(self, data: Paths | None) -> tuple[float, float]:
+        """The time and the value at which a new unit starts."""
+        if data is None:
+            return 0.0, 0.0
+        times, values = data.time[data.first], data.value[data.first]
+        start = float(np.median(times)), float(np.median(values))
+        if times.std() > 0.03 * self.sizes["time"] or values.std() > 0.03 * self.sizes["value"]:
+            warn(
+                f"The units' first readings differ. A new unit is taken to start at their median, "
+                f"{start[1]:g} at time {start[0]:g}, with no allowance for that spread. Give "
+                "start=(time, value) to choose."
+            )
+        return start
+
+    def _from_true_value(self, now: Now, law: Any) -> Law:
+        """Average over where the path lies within the last reading's step of the gauge."""
+        if self.resolution is None or now.new:
+            return law(now)
+        log_weights = self.chain(now.steps, now.past).at_last_reading()
+        # Several points in each sub-step, because a short way ahead the law is narrower than one.
+        log_weights = jnp.repeat(log_weights, 2) - np.log(2)
+        ends = gauge.edges(len(log_weights), self.resolution)
+        values = now.value + self.forward * (ends[1:] + ends[:-1]) / 2
+        return Mixed(jax.vmap(lambda value: law(now.replace(value=value)))(values), log_weights)
+
+    def draw_change(self, key: Array, step: Step, p: Values) -> Array:
+        """A random change over one step, by inversion."""
+        return self.quantile(jax.random.uniform(key, minval=1e-16), step, p)
+
+    def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
+        """One unit's steps, simulated from its first reading."""
+        size, first = len(rows.start), rows.before[0]
+        keys, true = jax.random.split(key, size + 1), first
+        if self.resolution is not None:
+            true += self.resolution * (jax.random.uniform(keys[-1]) - 0.5)
+
+        def one_step(value: Array, row: Any) -> tuple[Array, Array]:
+            start, end, own_key, own = row
+            change = self.draw_change(own_key, Step(start, end, value), own)
+            if self.monotone:
+                # A change too small to show in the sum would be a step that the model refuses.
+                change = jnp.maximum(change, 1e-15 * (jnp.abs(value) + self.sizes["value"]))
+            return (value + self.forward * change,) * 2
+
+        each = jax.tree.map(lambda value: jnp.broadcast_to(value, (size,)), p)
+        values = lax.scan(one_step, true, (rows.start, rows.end, keys[:-1], each))[1]
+        if self.resolution is not None:
+            values = first + self.resolution * jnp.round((values - first) / self.resolution)
+        return with_values(rows, values)
+
+    def prepare(self, rows: Rows) -> Rows:
+        """Add whatever the likelihood needs that no parameter changes, so it is computed once."""
+        return rows
+
+    def check_paths(self, data: Paths) -> None:
+        """Refuse readings that the model cannot have produced."""
+        if data.fixed == "value" and not self.takes_fixed_values:
+            raise DataError(
+                f"{type(self).__name__} models values read at fixed times, and these paths have "
+                "fixed='value'. Swap time= and value= to model the time as a function of the "
+                "value, or use wo.CrackGrowth."
+            )
+        if self.monotone:
+            gauge.check_monotone(self, data)
+
+    def steps(self, data: Paths) -> Rows:
+        """Each unit's steps from one reading to the next, without `prepare`."""
+        self.check_paths(data)
+        cells, real = step_cells(data, self.dear)
+        earlier = np.where(data.first[cells], cells, cells - 1)
+        start, end, before, after = (
+            data.time[earlier],
+            data.time[cells],
+            data.value[earlier],
+            data.value[cells],
+        )
+        # A unit with a single reading has no step to repeat, so it is padded with a made-up one.
+        lone = earlier == cells
+        return Rows(
+            start=start,
+            end=np.where(lone, end + self.sizes["time"] / 100, end),
+            before=before,
+            after=np.where(lone, after + (self.sign or 1) * self.sizes["value"] / 100, after),
+            weight=real.astype(float),
+            by_value=data.fixed == "value",
+            x=self._encode_steps(data, cells, earlier, real),
+        )
+
+    def _encode_steps(
+        self, data: Paths, cells: np.ndarray, earlier: np.ndarray, real: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The covariates of each step, given the rows at its two ends."""
+        x, slot = self.encode(data.table), self._paced_slot
+        own = {name: values[cells] for name, values in x.items()}
+        if slot is None:
+            return own
+        return own | exposure.history_of(slot, x, earlier, data.time[earlier] * real)
+
+    def arrange(self, data: Paths) -> Rows:
+        return self.prepare(self._with_batches(self.steps(data), data))
+
+    def learn(self, data: Paths | None) -> Self:
+        if self.sign is not None or data is None:
+            return self
+        return self.replace(sign=data.direction)
+
+    def measure(self, data: Paths) -> dict[str, float]:
+        if data.first.all():
+            raise DataError(
+                f"Column {data.names['unit']!r}: no unit has two readings, and "
+                f"{type(self).__name__} models the steps between them. For destructive tests use "
+                "wo.PathRegression."
+            )
+        moved = ~(data.first & data.last)[data.last]
+        starts = np.flatnonzero(data.first)
+        ranges = np.maximum.reduceat(data.value, starts) - np.minimum.reduceat(data.value, starts)
+        if not ranges.any():
+            raise DataError(f"Column {data.value_name!r}: no path ever changes.")
+        return {
+            "time": float((data.time[data.last] - data.time[data.first])[moved].mean()),
+            "value": float(ranges[moved].mean()),
+            "level": float(np.abs(data.value).mean()),
+            "step": float(np.median(np.diff(data.time)[~data.first[1:]])),
+        }
+
+    def simulator(self, like: Paths) -> PathSimulator:
+        return PathSimulator(self, like)
+
+    def options(self) -> dict[str, Any]:
+        shown = self.sign == -1 if self.monotone else self.direction_given
+        direction = {"direction": "falling" if self.sign == -1 else "rising"} if shown else {}
+        return direction | ({"resolution": self.resolution} if self.resolution else {})
+
+
+def step_cells(data: Paths, tight: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The row at which each step ends, as units by steps, and whether the step is real."""
+    ends = np.flatnonzero(~data.first | data.last)
+    cells, real = rectangle(data.unit[ends], len(data.units), tight)
+    return ends[cells], real & ~data.first[ends[cells]]
+
+
+def with_values(rows: Rows, values: Array) -> Rows:
+    """One unit's steps, ending at these values."""
+    return rows.replace(before=jnp.concatenate([rows.before[:1], values[:-1]]), after=values)
+
+
+def have_one_design(rows: Rows, *fields: np.ndarray) -> bool:
+    """Whether each unit's steps are, in these fields, the first ones of the longest unit."""
+    real = rows.weight > 0
+    longest = int(real.sum(axis=1).argmax())
+    return all((field == field[longest])[real].all() for field in fields)
+
+
+def _steps(rows: Rows, forward: int) -> tuple[Step, Array]:
+    return Step(rows.start, rows.end, rows.before), forward * (rows.after - rows.before)

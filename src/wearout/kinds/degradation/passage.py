@@ -1,0 +1,103 @@
+"""First passage of a continuous path that may turn back, where no closed form is known."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import ndtr, ndtri
+
+from wearout.contract.laws import Law, normal_tails
+from wearout.contract.tails import Span
+from wearout.kinds.degradation.laws import Now, Step
+from wearout.numerics import quadrature
+
+#: The times at which the equation is solved, on each level of grid.
+_POINTS = (128, 192, 288, 432)
+#: The times covered, as logarithms of multiples of the length of a test.
+_FIRST, _LAST = -16.0, 12.0
+_CERTAIN = 1e-12
+
+
+class Tabulated(Law):
+    """The law of a time, from its CDF on a grid. Mass left at the end lies at infinity.
+
+    The normal score of the CDF is close to linear in log time, and is interpolated there by a
+    monotone cubic, so that the hazard is continuous.
+    """
+
+    def __init__(self, start: Array, log_waits: Array, cdf: Array) -> None:
+        self.log_waits = log_waits
+        self.scores = lax.cummax(ndtri(jnp.clip(cdf, _CERTAIN, 1 - _CERTAIN)))
+        rise = jnp.diff(self.scores) / jnp.diff(log_waits)
+        inner = 2 * rise[1:] * rise[:-1] / (rise[1:] + rise[:-1] + 1e-30)
+        self.slopes = jnp.concatenate([rise[:1], inner, rise[-1:]])
+        middle = jnp.argmin(jnp.abs(self.scores))
+        self.span = Span(start, jnp.exp(log_waits[middle]))
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        at, grid = jnp.log(x - self.span.origin), self.log_waits
+        k = jnp.clip(jnp.searchsorted(grid, at) - 1, 0, len(grid) - 2)
+        width = grid[k + 1] - grid[k]
+        s = jnp.clip((at - grid[k]) / width, 0, 1)
+        score = self.scores[k] + s * s * (3 - 2 * s) * (self.scores[k + 1] - self.scores[k])
+        score += width * s * (1 - s) * ((1 - s) * self.slopes[k] - s * self.slopes[k + 1])
+        # What the table cannot tell from certainty is taken as certain, not as mass at infinity.
+        done = jnp.where(
+            self.scores[-1] > 4.5, jnp.maximum(at - grid[jnp.argmax(self.scores > 4.5)], 0), 0
+        )
+        return normal_tails(score + 8 * done**2 - jnp.maximum(grid[0] - at, 0))
+
+
+def wait_grid(cdf: Callable[[Array], Array], size: Array, points: int) -> Array:
+    """Log waits that are close where ``cdf``, or something like it, rises."""
+
+    def refine(grid: Array, _: None) -> tuple[Array, None]:
+        score = lax.cummax(
+            ndtri(jnp.clip(jnp.nan_to_num(cdf(jnp.exp(grid))), _CERTAIN, 1 - _CERTAIN))
+        )
+        # Time before anything can happen needs no points.
+        alive = jnp.where(score[1:] > -7, 1.0, 1e-3) * jnp.where(score[:-1] < 6, 1.0, 0.1)
+        length = jnp.diff(ndtr(score / 2.5)) + 0.03 * alive * jnp.diff(grid)
+        length = jnp.concatenate([jnp.zeros(1), jnp.cumsum(length)])
+        return lax.stop_gradient(
+            jnp.interp(jnp.linspace(0, length[-1], points), length, grid)
+        ), None
+
+    return lax.scan(refine, jnp.log(size) + jnp.linspace(_FIRST, _LAST, points), length=3)[0]
+
+
+def continuous_passage(
+    tails: Callable[[Array, Step], tuple[Array, Array]], level: Array, now: Now, model: Any
+) -> Law:
+    """Solve Fortet's equation, which needs only the law of a change.
+
+    A path that is beyond the level at time t first reached it at some time s, and went on from
+    the level itself: P(beyond at t) is the integral of P(beyond at t | at the level at s) dF(s).
+    """
+
+    def beyond(start: Array, wait: Array, value: Array) -> Array:
+        lower, upper = tails(level - value + jnp.zeros_like(wait), Step(start, start + wait, value))
+        return jnp.exp(jnp.where(now.side > 0, upper, lower))
+
+    points = _POINTS[model.grid_level]
+    log_waits = wait_grid(
+        lambda wait: beyond(now.time, wait, now.value), model.sizes["time"], points
+    )
+    ends = jnp.exp(log_waits)
+    starts = jnp.concatenate([jnp.zeros(1), ends[:-1]])
+    # The kernel is smooth in the root of the lag, so average it over each cell on that scale.
+    nodes, weights = quadrature.unit_interval(2)
+    earlier = np.tri(points, dtype=bool)
+    near = jnp.sqrt(jnp.where(earlier, ends[:, None] - ends, 0.0))
+    far = jnp.sqrt(jnp.where(earlier, ends[:, None] - starts, ends[:, None]))
+    root = near + (far - near) * nodes[:, None, None]
+    lag = jnp.maximum(root**2, 1e-13 * now.time)
+    kernel = beyond(now.time + jnp.maximum(ends[:, None] - lag, 0.0), lag, level)
+    kernel = (weights[:, None, None] * 2 * root * kernel).sum(0) / (near + far)
+    # Where nothing stays beyond the level for even one cell, the equation says nothing more.
+    kernel = kernel + 1e-9 * np.eye(points)
+    mass = solve_triangular(kernel, beyond(now.time, ends, now.value), lower=True)
+    return Tabulated(now.time, log_waits, jnp.cumsum(mass))

@@ -1,0 +1,338 @@
+"""The questions that a degradation model answers: a later value, and the time to a level."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from wearout.contract.batches import Mates
+from wearout.contract.declaration import Theta
+from wearout.contract.effect_laws import UnitCase
+from wearout.contract.laws import Happened, Law
+from wearout.contract.questions import (
+    Case,
+    Conditions,
+    Question,
+    grid,
+    histories,
+    number_axis,
+)
+from wearout.data import Paths
+from wearout.errors import DataError, warn
+from wearout.kinds.degradation import exposure
+from wearout.kinds.degradation.earlier import MaybeCrossed
+from wearout.kinds.degradation.laws import Now
+from wearout.kinds.degradation.model import DegradationModel
+from wearout.kinds.degradation.regression import PathRegression, differ
+from wearout.numerics.tree import index, to_numpy
+
+
+class _Subjects:
+    """The units that a question is about, each at its latest reading."""
+
+    def __init__(
+        self,
+        model: DegradationModel,
+        data: Paths | None,
+        unit: Any,
+        given: Any,
+        at: Any,
+        start: Any,
+    ) -> None:
+        past, self.positions, self.axis = histories(data, unit, given, Paths)
+        if past is not None and start is not None:
+            raise DataError("start= is for a new unit. A unit with readings starts from its last.")
+        if start is not None and not model.from_last_reading:
+            raise DataError(
+                f"{type(model).__name__} takes no start=: a new unit follows its curve from time 0. "
+                "For a unit with a reading, use given=."
+            )
+        self.model, self.new = model, past is None
+        self.conditions = Conditions(
+            model, at, None if past is None else past.table.take(past.last)
+        )
+        if past is None:
+            past = _new_unit(model, data, start, self.conditions)
+        elif past.table.height and set(model.columns) - set(past.table):
+            past = _at_one_condition(past, model, self.conditions)
+            given = None if given is None else _at_one_condition(given, model, self.conditions)
+        self.past: Paths = past
+        self.rows = to_numpy(model.arrange(past))
+        if self.new:
+            self.rows = self.rows.replace(weight=np.zeros_like(self.rows.weight))
+        self.starts = np.append(np.flatnonzero(past.first), len(past))
+        self.mates = Mates(model, *((None, None) if self.new else (data, given)))
+        self.fleet = None if data is None else float(np.median(data.value[data.first]))
+        if isinstance(model, PathRegression) and not self.new and at is not None:
+            x = model.encode(
+                past.table.take(np.repeat(np.flatnonzero(past.last), self.conditions.count))
+            )
+            later = model.encode(self.conditions.table)
+            model.refuse_changes(self.conditions.table, lambda k: differ(x[k], later[k]), "in at=")
+
+    def readings(self, which: int) -> tuple[np.ndarray, np.ndarray]:
+        """The times and values of one of the units asked about."""
+        own = slice(*self.starts[self.positions[which] :][:2])
+        return self.past.time[own], self.past.value[own]
+
+    def fields(self, which: int, condition: int) -> dict[str, Any]:
+        """What every case holds."""
+        times, values = self.readings(which)
+        at_unit = self.positions[which]
+        return {
+            "x": self.conditions.x(condition, at_unit),
+            "history": index(self.rows, at_unit),
+            "mates": self.mates.of(self.past.units[at_unit]),
+            "new": self.new,
+            "now": 0.0 if self.new and not self.model.from_last_reading else times[-1],
+            "value": values[-1],
+        }
+
+    def side(self, which: int, level: float) -> int:
+        """1 if a unit reaches a level by rising, -1 if by falling."""
+        return side_for(self.model, level, self.readings(which)[1][0], self.fleet)
+
+
+def side_for(model: DegradationModel, level: float, own: float, fleet: float | None) -> int:
+    """The side from which a unit reaches a level, given its first reading and the fleet's.
+
+    A level is reached in the direction of wear, unless it lies behind both of those.
+    """
+    if fleet is not None and model.sign is not None:
+        own = min(own, fleet) if model.sign > 0 else max(own, fleet)
+    return model.side_of(level, own)
+
+
+def _new_unit(
+    model: DegradationModel, data: Paths | None, start: Any, conditions: Conditions
+) -> Paths:
+    if start is None:
+        start = model.new_start(data)
+    try:
+        time, value = (float(number) for number in start)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"start= takes a time and a value, as in (0, 0.9), not {start!r}."
+        ) from None
+    covariates = dict(conditions.table.take(np.zeros(1, int)))
+    if model.batch_column is not None:
+        covariates.setdefault(model.batch_column, np.array(["new"], object))
+    fixed = "time" if data is None else data.fixed
+    names = {"unit": "(unit)", "time": "(start time)", "value": "(start value)"}
+    table = covariates | dict(zip(names.values(), (["new"], [time], [value]), strict=True))
+    return Paths(table, fixed=fixed, **names)  # type: ignore[arg-type]
+
+
+def _at_one_condition(past: Paths, model: DegradationModel, conditions: Conditions) -> Paths:
+    """Histories that lack a covariate ran at the one value that ``at`` gives for it."""
+    missing = [column for column in model.columns if column not in past.table]
+    if any(len(set(conditions.table[column].tolist())) > 1 for column in missing):
+        raise DataError(f"given= has no column {missing[0]!r}, so its past conditions are unknown.")
+    added = {column: np.repeat(conditions.table[column][:1], len(past)) for column in missing}
+    return Paths(past.table.assign(added), fixed=past.fixed, **past.names)  # type: ignore[arg-type]
+
+
+def ask_path(
+    model: DegradationModel, data: Paths | None, times: Any, measured: bool, **who: Any
+) -> Question:
+    """The value of each path at each time. Within its history, given all of its readings."""
+    subjects = _Subjects(model, data, **who)
+    later, time_axis = number_axis("time", times, least=0)
+    for which in range(len(subjects.positions)):
+        begins = subjects.readings(which)[0][0]
+        if model.from_last_reading and later.min() < begins:
+            raise DataError(
+                f"The path starts at time {begins:g}, so it has no value at {later.min():g}."
+            )
+
+    def case(which: int, condition: int, k: int) -> Case:
+        times, values = subjects.readings(which)
+        fields = subjects.fields(which, condition) | {"measured": measured, "time": later[k]}
+        if not model.from_last_reading or later[k] > times[-1]:
+            return ValueCase(**fields, known=np.array([0.0, 0.0, 1.0]))
+        nearest = np.abs(times - later[k]).argmin()
+        read = abs(times[nearest] - later[k]) <= 1e-12 * model.sizes["time"]
+        certain = read and (model.exact_readings or measured or subjects.new)
+        if certain or (len(times) == 1 and model.resolution):
+            half = 1e-12 * model.sizes["level"] if certain else model.resolution / 2  # type: ignore[operator]
+            known = np.array([1.0, values[nearest] - half, values[nearest] + half])
+            return ValueCase(**fields | {"time": times[-1] + model.sizes["time"]}, known=known)
+        return EarlierCase(**fields, step=np.array(_step_of(times, later[k])))
+
+    about = "value" if data is None else data.value_name
+    return grid(about, case, subjects.axis, subjects.conditions.axis, time_axis, is_time=False)
+
+
+def ask_passage(model: DegradationModel, data: Paths | None, level: Any, **who: Any) -> Question:
+    """The time at which each path first reaches each level."""
+    subjects = _Subjects(model, data, **who)
+    levels, level_axis = number_axis("threshold", level)
+    sides = np.array(
+        [[subjects.side(w, each) for each in levels] for w in range(len(subjects.positions))], float
+    )
+    known = np.zeros((*sides.shape, 3))
+    for which, k in np.ndindex(sides.shape):
+        times, values = subjects.readings(which)
+        excess = sides[which, k] * (values - levels[k])
+        known[which, k] = _crossing(times, excess, subjects.past.fixed, model)
+    if subjects.new and not model.from_last_reading:
+        known[...] = 0.0, 0.0, 1.0
+    certain = subjects.new or crossing_is_seen(model, subjects.past)
+    if known[..., 0].any():
+        _report_crossings(subjects, levels, known, certain)
+
+    def case(which: int, condition: int, k: int) -> Case:
+        fields = subjects.fields(which, condition) | {"level": levels[k], "side": sides[which, k]}
+        if certain or not known[which, k, 0]:
+            return PassageCase(**fields, known=known[which, k])
+        fields["known"], (times, values) = np.array([0.0, 0.0, 1.0]), subjects.readings(which)
+        if not model.from_last_reading or (len(times) == 1 and model.resolution):
+            return PassageCase(**fields)
+        marks = times[_telling_readings(sides[which, k] * (values - levels[k]))]
+        return DoubtfulCase(**fields, marks=marks, steps=_step_of(times, marks))
+
+    about = (
+        f"time to reach {levels[0]:g}"
+        if level_axis.labels is None
+        else "time to reach the threshold"
+    )
+    return grid(about, case, subjects.axis, subjects.conditions.axis, level_axis)
+
+
+def crossing_is_seen(model: DegradationModel, paths: Paths) -> bool:
+    """Whether a reading at or beyond a level proves that the level has been reached."""
+    return model.exact_readings or paths.fixed == "value" or bool(getattr(model, "destructive", 0))
+
+
+def _step_of(times: np.ndarray, at: Any) -> Any:
+    """The step of a history that holds each time."""
+    return np.clip(np.searchsorted(times, at) - 1, 0, max(len(times) - 2, 0))
+
+
+def _telling_readings(excess: np.ndarray) -> np.ndarray:
+    """The positions of 32 readings: all if there are no more, else most near the first crossing."""
+    size, first = len(excess), int(np.argmax(excess >= 0))
+    if size <= 32:
+        return np.minimum(np.arange(32), size - 1)
+    away = np.round(np.geomspace(1, size, 14) + np.arange(14) / 2).astype(int)
+    picks = [0, first, int(excess.argmax()), size - 1, *(first - away), *(first + away)]
+    return np.sort(np.clip(picks, 0, size - 1))
+
+
+def _crossing(
+    times: np.ndarray, excess: np.ndarray, fixed: str, model: DegradationModel
+) -> tuple[float, float, float]:
+    """Whether a reading has reached the level, and the times between which that happened."""
+    if (excess < 0).all():
+        return 0.0, 0.0, 1.0
+    first = int(np.argmax(excess >= 0))
+    timed = fixed == "value" and excess[first] == 0
+    after = times[first] if timed else times[first - 1] if first else 0.0
+    return 1.0, after, max(times[first], after + 1e-12 * model.sizes["time"])
+
+
+def _report_crossings(
+    subjects: _Subjects, levels: np.ndarray, known: np.ndarray, certain: bool
+) -> None:
+    crossed = np.argwhere(known[..., 0])
+    if subjects.new:
+        value, level = subjects.past.value[0], levels[crossed[0, 1]]
+        raise DataError(f"A new unit starts at {value:g}, which is already at or beyond {level:g}.")
+    lines = [
+        f"{subjects.past.label(subjects.starts[subjects.positions[which]])} reached {levels[k]:g} "
+        f"between {known[which, k, 1]:g} and {known[which, k, 2]:g}"
+        for which, k in crossed[:5]
+    ]
+    more = f"; and {len(crossed) - 5} more" if len(crossed) > 5 else ""
+    if certain:
+        warn(
+            f"Already crossed: {'; '.join(lines)}{more}. Such a time is taken as uniform between "
+            "the two."
+        )
+    else:
+        warn(
+            f"Already crossed, by the readings: {'; '.join(lines)}{more}. Readings have errors, so "
+            "the forecast is of the true value, which may have crossed then, or not yet."
+        )
+
+
+class _PathCase(UnitCase):
+    costly = True
+
+    def evidence(self, model: Any, theta: Theta) -> Any:
+        return None if self.new else super().evidence(model, theta)
+
+    def law(self, model: DegradationModel, theta: Theta) -> Law:
+        model = self.on_grid(model)
+
+        def given(scores: Any) -> Law:
+            past, p = (model.resolve(theta, x, scores) for x in (self.history.x, self.x))
+            now = Now(time=self.now, value=self.value, steps=self.history, past=past, new=self.new)
+            return self.ask(model, now, p if self.new else exposure.from_now_on(p, past, self.now))
+
+        if model.from_last_reading:
+            return self.settled(self.over_effects(model, theta, given))
+        return self.settled(model.curve_law(self, theta))
+
+    def settled(self, law: Law) -> Law:
+        """The law, unless the readings have already answered the question."""
+        return Happened(law, self.known[0] > 0, self.known[1], self.known[2])
+
+
+class ValueCase(_PathCase):
+    """The value of one path at one time after its last reading."""
+
+    def has_grid(self, model: Any) -> bool:
+        return super().has_grid(model) or model.has_forecast_grid(False)
+
+    def may_turn(self, model: Any, own_code: bool) -> bool:
+        return own_code and not model.has_forecast_grid(False)
+
+    def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
+        """The law, for given unit effects."""
+        return model.value_law(self.time, now.replace(measured=self.measured), p)
+
+
+class EarlierCase(_PathCase):
+    """The value of one path at a time within the ``step`` of its history."""
+
+    def has_grid(self, model: Any) -> bool:
+        return super().has_grid(model) or type(model).earlier_law is DegradationModel.earlier_law
+
+    def settled(self, law: Law) -> Law:
+        return law
+
+    def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
+        """The law, for given unit effects."""
+        return model.earlier_law(self.time, self.step, now.replace(measured=self.measured))
+
+
+class PassageCase(_PathCase):
+    """The time at which one path reaches one level."""
+
+    def has_grid(self, model: Any) -> bool:
+        return super().has_grid(model) or model.has_forecast_grid(True)
+
+    def may_turn(self, model: Any, own_code: bool) -> bool:
+        return not model.from_last_reading or (own_code and model.monotone)
+
+    def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
+        """The law, for given unit effects."""
+        # The law is unused once the level is crossed, but must still be finite.
+        level = jnp.where(
+            self.known[0] > 0, now.value + self.side * model.sizes["value"], self.level
+        )
+        return model.passage_law(level, now.replace(side=self.side), p)
+
+
+class DoubtfulCase(PassageCase):
+    """The same, where a reading with an error lies beyond the level. ``marks`` are readings."""
+
+    def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
+        def log_short(time: Any, step: Any) -> Any:
+            law = model.earlier_law(time, step, now.replace(measured=False))
+            return jnp.where(self.side > 0, *law.tails(self.level))
+
+        short = jax.vmap(log_short)(self.marks, self.steps)
+        return MaybeCrossed(super().ask(model, now, p), self.marks, short)

@@ -1,0 +1,278 @@
+"""Intensity models: the failures within a system, as a point process."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract.laws import Law
+from wearout.contract.model import Model
+from wearout.contract.ordering import Ordered, class_keys, median_test
+from wearout.contract.own_code import Probes, calling
+from wearout.contract.parameters import Values
+from wearout.contract.pivots import ScalePivot
+from wearout.contract.questions import Case
+from wearout.contract.rows import Rows, covariate_keys
+from wearout.contract.tails import Span
+from wearout.data import Events
+from wearout.errors import DataError, NoMaximumError
+from wearout.kinds.intensity.cases import FailureCase
+from wearout.kinds.intensity.count_laws import SimulatedCount
+from wearout.kinds.intensity.design import EventTest
+from wearout.kinds.intensity.failure_laws import NextFailure, SimulatedFailure, radial_draws
+from wearout.kinds.intensity.hypoexponential import Hypoexponential
+from wearout.kinds.intensity.simulation import EventSimulator
+from wearout.kinds.intensity.spells import Spell, spell_table
+from wearout.numerics.padding import rectangle
+from wearout.numerics.roots import increasing_root, slope
+
+
+class IntensityModel(Model):
+    """The rate at which failures come within a system. Subclass it to declare your own.
+
+    Declare the parameters and give `cumulative_intensity` as an elementwise JAX function. The
+    intensity and simulation are derived; override `log_intensity` or `wait` to use a closed form.
+    Units may mention ``time``, the mean wait for a failure.
+
+    Examples:
+        >>> class Worsening(wo.IntensityModel):
+        ...     rate = wo.positive("1 / time")
+        ...     def cumulative_intensity(self, wait, spell, p):
+        ...         return p.rate * (1 + spell.count) * wait
+        >>> events = wo.Events(unit=[1, 1], time=[2.0, 3.0])
+        >>> round(wo.fit(Worsening(), events).params["rate"], 6)
+        0.5
+    """
+
+    data_type = Events
+    #: The parameter to which the intensity is proportional, if any. It then has exact bounds.
+    proportional_to: ClassVar[str | None] = None
+    #: Whether the intensity depends on the past only through the count. Later failures then have
+    #: an exact law.
+    memoryless: bool = False
+    _law_methods = ("cumulative_intensity", "log_intensity", "wait")
+
+    # What a subclass says.
+
+    def cumulative_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
+        """The intensity of the whole system, integrated over the first ``wait`` of a spell."""
+        raise NotImplementedError(f"{type(self).__name__} must define cumulative_intensity.")
+
+    def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
+        """The log of the intensity after ``wait``."""
+        return jnp.log(slope(lambda w: self.cumulative_intensity(w, spell, p), wait)[1])
+
+    def wait(self, hazard: Array, spell: Spell, p: Values) -> Array:
+        """The inverse of `cumulative_intensity`. It is infinite if the failure never comes."""
+        span = Span(0.0, self.sizes["time"])
+
+        def excess(y: Array) -> Array:
+            return jnp.log(self.cumulative_intensity(span.at(y, True), spell, p) / hazard)
+
+        return span.at(increasing_root(excess, jnp.zeros(jax.eval_shape(excess, 0.0).shape)), True)
+
+    def load(self, count: Array, p: Values) -> Array:
+        """The load after ``count`` failures, which accumulates into a spell's exposure."""
+        return jnp.ones(jnp.shape(count))
+
+    def capacity(self, p: Any) -> Any:
+        """The most failures that a system can have, from the model's inputs."""
+        return np.inf
+
+    def failure_law(self, ahead: Case, spell: Spell, p: Values) -> Law:
+        """The time of the failure that lies ``ahead.more`` failures after the start of a spell."""
+        if ahead.next:
+            return NextFailure(self, spell, p)
+        if not self.memoryless:
+            return SimulatedFailure(self, ahead, spell, p)
+        steps = np.arange(len(ahead.shares))
+        count = spell.count + jnp.minimum(steps, ahead.more - 1)
+        later = spell.replace(count=count, load=self.load(count, p))
+        means = jnp.exp(-self.log_intensity(jnp.full(len(steps), self.sizes["time"]), later, p))
+        return Hypoexponential(
+            jnp.where(steps < ahead.more, means, 0.0), spell.start, self.sizes["time"]
+        )
+
+    def count_law(self, ahead: Case, spell: Spell, p: Values) -> Law:
+        """The number of failures within ``ahead.period`` of the start of a spell."""
+        return SimulatedCount(self, ahead, spell, p)
+
+    def count_plan(self, rough: float, room: float) -> dict[str, Any]:
+        """The fields that `count_law` needs, for about ``rough`` failures and at most ``room``."""
+        return SimulatedCount.plan(rough, room)
+
+    # What a user calls.
+
+    def simulate(
+        self, params: Mapping[str, float], *, like: Any, seed: Any = None, hazards: Any = None
+    ) -> Events:
+        """New data from the model, observed as in ``like``: earlier data, or an `EventTest`.
+
+        ``hazards`` takes the place of the standard exponential draws, with a row for each system
+        and a column for each failure. Altering some of them makes outliers.
+
+        Examples:
+            >>> model, test = wo.LoadSharing(2), wo.EventTest(1, failures=2)
+            >>> model.simulate({"rate": 1, "exponent": 1}, like=test, hazards=[[1, 1]]).time
+            array([1. , 1.5])
+        """
+        if not isinstance(like, Events | EventTest):
+            raise TypeError(f"like= takes wo.Events or wo.EventTest, not {type(like).__name__}.")
+        if hasattr(self, "sizes"):
+            model = self
+        elif isinstance(like, Events) or like.past is not None:
+            model = self.bind(like if isinstance(like, Events) else like.past)
+        else:
+            # New systems have no times yet, from which the model could take its constants.
+            table = like.table.assign({"time": np.ones(like.table.height)})
+            model = self.learn(None).bind(Events(table.renumbered(), unit="unit", time="time"))
+        simulator = EventSimulator(model, like)
+        rows = simulator.draw(model.complete(params), np.random.default_rng(seed), 1, hazards)
+        return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))
+
+    # What inference calls.
+
+    def spells(self, rows: Rows, p: Values) -> Spell:
+        """The state at the start of each of a system's rows."""
+        load = self.load(rows.count, p)
+        dose = jnp.where(rows.weight > 0, load * rows.wait, 0.0)
+        earlier = jnp.cumsum(jnp.concatenate([jnp.zeros(1), dose[:-1]]))
+        return Spell(rows.start, rows.count, load, earlier, rows.waited)
+
+    def exposure(self, rows: Rows, p: Values) -> Array:
+        """The load of a system, integrated over all its rows."""
+        return jnp.sum(rows.weight * self.load(rows.count, p) * rows.wait)
+
+    def hazard(self, wait: Array, spell: Spell, p: Values) -> Array:
+        """`cumulative_intensity`, with finite derivatives at a wait of 0 too."""
+        some = wait > 0
+        found = self.cumulative_intensity(jnp.where(some, wait, self.sizes["time"]), spell, p)
+        return jnp.where(some, found, 0.0)
+
+    def advance(self, hazard: Array, spell: Spell, p: Values) -> tuple[Array, Spell]:
+        """The wait that uses up a hazard, and the spell that follows."""
+        wait = self.wait(hazard, spell, p)
+        return wait, spell.after(
+            wait, self.load(jnp.minimum(spell.count + 1, self.capacity(p) - 1), p)
+        )
+
+    def log_terms(self, rows: Rows, p: Values) -> Array:
+        spell = self.spells(rows, p)
+        failed = (rows.failed > 0) & (rows.weight > 0)
+        at_failure = self.log_intensity(jnp.where(failed, rows.wait, self.sizes["time"]), spell, p)
+        return jnp.where(failed, at_failure, 0.0) - self.hazard(rows.wait, spell, p)
+
+    def inputs_of(self, x: Any) -> Values:
+        """The model's inputs alone, which need no parameters."""
+        return Values(self.input_numbers | {name: x[name] for name, _ in self.input_columns})
+
+    def arrange(self, data: Events) -> Rows:
+        start, count, waited = spell_table(data)
+        x = self.encode(data.table)
+        room = np.broadcast_to(self.capacity(self.inputs_of(x)), count.shape)
+        data.table.refuse(
+            data.time_name,
+            data.failed & (count >= room),
+            lambda row: f"{data.label(row)} has more failures than its {room[row]:g} components",
+        )
+        cells, real = rectangle(data.unit, len(data.units))
+        rows = Rows(
+            start=start[cells],
+            wait=(data.time - start)[cells],
+            end=data.time[cells],
+            waited=waited[cells],
+            # A system with nothing left to fail adds nothing by being watched on.
+            count=np.minimum(count, room - 1)[cells],
+            failed=data.failed[cells].astype(float),
+            weight=(real & (count < room)[cells]).astype(float),
+            x={name: values[cells] for name, values in x.items()},
+        )
+        return self._with_batches(rows, data)
+
+    def data_cautions(self, data: Events) -> tuple[str, ...]:
+        ends = ~data.failed & ~data.last
+        if ends.any():
+            for key in covariate_keys(self.encode(data.table)):
+                ends &= key == np.roll(key, -1)
+        if not ends.any():
+            return ()
+        row = int(np.argmax(ends))
+        return (
+            f"At {data.time[row]:g}, {data.label(row)} has a row that is no failure "
+            f"({data.table.locate(row)}), and later rows in which no column that {self!r} reads has "
+            "changed. The unit is taken as watched all the time from 0. If that row marks a gap in "
+            "the records, or their start, the estimates are wrong.",
+        )
+
+    def _law_probes(self, p: Values) -> Probes:
+        time, ones = self.sizes["time"], np.ones(3)
+        spell = Spell(0.7 * time * ones, ones, ones, 0.7 * time * ones, 0.1 * time * ones)
+        given = np.array([0.1, 1.0, 3.0])
+        calls = dict.fromkeys(self._law_methods, (time * given, spell, p)) | {
+            "wait": (given, spell, p)
+        }
+        return {name: (calling(name), *arguments) for name, arguments in calls.items()}
+
+    def _probes(self, rows: Any) -> Probes:
+        p = self._example_values()
+        more = {"load": (calling("load"), np.ones(2), p), "capacity": (calling("capacity"), p)}
+        return super()._probes(rows) | more
+
+    def sample_cases(self, data: Events | None) -> list[Any]:
+        new = {"history": None, "now": 0.0, "count": 0.0, "waited": 0.0, "room": 1.0, "known": -1.0}
+        first = {"more": 1.0, "next": True, **radial_draws(1)}
+        return [FailureCase(x=x, **new, **first) for x in self._sample_conditions(data)]
+
+    def simulates_later_failures(self) -> bool:
+        """Whether the law of a failure after the next comes from a fixed set of paths."""
+        return not self.memoryless and type(self).failure_law is IntensityModel.failure_law
+
+    def measure(self, data: Events) -> dict[str, float]:
+        watched = data.time[data.last].sum()
+        if watched == 0:
+            raise DataError(f"Column {data.time_name!r}: no system was watched for any time.")
+        return {"time": float(watched / max(data.failed.sum(), 1))}
+
+    def check_estimable(self, data: Events) -> None:
+        if not data.failed.any():
+            raise NoMaximumError(
+                "No system had a failure, so the likelihood only rises as the intensity falls to "
+                "0 and has no maximum. Use wo.bound_without_failures, or state a prior and use "
+                "wo.sample."
+            )
+
+    def pivot(self, data: Events) -> ScalePivot | None:
+        if [c.name for c in self.free()] != [self.proportional_to] or self.effect_slots:
+            return None
+        return ScalePivot(-1.0, 2.0 * data.failed.sum(), 0 if data.failed[data.last].all() else 2)
+
+    def simulator(self, like: Events) -> EventSimulator:
+        return EventSimulator(self, like)
+
+    def order_residuals(self, data: Events) -> Ordered:
+        """By the count, then the covariates, then the exposure: all known as a wait begins."""
+        rows, (cells, real) = self.arrange(data), rectangle(data.unit, len(data.units))
+        # A wait can be cut off only by the next row that is no failure.
+        stops = np.where(real & (rows.failed == 0), rows.end, np.inf)
+        limit = np.minimum.accumulate(stops[:, ::-1], axis=1)[:, ::-1] - rows.start
+        kept = rows.weight > 0
+        load = np.asarray(self.known_load(rows.count, self.inputs_of(rows.x)))
+        dose = np.where(kept, load * rows.wait, 0.0)
+        exposure = np.pad(np.cumsum(dose, axis=1)[:, :-1], [(0, 0), (1, 0)])
+        classes = class_keys(data.table, self.columns, cells[kept])
+        keys = [rows.count[kept], *classes, exposure[kept]]
+        return Ordered(rows.replace(limit=limit), np.flatnonzero(kept), cells[kept], keys)
+
+    def known_load(self, count: np.ndarray, inputs: Values) -> Any:
+        """`load`, or 1 if it needs a parameter: the order of residuals may not depend on those."""
+        try:
+            return self.load(count, inputs)  # type: ignore[arg-type]
+        except (AttributeError, KeyError):
+            return 1.0
+
+    def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        spell = self.spells(rows, p)
+        return median_test(lambda wait: self.hazard(wait, spell, p), rows)

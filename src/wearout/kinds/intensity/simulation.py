@@ -1,0 +1,214 @@
+"""Simulate systems exactly, by inverting the hazard of each wait."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wearout.contract import batches, effects
+from wearout.contract.declaration import Theta
+from wearout.contract.rows import Rows, covariate_keys
+from wearout.data import Events
+from wearout.data.table import Table
+from wearout.errors import DataError
+from wearout.kinds.intensity.design import EventTest
+from wearout.kinds.intensity.spells import Spell, present_state, spell_table
+from wearout.numerics.compiling import compiled
+from wearout.numerics.padding import bucket, rectangle
+from wearout.numerics.tree import Record
+
+if TYPE_CHECKING:
+    from wearout.kinds.intensity.model import IntensityModel
+
+_MOST_EVENTS = 100_000
+
+
+class EventSimulator:
+    """Draws replicates of `Events`.
+
+    A system goes through stages of constant covariates. Each ends as it did in the original: at a
+    count if its last row was a failure, and otherwise at a time.
+    """
+
+    def __init__(self, model: "IntensityModel", like: Events | EventTest) -> None:
+        self.model, self.names = model, {k: v for k, v in like.names.items() if k != "since"}
+        if "count" not in self.names:
+            self.names.setdefault("failed", "failed")
+        self.table, x = like.table, model.encode(like.table)
+        if isinstance(like, EventTest):
+            self.past, self.give_up = like.past, np.inf
+            unit = rows = np.arange(like.table.height)
+            until, failures = like.until, like.failures
+            most = np.fmin(failures, model.capacity(model.inputs_of(x)))
+            if np.isinf(np.fmin(most, until)).any():
+                raise DataError("This test never ends. Give it until= or failures=.")
+            self.width = bucket(
+                int(np.where(np.isinf(until), most, np.fmin(most, 9)).max()), 9, 144
+            )
+        else:
+            # A system that would wait for ever is given up at the end of the longest test.
+            self.past, self.give_up = None, like.time.max()
+            changes = [key != np.roll(key, -1) for key in covariate_keys(x)]
+            rows = np.flatnonzero(np.any([like.last, *changes], axis=0))
+            unit = like.unit[rows]
+            until = np.where(like.failed, np.inf, like.time)[rows]
+            failures = np.where(like.failed, spell_table(like)[1] + 1, np.inf)[rows]
+            self.width = bucket(int(np.bincount(like.unit).max()), fine_above=144)
+        self.systems, self.batch = int(unit[-1]) + 1, None
+        if model.batch_column is not None:
+            self.batch = batches.batch_codes(self.table.take(rows), unit, model.batch_column)[1]
+        cells, real = rectangle(unit, self.systems)
+        if len(rows) == self.systems:
+            cells, real = cells[:, :1], real[:, :1]
+        self.stage_rows = rows[cells]
+        self.stages = Record(
+            until=np.where(real, np.minimum(until[cells], until[cells[:, -1:]]), 0.0),
+            failures=np.minimum(failures[cells], failures[cells[:, -1:]]),
+            x={name: values[self.stage_rows] for name, values in x.items()},
+        )
+
+    def _beginning(self, theta: Theta, rng: np.random.Generator, count: int) -> Record:
+        """Each system's state and unit effects, the latter given any history."""
+        shape, size = (count, len(self.stage_rows)), len(self.model.integrated_slots)
+        state, history, scores = np.zeros((3, shape[1])), None, rng.standard_normal((*shape, size))
+        if self.past is not None:
+            state[:, : self.systems] = present_state(self.past)
+            history = self.model.arrange(self.past)
+            if size:
+                nodes, log_weights = map(np.asarray, _effects_given(self.model, theta, history))
+                picks = np.argmax(log_weights + rng.gumbel(size=(count, *log_weights.shape)), -1)
+                scores = nodes[np.arange(len(nodes)), picks]
+        if self.batch is not None:
+            scores = scores[:, np.resize(self.batch, shape[1])]
+        return Record(state=state.T, history=history, scores=scores)
+
+    def draw(self, theta: Theta, rng: np.random.Generator, count: int, given: Any = None) -> Rows:
+        """Replicates, along a new first axis."""
+        beginning, (units, _), width = self._beginning(theta, rng, count), self.stage_rows.shape, 0
+        hazards = np.zeros((count, units, 0))
+        given = None if given is None else self._checked(given)
+        while True:
+            more = (bucket(2 * width) if width else self.width) - width
+            hazards = np.concatenate([hazards, rng.standard_exponential((count, units, more))], -1)
+            width += more
+            if given is not None:
+                hazards[:, : self.systems, : given.shape[1]] = given[:, :width]
+            run = np.asarray(_run(self.model, theta, self.stages, beginning, hazards, self.give_up))
+            start, wait, end, waited, number, failed, real, stage, going = np.moveaxis(run, -1, 0)
+            if not going[..., -1].any():
+                break
+            if width > _MOST_EVENTS:
+                raise DataError(
+                    f"At these parameters a system has over {_MOST_EVENTS:,} failures. Stop the "
+                    "test sooner, with until= or failures=."
+                )
+        if not np.isfinite(end).all():
+            raise DataError("At these parameters a failure may never come: end the test by until=.")
+        if given is not None and (real * (number - beginning.state[:, 1:2])).max() >= len(given.T):
+            raise DataError(f"A system needs more than the {len(given.T)} hazards given for it.")
+        at = np.arange(units)[:, None], stage.astype(int)
+        x = {name: values[at] for name, values in self.stages.x.items()}
+        times = {"start": start, "wait": wait, "end": end, "waited": waited}
+        rows = Rows(**times, count=number, failed=failed, weight=real, x=x)
+        return rows if self.batch is None else batches.with_batches(rows, self.batch)
+
+    def _checked(self, given: Any) -> np.ndarray:
+        hazards = np.asarray(given, float)
+        if hazards.ndim != 2 or len(hazards) != self.systems:
+            raise DataError(
+                f"hazards= needs a row for each of the {self.systems} systems and a column for "
+                f"each failure, not the shape {hazards.shape}."
+            )
+        if not ((hazards > 0) & (hazards < np.inf)).all():
+            raise DataError("hazards= takes finite numbers above 0.")
+        return hazards
+
+    def to_data(self, rows: Rows) -> Events:
+        """One replicate as data, under the column names of the original."""
+        real, stages = rows.weight > 0, self.stages
+        still_open = (stages.until[:, None] > rows.start[..., None]) & (
+            stages.failures[:, None] > rows.count[..., None]
+        )
+        source = np.take_along_axis(self.stage_rows, still_open.argmax(axis=-1), axis=1)[real]
+        table = self.table.take(source).assign(self._columns(rows.end[real], rows.failed[real] > 0))
+        if self.past is not None:
+            table = self._after_past(self.past, table, np.unique(source))
+        return Events(table.renumbered(), **self.names)  # type: ignore[arg-type]
+
+    def _columns(self, time: np.ndarray, failed: np.ndarray) -> dict[str, np.ndarray]:
+        if "count" in self.names:
+            return {self.names["time"]: time, self.names["count"]: failed.astype(int)}
+        return {self.names["time"]: time, self.names["failed"]: failed}
+
+    def _after_past(self, past: Events, table: Table, continued: np.ndarray) -> Table:
+        """The history and then the new rows. A row that only marked the present is dropped."""
+        marker = np.isin(past.unit, continued) & past.last & ~past.failed
+        for name in self.model.columns:
+            marker &= past.table[name] == self.table[name][past.unit]
+        old = past.table.assign(self._columns(past.time, past.failed))
+        return Table({name: np.concatenate([old[name][~marker], table[name]]) for name in table})
+
+
+@partial(compiled, light=True)
+def _effects_given(model: "IntensityModel", theta: Theta, history: Rows) -> tuple[Array, Array]:
+    size = len(model.integrated_slots)
+
+    def given(own: Rows) -> tuple[Array, Array]:
+        return effects.given_history(model.unit_likelihood(theta, own), size, model.grid_level)
+
+    return jax.vmap(given)(batches.by_batch(history))
+
+
+@compiled
+def _run(
+    model: "IntensityModel",
+    theta: Theta,
+    stages: Record,
+    beginning: Record,
+    hazards: Array,
+    give_up: Array,
+) -> Array:
+    def system(stages: Record, state: Array, history: Any, scores: Any, hazards: Array) -> Array:
+        scores = scores if len(scores) else None
+
+        def look(spell: Spell) -> tuple[Array, Array, Any]:
+            still_open = (stages.until > spell.start) & (stages.failures > spell.count)
+            stage = still_open.argmax()
+            p = model.resolve(theta, {name: x[stage] for name, x in stages.x.items()}, scores)
+            return stage, still_open.any() & (spell.count < model.capacity(p)), p
+
+        def one_row(carry: tuple[Spell, Array], _: None) -> tuple[tuple[Spell, Array], Array]:
+            (spell, used), (stage, real, p) = carry, look(carry[0])
+            # A row that is not real must still hold harmless numbers.
+            spell = jax.tree.map(lambda value: jnp.where(real, value, 0.0), spell)
+            spell = spell.replace(load=model.load(spell.count, p))
+            whole = model.wait(hazards[(spell.count - state[1]).astype(int)] - used, spell, p)
+            until = stages.until[stage]
+            abandoned = jnp.isinf(whole) & jnp.isinf(until)
+            until = jnp.where(abandoned, jnp.maximum(spell.start, give_up), until)
+            failed = real & (spell.start + whole <= until) & jnp.isfinite(whole)
+            wait = jnp.where(real, jnp.where(failed, whole, until - spell.start), 0.0)
+            end = jnp.where(failed, spell.start + wait, jnp.where(real, until, 0.0))
+            later = Spell(
+                jnp.where(real & ~abandoned, end, jnp.inf),
+                spell.count + failed,
+                spell.load,
+                spell.exposure + spell.load * wait,
+                jnp.where(failed, 0.0, spell.waited + wait),
+            )
+            used = jnp.where(failed, 0.0, used + model.hazard(wait, spell, p))
+            wait = jnp.where(real, wait, model.sizes["time"])
+            row = spell.start, wait, end, spell.waited, spell.count, failed, real, look(later)[1]
+            return (later, used), jnp.array([*row[:-1], stage, row[-1]], float)
+
+        exposure = jnp.zeros(())
+        if history is not None:
+            exposure = model.exposure(history, model.resolve(theta, history.x, scores))
+        first = Spell(state[0], state[1], jnp.zeros(()), exposure, state[2])
+        return lax.scan(one_row, (first, jnp.zeros(())), length=len(hazards))[1]
+
+    each = partial(jax.vmap(system), stages, beginning.state, beginning.history)
+    return jax.vmap(each)(beginning.scores, hazards)

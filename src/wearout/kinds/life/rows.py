@@ -1,0 +1,118 @@
+"""Lay lifetimes out for the likelihood."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from wearout.contract.rows import Rows, covariate_keys, group_codes
+from wearout.data import Lifetimes, columns
+from wearout.data.births import Births
+from wearout.errors import DataError, listing, suggestion
+from wearout.numerics.padding import bucket, rectangle
+from wearout.numerics.tree import Record
+
+#: The key, among the covariates, of each row's mode of failure.
+MODE = "/mode"
+_SMALLEST = 72
+# Up to here a row costs next to nothing, and merging would only move data between buckets.
+_MERGE_ABOVE = 288
+
+
+def representative_times(data: Lifetimes) -> np.ndarray:
+    """One time for each row: the middle of an interval, else the time itself."""
+    return np.where(data.failed, (data.lower + data.upper) / 2, data.lower)
+
+
+def mode_name(label: object) -> str:
+    """A mode as text. A column of numbers with gaps is read as floats, so 1.0 is mode 1."""
+    whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label) if whole else label)  # type: ignore[call-overload]
+
+
+def mode_codes(data: Lifetimes, modes: tuple[str, ...]) -> np.ndarray:
+    """The position of each failure's mode among a model's. A survivor gets 0."""
+    if data.mode is None:
+        raise DataError(
+            f"The model tells the modes {listing(modes)} apart, but the data have none: name "
+            "their column with mode= in wo.Lifetimes."
+        )
+    codes = np.zeros(len(data), int)
+    found, labels = pd.factorize(data.mode[data.failed])
+    known = [modes.index(name) if name in modes else -1 for name in map(mode_name, labels)]
+    codes[data.failed] = np.array(known, int)[found]
+
+    def cause(row: int) -> str:
+        name = mode_name(data.table[data.names["mode"]][row])
+        return f"the model has no mode {name!r}. {suggestion(name, modes).rstrip('.')}"
+
+    data.table.refuse(data.names["mode"], codes < 0, cause)
+    return codes
+
+
+@cache
+def tanh_sinh(half: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes on (0, 1) that crowd to both ends, where a density may be infinite, and weights."""
+    steps = np.linspace(-reach, reach, 2 * half + 1)
+    nodes = special.expit(np.pi * np.sinh(steps))
+    weights = np.cosh(steps) * nodes * nodes[::-1]
+    return nodes, weights / weights.sum()
+
+
+def birth_rows(births: Births, level: int = 0) -> Record:
+    """The ages at the two ends of each row for each possible birth, and the births' weights."""
+    lower, upper, weight = births.ages(*tanh_sinh(20 * 2**level, 3.2))
+    with np.errstate(divide="ignore"):
+        return Record(lower=lower, upper=upper, log_weight=np.log(weight))
+
+
+def layout(size: int, batch: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The row for each cell of the padded arrays, and whether the cell is real."""
+    if batch is None:
+        cells = np.arange(bucket(size, _SMALLEST))
+        real, cells[size:] = cells < size, size - 1
+        return cells, real
+    order = np.argsort(batch, kind="stable")
+    rows, real = rectangle(batch[order], int(batch.max()) + 1)
+    return order[rows], real
+
+
+def arrange_lifetimes(
+    data: Lifetimes, x: Mapping[str, np.ndarray], batch_column: str | None, merge: bool, level: int
+) -> Rows:
+    """Padded rows, with one line of them for each batch if batches share an effect."""
+    batch = None if batch_column is None else columns.labels(data.table, batch_column)[1]
+    kept, weight = None, data.count
+    if merge and len(data) > _MERGE_ABOVE:
+        keys = [data.lower, data.upper, data.entry, *covariate_keys(x)]
+        keys += [] if data.births is None else data.births.columns
+        kept, weight = _merged(keys if batch is None else [*keys, batch], weight)
+    cells, real = layout(len(weight), batch if batch is None or kept is None else batch[kept])
+    rows = cells if kept is None else kept[cells]
+    truncated, intervals = data.entry.any(), (data.failed & ~data.exact).any()
+    weight = weight[cells]
+    weight[~real] = 0.0
+    return Rows(
+        # An interval is first cut to lie above the entry.
+        lower=(np.maximum(data.lower, data.entry) if truncated else data.lower)[rows],
+        upper=data.upper[rows],
+        entry=data.entry[rows] if truncated else None,
+        intervals=True if intervals else None,
+        births=None if data.births is None else birth_rows(data.births.take(rows), level),
+        weight=weight,
+        x={name: values[rows] for name, values in x.items()},
+    )
+
+
+def _merged(keys: list[np.ndarray], count: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    """Equal rows as one, where that shortens the table enough to repay the sort."""
+    size = len(count)
+    glance = np.arange(0, size, max(size // 2000, 1))
+    if group_codes([key[glance] for key in keys]).max() < len(glance) / 4:
+        codes = group_codes(keys)
+        kept = np.empty(codes.max() + 1, int)
+        kept[codes] = np.arange(size)
+        return kept, np.bincount(codes, count)
+    return None, count

@@ -1,0 +1,301 @@
+"""Simulate a life test again: the same units and conditions, observed in the same way."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract.declaration import Theta
+from wearout.contract.rows import Rows, covariate_keys, group_codes
+from wearout.data import Lifetimes, columns
+from wearout.data.births import Births
+from wearout.data.table import Table
+from wearout.errors import DataError, TooManyUnitsError
+from wearout.kinds.life.censoring import Censoring
+from wearout.kinds.life.counted import CountedTest, Outcomes
+from wearout.kinds.life.design import LifeTest
+from wearout.kinds.life.rows import MODE, birth_rows, layout
+from wearout.numerics.padding import bucket
+from wearout.numerics.tree import guarded
+
+if TYPE_CHECKING:
+    from wearout.kinds.life.model import LifeModel
+
+MOST_UNITS = 20_000_000
+#: Up to here each unit is drawn on its own, which is then as quick.
+_FEW_UNITS = 5_000
+#: How many units counted rows may be opened into, in each of hundreds of replicates.
+_MOST_TO_REPEAT = 50_000
+#: Lives are computed in blocks of these sizes, so that any number of them share compiled code.
+_BLOCKS = (576, 36_864)
+
+
+class LifeSimulator:
+    """Draws replicates of a life test. Large counts stay counts, and small ones become units.
+
+    Attributes:
+        size: About how many rows a replicate has.
+    """
+
+    def __init__(self, model: "LifeModel", like: Lifetimes, repeatedly: bool = False) -> None:
+        units, failures = like.count.sum(), like.count * like.failed
+        # With an uncertain birth, a unit's record does not follow from its life alone.
+        self.counted = bool(units > max(_FEW_UNITS, 4 * len(like)) and like.births is None)
+        singly = failures @ (like.exact | bool(model.modes)) if self.counted else units
+        self.size = int(singly + len(like) * self.counted)
+        self.most = max(_MOST_TO_REPEAT, 10 * len(like)) if repeatedly else MOST_UNITS
+        if singly > self.most:
+            what = "failures, each with its own time or mode," if self.counted else "units"
+            raise TooManyUnitsError(
+                f"{singly:,.0f} {what} are too many to simulate one by one"
+                f"{', test after test' * repeatedly}: the limit is {self.most:,}."
+            )
+        # Chance gives a replicate more failures than the data have.
+        self.model, self.most = model, self.most * (1 + repeatedly)
+        every = np.arange(len(like))
+        kept = every[like.count > 0] if self.counted else np.repeat(every, like.count.astype(int))
+        self.like = data = like.take(kept)
+        count = data.count if self.counted else np.ones(len(data))
+        x = model.encode(data.table)
+        column = model.batch_column
+        batch = None if column is None else columns.labels(data.table, column)[1]
+        self.batch, self.row_x = batch, x
+        self.cells, self.real = layout(len(data), batch)
+        self.x = {name: values[self.cells] for name, values in x.items()}
+        self.entry = data.entry[self.cells] if data.entry.any() else None
+        # With uncertain births, units are watched by the calendar and not by their ages.
+        clock = data if data.births is None else data.births
+        exact = clock.lower == clock.upper
+        self.inspected = bool((data.failed & ~exact).any())
+        self.never_exact = self.inspected and not exact.any()
+        self.once = self.never_exact and not clock.lower[data.failed].any()
+
+        keys = [np.zeros(len(data)), *covariate_keys(x), *([] if batch is None else [batch])]
+        condition = group_codes(keys)
+        if 3 * (condition.max() + 1) > units:
+            condition[:] = 0  # A covariate that differs from unit to unit marks no separate tests.
+        order = np.argsort(condition, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(condition[order])) + 1)
+        self.plans = [
+            (rows, Censoring(clock.lower[rows], clock.upper[rows], count[rows])) for rows in groups
+        ]
+
+    def lives(self, theta: Theta, rng: np.random.Generator, count: int) -> tuple[np.ndarray, Any]:
+        """Whole lives as replicates by units, and their modes if the model has any."""
+        shape = (count, *self.cells.shape)
+        scores = rng.standard_normal((len(self.model.integrated_slots), *shape[:-1], 1))
+        padded, shares = _lives(self.model, theta, self.x, self.entry, rng.random(shape), scores)
+        if shares is None:
+            return self._unpadded(padded), None
+        modes = np.argmax(np.asarray(shares) + rng.gumbel(size=shares.shape), axis=-1)
+        return self._unpadded(padded), self._unpadded(modes)
+
+    def _unpadded(self, padded: Any) -> np.ndarray:
+        """Cells along the last axes, back in the order of the units."""
+        return np.asarray(padded)[..., self.real][..., np.argsort(self.cells[self.real])]
+
+    def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
+        """Replicates, along a new first axis."""
+        if self.counted:
+            return self._laid_out(self._outcomes(theta, rng, count), count)
+        lives, modes = self.lives(theta, rng, count)
+        lives, births = _recordable(lives, self.model, self.model.sizes["time"]), self.like.births
+
+        def repeated(values: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(values, (count, *values.shape))
+
+        if births is None:
+            lower, upper = self.observe(lives, rng)
+            lower, more = np.maximum(lower, self.like.entry), dict[str, Any](births=None)
+        else:
+            seen = self.observe(births.at(rng.random(lives.shape)) + lives, rng)
+            births = Births(repeated(births.after), repeated(births.by), *seen, births.law)
+            lower, upper = births.widest()
+            padded = births.take((slice(None), self.cells))
+            more = {
+                "births": birth_rows(padded, self.model.grid_level),
+                "calendar": (padded.lower, padded.upper),
+            }  # type: ignore[dict-item]
+        x = jax.tree.map(repeated, self.x)
+        return Rows(
+            lower=lower[:, self.cells],
+            upper=upper[:, self.cells],
+            entry=None if self.entry is None else repeated(self.entry),
+            intervals=True if self.inspected or births is not None else None,
+            weight=repeated(self.real.astype(float)),
+            x=x if modes is None else x | {MODE: modes[:, self.cells]},
+            **more,
+        )
+
+    def _outcomes(self, theta: Theta, rng: np.random.Generator, count: int) -> Outcomes:
+        model, entry = self.model, self.like.entry if self.like.entry.any() else None
+        batch = np.zeros(len(self.like), int) if self.batch is None else self.batch
+        scores = rng.standard_normal((len(model.integrated_slots), count, batch.max() + 1))
+
+        def in_blocks(function: Callable[..., Any], replicate: Any, row: Any, values: Any) -> Any:
+            size, found = _BLOCKS[len(row) > 8 * _BLOCKS[0]], []
+            for first in range(0, len(row), size):
+                own = np.minimum(np.arange(first, first + size), len(row) - 1)
+                x, since = jax.tree.map(partial(_rows_of, row[own]), (self.row_x, entry))
+                effects = scores[:, replicate[own], batch[row[own]]]
+                found.append(function(model, theta, x, since, values[own], effects))
+            return jax.tree.map(lambda *blocks: np.concatenate(blocks)[: len(row)], *found)
+
+        def lives(replicate: np.ndarray, row: np.ndarray, levels: np.ndarray) -> Any:
+            if not len(row):
+                return levels, None
+            found, shares = in_blocks(_lives, replicate, row, levels)
+            if np.isnan(found).any():
+                raise DataError(f"{model!r} gives no lives at these parameters.")
+            found = _recordable(found, model, model.sizes["time"])
+            if shares is None:
+                return found, None
+            return found, np.argmax(shares + rng.gumbel(size=shares.shape), axis=-1)
+
+        seen, failed_by = (self.never_exact, self.once), partial(in_blocks, _failed_by)
+        return CountedTest(self.plans, lives, failed_by, seen, count, self.most, rng).run()
+
+    def _laid_out(self, found: Outcomes, count: int) -> Rows:
+        """Outcomes as padded rows, in which ``source`` is the row of the data that each came from."""
+        batches = 1 if self.batch is None else int(self.batch.max()) + 1
+        line = found.replicate * batches + (0 if self.batch is None else self.batch[found.row])
+        lengths = np.bincount(line, minlength=count * batches).reshape(count, batches)
+        starts = (np.cumsum(lengths) - lengths.ravel()).reshape(lengths.shape)
+        if self.batch is None:
+            width, lengths, starts = bucket(int(lengths.max()), 72), lengths[:, 0], starts[:, 0]
+        else:
+            width, spare = bucket(int(lengths.max())), [(0, 0), (0, len(self.cells) - batches)]
+            lengths, starts = np.pad(lengths, spare), np.pad(starts, spare)
+        column, lengths = np.arange(width), lengths[..., None]
+        # Padding repeats a real outcome, so that every cell holds harmless numbers.
+        places = starts[..., None] + np.clip(column, 0, np.maximum(lengths - 1, 0))
+        cells = np.argsort(line, kind="stable")[places]
+        source = found.row[cells]
+        x, entry = jax.tree.map(partial(_rows_of, source), (self.row_x, self.like.entry))
+        return Rows(
+            lower=np.maximum(found.lower[cells], entry),
+            upper=found.upper[cells],
+            entry=None if self.entry is None else entry,
+            intervals=True if self.inspected else None,
+            births=None,
+            weight=np.where(column < lengths, found.units[cells], 0.0),
+            x=x | {MODE: np.maximum(found.mode[cells], 0)} if self.model.modes else x,
+            source=source,
+        )
+
+    def observe(self, lives: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The interval in which each life is seen to end."""
+        lower, upper = np.empty_like(lives), np.empty_like(lives)
+        for rows, plan in self.plans:
+            seen = plan.observe(lives[:, rows], rng, self.never_exact, self.once)
+            lower[:, rows], upper[:, rows] = seen
+        return lower, upper
+
+    def to_data(self, rows: Rows) -> Lifetimes:
+        """One replicate as data, under the column names of the original."""
+        like, births, names = self.like, self.like.births, self.like.names
+
+        def unpadded(cells: Any) -> np.ndarray:
+            return np.asarray(cells)[rows.weight > 0] if self.counted else self._unpadded(cells)
+
+        lower, upper = map(unpadded, (rows.lower, rows.upper) if births is None else rows.calendar)
+        if self.inspected or "lower" in names:
+            outcome = {"lower": lower, "upper": upper}
+        elif "censored" in names:
+            outcome = {"time": lower, "censored": np.isinf(upper)}
+        else:
+            outcome = {"time": lower, "failed": np.isfinite(upper)}
+        if self.counted:
+            like, outcome["count"] = like.take(unpadded(rows.source)), unpadded(rows.weight)
+        if "entry" in names:
+            outcome["entry"] = like.entry
+        if births is not None:
+            outcome |= {"born_after": births.after, "born_by": births.by}
+        if self.model.modes:
+            outcome["mode"] = _labels(self.model, unpadded(rows.x[MODE]), np.isfinite(upper))
+        table = {k: v for k, v in like.table.items() if k not in names.values()}
+        table |= {column: like.table[column] for column in self.model.columns}
+        keywords = {keyword: names.get(keyword, keyword) for keyword in outcome}
+        table |= {keywords[keyword]: values for keyword, values in outcome.items()}
+        law = None if births is None else births.law
+        made = Table({name: np.asarray(cells) for name, cells in table.items()})
+        made = made.noted(categories=like.table.notation.categories)
+        if like.dated:
+            times = outcome.keys() - {"failed", "censored", "count", "mode"}
+            made = made.in_days(keywords[keyword] for keyword in times)
+        return Lifetimes(made, **keywords, birth_law=law)  # type: ignore[arg-type]
+
+
+def repeated_simulator(model: Any, data: Any, instead: str) -> tuple[Any, int]:
+    """Any model's simulator for hundreds of replicates, and about how many units each holds.
+
+    ``instead`` is the advice to give if counts stand for too many units.
+    """
+    from wearout.kinds.life.model import LifeModel
+
+    if type(model).simulator is not LifeModel.simulator:
+        return model.simulator(data), data.tally()["units"]
+    try:
+        simulator = LifeSimulator(model, data, repeatedly=True)
+    except TooManyUnitsError as error:
+        raise TooManyUnitsError(f"{error} {instead}") from None
+    return simulator, simulator.size
+
+
+def run_test(
+    model: "LifeModel", params: Mapping[str, float], test: LifeTest, rng: np.random.Generator
+) -> Lifetimes:
+    """One run of a planned test."""
+    units = Lifetimes(test.conditions, time=np.ones(test.units))
+    model = model.bind(units)
+    lives, modes = LifeSimulator(model, units).lives(model.complete(params), rng, 1)
+    lives = _recordable(lives[0], model, float(np.median(np.abs(lives))))
+    time = np.minimum(lives, test.stops(lives, rng))
+    if np.isinf(time).any():
+        raise DataError(f"Some units of {model!r} never fail, so the test must end: give until=.")
+    failed = lives == time
+    mode = None if modes is None else _labels(model, modes[0], failed)
+    return Lifetimes(test.conditions, time=time, failed=failed, mode=mode)
+
+
+def _recordable(lives: np.ndarray, model: "LifeModel", size: float) -> np.ndarray:
+    """A law on the whole line can give a negative life, which a test would record as all but 0."""
+    return np.maximum(lives, 1e-140 if model.one_sided else 1e-9 * size)
+
+
+def _rows_of(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values[rows]
+
+
+def _labels(model: "LifeModel", codes: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    return np.where(failed, np.array(model.modes, object)[codes], np.array(None))
+
+
+@jax.jit
+@guarded
+def _lives(
+    model: "LifeModel", theta: Theta, x: Any, entry: Any, uniform: Array, scores: Array
+) -> tuple[Array, Array | None]:
+    p = model.resolve(theta, x, scores if len(scores) else None)
+    if entry is not None:
+        reached = model.log_survival(jnp.where(entry > 0, entry, 1.0), p)
+        uniform = -jnp.expm1(jnp.where(entry > 0, reached, 0.0) + jnp.log1p(-uniform))
+    lives = model.quantile(uniform, p)
+    return lives, model.log_shares(lives, p) if model.modes else None
+
+
+@jax.jit
+@guarded
+def _failed_by(
+    model: "LifeModel", theta: Theta, x: Any, entry: Any, times: Array, scores: Array
+) -> Array:
+    """The inverse of `_lives`."""
+    p = model.resolve(theta, x, scores if len(scores) else None)
+    surviving = jnp.where(times < jnp.inf, model.log_survival(times, p), -jnp.inf)
+    if entry is not None:
+        surviving -= jnp.where(entry > 0, model.log_survival(jnp.where(entry > 0, entry, 1), p), 0)
+    return -jnp.expm1(jnp.minimum(surviving, 0.0))

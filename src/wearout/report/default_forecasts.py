@@ -1,0 +1,165 @@
+"""The forecasts that a report and the command line give for each kind of model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wearout.data import Points
+from wearout.data.durations import as_time, not_time
+from wearout.data.table import fold
+from wearout.errors import DataError
+from wearout.initiation import SpatialPoisson, expected_points
+from wearout.kinds import DegradationModel, IntensityModel, LifeModel
+from wearout.results import Forecast, Result
+from wearout.results.estimate import Estimate
+from wearout.results.summary import number
+
+QUANTILES = (0.01, 0.1, 0.5, 0.9)
+ENDS = ["estimate", "lower", "upper"]
+#: The models whose results forecast.
+TIMED = (LifeModel, DegradationModel, IntensityModel)
+_MOST_CONDITIONS = 6
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What to forecast. docs/saving.md describes the fields."""
+
+    at: Mapping[str, Any] | None = None
+    quantiles: Sequence[float] = QUANTILES
+    times: Sequence[float] = ()
+    threshold: float | None = None
+    failure: int | None = None
+    level: float = 0.95
+    method: str | None = None
+
+    def check(self, model: Any) -> None:
+        """Refuse a question that this kind of model would pass over."""
+        if self.threshold is not None and not isinstance(model, DegradationModel):
+            raise DataError(f"threshold= is for models of degradation, and {model!r} is not one.")
+        if self.failure is not None and not isinstance(model, IntensityModel):
+            raise DataError(f"failure= is for models of events, and {model!r} is not one.")
+        if np.size(self.times) and not isinstance(model, TIMED):
+            raise DataError(f"times= is for models that forecast in time, unlike {model!r}.")
+        for share in np.atleast_1d(self.quantiles):
+            if not 0 < share < 1:
+                raise DataError(f"quantiles= lie between 0 and 1, such as 0.1, not {share:g}.")
+
+
+def usual_forecasts(result: Result, asked: Questions, predict: bool = False) -> pd.DataFrame:
+    """A row for each answer: its ``condition``, ``quantity``, three ends, ``kind`` and ``method``.
+
+    With ``predict``, a prediction interval follows the quantiles of each forecast.
+    """
+    asked.check(result.model)
+    not_time([asked.quantiles, asked.threshold], "A quantile or a threshold")
+    asked = replace(asked, times=as_time(asked.times, result._dated(), "times="))
+    method = asked.method if isinstance(result, Estimate) else None
+    shares, times = (
+        np.atleast_1d(np.array(each, float)) for each in (asked.quantiles, asked.times)
+    )
+    rows: list[dict[str, Any]] = []
+    for at in conditions(result, asked.at):
+        if isinstance(result.model, SpatialPoisson) and result.data is not None:
+            for window in list(dict.fromkeys(result.data.windows))[:_MOST_CONDITIONS]:
+                answer = expected_points(result, window, asked.level, at=at, method=method)
+                rows += answer_rows(describe(at), [f"expected points in {window}"], answer)
+        for name, forecast in _subjects(result, asked, at):
+            answers = []
+            if len(shares):
+                labels = [f"{100 * share:g}% quantile of {name}" for share in shares]
+                answers.append((labels, forecast.quantile(shares, asked.level, method=method)))
+            if len(times) and forecast._question.is_time:
+                labels = [f"probability that {name} exceeds {number(time)}" for time in times]
+                answers.append((labels, forecast.survival(times, asked.level, method=method)))
+            if predict:
+                answers.append(([f"{name}, for one new unit"], forecast.interval(asked.level)))
+            for labels, answer in answers:
+                rows += answer_rows(describe(at), labels, answer)
+    return pd.DataFrame(rows, columns=["condition", "quantity", *ENDS, "kind", "method"])
+
+
+def answer_rows(condition: str, labels: Sequence[str], answer: xr.Dataset) -> list[dict[str, Any]]:
+    """A row for each point of an answer."""
+    about = {"kind": answer.attrs.get("kind", ""), "method": answer.attrs["method"]}
+    points = zip(labels, *(np.ravel(answer[end]).tolist() for end in ENDS), strict=True)
+    return [
+        {"condition": condition, "quantity": label, **dict(zip(ENDS, ends, strict=True)), **about}
+        for label, *ends in points
+    ]
+
+
+def _subjects(result: Result, asked: Questions, at: Any) -> Iterator[tuple[str, Forecast]]:
+    model, data = result.model, result.data
+    if isinstance(model, LifeModel):
+        yield "life", result.life(at)
+    elif isinstance(model, IntensityModel):
+        k = 1 if asked.failure is None else asked.failure
+        yield f"time of failure {k}", result.failure(k, at=at)
+    elif isinstance(model, DegradationModel) and asked.threshold is not None:
+        name = f"time to reach {number(float(asked.threshold))}"
+        yield name, result.first_passage(asked.threshold, at=at)
+    elif isinstance(model, DegradationModel):
+        end = [] if data is None else [np.median(data.time[data.last])]
+        value = "value" if data is None else data.value_name
+        for time in np.atleast_1d(asked.times).tolist() or end:
+            yield f"{value} at {number(float(time))}", result.path(time, at=at)
+
+
+def conditions(result: Result, at: Mapping[str, Any] | None) -> list[dict[str, Any]]:
+    """The conditions asked for; else those tested, or the extremes and the middle of many."""
+    columns = result.model.columns
+    if isinstance(result.data, Points):
+        places = {fold(result.data.names[name]) for name in ("x", "y")}
+        columns = [name for name in columns if fold(name) not in places]
+    if at is not None:
+        given = spelled(at, columns)
+        if "start" in given and "start" not in columns:
+            return [given]  # The lists are the steps of one load history.
+        lists = {name: list(values) for name, values in given.items() if np.ndim(values)}
+        if len({len(values) for values in lists.values()}) > 1 or [] in lists.values():
+            raise DataError("The lists in at= must be of one length: they are read side by side.")
+        rows = zip(*lists.values(), strict=True) if lists else [()]
+        return [given | dict(zip(lists, row, strict=True)) for row in rows]
+    if not columns:
+        return [{}]
+    if result.data is None:
+        return []
+    table = pd.DataFrame({name: result.data.table[name] for name in columns}).drop_duplicates()
+    tested = table.sort_values(columns, key=lambda cells: pd.Series(pd.factorize(cells, True)[0]))
+    if len(tested) > _MOST_CONDITIONS:
+        tested = tested.iloc[[0, len(tested) // 2, -1]]
+    return tested.to_dict("records")
+
+
+def extrapolations(result: Result, at: Mapping[str, Any] | None) -> list[str]:
+    """A sentence for each covariate that is asked about beyond the range of the data."""
+    found, columns = [], result.model.columns
+    for name, values in spelled(at or {}, columns).items():
+        if result.data is None or name not in columns or name not in result.data.table:
+            continue
+        tested, asked = result.data.table[name], np.atleast_1d(values)
+        if tested.dtype.kind in "fiu" and asked.dtype.kind in "fiu":
+            low, high = tested.min(), tested.max()
+            if len(beyond := asked[(asked < low) | (asked > high)]):
+                found.append(
+                    f"{name} was tested from {low:g} to {high:g}, so the forecasts at "
+                    f"{', '.join(f'{x:g}' for x in beyond)} rest on the form of the model. The "
+                    "bounds do not cover an error in that form."
+                )
+    return found
+
+
+def spelled(at: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any]:
+    """The covariates under the model's own spelling of their names."""
+    own = {fold(name): name for name in columns}
+    return {k if k in columns else own.get(fold(str(k)), k): value for k, value in at.items()}
+
+
+def describe(at: Mapping[str, Any]) -> str:
+    """A condition in words."""
+    return ", ".join(f"{name} = {number(value)}" for name, value in at.items())

@@ -1,0 +1,344 @@
+"""The questions about the future that every result answers."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from wearout.contract import Model
+from wearout.contract.coordinates import as_theta
+from wearout.contract.questions import Question, is_dated, number_axis
+from wearout.data import Data, Events, Lifetimes, Paths
+from wearout.data.columns import snapped
+from wearout.data.conditions import as_conditions, one_condition
+from wearout.data.durations import as_time, not_time
+from wearout.forecasts.counts import CountForecast
+from wearout.forecasts.effects import unit_effects
+from wearout.forecasts.fleet import fleet_failures
+from wearout.forecasts.forecast import Forecast
+from wearout.forecasts.law_checks import vetted
+from wearout.forecasts.strength import strength
+from wearout.forecasts.stress import acceleration_factor, checked
+from wearout.inference.bounds.uncertainty import Uncertainty
+from wearout.kinds import DegradationModel, IntensityModel, LifeModel
+from wearout.kinds.degradation.questions import ask_passage, ask_path
+from wearout.kinds.intensity.questions import ask_count, ask_failure
+from wearout.levels import Level, Side
+
+Kind = TypeVar("Kind", bound=Model)
+_ASKS = {
+    LifeModel: "life()",
+    DegradationModel: "first_passage(level) or path(times)",
+    IntensityModel: "failure(k) or failure_count(within)",
+}
+
+
+class Asking:
+    """The part of `Result` that makes forecasts."""
+
+    model: Model
+    data: Any
+    _uncertainty: Uncertainty
+
+    def _as(self, kind: type[Kind]) -> Kind:
+        if isinstance(self.model, kind):
+            return self.model
+        asks = next(
+            (f"Ask it for {ask}." for base, ask in _ASKS.items() if isinstance(self.model, base)),
+            "It gives only a likelihood.",
+        )
+        raise TypeError(f"{type(self.model).__name__} is not a {kind.__name__}. {asks}")
+
+    def _dated(self, given: Any = None) -> bool:
+        return is_dated(self.model, self.data) or getattr(given, "dated", False)
+
+    def _time(self, time: Any, name: str, given: Any = None) -> Any:
+        return as_time(time, self._dated(given), name)
+
+    def _forecast(self, question: Question, given: Any = None) -> Forecast:
+        source = self._uncertainty
+        return Forecast(source, vetted(source, replace(question, dated=self._dated(given))))
+
+    def _start(self, start: Any) -> Any:
+        try:
+            time, value = start
+        except (TypeError, ValueError):
+            return start  # The model says what it takes.
+        return self._time(time, "The time in start="), not_time(value, "The value in start=")
+
+    def life(
+        self, at: Any = None, age: Any = 0, *, unit: Any = None, fitted: bool | None = None
+    ) -> Forecast:
+        """The whole life of a new unit, or of one that has survived to ``age``.
+
+        Args:
+            at: The covariates, as a mapping from column to a value or a list of values, a Series,
+                or a DataFrame with a row for each condition.
+            age: One age or several.
+            unit: With ``PerUnit``, the fitted batch that the unit comes from; else a new batch.
+            fitted: Whether the unit is one of that batch's survivors in the data, whose age has
+                been counted already. By default it is, if one has this age and these covariates.
+
+        Examples:
+            >>> known = wo.assume(wo.Exponential(), {"scale": 100})
+            >>> round(float(known.life(age=50).mean().estimate), 6)
+            150.0
+        """
+        model, at = self._as(LifeModel), as_conditions(at)
+        question = model.ask_life(self.data, at, self._time(age, "The age"), unit, fitted)
+        return self._forecast(checked(self._uncertainty, self.data, at, question))
+
+    def fleet_failures(
+        self,
+        within: Any,
+        level: float = 0.95,
+        *,
+        given: Lifetimes | None = None,
+        side: Side = "both",
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """How many of the units now in service will fail in a coming period, with an interval.
+
+        Args:
+            within: The length of the period, or several.
+            given: The fleet, by its survivors' ages. By default, the survivors of the fitted data.
+            level, side: As for a `Forecast`. Counts are whole, so the interval covers a little more.
+            method: For a fit, "bootstrap" (the default) averages over refits; "plug-in" does not.
+
+        Examples:
+            >>> fleet = wo.Lifetimes(time=[300], failed=[False], count=[1000])
+            >>> known = wo.assume(wo.Exponential(), {"scale": 1000})
+            >>> known.fleet_failures(50, 0.9, given=fleet).to_dataarray().values
+            array([49., 38., 60.])
+        """
+        fleet = self.data if given is None else given
+        within = self._time(within, "The period", given)
+        return fleet_failures(
+            self._uncertainty, self._as(LifeModel), fleet, within, Level(level, side), method
+        )
+
+    def acceleration_factor(
+        self,
+        at: Any,
+        use: Any,
+        level: float = 0.95,
+        *,
+        probability: float = 0.5,
+        side: Side = "both",
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """How many times longer life is in ``use`` than ``at`` a condition of test, with bounds.
+
+        Args:
+            at: The covariates of the test, as in `life`.
+            use: The covariates in use, with one value each.
+            level, side, method: As for a `Forecast`.
+            probability: The quantile to compare. It matters only if the scatter depends on stress.
+
+        Examples:
+            >>> model = wo.Exponential(scale=wo.Basquin("load"))
+            >>> known = wo.assume(model, {"scale.intercept": 9, "scale.exponent": -3})
+            >>> round(float(known.acceleration_factor({"load": 20}, use={"load": 10}).estimate), 6)
+            8.0
+        """
+        self._as(LifeModel)
+        conditions = as_conditions(at), one_condition(use, "use")
+        return acceleration_factor(
+            self._uncertainty, self.data, conditions, probability, Level(level, side), method
+        )
+
+    def strength(
+        self,
+        life: Any,
+        probability: Any = 0.5,
+        level: float = 0.95,
+        *,
+        stress: str | None = None,
+        at: Any = None,
+        side: Side = "both",
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """The stress at which a share ``probability`` of units fails by ``life``, with bounds.
+
+        The design curve for 90% survival with 95% confidence is the ``lower`` of
+        ``strength(lives, 0.1, 0.95, side="lower")``.
+
+        Args:
+            life, probability: One value or several of each.
+            level, side, method: As for a `Forecast`.
+            stress: The column to solve for, if the model reads several.
+            at: The other columns, as in `life`.
+
+        Examples:
+            >>> model = wo.LogNormal(scale=wo.Basquin("load"), sigma=0.5)
+            >>> known = wo.assume(model, {"scale.intercept": np.log(8e9), "scale.exponent": -3})
+            >>> round(float(known.strength(1e6).estimate), 6)
+            20.0
+        """
+        self._as(LifeModel)
+        asked, life = Level(level, side), self._time(life, "The life")
+        return strength(
+            self._uncertainty,
+            self.data,
+            (life, probability),
+            stress,
+            as_conditions(at),
+            asked,
+            method,
+        )
+
+    def first_passage(
+        self,
+        level: Any,
+        *,
+        unit: Any = None,
+        given: Paths | None = None,
+        at: Any = None,
+        start: tuple[Any, float] | None = None,
+    ) -> Forecast:
+        """The time at which a path first reaches a level, on the unit's own clock.
+
+        Args:
+            level: One threshold or several.
+            unit: A fitted unit to continue, or a list of them. With ``given``, a unit of those.
+            given: The histories of units that were not in the fit. With neither, the unit is new.
+            at: The covariates from now on. A unit keeps its latest ones by default.
+            start: The time and the value at which a new unit starts; by default, as in the data.
+
+        Examples:
+            >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
+            >>> round(float(known.first_passage(10).mean().estimate), 6)
+            5.0
+        """
+        who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
+        model = self._as(DegradationModel)
+        return self._forecast(ask_passage(model, self.data, level, **who), given)
+
+    def path(
+        self,
+        times: Any,
+        *,
+        unit: Any = None,
+        given: Paths | None = None,
+        at: Any = None,
+        start: tuple[Any, float] | None = None,
+        measured: bool = False,
+    ) -> Forecast:
+        """The value of a path at later times. A crack that has run away is infinitely long.
+
+        It takes the keywords of `first_passage`. With ``measured`` it forecasts the reading, with
+        its error, instead of the true value.
+
+        Examples:
+            >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
+            >>> known.path([1, 4]).interval(0.9).upper.values.round(2)
+            array([ 3.64, 11.29])
+        """
+        who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
+        model, times = self._as(DegradationModel), self._time(times, "The time", given)
+        return self._forecast(ask_path(model, self.data, times, measured, **who), given)
+
+    def remaining_life(
+        self,
+        level: Any,
+        *,
+        unit: Any = None,
+        given: Paths | None = None,
+        at: Any = None,
+        start: tuple[Any, float] | None = None,
+    ) -> Forecast:
+        """The time from a unit's last reading until it reaches a level. Keywords as in `first_passage`.
+
+        Examples:
+            >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
+            >>> seen = wo.Paths(unit=[7, 7], time=[0, 3], value=[0, 4])
+            >>> known.remaining_life(10, given=seen).mean().estimate.values.round(6)
+            array([3.])
+        """
+        return self.first_passage(level, unit=unit, given=given, at=at, start=start).remaining()
+
+    def next_inspection(
+        self,
+        level: Any,
+        risk: float = 0.01,
+        *,
+        unit: Any = None,
+        given: Paths | None = None,
+        at: Any = None,
+        start: tuple[Any, float] | None = None,
+        method: str | None = None,
+    ) -> xr.DataArray:
+        """The latest time to inspect that keeps the chance of reaching a level below ``risk``.
+
+        The time is on the unit's own clock, and the chance includes the uncertainty of the
+        parameters. Other keywords are those of `first_passage`.
+
+        Examples:
+            >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
+            >>> round(float(known.next_inspection(10, risk=0.01)), 2)
+            2.93
+        """
+        if not 0 < not_time(risk, "risk") < 1:
+            raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")
+        passage = self.first_passage(level, unit=unit, given=given, at=at, start=start)
+        bound = passage.interval(1 - risk, side="lower", method=method)
+        return (
+            bound["lower"]
+            .rename("next inspection")
+            .assign_attrs(risk=risk, method=bound.attrs["method"])
+        )
+
+    def failure(
+        self, k: Any, *, unit: Any = None, given: Events | None = None, at: Any = None
+    ) -> Forecast:
+        """The time of failure number ``k`` in a system, on its own clock.
+
+        ``unit``, ``given`` and ``at`` are as in `first_passage`.
+
+        Examples:
+            >>> known = wo.assume(wo.LoadSharing(components=2), {"rate": 1, "exponent": 1})
+            >>> round(float(known.failure(2).mean().estimate), 2)
+            1.5
+        """
+        who = {"unit": unit, "given": given, "at": at}
+        model, (numbers, axis) = self._as(IntensityModel), number_axis("k", k)
+        k = snapped(numbers)[0 if axis.labels is None else slice(None)].tolist()
+        return self._forecast(ask_failure(model, self.data, k, **who), given)
+
+    def failure_count(
+        self, within: Any, *, unit: Any = None, given: Events | None = None, at: Any = None
+    ) -> Forecast:
+        """How many failures a system will have ``within`` a period from now.
+
+        For a new system its mean is the mean cumulative function, or the renewal function.
+        ``unit``, ``given`` and ``at`` are as in `first_passage`.
+
+        Examples:
+            >>> known = wo.assume(wo.PoissonProcess(), {"rate": 2})
+            >>> known.failure_count(5).interval(0.9).to_dataarray().values
+            array([10.,  5., 15.])
+        """
+        model, who = self._as(IntensityModel), {"unit": unit, "given": given, "at": at}
+        theta = as_theta(model, self._uncertainty.vector)
+        within = self._time(within, "The period", given)
+        question = ask_count(model, self.data, theta, within, **who)
+        return CountForecast(self._uncertainty, vetted(self._uncertainty, question))
+
+    def unit_effects(
+        self, level: float = 0.95, *, given: Data | None = None, at: Any = None
+    ) -> xr.Dataset:
+        """Each unit's own value of each ``PerUnit`` parameter, with bounds.
+
+        The bounds cover what the unit's readings leave open, and the uncertainty of the model.
+        Where a parameter also depends on covariates, the answer's coordinates say at which it
+        stands: those of ``at``; else each unit's own latest ones; or the data's median, if some
+        batch was tested at several.
+
+        Examples:
+            >>> model = wo.WienerProcess(drift=wo.PerUnit())
+            >>> known = wo.assume(model, {"drift": 1, "drift.sd": 1, "sigma": 1})
+            >>> seen = wo.Paths(unit=[7, 7], time=[0, 1], value=[0, 3])
+            >>> known.unit_effects(given=seen).estimate.values.round(6)
+            array([[2.]])
+        """
+        return unit_effects(self._uncertainty, self.data, given, at, level)

@@ -1,0 +1,64 @@
+"""Maximum likelihood."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wearout.contract.rows import row_weights
+from wearout.inference.depth.residual_tests import Signs
+from wearout.results.estimate import Estimate
+
+
+class Fit(Estimate):
+    """The result of `fit`: a verified maximum of the likelihood.
+
+    Its `covariance` is the inverse of the observed information.
+
+    Examples:
+        >>> result = wo.fit(wo.Exponential(), wo.Lifetimes(time=[10, 30]))
+        >>> round(result.log_likelihood, 4), round(result.aic, 4)
+        (-7.9915, 17.9829)
+    """
+
+    label = "maximum likelihood"
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log of the full density of the data as given, so that models of them compare."""
+        return self._optimum.log_likelihood
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The number of free parameters. One that is shrunk counts as a fraction."""
+        return self._optimum.degrees_of_freedom
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. Smaller is better."""
+        return 2 * self.degrees_of_freedom - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, counting units of life data and else rows."""
+        return float(
+            np.log(row_weights(self.data).sum()) * self.degrees_of_freedom - 2 * self.log_likelihood
+        )
+
+    def with_depth(self, k: int = 3, *, order: str | Sequence[str] = ()) -> "Fit":
+        """The same fit, with other settings for ``method="depth"``.
+
+        Args:
+            k: The length of the tuples whose signs must alternate.
+            order: Covariates by which to sort the residuals before all else. The test then sees
+                a wrong dependence on them far sooner.
+
+        Examples:
+            >>> result = wo.fit(wo.Exponential(), wo.Lifetimes(time=[12, 19, 27, 34, 48, 61]))
+            >>> result.with_depth(2).test({"scale": 1}, method="depth").table.p_value.round(6).item()
+            0.03125
+        """
+        signs = Signs(k, (order,) if isinstance(order, str) else tuple(order))
+        return Fit(self._uncertainty.changed(signs=signs))
+
+    def _quality(self) -> str:
+        return f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
