@@ -101,11 +101,11 @@ def test_events(folder):
 
 
 def test_points(folder):
-    Path("spots.txt").write_text("x y\n0.2 2.5\n1.7 0.4\n3.1 1.1\n")
-    line = "fit spots.txt --model spatial-poisson --x x --y y --window 'rectangle(4, 3)'"
-    found = answer(f"{line} --method wald --save spots.nc")
+    Path("evaluations.txt").write_text("x y\n0.2 2.5\n1.7 0.4\n3.1 1.1\n")
+    line = "fit evaluations.txt --model spatial-poisson --x x --y y --window 'rectangle(4, 3)'"
+    found = answer(f"{line} --method wald --save evaluations.nc")
     assert found["forecasts"][0]["estimate"] == pytest.approx(3)
-    assert wo.load("spots.nc").params["intensity"] == pytest.approx(3 / 12)
+    assert wo.load("evaluations.nc").params["intensity"] == pytest.approx(3 / 12)
 
 
 def test_a_model_of_ones_own(folder):

@@ -138,7 +138,9 @@ def typical(bound):
 @pytest.mark.filterwarnings("ignore::wearout.errors.WearoutWarning")
 @pytest.mark.parametrize("kind", KINDS, ids=lambda k: k.__name__)
 def test_an_option_changes_a_number_or_is_refused(kind, monkeypatch):
-    monkeypatch.setattr("wearout.results.forecasting.vetted", lambda source, question: question)
+    monkeypatch.setattr(
+        "wearout.results.forecasting.with_law_checks", lambda source, question: question
+    )
     slots, ignored = {parameter.name for parameter in declared_by(kind)}, []
     for name in sorted(set(arguments(kind)) - slots):
         other = OTHER.get((kind, name), OTHER[name])

@@ -49,7 +49,9 @@ def chance(transformed):
 @pytest.mark.parametrize("combination", combinations(), ids=str)
 def test_futures_are_uniform_under_the_forecast(combination, monkeypatch):
     # The coarsest grids must pass, and checking each of a thousand forecasts would take minutes.
-    monkeypatch.setattr("wearout.results.forecasting.vetted", lambda source, question: question)
+    monkeypatch.setattr(
+        "wearout.results.forecasting.with_law_checks", lambda source, question: question
+    )
     slow = combination.effect and (
         combination.kind in ("renewal", "load_sharing")
         or (combination.gauge and combination.kind in ("gamma", "inverse_gaussian"))

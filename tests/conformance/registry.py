@@ -17,7 +17,7 @@ class Row:
 
     `model` takes the factor by which times are multiplied, for models that hold times themselves.
     `ask` gives a forecast of a time. `covers` names public classes that the model does not show.
-    `dear` marks a likelihood so slow that its code is worth optimising.
+    `slow` marks a likelihood so slow that its code is worth optimising.
     """
 
     name: str
@@ -26,7 +26,7 @@ class Row:
     design: Callable[[], object]
     ask: Callable = lambda result: result.life()
     covers: tuple = ()
-    dear: bool = False
+    slow: bool = False
 
     @cached_property
     def data(self):

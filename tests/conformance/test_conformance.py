@@ -21,7 +21,7 @@ each_model = pytest.mark.parametrize(
             id=row.name,
             marks=[
                 pytest.mark.xdist_group(row.name),
-                *[pytest.mark.optimised, pytest.mark.slow] * row.dear,
+                *[pytest.mark.optimised, pytest.mark.slow] * row.slow,
             ],
         )
         for row in ROWS
@@ -80,16 +80,16 @@ def test_it_recovers_the_parameters_of_its_own_simulation(row):
 
 @each_model
 def test_derivatives_are_finite_and_equal_finite_differences(row):
-    surface, top = row.fit._optimum.surface, row.fit._optimum.spot
-    axes = np.linalg.cholesky(row.fit._optimum.covariance)
+    surface, top = row.fit.optimum.surface, row.fit.optimum.evaluation
+    axes = np.linalg.cholesky(row.fit.optimum.covariance)
     z = top.z + axes @ np.full(len(axes), 0.5)
-    spot, step = surface.at(z), 1e-3
+    evaluation, step = surface.at(z), 1e-3
     ahead, behind = ([surface.at(z + sign * step * axis) for axis in axes.T] for sign in (1, -1))
     slopes = [(a.cost - b.cost) / (2 * step) for a, b in zip(ahead, behind, strict=True)]
     bends = [(a.gradient - b.gradient) / (2 * step) for a, b in zip(ahead, behind, strict=True)]
-    np.testing.assert_allclose(spot.gradient @ axes, slopes, atol=1e-5, equal_nan=False)
+    np.testing.assert_allclose(evaluation.gradient @ axes, slopes, atol=1e-5, equal_nan=False)
     np.testing.assert_allclose(
-        axes.T @ spot.hessian @ axes, bends @ axes, atol=1e-4, equal_nan=False
+        axes.T @ evaluation.hessian @ axes, bends @ axes, atol=1e-4, equal_nan=False
     )
 
 
@@ -163,7 +163,7 @@ def test_the_posterior_agrees_with_the_fit_on_ample_data(row, backend):
     for name, error in row.fit.standard_errors.items():
         # A parameter that spans decades is near normal only in its logarithm.
         draws, estimate = post.draws[name], row.fit.params[name]
-        if error > 0.3 * estimate > 0 and row.fit._target(name).allowed.link == "log":
+        if error > 0.3 * estimate > 0 and row.fit.target(name).allowed.link == "log":
             draws, estimate, error = np.log(draws), np.log(estimate), error / estimate
         low, median, high = np.quantile(draws, [0.16, 0.5, 0.84])
         assert abs(median - estimate) < error, name

@@ -12,23 +12,23 @@ TREND = wo.SpatialPoisson(wo.Formula("x + y"))
 
 
 @pytest.fixture(scope="module")
-def spots(shared_data):
+def evaluations(shared_data):
     table = pd.read_csv(shared_data / "published" / "capacitor_breakdown_spots.csv")
     windows = {radius: wo.Disc(radius) for radius in (169, 282, 423)}
     return wo.Points(table, x="x_um", y="y_um", unit="electrode_radius_um", window=windows)
 
 
-def test_the_capacitor_spots_have_a_constant_intensity_in_closed_form(spots):
+def test_the_capacitor_spots_have_a_constant_intensity_in_closed_form(evaluations):
     area = np.pi * (169**2 + 282**2 + 423**2)
-    fit = wo.fit(wo.SpatialPoisson(), spots)
+    fit = wo.fit(wo.SpatialPoisson(), evaluations)
     assert fit.params["intensity"] == pytest.approx(1602 / area, rel=1e-7)
     assert fit.standard_errors["intensity"] == pytest.approx(np.sqrt(1602) / area, rel=1e-6)
     assert fit.log_likelihood == pytest.approx(1602 * (np.log(1602 / area) - 1))
     assert "3 units, 1,602 points" in repr(fit)
 
 
-def test_a_radial_trend_in_the_capacitor_spots(spots):
-    largest = spots.select(423)
+def test_a_radial_trend_in_the_capacitor_spots(evaluations):
+    largest = evaluations.select(423)
     squares, whole = largest.x**2 + largest.y**2, 423.0**2
     # The squared radius is a truncated exponential.
     b = optimize.brentq(lambda b: 1 / -np.expm1(-b) - 1 / b - squares.mean() / whole, -30, -0.01)
@@ -40,16 +40,16 @@ def test_a_radial_trend_in_the_capacitor_spots(spots):
     assert fit.plot().axes[0].get_title("left") == "electrode_radius_um 423: 322 points"
 
 
-def test_the_capacitor_spots_are_not_uniform(spots):
-    table = wo.uniformity(spots, cells=(4, 1)).table
-    for radius, rows in zip(spots.units, spots.rows(), strict=True):
+def test_the_capacitor_spots_are_not_uniform(evaluations):
+    table = wo.uniformity(evaluations, cells=(4, 1)).table
+    for radius, rows in zip(evaluations.units, evaluations.rows(), strict=True):
         rings = np.histogram(
-            np.hypot(spots.x[rows], spots.y[rows]), radius * np.sqrt(np.arange(5) / 4)
+            np.hypot(evaluations.x[rows], evaluations.y[rows]), radius * np.sqrt(np.arange(5) / 4)
         )
         expected = stats.chisquare(rings[0])
         assert table.loc[radius, ["statistic", "p_value"]].tolist() == pytest.approx(list(expected))
     assert (table.df == 3).all()
-    assert wo.uniformity(spots).table.p_value[423] < 1e-6
+    assert wo.uniformity(evaluations).table.p_value[423] < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_a_posterior_and_a_bootstrap_of_the_intensity():
     np.testing.assert_allclose(wo.intensity_at(post).to_dataarray(), expected, rtol=0.03)
     assert post.idata["log_likelihood"]["points"].shape == (4, 1000, 2)
     assert wo.posterior_predictive(post, replicates=20).observed["points"] == 50
-    refitted = wo.fit(wo.SpatialPoisson(), data).with_bootstrap(200)._uncertainty.replicates.vectors
+    refitted = wo.fit(wo.SpatialPoisson(), data).with_bootstrap(200).uncertainty.replicates.vectors
     assert 2 * refitted.mean() == pytest.approx(50, abs=4 * np.sqrt(50 / 200))
     assert 4 * refitted.var() == pytest.approx(50, rel=4 * np.sqrt(2 / 200))
 

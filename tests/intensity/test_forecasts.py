@@ -14,7 +14,7 @@ def test_the_tenth_of_35_failures():
     assert float(tenth.mean().estimate) == pytest.approx(0.132687227, abs=1e-9)
     expected = [0.127714497, 0.070589351, 0.211747204]
     np.testing.assert_allclose(tenth.interval(0.9).to_dataarray(), expected, atol=1e-9)
-    case = tenth._question.case()
+    case = tenth.question.case()
     slope = jax.jit(
         jax.grad(lambda b: case.law(KNOWN.model, {"rate": 1e-4, "exponent": b}).quantile(0.95))
     )

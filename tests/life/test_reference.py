@@ -46,7 +46,7 @@ def test_two_parameter_exponential_wire(wire):
     assert dict(result.params) == pytest.approx({"scale": 4053.333, "threshold": 5300}, abs=5e-4)
     assert "is the first failure" in result.warnings[-1]
     # A replicate's estimate is its own first failure, which exceeds the threshold by scale / 20.
-    firsts = result.with_bootstrap(200)._uncertainty.replicates.vectors[:, 1]
+    firsts = result.with_bootstrap(200).uncertainty.replicates.vectors[:, 1]
     assert stats.kstest(firsts, stats.expon(5300, 4053.333 / 20).cdf).pvalue > 1e-3
 
 

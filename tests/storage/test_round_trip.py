@@ -72,7 +72,7 @@ def test_a_fit_answers_as_before_without_a_search(again, monkeypatch):
     assert (str(loaded), loaded.aic) == (str(mle), mle.aic)
     xr.testing.assert_identical(loaded.life().quantile(0.1), mle.life().quantile(0.1))
     xr.testing.assert_identical(loaded.life().interval(0.9), mle.life().interval(0.9))
-    assert loaded._uncertainty.signs.k == 2
+    assert loaded.uncertainty.signs.k == 2
     assert loaded.plot().axes[0].get_xlabel() == "mileage"
 
     # The bootstrap has run by now, so it travels with the file.

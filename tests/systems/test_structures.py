@@ -168,8 +168,8 @@ def test_the_mean_of_k_out_of_n_exponentials(k, size):
 
 def test_both_tails_of_50_out_of_100_lie_beyond_the_range_of_floats():
     system, times = wo.k_out_of_n(50, [rate(1)] * 100), np.array([1e-12, 0.7, 40.0])
-    source = system._uncertainty
-    found = targets.tails(source.model, system._question.case(), source.vector[None], times)
+    source = system.uncertainty
+    found = targets.tails(source.model, system.question.case(), source.vector[None], times)
     with mpmath.workdps(50):
         for t, lower, upper in zip(times, found[0][0], found[1][0], strict=True):
             alive, dead = mpmath.exp(-t), -mpmath.expm1(-t)
@@ -192,7 +192,7 @@ def test_a_chain_of_20_bridges():
 def test_the_program_does_not_grow_with_the_number_of_components():
     def length(size):
         system = wo.k_out_of_n(size // 2, [rate(1 + k) for k in range(size)])
-        model, case = system._uncertainty.model, system._question.case()
+        model, case = system.uncertainty.model, system.question.case()
         return str(jax.make_jaxpr(lambda c: c.law(model, {}).tails(1.0))(case)).count(" = ")
 
     assert length(60) == length(4)

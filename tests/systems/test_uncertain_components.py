@@ -105,9 +105,9 @@ def test_a_fit_without_a_likelihood_offers_no_profile():
 
 def test_bootstraps_with_one_seed_are_paired_independently():
     fits = [wo.fit(wo.Exponential(), wo.Lifetimes(time=k * np.array(FIRST))) for k in (1, 2)]
-    own = [fit._uncertainty.replicates.vectors[:, 0] for fit in fits]
+    own = [fit.uncertainty.replicates.vectors[:, 0] for fit in fits]
     assert np.corrcoef(own)[0, 1] > 0.999
-    paired = wo.series(*(fit.life() for fit in fits))._uncertainty.replicates.vectors
+    paired = wo.series(*(fit.life() for fit in fits)).uncertainty.replicates.vectors
     assert abs(np.corrcoef(paired.T)[0, 1]) < 4 / np.sqrt(len(paired))
     np.testing.assert_array_equal(np.sort(paired.T), np.sort(own))
 

@@ -9,8 +9,7 @@ from wearout.checks.residuals import hazards
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
 from wearout.errors import FitError
-from wearout.inference.optimum.maximise import verified
-from wearout.inference.optimum.surface import Surface
+from wearout.inference.optimum.refitting import Refitter
 from wearout.kinds import LifeModel
 from wearout.kinds.life.simulation import repeated_simulator
 from wearout.numerics.tree import index
@@ -82,18 +81,13 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
         raise TypeError("goodness_of_fit repeats a fit: give it a result of wo.fit or wo.assume.")
     if not isinstance(replicates, int | np.integer) or replicates < 19:
         raise ValueError(f"replicates must be a whole number of at least 19, not {replicates!r}.")
-    vector, free = result._uncertainty.vector, model.free()
-    start = None
-    if isinstance(result, Fit) and free:
-        optimum = result._optimum
-        start = optimum.spot.z + np.array([0.5 * (c.name in optimum.at_edge) for c in free])
+    vector, free = result.uncertainty.vector, model.free()
+    refitter = Refitter(result.optimum) if isinstance(result, Fit) and free else None
 
     def replicate(rows: Rows) -> np.ndarray | None:
         bar.update()
-        if start is None:
-            return _measured(model, rows, vector)
-        spot = Surface(model.refitted_to(rows), rows).minimise(start, 60)
-        return _measured(model, rows, spot.theta) if verified(free, spot) else None
+        refitted = vector if refitter is None else refitter.one(rows)
+        return None if refitted is None else _measured(model, rows, refitted)
 
     seen = _measured(model, model.arrange(data), vector)
     instead = "goodness_of_fit needs that: use wo.chi_square."
@@ -127,5 +121,5 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
         name: {"statistic": statistic, "p_value": p}
         for name, statistic, p in zip(TESTS, seen, p_values, strict=True)
     }
-    how = f"{len(found)} simulated tests" + ", each refitted" * (start is not None)
+    how = f"{len(found)} simulated tests" + ", each refitted" * (refitter is not None)
     return verdict(f"Goodness of fit of {model!r}", tests, {"Calibration": how}, notes)

@@ -40,7 +40,7 @@ def row_hazards(result: Result, data: Lifetimes) -> np.ndarray:
     """`hazards` for the rows of some data, in their order, at the result's estimate."""
     model: Any = result.model
     rows = arrange_lifetimes(data, model.encode(data.table), None, False, model.grid_level)
-    return np.asarray(hazards(model, rows, result._uncertainty.vector))[:, : len(data)]
+    return np.asarray(hazards(model, rows, result.uncertainty.vector))[:, : len(data)]
 
 
 def cox_snell(result: Result) -> Lifetimes:
@@ -85,5 +85,5 @@ def medians(result: Result) -> np.ndarray:
     model, data = life_parts(result, "A plot of residuals")
     rows = arrange_lifetimes(data, model.encode(data.table), None, False, model.grid_level)
     cases = LifeCase(x=rows.x, now=np.zeros(len(rows.weight)), aged=False, history=None)
-    vector = result._uncertainty.vector[None]
+    vector = result.uncertainty.vector[None]
     return np.asarray(quantile_table(model, cases, vector, np.array([0.5])))[0, : len(data), 0]

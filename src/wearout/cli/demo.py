@@ -43,7 +43,7 @@ def run(options: Namespace) -> None:
         _draw(cracks, post, by_post).savefig(figure_path, dpi=130)
         mle, by_mle = fitting.result()
     print(compare(mle, post, forecasts={}, level=LEVEL, method="wald"))
-    print(f"\nLargest R-hat {post._diagnostics.r_hat.max():.3f}; {post.divergences} divergences.\n")  # type: ignore[attr-defined]
+    print(f"\nLargest R-hat {post.diagnostics.r_hat.max():.3f}; {post.divergences} divergences.\n")  # type: ignore[attr-defined]
 
     happened = [np.interp(CRITICAL, own.value, own.time) for own in map(cracks.select, HIDDEN)]
     columns = {

@@ -20,7 +20,13 @@ from wearout.data.writing import write_csv
 from wearout.errors import FitError
 from wearout.inference.bounds.bootstrap import default_replicates
 from wearout.levels import Level
-from wearout.report.default_forecasts import ENDS, QUANTILES, Questions, spelled, usual_forecasts
+from wearout.report.default_forecasts import (
+    ENDS,
+    QUANTILES,
+    Questions,
+    default_forecasts_of,
+    spelled,
+)
 from wearout.report.groups import group_forecasts
 from wearout.results import Fit, Fits, Posterior, fit, sample
 from wearout.results.estimate import Estimate
@@ -64,7 +70,7 @@ def run(options: Namespace) -> None:
         summary, forecasts = _of_groups(result), group_forecasts(result, asked)
     else:
         summary = result.summary(asked.level, method=options.method)
-        forecasts = usual_forecasts(result, asked)
+        forecasts = default_forecasts_of(result, asked)
     if not options.json:
         show(ranking or "", _for_the_shell(summary), *_forecast_blocks(forecasts, options))
     if options.csv is not None:
@@ -73,7 +79,7 @@ def run(options: Namespace) -> None:
         title = options.title or (Path(options.file).name if options.file != "-" else None)
         notes = [text for text in options.warnings() if text not in _warnings_of(result)]
         result.report(options.report, title=title, notes=notes, ranking=ranking, **asdict(asked))
-    if options.save and isinstance(result, Estimate) and "replicates" in vars(result._uncertainty):
+    if options.save and isinstance(result, Estimate) and "replicates" in vars(result.uncertainty):
         result.save(options.save)  # Now with its bootstrap, which forecasts need not repeat.
     if options.json:
         show_json(_as_json(options, result, data, summary, forecasts, ranking))
@@ -113,7 +119,7 @@ def _result(options: Namespace, model: Model, data: Any, ranking: Ranking | None
     if not fits:
         label, error = next(iter(fits.errors.items()))
         raise FitError(f"No group could be fitted. For {options.by} {label}: {error}")
-    outcomes = fits._outcomes | {label: seeded(each, options) for label, each in fits.items()}
+    outcomes = fits.outcomes | {label: seeded(each, options) for label, each in fits.items()}
     return Fits(model, options.by, outcomes)
 
 
@@ -121,7 +127,7 @@ def seeded(result: Estimate, options: Namespace) -> Any:
     """The fit, with the bootstrap that ``--seed`` and ``--replicates`` ask for."""
     if options.seed is None and options.replicates is None:
         return result
-    source = result._uncertainty
+    source = result.uncertainty
     usual = source.count or default_replicates(source.optimum)
     return result.with_bootstrap(
         usual if options.replicates is None else options.replicates,
@@ -169,7 +175,7 @@ def _as_json(
 ) -> dict[str, Any]:
     grouped = isinstance(result, Fits)
     found: dict[str, Any] = {
-        "model": repr(result._model if grouped else result.model),
+        "model": repr(result.model),
         "result": Fit.label if grouped else result.label,
         "data": data.tally(),
         "level": options.level,
@@ -180,7 +186,7 @@ def _as_json(
     if grouped:
         found["groups"] = [
             {"group": label, **row}
-            for label, row in zip(result._outcomes, result.table.to_dict("records"), strict=True)
+            for label, row in zip(result.outcomes, result.table.to_dict("records"), strict=True)
         ]
     else:
         table = summary.table.rename(columns={"std. error": "standard_error"})

@@ -63,10 +63,10 @@ def _saved(options: Namespace) -> Any:
         raise UsageError("Here --model takes the one model that was saved.")
     result = load(options.saved, own[0] if own else None)
     if isinstance(result, Fits):
-        labels = {str(label): label for label in result._outcomes}
+        labels = {str(label): label for label in result.outcomes}
         if options.group not in labels:
             raise UsageError(
-                f"{options.saved} holds a fit for each {result._by}: choose one with --group. "
+                f"{options.saved} holds a fit for each {result.by}: choose one with --group. "
                 + suggestion(options.group or "", labels)
             )
         result = result[labels[options.group]]

@@ -126,8 +126,8 @@ def _surely_crossed(
     """Of units with a reading beyond the level: whether its error leaves next to no doubt."""
     with collecting():
         passage = result.first_passage(threshold, given=data, at=at)
-    source, ages = result._uncertainty, data.time[data.last]
-    cases = (passage._question.case(k) for k in range(len(ages)))
+    source, ages = result.uncertainty, data.time[data.last]
+    cases = (passage.question.case(k) for k in range(len(ages)))
     short = [
         targets.tails(source.model, case, source.vector[None], age)[1].item()
         for case, age in zip(cases, ages, strict=True)

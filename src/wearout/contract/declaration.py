@@ -11,7 +11,7 @@ from jax import Array
 from wearout.contract import effects
 from wearout.contract.own_code import Extensible
 from wearout.contract.parameters import Parameter, Values, declared_by, note_order
-from wearout.contract.replay import remembered
+from wearout.contract.replay import recorded
 from wearout.contract.slots import Slot
 from wearout.contract.units import names_in
 from wearout.data import columns
@@ -95,7 +95,7 @@ class Declaration(Extensible):
         off = {slot.name for slot in self.slots if slot.off}
         return tuple(c.name for c in self.coefficients() if c.name not in off)
 
-    @remembered
+    @recorded
     def fix(self, values: Mapping[str, float]) -> Self:
         """A copy with some `parameters` held fixed, such as one coefficient of a relation.
 

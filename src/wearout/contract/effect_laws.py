@@ -9,7 +9,7 @@ from jax import Array
 
 from wearout.contract import effects
 from wearout.contract.declaration import Theta
-from wearout.contract.laws import Law, Linked, Mixed
+from wearout.contract.laws import Law, LinkedNormalLaw, Mixed
 from wearout.contract.model import Model
 from wearout.contract.questions import Case
 from wearout.contract.rows import Rows
@@ -64,7 +64,7 @@ class UnitCase(Case):
 class EffectCase(UnitCase):
     """One unit's own value of the parameter ``name``, at the covariates ``x``."""
 
-    costly = True
+    expensive = True
 
     def may_turn(self, model: Any, own_code: bool) -> bool:
         return False
@@ -82,11 +82,11 @@ class EffectCase(UnitCase):
 
         return self.over_effects(model, theta, given)
 
-    def normal(self, model: Model, theta: Theta, mean: Any, sd: Any) -> Linked:
+    def normal(self, model: Model, theta: Theta, mean: Any, sd: Any) -> LinkedNormalLaw:
         """The law of the parameter, if the unit's standard effect is normal."""
         slot = model.slot(self.name)
         values = slot.values(theta.__getitem__, self.x, mean)
-        return Linked(
+        return LinkedNormalLaw(
             values[self.name], values[f"{self.name}.sd"] * sd + 1e-100, slot.parameter.range
         )
 

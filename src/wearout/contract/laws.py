@@ -58,7 +58,7 @@ class Law(Node):
         return median + first
 
 
-class Normal(Law):
+class NormalLaw(Law):
     """The normal law."""
 
     one_sided = False
@@ -76,12 +76,12 @@ class Normal(Law):
         return self.span.origin
 
 
-class Linked(Law):
+class LinkedNormalLaw(Law):
     """A quantity in a range, normal on the range's link scale."""
 
     def __init__(self, median: Any, sd: Any, allowed: Range) -> None:
         self.allowed, self.one_sided = allowed, allowed.link != "identity"
-        self.normal = Normal(allowed.to_link(median), sd)
+        self.normal = NormalLaw(allowed.to_link(median), sd)
         self.span = (
             Span(allowed.lower, median - allowed.lower) if self.one_sided else self.normal.span
         )

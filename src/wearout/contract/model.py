@@ -16,7 +16,7 @@ from wearout.contract.ordering import Ordered
 from wearout.contract.own_code import Probes, calling, restamped, shapes_of
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.ranges import Range
-from wearout.contract.replay import remembered
+from wearout.contract.replay import recorded
 from wearout.contract.rows import Pieces, Rows, row_weights
 from wearout.contract.units import names_in, size_of
 from wearout.data import Data, Events, Lifetimes, Paths
@@ -76,7 +76,7 @@ class Model(Declaration):
         super().__init_subclass__()
         if "bind" in vars(cls):
             # It may hand its base a view of the data, and the history must hold the data as given.
-            cls.bind = remembered(cls.bind)  # type: ignore[method-assign]
+            cls.bind = recorded(cls.bind)  # type: ignore[method-assign]
 
     # What a subclass says.
 
@@ -248,7 +248,7 @@ class Model(Declaration):
         """Whether a search on these rows would spend far longer compiling than running."""
         return self.slow_to_compile and rows.weight.size < 1000
 
-    @remembered
+    @recorded
     def bind(self, data: Any) -> Self:
         """A copy that knows the sizes in the data. The meaning of no parameter changes."""
         if not isinstance(data, self.data_type):
@@ -335,7 +335,7 @@ class Model(Declaration):
             }
         return probes | {"rows": (_unit_total, theta, rows, scores)}
 
-    @remembered
+    @recorded
     def with_grid_level(self, level: int) -> Self:
         """A copy whose approximations are finer by ``level`` steps than they are at first."""
 
@@ -350,7 +350,7 @@ class Model(Declaration):
             **{k: refined(v) for k, v in vars(self).items()} | {"grid_level": level}
         )
 
-    @remembered
+    @recorded
     def without_data(self) -> Self:
         """A copy that can forecast from assumed parameters. Sizes then only start searches."""
         if hasattr(self, "sizes"):

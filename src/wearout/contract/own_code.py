@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
-from wearout.contract.replay import Remembering, snapshot
+from wearout.contract.replay import Replayable, snapshot
 from wearout.errors import FitError
 from wearout.numerics import fingerprint
 from wearout.numerics.tree import Guard, Node, is_built_in
@@ -20,7 +20,7 @@ from wearout.numerics.tree import Guard, Node, is_built_in
 Probes = dict[str, tuple[Any, ...]]
 
 
-class Extensible(Remembering):
+class Extensible(Replayable):
     """What a user may subclass, or hand a function to."""
 
     #: The methods that state one law in different ways, and so must agree.

@@ -9,7 +9,7 @@ import numpy as np
 from wearout.contract.declaration import Theta
 from wearout.contract.laws import Law
 from wearout.contract.model import Model
-from wearout.contract.replay import history
+from wearout.contract.replay import calls_of
 from wearout.data.conditions import as_conditions, dimension
 from wearout.data.durations import as_time, not_time
 from wearout.data.table import Table
@@ -23,8 +23,8 @@ class Case(Record):
     Its field ``now`` is the present on the unit's own clock.
     """
 
-    #: Whether the law is dear enough for a posterior to use a thinned set of its draws.
-    costly = False
+    #: Whether the law is expensive enough for a posterior to use a thinned set of its draws.
+    expensive = False
 
     @property
     def valid_until(self) -> Any:
@@ -76,7 +76,7 @@ class _Tabled:
 def is_dated(model: Model, *data: Any) -> bool:
     """Whether times are days: by any of these data, or with none by those that the model last met."""
     known = [each for each in data if each is not None]
-    known = known or [call.arguments[0] for call in history(model) if call.name == "bind"][-1:]
+    known = known or [call.arguments[0] for call in calls_of(model) if call.name == "bind"][-1:]
     return any(getattr(each, "dated", False) for each in known)
 
 

@@ -49,17 +49,24 @@ class Range(Static):
         """The default prior in words, on the user's scale."""
         return f"Normal(mean {centre:.4g}, sd {abs(unit) * spread:.4g})"
 
-    def to_link(self, value: Any) -> Array:
-        """A value on the link scale."""
+    def to_link(self, value: Any, xp: Any = jnp) -> Any:
+        """A value on the link scale. ``xp`` is ``jax.numpy`` or ``numpy``."""
         if self.link == "logit":
-            return self.coordinate(value, closed=False)
-        return jnp.log(value) if self.link == "log" else value
+            return xp.log(value - self.lower) - xp.log(self.upper - value)
+        return xp.log(value) if self.link == "log" else value
 
-    def from_link(self, linked: Any) -> Array:
+    def from_link(self, linked: Any, xp: Any = jnp) -> Any:
         """The inverse of `to_link`."""
         if self.link == "logit":
-            return self.value(linked, closed=False)
-        return jnp.exp(linked) if self.link == "log" else linked
+            share = jax.nn.sigmoid(linked) if xp is jnp else 1 / (1 + xp.exp(-linked))
+            return self.lower + (self.upper - self.lower) * share
+        return xp.exp(linked) if self.link == "log" else linked
+
+    def link_slope(self, value: float) -> float:
+        """The derivative of `to_link`, which carries a standard error to the link scale."""
+        if self.link == "logit":
+            return 1 / (value - self.lower) + 1 / (self.upper - value)
+        return 1 / value if self.link == "log" else 1.0
 
     def allows(self, value: float) -> bool:
         """Whether a value lies in the range."""

@@ -16,7 +16,7 @@ from wearout.data.table import Table
 from wearout.errors import listing, suggestion
 
 #: The log factor of a time that never comes. It is finite so that derivatives stay finite.
-ENDLESS = 300.0
+LOG_NEVER = 300.0
 
 
 class Free:
@@ -111,7 +111,7 @@ class Relation(Factor):
     monotone = False
     #: Whether the coefficients set the level too, so that the slot has no intercept.
     sets_level = False
-    #: Whether the log factor can be `ENDLESS`, as it is below a fatigue limit.
+    #: Whether the log factor can be `LOG_NEVER`, as it is below a fatigue limit.
     has_limit = False
     #: The columns that hold labels, not amounts.
     categorical: tuple[str, ...] = ()

@@ -19,7 +19,7 @@ class Call(NamedTuple):
     keywords: dict[str, Any]
 
 
-class Remembering(Node):
+class Replayable(Node):
     """A node with a history. That is no part of its pytree, so it changes no compiled code."""
 
     __slots__ = ("_calls",)
@@ -36,21 +36,21 @@ class Remembering(Node):
 
     def replace(self, **changes: Any) -> Self:
         twin = super().replace(**changes)
-        twin._calls = history(self)
+        twin._calls = calls_of(self)
         return twin
 
 
-def history(made: object) -> tuple[Call, ...]:
+def calls_of(made: object) -> tuple[Call, ...]:
     """The calls, oldest first. A node that has passed through JAX has none."""
     return getattr(made, "_calls", ())
 
 
-def remembered(method: Method) -> Method:
+def recorded(method: Method) -> Method:
     """Add a method that returns a changed copy to the history of that copy."""
 
     @wraps(method)
-    def call(self: Remembering, *arguments: Any, **keywords: Any) -> Any:
-        made, calls = method(self, *arguments, **keywords), history(self)
+    def call(self: Replayable, *arguments: Any, **keywords: Any) -> Any:
+        made, calls = method(self, *arguments, **keywords), calls_of(self)
         if made is not self and calls:
             if method.__name__ == "bind":
                 # Constants come from the first data and sizes from the last; let go of the others.

@@ -13,7 +13,7 @@ from wearout.data import Lifetimes, columns
 from wearout.data.table import Table
 from wearout.errors import DataError
 from wearout.forecasts.forecast import Forecast
-from wearout.forecasts.law_checks import vetted
+from wearout.forecasts.law_checks import with_law_checks
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.numerics.tree import index, to_numpy
 
@@ -40,7 +40,7 @@ def unit_effects(source: Uncertainty, fitted: Any, given: Any, at: Any, level: f
         )
 
     question = Question("unit effect", case, {"unit": labels, "parameter": names}, is_time=False)
-    found = Forecast(source.plausible(), vetted(source, question)).interval(level)
+    found = Forecast(source.plausible(), with_law_checks(source, question)).interval(level)
     read = [c for name in names for r in model.slot(name).relations for c in r.columns]
     return found.assign_coords(
         {

@@ -18,7 +18,7 @@ from wearout.forecasts.law_checks import refuse_beyond_turn
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Property
 from wearout.levels import Level, Side
-from wearout.numerics.compiling import briefly
+from wearout.numerics.compiling import compiling_quickly
 
 
 class Forecast:
@@ -39,11 +39,11 @@ class Forecast:
     """
 
     def __init__(self, uncertainty: Uncertainty, question: Question) -> None:
-        self._uncertainty, self._question = uncertainty, question
+        self.uncertainty, self.question = uncertainty, question
 
     @property
     def _allowed(self) -> Range:
-        return Above() if self._question.is_time else Range()
+        return Above() if self.question.is_time else Range()
 
     def interval(
         self, level: float = 0.95, *, side: Side = "both", method: str | None = None
@@ -59,18 +59,18 @@ class Forecast:
             >>> round(float(life.interval(0.9).upper), 1)
             299.6
         """
-        asked, source, allowed = Level(level, side), self._uncertainty, self._allowed
+        asked, source, allowed = Level(level, side), self.uncertainty, self._allowed
         method = source.choose(method, source.interval_methods)
 
         def one(*position: int) -> np.ndarray:
             with self._effort(1):
-                found = source.predict(self._question.case(*position), allowed, asked, method)
+                found = source.predict(self.question.case(*position), allowed, asked, method)
             return np.where(
                 (True, *asked.wanted), np.maximum(found, allowed.lower), [0, allowed.lower, np.inf]
             )
 
-        about = {"quantity": self._question.about, "kind": "prediction", **source.prepare(method)}
-        return tabulate(one, self._question.axes, asked, method, **about)
+        about = {"quantity": self.question.about, "kind": "prediction", **source.prepare(method)}
+        return tabulate(one, self.question.axes, asked, method, **about)
 
     def quantile(
         self, p: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
@@ -149,7 +149,7 @@ class Forecast:
             9.0
         """
         not_time(which, "The order of a moment")
-        return moments.moment(self._uncertainty, self._question, which, Level(level, side), method)
+        return moments.moment(self.uncertainty, self.question, which, Level(level, side), method)
 
     def ageing(self) -> xr.Dataset:
         """The shape of the hazard from now on, and the ageing classes, at the estimate.
@@ -163,7 +163,7 @@ class Forecast:
             >>> wo.assume(wo.Exponential(), {"scale": 100}).life().ageing().hazard.item()
             'constant'
         """
-        return ageing.ageing(self._uncertainty, self.remaining()._question)
+        return ageing.ageing(self.uncertainty, self.remaining().question)
 
     def incidence(
         self, t: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
@@ -177,7 +177,7 @@ class Forecast:
             >>> wo.assume(model, {}).life().incidence(np.inf).estimate.values.round(6)
             array([0.75, 0.25])
         """
-        return modes.incidence(self._uncertainty, self._question, t, Level(level, side), method)
+        return modes.incidence(self.uncertainty, self.question, t, Level(level, side), method)
 
     def alone(self, *acting: Any) -> "Forecast":
         """The life if only these modes of failure acted, the others having been designed out.
@@ -189,8 +189,8 @@ class Forecast:
             >>> round(float(wo.assume(model, {}).life().alone("b").hazard(1).estimate), 3)
             0.333
         """
-        source = self._uncertainty
-        return Forecast(source, modes.alone(source.model, self._question, acting))
+        source = self.uncertainty
+        return Forecast(source, modes.alone(source.model, self.question, acting))
 
     def remaining(self) -> "Forecast":
         """The same time, counted from the unit's present age or last reading.
@@ -200,7 +200,7 @@ class Forecast:
             >>> round(float(life.remaining().mean().estimate), 6)
             100.0
         """
-        question = self._question
+        question = self.question
         if not question.is_time:
             raise TypeError(f"The {question.about} is not a time, so none of it remains.")
 
@@ -208,7 +208,7 @@ class Forecast:
             return _Remaining(whole=question.case(*position), now=0.0)
 
         return Forecast(
-            self._uncertainty, replace(question, about=f"remaining {question.about}", case=case)
+            self.uncertainty, replace(question, about=f"remaining {question.about}", case=case)
         )
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
@@ -222,17 +222,17 @@ class Forecast:
         return plot_forecast(self, ax, **options)
 
     def _effort(self, points: int) -> Any:
-        few = points * math.prod(self._question.shape) <= 8
-        return briefly(self._uncertainty.model.slow_to_compile and few)
+        few = points * math.prod(self.question.shape) <= 8
+        return compiling_quickly(self.uncertainty.model.slow_to_compile and few)
 
     @property
     def _own_axis(self) -> str:
-        return "time" if self._question.is_time else "value"
+        return "time" if self.question.is_time else "value"
 
     def _property(
         self, kind: str, name: str, given: Any, level: Level, method: str | None
     ) -> xr.Dataset:
-        source, question = self._uncertainty, self._question
+        source, question = self.uncertainty, self.question
         method = source.choose(method, source.bound_methods)
         if name == "time":
             given = as_time(given, question.dated)
@@ -262,17 +262,17 @@ class Forecast:
         return tabulate(one, axes, level, method, **about)
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{name}: {len(labels)}" for name, labels in self._question.axes.items())
+        sizes = ", ".join(f"{name}: {len(labels)}" for name, labels in self.question.axes.items())
         return (
-            f"Forecast of the {self._question.about}{f' ({sizes})' if sizes else ''}. Ask it for "
+            f"Forecast of the {self.question.about}{f' ({sizes})' if sizes else ''}. Ask it for "
             ".interval(), .quantile(p), .survival(t), .cdf(t), .hazard(t) or .mean()."
         )
 
 
 class _Remaining(Case):
     @property
-    def costly(self) -> bool:  # type: ignore[override]
-        return self.whole.costly
+    def expensive(self) -> bool:  # type: ignore[override]
+        return self.whole.expensive
 
     @property
     def valid_until(self) -> Any:

@@ -112,7 +112,7 @@ def law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]
     return ()
 
 
-def vetted(source: Uncertainty, question: Question) -> Question:
+def with_law_checks(source: Uncertainty, question: Question) -> Question:
     """The same question, whose every case is checked at the estimate when it is first used."""
     model, own_code = source.model, holds_own_code(source.model)
     done: dict[tuple[int, ...], Case] = {}

@@ -26,11 +26,11 @@ from wearout.levels import Level
 _EVER = 1e300
 
 
-class Incidence(Target):
+class ModeIncidence(Target):
     """The probability of failing by one mode before a time, given survival to the case's age."""
 
     allowed = Between(0.0, 1.0)
-    costly = True
+    expensive = True
 
     def __init__(self, case: LifeCase, mode: int, time: float) -> None:
         self.case, self.mode, self.time = case, np.array(mode), float(time)
@@ -84,7 +84,7 @@ def incidence(
 
     def one(*position: int) -> np.ndarray:
         case: Any = question.case(*position[:depth])
-        target = Incidence(case, position[depth], times[position[-1] if labels else 0])
+        target = ModeIncidence(case, position[depth], times[position[-1] if labels else 0])
         return bounds_of(source, target, level, chosen)
 
     about = {"quantity": "cumulative incidence", "kind": "confidence", **source.prepare(chosen)}

@@ -25,7 +25,7 @@ _HIGHEST = 8
 class Moment(Target):
     """A named moment of a case, or the raw moment of a whole order."""
 
-    costly = True
+    expensive = True
 
     def __init__(self, case: Case, which: str | int) -> None:
         self.case, self.which = case, which

@@ -38,7 +38,7 @@ class Strength(Target):
     around the estimate, and interpolated to within rounding.
     """
 
-    costly = True
+    expensive = True
 
     def __init__(
         self,

@@ -13,7 +13,7 @@ from wearout.contract.ranges import Above
 from wearout.data import Lifetimes
 from wearout.errors import DataError
 from wearout.forecasts.answers import bounds_of, probabilities_of, tabulate
-from wearout.forecasts.law_checks import vetted
+from wearout.forecasts.law_checks import with_law_checks
 from wearout.forecasts.life_curves import warn_of_turning
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Target
@@ -56,7 +56,7 @@ def acceleration_factor(
         probabilities_of(probability),
     )
     test, use = (
-        vetted(source, checked(source, data, at, model.ask_life(data, at, 0, None)))
+        with_law_checks(source, checked(source, data, at, model.ask_life(data, at, 0, None)))
         for at in conditions
     )
     if several is not None:

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy import special
 
 from wearout.contract import Model, Theta, Values
 from wearout.contract.coordinates import as_theta, as_vector, to_theta
@@ -26,7 +25,7 @@ class Target(Node):
     """A number that depends on the parameters. It is computed on its link scale."""
 
     #: Whether a posterior should use a thinned set of its draws.
-    costly = False
+    expensive = False
     #: The range on the user's scale. A logarithmic or logit link keeps bounds inside it.
     allowed: Range = Range()
 
@@ -36,11 +35,9 @@ class Target(Node):
 
     def restore(self, linked: np.ndarray) -> np.ndarray:
         """Back to the user's scale."""
-        low, high = self.allowed.lower, self.allowed.upper
-        if self.allowed.link == "logit":
-            return low + (high - low) * special.expit(linked)
         with np.errstate(over="ignore"):
-            return np.clip(np.exp(linked) if self.allowed.link == "log" else linked, low, high)
+            value = self.allowed.from_link(linked, np)
+        return np.clip(value, self.allowed.lower, self.allowed.upper)
 
 
 class Function(Target):
@@ -78,8 +75,8 @@ class Property(Target):
         self.survival = float(kind == "survival")
 
     @property
-    def costly(self) -> bool:  # type: ignore[override]
-        return self.case.costly
+    def expensive(self) -> bool:  # type: ignore[override]
+        return self.case.expensive
 
     def linked(self, model: Model, theta: Theta) -> Array:
         law = self.case.law(model, theta)
@@ -104,9 +101,9 @@ def with_derived(model: Model, theta: Theta) -> Values:
     return Values({**model.derived(theta), **theta})
 
 
-def _over(function: Callable[[Array], Any], vectors: Array, costly: bool) -> Any:
+def _over(function: Callable[[Array], Any], vectors: Array, expensive: bool) -> Any:
     """Map over parameter vectors, in batches where each one needs much memory."""
-    if not costly or len(vectors) <= _BATCH:
+    if not expensive or len(vectors) <= _BATCH:
         return jax.vmap(function)(vectors)
     # Not lax.map's own batch_size, which fails on a result with an empty leaf.
     count = -(-len(vectors) // _BATCH)
@@ -120,7 +117,7 @@ def _over(function: Callable[[Array], Any], vectors: Array, costly: bool) -> Any
 def values(model: Model, target: Target, vectors: Array) -> Array:
     """The target at each parameter vector."""
     return _over(
-        lambda vector: target.linked(model, as_theta(model, vector)), vectors, target.costly
+        lambda vector: target.linked(model, as_theta(model, vector)), vectors, target.expensive
     )
 
 
@@ -140,7 +137,7 @@ def vectors_at(model: Model, points: Array) -> Array:
 
 
 def _laws(model: Model, case: Case, vectors: Array) -> Law:
-    return _over(lambda vector: case.law(model, as_theta(model, vector)), vectors, case.costly)
+    return _over(lambda vector: case.law(model, as_theta(model, vector)), vectors, case.expensive)
 
 
 @compiled
@@ -153,7 +150,7 @@ def quantiles(model: Model, case: Case, vector: Array, probabilities: Array) -> 
 def tails(model: Model, case: Case, vectors: Array, x: Array) -> tuple[Array, Array]:
     """The log CDF and the log survival, as parameter vectors by points."""
     return _over(
-        lambda vector: case.law(model, as_theta(model, vector)).tails(x), vectors, case.costly
+        lambda vector: case.law(model, as_theta(model, vector)).tails(x), vectors, case.expensive
     )
 
 

@@ -31,7 +31,7 @@ class Expected(Target):
         self.x, self.area = x, area
 
     @property
-    def costly(self) -> bool:  # type: ignore[override]
+    def expensive(self) -> bool:  # type: ignore[override]
         return self.area.size > 4096
 
     def linked(self, model: Model, theta: Theta) -> Array:
@@ -54,7 +54,7 @@ def _answer(
     level: Level,
     method: str | None,
 ) -> xr.Dataset:
-    source, axis = result._uncertainty, conditions.axis
+    source, axis = result.uncertainty, conditions.axis
     chosen = source.choose(method, source.bound_methods)
 
     def one(k: int = 0) -> np.ndarray:

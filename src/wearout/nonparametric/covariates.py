@@ -13,13 +13,15 @@ from wearout.errors import DataError, listing, suggestion
 
 
 @dataclass(frozen=True)
-class Coding:
+class CovariateCoding:
     """Each column's levels, the first being the reference, or None for a column of numbers."""
 
     levels: Mapping[str, list[Any] | None]
 
     @classmethod
-    def of(cls, table: Table, names: Sequence[str], categorical: Sequence[str]) -> "Coding":
+    def of(
+        cls, table: Table, names: Sequence[str], categorical: Sequence[str]
+    ) -> "CovariateCoding":
         """Text and categories are labels. Text among numbers is more likely a slip, and is refused."""
         levels: dict[str, list[Any] | None] = {}
         for name in dict.fromkeys([*names, *categorical]):

@@ -17,7 +17,7 @@ _SLACK = 1 - 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class HazardSteps:
     """The log cumulative hazard after each step, and the standard error of that log.
 
     A step falls somewhere in (``start``, ``time``], or at ``time`` if the two are equal.
@@ -31,7 +31,7 @@ class Steps:
     @classmethod
     def of(
         cls, start: np.ndarray, time: np.ndarray, hazard: np.ndarray, variance: np.ndarray
-    ) -> "Steps":
+    ) -> "HazardSteps":
         """From the cumulative hazard and its variance."""
         finite = np.isfinite(hazard)
         return cls(start, time, np.log(hazard), np.sqrt(np.where(finite, variance, 0)) / hazard)
@@ -71,7 +71,7 @@ class Curve:
     method: str
     end: float
     time_name: str
-    _steps: Steps
+    _steps: HazardSteps
     # Units whose survival gives a binomial bound before the first step.
     _witnesses: Lifetimes | None = field(default=None)
     dated: bool = False

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from wearout.data import Lifetimes, columns
 from wearout.errors import DataError, listing
 from wearout.levels import Side
-from wearout.nonparametric.curve import Curve, Steps
+from wearout.nonparametric.curve import Curve, HazardSteps
 from wearout.nonparametric.risk import (
     RiskTable,
     end_of_watch,
@@ -92,7 +92,7 @@ def cumulative_incidence(data: Lifetimes) -> Incidence:
     return Incidence(tuple(modes.tolist()), tuple(curves))
 
 
-def _steps(table: RiskTable, own: np.ndarray) -> Steps:
+def _steps(table: RiskTable, own: np.ndarray) -> HazardSteps:
     """The incidence of one mode, with the delta-method variance that extends Greenwood's."""
     time, at_risk, failed = table
     survival = np.cumprod(1 - failed / at_risk)
@@ -110,4 +110,6 @@ def _steps(table: RiskTable, own: np.ndarray) -> Steps:
     moves = jump > 0
     time, incidence, variance, rest = (part[moves] for part in (time, incidence, variance, rest))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return Steps.of(time, time, np.log1p(incidence / rest), np.maximum(variance, 0) / rest**2)
+        return HazardSteps.of(
+            time, time, np.log1p(incidence / rest), np.maximum(variance, 0) / rest**2
+        )

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from wearout.data import Lifetimes
 from wearout.errors import FitError
-from wearout.nonparametric.curve import Curve, Steps
+from wearout.nonparametric.curve import Curve, HazardSteps
 from wearout.nonparametric.risk import covering, end_of_watch, observed, warn_of_gaps
 
 _ITERATIONS = 200
@@ -39,7 +39,7 @@ def turnbull(data: Lifetimes) -> Curve:
     return Curve("Turnbull", "log-log", end_of_watch(data), data.time_name, steps, dated=data.dated)
 
 
-def turnbull_steps(data: Lifetimes) -> Steps:
+def turnbull_steps(data: Lifetimes) -> HazardSteps:
     """The steps of the estimate, for rows with positive counts."""
     start, time, (entered, first, stop) = _innermost(data)
     exposure = covering(entered, first, data.count, len(time))
@@ -56,7 +56,7 @@ def turnbull_steps(data: Lifetimes) -> Steps:
         jumps[free] = problem.maximise()
         variance[free & (jumps > 0)] = problem.variance(jumps[free])
     keep = (jumps > 0) & (_ranks(certain)[:-1] == 0)
-    return Steps.of(start[keep], time[keep], np.cumsum(jumps[keep]), variance[keep])
+    return HazardSteps.of(start[keep], time[keep], np.cumsum(jumps[keep]), variance[keep])
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wearout.data import Lifetimes
-from wearout.nonparametric.curve import Curve, Steps
+from wearout.nonparametric.curve import Curve, HazardSteps
 from wearout.nonparametric.risk import end_of_watch, exactly_timed, risk_table, warn_of_gaps
 
 
@@ -24,7 +24,7 @@ def kaplan_meier(data: Lifetimes) -> Curve:
     warn_of_gaps(data, time[failed == at_risk])
     with np.errstate(divide="ignore"):
         odds = failed / (at_risk - failed)
-    steps = Steps.of(time, time, np.cumsum(np.log1p(odds)), np.cumsum(odds / at_risk))
+    steps = HazardSteps.of(time, time, np.cumsum(np.log1p(odds)), np.cumsum(odds / at_risk))
     return Curve(
         "Kaplan-Meier", "log-log", end_of_watch(data), data.time_name, steps, data, data.dated
     )
@@ -44,7 +44,7 @@ def nelson_aalen(data: Lifetimes) -> Curve:
     data = exactly_timed(data, "Nelson-Aalen")
     time, at_risk, failed = risk_table(data)
     warn_of_gaps(data, emptied=np.empty(0))
-    steps = Steps.of(time, time, np.cumsum(failed / at_risk), np.cumsum(failed / at_risk**2))
+    steps = HazardSteps.of(time, time, np.cumsum(failed / at_risk), np.cumsum(failed / at_risk**2))
     return Curve(
         "Nelson-Aalen", "log-log", end_of_watch(data), data.time_name, steps, data, data.dated
     )

@@ -14,8 +14,8 @@ from wearout.data.conditions import as_conditions, dimension, each_condition
 from wearout.errors import DataError, NoMaximumError
 from wearout.levels import Level
 from wearout.nonparametric.answers import check_choice
-from wearout.nonparametric.covariates import Coding
-from wearout.nonparametric.curve import Curve, Steps
+from wearout.nonparametric.covariates import CovariateCoding
+from wearout.nonparametric.curve import Curve, HazardSteps
 from wearout.nonparametric.curves import Curves
 from wearout.nonparametric.partial_likelihood import Evaluation, PartialLikelihood
 from wearout.nonparametric.risk import end_of_watch, exactly_timed, warn_of_gaps
@@ -37,7 +37,7 @@ class CoxFit:
 
     data: Lifetimes
     ties: str
-    _coding: Coding
+    _coding: CovariateCoding
     _centre: np.ndarray
     _spread: np.ndarray
     _time: np.ndarray
@@ -97,7 +97,9 @@ class CoxFit:
         gradient = x + np.cumsum(best.jump_gradient, axis=0) / hazard[:, None]
         variance = np.cumsum(best.jump_variance) / hazard**2
         variance += np.sum(gradient.T * np.linalg.solve(best.information, gradient.T), axis=0)
-        steps = Steps(self._time, self._time, np.log(hazard) + x @ best.slopes, np.sqrt(variance))
+        steps = HazardSteps(
+            self._time, self._time, np.log(hazard) + x @ best.slopes, np.sqrt(variance)
+        )
         end = end_of_watch(self.data.take(self.data.count > 0))
         return Curve("Cox", "log-log", end, self.data.time_name, steps, dated=self.data.dated)
 
@@ -154,7 +156,7 @@ def cox(
     check_choice("ties", ties, ("efron", "breslow"))
     units = exactly_timed(data, "Cox regression")
     names = ([given] if isinstance(given, str) else given for given in (covariates, categorical))
-    coding = Coding.of(units.table, *names)
+    coding = CovariateCoding.of(units.table, *names)
     if not coding.terms:
         raise DataError("Name at least one covariate. With none, use wo.kaplan_meier.")
     if not units.failed.any():

@@ -36,21 +36,21 @@ _KEPT: "OrderedDict[Any, _Programs]" = OrderedDict()
 
 
 @contextmanager
-def briefly(so: bool) -> Iterator[None]:
+def compiling_quickly(enabled: bool) -> Iterator[None]:
     """Say that the code which this thread now runs will not run long enough to repay optimising."""
-    before, _THREAD.brief = getattr(_THREAD, "brief", False), so
+    before, _THREAD.quick = getattr(_THREAD, "quick", False), enabled
     try:
         yield
     finally:
-        _THREAD.brief = before
+        _THREAD.quick = before
 
 
 @cache
-def _options(hurried: bool) -> dict[str, Any]:
+def _options(unoptimised: bool) -> dict[str, Any]:
     disk_cache.switch_on()
     if jax.default_backend() == "cpu":
         for options in _QUICKER:
-            chosen: dict[str, Any] = options | _QUICKEST if hurried else options
+            chosen: dict[str, Any] = options | _QUICKEST if unoptimised else options
             try:
                 jax.jit(lambda x: x).lower(0.0).compile(chosen)
             except jax.errors.JaxRuntimeError:
@@ -62,7 +62,7 @@ def _options(hurried: bool) -> dict[str, Any]:
 class _Programs:
     """The compiled code of one function for one class of model, and how many programs that is."""
 
-    def __init__(self, function: Callable[..., Any], static: Any, hurried: bool) -> None:
+    def __init__(self, function: Callable[..., Any], static: Any, unoptimised: bool) -> None:
         count = self.count = [0]
 
         @wraps(function)
@@ -71,7 +71,9 @@ class _Programs:
             return guarded(function)(*arguments)
 
         # Asking for the options starts JAX's back end, which must wait until the user has set it up.
-        self.run: Any = jax.jit(counted, static_argnames=static, compiler_options=_options(hurried))
+        self.run: Any = jax.jit(
+            counted, static_argnames=static, compiler_options=_options(unoptimised)
+        )
 
 
 def _short_of_maps() -> bool:
@@ -104,12 +106,12 @@ def compiled(
     @wraps(function)
     def call(*arguments: Any) -> Any:
         require_64_bits()
-        brief = light or getattr(_THREAD, "brief", False)
-        hurried = bool(brief or getattr(_SWITCH, "value", False))
-        key = function, hurried, type(arguments[0])
+        quick = light or getattr(_THREAD, "quick", False)
+        unoptimised = bool(quick or getattr(_SWITCH, "value", False))
+        key = function, unoptimised, type(arguments[0])
         with _LOCK:
             if key not in _KEPT:
-                _KEPT[key] = _Programs(function, static, hurried)
+                _KEPT[key] = _Programs(function, static, unoptimised)
             _KEPT.move_to_end(key)
             programs = _KEPT[key]
         before, found = programs.count[0], programs.run(*arguments)

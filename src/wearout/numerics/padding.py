@@ -27,7 +27,7 @@ def rectangle(unit: np.ndarray, units: int, tight: bool = False) -> tuple[np.nda
     """Lay rows out as units by rows, given the sorted unit of each row.
 
     Returns the row for each cell, and whether the cell is real. Padding repeats a real row, so
-    that every cell holds harmless numbers. ``tight`` is for models in which each cell is dear.
+    that every cell holds harmless numbers. ``tight`` is for models in which each cell is expensive.
     """
     lengths = np.bincount(unit, minlength=units)
     starts = np.cumsum(lengths) - lengths

@@ -39,7 +39,7 @@ def life_model(result: Any) -> LifeModel:
 
 def duration(name: str, given: Any, result: Result | None, endless: bool = False) -> float:
     """A time above 0. If it may be ``endless``, None stands for infinity."""
-    dated = isinstance(result, Result) and result._dated()
+    dated = isinstance(result, Result) and result.is_dated()
     given = np.inf if given is None and endless else as_time(given, dated, f"{name}=")
     if not isinstance(given, Real) or not float(given) > 0 or (given == np.inf and not endless):
         raise DataError(f"{name}= must be one time above 0, not {given!r}.")
@@ -48,7 +48,7 @@ def duration(name: str, given: Any, result: Result | None, endless: bool = False
 
 def planning_vectors(result: Result, priors: Mapping[str, Any] | None) -> np.ndarray:
     """The estimate, or draws from the posterior, with those of ``priors`` in their places."""
-    source, model = result._uncertainty, result.model
+    source, model = result.uncertainty, result.model
     vectors = _thinned(source.vectors) if isinstance(source, Draws) else source.vector[None]
     if priors is None:
         return vectors

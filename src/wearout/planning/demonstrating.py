@@ -139,8 +139,8 @@ def _check_whole(name: str, given: Any, least: int) -> None:
 
 
 def _life(result: Result, at: Mapping[str, Any] | None) -> Forecast:
-    known = Uncertainty(life_model(result), result._uncertainty.vector)
-    return Forecast(known, result.life(at)._question)
+    known = Uncertainty(life_model(result), result.uncertainty.vector)
+    return Forecast(known, result.life(at).question)
 
 
 def _time(life: Forecast, probability: float) -> float:

@@ -51,7 +51,7 @@ def _panels(
 
 
 @compiled
-def _outcomes(
+def outcomes(
     model: LifeModel, vectors: Array, x: Any, until: Array, nodes: Array, weights: Array
 ) -> tuple[Array, Array]:
     """By vector and condition: the chance and the score of each outcome. Survival comes last."""
@@ -110,7 +110,7 @@ class Experiment:
         def batch(first: int) -> list[np.ndarray]:
             x = conditions.x(np.minimum(first + np.arange(_BATCH), conditions.count - 1))  # type: ignore[arg-type]
             found = [
-                _outcomes(self.model, self.vectors, x, self.until, *rule)
+                outcomes(self.model, self.vectors, x, self.until, *rule)
                 for rule in zip(nodes, weights, strict=True)
             ]
             return [np.concatenate(each, axis=2) for each in zip(*found, strict=True)]

@@ -45,7 +45,7 @@ def plot_forecast(forecast: Any, ax: Any = None, **options: Any) -> Any:
     """The distribution of a forecast."""
     from wearout.plots.forecasts import draw_forecast
 
-    return draw_forecast(forecast, ax, **_in_days(options, forecast._question.dated))
+    return draw_forecast(forecast, ax, **_in_days(options, forecast.question.dated))
 
 
 @presented

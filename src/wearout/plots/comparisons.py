@@ -86,7 +86,7 @@ def _curve(result: Any, name: str, logged: bool) -> tuple[np.ndarray, np.ndarray
     if isinstance(result, Fit) and name in result.standard_errors:
         from scipy.interpolate import PchipInterpolator
 
-        target, source = result._target(name), result._uncertainty
+        target, source = result.target(name), result.uncertainty
         below, above = (
             sign * profile.curve(source.optimum, source.quantity(target, sign), _ROOTS**2 / 2)
             for sign in (-1, 1)

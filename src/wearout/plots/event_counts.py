@@ -65,10 +65,10 @@ def draw_mean(result: Result, ax: Any, *, level: float = 0.95, at: Any = None) -
     """The model's mean count of a new system, over the nonparametric one of all the systems."""
     times = np.linspace(0, result.data.time.max(), 33)
     counts = result.failure_count(times[1:], at=at)
-    if len(counts._question.axes) > 1:
+    if len(counts.question.axes) > 1:
         raise ValueError("This picture takes one value of each covariate in at=.")
     draw_mean_count(mean_cumulative(result.data), ax, level=level)
-    mean = type(counts)(result._uncertainty.plausible(64), counts._question).mean(level)
+    mean = type(counts)(result.uncertainty.plausible(64), counts.question).mean(level)
     middle, lower, upper = np.pad(mean.to_dataarray().values, [(0, 0), (1, 0)])
     ax.plot(times, middle, color=colour(0), label=type(result.model).__name__)
     if (upper > lower).any():

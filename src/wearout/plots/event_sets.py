@@ -8,7 +8,7 @@ import numpy as np
 from wearout.errors import FitError, warn
 from wearout.plots.style import INK, colour, plain
 from wearout.results import Fit, fit
-from wearout.results.hypotheses import Linked
+from wearout.results.hypotheses import WaldScale
 
 _POINTS = 161
 
@@ -36,11 +36,11 @@ def draw_sets(
         raise ValueError(
             "A slice needs two free parameters, as in parameters=['rate', 'exponent']."
         )
-    linked, others = Linked(result, names), {k: result.params[k] for k in free if k not in names}
+    linked, others = WaldScale(result, names), {k: result.params[k] for k in free if k not in names}
     others |= at or {}
     # The grid follows the axes of the error, because the sets are long, thin and slanted.
     steps = np.linspace(-reach, reach, _POINTS)
-    whole = Linked(result, [*names, *(name for name in free if name not in names)]).covariance
+    whole = WaldScale(result, [*names, *(name for name in free if name not in names)]).covariance
     within_slice = np.linalg.inv(np.linalg.inv(whole)[:2, :2])
     plane = np.linalg.cholesky(within_slice) @ np.reshape(np.meshgrid(steps, steps), (2, -1))
     values, ranges = linked.from_link(linked.centre[:, None] + plane), linked.ranges

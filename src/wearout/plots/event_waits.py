@@ -40,7 +40,7 @@ def _waits(
 
 def draw_waits(result: Result, ax: Any, *, level: float = 0.9) -> None:
     """Each wait against the load that it was under, with its prediction interval."""
-    model, data, source = result.model, result.data, result._uncertainty.plausible(128)
+    model, data, source = result.model, result.data, result.uncertainty.plausible(128)
     vectors = np.resize(getattr(source, "thinned", source.vector), (128, len(source.vector)))
     # Every vector gets its own slice of an even grid of probabilities.
     shares = (

@@ -17,7 +17,7 @@ def draw_forecast(
     forecast: Forecast, ax: Any = None, *, level: float = 0.9, method: str | None = None
 ) -> Any:
     """The predictive density of each case, with its prediction interval as a bar beneath."""
-    question, source = forecast._question, forecast._uncertainty.plausible()
+    question, source = forecast.question, forecast.uncertainty.plausible()
     positions = list(np.ndindex(question.shape))
     if len(positions) > _MOST_CURVES:
         raise ValueError(

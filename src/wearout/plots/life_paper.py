@@ -87,7 +87,7 @@ def with_early_failures(result: Any, series: shared.Series, fraction: np.ndarray
     entry = 0.0 if series.data is None else series.data.entry.min()
     if entry == 0:
         return fraction
-    vector, times = result._uncertainty.vector[None], np.array([entry])
+    vector, times = result.uncertainty.vector[None], np.array([entry])
     reached = float(np.exp(targets.tails(result.model, series.case, vector, times)[1])[0, 0])
     return 1 - reached * (1 - fraction)
 

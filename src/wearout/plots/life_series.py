@@ -15,7 +15,7 @@ from wearout.data import Lifetimes
 from wearout.errors import DataError
 from wearout.forecasts.life_curves import lives_at
 from wearout.inference import targets
-from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.fitted import FitUncertainty
 from wearout.inference.bounds.uncertainty import Draws
 from wearout.kinds import LifeModel
 from wearout.levels import Level
@@ -60,7 +60,7 @@ def series_of(result: Any, at: Any) -> list[Series]:
             "kind='stress' or kind='residuals'."
         )
     if at is not None or not found:
-        question = result.life(at)._question
+        question = result.life(at).question
         for position in np.ndindex(question.shape):
             label = _label(model, at, position)
             found.append(Series(label, question.case(*position), None))
@@ -84,14 +84,14 @@ class Bands:
     """
 
     def __init__(self, result: Any, level: float | None) -> None:
-        source = result._uncertainty
+        source = result.uncertainty
         self.vectors, self.text, self.wald = source.vector[None], result.label, False
         if level is None or not result.model.free():
             return
         self.tail = Level(level).tail
-        if isinstance(source, Likelihood):
+        if isinstance(source, FitUncertainty):
             steps = _STEP * np.concatenate([source.optimum.root.T, -source.optimum.root.T])
-            more = np.asarray(targets.vectors_at(result.model, source.optimum.spot.z + steps))
+            more = np.asarray(targets.vectors_at(result.model, source.optimum.evaluation.z + steps))
             self.wald = True
         elif isinstance(source := source.plausible(), Draws):
             more = source.vectors[np.linspace(0, len(source.vectors) - 1, _DRAWS).astype(int)]

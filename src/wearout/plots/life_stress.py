@@ -73,7 +73,7 @@ def _draw(
         survival, confidence = design
         fewer = grid[::3]
         life = Forecast(
-            result._uncertainty, life_curves.lives_at(model, result.data, others | {column: fewer})
+            result.uncertainty, life_curves.lives_at(model, result.data, others | {column: fewer})
         )
         safe = life.quantile(1 - survival, confidence, side="lower")
         name = f"design: {100 * survival:g}% survive, {100 * confidence:g}% {safe.method} bound"
@@ -141,16 +141,20 @@ def _draw_units(
     for at, low, high in set(zip(stress[found], data.lower[found], data.upper[found], strict=True)):
         ax.plot(*placed([at, at], [max(low, 1e-200), high]), color=style.GREY, linewidth=0.8)
     survived = ~data.failed & (data.lower > 0)
-    spots, which = np.unique(np.c_[stress, data.lower][survived], axis=0, return_inverse=True)
+    evaluations, which = np.unique(np.c_[stress, data.lower][survived], axis=0, return_inverse=True)
     arrow = _arrow(*placed(0.0, 1.0))
     look = {"marker": arrow, "markersize": 24, "color": style.INK, "markeredgewidth": 0.8}
     look |= {"markerfacecolor": "none", "linestyle": "none"}
-    if len(spots):
-        ax.plot(*placed(*spots.T), **look)
+    if len(evaluations):
+        ax.plot(*placed(*evaluations.T), **look)
         handles.append(Line2D([], [], **look | {"marker": _arrow(1.0, 0.0)}, label="run-out"))
-    for spot, count in zip(spots, np.bincount(which.ravel(), data.count[survived]), strict=True):
-        if count > 1 and len(spots) <= 30:
-            ax.annotate(f"{count:g}", placed(*spot), (4, 4), textcoords="offset points", fontsize=7)
+    for evaluation, count in zip(
+        evaluations, np.bincount(which.ravel(), data.count[survived]), strict=True
+    ):
+        if count > 1 and len(evaluations) <= 30:
+            ax.annotate(
+                f"{count:g}", placed(*evaluation), (4, 4), textcoords="offset points", fontsize=7
+            )
     return handles
 
 

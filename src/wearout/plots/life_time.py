@@ -15,7 +15,7 @@ _ENDS = np.resize([0.005, 0.5, 0.99], 6)
 
 def _times(result: Any, found: list[shared.Series], until: float | None) -> tuple[np.ndarray, bool]:
     """The times to draw, and whether the conditions differ so much that they need a log axis."""
-    vector = result._uncertainty.vector
+    vector = result.uncertainty.vector
     ends = np.array([targets.quantiles(result.model, s.case, vector, _ENDS) for s in found])[:, :3]
     seen = [np.where(s.data.failed, s.data.upper, s.data.lower).max() for s in found if s.data]
     asked = ends[[s.data is None for s in found]]

@@ -133,7 +133,7 @@ def draw_fan(
     """The median and a prediction band over time. Returns the times, the median and the two ends."""
     from scipy.interpolate import PchipInterpolator
 
-    band = Forecast(forecast._uncertainty.plausible(_DRAWS), forecast._question).interval(level)
+    band = Forecast(forecast.uncertainty.plausible(_DRAWS), forecast.question).interval(level)
     ends = band.to_dataarray().values
     far = 10 * np.abs(ends[np.isfinite(ends)]).max()
     median, lower, upper = np.clip(ends, -far, far)

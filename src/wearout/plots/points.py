@@ -37,7 +37,7 @@ def plot_points(result: Result, ax: Any = None, *, unit: Any = None) -> Any:
 def _draw(ax: Any, result: Result, unit: int) -> None:
     data, model = result.data, result.model
     window, rows = data.windows[unit], data.rows()[unit]
-    theta = as_theta(model, result._uncertainty.vector)
+    theta = as_theta(model, result.uncertainty.vector)
     # The edge itself is left out, where a formula such as log(x) may have no value.
     steps = np.clip((1 - np.cos(np.linspace(0, np.pi, 61))) / 2, 1e-9, 1 - 1e-9)
     u, v = np.meshgrid(steps, np.linspace(1e-9, 1 - 1e-9, 73))

@@ -50,7 +50,7 @@ class Questions:
                 raise DataError(f"quantiles= lie between 0 and 1, such as 0.1, not {share:g}.")
 
 
-def usual_forecasts(result: Result, asked: Questions, predict: bool = False) -> pd.DataFrame:
+def default_forecasts_of(result: Result, asked: Questions, predict: bool = False) -> pd.DataFrame:
     """A row for each answer: its ``condition``, ``quantity``, three ends, ``kind`` and ``method``.
 
     With ``predict``, a prediction interval follows the quantiles of each forecast.
@@ -73,7 +73,7 @@ def usual_forecasts(result: Result, asked: Questions, predict: bool = False) -> 
             if len(shares):
                 labels = [f"{100 * share:g}% quantile of {name}" for share in shares]
                 answers.append((labels, forecast.quantile(shares, asked.level, method=method)))
-            if len(times) and forecast._question.is_time:
+            if len(times) and forecast.question.is_time:
                 labels = [f"probability that {name} exceeds {number(time)}" for time in times]
                 answers.append((labels, forecast.survival(times, asked.level, method=method)))
             if predict:

@@ -7,7 +7,7 @@ import pandas as pd
 from wearout.errors import FitError, warn
 from wearout.progress import progress_bar
 from wearout.report import markup, sections
-from wearout.report.default_forecasts import ENDS, Questions, usual_forecasts
+from wearout.report.default_forecasts import ENDS, Questions, default_forecasts_of
 from wearout.report.figures import draw_groups, figure
 from wearout.report.markup import Html, tag
 from wearout.results import Fits
@@ -16,14 +16,14 @@ _MOST_DRAWN = 40
 
 
 def group_forecasts(fits: Fits, asked: Questions) -> pd.DataFrame:
-    """The `usual_forecasts` of each group that has a fit, with its label as ``group``."""
+    """The `default_forecasts_of` of each group that has a fit, with its label as ``group``."""
     rows = []
     with progress_bar(len(fits), "forecasts") as bar:
         for label, fit in fits.items():
             try:
-                found = usual_forecasts(fit, asked).to_dict("records")
+                found = default_forecasts_of(fit, asked).to_dict("records")
             except FitError as error:
-                warn(f"{fits._by} {label} has no forecasts. {error}")
+                warn(f"{fits.by} {label} has no forecasts. {error}")
             else:
                 rows += [{"group": label, **row} for row in found]
             bar.update()
@@ -40,13 +40,13 @@ def estimates(fits: Fits) -> Iterator[Html]:
     yield tag(
         "p", "Each group is fitted on its own, by maximum likelihood. se is a standard error."
     )
-    yield markup.table(table, fits._by)
+    yield markup.table(table, fits.by)
 
 
 def data(fits: Fits) -> Iterator[Html]:
     """The first rows of each group that has a fit, unless the groups are very many."""
     for label, fit in fits.items() if len(fits) <= _MOST_DRAWN else ():
-        yield tag("h3", f"{fits._by} {label}")
+        yield tag("h3", f"{fits.by} {label}")
         yield from sections.data_in_full(fit.data, fit.model.columns, most=84)
 
 
@@ -58,7 +58,7 @@ def forecasts(fits: Fits, asked: Questions) -> Iterator[Html]:
         yield tag("p", f"The bounds are {100 * asked.level:g}%, by {found.method[0]}.")
     for k, ((quantity, condition), part) in enumerate(parts):
         caption = f"{quantity}, at {condition}" if condition else quantity
-        yield markup.table(part.set_index("group")[ENDS], fits._by, caption)
+        yield markup.table(part.set_index("group")[ENDS], fits.by, caption)
         if k == len(parts) // 2 and len(part) <= _MOST_DRAWN:
             labels = part["group"].tolist()
-            yield figure(lambda: draw_groups(part, labels, caption, fits._by), f"{caption}.")  # noqa: B023
+            yield figure(lambda: draw_groups(part, labels, caption, fits.by), f"{caption}.")  # noqa: B023

@@ -65,7 +65,7 @@ def write_report(
     said = [notes] if isinstance(notes, str) else list(notes)
     with collecting() as raised:
         if isinstance(result, Fits):
-            model, how = result._model, f"maximum likelihood for each {result._by}"
+            model, how = result.model, f"maximum likelihood for each {result.by}"
             body = _of_groups(result, asked, said)
         else:
             results = _with_companion(result, beside, said)
@@ -127,10 +127,10 @@ def _of_results(
 
 def _of_groups(fits: Fits, asked: Questions, said: list[str]) -> Sections:
     messages = fits.table["message"]
-    said += [f"{fits._by} {label}: {text}" for label, text in messages.items() if text]
+    said += [f"{fits.by} {label}: {text}" for label, text in messages.items() if text]
     first = list(fits.values())[:1]
     return {
-        "Model": [in_words(first[0].model if first else fits._model, "in a group")],
+        "Model": [in_words(first[0].model if first else fits.model, "in a group")],
         "Estimates": list(groups.estimates(fits)),
         "Forecasts": list(groups.forecasts(fits, asked)),
         "Seed and versions": list(sections.provenance(first)),

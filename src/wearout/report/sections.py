@@ -18,7 +18,13 @@ from wearout.inference.bounds.bootstrap import default_replicates
 from wearout.initiation import uniformity
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.report import markup
-from wearout.report.default_forecasts import ENDS, TIMED, Questions, conditions, usual_forecasts
+from wearout.report.default_forecasts import (
+    ENDS,
+    TIMED,
+    Questions,
+    conditions,
+    default_forecasts_of,
+)
 from wearout.report.figures import draw_traces, figure
 from wearout.report.markup import Html, tag
 from wearout.results import Fit, Forecast, Posterior, Result, compare
@@ -77,7 +83,7 @@ def data_in_full(data: Any, columns: Sequence[str], most: int = _MOST_ROWS) -> I
 def estimates(results: Sequence[Result], asked: Questions) -> Iterator[Html]:
     """The parameters of each result, then side by side."""
     for name, result in zip(distinct_names(results), results, strict=True):
-        usual = result._uncertainty.bound_methods[0]
+        usual = result.uncertainty.bound_methods[0]
         method = (asked.method or usual) if isinstance(result, Estimate) else None
         summary = result.summary(asked.level, method=method)
         if len(results) > 1:
@@ -100,9 +106,11 @@ def forecasts(
     tables, missing = [], []
     for result in results:
         try:
-            tables.append(usual_forecasts(result, asked, predict=not isinstance(result, AtBound)))
+            tables.append(
+                default_forecasts_of(result, asked, predict=not isinstance(result, AtBound))
+            )
         except (FitError, TypeError) as error:
-            tables.append(usual_forecasts(result, asked))
+            tables.append(default_forecasts_of(result, asked))
             missing.append(f"The prediction intervals are left out. {error}")
     found = pd.concat(tables, keys=names, names=["result", None]).reset_index("result")
     if (
@@ -220,12 +228,12 @@ def _quick_to_simulate(fit: Fit) -> bool:
         isinstance(fit.model, LifeModel)
         and not fit.model.effect_slots
         and fit.data.tally()["units"] <= _MOST_TO_SIMULATE
-        and default_replicates(fit._optimum) >= 1000
+        and default_replicates(fit.optimum) >= 1000
     )
 
 
 def _of_sampler(posterior: Posterior) -> Iterator[Html]:
-    found = posterior._diagnostics
+    found = posterior.diagnostics
     least = min(found.ess_bulk.min(), found.ess_tail.min())
     yield markup.facts(
         {
@@ -262,7 +270,7 @@ def provenance(results: Sequence[Result]) -> Iterator[Html]:
             found["Seed of the sampler"] = str(result.seed)
             packages.append(result.backend)
         elif isinstance(result, Estimate):
-            source = result._uncertainty
+            source = result.uncertainty
             run = vars(source).get("replicates")
             used = "not run" if run is None else f"{len(run.found):,} replicates"
             lost = f", {run.failed} with no maximum" if run is not None and run.failed else ""

@@ -118,7 +118,7 @@ def compare(
         for name, result in named.items():
             if parameter in result.params:
                 own = method if isinstance(result, Fit) else None
-                if own == "wald" and parameter in result._optimum.at_edge:  # type: ignore[attr-defined]
+                if own == "wald" and parameter in result.optimum.at_edge:  # type: ignore[attr-defined]
                     edge = {"estimate": result.params[parameter], "lower": np.nan, "upper": np.nan}
                     rows[parameter, name] = edge | {"level": level, "method": own}
                 else:

@@ -79,7 +79,7 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
                 "R-hat" in note or "diverged" in note or "ESS" in note for note in result.warnings
             ):
                 reasons.append("a sampler run with warnings")
-        elif isinstance(result, Fit) and (edge := result._optimum.at_edge):
+        elif isinstance(result, Fit) and (edge := result.optimum.at_edge):
             reasons.append(f"the maximum lies at the edge of the range of {listing(edge)}")
     if not reasons or (failures is not None and failures < _FEW):
         kinds = {type(one), type(other)}

@@ -9,17 +9,9 @@ from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
 from wearout.data import Events
 from wearout.inference.bounds import bootstrap
-from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.fitted import DistanceUncertainty, FitUncertainty
 from wearout.inference.optimum.surface import starting_points
 from wearout.results.estimate import Estimate
-
-
-class Distance(Likelihood):
-    """What a minimum distance and its covariance say."""
-
-    bound_methods = ("wald", "bootstrap")
-    interval_methods = ("bootstrap", "plug-in", "delta", "union-wald")
-    test_methods = ("wald",)
 
 
 class DistanceFit(Estimate):
@@ -41,7 +33,7 @@ class DistanceFit(Estimate):
     @cached_property
     def distance(self) -> float:
         """The sum of squared gaps between mean count and mean compensator, over the systems."""
-        return float(np.exp(2 * self._optimum.spot.cost / self.data.failed.sum()) - 1e-12)
+        return float(np.exp(2 * self.optimum.evaluation.cost / self.data.failed.sum()) - 1e-12)
 
     def with_bootstrap_covariance(
         self, replicates: int = 1000, *, seed: int = 0, copies: int = 1
@@ -58,14 +50,18 @@ class DistanceFit(Estimate):
         """
         if not isinstance(copies, int | np.integer) or copies < 1:
             raise ValueError(f"copies must be a whole number from 1, not {copies!r}.")
-        source, count = self._uncertainty, bootstrap.checked_replicates(replicates)
-        found = Distance(self._optimum, _copied(self.data, copies), count, seed).replicates
-        errors = _points(self.model, found.vectors[found.found]) - self._optimum.spot.z
+        source, count = self.uncertainty, bootstrap.checked_replicates(replicates)
+        found = DistanceUncertainty(
+            self.optimum, _copied(self.data, copies), count, seed
+        ).replicates
+        errors = _points(self.model, found.vectors[found.found]) - self.optimum.evaluation.z
         hessian = np.linalg.inv(copies * errors.T @ errors / len(errors))
-        optimum = replace(self._optimum, spot=self._optimum.spot._replace(hessian=hessian))
+        optimum = replace(
+            self.optimum, evaluation=self.optimum.evaluation._replace(hessian=hessian)
+        )
         return DistanceFit(source.changed(optimum=optimum), covariance_from=(count, seed, copies))
 
-    def _with(self, source: Likelihood) -> "DistanceFit":
+    def _with(self, source: FitUncertainty) -> "DistanceFit":
         return DistanceFit(source, covariance_from=self.covariance_from)
 
     def _quality(self) -> str:

@@ -8,7 +8,6 @@ import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from wearout.contract.coordinates import as_theta
 from wearout.contract.own_code import check_unchanged
@@ -16,7 +15,7 @@ from wearout.contract.ranges import Range
 from wearout.data import Lifetimes
 from wearout.forecasts.law_checks import law_cautions
 from wearout.inference.bounds import bootstrap
-from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.fitted import FitUncertainty
 from wearout.inference.optimum.accuracy import lone_notes
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.targets import Named, Target
@@ -29,11 +28,11 @@ from wearout.results.summary import Summary
 class Estimate(Result):
     """The base of `Fit` and `DistanceFit`."""
 
-    _uncertainty: Likelihood
+    uncertainty: FitUncertainty
     #: Those of the ``warnings`` that are also issued as the estimate is made.
     _alarms: tuple[str, ...]
 
-    def __init__(self, uncertainty: Likelihood, **more: Any) -> None:
+    def __init__(self, uncertainty: FitUncertainty, **more: Any) -> None:
         optimum = uncertainty.optimum
         notes = [
             f"The estimate of {name} is at the edge of its range, so it has no Wald bounds: "
@@ -52,52 +51,52 @@ class Estimate(Result):
         warnings = (*alarms, *optimum.notes, *notes)
         super().__init__(uncertainty, data, warnings, _alarms=alarms, **more)
 
-    def _with(self, source: Likelihood) -> Any:
+    def _with(self, source: FitUncertainty) -> Any:
         return type(self)(source)
 
     def _quality(self) -> str:
         raise NotImplementedError
 
     @property
-    def _optimum(self) -> Optimum:
+    def optimum(self) -> Optimum:
         return self._source.optimum
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of the free parameters, on the user's scale."""
-        names = [c.name for c in self._optimum.surface.free]
+        names = [c.name for c in self.optimum.surface.free]
         return pd.DataFrame(self._covariance.copy(), names, names)
 
     @cached_property
     def _covariance(self) -> np.ndarray:
         held = self.model.held()
-        jacobian = self._optimum.spot.jacobian[
+        jacobian = self.optimum.evaluation.jacobian[
             [c.name not in held for c in self.model.coefficients()]
         ]
-        return jacobian @ self._optimum.covariance @ jacobian.T
+        return jacobian @ self.optimum.covariance @ jacobian.T
 
     @property
     def standard_errors(self) -> dict[str, float]:
         """The standard error of each free parameter."""
         errors = np.sqrt(np.diag(self._covariance)).tolist()
-        return {c.name: error for c, error in zip(self._optimum.surface.free, errors, strict=True)}
+        return {c.name: error for c, error in zip(self.optimum.surface.free, errors, strict=True)}
 
     @cached_property
     def _with_errors(self) -> dict[str, tuple[float, float]]:
         """The value and the standard error of each free parameter and derived quantity."""
-        model, spot = self.model, self._optimum.spot
+        model, evaluation = self.model, self.optimum.evaluation
         found = {name: (self.params[name], error) for name, error in self.standard_errors.items()}
         if self._derived:
             check_unchanged(model)
             derived = jax.jit(
                 jax.jacfwd(lambda v: (model.derived(as_theta(model, v)),) * 2, has_aux=True)
             )
-            slopes, values = derived(spot.theta)
+            slopes, values = derived(evaluation.theta)
             for name in self._derived:
-                slope = np.asarray(slopes[name]) @ spot.jacobian
+                slope = np.asarray(slopes[name]) @ evaluation.jacobian
                 found[name] = (
                     float(values[name]),
-                    float(np.sqrt(slope @ self._optimum.covariance @ slope)),
+                    float(np.sqrt(slope @ self.optimum.covariance @ slope)),
                 )
         return found
 
@@ -112,7 +111,7 @@ class Estimate(Result):
             200
         """
         count = bootstrap.checked_replicates(replicates)
-        source = self._uncertainty.changed(replicates=count, seed=seed)
+        source = self.uncertainty.changed(replicates=count, seed=seed)
         if client is not None:
             source.replicates = source.run_bootstrap(client)
         return self._with(source)
@@ -129,7 +128,7 @@ class Estimate(Result):
             >>> round(result.test({"shape": 1}, method="wald").table.p_value.item(), 3)
             0.018
         """
-        source = self._uncertainty
+        source = self.uncertainty
         return hypotheses.test(self, values, source.choose(method, source.test_methods))
 
     def region(
@@ -151,13 +150,13 @@ class Estimate(Result):
             >>> list(result.region("scale", "shape", method="wald"))
             ['scale', 'shape']
         """
-        offered = tuple(m for m in self._uncertainty.test_methods if m in ("profile", "wald"))
-        method = self._uncertainty.choose(method, offered)
+        offered = tuple(m for m in self.uncertainty.test_methods if m in ("profile", "wald"))
+        method = self.uncertainty.choose(method, offered)
         return regions.region(self, [first, second], level, method, points)
 
-    def _target(self, name: str) -> Target:
-        target = super()._target(name)
-        if name in self._optimum.at_edge and isinstance(target, Named):
+    def target(self, name: str) -> Target:
+        target = super().target(name)
+        if name in self.optimum.at_edge and isinstance(target, Named):
             # The edge has no logarithm, so bounds are found on the plain scale and then clipped.
             return target.replace(allowed=Range(target.allowed.lower, target.allowed.upper))
         return target
@@ -165,30 +164,22 @@ class Estimate(Result):
     def _bounds_on(self, name: str, level: Level, method: str) -> np.ndarray:
         idle = [
             c
-            for c, active in zip(self._optimum.surface.free, self._optimum.active, strict=True)
+            for c, active in zip(self.optimum.surface.free, self.optimum.active, strict=True)
             if not active
         ]
         for c in idle:
             if c.name == name:
                 return np.array([self.params[name], c.range.lower, c.range.upper])
-        if name in self._optimum.at_edge and method == "wald":
+        if name in self.optimum.at_edge and method == "wald":
             # The delta method would give an interval of no width.
             method = "profile"
         if method != "wald" or name in self.model.held():
             return super()._bounds_on(name, level, method)
         # The fit has these derivatives already, so a summary compiles nothing.
-        target = self._target(name)
+        target = self.target(name)
         value, error = self._with_errors[name]
-        low, high, link = target.allowed.lower, target.allowed.upper, target.allowed.link
-        linked, stretch = value, 1.0
-        if link == "log":
-            linked, stretch = np.log(value), 1 / value
-        elif link == "logit":
-            linked, stretch = (
-                special.logit((value - low) / (high - low)),
-                1 / (value - low) + 1 / (high - value),
-            )
-        reach = level.z * error * stretch
+        linked = target.allowed.to_link(value, np)
+        reach = level.z * error * target.allowed.link_slope(value)
         return np.append(
             value, target.restore(linked + np.where(level.wanted, reach, np.inf) * [-1, 1])
         )
@@ -204,9 +195,9 @@ class Estimate(Result):
         """
         method = self._source.choose(method or "wald", self._source.bound_methods)
         errors = {name: error for name, (_, error) in self._with_errors.items()}
-        for name in self._optimum.at_edge:
+        for name in self.optimum.at_edge:
             errors[name] = np.nan
-        bounded = [name for name in errors if method != "wald" or name not in self._optimum.at_edge]
+        bounded = [name for name in errors if method != "wald" or name not in self.optimum.at_edge]
         free = {name: self._bounds_on(name, Level(level), method) for name in bounded}
         table = self._table(
             {

@@ -7,10 +7,10 @@ from wearout.contract import Model
 from wearout.data import Data
 from wearout.data.durations import not_time
 from wearout.errors import suggestion, warn
-from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.fitted import DistanceUncertainty, FitUncertainty
 from wearout.inference.optimum.accuracy import accurate_maximum
 from wearout.inference.optimum.minimum_distance import minimise_distance
-from wearout.results.distance_fit import Distance, DistanceFit
+from wearout.results.distance_fit import DistanceFit
 from wearout.results.groups import Fits, fit_groups
 from wearout.results.maximum_likelihood import Fit
 from wearout.results.result import check_model
@@ -82,7 +82,7 @@ def fit(
     if method == "distance":
         if by is not None or client is not None:
             raise ValueError("by= and client= are for maximum likelihood only.")
-        found = DistanceFit(Distance(minimise_distance(bound, data, start), data))
+        found = DistanceFit(DistanceUncertainty(minimise_distance(bound, data, start), data))
         for message in found._alarms:
             warn(message)
         return found
@@ -91,7 +91,7 @@ def fit(
     if client is not None:
         raise ValueError("client= spreads the groups of by=. A single fit runs here.")
     optimum = accurate_maximum(bound, data, start)
-    result = Fit(Likelihood(optimum, data))
+    result = Fit(FitUncertainty(optimum, data))
     for message in filter(None, (optimum.doubt, *result._alarms)):
         warn(message)
     return result

@@ -16,7 +16,7 @@ from wearout.forecasts.counts import CountForecast
 from wearout.forecasts.effects import unit_effects
 from wearout.forecasts.fleet import fleet_failures
 from wearout.forecasts.forecast import Forecast
-from wearout.forecasts.law_checks import vetted
+from wearout.forecasts.law_checks import with_law_checks
 from wearout.forecasts.strength import strength
 from wearout.forecasts.stress import acceleration_factor, checked
 from wearout.inference.bounds.uncertainty import Uncertainty
@@ -33,12 +33,12 @@ _ASKS = {
 }
 
 
-class Asking:
+class Forecasting:
     """The part of `Result` that makes forecasts."""
 
     model: Model
     data: Any
-    _uncertainty: Uncertainty
+    uncertainty: Uncertainty
 
     def _as(self, kind: type[Kind]) -> Kind:
         if isinstance(self.model, kind):
@@ -49,15 +49,17 @@ class Asking:
         )
         raise TypeError(f"{type(self.model).__name__} is not a {kind.__name__}. {asks}")
 
-    def _dated(self, given: Any = None) -> bool:
+    def is_dated(self, given: Any = None) -> bool:
         return is_dated(self.model, self.data) or getattr(given, "dated", False)
 
     def _time(self, time: Any, name: str, given: Any = None) -> Any:
-        return as_time(time, self._dated(given), name)
+        return as_time(time, self.is_dated(given), name)
 
     def _forecast(self, question: Question, given: Any = None) -> Forecast:
-        source = self._uncertainty
-        return Forecast(source, vetted(source, replace(question, dated=self._dated(given))))
+        source = self.uncertainty
+        return Forecast(
+            source, with_law_checks(source, replace(question, dated=self.is_dated(given)))
+        )
 
     def _start(self, start: Any) -> Any:
         try:
@@ -86,7 +88,7 @@ class Asking:
         """
         model, at = self._as(LifeModel), as_conditions(at)
         question = model.ask_life(self.data, at, self._time(age, "The age"), unit, fitted)
-        return self._forecast(checked(self._uncertainty, self.data, at, question))
+        return self._forecast(checked(self.uncertainty, self.data, at, question))
 
     def fleet_failures(
         self,
@@ -114,7 +116,7 @@ class Asking:
         fleet = self.data if given is None else given
         within = self._time(within, "The period", given)
         return fleet_failures(
-            self._uncertainty, self._as(LifeModel), fleet, within, Level(level, side), method
+            self.uncertainty, self._as(LifeModel), fleet, within, Level(level, side), method
         )
 
     def acceleration_factor(
@@ -144,7 +146,7 @@ class Asking:
         self._as(LifeModel)
         conditions = as_conditions(at), one_condition(use, "use")
         return acceleration_factor(
-            self._uncertainty, self.data, conditions, probability, Level(level, side), method
+            self.uncertainty, self.data, conditions, probability, Level(level, side), method
         )
 
     def strength(
@@ -178,7 +180,7 @@ class Asking:
         self._as(LifeModel)
         asked, life = Level(level, side), self._time(life, "The life")
         return strength(
-            self._uncertainty,
+            self.uncertainty,
             self.data,
             (life, probability),
             stress,
@@ -319,10 +321,10 @@ class Asking:
             array([10.,  5., 15.])
         """
         model, who = self._as(IntensityModel), {"unit": unit, "given": given, "at": at}
-        theta = as_theta(model, self._uncertainty.vector)
+        theta = as_theta(model, self.uncertainty.vector)
         within = self._time(within, "The period", given)
         question = ask_count(model, self.data, theta, within, **who)
-        return CountForecast(self._uncertainty, vetted(self._uncertainty, question))
+        return CountForecast(self.uncertainty, with_law_checks(self.uncertainty, question))
 
     def unit_effects(
         self, level: float = 0.95, *, given: Data | None = None, at: Any = None
@@ -341,4 +343,4 @@ class Asking:
             >>> known.unit_effects(given=seen).estimate.values.round(6)
             array([[2.]])
         """
-        return unit_effects(self._uncertainty, self.data, given, at, level)
+        return unit_effects(self.uncertainty, self.data, given, at, level)

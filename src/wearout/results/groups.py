@@ -13,7 +13,7 @@ from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
 from wearout.data import Data, Lifetimes, columns
 from wearout.errors import DataError, FitError, NoMaximumError, listing, suggestion, warn
-from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.fitted import FitUncertainty
 from wearout.inference.optimum import batches, pooled
 from wearout.inference.optimum.accuracy import accurate_maximum, confirmed, without_lone_spreads
 from wearout.inference.optimum.maximise import Optimum, check_identified, verified
@@ -31,7 +31,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
     """The result of `fit` with ``by=``: a `Fit` for each group that has one, by its label.
 
     Attributes:
-        errors: For each other group, the error that it raised. Asking for its fit raises it again.
+        errors: For each other group, the error that it raised. Forecasting for its fit raises it again.
 
     Examples:
         >>> table = wo.datasets.load("air_conditioning_intervals")
@@ -48,7 +48,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         rows: pd.DataFrame | None = None,
     ) -> None:
         # A function makes its fit when that is first asked for, and has its row in ``rows``.
-        self._model, self._by, self._found, self._rows = model, by, dict(outcomes), rows
+        self.model, self.by, self._found, self._rows = model, by, dict(outcomes), rows
         self.errors = {
             label: each for label, each in outcomes.items() if isinstance(each, Exception)
         }
@@ -56,7 +56,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
     def __getitem__(self, label: Any) -> Fit:
         if label not in self._found:
             raise KeyError(
-                f"Column {self._by!r} has no {listing([label])}. {suggestion(label, self._found)}"
+                f"Column {self.by!r} has no {listing([label])}. {suggestion(label, self._found)}"
             )
         found = self._found[label]
         if isinstance(found, Exception):
@@ -66,7 +66,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         return found
 
     @property
-    def _outcomes(self) -> dict[Any, Fit | Exception]:
+    def outcomes(self) -> dict[Any, Fit | Exception]:
         return {label: self.errors.get(label) or self[label] for label in self._found}
 
     def __contains__(self, label: object) -> bool:
@@ -81,7 +81,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for every group: its status, estimates, standard errors, and any message."""
-        labels = pd.Index(list(self._found), name=self._by)
+        labels = pd.Index(list(self._found), name=self.by)
         rest = np.arange(len(labels))
         rest = rest if self._rows is None else np.setdiff1d(rest, self._rows.index)
         rows = [_row(self.errors.get(label) or self[label]) for label in labels[rest]]
@@ -109,7 +109,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         )
         more = f" (the first {_SHOWN} are shown; see .table)" if len(self.table) > _SHOWN else ""
         notes = [f"{label}: {error}" for label, error in list(self.errors.items())[:5]]
-        title = f"{self._model!r}, by maximum likelihood for each {self._by}"
+        title = f"{self.model!r}, by maximum likelihood for each {self.by}"
         return Summary(
             title,
             {"Groups": counts + more},
@@ -176,7 +176,7 @@ def fit_groups(model: Model, data: Data, by: str, start: Any, client: Any) -> Fi
 def _fit_at(model: Model, data: Data, rows: np.ndarray, vector: np.ndarray) -> Fit:
     group = data.take(rows)
     bound = model.bind(group)
-    return Fit(Likelihood(accurate_maximum(bound, group, as_theta(bound, vector)), group))
+    return Fit(FitUncertainty(accurate_maximum(bound, group, as_theta(bound, vector)), group))
 
 
 def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit | Exception]:
@@ -195,19 +195,21 @@ def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit |
                 waiting[k] = bound, bound.arrange(data), points[0]
         except (DataError, FitError) as error:
             outcomes[k] = error
-    for (k, (bound, rows, _)), spot in zip(
+    for (k, (bound, rows, _)), evaluation in zip(
         waiting.items(), batches.descend_all(list(waiting.values())), strict=True
     ):
         surface = Surface(bound, rows)
-        if verified(surface.free, spot):
+        if verified(surface.free, evaluation):
             with suppress(FitError):
-                optimum = confirmed(Optimum(surface, spot), samples[k])
-                outcomes[k] = Fit(Likelihood(optimum, samples[k]))
+                optimum = confirmed(Optimum(surface, evaluation), samples[k])
+                outcomes[k] = Fit(FitUncertainty(optimum, samples[k]))
     # What is left needs several starts, or a diagnosis.
     for k in set(range(len(samples))) - outcomes.keys():
         try:
             outcomes[k] = Fit(
-                Likelihood(accurate_maximum(model.bind(samples[k]), samples[k], start), samples[k])
+                FitUncertainty(
+                    accurate_maximum(model.bind(samples[k]), samples[k], start), samples[k]
+                )
             )
         except (DataError, FitError) as error:
             outcomes[k] = error

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from wearout.contract.coordinates import as_theta
-from wearout.contract.ranges import Between, Range
+from wearout.contract.ranges import Range
 from wearout.data.durations import not_time
 from wearout.errors import FitError, suggestion
 from wearout.inference.depth import residual_tests
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _SIMULATED = 1000
 
 
-class Linked:
+class WaldScale:
     """Some parameters on the scales on which their errors are closest to normal."""
 
     def __init__(self, fit: "Estimate", names: list[str]) -> None:
@@ -34,18 +34,15 @@ class Linked:
                 raise ValueError(
                     f"There is no free parameter {name!r}. {suggestion(name, fit.standard_errors)}"
                 )
-        self.ranges: list[Range] = [fit._target(name).allowed for name in names]
+        self.ranges: list[Range] = [fit.target(name).allowed for name in names]
         values = np.array([fit.params[name] for name in names])
         self.centre = self.to_link(values)
-        stretch = (self.to_link(values * (1 + 1e-7) + 1e-300) - self.centre) / (
-            values * 1e-7 + 1e-300
-        )
-        stretch = np.where([each.link == "identity" for each in self.ranges], 1.0, stretch)
+        stretch = [each.link_slope(v) for each, v in zip(self.ranges, values, strict=True)]
         self.covariance = fit.covariance.loc[names, names].to_numpy() * np.outer(stretch, stretch)
 
     def to_link(self, values: Any) -> np.ndarray:
         return np.array(
-            [_to_link(each, value) for each, value in zip(self.ranges, values, strict=True)]
+            [each.to_link(value, np) for each, value in zip(self.ranges, values, strict=True)]
         )
 
     def distances(self, values: Any) -> np.ndarray:
@@ -57,20 +54,8 @@ class Linked:
 
     def from_link(self, linked: np.ndarray) -> np.ndarray:
         return np.array(
-            [_from_link(each, value) for each, value in zip(self.ranges, linked, strict=True)]
+            [each.from_link(value, np) for each, value in zip(self.ranges, linked, strict=True)]
         )
-
-
-def _to_link(allowed: Range, value: float) -> float:
-    if isinstance(allowed, Between) and allowed.link == "logit":
-        return special.logit((value - allowed.lower) / (allowed.upper - allowed.lower))
-    return np.log(value) if allowed.link == "log" else value
-
-
-def _from_link(allowed: Range, value: float) -> float:
-    if isinstance(allowed, Between) and allowed.link == "logit":
-        return allowed.lower + (allowed.upper - allowed.lower) * special.expit(value)
-    return np.exp(value) if allowed.link == "log" else value
 
 
 def statistic(fit: "Estimate", values: Mapping[str, float], method: str) -> float:
@@ -78,9 +63,9 @@ def statistic(fit: "Estimate", values: Mapping[str, float], method: str) -> floa
     held = fit.model.fix(values).bind(fit.data)
     best = maximise(held, fit.data, {c.name: fit.params[c.name] for c in held.free()})
     if method == "profile":
-        return max(2 * (best.spot.cost - fit._optimum.spot.cost), 0.0)
+        return max(2 * (best.evaluation.cost - fit.optimum.evaluation.cost), 0.0)
     # The observed information away from the maximum depends on the scale, and may not be positive.
-    theta, surface = as_theta(held, best.spot.theta), fit._optimum.surface
+    theta, surface = as_theta(held, best.evaluation.theta), fit.optimum.surface
     z = starting_points(fit.model, [{c.name: theta[c.name] for c in surface.free}], closed=True)[0]
     simulator, rng, information = fit.model.simulator(fit.data), np.random.default_rng(0), 0.0
     for _ in range(_SIMULATED // 50):
@@ -125,7 +110,7 @@ def test(fit: "Estimate", values: Mapping[str, Any], method: str) -> Summary:
 def _checked(fit: "Estimate", values: Mapping[str, Any]) -> dict[str, np.ndarray]:
     if not values:
         raise ValueError("Name at least one parameter and its value, as in {'shape': 1}.")
-    free = {c.name: c for c in fit._optimum.surface.free}
+    free = {c.name: c for c in fit.optimum.surface.free}
     for name in values.keys() - free.keys():
         raise ValueError(f"There is no free parameter {name!r}. {suggestion(name, free)}")
     arrays = np.broadcast_arrays(*(np.asarray(not_time(v, k), float) for k, v in values.items()))
@@ -140,30 +125,30 @@ def _each(asked: Mapping[str, np.ndarray]) -> list[dict[str, float]]:
 
 def _points(fit: "Estimate", asked: Mapping[str, np.ndarray]) -> np.ndarray | None:
     """The parameter vectors, if the hypotheses leave nothing free."""
-    if len(asked) < len(fit._optimum.surface.free):
+    if len(asked) < len(fit.optimum.surface.free):
         return None
-    theta = as_theta(fit.model, fit._uncertainty.vector) | dict(asked)
+    theta = as_theta(fit.model, fit.uncertainty.vector) | dict(asked)
     return np.column_stack(np.broadcast_arrays(*theta.values()))
 
 
 def _chi_squares(fit: "Estimate", asked: Mapping[str, np.ndarray], method: str) -> np.ndarray:
-    model, rows, vectors = fit.model, fit._optimum.surface.rows, _points(fit, asked)
+    model, rows, vectors = fit.model, fit.optimum.surface.rows, _points(fit, asked)
     if method == "wald":
         ranges = {c.name: c.range for c in model.free()}
         for name, values in asked.items():
-            if name in fit._optimum.at_edge or (ranges[name].link == "log" and not values.all()):
+            if name in fit.optimum.at_edge or (ranges[name].link == "log" and not values.all()):
                 raise ValueError(f"Wald's test does not hold at the edge of the range of {name}.")
-        return Linked(fit, list(asked)).distances(asked.values())
+        return WaldScale(fit, list(asked)).distances(asked.values())
     if method == "score" or vectors is None or ridge(model).any():
         return np.array([statistic(fit, values, method) for values in _each(asked)])
     found = in_blocks(lambda block: log_likelihoods(model, rows, block), vectors, rows.weight.size)
-    return np.maximum(2 * (fit._optimum.log_likelihood - np.fmax(found, -np.inf)), 0.0)
+    return np.maximum(2 * (fit.optimum.log_likelihood - np.fmax(found, -np.inf)), 0.0)
 
 
 def _by_residuals(
     fit: "Estimate", asked: Mapping[str, np.ndarray], method: str
 ) -> residual_tests.Verdict:
-    judge, vectors = fit._uncertainty.search(method).test, _points(fit, asked)
+    judge, vectors = fit.uncertainty.search(method).test, _points(fit, asked)
     if vectors is not None:
         return judge(vectors)
 
@@ -171,7 +156,7 @@ def _by_residuals(
         held = fit.model.fix(values).bind(fit.data)
         try:
             best = maximise(held, fit.data)
-            search = Search(judge, held, best.spot.z, best.root)
+            search = Search(judge, held, best.evaluation.z, best.root)
         except FitError:  # The likelihood only says where to start.
             search = Search(judge, held, np.zeros(len(held.free())), np.eye(len(held.free())) / 8)
         return np.ravel(search.deepest())

@@ -29,7 +29,7 @@ def _pointwise(model: Model, rows: Rows, vectors: Array) -> Array:
 
 def pointwise(posterior: "Posterior") -> np.ndarray:
     """The log-likelihood of one member of each piece of the data, as chains by draws by pieces."""
-    model, data, vectors = posterior.model, posterior.data, posterior._uncertainty.vectors
+    model, data, vectors = posterior.model, posterior.data, posterior.uncertainty.vectors
     pieces = len(model.pieces(data).labels)
     if pieces * len(vectors) > _MOST_VALUES:
         raise TooManyUnitsError(
@@ -37,12 +37,12 @@ def pointwise(posterior: "Posterior") -> np.ndarray:
             "keep. Give equal rows as one with a count, or take fewer draws."
         )
     values = np.asarray(_pointwise(model, model.arrange_pointwise(data), vectors))
-    return values[:, :pieces].reshape(*posterior._stats["diverging"].shape, pieces)
+    return values[:, :pieces].reshape(*posterior.sample_stats["diverging"].shape, pieces)
 
 
 def inference_data(posterior: "Posterior") -> Any:
     """The draws, the sampler's statistics, the pointwise log-likelihood and the data."""
-    chains, draws = posterior._stats["diverging"].shape
+    chains, draws = posterior.sample_stats["diverging"].shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     attrs = {"inference_library": posterior.backend, "wearout_version": __version__}
 
@@ -51,7 +51,7 @@ def inference_data(posterior: "Posterior") -> Any:
             {name: (_DIMS, values.copy()) for name, values in variables.items()}, coords, attrs
         )
 
-    groups = {"posterior": group(posterior.draws), "sample_stats": group(posterior._stats)}
+    groups = {"posterior": group(posterior.draws), "sample_stats": group(posterior.sample_stats)}
     model, data = posterior.model, posterior.data
     if posterior._superseded is not None:  # Today's likelihood is not that of these draws.
         return container(groups | {"observed_data": _observed(data, np.arange(len(data)), "row")})

@@ -25,12 +25,12 @@ class Fit(Estimate):
     @property
     def log_likelihood(self) -> float:
         """The log of the full density of the data as given, so that models of them compare."""
-        return self._optimum.log_likelihood
+        return self.optimum.log_likelihood
 
     @property
     def degrees_of_freedom(self) -> float:
         """The number of free parameters. One that is shrunk counts as a fraction."""
-        return self._optimum.degrees_of_freedom
+        return self.optimum.degrees_of_freedom
 
     @property
     def aic(self) -> float:
@@ -58,7 +58,7 @@ class Fit(Estimate):
             0.03125
         """
         signs = Signs(k, (order,) if isinstance(order, str) else tuple(order))
-        return Fit(self._uncertainty.changed(signs=signs))
+        return Fit(self.uncertainty.changed(signs=signs))
 
     def _quality(self) -> str:
         return f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"

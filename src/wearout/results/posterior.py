@@ -33,11 +33,11 @@ class Posterior(Result):
 
     backend: str
     priors: Mapping[str, str]
-    _uncertainty: Draws
-    _settings: Settings
-    _stats: dict[str, np.ndarray]
-    _diagnostics: Any
-    _log_prior: np.ndarray
+    uncertainty: Draws
+    settings: Settings
+    sample_stats: dict[str, np.ndarray]
+    diagnostics: Any
+    log_prior: np.ndarray
 
     @property
     def label(self) -> str:  # type: ignore[override]
@@ -47,17 +47,17 @@ class Posterior(Result):
     @property
     def seed(self) -> int:
         """The seed, which repeats the run."""
-        return self._settings.seed
+        return self.settings.seed
 
     @property
     def divergences(self) -> int:
         """The number of divergent transitions."""
-        return int(self._stats["diverging"].sum())
+        return int(self.sample_stats["diverging"].sum())
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
         """The draws of each free parameter, as chains by draws."""
-        held, shape = self.model.held(), self._stats["diverging"].shape
+        held, shape = self.model.held(), self.sample_stats["diverging"].shape
         pairs = zip(self.model.coefficients(), self._source.vectors.T, strict=True)
         return {c.name: column.reshape(shape).copy() for c, column in pairs if c.name not in held}
 
@@ -85,7 +85,7 @@ class Posterior(Result):
             >>> bool(post.prior_sensitivity().influential["scale"])
             False
         """
-        log_prior = self._log_prior - self._log_prior.mean()
+        log_prior = self.log_prior - self.log_prior.mean()
         table = {}
         for c in self.model.free():
             draws = self.draws[c.name].ravel()
@@ -103,7 +103,7 @@ class Posterior(Result):
             return super()._bounds_on(name, level, method)
         found = np.quantile(self.draws[name], Draws.probabilities(level))
         return np.where(
-            (True, *level.wanted), found, self._target(name).restore(np.array([0, -np.inf, np.inf]))
+            (True, *level.wanted), found, self.target(name).restore(np.array([0, -np.inf, np.inf]))
         )
 
     def summary(self, level: float = 0.95, *, method: str | None = None) -> Summary:
@@ -114,10 +114,10 @@ class Posterior(Result):
             >>> list(post.summary().table)
             ['estimate', 'sd', 'lower', 'upper', 'r_hat', 'ess_bulk', 'ess_tail', 'about']
         """
-        source, settings = self._source, self._settings
+        source, settings = self._source, self.settings
         method, draws = source.choose(method, source.bound_methods), self.draws
         derived = {
-            name: self._target(name).restore(source.values(self._target(name)))
+            name: self.target(name).restore(source.values(self.target(name)))
             for name in self._derived
         }
         found = {
@@ -133,7 +133,7 @@ class Posterior(Result):
                 "upper": {name: each[2] for name, each in found.items()},
                 **{
                     k: dict(zip(draws, v.round(digits[k]), strict=True))
-                    for k, v in self._diagnostics._asdict().items()
+                    for k, v in self.diagnostics._asdict().items()
                 },
             }
         )

@@ -9,7 +9,7 @@ from scipy import special
 
 from wearout.errors import FitError
 from wearout.levels import Level
-from wearout.results.hypotheses import Linked, statistic
+from wearout.results.hypotheses import WaldScale, statistic
 
 if TYPE_CHECKING:
     from wearout.results.estimate import Estimate
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def region(fit: "Estimate", names: list[str], level: float, method: str, points: int) -> xr.Dataset:
     """The boundary for two parameters, found along rays from the estimate."""
-    linked, limit = Linked(fit, names), special.chdtri(2, 1 - Level(level).level)
+    linked, limit = WaldScale(fit, names), special.chdtri(2, 1 - Level(level).level)
     angles = np.linspace(0, 2 * np.pi, points, endpoint=False)
     rays = (
         np.sqrt(limit)

@@ -21,7 +21,7 @@ from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Function, Named, Target, with_derived
 from wearout.levels import Level, Side
 from wearout.numerics.fingerprint import Traced
-from wearout.results.forecasting import Asking
+from wearout.results.forecasting import Forecasting
 from wearout.results.summary import Summarised, Summary
 
 _LINKS = {"identity": Range(), "log": Above(), "logit": Between(0.0, 1.0)}
@@ -43,7 +43,7 @@ class _StillValid:
         raise AttributeError("A result is immutable.")
 
 
-class Result(Asking, Summarised):
+class Result(Forecasting, Summarised):
     """An immutable answer from `fit`, `sample` or `assume`.
 
     Attributes:
@@ -62,7 +62,7 @@ class Result(Asking, Summarised):
     label = "assumed"
     params: Values
     warnings: tuple[str, ...]
-    _uncertainty: Uncertainty = _StillValid()  # type: ignore[assignment]
+    uncertainty: Uncertainty = _StillValid()  # type: ignore[assignment]
     #: For a saved result whose model has been corrected since: what it says in place of an answer.
     _superseded: str | None = None
     _own_code = False
@@ -82,14 +82,14 @@ class Result(Asking, Summarised):
             data=data,
             params=params,
             warnings=(more["_superseded"], *warnings) if more.get("_superseded") else warnings,
-            _uncertainty=uncertainty,
+            uncertainty=uncertainty,
             _own_code=holds_own_code(uncertainty.model),
         )
 
     @property
     def _source(self) -> Any:
         """The uncertainty as it was found, for reading only what the result already holds."""
-        return vars(self)["_uncertainty"]
+        return vars(self)["uncertainty"]
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A result is immutable, so {name} cannot be set.")
@@ -118,13 +118,13 @@ class Result(Asking, Summarised):
         """
         asked, source = (
             Level(level, side),
-            self._source if isinstance(f, str) else self._uncertainty,
+            self._source if isinstance(f, str) else self.uncertainty,
         )
         method = source.choose(method, source.bound_methods)
         if link not in _LINKS:
             raise ValueError(f"link is 'identity', 'log' or 'logit', not {link!r}.")
         if method == "bootstrap":
-            source = self._uncertainty
+            source = self.uncertainty
         shape: tuple[int, ...] = ()
         if not isinstance(f, str):
             theta = as_theta(self.model, source.vector)
@@ -145,7 +145,7 @@ class Result(Asking, Summarised):
     def _derived(self) -> list[str]:
         return list(self.model.derived(as_theta(self.model, self._source.vector)))
 
-    def _target(self, name: str) -> Target:
+    def target(self, name: str) -> Target:
         coefficients = {c.name: c for c in self.model.coefficients()}
         names = [*coefficients, *self._derived]
         if name not in names:
@@ -166,7 +166,7 @@ class Result(Asking, Summarised):
     def _bounds_on(self, name: str, level: Level, method: str) -> np.ndarray:
         if name in self.model.held():
             return np.full(3, self.model.held()[name])
-        return bounds_of(self._uncertainty, self._target(name), level, method)
+        return bounds_of(self.uncertainty, self.target(name), level, method)
 
     def summary(self, level: float = 0.95, *, method: str | None = None) -> Summary:
         """The estimates with errors and bounds, the data, the method and any warnings.
@@ -200,7 +200,7 @@ class Result(Asking, Summarised):
         """
         from wearout.plots import plot_result
 
-        self._uncertainty  # noqa: B018  Some pictures read the model directly.
+        self.uncertainty  # noqa: B018  Some pictures read the model directly.
         return plot_result(self, ax, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -20,8 +20,8 @@ from wearout.inference.sampling.chains import Settings
 from wearout.inference.sampling.density import Density, vectors_of
 from wearout.inference.sampling.elicitation import Jeffreys
 from wearout.inference.sampling.priors import Prior
-from wearout.inference.sampling.whitening import find_frame
-from wearout.numerics.compiling import briefly
+from wearout.inference.sampling.whitening import find_whitening
+from wearout.numerics.compiling import compiling_quickly
 from wearout.results.posterior import BACKENDS, Posterior
 from wearout.results.result import check_model
 
@@ -109,10 +109,10 @@ def sample(
         (*alarms, *notes, *lone_notes(bound, data)),
         backend=backend,
         priors=prior.describe(),
-        _settings=settings,
-        _stats=run.stats,
-        _diagnostics=found,
-        _log_prior=log_prior,
+        settings=settings,
+        sample_stats=run.stats,
+        diagnostics=found,
+        log_prior=log_prior,
     )
 
 
@@ -123,17 +123,17 @@ def _run(
     model = prior.model
     density = Density(prior, model.arrange(data))
     starts = starting_points(model, model.guesses(data), closed=False)
-    with briefly(model.is_small_job(density.rows)):
-        framed = find_frame(density, starts)
-    if framed is None:
+    with compiling_quickly(model.is_small_job(density.rows)):
+        whitened = find_whitening(density, starts)
+    if whitened is None:
         raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
-    density, frame = framed
+    density, whitening = whitened
     sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
-    run = sampler.run(density, frame, settings)
+    run = sampler.run(density, whitening, settings)
     if may_repeat and run.stats["diverging"].any():
         settings = replace(settings, target_accept=0.99)
-        run = sampler.run(density, frame, settings)
-    positions = frame.mode + run.positions.reshape(-1, len(frame.mode)) @ frame.root.T
+        run = sampler.run(density, whitening, settings)
+    positions = whitening.mode + run.positions.reshape(-1, len(whitening.mode)) @ whitening.root.T
     return run, settings, tuple(map(np.asarray, vectors_of(density, positions)))
 
 

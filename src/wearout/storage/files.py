@@ -106,7 +106,7 @@ class _Writer:
             "data": None if data is None else self.place_of(data),
             "model": pack_model(model, self.place_of),
             "coefficients": [c.name for c in model.coefficients()],
-            "estimate": result._uncertainty.vector,
+            "estimate": result.uncertainty.vector,
             **own,
             "evidence": evidence.gather(model, data, probes),
         }
@@ -120,9 +120,9 @@ class _Writer:
 
         return {
             "kind": "groups",
-            "model": pack_model(fits._model, self.place_of),
-            "by": fits._by,
-            "groups": [group(*pair) for pair in fits._outcomes.items()],
+            "model": pack_model(fits.model, self.place_of),
+            "by": fits.by,
+            "groups": [group(*pair) for pair in fits.outcomes.items()],
         }
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import wearout
 from wearout.contract import Free, Model
 from wearout.contract.relations import Product
-from wearout.contract.replay import Call, Remembering, history
+from wearout.contract.replay import Call, Replayable, calls_of
 from wearout.errors import DataError, warn
 from wearout.families.stress import CumulativeExposure
 from wearout.storage.values import UnsaveableError, pack, unpack
@@ -26,7 +26,7 @@ def public_classes() -> dict[str, type]:
     return {
         name: each
         for name, each in found.items()
-        if isinstance(each, type) and issubclass(each, Remembering | Free)
+        if isinstance(each, type) and issubclass(each, Replayable | Free)
     }
 
 
@@ -36,7 +36,7 @@ def pack_model(model: Model, place_of: Callable[[Any], int]) -> dict[str, Any]:
     The calls are repeated here and now, so a file never promises a model that it cannot give.
     """
     described = {"text": repr(model), "class": type(model).__name__}
-    calls = history(model)
+    calls = calls_of(model)
     try:
         if not calls:
             raise UnsaveableError("a copy that JAX made")
@@ -122,16 +122,16 @@ def _pack_new(made: Any, place_of: Callable[[Any], int]) -> dict[str, Any]:
     name = getattr(made, "__name__", type(made).__name__)
     if isinstance(made, Free):
         return {"class": "Free", "arguments": [], "keywords": {}}
-    if public_classes().get(name) is not type(made) or not history(made):
+    if public_classes().get(name) is not type(made) or not calls_of(made):
         raise UnsaveableError(name)
 
     def inner(value: Any) -> dict[str, Any]:
         if isinstance(value, Product):
             return {"product": [inner(factor) for factor in value.factors()]}
-        new, steps = _pack_new(value, place_of), history(value)[1:]
+        new, steps = _pack_new(value, place_of), calls_of(value)[1:]
         return new | {"then": _pack_steps(steps, place_of)} if steps else new
 
-    call = history(made)[0]
+    call = calls_of(made)[0]
     return {
         "class": name,
         "arguments": [pack(each, inner) for each in call.arguments],

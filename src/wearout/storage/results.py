@@ -10,15 +10,15 @@ from wearout.contract.coordinates import as_theta
 from wearout.errors import DataError
 from wearout.inference import targets
 from wearout.inference.bounds import bootstrap
-from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.fitted import DistanceUncertainty, FitUncertainty
 from wearout.inference.bounds.uncertainty import Draws, Uncertainty
 from wearout.inference.depth.residual_tests import Signs
 from wearout.inference.optimum.maximise import Optimum, verified
 from wearout.inference.optimum.minimum_distance import DistanceSurface
-from wearout.inference.optimum.surface import Spot, Surface, starting_points
+from wearout.inference.optimum.surface import Evaluation, Surface, starting_points
 from wearout.inference.sampling.chains import Settings
 from wearout.results import Fit, Posterior, Result
-from wearout.results.distance_fit import Distance, DistanceFit
+from wearout.results.distance_fit import DistanceFit
 from wearout.results.estimate import Estimate
 from wearout.results.no_failures import AtBound, at_bound
 from wearout.storage.evidence import in_order
@@ -27,7 +27,7 @@ from wearout.storage.values import pack, unpack
 Record = dict[str, Any]
 
 
-class Kind(NamedTuple):
+class Codec(NamedTuple):
     """``pack`` gives a result's own fields, and parameter vectors at which to check its model."""
 
     cls: type
@@ -40,7 +40,7 @@ def _vectors(record: Record, model: Model, values: np.ndarray) -> np.ndarray:
 
 
 def _pack_assumed(result: Result) -> tuple[Record, np.ndarray]:
-    return {}, result._uncertainty.vector[None]
+    return {}, result.uncertainty.vector[None]
 
 
 def _unpack_assumed(
@@ -54,7 +54,7 @@ def _unpack_assumed(
 
 
 def _pack_bound(result: AtBound) -> tuple[Record, np.ndarray]:
-    return {"level": float(result.level)}, result._uncertainty.vector[None]
+    return {"level": float(result.level)}, result.uncertainty.vector[None]
 
 
 def _unpack_bound(record: Record, model: Model, data: Any, superseded: str | None = None) -> Result:
@@ -64,24 +64,26 @@ def _unpack_bound(record: Record, model: Model, data: Any, superseded: str | Non
 
 
 def _pack_estimate(result: Estimate) -> tuple[Record, np.ndarray]:
-    source, optimum = result._uncertainty, result._optimum
-    spot = optimum.spot
+    source, optimum = result.uncertainty, result.optimum
+    evaluation = optimum.evaluation
     # A second point shows up a model that agrees only at the maximum, as one nested in another may.
-    step = np.clip(np.sqrt(np.diag(optimum.covariance)), 1e-3, 0.1) / np.linspace(1, 2, len(spot.z))
-    points = np.array([spot.z, spot.z + step])
+    step = np.clip(np.sqrt(np.diag(optimum.covariance)), 1e-3, 0.1) / np.linspace(
+        1, 2, len(evaluation.z)
+    )
+    points = np.array([evaluation.z, evaluation.z + step])
     record = {
         "notes": optimum.notes,
-        "covariance": result._covariance,
+        "covariance": result.covariance.to_numpy(),
         "bootstrap": {
             "count": source.count or bootstrap.default_replicates(optimum),
             "seed": pack(source.seed),
         },
         "search": {
             "points": points,
-            "cost": spot.cost,
-            "gradient": spot.gradient,
-            "hessian": spot.hessian,
-            "jacobian": spot.jacobian,
+            "cost": evaluation.cost,
+            "gradient": evaluation.gradient,
+            "hessian": evaluation.hessian,
+            "jacobian": evaluation.jacobian,
         },
     }
     if (run := vars(source).get("replicates")) is not None:
@@ -90,12 +92,12 @@ def _pack_estimate(result: Estimate) -> tuple[Record, np.ndarray]:
 
 
 def _pack_fit(result: Fit) -> tuple[Record, np.ndarray]:
-    (record, probes), signs = _pack_estimate(result), result._uncertainty.signs
+    (record, probes), signs = _pack_estimate(result), result.uncertainty.signs
     return record | {"depth": {"k": int(signs.k), "order": signs.order}}, probes
 
 
 def _unpack_fit(record: Record, model: Model, data: Any, superseded: str | None = None) -> Fit:
-    source = _source(Likelihood, record, Surface, model, data, superseded)
+    source = _source(FitUncertainty, record, Surface, model, data, superseded)
     source.signs = Signs(record["depth"]["k"], tuple(record["depth"]["order"]))
     return Fit(source, _superseded=superseded)
 
@@ -108,23 +110,23 @@ def _pack_distance(result: DistanceFit) -> tuple[Record, np.ndarray]:
 def _unpack_distance(
     record: Record, model: Model, data: Any, superseded: str | None = None
 ) -> DistanceFit:
-    source = _source(Distance, record, DistanceSurface, model, data, superseded)
+    source = _source(DistanceUncertainty, record, DistanceSurface, model, data, superseded)
     return DistanceFit(
         source, covariance_from=unpack(record["covariance_from"]), _superseded=superseded
     )
 
 
 def _source(
-    kind: type[Likelihood],
+    kind: type[FitUncertainty],
     record: Record,
     cost: type[Surface],
     model: Model,
     data: Any,
     superseded: str | None,
-) -> Likelihood:
+) -> FitUncertainty:
     surface = cost(model, Rows() if superseded else model.arrange(data))
-    spot = _saved_spot(record, surface) if superseded else _spot(record, surface)
-    optimum, run = Optimum(surface, spot, tuple(record["notes"])), record["bootstrap"]
+    evaluation = _saved_spot(record, surface) if superseded else _spot(record, surface)
+    optimum, run = Optimum(surface, evaluation, tuple(record["notes"])), record["bootstrap"]
     source = kind(optimum, data, run["count"], unpack(run["seed"]))
     if "estimates" in run:
         estimates = _vectors(record, surface.model, run["estimates"])
@@ -132,7 +134,7 @@ def _source(
     return source
 
 
-def _saved_spot(record: Record, surface: Surface) -> Spot:
+def _saved_spot(record: Record, surface: Surface) -> Evaluation:
     model, search = surface.model, record["search"]
     theta, names = (
         _vectors(record, model, record["estimate"]),
@@ -141,10 +143,10 @@ def _saved_spot(record: Record, surface: Surface) -> Spot:
     jacobian = np.zeros((len(theta), len(surface.free)))
     jacobian[[names.index(name) for name in record["coefficients"]]] = search["jacobian"]
     point = search["points"][0]
-    return Spot(point, search["cost"], search["gradient"], search["hessian"], theta, jacobian)
+    return Evaluation(point, search["cost"], search["gradient"], search["hessian"], theta, jacobian)
 
 
-def _spot(record: Record, surface: Surface) -> Spot:
+def _spot(record: Record, surface: Surface) -> Evaluation:
     """The derivatives at the optimum: as saved if the coordinates are unchanged, else anew."""
     model, search = surface.model, record["search"]
     theta, points = _vectors(record, model, record["estimate"]), search["points"]
@@ -156,24 +158,28 @@ def _spot(record: Record, surface: Surface) -> Spot:
         0,
     ):
         return _saved_spot(record, surface)
-    spot = surface.at(starting_points(model, [as_theta(model, theta)], closed=True)[0])
-    if not (verified(surface.free, spot) and np.allclose(spot.theta, theta, 1e-6, 1e-300)):
+    evaluation = surface.at(starting_points(model, [as_theta(model, theta)], closed=True)[0])
+    if not (
+        verified(surface.free, evaluation) and np.allclose(evaluation.theta, theta, 1e-6, 1e-300)
+    ):
         raise DataError(f"The saved estimates are not an optimum of {model!r}. Fit it again.")
     if isinstance(surface, DistanceSurface):
         # Its covariance is not the curvature of its cost, so the saved one is carried over.
         free = [name for name in record["coefficients"] if name not in model.held()]
-        jacobian = spot.jacobian[[names.index(name) for name in free]]
-        spot = spot._replace(hessian=jacobian.T @ np.linalg.solve(record["covariance"], jacobian))
-    return spot._replace(theta=theta)
+        jacobian = evaluation.jacobian[[names.index(name) for name in free]]
+        evaluation = evaluation._replace(
+            hessian=jacobian.T @ np.linalg.solve(record["covariance"], jacobian)
+        )
+    return evaluation._replace(theta=theta)
 
 
 def _pack_posterior(result: Posterior) -> tuple[Record, np.ndarray]:
-    settings, vectors = result._settings, result._uncertainty.vectors
+    settings, vectors = result.settings, result.uncertainty.vectors
     shape = (settings.chains, settings.draws)
     record = {
         "draws": vectors.reshape(*shape, -1),
-        "log_prior": result._log_prior.reshape(shape),
-        "sample_stats": {name: np.asarray(each) for name, each in result._stats.items()},
+        "log_prior": result.log_prior.reshape(shape),
+        "sample_stats": {name: np.asarray(each) for name, each in result.sample_stats.items()},
         "backend": result.backend,
         "priors": list(result.priors.items()),
         "warmup": int(settings.warmup),
@@ -198,18 +204,18 @@ def _unpack_posterior(
         tuple(record["warnings"]),
         backend=record["backend"],
         priors=dict(record["priors"]),
-        _settings=Settings(length, chains, *run, None),
-        _stats=record["sample_stats"],
-        _diagnostics=diagnose(draws[..., [c.name not in held for c in model.coefficients()]]),
-        _log_prior=record["log_prior"].ravel(),
+        settings=Settings(length, chains, *run, None),
+        sample_stats=record["sample_stats"],
+        diagnostics=diagnose(draws[..., [c.name not in held for c in model.coefficients()]]),
+        log_prior=record["log_prior"].ravel(),
         _superseded=superseded,
     )
 
 
 KINDS = {
-    "assumed": Kind(Result, _pack_assumed, _unpack_assumed),
-    "bound": Kind(AtBound, _pack_bound, _unpack_bound),
-    "fit": Kind(Fit, _pack_fit, _unpack_fit),
-    "distance": Kind(DistanceFit, _pack_distance, _unpack_distance),
-    "posterior": Kind(Posterior, _pack_posterior, _unpack_posterior),
+    "assumed": Codec(Result, _pack_assumed, _unpack_assumed),
+    "bound": Codec(AtBound, _pack_bound, _unpack_bound),
+    "fit": Codec(Fit, _pack_fit, _unpack_fit),
+    "distance": Codec(DistanceFit, _pack_distance, _unpack_distance),
+    "posterior": Codec(Posterior, _pack_posterior, _unpack_posterior),
 }

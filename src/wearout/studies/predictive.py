@@ -94,7 +94,7 @@ def posterior_predictive(
         raise TypeError(
             f"posterior_predictive takes a result of wo.sample, not {type(posterior).__name__}."
         )
-    rng, vectors = np.random.default_rng(seed), posterior._uncertainty.vectors
+    rng, vectors = np.random.default_rng(seed), posterior.uncertainty.vectors
     picks = vectors[rng.choice(len(vectors), replicates, replace=replicates > len(vectors))]
     return _check("Posterior", posterior.model, posterior.data, picks, statistics, rng)
 

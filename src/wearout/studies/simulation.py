@@ -12,7 +12,7 @@ from scipy import special
 from wearout.contract import Model
 from wearout.errors import DataError, FitError, collecting, listing, warn
 from wearout.inference import targets
-from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.fitted import FitUncertainty
 from wearout.inference.optimum import batches
 from wearout.levels import Level
 from wearout.numerics.workers import spread
@@ -25,7 +25,10 @@ from wearout.studies.scores import interval_score
 
 #: A parameter's name, or a function of a result and of the keywords ``level`` and ``method``.
 Quantity = str | Callable[..., Any]
-_METHODS = (*dict.fromkeys(Likelihood.bound_methods + Likelihood.interval_methods), "posterior")
+_METHODS = (
+    *dict.fromkeys(FitUncertainty.bound_methods + FitUncertainty.interval_methods),
+    "posterior",
+)
 _SCORES = np.linspace(-5, 5, 201)
 
 
@@ -138,7 +141,7 @@ def study(
         if quantities is None
         else dict(quantities)
     )
-    plan = _Plan(
+    plan = _Study(
         model,
         dict(params),
         like,
@@ -179,7 +182,7 @@ def study(
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _Study:
     model: Model
     params: dict[str, float]
     like: Any
@@ -191,12 +194,12 @@ class _Plan:
     seed: int
 
 
-def _run(plan: _Plan, numbers: range) -> list[dict[str, Any]]:
+def _run(plan: _Study, numbers: range) -> list[dict[str, Any]]:
     with collecting():  # Warnings would come once for each replicate.
         return _analyse(plan, numbers)
 
 
-def _analyse(plan: _Plan, numbers: range) -> list[dict[str, Any]]:
+def _analyse(plan: _Study, numbers: range) -> list[dict[str, Any]]:
     samples = [
         plan.model.simulate(plan.params, like=plan.like, seed=[plan.seed, k]) for k in numbers
     ]
@@ -204,8 +207,8 @@ def _analyse(plan: _Plan, numbers: range) -> list[dict[str, Any]]:
     for k, data, fitted in zip(numbers, samples, fit_each(plan.model, samples), strict=True):
         if isinstance(fitted, Fit):
             fitted = Fit(
-                Likelihood(
-                    fitted._optimum, data, plan.bootstrap, [plan.seed, k, 1], vectorised=True
+                FitUncertainty(
+                    fitted.optimum, data, plan.bootstrap, [plan.seed, k, 1], vectorised=True
                 )
             )
         posterior: Result | Exception | None = None
@@ -220,9 +223,9 @@ def _analyse(plan: _Plan, numbers: range) -> list[dict[str, Any]]:
         for label, quantity in plan.quantities.items():
             truth = _ask(quantity, known, plan.level, None)
             offered = (
-                Likelihood.interval_methods
+                FitUncertainty.interval_methods
                 if isinstance(truth, Forecast)
-                else Likelihood.bound_methods
+                else FitUncertainty.bound_methods
             )
             for method in (m for m in plan.methods if m in (*offered, "posterior")):
                 result = posterior if method == "posterior" else fitted
@@ -253,7 +256,7 @@ def _judge(
         raise ValueError("Each quantity of a study must be a single number. Give a label to each.")
     estimate, lower, upper = (answer[end].item() for end in ("estimate", "lower", "upper"))
     if isinstance(truth, Forecast):
-        source, case = truth._uncertainty, truth._question.case(*[0] * len(truth._question.axes))
+        source, case = truth.uncertainty, truth.question.case(*[0] * len(truth.question.axes))
         outcomes = np.asarray(
             targets.quantiles(source.model, case, source.vector, special.ndtr(_SCORES))
         )

@@ -19,7 +19,7 @@ from wearout.contract.coordinates import as_theta, to_theta
 from wearout.inference.bounds import bootstrap, profile
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.surface import ridge
-from wearout.numerics.compiling import briefly, compiled
+from wearout.numerics.compiling import compiled, compiling_quickly
 
 #: From a point to the local canonical parameter there, which is 0 at the estimate, and its Jacobian.
 Chart = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -44,21 +44,21 @@ def chart_of(optimum: Optimum, data: Any) -> Chart | None:
 
     It is None for a fit that is not regular, or whose tests are too large to simulate.
     """
-    model, centre = optimum.surface.model, optimum.spot.z
+    model, centre = optimum.surface.model, optimum.evaluation.z
     count = max(256 if bootstrap.default_replicates(optimum) >= 1000 else 64, 8 * len(centre))
     cells = count * max(optimum.surface.rows.weight.size, data.tally()["units"])
     if not len(centre):
         return lambda z: (z, np.eye(0))
     if optimum.at_edge or model.unbounded or ridge(model).any() or cells > _MOST_CELLS:
         return None
-    with briefly(model.slow_to_compile):
-        theta = as_theta(model, optimum.spot.theta)
+    with compiling_quickly(model.slow_to_compile):
+        theta = as_theta(model, optimum.evaluation.theta)
         replicates = jax.device_put(
             model.simulator(data).draw(theta, np.random.default_rng(0), count)
         )
 
     def look(z: np.ndarray) -> np.ndarray:
-        with briefly(model.is_small_job(optimum.surface.rows)):
+        with compiling_quickly(model.is_small_job(optimum.surface.rows)):
             return np.asarray(_likelihoods(model, replicates, z))
 
     top = look(centre)
@@ -86,7 +86,9 @@ def upper_end(
     nearest = _NEAREST if all(charts) else radius
 
     def chart(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        pieces = zip(charts, np.split(z, cuts), np.split(z - optimum.spot.z, cuts), strict=True)
+        pieces = zip(
+            charts, np.split(z, cuts), np.split(z - optimum.evaluation.z, cuts), strict=True
+        )
         each = (own(at) if own else (step, np.eye(len(at))) for own, at, step in pieces)
         moves, jacobians = zip(*each, strict=True)
         return np.concatenate(moves), linalg.block_diag(*jacobians)
@@ -107,12 +109,12 @@ def _shift(
     optimum: Optimum, chart: Chart, quantity: profile.Quantity, z: np.ndarray, root: float
 ) -> float:
     """r* less r, at a point of the profile."""
-    spot, slope, active = optimum.surface.at(z), quantity(z)[1], optimum.active
+    evaluation, slope, active = optimum.surface.at(z), quantity(z)[1], optimum.active
     bend = np.array([quantity(z + step)[1] - slope for step in 1e-6 * np.eye(len(z))]) / 1e-6
     (moved, jacobian), block = chart(z), np.ix_(active, active)
     with np.errstate(all="ignore"):
-        pull = spot.gradient @ slope / (slope @ slope)
-        lagrangian, normal = (spot.hessian - pull * (bend + bend.T) / 2)[block], slope[active]
+        pull = evaluation.gradient @ slope / (slope @ slope)
+        lagrangian, normal = (evaluation.hessian - pull * (bend + bend.T) / 2)[block], slope[active]
         if not np.isfinite(lagrangian.sum() + moved.sum() + jacobian.sum()):
             return np.nan
         along = linalg.null_space(normal[None])
@@ -122,7 +124,7 @@ def _shift(
                 np.linalg.slogdet(matrix)
                 for matrix in (
                     jacobian[block],
-                    optimum.spot.hessian[block],
+                    optimum.evaluation.hessian[block],
                     along.T @ lagrangian @ along,
                 )
             ]

@@ -84,9 +84,9 @@ def as_block(given: Any) -> Block:
     """What the user put in a system, or an error that says what to put there."""
     if hasattr(given, "_block") and not isinstance(given, type):
         return given._block
-    if isinstance(given, Forecast) and not given._question.is_time:
+    if isinstance(given, Forecast) and not given.question.is_time:
         raise TypeError(
-            f"A component is a time to failure, and the {given._question.about} is not a time. "
+            f"A component is a time to failure, and the {given.question.about} is not a time. "
             "For a path, use result.first_passage(level)."
         )
     if isinstance(given, Forecast | LifeModel):

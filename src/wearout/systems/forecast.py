@@ -37,10 +37,10 @@ class System(Forecast):
 
     def __init__(self, block: Block) -> None:
         self._block = block
-        self._question, self._sources = assemble(block)
+        self.question, self._sources = assemble(block)
 
     @cached_property
-    def _uncertainty(self) -> Uncertainty:  # type: ignore[override]
+    def uncertainty(self) -> Uncertainty:  # type: ignore[override]
         # It may have to sample a fit, which a block that is only nested in another should not.
         return combine(self._sources)
 
@@ -106,7 +106,7 @@ class System(Forecast):
         asked = Level(level, side)
         if t is not None:
             return importance.importance(
-                self._uncertainty, self._question, self._block, t, measure, asked, method
+                self.uncertainty, self.question, self._block, t, measure, asked, method
             )
         if measure != "birnbaum":
             raise ValueError(f"The measure {measure!r} needs a time.")
@@ -120,10 +120,10 @@ class System(Forecast):
             >>> round(float(either.survived(30).remaining().survival(1).estimate), 4)
             0.3679
         """
-        question = self._question
+        question = self.question
         ages, axis = time_axis("age", age, question.dated, least=0)
 
-        source = self._uncertainty
+        source = self.uncertainty
         for position in np.ndindex(question.shape):
             alive = targets.tails(
                 source.model, question.case(*position), source.vector[None], ages
@@ -136,7 +136,7 @@ class System(Forecast):
             return SurvivedCase(
                 whole=whole,
                 now=max(ages[position[-1]], whole.now),
-                costly=whole.costly,
+                expensive=whole.expensive,
                 turns_at=whole.valid_until,
             )
 
@@ -145,7 +145,7 @@ class System(Forecast):
 
     def __repr__(self) -> str:
         count = len(self._block.parts)
-        sizes = ", ".join(f"{name}: {len(labels)}" for name, labels in self._question.axes.items())
+        sizes = ", ".join(f"{name}: {len(labels)}" for name, labels in self.question.axes.items())
         return (
             f"System of {count:,} component{'s' * (count > 1)}{f' ({sizes})' if sizes else ''}. Ask "
             "it for .interval(), .quantile(p), .survival(t), .hazard(t), .mean() or .importance(t)."

@@ -34,8 +34,8 @@ class Importance(Target):
         self.measure = np.array(MEASURES.index(measure))
 
     @property
-    def costly(self) -> bool:  # type: ignore[override]
-        return self.case.costly
+    def expensive(self) -> bool:  # type: ignore[override]
+        return self.case.expensive
 
     def linked(self, model: Model, theta: Theta) -> Array:
         law = self.case.law(model, theta)

@@ -17,18 +17,18 @@ from wearout.contract.parameters import Parameter
 from wearout.errors import warn
 from wearout.inference.bounds import profile
 from wearout.inference.bounds.bootstrap import Replicates
-from wearout.inference.bounds.fitted import Likelihood
+from wearout.inference.bounds.fitted import FitUncertainty
 from wearout.inference.bounds.uncertainty import Draws, Uncertainty
 from wearout.inference.optimum.maximise import Optimum
-from wearout.inference.optimum.surface import Spot
+from wearout.inference.optimum.surface import Evaluation
 from wearout.inference.targets import Target
 from wearout.levels import Level
 from wearout.numerics.compiling import compiled
 from wearout.results import sample
 from wearout.systems import adjusted
 
-_SAMPLED: WeakKeyDictionary[Likelihood, Uncertainty] = WeakKeyDictionary()
-_CHARTS: WeakKeyDictionary[Likelihood, adjusted.Chart | None] = WeakKeyDictionary()
+_SAMPLED: WeakKeyDictionary[FitUncertainty, Uncertainty] = WeakKeyDictionary()
+_CHARTS: WeakKeyDictionary[FitUncertainty, adjusted.Chart | None] = WeakKeyDictionary()
 
 
 class JointModel(Model):
@@ -59,19 +59,19 @@ def sources_of(uncertainty: Uncertainty) -> tuple[Uncertainty, ...]:
 
 def identity(source: Uncertainty) -> int:
     """The same number for forecasts of one result, even with another bootstrap."""
-    return id(source.optimum if isinstance(source, Likelihood) else source)
+    return id(source.optimum if isinstance(source, FitUncertainty) else source)
 
 
 def check_sources(sources: Sequence[Uncertainty]) -> None:
     """Refuse results that cannot be combined, and warn of some that are not independent."""
     for source in sources:
-        if sources[1:] and not isinstance(source, Likelihood | Draws):
+        if sources[1:] and not isinstance(source, FitUncertainty | Draws):
             raise ValueError(
                 f"A component {source.bound_methods[0]} can be combined only with known ones: "
                 "separate bounds do not give a bound on the system at their level. Give its data "
                 "to wo.sample with a prior."
             )
-    data = [id(source.data) for source in sources if isinstance(source, Likelihood)]
+    data = [id(source.data) for source in sources if isinstance(source, FitUncertainty)]
     estimates = [source.vector.tobytes() for source in sources]
     if len(set(data)) < len(data) or len(set(estimates)) < len(estimates):
         warn(
@@ -84,12 +84,12 @@ def combine(sources: Sequence[Uncertainty]) -> Uncertainty:
     """The uncertainty of all the coefficients of some independent results."""
     model, fits = (
         JointModel([s.model for s in sources]),
-        [isinstance(s, Likelihood) for s in sources],
+        [isinstance(s, FitUncertainty) for s in sources],
     )
     joint: Any
     if any(isinstance(source, Draws) for source in sources):
         # A normal approximation to a fit would be too narrow when failures are few.
-        drawn: list[Any] = [_sampled(s) if isinstance(s, Likelihood) else s for s in sources]
+        drawn: list[Any] = [_sampled(s) if isinstance(s, FitUncertainty) else s for s in sources]
         joint = Draws(model, _paired([each.vectors for each in drawn]))
         if risk := small_fits(sources):
             warn(f"{risk} Use fits alone, or sample each component with priors of your own.")
@@ -97,7 +97,7 @@ def combine(sources: Sequence[Uncertainty]) -> Uncertainty:
             joint.bound_methods = ("posterior, with default priors for the fits",)
             joint.interval_methods = ("posterior predictive, with default priors for the fits",)
     elif any(fits):
-        joint = JointLikelihood(model, sources)
+        joint = JointFitUncertainty(model, sources)
     else:
         joint = Uncertainty(model, np.concatenate([[], *(source.vector for source in sources)]))
         if sources:
@@ -106,15 +106,15 @@ def combine(sources: Sequence[Uncertainty]) -> Uncertainty:
     return joint
 
 
-def _sampled(fit: Likelihood) -> Uncertainty:
+def _sampled(fit: FitUncertainty) -> Uncertainty:
     if not fit.model.free():
         return Draws(fit.model, fit.vector[None])
     if fit not in _SAMPLED:
-        _SAMPLED[fit] = sample(fit.model, fit.data, seed=0)._uncertainty
+        _SAMPLED[fit] = sample(fit.model, fit.data, seed=0).uncertainty
     return _SAMPLED[fit]
 
 
-def _chart_of(fit: Likelihood) -> adjusted.Chart | None:
+def _chart_of(fit: FitUncertainty) -> adjusted.Chart | None:
     if fit not in _CHARTS:
         _CHARTS[fit] = adjusted.chart_of(fit.optimum, fit.data)
     return _CHARTS[fit]
@@ -122,7 +122,7 @@ def _chart_of(fit: Likelihood) -> adjusted.Chart | None:
 
 def small_fits(sources: Sequence[Any]) -> str:
     """A sentence, if the biases of the fits can add up to most of a standard error."""
-    fits = [source for source in sources if isinstance(source, Likelihood)]
+    fits = [source for source in sources if isinstance(source, FitUncertainty)]
     tallies = [fit.data.tally() for fit in fits]
     counts = [next(t[k] for k in ("failed", "events", "readings") if k in t) for t in tallies]
     share = sum(len(fit.model.free()) / max(n, 1) for fit, n in zip(fits, counts, strict=True))
@@ -158,9 +158,9 @@ def _value_and_slope(model: Model, target: Target, vector: Array, jacobian: Arra
     return jnp.append(value, slope)
 
 
-def _joined(spots: Sequence[Spot]) -> Spot:
-    z, costs, gradients, hessians, thetas, jacobians = zip(*spots, strict=True)
-    return Spot(
+def _joined(evaluations: Sequence[Evaluation]) -> Evaluation:
+    z, costs, gradients, hessians, thetas, jacobians = zip(*evaluations, strict=True)
+    return Evaluation(
         np.concatenate(z),
         sum(costs),
         np.concatenate(gradients),
@@ -175,14 +175,14 @@ class _JointSurface:
 
     def __init__(self, model: JointModel, optima: Sequence[Optimum]) -> None:
         self.model, self.optima = model, optima
-        self.cuts = np.cumsum([len(optimum.spot.z) for optimum in optima])[:-1]
+        self.cuts = np.cumsum([len(optimum.evaluation.z) for optimum in optima])[:-1]
         # A finite difference moves one fit at a time.
         self._placed = lru_cache(4 * len(optima))(self._place)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.model, self.optima)  # The cache cannot be pickled.
 
-    def at(self, z: np.ndarray) -> Spot:
+    def at(self, z: np.ndarray) -> Evaluation:
         pairs = zip(self.optima, np.split(z, self.cuts), strict=True)
         return _joined([optimum.surface.at(own) for optimum, own in pairs])
 
@@ -203,7 +203,7 @@ class _JointOptimum(Optimum):
         return np.concatenate([optimum.active for optimum in self.surface.optima])
 
 
-class JointLikelihood(Likelihood):
+class JointFitUncertainty(FitUncertainty):
     """The product of the likelihoods of independent fits. The pivot of a family does not carry over."""
 
     bound_methods: Any = ("adjusted", "profile", "wald", "bootstrap")
@@ -211,10 +211,15 @@ class JointLikelihood(Likelihood):
 
     def __init__(self, model: JointModel, fits: Sequence[Any]) -> None:
         # An estimate with no likelihood enters by its Wald region.
-        optima = [fit.optimum if "profile" in fit.bound_methods else fit._ellipsoid for fit in fits]
+        optima = [
+            fit.optimum if "profile" in fit.bound_methods else fit.wald_optimum for fit in fits
+        ]
         surface: Any = _JointSurface(model, optima)
-        spot, data = _joined([optimum.spot for optimum in optima]), tuple(fit.data for fit in fits)
-        super().__init__(_JointOptimum(surface, spot), data)  # type: ignore[arg-type]
+        evaluation, data = (
+            _joined([optimum.evaluation for optimum in optima]),
+            tuple(fit.data for fit in fits),
+        )
+        super().__init__(_JointOptimum(surface, evaluation), data)  # type: ignore[arg-type]
         self.fits, self._surface = fits, surface
         if len(fits) == 1:  # The system then has the same default as its components.
             self.bound_methods = ("profile", "adjusted", "wald", "bootstrap")
@@ -228,7 +233,7 @@ class JointLikelihood(Likelihood):
                 advice = " Leave method= out to allow for it." * ("adjusted" in self.bound_methods)
                 warn(risk + advice)
             return super().linked_bounds(target, level, method)
-        radius, (value, slope) = level.z, self.quantity(target)(self.optimum.spot.z)
+        radius, (value, slope) = level.z, self.quantity(target)(self.optimum.evaluation.z)
         with np.errstate(all="ignore"):
             error = np.sqrt(slope @ self.optimum.covariance @ slope)
         if not (radius > 0.1 and 1e-12 * abs(value) < error < np.inf):

@@ -16,7 +16,7 @@ from wearout.contract.questions import Case
 from wearout.contract.tails import Span
 from wearout.systems.diagram import Diagram
 
-#: A system with more cells in its tables, or more kinds of component, is a costly case.
+#: A system with more cells in its tables, or more kinds of component, is a expensive case.
 _FEW_CELLS, _FEW_KINDS = 48, 8
 
 
@@ -55,7 +55,7 @@ class SystemLaw(Law):
         return self.diagram.log_density(self.kinds, *self.parts(x), density)
 
 
-class Kind(NamedTuple):
+class ComponentKind(NamedTuple):
     """The life of one or more components.
 
     Its coefficients are ``known``, or else they lie at ``columns`` among those of the system.
@@ -71,7 +71,9 @@ class SystemCase(Case):
     """The life of a system. Kinds of one form are stacked, so that each form is compiled once."""
 
     @classmethod
-    def of(cls, diagram: Diagram, kinds: Sequence[Kind], at_level: np.ndarray) -> "SystemCase":
+    def of(
+        cls, diagram: Diagram, kinds: Sequence[ComponentKind], at_level: np.ndarray
+    ) -> "SystemCase":
         """From the kinds of component, and the position among them of the one at each level."""
         alike: dict[Any, list[int]] = defaultdict(list)
         for k, kind in enumerate(kinds):
@@ -88,13 +90,13 @@ class SystemCase(Case):
             groups=groups,
             now=min(float(kind.case.now) for kind in kinds),
             turns_at=min(float(kind.case.valid_until) for kind in kinds),
-            costly=large or any(kind.case.costly for kind in kinds),
+            expensive=large or any(kind.case.expensive for kind in kinds),
         )
 
     def law(self, model: Model, theta: Theta) -> SystemLaw:
         vector = as_vector(model, theta)
 
-        def one(kind: Kind) -> Law:
+        def one(kind: ComponentKind) -> Law:
             own = kind.known if kind.columns is None else vector[kind.columns]
             # A fixed coefficient may sit where its derivative is not finite, so it must carry none.
             return kind.case.law(kind.model, as_theta(kind.model, own) | kind.model.held())

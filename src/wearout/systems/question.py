@@ -16,7 +16,7 @@ from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.results import Forecast, assume
 from wearout.systems.blocks import Block
 from wearout.systems.joint import check_sources, identity, sources_of
-from wearout.systems.laws import Kind, SystemCase
+from wearout.systems.laws import ComponentKind, SystemCase
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def assemble(block: Block) -> tuple[SystemQuestion, list[Uncertainty]]:
     ]
     position = {key: k for k, key in enumerate(lives)}
     at_level = np.array([position[id(part.life)] for part in block.parts])
-    sources = list({identity(s): s for f in forecasts for s in sources_of(f._uncertainty)}.values())
+    sources = list({identity(s): s for f in forecasts for s in sources_of(f.uncertainty)}.values())
     check_sources(sources)
     axes, shares = _common_axes(forecasts), _shared_names(block)
     _warn_of_histories(forecasts, np.bincount(at_level))
@@ -44,13 +44,13 @@ def assemble(block: Block) -> tuple[SystemQuestion, list[Uncertainty]]:
         for source, end in zip(sources, ends, strict=True)
     }
 
-    def kind(forecast: Forecast, at: dict[str, int]) -> Kind:
-        source, question = forecast._uncertainty, forecast._question
+    def kind(forecast: Forecast, at: dict[str, int]) -> ComponentKind:
+        source, question = forecast.uncertainty, forecast.question
         case = question.case(*(at[name] for name in question.axes))
         own = [columns[identity(each)] for each in sources_of(source)]
         if own:
-            return Kind(source.model, case, None, np.concatenate(own))
-        return Kind(source.model, case, source.vector, None)
+            return ComponentKind(source.model, case, None, np.concatenate(own))
+        return ComponentKind(source.model, case, source.vector, None)
 
     @cache
     def case(*position: int) -> SystemCase:
@@ -59,14 +59,14 @@ def assemble(block: Block) -> tuple[SystemQuestion, list[Uncertainty]]:
 
     _warn_of_clocks(forecasts, axes)
     # The components share one clock, so one that knows its unit speaks for all.
-    dated = any(forecast._question.dated for forecast in forecasts)
+    dated = any(forecast.question.dated for forecast in forecasts)
     return SystemQuestion("system life", case, axes, dated=dated, shares=shares), sources
 
 
 def _common_axes(forecasts: Sequence[Forecast]) -> dict[str, Any]:
     axes: dict[str, Any] = {}
     for forecast in forecasts:
-        for name, labels in forecast._question.axes.items():
+        for name, labels in forecast.question.axes.items():
             if list(axes.setdefault(name, labels)) != list(labels):
                 raise DataError(
                     f"Two components have different values along {name!r}: {listing(axes[name])}; "
@@ -79,7 +79,7 @@ def _shared_names(block: Block) -> frozenset[str]:
     """The names of the shared components, including those inside forecasts derived from systems."""
     names = Counter(part.name for part in block.parts if part.shared)
     for part in block.parts:
-        names.update(getattr(getattr(part.life, "_question", None), "shares", ()))
+        names.update(getattr(getattr(part.life, "question", None), "shares", ()))
     if twice := sorted(name for name, count in names.items() if count > 1):
         raise ValueError(
             f"The component {listing(twice)} lies both inside and outside a system to which "
@@ -91,11 +91,11 @@ def _shared_names(block: Block) -> frozenset[str]:
 def _warn_of_histories(forecasts: Sequence[Forecast], copies: np.ndarray) -> None:
     seen = Counter[Any]()
     for forecast, count in zip(forecasts, copies, strict=True):
-        case = forecast._question.case(*[0] * len(forecast._question.axes))
+        case = forecast.question.case(*[0] * len(forecast.question.axes))
         for rows in jax.tree.leaves(case, lambda node: isinstance(node, Rows)):
             if isinstance(rows, Rows) and np.any(rows.weight):
                 history = tuple(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(rows))
-                seen[identity(forecast._uncertainty), history] += count
+                seen[identity(forecast.uncertainty), history] += count
     if max(seen.values(), default=0) > 1:
         warn(
             "Several components continue the same unit or batch, but are taken to fail "
@@ -107,7 +107,7 @@ def _warn_of_histories(forecasts: Sequence[Forecast], copies: np.ndarray) -> Non
 def _warn_of_clocks(forecasts: Sequence[Forecast], axes: dict[str, Any]) -> None:
     for position in np.ndindex(*map(len, axes.values())):
         at = dict(zip(axes, position, strict=True))
-        questions = (forecast._question for forecast in forecasts)
+        questions = (forecast.question for forecast in forecasts)
         ages = {float(q.case(*(at[name] for name in q.axes)).now) for q in questions}
         if len(ages) > 1:
             warn(

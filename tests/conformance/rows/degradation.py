@@ -62,7 +62,7 @@ ROWS = [
         {"drift": 0.01, "drift.sd": 0.3, "shape": 1e-3},
         lambda: inspections(units=36, readings=10),
         passage(40, unit=1),
-        dear=True,
+        slow=True,
     ),
     Row(
         "crack-counted",
@@ -77,7 +77,7 @@ ROWS = [
         | {"sigma": 0.1, "wander": 0.2, "wander_length": 1.0, **BENDS},
         counted_cracks,
         passage(50, unit=1, at={"stress": 50}),
-        dear=True,
+        slow=True,
     ),
     Row(
         "crack-timed",
@@ -92,7 +92,7 @@ ROWS = [
         {"shape": 0.05, "rate": 5},
         lambda: inspections(units=13, readings=14),
         passage(20, unit=1),
-        dear=True,
+        slow=True,
     ),
     Row(
         "ornstein-uhlenbeck",
@@ -114,7 +114,7 @@ ROWS = [
         {"drift": 0.05, "reversion": 0.004, "sigma": 0.05},
         from_one,
         passage(9),
-        dear=True,
+        slow=True,
     ),
     Row(
         "paris-diffusion",
@@ -136,7 +136,7 @@ ROWS = [
         },
         lambda: inspections(units=36, readings=5),
         passage(10),
-        dear=True,
+        slow=True,
     ),
     Row(
         "logarithmic-destructive",

@@ -69,7 +69,7 @@ ROWS = [
         {"intercept": 16, "exponent": -2, "sigma": 0.25, "limit": 200, "limit_sigma": 0.04},
         lambda: life_test(stop=1e6, mpa=[200, 210, 225, 260, 320, 400, 500]),
         lambda result: result.life(at={"mpa": 240}),
-        dear=True,
+        slow=True,
     ),
     Row(
         "error-in-stress",

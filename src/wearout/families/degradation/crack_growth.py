@@ -67,7 +67,7 @@ class CrackGrowth(DegradationModel):
     )
     noise = scatter("value / readings", about="sd of a reading's error")
     takes_fixed_values = True
-    dear = slow_to_compile = True
+    expensive = slow_to_compile = True
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import Values
-from wearout.contract.laws import Law, Normal, normal_tails
+from wearout.contract.laws import Law, NormalLaw, normal_tails
 from wearout.contract.tails import Span
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, wander_terms, white_variance
@@ -153,4 +153,4 @@ def earlier_length(curve: CrackCurve, found: Filter, time: Array, k: Array, now:
     shift, variance = found.smooth(covariance, first**2 + second**2)
     variance += share * (1 - share) * found.steps.scatter[k] * (whole / paces[1]) ** 2
     variance = jnp.maximum(variance, 1e-24 * before**2) + now.measured * p.error**2
-    return Normal(before + part * (after - before) + shift, jnp.sqrt(variance))
+    return NormalLaw(before + part * (after - before) + shift, jnp.sqrt(variance))

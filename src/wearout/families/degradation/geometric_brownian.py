@@ -7,7 +7,7 @@ from jax import Array
 from jax.scipy.stats import norm
 
 from wearout.contract import Values, positive, real
-from wearout.contract.laws import Law, Linked, normal_tails
+from wearout.contract.laws import Law, LinkedNormalLaw, normal_tails
 from wearout.contract.ranges import Above
 from wearout.contract.tails import Span
 from wearout.families.degradation.brownian import passage_tails
@@ -61,11 +61,11 @@ class GeometricBrownian(PositivePaths):
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         mean, sd = self._moments(time - now.time, p)
-        return Linked(now.value * jnp.exp(mean), sd, Above())
+        return LinkedNormalLaw(now.value * jnp.exp(mean), sd, Above())
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
         distance = jnp.abs(jnp.log(jnp.maximum(level, 1e-300) / now.value))
-        return _Passage(
+        return _GeometricPassage(
             Span(now.time, self.sizes["time"]),
             distance,
             now.side * self._moments(jnp.ones(()), p)[0],
@@ -73,7 +73,7 @@ class GeometricBrownian(PositivePaths):
         )
 
 
-class _Passage(Law):
+class _GeometricPassage(Law):
     def __init__(self, span: Span, distance: Array, drift: Array, sigma: Array) -> None:
         self.span, self.distance, self.drift, self.sigma = span, distance, drift, sigma
 

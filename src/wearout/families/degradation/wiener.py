@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy.special import log_ndtr
 
 from wearout.contract import Rows, Values, real, scatter
-from wearout.contract.laws import Law, Mixed, Normal, normal_tails
+from wearout.contract.laws import Law, Mixed, NormalLaw, normal_tails
 from wearout.contract.tails import Span
 from wearout.families.degradation import state_space
 from wearout.families.degradation.brownian import passage_tails
@@ -126,7 +126,7 @@ class WienerProcess(ClockedProcess):
         variance = (
             loading @ belief.covariance @ loading + p.sigma**2 * ticks + now.measured * p.noise**2
         )
-        return Normal(now.value + p.drift * ticks + loading @ belief.mean, jnp.sqrt(variance))
+        return NormalLaw(now.value + p.drift * ticks + loading @ belief.mean, jnp.sqrt(variance))
 
     def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
         rows, p, found = now.steps, step_values(now.past, k), self._filter(now.steps, now.past)
@@ -143,7 +143,7 @@ class WienerProcess(ClockedProcess):
         variance = (
             jnp.maximum(variance, (1e-12 * self.sizes["value"]) ** 2) + now.measured * p.noise**2
         )
-        return Normal(before + p.drift * ticks + shift, jnp.sqrt(variance))
+        return NormalLaw(before + p.drift * ticks + shift, jnp.sqrt(variance))
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
         mean, covariance = self._belief(now)

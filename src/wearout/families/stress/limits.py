@@ -9,7 +9,7 @@ from jax import Array
 
 from wearout.contract import Relation, Values, nonnegative, positive, real
 from wearout.contract.parameters import Parameter
-from wearout.contract.relations import ENDLESS
+from wearout.contract.relations import LOG_NEVER
 from wearout.data.table import Table
 
 
@@ -33,7 +33,7 @@ class Limited(Relation):
     def log_factor(self, stress: Array, c: Values) -> Array:
         above = stress > c.limit
         value = self.above_limit(stress, jnp.where(above, stress - c.limit, 1.0), c)
-        endless = -ENDLESS if self.on_rate else ENDLESS
+        endless = -LOG_NEVER if self.on_rate else LOG_NEVER
         return jnp.where(above, value, self.at_centre(c) + endless)
 
     def at_centre(self, c: Values) -> Array:
@@ -120,5 +120,5 @@ class Hyperbolic(Limited):
 
     def log_factor(self, stress: Array, c: Values) -> Array:
         holds = stress * c.inverse_strength < 1
-        at_once = self.at_centre(c) + (ENDLESS if self.on_rate else -ENDLESS)
+        at_once = self.at_centre(c) + (LOG_NEVER if self.on_rate else -LOG_NEVER)
         return jnp.where(holds, super().log_factor(jnp.where(holds, stress, 0.0), c), at_once)

@@ -9,7 +9,7 @@ from jax import Array
 
 from wearout.contract import LinearRelation, Values, real
 from wearout.contract.parameters import Parameter
-from wearout.contract.relations import ENDLESS
+from wearout.contract.relations import LOG_NEVER
 from wearout.data import columns
 from wearout.data.table import Table
 
@@ -91,7 +91,7 @@ class Polynomial(LinearRelation):
             return super().from_centre(encoded, c)
         rate, sign = self._sum(encoded, c), 1 if self.on_rate else -1
         linked = sign * jnp.log(jnp.where(rate > 0, rate, 1.0)) - self.at_centre(c)
-        return jnp.where(rate > 0, linked, -sign * ENDLESS)
+        return jnp.where(rate > 0, linked, -sign * LOG_NEVER)
 
     def __repr__(self) -> str:
         more = ", reciprocal=True" * self.reciprocal + ", link='inverse'" * self.sets_level

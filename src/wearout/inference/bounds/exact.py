@@ -32,7 +32,7 @@ class Exact:
     """The confidence distribution of a fit."""
 
     def __init__(self, optimum: Optimum, pivot: ScalePivot | NormalPivot) -> None:
-        self.model, self.pivot, self.theta = optimum.surface.model, pivot, optimum.spot.theta
+        self.model, self.pivot, self.theta = optimum.surface.model, pivot, optimum.evaluation.theta
         names = [c.name for c in self.model.coefficients()]
         self.free = np.array([names.index(c.name) for c in optimum.surface.free])
         self.logged = np.array([c.range.link == "log" for c in self.model.coefficients()])
@@ -40,7 +40,7 @@ class Exact:
             self.sigma = names.index(pivot.sigma)
             self.free = self.free[self.free != self.sigma]
             stretch = (
-                optimum.spot.jacobian[self.free]
+                optimum.evaluation.jacobian[self.free]
                 / np.where(self.logged, self.theta, 1.0)[self.free, None]
             )
             # A root with one column for each coefficient, found without squaring the condition number.

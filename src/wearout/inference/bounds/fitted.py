@@ -18,13 +18,13 @@ from wearout.inference.bounds.uncertainty import Draws, Uncertainty
 from wearout.inference.depth import residual_tests
 from wearout.inference.depth.acceptance import Search
 from wearout.inference.optimum.maximise import Optimum
-from wearout.inference.optimum.surface import Bowl
+from wearout.inference.optimum.surface import QuadraticSurface
 from wearout.inference.targets import Property, Target
 from wearout.levels import Level
 from wearout.numerics import quadrature
 
 
-class Likelihood(Uncertainty):
+class FitUncertainty(Uncertainty):
     """What the likelihood around a verified maximum says."""
 
     bound_methods: tuple[str, ...] = (
@@ -54,7 +54,7 @@ class Likelihood(Uncertainty):
         vectorised: bool = False,
         signs: residual_tests.Signs | None = None,
     ) -> None:
-        super().__init__(optimum.surface.model, optimum.spot.theta)
+        super().__init__(optimum.surface.model, optimum.evaluation.theta)
         self.optimum, self.data, self.seed = optimum, data, seed
         self.count, self.vectorised = replicates, vectorised
         self.signs = signs or residual_tests.Signs()
@@ -71,7 +71,7 @@ class Likelihood(Uncertainty):
         if method not in self._searches:
             test = residual_tests.ResidualTest(self.model, self.data, method, self.signs)
             self._searches[method] = Search(
-                test, self.model, self.optimum.spot.z, self.optimum.root
+                test, self.model, self.optimum.evaluation.z, self.optimum.root
             )
         return self._searches[method]
 
@@ -118,14 +118,16 @@ class Likelihood(Uncertainty):
         }
 
     @cached_property
-    def _ellipsoid(self) -> Optimum:
-        return Optimum(Bowl(self.optimum.surface, self.optimum.spot), self.optimum.spot)
+    def wald_optimum(self) -> Optimum:
+        return Optimum(
+            QuadraticSurface(self.optimum.surface, self.optimum.evaluation), self.optimum.evaluation
+        )
 
     def plausible(self, draws: int = 512) -> Draws:
         root = self.optimum.root
         normals = special.ndtri(quadrature.even_points(draws // 2, max(len(root), 1)))
         normals = normals[:, : len(root)]
-        points = self.optimum.spot.z + np.concatenate([normals, -normals]) @ root.T
+        points = self.optimum.evaluation.z + np.concatenate([normals, -normals]) @ root.T
         return Draws(
             self.model, np.asarray(targets.vectors_at(self.model, points)), "normal approximation"
         )
@@ -159,7 +161,7 @@ class Likelihood(Uncertainty):
     ) -> np.ndarray:
         """The estimate, and the extremes over the values that a test of residuals accepts."""
         value = float(np.asarray(targets.values(self.model, target, self.vector[None]))[0])
-        if not len(self.optimum.spot.z):
+        if not len(self.optimum.evaluation.z):
             return np.full(3, value)
         ends = (
             sign * (self.search(method).largest(target, sign, level) if asked else np.inf)
@@ -173,7 +175,7 @@ class Likelihood(Uncertainty):
         """The estimate, and the extremes over a Wald or a likelihood-ratio region."""
         if radius < 0:
             return self._extremes(target, -radius, wanted[::-1], method)[[0, 2, 1]]
-        value, slope = self.quantity(target)(self.optimum.spot.z)
+        value, slope = self.quantity(target)(self.optimum.evaluation.z)
         with np.errstate(all="ignore"):
             error = np.sqrt(slope @ self.optimum.covariance @ slope)
         if radius == 0 or not len(slope):
@@ -189,13 +191,13 @@ class Likelihood(Uncertainty):
             elif method == "wald":
                 ends[k] = value + sign * radius * error
             else:
-                optimum = self._ellipsoid if method == "ellipsoid" else self.optimum
+                optimum = self.wald_optimum if method == "ellipsoid" else self.optimum
                 ends[k] = sign * profile.upper_end(optimum, quantity, radius**2 / 2).value
         return np.array(ends)
 
     def _from_the_rim(self, quantity: profile.Quantity, radius: float, method: str) -> float:
         """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby."""
-        centre, root = self.optimum.spot, self.optimum.root
+        centre, root = self.optimum.evaluation, self.optimum.root
         size = len(root)
         normals = np.vstack(
             [np.eye(size), np.random.default_rng(0).standard_normal((8 * (size - 1), size))]
@@ -245,7 +247,7 @@ class Likelihood(Uncertainty):
         return np.append(value, np.quantile(refitted, shares, method="inverted_cdf"))
 
     def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
-        if method == "plug-in" or not len(self.optimum.spot.z):
+        if method == "plug-in" or not len(self.optimum.evaluation.z):
             return super().predict(case, allowed, level, method)
         if method == "exact":
             return self._exact.quantiles(case, allowed, self.probabilities(level))
@@ -276,3 +278,11 @@ class Likelihood(Uncertainty):
                     linked = self._extremes(end, radius, (k == 1, k == 2), over)
                 found[k] = end.restore(linked)[k]
         return found
+
+
+class DistanceUncertainty(FitUncertainty):
+    """What a minimum distance and its covariance say."""
+
+    bound_methods = ("wald", "bootstrap")
+    interval_methods = ("bootstrap", "plug-in", "delta", "union-wald")
+    test_methods = ("wald",)

@@ -12,7 +12,7 @@ import scipy
 
 from wearout.errors import FitError
 from wearout.inference.optimum.maximise import Optimum, is_finite
-from wearout.inference.optimum.surface import Spot
+from wearout.inference.optimum.surface import Evaluation
 
 #: From a point to the quantity and its gradient.
 Quantity = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -29,9 +29,9 @@ def upper_end(
     optimum: Optimum, quantity: Quantity, drop: float, start: np.ndarray | None = None
 ) -> End:
     """The largest value of the quantity where the log-likelihood is within ``drop`` of its top."""
-    spot = optimum.spot if start is None else optimum.surface.at(start)
-    return _by_newton(optimum, quantity, drop, spot) or _by_following(
-        optimum, quantity, drop, spot.z
+    evaluation = optimum.evaluation if start is None else optimum.surface.at(start)
+    return _by_newton(optimum, quantity, drop, evaluation) or _by_following(
+        optimum, quantity, drop, evaluation.z
     )
 
 
@@ -41,36 +41,38 @@ def _curvature(quantity: Quantity, z: np.ndarray, slope: np.ndarray) -> np.ndarr
     return np.nan_to_num((bend + bend.T) / 2, nan=0.0, posinf=0.0, neginf=0.0)
 
 
-def _by_newton(optimum: Optimum, quantity: Quantity, drop: float, spot: Spot) -> End | None:
+def _by_newton(
+    optimum: Optimum, quantity: Quantity, drop: float, evaluation: Evaluation
+) -> End | None:
     """Solve for the point where a level curve touches the region, after Venzon and Moolgavkar."""
-    level, pull, begun = optimum.spot.cost + drop, 0.0, quantity(optimum.spot.z)[0]
-    bend, moved = np.zeros_like(spot.hessian), np.inf
+    level, pull, begun = optimum.evaluation.cost + drop, 0.0, quantity(optimum.evaluation.z)[0]
+    bend, moved = np.zeros_like(evaluation.hessian), np.inf
     for _ in range(40):
-        value, slope = quantity(spot.z)
+        value, slope = quantity(evaluation.z)
         if not (np.isfinite(value + slope.sum()) and slope.any()):
             return None
         if pull and moved > 0.03:
-            bend, moved = _curvature(quantity, spot.z, slope), 0.0
-        hessian = spot.hessian - pull * bend
+            bend, moved = _curvature(quantity, evaluation.z, slope), 0.0
+        hessian = evaluation.hessian - pull * bend
         curvature, axes = np.linalg.eigh(hessian)
         inverse = (axes / np.maximum(np.abs(curvature), 1e-6)) @ axes.T
-        room = 2 * (level - spot.cost) + spot.gradient @ inverse @ spot.gradient
+        room = 2 * (level - evaluation.cost) + evaluation.gradient @ inverse @ evaluation.gradient
         pull = np.sqrt(max(room, 0.0) / (slope @ inverse @ slope))
-        residual = pull * slope - spot.gradient
+        residual = pull * slope - evaluation.gradient
         step = inverse @ residual
-        if abs(spot.cost - level) < 1e-8 + 1e-13 * abs(level) and residual @ step < 1e-9:
+        if abs(evaluation.cost - level) < 1e-8 + 1e-13 * abs(level) and residual @ step < 1e-9:
             along = np.eye(len(slope)) - np.outer(slope, slope) / (slope @ slope)
             extreme = np.linalg.eigvalsh(along @ hessian @ along)[0] > -1e-4
-            return End(value, spot.z) if extreme and not value < begun else None
+            return End(value, evaluation.z) if extreme and not value < begun else None
         step /= max(1.0, np.abs(step).max() / 2)
         for _ in range(6):
-            trial = optimum.surface.at(spot.z + step)
-            if is_finite(trial) and trial.cost < max(level, spot.cost) + drop:
+            trial = optimum.surface.at(evaluation.z + step)
+            if is_finite(trial) and trial.cost < max(level, evaluation.cost) + drop:
                 break
             step /= 3
         else:
             return None
-        spot, moved = trial, moved + np.abs(step).max()
+        evaluation, moved = trial, moved + np.abs(step).max()
     return None
 
 
@@ -82,17 +84,20 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
     value, slope = quantity(start)
     error = np.sqrt(slope @ optimum.covariance @ slope)
     error = float(error) if 0 < error < np.inf else 1.0
-    visited = {value: (optimum.surface.at(start).cost - optimum.spot.cost - drop, start)}
+    visited = {value: (optimum.surface.at(start).cost - optimum.evaluation.cost - drop, start)}
 
     def excess(anchor: float) -> float:
         if anchor not in visited:
             inside = max(known for known in visited if known <= anchor)
-            spot = _pulled(optimum, quantity, anchor, error / 10, visited[inside][1])
-            if spot.cost < optimum.spot.cost - 1e-3 and not optimum.surface.model.unbounded:
+            evaluation = _pulled(optimum, quantity, anchor, error / 10, visited[inside][1])
+            if (
+                evaluation.cost < optimum.evaluation.cost - 1e-3
+                and not optimum.surface.model.unbounded
+            ):
                 raise FitError(
                     "The profile found a higher likelihood than the fit. Fit again with another start=."
                 )
-            visited[anchor] = spot.cost - optimum.spot.cost - drop, spot.z
+            visited[anchor] = evaluation.cost - optimum.evaluation.cost - drop, evaluation.z
         return visited[anchor][0]
 
     near, stride = value, min(error, 1 + abs(value))
@@ -111,39 +116,47 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
 
 def _pulled(
     optimum: Optimum, quantity: Quantity, anchor: float, give: float, start: np.ndarray
-) -> Spot:
-    seen: dict[bytes, tuple[float, np.ndarray, Spot, np.ndarray, float]] = {}
+) -> Evaluation:
+    seen: dict[bytes, tuple[float, np.ndarray, Evaluation, np.ndarray, float]] = {}
 
-    def look(z: np.ndarray) -> tuple[float, np.ndarray, Spot, np.ndarray, float]:
+    def evaluate(z: np.ndarray) -> tuple[float, np.ndarray, Evaluation, np.ndarray, float]:
         if z.tobytes() not in seen:
-            spot, (value, slope) = optimum.surface.at(z), quantity(z)
-            if is_finite(spot) and np.abs(np.append(slope, value)).max() < 1e100:
+            evaluation, (value, slope) = optimum.surface.at(z), quantity(z)
+            if is_finite(evaluation) and np.abs(np.append(slope, value)).max() < 1e100:
                 force = (value - anchor) / give**2
-                total = spot.cost + force * (value - anchor) / 2
-                seen[z.tobytes()] = total, spot.gradient + force * slope, spot, slope, force
+                total = evaluation.cost + force * (value - anchor) / 2
+                seen[z.tobytes()] = (
+                    total,
+                    evaluation.gradient + force * slope,
+                    evaluation,
+                    slope,
+                    force,
+                )
             else:
-                seen[z.tobytes()] = 1e300, np.zeros(len(z)), spot, np.zeros(len(z)), 0.0
+                seen[z.tobytes()] = 1e300, np.zeros(len(z)), evaluation, np.zeros(len(z)), 0.0
         return seen[z.tobytes()]
 
     def hessian(z: np.ndarray) -> np.ndarray:
-        total, _, spot, slope, force = look(z)
+        total, _, evaluation, slope, force = evaluate(z)
         if total == 1e300:
             return np.eye(len(z))
         return (
-            spot.hessian + np.outer(slope, slope) / give**2 + force * _curvature(quantity, z, slope)
+            evaluation.hessian
+            + np.outer(slope, slope) / give**2
+            + force * _curvature(quantity, z, slope)
         )
 
     with np.errstate(all="ignore"):
         options = {"gtol": 1e-6, "maxiter": 100}
         found = scipy.optimize.minimize(
-            lambda z: look(z)[:2],
+            lambda z: evaluate(z)[:2],
             start,
             jac=True,
             hess=hessian,
             method="trust-exact",
             options=options,
         )
-    return look(found.x)[2]
+    return evaluate(found.x)[2]
 
 
 def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray) -> np.ndarray:

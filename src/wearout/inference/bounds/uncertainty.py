@@ -62,7 +62,7 @@ class Draws(Uncertainty):
 
     bound_methods = ("posterior",)
     interval_methods = ("posterior predictive",)
-    #: Dear laws use this many draws, evenly thinned.
+    #: Expensive laws use this many draws, evenly thinned.
     THINNED = 1024
 
     def __init__(self, model: Model, vectors: np.ndarray, name: str | None = None) -> None:
@@ -87,7 +87,7 @@ class Draws(Uncertainty):
     def values(self, target: Target) -> np.ndarray:
         """The target at each draw, on its link scale."""
         return np.asarray(
-            targets.values(self.model, target, self.thinned if target.costly else self.vectors)
+            targets.values(self.model, target, self.thinned if target.expensive else self.vectors)
         )
 
     def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
@@ -96,7 +96,7 @@ class Draws(Uncertainty):
         return np.where(np.abs(found) > 1e280, np.copysign(np.inf, found), found)
 
     def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
-        vectors = self.thinned if case.costly else self.vectors
+        vectors = self.thinned if case.expensive else self.vectors
         even = np.full(len(vectors), -np.log(len(vectors)))
         return np.array(
             targets.mixture_quantiles(self.model, case, vectors, even, self.probabilities(level))

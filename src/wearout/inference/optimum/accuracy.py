@@ -57,7 +57,7 @@ def confirmed(optimum: Optimum, data: Data) -> Optimum:
     """The same maximum if a finer grid agrees there, or else that of a grid that is fine enough."""
     while optimum.surface.model.has_grid(optimum.surface.rows):
         model = optimum.surface.model
-        theta = as_theta(model, optimum.spot.theta)
+        theta = as_theta(model, optimum.evaluation.theta)
         finer, doubt = grids.fine_enough(model, data, [theta])
         if finer is model:
             return (

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import Model, Rows
-from wearout.inference.optimum.surface import MAX_STEPS, Spot, descend
+from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, descend
 from wearout.numerics.compiling import compiled
 
 #: Fits that share one call. All wait for the slowest, so more would not be quicker.
@@ -29,13 +29,13 @@ def _descend_each(models: Model, rows: Rows, starts: Array) -> Array:
     return jax.vmap(lambda *one: descend.__wrapped__(*one, MAX_STEPS))(models, rows, starts)  # type: ignore[attr-defined]
 
 
-def descend_all(problems: Sequence[tuple[Model, Rows, np.ndarray]]) -> list[Spot]:
+def descend_all(problems: Sequence[tuple[Model, Rows, np.ndarray]]) -> list[Evaluation]:
     """The lowest point of each model and its rows, from its start."""
     alike: dict[Any, list[tuple[int, list[Any]]]] = defaultdict(list)
     for k, problem in enumerate(problems):
         leaves, structure = jax.tree.flatten(problem)
         alike[structure, tuple(getattr(leaf, "shape", ()) for leaf in leaves)].append((k, leaves))
-    spots: dict[int, Spot] = {}
+    evaluations: dict[int, Evaluation] = {}
     for (structure, _), members in alike.items():
         for first in range(0, len(members), WIDTH):
             part = members[first : first + WIDTH]
@@ -44,8 +44,8 @@ def descend_all(problems: Sequence[tuple[Model, Rows, np.ndarray]]) -> list[Spot
                 structure, [np.array(each) for each in zip(*padded, strict=True)]
             )
             for (k, _), packed in zip(part, np.asarray(_descend_each(*stacked)), strict=False):
-                spots[k] = Spot.unpack(packed, len(problems[k][2]))
-    return [spots[k] for k in range(len(problems))]
+                evaluations[k] = Evaluation.unpack(packed, len(problems[k][2]))
+    return [evaluations[k] for k in range(len(problems))]
 
 
 @compiled

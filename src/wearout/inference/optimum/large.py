@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import to_theta
-from wearout.inference.optimum.surface import MAX_STEPS, Spot, Surface, ridge
+from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, ridge
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import index
@@ -43,7 +43,7 @@ def _sums(model: Model, part: Rows, z: Array) -> Array:
 
 
 class LargeSurface(Surface):
-    """Every spot that it returns has been evaluated on all the rows."""
+    """Every evaluation that it returns has been evaluated on all the rows."""
 
     def __init__(self, model: Model, rows: Rows) -> None:
         super().__init__(model, rows)
@@ -52,7 +52,7 @@ class LargeSurface(Surface):
         self._sample = Surface(model, picked.replace(weight=picked.weight * size / _SAMPLE))
         self._parts = [_part(index(rows, slice(k, k + width))) for k in range(0, size, width)]
 
-    def at(self, z: np.ndarray) -> Spot:
+    def at(self, z: np.ndarray) -> Evaluation:
         sums = in_threads(lambda part: np.asarray(_sums(self.model, part, z)), self._parts)
         value, gradient, hessian = np.split(np.sum(sums, axis=0), [1, 1 + len(z)])
         penalty = ridge(self.model)
@@ -62,21 +62,21 @@ class LargeSurface(Surface):
             hessian=np.diag(penalty) - hessian.reshape(len(z), len(z)),
         )
 
-    def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Spot:
+    def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
         """Plain Newton steps from the sample's optimum. If they falter, the full search runs."""
         z, cost = self._sample.minimise(start, max_steps).z, np.inf
         for _ in range(8 * bool(len(start))):
-            spot = self.at(z)
-            if not (spot.cost < cost + 1e-6 and np.isfinite(spot.hessian).all()):
+            evaluation = self.at(z)
+            if not (evaluation.cost < cost + 1e-6 and np.isfinite(evaluation.hessian).all()):
                 break
-            if np.linalg.eigvalsh(spot.hessian)[0] <= 1e-3:
+            if np.linalg.eigvalsh(evaluation.hessian)[0] <= 1e-3:
                 break
-            step = -np.linalg.solve(spot.hessian, spot.gradient)
-            z, cost = z + step, spot.cost
-            if -spot.gradient @ step < 1e-8 and np.abs(step).max() < 1e-6:
+            step = -np.linalg.solve(evaluation.hessian, evaluation.gradient)
+            z, cost = z + step, evaluation.cost
+            if -evaluation.gradient @ step < 1e-8 and np.abs(step).max() < 1e-6:
                 # So short a step moves the estimate's last digits, and none of the rest.
                 near = self._sample.at(z)
-                return spot._replace(z=z, theta=near.theta, jacobian=near.jacobian)
+                return evaluation._replace(z=z, theta=near.theta, jacobian=near.jacobian)
         return super().minimise(start, max_steps)
 
 

@@ -15,7 +15,7 @@ from wearout.contract.ranges import FromZero, Range, Within
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
 from wearout.inference.optimum.large import surface_of
-from wearout.inference.optimum.surface import Spot, Surface, ridge, starting_points
+from wearout.inference.optimum.surface import Evaluation, Surface, ridge, starting_points
 from wearout.numerics.tree import guarded
 
 #: The least curvature, in standard coordinates, that tells a maximum from an asymptote.
@@ -28,7 +28,7 @@ class Optimum:
     """A verified maximum."""
 
     surface: Surface
-    spot: Spot
+    evaluation: Evaluation
     notes: tuple[str, ...] = ()
     #: The one of the notes that is a warning too, if its grid could not be made fine enough.
     doubt: str | None = None
@@ -36,13 +36,13 @@ class Optimum:
     @cached_property
     def active(self) -> np.ndarray:
         """False for the coordinates that have no effect here."""
-        return _active(self.surface.free, self.spot.z)
+        return _active(self.surface.free, self.evaluation.z)
 
     @cached_property
     def covariance(self) -> np.ndarray:
         """The inverse of the observed information, in standard coordinates."""
-        inverse, block = np.zeros_like(self.spot.hessian), np.ix_(self.active, self.active)
-        inverse[block] = np.linalg.inv(self.spot.hessian[block])
+        inverse, block = np.zeros_like(self.evaluation.hessian), np.ix_(self.active, self.active)
+        inverse[block] = np.linalg.inv(self.evaluation.hessian[block])
         return (inverse + inverse.T) / 2
 
     @cached_property
@@ -54,17 +54,17 @@ class Optimum:
     @cached_property
     def at_edge(self) -> list[str]:
         """The coefficients whose estimate is an end of their range."""
-        return _at_edge(self.surface.free, self.spot.z)
+        return _at_edge(self.surface.free, self.evaluation.z)
 
     @property
     def log_likelihood(self) -> float:
         """The log-likelihood, without any ridge penalty."""
-        return float(ridge(self.surface.model) @ self.spot.z**2 / 2 - self.spot.cost)
+        return float(ridge(self.surface.model) @ self.evaluation.z**2 / 2 - self.evaluation.cost)
 
     @property
     def degrees_of_freedom(self) -> float:
         """The number of free coefficients, a shrunk one counting as far as the data move it."""
-        return float(len(self.spot.z) - ridge(self.surface.model) @ np.diag(self.covariance))
+        return float(len(self.evaluation.z) - ridge(self.surface.model) @ np.diag(self.covariance))
 
 
 def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None) -> Optimum:
@@ -74,17 +74,22 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
         model.check_estimable(data)
     surface = surface_of(model, model.arrange(data))
     guesses = [dict(start)] if start else model.guesses(data)
-    spots = [surface.minimise(point) for point in starting_points(model, guesses, closed=True)]
-    good = [spot for spot in spots if verified(surface.free, spot)]
+    evaluations = [
+        surface.minimise(point) for point in starting_points(model, guesses, closed=True)
+    ]
+    good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     for point in () if good else more_starts(len(surface.free)):
-        spots.append(surface.minimise(point))
-        if verified(surface.free, spots[-1]):
-            good.append(spots[-1])
+        evaluations.append(surface.minimise(point))
+        if verified(surface.free, evaluations[-1]):
+            good.append(evaluations[-1])
             break
-    finite = sorted((spot for spot in spots if is_finite(spot)), key=lambda spot: spot.cost)
+    finite = sorted(
+        (evaluation for evaluation in evaluations if is_finite(evaluation)),
+        key=lambda evaluation: evaluation.cost,
+    )
     if not finite:
-        raise not_finite(model, data, spots[0].theta)
-    best = min(good, key=lambda spot: spot.cost, default=None)
+        raise not_finite(model, data, evaluations[0].theta)
+    best = min(good, key=lambda evaluation: evaluation.cost, default=None)
     beaten = best is not None and finite[0].cost < best.cost - 1e-4
     if best is None or (beaten and not model.unbounded):
         raise model.explain(_diagnose(surface, finite[0]), as_theta(model, finite[0].theta))
@@ -102,31 +107,40 @@ def check_identified(model: Model, with_prior: set[str]) -> None:
             )
 
 
-def is_finite(spot: Spot) -> bool:
+def is_finite(evaluation: Evaluation) -> bool:
     """Whether the cost, its derivatives and the coefficients are all numbers."""
     return bool(
-        np.isfinite(spot.cost + spot.gradient.sum() + spot.hessian.sum() + spot.theta.sum())
+        np.isfinite(
+            evaluation.cost
+            + evaluation.gradient.sum()
+            + evaluation.hessian.sum()
+            + evaluation.theta.sum()
+        )
     )
 
 
-def verified(free: list[Parameter], spot: Spot) -> bool:
+def verified(free: list[Parameter], evaluation: Evaluation) -> bool:
     """Whether the point is a strict local minimum of the cost, to well within its own error.
 
     On an asymptote the gradient vanishes too, but so does the curvature, and Newton's step stays
     long.
     """
-    if not is_finite(spot):
+    if not is_finite(evaluation):
         return False
-    active = _active(free, spot.z)
-    return bool(_settled(spot.gradient[active], spot.hessian[active][:, active]))
+    active = _active(free, evaluation.z)
+    return bool(_settled(evaluation.gradient[active], evaluation.hessian[active][:, active]))
 
 
-def all_verified(spots: Spot) -> np.ndarray:
-    """`verified` for a stack of spots in which every coordinate has an effect."""
+def all_verified(evaluations: Evaluation) -> np.ndarray:
+    """`verified` for a stack of evaluations in which every coordinate has an effect."""
     with np.errstate(all="ignore"):
-        total = spots.gradient.sum(-1) + spots.hessian.sum((-2, -1)) + spots.theta.sum(-1)
-        found = np.isfinite(spots.cost + total)
-    found[found] = _settled(spots.gradient[found], spots.hessian[found])
+        total = (
+            evaluations.gradient.sum(-1)
+            + evaluations.hessian.sum((-2, -1))
+            + evaluations.theta.sum(-1)
+        )
+        found = np.isfinite(evaluations.cost + total)
+    found[found] = _settled(evaluations.gradient[found], evaluations.hessian[found])
     return found
 
 
@@ -191,14 +205,16 @@ def not_finite(model: Model, data: Data, vector: np.ndarray) -> FitError:
     )
 
 
-def _diagnose(surface: Surface, spot: Spot) -> FitError:
-    free, active = surface.free, _active(surface.free, spot.z)
-    curvature, axes = np.linalg.eigh(spot.hessian * np.outer(active, active) + np.diag(~active))
-    stationary = np.abs(spot.gradient).max() < 1e-4
-    edge = _at_edge(free, spot.z)
+def _diagnose(surface: Surface, evaluation: Evaluation) -> FitError:
+    free, active = surface.free, _active(surface.free, evaluation.z)
+    curvature, axes = np.linalg.eigh(
+        evaluation.hessian * np.outer(active, active) + np.diag(~active)
+    )
+    stationary = np.abs(evaluation.gradient).max() < 1e-4
+    edge = _at_edge(free, evaluation.z)
     gone = [
         (c, at)
-        for c, at in zip(free, spot.z, strict=True)
+        for c, at in zip(free, evaluation.z, strict=True)
         if (abs(at) > 7 and not isinstance(c.range, Within))
         or (c.name in edge and not stationary and c.range.lower == 0)
     ]
@@ -216,7 +232,7 @@ def _diagnose(surface: Surface, spot: Spot) -> FitError:
             f"The likelihood of {surface.model!r} has no single maximum: it does not fall when "
             f"{' and '.join(names)} {move}. {_advice(names)}"
         )
-    theta = as_theta(surface.model, spot.theta)
+    theta = as_theta(surface.model, evaluation.theta)
     shown = ", ".join(f"{c.name} = {theta[c.name]:.4g}" for c in free)
     return FitError(
         f"No maximum of {surface.model!r} could be verified. The search stopped at {shown}, where "

@@ -98,12 +98,17 @@ def minimise_distance(model: Model, data: Any, start: Mapping[str, float] | None
     points = starting_points(model, [dict(start)] if start else model.guesses(data), closed=True)
     if not start:
         with suppress(FitError):
-            points.append(maximise(model, data).spot.z)
-    spots = [surface.minimise(point) for point in points]
-    if not any(verified(surface.free, spot) for spot in spots):
-        spots += [surface.minimise(point) for point in more_starts(len(surface.free))]
-    lowest = min((spot.cost for spot in spots if np.isfinite(spot.cost)), default=np.nan)
-    best = next((s for s in spots if verified(surface.free, s) and s.cost < lowest + 1e-4), None)
+            points.append(maximise(model, data).evaluation.z)
+    evaluations = [surface.minimise(point) for point in points]
+    if not any(verified(surface.free, evaluation) for evaluation in evaluations):
+        evaluations += [surface.minimise(point) for point in more_starts(len(surface.free))]
+    lowest = min(
+        (evaluation.cost for evaluation in evaluations if np.isfinite(evaluation.cost)),
+        default=np.nan,
+    )
+    best = next(
+        (s for s in evaluations if verified(surface.free, s) and s.cost < lowest + 1e-4), None
+    )
     if best is None:
         raise FitError(
             f"No minimum of the distance could be verified for {model!r}. Hold a parameter fixed, "

@@ -13,7 +13,7 @@ from wearout.contract.ranges import Above, Range
 from wearout.data import Data, Lifetimes
 from wearout.inference.optimum import batches
 from wearout.inference.optimum.maximise import all_verified
-from wearout.inference.optimum.surface import Spot, starting_points
+from wearout.inference.optimum.surface import Evaluation, starting_points
 from wearout.kinds import LifeModel
 from wearout.numerics.padding import bucket, tight_bucket
 from wearout.numerics.tree import index
@@ -69,10 +69,10 @@ def fit_pooled(model: Model, data: Data, codes: np.ndarray) -> Pooled:
 
     if not calls:
         return Pooled(*[np.zeros(0, int)] * 4)
-    spots = Spot.unpack(np.concatenate(in_threads(search, calls)), len(start))
-    found = all_verified(spots)
-    spots = index(spots, found)
-    jacobian = spots.jacobian[:, [c.name not in model.held() for c in model.coefficients()]]
-    variances = np.einsum("gij,gjk,gik->gi", jacobian, np.linalg.inv(spots.hessian), jacobian)
+    evaluations = Evaluation.unpack(np.concatenate(in_threads(search, calls)), len(start))
+    found = all_verified(evaluations)
+    evaluations = index(evaluations, found)
+    jacobian = evaluations.jacobian[:, [c.name not in model.held() for c in model.coefficients()]]
+    variances = np.einsum("gij,gjk,gik->gi", jacobian, np.linalg.inv(evaluations.hessian), jacobian)
     groups = np.concatenate([call[0] for call in calls])[found]
-    return Pooled(groups, spots.theta, np.sqrt(variances), -np.asarray(spots.cost))
+    return Pooled(groups, evaluations.theta, np.sqrt(variances), -np.asarray(evaluations.cost))

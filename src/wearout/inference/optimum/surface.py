@@ -12,7 +12,7 @@ from jax import Array
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta, as_vector, to_point, to_theta
 from wearout.numerics import newton
-from wearout.numerics.compiling import briefly, compiled
+from wearout.numerics.compiling import compiled, compiling_quickly
 
 MAX_STEPS = 200
 
@@ -22,7 +22,7 @@ def ridge(model: Model) -> np.ndarray:
     return np.array([c.shrink / c.spread**2 for c in model.free()], float)
 
 
-class Spot(NamedTuple):
+class Evaluation(NamedTuple):
     """A point with the cost there, which is minus the log-likelihood plus any ridge penalty."""
 
     z: np.ndarray
@@ -34,7 +34,7 @@ class Spot(NamedTuple):
     jacobian: np.ndarray
 
     @classmethod
-    def unpack(cls, packed: Any, size: int) -> "Spot":
+    def unpack(cls, packed: Any, size: int) -> "Evaluation":
         """From the one array that `descend` returns. A stack of them gives a stack in each field."""
         table: Any = np.asarray(packed)
         return cls(
@@ -87,23 +87,25 @@ class Surface:
         self.model, self.rows = model, rows
         self.free = model.free()
 
-    def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Spot:
+    def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
         """The lowest point reached from a start."""
-        with briefly(self.model.is_small_job(self.rows)):
-            return Spot.unpack(self.descend(self.model, self.rows, start, max_steps), len(start))
+        with compiling_quickly(self.model.is_small_job(self.rows)):
+            return Evaluation.unpack(
+                self.descend(self.model, self.rows, start, max_steps), len(start)
+            )
 
-    def at(self, z: np.ndarray) -> Spot:
+    def at(self, z: np.ndarray) -> Evaluation:
         """The cost and its derivatives at a point."""
         return self.minimise(z, 0)
 
 
-class Bowl(Surface):
-    """The quadratic that a Wald region stands on, about a spot of another surface."""
+class QuadraticSurface(Surface):
+    """The quadratic that a Wald region stands on, about a evaluation of another surface."""
 
-    def __init__(self, surface: Surface, centre: Spot) -> None:
+    def __init__(self, surface: Surface, centre: Evaluation) -> None:
         self.model, self.free, self.centre = surface.model, surface.free, centre
 
-    def at(self, z: np.ndarray) -> Spot:
+    def at(self, z: np.ndarray) -> Evaluation:
         gradient = self.centre.hessian @ (z - self.centre.z)
         cost = self.centre.cost + gradient @ (z - self.centre.z) / 2
         return self.centre._replace(z=z, cost=cost, gradient=gradient)

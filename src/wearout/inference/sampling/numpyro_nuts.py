@@ -14,8 +14,8 @@ from numpyro.infer.util import ParamInfo
 
 from wearout.inference.sampling.chains import Chains, Settings
 from wearout.inference.sampling.density import Density
-from wearout.inference.sampling.whitening import Frame
-from wearout.numerics.compiling import briefly, compiled
+from wearout.inference.sampling.whitening import Whitening
+from wearout.numerics.compiling import compiled, compiling_quickly
 from wearout.numerics.workers import in_threads
 from wearout.progress import progress_bar
 
@@ -34,13 +34,13 @@ class _Chain:
 
 
 def _kernel(
-    density: Density, frame: Frame, start: ParamInfo, key: Array, target: Any, warmup: int
+    density: Density, whitening: Whitening, start: ParamInfo, key: Array, target: Any, warmup: int
 ) -> tuple[Any, Any]:
-    begin, step = hmc(lambda w: density.cost(frame.mode + frame.root @ w), algo="NUTS")
+    begin, step = hmc(lambda w: density.cost(whitening.mode + whitening.root @ w), algo="NUTS")
     state = begin(
         start,
         warmup,
-        # The frame already whitens, and for a few parameters a full matrix only doubles the time.
+        # The whitening already whitens, and for a few parameters a full matrix only doubles the time.
         dense_mass=len(start.z) > 3,
         target_accept_prob=target,
         trajectory_length=None,
@@ -59,9 +59,9 @@ def _begin(start: ParamInfo, seed: Array, warmup: int) -> Any:
 
 
 @partial(compiled, static="warmup")
-def _advance(density: Density, frame: Frame, state: Any, target: Any, warmup: int) -> Any:
+def _advance(density: Density, whitening: Whitening, state: Any, target: Any, warmup: int) -> Any:
     start = ParamInfo(state.z, state.potential_energy, state.z_grad)
-    step = _kernel(density, frame, start, state.rng_key, target, warmup)[1]
+    step = _kernel(density, whitening, start, state.rng_key, target, warmup)[1]
 
     def one(before: Any, _: None) -> tuple[Any, Array]:
         after = step(before)
@@ -72,23 +72,23 @@ def _advance(density: Density, frame: Frame, state: Any, target: Any, warmup: in
     return lax.scan(one, state, length=_BLOCK)
 
 
-def run(density: Density, frame: Frame, settings: Settings) -> Chains:
+def run(density: Density, whitening: Whitening, settings: Settings) -> Chains:
     """Run the chains side by side, one to a core."""
     rng, warmup = np.random.default_rng(settings.seed), settings.warmup
     chains = []
     for _ in range(settings.chains):
-        with briefly(density.prior.model.is_small_job(density.rows)):
-            w = frame.scattered(density, rng)
-            cost, gradient = frame.look(density, w)
+        with compiling_quickly(density.prior.model.is_small_job(density.rows)):
+            w = whitening.scattered(density, rng)
+            cost, gradient = whitening.evaluate(density, w)
         start = ParamInfo(w, np.float64(cost), gradient)
         chains.append(_Chain(_begin(start, rng.integers(2**32), warmup)))
     blocks = -(-(warmup + settings.draws) // _BLOCK)
-    density, frame, target = jax.device_put((density, frame, settings.target_accept))
+    density, whitening, target = jax.device_put((density, whitening, settings.target_accept))
 
     def advance(chain: _Chain, seconds: float = _ROUND_SECONDS) -> None:
         until = time.monotonic() + seconds
         while len(chain.blocks) < blocks:
-            chain.state, block = _advance(density, frame, chain.state, target, warmup)
+            chain.state, block = _advance(density, whitening, chain.state, target, warmup)
             chain.blocks.append(np.asarray(block))
             bar.update(_BLOCK)
             if time.monotonic() >= until:

@@ -14,7 +14,7 @@ from pytensor.graph.op import Op
 
 from wearout.inference.sampling.chains import Chains, Settings
 from wearout.inference.sampling.density import Density
-from wearout.inference.sampling.whitening import Frame
+from wearout.inference.sampling.whitening import Whitening
 from wearout.progress import progress_bar
 
 _STATS = ("diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size")
@@ -23,14 +23,14 @@ _STATS = ("diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size"
 class _LogDensity(Op):
     """Calls code that JAX has compiled already, where ``wrap_jax`` would compile it on each run."""
 
-    def __init__(self, density: Density, frame: Frame) -> None:
-        self.density, self.frame = density, frame
+    def __init__(self, density: Density, whitening: Whitening) -> None:
+        self.density, self.whitening = density, whitening
 
     def make_node(self, position: Any) -> Apply:
         return Apply(self, [position], [pt.dscalar(), position.type()])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        cost, gradient = self.frame.look(self.density, inputs[0])
+        cost, gradient = self.whitening.evaluate(self.density, inputs[0])
         outputs[0][0], outputs[1][0] = np.asarray(-cost), -gradient
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
@@ -55,16 +55,16 @@ def _quiet() -> Iterator[None]:
         logger.removeFilter(wanted)
 
 
-def run(density: Density, frame: Frame, settings: Settings) -> Chains:
+def run(density: Density, whitening: Whitening, settings: Settings) -> Chains:
     """Run the chains one after another, because JAX does not survive a fork."""
     rng = np.random.default_rng(settings.seed)
-    starts = [{"position": frame.scattered(density, rng)} for _ in range(settings.chains)]
+    starts = [{"position": whitening.scattered(density, rng)} for _ in range(settings.chains)]
     total = settings.chains * (settings.warmup + settings.draws)
     # The graph is one call into JAX, so compiling it to C or Numba would gain nothing.
     plain = {"mode": "FAST_COMPILE"}
     with pm.Model(model=None), _quiet(), progress_bar(total, "sampling", settings.progress) as bar:
-        position = pm.Flat("position", shape=len(frame.mode))
-        pm.Potential("log_density", _LogDensity(density, frame)(position)[0])
+        position = pm.Flat("position", shape=len(whitening.mode))
+        pm.Potential("log_density", _LogDensity(density, whitening)(position)[0])
         trace = pm.sample(
             draws=settings.draws,
             tune=settings.warmup,

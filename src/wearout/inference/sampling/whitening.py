@@ -8,83 +8,88 @@ import scipy
 from wearout.inference.sampling.density import Density, cost_and_gradient
 
 
-class Frame(NamedTuple):
+class Whitening(NamedTuple):
     """A sampler's position ``w`` stands for the point ``mode + root @ w``."""
 
     mode: np.ndarray
     root: np.ndarray
 
-    def look(self, density: Density, w: np.ndarray) -> tuple[float, np.ndarray]:
+    def evaluate(self, density: Density, w: np.ndarray) -> tuple[float, np.ndarray]:
         """The cost at a position, and its gradient."""
-        cost, gradient = _look(density, self.mode + self.root @ w)
+        cost, gradient = _evaluate(density, self.mode + self.root @ w)
         return cost, gradient @ self.root
 
     def scattered(self, density: Density, rng: np.random.Generator) -> np.ndarray:
         """A start for one chain, wider than the posterior so that R-hat can tell."""
-        w, floor = 1.5 * rng.standard_normal(len(self.mode)), self.look(density, 0 * self.mode)[0]
+        w, floor = (
+            1.5 * rng.standard_normal(len(self.mode)),
+            self.evaluate(density, 0 * self.mode)[0],
+        )
         for _ in range(50):
-            if self.look(density, w)[0] < floor + 10 + 3 * len(w):
+            if self.evaluate(density, w)[0] < floor + 10 + 3 * len(w):
                 break
             w /= 2
         return w
 
 
-def _look(density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
+def _evaluate(density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
     packed = np.asarray(cost_and_gradient(density, z))
     return (
         (float(packed[0]), packed[1:]) if np.isfinite(packed).all() else (np.inf, np.zeros(len(z)))
     )
 
 
-def find_frame(density: Density, starts: list[np.ndarray]) -> tuple[Density, Frame] | None:
-    """The eased density and the frame at its best mode, or None if it is nowhere finite.
+def find_whitening(density: Density, starts: list[np.ndarray]) -> tuple[Density, Whitening] | None:
+    """The eased density and the whitening at its best mode, or None if it is nowhere finite.
 
     It uses gradients alone, because compiling a Hessian takes longer than this whole search.
     """
     size, rng = len(starts[0]), np.random.default_rng(0)
-    finite = [z for z in starts if np.isfinite(_look(density, z)[0])]
+    finite = [z for z in starts if np.isfinite(_evaluate(density, z)[0])]
     spare = (spread * rng.standard_normal(size) for spread in np.linspace(0.5, 4, 40))
-    finite = finite or [z for z in spare if np.isfinite(_look(density, z)[0])][:1]
+    finite = finite or [z for z in spare if np.isfinite(_evaluate(density, z)[0])][:1]
     if not finite:
         return None
-    frame = min(
-        (_descend(density, Frame(z, np.eye(size))) for z in finite),
-        key=lambda f: _look(density, f.mode)[0],
+    whitening = min(
+        (_descend(density, Whitening(z, np.eye(size))) for z in finite),
+        key=lambda f: _evaluate(density, f.mode)[0],
     )
     # A second search, already whitened, finishes what a badly scaled first one left.
-    frame = _whitened(density, _descend(density, _whitened(density, frame)))
+    whitening = _whitened(density, _descend(density, _whitened(density, whitening)))
     if density.prior.from_zero.any():
-        density, mode = density.eased(frame.mode, np.linalg.norm(frame.root, axis=1))
-        frame = _whitened(density, _descend(density, _whitened(density, frame._replace(mode=mode))))
-    funnel = _funnel(density, frame)
+        density, mode = density.eased(whitening.mode, np.linalg.norm(whitening.root, axis=1))
+        whitening = _whitened(
+            density, _descend(density, _whitened(density, whitening._replace(mode=mode)))
+        )
+    funnel = _funnel(density, whitening)
     if funnel.any():
-        density = density.replace(centre=frame.mode, funnel=funnel)
-        frame = _whitened(density, _descend(density, frame))
-    return density, frame
+        density = density.replace(centre=whitening.mode, funnel=funnel)
+        whitening = _whitened(density, _descend(density, whitening))
+    return density, whitening
 
 
-def _funnel(density: Density, frame: Frame) -> np.ndarray:
+def _funnel(density: Density, whitening: Whitening) -> np.ndarray:
     """How fast the log error of each other coordinate grows with each shape or scatter."""
-    free, errors = density.prior.model.free(), np.linalg.norm(frame.root, axis=1)
+    free, errors = density.prior.model.free(), np.linalg.norm(whitening.root, axis=1)
     drives = np.array([c.range.link == "log" and (c.units == "1" or c.range.closed) for c in free])
     funnel, axes = np.zeros((len(free), len(free))), np.eye(len(free))
 
     def curvature(at: np.ndarray, j: np.integer) -> float:
         step = 1e-3 * errors[j] * axes[j]
-        return _look(density, at + step)[1][j] - _look(density, at - step)[1][j]
+        return _evaluate(density, at + step)[1][j] - _evaluate(density, at - step)[1][j]
 
     for k in np.flatnonzero(drives & (errors > 0.1)):
-        move = frame.root @ frame.root[k] / errors[k]
+        move = whitening.root @ whitening.root[k] / errors[k]
         for j in np.flatnonzero(~drives):
-            above, below = curvature(frame.mode + move, j), curvature(frame.mode - move, j)
+            above, below = curvature(whitening.mode + move, j), curvature(whitening.mode - move, j)
             growth = np.log(below / above) / 4 if min(above, below) > 0 else 0.0
             funnel[j, k] = np.clip(growth / errors[k], -1, 1) if abs(growth) > 0.1 else 0.0
     return funnel
 
 
-def _descend(density: Density, frame: Frame) -> Frame:
+def _descend(density: Density, whitening: Whitening) -> Whitening:
     def bounded(w: np.ndarray) -> tuple[float, np.ndarray]:
-        cost, gradient = frame.look(density, w)
+        cost, gradient = whitening.evaluate(density, w)
         # A line search needs a finite wall, and one that is not too steep to interpolate.
         rise = cost - floor
         return (
@@ -93,21 +98,25 @@ def _descend(density: Density, frame: Frame) -> Frame:
             else (cost, gradient)
         )
 
-    floor = _look(density, frame.mode)[0]
+    floor = _evaluate(density, whitening.mode)[0]
     with np.errstate(all="ignore"):
         found = scipy.optimize.minimize(
-            bounded, 0 * frame.mode, jac=True, method="BFGS", options={"gtol": 1e-4}
+            bounded, 0 * whitening.mode, jac=True, method="BFGS", options={"gtol": 1e-4}
         )
-    return frame._replace(mode=frame.mode + frame.root @ found.x)
+    return whitening._replace(mode=whitening.mode + whitening.root @ found.x)
 
 
-def _whitened(density: Density, frame: Frame) -> Frame:
-    steps = 1e-5 * np.eye(len(frame.mode))
+def _whitened(density: Density, whitening: Whitening) -> Whitening:
+    steps = 1e-5 * np.eye(len(whitening.mode))
     hessian = (
         np.array(
-            [_look(density, frame.mode + s)[1] - _look(density, frame.mode - s)[1] for s in steps]
+            [
+                _evaluate(density, whitening.mode + s)[1]
+                - _evaluate(density, whitening.mode - s)[1]
+                for s in steps
+            ]
         )
         / 2e-5
     )
     curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-    return frame._replace(root=(axes / np.sqrt(np.maximum(np.abs(curvature), 0.01))) @ axes.T)
+    return whitening._replace(root=(axes / np.sqrt(np.maximum(np.abs(curvature), 0.01))) @ axes.T)

@@ -90,7 +90,7 @@ class DegradationModel(Model):
         super().__init__(*contents, **slots)
 
     @property
-    def dear(self) -> bool:
+    def tight_padding(self) -> bool:
         """Whether a step takes so long to evaluate that padding should be kept small."""
         return bool(self.integrated_slots or self.resolution)
 
@@ -297,7 +297,7 @@ class DegradationModel(Model):
     def steps(self, data: Paths) -> Rows:
         """Each unit's steps from one reading to the next, without `prepare`."""
         self.check_paths(data)
-        cells, real = step_cells(data, self.dear)
+        cells, real = step_cells(data, self.tight_padding)
         earlier = np.where(data.first[cells], cells, cells - 1)
         start, end, before, after = (
             data.time[earlier],

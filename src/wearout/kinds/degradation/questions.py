@@ -258,7 +258,7 @@ def _report_crossings(
 
 
 class _PathCase(UnitCase):
-    costly = True
+    expensive = True
 
     def evidence(self, model: Any, theta: Theta) -> Any:
         return None if self.new else super().evidence(model, theta)

@@ -110,7 +110,7 @@ class PathRegression(DegradationModel):
         self.refuse_changes(
             data.table, lambda k: ~data.first & differ(x[k], np.roll(x[k], 1, 0)), "within a unit"
         )
-        cells, real = rectangle(data.unit, len(data.units), self.dear)
+        cells, real = rectangle(data.unit, len(data.units), self.tight_padding)
         if data.first.all():
             cells, real = cells[:, :1], real[:, :1]
         earlier = np.where(data.first[cells], cells, cells - 1)

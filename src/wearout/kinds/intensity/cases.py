@@ -26,7 +26,7 @@ class FailureCase(_SystemCase):
     """The time of one failure in one system."""
 
     @property
-    def costly(self) -> bool:  # type: ignore[override]
+    def expensive(self) -> bool:  # type: ignore[override]
         return not self.next
 
     def has_grid(self, model: Any) -> bool:
@@ -58,7 +58,7 @@ class FailureCase(_SystemCase):
 class CountCase(_SystemCase):
     """The number of failures of one system in one period."""
 
-    costly = True
+    expensive = True
 
     def has_grid(self, model: Any) -> bool:
         return super().has_grid(model) or bool(vars(self).keys() & {"hazards", "cells"})

@@ -12,7 +12,7 @@ from wearout.contract.questions import Question
 from wearout.kinds.life.laws import LifeCase
 from wearout.kinds.life.model import LifeModel
 
-#: No time is this long, unless a relation has made it `relations.ENDLESS`.
+#: No time is this long, unless a relation has made it `relations.LOG_NEVER`.
 NEVER = 1e100
 
 
