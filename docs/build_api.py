@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import wearout as wo
+from wearout import authoring
 
 SECTIONS = {
     "Data": ["data"],
@@ -62,9 +63,17 @@ def prose(thing: Any) -> str:
     return re.sub(r"^ {8}", "  ", text, flags=re.M)
 
 
+def is_documented(thing: Any) -> bool:
+    """Constants and type aliases have no docstring of their own."""
+    ours = getattr(thing, "__module__", getattr(thing, "__name__", "")).startswith("wearout")
+    return ours and (callable(thing) or inspect.ismodule(thing))
+
+
 def for_users(kind: type, name: str, member: Any) -> bool:
     """Most members of a model serve inference. The others have an example, or a mention."""
-    mentions = kind.__doc__ + Path(__file__).with_name("models.md").read_text("utf-8")
+    mentions = kind.__doc__ + "".join(
+        Path(__file__).with_name(page).read_text("utf-8") for page in ("models.md", "hooks.md")
+    )
     return ">>>" in member.__doc__ or bool(re.search(rf"`(model\.)?{name}[`(]", mentions))
 
 
@@ -114,6 +123,11 @@ def page() -> str:
     ]
     for home, name in RETURNED.items():
         parts.append(entry(name, getattr(importlib.import_module(f"wearout.{home}"), name)))
+    parts += ["## wearout.authoring", prose(authoring)]
+    for name in sorted(set(authoring.__all__) - set(wo.__all__), key=str.lower):
+        if is_documented(thing := getattr(authoring, name)):
+            summary = " ".join(prose(thing).split("\n\n")[0].split())
+            parts.append(f"- `{name if inspect.ismodule(thing) else call(name, thing)}`: {summary}")
     for name in ("datasets", "exponential"):
         module = getattr(wo, name)
         parts += [f"## wo.{name}", prose(module)]

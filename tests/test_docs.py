@@ -9,6 +9,7 @@ import nbformat
 import pytest
 
 import wearout as wo
+from wearout import authoring
 from wearout.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -58,6 +59,25 @@ def test_the_reference_is_that_of_the_docstrings():
 def test_every_public_name_has_an_example():
     lacking = [name for name in wo.__all__ if ">>>" not in getattr(wo, name).__doc__]
     assert lacking == ["datasets", "exponential"]  # Modules, whose functions have theirs.
+
+
+def test_every_function_and_class_for_authors_has_an_example():
+    is_documented = runpy.run_path(ROOT / "docs" / "build_api.py")["is_documented"]
+    things = {name: getattr(authoring, name) for name in authoring.__all__}
+    assert [k for k, v in things.items() if is_documented(v) and ">>>" not in v.__doc__] == []
+
+
+def test_every_member_that_a_family_overrides_is_a_documented_hook():
+    pages = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("models.md", "hooks.md"))
+    hooks, overridden = set(re.findall(r"`(?:model\.)?(\w+)[`( ]", pages)), set()
+    for public in (getattr(wo, name) for name in wo.__all__):
+        kinds = getattr(public, "__mro__", ())
+        families = [kind for kind in kinds if kind.__module__.startswith("wearout.families")]
+        if issubclass(kinds[0] if kinds else object, wo.Model | wo.Relation):
+            inherited = {name for kind in set(kinds) - set(families) for name in vars(kind)}
+            overridden |= inherited & {name for kind in families for name in vars(kind)}
+    bookkeeping = {"_declared_order", "_set_aside", "_calls"}
+    assert {name for name in overridden - hooks - bookkeeping if not name.endswith("__")} == set()
 
 
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))

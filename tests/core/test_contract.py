@@ -197,3 +197,20 @@ def test_a_summary_keeps_the_users_text_as_text():
     page = wo.fit(wo.LogNormal(wo.Basquin(name)), data)._repr_html_()
     assert name not in page
     assert "&lt;b&gt;$load$&lt;/b&gt;" in page
+
+
+@pytest.mark.parametrize("name", ["mean", "origin", "quantile", "span", "free", "total", "columns"])
+def test_a_parameter_may_have_the_name_of_a_method(name):
+    def cumulative_hazard(self, t, p):
+        return t / getattr(p, name)
+
+    members = {name: wo.positive("time"), "cumulative_hazard": cumulative_hazard}
+    fit = wo.fit(type("Own", (wo.LifeModel,), members)(), wo.Lifetimes(time=[10, 30]))
+    assert fit.params[name] == pytest.approx(20)
+    assert fit.life().mean(method="wald").estimate.item() == pytest.approx(20)
+
+
+def test_the_contract_still_exports_the_kinds_of_model():
+    from wearout.contract import LifeModel, Spell, Step
+
+    assert (LifeModel, Spell, Step) == (wo.LifeModel, wo.Spell, wo.Step)

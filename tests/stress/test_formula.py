@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import wearout as wo
+from wearout.contract.queries import unidentified_coefficients
 
 
 def table(seed=0):
@@ -48,7 +49,7 @@ def test_a_formula_is_least_squares_on_its_terms():
 def test_terms_are_named_and_of_full_rank(text, names):
     model = wo.Exponential(scale=wo.Formula(text)).bind(DATA)
     assert model.parameters == tuple(f"scale.{name}" for name in ["intercept", *names])
-    assert not model.unidentified()
+    assert not unidentified_coefficients(model)
 
 
 def test_like_data_share_one_structure():

@@ -12,6 +12,7 @@ from wearout.data import Events, Lifetimes, Paths, columns
 from wearout.errors import DataError, collecting
 from wearout.inference import targets
 from wearout.kinds.degradation.questions import crossing_is_seen, side_for
+from wearout.kinds.intensity.spells import input_values
 from wearout.report.default_forecasts import ENDS
 from wearout.results import Forecast, Result
 from wearout.results.summary import number
@@ -145,7 +146,7 @@ def _of_events(
     # A covariate that the file lacks was at the given value in the past too.
     data = copy.copy(data)
     data.table = data.table.assign(filled)
-    room = model.capacity(model.inputs_of(model.encode(data.table)))
+    room = model.capacity(input_values(model, model.encode(data.table)))
     over = (counts >= wanted) | (counts >= np.broadcast_to(room, len(data))[data.last])
     table = pd.DataFrame(
         {

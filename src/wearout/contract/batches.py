@@ -25,8 +25,18 @@ def batch_codes(table: Table, unit: np.ndarray, column: str) -> tuple[np.ndarray
     return labels, codes[first]
 
 
-def with_batches(rows: Rows, codes: np.ndarray) -> Rows:
-    """Rows of units, with each unit's ``batch`` and its ``place`` in it. Padding has no batch."""
+def with_batches(model: Any, rows: Rows, data: Any) -> Rows:
+    """The rows of paths or systems, with each unit's ``batch`` and its ``place`` in it, if any.
+
+    Padding gets a batch beyond the last.
+    """
+    if model.batch_column is None:
+        return rows
+    return mark_batches(rows, batch_codes(data.table, data.unit, model.batch_column)[1])
+
+
+def mark_batches(rows: Rows, codes: np.ndarray) -> Rows:
+    """`with_batches`, given the batch of each unit."""
     counts, order = np.bincount(codes), np.argsort(codes, kind="stable")
     place = np.empty(len(codes), int)
     place[order] = np.arange(len(codes)) - (np.cumsum(counts) - counts)[codes[order]]

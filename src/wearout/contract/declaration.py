@@ -45,7 +45,10 @@ class Declaration(Extensible):
     inputs: ClassVar[dict[str, Any]] = {}
     #: The name under which a `PerUnit` meant the paths or systems themselves, once data show that.
     column_of_units: str | None = None
+    #: The typical sizes in the data, once the model is bound.
     sizes: dict[str, Any]
+    #: Whether `Model.bind` or `Model.without_data` has given it sizes.
+    is_bound = False
 
     __signature__ = _SlotsAsSignature()
 
@@ -165,22 +168,6 @@ class Declaration(Extensible):
         held = self.held()
         return [c for c in self.coefficients() if c.name not in held]
 
-    def check_declaration(self) -> None:
-        """Refuse names that are unknown or used twice, and fixed values out of range."""
-        coefficients = self.coefficients()
-        known = {c.name: c for c in coefficients}
-        if len(known) < len(coefficients):
-            raise ValueError(f"{self!r} has the same relation twice in one slot.")
-        for name, value in self.held().items():
-            if name not in known:
-                raise ValueError(f"{self!r} has no parameter {name!r}. {suggestion(name, known)}")
-            known[name].checked(value)
-        names = {*self.sizes, *(slot.name for slot in self.slots)}
-        for slot in self.slots:
-            for name in names_in(slot.parameter.units) - names:
-                choices = suggestion(name, sorted(names))
-                raise ValueError(f"The units of {slot.name} mention {name!r}. {choices}")
-
     def complete(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The user's values, checked, together with the fixed ones."""
         params = dict(params.items())  # A Series is no mapping.
@@ -229,3 +216,20 @@ class Declaration(Extensible):
 
     def __hash__(self) -> int:
         return hash(jax.tree.structure(self))
+
+
+def check_declaration(model: Declaration) -> None:
+    """Refuse names that are unknown or used twice, and fixed values out of range."""
+    coefficients = model.coefficients()
+    known = {c.name: c for c in coefficients}
+    if len(known) < len(coefficients):
+        raise ValueError(f"{model!r} has the same relation twice in one slot.")
+    for name, value in model.held().items():
+        if name not in known:
+            raise ValueError(f"{model!r} has no parameter {name!r}. {suggestion(name, known)}")
+        known[name].checked(value)
+    names = {*model.sizes, *(slot.name for slot in model.slots)}
+    for slot in model.slots:
+        for name in names_in(slot.parameter.units) - names:
+            choices = suggestion(name, sorted(names))
+            raise ValueError(f"The units of {slot.name} mention {name!r}. {choices}")

@@ -10,6 +10,7 @@ from jax import Array
 from wearout.contract import effects
 from wearout.contract.declaration import Theta
 from wearout.contract.laws import Law, LinkedNormalLaw, Mixed
+from wearout.contract.likelihood import unit_likelihood
 from wearout.contract.model import Model
 from wearout.contract.questions import Case
 from wearout.contract.rows import Rows
@@ -46,7 +47,7 @@ class UnitCase(Case):
         """The log-likelihood of all that bears on the unit's effects, given its scores."""
         if self.history is None:
             return None
-        parts = [model.unit_likelihood(theta, rows) for rows in (self.history, *self.mates)]
+        parts = [unit_likelihood(model, theta, rows) for rows in (self.history, *self.mates)]
         return lambda scores: sum((part(scores) for part in parts), jnp.zeros(()))
 
     def over_effects(self, model: Model, theta: Theta, law: Callable[[Any], Law]) -> Law:

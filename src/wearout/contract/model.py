@@ -9,19 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import batches, effects, grids, overrides
+from wearout.contract import batches, grids, overrides
 from wearout.contract.coordinates import to_theta
-from wearout.contract.declaration import Declaration, Theta
-from wearout.contract.ordering import Ordered
+from wearout.contract.declaration import Declaration, Theta, check_declaration
+from wearout.contract.likelihood import pointwise_log_likelihood, unit_likelihood
 from wearout.contract.own_code import Probes, calling, restamped, shapes_of
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.ranges import Range
 from wearout.contract.replay import recorded
-from wearout.contract.rows import Pieces, Rows, row_weights
+from wearout.contract.rows import Rows, row_weights
 from wearout.contract.units import names_in, size_of
 from wearout.data import Data, Events, Lifetimes, Paths
-from wearout.data.table import Table
-from wearout.errors import DataError, FitError, listing, warn
+from wearout.errors import DataError, FitError, warn
 from wearout.numerics.padding import bucket
 from wearout.numerics.tree import guarded, index, is_built_in
 
@@ -30,7 +29,7 @@ for _kind in (Lifetimes, Paths, Events):
     jax.tree_util.register_static(_kind)
 
 
-_READ_ROWS = ("log_terms", "arrange", "encode", "resolve", "total", "pointwise", "residuals")
+_READ_ROWS = ("log_terms", "arrange", "encode", "resolve", "total", "residuals")
 
 
 class Alias(NamedTuple):
@@ -155,28 +154,6 @@ class Model(Declaration):
             f"{name}.sd" for name in self.effect_slots
         ]
 
-    def lone_spreads(self, data: Any) -> list[str]:
-        """Those of `spreads_between_units` for which the data hold a single unit or batch."""
-        names = self.spreads_between_units()
-        if not names or len(self.pieces(data).labels) > 1:
-            return []
-        if isinstance(data, Lifetimes) or len(data.units) == 1:
-            return names
-        return [n for n in names if any(n.startswith(f"{s}.") for s in self.integrated_slots)]
-
-    def sample_cases(self, data: Any) -> list[Any]:
-        """Forecasts of a new unit at some tested conditions, on which to check the model's law."""
-        return []
-
-    def _sample_conditions(self, data: Any) -> list[dict[str, np.ndarray]]:
-        """The encoded covariates of the rows at which each is least and greatest."""
-        if data is None:
-            return [] if self.columns else [index(self.encode(Table({}, np.ones(1))), 0)]
-        x = self.encode(data.table)
-        flat = [values.reshape(len(values), -1)[:, 0] for values in x.values()]
-        rows = {int(pick(each)) for each in flat for pick in (np.argmin, np.argmax)}
-        return [index(x, row) for row in sorted(rows or {0})]
-
     def likelihood_covers(self) -> str:
         """What the likelihood is the density of. Two models compare only if they agree in it."""
         return "the data"
@@ -199,11 +176,6 @@ class Model(Declaration):
         At the true parameters a residual that counts has median 0, whatever the earlier ones were.
         """
         raise TypeError(f"{type(self).__name__} defines no residuals(rows, p), so it has no signs.")
-
-    def order_residuals(self, data: Any) -> Ordered:
-        """The rows for `residuals`, and an order that does not depend on their outcomes."""
-        every = np.arange(len(data))
-        return Ordered(self.arrange(data), every, every, [every])
 
     def simulator(self, like: Any) -> Any:
         """An object with ``draw(theta, rng, count) -> Rows`` and ``to_data(rows)``."""
@@ -244,10 +216,6 @@ class Model(Declaration):
 
     # What inference calls.
 
-    def is_small_job(self, rows: Rows) -> bool:
-        """Whether a search on these rows would spend far longer compiling than running."""
-        return self.slow_to_compile and rows.weight.size < 1000
-
     @recorded
     def bind(self, data: Any) -> Self:
         """A copy that knows the sizes in the data. The meaning of no parameter changes."""
@@ -258,13 +226,13 @@ class Model(Declaration):
             raise RuntimeError("wearout needs 64-bit floats: do not switch jax_enable_x64 off.")
         model = self._among(data).learn(data)
         slots = tuple(slot.bind(data.table, row_weights(data)) for slot in model.slots)
-        model = model.replace(slots=slots, sizes=model.measure(data))
-        model.check_declaration()
+        model = model.replace(slots=slots, sizes=model.measure(data), is_bound=True)
+        check_declaration(model)
         return model._vouched_for(data)
 
     def _among(self, data: Any) -> Self:
         """A copy that knows whether a `PerUnit` names the column of these paths or systems."""
-        if isinstance(data, Paths | Events) and not hasattr(self, "sizes"):
+        if isinstance(data, Paths | Events) and not self.is_bound:
             for by in {s.effect.by for s in self.slots if s.effect and s.effect.by is not None}:
                 if data.table.resolve(by) == data.table.resolve(data.names["unit"]):
                     return self.replace(column_of_units=by)
@@ -327,7 +295,7 @@ class Model(Declaration):
             )
         if "residuals" in own:
             probes["residuals"] = (calling("residuals"), rows, p)
-        if own & {"total", "pointwise"}:
+        if "total" in own:
             stacked = jax.tree.map(lambda x: x.update(shape=(1, *x.shape)), rows)
             probes |= {
                 f"total {k}": (calling("total"), theta, each)
@@ -353,88 +321,28 @@ class Model(Declaration):
     @recorded
     def without_data(self) -> Self:
         """A copy that can forecast from assumed parameters. Sizes then only start searches."""
-        if hasattr(self, "sizes"):
+        if self.is_bound:
             return restamped(self)
         slots = tuple(slot.without_data() for slot in self.slots)
         names = {"time", "value", "level", "step"}.union(
             *(names_in(s.parameter.units) for s in slots)
         )
         sizes = dict.fromkeys(names - {slot.name for slot in slots}, 1.0)
-        model = self.learn(None).replace(slots=slots, sizes=sizes)
-        model.check_declaration()
+        model = self.learn(None).replace(slots=slots, sizes=sizes, is_bound=True)
+        check_declaration(model)
         return model._vouched_for(None)
-
-    def guesses(self, data: Any) -> list[dict[str, float]]:
-        """The model's `starts`, then its first with each start that a relation offers."""
-        own = self.starts(data)
-        return own + [own[0] | start for slot in self.slots for start in slot.starts()]
-
-    def unidentified(self) -> dict[str, str]:
-        """The coefficients on which the bound data carry no information, each with the cause."""
-        return {
-            name: f"Column {listing(relation.columns)} has too few distinct values for {relation!r}"
-            for slot in self.slots
-            for name, relation in slot.unidentified().items()
-        }
-
-    def unit_likelihood(self, theta: Theta, rows: Rows) -> effects.UnitLikelihood:
-        """The log-likelihood of one unit's rows, or of a batch of units, given its scores."""
-
-        def given(scores: Any) -> Array:
-            if rows.weight.ndim > 1:
-                return jax.vmap(lambda own: self.unit_likelihood(theta, own)(scores))(rows).sum()
-            terms = self.log_terms(rows, self.resolve(theta, rows.x, scores))
-            return jnp.sum(jnp.where(rows.weight > 0, terms, 0.0) * rows.weight)
-
-        return given
-
-    def arrange_pointwise(self, data: Any) -> Rows:
-        """Rows for which `pointwise` gives the `pieces`, in order and before any padding."""
-        return self.arrange(data)
-
-    def pieces(self, data: Any) -> Pieces:
-        """The independent pieces of the data."""
-        if isinstance(data, Lifetimes) or type(self).arrange is Model.arrange:
-            return Pieces("row", data.table.origin, row_weights(data))
-        labels = data.units if self.batch_column is None else self._batches_of(data)[0]
-        return Pieces("unit", labels, np.ones(len(labels)))
-
-    def _batches_of(self, data: Any) -> tuple[np.ndarray, np.ndarray]:
-        return batches.batch_codes(data.table, data.unit, self.batch_column)  # type: ignore[arg-type]
-
-    def _with_batches(self, rows: Rows, data: Any) -> Rows:
-        """The rows of paths or systems, marked with their batches if they share effects."""
-        if self.batch_column is None:
-            return rows
-        return batches.with_batches(rows, self._batches_of(data)[1])
-
-    def pointwise(self, theta: Theta, rows: Rows) -> Array:
-        """The log-likelihood of each independent piece: a batch, a unit, or one member of a row."""
-        if rows.weight.ndim == 1:
-            return self.log_terms(rows, self.resolve(theta, rows.x))
-        size = len(self.integrated_slots)
-
-        def marginal(unit: Rows) -> Array:
-            given = self.unit_likelihood(theta, unit)
-            return effects.integrate(given, size, self.grid_level) if size else given(None)
-
-        if batches.is_batched(rows):
-            return jax.vmap(marginal)(batches.by_batch(rows))
-        common = {name: getattr(rows, name) for name in self.common_fields(rows)}
-        common = index(common, jnp.argmax(rows.weight.sum(axis=1)))
-        return jax.vmap(lambda unit: marginal(unit.replace(**common)))(rows)
 
     def total(self, theta: Theta, rows: Rows) -> Array:
         """The log-likelihood: the one function that every back end runs."""
         if rows.weight.ndim == 1:
-            return self.unit_likelihood(theta, rows)(None)
+            return unit_likelihood(self, theta, rows)(None)
         weight = batches.by_batch(rows).weight
         real = weight.reshape(len(weight), -1).any(axis=1)
-        return jnp.sum(jnp.where(real, self.pointwise(theta, rows), 0.0))
+        return jnp.sum(jnp.where(real, pointwise_log_likelihood(self, theta, rows), 0.0))
 
 
 def _unit_total(model: Model, theta: Theta, rows: Rows, scores: Array) -> Array:
-    return model.unit_likelihood(theta, rows)(scores if len(scores) else None)
+    return unit_likelihood(model, theta, rows)(scores if len(scores) else None)
 
 
 def _through_aliases(model: Model, theta: Theta) -> Any:

@@ -158,3 +158,8 @@ def check_unchanged(tree: Any) -> None:
 
 def _stamps(tree: Any) -> Iterator[Stamp]:
     return (guard for guard in Guard.within(tree) if isinstance(guard, Stamp))
+
+
+def overrides_any(model: Any, base: type, *methods: str) -> bool:
+    """Whether the author of a model wrote any of these methods, instead of inheriting the base's."""
+    return any(getattr(type(model), name) is not getattr(base, name) for name in methods)

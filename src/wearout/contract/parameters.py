@@ -159,9 +159,18 @@ def scatter(units: str = "1", **details: Unpack[Details]) -> Any:
 def note_order(cls: Any) -> None:
     """As a class is made: record the order of its parameters, which positional slots follow.
 
-    cloudpickle makes a class empty and then fills it alphabetically, this record included.
+    cloudpickle makes a class empty and then fills it alphabetically, this record included. A
+    parameter with the name of an inherited member, such as ``mean``, is set aside so as not to hide it.
     """
-    cls._declared_order = tuple(k for k, value in vars(cls).items() if isinstance(value, Parameter))
+    declared = {k: value for k, value in vars(cls).items() if isinstance(value, Parameter)}
+    cls._declared_order = tuple(declared)
+    cls._set_aside = {
+        name: parameter
+        for name, parameter in declared.items()
+        if not isinstance(getattr(super(cls, cls), name, parameter), Parameter)
+    }
+    for name in cls._set_aside:
+        delattr(cls, name)
 
 
 def declared_by(cls: Any) -> tuple[Parameter, ...]:
@@ -174,7 +183,8 @@ def declared_by(cls: Any) -> tuple[Parameter, ...]:
 
 def _declared(cls: Any) -> tuple[Parameter, ...]:
     seen: dict[str, Any] = {}
-    for own in map(vars, cls.__mro__):
+    for attributes in map(vars, cls.__mro__):
+        own = {**attributes, **attributes.get("_set_aside", {})}
         for name in (*own.get("_declared_order", ()), *own):
             if name in own:
                 seen.setdefault(name, own[name])

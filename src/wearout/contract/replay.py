@@ -27,10 +27,10 @@ class Replayable(Node):
 
     def __new__(cls, /, *arguments: Any, **keywords: Any) -> Self:
         made = super().__new__(cls)
-        made._declared_as(*arguments, **keywords)
+        made.record_arguments(*arguments, **keywords)
         return made
 
-    def _declared_as(self, /, *arguments: Any, **keywords: Any) -> None:
+    def record_arguments(self, /, *arguments: Any, **keywords: Any) -> None:
         """In a constructor: the arguments to repeat, if those given would not do."""
         self._calls = (Call("new", snapshot(arguments), snapshot(keywords)),)
 

@@ -31,7 +31,7 @@ _DRAWS = 128
 
 def ageing(source: Uncertainty, question: Question) -> xr.Dataset:
     """What `Forecast.ageing` returns, for times that are counted from the present."""
-    draws = getattr(source.plausible(), "thinned", source.vector[None])
+    draws = source.plausible().thinned
     # A prime stride meets every chain of a posterior, and both halves of a mirrored sample.
     picked = draws[np.arange(min(_DRAWS, len(draws))) * 1013 % len(draws)]
     vectors, rows = np.vstack([source.vector, picked]), []

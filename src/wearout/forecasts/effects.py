@@ -8,6 +8,7 @@ import xarray as xr
 from wearout.contract import Model
 from wearout.contract.batches import Mates, batch_codes
 from wearout.contract.effect_laws import EffectCase
+from wearout.contract.queries import pointwise_rows
 from wearout.contract.questions import Conditions, Question
 from wearout.data import Lifetimes, columns
 from wearout.data.table import Table
@@ -26,7 +27,7 @@ def unit_effects(source: Uncertainty, fitted: Any, given: Any, at: Any, level: f
         raise ValueError("Unit effects need a parameter that is PerUnit, and some data.")
     if not isinstance(data, model.data_type):
         raise TypeError(f"given= takes wo.{model.data_type.__name__}, not {type(data).__name__}.")
-    rows, (labels, codes, members) = to_numpy(model.arrange_pointwise(data)), _groups(model, data)
+    rows, (labels, codes, members) = to_numpy(pointwise_rows(model, data)), _groups(model, data)
     mates = None if isinstance(data, Lifetimes) else Mates(model, fitted, given)
     conditions = Conditions(model, at, _own_conditions(model, data, codes))
     if conditions.count > 1:

@@ -14,6 +14,7 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.effect_laws import UnitCase
 from wearout.contract.laws import Law
 from wearout.contract.own_code import holds_own_code
+from wearout.contract.queries import sample_cases
 from wearout.contract.questions import Case, Question
 from wearout.errors import DataError, warn
 from wearout.inference.bounds.uncertainty import Uncertainty
@@ -106,7 +107,7 @@ def law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]
     """What is wrong with the law of a user's own model, at the tested conditions."""
     if not holds_own_code(model):
         return ()
-    for case in model.sample_cases(data):
+    for case in sample_cases(model, data):
         if found := _faults(model, case, vector)[0]:
             return tuple(found)
     return ()

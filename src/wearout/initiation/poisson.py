@@ -11,7 +11,6 @@ import pandas as pd
 from jax import Array
 
 from wearout.contract import Model, Rows, Theta, Values, positive
-from wearout.contract.rows import Pieces
 from wearout.data import Points
 from wearout.errors import NoMaximumError
 from wearout.initiation import places
@@ -71,7 +70,7 @@ class SpatialPoisson(Model):
         x, y, _ = self._rules(data, units, self.nodes)
         view.table = places.table_at(self, data, units[:, None], x, y)
         model = super().bind(view)
-        return model.replace(probes=model._trial_rules(data) if places.varies(self, data) else None)
+        return model.replace(probes=model.trial_rules(data) if places.varies(self, data) else None)
 
     def _check_covariates(self, data: Points) -> None:
         for column in {*map(data.table.resolve, self.columns)} - {*places.coordinates(data)}:
@@ -89,7 +88,7 @@ class SpatialPoisson(Model):
         rules = {window: window.rule(side) for window in {data.windows[k] for k in units}}
         return np.array([rules[data.windows[k]] for k in units]).swapaxes(0, 1)
 
-    def _trial_rules(self, data: Points) -> list[Rows]:
+    def trial_rules(self, data: Points) -> list[Rows]:
         """The nodes of some specimens, and those of a finer rule."""
         by_area = np.argsort([window.area for window in data.windows], kind="stable")
         units, probes = by_area[np.linspace(0, len(by_area) - 1, _PROBED).astype(int)], []
@@ -142,9 +141,6 @@ class SpatialPoisson(Model):
             weight=real.astype(float),
             x={name: values.reshape(*real.shape, *values.shape[1:]) for name, values in x.items()},
         )
-
-    def pieces(self, data: Points) -> Pieces:
-        return Pieces("unit", data.units, np.ones(len(data.units)))
 
     def check_estimable(self, data: Points) -> None:
         if not data.seen.any():

@@ -25,7 +25,7 @@ def _in_days(options: dict[str, Any], dated: bool) -> dict[str, Any]:
 @presented
 def plot_result(result: Any, ax: Any = None, **options: Any) -> Any:
     """The natural picture for the kind of model."""
-    options = _in_days(options, result._dated())
+    options = _in_days(options, result.is_dated())
     for kind, name in _PICTURES.items():
         if isinstance(result.model, kind):
             module = importlib.import_module(f"wearout.plots.{name}")

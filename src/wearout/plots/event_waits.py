@@ -11,6 +11,7 @@ from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
 from wearout.errors import DataError
 from wearout.kinds import IntensityModel
+from wearout.kinds.intensity.spells import spells_of
 from wearout.nonparametric import nelson_aalen
 from wearout.numerics.compiling import compiled
 from wearout.plots.style import GREY, INK, colour, plain
@@ -28,7 +29,7 @@ def _waits(
 
     def at(vector: Array, own: Array) -> tuple[Array, Array]:
         def of(unit: Rows, p: Any) -> tuple[Array, Array]:
-            spell, blank = model.spells(unit, p), 0.0 * unit.wait
+            spell, blank = spells_of(model, unit, p), 0.0 * unit.wait
             return spell.load + blank, jax.vmap(lambda h: model.wait(h + blank, spell, p), 0, 1)(
                 own
             )
@@ -41,7 +42,7 @@ def _waits(
 def draw_waits(result: Result, ax: Any, *, level: float = 0.9) -> None:
     """Each wait against the load that it was under, with its prediction interval."""
     model, data, source = result.model, result.data, result.uncertainty.plausible(128)
-    vectors = np.resize(getattr(source, "thinned", source.vector), (128, len(source.vector)))
+    vectors = np.resize(source.thinned, (128, len(source.vector)))
     # Every vector gets its own slice of an even grid of probabilities.
     shares = (
         np.arange(_HAZARDS) + np.random.default_rng(0).permutation(128)[:, None] / 128 + 1 / 256

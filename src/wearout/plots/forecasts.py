@@ -24,7 +24,7 @@ def draw_forecast(
             f"This forecast has {len(positions)} cases. Ask for at most {_MOST_CURVES} to plot."
         )
     ax, interval = axes(ax), forecast.interval(level, method=method)
-    vectors = getattr(source, "thinned", source.vector[None])
+    vectors = source.thinned
     peak, bars, whole = 0.0, [], isinstance(forecast, CountForecast)
     for k, position in enumerate(positions):
         one = interval.isel(dict(zip(question.axes, position, strict=True)))

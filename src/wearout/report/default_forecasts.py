@@ -57,7 +57,7 @@ def default_forecasts_of(result: Result, asked: Questions, predict: bool = False
     """
     asked.check(result.model)
     not_time([asked.quantiles, asked.threshold], "A quantile or a threshold")
-    asked = replace(asked, times=as_time(asked.times, result._dated(), "times="))
+    asked = replace(asked, times=as_time(asked.times, result.is_dated(), "times="))
     method = asked.method if isinstance(result, Estimate) else None
     shares, times = (
         np.atleast_1d(np.array(each, float)) for each in (asked.quantiles, asked.times)

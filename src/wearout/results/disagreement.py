@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from wearout.contract.queries import pieces_of
 from wearout.errors import listing
 from wearout.results.maximum_likelihood import Fit
 from wearout.results.posterior import Posterior
@@ -66,9 +67,9 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
     failures = tally.get("failed", tally.get("events"))
     if failures is not None and failures < _FEW:
         reasons.append(f"few failures ({failures})")
-    if one.model.effect_slots and len(one.model.pieces(one.data).labels) < 2 * _FEW:
+    if one.model.effect_slots and len(pieces_of(one.model, one.data).labels) < 2 * _FEW:
         reasons.append(
-            f"few units ({len(one.model.pieces(one.data).labels)}) to show the spread between them"
+            f"few units ({len(pieces_of(one.model, one.data).labels)}) to show the spread between them"
         )
     pulls = [each.prior_sensitivity() for each in (one, other) if isinstance(each, Posterior)]
     if swayed := dict.fromkeys(name for pull in pulls for name in pull.index[pull["influential"]]):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
+from wearout.contract.queries import starting_guesses
 from wearout.data import Data, Lifetimes, columns
 from wearout.errors import DataError, FitError, NoMaximumError, listing, suggestion, warn
 from wearout.inference.bounds.fitted import FitUncertainty
@@ -189,7 +190,7 @@ def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit |
             check_identified(bound, set())
             bound.check_estimable(data)
             points = starting_points(
-                bound, [dict(start)] if start else bound.guesses(data), closed=True
+                bound, [dict(start)] if start else starting_guesses(bound, data), closed=True
             )
             if len(points) == 1:
                 waiting[k] = bound, bound.arrange(data), points[0]

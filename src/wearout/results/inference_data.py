@@ -9,6 +9,8 @@ from jax import Array, lax
 from wearout import __version__
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta
+from wearout.contract.likelihood import pointwise_log_likelihood
+from wearout.contract.queries import pieces_of, pointwise_rows
 from wearout.data import Lifetimes, Paths, Points
 from wearout.errors import TooManyUnitsError, warn
 from wearout.inference.sampling.arviz_data import container
@@ -24,19 +26,21 @@ _DIMS = ("chain", "draw")
 
 @compiled
 def _pointwise(model: Model, rows: Rows, vectors: Array) -> Array:
-    return lax.map(lambda vector: model.pointwise(as_theta(model, vector), rows), vectors)
+    return lax.map(
+        lambda vector: pointwise_log_likelihood(model, as_theta(model, vector), rows), vectors
+    )
 
 
 def pointwise(posterior: "Posterior") -> np.ndarray:
     """The log-likelihood of one member of each piece of the data, as chains by draws by pieces."""
     model, data, vectors = posterior.model, posterior.data, posterior.uncertainty.vectors
-    pieces = len(model.pieces(data).labels)
+    pieces = len(pieces_of(model, data).labels)
     if pieces * len(vectors) > _MOST_VALUES:
         raise TooManyUnitsError(
             f"The log-likelihoods of {pieces:,} rows at {len(vectors):,} draws are too many to "
             "keep. Give equal rows as one with a count, or take fewer draws."
         )
-    values = np.asarray(_pointwise(model, model.arrange_pointwise(data), vectors))
+    values = np.asarray(_pointwise(model, pointwise_rows(model, data), vectors))
     return values[:, :pieces].reshape(*posterior.sample_stats["diverging"].shape, pieces)
 
 
@@ -55,7 +59,7 @@ def inference_data(posterior: "Posterior") -> Any:
     model, data = posterior.model, posterior.data
     if posterior._superseded is not None:  # Today's likelihood is not that of these draws.
         return container(groups | {"observed_data": _observed(data, np.arange(len(data)), "row")})
-    pieces = model.pieces(data)
+    pieces = pieces_of(model, data)
     if pieces.counts.sum() * chains * draws > _MOST_VALUES:
         warn(
             f"With {pieces.counts.sum():,.0f} units the pointwise log-likelihood is too large to "

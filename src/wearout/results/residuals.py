@@ -9,6 +9,8 @@ import pandas as pd
 from jax import Array
 
 from wearout.contract import Model, Rows, Theta, batches, effects
+from wearout.contract.likelihood import unit_likelihood
+from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
 
 
@@ -17,7 +19,7 @@ def by_row(model: Model, theta: Theta, rows: Rows, function: Callable[[Rows, Any
     size = len(model.integrated_slots)
 
     def peak(own: Rows) -> Array:
-        return effects.peak(model.unit_likelihood(theta, own), size)[0]
+        return effects.peak(unit_likelihood(model, theta, own), size)[0]
 
     def unit(own: Rows, scores: Any) -> Any:
         return function(own, model.resolve(theta, own.x, scores))
@@ -37,7 +39,7 @@ def _hazards(model: Any, theta: Theta, rows: Rows) -> Array:
         model,
         theta,
         rows,
-        lambda own, p: model.hazard(own.wait, model.spells(own, p), p),
+        lambda own, p: hazard_over(model, own.wait, spells_of(model, own, p), p),
     )
 
 

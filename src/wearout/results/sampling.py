@@ -9,6 +9,7 @@ import numpy as np
 
 from wearout.contract import Model, grids
 from wearout.contract.coordinates import as_theta
+from wearout.contract.queries import is_small_job, starting_guesses
 from wearout.data import Data
 from wearout.errors import NoMaximumError, SamplingWarning, warn
 from wearout.forecasts.law_checks import law_cautions
@@ -122,8 +123,8 @@ def _run(
     """The sampler's run, its settings, and what `vectors_of` gives for its draws."""
     model = prior.model
     density = Density(prior, model.arrange(data))
-    starts = starting_points(model, model.guesses(data), closed=False)
-    with compiling_quickly(model.is_small_job(density.rows)):
+    starts = starting_points(model, starting_guesses(model, data), closed=False)
+    with compiling_quickly(is_small_job(model, density.rows)):
         whitened = find_whitening(density, starts)
     if whitened is None:
         raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])

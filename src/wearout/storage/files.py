@@ -164,7 +164,7 @@ class _Reader:
     def _bound(self, saved: Record, data: Any) -> Model:
         model = unpack_model(saved, self.data_at, self.own)
         model = model.without_data() if data is None else model
-        return model if hasattr(model, "sizes") else model.bind(data)
+        return model if model.is_bound else model.bind(data)
 
     def _may_be_corrected(self, model: Model, record: Record) -> bool:
         same_class = type(model).__name__ == record["model"]["class"]

@@ -34,6 +34,7 @@ class AsSaved(Model):
             with suppress(ValueError, TypeError):  # A formula has no coefficients before its data.
                 known |= {c.name: c for c in slot.coefficients()}
         self.declared, self.text, self.sizes = declared, record["model"]["text"], {}
+        self.is_bound = True
         self.saved = tuple(replace(known.get(name, real()), name=name, units="1") for name in saved)
         self.pinned = {name: saved[name] for name in record["evidence"]["fixed"]}
 

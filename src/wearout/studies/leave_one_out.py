@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.checks.nested import check_comparable
+from wearout.contract.queries import pieces_of
 from wearout.errors import DataError, warn
 from wearout.inference.sampling.arviz_data import leave_one_out
 from wearout.results import Posterior
@@ -36,14 +37,14 @@ def loo(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     for other in others:
         if other.data is not first.data and not other.data.to_frame().equals(first.data.to_frame()):
             raise DataError("These posteriors rest on different data, so they do not compare.")
-        ours, theirs = (each.model.pieces(each.data) for each in (first, other))
+        ours, theirs = (pieces_of(each.model, each.data) for each in (first, other))
         if ours.name != theirs.name or not np.array_equal(ours.labels, theirs.labels):
             raise DataError(
                 "One model leaves out a whole batch and another a single unit or another batch. "
                 "Give both a PerUnit effect of the same column, with sd=0 in the one that has none."
             )
     check_comparable(each.model for each in posteriors.values())
-    counts = first.model.pieces(first.data).counts
+    counts = pieces_of(first.model, first.data).counts
     counts, kept = counts[counts > 0], counts > 0
     found = {
         name: leave_one_out(np.moveaxis(pointwise(posterior), -1, 0)[kept], posterior.draws)

@@ -16,6 +16,7 @@ from scipy import linalg
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta, to_theta
+from wearout.contract.queries import is_small_job
 from wearout.inference.bounds import bootstrap, profile
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.surface import ridge
@@ -58,7 +59,7 @@ def chart_of(optimum: Optimum, data: Any) -> Chart | None:
         )
 
     def look(z: np.ndarray) -> np.ndarray:
-        with compiling_quickly(model.is_small_job(optimum.surface.rows)):
+        with compiling_quickly(is_small_job(model, optimum.surface.rows)):
             return np.asarray(_likelihoods(model, replicates, z))
 
     top = look(centre)

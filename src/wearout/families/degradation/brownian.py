@@ -6,9 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract.laws import normal_tails
-from wearout.contract.tails import other_tail
-from wearout.numerics.special import log_erfcx
+from wearout.authoring import log_erfcx, normal_tails, other_tail
 
 
 def passage_tails(

@@ -3,9 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Values, positive
-from wearout.kinds import DegradationModel, Step
-from wearout.kinds.degradation.exposure import exposure
+from wearout.authoring import DegradationModel, Step, Values, exposure, positive
 
 #: The units of the clock, for the units of other parameters.
 CLOCK = "(acceleration * time)**power"

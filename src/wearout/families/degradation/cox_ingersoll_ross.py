@@ -6,15 +6,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Values, positive, real
-from wearout.contract.laws import Law, normal_tails
+from wearout.authoring import (
+    Direction,
+    Law,
+    Now,
+    Step,
+    Values,
+    continuous_passage,
+    exprel,
+    noncentral,
+    normal_tails,
+    positive,
+    real,
+)
 from wearout.families.degradation.positive_paths import PositivePaths
-from wearout.kinds import Step
-from wearout.kinds.degradation.laws import Now
-from wearout.kinds.degradation.model import Direction
-from wearout.kinds.degradation.passage import continuous_passage
-from wearout.numerics import noncentral
-from wearout.numerics.special import exprel
 
 
 class CoxIngersollRoss(PositivePaths):

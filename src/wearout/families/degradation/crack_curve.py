@@ -7,10 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values
-from wearout.families.degradation.geometry import Geometry
-from wearout.numerics import quadrature
-from wearout.numerics.tree import Node
+from wearout.authoring import Geometry, Node, Values, quadrature
 
 BENDS = 4
 BEND_NAMES = tuple(f"bend_{j}" for j in range(1, BENDS + 1))

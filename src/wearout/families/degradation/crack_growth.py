@@ -9,22 +9,33 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Free, PerUnit, Rows, Theta, Values, positive, real, scatter
-from wearout.contract.laws import Law
-from wearout.contract.parameters import Parameter
-from wearout.contract.ranges import Above, Range
-from wearout.data import Paths
-from wearout.data.table import Table
+from wearout.authoring import (
+    Above,
+    DegradationModel,
+    Free,
+    Geometry,
+    Law,
+    Now,
+    OwnGeometry,
+    Parameter,
+    Paths,
+    PerUnit,
+    Range,
+    Rows,
+    Table,
+    Theta,
+    Values,
+    compiled,
+    have_one_design,
+    positive,
+    real,
+    scatter,
+)
 from wearout.errors import DataError
 from wearout.families.degradation import crack_steps
 from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
 from wearout.families.degradation.crack_laws import CrackLength, CrackPassage, earlier_length
-from wearout.families.degradation.geometry import Geometry, OwnGeometry
 from wearout.families.degradation.state_space import Belief, Filter
-from wearout.kinds import DegradationModel
-from wearout.kinds.degradation.laws import Now
-from wearout.kinds.degradation.model import have_one_design
-from wearout.numerics.compiling import compiled
 
 
 class CrackGrowth(DegradationModel):
@@ -66,7 +77,7 @@ class CrackGrowth(DegradationModel):
         "value", typical=0.1, spread=1.5, shrink=True, about="length of that memory"
     )
     noise = scatter("value / readings", about="sd of a reading's error")
-    takes_fixed_values = True
+    takes_fixed_values = exact_earlier_law = True
     expensive = slow_to_compile = True
 
     def __init__(
@@ -263,10 +274,10 @@ class CrackGrowth(DegradationModel):
             lambda row: f"a crack length must be {within}, not {data.value[row]:g}",
         )
 
-    def _log_drives(self, data: Paths) -> np.ndarray:
+    def _log_drives(self, data: Paths, curve: CrackCurve) -> np.ndarray:
         self._check_lengths(data)
         inputs = self.input_numbers | self.encode(data.table)
-        log_drives = crack_steps.log_drives(self.curve, data.value, inputs)
+        log_drives = crack_steps.log_drives(curve, data.value, inputs)
         data.table.refuse(
             data.value_name,
             ~np.isfinite(log_drives),
@@ -277,18 +288,14 @@ class CrackGrowth(DegradationModel):
     def learn(self, data: Paths | None) -> Self:
         curve, rounding = self.curve, self.rounding
         if curve.geometry is not None:
-            curve = curve.replace(geometry=curve.geometry._stamped({}))
+            curve = curve.replace(geometry=curve.geometry.bind())
         if curve.window is None:
             if data is None and (curve.bends or self.slot("exponent").effect):
                 raise ValueError(
                     "The bend and the exponent's unit effect are defined over the range of some "
                     "data: use a result's .model, give data=, or start from CrackGrowth.textbook()."
                 )
-            log_drives = (
-                np.array([0.0, 1.0])
-                if data is None
-                else self.replace(curve=curve)._log_drives(data)
-            )
+            log_drives = np.array([0.0, 1.0]) if data is None else self._log_drives(data, curve)
             curve = curve.replace(window=np.array([log_drives.min(), log_drives.max()]))
         if rounding is None:
             rounding = (
@@ -304,7 +311,7 @@ class CrackGrowth(DegradationModel):
         cycles = np.where(data.first, 0.0, np.diff(data.time, prepend=0.0))
         return sizes | {
             "growth": sizes["value"] / sizes["time"],
-            "drive": float(np.exp(np.average(self._log_drives(data), weights=cycles))),
+            "drive": float(np.exp(np.average(self._log_drives(data, self.curve), weights=cycles))),
             "readings": float((~data.first).sum() / len(data.units)),
         }
 

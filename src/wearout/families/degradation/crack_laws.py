@@ -11,14 +11,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values
-from wearout.contract.laws import Law, NormalLaw, normal_tails
-from wearout.contract.tails import Span
+from wearout.authoring import (
+    Law,
+    NormalLaw,
+    Now,
+    Span,
+    Values,
+    increasing_root,
+    normal_tails,
+    step_values,
+)
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, wander_terms, white_variance
 from wearout.families.degradation.state_space import Belief, Filter, vector
-from wearout.kinds.degradation.laws import Now, step_values
-from wearout.numerics.roots import increasing_root
 
 _PANELS = 12
 # Panels are narrow at first, where the present state still matters and most cycles are spent.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Values
+from wearout.authoring import Values
 from wearout.families.degradation.state_space import Steps
 
 

@@ -8,14 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.contract import Rows, Values
+from wearout.authoring import Rows, Values, bucket, guarded, with_values
 from wearout.families.degradation import state_space
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, pace_steps
 from wearout.families.degradation.state_space import Filter, Steps
-from wearout.kinds.degradation.model import with_values
-from wearout.numerics.padding import bucket
-from wearout.numerics.tree import guarded
 
 #: A crack read at fixed cycles is simulated on this many lengths for each reading.
 _SUBSTEPS = 6

@@ -7,13 +7,22 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from wearout.contract import Rows, Values, positive, scatter
-from wearout.contract.laws import Law
+from wearout.authoring import (
+    Direction,
+    Law,
+    MonotonePassage,
+    Now,
+    Rows,
+    Step,
+    ValueLaw,
+    Values,
+    log1prel,
+    log_beta_tails,
+    log_gamma_tails,
+    positive,
+    scatter,
+)
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
-from wearout.kinds import Step
-from wearout.kinds.degradation.laws import MonotonePassage, Now, ValueLaw
-from wearout.kinds.degradation.model import Direction
-from wearout.numerics.special import log1prel, log_beta_tails, log_gamma_tails
 
 
 class GammaProcess(ClockedProcess):

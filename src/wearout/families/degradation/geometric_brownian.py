@@ -6,15 +6,21 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.stats import norm
 
-from wearout.contract import Values, positive, real
-from wearout.contract.laws import Law, LinkedNormalLaw, normal_tails
-from wearout.contract.ranges import Above
-from wearout.contract.tails import Span
+from wearout.authoring import (
+    Above,
+    Direction,
+    Law,
+    LinkedNormalLaw,
+    Now,
+    Span,
+    Step,
+    Values,
+    normal_tails,
+    positive,
+    real,
+)
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.positive_paths import PositivePaths
-from wearout.kinds import Step
-from wearout.kinds.degradation.laws import Now
-from wearout.kinds.degradation.model import Direction
 
 
 class GeometricBrownian(PositivePaths):

@@ -5,11 +5,9 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Values, positive
+from wearout.authoring import Direction, Step, Values, positive
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
-from wearout.kinds import Step
-from wearout.kinds.degradation.model import Direction
 
 
 class InverseGaussianProcess(ClockedProcess):

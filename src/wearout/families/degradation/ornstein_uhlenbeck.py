@@ -6,11 +6,16 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.stats import norm
 
-from wearout.contract import Values, positive, real
-from wearout.contract.laws import normal_tails
-from wearout.kinds import DegradationModel, Step
-from wearout.kinds.degradation.model import Direction
-from wearout.numerics.special import exprel
+from wearout.authoring import (
+    DegradationModel,
+    Direction,
+    Step,
+    Values,
+    exprel,
+    normal_tails,
+    positive,
+    real,
+)
 
 
 class OrnsteinUhlenbeck(DegradationModel):

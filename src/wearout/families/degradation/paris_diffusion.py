@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from wearout.contract import Free, Values, positive, real
-from wearout.data import Paths
-from wearout.kinds import Diffusion
-from wearout.kinds.degradation.model import Direction
+from wearout.authoring import Diffusion, Direction, Free, Paths, Values, positive, real
 
 
 class ParisDiffusion(Diffusion):

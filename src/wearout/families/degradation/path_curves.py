@@ -7,10 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values, positive, real
-from wearout.data import Paths
-from wearout.kinds import PathRegression
-from wearout.kinds.degradation.model import Direction
+from wearout.authoring import Direction, PathRegression, Paths, Values, positive, real
 
 _TIME = "(acceleration * time)"
 

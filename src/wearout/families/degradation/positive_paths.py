@@ -1,8 +1,7 @@
 """What the diffusions that stay above zero share."""
 
-from wearout.data import Paths
+from wearout.authoring import DegradationModel, Paths
 from wearout.errors import DataError
-from wearout.kinds import DegradationModel
 
 
 class PositivePaths(DegradationModel):

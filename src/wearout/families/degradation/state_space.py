@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wearout.numerics.recurrence import State, delayed, recurrence
+from wearout.authoring import State, delayed, recurrence
 
 
 class Steps(NamedTuple):

@@ -8,17 +8,27 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
-from wearout.contract import Rows, Values, real, scatter
-from wearout.contract.laws import Law, Mixed, NormalLaw, normal_tails
-from wearout.contract.tails import Span
+from wearout.authoring import (
+    Direction,
+    Law,
+    Mixed,
+    NormalLaw,
+    Now,
+    Rows,
+    Span,
+    Step,
+    Values,
+    normal_tails,
+    quadrature,
+    real,
+    scatter,
+    step_values,
+    with_values,
+)
 from wearout.families.degradation import state_space
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
 from wearout.families.degradation.state_space import Belief, Filter, Steps, vector
-from wearout.kinds import Step
-from wearout.kinds.degradation.laws import Now, step_values
-from wearout.kinds.degradation.model import Direction, with_values
-from wearout.numerics import quadrature
 
 #: Nodes for the error of the last reading, on each level of grid, and how far they reach in sds.
 _NODES, _REACH = (36, 144, 576, 1152), 5.5
@@ -48,6 +58,7 @@ class WienerProcess(ClockedProcess):
     noise = scatter(
         "value", typical=0.03, spread=30.0, default=0.0, about="sd of a reading's error"
     )
+    exact_earlier_law = True
 
     if TYPE_CHECKING:
 

@@ -7,16 +7,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Theta, Values
-from wearout.contract.parameters import Parameter
-from wearout.contract.ranges import Range
-from wearout.data import Events, Lifetimes
+from wearout.authoring import (
+    Events,
+    IntensityModel,
+    LifeLaw,
+    LifeModel,
+    Lifetimes,
+    Parameter,
+    Range,
+    Spell,
+    Theta,
+    Values,
+    has_own_likelihood,
+    increasing_root,
+    spell_table,
+)
 from wearout.errors import DataError, FitError, listing
 from wearout.families.life import Exponential
-from wearout.kinds import IntensityModel, LifeModel, Spell
-from wearout.kinds.intensity.spells import spell_table
-from wearout.kinds.life.laws import LifeLaw
-from wearout.numerics.roots import increasing_root
 
 #: Beyond this cumulative hazard, a probability of failure has too few digits to be inverted.
 _FAR = 12.0
@@ -31,7 +38,7 @@ class OnBaseline(IntensityModel):
             raise TypeError(
                 f"{name} takes a life model, such as wo.Weibull() with its brackets, not {baseline!r}."
             )
-        if baseline.modes or baseline.reads_its_own_way:
+        if baseline.modes or has_own_likelihood(baseline):
             raise TypeError(
                 f"{type(baseline).__name__} reads its data in its own way, so {name} cannot take it."
             )

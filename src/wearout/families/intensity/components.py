@@ -6,8 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.data import columns
-from wearout.data.table import Table
+from wearout.authoring import Table, columns
 
 
 def checked_components(components: Any) -> Any:

@@ -10,10 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Values, nonnegative, positive
-from wearout.contract.parameters import Parameter
-from wearout.numerics.special import exprel, log1prel
-from wearout.numerics.tree import Static
+from wearout.authoring import Parameter, Static, Values, exprel, log1prel, nonnegative, positive
 
 
 @dataclass(frozen=True)

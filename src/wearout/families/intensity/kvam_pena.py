@@ -7,10 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values, positive
-from wearout.contract.parameters import Parameter
-from wearout.data import Events
-from wearout.data.table import Table
+from wearout.authoring import Events, LifeModel, Parameter, Spell, Table, Values, positive
 from wearout.errors import NoMaximumError
 from wearout.families.intensity.baseline import OnBaseline
 from wearout.families.intensity.components import (
@@ -20,7 +17,6 @@ from wearout.families.intensity.components import (
     shown_inputs,
 )
 from wearout.families.life import Exponential
-from wearout.kinds import LifeModel, Spell
 
 
 class KvamPena(OnBaseline):

@@ -7,13 +7,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values, positive, real
-from wearout.contract.parameters import Parameter
-from wearout.contract.relations import Factor, Relation
-from wearout.contract.slots import Slot
-from wearout.data import Events, columns
-from wearout.data.durations import not_time
-from wearout.data.table import Table
+from wearout.authoring import (
+    Events,
+    Factor,
+    IntensityModel,
+    Parameter,
+    Relation,
+    Slot,
+    Spell,
+    Table,
+    Values,
+    bucket,
+    columns,
+    input_values,
+    not_time,
+    positive,
+    real,
+    spell_table,
+)
 from wearout.errors import listing
 from wearout.families.intensity.components import (
     at_count,
@@ -22,9 +33,6 @@ from wearout.families.intensity.components import (
     shown_inputs,
 )
 from wearout.families.intensity.damage import KINDS
-from wearout.kinds import IntensityModel, Spell
-from wearout.kinds.intensity.spells import spell_table
-from wearout.numerics.padding import bucket
 
 _LINK = positive(relative=True, about="factor of the stress").named("link")
 
@@ -137,7 +145,7 @@ class LoadSharing(IntensityModel):
     def _carried(self, table: Table, count: np.ndarray) -> Table:
         """The table with the stress that each survivor carries after some failures."""
         inputs = {name: columns.numbers(table, column) for name, column in self.input_columns}
-        p = self.inputs_of(inputs)
+        p = input_values(self, inputs)
         load = self.load(np.minimum(count, p.components - 1), p)
         return table.assign({table.resolve(dict(self.input_columns)["stress"]): np.asarray(load)})
 
@@ -146,7 +154,7 @@ class LoadSharing(IntensityModel):
         x = super().encode(table)
         if self.linked:
             # Relations read their columns in NumPy, so the link gets a term for every count.
-            width = bucket(int(np.max(self.inputs_of(x).components)))
+            width = bucket(int(np.max(input_values(self, x).components)))
             rows, count = np.divmod(np.arange(table.height * width), width)
             terms = self.slot("link").encode(self._carried(table.take(rows), count))
             x |= {k: v.reshape(table.height, width, *v.shape[1:]) for k, v in terms.items()}
@@ -175,7 +183,7 @@ class LoadSharing(IntensityModel):
     def measure(self, data: Events) -> dict[str, float]:
         sizes, (start, count, _) = super().measure(data), spell_table(data)
         check_inputs(data.table, self.input_columns)
-        p = self.inputs_of({k: columns.numbers(data.table, c) for k, c in self.input_columns})
+        p = input_values(self, {k: columns.numbers(data.table, c) for k, c in self.input_columns})
         load = np.asarray(self.load(np.minimum(count, p.components - 1), p))
         sizes["load"] = float(np.exp(np.log(load).mean()))
         if self.damage:

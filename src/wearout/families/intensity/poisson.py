@@ -6,17 +6,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values, positive, real
-from wearout.contract.laws import Law
-from wearout.contract.parameters import Parameter
-from wearout.contract.tails import Span
-from wearout.data import Events
-from wearout.kinds import IntensityModel, Spell
-from wearout.kinds.intensity.count_laws import PoissonCount
-from wearout.numerics.special import exprel, log1prel, log_gamma_tails
+from wearout.authoring import (
+    Events,
+    IntensityModel,
+    Law,
+    Parameter,
+    PoissonCount,
+    Span,
+    Spell,
+    Values,
+    exprel,
+    log1prel,
+    log_gamma_tails,
+    positive,
+    real,
+)
 
 
 class _Poisson(IntensityModel):
+    exact_failure_law = True
+
     def failure_law(self, ahead: Any, spell: Spell, p: Values) -> Law:
         return super().failure_law(ahead, spell, p) if ahead.next else _Later(self, ahead, spell, p)
 

@@ -6,15 +6,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Rows, Values
-from wearout.contract.laws import Law
-from wearout.data import Events
-from wearout.data.durations import not_time
+from wearout.authoring import (
+    Events,
+    Law,
+    LifeLaw,
+    LifeModel,
+    RenewalCount,
+    Rows,
+    Spell,
+    Values,
+    not_time,
+    spell_table,
+)
 from wearout.families.intensity.baseline import OnBaseline
-from wearout.kinds import LifeModel, Spell
-from wearout.kinds.intensity.count_laws import RenewalCount
-from wearout.kinds.intensity.spells import spell_table
-from wearout.kinds.life.laws import LifeLaw
 
 
 class RenewalProcess(OnBaseline):

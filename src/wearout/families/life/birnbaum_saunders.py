@@ -7,9 +7,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
-from wearout.contract import Values, positive
-from wearout.contract.laws import normal_tails
-from wearout.kinds import LifeModel
+from wearout.authoring import LifeModel, Values, normal_tails, positive
 
 
 class BirnbaumSaunders(LifeModel):

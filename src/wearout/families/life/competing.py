@@ -9,13 +9,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Rows, Values, bounded
-from wearout.contract.tails import LOG_ZERO, log_sum, other_tail
-from wearout.data import Lifetimes
+from wearout.authoring import (
+    LOG_ZERO,
+    MODE,
+    Composite,
+    LifeModel,
+    Lifetimes,
+    Rows,
+    Values,
+    as_seen,
+    bounded,
+    log_sum,
+    mode_codes,
+    mode_name,
+    other_tail,
+)
 from wearout.errors import NoMaximumError
-from wearout.kinds import LifeModel
-from wearout.kinds.life.composite import Composite, as_seen
-from wearout.kinds.life.rows import MODE, mode_codes, mode_name
 
 
 class CompetingRisks(Composite):

@@ -6,11 +6,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values, bounded
-from wearout.contract.tails import other_tail
-from wearout.data import Lifetimes
-from wearout.kinds import LifeModel
-from wearout.kinds.life.composite import Modified, as_seen, guess_for, safe_density, safe_tails
+from wearout.authoring import (
+    LifeModel,
+    Lifetimes,
+    Modified,
+    Values,
+    as_seen,
+    bounded,
+    guess_for,
+    other_tail,
+    safe_density,
+    safe_tails,
+)
 
 
 class Defective(Modified):

@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Alias, Values, positive
-from wearout.contract.pivots import exponential_pivot
-from wearout.kinds import LifeModel
+from wearout.authoring import Alias, LifeModel, Values, exponential_pivot, positive
 
 
 class Exponential(LifeModel):

@@ -6,12 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values, positive
-from wearout.data import Lifetimes
+from wearout.authoring import (
+    LifeModel,
+    Lifetimes,
+    Values,
+    log_exprel,
+    positive,
+    representative_times,
+)
 from wearout.families.life.location import log_extreme_cdf
-from wearout.kinds import LifeModel
-from wearout.kinds.life.rows import representative_times
-from wearout.numerics.special import log_exprel
 
 
 class ExponentialPower(LifeModel):

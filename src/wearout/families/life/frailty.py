@@ -5,13 +5,17 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Theta, Values, nonnegative
-from wearout.contract.tails import other_tail
-from wearout.data import Lifetimes
+from wearout.authoring import (
+    LifeModel,
+    Lifetimes,
+    Modified,
+    Theta,
+    Values,
+    log1prel,
+    nonnegative,
+    other_tail,
+)
 from wearout.errors import FitError, NoMaximumError
-from wearout.kinds import LifeModel
-from wearout.kinds.life.composite import Modified
-from wearout.numerics.special import log1prel
 
 
 class GammaFrailty(Modified):

@@ -8,12 +8,16 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from wearout.contract import Values, positive
-from wearout.contract.parameters import Parameter
-from wearout.contract.pivots import ScalePivot, only_scale_is_free
-from wearout.contract.tails import Span
-from wearout.kinds import LifeModel
-from wearout.numerics.special import log_gamma_tails
+from wearout.authoring import (
+    LifeModel,
+    Parameter,
+    ScalePivot,
+    Span,
+    Values,
+    log_gamma_tails,
+    only_scale_is_free,
+    positive,
+)
 
 
 class Gamma(LifeModel):

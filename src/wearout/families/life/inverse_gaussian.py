@@ -7,12 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Model, Theta, Values, positive
-from wearout.contract.parameters import Parameter
-from wearout.contract.tails import other_tail
+from wearout.authoring import (
+    LifeModel,
+    Model,
+    Parameter,
+    Theta,
+    Values,
+    log1mexp,
+    log_erfcx,
+    other_tail,
+    positive,
+)
 from wearout.errors import FitError, NoMaximumError
-from wearout.kinds import LifeModel
-from wearout.numerics.special import log1mexp, log_erfcx
 
 
 class InverseGaussian(LifeModel):

@@ -4,11 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values
-from wearout.contract.tails import Span
-from wearout.data import Lifetimes
-from wearout.kinds import LifeModel
-from wearout.kinds.life.rows import representative_times
+from wearout.authoring import LifeModel, Lifetimes, Span, Values, representative_times
 
 
 class LocationModel(LifeModel):

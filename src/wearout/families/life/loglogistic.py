@@ -6,9 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.nn import log_sigmoid
 
-from wearout.contract import Values, positive
-from wearout.contract.tails import log_odds
-from wearout.kinds import LifeModel
+from wearout.authoring import LifeModel, Values, log_odds, positive
 
 
 class LogLogistic(LifeModel):

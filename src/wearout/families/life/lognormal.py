@@ -7,10 +7,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
-from wearout.contract import Values, positive
-from wearout.contract.pivots import normal_pivot
-from wearout.kinds import LifeModel
-from wearout.numerics.special import log_ndtr
+from wearout.authoring import LifeModel, Values, log_ndtr, normal_pivot, positive
 
 
 class LogNormal(LifeModel):

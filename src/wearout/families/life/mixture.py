@@ -8,17 +8,27 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Theta, Values, bounded
-from wearout.contract.laws import sum_tails
-from wearout.contract.parameters import Parameter
-from wearout.contract.ranges import Between, Range
-from wearout.contract.tails import LOG_ZERO, log_sum
-from wearout.data import Lifetimes
+from wearout.authoring import (
+    LOG_ZERO,
+    Between,
+    Composite,
+    LifeModel,
+    Lifetimes,
+    Parameter,
+    Range,
+    Theta,
+    Values,
+    as_seen,
+    bounded,
+    guarded,
+    guess_for,
+    log_sum,
+    representative_times,
+    safe_density,
+    safe_tails,
+    sum_tails,
+)
 from wearout.errors import FitError, NoMaximumError
-from wearout.kinds import LifeModel
-from wearout.kinds.life.composite import Composite, as_seen, guess_for, safe_density, safe_tails
-from wearout.kinds.life.rows import representative_times
-from wearout.numerics.tree import guarded
 
 
 class Mixture(Composite):

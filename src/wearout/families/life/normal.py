@@ -7,9 +7,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
-from wearout.contract import Values, positive, real
-from wearout.contract.laws import normal_tails
-from wearout.contract.pivots import normal_pivot
+from wearout.authoring import Values, normal_pivot, normal_tails, positive, real
 from wearout.families.life.location import LocationModel
 
 

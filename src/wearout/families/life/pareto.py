@@ -5,12 +5,9 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Theta, Values, bounded, positive
-from wearout.contract.tails import Span
-from wearout.data import Lifetimes
+from wearout.authoring import LifeModel, Lifetimes, Span, Theta, Values, bounded, positive
 from wearout.errors import FitError
 from wearout.families.life.threshold import at_corner, corner_of, edge_caution
-from wearout.kinds import LifeModel
 
 
 class Pareto(LifeModel):

@@ -7,14 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Theta, Values, bounded
-from wearout.contract.tails import Span
-from wearout.data import Lifetimes
+from wearout.authoring import (
+    LifeModel,
+    Lifetimes,
+    Modified,
+    Span,
+    Theta,
+    Values,
+    bounded,
+    representative_times,
+)
 from wearout.errors import FitError, NoMaximumError
 from wearout.families.life.exponential import Exponential
-from wearout.kinds import LifeModel
-from wearout.kinds.life.composite import Modified
-from wearout.kinds.life.rows import representative_times
 
 
 class Threshold(Modified):

@@ -6,9 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from wearout.contract import Values, positive
-from wearout.contract.pivots import exponential_pivot
-from wearout.kinds import LifeModel
+from wearout.authoring import LifeModel, Values, exponential_pivot, positive
 
 
 class Weibull(LifeModel):

@@ -6,9 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LinearRelation, Values
-from wearout.data import columns
-from wearout.data.table import Table
+from wearout.authoring import LinearRelation, Table, Values, columns
 
 #: One electronvolt over Boltzmann's constant.
 KELVIN_PER_EV = 11604.518

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from wearout.contract import LinearRelation
-from wearout.data.table import Table
+from wearout.authoring import LinearRelation, Table
 
 
 class Basquin(LinearRelation):

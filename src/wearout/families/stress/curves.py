@@ -8,11 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LinearRelation, Relation, Values, real, scatter
-from wearout.contract.parameters import Parameter
-from wearout.contract.ranges import Above
-from wearout.data import columns
-from wearout.data.table import Table
+from wearout.authoring import (
+    Above,
+    LinearRelation,
+    Parameter,
+    Relation,
+    Table,
+    Values,
+    columns,
+    real,
+    scatter,
+)
 
 _KNEES, _SLOWER = 16, 6.0
 

@@ -5,9 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.contract import Values, nonnegative, positive
-from wearout.contract.laws import normal_tails
-from wearout.data import Lifetimes
+from wearout.authoring import Lifetimes, Values, nonnegative, normal_tails, positive
 from wearout.families.stress.sn_model import SNModel
 
 

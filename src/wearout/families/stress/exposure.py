@@ -8,19 +8,26 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from wearout.contract import Theta, Values
-from wearout.contract.questions import Question, is_dated
-from wearout.contract.slots import Slot
-from wearout.contract.tails import Span
-from wearout.data import Lifetimes, columns
-from wearout.data.conditions import as_conditions
-from wearout.data.durations import as_time, holds_times
-from wearout.data.table import Table, as_table
+from wearout.authoring import (
+    LifeModel,
+    Lifetimes,
+    Modified,
+    Question,
+    Slot,
+    Span,
+    Table,
+    Theta,
+    Values,
+    as_conditions,
+    as_table,
+    as_time,
+    columns,
+    holds_times,
+    is_dated,
+)
 from wearout.errors import DataError, listing, suggestion
 from wearout.families.stress.formula import Formula
 from wearout.families.stress.stored import Stored
-from wearout.kinds import LifeModel
-from wearout.kinds.life.composite import Modified
 
 _START, _LENGTH, _PERIOD, _PACE = "/start", "/length", "/period", "/log_pace"
 
@@ -83,12 +90,12 @@ class CumulativeExposure(Modified):
                     f"cannot depend on {listing(sorted(shared))}."
                 )
         self.period = np.inf if repeat is None else _period(repeat, True)
-        self.steps = self._sorted(table, True)
+        self.steps = self.sorted_steps(table, True)
         #: Whether durations were taken as days, which the first data must bear out.
         self.needs_dates = holds_times([table["start"], repeat])
         declared = table if holds_times(table["start"]) else self.steps.table
         kept = {name: declared.typed(name) for name in self.steps.order}
-        self._declared_as(model, steps=kept, by=by, repeat=repeat)
+        self.record_arguments(model, steps=kept, by=by, repeat=repeat)
 
     def learn(self, data: Lifetimes | None) -> Self:
         if self.needs_dates and not getattr(data, "dated", False):
@@ -102,7 +109,7 @@ class CumulativeExposure(Modified):
     def _slot(self) -> Slot:
         return self.slot(self.scaled)
 
-    def _sorted(self, table: Table, dated: bool) -> Stored:
+    def sorted_steps(self, table: Table, dated: bool) -> Stored:
         """The steps, checked, and in order within each history."""
         if table.height == 0:
             raise DataError("The steps have no rows.")
@@ -253,7 +260,7 @@ class CumulativeExposure(Modified):
             dated = is_dated(self, data)
             twin.period = _period(given.pop("repeat", np.inf), dated)
             steps = {name: given.pop(name) for name in ("start", *self.stepped) if name in given}
-            twin.steps = twin._sorted(as_table(steps), dated)
+            twin.steps = twin.sorted_steps(as_table(steps), dated)
         return LifeModel.ask_life(twin, data, given, *who, **more)
 
     def __repr__(self) -> str:

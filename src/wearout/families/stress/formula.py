@@ -9,15 +9,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from wearout.contract import LinearRelation
-from wearout.contract.parameters import Parameter
-from wearout.data import columns
-from wearout.data.table import Table
+from wearout.authoring import LinearRelation, Parameter, Static, Table, columns
 from wearout.errors import DataError, listing, suggestion
 from wearout.families.stress import expressions
 from wearout.families.stress.expansion import check_expansion
 from wearout.families.stress.expressions import Expression
-from wearout.numerics.tree import Static
 
 _LONGEST, _MOST_COEFFICIENTS = 2000, 100
 

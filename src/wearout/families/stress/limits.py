@@ -7,10 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Relation, Values, nonnegative, positive, real
-from wearout.contract.parameters import Parameter
-from wearout.contract.relations import LOG_NEVER
-from wearout.data.table import Table
+from wearout.authoring import (
+    LOG_NEVER,
+    Parameter,
+    Relation,
+    Table,
+    Values,
+    nonnegative,
+    positive,
+    real,
+)
 
 
 class Limited(Relation):

@@ -7,11 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import LinearRelation, Values, real
-from wearout.contract.parameters import Parameter
-from wearout.contract.relations import LOG_NEVER
-from wearout.data import columns
-from wearout.data.table import Table
+from wearout.authoring import LOG_NEVER, LinearRelation, Parameter, Table, Values, columns, real
 
 
 class Polynomial(LinearRelation):

@@ -11,16 +11,21 @@ from jax import Array
 from jax.nn import log_sigmoid, logsumexp
 from jax.scipy.special import erfc
 
-from wearout.contract import Theta, Values, positive, real
-from wearout.contract.parameters import Parameter
-from wearout.contract.ranges import Range
-from wearout.contract.slots import Placed
-from wearout.contract.tails import balanced
-from wearout.data import Lifetimes
+from wearout.authoring import (
+    Lifetimes,
+    Parameter,
+    Placed,
+    Range,
+    Theta,
+    Values,
+    balanced,
+    log1mexp,
+    positive,
+    quadrature,
+    real,
+)
 from wearout.errors import FitError, NoMaximumError
 from wearout.families.stress.sn_model import SNModel
-from wearout.numerics import quadrature
-from wearout.numerics.special import log1mexp
 
 Form = Literal["lognormal", "weibull"]
 _NODES = 48

@@ -7,18 +7,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values, positive
-from wearout.contract.slots import Slot
-from wearout.contract.tails import Span, other_tail
-from wearout.data import Lifetimes, columns
-from wearout.data.conditions import one_condition
-from wearout.data.durations import not_time
-from wearout.data.table import Table
+from wearout.authoring import (
+    NEVER,
+    LifeModel,
+    Lifetimes,
+    Modified,
+    Slot,
+    Span,
+    Table,
+    Values,
+    columns,
+    not_time,
+    one_condition,
+    other_tail,
+    positive,
+)
 from wearout.errors import DataError, listing
 from wearout.families.stress.stored import Stored
-from wearout.kinds import LifeModel
-from wearout.kinds.life.composite import Modified
-from wearout.kinds.life.infinite_life import NEVER
 
 
 class Relative(Modified):
@@ -39,7 +44,7 @@ class Relative(Modified):
         if reference is not None and self._calls:
             # A file repeats this call, and would not know a Series for a row.
             made = self._calls[0]
-            self._declared_as(*made.arguments, **made.keywords | {"reference": reference})
+            self.record_arguments(*made.arguments, **made.keywords | {"reference": reference})
 
     @property
     def _slot(self) -> Slot:

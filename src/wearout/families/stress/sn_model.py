@@ -5,13 +5,17 @@ from typing import Any, ClassVar
 import numpy as np
 from jax import Array
 
-from wearout.contract import Values
-from wearout.contract.questions import Conditions, Question
-from wearout.data import Lifetimes, columns
-from wearout.data.table import Table
+from wearout.authoring import (
+    Conditions,
+    LifeModel,
+    Lifetimes,
+    Question,
+    Table,
+    Values,
+    columns,
+    representative_times,
+)
 from wearout.errors import NotIdentifiedError
-from wearout.kinds import LifeModel
-from wearout.kinds.life.rows import representative_times
 
 
 class SNModel(LifeModel):

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearout.data.table import Table, as_table
-from wearout.numerics.tree import Node, Static
+from wearout.authoring import Node, Static, Table, as_table
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ class Uncertainty:
 
     def __init__(self, model: Model, vector: np.ndarray) -> None:
         self.model, self.vector = model, vector
+        #: The parameter vectors that an expensive law is averaged over.
+        self.thinned = vector[None]
 
     def choose(self, method: str | None, offered: tuple[str, ...]) -> str:
         """The method to use."""

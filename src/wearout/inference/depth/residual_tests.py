@@ -12,6 +12,7 @@ from scipy import special
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta
 from wearout.contract.ordering import class_keys
+from wearout.contract.queries import ordered_residuals
 from wearout.errors import DataError, suggestion
 from wearout.inference.depth import depth_laws
 from wearout.inference.depth.sign_depth import alternations, checked_k, normalised, window_score
@@ -59,7 +60,7 @@ class ResidualTest:
             raise DataError(
                 f"order= takes covariates of the model, not {name!r}. {suggestion(name, model.columns)}"
             )
-        ordered = model.order_residuals(data)
+        ordered = ordered_residuals(model, data)
         keys = [*class_keys(data.table, signs.order, ordered.origin), *ordered.keys]
         self.cells = ordered.cells[np.lexsort([np.arange(len(ordered.cells)), *keys[::-1]])]
         if len(self.cells) < max(signs.k, 4):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from wearout.contract import Model, grids
 from wearout.contract.coordinates import as_theta
+from wearout.contract.queries import lone_spreads
 from wearout.data import Data
 from wearout.errors import FitError, NoMaximumError, listing
 from wearout.inference.optimum.maximise import Optimum, maximise
@@ -12,7 +13,7 @@ from wearout.inference.optimum.maximise import Optimum, maximise
 
 def without_lone_spreads(model: Model, data: Data, with_prior: Collection[str] = ()) -> Model:
     """The bound model, with no spread between units where the data hold only one of them."""
-    lone = model.lone_spreads(data)
+    lone = lone_spreads(model, data)
     if not lone:
         return model
     zero = {name for name in lone if name not in model.held() and name not in with_prior}
@@ -24,7 +25,7 @@ def without_lone_spreads(model: Model, data: Data, with_prior: Collection[str] =
 def lone_notes(model: Model, data: Data) -> list[str]:
     """What to say of a spread between units that rests on one unit."""
     held = model.held()
-    lone = [name for name in model.lone_spreads(data) if ".corr." not in name]
+    lone = [name for name in lone_spreads(model, data) if ".corr." not in name]
     left_out, free = [n for n in lone if held.get(n) == 0], [n for n in lone if n not in held]
     notes = []
     if left_out:

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import to_theta
+from wearout.contract.own_code import overrides_any
 from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, ridge
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
@@ -25,7 +26,7 @@ _PART = (32, 1024)
 def surface_of(model: Model, rows: Rows) -> Surface:
     """The surface that suits the size of the data."""
     size = rows.weight.size
-    if rows.weight.shape != (size,) or size < FEWEST_ROWS or type(model).total is not Model.total:
+    if rows.weight.shape != (size,) or size < FEWEST_ROWS or overrides_any(model, Model, "total"):
         return Surface(model, rows)
     by_row = all(np.shape(leaf)[:1] == (size,) for leaf in jax.tree.leaves(rows))
     return LargeSurface(model, rows) if by_row else Surface(model, rows)

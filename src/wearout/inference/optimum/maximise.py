@@ -10,7 +10,14 @@ import numpy as np
 
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
+from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.parameters import Parameter
+from wearout.contract.queries import (
+    pieces_of,
+    pointwise_rows,
+    starting_guesses,
+    unidentified_coefficients,
+)
 from wearout.contract.ranges import FromZero, Range, Within
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
@@ -73,7 +80,7 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     if model.free():
         model.check_estimable(data)
     surface = surface_of(model, model.arrange(data))
-    guesses = [dict(start)] if start else model.guesses(data)
+    guesses = [dict(start)] if start else starting_guesses(model, data)
     evaluations = [
         surface.minimise(point) for point in starting_points(model, guesses, closed=True)
     ]
@@ -99,7 +106,7 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
 
 def check_identified(model: Model, with_prior: set[str]) -> None:
     """Refuse a coefficient on which neither the data nor a stated prior says anything."""
-    for name, cause in model.unidentified().items():
+    for name, cause in unidentified_coefficients(model).items():
         if name not in model.held() and name not in with_prior:
             raise NotIdentifiedError(
                 f"{cause}, so {name} cannot be estimated. Test at more levels, fix it with "
@@ -179,11 +186,11 @@ def more_starts(size: int) -> Iterator[np.ndarray]:
 def not_finite(model: Model, data: Data, vector: np.ndarray) -> FitError:
     """The error for a likelihood that cannot be evaluated, naming the data that it fails on."""
     theta = as_theta(model, vector)
-    rows = model.arrange_pointwise(data)
+    rows = pointwise_rows(model, data)
     bad = np.flatnonzero(
-        ~np.isfinite(np.asarray(jax.jit(guarded(Model.pointwise))(model, theta, rows)))
+        ~np.isfinite(np.asarray(jax.jit(guarded(pointwise_log_likelihood))(model, theta, rows)))
     )
-    pieces = model.pieces(data)
+    pieces = pieces_of(model, data)
     if len(bad) == 0 or bad[0] >= len(pieces.labels):
         cause = (
             "has derivatives that are not finite. If the model is your own, give both arms of "

@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from wearout.contract import Model, Rows, Theta
 from wearout.contract.coordinates import to_theta
+from wearout.contract.queries import starting_guesses
 from wearout.errors import FitError
 from wearout.inference.optimum.maximise import (
     Optimum,
@@ -25,6 +26,7 @@ from wearout.inference.optimum.maximise import (
 )
 from wearout.inference.optimum.surface import Surface, descend_on, starting_points
 from wearout.kinds import IntensityModel
+from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import index
 
@@ -42,11 +44,11 @@ def _mean_compensator(model: IntensityModel, theta: Theta, rows: Rows, times: Ar
     @jax.checkpoint
     def add(total: Array, own: Rows) -> tuple[Array, None]:
         real, p = own.weight > 0, model.resolve(theta, own.x)
-        spells = jax.tree.map(lambda v: v + jnp.zeros(len(real)), model.spells(own, p))
-        whole = jnp.where(real, model.hazard(own.wait, spells, p), 0.0)
+        spells = jax.tree.map(lambda v: v + jnp.zeros(len(real)), spells_of(model, own, p))
+        whole = jnp.where(real, hazard_over(model, own.wait, spells, p), 0.0)
         row = jnp.maximum(((own.start < times[:, None]) & real).sum(axis=1) - 1, 0)
         wait = jnp.clip(times - own.start[row], 0.0, own.wait[row])
-        part = model.hazard(wait, index(spells, row), model.resolve(theta, index(own.x, row)))
+        part = hazard_over(model, wait, index(spells, row), model.resolve(theta, index(own.x, row)))
         return total + jnp.where(real[row], (jnp.cumsum(whole) - whole)[row] + part, 0.0), None
 
     return lax.scan(add, jnp.zeros(len(times)), rows)[0] / rows.weight.any(axis=1).sum()
@@ -95,7 +97,9 @@ def minimise_distance(model: Model, data: Any, start: Mapping[str, float] | None
     check_identified(model, set())
     model.check_estimable(data)
     surface = DistanceSurface(model, model.arrange(data))
-    points = starting_points(model, [dict(start)] if start else model.guesses(data), closed=True)
+    points = starting_points(
+        model, [dict(start)] if start else starting_guesses(model, data), closed=True
+    )
     if not start:
         with suppress(FitError):
             points.append(maximise(model, data).evaluation.z)

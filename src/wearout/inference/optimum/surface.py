@@ -11,6 +11,7 @@ from jax import Array
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta, as_vector, to_point, to_theta
+from wearout.contract.queries import is_small_job
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled, compiling_quickly
 
@@ -89,7 +90,7 @@ class Surface:
 
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
         """The lowest point reached from a start."""
-        with compiling_quickly(self.model.is_small_job(self.rows)):
+        with compiling_quickly(is_small_job(self.model, self.rows)):
             return Evaluation.unpack(
                 self.descend(self.model, self.rows, start, max_steps), len(start)
             )

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from wearout.contract import Model
+from wearout.contract.queries import starting_guesses
 from wearout.data import Data
 from wearout.errors import suggestion
 from wearout.inference.optimum.surface import starting_points
@@ -122,7 +123,7 @@ def to_pymc(
             start = (
                 np.zeros(len(block.names))
                 if given
-                else starting_points(held, held.guesses(data)[:1], closed=False)[0]
+                else starting_points(held, starting_guesses(held, data)[:1], closed=False)[0]
             )
             z = pm.Flat(f"{prefix}coordinates", shape=len(block.names), initval=start)
         found = pytensor.wrap_jax(lambda *inputs: jnp.hstack(block(*inputs)))(z, *given.values())

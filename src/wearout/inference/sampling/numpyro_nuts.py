@@ -12,6 +12,7 @@ from jax import Array, lax
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
+from wearout.contract.queries import is_small_job
 from wearout.inference.sampling.chains import Chains, Settings
 from wearout.inference.sampling.density import Density
 from wearout.inference.sampling.whitening import Whitening
@@ -77,7 +78,7 @@ def run(density: Density, whitening: Whitening, settings: Settings) -> Chains:
     rng, warmup = np.random.default_rng(settings.seed), settings.warmup
     chains = []
     for _ in range(settings.chains):
-        with compiling_quickly(density.prior.model.is_small_job(density.rows)):
+        with compiling_quickly(is_small_job(density.prior.model, density.rows)):
             w = whitening.scattered(density, rng)
             cost, gradient = whitening.evaluate(density, w)
         start = ParamInfo(w, np.float64(cost), gradient)

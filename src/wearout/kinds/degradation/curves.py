@@ -18,7 +18,7 @@ class CurveLaw(Law):
 
     def __init__(self, model: Any, case: Any, theta: Theta) -> None:
         self.model, self.theta, self.case = model, dict(theta), case
-        self.one_sided = hasattr(case, "level")
+        self.one_sided = case.is_passage
         self.noisy = model.destructive or (not self.one_sided and case.measured)
         self.scores = Scores(
             case.evidence(model, theta), len(model.integrated_slots), model.grid_level

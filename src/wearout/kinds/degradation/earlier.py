@@ -62,7 +62,9 @@ class Bridge(Law):
         log_density: Any = exact
         ends: Any = -7.0, 7.0
         if model.resolution:
-            arrive, depart = (each[k] for each in model.chain(rows, now.past).around_steps())
+            arrive, depart = (
+                each[k] for each in gauge.chain_of(model, rows, now.past).around_steps()
+            )
             log_density, ends = rounded, (-model.resolution / 2, whole + model.resolution / 2)
         self.ends = tables.window(log_density, *ends)
         logs = log_density(tables.midpoints(*self.ends, 256 * 2**model.grid_level))

@@ -12,8 +12,10 @@ import numpy as np
 from jax import Array, lax
 from jax.nn import logsumexp
 
+from wearout.contract import Rows, Values
 from wearout.contract.tails import Tails, log_between
 from wearout.data import Paths
+from wearout.kinds.degradation.laws import Step
 from wearout.numerics import quadrature
 
 #: The sub-steps on the coarsest grid.
@@ -94,4 +96,16 @@ def check_monotone(model: Any, data: Paths) -> None:
             f"{type(model).__name__} a path only {'rises' if model.forward > 0 else 'falls'}. If "
             f"the gauge is the cause, {remedy} wo.WienerProcess(noise=wo.Free())"
         ),
+    )
+
+
+def chain_of(model: Any, rows: Rows, p: Values) -> Chain:
+    """One unit's rounded readings, as a hidden Markov chain."""
+    step, change = Step(rows.start, rows.end, rows.before), rows.after - rows.before
+    return Chain(
+        lambda at: model.log_tails(at, step, p),
+        model.forward * change,
+        rows.weight,
+        model.resolution,
+        model.grid_level,
     )

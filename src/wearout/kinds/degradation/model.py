@@ -8,12 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from wearout.contract.batches import with_batches
 from wearout.contract.declaration import Theta
 from wearout.contract.laws import Law, Mixed
 from wearout.contract.model import Model
 from wearout.contract.ordering import Ordered, class_keys
 from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
+from wearout.contract.queries import ordered_residuals
 from wearout.contract.rows import Rows
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
@@ -67,7 +69,11 @@ class DegradationModel(Model):
     takes_fixed_values: ClassVar[bool] = False
     #: Whether a path goes on from its last reading, as opposed to following a curve of its own.
     from_last_reading: ClassVar[bool] = True
-    direction_given = False
+    #: Whether a subclass's own `earlier_law` needs no grid.
+    exact_earlier_law: ClassVar[bool] = False
+    #: Whether reading a unit destroys it.
+    destructive: bool | None = False
+    _direction_given = False
     _law_methods = ("log_cdf", "log_survival", "log_tails", "log_density", "quantile")
 
     def __init__(
@@ -85,7 +91,7 @@ class DegradationModel(Model):
             raise TypeError(
                 f"resolution= is for monotone models, and {type(self).__name__} is not one."
             )
-        self.sign, self.direction_given = _SIGNS[direction], direction is not None
+        self.sign, self._direction_given = _SIGNS[direction], direction is not None
         self.resolution = float(resolution) if resolution else None
         super().__init__(*contents, **slots)
 
@@ -138,20 +144,9 @@ class DegradationModel(Model):
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
         if self.resolution is not None:
-            return self.chain(rows, p).log_terms()
+            return gauge.chain_of(self, rows, p).log_terms()
         step, change = _steps(rows, self.forward)
         return self.log_density(change, step, p)
-
-    def chain(self, rows: Rows, p: Values) -> gauge.Chain:
-        """One unit's rounded readings, as a hidden Markov chain."""
-        step, change = _steps(rows, self.forward)
-        return gauge.Chain(
-            lambda c: self.log_tails(c, step, p),
-            change,
-            rows.weight,
-            self.resolution,
-            self.grid_level,
-        )
 
     def likelihood_covers(self) -> str:
         if self.from_last_reading:
@@ -190,15 +185,6 @@ class DegradationModel(Model):
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
         return self.scores(rows, p), rows.weight > 0
 
-    def order_residuals(self, data: Paths) -> Ordered:
-        """By the number of the reading, then the covariates, then the value before it."""
-        rows = self.arrange(data)
-        real = np.asarray(rows.weight) > 0
-        origin = np.flatnonzero(~data.first if self.from_last_reading else np.ones(len(data)))
-        keys = [np.nonzero(real)[1], *class_keys(data.table, self.columns, origin)]
-        keys.append(data.value[origin - 1] if self.from_last_reading else data.time[origin])
-        return Ordered(rows, np.flatnonzero(real), origin, keys)
-
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         """The law of the path at a later time. ``now.measured`` asks for the reading."""
         law = self._from_true_value(
@@ -219,13 +205,9 @@ class DegradationModel(Model):
             lambda change, step: self.log_tails(change, step, p), level, now, self
         )
 
-    def curve_law(self, case: Any, theta: Any) -> Law:
-        """The law of a case, for a model whose paths do not go on `from_last_reading`."""
-        raise NotImplementedError
-
     def side_of(self, level: float, origin: float) -> int:
         """1 if paths that start at ``origin`` reach a level by rising, -1 if by falling."""
-        if self.monotone or self.direction_given:
+        if self.monotone or self._direction_given:
             return self.sign or 1
         return 1 if level >= origin else -1
 
@@ -247,7 +229,7 @@ class DegradationModel(Model):
         """Average over where the path lies within the last reading's step of the gauge."""
         if self.resolution is None or now.new:
             return law(now)
-        log_weights = self.chain(now.steps, now.past).at_last_reading()
+        log_weights = gauge.chain_of(self, now.steps, now.past).at_last_reading()
         # Several points in each sub-step, because a short way ahead the law is narrower than one.
         log_weights = jnp.repeat(log_weights, 2) - np.log(2)
         ends = gauge.edges(len(log_weights), self.resolution)
@@ -328,7 +310,7 @@ class DegradationModel(Model):
         return own | exposure.history_of(slot, x, earlier, data.time[earlier] * real)
 
     def arrange(self, data: Paths) -> Rows:
-        return self.prepare(self._with_batches(self.steps(data), data))
+        return self.prepare(with_batches(self, self.steps(data), data))
 
     def learn(self, data: Paths | None) -> Self:
         if self.sign is not None or data is None:
@@ -358,7 +340,7 @@ class DegradationModel(Model):
         return PathSimulator(self, like)
 
     def options(self) -> dict[str, Any]:
-        shown = self.sign == -1 if self.monotone else self.direction_given
+        shown = self.sign == -1 if self.monotone else self._direction_given
         direction = {"direction": "falling" if self.sign == -1 else "rising"} if shown else {}
         return direction | ({"resolution": self.resolution} if self.resolution else {})
 
@@ -384,3 +366,14 @@ def have_one_design(rows: Rows, *fields: np.ndarray) -> bool:
 
 def _steps(rows: Rows, forward: int) -> tuple[Step, Array]:
     return Step(rows.start, rows.end, rows.before), forward * (rows.after - rows.before)
+
+
+@ordered_residuals.register(DegradationModel)
+def _ordered_residuals(model: DegradationModel, data: Paths) -> Ordered:
+    """By the number of the reading, then the covariates, then the value before it."""
+    rows = model.arrange(data)
+    real = np.asarray(rows.weight) > 0
+    origin = np.flatnonzero(~data.first if model.from_last_reading else np.ones(len(data)))
+    keys = [np.nonzero(real)[1], *class_keys(data.table, model.columns, origin)]
+    keys.append(data.value[origin - 1] if model.from_last_reading else data.time[origin])
+    return Ordered(rows, np.flatnonzero(real), origin, keys)

@@ -21,10 +21,11 @@ from wearout.contract.questions import (
 from wearout.data import Paths
 from wearout.errors import DataError, warn
 from wearout.kinds.degradation import exposure
+from wearout.kinds.degradation.curves import CurveLaw
 from wearout.kinds.degradation.earlier import MaybeCrossed
 from wearout.kinds.degradation.laws import Now
 from wearout.kinds.degradation.model import DegradationModel
-from wearout.kinds.degradation.regression import PathRegression, differ
+from wearout.kinds.degradation.regression import PathRegression, differ, refuse_changes
 from wearout.numerics.tree import index, to_numpy
 
 
@@ -69,7 +70,7 @@ class _Subjects:
                 past.table.take(np.repeat(np.flatnonzero(past.last), self.conditions.count))
             )
             later = model.encode(self.conditions.table)
-            model.refuse_changes(self.conditions.table, lambda k: differ(x[k], later[k]), "in at=")
+            refuse_changes(model, self.conditions.table, lambda k: differ(x[k], later[k]), "in at=")
 
     def readings(self, which: int) -> tuple[np.ndarray, np.ndarray]:
         """The times and values of one of the units asked about."""
@@ -202,7 +203,7 @@ def ask_passage(model: DegradationModel, data: Paths | None, level: Any, **who: 
 
 def crossing_is_seen(model: DegradationModel, paths: Paths) -> bool:
     """Whether a reading at or beyond a level proves that the level has been reached."""
-    return model.exact_readings or paths.fixed == "value" or bool(getattr(model, "destructive", 0))
+    return model.exact_readings or paths.fixed == "value" or bool(model.destructive)
 
 
 def _step_of(times: np.ndarray, at: Any) -> Any:
@@ -258,6 +259,7 @@ def _report_crossings(
 
 
 class _PathCase(UnitCase):
+    is_passage = False
     expensive = True
 
     def evidence(self, model: Any, theta: Theta) -> Any:
@@ -273,7 +275,7 @@ class _PathCase(UnitCase):
 
         if model.from_last_reading:
             return self.settled(self.over_effects(model, theta, given))
-        return self.settled(model.curve_law(self, theta))
+        return self.settled(CurveLaw(model, self, theta))
 
     def settled(self, law: Law) -> Law:
         """The law, unless the readings have already answered the question."""
@@ -298,7 +300,7 @@ class EarlierCase(_PathCase):
     """The value of one path at a time within the ``step`` of its history."""
 
     def has_grid(self, model: Any) -> bool:
-        return super().has_grid(model) or type(model).earlier_law is DegradationModel.earlier_law
+        return super().has_grid(model) or not model.exact_earlier_law
 
     def settled(self, law: Law) -> Law:
         return law
@@ -310,6 +312,8 @@ class EarlierCase(_PathCase):
 
 class PassageCase(_PathCase):
     """The time at which one path reaches one level."""
+
+    is_passage = True
 
     def has_grid(self, model: Any) -> bool:
         return super().has_grid(model) or model.has_forecast_grid(True)

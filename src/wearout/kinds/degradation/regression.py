@@ -8,15 +8,12 @@ import numpy as np
 from jax import Array
 from jax.scipy.stats import norm
 
-from wearout.contract.declaration import Theta
-from wearout.contract.laws import Law
 from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values, positive
 from wearout.contract.rows import Rows
 from wearout.data import Paths
 from wearout.data.table import Table
 from wearout.errors import DataError
-from wearout.kinds.degradation.curves import CurveLaw
 from wearout.kinds.degradation.exposure import exposure
 from wearout.kinds.degradation.model import DegradationModel, with_values
 from wearout.numerics.padding import rectangle
@@ -72,30 +69,11 @@ class PathRegression(DegradationModel):
         errors = p.noise * jax.random.normal(key, rows.end.shape)
         return with_values(rows, self.curve(exposure(rows.end, p), p) + errors)
 
-    def curve_law(self, case: Any, theta: Theta) -> Law:
-        return CurveLaw(self, case, theta)
-
     def has_forecast_grid(self, passage: bool) -> bool:
         return False
 
     def _law_probes(self, p: Values) -> Probes:
         return super()._law_probes(p) | {"curve": (calling("curve"), np.ones(2), p)}
-
-    def refuse_changes(self, table: Table, changed: Any, where: str) -> None:
-        """Refuse a change of covariates that would move a unit to another curve, past and all.
-
-        ``changed`` takes an encoded covariate's name, and tells in which rows it has changed.
-        """
-        for slot in self.slots:
-            if slot.name in ("acceleration", "noise", "offset"):
-                continue
-            for k, relation in enumerate(slot.relations):
-                table.refuse(
-                    relation.columns[0],
-                    changed(f"{slot.name}/{k}"),
-                    f"it changes {where}, and {slot.name} depends on it, so the wear so far would "
-                    f"change too. Use acceleration={relation!r}, which acts only from then on",
-                )
 
     def side_of(self, level: float, origin: float) -> int:
         return self.sign or 1
@@ -107,8 +85,11 @@ class PathRegression(DegradationModel):
     def steps(self, data: Paths) -> Rows:
         self.check_paths(data)
         x = self.encode(data.table)
-        self.refuse_changes(
-            data.table, lambda k: ~data.first & differ(x[k], np.roll(x[k], 1, 0)), "within a unit"
+        refuse_changes(
+            self,
+            data.table,
+            lambda k: ~data.first & differ(x[k], np.roll(x[k], 1, 0)),
+            "within a unit",
         )
         cells, real = rectangle(data.unit, len(data.units), self.tight_padding)
         if data.first.all():
@@ -151,3 +132,20 @@ class PathRegression(DegradationModel):
 def differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Which rows of two encoded covariates are not the same, beyond rounding."""
     return ~np.isclose(first, second, rtol=1e-12, atol=0).reshape(len(first), -1).all(axis=1)
+
+
+def refuse_changes(model: PathRegression, table: Table, changed: Any, where: str) -> None:
+    """Refuse a change of covariates that would move a unit to another curve, past and all.
+
+    ``changed`` takes an encoded covariate's name, and tells in which rows it has changed.
+    """
+    for slot in model.slots:
+        if slot.name in ("acceleration", "noise", "offset"):
+            continue
+        for k, relation in enumerate(slot.relations):
+            table.refuse(
+                relation.columns[0],
+                changed(f"{slot.name}/{k}"),
+                f"it changes {where}, and {slot.name} depends on it, so the wear so far would "
+                f"change too. Use acceleration={relation!r}, which acts only from then on",
+            )

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import batches
+from wearout.contract.batches import with_batches
 from wearout.contract.declaration import Theta
 from wearout.contract.rows import Rows
 from wearout.data import Paths
@@ -25,7 +26,7 @@ class PathSimulator:
     def __init__(self, model: Any, like: Paths) -> None:
         self.model = model
         self.like, self.limit = _planned(like)
-        self.rows = model._with_batches(model.steps(self.like), self.like)
+        self.rows = with_batches(model, model.steps(self.like), self.like)
 
     def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
         """Replicates, along a new first axis."""

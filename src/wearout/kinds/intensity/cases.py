@@ -10,7 +10,7 @@ from wearout.contract.effect_laws import UnitCase
 from wearout.contract.laws import Happened, Law
 from wearout.kinds.intensity.count_laws import SimulatedCount
 from wearout.kinds.intensity.failure_laws import radial_draws
-from wearout.kinds.intensity.spells import Spell
+from wearout.kinds.intensity.spells import Spell, total_exposure
 
 
 class _SystemCase(UnitCase):
@@ -18,7 +18,9 @@ class _SystemCase(UnitCase):
         """The spell that starts now, and the parameters from now on."""
         p, exposure = model.resolve(theta, self.x, scores), jnp.zeros(())
         if self.history is not None:
-            exposure = model.exposure(self.history, model.resolve(theta, self.history.x, scores))
+            exposure = total_exposure(
+                model, self.history, model.resolve(theta, self.history.x, scores)
+            )
         return Spell(self.now, self.count, model.load(self.count, p), exposure, self.waited), p
 
 
@@ -30,7 +32,9 @@ class FailureCase(_SystemCase):
         return not self.next
 
     def has_grid(self, model: Any) -> bool:
-        return super().has_grid(model) or (not self.next and model.simulates_later_failures())
+        return super().has_grid(model) or not (
+            self.next or model.memoryless or model.exact_failure_law
+        )
 
     def may_turn(self, model: Any, own_code: bool) -> bool:
         return own_code and self.next

@@ -15,7 +15,7 @@ from jax import Array, lax
 from wearout.contract.laws import Law, sum_tails
 from wearout.contract.tails import Span
 from wearout.errors import DataError
-from wearout.kinds.intensity.spells import Spell
+from wearout.kinds.intensity.spells import Spell, advance, hazard_over
 from wearout.numerics import quadrature
 from wearout.numerics.padding import bucket
 from wearout.numerics.special import log_gamma_tails
@@ -99,8 +99,10 @@ class SimulatedCount(Count):
         def one_failure(state: Any, hazard: Array) -> tuple[Any, Array]:
             present, going = state
             going &= present.count < model.capacity(p)
-            chance = -jnp.expm1(-model.hazard(jnp.where(going, end - present.start, 0), present, p))
-            later = model.advance(hazard, present, p)[1]
+            chance = -jnp.expm1(
+                -hazard_over(model, jnp.where(going, end - present.start, 0), present, p)
+            )
+            later = advance(model, hazard, present, p)[1]
             going &= (later.start < end) & (later.count < model.capacity(p))
             present = jax.tree.map(lambda new, old: jnp.where(going, new, old), later, present)
             return (present, going), chance.mean()

@@ -16,7 +16,7 @@ from scipy import special
 
 from wearout.contract.laws import Law, normal_tails, sum_tails
 from wearout.contract.tails import Span, other_tail
-from wearout.kinds.intensity.spells import Spell
+from wearout.kinds.intensity.spells import Spell, advance
 from wearout.numerics import quadrature
 from wearout.numerics.padding import bucket
 from wearout.numerics.roots import extended_line
@@ -70,7 +70,7 @@ class SimulatedFailure(Law):
 
         def one_failure(k: Array, state: tuple[Spell, Array]) -> tuple[Spell, Array]:
             present, elapsed = state
-            wait, later = model.advance(jnp.asarray(ahead.shares)[k, :, None] * totals, present, p)
+            wait, later = advance(model, jnp.asarray(ahead.shares)[k, :, None] * totals, present, p)
             moved = jnp.isfinite(wait) & jnp.isfinite(elapsed)
             present = jax.tree.map(lambda new, old: jnp.where(moved, new, old), later, present)
             return present, jnp.where(moved, elapsed + wait, jnp.inf)

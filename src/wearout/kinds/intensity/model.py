@@ -8,12 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from wearout.contract.batches import with_batches
 from wearout.contract.laws import Law
 from wearout.contract.model import Model
 from wearout.contract.ordering import Ordered, class_keys, median_test
 from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
 from wearout.contract.pivots import ScalePivot
+from wearout.contract.queries import ordered_residuals, sample_cases, sample_conditions
 from wearout.contract.questions import Case
 from wearout.contract.rows import Rows, covariate_keys
 from wearout.contract.tails import Span
@@ -25,7 +27,14 @@ from wearout.kinds.intensity.design import EventTest
 from wearout.kinds.intensity.failure_laws import NextFailure, SimulatedFailure, radial_draws
 from wearout.kinds.intensity.hypoexponential import Hypoexponential
 from wearout.kinds.intensity.simulation import EventSimulator
-from wearout.kinds.intensity.spells import Spell, spell_table
+from wearout.kinds.intensity.spells import (
+    Spell,
+    hazard_over,
+    input_values,
+    known_load,
+    spell_table,
+    spells_of,
+)
 from wearout.numerics.padding import rectangle
 from wearout.numerics.roots import increasing_root, slope
 
@@ -53,6 +62,8 @@ class IntensityModel(Model):
     #: Whether the intensity depends on the past only through the count. Later failures then have
     #: an exact law.
     memoryless: bool = False
+    #: Whether a subclass's own `failure_law` is exact, so that it needs no check against a finer one.
+    exact_failure_law: ClassVar[bool] = False
     _law_methods = ("cumulative_intensity", "log_intensity", "wait")
 
     # What a subclass says.
@@ -121,7 +132,7 @@ class IntensityModel(Model):
         """
         if not isinstance(like, Events | EventTest):
             raise TypeError(f"like= takes wo.Events or wo.EventTest, not {type(like).__name__}.")
-        if hasattr(self, "sizes"):
+        if self.is_bound:
             model = self
         elif isinstance(like, Events) or like.past is not None:
             model = self.bind(like if isinstance(like, Events) else like.past)
@@ -133,46 +144,16 @@ class IntensityModel(Model):
         rows = simulator.draw(model.complete(params), np.random.default_rng(seed), 1, hazards)
         return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))
 
-    # What inference calls.
-
-    def spells(self, rows: Rows, p: Values) -> Spell:
-        """The state at the start of each of a system's rows."""
-        load = self.load(rows.count, p)
-        dose = jnp.where(rows.weight > 0, load * rows.wait, 0.0)
-        earlier = jnp.cumsum(jnp.concatenate([jnp.zeros(1), dose[:-1]]))
-        return Spell(rows.start, rows.count, load, earlier, rows.waited)
-
-    def exposure(self, rows: Rows, p: Values) -> Array:
-        """The load of a system, integrated over all its rows."""
-        return jnp.sum(rows.weight * self.load(rows.count, p) * rows.wait)
-
-    def hazard(self, wait: Array, spell: Spell, p: Values) -> Array:
-        """`cumulative_intensity`, with finite derivatives at a wait of 0 too."""
-        some = wait > 0
-        found = self.cumulative_intensity(jnp.where(some, wait, self.sizes["time"]), spell, p)
-        return jnp.where(some, found, 0.0)
-
-    def advance(self, hazard: Array, spell: Spell, p: Values) -> tuple[Array, Spell]:
-        """The wait that uses up a hazard, and the spell that follows."""
-        wait = self.wait(hazard, spell, p)
-        return wait, spell.after(
-            wait, self.load(jnp.minimum(spell.count + 1, self.capacity(p) - 1), p)
-        )
-
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        spell = self.spells(rows, p)
+        spell = spells_of(self, rows, p)
         failed = (rows.failed > 0) & (rows.weight > 0)
         at_failure = self.log_intensity(jnp.where(failed, rows.wait, self.sizes["time"]), spell, p)
-        return jnp.where(failed, at_failure, 0.0) - self.hazard(rows.wait, spell, p)
-
-    def inputs_of(self, x: Any) -> Values:
-        """The model's inputs alone, which need no parameters."""
-        return Values(self.input_numbers | {name: x[name] for name, _ in self.input_columns})
+        return jnp.where(failed, at_failure, 0.0) - hazard_over(self, rows.wait, spell, p)
 
     def arrange(self, data: Events) -> Rows:
         start, count, waited = spell_table(data)
         x = self.encode(data.table)
-        room = np.broadcast_to(self.capacity(self.inputs_of(x)), count.shape)
+        room = np.broadcast_to(self.capacity(input_values(self, x)), count.shape)
         data.table.refuse(
             data.time_name,
             data.failed & (count >= room),
@@ -190,7 +171,7 @@ class IntensityModel(Model):
             weight=(real & (count < room)[cells]).astype(float),
             x={name: values[cells] for name, values in x.items()},
         )
-        return self._with_batches(rows, data)
+        return with_batches(self, rows, data)
 
     def data_cautions(self, data: Events) -> tuple[str, ...]:
         ends = ~data.failed & ~data.last
@@ -221,15 +202,6 @@ class IntensityModel(Model):
         more = {"load": (calling("load"), np.ones(2), p), "capacity": (calling("capacity"), p)}
         return super()._probes(rows) | more
 
-    def sample_cases(self, data: Events | None) -> list[Any]:
-        new = {"history": None, "now": 0.0, "count": 0.0, "waited": 0.0, "room": 1.0, "known": -1.0}
-        first = {"more": 1.0, "next": True, **radial_draws(1)}
-        return [FailureCase(x=x, **new, **first) for x in self._sample_conditions(data)]
-
-    def simulates_later_failures(self) -> bool:
-        """Whether the law of a failure after the next comes from a fixed set of paths."""
-        return not self.memoryless and type(self).failure_law is IntensityModel.failure_law
-
     def measure(self, data: Events) -> dict[str, float]:
         watched = data.time[data.last].sum()
         if watched == 0:
@@ -252,27 +224,29 @@ class IntensityModel(Model):
     def simulator(self, like: Events) -> EventSimulator:
         return EventSimulator(self, like)
 
-    def order_residuals(self, data: Events) -> Ordered:
-        """By the count, then the covariates, then the exposure: all known as a wait begins."""
-        rows, (cells, real) = self.arrange(data), rectangle(data.unit, len(data.units))
-        # A wait can be cut off only by the next row that is no failure.
-        stops = np.where(real & (rows.failed == 0), rows.end, np.inf)
-        limit = np.minimum.accumulate(stops[:, ::-1], axis=1)[:, ::-1] - rows.start
-        kept = rows.weight > 0
-        load = np.asarray(self.known_load(rows.count, self.inputs_of(rows.x)))
-        dose = np.where(kept, load * rows.wait, 0.0)
-        exposure = np.pad(np.cumsum(dose, axis=1)[:, :-1], [(0, 0), (1, 0)])
-        classes = class_keys(data.table, self.columns, cells[kept])
-        keys = [rows.count[kept], *classes, exposure[kept]]
-        return Ordered(rows.replace(limit=limit), np.flatnonzero(kept), cells[kept], keys)
-
-    def known_load(self, count: np.ndarray, inputs: Values) -> Any:
-        """`load`, or 1 if it needs a parameter: the order of residuals may not depend on those."""
-        try:
-            return self.load(count, inputs)  # type: ignore[arg-type]
-        except (AttributeError, KeyError):
-            return 1.0
-
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
-        spell = self.spells(rows, p)
-        return median_test(lambda wait: self.hazard(wait, spell, p), rows)
+        spell = spells_of(self, rows, p)
+        return median_test(lambda wait: hazard_over(self, wait, spell, p), rows)
+
+
+@sample_cases.register(IntensityModel)
+def _sample_cases(model: IntensityModel, data: Events | None) -> list[Any]:
+    new = {"history": None, "now": 0.0, "count": 0.0, "waited": 0.0, "room": 1.0, "known": -1.0}
+    first = {"more": 1.0, "next": True, **radial_draws(1)}
+    return [FailureCase(x=x, **new, **first) for x in sample_conditions(model, data)]
+
+
+@ordered_residuals.register(IntensityModel)
+def _ordered_residuals(model: IntensityModel, data: Events) -> Ordered:
+    """By the count, then the covariates, then the exposure: all known as a wait begins."""
+    rows, (cells, real) = model.arrange(data), rectangle(data.unit, len(data.units))
+    # A wait can be cut off only by the next row that is no failure.
+    stops = np.where(real & (rows.failed == 0), rows.end, np.inf)
+    limit = np.minimum.accumulate(stops[:, ::-1], axis=1)[:, ::-1] - rows.start
+    kept = rows.weight > 0
+    load = np.asarray(known_load(model, rows.count, input_values(model, rows.x)))
+    dose = np.where(kept, load * rows.wait, 0.0)
+    exposure = np.pad(np.cumsum(dose, axis=1)[:, :-1], [(0, 0), (1, 0)])
+    classes = class_keys(data.table, model.columns, cells[kept])
+    keys = [rows.count[kept], *classes, exposure[kept]]
+    return Ordered(rows.replace(limit=limit), np.flatnonzero(kept), cells[kept], keys)

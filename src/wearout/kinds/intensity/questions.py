@@ -23,7 +23,7 @@ from wearout.errors import DataError
 from wearout.kinds.intensity.cases import CountCase, FailureCase
 from wearout.kinds.intensity.failure_laws import radial_draws
 from wearout.kinds.intensity.model import IntensityModel
-from wearout.kinds.intensity.spells import present_state
+from wearout.kinds.intensity.spells import advance, input_values, present_state
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import index
 
@@ -57,7 +57,7 @@ class _Systems:
             "now": now,
             "count": count,
             "waited": waited,
-            "room": float(self.model.capacity(self.model.inputs_of(x))) - count,
+            "room": float(self.model.capacity(input_values(self.model, x))) - count,
         }
 
     def failure_time(self, which: int, number: int) -> float:
@@ -72,7 +72,7 @@ def ask_failure(model: IntensityModel, data: Events | None, k: Any, **who: Any) 
     if (numbers != np.round(numbers)).any():
         raise DataError(f"k counts failures, so it must be whole, not {k}.")
     systems = _Systems(model, data, **who)
-    room = np.min(model.capacity(model.inputs_of(model.encode(systems.conditions.table))))
+    room = np.min(model.capacity(input_values(model, model.encode(systems.conditions.table))))
     if numbers.max() > room:
         raise DataError(f"There is no failure {numbers.max():g} among {room:g} components.")
 
@@ -117,7 +117,7 @@ def _rough_count(model: IntensityModel, theta: Theta, case: CountCase) -> Array:
         last = first.count + jnp.minimum(case.room, 2048)
         reached = lax.while_loop(
             lambda spell: (spell.start < case.now + case.period) & (spell.count < last),
-            lambda spell: model.advance(jnp.ones(()), spell, p)[1],
+            lambda spell: advance(model, jnp.ones(()), spell, p)[1],
             jax.tree.map(lambda value: jnp.asarray(value, float), first),
         )
         return reached.count - first.count

@@ -10,12 +10,20 @@ from jax import Array, lax
 
 from wearout.contract import batches, effects
 from wearout.contract.declaration import Theta
+from wearout.contract.likelihood import unit_likelihood
 from wearout.contract.rows import Rows, covariate_keys
 from wearout.data import Events
 from wearout.data.table import Table
 from wearout.errors import DataError
 from wearout.kinds.intensity.design import EventTest
-from wearout.kinds.intensity.spells import Spell, present_state, spell_table
+from wearout.kinds.intensity.spells import (
+    Spell,
+    hazard_over,
+    input_values,
+    present_state,
+    spell_table,
+    total_exposure,
+)
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import bucket, rectangle
 from wearout.numerics.tree import Record
@@ -42,7 +50,7 @@ class EventSimulator:
             self.past, self.give_up = like.past, np.inf
             unit = rows = np.arange(like.table.height)
             until, failures = like.until, like.failures
-            most = np.fmin(failures, model.capacity(model.inputs_of(x)))
+            most = np.fmin(failures, model.capacity(input_values(model, x)))
             if np.isinf(np.fmin(most, until)).any():
                 raise DataError("This test never ends. Give it until= or failures=.")
             self.width = bucket(
@@ -113,7 +121,7 @@ class EventSimulator:
         x = {name: values[at] for name, values in self.stages.x.items()}
         times = {"start": start, "wait": wait, "end": end, "waited": waited}
         rows = Rows(**times, count=number, failed=failed, weight=real, x=x)
-        return rows if self.batch is None else batches.with_batches(rows, self.batch)
+        return rows if self.batch is None else batches.mark_batches(rows, self.batch)
 
     def _checked(self, given: Any) -> np.ndarray:
         hazards = np.asarray(given, float)
@@ -157,7 +165,7 @@ def _effects_given(model: "IntensityModel", theta: Theta, history: Rows) -> tupl
     size = len(model.integrated_slots)
 
     def given(own: Rows) -> tuple[Array, Array]:
-        return effects.given_history(model.unit_likelihood(theta, own), size, model.grid_level)
+        return effects.given_history(unit_likelihood(model, theta, own), size, model.grid_level)
 
     return jax.vmap(given)(batches.by_batch(history))
 
@@ -199,14 +207,14 @@ def _run(
                 spell.exposure + spell.load * wait,
                 jnp.where(failed, 0.0, spell.waited + wait),
             )
-            used = jnp.where(failed, 0.0, used + model.hazard(wait, spell, p))
+            used = jnp.where(failed, 0.0, used + hazard_over(model, wait, spell, p))
             wait = jnp.where(real, wait, model.sizes["time"])
             row = spell.start, wait, end, spell.waited, spell.count, failed, real, look(later)[1]
             return (later, used), jnp.array([*row[:-1], stage, row[-1]], float)
 
         exposure = jnp.zeros(())
         if history is not None:
-            exposure = model.exposure(history, model.resolve(theta, history.x, scores))
+            exposure = total_exposure(model, history, model.resolve(theta, history.x, scores))
         first = Spell(state[0], state[1], jnp.zeros(()), exposure, state[2])
         return lax.scan(one_row, (first, jnp.zeros(())), length=len(hazards))[1]
 

@@ -1,11 +1,17 @@
 """The stretches of a system's life between one row of its events and the next."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from wearout.contract import Rows, Values
 from wearout.data import Events
 from wearout.numerics.tree import Node
+
+if TYPE_CHECKING:
+    from wearout.kinds.intensity.model import IntensityModel
 
 
 class Spell(Node):
@@ -48,3 +54,44 @@ def present_state(data: Events) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     start, count, waited = (each[data.last] for each in spell_table(data))
     now, failed = data.time[data.last], data.failed[data.last]
     return now, count + failed, np.where(failed, 0.0, waited + now - start)
+
+
+def spells_of(model: "IntensityModel", rows: Rows, p: Values) -> Spell:
+    """The state at the start of each of a system's rows."""
+    load = model.load(rows.count, p)
+    dose = jnp.where(rows.weight > 0, load * rows.wait, 0.0)
+    earlier = jnp.cumsum(jnp.concatenate([jnp.zeros(1), dose[:-1]]))
+    return Spell(rows.start, rows.count, load, earlier, rows.waited)
+
+
+def total_exposure(model: "IntensityModel", rows: Rows, p: Values) -> Array:
+    """The load of a system, integrated over all its rows."""
+    return jnp.sum(rows.weight * model.load(rows.count, p) * rows.wait)
+
+
+def hazard_over(model: "IntensityModel", wait: Array, spell: Spell, p: Values) -> Array:
+    """`cumulative_intensity`, with finite derivatives at a wait of 0 too."""
+    some = wait > 0
+    found = model.cumulative_intensity(jnp.where(some, wait, model.sizes["time"]), spell, p)
+    return jnp.where(some, found, 0.0)
+
+
+def advance(model: "IntensityModel", hazard: Array, spell: Spell, p: Values) -> tuple[Array, Spell]:
+    """The wait that uses up a hazard, and the spell that follows."""
+    wait = model.wait(hazard, spell, p)
+    return wait, spell.after(
+        wait, model.load(jnp.minimum(spell.count + 1, model.capacity(p) - 1), p)
+    )
+
+
+def input_values(model: "IntensityModel", x: Any) -> Values:
+    """The model's inputs alone, which need no parameters."""
+    return Values(model.input_numbers | {name: x[name] for name, _ in model.input_columns})
+
+
+def known_load(model: "IntensityModel", count: np.ndarray, inputs: Values) -> Any:
+    """`load`, or 1 if it needs a parameter: the order of residuals may not depend on those."""
+    try:
+        return model.load(count, inputs)  # type: ignore[arg-type]
+    except (AttributeError, KeyError):
+        return 1.0

@@ -14,6 +14,7 @@ from jax import Array
 from wearout.contract.coordinates import to_theta
 from wearout.contract.declaration import Theta
 from wearout.contract.model import Model
+from wearout.contract.own_code import overrides_any
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.ranges import Range
 from wearout.contract.rows import Rows
@@ -21,7 +22,7 @@ from wearout.contract.slots import Slot
 from wearout.contract.tails import Span
 from wearout.data import Lifetimes
 from wearout.errors import FitError, listing
-from wearout.kinds.life.model import LifeModel
+from wearout.kinds.life.model import LifeModel, has_own_likelihood
 from wearout.numerics.tree import guarded
 
 
@@ -57,7 +58,7 @@ class Composite(LifeModel):
                 f"{type(self).__name__} is made of life models, such as wo.Weibull() with its "
                 f"brackets, not {part!r}."
             )
-        if part.reads_its_own_way:
+        if has_own_likelihood(part):
             raise TypeError(
                 f"{type(part).__name__} reads its data in its own way, so it cannot be a part of "
                 f"{type(self).__name__}."
@@ -223,7 +224,7 @@ def spent(part: LifeModel, t: Array, p: Values) -> tuple[Array, Array]:
 
     Such a part adds nothing to a sum of probabilities, but its derivatives would be NaN.
     """
-    if not part.defines("cumulative_hazard"):
+    if not overrides_any(part, LifeModel, "cumulative_hazard"):
         return jnp.array(False), t
     at, fixed = jax.lax.stop_gradient((t, p))
     over = part.cumulative_hazard(at, fixed) > 1e60

@@ -10,8 +10,14 @@ from jax import Array
 from wearout.contract.laws import Law
 from wearout.contract.model import Alias, Model
 from wearout.contract.ordering import Ordered, class_keys, life_rows, median_test
-from wearout.contract.own_code import Probes, calling
+from wearout.contract.own_code import Probes, calling, overrides_any
 from wearout.contract.parameters import Parameter, Values
+from wearout.contract.queries import (
+    ordered_residuals,
+    pointwise_rows,
+    sample_cases,
+    sample_conditions,
+)
 from wearout.contract.questions import (
     Axis,
     Case,
@@ -20,7 +26,7 @@ from wearout.contract.questions import (
     grid,
     number_axis,
 )
-from wearout.contract.rows import Pieces, Rows
+from wearout.contract.rows import Rows
 from wearout.contract.tails import (
     Span,
     log_density_from,
@@ -71,7 +77,7 @@ class LifeModel(Model):
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         """Minus the log of the probability of surviving ``t``."""
-        if not any(map(self.defines, ("log_survival", "log_cdf", "log_tails"))):
+        if not self._gives("log_survival", "log_cdf", "log_tails"):
             raise NotImplementedError(
                 f"{type(self).__name__} must define cumulative_hazard, log_survival or log_cdf."
             )
@@ -81,7 +87,7 @@ class LifeModel(Model):
         """The log of the probability of surviving ``t``."""
         if self._only_tails:
             return self.log_tails(t, p)[1]
-        if self.defines("log_cdf") and not self.defines("cumulative_hazard"):
+        if self._gives("log_cdf") and not self._gives("cumulative_hazard"):
             return other_tail(self.log_cdf(t, p))
         return -self.cumulative_hazard(t, p)
 
@@ -95,14 +101,14 @@ class LifeModel(Model):
 
     def log_density(self, t: Array, p: Values) -> Array:
         """The log density at ``t``."""
-        if self.defines("log_cdf") or self._only_tails:
+        if self._gives("log_cdf") or self._only_tails:
             return log_density_from(lambda at: self.log_tails(at, p), t)
         # The CDF would only be derived from the survival, so it has no more digits to offer.
         return log_density_from(lambda at: (jnp.zeros_like(at), self.log_survival(at, p)), t)
 
     def log_hazard(self, t: Array, p: Values) -> Array:
         """The log of the density over the survival."""
-        if not self.defines("cumulative_hazard"):
+        if not self._gives("cumulative_hazard"):
             return self.log_density(t, p) - self.log_survival(t, p)
         # Far to the right the difference of two huge logarithms has no digits left.
         total, rate = slope(lambda at: self.cumulative_hazard(at, p), t)
@@ -123,19 +129,13 @@ class LifeModel(Model):
         """Where the support starts, and a rough size of the lives, for root finding."""
         return Span(0.0, p[self.time_scale] if self.time_scale else self.sizes["time"])
 
-    @property
-    def reads_its_own_way(self) -> bool:
-        """Whether it needs more than a law at given parameters, and so cannot be a part."""
-        return any(map(self.defines, ("log_terms", "arrange", "encode", "resolve")))
-
-    def defines(self, method: str) -> bool:
-        """Whether its class overrides a method."""
-        return getattr(type(self), method) is not getattr(LifeModel, method)
+    def _gives(self, *methods: str) -> bool:
+        return overrides_any(self, LifeModel, *methods)
 
     @property
     def _only_tails(self) -> bool:
         singles = ("cumulative_hazard", "log_survival", "log_cdf")
-        return self.defines("log_tails") and not any(map(self.defines, singles))
+        return self._gives("log_tails") and not self._gives(*singles)
 
     def log_shares(self, t: Array, p: Values) -> Array:
         """The log probability that a failure at ``t`` is of each of the `modes`, on a last axis."""
@@ -163,11 +163,7 @@ class LifeModel(Model):
     def _probes(self, rows: Any) -> Probes:
         p, probes = self._example_values(), super()._probes(rows)
         more = {"span": (calling("span"), p), "log_shares": (calling("log_shares"), np.ones(2), p)}
-        return probes | {name: probe for name, probe in more.items() if self.defines(name)}
-
-    def sample_cases(self, data: Lifetimes | None) -> list[Any]:
-        new = {"now": np.float64(0), "aged": False, "history": None}
-        return [LifeCase(x=x, **new) for x in self._sample_conditions(data)]
+        return probes | {name: probe for name, probe in more.items() if self._gives(name)}
 
     def refitted_to(self, rows: Rows) -> Self:
         """A copy whose bound ``earliest`` is that of simulated rows."""
@@ -203,20 +199,9 @@ class LifeModel(Model):
             data, self._encode_rows(data), self.batch_column, True, self.grid_level
         )
 
-    def arrange_pointwise(self, data: Lifetimes) -> Rows:
-        return arrange_lifetimes(
-            data, self._encode_rows(data), self.batch_column, False, self.grid_level
-        )
-
     def _encode_rows(self, data: Lifetimes) -> dict[str, np.ndarray]:
         x = self.encode(data.table)
         return x | {MODE: mode_codes(data, self.modes)} if self.modes else x
-
-    def pieces(self, data: Lifetimes) -> Pieces:
-        if self.batch_column is None:
-            return super().pieces(data)
-        batches = columns.labels(data.table, self.batch_column)[0]
-        return Pieces("unit", batches, np.ones(len(batches)))
 
     def measure(self, data: Lifetimes) -> dict[str, float]:
         count, counted = data.count, np.flatnonzero(data.failed & (data.count > 0))
@@ -266,14 +251,6 @@ class LifeModel(Model):
                 "maximum. Fix the shape and use wo.bound_without_failures for a lower bound on "
                 "life, or state a prior and use wo.sample."
             )
-
-    def order_residuals(self, data: Lifetimes) -> Ordered:
-        """By the covariates."""
-        fields, picks = life_rows(data, self.columns)
-        x = {name: values[picks] for name, values in self.encode(data.table).items()}
-        cells = np.flatnonzero(fields["weight"])
-        keys = class_keys(data.table, self.columns, picks[cells])
-        return Ordered(Rows(**fields, x=x), cells, picks[cells], keys)
 
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
         law = LifeLaw(self, p)
@@ -340,3 +317,31 @@ def _is_survivor(case: Case) -> bool:
     for name, value in case.x.items():
         same &= np.isclose(rows.x[name], value, 1e-9, 0).reshape(len(same), -1).all(axis=1)
     return bool(same.any())
+
+
+@pointwise_rows.register(LifeModel)
+def _pointwise_rows(model: LifeModel, data: Lifetimes) -> Rows:
+    return arrange_lifetimes(
+        data, model._encode_rows(data), model.batch_column, False, model.grid_level
+    )
+
+
+@sample_cases.register(LifeModel)
+def _sample_cases(model: LifeModel, data: Lifetimes | None) -> list[Any]:
+    new = {"now": np.float64(0), "aged": False, "history": None}
+    return [LifeCase(x=x, **new) for x in sample_conditions(model, data)]
+
+
+@ordered_residuals.register(LifeModel)
+def _ordered_residuals(model: LifeModel, data: Lifetimes) -> Ordered:
+    """By the covariates."""
+    fields, picks = life_rows(data, model.columns)
+    x = {name: values[picks] for name, values in model.encode(data.table).items()}
+    cells = np.flatnonzero(fields["weight"])
+    keys = class_keys(data.table, model.columns, picks[cells])
+    return Ordered(Rows(**fields, x=x), cells, picks[cells], keys)
+
+
+def has_own_likelihood(model: LifeModel) -> bool:
+    """Whether a model reads the data in its own way. Only a plain law can be part of another."""
+    return model._gives("log_terms", "arrange", "encode", "resolve")

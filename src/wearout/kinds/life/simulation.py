@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract.declaration import Theta
+from wearout.contract.own_code import overrides_any
 from wearout.contract.rows import Rows, covariate_keys, group_codes
 from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
@@ -237,7 +238,7 @@ def repeated_simulator(model: Any, data: Any, instead: str) -> tuple[Any, int]:
     """
     from wearout.kinds.life.model import LifeModel
 
-    if type(model).simulator is not LifeModel.simulator:
+    if not isinstance(model, LifeModel) or overrides_any(model, LifeModel, "simulator"):
         return model.simulator(data), data.tally()["units"]
     try:
         simulator = LifeSimulator(model, data, repeatedly=True)

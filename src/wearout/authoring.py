@@ -1,0 +1,187 @@
+"""Everything that the author of a model may import. The built-in families import nothing else.
+
+docs/hooks.md says which methods a model may define, and what each receives.
+"""
+
+from wearout.contract import (
+    Alias,
+    Free,
+    LinearRelation,
+    PerUnit,
+    Relation,
+    Rows,
+    Theta,
+    Values,
+    bounded,
+    nonnegative,
+    positive,
+    real,
+    scatter,
+)
+from wearout.contract.laws import Law, LinkedNormalLaw, Mixed, NormalLaw, normal_tails, sum_tails
+from wearout.contract.model import Model
+from wearout.contract.parameters import Parameter
+from wearout.contract.pivots import ScalePivot, exponential_pivot, normal_pivot, only_scale_is_free
+from wearout.contract.questions import Case, Conditions, Question, is_dated
+from wearout.contract.ranges import Above, Between, Range
+from wearout.contract.relations import LOG_NEVER, Factor
+from wearout.contract.slots import Placed, Slot
+from wearout.contract.tails import LOG_ZERO, Span, balanced, log_odds, log_sum, other_tail
+from wearout.data import Events, Lifetimes, Paths, columns
+from wearout.data.conditions import as_conditions, one_condition
+from wearout.data.durations import as_time, holds_times, not_time
+from wearout.data.table import Table, as_table
+from wearout.kinds import (
+    DegradationModel,
+    Diffusion,
+    IntensityModel,
+    LifeModel,
+    PathRegression,
+    Spell,
+    Step,
+)
+from wearout.kinds.degradation.exposure import exposure
+from wearout.kinds.degradation.geometry import Geometry, OwnGeometry
+from wearout.kinds.degradation.laws import MonotonePassage, Now, ValueLaw, step_values
+from wearout.kinds.degradation.model import Direction, have_one_design, with_values
+from wearout.kinds.degradation.passage import continuous_passage
+from wearout.kinds.intensity.count_laws import PoissonCount, RenewalCount
+from wearout.kinds.intensity.spells import input_values, spell_table
+from wearout.kinds.life.composite import (
+    Composite,
+    Modified,
+    as_seen,
+    guess_for,
+    safe_density,
+    safe_tails,
+)
+from wearout.kinds.life.infinite_life import NEVER
+from wearout.kinds.life.laws import LifeLaw
+from wearout.kinds.life.model import has_own_likelihood
+from wearout.kinds.life.rows import MODE, mode_codes, mode_name, representative_times
+from wearout.numerics import noncentral, quadrature
+from wearout.numerics.compiling import compiled
+from wearout.numerics.padding import bucket
+from wearout.numerics.recurrence import State, delayed, recurrence
+from wearout.numerics.roots import increasing_root
+from wearout.numerics.special import (
+    exprel,
+    log1mexp,
+    log1prel,
+    log_beta_tails,
+    log_erfcx,
+    log_exprel,
+    log_gamma_tails,
+    log_ndtr,
+)
+from wearout.numerics.tree import Node, Static, guarded
+
+__all__ = [
+    "LOG_NEVER",
+    "LOG_ZERO",
+    "MODE",
+    "NEVER",
+    "Above",
+    "Alias",
+    "Between",
+    "Case",
+    "Composite",
+    "Conditions",
+    "DegradationModel",
+    "Diffusion",
+    "Direction",
+    "Events",
+    "Factor",
+    "Free",
+    "Geometry",
+    "IntensityModel",
+    "Law",
+    "LifeLaw",
+    "LifeModel",
+    "Lifetimes",
+    "LinearRelation",
+    "LinkedNormalLaw",
+    "Mixed",
+    "Model",
+    "Modified",
+    "MonotonePassage",
+    "Node",
+    "NormalLaw",
+    "Now",
+    "OwnGeometry",
+    "Parameter",
+    "PathRegression",
+    "Paths",
+    "PerUnit",
+    "Placed",
+    "PoissonCount",
+    "Question",
+    "Range",
+    "Relation",
+    "RenewalCount",
+    "Rows",
+    "ScalePivot",
+    "Slot",
+    "Span",
+    "Spell",
+    "State",
+    "Static",
+    "Step",
+    "Table",
+    "Theta",
+    "ValueLaw",
+    "Values",
+    "as_conditions",
+    "as_seen",
+    "as_table",
+    "as_time",
+    "balanced",
+    "bounded",
+    "bucket",
+    "columns",
+    "compiled",
+    "continuous_passage",
+    "delayed",
+    "exponential_pivot",
+    "exposure",
+    "exprel",
+    "guarded",
+    "guess_for",
+    "has_own_likelihood",
+    "have_one_design",
+    "holds_times",
+    "increasing_root",
+    "input_values",
+    "is_dated",
+    "log1mexp",
+    "log1prel",
+    "log_beta_tails",
+    "log_erfcx",
+    "log_exprel",
+    "log_gamma_tails",
+    "log_ndtr",
+    "log_odds",
+    "log_sum",
+    "mode_codes",
+    "mode_name",
+    "noncentral",
+    "nonnegative",
+    "normal_pivot",
+    "normal_tails",
+    "not_time",
+    "one_condition",
+    "only_scale_is_free",
+    "other_tail",
+    "positive",
+    "quadrature",
+    "real",
+    "recurrence",
+    "representative_times",
+    "safe_density",
+    "safe_tails",
+    "scatter",
+    "spell_table",
+    "step_values",
+    "sum_tails",
+    "with_values",
+]

@@ -1,0 +1,44 @@
+"""From the terms of each row to the likelihood of each unit, with its effects integrated out."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wearout.contract import batches, effects
+from wearout.contract.declaration import Theta
+from wearout.contract.rows import Rows
+from wearout.numerics.tree import index
+
+if TYPE_CHECKING:
+    from wearout.contract.model import Model
+
+
+def unit_likelihood(model: "Model", theta: Theta, rows: Rows) -> effects.UnitLikelihood:
+    """The log-likelihood of one unit's rows, or of a batch of units, given its scores."""
+
+    def given(scores: Any) -> Array:
+        if rows.weight.ndim > 1:
+            return jax.vmap(lambda own: unit_likelihood(model, theta, own)(scores))(rows).sum()
+        terms = model.log_terms(rows, model.resolve(theta, rows.x, scores))
+        return jnp.sum(jnp.where(rows.weight > 0, terms, 0.0) * rows.weight)
+
+    return given
+
+
+def pointwise_log_likelihood(model: "Model", theta: Theta, rows: Rows) -> Array:
+    """The log-likelihood of each independent piece: a batch, a unit, or one member of a row."""
+    if rows.weight.ndim == 1:
+        return model.log_terms(rows, model.resolve(theta, rows.x))
+    size = len(model.integrated_slots)
+
+    def marginal(unit: Rows) -> Array:
+        given = unit_likelihood(model, theta, unit)
+        return effects.integrate(given, size, model.grid_level) if size else given(None)
+
+    if batches.is_batched(rows):
+        return jax.vmap(marginal)(batches.by_batch(rows))
+    common = {name: getattr(rows, name) for name in model.common_fields(rows)}
+    common = index(common, jnp.argmax(rows.weight.sum(axis=1)))
+    return jax.vmap(lambda unit: marginal(unit.replace(**common)))(rows)

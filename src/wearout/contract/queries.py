@@ -1,0 +1,88 @@
+"""What inference asks of any bound model. An author need not know these."""
+
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from wearout.contract.model import Model
+from wearout.contract.ordering import Ordered
+from wearout.contract.own_code import overrides_any
+from wearout.contract.rows import Pieces, Rows, row_weights
+from wearout.data import Lifetimes, columns
+from wearout.data.table import Table
+from wearout.errors import listing
+from wearout.numerics.tree import index
+
+
+def starting_guesses(model: Model, data: Any) -> list[dict[str, float]]:
+    """The model's `starts`, then its first with each start that a relation offers."""
+    own = model.starts(data)
+    return own + [own[0] | start for slot in model.slots for start in slot.starts()]
+
+
+def unidentified_coefficients(model: Model) -> dict[str, str]:
+    """The coefficients on which the bound data carry no information, each with the cause."""
+    return {
+        name: f"Column {listing(relation.columns)} has too few distinct values for {relation!r}"
+        for slot in model.slots
+        for name, relation in slot.unidentified().items()
+    }
+
+
+def is_small_job(model: Model, rows: Rows) -> bool:
+    """Whether a search on these rows would spend far longer compiling than running."""
+    return model.slow_to_compile and rows.weight.size < 1000
+
+
+def lone_spreads(model: Model, data: Any) -> list[str]:
+    """Those of `spreads_between_units` for which the data hold a single unit or batch."""
+    names = model.spreads_between_units()
+    if not names or len(pieces_of(model, data).labels) > 1:
+        return []
+    if isinstance(data, Lifetimes) or len(data.units) == 1:
+        return names
+    return [n for n in names if any(n.startswith(f"{s}.") for s in model.integrated_slots)]
+
+
+def sample_conditions(model: Model, data: Any) -> list[dict[str, np.ndarray]]:
+    """The encoded covariates of the rows at which each is least and greatest."""
+    if data is None:
+        return [] if model.columns else [index(model.encode(Table({}, np.ones(1))), 0)]
+    x = model.encode(data.table)
+    flat = [values.reshape(len(values), -1)[:, 0] for values in x.values()]
+    rows = {int(pick(each)) for each in flat for pick in (np.argmin, np.argmax)}
+    return [index(x, row) for row in sorted(rows or {0})]
+
+
+def pieces_of(model: Model, data: Any) -> Pieces:
+    """The independent pieces of the data: rows, units, or batches that share an effect."""
+    if model.batch_column is not None:
+        labels = columns.labels(data.table, model.batch_column)[0]
+    elif isinstance(data, Lifetimes) or not overrides_any(model, Model, "arrange"):
+        return Pieces("row", data.table.origin, row_weights(data))
+    else:
+        labels = data.units
+    return Pieces("unit", labels, np.ones(len(labels)))
+
+
+# Each kind of model registers its own version of the three functions below.
+
+
+@singledispatch
+def pointwise_rows(model: Model, data: Any) -> Rows:
+    """Rows for which `pointwise` gives the `pieces`, in order and before any padding."""
+    return model.arrange(data)
+
+
+@singledispatch
+def sample_cases(model: Model, data: Any) -> list[Any]:
+    """Forecasts of a new unit at some tested conditions, on which to check the model's law."""
+    return []
+
+
+@singledispatch
+def ordered_residuals(model: Model, data: Any) -> Ordered:
+    """The rows for `residuals`, and an order that does not depend on their outcomes."""
+    every = np.arange(len(data))
+    return Ordered(model.arrange(data), every, every, [every])
