@@ -50,7 +50,7 @@ def _location(model: LifeModel) -> str:
 def _by_level(model: LifeModel, data: Lifetimes, levels: TestedLevels, freed: Sequence[str]) -> Fit:
     """The fit in which some parameters take any value at each of the levels that had failures.
 
-    A level with none is fitted perfectly by an endless life, and adds nothing to the likelihood.
+    A level with none is fitted perfectly by an infinite life, and adds nothing to the likelihood.
     """
     kept = np.bincount(levels.codes, data.count * data.failed)[levels.codes] > 0
     part = data.take(kept)

@@ -14,8 +14,10 @@ from wearout.inference import targets
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.numerics.tree import guarded
 
+#: The log odds of failure at whose quantiles the hazard is evaluated.
 _ODDS = np.sinh(np.linspace(-5.5, 7.1, 120))
 _STRETCHES = np.exp(np.sinh(np.linspace(-2.8, 2.8, 80)))
+#: By the signs of the successive rises and falls of the hazard.
 _SHAPES = {
     (): "constant",
     (1,): "increasing",
@@ -32,7 +34,7 @@ _DRAWS = 128
 def ageing(source: Uncertainty, question: Question) -> xr.Dataset:
     """What `Forecast.ageing` returns, for times that are counted from the present."""
     draws = source.plausible().thinned
-    # A prime stride meets every chain of a posterior, and both halves of a mirrored sample.
+    # A prime stride picks from every chain of a posterior, and both halves of antithetic draws.
     picked = draws[np.arange(min(_DRAWS, len(draws))) * 1013 % len(draws)]
     vectors, rows = np.vstack([source.vector, picked]), []
     for position in np.ndindex(question.shape):
@@ -81,7 +83,11 @@ def _shape(log_hazard: np.ndarray) -> str:
 
 
 def _classes(source: Uncertainty, case: Case, times: np.ndarray, shape: str) -> list[bool]:
-    """Each class holds if the one before it does, or else if its own inequality does."""
+    """Whether the life is in each of the `_CLASSES`.
+
+    With H the cumulative hazard: IFR if the hazard never falls, IFRA if H(t) / t never falls, and
+    NBU if H(s + t) >= H(s) + H(t). Each implies the next. DFR, DFRA and NWU are the reverse.
+    """
     times = np.quantile(times, np.linspace(0, 1, 100), method="nearest")
     points = np.concatenate([[0.0], times, (times[:, None] + times).ravel()])
     upper = np.asarray(targets.tails(source.model, case, source.vector[None], points)[1][0])

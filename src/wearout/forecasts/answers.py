@@ -27,7 +27,11 @@ def bounds_of(uncertainty: Uncertainty, target: Target, level: Level, method: st
 def tabulate(
     one: Callable[..., np.ndarray], axes: Mapping[str, Any], level: Level, method: str, **attrs: Any
 ) -> xr.Dataset:
-    """A dataset of ``estimate``, ``lower`` and ``upper``, from their values at each position."""
+    """A dataset of ``estimate``, ``lower`` and ``upper``, from their values at each position.
+
+    ``one(*position)`` gives those three. ``attrs`` must include ``quantity``, which names the
+    answer.
+    """
     shape = tuple(len(labels) for labels in axes.values())
     positions = list(np.ndindex(shape))
     if len(positions) == 1:

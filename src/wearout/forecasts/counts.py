@@ -13,7 +13,11 @@ from wearout.levels import Level
 
 
 class CountForecast(Forecast):
-    """A `Forecast` whose values are whole. Its law is that of the count plus a uniform share."""
+    """A `Forecast` of a count N.
+
+    Its law is that of N + U, with U uniform on (0, 1), so that the methods for continuous laws
+    apply. Then P(N <= n) = P(N + U <= n + 1), and a quantile x of N + U gives ceil(x) - 1 for N.
+    """
 
     @property
     def _allowed(self) -> Range:

@@ -56,7 +56,7 @@ def unit_effects(source: Uncertainty, fitted: Any, given: Any, at: Any, level: f
 
 
 def _groups(model: Model, data: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What has effects of its own: the labels, each row's position, and a line of rows for each."""
+    """The units or batches with effects: labels, each data row's group, and an index into `Rows`."""
     if isinstance(data, Lifetimes):
         labels, codes = columns.labels(data.table, model.batch_column)  # type: ignore[arg-type]
         return labels, codes, np.arange(len(labels))
@@ -67,9 +67,10 @@ def _groups(model: Model, data: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 
 def _own_conditions(model: Model, data: Any, codes: np.ndarray) -> Table:
-    """A row of covariates for each group: its own, or for all the median if some group has several.
+    """The covariates at which to report the effect of each group.
 
-    A path or a system has the order of time, and stands at its latest covariates.
+    They are the group's own, and for a path or a system its latest. If a column varies within some
+    group, all groups get the median of that column.
     """
     last = len(codes) - 1 - np.unique(codes[::-1], return_index=True)[1]
     table = data.table.take(last)

@@ -27,6 +27,8 @@ _CELLS_AT_ONCE = 4_000_000
 
 @compiled
 def _chances(model: LifeModel, vectors: Array, x: Any, ages: Array, period: Array) -> Array:
+    """1 - S(age + period) / S(age), as parameter vectors by ages."""
+
     def one(vector: Array) -> Array:
         law = LifeLaw(model, model.resolve(as_theta(model, vector), x))
         now, later = law.tails(jnp.stack([ages, ages + period]))[1]
@@ -101,7 +103,11 @@ def _refuse_rising_survival(source: Uncertainty, x: Any, ages: np.ndarray, perio
 
 
 def _count_law(chances: np.ndarray, counts: np.ndarray) -> tuple[int, np.ndarray]:
-    """The law of a sum of binomials, as the first count that matters and the masses from there."""
+    """The law of a sum of binomials, as the first count that matters and the masses from there.
+
+    It inverts the generating function, the product of (1 - p * (1 - s))^count, by an FFT. For small
+    p the logarithm of a factor is -count * sum over k of (p * (1 - s))^k / k.
+    """
     mean, sd = counts @ chances, np.sqrt(counts @ (chances * (1 - chances)))
     start, size = max(int(mean - 9 * sd - 12), 0), 2 * int(9 * sd + 16)
     turns = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)

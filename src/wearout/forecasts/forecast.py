@@ -222,6 +222,7 @@ class Forecast:
         return plot_forecast(self, ax, **options)
 
     def _effort(self, points: int) -> Any:
+        """A context that skips slow compiler optimisation when there are only a few answers to find."""
         few = points * math.prod(self.question.shape) <= 8
         return compiling_quickly(self.uncertainty.model.slow_to_compile and few)
 
@@ -270,6 +271,8 @@ class Forecast:
 
 
 class _Remaining(Case):
+    """The time of the case ``whole``, counted from its present."""
+
     @property
     def expensive(self) -> bool:  # type: ignore[override]
         return self.whole.expensive

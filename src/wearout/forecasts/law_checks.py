@@ -1,4 +1,4 @@
-"""Check the law of a forecast before it is used: that its grid is fine enough, and that it is a law."""
+"""Check a forecast's law before use: that its grid is fine enough, and that its CDF is valid."""
 
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,8 @@ from wearout.errors import DataError, warn
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.numerics.compiling import compiled
 
-#: The normal scores near which two grids are compared. Uneven steps miss the beat of a staircase.
+#: The normal scores near which two grids are compared. They are unevenly spaced, so that they
+#: cannot all fall where two CDFs that rise in steps happen to agree.
 _SCORES = np.array([-3.1, -2.3, -1.65, -1.1, -0.7, -0.3, 0.0, 0.45, 0.9, 1.3, 1.65, 2.0, 2.6])
 #: The most rounds in which to close in on those scores.
 _ROUNDS = 8
@@ -82,7 +83,7 @@ def _outline(model: Model, case: Case, vector: Array) -> tuple[Array, Array]:
 
 
 def _faults(model: Model, case: Case, vector: np.ndarray) -> tuple[list[str], float]:
-    """What keeps a law from being one, and the point beyond which its survival rises."""
+    """Messages on why a law is no valid distribution, and the point beyond which its survival rises."""
     points, survival = map(np.asarray, _outline(model, case, vector))
     found, turn = [], np.inf
     if abs(survival[0] - 1) > _SLACK and abs(survival[1] - survival[0]) < _SLACK / 10:
@@ -164,7 +165,7 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
 
 
 def refuse_beyond_turn(case: Case, x: float) -> None:
-    """Refuse a probability or a hazard at a point where the law is not one."""
+    """Refuse a probability or a hazard beyond the point where the survival starts to rise again."""
     if x > case.valid_until:
         raise DataError(
             f"The model's survival rises again beyond about {case.valid_until:.4g}, so it gives no "

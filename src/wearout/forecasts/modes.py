@@ -23,6 +23,7 @@ from wearout.kinds.life.laws import LifeCase
 from wearout.kinds.life.rows import mode_name, tanh_sinh
 from wearout.levels import Level
 
+#: A finite stand-in for infinity.
 _EVER = 1e300
 
 
@@ -42,10 +43,15 @@ class ModeIncidence(Target):
         else:
             chances = self._log_chances(law)
         own = jnp.arange(len(chances)) == self.mode
+        # The logit: the log chance of this mode, less that of all other outcomes.
         return chances[self.mode] - log_sum(jnp.where(own, -jnp.inf, chances))
 
     def _log_chances(self, law: Any) -> Array:
-        """Of reaching the age and then failing by each mode, and lastly of surviving."""
+        """The log probability of failing by each mode between the age and the time, then of surviving.
+
+        For a mode it is the integral of share(t) dF(t), where the share is the mode's part of the
+        hazard and F is the CDF of the life.
+        """
         age = self.case.now if self.case.aged else -jnp.inf
         # Infinity itself would say nothing of the units that never fail.
         time = jnp.clip(self.time, age, law.span.origin + 1e60 * law.span.size)

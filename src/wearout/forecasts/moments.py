@@ -36,6 +36,7 @@ class Moment(Target):
         median, found = about_median(self.case.law(model, theta), self.order)
         moments: list[Any] = [1.0, *found]
 
+        # With m the median, E(X - m + shift)^n = sum over k of C(n, k) E(X - m)^k shift^(n - k).
         def about(shift: Array, order: int) -> Any:
             terms = (math.comb(order, k) * moments[k] * shift ** (order - k) for k in range(order))
             return moments[order] + sum(terms)

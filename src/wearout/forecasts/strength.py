@@ -62,6 +62,7 @@ class Strength(Target):
         return self.estimate + self.step * numpy.sinh(y)
 
     def _case(self, y: Array) -> Case:
+        """The case at any stress, by Lagrange interpolation through six entries of the table."""
         position = (jnp.clip(y, *self.ends) - _GRID[0]) / (_GRID[1] - _GRID[0])
         cell = jnp.floor(position).astype(int)
         apart, gaps = _STENCIL[:, None] - _STENCIL, position - cell - _STENCIL
@@ -132,7 +133,7 @@ def _at_one(
     def ask(values: Any) -> Question:
         return lives_at(model, data, others | {column: values})
 
-    ask(centre)  # A slip in at= is the user's to see, and no edge of the relation.
+    ask(centre)  # Raise a mistake in at= now: the search would take it for a domain's edge.
 
     def one(*position: int) -> np.ndarray:
         where = dict(zip(axes, position, strict=True))

@@ -22,7 +22,7 @@ from wearout.levels import Level
 
 
 def checked(source: Uncertainty, data: Lifetimes | None, at: Any, question: Question) -> Question:
-    """A question about life, after a warning if its curve turns, and with its fatigue limits."""
+    """The question with any fatigue limits applied. Warns if life is not monotone in a stress."""
     model: Any = source.model
     warn_of_turning(model, source.vector, data, at)
     return with_limits(model, question)

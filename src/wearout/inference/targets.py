@@ -22,7 +22,11 @@ _BATCH = 64
 
 
 class Target(Node):
-    """A number that depends on the parameters. It is computed on its link scale."""
+    """A number that depends on the parameters, and on which bounds are wanted.
+
+    It is computed on its link scale, such as the logarithm of a positive number, where its error is
+    closer to normal. `restore` maps bounds back.
+    """
 
     #: Whether a posterior should use a thinned set of its draws.
     expensive = False
@@ -52,7 +56,7 @@ class Function(Target):
 
 
 class Named(Target):
-    """A coefficient or a derived quantity, picked by an argument so that all share their code."""
+    """A coefficient or a derived quantity. Its position is an array, so all share compiled code."""
 
     def __init__(self, position: int, allowed: Range, limits: Any = (-np.inf, np.inf)) -> None:
         self.position, self.allowed, self.limits = np.array(position), allowed, np.array(limits)
@@ -97,7 +101,7 @@ class Property(Target):
 
 
 def with_derived(model: Model, theta: Theta) -> Values:
-    """What a user's function receives."""
+    """The coefficients and the derived quantities, as a user's function of them receives them."""
     return Values({**model.derived(theta), **theta})
 
 

@@ -131,7 +131,7 @@ def _grey(image: Any) -> np.ndarray:
 
 
 def _levelled(grey: np.ndarray, width: int) -> np.ndarray:
-    """Less the local median, taken along one axis and then the other, which a crack hardly moves."""
+    """The image less its local median, taken along each axis in turn. A crack hardly moves that."""
     margin = width // 2
     # An odd reflection carries a slope in the light on beyond the edge.
     light = np.pad(ndimage.uniform_filter(grey, 3), margin, mode="reflect", reflect_type="odd")

@@ -134,7 +134,7 @@ class Curve:
         return plot_curve(self, ax, level, label)
 
     def _watched(self) -> tuple[np.ndarray, np.ndarray]:
-        """The times at which witnesses left, and how many were there up to each, then 0."""
+        """The sorted exit times of the witnesses, and how many remain up to each, then 0."""
         if self._witnesses is None:
             return np.empty(0), np.zeros(1)
         data = self._witnesses

@@ -21,7 +21,7 @@ DRAWS = 128
 
 
 def life_model(result: Any) -> LifeModel:
-    """The model of a result, if each unit on test tells its own story."""
+    """The life model of a result, if it makes the units on test independent."""
     if not isinstance(result, Result):
         raise TypeError(
             "Planning needs values for the parameters: give wo.assume(model, params), a fit or a "

@@ -86,10 +86,11 @@ class Problem:
         return self.under(self.region.conditions(points))[0]
 
     def loss(self, each: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log of a design's cost in units, up to a constant; and minus its matrix derivative.
+        """The criterion to minimise, and minus its derivative in the information matrix M.
 
-        For "D" that is minus the mean log determinant, per parameter. For "quantile" it is the log
-        of the mean variance.
+        For "D" it is the mean of -log det(M) / parameters over the parameter vectors. For
+        "quantile" it is the log of the sum of g' M^-1 g, with g the gradient of the log quantile.
+        Up to a constant, each is the log of the number of units needed for a given precision.
         """
         sizes, axes = np.linalg.eigh(total(each, weights))
         sizes = np.maximum(sizes, 0) + _RIDGE
@@ -119,7 +120,7 @@ def total(each: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def sensitivity(each: np.ndarray, derivative: np.ndarray) -> np.ndarray:
-    """The worth of one more unit at each level, over the worth of the design's average unit."""
+    """trace(M(level) @ derivative): the gain from a unit at each level, relative to the average unit."""
     return np.einsum("dnpq,dpq->n", each, derivative)
 
 

@@ -1,4 +1,8 @@
-"""The expected information of one unit on test: the model's own scores, over all its outcomes."""
+"""The expected Fisher information of one unit on test.
+
+It is the sum over outcomes of chance * score @ score.T, where the score is the gradient of the
+outcome's log-likelihood. The outcomes are survival, and failure at each node of a quadrature rule.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -41,7 +45,7 @@ def _scores(model: LifeModel, function: Any, vector: Array) -> tuple[Array, Arra
 def _panels(
     model: LifeModel, p: Any, edges: Array, nodes: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """The times of a rule on each panel, and the length of time that each stands for."""
+    """The nodes of a quadrature rule on each panel, as times, and their weights."""
     origin = model.span(p).origin
     if model.one_sided:
         edges = jnp.log(jnp.maximum(edges - origin, 1e-13 * jnp.abs(origin) + 1e-300))

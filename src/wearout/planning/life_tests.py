@@ -1,4 +1,4 @@
-"""The ways into planning a life test."""
+"""The public functions for planning a life test."""
 
 from collections.abc import Mapping
 from numbers import Real

@@ -215,7 +215,7 @@ def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
 
 def _goodness(fit: Fit, said: list[str]) -> Html:
     found = goodness_of_fit(fit, 199)
-    # One test named in advance, since the least of three p-values would cry wolf.
+    # One test named in advance, since the least of three p-values would reject too often.
     if (p_value := found.table["p_value"]["Anderson-Darling"]) < 0.05:
         said.append(
             f"The data speak against this model: the Anderson-Darling test gives p = {p_value:.3g}."

@@ -46,6 +46,7 @@ def explain_disagreement(results: Mapping[str, Result], table: pd.DataFrame) -> 
 
 
 def _gap(one: pd.Series, other: pd.Series) -> float:
+    """The largest difference between two intervals' ends or estimates, over their mean width."""
     ends = np.array([[row.lower, row.estimate, row.upper] for row in (one, other)], float)
     if np.isnan(ends).any():
         return np.inf

@@ -29,7 +29,7 @@ class Estimate(Result):
     """The base of `Fit` and `DistanceFit`."""
 
     uncertainty: FitUncertainty
-    #: Those of the ``warnings`` that are also issued as the estimate is made.
+    #: Those of the ``warnings`` that `fit` also issues as Python warnings.
     _alarms: tuple[str, ...]
 
     def __init__(self, uncertainty: FitUncertainty, **more: Any) -> None:

@@ -1,4 +1,4 @@
-"""The way into a point estimate: of one data set, or of each group."""
+"""`fit`: the point estimate of one data set, or of each of its groups."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, overload

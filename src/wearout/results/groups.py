@@ -32,7 +32,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
     """The result of `fit` with ``by=``: a `Fit` for each group that has one, by its label.
 
     Attributes:
-        errors: For each other group, the error that it raised. Forecasting for its fit raises it again.
+        errors: For each other group, the error that it raised. Asking for its fit raises it again.
 
     Examples:
         >>> table = wo.datasets.load("air_conditioning_intervals")
@@ -48,7 +48,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         outcomes: Mapping[Any, Fit | Exception | Callable[[], Fit]],
         rows: pd.DataFrame | None = None,
     ) -> None:
-        # A function makes its fit when that is first asked for, and has its row in ``rows``.
+        # An outcome that is a function builds its Fit on first use. ``rows`` has its table row.
         self.model, self.by, self._found, self._rows = model, by, dict(outcomes), rows
         self.errors = {
             label: each for label, each in outcomes.items() if isinstance(each, Exception)

@@ -64,7 +64,8 @@ def statistic(fit: "Estimate", values: Mapping[str, float], method: str) -> floa
     best = maximise(held, fit.data, {c.name: fit.params[c.name] for c in held.free()})
     if method == "profile":
         return max(2 * (best.evaluation.cost - fit.optimum.evaluation.cost), 0.0)
-    # The observed information away from the maximum depends on the scale, and may not be positive.
+    # The score statistic is g' I^-1 g. I is the expected information, found by simulation, because
+    # away from the maximum the observed one depends on the scale and may not be positive definite.
     theta, surface = as_theta(held, best.evaluation.theta), fit.optimum.surface
     z = starting_points(fit.model, [{c.name: theta[c.name] for c in surface.free}], closed=True)[0]
     simulator, rng, information = fit.model.simulator(fit.data), np.random.default_rng(0), 0.0

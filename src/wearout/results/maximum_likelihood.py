@@ -1,4 +1,4 @@
-"""Maximum likelihood."""
+"""The result of maximum likelihood. The function that makes it is in `fitting`."""
 
 from collections.abc import Sequence
 

@@ -15,7 +15,7 @@ from wearout.numerics.compiling import compiled
 
 
 def by_row(model: Model, theta: Theta, rows: Rows, function: Callable[[Rows, Any], Any]) -> Any:
-    """A value for each row, with any unit effects that need quadrature at their most probable."""
+    """``function(rows, p)`` for each unit, with effects that need quadrature set to their mode."""
     size = len(model.integrated_slots)
 
     def peak(own: Rows) -> Array:

@@ -28,7 +28,10 @@ _LINKS = {"identity": Range(), "log": Above(), "logit": Between(0.0, 1.0)}
 
 
 class _StillValid:
-    """Gives a result's uncertainty, unless its estimates no longer belong to its model."""
+    """The descriptor behind ``result.uncertainty``.
+
+    It raises `FitError` if the model's code has changed since the estimates were made.
+    """
 
     def __get__(self, result: Any, owner: Any = None) -> Any:
         if result is None:
@@ -88,7 +91,7 @@ class Result(Forecasting, Summarised):
 
     @property
     def _source(self) -> Any:
-        """The uncertainty as it was found, for reading only what the result already holds."""
+        """The uncertainty without the check of `_StillValid`, for reading stored numbers only."""
         return vars(self)["uncertainty"]
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -263,7 +266,7 @@ def assume(model: Model, params: Mapping[str, float], data: Data | None = None) 
 
 
 def check_model(model: Any) -> Model:
-    """The model, or an error for the usual slips."""
+    """The model, or a `TypeError` if it is a class or no model at all."""
     if isinstance(model, type) and issubclass(model, Model):
         raise TypeError(f"Give an instance of the model: {model.__name__}(), with its brackets.")
     if not isinstance(model, Model):

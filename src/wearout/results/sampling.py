@@ -151,7 +151,7 @@ def _confirmed(model: Model, data: Data, vectors: np.ndarray) -> tuple[Model, st
 
 
 def _check_proper(model: Model, data: Data, prior: Prior) -> None:
-    """An improper prior leaves it to the data to hold a parameter in place."""
+    """Refuse an improper prior if the likelihood has no maximum, as the posterior is then improper."""
     try:
         maximise(model, data)
     except NoMaximumError as error:

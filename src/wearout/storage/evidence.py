@@ -31,7 +31,7 @@ def log_likelihoods(model: Model, data: Any, vectors: np.ndarray) -> np.ndarray:
 
 
 def gather(model: Model, data: Any, vectors: np.ndarray) -> dict[str, Any]:
-    """What `objection` will look at."""
+    """The evidence to save with a result, against which `objection` checks the loaded model."""
     found: dict[str, Any] = {"fixed": sorted(model.held())}
     # Assumed parameters may come with a mere design, such as one with no modes of failure yet.
     with suppress(DataError):

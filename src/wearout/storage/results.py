@@ -125,7 +125,9 @@ def _source(
     superseded: str | None,
 ) -> FitUncertainty:
     surface = cost(model, Rows() if superseded else model.arrange(data))
-    evaluation = _saved_spot(record, surface) if superseded else _spot(record, surface)
+    evaluation = (
+        _saved_evaluation(record, surface) if superseded else _restored_evaluation(record, surface)
+    )
     optimum, run = Optimum(surface, evaluation, tuple(record["notes"])), record["bootstrap"]
     source = kind(optimum, data, run["count"], unpack(run["seed"]))
     if "estimates" in run:
@@ -134,7 +136,7 @@ def _source(
     return source
 
 
-def _saved_spot(record: Record, surface: Surface) -> Evaluation:
+def _saved_evaluation(record: Record, surface: Surface) -> Evaluation:
     model, search = surface.model, record["search"]
     theta, names = (
         _vectors(record, model, record["estimate"]),
@@ -146,7 +148,7 @@ def _saved_spot(record: Record, surface: Surface) -> Evaluation:
     return Evaluation(point, search["cost"], search["gradient"], search["hessian"], theta, jacobian)
 
 
-def _spot(record: Record, surface: Surface) -> Evaluation:
+def _restored_evaluation(record: Record, surface: Surface) -> Evaluation:
     """The derivatives at the optimum: as saved if the coordinates are unchanged, else anew."""
     model, search = surface.model, record["search"]
     theta, points = _vectors(record, model, record["estimate"]), search["points"]
@@ -157,7 +159,7 @@ def _spot(record: Record, surface: Surface) -> Evaluation:
         1e-9,
         0,
     ):
-        return _saved_spot(record, surface)
+        return _saved_evaluation(record, surface)
     evaluation = surface.at(starting_points(model, [as_theta(model, theta)], closed=True)[0])
     if not (
         verified(surface.free, evaluation) and np.allclose(evaluation.theta, theta, 1e-6, 1e-300)

@@ -41,9 +41,10 @@ def _likelihoods(model: Model, replicates: Rows, z: Array) -> Array:
 
 
 def chart_of(optimum: Optimum, data: Any) -> Chart | None:
-    """The covariance of a fit's score at its estimate with its log-likelihood elsewhere.
+    """A fit's local canonical parameter, phi(z) = Var(score)^-1 Cov(score, l(z) - l(estimate)).
 
-    It is None for a fit that is not regular, or whose tests are too large to simulate.
+    Here l is the log-likelihood, the score is taken at the estimate, and the moments are over
+    simulated tests. It is None for a fit that is not regular, or too large to simulate.
     """
     model, centre = optimum.surface.model, optimum.evaluation.z
     count = max(256 if bootstrap.default_replicates(optimum) >= 1000 else 64, 8 * len(centre))
@@ -58,15 +59,15 @@ def chart_of(optimum: Optimum, data: Any) -> Chart | None:
             model.simulator(data).draw(theta, np.random.default_rng(0), count)
         )
 
-    def look(z: np.ndarray) -> np.ndarray:
+    def likelihoods_at(z: np.ndarray) -> np.ndarray:
         with compiling_quickly(is_small_job(model, optimum.surface.rows)):
             return np.asarray(_likelihoods(model, replicates, z))
 
-    top = look(centre)
+    top = likelihoods_at(centre)
     regression = np.linalg.pinv(np.nan_to_num(top[:, 1:] - top[:, 1:].mean(axis=0)))
 
     def chart(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        here = look(z)
+        here = likelihoods_at(z)
         return regression @ (here[:, 0] - top[:, 0]), regression @ here[:, 1:]
 
     return chart
@@ -109,7 +110,11 @@ def upper_end(
 def _shift(
     optimum: Optimum, chart: Chart, quantity: profile.Quantity, z: np.ndarray, root: float
 ) -> float:
-    """r* less r, at a point of the profile."""
+    """r* - r = log(u / r) / r, at a point of the profile where the likelihood root r is ``root``.
+
+    u = step * det(J) * sqrt(det(information) / det(nuisance information)), where J is the Jacobian
+    of the chart phi, and step is the part of J^-1 phi along the quantity's gradient.
+    """
     evaluation, slope, active = optimum.surface.at(z), quantity(z)[1], optimum.active
     bend = np.array([quantity(z + step)[1] - slope for step in 1e-6 * np.eye(len(z))]) / 1e-6
     (moved, jacobian), block = chart(z), np.ix_(active, active)

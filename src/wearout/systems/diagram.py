@@ -19,7 +19,7 @@ _MOST_SETS = 100_000
 
 
 class Diagram(Node):
-    """A level for each component, on which a state stands for all that matters of the earlier ones.
+    """A binary decision diagram, with a level for each component and a state for each node on it.
 
     ``low[level, k]`` is where state ``FIRST + k`` leads if that level's component has failed, and
     ``high[level, k]`` if it works: to `FAILED`, to `WORKS`, or to a state of the next level. The top
@@ -125,7 +125,11 @@ class Diagram(Node):
         return self._climb(kinds, jnp.stack([lower, upper, density], axis=1))[2]
 
     def _climb(self, kinds: Any, parts: Array) -> Array:
-        """From the last component to the first. Both tails are sums of positive terms."""
+        """The system's log tails, and its log density if ``parts`` has one, from the last level up.
+
+        At each state, P = F * P(low) + S * P(high), where F and S are the component's CDF and
+        survival. Both tails are thus sums of positive terms, and lose no digits.
+        """
         parts, shape = _floored(parts), parts.shape[1:]
         ends = np.array([[0.0, _LOG_ZERO, _LOG_ZERO], [_LOG_ZERO, 0.0, _LOG_ZERO]])[:, : shape[0]]
         outcomes = jnp.broadcast_to(ends.reshape(2, -1, *[1] * (len(shape) - 1)), (2, *shape))

@@ -16,7 +16,7 @@ from wearout.contract.questions import Case
 from wearout.contract.tails import Span
 from wearout.systems.diagram import Diagram
 
-#: A system with more cells in its tables, or more kinds of component, is a expensive case.
+#: A system with more cells in its tables, or more kinds of component, is an expensive case.
 _FEW_CELLS, _FEW_KINDS = 48, 8
 
 

@@ -50,7 +50,7 @@ class SystemLife(Composite):
         prefixes = [f"{name}." for name in self.kind_names] if models[1:] else [""]
         super().__init__(dict(zip(prefixes, models, strict=True)), {})
         self.modes, self.acting = (), tuple(range(len(models)))
-        # One of several laws can close in on a single failure, while the others explain the rest.
+        # As in a mixture, one of several laws can collapse onto one failure, with infinite density.
         vars(self).update(unbounded=self.unbounded or len(models) > 1)
 
     @classmethod

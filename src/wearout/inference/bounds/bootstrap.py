@@ -24,6 +24,7 @@ from wearout.progress import progress_bar
 _CELLS_AT_ONCE = 2_000_000
 #: The normal scores at which a forecast's law is compared with its replicates'.
 SCORES = np.linspace(-6, 6, 25)
+#: A calibrated normal score is cut off at plus or minus this.
 _REACH = 7.0
 
 
@@ -102,10 +103,10 @@ def calibrated_quantiles(
     replicates: Replicates,
     probabilities: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The plug-in median, then the quantiles that cover as ``probabilities`` say over the replicates.
+    """The plug-in median, then a bootstrap-calibrated quantile for each of the ``probabilities``.
 
-    Also returns which of them lie beyond the reach of the calibration, and are cut off there. That
-    happens when the parameters are far less certain than the quantity is, given the parameters.
+    Also returns which of them were cut off at `_REACH`. That happens when the uncertainty of the
+    parameters is far larger than the scatter of the quantity at known parameters.
     """
 
     def plug_in(scores: np.ndarray) -> np.ndarray:
@@ -124,15 +125,19 @@ def calibrated_quantiles(
         )
         theirs = np.where(lower < upper, 1, -1) * special.ndtri_exp(np.minimum(lower, upper))
         theirs = np.clip(theirs[replicates.found][:, usable], -1e3, 1e3)
-        scores = np.array([_level(theirs, SCORES[usable], p) for p in probabilities])
+        scores = np.array([_calibrated_score(theirs, SCORES[usable], p) for p in probabilities])
     return np.append(points[len(points) // 2], plug_in(scores)), np.abs(scores) >= _REACH
 
 
-def _level(theirs: np.ndarray, ours: np.ndarray, probability: float) -> float:
-    """The normal score whose quantile, taken from a replicate, covers ``probability`` on average.
+def _calibrated_score(theirs: np.ndarray, ours: np.ndarray, probability: float) -> float:
+    """The normal score u at which a plug-in quantile really covers ``probability``.
 
-    Each row of ``theirs`` holds a replicate's normal scores at the points where the estimate has
-    ``ours``. The two are close to linear in each other, so no further root is needed.
+    With F the CDF, Q the quantile function and Phi the normal CDF, u solves
+
+        mean over replicates of F(Q(Phi(u); replicate); estimate) = probability
+
+    ``ours`` is Phi^-1(F(x; estimate)) at some points x, and each row of ``theirs`` is the same for
+    one replicate. The two are nearly linear in each other, so interpolation stands in for Q.
     """
     rows = np.arange(len(theirs))
 

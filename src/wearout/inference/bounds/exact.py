@@ -1,7 +1,9 @@
 """Exact bounds and prediction intervals, from the pivot that a model offers.
 
-A pivot gives the parameters a confidence distribution. One normal score stands for its chi-square,
-and in a linear model one more for the only combination of coefficients that a question depends on.
+A pivot is a function of the estimate and the true parameters whose distribution is known. Solving
+it for the parameters gives their confidence distribution, over which we integrate on a grid of
+normal scores: `_SCORES` for the pivot's chi-square, and in a linear model `_LINE` for the one
+linear combination of coefficients on which a question depends.
 """
 
 from collections.abc import Callable
@@ -22,6 +24,7 @@ _LINE = np.linspace(-8, 8, 81)
 
 
 def _chi_square(freedom: float, scores: np.ndarray) -> np.ndarray:
+    """The chi-square quantiles at Phi(scores), accurate in both tails."""
     tail = special.ndtr(-np.abs(scores))
     return 2 * np.where(
         scores < 0, special.gammaincinv(freedom / 2, tail), special.gammainccinv(freedom / 2, tail)
@@ -56,6 +59,7 @@ class Exact:
         )
 
     def _scales(self, scores: np.ndarray, extra: float = 0.0) -> np.ndarray:
+        """Parameter vectors with scale = estimate * (freedom / chi-square) ** (1 / power)."""
         assert isinstance(self.pivot, ScalePivot)
         steps = np.zeros((len(scores), len(self.theta)))
         ratio = self.pivot.freedom / _chi_square(self.pivot.freedom + extra, scores)
@@ -63,6 +67,11 @@ class Exact:
         return self._moved(steps)
 
     def _normals(self, scores: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """Parameter vectors of a normal linear model, for each score and each row of ``normals``.
+
+        With n observations, k coefficients and ratio = sqrt(n / chi-square(n - k)), sigma is ratio
+        * estimate, and the coefficients are estimate + ratio * root @ normal.
+        """
         assert isinstance(self.pivot, NormalPivot)
         ratio = np.sqrt(self.pivot.size / _chi_square(self.pivot.size - len(self.free), scores))
         steps = np.zeros((len(scores), len(normals), len(self.theta)))
@@ -118,7 +127,10 @@ class Exact:
 
 
 def _quantiles(table: np.ndarray, probabilities: list[float]) -> np.ndarray:
-    """From a quantity at `_SCORES` by `_LINE`, which rises along each row."""
+    """Quantiles of a quantity T, tabulated at `_SCORES` by `_LINE` and rising along each row.
+
+    P(T <= x) = sum over rows of weight * Phi(the value of `_LINE` at which the row reaches x).
+    """
     weights = special.softmax(-(_SCORES**2) / 2)
     rows: list[Callable[[float], float]] = []
     for values in table:

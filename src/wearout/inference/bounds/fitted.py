@@ -25,7 +25,7 @@ from wearout.numerics import quadrature
 
 
 class FitUncertainty(Uncertainty):
-    """What the likelihood around a verified maximum says."""
+    """Confidence bounds and prediction intervals from the likelihood around a verified maximum."""
 
     bound_methods: tuple[str, ...] = (
         "profile",
@@ -67,7 +67,7 @@ class FitUncertainty(Uncertainty):
         return type(self)(data=self.data, **own | changes)
 
     def search(self, method: str) -> Search:
-        """The values that a test of residuals accepts."""
+        """The search for the parameter values that the residual test ``method`` accepts."""
         if method not in self._searches:
             test = residual_tests.ResidualTest(self.model, self.data, method, self.signs)
             self._searches[method] = Search(
@@ -119,6 +119,7 @@ class FitUncertainty(Uncertainty):
 
     @cached_property
     def wald_optimum(self) -> Optimum:
+        """The optimum on the quadratic approximation of the cost, whose regions are ellipsoids."""
         return Optimum(
             QuadraticSurface(self.optimum.surface, self.optimum.evaluation), self.optimum.evaluation
         )
@@ -172,7 +173,12 @@ class FitUncertainty(Uncertainty):
     def _extremes(
         self, target: Target, radius: float, wanted: tuple[bool, bool], method: str
     ) -> np.ndarray:
-        """The estimate, and the extremes over a Wald or a likelihood-ratio region."""
+        """The estimate, and the extremes over a Wald or a likelihood-ratio region.
+
+        The region is 2 * (cost - least cost) <= radius^2: of the true cost for "profile", and of
+        its quadratic approximation for "ellipsoid". "wald" also takes the target as linear, which
+        gives estimate +- radius * standard error.
+        """
         if radius < 0:
             return self._extremes(target, -radius, wanted[::-1], method)[[0, 2, 1]]
         value, slope = self.quantity(target)(self.optimum.evaluation.z)
@@ -187,7 +193,7 @@ class FitUncertainty(Uncertainty):
                 continue
             quantity = self.quantity(target, sign)
             if not regular:
-                ends[k] = sign * self._from_the_rim(quantity, radius, method)
+                ends[k] = sign * self._end_from_ellipsoid(quantity, radius, method)
             elif method == "wald":
                 ends[k] = value + sign * radius * error
             else:
@@ -195,8 +201,12 @@ class FitUncertainty(Uncertainty):
                 ends[k] = sign * profile.upper_end(optimum, quantity, radius**2 / 2).value
         return np.array(ends)
 
-    def _from_the_rim(self, quantity: profile.Quantity, radius: float, method: str) -> float:
-        """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby."""
+    def _end_from_ellipsoid(self, quantity: profile.Quantity, radius: float, method: str) -> float:
+        """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby.
+
+        The delta method gives no direction there, so points on the boundary of the Wald ellipsoid
+        are tried, and the profile search starts from the best of them.
+        """
         centre, root = self.optimum.evaluation, self.optimum.root
         size = len(root)
         normals = np.vstack(
@@ -233,7 +243,11 @@ class FitUncertainty(Uncertainty):
         return profile.upper_end(self.optimum, quantity, radius**2 / 2, start).value
 
     def _bootstrap_bounds(self, target: Target, level: Level) -> np.ndarray:
-        """Bias-corrected percentiles."""
+        """Efron's bias-corrected percentile bounds.
+
+        The bound for probability p is the quantile of the replicates at Phi(2 * z0 + Phi^-1(p)),
+        where Phi(z0) is the share of the replicates below the estimate.
+        """
         value = super().linked_bounds(target, level, "")[0]
         refitted = np.asarray(targets.values(self.model, target, self.replicates.vectors))[
             self.replicates.found
@@ -261,7 +275,8 @@ class FitUncertainty(Uncertainty):
                     beyond, [min(found[1], wide[1]), max(found[2], wide[2])], found[1:]
                 )
             return found
-        # The future and the parameters each get the square root of the level.
+        # The remaining methods take the extremes of a plug-in interval over a confidence region.
+        # The future is independent of the data, so each of the two gets the root of the level.
         half = Level(float(np.sqrt(level.level)), level.side)
         if method.startswith("union"):
             radius = float(np.sqrt(special.chdtri(self.optimum.active.sum(), 1 - half.level)))
@@ -281,7 +296,7 @@ class FitUncertainty(Uncertainty):
 
 
 class DistanceUncertainty(FitUncertainty):
-    """What a minimum distance and its covariance say."""
+    """The uncertainty of a minimum distance estimate, which has a covariance but no likelihood."""
 
     bound_methods = ("wald", "bootstrap")
     interval_methods = ("bootstrap", "plug-in", "delta", "union-wald")

@@ -28,7 +28,7 @@ class End(NamedTuple):
 def upper_end(
     optimum: Optimum, quantity: Quantity, drop: float, start: np.ndarray | None = None
 ) -> End:
-    """The largest value of the quantity where the log-likelihood is within ``drop`` of its top."""
+    """The largest value of the quantity with the log-likelihood within ``drop`` of its maximum."""
     evaluation = optimum.evaluation if start is None else optimum.surface.at(start)
     return _by_newton(optimum, quantity, drop, evaluation) or _by_following(
         optimum, quantity, drop, evaluation.z
@@ -44,23 +44,32 @@ def _curvature(quantity: Quantity, z: np.ndarray, slope: np.ndarray) -> np.ndarr
 def _by_newton(
     optimum: Optimum, quantity: Quantity, drop: float, evaluation: Evaluation
 ) -> End | None:
-    """Solve for the point where a level curve touches the region, after Venzon and Moolgavkar."""
-    level, pull, begun = optimum.evaluation.cost + drop, 0.0, quantity(optimum.evaluation.z)[0]
+    """The end by Newton's method, after Venzon and Moolgavkar, or None if that fails.
+
+    It solves the Lagrange conditions for the largest value of the quantity q in the region:
+
+        cost(z) = least cost + drop
+        gradient of cost = multiplier * gradient of q
+    """
+    level, multiplier = optimum.evaluation.cost + drop, 0.0
+    begun = quantity(optimum.evaluation.z)[0]
     bend, moved = np.zeros_like(evaluation.hessian), np.inf
     for _ in range(40):
         value, slope = quantity(evaluation.z)
         if not (np.isfinite(value + slope.sum()) and slope.any()):
             return None
-        if pull and moved > 0.03:
+        if multiplier and moved > 0.03:
             bend, moved = _curvature(quantity, evaluation.z, slope), 0.0
-        hessian = evaluation.hessian - pull * bend
+        hessian = evaluation.hessian - multiplier * bend
         curvature, axes = np.linalg.eigh(hessian)
         inverse = (axes / np.maximum(np.abs(curvature), 1e-6)) @ axes.T
+        # The multiplier at which the step lands on the boundary, if the cost is quadratic.
         room = 2 * (level - evaluation.cost) + evaluation.gradient @ inverse @ evaluation.gradient
-        pull = np.sqrt(max(room, 0.0) / (slope @ inverse @ slope))
-        residual = pull * slope - evaluation.gradient
+        multiplier = np.sqrt(max(room, 0.0) / (slope @ inverse @ slope))
+        residual = multiplier * slope - evaluation.gradient
         step = inverse @ residual
         if abs(evaluation.cost - level) < 1e-8 + 1e-13 * abs(level) and residual @ step < 1e-9:
+            # A maximum of q needs the Lagrangian to curve upwards wherever q stays constant.
             along = np.eye(len(slope)) - np.outer(slope, slope) / (slope @ slope)
             extreme = np.linalg.eigvalsh(along @ hessian @ along)[0] > -1e-4
             return End(value, evaluation.z) if extreme and not value < begun else None
@@ -77,9 +86,10 @@ def _by_newton(
 
 
 def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.ndarray) -> End:
-    """Walk along the profile, drawn by a spring on the quantity, until it has dropped enough.
+    """The end by stepping along the profile until the log-likelihood has fallen by ``drop``.
 
-    Whatever minimises the cost plus a function of the quantity lies on the profile exactly.
+    Slower than `_by_newton`, but safer. Each step minimises the cost plus a penalty on the quantity
+    alone, and any such minimum lies exactly on the profile.
     """
     value, slope = quantity(start)
     error = np.sqrt(slope @ optimum.covariance @ slope)
@@ -89,7 +99,9 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
     def excess(anchor: float) -> float:
         if anchor not in visited:
             inside = max(known for known in visited if known <= anchor)
-            evaluation = _pulled(optimum, quantity, anchor, error / 10, visited[inside][1])
+            evaluation = _penalised_minimum(
+                optimum, quantity, anchor, error / 10, visited[inside][1]
+            )
             if (
                 evaluation.cost < optimum.evaluation.cost - 1e-3
                 and not optimum.surface.model.unbounded
@@ -114,16 +126,17 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
     return End(np.inf, None)
 
 
-def _pulled(
-    optimum: Optimum, quantity: Quantity, anchor: float, give: float, start: np.ndarray
+def _penalised_minimum(
+    optimum: Optimum, quantity: Quantity, anchor: float, width: float, start: np.ndarray
 ) -> Evaluation:
+    """The minimum of cost(z) + (quantity(z) - anchor)^2 / (2 * width^2)."""
     seen: dict[bytes, tuple[float, np.ndarray, Evaluation, np.ndarray, float]] = {}
 
     def evaluate(z: np.ndarray) -> tuple[float, np.ndarray, Evaluation, np.ndarray, float]:
         if z.tobytes() not in seen:
             evaluation, (value, slope) = optimum.surface.at(z), quantity(z)
             if is_finite(evaluation) and np.abs(np.append(slope, value)).max() < 1e100:
-                force = (value - anchor) / give**2
+                force = (value - anchor) / width**2
                 total = evaluation.cost + force * (value - anchor) / 2
                 seen[z.tobytes()] = (
                     total,
@@ -142,7 +155,7 @@ def _pulled(
             return np.eye(len(z))
         return (
             evaluation.hessian
-            + np.outer(slope, slope) / give**2
+            + np.outer(slope, slope) / width**2
             + force * _curvature(quantity, z, slope)
         )
 

@@ -14,7 +14,10 @@ from wearout.levels import Level
 
 
 class Uncertainty:
-    """Bounds on functions of the parameters, and prediction intervals. The base has none to add."""
+    """Bounds on functions of the parameters, and prediction intervals.
+
+    This base class takes the parameters as known, so its bounds equal the estimate.
+    """
 
     #: The methods on offer, the default first.
     bound_methods: tuple[str, ...] = ("known",)
@@ -26,7 +29,7 @@ class Uncertainty:
         self.thinned = vector[None]
 
     def choose(self, method: str | None, offered: tuple[str, ...]) -> str:
-        """The method to use."""
+        """The method asked for, or by default the first one offered. Any other is refused."""
         if method is not None and method not in offered:
             raise ValueError(
                 f"method={method!r} is not available here. Use one of {listing(offered)}."
@@ -34,11 +37,11 @@ class Uncertainty:
         return method or offered[0]
 
     def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
-        """The estimate and its two bounds, on the target's link scale."""
+        """[estimate, lower, upper] on the target's link scale. An end that is not wanted is ignored."""
         return np.repeat(np.asarray(targets.values(self.model, target, self.vector[None])), 3)
 
     def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
-        """The median of a case and the two ends of its prediction interval."""
+        """[median, lower, upper] of a case's prediction interval, on the user's scale."""
         return np.array(targets.quantiles(self.model, case, self.vector, self.probabilities(level)))
 
     @staticmethod
@@ -55,7 +58,7 @@ class Uncertainty:
         return self.choose(method, self.interval_methods), self.vector[None]
 
     def plausible(self, draws: int = 512) -> "Uncertainty":
-        """An uncertainty whose default intervals cost little: for plots, and for unit effects."""
+        """Draws that stand in for this uncertainty where speed matters, as in plots and unit effects."""
         return self
 
 

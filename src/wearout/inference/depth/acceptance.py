@@ -1,7 +1,7 @@
 """Search the parameter values that a test accepts, where the test has no useful gradient.
 
-Such a set is ragged, and may be long, bent or open. Populations of points move by the differences
-between their members, which adapts to any scale and direction.
+Such a set is ragged, and may be long, curved or unbounded. The search is differential evolution:
+points move by the differences between other points, which adapts to any scale and direction.
 """
 
 from collections.abc import Callable
@@ -22,9 +22,10 @@ _WALL = 16.0
 
 
 class Search:
-    """The test over the standard coordinates of ``model``, from a centre and a root of a covariance.
+    """Searches the standard coordinates of ``model`` for the values that a test accepts.
 
-    ``model`` may hold more parameters fixed than that of the test does.
+    It starts around ``centre``, with the covariance root @ root.T. ``model`` may hold more
+    parameters fixed than the test's own model does.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Search:
         return in_blocks(lambda block: targets.vectors_at(self.model, block), points, 1)
 
     def _judge(self, points: np.ndarray) -> np.ndarray:
+        """The log p-value at each point, or minus infinity beyond `_WALL`."""
         outside = np.abs(points - self.centre).max(axis=1) > _WALL
         verdict = self.test(self.vectors(np.where(outside[:, None], self.centre, points)))
         return np.where(outside, -np.inf, verdict.log_p)
@@ -54,7 +56,7 @@ class Search:
 
     @cached_property
     def _climbed(self) -> tuple[np.ndarray, np.ndarray]:
-        """A population that has climbed the p-value, from starts up to 128 standard errors away."""
+        """Points moved towards high p-values from up to 128 standard errors away, and their log p."""
         rng = np.random.default_rng(0)
         spread = 2 ** rng.uniform(-1, 7, (self.size, 1)) * (np.arange(self.size) > 0)[:, None]
         points = (

@@ -21,6 +21,7 @@ def log_p_value(count: Any, size: Any, k: int) -> np.ndarray:
     """The log probability of at most this many alternating tuples among ``size`` signs."""
     count, size = np.broadcast_arrays(np.atleast_1d(count), np.atleast_1d(size))
     if k == 2:
+        # With m of the rarer sign, count = m * (size - m). So this is the two-sided sign test.
         fewer = np.rint((size - np.sqrt(np.maximum(size**2.0 - 4 * count, 0))) / 2 - 0.5 + 1e-6)
         with np.errstate(divide="ignore"):
             return np.minimum(np.log(2) + scipy.stats.binom.logcdf(fewer, size, 0.5), 0.0)
@@ -47,9 +48,10 @@ def _enumerate(size: int, k: int) -> np.ndarray:
 
 
 def _count_triples(size: int) -> np.ndarray:
-    """The same for triples, by walking a lattice.
+    """How many sign patterns have each count of alternating triples, by dynamic programming.
 
-    Given the total of each sign, the triples about one position depend only on the signs before it.
+    A plus is the middle of (minuses before it) * (minuses after it) triples, and a minus likewise.
+    Given the total of each sign, the state is therefore just how many of each have been seen.
     """
     total = np.zeros(size**3 // 24 + 2)
     for pluses in range(size // 2 + 1):
@@ -85,9 +87,10 @@ def log_limit_cdf(x: Any, k: int) -> np.ndarray:
 
 @cache
 def _inverted(k: int) -> tuple[Any, float]:
-    """The log CDF as a curve, and its slope further left.
+    """The log CDF of the limit law as an interpolant, and its slope in the far left tail.
 
-    The limit is a weighted sum of chi-squares, whose weights are the eigenvalues of a kernel.
+    The limit is the sum of w * (chi-square(1) - 1) over the eigenvalues w of the kernel -k * (k -
+    1) / 4 * (1/2 - |s - t|)^(k - 2) on [0, 1]. Its characteristic function is inverted.
     """
     points = (np.arange(600) + 0.5) / 600
     kernel = -k * (k - 1) / 4 * (0.5 - np.abs(points[:, None] - points)) ** (k - 2)

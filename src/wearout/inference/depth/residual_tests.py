@@ -22,13 +22,13 @@ from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import index
 
 METHODS = ("depth", "moments", "depth-1", "depth-2")
-#: The waits that do not count get this small a share of the level.
+#: The share of the significance level spent on the waits that are left out of the depth.
 _SHARE = 0.01
 
 
 @dataclass(frozen=True)
 class Signs:
-    """The length of the tuples of a depth, and any covariates to sort by before all else."""
+    """Settings of the depth test: the tuple length, and covariates to sort residuals by first."""
 
     k: int = 3
     order: tuple[str, ...] = ()
@@ -99,7 +99,8 @@ class ResidualTest:
         return log_p, normalised(count, size, k)
 
     def _with_moments(self, r: np.ndarray, counted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The smallest of several p-values, times their number."""
+        """Bonferroni's combination of several tests: the smallest p-value, times their number."""
+        # For each power j: the mean and the variance of r^j, if r is standard normal.
         moments = {1: (0, 1), 2: (1, 2), 3: (0, 15), 4: (3, 96)}
         scores = [
             (r**order - mean).sum(axis=1) / np.sqrt(variance * r.shape[1])

@@ -20,7 +20,10 @@ def alternations(signs: np.ndarray, k: int) -> np.ndarray:
 
 
 def normalised(count: Any, size: Any, k: int) -> np.ndarray:
-    """The depth, centred and scaled so that it has a limit law. It is 0 with under ``k`` signs."""
+    """size * (depth - 2^(1 - k)) for large sizes, where depth = count / C(size, k).
+
+    Centred and scaled in this way, the depth has a limit law. It is 0 with under ``k`` signs.
+    """
     excess = count - special.comb(size, k) * 2.0 ** (1 - k)
     return excess * math.factorial(k) / np.maximum(size, 1.0) ** (k - 1)
 

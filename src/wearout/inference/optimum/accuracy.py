@@ -1,4 +1,8 @@
-"""Estimate only what the data can tell, and on a grid that is fine enough at the answer."""
+"""Maximise on a fine enough grid, leaving out spreads that a single unit cannot show.
+
+A grid is any discretisation inside the likelihood, such as the quadrature over unit effects. A
+"lone" spread is a standard deviation between units or batches, in data that hold only one.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace

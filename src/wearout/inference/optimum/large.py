@@ -19,7 +19,7 @@ from wearout.numerics.workers import in_threads
 #: Below this many rows the plain search is as quick, and compiles less.
 FEWEST_ROWS = 100_000
 _SAMPLE = 9216
-# A part is one call, of one shape for all data. Each of its lines fits in the processor's cache.
+# The rows of one compiled call, as blocks by rows. A block fits in the processor's cache.
 _PART = (32, 1024)
 
 
@@ -44,7 +44,7 @@ def _sums(model: Model, part: Rows, z: Array) -> Array:
 
 
 class LargeSurface(Surface):
-    """Every evaluation that it returns has been evaluated on all the rows."""
+    """Searches on a sample of the rows first, but returns only evaluations on all of them."""
 
     def __init__(self, model: Model, rows: Rows) -> None:
         super().__init__(model, rows)
@@ -82,7 +82,7 @@ class LargeSurface(Surface):
 
 
 def _part(rows: Rows) -> Rows:
-    """Rows as lines, filled up with copies that have no weight."""
+    """The rows reshaped to `_PART`, padded with copies that have no weight."""
     if missing := int(np.prod(_PART)) - len(rows.weight):
         weight = np.pad(rows.weight, (0, missing))
         rows = jax.tree.map(partial(_filled, missing), rows).replace(weight=weight)

@@ -37,12 +37,12 @@ class Optimum:
     surface: Surface
     evaluation: Evaluation
     notes: tuple[str, ...] = ()
-    #: The one of the notes that is a warning too, if its grid could not be made fine enough.
+    #: A warning, also among the notes, if the likelihood's grid could not be made fine enough.
     doubt: str | None = None
 
     @cached_property
     def active(self) -> np.ndarray:
-        """False for the coordinates that have no effect here."""
+        """False for coordinates with no effect here, such as a correlation whose sd is 0."""
         return _active(self.surface.free, self.evaluation.z)
 
     @cached_property
@@ -70,7 +70,7 @@ class Optimum:
 
     @property
     def degrees_of_freedom(self) -> float:
-        """The number of free coefficients, a shrunk one counting as far as the data move it."""
+        """The effective number of free coefficients: their count less trace(ridge @ covariance)."""
         return float(len(self.evaluation.z) - ridge(self.surface.model) @ np.diag(self.covariance))
 
 
@@ -152,6 +152,7 @@ def all_verified(evaluations: Evaluation) -> np.ndarray:
 
 
 def _settled(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+    """Whether H is positive definite, g' H^-1 g < 1e-7, and Newton's step H^-1 g is short."""
     curvature, axes = np.linalg.eigh(hessian)
     curved = (curvature > np.maximum(_FLAT, 1e-14 * curvature[..., -1:])).all(axis=-1)
     slope = np.vecmat(gradient, axes)
@@ -213,6 +214,7 @@ def not_finite(model: Model, data: Data, vector: np.ndarray) -> FitError:
 
 
 def _diagnose(surface: Surface, evaluation: Evaluation) -> FitError:
+    """The error that says why the search stopped here without a verified maximum."""
     free, active = surface.free, _active(surface.free, evaluation.z)
     curvature, axes = np.linalg.eigh(
         evaluation.hessian * np.outer(active, active) + np.diag(~active)

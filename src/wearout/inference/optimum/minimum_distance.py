@@ -1,6 +1,7 @@
 """The minimum distance estimator of Kopperschmidt and Stute, for any intensity model.
 
-It makes the mean compensator of the systems follow their mean count, at the times of all failures.
+A system's compensator is its intensity integrated over time. The estimator makes the mean
+compensator of the systems follow their mean count of failures, by least squares.
 """
 
 from collections.abc import Mapping
@@ -39,7 +40,7 @@ def _pooled(rows: Rows) -> tuple[Array, Array, Array]:
 
 
 def _mean_compensator(model: IntensityModel, theta: Theta, rows: Rows, times: Array) -> Array:
-    """Summed system by system, so that memory grows only with the number of rows."""
+    """The mean compensator at each time, summed system by system to keep memory linear in the rows."""
 
     @jax.checkpoint
     def add(total: Array, own: Rows) -> tuple[Array, None]:
@@ -55,7 +56,7 @@ def _mean_compensator(model: IntensityModel, theta: Theta, rows: Rows, times: Ar
 
 
 def distance(model: IntensityModel, theta: Theta, rows: Rows) -> Array:
-    """The squared gaps between the mean count and the mean compensator, over the number of systems."""
+    """The sum over failure times of (mean count - mean compensator)^2, over the number of systems."""
     times, failed, systems = _pooled(rows)
     count = jnp.cumsum(failed)[jnp.searchsorted(times, times, side="right") - 1] / systems
     gaps = jnp.where(failed > 0, count - _mean_compensator(model, theta, rows, times), 0.0)
@@ -81,6 +82,7 @@ class DistanceSurface(Surface):
 
 @partial(compiled, light=True)
 def _sandwich(model: IntensityModel, rows: Rows, z: Array) -> tuple[Array, Array]:
+    """The factors of the sandwich covariance, which is bread^-1 @ meat @ bread^-1."""
     times, failed, systems = _pooled(rows)
     slopes = jax.jacfwd(lambda at: _mean_compensator(model, to_theta(model, at), rows, times))(z)
     slopes = jnp.where(failed[:, None] > 0, slopes, 0.0)

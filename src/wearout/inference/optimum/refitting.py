@@ -70,7 +70,7 @@ class Refitter:
             return [self.one(index(batch, k)) for k in range(count)]
         packed = np.asarray(batches.descend_stack(self.model, batch, self.start, MAX_STEPS))
         found, free = Evaluation.unpack(packed[:count], len(self.start)), self.model.free()
-        # A coordinate that has no effect at an edge needs the closer look.
+        # `all_verified` rejects a coordinate that has no effect at an edge; `verified` allows it.
         return [
             found.theta[k] if plainly or verified(free, index(found, k)) else None
             for k, plainly in enumerate(all_verified(found))
@@ -78,7 +78,7 @@ class Refitter:
 
 
 def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> np.ndarray | None:
-    """The maximum by BFGS, unless it is so far off or so flat that it needs verifying."""
+    """The maximum by BFGS, or None if it is so distant or so flat that Newton's method must check."""
     model, rows = jax.device_put((surface.model, surface.rows))
 
     def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:

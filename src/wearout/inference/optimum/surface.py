@@ -60,12 +60,12 @@ def cost_and_slope(model: Model, rows: Rows, z: Array) -> Array:
 
 @compiled
 def descend(model: Model, rows: Rows, start: Array, max_steps: Any) -> Array:
-    """`descend_on` the likelihood."""
+    """Minimise minus the log-likelihood, with any ridge penalty, by `descend_on`."""
     return descend_on(partial(_cost, model, rows), model, start, max_steps)
 
 
 def descend_on(cost: Callable[[Array], Array], model: Model, start: Array, max_steps: Any) -> Array:
-    """Run Newton's method. One array comes back, because each one costs a transfer."""
+    """Run Newton's method, and pack an `Evaluation` in one array to save transfers from JAX."""
 
     def coefficients(z: Array) -> tuple[Array, Array]:
         return (as_vector(model, to_theta(model, z)),) * 2
@@ -80,7 +80,7 @@ def descend_on(cost: Callable[[Array], Array], model: Model, start: Array, max_s
 
 
 class Surface:
-    """A bound model with its data."""
+    """The cost as a function of the standard coordinates, for a bound model and its rows."""
 
     descend = staticmethod(descend)
 
@@ -101,7 +101,7 @@ class Surface:
 
 
 class QuadraticSurface(Surface):
-    """The quadratic that a Wald region stands on, about a evaluation of another surface."""
+    """The quadratic approximation of a surface about its minimum, which gives Wald's regions."""
 
     def __init__(self, surface: Surface, centre: Evaluation) -> None:
         self.model, self.free, self.centre = surface.model, surface.free, centre

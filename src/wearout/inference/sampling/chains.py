@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Settings:
-    """The length and the care of a run."""
+    """The settings of a run, as `sample` describes them."""
 
     draws: int
     chains: int

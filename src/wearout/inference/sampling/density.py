@@ -1,4 +1,4 @@
-"""The posterior density that both samplers run, in coordinates that are easy on them."""
+"""The posterior density that both samplers run, reparametrised so that NUTS can take long steps."""
 
 from functools import partial
 
@@ -20,12 +20,16 @@ _FUNNEL_REACH = 2.5
 class Density(Node):
     """The posterior density: the prior, and the model's own log-likelihood.
 
-    Two changes of variable, both off until a mode has been found, spare the sampler small steps:
+    Two changes of variable lead from the sampler's ``y`` to the standard coordinates. Both are off
+    until a mode has been found, and R is `_FUNNEL_REACH` in the first and `_LINEAR_REACH` in the
+    second.
 
-    - A scatter that may be zero has a long tail in its logarithm, and a wall on the other side.
-      With a ``knee``, its coordinate is linear over the bulk of the posterior.
-    - With few failures, the error of a scale depends strongly on the shape. ``funnel`` stretches
-      the one coordinate about ``centre`` as the other moves.
+    With few failures, the error of a scale depends strongly on the shape, which makes a funnel. So
+    y - centre is multiplied by exp(R * tanh(funnel @ (y - centre) / R)).
+
+    A standard deviation that may be zero has a long left tail in its logarithm, and a steep right
+    one. With a ``knee`` it is knee * R * sinh(softplus(y) / R), which is nearly linear in y over
+    the bulk of the posterior.
     """
 
     def __init__(self, prior: Prior, rows: Rows) -> None:
@@ -34,7 +38,7 @@ class Density(Node):
         self.knee, self.centre, self.funnel = np.zeros(size), np.zeros(size), np.zeros((size, size))
 
     def standard(self, y: Array) -> tuple[Array, Array]:
-        """The open standard coordinates, and the log Jacobian."""
+        """The standard coordinates at ``y``, and the log Jacobian of that map."""
         widening = _FUNNEL_REACH * jnp.tanh(
             (self.funnel * (y - self.centre)).sum(1) / _FUNNEL_REACH
         )
@@ -74,8 +78,7 @@ def cost_and_gradient(density: Density, z: Array) -> Array:
 def vectors_of(density: Density, points: Array) -> tuple[Array, Array, Array]:
     """At each point: the parameter vector, the standard coordinates and the log prior.
 
-    That prior is a density on the scale where flat means ignorant: the coordinate if the range is
-    unbounded, and else the value itself.
+    The log prior is relative to `Prior.flat`, so it is constant for a prior that says nothing.
     """
 
     def one(y: Array) -> tuple[Array, Array, Array]:

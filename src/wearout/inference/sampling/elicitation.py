@@ -1,4 +1,4 @@
-"""Priors as an engineer knows them."""
+"""Priors that need no NumPyro distribution from the user: Jeffreys', and one from a range."""
 
 from typing import Any
 

@@ -41,7 +41,7 @@ def _kernel(
     state = begin(
         start,
         warmup,
-        # The whitening already whitens, and for a few parameters a full matrix only doubles the time.
+        # Positions are whitened, so for a few parameters a dense mass matrix only doubles the time.
         dense_mass=len(start.z) > 3,
         target_accept_prob=target,
         trajectory_length=None,

@@ -70,7 +70,10 @@ class Stated(Node):
 
 
 class Prior(Node):
-    """The prior of a bound model, as a density over open standard coordinates."""
+    """The prior of a bound model, as a density over standard coordinates.
+
+    They are the open ones (``closed=False``), in which the edge of a range lies at infinity.
+    """
 
     def __init__(self, model: Model, stated: Mapping[str, Any] | Jeffreys | None) -> None:
         self.model = model
@@ -124,10 +127,10 @@ class Prior(Node):
     def evaluate(self, z: Array) -> tuple[dict[str, Array], Array, dict[str, Array]]:
         """The coefficients, the log density of each, and each coefficient's origin and unit."""
         at = {c.name: z[k] for k, c in enumerate(self.model.free())}
-        terms, frames = {}, {}
+        terms, placements = {}, {}
 
         def rule(c: Parameter, origin: Any, unit: Any, known: Callable[[str], Array]) -> Array:
-            frames[c.name] = jnp.array([origin, unit], float)
+            placements[c.name] = jnp.array([origin, unit], float)
             if c.name not in self.stated:
                 flat = c.name in self.flat_priors
                 terms[c.name] = 0 * at[c.name] if flat else c.range.log_prior(at[c.name], c.spread)
@@ -142,7 +145,7 @@ class Prior(Node):
             return alias.to_target(value, known)
 
         theta = walk(self.model, rule)
-        return theta, jnp.array([terms[name] for name in at]), frames
+        return theta, jnp.array([terms[name] for name in at]), placements
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Parameter vectors from the prior."""
@@ -167,7 +170,7 @@ class Prior(Node):
     def describe(self) -> dict[str, str]:
         """Each prior in words. A default one is given at the typical values of the others."""
         free = self.model.free()
-        frames, moves = map(np.asarray, _frames(self, np.zeros(len(free))))
+        placements, moves = map(np.asarray, _origins_and_units(self, np.zeros(len(free))))
         found = {}
         for k, c in enumerate(free):
             if c.name in self.stated:
@@ -179,7 +182,7 @@ class Prior(Node):
             others = [other.name for other, moved in zip(free, moves[k], strict=True) if moved]
             follows = f", placed by {' and '.join(others)}" if others else ""
             found[c.name] = (
-                f"{c.range.prior_text(frames[k, 0], frames[k, 1], c.spread)} (default{follows})"
+                f"{c.range.prior_text(placements[k, 0], placements[k, 1], c.spread)} (default{follows})"
             )
         return found
 
@@ -206,13 +209,15 @@ def _from_draws(prior: Prior, draws: dict[str, Array]) -> Array:
 
 
 @partial(compiled, light=True)
-def _frames(prior: Prior, z: Array) -> tuple[Array, Array]:
-    def frames(at: Array) -> Array:
+def _origins_and_units(prior: Prior, z: Array) -> tuple[Array, Array]:
+    """Each coefficient's origin and unit at ``z``, and which coordinates they depend on."""
+
+    def placements(at: Array) -> Array:
         found = prior.evaluate(at)[2]
         return jnp.stack([found[c.name] for c in prior.model.free()])
 
     # Comparing at a moved point is far cheaper to compile than a derivative.
-    each = jax.vmap(frames)(jnp.vstack([z, z + 0.3 * jnp.eye(len(z))]))
+    each = jax.vmap(placements)(jnp.vstack([z, z + 0.3 * jnp.eye(len(z))]))
     return each[0], (jnp.abs(each[1:] - each[0]) > 1e-12 * jnp.abs(each[0])).any(axis=2).T
 
 

@@ -20,7 +20,7 @@ class Whitening(NamedTuple):
         return cost, gradient @ self.root
 
     def scattered(self, density: Density, rng: np.random.Generator) -> np.ndarray:
-        """A start for one chain, wider than the posterior so that R-hat can tell."""
+        """A random start for one chain, overdispersed so that R-hat can detect poor mixing."""
         w, floor = (
             1.5 * rng.standard_normal(len(self.mode)),
             self.evaluate(density, 0 * self.mode)[0],
@@ -40,7 +40,7 @@ def _evaluate(density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def find_whitening(density: Density, starts: list[np.ndarray]) -> tuple[Density, Whitening] | None:
-    """The eased density and the whitening at its best mode, or None if it is nowhere finite.
+    """The reparametrised density and the whitening at its best mode, or None if nowhere finite.
 
     It uses gradients alone, because compiling a Hessian takes longer than this whole search.
     """
@@ -88,6 +88,8 @@ def _funnel(density: Density, whitening: Whitening) -> np.ndarray:
 
 
 def _descend(density: Density, whitening: Whitening) -> Whitening:
+    """The same whitening, moved to the mode that BFGS finds from it."""
+
     def bounded(w: np.ndarray) -> tuple[float, np.ndarray]:
         cost, gradient = whitening.evaluate(density, w)
         # A line search needs a finite wall, and one that is not too steep to interpolate.
@@ -107,6 +109,7 @@ def _descend(density: Density, whitening: Whitening) -> Whitening:
 
 
 def _whitened(density: Density, whitening: Whitening) -> Whitening:
+    """The same mode, with root = Hessian^(-1/2), from central differences of the gradient."""
     steps = 1e-5 * np.eye(len(whitening.mode))
     hessian = (
         np.array(
