@@ -1,6 +1,16 @@
 """Everything that the author of a model may import. The built-in families import nothing else.
 
 docs/hooks.md says which methods a model may define, and what each receives.
+
+Constants and type aliases:
+
+    LOG_NEVER   the log factor that a relation returns where failure is impossible
+    LOG_ZERO    a finite stand-in for log(0), where -inf would put NaN in a derivative
+    MODE        the key in ``rows.x`` of each row's failure mode
+    NEVER       a life longer than this is reported as infinite
+    Direction   "rising", "falling" or None: the way in which a path wears
+    State       the tuple of numbers, or of arrays over the steps, that a `recurrence` carries
+    Theta       the coefficients by name, such as ``theta["scale.intercept"]``
 """
 
 from wearout.contract import (

@@ -43,7 +43,7 @@ class Declaration(Extensible):
 
     #: Names to add to ``p``, each for a column of the data or for a number.
     inputs: ClassVar[dict[str, Any]] = {}
-    #: The name under which a `PerUnit` meant the paths or systems themselves, once data show that.
+    #: The column of unit labels, if a `PerUnit` names it. Such an effect is not shared by a batch.
     column_of_units: str | None = None
     #: The typical sizes in the data, once the model is bound.
     sizes: dict[str, Any]
@@ -191,7 +191,11 @@ class Declaration(Extensible):
         return x | {k: v for slot in self.slots for k, v in slot.encode(table).items()}
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
-        """The parameters of each row, given a unit's independent standard normal scores."""
+        """The parameters ``p`` of each row, from the coefficients and the encoded covariates.
+
+        ``scores`` are the independent standard normal variables behind a unit's effects. With None,
+        the unit is a median one.
+        """
         effect = {} if scores is None else effects.correlate(self.integrated_slots, theta, scores)
         values = self.input_numbers | {name: x[name] for name, _ in self.input_columns}
         values |= {name: value for name, value in theta.items() if ".corr." in name}

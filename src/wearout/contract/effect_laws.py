@@ -30,7 +30,7 @@ class UnitCase(Case):
         return bool(model.integrated_slots)
 
     def may_turn(self, model: Any, own_code: bool) -> bool:
-        """Whether nothing guarantees that the law's CDF never falls."""
+        """Whether the law's CDF must be checked for monotonicity, as with a user's own code."""
         return own_code
 
     def refined(self, level: int) -> Self:
@@ -38,7 +38,7 @@ class UnitCase(Case):
         return self.replace(grid_level=level)
 
     def on_grid(self, model: Any) -> Any:
-        """The model, as fine as the case asks."""
+        """The model, with its grid refined to the case's ``grid_level`` if that is higher."""
         return (
             model.with_grid_level(self.grid_level) if self.grid_level > model.grid_level else model
         )

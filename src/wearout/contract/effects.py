@@ -52,7 +52,7 @@ def correlate(names: Sequence[str], theta: Mapping[str, Array], scores: Array) -
         for column in range(row):
             r = theta[correlation_name(names[column], name)]
             total = total + left * r * scores[column]
-            # The sliver keeps derivatives finite at a correlation of exactly 1.
+            # The 1e-9 keeps derivatives finite at a correlation of exactly 1.
             left = left * jnp.sqrt(1 - r**2 + 1e-9)
         effects[name] = total + left * scores[row]
     return effects

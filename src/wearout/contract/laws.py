@@ -25,6 +25,13 @@ class Law(Node):
     """A distribution on the line, which may put mass at infinity.
 
     A subclass gives `inside` and a ``span``. The rest is derived, and may be overridden.
+
+    Examples:
+        >>> class UnitExponential(Law):
+        ...     span = Span(0.0, 1.0)
+        ...     def inside(self, x): return other_tail(-x), -x
+        >>> float(UnitExponential().tails(2.0)[1])
+        -2.0
     """
 
     #: Whether all the mass lies above the origin of the span.
@@ -59,7 +66,12 @@ class Law(Node):
 
 
 class NormalLaw(Law):
-    """The normal law."""
+    """The normal law.
+
+    Examples:
+        >>> NormalLaw(mean=10.0, sd=2.0).mean()
+        10.0
+    """
 
     one_sided = False
 
@@ -77,7 +89,13 @@ class NormalLaw(Law):
 
 
 class LinkedNormalLaw(Law):
-    """A quantity in a range, normal on the range's link scale."""
+    """A quantity whose link (log, logit or identity, by the range ``allowed``) is normal.
+
+    Examples:
+        >>> lognormal = LinkedNormalLaw(100.0, 0.5, wo.positive().range)
+        >>> round(float(np.exp(lognormal.tails(100.0)[0])), 6)
+        0.5
+    """
 
     def __init__(self, median: Any, sd: Any, allowed: Range) -> None:
         self.allowed, self.one_sided = allowed, allowed.link != "identity"
@@ -94,14 +112,25 @@ class LinkedNormalLaw(Law):
 
 
 def normal_tails(z: Array) -> tuple[Array, Array]:
-    """The log CDF and the log survival of a standard normal variable."""
+    """The log CDF and the log survival of a standard normal variable.
+
+    Examples:
+        >>> np.exp(normal_tails(0.0)).round(6)
+        array([0.5, 0.5])
+    """
     small = log_ndtr(jnp.where(z < 0, z, -z))
     large = jnp.log1p(-jnp.exp(small))
     return jnp.where(z < 0, small, large), jnp.where(z < 0, large, small)
 
 
 class Mixed(Law):
-    """A weighted mixture of laws that are stacked along their first axis."""
+    """A weighted mixture of laws that are stacked along their first axis.
+
+    Examples:
+        >>> laws = jax.vmap(NormalLaw)(np.array([-1.0, 1.0]), np.ones(2))
+        >>> np.exp(Mixed(laws, np.log([0.5, 0.5])).tails(0.0)).round(6)
+        array([0.5, 0.5])
+    """
 
     def __init__(self, laws: Law, log_weights: Array) -> None:
         self.laws, self.log_weights = laws, log_weights
@@ -125,7 +154,12 @@ class Mixed(Law):
 
 
 def sum_tails(lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The tails of a mixture, from the weighted tails of its parts along the first axis."""
+    """The log CDF and log survival of a mixture, from log(weight * tail) of each part on axis 0.
+
+    Examples:
+        >>> np.exp(sum_tails(np.log([0.1, 0.2]), np.log([0.4, 0.3]))).round(6)
+        array([0.3, 0.7])
+    """
     return balanced(log_sum(lower), log_sum(upper))
 
 

@@ -33,7 +33,16 @@ _READ_ROWS = ("log_terms", "arrange", "encode", "resolve", "total", "residuals")
 
 
 class Alias(NamedTuple):
-    """A positive quantity that can take a prior in place of the parameter ``target``."""
+    """A positive quantity that can take a prior in place of the parameter ``target``.
+
+    ``from_target(value, known)`` computes it from the parameter, and ``to_target`` is the inverse.
+    ``known(name)`` gives any other coefficient.
+
+    Examples:
+        >>> rate = Alias("scale", lambda scale, known: 1 / scale, lambda rate, known: 1 / rate)
+        >>> rate.from_target(50.0, None)
+        0.02
+    """
 
     target: str
     from_target: Callable[[Array, Callable[[str], Array]], Array]
@@ -68,7 +77,7 @@ class Model(Declaration):
 
     #: Whether its derivatives take many seconds to compile. Small jobs then skip optimising them.
     slow_to_compile: ClassVar[bool] = False
-    #: How fine its quadratures and sets of paths are: 0 as a rule, and more once a check asks for it.
+    #: The refinement of its quadratures and simulated paths. An accuracy check may raise it from 0.
     grid_level: int = 0
 
     def __init_subclass__(cls) -> None:
@@ -77,14 +86,14 @@ class Model(Declaration):
             # It may hand its base a view of the data, and the history must hold the data as given.
             cls.bind = recorded(cls.bind)  # type: ignore[method-assign]
 
-    # What a subclass says.
+    # What a subclass defines.
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
         """The log-likelihood of each row, given the parameters ``p`` of each row."""
         raise NotImplementedError(f"{type(self).__name__} must define log_terms(rows, p).")
 
     def arrange(self, data: Any) -> Rows:
-        """The data as `log_terms` reads them."""
+        """Lay the data out as the padded `Rows` that `log_terms` receives."""
         if self.effect_slots:
             raise TypeError("PerUnit needs a life, degradation or intensity model.")
         picks = np.arange(bucket(len(data), 72))
@@ -98,15 +107,24 @@ class Model(Declaration):
         return {"time": float(np.average(time, weights=row_weights(data))) or 1.0}
 
     def learn(self, data: Any) -> Self:
-        """A copy with the constants that it takes from the first data it meets, or from None."""
+        """A copy with any constants that the model takes from data, such as the direction of wear.
+
+        Every `bind` calls it, so keep a constant that is already set: the parameters would
+        otherwise change their meaning. ``data`` is None for a model with assumed parameters.
+        """
         return self
 
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
-        """The size of a parameter's units. Override it to untangle two parameters."""
+        """The size of a parameter's units, which scales its start and its default prior.
+
+        ``look_up(name)`` gives a size in the data, or the value of another parameter. Override this
+        where two estimates are strongly correlated, so that the size of one follows the other: a
+        life model's scale follows its shape in this way. The likelihood is not affected.
+        """
         return size_of(parameter.units, look_up)
 
     def origin(self, name: str, look_up: Callable[[str], Any]) -> Any:
-        """Where a parameter of either sign is centred, if that depends on the others."""
+        """The centre of a real parameter's start and default prior. ``look_up`` as in `typical`."""
         return 0.0
 
     def starts(self, data: Any) -> list[dict[str, float]]:
@@ -114,22 +132,26 @@ class Model(Declaration):
         return [{}]
 
     def check_estimable(self, data: Any) -> None:
-        """Raise `NoMaximumError` in the cases that can be told from the data alone."""
+        """Before a fit, raise `NoMaximumError` if the data alone show that no estimate exists."""
 
     def pivot(self, data: Any) -> Any:
-        """A `ScalePivot` or a `NormalPivot`, if the estimates from these data have an exact law."""
+        """A `ScalePivot` or a `NormalPivot` if these data allow exact intervals, else None."""
         return None
 
     def cautions(self, theta: Theta) -> tuple[str, ...]:
-        """What a user should know of a fit at these estimates."""
+        """The warnings to report with a fit that ends at these estimates."""
         return ()
 
     def refitted_to(self, rows: Rows) -> Self:
-        """The model for a simulated replicate, if a bound on a parameter depends on the data."""
+        """The model with which to fit simulated ``rows``, as in a bootstrap.
+
+        Override it if a parameter's range depends on the data, as a threshold must lie below the
+        first failure.
+        """
         return self
 
     def explain(self, error: FitError, theta: Theta) -> FitError:
-        """A chance to say more of why a search failed, given where it stopped."""
+        """The error to raise for a search that failed at ``theta``: ``error``, or a clearer one."""
         return error
 
     def aliases(self) -> dict[str, Alias]:
@@ -145,11 +167,11 @@ class Model(Declaration):
         return Range()
 
     def data_cautions(self, data: Any) -> tuple[str, ...]:
-        """What a user must be warned of in the way that the model reads these data."""
+        """The warnings to report with a fit, about how the model interprets these data."""
         return ()
 
     def spreads_between_units(self) -> list[str]:
-        """The coefficients that only a comparison of units can tell."""
+        """The coefficients of the variation between units, which need several units to estimate."""
         return [c.name for c in self.coefficients() if ".corr." in c.name] + [
             f"{name}.sd" for name in self.effect_slots
         ]
@@ -163,11 +185,17 @@ class Model(Declaration):
         return bool(self.integrated_slots)
 
     def common_fields(self, rows: Rows) -> tuple[str, ...]:
-        """The fields in which all units agree with the longest. Work on them is done only once."""
+        """The fields of ``rows`` that all units share, so that work on them is done only once.
+
+        A shorter unit must match the start of the longest one.
+        """
         return ()
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
-        """For `closed_form_effects`: the mean and variance of a unit's standard effect."""
+        """The mean and the variance of a unit's standardised effect on ``name``, given its rows.
+
+        A model must define it for each of its `closed_form_effects`.
+        """
         raise NotImplementedError
 
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
@@ -239,7 +267,7 @@ class Model(Declaration):
         return self
 
     def _vouched_for(self, data: Any) -> Self:
-        """A copy with its own code stamped, once its methods are seen to agree."""
+        """A copy with a fingerprint of the user's code, after checking that its overrides agree."""
         if not self._is_own:
             return self._stamped({})
         if self._extends_a_family:
@@ -278,7 +306,7 @@ class Model(Declaration):
         return self._example_values().changed(**p)
 
     def _law_probes(self, p: Values) -> Probes:
-        """A call of each method that a kind of model lets its author write."""
+        """For each method that defines the law, a sample call with which to trace and check it."""
         return {}
 
     def _probes(self, rows: Any) -> Probes:

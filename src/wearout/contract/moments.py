@@ -20,7 +20,10 @@ _NODES = np.exp(_LOG_NODES[_NEAR])
 
 
 def about_median(law: "Law", highest: int) -> tuple[Array, list[Array]]:
-    """The median, and the moments about it from the first on. One that diverges is infinite."""
+    """The median, and the moments about it from the first on. One that diverges is infinite.
+
+    E (X - m)**k = k * integral over u > 0 of u**(k - 1) * (S(m + u) + (-1)**k * F(m - u)).
+    """
     low, median, high = jax.lax.stop_gradient(law.quantile(jnp.array([0.16, 0.5, 0.84])))
     if law.one_sided:
         reach = median - law.span.origin

@@ -23,7 +23,7 @@ class Ordered(NamedTuple):
         rows: The rows.
         cells: The flat positions of the real residuals among them.
         origin: The row of the data that each of those belongs to.
-        keys: What to sort them by, the weightiest first. Ties keep their order.
+        keys: What to sort them by, the primary key first. Ties keep their order.
     """
 
     rows: Any

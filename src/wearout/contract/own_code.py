@@ -21,7 +21,7 @@ Probes = dict[str, tuple[Any, ...]]
 
 
 class Extensible(Replayable):
-    """What a user may subclass, or hand a function to."""
+    """The base of classes that may hold a user's code: models, relations and geometries."""
 
     #: The methods that state one law in different ways, and so must agree.
     _law_methods: ClassVar[tuple[str, ...]] = ()

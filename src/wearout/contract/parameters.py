@@ -15,7 +15,12 @@ from wearout.numerics.tree import Node, Static, is_built_in
 
 @dataclass(frozen=True)
 class Parameter(Static):
-    """What a model says of one parameter. `positive` describes the fields."""
+    """The declaration of one parameter, as `positive` and its like return and describe it.
+
+    Examples:
+        >>> wo.positive("1 / time").is_rate
+        True
+    """
 
     range: Range
     units: str = "1"
@@ -195,7 +200,12 @@ _declared_once = cache(_declared)
 
 
 class Values(Node, Mapping[str, Any]):
-    """Values by name, read as ``p.scale`` or ``p["scale"]``."""
+    """Values by name, read as ``p.scale`` or ``p["scale"]``.
+
+    Examples:
+        >>> Values({"scale": 50.0, "shape": 1.0}).changed(shape=2.0).shape
+        2.0
+    """
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = dict(values)

@@ -1,4 +1,4 @@
-"""What a model says of the cases in which its estimates have an exact sampling law."""
+"""Pivotal quantities: the cases in which a model's estimates have exact confidence intervals."""
 
 from typing import Any, NamedTuple
 
@@ -11,6 +11,10 @@ class ScalePivot(NamedTuple):
     """``freedom * (estimate / truth) ** power`` of the one free parameter is chi-square.
 
     Where the number of failures is itself random, the lower bound takes ``extra`` degrees more.
+
+    Examples:
+        >>> ScalePivot(power=1.0, freedom=2 * 5)  # An exponential mean, from five failures.
+        ScalePivot(power=1.0, freedom=10, extra=0.0)
     """
 
     power: float
@@ -26,14 +30,25 @@ class NormalPivot(NamedTuple):
 
 
 def only_scale_is_free(model: Any, data: Any) -> bool:
-    """Whether lives are exact or right censored from new, and nothing but the scale is unknown."""
+    """Whether lives are exact or right censored from new, and nothing but the scale is unknown.
+
+    Examples:
+        >>> only_scale_is_free(wo.Weibull(shape=2), wo.Lifetimes(time=[5, 8]))
+        True
+    """
     plain = not (data.entry.any() or (data.failed & ~data.exact).any() or model.effect_slots)
     simple = not any(slot.relations for slot in model.slots if slot.name != "scale")
     return plain and simple and [c.name for c in model.free()] in (["scale"], ["scale.intercept"])
 
 
 def exponential_pivot(model: Any, data: Any, power: float) -> ScalePivot | None:
-    """For lives whose ``power`` is exponential."""
+    """The pivot of the scale where ``life ** power`` is exponential, or None if it is not exact.
+
+    Examples:
+        >>> data = wo.Lifetimes(time=[10, 30, 60], failed=[1, 1, 0])
+        >>> float(exponential_pivot(wo.Exponential(), data, 1.0).freedom)
+        4.0
+    """
     if not only_scale_is_free(model, data):
         return None
     # Withdrawals at the times of failures are Type II censoring, plain or progressive.
@@ -42,7 +57,12 @@ def exponential_pivot(model: Any, data: Any, power: float) -> ScalePivot | None:
 
 
 def normal_pivot(model: Any, data: Any, location: str) -> NormalPivot | None:
-    """For complete lives that are normal, or lognormal, with a linear model of the location."""
+    """The pivot of uncensored normal or lognormal lives with a linear ``location``, else None.
+
+    Examples:
+        >>> float(normal_pivot(wo.Normal(), wo.Lifetimes(time=[90, 100, 110]), "location").size)
+        3.0
+    """
     slot, spread = model.slot(location), model.slot("sigma")
     adds = slot.parameter.range.link == "log" or all(r.additive for r in slot.relations)
     linear = adds and all(isinstance(r, LinearRelation) for r in slot.relations)

@@ -21,6 +21,11 @@ class Case(Record):
     """One future quantity, such as the life of one unit at one stress.
 
     Its field ``now`` is the present on the unit's own clock.
+
+    Examples:
+        >>> case = wo.Exponential().ask_life(None, at=None, age=30, unit=None).case()
+        >>> float(case.now)
+        30.0
     """
 
     #: Whether the law is expensive enough for a posterior to use a thinned set of its draws.
@@ -46,6 +51,11 @@ class Question:
         axes: The labels along each axis, by its name.
         is_time: Whether the quantity is a time, and so never negative.
         dated: Whether its times are days, because the data came from dates.
+
+    Examples:
+        >>> question = wo.Exponential().ask_life(None, at=None, age=[0, 30], unit=None)
+        >>> question.about, question.shape
+        ('life', (2,))
     """
 
     about: str
@@ -74,7 +84,12 @@ class _Tabled:
 
 
 def is_dated(model: Model, *data: Any) -> bool:
-    """Whether times are days: by any of these data, or with none by those that the model last met."""
+    """Whether times are days counted from dates: in any of ``data``, else in the bound data.
+
+    Examples:
+        >>> is_dated(wo.Weibull(), wo.Lifetimes(time=[5, 8]))
+        False
+    """
     known = [each for each in data if each is not None]
     known = known or [call.arguments[0] for call in calls_of(model) if call.name == "bind"][-1:]
     return any(getattr(each, "dated", False) for each in known)
@@ -127,7 +142,12 @@ def number_axis(name: str, given: Any, least: float = -np.inf) -> tuple[np.ndarr
 
 
 class Conditions:
-    """The covariates of a forecast: ``at``, completed by each unit's own latest values."""
+    """The covariates of a forecast: ``at``, completed by each unit's own latest values.
+
+    Examples:
+        >>> Conditions(wo.Weibull(scale=wo.Basquin("load")), at={"load": [10, 20]}).count
+        2
+    """
 
     def __init__(self, model: Model, at: Any, own: Table | None = None) -> None:
         given = as_conditions(at)

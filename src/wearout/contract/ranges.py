@@ -19,7 +19,12 @@ from wearout.numerics.tree import Static
 
 @dataclass(frozen=True)
 class Range(Static):
-    """The real line, and the base of the other ranges."""
+    """The real line, and the base of the other ranges.
+
+    Examples:
+        >>> Range().allows(-3.0), Range().link
+        (True, 'identity')
+    """
 
     lower: float = -math.inf
     upper: float = math.inf
@@ -82,7 +87,12 @@ class Range(Static):
 
 @dataclass(frozen=True)
 class Above(Range):
-    """Values above a bound, which is usually 0."""
+    """Values above a bound, which is usually 0.
+
+    Examples:
+        >>> Above().allows(0.0), Above().link
+        (False, 'log')
+    """
 
     lower: float = 0.0
 
@@ -103,7 +113,12 @@ class Above(Range):
 
 @dataclass(frozen=True)
 class Between(Range):
-    """Values between two bounds."""
+    """Values between two bounds.
+
+    Examples:
+        >>> Between(0, 1).allows(0.5), Between(0, 1).link
+        (True, 'logit')
+    """
 
     link = "logit"
 

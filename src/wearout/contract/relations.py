@@ -32,7 +32,12 @@ class Free:
 
 
 class Factor(Extensible):
-    """A relation or a unit effect. Factors multiply."""
+    """A relation or a unit effect. Factors multiply.
+
+    Examples:
+        >>> (wo.Basquin("load") * wo.PerUnit("batch")).factors()[1]
+        PerUnit('batch')
+    """
 
     def factors(self) -> tuple["Factor", ...]:
         """The simple factors in this one."""
@@ -107,9 +112,9 @@ class Relation(Factor):
     additive = False
     #: Whether the parameter in the slot is a rate, so that a time's factor must be inverted.
     on_rate = False
-    #: Whether the factor is known never to turn, so that forecasts need not check it.
+    #: Whether the factor is monotone in the covariate, so that forecasts need not check it.
     monotone = False
-    #: Whether the coefficients set the level too, so that the slot has no intercept.
+    #: Whether the relation gives the parameter's whole value, so that the slot adds no intercept.
     sets_level = False
     #: Whether the log factor can be `LOG_NEVER`, as it is below a fatigue limit.
     has_limit = False
@@ -150,7 +155,7 @@ class Relation(Factor):
         return found[0] if len(found) == 1 else np.column_stack(found)
 
     def above_zero(self, table: Table, what: str) -> np.ndarray:
-        """The first column, for a law (``what``) that needs it to be positive."""
+        """The first column, refused unless it is positive. ``what`` names the relation in the error."""
         stress = columns.numbers(table, self.columns[0])
         table.refuse(
             self.columns[0],
@@ -160,7 +165,7 @@ class Relation(Factor):
         return stress
 
     def bind(self, table: Table, weight: np.ndarray) -> Self:
-        """A copy that knows where the data lie."""
+        """A copy whose ``sizes`` are the covariate's mean, extremes and standard deviation."""
         stress = self.encode(table)
         mean = np.average(stress, axis=0, weights=weight)
         spread = np.sqrt(np.average((stress - mean) ** 2, axis=0, weights=weight))
@@ -179,7 +184,11 @@ class Relation(Factor):
         return tuple(c.name for c in self.coefficients()) if flat else ()
 
     def place(self, coefficient: Parameter, known: Callable[[str], Array]) -> tuple[Any, Any]:
-        """The origin and the unit of a coefficient, given the others."""
+        """The origin and the unit of a coefficient: it is ``origin + unit * standard value``.
+
+        Searches and default priors work on the standard value, which should be of order one.
+        ``known(name)`` gives the relation's other coefficients.
+        """
         sizes = {
             name + f"_{k}" * (k > 0): size
             for name, each in zip(self._size_names, self.sizes, strict=True)
@@ -192,11 +201,11 @@ class Relation(Factor):
         return []
 
     def at_centre(self, c: Values) -> Array:
-        """The log factor in the middle of the bound data."""
+        """The log factor at the mean covariate of the bound data."""
         return jnp.zeros(()) if self.sizes is None else self.log_factor(self.sizes[0], c)
 
     def from_centre(self, encoded: Array, c: Values) -> Array:
-        """The log factor of each row, less `at_centre`."""
+        """The log factor of each row minus `at_centre`, given what `encode` returned."""
         stress = jnp.moveaxis(encoded, -1, 0) if len(self.columns) > 1 else encoded
         return self.log_factor(stress, c) - self.at_centre(c)
 
@@ -226,6 +235,13 @@ class LinearRelation(Relation):
 
     The terms are centred and made orthogonal inside, so that the size and the offset of a
     covariate cost no accuracy.
+
+    Examples:
+        >>> class Linear(LinearRelation):
+        ...     slope = LinearRelation.slope()
+        ...     def encode(self, table): return columns.numbers(table, self.columns[0])[:, None]
+        >>> wo.Weibull(scale=Linear("load")).parameters
+        ('scale.intercept', 'scale.slope', 'shape')
     """
 
     centre: np.ndarray
@@ -233,7 +249,11 @@ class LinearRelation(Relation):
 
     @staticmethod
     def slope(about: str = "") -> Any:
-        """A coefficient. Its prior lets one standard deviation of the term matter by e**5."""
+        """Declare the coefficient of a term.
+
+        Under its default prior, a change of one standard deviation in the term changes the log
+        factor by a normal amount with standard deviation 5.
+        """
         return real(spread=5.0, about=about)
 
     def encode(self, table: Table) -> np.ndarray:

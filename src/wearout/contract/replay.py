@@ -1,4 +1,4 @@
-"""Objects that remember the public calls which made them, so that a file can repeat those calls."""
+"""Objects that record the public calls which made them, so that loading a file can repeat those."""
 
 from collections.abc import Callable, Mapping
 from functools import wraps
@@ -31,7 +31,7 @@ class Replayable(Node):
         return made
 
     def record_arguments(self, /, *arguments: Any, **keywords: Any) -> None:
-        """In a constructor: the arguments to repeat, if those given would not do."""
+        """In a constructor: the arguments to save, in place of given ones that a file cannot hold."""
         self._calls = (Call("new", snapshot(arguments), snapshot(keywords)),)
 
     def replace(self, **changes: Any) -> Self:
@@ -46,7 +46,7 @@ def calls_of(made: object) -> tuple[Call, ...]:
 
 
 def recorded(method: Method) -> Method:
-    """Add a method that returns a changed copy to the history of that copy."""
+    """Decorate a method that returns a changed copy, so that the call joins the copy's history."""
 
     @wraps(method)
     def call(self: Replayable, *arguments: Any, **keywords: Any) -> Any:

@@ -13,6 +13,10 @@ class Rows(Record):
     """Data as a likelihood reads them: padded arrays, with ``weight`` 0 in the padding.
 
     ``x`` holds the covariates. Where rows depend on each other, the first axis runs over units.
+
+    Examples:
+        >>> wo.Exponential().arrange(wo.Lifetimes(time=[5, 8])).weight[:4]
+        array([1., 1., 0., 0.])
     """
 
 

@@ -21,7 +21,12 @@ Known = Callable[[str], Array]
 
 
 class Placed(NamedTuple):
-    """What `Model.typical` may return for a parameter of either sign, in place of a size."""
+    """What `Model.typical` may return for a real parameter, to give a centre as well as a size.
+
+    Examples:
+        >>> Placed(100.0, 5.0)  # The parameter is 100 + 5 * its standard value.
+        Placed(origin=100.0, unit=5.0)
+    """
 
     origin: Any
     unit: Any
@@ -32,6 +37,10 @@ class Slot(Node):
 
     The numbers that inference estimates are the slot's *coefficients*: its level, those of its
     relations, and the standard deviation of its unit effect.
+
+    Examples:
+        >>> wo.Weibull(shape=2).slot("shape").held()
+        {'shape': 2.0}
     """
 
     def __init__(self, parameter: Parameter, content: Any) -> None:
@@ -197,7 +206,7 @@ class Slot(Node):
             return (level + effect) * jnp.exp(centre + offset)
         if not self.relations:
             level = allowed.to_link(level)
-        # The intercept meets the centre first: they may be huge and nearly cancel.
+        # Add the intercept and the centre first: they may be huge and nearly cancel.
         return allowed.from_link((level + centre) + offset + effect)
 
     def level_for(self, central: Any, known: Known) -> Array:

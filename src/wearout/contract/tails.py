@@ -20,7 +20,14 @@ LOG_ZERO = -1e300
 
 
 class Span(NamedTuple):
-    """Where a quantity lives: roughly within ``size`` of ``origin``."""
+    """Where a distribution lies, to guide root finding: roughly within ``size`` of ``origin``.
+
+    For a one-sided law, ``origin`` is the lower end of the support.
+
+    Examples:
+        >>> float(Span(origin=10.0, size=5.0).at(0.0, one_sided=True))
+        15.0
+    """
 
     origin: Any
     size: Any
@@ -31,26 +38,48 @@ class Span(NamedTuple):
 
 
 def other_tail(log_tail: Array) -> Array:
-    """The log of one minus a probability, with derivatives that stay finite at probability 1."""
+    """log(1 - p) from log(p), with derivatives that stay finite at p = 1.
+
+    Examples:
+        >>> round(float(np.exp(other_tail(np.log(0.25)))), 6)
+        0.75
+    """
     certain = log_tail >= 0
     return jnp.where(certain, -jnp.inf, log1mexp(jnp.where(certain, -1.0, log_tail)))
 
 
 def balanced(lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Both log tails from the smaller: a sum close to 1 has lost the digits that it still holds."""
+    """The log CDF and the log survival, with the larger recomputed from the smaller.
+
+    A probability close to 1 has lost digits to rounding that its complement still holds.
+
+    Examples:
+        >>> np.exp(balanced(np.log(0.25), np.log(0.7501))).round(6)
+        array([0.25, 0.75])
+    """
     left = lower < upper
     other = other_tail(jnp.where(left, lower, upper))
     return jnp.where(left, lower, other), jnp.where(left, other, upper)
 
 
 def log_sum(terms: Array, axis: int = 0) -> Array:
-    """The log of a sum of probabilities, any or all of which may be 0."""
+    """The log of a sum of probabilities, given their logs. Any or all of them may be -inf.
+
+    Examples:
+        >>> float(log_sum(np.array([-2.0, -np.inf])))
+        -2.0
+    """
     total = logsumexp(jnp.where(terms == -jnp.inf, LOG_ZERO, terms), axis=axis)
     return jnp.where(total <= LOG_ZERO / 2, -jnp.inf, total)
 
 
 def log_odds(probability: Any) -> Array:
-    """log(p / (1 - p))."""
+    """log(p / (1 - p)).
+
+    Examples:
+        >>> round(float(np.exp(log_odds(0.75))), 6)
+        3.0
+    """
     return jnp.log(probability) - jnp.log1p(-probability)
 
 

@@ -1,4 +1,9 @@
-"""Turn a column into numbers, times, flags or labels, or say why it cannot be done."""
+"""Turn a column into numbers, times, flags or labels, or say why it cannot be done.
+
+Examples:
+    >>> numbers(Table({"load": np.array([10, np.nan])}), "load", empty=0.0)
+    array([10.,  0.])
+"""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The one door for the covariates that a user passes as ``at=``, ``use=`` or ``reference=``."""
+"""Read and validate the covariates that a user passes as ``at=``, ``use=`` or ``reference=``."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The one door for a time that a user passes: a number, or a duration if the data had dates."""
+"""Read a time that a user passes: a number, or a duration if the data had dates."""
 
 import datetime
 from collections.abc import Callable

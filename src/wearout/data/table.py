@@ -44,6 +44,10 @@ class Table(Mapping[str, np.ndarray]):
     """Named columns. ``origin`` numbers the rows as the user does, whatever their order here.
 
     A name that matches no column exactly is looked up without its case, spaces and underscores.
+
+    Examples:
+        >>> Table({"Test Hours": np.array([5, 8])})["test_hours"]
+        array([5, 8])
     """
 
     def __init__(
@@ -153,7 +157,12 @@ class Table(Mapping[str, np.ndarray]):
 
 
 def as_table(source: Any) -> Table:
-    """A DataFrame, a mapping of columns or the path of a file, as a `Table` of our own."""
+    """A DataFrame, a mapping of columns or the path of a file, as a `Table` of our own.
+
+    Examples:
+        >>> as_table({"hours": [5, 8]}).height
+        2
+    """
     if isinstance(source, Table):
         return source
     if isinstance(source, str | os.PathLike):
@@ -173,7 +182,7 @@ def as_table(source: Any) -> Table:
 
 
 def _with_columns(table: Table | None, given: Mapping[Any, Any]) -> Table:
-    """The table with a user's columns, of which nothing that it knew of their namesakes holds."""
+    """The table with a user's columns added. A replaced column loses its category and day marks."""
     arrays = {str(name): as_column(str(name), values) for name, values in given.items()}
     table = Table(arrays) if table is None else table.assign(arrays)
     categories = {k: kind for k, kind in table.notation.categories.items() if k not in arrays}

@@ -101,6 +101,10 @@ def compiled(
     """An outermost ``jit``. It cannot be called while another function is being traced.
 
     ``light`` marks code that never runs long enough to repay optimising it.
+
+    Examples:
+        >>> float(compiled(lambda x: 2 * x, light=True)(3.0))
+        6.0
     """
 
     @wraps(function)

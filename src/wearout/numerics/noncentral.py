@@ -1,4 +1,11 @@
-"""The noncentral chi-square law in log space, differentiable in all its arguments."""
+"""The noncentral chi-square law in log space, differentiable in all its arguments.
+
+``freedom`` is the degrees of freedom, and ``shift`` the noncentrality.
+
+Examples:
+    >>> round(float(jnp.exp(log_density(2.0, 2.0, 0.0))), 4)  # exp(-1) / 2
+    0.1839
+"""
 
 import jax.numpy as jnp
 import numpy as np

@@ -9,7 +9,12 @@ _BASE = 9
 
 
 def bucket(size: int, smallest: int = _BASE, fine_above: int = 9216) -> int:
-    """The padded size. Buckets double until padding starts to cost time, then grow by a fifth."""
+    """The padded size. Buckets double until padding starts to cost time, then grow by a fifth.
+
+    Examples:
+        >>> bucket(5), bucket(10), bucket(100)
+        (9, 18, 144)
+    """
     if size <= smallest:
         return smallest
     per_doubling = 1 if size <= fine_above else 4

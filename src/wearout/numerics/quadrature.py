@@ -1,4 +1,10 @@
-"""Fixed quadrature rules, as NumPy constants."""
+"""Fixed quadrature rules, as NumPy constants.
+
+Examples:
+    >>> nodes, weights = unit_interval(2)
+    >>> round(float(weights @ nodes**3), 6)
+    0.25
+"""
 
 import itertools
 from functools import cache

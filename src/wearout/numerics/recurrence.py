@@ -18,13 +18,25 @@ State = tuple[Any, ...]
 
 
 def delayed(states: State) -> State:
-    """Each step's predecessor, with zeros before the first."""
+    """Each step's predecessor, with zeros before the first.
+
+    Examples:
+        >>> delayed((np.array([1.0, 2.0, 3.0]),))[0].tolist()
+        [0.0, 1.0, 2.0]
+    """
     return tuple(jnp.pad(values[:-1], (1, 0)) for values in states)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def recurrence(step: Callable[[State, Any], State], size: int, rows: Any) -> State:
-    """The state after each row, from ``size`` zeros. ``step`` is elementwise, with no closure."""
+    """Every ``state[k] = step(state[k - 1], rows[k])``, starting from a state of ``size`` zeros.
+
+    ``step`` must be elementwise, and must not close over traced values.
+
+    Examples:
+        >>> recurrence(lambda state, row: (state[0] + row,), 1, np.array([1.0, 2.0, 3.0]))[0].tolist()
+        [1.0, 3.0, 6.0]
+    """
     return lax.scan(lambda state, row: (step(state, row),) * 2, (0.0,) * size, rows)[1]
 
 

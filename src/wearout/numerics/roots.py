@@ -16,6 +16,10 @@ def increasing_root(function: Callable[[Array], Array], start: Array) -> Array:
 
     The answer is infinite where the sign does not change within 256 of the start, so search on a
     logarithmic scale. NaN counts as lying beyond all finite values.
+
+    Examples:
+        >>> round(float(increasing_root(lambda y: y**3 - 8, jnp.zeros(()))), 6)
+        2.0
     """
 
     def slope_solve(linear: Callable[[Array], Array], rhs: Array) -> Array:

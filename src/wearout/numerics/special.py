@@ -45,7 +45,12 @@ def _real(x: ArrayLike) -> Array:
 
 @jax.jit
 def log1mexp(x: ArrayLike) -> Array:
-    """log(1 - exp(x)) for x <= 0."""
+    """log(1 - exp(x)) for x <= 0.
+
+    Examples:
+        >>> round(float(np.exp(log1mexp(np.log(0.25)))), 6)
+        0.75
+    """
     x = _real(x)
     far, zero = x < -_LOG_2, x == 0
     near_value = jnp.log(-jnp.expm1(jnp.where(far | zero, -1.0, x)))
@@ -60,7 +65,12 @@ def _exprel_minus_one(x: Array) -> Array:
 
 @jax.jit
 def exprel(x: ArrayLike) -> Array:
-    """expm1(x) / x, smooth through 0."""
+    """expm1(x) / x, smooth through 0.
+
+    Examples:
+        >>> float(exprel(0.0))
+        1.0
+    """
     x = _real(x)
     near, endless = jnp.abs(x) < 1, x == jnp.inf
     far = jnp.where(near | endless, 1.0, x)
@@ -70,7 +80,12 @@ def exprel(x: ArrayLike) -> Array:
 
 @jax.jit
 def log_exprel(x: ArrayLike) -> Array:
-    """log(expm1(x) / x), smooth through 0 and without overflow."""
+    """log(expm1(x) / x), smooth through 0 and without overflow.
+
+    Examples:
+        >>> round(float(log_exprel(1000.0)), 3)  # 1000 - log(1000)
+        993.092
+    """
     x = _real(x)
     near = jnp.abs(x) < 1
     size = jnp.where(near | (x == jnp.inf), 1.0, jnp.abs(x))
@@ -80,7 +95,12 @@ def log_exprel(x: ArrayLike) -> Array:
 
 @jax.jit
 def log1prel(x: ArrayLike) -> Array:
-    """log1p(x) / x for x >= -1, smooth through 0."""
+    """log1p(x) / x for x >= -1, smooth through 0.
+
+    Examples:
+        >>> float(log1prel(0.0))
+        1.0
+    """
     x = _real(x)
     near, endless = jnp.abs(x) < 0.2, x == jnp.inf
     # It is the mean of 1 / (1 + x t) over t in (0, 1).
@@ -92,7 +112,12 @@ def log1prel(x: ArrayLike) -> Array:
 
 @jax.jit
 def log_erfcx(x: ArrayLike) -> Array:
-    """log(exp(x²) erfc(x))."""
+    """log(exp(x²) erfc(x)).
+
+    Examples:
+        >>> float(log_erfcx(0.0))
+        0.0
+    """
     x = _real(x)
     is_far = x > 6
     near, far = jnp.where(is_far, 0.0, x), jnp.where(is_far, x, 6.0)
@@ -104,7 +129,12 @@ def log_erfcx(x: ArrayLike) -> Array:
 
 @jax.jit
 def log_ndtr(x: ArrayLike) -> Array:
-    """The log of the standard normal CDF. JAX's own loses its derivatives in the far tail."""
+    """The log of the standard normal CDF. JAX's own loses its derivatives in the far tail.
+
+    Examples:
+        >>> round(float(np.exp(log_ndtr(0.0))), 6)
+        0.5
+    """
     x = _real(x)
     upper, endless = x > 0, jnp.isinf(x)
     size = jnp.where(endless, 1.0, jnp.where(upper, x, -x))
@@ -196,6 +226,10 @@ def log_gamma_tails(a: ArrayLike, x: ArrayLike) -> tuple[Array, Array]:
 
     The tail that leads away from the mode is integrated in log x, and the other is its complement.
     Second derivatives in x need 1/x² to be finite, so x above 1e-150.
+
+    Examples:
+        >>> round(float(log_gamma_tails(1.0, 2.0)[1]), 6)  # Q(1, x) = exp(-x)
+        -2.0
     """
     a, x = _real(a), _real(x)
     shifted = a + 1
@@ -222,6 +256,10 @@ def log_beta_tails(a: ArrayLike, b: ArrayLike, logit_x: ArrayLike) -> tuple[Arra
 
     It takes log(x / (1 - x)), which keeps its precision as x nears 1. The method is that of
     `log_gamma_tails`.
+
+    Examples:
+        >>> np.exp(log_beta_tails(2.0, 1.0, 0.0)).round(6)  # I_x(2, 1) = x**2, at x = 1 / 2.
+        array([0.25, 0.75])
     """
     a, b, logit = _real(a), _real(b), _real(logit_x)
     lower, valid, at_end = logit < jnp.log((a + 1) / (b + 1)), (a > 0) & (b > 0), jnp.isinf(logit)

@@ -10,7 +10,12 @@ import numpy as np
 
 
 class Static:
-    """Marks a hashable value as structure."""
+    """A base for hashable values that a `Node` compiles in, instead of passing them as arguments.
+
+    Examples:
+        >>> jax.tree.leaves(Record(marker=Static(), rate=0.5))
+        [0.5]
+    """
 
 
 class Guard(Static):
@@ -38,7 +43,14 @@ class Guard(Static):
 
 
 def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For ``jax.jit``: the function, after a check of each `Guard` in its arguments."""
+    """Wrap a function for ``jax.jit``, so that tracing first checks each `Guard` in its arguments.
+
+    A model's guard raises if the user's code has changed since its fingerprint was taken.
+
+    Examples:
+        >>> float(jax.jit(guarded(lambda step: step.duration))(wo.Step(1.0, 3.0, 0.0)))
+        2.0
+    """
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
@@ -54,6 +66,10 @@ class Node:
 
     Text, flags, whole numbers, functions and `Static` values are structure. Floats, arrays and
     other nodes are arguments, so changing them compiles nothing.
+
+    Examples:
+        >>> jax.tree.leaves(wo.Step(start=1.0, end=3.0, value=0.5).replace(end=4.0))  # By name.
+        [4.0, 1.0, 0.5]
     """
 
     def __init_subclass__(cls) -> None:

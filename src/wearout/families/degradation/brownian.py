@@ -20,6 +20,7 @@ def passage_tails(
         variance: The variance from diffusion in the time.
         gain_variance: The variance of the gain, where the drift is itself normal.
     """
+    # By reflection, P(covered) = Phi(ahead) + exp(exponent) * Phi(-mirrored).
     sd = jnp.sqrt(variance + gain_variance)
     ahead = (gain - distance) / sd
     mirrored = (gain + distance + 2 * distance * gain_variance / variance) / sd

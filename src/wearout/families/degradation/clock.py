@@ -24,6 +24,7 @@ class ClockedProcess(DegradationModel):
             return p.acceleration * step.duration
         start, ticks = exposure(step.start, p), p.acceleration * step.duration
         begun = step.start > 0
-        # A difference of powers loses a short step, and 0 ** power has no derivative.
+        # end**power - start**power = end**power * share. The plain difference loses the digits of
+        # a short step, and 0**power has no derivative.
         share = -jnp.expm1(-p.power * jnp.log1p(ticks / jnp.where(begun, start, 1.0)))
         return (start + ticks) ** p.power * jnp.where(begun, share, 1.0)

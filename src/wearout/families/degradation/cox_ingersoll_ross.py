@@ -50,7 +50,10 @@ class CoxIngersollRoss(PositivePaths):
 
     @staticmethod
     def _chi_square(step: Step, p: Values) -> tuple[Array, Array, Array]:
-        """The unit, the degrees of freedom and the noncentrality of the value after a step."""
+        """The value after a step is ``unit`` times a noncentral chi-square variable.
+
+        This gives the unit, the degrees of freedom and the noncentrality.
+        """
         pull = jnp.maximum(p.reversion * step.duration, -200.0)
         unit = p.sigma**2 * step.duration * exprel(-pull) / 4
         return unit, 4 * p.drift / p.sigma**2, step.value * jnp.exp(-pull) / unit

@@ -91,7 +91,11 @@ class CrackCurve(Node):
         return -(jnp.log(p.rate) + p.exponent * places.log_drive + bend)
 
     def cycles(self, stretch: Stretch, p: Values) -> tuple[Array, Array]:
-        """The median unit's cycles over a stretch, and where it spends them, from the pivot."""
+        """The median unit's cycles over a stretch, and the *lever* of a unit's own exponent there.
+
+        The cycles are the integral of dN/da. The lever is the mean of log drive - pivot, weighted
+        by cycles.
+        """
         parts = stretch.widths * jnp.exp(self.log_pace(stretch.places, p))
         total = parts.sum(0)
         lever = (parts * (stretch.places.log_drive - self.pivot)).sum(0)

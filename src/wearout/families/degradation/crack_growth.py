@@ -141,7 +141,8 @@ class CrackGrowth(DegradationModel):
         size = super().typical(parameter, look_up)
         if parameter.name != "wander" or not self.wanders:
             return size
-        # Readings show only its mean over a step, which a short memory makes small.
+        # Readings show only its mean over a step, whose variance is smaller by about the factor
+        # 1 + step / (2 * wander_length).
         return size * jnp.sqrt(
             1 + look_up("value") / look_up("readings") / (2 * look_up("wander_length"))
         )

@@ -1,7 +1,7 @@
 """Forecasts of a crack: the cycles to a length, and the length after some cycles.
 
 The cycles are a sum of correlated lognormal pieces, taken as one lognormal with the same first two
-cumulants. The two forecasts are one statement read both ways, so they always agree.
+cumulants. Both forecasts use P(length at time t >= a) = P(cycles to reach a <= t), so they agree.
 """
 
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ _EDGES = np.linspace(0, 1, _PANELS + 1) ** 1.5
 
 
 class Outlook(NamedTuple):
-    """The way from the last reading to a length."""
+    """The moments of the cycles that a crack needs from its last reading to a given length."""
 
     #: The mean curve's cycles.
     cycles: Array
@@ -44,7 +44,10 @@ class Outlook(NamedTuple):
     covariance: Array
 
     def score(self, wait: Array) -> Array:
-        """The normal score of the chance that the length is reached within ``wait``."""
+        """The normal score of the chance that the length is reached within ``wait``.
+
+        Without an error of reading it is (log(wait / cycles) - mean) / sqrt(variance).
+        """
         # A far shorter wait changes nothing, and would take the blend beyond its range.
         scale = jnp.maximum(wait, 1e-4 * jnp.abs(self.cycles)) * jnp.exp(-self.mean)
         blend = Blend.of(self.variance, self.error_variance / scale**2, self.covariance / scale)
@@ -53,14 +56,25 @@ class Outlook(NamedTuple):
 
 
 def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Values) -> Outlook:
-    """The way from ``start`` to a greater length."""
+    """The `Outlook` from ``start`` to a greater length, given the filter's last state.
+
+    The way is cut into panels. Panel i takes c_i * exp(X_i) cycles, where c_i is the mean curve's
+    and X_i is normal. With weights w_i (``share``) proportional to c_i * exp(E X_i), the log of the
+    total over sum(c_i) has, to second order,
+
+        variance = Var(sum of w_i * X_i)
+        mean = log(sum of c_i * exp(E X_i) / sum of c_i) + (sum of w_i * Var X_i - variance) / 2.
+
+    The scatter still to come has mean 1 in the cycles, so its variance cancels in each panel's term
+    (``each``), and only what the state explains is left there.
+    """
     edges = start * (end / start) ** _EDGES
     growth, travelled = jnp.diff(edges), edges[:-1] - start
     cycles, lever = curve.cycles(curve.stretch(edges[:-1], edges[1:], p, 3), p)
     _, with_mean, of_mean = wander_terms(growth, p)
     reach = p.get("wander_length", 1.0)
-    remembered = p.wander * with_mean * jnp.exp(-travelled / reach)
-    loading = vector(-p.get("rate.sd", 0.0), -p.get("exponent.sd", 0.0) * lever, remembered, 0.0)
+    from_memory = p.wander * with_mean * jnp.exp(-travelled / reach)
+    loading = vector(-p.get("rate.sd", 0.0), -p.get("exponent.sd", 0.0) * lever, from_memory, 0.0)
 
     own = cycles * jnp.exp(loading @ belief.mean)
     share = own / own.sum()
@@ -72,7 +86,8 @@ def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Valu
     wander = p.wander**2 * (2 * across + share**2 @ of_mean) - from_state[2] ** 2
     white = white_variance(1 / (share**2 / growth).sum(), p)
     variance = from_state @ belief.covariance @ from_state + wander + white
-    each = ((loading @ belief.covariance) * loading).sum(1) - remembered**2
+    each = ((loading @ belief.covariance) * loading).sum(1) - from_memory**2
+    # One standard deviation of the last reading's error, in cycles: error * dN/da.
     blur = p.last_error * jnp.exp(curve.log_pace(curve.places(start, p), p))
     return Outlook(
         cycles=cycles.sum(),
@@ -119,7 +134,8 @@ class CrackLength(Law):
     def _score(self, length: Any) -> Array:
         curve, p, start = self.curve, self.p, self.span.size
         log_pace = curve.log_pace(curve.places(start, p), p)
-        # The true length may be below the last reading. The scatter is then that of a short step.
+        # The true length may be below the last reading. The scatter is then that of a short step,
+        # by a heuristic a quarter of the expected growth and at most 2% of the length.
         least = start + jnp.minimum(self.wait * jnp.exp(-log_pace) / 4, start / 50)
         length = jnp.minimum(length, curve.longest(start))
         end = jnp.maximum(length, jnp.minimum(least, curve.longest(start)))
@@ -156,6 +172,7 @@ def earlier_length(curve: CrackCurve, found: Filter, time: Array, k: Array, now:
     first, second = p.error * jnp.array([1 - share, share]) * paces[::2] / paces[1]
     covariance = -first * found.with_error(k) - second * found.with_error(k + 1)
     shift, variance = found.smooth(covariance, first**2 + second**2)
+    # A Brownian bridge: share * (1 - share) of the step's variance, from log cycles to length.
     variance += share * (1 - share) * found.steps.scatter[k] * (whole / paces[1]) ** 2
     variance = jnp.maximum(variance, 1e-24 * before**2) + now.measured * p.error**2
     return NormalLaw(before + part * (after - before) + shift, jnp.sqrt(variance))

@@ -15,7 +15,15 @@ from wearout.families.degradation.state_space import Steps
 
 
 def wander_terms(growth: Array, p: Values) -> tuple[Array, Array, Array]:
-    """Over a step: the correlation of its ends, of an end with the mean, and the mean's variance."""
+    """Over a step: the three moments of the scatter with memory that the filter needs.
+
+    For an Ornstein-Uhlenbeck process of variance 1, with r = growth / wander_length, they are
+
+        exp(-r),    c = (1 - exp(-r)) / r,    2 * (1 - c) / r.
+
+    In order: the correlation of the two ends, the covariance of an end with the mean over the
+    step, and the variance of that mean.
+    """
     reach = jnp.maximum(growth / p.get("wander_length", 1.0), 1e-7)
     with_mean = -jnp.expm1(-reach) / reach
     return 1 - reach * with_mean, with_mean, 2 * (1 - with_mean) / reach
@@ -23,14 +31,19 @@ def wander_terms(growth: Array, p: Values) -> tuple[Array, Array, Array]:
 
 def white_variance(growth: Array, p: Values) -> Array:
     """The variance that white noise gives to the log cycles of a step."""
+    # A lognormal with squared coefficient of variation v has log variance log(1 + v).
     return jnp.log1p(p.sigma**2 / growth)
 
 
 def pace_steps(growth: Array, lever: Array, before: Any, after: Any, p: Values) -> Steps:
-    """The law of the log of each step's cycles over the mean curve's.
+    """The law of log(N / C): each step's cycles over those of the mean curve.
 
-    ``before`` and ``after`` are the shares of the step's cycles that a unit of length takes at
-    each end, through which the errors of the two readings enter.
+        log(N / C) = -rate.sd * u1 - exponent.sd * lever * u2 + wander * (mean of W over the step)
+                     + white noise + error * (before * e0 - after * e1) + a constant
+
+    The unit's effects u1 and u2, the Ornstein-Uhlenbeck process W and the errors e0 and e1 of the
+    two readings are standard normal. ``lever`` is the step's log drive, measured from the curve's
+    pivot. ``before`` and ``after`` are the pace at each end over C.
     """
     decay, with_mean, of_mean = wander_terms(growth, p)
     return Steps(
@@ -50,6 +63,9 @@ class Blend(NamedTuple):
 
     It has their first three cumulants to leading order, and is exact if either is absent. Unlike
     a logarithm it admits a step of zero or less, as rounded readings give.
+
+    ``log(1 + skew * (ratio - 1)) / skew`` is taken as normal. With independent parts ``skew`` is
+    the square of the signal's share of the variance: 1 gives log(ratio), and 0 gives ratio - 1.
     """
 
     skew: Array
@@ -67,7 +83,8 @@ class Blend(NamedTuple):
     def straighten(self, ratio: Array) -> tuple[Array, Array]:
         """The transform that makes an observed ratio normal, and the log of its derivative."""
         shifted = 1 + self.skew * (ratio - 1)
-        # Below a knee the logarithm goes on straight, so that no reading is impossible.
+        # Below a knee the logarithm continues along its tangent, so that no reading is impossible.
+        # The place of the knee is a heuristic.
         curved = jnp.maximum(shifted, 0.2 * (1 - self.skew) + 1e-9)
         log_curved = jnp.log(curved)
         return (log_curved + (shifted - curved) / curved) / self.skew, -log_curved

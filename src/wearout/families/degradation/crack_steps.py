@@ -1,4 +1,10 @@
-"""The steps of one crack as a normal law, in either design, and their simulation."""
+"""The steps of one crack as a normal law, in either design, and their simulation.
+
+The *pace* is dN/da, the cycles for each unit of length. Over a step from length a0 to a1 the mean
+curve takes C cycles, the integral of its pace. If the crack takes N, then log(N / C) is close to
+normal, with the parts that `crack_scatter` gives, and `state_space` filters it. The two designs are
+cycles counted at fixed lengths (``rows.by_value``), and lengths read at fixed cycles.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,11 +32,12 @@ def prepare(curve: CrackCurve, rows: Rows, inputs: Mapping[str, Any]) -> Rows:
     )
 
 
-def _counted(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Steps, Array]:
+def _at_fixed_lengths(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Steps, Array]:
     """For cycles counted at fixed lengths: their law, and the mean log cycles of each step."""
     cycles, lever = curve.cycles(rows.stretch, p)
     before, after = jnp.exp(curve.log_pace(rows.ends, p)) / cycles
     steps = pace_steps(rows.after - rows.before, lever, before, after, p)
+    # E[log N] = log C - variance / 2, because the scatter and the errors have mean 1 in N / C.
     return steps, jnp.log(cycles) - (steps.scatter + steps.before**2 + steps.after**2) / 2
 
 
@@ -38,34 +45,46 @@ def filter_steps(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Filter, Arra
     """The filter, and the log Jacobian from what it observes to each reading."""
     waits = rows.end - rows.start
     if rows.by_value:
-        steps, expected = _counted(curve, rows, p)
+        steps, expected = _at_fixed_lengths(curve, rows, p)
+        # It observes log N - E[log N], whose derivative in N is 1 / N.
         return Filter(steps, jnp.log(waits) - expected, rows.weight), -jnp.log(waits)
 
-    # At fixed cycles the length of a step is the outcome. What weighs its scatter is predicted
-    # from the crack's speed so far instead, so that each reading has a density given those before.
+    # At fixed cycles a1 is the outcome, so the variance of a step must not depend on it. It uses a
+    # length predicted from the earlier readings, so that each reading has a density given those.
     covered, log_pace = curve.cycles(rows.stretch, p)[0], curve.log_pace(rows.ends, p)
     pace, elapsed = jnp.exp(log_pace[0]), rows.start - rows.start[0]
-    doubt = waits[0] / 4 + 10 * pace * p.error
+    # speed = (sum of C + prior_cycles) / (sum of N + prior_cycles) over the earlier steps: this
+    # crack's speed relative to the mean curve, shrunk towards 1. The weight is a heuristic: a
+    # quarter of the first wait avoids 0 / 0, and ten standard deviations of a reading's error,
+    # in cycles, keep that error from dominating the early steps.
+    prior_cycles = waits[0] / 4 + 10 * pace * p.error
     so_far = jnp.cumsum(covered) - covered
-    speed = (jnp.maximum(so_far, 0.0) + doubt) / (elapsed + doubt)
+    speed = (jnp.maximum(so_far, 0.0) + prior_cycles) / (elapsed + prior_cycles)
+    # The predicted C, and (a1 - a0) / a0 if the pace stayed as it is at a0.
     scale = waits * speed
     straight = scale / (pace * rows.before)
+    # The growth rate goes as a**exponent, so take it at the middle, sqrt(a0 * a1). The clip, a
+    # heuristic, limits that correction to a factor e.
     relative = straight * jnp.exp(jnp.clip(p.exponent * jnp.log1p(straight) / 2, -1, 1))
+    # log(a1 / a0). Half of it carries the log drive to the middle of the step.
     gained = jnp.log1p(relative)
     lever = rows.ends.log_drive[0] - curve.pivot + gained / 2
     before = pace / scale
     steps = pace_steps(
         rows.before * relative, lever, before, before * jnp.exp(-p.exponent * gained), p
     )
-    unknown = (steps.first**2 + steps.second**2) * doubt / (elapsed + doubt)
+    # The effects' variance, times the weight that the speed still gives to its prior (a heuristic).
+    unknown = (steps.first**2 + steps.second**2) * prior_cycles / (elapsed + prior_cycles)
     blend = Blend.of(steps.scatter + unknown, steps.before**2 + steps.after**2)
     log_ratio, log_slope = blend.straighten(covered / scale)
+    # log(N / C) = -log(C / scale) - log(speed), less its mean. `straighten` replaces the first
+    # logarithm, since a noisy reading can make C zero or negative. dC/da1 is the pace at a1.
     observed = blend.mean - steps.scatter / 2 - log_ratio - jnp.log(speed)
     return Filter(steps, observed, rows.weight), log_slope + log_pace[1] - jnp.log(scale)
 
 
 def _draw_waits(curve: CrackCurve, rows: Rows, p: Values, effects: Any, normals: Array) -> Array:
-    steps, expected = _counted(curve, prepare(curve, rows, p), p)
+    steps, expected = _at_fixed_lengths(curve, prepare(curve, rows, p), p)
     return jnp.exp(expected + state_space.draw(steps, effects, normals))
 
 
@@ -95,6 +114,7 @@ def draw_steps(curve: CrackCurve, rows: Rows, p: Values, key: Array, rounding: A
         speed = (
             own.get("rate.sd", 0.0) * effects[0] + own.get("exponent.sd", 0.0) * effects[1] * lever
         )
+        # An Euler step. It only places the grid, so the limits on it are heuristics.
         growth = jnp.clip(
             wait * jnp.exp(speed - curve.log_pace(here, own)), 1e-9 * length, length / 5
         )
@@ -102,6 +122,7 @@ def draw_steps(curve: CrackCurve, rows: Rows, p: Values, key: Array, rounding: A
 
     lengths = jnp.append(start, lax.scan(grow, start, (planned, each))[1])
     grid = Rows(before=lengths[:-1], after=lengths[1:], nodes=2)
+    # Draw the cycles between those lengths, and interpolate the length at each time of reading.
     taken = _draw_waits(curve, grid, each.changed(error=0.0), effects, normals[:fine])
     times = rows.start[0] + jnp.append(0.0, jnp.cumsum(jnp.nan_to_num(taken, nan=0.0)))
     read = jnp.interp(rows.end, times, lengths, right=jnp.nan) + p.noise * normals[fine:-3]

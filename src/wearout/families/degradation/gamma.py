@@ -96,11 +96,16 @@ class GammaProcess(ClockedProcess):
             return terms
         shape, wear = (rows.weight @ each for each in self._totals(rows, p))
         variance = p.frailty**2
+        # With k = 1 / variance, integrating the frailty out multiplies the likelihood by
+        # Gamma(k + shape) / (Gamma(k) * k**shape) * (1 + wear / k)**-(k + shape) * exp(wear).
         mixing = _log_rising(shape, variance) - shape * jnp.log1p(variance * wear)
         return terms.at[0].add(mixing + wear * (1 - log1prel(variance * wear)))
 
     def _given(self, totals: list[Array], p: Values) -> Values:
-        """The parameters of a unit whose steps so far add up to this shape and wear."""
+        """The parameters of a unit whose steps so far add up to this shape and wear.
+
+        Its frailty is then gamma with shape k + shape and rate k + wear, where k = 1 / frailty**2.
+        """
         (shape, wear), prior = totals, 1 / (p.frailty**2 + 1e-6)
         return p.changed(rate=p.rate * (prior + shape) / (prior + wear), factor_shape=prior + shape)
 

@@ -50,6 +50,7 @@ class InverseGaussianProcess(ClockedProcess):
         return passage_tails(self.clock(step, p), change / p.drift, change / p.shape)
 
     def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        # f(y) = d * sqrt(shape / (2 pi y**3)) * exp(-shape * (y / drift - d)**2 / (2 y)), for d ticks.
         ticks = self.clock(step, p)
         misfit = p.shape * (change / p.drift - ticks) ** 2 / change
         return jnp.log(ticks) + (jnp.log(p.shape / (2 * jnp.pi)) - 3 * jnp.log(change) - misfit) / 2

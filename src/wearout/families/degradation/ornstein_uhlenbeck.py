@@ -52,6 +52,8 @@ class OrnsteinUhlenbeck(DegradationModel):
         duration = jnp.where(
             pull > -200, step.duration, -200 / jnp.where(pull > -200, 1.0, p.reversion)
         )
+        # With r = reversion and d = duration: mean = (drift - r * y) * (1 - exp(-r * d)) / r, and
+        # variance = sigma**2 * (1 - exp(-2 * r * d)) / (2 * r).
         mean = (p.drift - p.reversion * step.value) * duration * exprel(-pull)
         return mean, p.sigma * jnp.sqrt(duration * exprel(-2 * pull))
 

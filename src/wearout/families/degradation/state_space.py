@@ -4,6 +4,16 @@ A step is the sum of the unit's own effects, scatter with a fading memory, scatt
 the errors of the readings at its two ends. A Kalman filter carries the memory and the last error;
 the effects ride through it as regressors. Its gains do not depend on what was read, so units that
 share a design share them.
+
+In the fields of `Steps`, step k departs from its mean by
+
+    y[k] = first * u1 + second * u2 + s[k] + before * e[k] + after * e[k + 1],
+    Var s[k] = scatter,   Cov(s[k], w[k]) = Cov(s[k], w[k + 1]) = memory,
+    Corr(w[k], w[k + 1]) = decay,   Corr(u1, u2) = linked,
+
+where the effects u, the errors e of the readings and the Markov memory w are standard normal. The
+filter's state is (w, e). A *surprise* is its innovation: y[k] less its mean given the earlier
+steps.
 """
 
 from typing import Any, NamedTuple
@@ -56,8 +66,9 @@ class Filter:
         self.loadings, self.loading_states = jax.vmap(self._whiten)(jnp.stack([s.first, s.second]))
 
     def _whiten(self, column: Array) -> tuple[Array, State]:
+        """The innovations of any column over the steps, and the state's mean after each."""
         row = (column, self.steps.memory, self.steps.before, self.steps.decay, *self.gains)
-        state = recurrence(_learn, 2, row)
+        state = recurrence(_update_mean, 2, row)
         return _surprise(delayed(state), row), state
 
     def with_error(self, k: Array) -> Array:
@@ -69,7 +80,8 @@ class Filter:
         """The mean and the variance of a normal quantity of mean 0, given all the steps.
 
         Args:
-            covariance, variance: With each step, and its own, both for given effects.
+            covariance: Its covariance with each step, given the effects.
+            variance: Its own variance, given the effects.
             first: Its loading on the first effect.
         """
         whitened = self._whiten(covariance)[0]
@@ -82,7 +94,16 @@ class Filter:
         return self._sum(gain * self.surprise) + m1 * one + m2 * two, left
 
     def _effects(self, total: Any) -> tuple[tuple[Array, ...], tuple[Array, ...], Array]:
-        """The effects' mean and covariance, and the log-likelihood that they add."""
+        """The effects' mean and covariance, and the log-likelihood that they add.
+
+        This is a Bayesian regression of the surprises on the whitened loadings X, with weights
+        W = 1 / variance and the prior correlation matrix R:
+
+            X'WX = [[a, b], [b, c]],   X'W surprise = (p, q),   size = det(I + R X'WX),
+            covariance = inverse(inverse(R) + X'WX),   mean = covariance @ (p, q).
+
+        ``total`` sums over the steps that count: all of them, or those before each.
+        """
         (one, two), r = self.loadings, self.linked
         a, b, c = (total(x * y / self.variance) for x, y in ((one, one), (one, two), (two, two)))
         p, q = (total(x * self.surprise / self.variance) for x in (one, two))
@@ -129,14 +150,14 @@ def _surprise(state: State, row: Any) -> Array:
     return value - memory * state[0] - before * state[1]
 
 
-def _learn(state: State, row: Any) -> State:
+def _update_mean(state: State, row: Any) -> State:
     """The mean of the memory and of the error after a step."""
     decay, to_memory, to_error = row[3:]
     surprise = _surprise(state, row)
     return decay * state[0] + to_memory * surprise, to_error * surprise
 
 
-def _foresee(known: State, row: Any) -> tuple[Array, Array]:
+def _predict(known: State, row: Any) -> tuple[Array, Array]:
     """The variance of the next surprise, and its covariance with the memory after it."""
     memory, decay, before, _, total = row
     of_memory = known[0] * memory + known[1] * before
@@ -144,17 +165,20 @@ def _foresee(known: State, row: Any) -> tuple[Array, Array]:
     return total - memory * of_memory - before * of_error, memory - decay * of_memory
 
 
-def _explain(known: State, row: Any) -> State:
-    """How much of the state's two variances and their covariance the steps so far explain."""
-    (variance, fresh), decay, after = _foresee(known, row), row[1], row[3]
+def _update_covariance(known: State, row: Any) -> State:
+    """The covariance that the steps so far explain: (of w, of w with e, of e).
+
+    The state's covariance given those steps is the identity minus this.
+    """
+    (variance, fresh), decay, after = _predict(known, row), row[1], row[3]
     return decay**2 * known[0] + fresh**2 / variance, fresh * after / variance, after**2 / variance
 
 
 def _gains(s: Steps) -> tuple[Array, tuple[Array, Array], State]:
     """Each surprise's variance, its gains, and what is explained after it."""
     row = (s.memory, s.decay, s.before, s.after, s.scatter + s.before**2 + s.after**2)
-    explained = recurrence(_explain, 3, row)
-    variance, fresh = _foresee(delayed(explained), row)
+    explained = recurrence(_update_covariance, 3, row)
+    variance, fresh = _predict(delayed(explained), row)
     return variance, (fresh / variance, s.after / variance), explained
 
 

@@ -30,6 +30,7 @@ class Damage(Static):
     def integral(self, added: Array, damage: Array, load: Array, p: Values) -> Array:
         """The factor integrated over some added damage."""
         speed, power = self.growth(damage, load, p)
+        # With x = speed * added, the mean growth is ((1 + x)**(power + 1) - 1) / ((power + 1) * x).
         mean = exprel((power + 1) * jnp.log1p(speed * added)) * log1prel(speed * added)
         return jnp.exp(self.log_factor(damage, load, p)) * added * mean
 

@@ -41,7 +41,7 @@ class _Poisson(IntensityModel):
 
 
 class _Later(Law):
-    """The hazard used up by a later failure is gamma distributed."""
+    """The time of the k-th next failure: the cumulative intensity up to it is Gamma(k, 1)."""
 
     def __init__(self, model: IntensityModel, ahead: Any, spell: Spell, p: Values) -> None:
         self.model, self.more, self.spell, self.p = model, ahead.more, spell, p
@@ -103,6 +103,7 @@ class PowerLawProcess(_Poisson):
         return jnp.log(p.shape / age) + p.shape * jnp.log(age / p.scale)
 
     def cumulative_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
+        # H(start + wait) - H(start) for H(t) = (t / scale)**shape, without cancellation.
         used = spell.start > 0
         growth = jnp.log1p(wait / jnp.where(used, spell.start, wait))
         share = jnp.where(used, -jnp.expm1(-p.shape * growth), 1.0)

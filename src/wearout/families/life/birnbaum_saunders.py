@@ -35,6 +35,7 @@ class BirnbaumSaunders(LifeModel):
         return normal_tails(self._score(t, p))
 
     def log_density(self, t: Array, p: Values) -> Array:
+        # f(t) = phi(z) * dz/dt, where dz/dt = (1 + x) / (2 * shape * t * sqrt(x)).
         x = t / p.scale
         stretch = jnp.log1p(x) - jnp.log(x) / 2 - jnp.log(2 * p.shape) - jnp.log(t)
         return norm.logpdf(self._score(t, p)) + stretch
@@ -47,4 +48,5 @@ class BirnbaumSaunders(LifeModel):
 
     @staticmethod
     def _score(t: Array, p: Values) -> Array:
+        # z = (sqrt(x) - 1 / sqrt(x)) / shape, where x = t / scale.
         return 2 * jnp.sinh(jnp.log(t / p.scale) / 2) / p.shape

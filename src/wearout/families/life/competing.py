@@ -92,6 +92,7 @@ class CompetingRisks(Composite):
         return self.log_hazard(t, p) - self.cumulative_hazard(t, p)
 
     def log_shares(self, t: Array, p: Values) -> Array:
+        # P(mode k | failure at t) = h_k(t) / sum of all the modes' hazards.
         hazards = self._log_hazards(t, p)
         shares = jax.nn.log_softmax(jnp.maximum(hazards, LOG_ZERO), axis=0)
         return jnp.moveaxis(jnp.where(hazards == -jnp.inf, -jnp.inf, shares), 0, -1)
@@ -160,6 +161,7 @@ class GumbelRisks(CompetingRisks):
             raise TypeError(f"GumbelRisks takes exactly two modes, not {len(self.modes)}.")
 
     def _log_hazards(self, t: Array, p: Values) -> Array:
+        # The cause-specific hazard of mode 1 is h1 * (1 + dependence * H2), and likewise of mode 2.
         others = self._ask("cumulative_hazard", t, p, 0.0)[::-1]
         return super()._log_hazards(t, p) + jnp.log1p(p.dependence * others)
 

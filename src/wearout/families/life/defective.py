@@ -42,6 +42,7 @@ class Defective(Modified):
         super().__init__(model, fraction=fraction)
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
+        # S = 1 - fraction + fraction * S0. While F is small, 1 - F keeps more digits.
         lower, upper = safe_tails(self.base, t, p)
         lower = lower + jnp.log(p.fraction)
         left = 1 - p.fraction + p.fraction * jnp.exp(upper)

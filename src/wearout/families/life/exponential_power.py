@@ -42,10 +42,12 @@ class ExponentialPower(LifeModel):
         return jnp.expm1(jnp.exp(self._log_power(t, p)))
 
     def log_cdf(self, t: Array, p: Values) -> Array:
+        # F = 1 - exp(-H), where log H = log(exp(u) - 1) = z + log_exprel(u) and u = exp(z).
         z = jnp.minimum(self._log_power(t, p), 10.0)
         return log_extreme_cdf(z + log_exprel(jnp.exp(z)))
 
     def log_hazard(self, t: Array, p: Values) -> Array:
+        # h(t) = shape / t * u * exp(u), where u = (t / scale)**shape = exp(z).
         z = self._log_power(t, p)
         return jnp.log(p.shape) - jnp.log(t) + z + jnp.exp(z)
 

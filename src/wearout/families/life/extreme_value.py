@@ -85,6 +85,7 @@ class GeneralisedExtremeValue(LocationModel):
         z = self.score(t, p)
         inside = p.shape * z > -1
         z = jnp.where(inside, z, 0.0)
+        # y = log(1 + shape * z) / shape, so that F = exp(-exp(-y)). It tends to z at shape 0.
         y = z * log1prel(p.shape * z)
         # Below this the CDF is 0 even in logs, and its overflow would spoil the derivatives.
         return jnp.where(y > -300, y, 0.0), inside & (y > -300)
@@ -101,10 +102,12 @@ class GeneralisedExtremeValue(LocationModel):
         return jnp.where(inside, -jnp.log(p.sigma) - (1 + p.shape) * y - jnp.exp(-y), -jnp.inf)
 
     def quantile(self, probability: Array, p: Values) -> Array:
+        # location + sigma * (exp(shape * y) - 1) / shape, at the Gumbel quantile y.
         y = -jnp.log(-jnp.log(probability))
         return p.location + p.sigma * y * exprel(p.shape * y)
 
     def mean(self, p: Values) -> Array:
+        # location + sigma * (Gamma(1 - shape) - 1) / shape, with Gamma(1 - shape) = exp(shape * rate).
         near = jnp.abs(p.shape) < 0.01
         far = jnp.where(near | (p.shape >= 1), 0.5, p.shape)
         rate = jnp.where(near, jnp.polyval(_SERIES, p.shape), gammaln(1 - far) / far)

@@ -41,6 +41,7 @@ class GammaFrailty(Modified):
         super().__init__(model, variance=variance)
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
+        # log(1 + variance * H) / variance, which tends to H at variance 0.
         total = self.base.cumulative_hazard(t, p)
         return jnp.where(total == jnp.inf, jnp.inf, total * log1prel(p.variance * total))
 
@@ -50,6 +51,7 @@ class GammaFrailty(Modified):
         return jnp.where(lower < -60, lower, other_tail(upper))
 
     def log_hazard(self, t: Array, p: Values) -> Array:
+        # h / (1 + variance * H): the frail units fail first, which lowers the survivors' hazard.
         thinning = jnp.log1p(p.variance * self.base.cumulative_hazard(t, p))
         return jnp.where(thinning < jnp.inf, self.base.log_hazard(t, p) - thinning, -jnp.inf)
 

@@ -44,7 +44,8 @@ class Gamma(LifeModel):
         return log_gamma_tails(p.shape, t / p.scale)
 
     def log_density(self, t: Array, p: Values) -> Array:
-        # Written about the mean, so that a large shape cancels by hand and not in rounding.
+        # f(t) = (r * exp(1 - r))**shape * exp(_log_peak(shape)) / t, where r = t / mean life.
+        # In this form the large terms of a large shape cancel algebraically, not in rounding.
         log_ratio = jnp.log(t / (p.scale * p.shape))
         return p.shape * (log_ratio - jnp.expm1(log_ratio)) + _log_peak(p.shape) - jnp.log(t)
 

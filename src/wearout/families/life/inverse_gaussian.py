@@ -43,6 +43,8 @@ class InverseGaussian(LifeModel):
         def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
+        # F(t) = Phi(r * (x - 1)) + exp(2 * shape) * Phi(-r * (x + 1)), where r = sqrt(shape / x).
+        # This computes F before the mean and 1 - F after it, and the other as the complement.
         x = t / p.scale
         early, root = x < 1, jnp.sqrt(p.shape / (2 * x))
         near, far = root * jnp.where(early, 1 - x, x - 1), root * (x + 1)
@@ -58,6 +60,7 @@ class InverseGaussian(LifeModel):
         return jnp.where(early, tail, other), jnp.where(early, other, tail)
 
     def log_density(self, t: Array, p: Values) -> Array:
+        # f(t) = sqrt(shape / (2 pi x)) / t * exp(-shape * (x - 1)**2 / (2 x)).
         x = t / p.scale
         front = jnp.log(p.shape / (2 * np.pi * x)) / 2 - jnp.log(t)
         return front - p.shape * (x - 1) * (1 - 1 / x) / 2

@@ -35,10 +35,12 @@ class LogLogistic(LifeModel):
         return log_sigmoid(odds), log_sigmoid(-odds)
 
     def log_density(self, t: Array, p: Values) -> Array:
+        # f(t) = shape / t * F(t) * S(t).
         return jnp.log(p.shape) - jnp.log(t) + jnp.add(*self.log_tails(t, p))
 
     def quantile(self, probability: Array, p: Values) -> Array:
         return p.scale * jnp.exp(log_odds(probability) / p.shape)
 
     def mean(self, p: Values) -> Array:
+        # scale * (pi / shape) / sin(pi / shape).
         return jnp.where(p.shape > 1, p.scale / jnp.sinc(1 / p.shape), jnp.inf)

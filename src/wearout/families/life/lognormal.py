@@ -37,6 +37,7 @@ class LogNormal(LifeModel):
         return log_ndtr(self._score(t, p))
 
     def log_density(self, t: Array, p: Values) -> Array:
+        # f(t) = phi(z) / (sigma * t), where z = log(t / scale) / sigma.
         return norm.logpdf(self._score(t, p)) - jnp.log(p.sigma) - jnp.log(t)
 
     def quantile(self, probability: Array, p: Values) -> Array:

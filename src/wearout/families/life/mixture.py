@@ -131,6 +131,7 @@ class Mixture(Composite):
         return log_sum(self._densities(t, p))
 
     def log_shares(self, t: Array, p: Values) -> Array:
+        # P(mode | failure at t) = sum of P(component | failure at t) * P(mode | component, t).
         weights = jax.nn.log_softmax(jnp.maximum(self._densities(t, p), LOG_ZERO), axis=0)
         shares = _stacked([part.log_shares(t, p.part(prefix)) for prefix, part in self.each()])
         return log_sum(weights[..., None] + shares)

@@ -140,7 +140,7 @@ def corner_of(data: Lifetimes, earliest: float) -> float:
 
 
 def at_corner(model: LifeModel, name: str, theta: Theta) -> FitError | None:
-    """The error for a search that ended where the support starts with an interval of the data."""
+    """The error for a search that ended at `corner_of`, where the likelihood has a kink."""
     corner, earliest = model.sizes["corner"], model.sizes["earliest"]
     if name in model.held() or not corner or abs(theta[name] - corner) > 1e-3 * (earliest - corner):
         return None

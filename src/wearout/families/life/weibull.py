@@ -31,15 +31,16 @@ class Weibull(LifeModel):
         def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
-        return jnp.exp(self._log_hazard_sum(t, p))
+        return jnp.exp(self._log_cumulative_hazard(t, p))
 
     def log_cdf(self, t: Array, p: Values) -> Array:
-        z = self._log_hazard_sum(t, p)
+        z = self._log_cumulative_hazard(t, p)
         # Far to the left the cumulative hazard underflows, but it is the CDF to every digit.
         return jnp.where(z < -40, z, jnp.log(-jnp.expm1(-jnp.exp(jnp.clip(z, -40, 40)))))
 
     def log_density(self, t: Array, p: Values) -> Array:
-        z = self._log_hazard_sum(t, p)
+        # f(t) = shape / t * H * exp(-H), where H = (t / scale)**shape = exp(z).
+        z = self._log_cumulative_hazard(t, p)
         return jnp.log(p.shape) - jnp.log(t) + z - jnp.exp(z)
 
     def quantile(self, probability: Array, p: Values) -> Array:
@@ -52,5 +53,5 @@ class Weibull(LifeModel):
         return exponential_pivot(self, data, self.held().get("shape", 1.0))
 
     @staticmethod
-    def _log_hazard_sum(t: Array, p: Values) -> Array:
+    def _log_cumulative_hazard(t: Array, p: Values) -> Array:
         return p.shape * (jnp.log(t) - jnp.log(p.scale))

@@ -91,7 +91,7 @@ class CumulativeExposure(Modified):
                 )
         self.period = np.inf if repeat is None else _period(repeat, True)
         self.steps = self.sorted_steps(table, True)
-        #: Whether durations were taken as days, which the first data must bear out.
+        #: Whether durations were converted to days. The first data must then come from dates.
         self.needs_dates = holds_times([table["start"], repeat])
         declared = table if holds_times(table["start"]) else self.steps.table
         kept = {name: declared.typed(name) for name in self.steps.order}

@@ -42,7 +42,7 @@ class Relative(Modified):
             raise DataError(f"reference= takes one value for each of {listing(self._columns)}.")
         self.reference = None if reference is None else _stored(reference)
         if reference is not None and self._calls:
-            # A file repeats this call, and would not know a Series for a row.
+            # Loading a saved model repeats this call, so record plain values and not a Series.
             made = self._calls[0]
             self.record_arguments(*made.arguments, **made.keywords | {"reference": reference})
 

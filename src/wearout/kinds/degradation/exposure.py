@@ -21,7 +21,12 @@ _START, _HEAD_START, _BEFORE = "/start", "/head_start", "/before"
 
 
 def exposure(t: Any, p: Values) -> Any:
-    """The exposure at a time within the step to which ``p`` belongs."""
+    """The exposure at a time within the step to which ``p`` belongs.
+
+    Examples:
+        >>> exposure(10.0, Values({"acceleration": 3.0}))
+        30.0
+    """
     return p.acceleration * t + p.get(_HEAD_START, 0.0)
 
 

@@ -11,7 +11,12 @@ from wearout.contract.own_code import Extensible, Probes, calling
 
 
 class Geometry(Extensible):
-    """A geometry factor, and the crack lengths for which it holds."""
+    """The factor Y(a) in ``dK = stress * Y * sqrt(pi * a)``, and the lengths a where it holds.
+
+    Examples:
+        >>> Geometry(width=50).longest
+        50.0
+    """
 
     def __init__(self, **dimensions: float) -> None:
         for name, size in dimensions.items():
@@ -33,7 +38,7 @@ class Geometry(Extensible):
         return self.size.get("width", np.inf)
 
     def bind(self) -> Self:
-        """A copy that is stamped with what a user's own formula computes now."""
+        """A copy with a fingerprint of the user's formula, so that a changed one is recompiled."""
         return self._stamped({})
 
     def _probes(self, rows: Any) -> Probes:
@@ -46,7 +51,12 @@ class Geometry(Extensible):
 
 
 class OwnGeometry(Geometry):
-    """A user's JAX function of the length."""
+    """A geometry factor given as a user's JAX function of the crack length.
+
+    Examples:
+        >>> float(OwnGeometry(lambda length: 1 + length / 4)(2.0))
+        1.5
+    """
 
     _is_own = True
 

@@ -42,18 +42,34 @@ class Now(Record):
         new: Whether it has no readings. Its ``value`` is then the true one.
         side: 1 if the level asked about is reached by rising, -1 if by falling.
         measured: Whether a future value is to include the error of a reading.
+
+    Examples:
+        >>> Now(time=10.0, value=0.4, new=False).value
+        0.4
     """
 
 
 def step_values(past: Values, k: Any) -> Values:
-    """The parameters in one step of a history."""
+    """The parameters in step ``k`` of a history. Those that are scalars hold in every step.
+
+    Examples:
+        >>> float(step_values(Values({"drift": np.array([1.0, 3.0])}), 1).drift)
+        3.0
+    """
     return Values(
         {name: v[k] if jnp.ndim(v) else v for name, v in jax.tree.map(jnp.asarray, past).items()}
     )
 
 
 class ValueLaw(Law):
-    """The value at the end of a step."""
+    """The law of a path's value at the end of a step, from the model's law of a change.
+
+    Examples:
+        >>> model = wo.WienerProcess().without_data()
+        >>> p = model.resolve(model.complete({"drift": 2, "sigma": 1}), {})
+        >>> np.exp(ValueLaw(model, Step(0.0, 3.0, 1.0), p).tails(1.0 + 2 * 3)).round(6)
+        array([0.5, 0.5])
+    """
 
     def __init__(self, model: Any, step: Step, p: Values) -> None:
         self.model, self.step, self.p = model, step, p
@@ -72,7 +88,13 @@ class ValueLaw(Law):
 
 
 class MonotonePassage(Law):
-    """A path that never turns back has reached a level exactly when it is beyond it."""
+    """The time at which a monotone path reaches a level: P(T <= t) = P(change by t > distance).
+
+    Examples:
+        >>> model, now = wo.GammaProcess().without_data(), Now(time=0.0, value=2.0)
+        >>> MonotonePassage(model, 5.0, now, Values({})).distance
+        3.0
+    """
 
     def __init__(self, model: Any, level: Array, now: Now, p: Values) -> None:
         self.model, self.p, self.value = model, p, now.value
@@ -88,7 +110,7 @@ class MonotonePassage(Law):
 
 
 class Rounded(Law):
-    """What a gauge reads, whose steps of ``resolution`` include ``mark``."""
+    """A law rounded to the gauge's readings, ``mark + k * resolution`` for whole k."""
 
     one_sided = False
 

@@ -67,9 +67,9 @@ class DegradationModel(Model):
     monotone: ClassVar[bool] = False
     #: Whether the model takes times measured at fixed values.
     takes_fixed_values: ClassVar[bool] = False
-    #: Whether a path goes on from its last reading, as opposed to following a curve of its own.
+    #: Whether a forecast starts from the last reading. If not, it follows the unit's fitted curve.
     from_last_reading: ClassVar[bool] = True
-    #: Whether a subclass's own `earlier_law` needs no grid.
+    #: Whether a subclass's own `earlier_law` is exact, so that it does not depend on ``grid_level``.
     exact_earlier_law: ClassVar[bool] = False
     #: Whether reading a unit destroys it.
     destructive: bool | None = False
@@ -139,7 +139,7 @@ class DegradationModel(Model):
 
     @property
     def forward(self) -> int:
-        """The sign that turns a difference of values into a ``change``."""
+        """-1 for a falling monotone path, else 1: ``change = forward * (after - before)``."""
         return (self.sign or 1) if self.monotone else 1
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
@@ -226,7 +226,7 @@ class DegradationModel(Model):
         return start
 
     def _from_true_value(self, now: Now, law: Any) -> Law:
-        """Average over where the path lies within the last reading's step of the gauge."""
+        """Average ``law(now)`` over the true values that round to the last reading."""
         if self.resolution is None or now.new:
             return law(now)
         log_weights = gauge.chain_of(self, now.steps, now.past).at_last_reading()
@@ -277,7 +277,7 @@ class DegradationModel(Model):
             gauge.check_monotone(self, data)
 
     def steps(self, data: Paths) -> Rows:
-        """Each unit's steps from one reading to the next, without `prepare`."""
+        """The readings as padded steps, with a line of them for each unit, before `prepare`."""
         self.check_paths(data)
         cells, real = step_cells(data, self.tight_padding)
         earlier = np.where(data.first[cells], cells, cells - 1)
@@ -353,12 +353,23 @@ def step_cells(data: Paths, tight: bool) -> tuple[np.ndarray, np.ndarray]:
 
 
 def with_values(rows: Rows, values: Array) -> Rows:
-    """One unit's steps, ending at these values."""
+    """One unit's steps with new readings: each ends at its value, and the next starts there.
+
+    Examples:
+        >>> rows = with_values(Rows(before=np.zeros(2)), np.array([1.0, 3.0]))
+        >>> rows.before.tolist(), rows.after.tolist()
+        ([0.0, 1.0], [1.0, 3.0])
+    """
     return rows.replace(before=jnp.concatenate([rows.before[:1], values[:-1]]), after=values)
 
 
 def have_one_design(rows: Rows, *fields: np.ndarray) -> bool:
-    """Whether each unit's steps are, in these fields, the first ones of the longest unit."""
+    """Whether all units share these fields, such as the times of readings. Some may stop early.
+
+    Examples:
+        >>> have_one_design(Rows(weight=np.array([[1, 1], [1, 0]])), np.array([[5, 10], [5, 0]]))
+        True
+    """
     real = rows.weight > 0
     longest = int(real.sum(axis=1).argmax())
     return all((field == field[longest])[real].all() for field in fields)

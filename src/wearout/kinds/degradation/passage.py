@@ -76,6 +76,14 @@ def continuous_passage(
 
     A path that is beyond the level at time t first reached it at some time s, and went on from
     the level itself: P(beyond at t) is the integral of P(beyond at t | at the level at s) dF(s).
+
+    Examples:
+        >>> import jax
+        >>> brownian = lambda change, step: normal_tails(change / step.duration**0.5)
+        >>> now, model = Now(time=0.0, value=0.0, side=1), wo.WienerProcess().without_data()
+        >>> law = jax.jit(lambda: continuous_passage(brownian, 1.0, now, model))()
+        >>> round(float(np.exp(law.tails(1.0)[0])), 2)  # 2 * Phi(-1), by reflection.
+        0.32
     """
 
     def beyond(start: Array, wait: Array, value: Array) -> Array:

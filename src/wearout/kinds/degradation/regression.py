@@ -31,7 +31,7 @@ class PathRegression(DegradationModel):
 
     Args:
         noise: The standard deviation of the errors.
-        acceleration: A relation here sets how fast the time that the curve sees goes by.
+        acceleration: A relation here multiplies the time at which the curve is read.
         direction: "rising" or "falling". By default it is read from the data.
         destructive: By default, whether every unit has just one reading.
 

@@ -64,7 +64,12 @@ def _refuse_beyond(rough: float, most: int) -> None:
 
 
 class PoissonCount(Count):
-    """The Poisson law."""
+    """The Poisson law of a number of failures, given its mean.
+
+    Examples:
+        >>> round(float(PoissonCount(2.0).at_most(0.0)[0]), 6)  # log P(N = 0)
+        -2.0
+    """
 
     def __init__(self, expected: Array) -> None:
         self.expected, self.span = expected, Span(0.0, expected + 1)
@@ -120,10 +125,15 @@ class SimulatedCount(Count):
 
 
 class RenewalCount(Count):
-    """For independent gaps: their laws are put on a lattice, and added by Fourier transform.
+    """The number of failures of a renewal process: P(N > n) = P(first wait + n gaps <= period).
 
-    Each gap is shared between the two nearest points so that it keeps its mean. The transform is
-    damped, so that what lies beyond the period does not wrap round into it.
+    The laws of the gaps are put on a lattice and convolved by Fourier transform. Each gap is shared
+    between the two nearest points so that it keeps its mean. The transform is damped, so that what
+    lies beyond the period does not wrap round into it.
+
+    Examples:
+        >>> RenewalCount.plan(rough=36)  # 32 cells of the lattice for each expected failure.
+        {'cells': 1152}
     """
 
     _DAMPING = 1e-10

@@ -37,12 +37,22 @@ class Hypoexponential(Law):
 
 
 def _tails(means: Array) -> tuple[Array, Array]:
-    """The log probabilities that the sum is at most 1, and that it is more."""
+    """The log probabilities that the sum is at most 1, and that it is more.
+
+    With the Laplace transform L(s) = prod 1 / (1 + means * s),
+
+        P(sum <= 1) = 1 / (2 pi i) * integral of exp(s) L(s) / s ds,
+        s(angle) = start + radius * (angle * cot(angle) - 1 + i * angle).
+
+    The two halves of the contour are conjugate, so the midpoint rule runs over the upper one. The
+    radius, the number of nodes and `_CLEARANCE` are heuristics.
+    """
     fixed = lax.stop_gradient(means)
     longest, waits = fixed.max(), (fixed > 0).sum()
     # Positions are taken from the nearest pole, at -1 / longest, to keep their digits.
     gaps = 1 - fixed / longest
 
+    # Newton's method for the saddle of exp(s) L(s), where 1 / sum(means / (1 + means * s)) = 1.
     def toward_saddle(_: int, position: Array) -> Array:
         terms = fixed / (gaps + position * fixed)
         return position + (terms.sum() - 1) * terms.sum() / (terms**2).sum()
@@ -50,6 +60,7 @@ def _tails(means: Array) -> tuple[Array, Array]:
     saddle = lax.fori_loop(0, 5, toward_saddle, jnp.ones(()))
     crossing, radius = saddle + _CLEARANCE, waits + 1 + _CLEARANCE
     nodes = 24 + 10 * math.isqrt(len(means))
+    # exp(s) falls about as exp(-radius * angle**2 / 3), so stop at exp(-43), and short of pi.
     reach = jnp.minimum(jnp.sqrt(130 / radius), 2.8)
     angle = reach * (np.arange(nodes) + 0.5) / nodes
     away = radius * (angle / jnp.tan(angle) - 1 + 1j * angle)
@@ -61,7 +72,8 @@ def _tails(means: Array) -> tuple[Array, Array]:
     kernel = jnp.exp(away) * stride / (start + away) / np.pi
     relative = 1 / jnp.prod(1 + away[:, None] * (means / at_crossing), axis=1)
     left = saddle * longest > 1
-    # To the right of the mean the contour may pass left of 0, so that pole is taken out.
+    # To the right of the mean the contour may pass left of the pole at 0. Using L(s) - 1 removes
+    # that pole, and the integral is then minus the survival.
     plain = jnp.where(left, 0.0, jnp.exp(-jnp.where(left, 0.0, log_transform)))
     integral = jnp.sum((kernel * (relative - plain)).imag)
     small = start + log_transform + jnp.log(jnp.abs(integral))

@@ -66,7 +66,7 @@ class IntensityModel(Model):
     exact_failure_law: ClassVar[bool] = False
     _law_methods = ("cumulative_intensity", "log_intensity", "wait")
 
-    # What a subclass says.
+    # What a subclass defines.
 
     def cumulative_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         """The intensity of the whole system, integrated over the first ``wait`` of a spell."""
@@ -90,7 +90,7 @@ class IntensityModel(Model):
         return jnp.ones(jnp.shape(count))
 
     def capacity(self, p: Any) -> Any:
-        """The most failures that a system can have, from the model's inputs."""
+        """The most failures that a system can have. ``p`` may hold only the model's inputs."""
         return np.inf
 
     def failure_law(self, ahead: Case, spell: Spell, p: Values) -> Law:
@@ -112,7 +112,11 @@ class IntensityModel(Model):
         return SimulatedCount(self, ahead, spell, p)
 
     def count_plan(self, rough: float, room: float) -> dict[str, Any]:
-        """The fields that `count_law` needs, for about ``rough`` failures and at most ``room``."""
+        """Further fields of ``ahead`` for `count_law`, such as the size of a grid.
+
+        They fix the shapes of arrays before compiling. ``rough`` is a rough expected number of
+        failures, and ``room`` the most that the system can still have.
+        """
         return SimulatedCount.plan(rough, room)
 
     # What a user calls.
@@ -145,6 +149,7 @@ class IntensityModel(Model):
         return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
+        # log intensity(wait) if the spell ends in a failure, minus the cumulative intensity.
         spell = spells_of(self, rows, p)
         failed = (rows.failed > 0) & (rows.weight > 0)
         at_failure = self.log_intensity(jnp.where(failed, rows.wait, self.sizes["time"]), spell, p)
@@ -165,7 +170,7 @@ class IntensityModel(Model):
             wait=(data.time - start)[cells],
             end=data.time[cells],
             waited=waited[cells],
-            # A system with nothing left to fail adds nothing by being watched on.
+            # Once all its components have failed, a system's later rows get no weight.
             count=np.minimum(count, room - 1)[cells],
             failed=data.failed[cells].astype(float),
             weight=(real & (count < room)[cells]).astype(float),

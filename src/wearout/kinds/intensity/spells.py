@@ -41,7 +41,12 @@ class Spell(Node):
 
 
 def spell_table(data: Events) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For the wait that each row ends: its ``start``, its ``count`` and the time ``waited``."""
+    """For the wait that each row ends: its ``start``, its ``count`` and the time ``waited``.
+
+    Examples:
+        >>> spell_table(wo.Events(unit=[1, 1], time=[2.0, 3.0]))
+        (array([0., 2.]), array([0., 1.]), array([0., 0.]))
+    """
     earlier = np.cumsum(data.failed) - data.failed
     count = (earlier - earlier[data.first][data.unit]).astype(float)
     start = np.where(data.first, 0.0, np.roll(data.time, 1))
@@ -85,7 +90,13 @@ def advance(model: "IntensityModel", hazard: Array, spell: Spell, p: Values) -> 
 
 
 def input_values(model: "IntensityModel", x: Any) -> Values:
-    """The model's inputs alone, which need no parameters."""
+    """The model's ``inputs``, from its constants and the encoded columns ``x``. No parameters.
+
+    Examples:
+        >>> model = wo.LoadSharing(4)
+        >>> float(model.capacity(input_values(model, {})))
+        4.0
+    """
     return Values(model.input_numbers | {name: x[name] for name, _ in model.input_columns})
 
 

@@ -32,6 +32,10 @@ class Composite(LifeModel):
     Args:
         parts: The models, by prefix. A lone part may have an empty one.
         slots: The contents of the slots that the composite itself declares.
+
+    Examples:
+        >>> Composite({"early.": wo.Exponential(), "late.": wo.Weibull()}, {}).parameters
+        ('early.scale', 'late.scale', 'late.shape')
     """
 
     def __init__(self, parts: Mapping[str, Any], slots: Mapping[str, Any]) -> None:
@@ -183,7 +187,12 @@ class Composite(LifeModel):
 
 
 class Modified(Composite):
-    """A change to one life model, whose parameters keep their names."""
+    """The base of models that wrap one life model, whose parameters keep their names.
+
+    Examples:
+        >>> wo.Defective(wo.Weibull()).base
+        Weibull()
+    """
 
     def __init__(self, model: LifeModel, **slots: Any) -> None:
         super().__init__({"": model}, slots)
@@ -232,20 +241,37 @@ def spent(part: LifeModel, t: Array, p: Values) -> tuple[Array, Array]:
 
 
 def safe_tails(part: LifeModel, t: Array, p: Values) -> tuple[Array, Array]:
-    """A part's log tails, with derivatives that stay finite where it is `spent`."""
+    """A part's `log_tails`, with finite derivatives even where its cumulative hazard overflows.
+
+    Examples:
+        >>> float(safe_tails(wo.Exponential(), 100.0, Values({"scale": 50.0}))[1])
+        -2.0
+    """
     over, t = spent(part, t, p)
     lower, upper = part.log_tails(t, p)
     return jnp.where(over, 0.0, lower), jnp.where(over, -jnp.inf, upper)
 
 
 def safe_density(part: LifeModel, t: Array, p: Values) -> Array:
-    """A part's log density, with derivatives that stay finite where it is `spent`."""
+    """A part's `log_density`, with finite derivatives even where its cumulative hazard overflows.
+
+    Examples:
+        >>> float(safe_density(wo.Exponential(), 2.0, Values({"scale": 1.0})))
+        -2.0
+    """
     over, t = spent(part, t, p)
     return jnp.where(over, -jnp.inf, part.log_density(t, p))
 
 
 def as_seen(data: Lifetimes, failed: np.ndarray, kept: np.ndarray) -> Lifetimes:
-    """The ``kept`` rows, in which only ``failed`` count as failures. For sizes and starts only."""
+    """The ``kept`` rows, with failures outside ``failed`` censored. For sizes and starts only.
+
+    If that would leave no failure, the data come back unchanged.
+
+    Examples:
+        >>> as_seen(wo.Lifetimes(time=[5, 8]), np.array([True, False]), np.array([True, True])).upper
+        array([ 5., inf])
+    """
     view = data.take(np.arange(len(data)))
     view.lower = np.where(data.failed & ~failed, (data.lower + data.upper) / 2, data.lower)
     view.upper = np.where(failed, data.upper, np.inf)
@@ -253,7 +279,15 @@ def as_seen(data: Lifetimes, failed: np.ndarray, kept: np.ndarray) -> Lifetimes:
 
 
 def guess_for(part: LifeModel, data: Lifetimes, shift: float = 0.0) -> dict[str, float]:
-    """A bound part's typical values for some data. ``shift`` moves those that have no units."""
+    """Starting values for a bound part: its typical values, at the sizes in ``data``.
+
+    ``shift`` moves the parameters that have no units, such as a shape, in standard coordinates.
+
+    Examples:
+        >>> data = wo.Lifetimes(time=[1, 4])  # The median life is put at their geometric mean, 2.
+        >>> round(guess_for(wo.LogNormal().bind(data), data)["scale"], 6)
+        2.0
+    """
     free = part.free()
     plain = {s.name for s in part.slots if s.parameter.units == "1"}
     point = np.array([shift * (c.name in plain) for c in free], float)

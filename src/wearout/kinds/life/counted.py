@@ -15,7 +15,7 @@ from wearout.errors import TooManyUnitsError
 from wearout.kinds.life.censoring import Censoring
 
 _BELOW_ONE = 1 - 2.0**-53
-#: NumPy draws from no larger an urn.
+#: The largest population that NumPy's hypergeometric sampler accepts.
 _MOST_IN_AN_URN = 10**9
 #: A function of the replicate, the row and a number, for each of some units.
 OfUnits = Callable[[np.ndarray, np.ndarray, np.ndarray], Any]

@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 
 
 class LifeLaw(Law):
-    """A life model at given parameters."""
+    """A life model at given parameters.
+
+    Examples:
+        >>> LifeLaw(wo.Exponential(), Values({"scale": 50.0})).mean()
+        50.0
+    """
 
     def __init__(self, model: "LifeModel", p: Values) -> None:
         self.model, self.p = model, p

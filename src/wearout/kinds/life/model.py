@@ -166,7 +166,7 @@ class LifeModel(Model):
         return probes | {name: probe for name, probe in more.items() if self._gives(name)}
 
     def refitted_to(self, rows: Rows) -> Self:
-        """A copy whose bound ``earliest`` is that of simulated rows."""
+        """A copy whose size ``earliest``, the first failure, is taken from simulated rows."""
         ends = np.asarray(rows.upper)[np.asarray(rows.weight) > 0]
         if not np.isfinite(ends).any():
             return self
@@ -263,9 +263,11 @@ class LifeModel(Model):
     def ask_life(
         self, data: Lifetimes | None, at: Any, age: Any, unit: Any, fitted: bool | None = None
     ) -> Question:
-        """The life of a unit that has survived to ``age``, from batch ``unit`` or a new one.
+        """The `Question` behind ``result.life``: the life of a unit that has survived to ``age``.
 
-        A ``fitted`` unit is one of the batch's survivors in the data. None leaves that to its age.
+        ``unit`` names a fitted batch, or is None for a new one. ``fitted`` says whether the unit is
+        one of that batch's survivors in the data, whose survival must not count twice. With None,
+        it is taken as one if a survivor has the same age and covariates.
         """
         conditions = Conditions(self, at)
         ages, age_axis = number_axis("age", age, least=0)
@@ -343,5 +345,10 @@ def _ordered_residuals(model: LifeModel, data: Lifetimes) -> Ordered:
 
 
 def has_own_likelihood(model: LifeModel) -> bool:
-    """Whether a model reads the data in its own way. Only a plain law can be part of another."""
+    """Whether a model overrides how data enter the likelihood. A `Composite` refuses such a part.
+
+    Examples:
+        >>> has_own_likelihood(wo.Weibull())
+        False
+    """
     return model._gives("log_terms", "arrange", "encode", "resolve")

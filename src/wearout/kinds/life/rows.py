@@ -22,18 +22,33 @@ _MERGE_ABOVE = 288
 
 
 def representative_times(data: Lifetimes) -> np.ndarray:
-    """One time for each row: the middle of an interval, else the time itself."""
+    """One time for each row: the middle of an interval, else the time itself.
+
+    Examples:
+        >>> representative_times(wo.Lifetimes(lower=[10, 30], upper=[20, np.inf]))
+        array([15., 30.])
+    """
     return np.where(data.failed, (data.lower + data.upper) / 2, data.lower)
 
 
 def mode_name(label: object) -> str:
-    """A mode as text. A column of numbers with gaps is read as floats, so 1.0 is mode 1."""
+    """A mode as text. A column of numbers with gaps is read as floats, so 1.0 is mode 1.
+
+    Examples:
+        >>> mode_name(1.0), mode_name("wear")
+        ('1', 'wear')
+    """
     whole = isinstance(label, float | np.floating) and float(label).is_integer()
     return str(int(label) if whole else label)  # type: ignore[call-overload]
 
 
 def mode_codes(data: Lifetimes, modes: tuple[str, ...]) -> np.ndarray:
-    """The position of each failure's mode among a model's. A survivor gets 0."""
+    """The position of each failure's mode among a model's. A survivor gets 0.
+
+    Examples:
+        >>> mode_codes(wo.Lifetimes(time=[5, 8], mode=["wear", "shock"]), ("shock", "wear"))
+        array([1, 0])
+    """
     if data.mode is None:
         raise DataError(
             f"The model tells the modes {listing(modes)} apart, but the data have none: name "

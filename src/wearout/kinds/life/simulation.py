@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 MOST_UNITS = 20_000_000
 #: Up to here each unit is drawn on its own, which is then as quick.
 _FEW_UNITS = 5_000
-#: How many units counted rows may be opened into, in each of hundreds of replicates.
+#: The most units into which rows with counts are expanded, in each of hundreds of replicates.
 _MOST_TO_REPEAT = 50_000
 #: Lives are computed in blocks of these sizes, so that any number of them share compiled code.
 _BLOCKS = (576, 36_864)

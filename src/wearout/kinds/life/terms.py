@@ -27,7 +27,7 @@ def life_terms(model: "LifeModel", rows: Rows, p: Values) -> Array:
 
 
 def _given_birth(model: "LifeModel", rows: Rows, p: Values) -> Array:
-    # Every row is evaluated in every role, so each role gets a harmless time.
+    # Each kind of censoring is evaluated for every row, so unused ones get a harmless time.
     ended, begun, exact = jnp.isfinite(rows.upper), rows.lower > 0, rows.lower == rows.upper
     t = jnp.where(begun, rows.lower, jnp.where(ended, rows.upper, model.sizes["time"]))
     end = jnp.where(ended, rows.upper, t)
