@@ -137,6 +137,8 @@ def test_geometric_and_square_root_passages():
     )
 
 
+# Most of its paths have run away by 200, and the share that has not is known only roughly.
+@pytest.mark.filterwarnings("ignore:The probabilities of the value are right only to about 0.00")
 def test_the_paris_diffusion_against_its_own_euler_scheme():
     params, model = {"rate": 0.05, "exponent": 1.5, "sigma": 0.6}, wo.ParisDiffusion(step=1)
     rate = 0.05 * BEFORE**1.5

@@ -278,7 +278,11 @@ class Model(Declaration):
         if data is not None and (self._extends_a_family or self._own_methods() & set(_READ_ROWS)):
             with suppress(DataError):  # A mere design may lack what the likelihood needs.
                 rows = self.arrange(data)
-                rows = shapes_of(index(rows, 0) if rows.weight.ndim > 1 else rows)
+                if rows.weight.ndim > 1:
+                    rows = index(rows, 0)
+                elif "arrange" not in self._own_methods():
+                    rows = index(rows, slice(9))  # Data of any size then give one stamp.
+                rows = shapes_of(rows)
         return self._stamped({} if data is None else {"encode": data.table, "arrange": data}, rows)
 
     @property

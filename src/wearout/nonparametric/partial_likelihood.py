@@ -14,7 +14,7 @@ from wearout.nonparametric.risk import risk_table
 _MOST_FAILURES = 20_000_000
 
 
-class Evaluation(NamedTuple):
+class PartialLikelihoodPoint(NamedTuple):
     """The likelihood at ``slopes``. The last four have a row for each time of failure."""
 
     slopes: np.ndarray
@@ -70,7 +70,7 @@ class PartialLikelihood:
             self.gone = (np.arange(len(self.step)) - earlier) / self.failures[self.step]
             self.power = np.ones(len(self.step))
 
-    def __call__(self, slopes: np.ndarray) -> Evaluation:
+    def __call__(self, slopes: np.ndarray) -> PartialLikelihoodPoint:
         x, step, gone = self.x, self.step, self.gone
         linear = x @ slopes
         risk = np.exp(linear)
@@ -87,7 +87,7 @@ class PartialLikelihood:
         expected = risk * met
         pull = b0 * mean - b1 * tied
         squares = mean.T @ pull + tied.T @ (b2 * tied - b1 * mean)
-        return Evaluation(
+        return PartialLikelihoodPoint(
             slopes,
             value=(self.count * self.failed) @ linear - self.power @ np.log(total[step] * left),
             score=x.T @ (self.count * (self.failed - expected)),
@@ -99,7 +99,7 @@ class PartialLikelihood:
             mean=(a0 * mean - a1 * tied) / self.failures[:, None],
         )
 
-    def maximise(self, terms: Sequence[str]) -> Evaluation:
+    def maximise(self, terms: Sequence[str]) -> PartialLikelihoodPoint:
         """The verified maximum, or an error that names the ``terms`` at fault."""
         start = self(np.zeros(len(terms)))
         sizes, directions = np.linalg.eigh(start.information)
@@ -128,7 +128,7 @@ class PartialLikelihood:
             )
         return point
 
-    def _newton(self, point: Evaluation) -> tuple[Evaluation, bool]:
+    def _newton(self, point: PartialLikelihoodPoint) -> tuple[PartialLikelihoodPoint, bool]:
         for _ in range(60):
             try:
                 move = linalg.cho_solve(linalg.cho_factor(point.information), point.score)

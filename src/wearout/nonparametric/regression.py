@@ -17,7 +17,7 @@ from wearout.nonparametric.answers import check_choice
 from wearout.nonparametric.covariates import CovariateCoding
 from wearout.nonparametric.curve import Curve, HazardSteps
 from wearout.nonparametric.curves import Curves
-from wearout.nonparametric.partial_likelihood import Evaluation, PartialLikelihood
+from wearout.nonparametric.partial_likelihood import PartialLikelihood, PartialLikelihoodPoint
 from wearout.nonparametric.risk import end_of_watch, exactly_timed, warn_of_gaps
 
 
@@ -41,7 +41,7 @@ class CoxFit:
     _centre: np.ndarray
     _spread: np.ndarray
     _time: np.ndarray
-    _best: Evaluation
+    _best: PartialLikelihoodPoint
 
     @property
     def params(self) -> Mapping[str, float]:

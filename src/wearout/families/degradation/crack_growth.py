@@ -78,7 +78,7 @@ class CrackGrowth(DegradationModel):
     )
     noise = scatter("value / readings", about="sd of a reading's error")
     takes_fixed_values = exact_earlier_law = True
-    expensive = slow_to_compile = True
+    tight_padding = slow_to_compile = True
 
     def __init__(
         self,
