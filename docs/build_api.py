@@ -37,6 +37,7 @@ RETURNED = {
     "studies.predictive": "PredictiveCheck",
     "studies.simulation": "Study",
     "planning.plans": "Plan",
+    "planning.detection": "DetectionCurve",
     "planning.demonstrating": "Demonstration",
 }
 #: Members of public classes that only the package itself needs.

@@ -55,6 +55,7 @@ from wearout.kinds.degradation.geometry import Geometry, OwnGeometry
 from wearout.kinds.degradation.laws import MonotonePassage, Now, ValueLaw, step_values
 from wearout.kinds.degradation.model import Direction, have_one_design, with_values
 from wearout.kinds.degradation.passage import continuous_passage
+from wearout.kinds.degradation.readings import Gauge, ReadingLaw
 from wearout.kinds.intensity.count_laws import PoissonCount, RenewalCount
 from wearout.kinds.intensity.spells import input_values, spell_table
 from wearout.kinds.life.composite import (
@@ -62,6 +63,7 @@ from wearout.kinds.life.composite import (
     Modified,
     as_seen,
     guess_for,
+    prefixed_slot,
     safe_density,
     safe_tails,
 )
@@ -73,7 +75,7 @@ from wearout.numerics import noncentral, quadrature
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import bucket
 from wearout.numerics.recurrence import State, delayed, recurrence
-from wearout.numerics.roots import increasing_root
+from wearout.numerics.roots import fixed_point, increasing_root
 from wearout.numerics.special import (
     exprel,
     log1mexp,
@@ -103,6 +105,7 @@ __all__ = [
     "Events",
     "Factor",
     "Free",
+    "Gauge",
     "Geometry",
     "IntensityModel",
     "Law",
@@ -127,6 +130,7 @@ __all__ = [
     "PoissonCount",
     "Question",
     "Range",
+    "ReadingLaw",
     "Relation",
     "RenewalCount",
     "Rows",
@@ -155,6 +159,7 @@ __all__ = [
     "exponential_pivot",
     "exposure",
     "exprel",
+    "fixed_point",
     "guarded",
     "guess_for",
     "has_own_likelihood",
@@ -183,6 +188,7 @@ __all__ = [
     "only_scale_is_free",
     "other_tail",
     "positive",
+    "prefixed_slot",
     "quadrature",
     "real",
     "recurrence",

@@ -75,6 +75,7 @@ OTHER = {
     "damage_weight": 0.77,
     "geometry": wo.CentreCrack(14),
     "bend": False,
+    "detection": wo.LogNormal(3.0, 0.4),
     "direction": "falling",
     "resolution": 0.25,
     (wo.RenewalProcess, "resolution"): 20.0,

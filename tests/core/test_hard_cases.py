@@ -154,3 +154,16 @@ def test_a_pickled_fit_answers_alike_in_a_new_process(tmp_path):
         np.array(output.stdout.split(), float),
         fit.life().quantile(0.1, method="wald").to_dataarray(),
     )
+
+
+def test_a_scatter_that_is_flat_at_zero_has_no_absurd_plausible_values():
+    class Flat(wo.Model):
+        spread = wo.scatter()
+
+        def log_terms(self, rows, p):
+            return -1e-4 * p.spread**2 - p.spread**4 + 0 * rows.weight
+
+    fit = wo.fit(Flat(), wo.Lifetimes(time=[1.0]))
+    assert fit.params["spread"] == pytest.approx(0, abs=1e-6)
+    # The log-likelihood has fallen by 16 at a spread of 2. Its curvature alone allows 1e300.
+    assert np.quantile(fit.uncertainty.plausible().vectors, 0.9) < 2

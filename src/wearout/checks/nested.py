@@ -12,7 +12,7 @@ from wearout.errors import DataError
 from wearout.results import Fit
 from wearout.results.summary import Summary
 
-_OBSERVED = ("lower", "upper", "entry", "count", "time", "value", "failed")
+_OBSERVED = ("lower", "upper", "entry", "count", "time", "value", "failed", "found")
 
 
 def same_observations(first: Any, second: Any) -> bool:

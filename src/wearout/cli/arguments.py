@@ -47,6 +47,7 @@ COLUMNS = {
     "mode": "cause of failure",
     "unit": "label of the specimen or system",
     "value": "what was measured",
+    "found": "whether an inspection found anything; if not, the value is empty or 0",
     "x": "with --y and --window: the coordinates of points",
     "y": "see --x",
     "since": "date of entry into service; the times are then dates too",

@@ -43,7 +43,7 @@ def fine_enough(
         better = totals(finer)
         both = np.isfinite(used) & np.isfinite(better)
         error = np.abs(used[both] - better[both]).max(initial=0.0)
-        if error <= tolerance:
+        if error <= max(tolerance, model.grid_tolerance):
             return model, None
         nodes = effects.nodes_in_rule(len(model.integrated_slots), level)
         if level > FINEST or cells * nodes > _MOST_CELLS:

@@ -79,6 +79,8 @@ class Model(Declaration):
     slow_to_compile: ClassVar[bool] = False
     #: The refinement of its quadratures and simulated paths. An accuracy check may raise it from 0.
     grid_level: int = 0
+    #: The change in the log-likelihood on a finer grid that will do, if more than the usual.
+    grid_tolerance: float = 0.0
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

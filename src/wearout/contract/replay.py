@@ -34,6 +34,11 @@ class Replayable(Node):
         """In a constructor: the arguments to save, in place of given ones that a file cannot hold."""
         self._calls = (Call("new", snapshot(arguments), snapshot(keywords)),)
 
+    def record_keywords(self, **changes: Any) -> None:
+        """`record_arguments`, where only some keywords need other values."""
+        for made in self._calls[:1]:
+            self.record_arguments(*made.arguments, **made.keywords | changes)
+
     def replace(self, **changes: Any) -> Self:
         twin = super().replace(**changes)
         twin._calls = calls_of(self)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from wearout.data import columns, dates, wide
+from wearout.data import columns, dates, status, wide
 from wearout.data.durations import as_time, not_time
 from wearout.data.histories import Histories
 from wearout.data.table import as_table, gather
@@ -27,6 +27,7 @@ class Paths(Histories):
             and the time to reach each was measured.
         since: The date of entry into service. The times are then dates too, and become days.
         covariates: Further columns, as a mapping of arrays.
+        found: Whether the inspection found anything. Where it did not, the value is empty or 0.
 
     Examples:
         >>> table = wo.datasets.load("alloy_a")
@@ -37,7 +38,7 @@ class Paths(Histories):
         Paths: 2 units, 12 readings
     """
 
-    _row_arrays = ("time", "value")
+    _row_arrays = ("time", "value", "found")
 
     def __init__(
         self,
@@ -49,10 +50,11 @@ class Paths(Histories):
         fixed: Literal["time", "value"] = "time",
         since: Any = None,
         covariates: Mapping[str, Any] | None = None,
+        found: Any = None,
     ) -> None:
         if fixed not in ("time", "value"):
             raise DataError(f"fixed= is 'time' or 'value', not {fixed!r}.")
-        keywords = {"unit": unit, "time": time, "value": value, "since": since}
+        keywords = {"unit": unit, "time": time, "value": value, "since": since, "found": found}
         table, names = gather(table, keywords, covariates)
         if unit is None:
             if "unit" in table:
@@ -60,7 +62,11 @@ class Paths(Histories):
             table, names["unit"] = table.assign({"unit": np.arange(table.height) + 1}), "unit"
         super().__init__(dates.to_ages(table, names), names)
         self.fixed = fixed
-        self.value = columns.frozen(columns.numbers(self.table, self.names["value"]))
+        if found is None:
+            self.found = columns.frozen(np.ones(len(self), bool))
+            self.value = columns.frozen(columns.numbers(self.table, self.value_name))
+        else:
+            self._read_finds()
         self._refuse_repeats("time")
         if fixed == "value":
             self._refuse_repeats("value")
@@ -100,6 +106,22 @@ class Paths(Histories):
             wide.stack(table, shared, "value", units), unit="unit", time=shared, value="value"
         )
 
+    def _read_finds(self) -> None:
+        if self.fixed == "value":
+            raise DataError("found= is for inspections at fixed times, not for fixed='value'.")
+        self.found = columns.frozen(status.finds(self.table, self.names["found"]))
+        self.value = columns.frozen(columns.numbers(self.table, self.value_name, empty=0.0))
+        self.table.refuse(
+            self.value_name,
+            self.found & (self.value == 0),
+            lambda row: f"something was found in {self.label(row)}, but its size is empty or 0",
+        )
+        self.table.refuse(
+            self.value_name,
+            ~self.found & (self.value != 0),
+            lambda row: f"nothing was found in {self.label(row)}, yet it reads {self.value[row]:g}",
+        )
+
     def _refuse_repeats(self, keyword: str) -> None:
         values = getattr(self, keyword)
         self.table.refuse(
@@ -137,4 +159,5 @@ class Paths(Histories):
 
     def tally(self) -> dict[str, int]:
         """How many units and readings there are."""
-        return {"units": len(self.units), "readings": len(self)}
+        misses = {} if self.found.all() else {"missed": int((~self.found).sum())}
+        return {"units": len(self.units), "readings": len(self), **misses}

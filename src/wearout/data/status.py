@@ -62,6 +62,23 @@ def failures(
     return np.array([meaning[word] for word in words])[rows]
 
 
+def finds(table: Table, column: str) -> np.ndarray:
+    """True for the inspections that found something."""
+    meaning = _ANSWERS | {"found": True, "hit": True, "detected": True}
+    meaning |= dict.fromkeys(["f", "miss", "missed", "notfound", "notdetected"], False)
+    rows, distinct = pd.factorize(table[column], use_na_sentinel=False)
+    words = [_word(cell) for cell in distinct]
+    table.refuse(
+        column,
+        np.array([word not in meaning for word in words])[rows],
+        lambda row: (
+            f"{listing(table[column][row : row + 1].tolist())} does not say whether anything was "
+            "found. Use 1 and 0, yes and no, or hit and miss"
+        ),
+    )
+    return np.array([meaning[word] for word in words])[rows]
+
+
 def _given(codes: Mapping[Any, str]) -> dict[str, bool]:
     if not isinstance(codes, Mapping) or any(_word(fate) not in _FATES for fate in codes.values()):
         raise DataError(f"codes= maps each status to 'failed' or 'censored', unlike {codes!r}.")

@@ -12,7 +12,7 @@ from wearout.contract.laws import Law, Shifted
 from wearout.contract.questions import Case, Question, number_axis
 from wearout.contract.ranges import Above, Range
 from wearout.data.durations import as_time, not_time
-from wearout.forecasts import ageing, modes, moments
+from wearout.forecasts import ageing, modes, moments, replacement
 from wearout.forecasts.answers import bounds_of, probabilities_of, tabulate
 from wearout.forecasts.law_checks import refuse_beyond_turn
 from wearout.inference.bounds.uncertainty import Uncertainty
@@ -150,6 +150,28 @@ class Forecast:
         """
         not_time(which, "The order of a moment")
         return moments.moment(self.uncertainty, self.question, which, Level(level, side), method)
+
+    def replacement_age(
+        self,
+        planned: float,
+        failure: float,
+        level: float = 0.95,
+        *,
+        side: Side = "both",
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """The age at which to replace a unit so as to pay least for each unit of time, and that rate.
+
+        ``planned`` and ``failure`` are the costs of the two kinds of replacement. The dimension
+        ``answer`` holds the "age" and the "cost rate". With no rising hazard the age is infinite.
+
+        Examples:
+            >>> life = wo.assume(wo.Weibull(), {"scale": 1000, "shape": 2.5}).life()
+            >>> round(float(life.replacement_age(1, 5).estimate.sel(answer="age")), 3)
+            493.047
+        """
+        costs, asked = (planned, failure), Level(level, side)
+        return replacement.replacement_age(self.uncertainty, self.question, costs, asked, method)
 
     def ageing(self) -> xr.Dataset:
         """The shape of the hazard from now on, and the ageing classes, at the estimate.

@@ -30,6 +30,27 @@ def increasing_root(function: Callable[[Array], Array], start: Array) -> Array:
     return jnp.where(side == 0, root, side * jnp.inf)
 
 
+def fixed_point(improve: Callable[[Array], Array], start: Array, steps: int) -> Array:
+    """Where a contraction has got to after some steps, with the derivatives of its limit.
+
+    Those come from iterating its linearisation, which costs far less than differentiating each step.
+
+    Examples:
+        >>> round(float(fixed_point(jnp.cos, jnp.ones(()), 40)), 6)
+        0.739085
+    """
+
+    def iterate(step: Callable[[Array], Array], first: Array) -> Array:
+        return lax.scan(lambda x, _: (step(x), None), first, length=steps)[0]
+
+    return lax.custom_root(
+        lambda x: x - improve(x),
+        lax.stop_gradient(start),
+        lambda excess, first: iterate(lambda x: x - excess(x), first),
+        lambda linear, wanted: iterate(lambda x: x - linear(x) + wanted, wanted),
+    )
+
+
 def _search(function: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
     """Bracket by doubling, then close in by the Anderson-Björck rule, with one call site."""
 

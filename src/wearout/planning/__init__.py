@@ -1,6 +1,7 @@
 """Plan the next test: where to put the units, how many, and for how long."""
 
 from wearout.planning.demonstrating import demonstration
+from wearout.planning.detection import detection_curve
 from wearout.planning.life_tests import expected_information, plan
 
-__all__ = ["demonstration", "expected_information", "plan"]
+__all__ = ["demonstration", "detection_curve", "expected_information", "plan"]

@@ -86,3 +86,11 @@ def plot_predictive(check: Any) -> Any:
     from wearout.plots.predictive import draw_predictive
 
     return draw_predictive(check)
+
+
+@presented
+def plot_detection(curve: Any, ax: Any, at: Any) -> Any:
+    """A detection curve."""
+    from wearout.plots.detection import draw_detection
+
+    return draw_detection(curve, ax, at)

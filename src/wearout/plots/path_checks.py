@@ -16,6 +16,7 @@ def plot_growth_rate(result: Result, ax: Any) -> Any:
     ax, data, model = axes(ax), result.data, result.model
     if not hasattr(model, "growth_rate"):
         raise TypeError(f"{type(model).__name__} has no law of growth rate against the value.")
+    data = data.take(data.found)
     step = ~data.first[1:]
     rate, value = (
         (np.diff(data.value) / np.diff(data.time, append=np.nan)[:-1].clip(1e-300))[step],

@@ -73,8 +73,9 @@ def _plot_fans(
             )
         )
     if not chosen:
-        stepwise = getattr(result.model, "from_last_reading", True)
-        first = np.median(data.time[data.first]) if stepwise else data.time.min()
+        model: Any = result.model
+        first = np.median(data.time[data.first]) if model.from_last_reading else data.time.min()
+        first = 0.0 if model.unseen_start else first
         times = np.linspace(first if start is None else start[0], end, 25)
         for k, condition in enumerate(_conditions(result) if at is None else [at]):
             label = (
@@ -119,9 +120,14 @@ def draw_paths(ax: Any, data: Paths, shade: str, **style: Any) -> None:
         "marker": "o" if data.first.all() else None,
         **style,
     }
+    values = np.where(data.found, data.value, np.nan)
+    if not data.found.all():
+        # A miss is a cross at 0, and a find between two misses has no line to show it.
+        ax.plot(data.time[~data.found], data.value[~data.found], "x", color=shade, markersize=3)
+        style["marker"] = "o"
     ax.plot(
         np.insert(data.time, breaks, np.nan),
-        np.insert(data.value, breaks, np.nan),
+        np.insert(values, breaks, np.nan),
         color=shade,
         **style,
     )

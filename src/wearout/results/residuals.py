@@ -10,6 +10,7 @@ from jax import Array
 
 from wearout.contract import Model, Rows, Theta, batches, effects
 from wearout.contract.likelihood import unit_likelihood
+from wearout.kinds.degradation.model import modelled_rows
 from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
 
@@ -50,7 +51,7 @@ def path_residuals(result: Any) -> pd.DataFrame:
     scores = np.asarray(_scores(model, model.complete(result.params), rows))[
         np.asarray(rows.weight) > 0
     ]
-    kept = ~data.first if model.from_last_reading else np.ones(len(data), bool)
+    kept = modelled_rows(model, data)
     return pd.DataFrame(
         {
             "unit": data.units[data.unit[kept]],
@@ -58,7 +59,7 @@ def path_residuals(result: Any) -> pd.DataFrame:
             "value": data.value[kept],
             "residual": scores,
         }
-    )
+    )[data.found[kept]]
 
 
 def autocorrelation(residuals: pd.DataFrame, most: int = 20) -> pd.DataFrame:

@@ -26,7 +26,7 @@ def _of_lifetimes(data: Lifetimes) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _of_paths(data: Paths) -> tuple[dict[str, Any], dict[str, Any]]:
     rows = {"unit": data.units[data.unit], "time": data.time, "value": data.value}
-    return rows, {"fixed": data.fixed}
+    return rows | ({"found": data.found} if "found" in data.names else {}), {"fixed": data.fixed}
 
 
 def _of_events(data: Events) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,5 +1,6 @@
 """The mean curve of crack growth: the Paris law, and its departure from a power law."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,6 +14,16 @@ BENDS = 4
 BEND_NAMES = tuple(f"bend_{j}" for j in range(1, BENDS + 1))
 _WAVES = np.pi * np.arange(1, BENDS + 1)
 _ODD = np.arange(1, BENDS + 1) % 2
+# Taylor series of cos(t) and sin(t) / t in t², exact to rounding up to pi / 2. XLA calls the C
+# library for each sine, which would take most of the time of a latent crack's gradient.
+_COSINE, _SINE = ([(-1) ** k / math.factorial(2 * k + odd) for k in range(11)] for odd in (0, 1))
+
+
+def _series(coefficients: list[float], t: Array) -> Array:
+    total = jnp.zeros_like(t)
+    for coefficient in coefficients[::-1]:
+        total = total * t**2 + coefficient
+    return total
 
 
 class Places(NamedTuple):
@@ -63,8 +74,9 @@ class CrackCurve(Node):
         # Each is cleared of its own straight line, which keeps the power law the best-fitting one.
         share = (log_drive - self.window[0]) / (self.window[1] - self.window[0])
         within = jnp.clip(share, 0, 1)
-        sines: list[Any] = [0.0, jnp.sin(np.pi * within)]
-        twice_cosine = 2 * jnp.cos(np.pi * within)
+        turn = np.pi * (within - 0.5)
+        sines: list[Any] = [0.0, _series(_COSINE, turn)]
+        twice_cosine = -2 * turn * _series(_SINE, turn)
         for _ in range(BENDS - 1):
             sines.append(twice_cosine * sines[-1] - sines[-2])
         waves = tuple(

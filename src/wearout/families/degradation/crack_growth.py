@@ -1,6 +1,7 @@
 """Fatigue crack growth by the Paris law, with the scatter that real cracks show."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -13,29 +14,48 @@ from wearout.authoring import (
     Above,
     DegradationModel,
     Free,
+    Gauge,
     Geometry,
     Law,
+    LifeLaw,
+    LifeModel,
     Now,
     OwnGeometry,
     Parameter,
     Paths,
     PerUnit,
     Range,
+    ReadingLaw,
     Rows,
+    Slot,
     Table,
     Theta,
     Values,
     compiled,
     have_one_design,
     positive,
+    prefixed_slot,
     real,
     scatter,
+    step_values,
 )
 from wearout.errors import DataError
-from wearout.families.degradation import crack_steps
+from wearout.families.degradation import crack_service, crack_steps
+from wearout.families.degradation.crack_checks import (
+    check_inspections,
+    detection_model,
+    extrapolation_cautions,
+    finds,
+    large_error_cautions,
+    steep_curve_cautions,
+)
 from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
+from wearout.families.degradation.crack_latent import fleet_of_starts, with_fleet
 from wearout.families.degradation.crack_laws import CrackLength, CrackPassage, earlier_length
 from wearout.families.degradation.state_space import Belief, Filter
+
+#: The prefix of the parameters of the detection curve.
+DETECTION = "detection."
 
 
 class CrackGrowth(DegradationModel):
@@ -60,6 +80,12 @@ class CrackGrowth(DegradationModel):
         noise: The standard deviation of a reading's error, besides rounding. 0 switches it off.
         resolution: The step to which lengths are rounded. By default it is read from the lengths
             where they, and not the cycles, were measured. 0 switches it off.
+        relative_noise: The standard deviation of the error in a reading's logarithm. Off by default.
+        initial: The length at time 0; ``wo.PerUnit()`` makes it lognormal. Off by default, and the
+            model is then conditional on each unit's first reading.
+        detection: A life model whose CDF at a length is the chance of finding the crack, or the
+            result of `detection_curve` or of a fit, whose estimates are then held fixed. With this,
+            ``initial`` or ``relative_noise``, the true length is latent: docs/cracks-in-service.md.
         bend: Whether the mean curve may leave the power law. Its four coefficients are shrunk
             towards zero, in `fit` too, so that thin data give the power law.
 
@@ -77,6 +103,8 @@ class CrackGrowth(DegradationModel):
         "value", typical=0.1, spread=1.5, shrink=True, about="length of that memory"
     )
     noise = scatter("value / readings", about="sd of a reading's error")
+    relative_noise = scatter(about="sd of the error in a reading's log")
+    initial = positive("level", typical=0.3, about="length at time 0")
     takes_fixed_values = exact_earlier_law = True
     tight_padding = slow_to_compile = True
 
@@ -93,10 +121,25 @@ class CrackGrowth(DegradationModel):
         wander: Any = None,
         wander_length: Any = None,
         noise: Any = None,
+        relative_noise: Any = None,
+        initial: Any = None,
+        detection: Any = None,
         **slots: Any,
     ) -> None:
         named = {"sigma": sigma, "wander": wander, "wander_length": wander_length, "noise": noise}
         slots |= {name: given for name, given in named.items() if given is not None}
+        optional = {"relative_noise": relative_noise, "initial": initial}
+        self.switched_on = tuple(
+            k for k, v in optional.items() if v is not None and not _is_zero(v)
+        )
+        slots |= {name: optional[name] for name in self.switched_on}
+        self.detection = detection_model(detection)
+        if self.detection is not detection:
+            self.record_keywords(detection=self.detection)
+        self.unseen_start, self.takes_misses = "initial" in self.switched_on, detection is not None
+        #: The mean and the variance of the log first readings, once the model has met data.
+        self.fleet: Any = None
+        self.latent = bool(self.switched_on) or self.takes_misses
         if not (stress is None or isinstance(stress, str) or 0 < stress < np.inf):
             raise ValueError(f"stress must be a column or a number above 0, not {stress!r}.")
         if not (geometry is None or callable(geometry)):
@@ -111,12 +154,16 @@ class CrackGrowth(DegradationModel):
             else OwnGeometry(geometry)
         )
         self.curve = CrackCurve(own, bool(bend))
-        self.wanders = not (isinstance(slots.get("wander"), int | float) and slots["wander"] == 0)
+        self.wanders = not _is_zero(slots.get("wander"))
         self.rounding = None if resolution is None else float(resolution)
         effects = {"rate": rate, "exponent": exponent}
         slots |= {name: PerUnit() if given is None else given for name, given in effects.items()}
         super().__init__(direction="rising", **slots)
         self.read(stress=stress)
+        if self.detection is not None:
+            part = self.detection
+            self.slots += tuple(_detection_slot(slot, part) for slot in part.slots)
+            self.pinned = {DETECTION + name: value for name, value in part.pinned.items()}
 
     @classmethod
     def textbook(cls, **changes: Any) -> Self:
@@ -134,10 +181,16 @@ class CrackGrowth(DegradationModel):
             real(spread=0.2 / j, shrink=True, about="departure from the power law").named(name)
             for j, name in enumerate(BEND_NAMES, 1)
         ]
-        own = [p for p in super().declare() if self.wanders or p.name != "wander_length"]
+        absent = {"relative_noise", "initial", *["wander_length"] * (not self.wanders)}
+        own = [p for p in super().declare() if p.name not in absent - set(self.switched_on)]
         return (*own, *bends) if self.curve.bends else tuple(own)
 
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
+        if parameter.name.startswith(DETECTION):
+            # The lives of that model are lengths.
+            return super().typical(
+                parameter, lambda name: look_up("level") if name == "time" else 1.0
+            )
         size = super().typical(parameter, look_up)
         if parameter.name != "wander" or not self.wanders:
             return size
@@ -148,7 +201,12 @@ class CrackGrowth(DegradationModel):
         )
 
     def closed_form_effects(self) -> tuple[str, ...]:
-        return ("rate", "exponent")
+        return ("rate", "exponent", "initial")
+
+    def coefficients(self) -> list[Parameter]:
+        # The initial flaw is independent of how fast the crack grows.
+        closed = "initial" not in self.integrated_slots
+        return [c for c in super().coefficients() if not (closed and ".corr.initial" in c.name)]
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
         p = super().resolve(theta, x, scores)
@@ -160,11 +218,21 @@ class CrackGrowth(DegradationModel):
 
     @property
     def exact_readings(self) -> bool:
-        return self.slot("noise").fixed == 0 and not self.rounding
+        return self.slot("noise").fixed == 0 and not (self.rounding or self.latent)
+
+    @property
+    def grid_tolerance(self) -> float:  # type: ignore[override]
+        # Laplace's approximation errs by more than this, and no grid would mend that.
+        return 0.05 if self.latent else 0.0
+
+    def gauge(self, p: Values) -> Gauge:
+        """The gauge, given parameters that include their ``error``."""
+        found = None if self.detection is None else LifeLaw(self.detection, p.part(DETECTION))
+        return Gauge(p.error, p.get("relative_noise", 0.0), found)
 
     def has_grid(self, rows: Rows) -> bool:
         # Without a geometry the integrands have no singularity, and the nodes are ample.
-        return super().has_grid(rows) or self.curve.geometry is not None
+        return super().has_grid(rows) or self.curve.geometry is not None or self.latent
 
     def has_forecast_grid(self, passage: bool) -> bool:
         return False
@@ -175,9 +243,13 @@ class CrackGrowth(DegradationModel):
         return p.changed(error=jnp.sqrt(variance + (1e-12 * self.sizes["value"]) ** 2))
 
     def _filter(self, rows: Rows, p: Values) -> Filter:
+        if self.latent:
+            return crack_service.linearised(self, rows, self._complete(p)).filter
         return crack_steps.filter_steps(self.curve, rows, self._complete(p))[0]
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
+        if self.latent:
+            return crack_service.linearised(self, rows, self._complete(p)).log_terms
         found, log_jacobian = crack_steps.filter_steps(self.curve, rows, self._complete(p))
         return found.log_terms() + log_jacobian
 
@@ -187,11 +259,22 @@ class CrackGrowth(DegradationModel):
     def scores(self, rows: Rows, p: Values) -> Array:
         return -self._filter(rows, p).scores()
 
+    def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        return self.scores(rows, p), rows.weight * rows.found > 0
+
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
+        if name == "initial":
+            mean, sd = crack_service.linearised(self, rows, self._complete(p)).at_point(
+                jnp.array(0)
+            )
+            median, spread = jnp.ravel(p.initial)[0], jnp.ravel(p["initial.sd"])[0] + 1e-5
+            return (mean - jnp.log(median)) / spread, (sd / spread) ** 2
         k, belief = self.closed_form_effects().index(name), self._filter(rows, p).belief()
         return belief.mean[k], belief.covariance[k, k]
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
+        if self.latent:
+            return crack_service.draw_inspections(self, rows, self._complete(p), key)
         return crack_steps.draw_steps(self.curve, rows, self._complete(p), key, self.rounding)
 
     def _belief(self, now: Now) -> Belief:
@@ -203,7 +286,19 @@ class CrackGrowth(DegradationModel):
         return belief._replace(mean=belief.mean.at[2].add(jnp.ravel(now.past.wander)[-1]))
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        if self.latent:
+            true = self._from_latent(CrackLength, time, now.replace(measured=False), p)
+            return ReadingLaw(true, self.gauge(self._complete(p))) if now.measured else true
         return CrackLength(self.curve, self._belief(now), time, now, self._ahead(now, p))
+
+    def _from_latent(self, law: Any, asked: Array, now: Now, p: Values) -> Law:
+        """`CrackLength` or `CrackPassage`, from a true length that is known only by inspections."""
+        ahead = self._complete(p).changed(last_error=1.0, latent=1.0)
+        return crack_service.future_law(
+            self,
+            now.replace(past=self._complete(now.past)),
+            lambda belief, state: law(self.curve, belief, asked, state, ahead),
+        )
 
     def _ahead(self, now: Now, p: Values) -> Values:
         """The parameters of the future, with ``last_error`` for the reading that it starts from."""
@@ -211,9 +306,14 @@ class CrackGrowth(DegradationModel):
 
     def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
         past = now.replace(past=self._complete(now.past))
+        if self.latent:
+            true = crack_service.past_law(self, past, time)
+            return ReadingLaw(true, self.gauge(step_values(past.past, k))) if now.measured else true
         return earlier_length(self.curve, self._filter(now.steps, now.past), time, k, past)
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        if self.latent:
+            return self._from_latent(CrackPassage, level, now, p)
         return CrackPassage(self.curve, self._belief(now), level, now, self._ahead(now, p))
 
     def growth_rate(self, length: Any, p: Values) -> tuple[Array, Array]:
@@ -227,12 +327,20 @@ class CrackGrowth(DegradationModel):
         return 1
 
     def new_start(self, data: Paths | None) -> tuple[float, float]:
+        if self.unseen_start:  # The length only holds a place in the new unit's row.
+            low, high = _limits(self.curve)
+            return 0.0, low + min(self.sizes["level"], (high - low) / 2)
         if data is None:
             raise DataError("Say how long the new crack is: give start=(cycles, length).")
         return super().new_start(data)
 
     def steps(self, data: Paths) -> Rows:
         rows = super().steps(data)
+        if self.latent:
+            # Inspections in service are few, and padding them to nine would cost half as much again.
+            kept = slice(None if rows.weight[:, 6:].any() else 6)
+            rows = jax.tree.map(lambda leaf: leaf[:, kept], rows).replace(common=False)
+            return with_fleet(rows, self.fleet)
         # Short steps need few quadrature nodes. Measured lengths get room to vary.
         longest = (rows.after / rows.before).max()
         nodes = 2 if rows.by_value and longest < 1.04 else 3 if longest < 1.35 else 6
@@ -240,6 +348,8 @@ class CrackGrowth(DegradationModel):
         return rows.replace(nodes=nodes * 2**self.grid_level, common=bool(common))
 
     def prepare(self, rows: Rows) -> Rows:
+        if self.latent:
+            return rows
         with jax.ensure_compile_time_eval():  # A user's jit may be tracing the likelihood.
             return _prepare(self, rows)
 
@@ -250,7 +360,10 @@ class CrackGrowth(DegradationModel):
         return x
 
     def check_paths(self, data: Paths) -> None:
+        super().check_paths(data)
         self._check_lengths(data)
+        if self.latent:
+            check_inspections(self, data)
         if data.fixed == "value" or self.exact_readings:
             remedy = (
                 "" if data.fixed == "value" else ". Allow for the gauge with noise= or resolution="
@@ -266,9 +379,9 @@ class CrackGrowth(DegradationModel):
 
     def _check_lengths(self, data: Paths) -> None:
         geometry = self.curve.geometry
-        low, high = (0.0, np.inf) if geometry is None else (geometry.shortest, geometry.longest)
+        low, high = _limits(self.curve)
         within = "above 0" if geometry is None else f"between {low:g} and {high:g} in {geometry!r}"
-        bad = (data.value <= low) | (data.value >= high)
+        bad = data.found & ((data.value <= low) | (data.value >= high))
         data.table.refuse(
             data.value_name,
             bad,
@@ -288,6 +401,9 @@ class CrackGrowth(DegradationModel):
 
     def learn(self, data: Paths | None) -> Self:
         curve, rounding = self.curve, self.rounding
+        if data is not None and curve.window is None:
+            data = finds(data)
+        detection = None if self.detection is None else self.detection.without_data()
         if curve.geometry is not None:
             curve = curve.replace(geometry=curve.geometry.bind())
         if curve.window is None:
@@ -298,15 +414,28 @@ class CrackGrowth(DegradationModel):
                 )
             log_drives = np.array([0.0, 1.0]) if data is None else self._log_drives(data, curve)
             curve = curve.replace(window=np.array([log_drives.min(), log_drives.max()]))
+        fleet = self.fleet
+        if self.latent and fleet is None:
+            fleet = fleet_of_starts(np.ones(1) if data is None else data.value[data.first])
         if rounding is None:
             rounding = (
                 0.0 if data is None or data.fixed == "value" else crack_steps.gauge_step(data.value)
             )
-        return self.replace(curve=curve, rounding=rounding)
+        return self.replace(curve=curve, rounding=rounding, detection=detection, fleet=fleet)
 
     def measure(self, data: Paths) -> dict[str, float]:
+        if self.is_bound and not data.found.any():
+            return self.sizes
+        data = finds(data)
+        if self.unseen_start and data.first.all():
+            # Each crack was found once, and has grown from next to nothing.
+            time, length = float(data.time.mean()) or 1.0, float(data.value.mean())
+            drive = float(np.exp(self._log_drives(data, self.curve).mean()))
+            sizes = {"time": time, "step": time, "value": length, "level": length}
+            return sizes | {"growth": length / time, "drive": drive, "readings": 1.0}
         sizes = super().measure(data)
-        if data.direction < 0:
+        # A poor gauge can make a few cracks seem to shrink.
+        if data.direction < 0 and not (self.latent and len(data.units) < 5):
             raise DataError(f"Column {data.value_name!r}: these paths fall, and a crack grows.")
         # Both sizes are averaged over the cycles, so that they belong together.
         cycles = np.where(data.first, 0.0, np.diff(data.time, prepend=0.0))
@@ -318,8 +447,27 @@ class CrackGrowth(DegradationModel):
 
     def starts(self, data: Paths) -> list[dict[str, float]]:
         # Scatter with a long memory and unit effects can stand in for each other in thin data.
-        lengths = (0.1, 0.02, 0.5) if self.wanders and len(data) < 2000 else (0.1,)
-        return [{"wander_length": share * self.sizes["value"]} for share in lengths]
+        lengths = (
+            (0.1, 0.02, 0.5) if self.wanders and not self.latent and len(data) < 2000 else (0.1,)
+        )
+        starts = [{"wander_length": share * self.sizes["value"]} for share in lengths]
+        if self.unseen_start and data.found.any():
+            # Follow a typical crack back to time 0, under the typical exponent of 1.5.
+            length, age = self.sizes["level"], data.time[data.found].mean()
+            initial = length / (1 + self.sizes["growth"] * age / length / 2) ** 2
+            starts[0] |= {"initial": initial, "initial.sd": 0.3}
+        return starts
+
+    def cautions(self, theta: Theta) -> tuple[str, ...]:
+        if self.detection is None or self.detection.columns:
+            return ()
+        return steep_curve_cautions(self.detection, Values(theta).part(DETECTION))
+
+    def data_cautions(self, data: Paths) -> tuple[str, ...]:
+        return () if self.latent else large_error_cautions(data, self.rounding or 0.0)
+
+    def level_cautions(self, level: float, data: Paths) -> tuple[str, ...]:
+        return extrapolation_cautions(level, data)
 
     def derived(self, theta: Theta) -> dict[str, Array]:
         if "exponent" not in theta:
@@ -333,13 +481,34 @@ class CrackGrowth(DegradationModel):
         return Above() if name == "C" else Range()
 
     def __repr__(self) -> str:
-        usual = {"rate": "PerUnit()", "exponent": "PerUnit()"}
-        given = [f"{s.name}={s!r}" for s in self.slots if repr(s) != usual.get(s.name, "Free()")]
+        usual = {"rate": "PerUnit()", "exponent": "PerUnit()"} | dict.fromkeys(self.switched_on, "")
+        own = [slot for slot in self.slots if not slot.name.startswith(DETECTION)]
+        given = [f"{s.name}={s!r}" for s in own if repr(s) != usual.get(s.name, "Free()")]
         options: dict[str, Any] = self.input_numbers | dict(self.input_columns)
         options |= {"geometry": self.curve.geometry, "resolution": self.rounding or None}
+        options["detection"] = self.detection
+        theirs = {} if self.detection is None else self.detection.pinned
+        pinned = {k: v for k, v in self.pinned.items() if k.removeprefix(DETECTION) not in theirs}
         given += [f"{name}={value!r}" for name, value in options.items() if value is not None]
         given += [] if self.curve.bends else ["bend=False"]
-        return f"CrackGrowth({', '.join(given)})" + (f".fix({self.pinned})" if self.pinned else "")
+        return f"CrackGrowth({', '.join(given)})" + (f".fix({pinned})" if pinned else "")
+
+
+def _detection_slot(slot: Slot, part: LifeModel) -> Slot:
+    """Where no find is followed by a miss the best curve is a step, so its shape is shrunk."""
+    slot = prefixed_slot(slot, DETECTION, part)
+    own = replace(slot.parameter, about=slot.parameter.about.replace("life", "size that is found"))
+    is_shape = own.units == "1" and not slot.relations
+    return slot.replace(parameter=replace(own, shrink=True, spread=1.0) if is_shape else own)
+
+
+def _is_zero(content: Any) -> bool:
+    return isinstance(content, int | float) and content == 0
+
+
+def _limits(curve: CrackCurve) -> tuple[float, float]:
+    geometry = curve.geometry
+    return (0.0, np.inf) if geometry is None else (geometry.shortest, geometry.longest)
 
 
 @partial(compiled, light=True)

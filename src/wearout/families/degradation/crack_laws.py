@@ -17,6 +17,7 @@ from wearout.authoring import (
     Now,
     Span,
     Values,
+    exprel,
     increasing_root,
     normal_tails,
     step_values,
@@ -49,7 +50,10 @@ class Outlook(NamedTuple):
         Without an error of reading it is (log(wait / cycles) - mean) / sqrt(variance).
         """
         # A far shorter wait changes nothing, and would take the blend beyond its range.
-        scale = jnp.maximum(wait, 1e-4 * jnp.abs(self.cycles)) * jnp.exp(-self.mean)
+        least = jnp.maximum(
+            1e-4 * jnp.abs(self.cycles), 1e-3 * jnp.sqrt(self.error_variance + 1e-300)
+        )
+        scale = jnp.maximum(wait, least) * jnp.exp(-self.mean)
         blend = Blend.of(self.variance, self.error_variance / scale**2, self.covariance / scale)
         mean = blend.mean - self.error_mean / scale
         return (mean - blend.straighten(self.cycles / scale)[0]) / jnp.sqrt(blend.variance)
@@ -136,11 +140,17 @@ class CrackLength(Law):
         log_pace = curve.log_pace(curve.places(start, p), p)
         # The true length may be below the last reading. The scatter is then that of a short step,
         # by a heuristic a quarter of the expected growth and at most 2% of the length.
-        least = start + jnp.minimum(self.wait * jnp.exp(-log_pace) / 4, start / 50)
+        least = start + jnp.clip(self.wait * jnp.exp(-log_pace) / 4, 1e-6 * start, start / 50)
         length = jnp.minimum(length, curve.longest(start))
         end = jnp.maximum(length, jnp.minimum(least, curve.longest(start)))
         ahead = outlook(curve, self.belief, start, end, p)
-        ahead = ahead._replace(cycles=ahead.cycles * (length - start) / (end - start))
+        share = (length - start) / (end - start)
+        if "latent" in p:  # It may be far below, so follow the power law and not a straight line.
+            part, whole = (jnp.log(each / start) for each in (length, end))
+            share = (
+                part * exprel((1 - p.exponent) * part) / whole / exprel((1 - p.exponent) * whole)
+            )
+        ahead = ahead._replace(cycles=ahead.cycles * share)
         if self.measured:
             blur = jnp.exp(2 * curve.log_pace(curve.places(end, p), p)) * p.error**2
             ahead = ahead._replace(error_variance=ahead.error_variance + blur)

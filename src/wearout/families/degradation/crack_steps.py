@@ -88,16 +88,16 @@ def _draw_waits(curve: CrackCurve, rows: Rows, p: Values, effects: Any, normals:
     return jnp.exp(expected + state_space.draw(steps, effects, normals))
 
 
-def draw_steps(curve: CrackCurve, rows: Rows, p: Values, key: Array, rounding: Any) -> Rows:
-    """One unit's steps. At fixed cycles, a finely simulated crack is read through the gauge."""
-    size = len(rows.weight)
-    fine = size if rows.by_value else (_SUBSTEPS + 3) * size
-    normals = jax.random.normal(key, (fine + size + 3,))
-    effects = state_space.draw_effects(p.get("rate.corr.exponent", 0.0), normals[-2:])
-    if rows.by_value:
-        ends = rows.start[0] + jnp.cumsum(_draw_waits(curve, rows, p, effects, normals[:size]))
-        return rows.replace(start=jnp.concatenate([rows.start[:1], ends[:-1]]), end=ends)
+def fine_steps(size: int) -> int:
+    """The number of steps of `draw_path`, for a unit with ``size`` steps between readings."""
+    return (_SUBSTEPS + 3) * size
 
+
+def draw_path(
+    curve: CrackCurve, rows: Rows, p: Values, start: Array, effects: Any, normals: Array
+) -> tuple[Array, Array]:
+    """The times and the true lengths of a finely simulated crack, from a normal draw for each step."""
+    size, fine = len(rows.weight), len(normals)
     # Lengths that the crack would reach on time without its scatter, then some for running early.
     waits = (rows.end - rows.start) * rows.weight
     planned = jnp.concatenate(
@@ -105,7 +105,6 @@ def draw_steps(curve: CrackCurve, rows: Rows, p: Values, key: Array, rounding: A
     )
     source = np.minimum(np.arange(fine) // _SUBSTEPS, size - 1)
     each = jax.tree.map(lambda value: jnp.broadcast_to(value, (size,))[source], p)
-    start = rows.before[0] + jnp.ravel(p.error)[0] * normals[-3]
 
     def grow(length: Array, row: Any) -> tuple[Array, Array]:
         wait, own = row
@@ -122,9 +121,24 @@ def draw_steps(curve: CrackCurve, rows: Rows, p: Values, key: Array, rounding: A
 
     lengths = jnp.append(start, lax.scan(grow, start, (planned, each))[1])
     grid = Rows(before=lengths[:-1], after=lengths[1:], nodes=2)
-    # Draw the cycles between those lengths, and interpolate the length at each time of reading.
-    taken = _draw_waits(curve, grid, each.changed(error=0.0), effects, normals[:fine])
+    # Draw the cycles between those lengths.
+    taken = _draw_waits(curve, grid, each.changed(error=0.0), effects, normals)
     times = rows.start[0] + jnp.append(0.0, jnp.cumsum(jnp.nan_to_num(taken, nan=0.0)))
+    return times, lengths
+
+
+def draw_steps(curve: CrackCurve, rows: Rows, p: Values, key: Array, rounding: Any) -> Rows:
+    """One unit's steps. At fixed cycles, a finely simulated crack is read through the gauge."""
+    size = len(rows.weight)
+    fine = size if rows.by_value else fine_steps(size)
+    normals = jax.random.normal(key, (fine + size + 3,))
+    effects = state_space.draw_effects(p.get("rate.corr.exponent", 0.0), normals[-2:])
+    if rows.by_value:
+        ends = rows.start[0] + jnp.cumsum(_draw_waits(curve, rows, p, effects, normals[:size]))
+        return rows.replace(start=jnp.concatenate([rows.start[:1], ends[:-1]]), end=ends)
+
+    start = rows.before[0] + jnp.ravel(p.error)[0] * normals[-3]
+    times, lengths = draw_path(curve, rows, p, start, effects, normals[:fine])
     read = jnp.interp(rows.end, times, lengths, right=jnp.nan) + p.noise * normals[fine:-3]
     step = jnp.where(rounding > 0, rounding, 1.0)
     read = jnp.where(rounding > 0, step * jnp.round(read / step), read)

@@ -94,25 +94,11 @@ class Filter:
         return self._sum(gain * self.surprise) + m1 * one + m2 * two, left
 
     def _effects(self, total: Any) -> tuple[tuple[Array, ...], tuple[Array, ...], Array]:
-        """The effects' mean and covariance, and the log-likelihood that they add.
-
-        This is a Bayesian regression of the surprises on the whitened loadings X, with weights
-        W = 1 / variance and the prior correlation matrix R:
-
-            X'WX = [[a, b], [b, c]],   X'W surprise = (p, q),   size = det(I + R X'WX),
-            covariance = inverse(inverse(R) + X'WX),   mean = covariance @ (p, q).
-
-        ``total`` sums over the steps that count: all of them, or those before each.
-        """
-        (one, two), r = self.loadings, self.linked
+        """`effects_given` the surprises. ``total`` sums over all the steps, or those before each."""
+        one, two = self.loadings
         a, b, c = (total(x * y / self.variance) for x, y in ((one, one), (one, two), (two, two)))
         p, q = (total(x * self.surprise / self.variance) for x in (one, two))
-        # Written so that nothing is inverted, because the correlation may be exactly 1.
-        slack = 1 - r**2
-        size = 1 + a + c + 2 * r * b + slack * (a * c - b**2)
-        v1, v12, v2 = (1 + slack * c) / size, (r - slack * b) / size, (1 + slack * a) / size
-        m1, m2 = v1 * p + v12 * q, v12 * p + v2 * q
-        return (m1, m2), (v1, v12, v2), (m1 * p + m2 * q - jnp.log(size)) / 2
+        return effects_given((a, b, c), (p, q), self.linked)
 
     def _sum(self, values: Array) -> Array:
         return jnp.sum(values * self.weight)
@@ -190,7 +176,8 @@ def draw_effects(linked: Any, normals: Array) -> tuple[Array, Array]:
 def draw(steps: Steps, effects: tuple[Array, Array], normals: Array) -> Array:
     """The departures of a unit's steps from their means, from a normal draw for each."""
     s = Steps(*(part + jnp.zeros(len(normals)) for part in steps))
-    variance, gains, _ = _gains(s)
+    # With no scatter at all the gains would be 0 / 0.
+    variance, gains, _ = _gains(s._replace(scatter=s.scatter + 1e-100))
 
     def step(state: Any, row: Any) -> tuple[Any, Array]:
         surprise, memory, before, decay, (to_memory, to_error) = row
@@ -210,3 +197,21 @@ def log_normal(surprise: Array, variance: Array) -> Array:
 def vector(*parts: Any) -> Array:
     """Scalars or arrays as loadings on a `Belief`, along a last axis."""
     return jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(part, float) for part in parts)), axis=-1)
+
+
+def effects_given(squares: Any, products: Any, r: Any) -> tuple[Any, Any, Array]:
+    """The mean and the covariance of two effects, and the log-likelihood that they add.
+
+    This is a Bayesian regression of y on the loadings X, with weights W and a prior whose
+    correlation matrix R has ``r`` off its diagonal:
+
+        squares: X'WX = [[a, b], [b, c]],   products: X'Wy = (p, q),   size = det(I + R X'WX),
+        covariance = inverse(inverse(R) + X'WX),   mean = covariance @ (p, q).
+    """
+    (a, b, c), (p, q) = squares, products
+    # Written so that nothing is inverted, because the correlation may be exactly 1.
+    slack = 1 - r**2
+    size = 1 + a + c + 2 * r * b + slack * (a * c - b**2)
+    v1, v12, v2 = (1 + slack * c) / size, (r - slack * b) / size, (1 + slack * a) / size
+    m1, m2 = v1 * p + v12 * q, v12 * p + v2 * q
+    return (m1, m2), (v1, v12, v2), (m1 * p + m2 * q - jnp.log(size)) / 2

@@ -41,10 +41,9 @@ class Relative(Modified):
         if reference is not None and set(reference) != set(self._columns):
             raise DataError(f"reference= takes one value for each of {listing(self._columns)}.")
         self.reference = None if reference is None else _stored(reference)
-        if reference is not None and self._calls:
+        if reference is not None:
             # Loading a saved model repeats this call, so record plain values and not a Series.
-            made = self._calls[0]
-            self.record_arguments(*made.arguments, **made.keywords | {"reference": reference})
+            self.record_keywords(reference=reference)
 
     @property
     def _slot(self) -> Slot:

@@ -124,8 +124,26 @@ class FitUncertainty(Uncertainty):
             QuadraticSurface(self.optimum.surface, self.optimum.evaluation), self.optimum.evaluation
         )
 
+    @cached_property
+    def _plausible_root(self) -> np.ndarray:
+        """A root of the covariance, narrowed for each scatter that is estimated at 0.
+
+        The likelihood can be almost flat there and then fall steeply. Its curvature would allow
+        absurd values, so the error is halved until two of them cost at most 4 in log-likelihood.
+        """
+        optimum, root = self.optimum, self.optimum.root.copy()
+        top = optimum.evaluation
+        for k, c in enumerate(optimum.surface.free):
+            if c.name in optimum.at_edge and np.isinf(c.range.upper):
+                while (error := np.linalg.norm(root[k])) > 1:
+                    there = optimum.surface.at(top.z + 2 * error * np.eye(len(root))[k])
+                    if there.cost - top.cost <= 4:
+                        break
+                    root[k] /= 2
+        return root
+
     def plausible(self, draws: int = 512) -> Draws:
-        root = self.optimum.root
+        root = self._plausible_root
         normals = special.ndtri(quadrature.even_points(draws // 2, max(len(root), 1)))
         normals = normals[:, : len(root)]
         points = self.optimum.evaluation.z + np.concatenate([normals, -normals]) @ root.T

@@ -89,4 +89,8 @@ def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> np.n
         evaluate, np.zeros(len(start)), jac=True, method="BFGS", options={"gtol": 2e-3}
     )
     plain = found.success and found.fun < 1e30 and np.abs(found.x).max() < 15
-    return start + root @ found.x if plain and np.diag(found.hess_inv).max() < 200 else None
+    # A coordinate with a closed range cannot run off, however flat the likelihood is in it.
+    unbounded = np.array([not c.range.closed for c in surface.free])
+    widening = (np.diag(root @ found.hess_inv @ root.T) / (root**2).sum(1))[unbounded]
+    curved = min(np.diag(found.hess_inv).max(), widening.max(initial=0.0)) < 200
+    return start + root @ found.x if plain and curved else None

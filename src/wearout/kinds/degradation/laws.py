@@ -40,6 +40,7 @@ class Now(Record):
         time, value: Its latest reading.
         steps: Its history, and ``past`` the parameters along it.
         new: Whether it has no readings. Its ``value`` is then the true one.
+        start_is_known: False for a new unit of a model with an ``unseen_start``.
         side: 1 if the level asked about is reached by rising, -1 if by falling.
         measured: Whether a future value is to include the error of a reading.
 

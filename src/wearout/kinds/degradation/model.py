@@ -73,6 +73,10 @@ class DegradationModel(Model):
     exact_earlier_law: ClassVar[bool] = False
     #: Whether reading a unit destroys it.
     destructive: bool | None = False
+    #: Whether the path starts unseen at time 0, so that a unit's first reading is modelled too.
+    unseen_start: bool = False
+    #: Whether the model takes inspections that found nothing.
+    takes_misses: bool = False
     _direction_given = False
     _law_methods = ("log_cdf", "log_survival", "log_tails", "log_density", "quantile")
 
@@ -149,7 +153,7 @@ class DegradationModel(Model):
         return self.log_density(change, step, p)
 
     def likelihood_covers(self) -> str:
-        if self.from_last_reading:
+        if self.from_last_reading and not self.unseen_start:
             return "each unit's readings after its first"
         return super().likelihood_covers()
 
@@ -163,7 +167,14 @@ class DegradationModel(Model):
         ends = {"start": step.start, "end": step.end, "before": level, "after": level + change}
         rows = Rows(**{k: v + np.zeros(3) for k, v in ends.items()}, weight=np.ones(3), x={})
         now = Now(
-            time=step.end, value=level, steps=rows, past=p, new=False, side=1.0, measured=False
+            time=step.end,
+            value=level,
+            steps=rows,
+            past=p,
+            new=False,
+            side=1.0,
+            measured=False,
+            start_is_known=True,
         )
         calls = dict.fromkeys(self._law_methods, (change, step, p)) | {
             "quantile": (np.array([0.1, 0.5, 0.9]), step, p),
@@ -236,6 +247,10 @@ class DegradationModel(Model):
         values = now.value + self.forward * (ends[1:] + ends[:-1]) / 2
         return Mixed(jax.vmap(lambda value: law(now.replace(value=value)))(values), log_weights)
 
+    def level_cautions(self, level: float, data: Paths) -> tuple[str, ...]:
+        """What to warn of when the time to a level is forecast from a fit to these data."""
+        return ()
+
     def draw_change(self, key: Array, step: Step, p: Values) -> Array:
         """A random change over one step, by inversion."""
         return self.quantile(jax.random.uniform(key, minval=1e-16), step, p)
@@ -273,13 +288,25 @@ class DegradationModel(Model):
                 "fixed='value'. Swap time= and value= to model the time as a function of the "
                 "value, or use wo.CrackGrowth."
             )
+        if not self.takes_misses:
+            data.table.refuse(
+                data.value_name,
+                ~data.found,
+                lambda row: (
+                    f"nothing was found in {data.label(row)}, and {self!r} does not say how likely "
+                    "that is. Use wo.CrackGrowth with detection=, such as wo.LogNormal()"
+                ),
+            )
         if self.monotone:
             gauge.check_monotone(self, data)
 
     def steps(self, data: Paths) -> Rows:
         """The readings as padded steps, with a line of them for each unit, before `prepare`."""
         self.check_paths(data)
-        cells, real = step_cells(data, self.tight_padding)
+        if self.unseen_start:
+            cells, real = rectangle(data.unit, len(data.units), self.tight_padding)
+        else:
+            cells, real = step_cells(data, self.tight_padding)
         earlier = np.where(data.first[cells], cells, cells - 1)
         start, end, before, after = (
             data.time[earlier],
@@ -288,9 +315,10 @@ class DegradationModel(Model):
             data.value[cells],
         )
         # A unit with a single reading has no step to repeat, so it is padded with a made-up one.
-        lone = earlier == cells
+        lone = (earlier == cells) & (not self.unseen_start)
         return Rows(
-            start=start,
+            start=np.where(data.first[cells] & self.unseen_start, 0.0, start),
+            found=data.found[cells].astype(float),
             end=np.where(lone, end + self.sizes["time"] / 100, end),
             before=before,
             after=np.where(lone, after + (self.sign or 1) * self.sizes["value"] / 100, after),
@@ -345,6 +373,11 @@ class DegradationModel(Model):
         return direction | ({"resolution": self.resolution} if self.resolution else {})
 
 
+def modelled_rows(model: DegradationModel, data: Paths) -> np.ndarray:
+    """True for the rows of the data that have a term in the likelihood."""
+    return ~data.first | model.unseen_start | (not model.from_last_reading)
+
+
 def step_cells(data: Paths, tight: bool) -> tuple[np.ndarray, np.ndarray]:
     """The row at which each step ends, as units by steps, and whether the step is real."""
     ends = np.flatnonzero(~data.first | data.last)
@@ -384,7 +417,7 @@ def _ordered_residuals(model: DegradationModel, data: Paths) -> Ordered:
     """By the number of the reading, then the covariates, then the value before it."""
     rows = model.arrange(data)
     real = np.asarray(rows.weight) > 0
-    origin = np.flatnonzero(~data.first if model.from_last_reading else np.ones(len(data)))
+    origin = np.flatnonzero(modelled_rows(model, data))
     keys = [np.nonzero(real)[1], *class_keys(data.table, model.columns, origin)]
     keys.append(data.value[origin - 1] if model.from_last_reading else data.time[origin])
     return Ordered(rows, np.flatnonzero(real), origin, keys)

@@ -50,6 +50,8 @@ class _Subjects:
                 "For a unit with a reading, use given=."
             )
         self.model, self.new = model, past is None
+        #: Whether it is a new unit whose start is a parameter, and not a value that was given.
+        self.unseen = self.new and start is None and model.unseen_start
         self.conditions = Conditions(
             model, at, None if past is None else past.table.take(past.last)
         )
@@ -75,19 +77,20 @@ class _Subjects:
     def readings(self, which: int) -> tuple[np.ndarray, np.ndarray]:
         """The times and values of one of the units asked about."""
         own = slice(*self.starts[self.positions[which] :][:2])
-        return self.past.time[own], self.past.value[own]
+        return self.past.time[own], self.past.value[own] * (not self.unseen)
 
     def fields(self, which: int, condition: int) -> dict[str, Any]:
         """What every case holds."""
-        times, values = self.readings(which)
+        times = self.readings(which)[0]
         at_unit = self.positions[which]
         return {
             "x": self.conditions.x(condition, at_unit),
             "history": index(self.rows, at_unit),
             "mates": self.mates.of(self.past.units[at_unit]),
             "new": self.new,
+            "start_is_known": not self.unseen,
             "now": 0.0 if self.new and not self.model.from_last_reading else times[-1],
-            "value": values[-1],
+            "value": self.past.value[self.starts[at_unit + 1] - 1],
         }
 
     def side(self, which: int, level: float) -> int:
@@ -141,7 +144,7 @@ def ask_path(
     subjects = _Subjects(model, data, **who)
     later, time_axis = number_axis("time", times, least=0)
     for which in range(len(subjects.positions)):
-        begins = subjects.readings(which)[0][0]
+        begins = 0.0 if model.unseen_start and not subjects.new else subjects.readings(which)[0][0]
         if model.from_last_reading and later.min() < begins:
             raise DataError(
                 f"The path starts at time {begins:g}, so it has no value at {later.min():g}."
@@ -150,11 +153,14 @@ def ask_path(
     def case(which: int, condition: int, k: int) -> Case:
         times, values = subjects.readings(which)
         fields = subjects.fields(which, condition) | {"measured": measured, "time": later[k]}
-        if not model.from_last_reading or later[k] > times[-1]:
+        if subjects.unseen:
+            fields["time"] = max(later[k], 1e-9 * model.sizes["time"])
+        if not model.from_last_reading or fields["time"] > times[-1]:
             return ValueCase(**fields, known=np.array([0.0, 0.0, 1.0]))
         nearest = np.abs(times - later[k]).argmin()
         read = abs(times[nearest] - later[k]) <= 1e-12 * model.sizes["time"]
         certain = read and (model.exact_readings or measured or subjects.new)
+        certain &= subjects.past.found[subjects.starts[subjects.positions[which]] + nearest]
         if certain or (len(times) == 1 and model.resolution):
             half = 1e-12 * model.sizes["level"] if certain else model.resolution / 2  # type: ignore[operator]
             known = np.array([1.0, values[nearest] - half, values[nearest] + half])
@@ -169,6 +175,8 @@ def ask_passage(model: DegradationModel, data: Paths | None, level: Any, **who: 
     """The time at which each path first reaches each level."""
     subjects = _Subjects(model, data, **who)
     levels, level_axis = number_axis("threshold", level)
+    for message in () if data is None else model.level_cautions(levels.max(), data):
+        warn(message)
     sides = np.array(
         [[subjects.side(w, each) for each in levels] for w in range(len(subjects.positions))], float
     )
@@ -270,7 +278,14 @@ class _PathCase(UnitCase):
 
         def given(scores: Any) -> Law:
             past, p = (model.resolve(theta, x, scores) for x in (self.history.x, self.x))
-            now = Now(time=self.now, value=self.value, steps=self.history, past=past, new=self.new)
+            now = Now(
+                time=self.now,
+                value=self.value,
+                steps=self.history,
+                past=past,
+                new=self.new,
+                start_is_known=self.start_is_known,
+            )
             return self.ask(model, now, p if self.new else exposure.from_now_on(p, past, self.now))
 
         if model.from_last_reading:

@@ -101,6 +101,7 @@ class PathRegression(DegradationModel):
             before=data.value[earlier],
             after=data.value[cells],
             weight=real.astype(float),
+            found=np.ones(cells.shape),
             by_value=False,
             x=self._encode_steps(data, cells, earlier, real),
         )

@@ -40,7 +40,7 @@ class PathSimulator:
         real = np.logical_and.accumulate(going, axis=-1) & (self.rows.weight > 0)
         fields = {
             name: np.where(real, getattr(drawn, name), getattr(self.rows, name))
-            for name in ("start", "end", "before", "after")
+            for name in ("start", "end", "before", "after", "found")
         }
         return to_numpy(self.model.prepare(drawn.replace(weight=real.astype(float), **fields)))
 
@@ -55,8 +55,13 @@ class PathSimulator:
             rows.after[drawn],
             real[drawn],
         )
-        table = like.table.assign({like.time_name: time, like.value_name: value}).take(kept)
-        return Paths(table.renumbered(), fixed=like.fixed, **like.names)  # type: ignore[arg-type]
+        found, names = like.found.copy(), dict(like.names)
+        found[modelled] = rows.found[drawn]
+        outcome = {like.time_name: time, like.value_name: value}
+        if "found" in names or not found[kept].all():
+            outcome[names.setdefault("found", "found")] = found
+        table = like.table.assign(outcome).take(kept)
+        return Paths(table.renumbered(), fixed=like.fixed, **names)  # type: ignore[arg-type]
 
 
 def _planned(data: Paths) -> tuple[Paths, float | None]:
@@ -65,7 +70,7 @@ def _planned(data: Paths) -> tuple[Paths, float | None]:
     lengths = real.sum(axis=1)
     longest, wear = int(lengths.argmax()), data.direction * data.value
     short = lengths < lengths[longest]
-    if data.fixed == "value" or not short.any():
+    if data.fixed == "value" or not short.any() or "found" in data.names:
         return data, None
     limit = wear[~data.last].max()
     same_times = (data.time[cells] == data.time[cells[longest]])[real].all()

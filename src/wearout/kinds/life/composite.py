@@ -42,7 +42,9 @@ class Composite(LifeModel):
         self.prefixes = tuple(parts)
         self.parts = tuple(self._checked(part) for part in parts.values())
         super().__init__(**slots)
-        inherited = [_renamed(s, prefix, part) for prefix, part in self.each() for s in part.slots]
+        inherited = [
+            prefixed_slot(s, prefix, part) for prefix, part in self.each() for s in part.slots
+        ]
         names = [slot.name for slot in (*inherited, *self.slots)]
         if twice := sorted({name for name in names if names.count(name) > 1}):
             raise ValueError(f"{type(self).__name__} would have {listing(twice)} twice.")
@@ -218,7 +220,13 @@ class Modified(Composite):
         return self.base.aliases()
 
 
-def _renamed(slot: Slot, prefix: str, part: LifeModel) -> Slot:
+def prefixed_slot(slot: Slot, prefix: str, part: LifeModel) -> Slot:
+    """A slot of a life model, under the name that it has as part of a larger model.
+
+    Examples:
+        >>> prefixed_slot(wo.Weibull().slot("shape"), "1.", wo.Weibull()).name
+        '1.shape'
+    """
     if not prefix:
         return slot
     # The part itself sizes its parameters, so their units need not name one another here.

@@ -1,0 +1,115 @@
+"""The age at which to replace a unit, so that the cost for each unit of time is least.
+
+With the costs c_p of a planned replacement and c_f of a failure, replacing at the age T costs
+
+    rate(T) = [c_p S(T) + c_f F(T)] / I(T),   where I(T) is the integral of S from 0 to T.
+
+At a minimum, hazard(T) * I(T) - F(T) = c_p / (c_f - c_p).
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array, lax
+from scipy import special
+
+from wearout.contract import Model, Theta
+from wearout.contract.laws import Law
+from wearout.contract.questions import Case, Question
+from wearout.contract.ranges import Above
+from wearout.data.durations import not_time
+from wearout.errors import DataError
+from wearout.forecasts.answers import bounds_of, tabulate
+from wearout.inference.bounds.uncertainty import Uncertainty
+from wearout.inference.targets import Target
+from wearout.levels import Level
+from wearout.numerics import quadrature
+from wearout.numerics.roots import increasing_root
+
+#: The chances of failing by the ages that are tried. The best of them is then refined.
+_PROBABILITIES = special.ndtr(np.linspace(-6.5, 6.5, 79))
+_QUANTITIES = ("age", "cost rate")
+
+
+def _survival(law: Law, age: Array) -> Array:
+    return jnp.exp(law.tails(age)[1])
+
+
+def _time_alive(law: Law, start: Array, end: Array) -> Array:
+    """The integral of the survival between two ages that are close."""
+    nodes, weights = quadrature.unit_interval(4)
+    ages = jnp.expand_dims(start, -1) + jnp.expand_dims(end - start, -1) * nodes
+    return (end - start) * (_survival(law, ages.ravel()).reshape(ages.shape) @ weights)
+
+
+def best_replacement(law: Law, planned: Any, failure: Any) -> tuple[Array, Array]:
+    """The best age and its cost rate. The age is infinite if running to failure costs no more."""
+    tried = lax.stop_gradient(law.quantile(jnp.asarray(_PROBABILITIES)))
+    always_fails = jnp.isfinite(tried[-1])
+    ages = lax.cummax(jnp.append(0.0, jnp.where(jnp.isfinite(tried), jnp.maximum(tried, 0), 0)))
+    alive = jnp.cumsum(_time_alive(law, ages[:-1], ages[1:]))
+
+    def rate(age: Array, time_alive: Array) -> Array:
+        return (failure + (planned - failure) * _survival(law, age)) / (time_alive + 1e-300)
+
+    rates = rate(ages[1:], alive)
+    k = jnp.argmin(rates)
+    # A unit that may last for ever costs nothing in the long run.
+    to_failure = jnp.where(always_fails, failure / law.mean(), 0.0)
+    never = rates[k] >= to_failure * (1 - 1e-7)
+    near, step = ages[k + 1], ages[k + 1] - ages[k]
+
+    def excess(y: Array) -> Array:
+        age = near + step * jnp.tanh(y) * 4
+        lower, upper = law.tails(age)
+        used = jnp.exp(law.log_density(age) - upper) * (alive[k] + _time_alive(law, near, age))
+        return jnp.where(never, y, used - jnp.exp(lower) - planned / (failure - planned))
+
+    root = increasing_root(excess, jnp.zeros(()))
+    age = near + step * jnp.tanh(jnp.where(jnp.isfinite(root), root, 0.0)) * 4
+    least = rate(age, alive[k] + _time_alive(law, near, age))
+    return jnp.where(never, jnp.inf, age), jnp.where(never, to_failure, least)
+
+
+class Replacement(Target):
+    """The best age or, with ``which`` 1, its cost rate."""
+
+    expensive = True
+    allowed = Above()
+
+    def __init__(self, case: Case, planned: float, failure: float, which: int) -> None:
+        self.case, self.planned, self.failure, self.which = case, planned, failure, np.array(which)
+
+    def linked(self, model: Model, theta: Theta) -> Array:
+        found = best_replacement(self.case.law(model, theta), self.planned, self.failure)
+        return jnp.log(jnp.stack(found)[self.which])
+
+
+def replacement_age(
+    source: Uncertainty,
+    question: Question,
+    costs: tuple[Any, Any],
+    level: Level,
+    method: str | None,
+) -> xr.Dataset:
+    """What `Forecast.replacement_age` returns."""
+    if not question.is_time:
+        raise TypeError(f"The {question.about} is not a time, so it has no replacement age.")
+    planned, failure = not_time(costs, "A cost")
+    if np.ndim(planned) or np.ndim(failure) or not 0 < planned < failure < np.inf:
+        raise DataError(
+            "The costs must be two numbers with 0 < planned < failure, since otherwise nothing is "
+            f"gained by replacing early. They are {planned!r} and {failure!r}."
+        )
+    chosen = source.choose(method, source.bound_methods)
+
+    def one(*position: int) -> np.ndarray:
+        case = question.case(*position[:-1])
+        target = Replacement(case, float(planned), float(failure), position[-1])
+        return bounds_of(source, target, level, chosen)
+
+    about = {"quantity": f"replacement age by the {question.about}", "kind": "confidence"}
+    axes = {**question.axes, "answer": list(_QUANTITIES)}
+    return tabulate(one, axes, level, chosen, **about, **source.prepare(chosen))
