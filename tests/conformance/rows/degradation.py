@@ -87,6 +87,21 @@ ROWS = [
         passage(60, unit=1),
     ),
     Row(
+        "crack-in-service",
+        lambda _: wo.CrackGrowth.textbook(
+            rate=wo.PerUnit(),
+            sigma=0.05,
+            relative_noise=wo.Free(),
+            initial=wo.PerUnit(),
+            detection=wo.LogLogistic(shape=4),
+        ),
+        {"rate": 5e-4, "rate.sd": 0.25, "exponent": 1.2, "relative_noise": 0.05}
+        | {"initial": 4, "initial.sd": 0.4, "detection.scale": 3},
+        lambda: inspections(units=54, readings=6, start=4, change=5),
+        passage(25, unit=1),
+        slow=True,
+    ),
+    Row(
         "gamma-gauge",
         lambda _: wo.GammaProcess(resolution=0.5),
         {"shape": 0.05, "rate": 5},

@@ -1,11 +1,18 @@
 """What a crack model refuses in its inspections, and what it warns of."""
 
+from dataclasses import replace
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
-from wearout.authoring import LifeModel, Paths, Values, has_own_likelihood
+from wearout.authoring import LifeModel, Paths, Slot, Values, has_own_likelihood, prefixed_slot
 from wearout.errors import DataError
+from wearout.families.degradation import crack_steps
+from wearout.families.degradation.crack_curve import CrackCurve
+
+#: The prefix of the parameters of the detection curve.
+DETECTION = "detection."
 
 
 def detection_model(given: Any) -> LifeModel | None:
@@ -76,10 +83,50 @@ def extrapolation_cautions(level: float, data: Paths) -> tuple[str, ...]:
 
 def steep_curve_cautions(detection: LifeModel, p: Values) -> tuple[str, ...]:
     """Whether a detection curve is too close to a step for Laplace's approximation."""
-    low, high = np.asarray(detection.quantile(np.array([0.1587, 0.8413]), p))
+    low, high = np.asarray(detection.quantile(jnp.array([0.1587, 0.8413]), p))
     if not 0 < high < low * np.exp(2 * 0.15):
         return ()
     return (
         f"The chance of detection rises from 16% to 84% between {low:.3g} and {high:.3g}. For so "
         "steep a curve the likelihood is only rough, and forecasts can be out by 5% to 15%.",
     )
+
+
+def detection_slot(slot: Slot, part: LifeModel) -> Slot:
+    """Where no find is followed by a miss the best curve is a step, so its shape is shrunk."""
+    slot = prefixed_slot(slot, DETECTION, part)
+    own = replace(slot.parameter, about=slot.parameter.about.replace("life", "size that is found"))
+    is_shape = own.units == "1" and not slot.relations
+    return slot.replace(parameter=replace(own, shrink=True, spread=1.0) if is_shape else own)
+
+
+def length_limits(curve: CrackCurve) -> tuple[float, float]:
+    """The lengths between which the geometry holds."""
+    geometry = curve.geometry
+    return (0.0, np.inf) if geometry is None else (geometry.shortest, geometry.longest)
+
+
+def check_lengths(curve: CrackCurve, data: Paths) -> None:
+    """Refuse a length that the geometry does not allow."""
+    geometry = curve.geometry
+    low, high = length_limits(curve)
+    within = "above 0" if geometry is None else f"between {low:g} and {high:g} in {geometry!r}"
+    bad = data.found & ((data.value <= low) | (data.value >= high))
+    data.table.refuse(
+        data.value_name,
+        bad,
+        lambda row: f"a crack length must be {within}, not {data.value[row]:g}",
+    )
+
+
+def checked_log_drives(model: Any, data: Paths, curve: CrackCurve) -> np.ndarray:
+    """The log drive of each reading, which the geometry must give."""
+    check_lengths(curve, data)
+    inputs = model.input_numbers | model.encode(data.table)
+    log_drives = crack_steps.log_drives(curve, data.value, inputs)
+    data.table.refuse(
+        data.value_name,
+        ~np.isfinite(log_drives),
+        "the geometry gives no factor above 0 at this length",
+    )
+    return log_drives

@@ -1,7 +1,6 @@
 """Fatigue crack growth by the Paris law, with the scatter that real cracks show."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -18,7 +17,6 @@ from wearout.authoring import (
     Geometry,
     Law,
     LifeLaw,
-    LifeModel,
     Now,
     OwnGeometry,
     Parameter,
@@ -27,14 +25,12 @@ from wearout.authoring import (
     Range,
     ReadingLaw,
     Rows,
-    Slot,
     Table,
     Theta,
     Values,
     compiled,
     have_one_design,
     positive,
-    prefixed_slot,
     real,
     scatter,
     step_values,
@@ -42,20 +38,22 @@ from wearout.authoring import (
 from wearout.errors import DataError
 from wearout.families.degradation import crack_service, crack_steps
 from wearout.families.degradation.crack_checks import (
+    DETECTION,
     check_inspections,
+    check_lengths,
+    checked_log_drives,
     detection_model,
+    detection_slot,
     extrapolation_cautions,
     finds,
     large_error_cautions,
+    length_limits,
     steep_curve_cautions,
 )
 from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
 from wearout.families.degradation.crack_latent import fleet_of_starts, with_fleet
 from wearout.families.degradation.crack_laws import CrackLength, CrackPassage, earlier_length
 from wearout.families.degradation.state_space import Belief, Filter
-
-#: The prefix of the parameters of the detection curve.
-DETECTION = "detection."
 
 
 class CrackGrowth(DegradationModel):
@@ -162,7 +160,7 @@ class CrackGrowth(DegradationModel):
         self.read(stress=stress)
         if self.detection is not None:
             part = self.detection
-            self.slots += tuple(_detection_slot(slot, part) for slot in part.slots)
+            self.slots += tuple(detection_slot(slot, part) for slot in part.slots)
             self.pinned = {DETECTION + name: value for name, value in part.pinned.items()}
 
     @classmethod
@@ -328,7 +326,7 @@ class CrackGrowth(DegradationModel):
 
     def new_start(self, data: Paths | None) -> tuple[float, float]:
         if self.unseen_start:  # The length only holds a place in the new unit's row.
-            low, high = _limits(self.curve)
+            low, high = length_limits(self.curve)
             return 0.0, low + min(self.sizes["level"], (high - low) / 2)
         if data is None:
             raise DataError("Say how long the new crack is: give start=(cycles, length).")
@@ -361,7 +359,7 @@ class CrackGrowth(DegradationModel):
 
     def check_paths(self, data: Paths) -> None:
         super().check_paths(data)
-        self._check_lengths(data)
+        check_lengths(self.curve, data)
         if self.latent:
             check_inspections(self, data)
         if data.fixed == "value" or self.exact_readings:
@@ -377,28 +375,6 @@ class CrackGrowth(DegradationModel):
                 ),
             )
 
-    def _check_lengths(self, data: Paths) -> None:
-        geometry = self.curve.geometry
-        low, high = _limits(self.curve)
-        within = "above 0" if geometry is None else f"between {low:g} and {high:g} in {geometry!r}"
-        bad = data.found & ((data.value <= low) | (data.value >= high))
-        data.table.refuse(
-            data.value_name,
-            bad,
-            lambda row: f"a crack length must be {within}, not {data.value[row]:g}",
-        )
-
-    def _log_drives(self, data: Paths, curve: CrackCurve) -> np.ndarray:
-        self._check_lengths(data)
-        inputs = self.input_numbers | self.encode(data.table)
-        log_drives = crack_steps.log_drives(curve, data.value, inputs)
-        data.table.refuse(
-            data.value_name,
-            ~np.isfinite(log_drives),
-            "the geometry gives no factor above 0 at this length",
-        )
-        return log_drives
-
     def learn(self, data: Paths | None) -> Self:
         curve, rounding = self.curve, self.rounding
         if data is not None and curve.window is None:
@@ -412,7 +388,9 @@ class CrackGrowth(DegradationModel):
                     "The bend and the exponent's unit effect are defined over the range of some "
                     "data: use a result's .model, give data=, or start from CrackGrowth.textbook()."
                 )
-            log_drives = np.array([0.0, 1.0]) if data is None else self._log_drives(data, curve)
+            log_drives = (
+                np.array([0.0, 1.0]) if data is None else checked_log_drives(self, data, curve)
+            )
             curve = curve.replace(window=np.array([log_drives.min(), log_drives.max()]))
         fleet = self.fleet
         if self.latent and fleet is None:
@@ -430,7 +408,7 @@ class CrackGrowth(DegradationModel):
         if self.unseen_start and data.first.all():
             # Each crack was found once, and has grown from next to nothing.
             time, length = float(data.time.mean()) or 1.0, float(data.value.mean())
-            drive = float(np.exp(self._log_drives(data, self.curve).mean()))
+            drive = float(np.exp(checked_log_drives(self, data, self.curve).mean()))
             sizes = {"time": time, "step": time, "value": length, "level": length}
             return sizes | {"growth": length / time, "drive": drive, "readings": 1.0}
         sizes = super().measure(data)
@@ -441,7 +419,9 @@ class CrackGrowth(DegradationModel):
         cycles = np.where(data.first, 0.0, np.diff(data.time, prepend=0.0))
         return sizes | {
             "growth": sizes["value"] / sizes["time"],
-            "drive": float(np.exp(np.average(self._log_drives(data, self.curve), weights=cycles))),
+            "drive": float(
+                np.exp(np.average(checked_log_drives(self, data, self.curve), weights=cycles))
+            ),
             "readings": float((~data.first).sum() / len(data.units)),
         }
 
@@ -494,21 +474,8 @@ class CrackGrowth(DegradationModel):
         return f"CrackGrowth({', '.join(given)})" + (f".fix({pinned})" if pinned else "")
 
 
-def _detection_slot(slot: Slot, part: LifeModel) -> Slot:
-    """Where no find is followed by a miss the best curve is a step, so its shape is shrunk."""
-    slot = prefixed_slot(slot, DETECTION, part)
-    own = replace(slot.parameter, about=slot.parameter.about.replace("life", "size that is found"))
-    is_shape = own.units == "1" and not slot.relations
-    return slot.replace(parameter=replace(own, shrink=True, spread=1.0) if is_shape else own)
-
-
 def _is_zero(content: Any) -> bool:
     return isinstance(content, int | float) and content == 0
-
-
-def _limits(curve: CrackCurve) -> tuple[float, float]:
-    geometry = curve.geometry
-    return (0.0, np.inf) if geometry is None else (geometry.shortest, geometry.longest)
 
 
 @partial(compiled, light=True)
