@@ -18,7 +18,7 @@ from tests.degradation.fleets import FLEETS, paths
 
 GAUGE = {"relative_noise": wo.Free()}
 UNSEEN = {"initial": wo.PerUnit(), "detection": wo.LogNormal(scale=2.0, sigma=0.4)}
-MODELS = {"A": GAUGE, "B": GAUGE, "C": GAUGE | UNSEEN}
+MODELS = {"A": {}, "B": GAUGE, "C": GAUGE | UNSEEN}
 
 
 def score(lower, upper, lives):
@@ -37,6 +37,8 @@ def one_repeat(name, seed, options):
     forecast = result.first_passage(fleet.critical, given=paths(table))
     found = forecast.interval(0.9, method=options.method)
     lower, upper = found.lower.values, found.upper.values
+    if options.verbose:
+        print({k: float(f"{v:.2g}") for k, v in result.params.items()})
     best = np.array(
         [fleet.quantiles(own, [0.05, 0.95], points=141) for _, own in table.groupby("unit")]
     )
@@ -58,6 +60,7 @@ if __name__ == "__main__":
     parser.add_argument("--inference", choices=["fit", "sample"], default="fit")
     parser.add_argument("--method", help="of a fit's intervals")
     parser.add_argument("--draws", type=int, default=500, help="in each of two chains")
+    parser.add_argument("--verbose", action="store_true", help="print the estimates")
     options = parser.parse_args()
     warnings.simplefilter("ignore", wo.WearoutWarning)
     for name in options.fleets:

@@ -37,6 +37,7 @@ RETURNED = {
     "studies.predictive": "PredictiveCheck",
     "studies.simulation": "Study",
     "planning.plans": "Plan",
+    "forecasts.inspection_plan": "InspectionPlan",
     "planning.detection": "DetectionCurve",
     "planning.demonstrating": "Demonstration",
 }

@@ -52,7 +52,7 @@ from wearout.kinds import (
 )
 from wearout.kinds.degradation.exposure import exposure
 from wearout.kinds.degradation.geometry import Geometry, OwnGeometry
-from wearout.kinds.degradation.laws import MonotonePassage, Now, ValueLaw, step_values
+from wearout.kinds.degradation.laws import Inspections, MonotonePassage, Now, ValueLaw, step_values
 from wearout.kinds.degradation.model import Direction, have_one_design, with_values
 from wearout.kinds.degradation.passage import continuous_passage
 from wearout.kinds.degradation.readings import Gauge, ReadingLaw
@@ -67,6 +67,7 @@ from wearout.kinds.life.composite import (
     safe_density,
     safe_tails,
 )
+from wearout.kinds.life.detection import detection_model
 from wearout.kinds.life.infinite_life import NEVER
 from wearout.kinds.life.laws import LifeLaw
 from wearout.kinds.life.model import has_own_likelihood
@@ -107,6 +108,7 @@ __all__ = [
     "Free",
     "Gauge",
     "Geometry",
+    "Inspections",
     "IntensityModel",
     "Law",
     "LifeLaw",
@@ -156,6 +158,7 @@ __all__ = [
     "compiled",
     "continuous_passage",
     "delayed",
+    "detection_model",
     "exponential_pivot",
     "exposure",
     "exprel",

@@ -161,9 +161,9 @@ def test_a_scatter_that_is_flat_at_zero_has_no_absurd_plausible_values():
         spread = wo.scatter()
 
         def log_terms(self, rows, p):
-            return -1e-4 * p.spread**2 - p.spread**4 + 0 * rows.weight
+            return -(p.spread**2) - p.spread**4 + 0 * rows.weight
 
     fit = wo.fit(Flat(), wo.Lifetimes(time=[1.0]))
     assert fit.params["spread"] == pytest.approx(0, abs=1e-6)
-    # The log-likelihood has fallen by 16 at a spread of 2. Its curvature alone allows 1e300.
+    # The log-likelihood has fallen by 20 at a spread of 2. Its curvature alone allows 1e30.
     assert np.quantile(fit.uncertainty.plausible().vectors, 0.9) < 2

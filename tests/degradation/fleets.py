@@ -81,6 +81,15 @@ class Fleet:
         weights = special.softmax(logs)[order]
         return np.interp(probabilities, np.cumsum(weights) - weights / 2, values[order])
 
+    def unfound(self, inspections, by, own=None, points=1201):
+        """The chance of becoming critical by each time, missed by every inspection before that."""
+        starts, rates, logs = self.grid(pd.DataFrame() if own is None else own, points)
+        weights, lives = special.softmax(logs), self.life(starts, rates)
+        for time in inspections:
+            missed = np.exp(self.log_chance(False, self.length(time, starts, rates)))
+            weights = weights * np.where(time < lives, missed, 1.0)
+        return np.array([weights[lives <= time].sum() for time in by])
+
     def known(self):
         """The same fleet, as a result with known parameters."""
         detection = self.detection and wo.LogNormal(*self.detection)

@@ -113,13 +113,28 @@ def test_large_errors_do_not_flatten_the_law():
     assert fit.standard_errors["exponent"] < 0.06
 
 
-def test_the_default_model_warns_of_large_errors_and_of_far_lengths():
-    data = paths(replace(FLEETS["B"], until=9000).draw(np.random.default_rng(0), 9)[0])
-    model = wo.CrackGrowth.textbook(noise=0.5, sigma=0.1, exponent=1.5)
-    with pytest.warns(wo.WearoutWarning, match=r"reading falls in .*relative_noise=wo\.Free\(\)"):
-        fit = wo.fit(model, data)
+@pytest.mark.parametrize(
+    ("fleet", "latent", "warned"),
+    [
+        (FLEETS["A"], True, False),
+        (FLEETS["B"], True, True),
+        (replace(FLEETS["B"], relative=0.05), True, True),
+        (replace(FLEETS["A"], noise=0.02), False, False),
+    ],
+)
+def test_the_default_model_suits_itself_to_the_gauge_or_names_the_option(fleet, latent, warned):
+    data = paths(fleet.draw(np.random.default_rng(0), 60)[0])
+    model = wo.CrackGrowth().bind(data)
+    assert model.latent is latent
+    assert ("relative_noise=wo.Free()" in " ".join(model.data_cautions(data))) is warned
+
+
+def test_a_length_far_beyond_the_data_is_warned_of():
+    data = paths(replace(FLEETS["A"], until=9000).draw(np.random.default_rng(0), 9)[0])
+    model = wo.CrackGrowth.textbook(noise=0.5)
+    known = wo.assume(model, {"rate": 2e-5, "exponent": 1.5, "sigma": 0.1}, data)
     with pytest.warns(wo.WearoutWarning, match="30 is more than twice the longest crack"):
-        fit.first_passage(30, unit=0)
+        known.first_passage(30, unit=0)
 
 
 @pytest.mark.parametrize(

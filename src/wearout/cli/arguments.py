@@ -112,6 +112,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     text = "give the remaining life of units in service, from a saved result"
     usage = "wearout forecast SAVED [FILE] [options]"
     _add_forecast(command("forecast", text, _FORECAST_EXAMPLES, usage))
+    _add_detection(command("detection", "fit a detection curve to hit-or-miss trials"))
     command("models", "list the built-in models and relations")
     datasets = command("datasets", "list or export the bundled tables", _DATASETS_EXAMPLES)
     datasets.add_argument("name", nargs="?", help="the table to export as CSV")
@@ -149,6 +150,8 @@ def _add_fit(fit: _Parser) -> None:
     _add_questions(add, "profile (the default), wald, bootstrap, exact or depth")
     add("--quantiles", type=_numbers, metavar="P,P", help="by default 0.01,0.1,0.5,0.9")
     add("--times", type=_numbers, metavar="T,T", help="reliability, or a path's value, at these")
+    add("--costs", type=_numbers, metavar="PLANNED,FAILURE", help="add the best age to replace")
+    add("--risk", type=float, metavar="P", help="with --until: plan inspections of a crack")
     add = fit.add_argument_group("posterior").add_argument
     add("--bayes", action="store_true", help="draw from the posterior by NUTS")
     add("--backend", choices=("numpyro", "pymc"), help="by default numpyro")
@@ -183,7 +186,12 @@ def _add_forecast(forecast: _Parser) -> None:
     add = forecast.add_argument_group("forecasts").add_argument
     _add_questions(add, "bootstrap (the default), plug-in, delta, union, exact or depth")
     add("--within", type=float, metavar="TIME", help="add the probability of failing that soon")
-    add("--risk", type=float, metavar="P", help="add the wait that keeps the risk below this")
+    add(
+        "--risk",
+        type=float,
+        metavar="P",
+        help="add a safe wait or, with --until, a plan",
+    )
     _add_data(forecast)
     _add_output(forecast.add_argument_group("output").add_argument)
 
@@ -192,6 +200,9 @@ def _add_questions(add: Any, methods: str) -> None:
     add("--at", action="append", metavar="COLUMN=VALUE", help="the covariates to forecast at")
     add("--threshold", type=float, metavar="VALUE", help="the value at which a path fails")
     add("--failure", type=int, metavar="K", help="which failure of a system to forecast")
+    add("--inspections", type=_numbers, metavar="T,T", help="add the chance of failing unfound")
+    add("--until", type=float, metavar="TIME", help="up to which that chance counts")
+    add("--detection", metavar="CURVE", help="if not the model's: 'lognormal(2, 0.4)', or FILE.nc")
     add("--level", type=float, default=0.95, metavar="P", help="of the bounds; by default 0.95")
     add("--method", help=f"for a fit: {methods}")
     add("--replicates", type=int, metavar="N", help="of the bootstrap")
@@ -210,6 +221,22 @@ def _add_data(command: _Parser) -> None:
     add("--destructive", action="store_true", help="in place of --unit: each row is a specimen")
     add("--wide", action="store_true", help="a column for each unit, beside --time or --value")
     add("--units", metavar="A,B", help="with --wide: the units' columns, if there are others")
+    _add_reading(command)
+
+
+def _add_detection(command: _Parser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE", help="a row for each trial")
+    add("--size", required=True, metavar="COLUMN", help="the true size of the crack")
+    add("--found", required=True, metavar="COLUMN", help="whether it was found")
+    add("--model", help="by default log-logistic; lognormal gives the probit")
+    add("--save", metavar="FILE.nc", help="keep the curve, for --detection")
+    add("--figure", metavar="FILE.png", help="draw the curve")
+    add("--json", action="store_true", help="print JSON in place of text")
+    _add_reading(command)
+
+
+def _add_reading(command: _Parser) -> None:
     add = command.add_argument_group("reading the file (only if a message asks)").add_argument
     add("--encoding", help="such as cp1251")
     add("--delimiter", metavar="CHARACTER", help="also tab or space")

@@ -17,6 +17,7 @@ from wearout.contract.relations import Factor
 from wearout.errors import listing, suggestion
 from wearout.report.words import parts_of
 from wearout.results import Jeffreys, between
+from wearout.storage import load
 
 _FILE = re.compile(r"(?P<path>[^=]+\.py)(?::(?P<name>\w+))?")
 #: Where a stress acts unless the user says otherwise, after a life model's own time scale.
@@ -183,3 +184,16 @@ def _prior(text: str) -> Any:
         guess = suggestion(name, [kind.__name__ for kind in known.values()])
         raise UsageError(f"NumPyro has no distribution {name!r}. {guess.partition('The ch')[0]}")
     return known[calls.key(name)](*arguments, **keywords, validate_args=True)
+
+
+def one_model(option: str, text: str | None) -> Model | None:
+    """The model of an option that takes no list."""
+    found = [] if text is None else models([text])
+    if len(found) > 1:
+        raise UsageError(f"Here {option} takes one model.")
+    return found[0] if found else None
+
+
+def detection(text: str | None) -> Any:
+    """``--detection``: a model, or the file of `wearout detection --save`."""
+    return load(text) if text and text.lower().endswith(".nc") else one_model("--detection", text)

@@ -1,7 +1,7 @@
 """``wearout fit``: from a file to estimates, forecasts, a saved result and a report."""
 
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +55,11 @@ def run(options: Namespace) -> None:
         options.failure,
         Level(options.level).level,
         options.method,
+        options.costs,
+        options.inspections,
+        options.risk,
+        options.until,
+        choosing.detection(options.detection),
     )
     asked.check(models[0])
     if asked.at is not None and len(models) == 1 and "start" not in asked.at and kind is not Points:
@@ -78,7 +83,7 @@ def run(options: Namespace) -> None:
     if options.report is not None:
         title = options.title or (Path(options.file).name if options.file != "-" else None)
         notes = [text for text in options.warnings() if text not in _warnings_of(result)]
-        result.report(options.report, title=title, notes=notes, ranking=ranking, **asdict(asked))
+        result.report(options.report, title=title, notes=notes, ranking=ranking, **vars(asked))
     if options.save and isinstance(result, Estimate) and "replicates" in vars(result.uncertainty):
         result.save(options.save)  # Now with its bootstrap, which forecasts need not repeat.
     if options.json:
@@ -99,7 +104,7 @@ def _check(options: Namespace, models: list[Model]) -> None:
         raise UsageError("--estimator distance takes one model, and neither --bayes nor --by.")
     if options.title is not None and options.report is None:
         raise UsageError("--title goes with --report.")
-    reading.check_outputs(options, [options.file, *options.model])
+    reading.check_outputs(options, [options.file, options.detection, *options.model])
 
 
 def _result(options: Namespace, model: Model, data: Any, ranking: Ranking | None) -> Any:
@@ -161,6 +166,8 @@ def _forecast_blocks(forecasts: pd.DataFrame, options: Namespace) -> list[Summar
         title = f"Forecasts at {condition}" if condition else "Forecasts"
         method = part["method"].iloc[0].replace("wald", "Wald")
         facts = {"Bounds": f"{100 * options.level:g}%, {method}"}
+        if (planned := part["kind"] == "plan").any():
+            facts["Plan"] = f"parameters: {part['method'][planned].iloc[0]}"
         blocks.append(Summary(title, facts, part[ENDS].set_axis(labels)))
     return blocks
 

@@ -30,7 +30,7 @@ _STATUSES = ("failed", "censored")
 
 def run(options: Namespace) -> None:
     """Print a row for each unit."""
-    reading.check_outputs(options, [options.saved, options.file, options.model])
+    reading.check_outputs(options, [options.saved, options.file, options.model, options.detection])
     result = _saved(options)
     _check(options, result.model)
     data, assumed = _units(options, result)
@@ -58,10 +58,7 @@ def run(options: Namespace) -> None:
 
 
 def _saved(options: Namespace) -> Any:
-    own = None if options.model is None else choosing.models([options.model])
-    if own is not None and len(own) > 1:
-        raise UsageError("Here --model takes the one model that was saved.")
-    result = load(options.saved, own[0] if own else None)
+    result = load(options.saved, choosing.one_model("--model", options.model))
     if isinstance(result, Fits):
         labels = {str(label): label for label in result.outcomes}
         if options.group not in labels:
@@ -83,7 +80,12 @@ def _saved(options: Namespace) -> Any:
 def _check(options: Namespace, model: Any) -> None:
     if not isinstance(model, TIMED):
         raise DataError(f"{model!r} says nothing of remaining life.")
-    Questions(threshold=options.threshold, failure=options.failure).check(model)
+    asked = {
+        k: getattr(options, k)
+        for k in ("threshold", "failure", "inspections", "until", "detection")
+    }
+    # Without --until, --risk asks for the next inspection alone.
+    Questions(**asked, risk=None if options.until is None else options.risk).check(model)
     Level(options.level)
     if isinstance(model, DegradationModel) and options.threshold is None:
         raise UsageError("Give --threshold, the value at which a unit counts as failed.")

@@ -28,7 +28,7 @@ def flag(keyword: str) -> str:
 def check_outputs(options: Namespace, inputs: Sequence[str | None]) -> None:
     """Refuse, before any work, an output that cannot be written or would replace another file."""
     taken = {Path(os.path.realpath(Path(each).expanduser())): "an input" for each in inputs if each}
-    for name in ("save", "report", "csv"):
+    for name in ("save", "report", "csv", "figure"):
         if (path := getattr(options, name, None)) is not None:
             target = destination(path)
             for other, what in taken.items():

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wearout.cli import choosing
 from wearout.data import Events, Lifetimes, Paths, columns
-from wearout.errors import DataError, collecting
+from wearout.errors import DataError, collecting, warn
 from wearout.inference import targets
 from wearout.kinds.degradation.questions import crossing_is_seen, side_for
 from wearout.kinds.intensity.spells import input_values
@@ -43,7 +44,7 @@ def remaining_lives(
         left = forecast.remaining()
         interval = left.interval(options.level, method=options.method)
         answers = {end: interval[end] for end in ENDS}
-        if options.risk is not None:
+        if options.risk is not None and options.until is None:
             bound = left.interval(1 - options.risk, side="lower", method=options.method)
             answers["inspect_within"] = bound["lower"]
         if options.within is not None:
@@ -53,7 +54,39 @@ def remaining_lives(
         for name, values in answers.items():
             column = found.setdefault(name, np.full(len(table), np.nan))
             column[rows] = np.ravel(values)[places]
+    if options.until is not None:
+        found |= _inspections(
+            result, data, at, options, np.flatnonzero(table["status"] == _RUNNING)
+        )
     return about, table.assign(**found), interval.attrs["method"]
+
+
+def _inspections(
+    result: Result, data: Paths, at: Mapping[str, Any], options: Namespace, rows: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each unit's chance of failing unfound under ``--inspections``, and its plan for ``--risk``."""
+    found: dict[str, np.ndarray] = {}
+    asked = {"given": data, "at": at, "detection": choosing.detection(options.detection)}
+    level, until = options.threshold, options.until
+    if options.inspections is not None:
+        units = data.units[rows].tolist()
+        unfound = result.first_passage(level, unit=units, inspections=options.inspections, **asked)
+        chance = unfound.cdf(until, options.level)
+        for end, name in zip(ENDS, ("unfound", "unfound_lower", "unfound_upper"), strict=True):
+            found[name] = np.full(len(data.units), np.nan)
+            found[name][rows] = chance[end]
+    if options.risk is not None:
+        found["inspect_at"] = np.full(len(data.units), "", object)
+        for row in rows:
+            own = asked | {"unit": data.units[row], "method": options.method}
+            try:
+                times = result.inspection_plan(level, options.risk, until, **own).times
+            except DataError as error:
+                warn(f"Unit {data.units[row]} has no plan. {error}")
+                found["inspect_at"][row] = "no plan"
+            else:
+                found["inspect_at"][row] = " ".join(f"{t:.6g}" for t in times) or "none needed"
+    return found
 
 
 def _of_lives(

@@ -24,6 +24,8 @@ class UnitCase(Case):
     mates: tuple[Rows, ...] = ()
     #: How fine its law must be, if finer than the model's likelihood.
     grid_level = 0
+    #: Whether the event is rare, so that small probabilities must be right in relative terms.
+    is_rare = False
 
     def has_grid(self, model: Any) -> bool:
         """Whether the law rests on a quadrature, a grid or a fixed set of paths."""

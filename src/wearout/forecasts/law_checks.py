@@ -27,6 +27,8 @@ _SCORES = np.array([-3.1, -2.3, -1.65, -1.1, -0.7, -0.3, 0.0, 0.45, 0.9, 1.3, 1.
 _ROUNDS = 8
 #: Two grids agree if their CDFs differ by under this times sqrt(p * (1 - p)): 0.005 at the median.
 _AGREEMENT = 0.01
+#: For a rare event they agree if they differ by under this share, wherever the CDF exceeds 1e-9.
+_RARE_AGREEMENT = 0.025
 #: A CDF that falls by more than this, or starts above it, is no distribution.
 _SLACK = 1e-3
 
@@ -63,10 +65,15 @@ def _rough_quantiles(law: Law) -> tuple[Array, Array]:
 
 
 @compiled
-def _gaps(model: Model, case: Case, finer: Case, vector: Array) -> tuple[Array, Array]:
+def _gaps(model: Model, case: UnitCase, finer: Case, vector: Array) -> tuple[Array, Array]:
     """The CDF at points all over a law, and how much a finer grid changes it."""
     theta = as_theta(model, vector)
-    points, cdf = _rough_quantiles(case.law(model, theta))
+    law = case.law(model, theta)
+    if case.is_rare:
+        points = law.span.at(np.linspace(-1.5, 1.5, 9), law.one_sided)
+        cdf = jnp.exp(law.tails(points)[0])
+    else:
+        points, cdf = _rough_quantiles(law)
     return cdf, jnp.abs(cdf - jnp.exp(finer.law(model, theta).tails(points)[0]))
 
 
@@ -132,13 +139,19 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
         ):
             finer = case.refined(level + 1)
             cdf, gaps = np.nan_to_num(_gaps(model, case, finer, source.vector))
-            if (gaps <= _AGREEMENT * np.sqrt(np.maximum(cdf * (1 - cdf), 1e-3))).all():
+            if case.is_rare:
+                gaps = gaps / np.maximum(cdf, 1e-9)
+                allowed, error = _RARE_AGREEMENT, f"{gaps.max():.0%} of their size"
+            else:
+                allowed = _AGREEMENT * np.sqrt(np.maximum(cdf * (1 - cdf), 1e-3))
+                error = f"{gaps.max():.1g}"
+            if (gaps <= allowed).all():
                 break
             if level == grids.FINEST:
                 warn_once(
                     "grid",
                     f"The probabilities of the {question.about} are right only to about "
-                    f"{gaps.max():.1g}: they change that much on a finer grid, and the finest that "
+                    f"{error}: they change that much on a finer grid, and the finest that "
                     "is practical is in use.",
                 )
                 break

@@ -94,3 +94,11 @@ def plot_detection(curve: Any, ax: Any, at: Any) -> Any:
     from wearout.plots.detection import draw_detection
 
     return draw_detection(curve, ax, at)
+
+
+@presented
+def plot_inspections(plan: Any) -> Any:
+    """The risk under a plan of inspections."""
+    from wearout.plots.inspections import draw_inspections
+
+    return draw_inspections(plan)

@@ -14,6 +14,7 @@ from wearout.data.table import fold
 from wearout.errors import DataError
 from wearout.initiation import SpatialPoisson, expected_points
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
+from wearout.report import decisions
 from wearout.results import Forecast, Result
 from wearout.results.estimate import Estimate
 from wearout.results.summary import number
@@ -36,6 +37,11 @@ class Questions:
     failure: int | None = None
     level: float = 0.95
     method: str | None = None
+    costs: Sequence[float] | None = None
+    inspections: Sequence[float] | None = None
+    risk: float | None = None
+    until: float | None = None
+    detection: Any = None
 
     def check(self, model: Any) -> None:
         """Refuse a question that this kind of model would pass over."""
@@ -45,19 +51,27 @@ class Questions:
             raise DataError(f"failure= is for models of events, and {model!r} is not one.")
         if np.size(self.times) and not isinstance(model, TIMED):
             raise DataError(f"times= is for models that forecast in time, unlike {model!r}.")
+        if self.costs is not None and not isinstance(model, TIMED):
+            raise DataError(f"costs= is for models that forecast in time, unlike {model!r}.")
+        decisions.check_decisions(self, model)
         for share in np.atleast_1d(self.quantiles):
             if not 0 < share < 1:
                 raise DataError(f"quantiles= lie between 0 and 1, such as 0.1, not {share:g}.")
 
 
-def default_forecasts_of(result: Result, asked: Questions, predict: bool = False) -> pd.DataFrame:
+def default_forecasts_of(
+    result: Result, asked: Questions, predict: bool = False, plans: dict[str, Any] | None = None
+) -> pd.DataFrame:
     """A row for each answer: its ``condition``, ``quantity``, three ends, ``kind`` and ``method``.
 
-    With ``predict``, a prediction interval follows the quantiles of each forecast.
+    With ``predict``, a prediction interval follows the quantiles of each forecast. Each plan of
+    inspections is also put in ``plans``, under its condition.
     """
     asked.check(result.model)
     not_time([asked.quantiles, asked.threshold], "A quantile or a threshold")
     asked = replace(asked, times=as_time(asked.times, result.is_dated(), "times="))
+    if asked.until is not None:
+        asked = replace(asked, until=as_time(asked.until, result.is_dated(), "until="))
     method = asked.method if isinstance(result, Estimate) else None
     shares, times = (
         np.atleast_1d(np.array(each, float)) for each in (asked.quantiles, asked.times)
@@ -78,6 +92,14 @@ def default_forecasts_of(result: Result, asked: Questions, predict: bool = False
                 answers.append((labels, forecast.survival(times, asked.level, method=method)))
             if predict:
                 answers.append(([f"{name}, for one new unit"], forecast.interval(asked.level)))
+            if asked.costs is not None:
+                answers.append(decisions.replacement_rows(name, forecast, asked, method))
+            if asked.inspections is not None:
+                answers.append(decisions.unfound_rows(result, asked, at, method))
+            if asked.risk is not None:
+                plans = {} if plans is None else plans
+                plans[describe(at)] = decisions.plan_for(result, asked, at)
+                answers.append(decisions.plan_rows(plans[describe(at)], asked))
             for labels, answer in answers:
                 rows += answer_rows(describe(at), labels, answer)
     return pd.DataFrame(rows, columns=["condition", "quantity", *ENDS, "kind", "method"])

@@ -54,6 +54,11 @@ def write_report(
     method: str | None = None,
     notes: Iterable[str] = (),
     ranking: Ranking | None = None,
+    costs: Sequence[float] | None = None,
+    inspections: Sequence[float] | None = None,
+    risk: float | None = None,
+    until: Any = None,
+    detection: Any = None,
 ) -> None:
     """What `Result.report` does. If it fails, any old file is left whole."""
     destination(path)
@@ -61,7 +66,8 @@ def write_report(
         raise TypeError(f"beside= takes another result, not {type(beside).__name__}.")
     if isinstance(result, Fits) and (beside or forecasts):
         raise TypeError("beside= and forecasts= are for one result: use fits[label].report(...).")
-    asked = Questions(at, quantiles, times, threshold, failure, Level(level).level, method)
+    usual = at, quantiles, times, threshold, failure, Level(level).level, method
+    asked = Questions(*usual, costs, inspections, risk, until, detection)
     said = [notes] if isinstance(notes, str) else list(notes)
     with collecting() as raised:
         if isinstance(result, Fits):

@@ -35,7 +35,7 @@ from wearout.results.summary import Summary
 
 _MOST_ROWS, _ROWS_IN_A_BLOCK = 400, 28
 _MOST_TO_SIMULATE = 2000
-_KINDS = {"confidence": "bounds", "prediction": "predictions"}
+_KINDS = {"confidence": "bounds", "prediction": "predictions", "plan": "plan"}
 
 
 def attempt(what: str, make: Callable[[], Html]) -> Html:
@@ -104,13 +104,14 @@ def forecasts(
     """A table for each condition, with the results side by side."""
     names, level = distinct_names(results), f"{100 * asked.level:g}%"
     tables, missing = [], []
-    for result in results:
+    plans: list[dict[str, Any]] = [{} for _ in results]
+    for result, planned in zip(results, plans, strict=True):
         try:
             tables.append(
-                default_forecasts_of(result, asked, predict=not isinstance(result, AtBound))
+                default_forecasts_of(result, asked, not isinstance(result, AtBound), planned)
             )
         except (FitError, TypeError) as error:
-            tables.append(default_forecasts_of(result, asked))
+            tables.append(default_forecasts_of(result, asked, plans=planned))
             missing.append(f"The prediction intervals are left out. {error}")
     found = pd.concat(tables, keys=names, names=["result", None]).reset_index("result")
     if (
@@ -133,6 +134,9 @@ def forecasts(
         said = "; ".join(f"{kind}: {method}" for kind, method in methods.items())
         yield tag("p", f"Methods for {name}. " * several, f"{_capital(said)}.", class_="aside")
     yield from (tag("p", text, class_="aside") for text in missing)
+    for condition, plan in plans[0].items():
+        where = f", at {condition}" * bool(condition)
+        yield figure(plan.plot, f"The risk under the plan, by {names[0]}{where}.")
     if own:
         rows: dict[tuple[str, str], Any] = {}
         for (label, ask), (name, result) in product(own.items(), zip(names, results, strict=True)):
@@ -155,7 +159,9 @@ def _side_by_side(found: pd.DataFrame, several: bool) -> pd.DataFrame:
     cells: dict[str, dict[str, str]] = {}
     for row in found.itertuples():
         estimate, lower, upper = (markup.cell(getattr(row, end), 4) for end in ENDS)
-        cells.setdefault(row.quantity, {})[row.result] = f"{estimate}  ({lower} to {upper})"
+        cells.setdefault(row.quantity, {})[row.result] = (
+            estimate if np.isnan(row.lower) else f"{estimate}  ({lower} to {upper})"
+        )
     return pd.DataFrame.from_dict(cells, "index").reindex(list(cells)).fillna("")
 
 

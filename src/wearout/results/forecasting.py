@@ -16,13 +16,16 @@ from wearout.forecasts.counts import CountForecast
 from wearout.forecasts.effects import unit_effects
 from wearout.forecasts.fleet import fleet_failures
 from wearout.forecasts.forecast import Forecast
+from wearout.forecasts.inspection_plan import InspectionPlan, inspection_plan
 from wearout.forecasts.law_checks import with_law_checks
 from wearout.forecasts.strength import strength
 from wearout.forecasts.stress import acceleration_factor, checked
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
+from wearout.kinds.degradation.inspections import ask_unfound
 from wearout.kinds.degradation.questions import ask_passage, ask_path
 from wearout.kinds.intensity.questions import ask_count, ask_failure
+from wearout.kinds.life.detection import known_detection
 from wearout.levels import Level, Side
 
 Kind = TypeVar("Kind", bound=Model)
@@ -197,6 +200,8 @@ class Forecasting:
         given: Paths | None = None,
         at: Any = None,
         start: tuple[Any, float] | None = None,
+        inspections: Any = None,
+        detection: Any = None,
     ) -> Forecast:
         """The time at which a path first reaches a level, on the unit's own clock.
 
@@ -206,6 +211,10 @@ class Forecasting:
             given: The histories of units that were not in the fit. With neither, the unit is new.
             at: The covariates from now on. A unit keeps its latest ones by default.
             start: The time and the value at which a new unit starts; by default, as in the data.
+            inspections: For a crack, the times of inspections to come. One that is found is taken
+                out of service, so the forecast is then of reaching the level *unfound*.
+            detection: Their detection curve, if not the model's own: a life model with all its
+                parameters given, or the result of `detection_curve`.
 
         Examples:
             >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
@@ -214,7 +223,13 @@ class Forecasting:
         """
         who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
         model = self._as(DegradationModel)
-        return self._forecast(ask_passage(model, self.data, level, **who), given)
+        if inspections is None:
+            if detection is not None:
+                raise TypeError("detection= describes inspections to come: give inspections= too.")
+            return self._forecast(ask_passage(model, self.data, level, **who), given)
+        times = self._time(inspections, "inspections=", given)
+        question = ask_unfound(model, self.data, level, times, known_detection(detection), **who)
+        return self._forecast(question, given)
 
     def path(
         self,
@@ -289,6 +304,38 @@ class Forecasting:
             .rename("next inspection")
             .assign_attrs(risk=risk, method=bound.attrs["method"])
         )
+
+    def inspection_plan(
+        self,
+        level: float,
+        risk: float,
+        until: Any,
+        *,
+        unit: Any = None,
+        given: Paths | None = None,
+        at: Any = None,
+        start: tuple[Any, float] | None = None,
+        detection: Any = None,
+        method: str | None = None,
+    ) -> InspectionPlan:
+        """Few and late inspections that keep the chance of reaching a level unfound below ``risk``.
+
+        The chance is that by the time ``until``, averaged over the posterior or, for a fit, over
+        bootstrap refits; ``method="plug-in"`` takes the estimates as known. Other keywords are those
+        of `first_passage`, for one unit.
+
+        Examples:
+            >>> model = wo.CrackGrowth.textbook(initial=wo.PerUnit(), sigma=0)
+            >>> params = {"rate": 2e-5, "exponent": 1.5, "initial": 1, "initial.sd": 0.5}
+            >>> curve = wo.LogNormal(scale=2.0, sigma=0.4)
+            >>> len(wo.assume(model, params).inspection_plan(30, 1e-3, 60_000, detection=curve).times)
+            1
+        """
+        who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
+        model, curve = self._as(DegradationModel), known_detection(detection)
+        question = ask_unfound(model, self.data, level, None, curve, **who)
+        until = self._time(until, "until=", given)
+        return inspection_plan(self.uncertainty, question, not_time(risk, "risk"), until, method)
 
     def failure(
         self, k: Any, *, unit: Any = None, given: Events | None = None, at: Any = None

@@ -229,6 +229,7 @@ class Result(Forecasting, Summarised):
             beside: Another result of the same data, such as the posterior of a fit. A posterior is
                 shown beside the maximum-likelihood fit by default; False leaves that out.
             at, quantiles, times, threshold, failure: What to forecast: docs/saving.md.
+            costs, inspections, risk, until, detection: What to decide: there too.
             forecasts: Further questions by label, as in `compare`.
             level, method: Of the bounds.
             notes: Sentences of your own to show among the warnings.

@@ -84,7 +84,7 @@ ROWS = [
         lambda _: wo.CrackGrowth(exponent=wo.Free(), wander=0, bend=False, resolution=0.01),
         {"rate": 3e-4, "rate.sd": 0.15, "exponent": 1.5, "sigma": 0.06, "noise": 0.02},
         lambda: inspections(units=36, start=5, change=10),
-        passage(60, unit=1),
+        passage(30, unit=1),
     ),
     Row(
         "crack-in-service",

@@ -6,29 +6,13 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from wearout.authoring import LifeModel, Paths, Slot, Values, has_own_likelihood, prefixed_slot
+from wearout.authoring import LifeModel, Paths, Slot, Values, prefixed_slot
 from wearout.errors import DataError
 from wearout.families.degradation import crack_steps
 from wearout.families.degradation.crack_curve import CrackCurve
 
 #: The prefix of the parameters of the detection curve.
 DETECTION = "detection."
-
-
-def detection_model(given: Any) -> LifeModel | None:
-    """The life model that ``detection=`` stands for. A result's is held at its estimates."""
-    if hasattr(given, "params") and isinstance(getattr(given, "model", None), LifeModel):
-        given = given.model.fix({c.name: given.params[c.name] for c in given.model.free()})
-    if given is None:
-        return None
-    if not isinstance(given, LifeModel) or given.modes or has_own_likelihood(given):
-        raise TypeError(
-            "detection= takes a plain life model, such as wo.LogNormal(scale=2.0, sigma=0.4), or "
-            f"the result of wo.detection_curve, not {given!r}."
-        )
-    if given.effect_slots or given.input_columns or given.input_numbers:
-        raise TypeError(f"detection= takes no PerUnit effects and no inputs, which {given!r} has.")
-    return given
 
 
 def finds(data: Paths) -> Paths:
@@ -58,15 +42,43 @@ def check_inspections(model: Any, data: Paths) -> None:
     )
 
 
-def large_error_cautions(data: Paths, rounding: float) -> tuple[str, ...]:
-    """For a model that is linearised about its readings: whether their errors are too large."""
+def _rough_errors(data: Paths) -> tuple[np.ndarray, np.ndarray]:
+    """For each three finds in a row: their mean length, and an error of reading that needs no fit.
+
+    It is the middle one's distance from a typical growth curve through the other two, on which
+    1 / sqrt(length) is straight in time. It is scaled to the variance of one reading.
+    """
+    k = np.flatnonzero(~data.first & ~data.last)
+    before, middle, after = (data.value[k + step] for step in (-1, 0, 1))
+    share = (data.time[k] - data.time[k - 1]) / (data.time[k + 1] - data.time[k - 1])
+    between = ((1 - share) / np.sqrt(before) + share / np.sqrt(after)) ** -2
+    errors = (middle - between) / np.sqrt(1 + share**2 + (1 - share) ** 2)
+    return (before + middle + after) / 3, errors
+
+
+def errors_are_large(data: Paths, rounding: float) -> bool:
+    """Whether readings are too poor to linearise about: they err by over 2%, or often fall."""
+    if data.fixed == "value" or (data.value <= 0).any():
+        return False
     back = (np.diff(data.value) < -1.5 * rounding)[~data.first[1:]]
-    if back.sum() < 3 or back.mean() < 0.05:
+    lengths, errors = _rough_errors(data)
+    if back.sum() >= max(3, 0.05 * len(back)):
+        return True
+    return len(errors) >= 10 and bool(np.median(np.abs(errors) / lengths) / 0.6745 > 0.02)
+
+
+def growing_error_cautions(data: Paths) -> tuple[str, ...]:
+    """For a model with absolute errors alone: whether relative ones suit the readings better."""
+    lengths, errors = _rough_errors(finds(data))
+    if len(errors) < 10:
+        return ()
+    # The log-likelihood ratio of the two, for errors of Laplace's law, which outliers sway less.
+    relative = errors / lengths * np.exp(np.log(lengths).mean())
+    if not np.abs(errors).mean() > np.abs(relative).mean() * np.exp(1 / len(errors)):
         return ()
     return (
-        f"The reading falls in {back.mean():.0%} of the steps, so the errors of the gauge are as "
-        "large as the growth between inspections. The exponent then comes out too low, and "
-        "forecasts too late. Give relative_noise=wo.Free(), which makes the true length latent.",
+        "The errors of the readings seem to grow with the length, and this model takes them as "
+        "constant. The growth law and the forecasts may then be biased. Give relative_noise=wo.Free().",
     )
 
 

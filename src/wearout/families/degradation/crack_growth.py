@@ -1,6 +1,7 @@
 """Fatigue crack growth by the Paris law, with the scatter that real cracks show."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from wearout.authoring import (
     Free,
     Gauge,
     Geometry,
+    Inspections,
     Law,
     LifeLaw,
     Now,
@@ -29,6 +31,7 @@ from wearout.authoring import (
     Theta,
     Values,
     compiled,
+    detection_model,
     have_one_design,
     positive,
     real,
@@ -42,18 +45,28 @@ from wearout.families.degradation.crack_checks import (
     check_inspections,
     check_lengths,
     checked_log_drives,
-    detection_model,
     detection_slot,
+    errors_are_large,
     extrapolation_cautions,
     finds,
-    large_error_cautions,
+    growing_error_cautions,
     length_limits,
     steep_curve_cautions,
 )
 from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
+from wearout.families.degradation.crack_future import CrackFuture, Present
 from wearout.families.degradation.crack_latent import fleet_of_starts, with_fleet
 from wearout.families.degradation.crack_laws import CrackLength, CrackPassage, earlier_length
+from wearout.families.degradation.crack_unfound import UnfoundPassage
 from wearout.families.degradation.state_space import Belief, Filter
+
+#: Poor readings say little of these, so their priors are near what laboratory cracks show. A fit
+#: would otherwise often put the correlation at -1, where the two effects cancel in a forecast.
+_SPARSE: dict[str, dict[str, Any]] = {
+    "exponent.sd": {"spread": 2.0},
+    "wander": {"spread": 2.0},
+    "rate.corr.exponent": {"shrink": True, "spread": 0.5},
+}
 
 
 class CrackGrowth(DegradationModel):
@@ -103,7 +116,7 @@ class CrackGrowth(DegradationModel):
     noise = scatter("value / readings", about="sd of a reading's error")
     relative_noise = scatter(about="sd of the error in a reading's log")
     initial = positive("level", typical=0.3, about="length at time 0")
-    takes_fixed_values = exact_earlier_law = True
+    takes_fixed_values = takes_inspections = exact_earlier_law = True
     tight_padding = slow_to_compile = True
 
     def __init__(
@@ -204,7 +217,8 @@ class CrackGrowth(DegradationModel):
     def coefficients(self) -> list[Parameter]:
         # The initial flaw is independent of how fast the crack grows.
         closed = "initial" not in self.integrated_slots
-        return [c for c in super().coefficients() if not (closed and ".corr.initial" in c.name)]
+        found = [c for c in super().coefficients() if not (closed and ".corr.initial" in c.name)]
+        return [replace(c, **_SPARSE.get(c.name, {})) for c in found] if self.latent else found
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
         p = super().resolve(theta, x, scores)
@@ -314,6 +328,17 @@ class CrackGrowth(DegradationModel):
             return self._from_latent(CrackPassage, level, now, p)
         return CrackPassage(self.curve, self._belief(now), level, now, self._ahead(now, p))
 
+    def unfound_law(self, level: Array, plan: Inspections, now: Now, p: Values) -> Law:
+        ahead = self._ahead(now, p)
+        if self.latent:
+            present = crack_service.present(self, now.replace(past=self._complete(now.past)))
+        else:
+            present = Present.at_reading(self._belief(now), now.value, ahead.last_error)
+        if plan.detection is None:
+            plan = plan.replace(detection=self.gauge(ahead).detection)
+        future = CrackFuture(self.curve, present, level, ahead)
+        return UnfoundPassage(future, now.time, plan, self.grid_level)
+
     def growth_rate(self, length: Any, p: Values) -> tuple[Array, Array]:
         """The median unit's growth for each cycle, with the bend and without it."""
         places = self.curve.places(length, p)
@@ -392,14 +417,17 @@ class CrackGrowth(DegradationModel):
                 np.array([0.0, 1.0]) if data is None else checked_log_drives(self, data, curve)
             )
             curve = curve.replace(window=np.array([log_drives.min(), log_drives.max()]))
-        fleet = self.fleet
-        if self.latent and fleet is None:
-            fleet = fleet_of_starts(np.ones(1) if data is None else data.value[data.first])
         if rounding is None:
             rounding = (
                 0.0 if data is None or data.fixed == "value" else crack_steps.gauge_step(data.value)
             )
-        return self.replace(curve=curve, rounding=rounding, detection=detection, fleet=fleet)
+        fleet, latent = self.fleet, self.latent
+        if data is not None and self.curve.window is None and self.slot("noise").fixed != 0:
+            latent = latent or errors_are_large(data, rounding)
+        if latent and fleet is None:
+            fleet = fleet_of_starts(np.ones(1) if data is None else data.value[data.first])
+        learnt = {"rounding": rounding, "detection": detection, "fleet": fleet, "latent": latent}
+        return self.replace(curve=curve, **learnt)
 
     def measure(self, data: Paths) -> dict[str, float]:
         if self.is_bound and not data.found.any():
@@ -444,7 +472,8 @@ class CrackGrowth(DegradationModel):
         return steep_curve_cautions(self.detection, Values(theta).part(DETECTION))
 
     def data_cautions(self, data: Paths) -> tuple[str, ...]:
-        return () if self.latent else large_error_cautions(data, self.rounding or 0.0)
+        absolute = self.latent and "relative_noise" not in self.switched_on
+        return growing_error_cautions(data) if absolute and data.found.any() else ()
 
     def level_cautions(self, level: float, data: Paths) -> tuple[str, ...]:
         return extrapolation_cautions(level, data)

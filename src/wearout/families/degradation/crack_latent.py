@@ -193,6 +193,11 @@ class LatentCrack:
         sd = self.sd[k] * jnp.sqrt(jnp.maximum(variance, 1e-14))
         return self.x[k] + self.gap[k] - self.sd[k] * error, sd
 
+    def state(self) -> Belief:
+        """The law of the effects, the memory and x, at the last point."""
+        k = self.weight.sum().astype(int)
+        return self.filter.belief().about_value(self.x[k] + self.gap[k], self.sd[k])
+
     def at_last(self) -> tuple[Array, Belief]:
         """The path's last length, and a belief whose error is that length less the true one."""
         k, (mean, covariance) = self.weight.sum().astype(int), self.filter.belief()

@@ -26,29 +26,45 @@ from wearout.authoring import (
     with_values,
 )
 from wearout.families.degradation import crack_steps
+from wearout.families.degradation.crack_future import Present
 from wearout.families.degradation.crack_latent import History, LatentCrack, history_of, pinned
 from wearout.families.degradation.state_space import Belief, draw_effects
 
 #: The middles of the slices and their sd, in standard deviations. Such slices add up to a constant
 #: within 0.2%, so the split changes nothing by itself.
 _SLICES, _WIDTH = np.linspace(-4.5, 4.5, 13), 0.45
+#: The same slices, out to where the chance of a rare failure can come from.
+_FAR_SLICES = np.linspace(-7.5, 7.5, 21)
 Solve = Callable[[History], LatentCrack]
+
+
+def _slice(
+    solve: Solve, history: History, k: Array, middle: Array, sd: Array
+) -> tuple[LatentCrack, Array]:
+    """The crack with its log length at point ``k`` held near ``middle``, and the log weight of that."""
+    crack, own = solve(pinned(history, k, middle, sd)), history.precision[k]
+    # Two normal factors multiply to a third, times a constant that depends on their distance.
+    apart = own * (middle - history.mean[k]) ** 2 / (1 + own * sd**2)
+    return crack, jnp.nan_to_num(crack.log_likelihood - apart / 2, nan=-1e30)
+
+
+def _sliced(
+    solve: Solve, history: History, k: Array, of: Callable[[LatentCrack], Any], middles: np.ndarray
+) -> tuple[Any, Array]:
+    """Something of the crack for each slice of its log length at point ``k``, and the log weights."""
+    centre, sd = solve(history).at_point(k)
+
+    def one(middle: Array) -> tuple[Any, Array]:
+        crack, log_weight = _slice(solve, history, k, middle, _WIDTH * sd)
+        return of(crack), log_weight
+
+    found, log_weights = jax.vmap(one)(centre + sd * middles)
+    return found, jax.nn.log_softmax(log_weights)
 
 
 def over_slices(solve: Solve, history: History, k: Array, law: Callable[[LatentCrack], Law]) -> Law:
     """A law that depends on the crack, averaged over its log length at point ``k``."""
-    centre, sd = solve(history).at_point(k)
-
-    def one(middle: Array) -> tuple[Law, Array]:
-        sliced = pinned(history, k, middle, _WIDTH * sd)
-        # Two normal factors multiply to a third, times a constant that depends on their distance.
-        own = history.precision[k]
-        apart = own * (middle - history.mean[k]) ** 2 / (1 + own * (_WIDTH * sd) ** 2)
-        crack = solve(sliced)
-        return law(crack), crack.log_likelihood - apart / 2
-
-    laws, weights = jax.vmap(one)(centre + sd * _SLICES)
-    return Mixed(laws, jax.nn.log_softmax(jnp.nan_to_num(weights, nan=-1e30)))
+    return Mixed(*_sliced(solve, history, k, law, _SLICES))
 
 
 def of_new_unit(history: History, now: Now) -> History:
@@ -117,6 +133,31 @@ def future_law(model: Any, now: Now, law: Callable[[Belief, Now], Law]) -> Law:
     if now.new and now.start_is_known:
         return given(solve(history))
     return over_slices(solve, history, history.weight.sum().astype(int), given)
+
+
+def present(model: Any, now: Now) -> Present:
+    """What is known of the crack's state at its last inspection."""
+    history, solve = _history(model, now.steps, now.past)
+    if now.new:
+        return Present.normal(solve(of_new_unit(history, now)).state())
+    last = history.weight.sum().astype(int)
+    beliefs, log_weights = _sliced(solve, history, last, LatentCrack.state, _FAR_SLICES)
+    narrow = jnp.sqrt(beliefs.covariance[:, 3, 3].min() + 1e-14) / 20
+
+    def log_density(x: Array, effect: Array) -> Array:
+        given = _solver(model, _with_rate_effect(now.past, effect, model), len(history.guess))[1]
+        return _slice(given, history, last, x, narrow)[1] - effect**2 / 2
+
+    return Present(beliefs, log_weights, log_density)
+
+
+def _with_rate_effect(p: Values, effect: Array, model: Any) -> Values:
+    """The parameters of a unit whose standard effect on the rate is known."""
+    linked, spread = p.get("rate.corr.exponent", 0.0), p.get("exponent.sd", 0.0)
+    turn = spread * linked * effect
+    rate = p.rate * jnp.exp(p.get("rate.sd", 0.0) * effect - turn * model.curve.pivot)
+    left = {"rate.sd": 0.0, "exponent.sd": spread * jnp.sqrt(1 - linked**2 + 1e-12)}
+    return p.changed(rate=rate, exponent=p.exponent + turn, **left, **{"rate.corr.exponent": 0.0})
 
 
 def past_law(model: Any, now: Now, time: Array) -> Law:

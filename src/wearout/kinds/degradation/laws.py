@@ -50,6 +50,19 @@ class Now(Record):
     """
 
 
+class Inspections(Record):
+    """Inspections to come.
+
+    Attributes:
+        times: When they are, in order, on the unit's own clock. Those at infinity never come.
+        detection: The law whose CDF at a value is the chance of finding it; None for the model's own.
+
+    Examples:
+        >>> Inspections(times=np.array([10.0, 20.0]), detection=None).times.size
+        2
+    """
+
+
 def step_values(past: Values, k: Any) -> Values:
     """The parameters in step ``k`` of a history. Those that are scalars hold in every step.
 

@@ -23,7 +23,14 @@ from wearout.data import Paths
 from wearout.errors import DataError, warn
 from wearout.kinds.degradation import exposure, gauge
 from wearout.kinds.degradation.earlier import Bridge
-from wearout.kinds.degradation.laws import MonotonePassage, Now, Rounded, Step, ValueLaw
+from wearout.kinds.degradation.laws import (
+    Inspections,
+    MonotonePassage,
+    Now,
+    Rounded,
+    Step,
+    ValueLaw,
+)
 from wearout.kinds.degradation.passage import continuous_passage
 from wearout.kinds.degradation.simulation import PathSimulator
 from wearout.numerics.padding import rectangle
@@ -77,6 +84,8 @@ class DegradationModel(Model):
     unseen_start: bool = False
     #: Whether the model takes inspections that found nothing.
     takes_misses: bool = False
+    #: Whether it has an `unfound_law`.
+    takes_inspections: ClassVar[bool] = False
     _direction_given = False
     _law_methods = ("log_cdf", "log_survival", "log_tails", "log_density", "quantile")
 
@@ -215,6 +224,10 @@ class DegradationModel(Model):
         return continuous_passage(
             lambda change, step: self.log_tails(change, step, p), level, now, self
         )
+
+    def unfound_law(self, level: Array, plan: Inspections, now: Now, p: Values) -> Law:
+        """The law of the time at which the path reaches a level that no inspection has prevented."""
+        raise NotImplementedError
 
     def side_of(self, level: float, origin: float) -> int:
         """1 if paths that start at ``origin`` reach a level by rising, -1 if by falling."""

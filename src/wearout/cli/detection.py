@@ -1,0 +1,27 @@
+"""``wearout detection``: a detection curve from hit-or-miss trials."""
+
+from argparse import Namespace
+
+from wearout.cli import choosing, reading
+from wearout.cli.output import show, show_json
+from wearout.data.writing import replacing
+from wearout.planning import detection_curve
+
+
+def run(options: Namespace) -> None:
+    """Print the sizes that are found, and write the files that were asked for."""
+    reading.check_outputs(options, [options.file, options.model])
+    model = choosing.one_model("--model", options.model)
+    table = reading.table_of(options)
+    curve = detection_curve(table, size=options.size, found=options.found, model=model)
+    if options.save is not None:
+        curve.fit.save(options.save)
+    if options.figure is not None:
+        with replacing(options.figure) as draft:
+            curve.plot().savefig(draft, format="png", dpi=150)
+    if options.json:
+        sizes = curve.summary().table.to_dict("index")
+        content = {"model": repr(curve.model), "parameters": dict(curve.params), "sizes": sizes}
+        show_json(content | {"a90_95": curve.a90_95, "warnings": options.warnings()})
+    else:
+        show(curve.summary())

@@ -1,0 +1,189 @@
+"""Few inspections that keep the chance of failing unfound below a limit.
+
+Every stretch between inspections gets the same *share* of that chance, and ends when it has used
+its share up. The share is adjusted until the total meets the limit. Since the chance rises steeply
+with the length of a stretch, equal shares need about as few inspections as any.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from wearout.contract import Model
+from wearout.contract.questions import Question
+from wearout.errors import DataError
+from wearout.forecasts.law_checks import with_law_checks
+from wearout.inference import targets
+from wearout.inference.bounds.uncertainty import Uncertainty
+
+_MOST_INSPECTIONS = 64
+#: The values of the parameters that the chance is averaged over, and those that guide the search.
+_DRAWS, _GUIDES = 512, 32
+#: The lengths at which a stretch is tried, as shares of the time that is left.
+_TRIED = np.geomspace(1 / 500, 1, 14)
+_PASSES = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InspectionPlan:
+    """What `inspection_plan` returns.
+
+    Attributes:
+        times: The inspections, on the unit's own clock.
+        risk: The chance of failing unfound by ``until``, averaged over the parameters.
+        limit, until: What was asked for.
+        without: That chance with no inspection.
+        curve: The ``chance`` by each ``time``, and the ``rate`` at which it grew just before.
+        about, method: The event in words, and where the values of the parameters came from.
+    """
+
+    times: np.ndarray
+    risk: float
+    limit: float
+    until: float
+    without: float
+    curve: pd.DataFrame
+    about: str
+    method: str
+
+    def plot(self) -> Any:
+        """Draw the saw-toothed risk and its running total, and return the figure."""
+        from wearout.plots import plot_inspections
+
+        return plot_inspections(self)
+
+    def __repr__(self) -> str:
+        shown = [f"{time:,.0f}" if time >= 1e3 else f"{time:.4g}" for time in self.times]
+        first = f"Inspect at {'; '.join(shown)}." if shown else "No inspection is needed."
+        rest = f", and {self.without:.3g} with no inspection" if shown else ""
+        return (
+            f"{first} The chance that the {self.about} is at most {self.until:,.10g} is "
+            f"{self.risk:.3g}{rest}. The limit is {self.limit:g}. Parameters: {self.method}."
+        )
+
+
+@dataclass(frozen=True)
+class _Average:
+    """The chance of failing unfound, as a weighted sum over values of the parameters."""
+
+    model: Model
+    case: Any
+    vectors: np.ndarray
+    weights: np.ndarray
+
+    def under(self, times: Any) -> Any:
+        """The case with these inspections, padded so that plans share compiled code."""
+        size = max(8, 2 ** int(np.ceil(np.log2(len(times) or 1))))
+        padded = np.append(times, np.full(size - len(times), np.inf))
+        return self.case.replace(plan=self.case.plan.replace(times=padded))
+
+    def each(self, times: Any, by: Any) -> np.ndarray:
+        """The chance by each of some times, in a row for each value of the parameters."""
+        count, width = len(self.vectors), self.vectors.shape[1]
+        size, by = 1 if count == 1 else _GUIDES, by + np.zeros(len(_TRIED))
+        blocks = np.resize(self.vectors, (-(-count // size), size, width))
+        found = [targets.tails(self.model, self.under(times), block, by)[0] for block in blocks]
+        chances = np.exp(np.concatenate(found)[:count])
+        if np.isnan(chances).any():
+            raise DataError("For some plausible values of the parameters the risk is undefined.")
+        return chances
+
+    def at(self, times: Any, by: Any) -> np.ndarray:
+        return self.weights @ self.each(times, by)
+
+    def guided_by(self, chances: np.ndarray) -> "_Average":
+        """A few of the values, picked in proportion to their chances, with the same total."""
+        if len(self.vectors) <= _GUIDES:
+            return self
+        parts = self.weights * chances + 1e-300
+        marks = (np.arange(_GUIDES) + 0.5) / _GUIDES * parts.sum()
+        picks = np.searchsorted(np.cumsum(parts), marks)
+        weights = self.weights[picks] * parts.sum() / parts[picks] / _GUIDES
+        return replace(self, vectors=self.vectors[picks], weights=weights)
+
+
+def _march(average: _Average, share: float, until: float) -> list[float]:
+    """Inspections, each at the time when the chance since the one before reaches ``share``."""
+    times: list[float] = []
+    while len(times) <= _MOST_INSPECTIONS:
+        last = times[-1] if times else float(average.case.now)
+        waits = (until - last) * _TRIED
+        found = average.at(times, last + np.append(0.0, waits[1:]))
+        # The chance that the level has been passed already belongs to the first stretch.
+        chances = found[1:] - (found[0] if times else 0.0)
+        if chances[-1] <= share:
+            return times
+        if chances[0] > share:
+            break
+        logs = np.log(np.maximum.accumulate(np.maximum(chances, 1e-9 * share)) / share)
+        excess = scipy.interpolate.PchipInterpolator(np.log(waits[1:]), logs)
+        times.append(last + float(np.exp(scipy.optimize.brentq(excess, *excess.x[[0, -1]]))))
+    raise DataError(
+        f"No practical plan meets this risk: it would take over {_MOST_INSPECTIONS} inspections, or "
+        f"one at once after {last:g}. The crack may be too near the level already, or too often "
+        "missed. Allow more risk, give an earlier until=, or use a better detection=."
+    )
+
+
+def _search(average: _Average, risk: float, until: float) -> tuple[list[float], float, _Average]:
+    """The times, their chance, and the values of the parameters that matter most to it."""
+    share, guides = risk / 4, average.guided_by(np.ones(len(average.vectors)))
+    valid: list[tuple[list[float], float, _Average]] = []
+    for attempt in range(3 * _PASSES):
+        times = _march(guides, share, until)
+        chances = average.each(times, until)[:, 0]
+        total, guides = float(average.weights @ chances), average.guided_by(chances)
+        if total <= risk:
+            valid.append((times, total, guides))
+        if valid and (0.97 * risk <= total <= risk or attempt >= _PASSES):
+            return min(valid, key=lambda plan: (len(plan[0]), -plan[1]))
+        share *= min(0.99 ** (1 + max(attempt - 3, 0)) * risk / total, 4.0)
+    raise DataError("The search found no plan that meets this risk. Allow a little more.")
+
+
+def _curve(average: _Average, times: list[float], until: float) -> pd.DataFrame:
+    parts = []
+    for begin, end in zip([float(average.case.now), *times], [*times, until], strict=True):
+        by = np.linspace(begin, end, len(_TRIED))
+        chances = average.at(times, by)
+        rates = np.maximum(np.diff(chances), 0.0) / np.diff(by)
+        parts.append(pd.DataFrame({"time": by[1:], "chance": chances[1:], "rate": rates}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def inspection_plan(
+    source: Uncertainty, question: Question, risk: float, until: float, method: str | None
+) -> InspectionPlan:
+    """What `Result.inspection_plan` returns, given the question of failing unfound."""
+    if np.prod(question.shape) != 1:
+        raise DataError(
+            "A plan is for one unit, one level and one condition, and this asks about several "
+            f"({', '.join(question.axes)}). Choose a unit with unit=."
+        )
+    case = question.case(*(0 for _ in question.axes))
+    if np.ndim(risk) or not 0 < risk < 1:
+        raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")
+    if risk < 1e-10:
+        raise ValueError(f"risk={risk:g} is below 1e-10, the least that can be computed.")
+    if np.ndim(until) or not case.now < until < np.inf:
+        raise DataError(f"until= must be a time after the present, {case.now:g}, not {until!r}.")
+    method, vectors = source.spread_of(method)
+    vectors = vectors[:: -(-len(vectors) // _DRAWS)]
+    while True:
+        average = _Average(source.model, case, vectors, np.full(len(vectors), 1 / len(vectors)))
+        chances = average.each([], until)[:, 0]
+        times, total, guides = [], float(chances.mean()), average.guided_by(chances)  # type: ignore[var-annotated]
+        if total > risk:
+            times, total, guides = _search(average, risk, until)
+        planned = Question(question.about, lambda: average.under(times))  # noqa: B023
+        checked: Any = with_law_checks(source, planned).case()
+        if checked.grid_level == case.grid_level:  # type: ignore[attr-defined]
+            break
+        case = checked
+    without, curve = float(chances.mean()), _curve(guides, times, until)
+    return InspectionPlan(
+        np.array(times), total, risk, until, without, curve, question.about, method
+    )

@@ -1,0 +1,89 @@
+"""Inspections to come, each of which takes a unit out of service if it finds the damage."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wearout.contract.laws import Law
+from wearout.contract.questions import Case, Question, number_axis
+from wearout.data import Paths
+from wearout.errors import DataError
+from wearout.kinds.degradation.laws import Inspections, Now
+from wearout.kinds.degradation.model import DegradationModel
+from wearout.kinds.degradation.questions import PassageCase, ask_passage
+
+
+class UnfoundCase(PassageCase):
+    """The time at which one path reaches one level, having been missed by all of ``plan``."""
+
+    is_rare = True
+
+    def has_grid(self, model: Any) -> bool:
+        return True
+
+    def may_turn(self, model: Any, own_code: bool) -> bool:
+        return False
+
+    def settled(self, law: Law) -> Law:
+        return law
+
+    def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
+        return model.unfound_law(self.level, self.plan, now, p)
+
+
+def inspection_times(given: Any) -> np.ndarray:
+    """The times of ``inspections=``, which must rise."""
+    if np.ndim(given) == 1 and not len(given):
+        return np.zeros(0)
+    times = number_axis("times in inspections=", given, least=0)[0]
+    for k in np.flatnonzero(np.diff(times) <= 0):
+        raise DataError(
+            f"The times in inspections= must rise, and {times[k + 1]:g} follows {times[k]:g}."
+        )
+    return times
+
+
+def ask_unfound(
+    model: DegradationModel,
+    data: Paths | None,
+    level: Any,
+    inspections: Any,
+    detection: Law | None,
+    **who: Any,
+) -> Question:
+    """The time at which each path reaches each level, if no inspection has found it first.
+
+    ``inspections`` is None where they are yet to be planned.
+    """
+    if not model.takes_inspections:
+        raise TypeError(
+            f"Inspections to come are for wo.CrackGrowth, and {type(model).__name__} takes none. "
+            "next_inspection gives the latest time for one that misses nothing."
+        )
+    times = inspection_times([] if inspections is None else inspections)
+    if detection is None and not model.takes_misses and (inspections is None or len(times)):
+        raise DataError(
+            "Say how likely an inspection is to find the crack: give detection=, such as "
+            "wo.LogNormal(scale=2.0, sigma=0.4) or the result of wo.detection_curve."
+        )
+    # The law needs one inspection, and this one never comes.
+    plan = Inspections(times=times if len(times) else np.array([np.inf]), detection=detection)
+    question = ask_passage(model, data, level, **who)
+
+    def case(*position: int) -> Case:
+        plain = question.case(*position)
+        if plain.known[0]:
+            raise DataError(
+                f"A unit reached {plain.level:g} by {plain.known[2]:g}, so it has no inspections to "
+                "come. Leave it out."
+            )
+        if len(times) and times[0] < plain.now:
+            raise DataError(
+                f"inspections= lists those to come, on the unit's own clock, and {times[0]:g} is "
+                f"before its present, {plain.now:g}. Past ones belong in given=."
+            )
+        return UnfoundCase(**vars(plain), plan=plan)
+
+    cases = {position: case(*position) for position in np.ndindex(question.shape)}
+    return replace(question, about=f"{question.about} unfound", case=lambda *at: cases[at])
