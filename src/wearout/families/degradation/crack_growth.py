@@ -96,7 +96,8 @@ class CrackGrowth(DegradationModel):
             model is then conditional on each unit's first reading.
         detection: A life model whose CDF at a length is the chance of finding the crack, or the
             result of `detection_curve` or of a fit, whose estimates are then held fixed. With this,
-            ``initial`` or ``relative_noise``, the true length is latent: docs/cracks-in-service.md.
+            ``initial`` or ``relative_noise``, the true length is latent, as it is by default
+            for poor readings: docs/cracks-in-service.md.
         bend: Whether the mean curve may leave the power law. Its four coefficients are shrunk
             towards zero, in `fit` too, so that thin data give the power law.
 
