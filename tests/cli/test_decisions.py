@@ -23,7 +23,7 @@ def test_a_detection_curve_through_two_sizes(run):
 
 
 def test_the_age_to_replace_is_printed_and_reported(run):
-    line = "fit field.csv --model 'weibull(shape=2.5)' --time miles --failed failed --costs 1,5"
+    line = "fit field.csv --model 'weibull(shape=2.5)' --time mileage --failed failed --costs 1,5"
     found = run(f"{line} --report field.html --json").json
     scale = found["parameters"]["scale"]["estimate"]
 
@@ -70,4 +70,4 @@ def test_the_report_holds_the_chance_and_the_plan(folder):
     ],
 )
 def test_half_a_question_is_refused(run, options, message):
-    assert message in run(f"fit field.csv --model weibull --time miles {options}").complaint
+    assert message in run(f"fit field.csv --model weibull --time mileage {options}").complaint

@@ -46,6 +46,18 @@ def test_another_curve_replaces_the_models_own():
 
 
 @pytest.mark.slow
+def test_a_curve_that_levels_off_lets_ordinary_cracks_through():
+    class Careless(type(FLEET)):
+        def log_chance(self, found, length):
+            return np.log1p(-0.99 * np.exp(super().log_chance(True, length)))
+
+    curve, times = wo.Defective(CURVE, fraction=0.99), [15_000, 30_000, 45_000]
+    expected = Careless(**vars(FLEET)).unfound(times, [40_000, 60_000])
+    found = chance(FLEET.known(), times, [40_000, 60_000], detection=curve)
+    assert found == pytest.approx(expected, rel=ACCURACY)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [unit(np.nan, np.nan), unit(np.nan, 3.1)], ids=["never", "found"])
 def test_rare_failures_of_a_unit_in_service(own):
     times, by = [50_000, 62_000], [50_000, 60_000, 75_000]

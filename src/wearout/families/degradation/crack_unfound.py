@@ -1,10 +1,10 @@
 """The time at which a crack reaches a level without having been found, by line sampling.
 
 The CDF is E[1{life <= T} * product of (1 - POD) at the inspections before the life], over the
-standard normal vector of a `CrackFuture`. Each *line* runs through that space in the direction in
-which the life grows fastest. Along it the integral is by Gauss-Legendre, between the points where
-the life equals an inspection's time. The lines are a fixed Sobol set, whose first coordinates are
-the directions that most change the cycles for which a crack can be found.
+standard normal vector of a `CrackFuture`. It is summed over the stretches between inspections. For
+each, a search finds the *design point*: the most likely path that fails there unfound. Parallel lines
+are laid around it, in the direction in which the life grows fastest. Along each line the integral is
+by Gauss-Legendre, between the points where the life equals the two ends of the stretch.
 """
 
 from functools import cache
@@ -15,47 +15,35 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
-from wearout.authoring import Inspections, Law, Span, other_tail, quadrature
+from wearout.authoring import Inspections, Law, Span, log_ndtr, other_tail, quadrature
 from wearout.families.degradation.crack_future import CrackFuture, look_up
 
-#: Lines are followed this many standard deviations each way, which leaves out 3e-14.
-_REACH = 7.5
-_KNOTS = np.linspace(-_REACH, _REACH, 11)
-#: The lines, and the nodes between two inspections, on the coarsest grid.
-_LINES, _NODES = 64, 16
-#: The directions that get coordinates of their own, after that of the lines.
+#: Lines are followed to these normal scores, which leaves out 3e-14 at each end.
+_KNOTS = np.linspace(-7.5, 7.5, 9)
+#: The lines, and the nodes on each, on the coarsest grid.
+_LINES, _NODES = 128, 16
+#: The directions across the lines that get Sobol coordinates of their own.
 _LEADING = 3
-_LEAST = 1e-300
+#: The lines are spread this much wider than a normal law in the first of them.
+_WIDER = 1.6
+_CELLS = 511
 
 
 @cache
-def _lines(count: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Normal coordinates for each line, and its weight."""
-    points = quadrature.even_points(count, _LEADING + size).copy()
-    points[:, 0] = (np.floor(points[:, 0] * count) + 0.5) / count
-    normals = special.ndtri(points)
-    # It is the fast cracks that slip through, so most lines go to them.
-    even, normals[:, 0] = normals[:, 0].copy(), 2.2 * normals[:, 0] - 1.3
-    return normals, special.softmax((even**2 - normals[:, 0] ** 2) / 2)
+def _normals(count: int, size: int) -> np.ndarray:
+    """Normal coordinates for each line. Those that matter least come in opposite pairs."""
+    points = quadrature.even_points(count // 2, _LEADING + size)
+    points = np.vstack([points, np.hstack([points[:, :_LEADING], 1 - points[:, _LEADING:]])])
+    cell = np.floor(points[:, 0] * count / 2)
+    points[:, 0] = (2 * cell + np.repeat([0.5, 1.5], count // 2)) / count
+    return special.ndtri(points)
 
 
-def _directions(future: CrackFuture, detection: Law | None) -> Array:
-    """Orthonormal rows: where the life grows fastest, then the cycles left from three lengths."""
-    now, top = future.present(0.0), future.top
-    likely = now if detection is None else jnp.log(jnp.maximum(detection.quantile(0.98), _LEAST))
-    seen = jnp.clip(likely, future.bottom, top - (top - future.bottom) / 10)
-
-    def log_cycles(normals: Array) -> Array:
-        state = future.root @ normals
-        panels = future.panels(state)
-        marks = jnp.stack([seen, (seen + top) / 2, (jnp.minimum(now, seen) + future.bottom) / 2])
-        left = jax.vmap(lambda x: jnp.log(future.to_go(panels, x)))(marks)
-        return jnp.append(future.life(state) / panels.sum(), left)
-
-    slopes, found = jax.jacrev(log_cycles)(jnp.zeros(future.size)), []
-    for k, slope in enumerate(slopes):
-        # A trace of another direction stands in where fewer than four things are random.
-        row = slope + (k > 0) * 1e-6 * np.cos((k + 0.5) * np.arange(future.size))
+def _orthonormal(rows: Array) -> Array:
+    found: list[Array] = []
+    for k, row in enumerate(rows):
+        # A trace of another direction stands in where few things are random.
+        row = row + (1e-6 if k else 1e-30) * np.cos((k + 0.5) * np.arange(len(row)))
         for earlier in found:
             row -= (row @ earlier) * earlier
         found.append(row / jnp.linalg.norm(row))
@@ -66,74 +54,115 @@ class UnfoundPassage(Law):
     """The time at which a crack reaches a level unfound. It is infinite for one that is found."""
 
     def __init__(self, future: CrackFuture, now: Array, plan: Inspections, level: int) -> None:
-        self.future, self.waits, self.nodes = future, plan.times - now, _NODES * 2 ** (level // 2)
-        normals, self.weights = _lines(_LINES * 2**level, future.size)
-        directions = _directions(future, plan.detection)
-        rest = normals[:, _LEADING:] - normals[:, _LEADING:] @ directions.T @ directions
-        self.starts = (normals[:, :_LEADING] @ directions[1:] + rest) @ future.root.T
-        self.along = future.root @ directions[0]
-        lengths = jnp.exp(jnp.linspace(future.bottom, future.top, 512))
+        self.future, self.waits, self.level = future, plan.times - now, level
+        lengths = jnp.exp(jnp.linspace(future.bottom, future.top, _CELLS + 1))
         missed = 0 * lengths if plan.detection is None else plan.detection.tails(lengths)[1]
         self.log_missed = jnp.maximum(missed, -700.0)
-        typical = jnp.zeros_like(self.along)
+        typical = jnp.zeros(len(future.root))
         least = future.panels(typical).sum() / 1000
         self.span = Span(now, jnp.maximum(future.life(typical), least))
-        at_knots = jax.vmap(lambda z: self._log_lives(z + 0 * self.weights), out_axes=1)
-        self.table = lax.cummax(at_knots(_KNOTS), axis=1)
-        #: Where each line starts, and where its life is the time of each inspection.
-        begin = jnp.full((1, len(self.weights)), -_REACH)
-        self.cuts = jnp.concatenate([begin, lax.map(self._reaching, self.waits)])
-        gaps = lax.map(lambda k: self._gap(k, self.cuts[k + 1]), np.arange(len(self.waits)))
-        self.earlier = jnp.append(0.0, jnp.cumsum(gaps))
+
+        def whole(k: Array) -> Array:
+            end = jnp.asarray(self.waits)[k]
+            return lax.cond(jnp.isfinite(end), self._stretch, lambda *_: jnp.zeros(()), k, end)
+
+        #: The chance of failing unfound before each inspection.
+        self.earlier = jnp.append(0.0, jnp.cumsum(lax.map(whole, np.arange(len(self.waits)))))
 
     def _straightened(self, cycles: Array) -> Array:
         """Like the logarithm, but it takes the negative life of a crack beyond the level."""
-        return jnp.arcsinh(50 * cycles / self.span.size)
+        return jnp.arcsinh(50 * jnp.clip(cycles / self.span.size, -1e30, 1e30))
 
-    def _log_lives(self, z: Array) -> Array:
-        """The straightened life at one point on each line."""
-        return self._straightened(jax.vmap(self.future.life)(self.starts + z[:, None] * self.along))
+    def _path(self, state: Array, done: Array) -> tuple[Array, Array]:
+        """A path's life, and its cell of ``log_missed`` at each inspection that is done."""
+        future, panels = self.future, self.future.panels(state)
+        life = future.to_go(panels, future.present(state[0]))
+        return life, _CELLS * future.progress(panels, life - jnp.where(done, self.waits, 0.0))
 
-    def _reaching(self, wait: Array) -> Array:
-        """The point on each line where the life is ``wait``, by Newton's method in a bracket."""
-        target, table = self._straightened(jnp.minimum(wait, 1e30 * self.span.size)), self.table
-        k = jnp.clip((table < target).sum(1) - 1, 0, len(_KNOTS) - 2)
+    def _design(self, done: Array, ends: Array) -> tuple[Array, Array]:
+        """The design point by Gauss-Newton steps; and the axes there, that of the lines first."""
+
+        def features(normals: Array) -> tuple[Array, Array]:
+            life, cells = self._path(self.future.root @ normals, done)
+            return (jnp.append(self._straightened(life), cells),) * 2
+
+        def improve(point: Array, _: None) -> tuple[Array, Array]:
+            slopes, at = jax.jacrev(features, has_aux=True)(point)
+            below, here, above = look_up(self.log_missed, at[1:] + np.array([[-4], [0], [4]]))
+            # The ends of the stretch act as soft walls, each a third of a standard deviation thick.
+            thick = jnp.linalg.norm(slopes[0]) / 3 + 1e-12
+            inside = jnp.clip((at[0] - ends) * np.array([1, -1]) / thick, -30, 30)
+            push = jnp.exp(-(inside**2) / 2 - log_ndtr(inside)) / np.sqrt(2 * np.pi)
+            rise = jnp.append((push[0] - push[1]) / thick, done * (above - below) / 8)
+            bend = jnp.append(
+                push @ (push + inside) / thick**2, done * (2 * here - above - below) / 16
+            )
+            hessian = np.eye(len(point)) + slopes.T @ (jnp.maximum(bend, 0.0)[:, None] * slopes)
+            move = 0.7 * jnp.linalg.solve(hessian, rise @ slopes - point)
+            return point + move * jnp.minimum(1.0, 2 / (jnp.linalg.norm(move) + 1e-9)), slopes
+
+        point, slopes = lax.scan(improve, jnp.zeros(self.future.size), length=12)
+        # The last two inspections decide most; then the present length.
+        last = [slopes[-1, jnp.maximum(done.sum() - back, 0)] / _CELLS for back in (0, 1)]
+        axes = _orthonormal(jnp.stack([slopes[-1, 0], *last, np.eye(len(point))[0]]))
+        return jnp.nan_to_num(jnp.clip(point, -9, 9)), axes
+
+    def _lines(self, done: Array, ends: Array) -> tuple[Array, Array, Array]:
+        """The state at which each line starts, their common direction, and their weights."""
+        point, axes = lax.stop_gradient(self)._design(done, lax.stop_gradient(ends))
+        normals = _normals(_LINES * 2**self.level, len(point))
+        lead, rest = normals[:, :_LEADING], normals[:, _LEADING:]
+        scale = np.append(_WIDER, np.ones(_LEADING - 1))
+        starts = point - (point @ axes[0]) * axes[0] + (lead * scale) @ axes[1:]
+        starts += rest - rest @ axes.T @ axes
+        drawn = (lead**2).sum(1) + (rest**2).sum(1) - ((rest @ axes.T) ** 2).sum(1)
+        weights = jnp.exp((drawn - (starts**2).sum(1)) / 2) * _WIDER / len(normals)
+        return starts @ self.future.root.T, self.future.root @ axes[0], weights
+
+    def _crossings(self, starts: Array, along: Array, ends: Array) -> Array:
+        """The points on each line where the life is at the two ends, by Newton's method."""
+
+        def lives(z: Array) -> Array:
+            life = jnp.vectorize(self.future.life, signature="(n)->()")
+            return self._straightened(life(starts + z[..., None] * along))
+
+        table, wanted = lax.cummax(lives(_KNOTS[:, None]), axis=0), ends[:, None]
+        k = jnp.clip((table < wanted[:, None]).sum(1) - 1, 0, len(_KNOTS) - 2)
         low, high = (jnp.asarray(_KNOTS)[k + end] for end in (0, 1))
-        below, above = (jnp.take_along_axis(table, k[:, None] + end, 1)[:, 0] for end in (0, 1))
-        share = jnp.clip((target - below) / (above - below + 1e-14), 0, 1)
+        below, above = (jnp.take_along_axis(table, k + end, 0) for end in (0, 1))
+        share = jnp.clip((wanted - below) / (above - below + 1e-14), 0, 1)
 
         def improve(z: Array, _: None) -> tuple[Array, None]:
-            value, slope = jax.jvp(self._log_lives, (z,), (jnp.ones_like(z),))
-            return jnp.clip(z + (target - value) / jnp.maximum(slope, 1e-14), low, high), None
+            value, slope = jax.jvp(lives, (z,), (jnp.ones_like(z),))
+            return jnp.clip(z + (wanted - value) / jnp.maximum(slope, 1e-14), low, high), None
 
-        return lax.scan(improve, low + share * (high - low), length=2)[0]
+        return lax.scan(improve, low + share * (high - low), length=3)[0]
 
-    def _gap(self, k: Array, end: Array) -> Array:
-        """The chance of failing unfound after ``k`` inspections, and before ``end`` on each line."""
-        future, (shares, weights) = self.future, quadrature.unit_interval(self.nodes)
+    def _stretch(self, k: Array, wait: Array) -> Array:
+        """The chance of failing unfound after ``k`` inspections, and within ``wait`` from now."""
         done = np.arange(len(self.waits)) < k
-        waits = jnp.where(done, self.waits, 0.0)
+        ends = self._straightened(jnp.stack([jnp.append(-np.inf, self.waits)[k], wait]))
+        starts, along, weights = self._lines(done, ends)
+        begin, end = self._crossings(starts, along, ends)
+        width = jnp.maximum(end - begin, 0.0)
 
         def log_unfound(state: Array) -> Array:
-            panels = future.panels(state)
-            before = future.to_go(panels, future.present(state[0])) - waits
-            place = future.progress(panels, before) * (len(self.log_missed) - 1)
-            return jnp.sum(done * look_up(self.log_missed, place)) + future.log_weight(state)
-
-        width = jnp.maximum(end - self.cuts[k], 0.0)
+            missed = look_up(self.log_missed, self._path(state, done)[1])
+            return jnp.sum(done * missed) + self.future.log_weight(state)
 
         def at_node(share: Array) -> Array:
-            z = self.cuts[k] + share * width
-            missed = jax.vmap(log_unfound)(self.starts + z[:, None] * self.along)
-            return (self.weights * width) @ jnp.exp(missed - z**2 / 2)
+            z = begin + share * width
+            missed = jax.vmap(log_unfound)(starts + z[:, None] * along)
+            return (weights * width) @ jnp.exp(missed - z**2 / 2)
 
-        return weights @ lax.map(at_node, shares) / np.sqrt(2 * np.pi)
+        shares, parts = quadrature.unit_interval(_NODES + 6 * self.level)
+        return parts @ lax.map(at_node, shares) / np.sqrt(2 * np.pi)
 
     def inside(self, x: Array) -> tuple[Array, Array]:
         def chance(wait: Array) -> Array:
             k = (self.waits < wait).sum()
-            return self.earlier[k] + self._gap(k, self._reaching(wait))
+            return self.earlier[k] + self._stretch(k, wait)
 
         found = lax.map(chance, jnp.ravel(x - self.span.origin)).reshape(jnp.shape(x))
-        lower = jnp.log(jnp.clip(found, _LEAST, 1 - 1e-15))
+        lower = jnp.log(jnp.clip(found, 1e-300, 1 - 1e-15))
         return lower, other_tail(lower)
