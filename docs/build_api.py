@@ -37,6 +37,7 @@ RETURNED = {
     "studies.predictive": "PredictiveCheck",
     "studies.simulation": "Study",
     "planning.plans": "Plan",
+    "checks.own_model": "ModelCheck",
     "forecasts.inspection_plan": "InspectionPlan",
     "planning.detection": "DetectionCurve",
     "planning.demonstrating": "Demonstration",
@@ -130,7 +131,7 @@ def page() -> str:
         if is_documented(thing := getattr(authoring, name)):
             summary = " ".join(prose(thing).split("\n\n")[0].split())
             parts.append(f"- `{name if inspect.ismodule(thing) else call(name, thing)}`: {summary}")
-    for name in ("datasets", "exponential"):
+    for name in ("datasets", "exponential", "special"):
         module = getattr(wo, name)
         parts += [f"## wo.{name}", prose(module)]
         parts += [

@@ -15,6 +15,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from wearout import datasets as datasets
     from wearout import exponential as exponential
+    from wearout import special as special
     from wearout.checks import *  # noqa: F403
     from wearout.contract import *  # noqa: F403
     from wearout.data import *  # noqa: F403
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
 _precision.use_64_bits()
 
-_MODULES = ("datasets", "exponential")
+_MODULES = ("datasets", "exponential", "special")
 # Each lists its public names in __all__. They load in this order, and only until a name is found:
 # the command line then answers without JAX, and a fit does not wait for what it never uses.
 _FLOORS = (

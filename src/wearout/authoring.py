@@ -37,6 +37,7 @@ from wearout.contract.ranges import Above, Between, Range
 from wearout.contract.relations import LOG_NEVER, Factor
 from wearout.contract.slots import Placed, Slot
 from wearout.contract.tails import LOG_ZERO, Span, balanced, log_odds, log_sum, other_tail
+from wearout.contract.vectors import elements
 from wearout.data import Events, Lifetimes, Paths, columns
 from wearout.data.conditions import as_conditions, one_condition
 from wearout.data.durations import as_time, holds_times, not_time
@@ -57,6 +58,7 @@ from wearout.kinds.degradation.model import Direction, have_one_design, with_val
 from wearout.kinds.degradation.passage import continuous_passage
 from wearout.kinds.degradation.readings import Gauge, ReadingLaw
 from wearout.kinds.intensity.count_laws import PoissonCount, RenewalCount
+from wearout.kinds.intensity.damage import DamageFunction
 from wearout.kinds.intensity.spells import input_values, spell_table
 from wearout.kinds.life.composite import (
     Composite,
@@ -74,6 +76,7 @@ from wearout.kinds.life.model import has_own_likelihood
 from wearout.kinds.life.rows import MODE, mode_codes, mode_name, representative_times
 from wearout.numerics import noncentral, quadrature
 from wearout.numerics.compiling import compiled
+from wearout.numerics.integrals import log_integral, log_of
 from wearout.numerics.padding import bucket
 from wearout.numerics.recurrence import State, delayed, recurrence
 from wearout.numerics.roots import fixed_point, increasing_root
@@ -100,6 +103,7 @@ __all__ = [
     "Case",
     "Composite",
     "Conditions",
+    "DamageFunction",
     "DegradationModel",
     "Diffusion",
     "Direction",
@@ -159,6 +163,7 @@ __all__ = [
     "continuous_passage",
     "delayed",
     "detection_model",
+    "elements",
     "exponential_pivot",
     "exposure",
     "exprel",
@@ -177,8 +182,10 @@ __all__ = [
     "log_erfcx",
     "log_exprel",
     "log_gamma_tails",
+    "log_integral",
     "log_ndtr",
     "log_odds",
+    "log_of",
     "log_sum",
     "mode_codes",
     "mode_name",

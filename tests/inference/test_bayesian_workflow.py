@@ -66,8 +66,8 @@ def test_the_likelihood_inside_a_numpyro_model():
         "usual_shape": 2.0,
         "a_factor": 1.1,
         "b_factor": 0.9,
-        "a_coordinates": np.array([0.1]),
-        "b_coordinates": np.array([0.0]),
+        "a_scale": 30.0,
+        "b_scale": 70.0,
     }
     sites = log_density(model, (), {}, at)[1]
     expected = stats.weibull_min.logpdf(A, 2.2, scale=float(sites["a_scale"]["value"])).sum()
@@ -90,7 +90,7 @@ def test_pymc_samples_an_embedded_likelihood():
 
 def test_the_likelihood_inside_a_pymc_model():
     model = pymc_strength_and_life.build([480, 510, 525], wo.Lifetimes(time=A), exponent=10)
-    parts = model.replace_rvs_by_values([model["likelihood"], model["scale"]])
+    parts = [model.logp(model["likelihood"]), *model.replace_rvs_by_values([model["scale"]])]
     point = model.initial_point() | {"modulus_log__": np.log(22.0)}
     plain = {"mode": "FAST_COMPILE"}
     found, scale = model.compile_fn(

@@ -13,11 +13,27 @@ from wearout.contract.relations import Factor, Relation
 from wearout.data import Disc, Rectangle
 from wearout.data.table import fold
 from wearout.errors import suggestion
-from wearout.kinds import DegradationModel, Diffusion, IntensityModel, LifeModel, PathRegression
+from wearout.kinds import (
+    DamageFunction,
+    DegradationModel,
+    Diffusion,
+    IntensityModel,
+    LifeModel,
+    PathRegression,
+)
 from wearout.storage.models import public_classes
 
 #: The public classes that are of use only to subclass.
-BASES = (Model, LifeModel, DegradationModel, Diffusion, PathRegression, IntensityModel, Relation)
+BASES = (
+    Model,
+    LifeModel,
+    DegradationModel,
+    Diffusion,
+    PathRegression,
+    IntensityModel,
+    Relation,
+    DamageFunction,
+)
 _MOST_COPIES = 1000
 
 

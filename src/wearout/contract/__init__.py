@@ -14,6 +14,7 @@ from wearout.contract.rows import Rows as Rows
 
 if TYPE_CHECKING:
     from wearout.kinds import (
+        DamageFunction,
         DegradationModel,
         Diffusion,
         EventTest,
@@ -34,6 +35,7 @@ else:
 
 
 __all__ = [
+    "DamageFunction",
     "DegradationModel",
     "Diffusion",
     "EventTest",

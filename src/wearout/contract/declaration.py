@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, ClassVar, Self
 
 import jax
@@ -9,11 +10,12 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import effects
-from wearout.contract.own_code import Extensible
+from wearout.contract.own_code import Extensible, SetByConstructor
 from wearout.contract.parameters import Parameter, Values, declared_by, note_order
 from wearout.contract.replay import recorded
 from wearout.contract.slots import Slot
 from wearout.contract.units import names_in
+from wearout.contract.vectors import by_element, elements
 from wearout.data import columns
 from wearout.data.durations import not_time
 from wearout.data.table import Table
@@ -41,8 +43,8 @@ class _SlotsAsSignature:
 class Declaration(Extensible):
     """The half of `Model` that knows the parameters, and nothing of a likelihood."""
 
-    #: Names to add to ``p``, each for a column of the data or for a number.
-    inputs: ClassVar[dict[str, Any]] = {}
+    #: Names to add to ``p``, each for a column of the data or for a number; or a list of columns.
+    inputs: ClassVar[Any] = {}
     #: The column of unit labels, if a `PerUnit` names it. Such an effect is not shared by a batch.
     column_of_units: str | None = None
     #: The typical sizes in the data, once the model is bound.
@@ -50,6 +52,7 @@ class Declaration(Extensible):
     #: Whether `Model.bind` or `Model.without_data` has given it sizes.
     is_bound = False
 
+    slots: tuple[Slot, ...] = SetByConstructor()  # type: ignore[assignment]
     __signature__ = _SlotsAsSignature()
 
     def __init_subclass__(cls) -> None:
@@ -61,13 +64,15 @@ class Declaration(Extensible):
         in_order = dict(zip(declared, contents, strict=False))
         if len(in_order) < len(contents) or in_order.keys() & slots.keys():
             raise TypeError(f"{type(self).__name__} takes {listing(declared)}, each at most once.")
+        declared = {each.name: each for each in elements(declared.values())}
+        slots = by_element(slots | in_order, declared.values())
         for name in slots.keys() - declared.keys():
             choices = suggestion(name, declared)
             raise TypeError(f"{type(self).__name__} has no parameter {name!r}. {choices}")
-        slots |= in_order
         self.slots = tuple(Slot(parameter, slots.get(name)) for name, parameter in declared.items())
         self.pinned: dict[str, float] = {}
-        self.read(**self.inputs)
+        inputs = [self.inputs] if isinstance(self.inputs, str) else self.inputs
+        self.read(**(inputs if isinstance(inputs, Mapping) else {name: name for name in inputs}))
         if len(self.integrated_slots) > effects.MOST_EFFECTS:
             raise ValueError(f"At most {effects.MOST_EFFECTS} parameters can be PerUnit.")
 
@@ -106,6 +111,11 @@ class Declaration(Extensible):
             >>> wo.Weibull(scale=wo.Basquin("load")).fix({"scale.intercept": 20})
             Weibull(scale=Basquin('load')).fix({'scale.intercept': 20.0})
         """
+        known: list[Parameter] = []
+        for slot in self.slots:
+            with suppress(ValueError, TypeError):  # A formula has no coefficients before its data.
+                known += slot.coefficients()
+        values = by_element(values, known)
         numbers = {name: float(not_time(value, name)) for name, value in values.items()}
         slots = tuple(
             Slot(s.parameter, numbers[s.name]) if s.off and s.name in numbers else s
@@ -170,7 +180,7 @@ class Declaration(Extensible):
 
     def complete(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The user's values, checked, together with the fixed ones."""
-        params = dict(params.items())  # A Series is no mapping.
+        params = by_element(dict(params.items()), self.coefficients())  # A Series is no mapping.
         known, held = {c.name: c for c in self.coefficients()}, self.held()
         for name in params.keys() - known.keys():
             raise ValueError(f"{self!r} has no {name!r}. {suggestion(name, self.parameters)}")

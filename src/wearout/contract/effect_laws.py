@@ -29,7 +29,7 @@ class UnitCase(Case):
 
     def has_grid(self, model: Any) -> bool:
         """Whether the law rests on a quadrature, a grid or a fixed set of paths."""
-        return bool(model.integrated_slots)
+        return bool(model.integrated_slots) or model.integrates_law
 
     def may_turn(self, model: Any, own_code: bool) -> bool:
         """Whether the law's CDF must be checked for monotonicity, as with a user's own code."""

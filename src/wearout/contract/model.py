@@ -184,7 +184,17 @@ class Model(Declaration):
 
     def has_grid(self, rows: Rows) -> bool:
         """Whether the likelihood of these rows depends on `grid_level`."""
-        return bool(self.integrated_slots)
+        return bool(self.integrated_slots) or self.integrates_law
+
+    @property
+    def integrates_law(self) -> bool:
+        """Whether a hazard or its like is integrated numerically, by the model or by a part of it."""
+        inner = (
+            part
+            for value in vars(self).values()
+            for part in (value if type(value) is tuple else [value])
+        )
+        return any(part.integrates_law for part in inner if isinstance(part, Model))
 
     def common_fields(self, rows: Rows) -> tuple[str, ...]:
         """The fields of ``rows`` that all units share, so that work on them is done only once.

@@ -6,6 +6,7 @@ result keeps its stamp, and refuses to trace or to run them once they no longer 
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import jax
@@ -163,3 +164,17 @@ def _stamps(tree: Any) -> Iterator[Stamp]:
 def overrides_any(model: Any, base: type, *methods: str) -> bool:
     """Whether the author of a model wrote any of these methods, instead of inheriting the base's."""
     return any(getattr(type(model), name) is not getattr(base, name) for name in methods)
+
+
+class SetByConstructor:
+    """Stands for an attribute that the base's constructor sets, to explain why it is missing."""
+
+    def __get__(self, made: Any, kind: Any = None) -> Any:
+        if made is None:
+            return self
+        code = getattr(kind.__init__, "__code__", None)
+        where = f", at line {code.co_firstlineno} of {Path(code.co_filename).name}," if code else ""
+        raise TypeError(
+            f"{kind.__name__}.__init__{where} must call super().__init__(...) before the object is "
+            "used. In a model, take **slots and pass them on: super().__init__(**slots)."
+        )

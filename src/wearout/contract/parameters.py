@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypedDict, Unpack
 
+import jax.numpy as jnp
+import numpy as np
+
 from wearout.contract.ranges import Above, Between, FromZero, Range, Within
 from wearout.contract.units import names_in, size_of
 from wearout.data.durations import not_time
@@ -31,6 +34,9 @@ class Parameter(Static):
     shrink: bool = False
     needs: tuple[str, ...] = ()
     relative: bool = False
+    labels: tuple[str, ...] | None = None
+    #: Whether it is one element of a vector.
+    is_element: bool = False
     name: str = ""
 
     def __post_init__(self) -> None:
@@ -79,10 +85,26 @@ class Details(TypedDict, total=False):
     shrink: bool
     needs: tuple[str, ...]
     relative: bool
+    labels: Any
 
 
 def _declare(allowed: Range, units: str, details: Details, typical: float, spread: float) -> Any:
+    if (labels := details.get("labels")) is not None:
+        details["labels"] = _checked_labels(labels)
     return replace(Parameter(allowed, units, typical, spread), **details)
+
+
+def label_text(label: Any) -> str:
+    """A label as it stands in a name."""
+    return f"{label:.10g}" if isinstance(label, float | np.floating) else str(label)
+
+
+def _checked_labels(given: Any) -> tuple[str, ...]:
+    labels = tuple(map(label_text, range(given) if isinstance(given, int | np.integer) else given))
+    distinct = len(set(labels)) == len(labels) > 0
+    if isinstance(given, str) or not distinct or any("[" in each for each in labels):
+        raise ValueError(f"labels= takes a number, or distinct names without '[', not {given!r}.")
+    return labels
 
 
 def positive(units: str = "1", *, above: float = 0.0, **details: Unpack[Details]) -> Any:
@@ -101,6 +123,8 @@ def positive(units: str = "1", *, above: float = 0.0, **details: Unpack[Details]
         shrink: Let the default prior also act in `fit`, as a ridge penalty.
         needs: Parameters that leave this one without effect when they are zero.
         relative: The parameter only multiplies another, so a relation in it has no intercept.
+        labels: Makes it a vector: the names of its elements, or how many. ``p.heights`` is then an
+            array, and ``params`` has ``heights[early]`` and so on.
 
     Examples:
         >>> class Rayleigh(wo.LifeModel):
@@ -200,7 +224,7 @@ _declared_once = cache(_declared)
 
 
 class Values(Node, Mapping[str, Any]):
-    """Values by name, read as ``p.scale`` or ``p["scale"]``.
+    """Values by name, read as ``p.scale`` or ``p["scale"]``. A vector's name gives all its elements.
 
     Examples:
         >>> Values({"scale": 50.0, "shape": 1.0}).changed(shape=2.0).shape
@@ -209,11 +233,16 @@ class Values(Node, Mapping[str, Any]):
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = dict(values)
+        # JAX sorts the keys of a dictionary, and the elements of a vector must keep their order.
+        self._elements = tuple(name for name in self._values if name[-1:] == "]")
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self._values:
-            raise KeyError(f"There is no parameter {name!r}. {suggestion(name, self._values)}")
-        return self._values[name]
+        if name in self._values:
+            return self._values[name]
+        if own := [self._values[k] for k in self._elements if k.rpartition("[")[0] == name]:
+            # A vector is the same in every row, though its elements may have been broadcast.
+            return jnp.stack([jnp.ravel(jnp.asarray(each))[0] for each in own])
+        raise KeyError(f"There is no parameter {name!r}. {suggestion(name, self._values)}")
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -227,7 +256,8 @@ class Values(Node, Mapping[str, Any]):
         return name in self._values
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
+        elements = iter(self._elements)
+        return (next(elements) if name[-1:] == "]" else name for name in self._values)
 
     def __len__(self) -> int:
         return len(self._values)
@@ -238,8 +268,8 @@ class Values(Node, Mapping[str, Any]):
     def part(self, prefix: str) -> "Values":
         """The values whose names start with a prefix, without it: for a model made of models."""
         cut = len(prefix)
-        return Values({k[cut:]: v for k, v in self._values.items() if k.startswith(prefix)})
+        return Values({k[cut:]: v for k, v in self.items() if k.startswith(prefix)})
 
     def changed(self, **changes: Any) -> "Values":
         """A copy with some values replaced."""
-        return Values({**self._values, **changes})
+        return Values({**self, **changes})

@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import ndtri
+from scipy import special
 
 from wearout.numerics.tree import Static
 
@@ -45,6 +47,14 @@ class Range(Static):
     def log_prior(self, z: Array, spread: float) -> Array:
         """The default prior as a density of the open coordinate, up to a constant."""
         return -0.5 * (z / spread) ** 2
+
+    def log_prior_constant(self, spread: float) -> float:
+        """What `log_prior` lacks of a density."""
+        return -math.log(spread * math.sqrt(2 * math.pi))
+
+    def prior_quantile(self, share: Any, spread: float, xp: Any = jnp) -> Any:
+        """The standard value below which the default prior has this share."""
+        return spread * (ndtri(share) if xp is jnp else special.ndtri(share))
 
     def draw_prior(self, rng: np.random.Generator, spread: float, count: int) -> np.ndarray:
         """Standard values from the default prior."""
@@ -110,6 +120,9 @@ class Above(Range):
         shift = f"{self.lower * unit:g} + " if self.lower else ""
         return f"{shift}LogNormal(median {unit:.4g}, sigma {spread:g})"
 
+    def prior_quantile(self, share: Any, spread: float, xp: Any = jnp) -> Any:
+        return self.lower + xp.exp(super().prior_quantile(share, spread, xp))
+
 
 @dataclass(frozen=True)
 class Between(Range):
@@ -130,6 +143,12 @@ class Between(Range):
 
     def log_prior(self, z: Array, spread: float) -> Array:
         return jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z)
+
+    def log_prior_constant(self, spread: float) -> float:
+        return 0.0
+
+    def prior_quantile(self, share: Any, spread: float, xp: Any = jnp) -> Any:
+        return self.lower + (self.upper - self.lower) * share
 
     def draw_prior(self, rng: np.random.Generator, spread: float, count: int) -> np.ndarray:
         return rng.uniform(self.lower, self.upper, count)
@@ -194,6 +213,14 @@ class FromZero(Range):
 
     def log_prior(self, z: Array, spread: float) -> Array:
         return z - 2.5 * jax.nn.softplus(2 * (z - math.log(2 * spread)))
+
+    def log_prior_constant(self, spread: float) -> float:
+        return math.log(0.75 / spread)
+
+    def prior_quantile(self, share: Any, spread: float, xp: Any = jnp) -> Any:
+        # With 4 degrees of freedom the CDF is a cubic in s = t / sqrt(4 + t**2).
+        s = 2 * xp.sin(xp.arcsin(share) / 3)
+        return 2 * spread * s / xp.sqrt(1 - s**2)
 
     def draw_prior(self, rng: np.random.Generator, spread: float, count: int) -> np.ndarray:
         return spread * np.abs(rng.standard_t(4, count))

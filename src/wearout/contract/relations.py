@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.own_code import Extensible, Probes, calling
+from wearout.contract.own_code import Extensible, Probes, SetByConstructor, calling
 from wearout.contract.parameters import Parameter, Values, declared_by, note_order, real
 from wearout.contract.units import size_of
+from wearout.contract.vectors import by_element, elements
 from wearout.data import columns
 from wearout.data.durations import not_time
 from wearout.data.table import Table
@@ -123,13 +124,14 @@ class Relation(Factor):
     _size_names = ("stress", "lowest", "highest", "spread")
     _law_methods = ("log_factor",)
     sizes: Any = None
+    columns: tuple[str, ...] = SetByConstructor()  # type: ignore[assignment]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         note_order(cls)
 
     def __init__(self, column: str, *more: str, **fixed: float | None) -> None:
-        self.columns: tuple[str, ...] = (column, *more)
+        self.columns = (column, *more)
         for name in self.columns:
             if not isinstance(name, str):
                 raise TypeError(f"{type(self).__name__} takes the name of a column, not {name!r}.")
@@ -137,6 +139,7 @@ class Relation(Factor):
 
     def _checked(self, fixed: dict[str, float | None]) -> dict[str, float]:
         known = {c.name: c for c in self.coefficients()}
+        fixed = by_element(fixed, known.values())
         for name in fixed.keys() - known.keys():
             raise TypeError(f"{type(self).__name__} has no {name!r}. {suggestion(name, known)}")
         return {k: known[k].checked(v) for k, v in fixed.items() if v is not None}
@@ -147,7 +150,7 @@ class Relation(Factor):
 
     def coefficients(self) -> tuple[Parameter, ...]:
         """The coefficients, under their short names."""
-        return declared_by(type(self))  # type: ignore[arg-type]
+        return elements(declared_by(type(self)))  # type: ignore[arg-type]
 
     def encode(self, table: Table) -> np.ndarray:
         """The covariate of each row as numbers, validated."""
@@ -300,7 +303,9 @@ class LinearRelation(Relation):
 
     def _sum(self, terms: Any, c: Values) -> Any:
         values = [c[each.name] for each in self.coefficients()]
-        return terms[..., 0] * values[0] if len(values) == 1 else terms @ jnp.array(values, float)
+        if len(values) == 1 or any(jnp.ndim(value) for value in values):
+            return sum(terms[..., k] * value for k, value in enumerate(values))
+        return terms @ jnp.array(values, float)
 
 
 def _triangle(centred: np.ndarray) -> np.ndarray:

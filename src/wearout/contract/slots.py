@@ -32,6 +32,15 @@ class Placed(NamedTuple):
     unit: Any
 
 
+def _stem(c: Parameter) -> str:
+    return c.name.partition("[")[0] if c.is_element else c.name
+
+
+def _told_apart(c: Parameter, relation: Relation) -> str:
+    """The name of a coefficient with its column, where two relations in a slot would share it."""
+    return f"{_stem(c)}_{relation.columns[0]}{c.name.removeprefix(_stem(c))}"
+
+
 class Slot(Node):
     """One parameter of a model, with what the user put in it.
 
@@ -64,6 +73,11 @@ class Slot(Node):
             raise TypeError(
                 f"{self.name} takes a number, a relation such as wo.Basquin('load'), wo.PerUnit() "
                 f"or wo.Free(), not {content!r}."
+            )
+        if factors and parameter.is_element:
+            raise ValueError(
+                f"{self.name} is part of a vector, which is only free or fixed. Multiply the vector "
+                "by a further parameter, and put the relation or PerUnit in that."
             )
         if factors and isinstance(parameter.range, Between) and parameter.units != "1":
             raise ValueError(f"{self.name} is bounded by the data, so it is only free or fixed.")
@@ -99,10 +113,14 @@ class Slot(Node):
         """For each relation, the full name of each of its coefficients."""
         if not self.relations:
             return []
-        uses = Counter(c.name for relation in self.relations for c in relation.coefficients())
+        uses = Counter(
+            name
+            for relation in self.relations
+            for name in {_stem(c) for c in relation.coefficients()}
+        )
         return [
             {
-                c.name: f"{self.name}.{c.name}" + f"_{relation.columns[0]}" * (uses[c.name] > 1)
+                c.name: f"{self.name}.{_told_apart(c, relation) if uses[_stem(c)] > 1 else c.name}"
                 for c in relation.coefficients()
             }
             for relation in self.relations

@@ -17,6 +17,7 @@ from wearout.contract.own_code import holds_own_code
 from wearout.contract.queries import sample_cases
 from wearout.contract.questions import Case, Question
 from wearout.errors import DataError, warn
+from wearout.forecasts.own_laws import disagreements
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.numerics.compiling import compiled
 
@@ -115,6 +116,8 @@ def law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]
     """What is wrong with the law of a user's own model, at the tested conditions."""
     if not holds_own_code(model):
         return ()
+    if contradictions := disagreements(model, vector, data):
+        return tuple(contradictions)
     for case in sample_cases(model, data):
         if found := _faults(model, case, vector)[0]:
             return tuple(found)

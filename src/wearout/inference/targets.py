@@ -102,7 +102,8 @@ class Property(Target):
 
 def with_derived(model: Model, theta: Theta) -> Values:
     """The coefficients and the derived quantities, as a user's function of them receives them."""
-    return Values({**model.derived(theta), **theta})
+    ordered = Values({c.name: theta[c.name] for c in model.coefficients()})
+    return Values({**model.derived(ordered), **ordered})
 
 
 def _over(function: Callable[[Array], Any], vectors: Array, expensive: bool) -> Any:

@@ -4,6 +4,7 @@ from wearout.kinds.degradation.diffusion import Diffusion
 from wearout.kinds.degradation.laws import Step
 from wearout.kinds.degradation.model import DegradationModel
 from wearout.kinds.degradation.regression import PathRegression
+from wearout.kinds.intensity.damage import DamageFunction
 from wearout.kinds.intensity.design import EventTest
 from wearout.kinds.intensity.model import IntensityModel
 from wearout.kinds.intensity.spells import Spell
@@ -11,6 +12,7 @@ from wearout.kinds.life.design import LifeTest
 from wearout.kinds.life.model import LifeModel
 
 __all__ = [
+    "DamageFunction",
     "DegradationModel",
     "Diffusion",
     "EventTest",

@@ -172,7 +172,12 @@ def _ndtri_log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array
 
 @jax.jit
 def ndtri_log(log_p: ArrayLike) -> Array:
-    """The inverse of `log_ndtr`."""
+    """The inverse of `log_ndtr`.
+
+    Examples:
+        >>> round(float(ndtri_log(np.log(0.975))), 2)
+        1.96
+    """
     return _ndtri_log(_real(log_p))
 
 

@@ -8,6 +8,8 @@ from typing import Any, Self
 import jax
 import numpy as np
 
+from wearout.numerics.slips import explained
+
 
 class Static:
     """A base for hashable values that a `Node` compiles in, instead of passing them as arguments.
@@ -45,7 +47,8 @@ class Guard(Static):
 def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a function for ``jax.jit``, so that tracing first checks each `Guard` in its arguments.
 
-    A model's guard raises if the user's code has changed since its fingerprint was taken.
+    A model's guard raises if the user's code has changed since its fingerprint was taken. A common
+    slip in that code gets an error that names its line.
 
     Examples:
         >>> float(jax.jit(guarded(lambda step: step.duration))(wo.Step(1.0, 3.0, 0.0)))
@@ -56,7 +59,13 @@ def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         for guard in Guard.within(arguments):
             guard.check()
-        return function(*arguments)
+        try:
+            return function(*arguments)
+        except (TypeError, ValueError, NotImplementedError, IndexError) as error:
+            if (clearer := explained(error)) is None:
+                raise
+        # Outside the handler, so that JAX's long traceback does not come first.
+        raise clearer
 
     return call
 

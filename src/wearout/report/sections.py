@@ -255,7 +255,7 @@ def _of_sampler(posterior: Posterior) -> Iterator[Html]:
 def priors(results: Sequence[Result]) -> Iterator[Html]:
     """Each prior, and how much the answer owes to them."""
     for result in results:
-        if isinstance(result, Posterior):
+        if isinstance(result, Posterior) and not result.is_imported:
             yield markup.facts(result.priors)
             table = result.prior_sensitivity().round(3) + 0.0
             table["influential"] = np.where(table["influential"], "yes", "no")
@@ -273,7 +273,7 @@ def provenance(results: Sequence[Result]) -> Iterator[Html]:
     packages = ["jax", "numpy", "scipy", "pandas", "matplotlib"]
     for result in results:
         if isinstance(result, Posterior):
-            found["Seed of the sampler"] = str(result.seed)
+            found["Seed of the sampler"] = "your own" if result.is_imported else str(result.seed)
             packages.append(result.backend)
         elif isinstance(result, Estimate):
             source = result.uncertainty

@@ -7,6 +7,7 @@ from wearout.results.comparison import compare
 from wearout.results.distance_fit import DistanceFit
 from wearout.results.fitting import fit
 from wearout.results.groups import Fits
+from wearout.results.imported import from_draws
 from wearout.results.maximum_likelihood import Fit
 from wearout.results.no_failures import bound_without_failures
 from wearout.results.posterior import Posterior
@@ -26,6 +27,7 @@ __all__ = [
     "bound_without_failures",
     "compare",
     "fit",
+    "from_draws",
     "sample",
     "to_numpyro",
     "to_pymc",

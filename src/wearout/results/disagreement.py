@@ -72,7 +72,11 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
         reasons.append(
             f"few units ({len(pieces_of(one.model, one.data).labels)}) to show the spread between them"
         )
-    pulls = [each.prior_sensitivity() for each in (one, other) if isinstance(each, Posterior)]
+    pulls = [
+        each.prior_sensitivity()
+        for each in (one, other)
+        if isinstance(each, Posterior) and each.priors
+    ]
     if swayed := dict.fromkeys(name for pull in pulls for name in pull.index[pull["influential"]]):
         reasons.append(f"an influential prior, felt in {listing(swayed)}")
     for result in (one, other):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, overload
 
 from wearout.contract import Model
+from wearout.contract.vectors import by_element
 from wearout.data import Data
 from wearout.data.durations import not_time
 from wearout.errors import suggestion, warn
@@ -71,6 +72,7 @@ def fit(
     """
     bound = check_model(model).bind(data)
     if start is not None:
+        start = by_element(start, bound.coefficients())
         start = {name: not_time(value, f"The start of {name}") for name, value in start.items()}
     names = {*bound.parameters, *(slot.name for slot in bound.slots)}
     for name in set(start or ()) - names:

@@ -11,9 +11,9 @@ from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.queries import pieces_of, pointwise_rows
+from wearout.contract.vectors import vectors_among
 from wearout.data import Lifetimes, Paths, Points
 from wearout.errors import TooManyUnitsError, warn
-from wearout.inference.sampling.arviz_data import container
 from wearout.numerics.compiling import compiled
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 #: 2 GB of pointwise log-likelihoods.
 _MOST_VALUES = 250_000_000
-_DIMS = ("chain", "draw")
+DIMS = ("chain", "draw")
 
 
 @compiled
@@ -44,35 +44,43 @@ def pointwise(posterior: "Posterior") -> np.ndarray:
     return values[:, :pieces].reshape(*posterior.sample_stats["diverging"].shape, pieces)
 
 
-def inference_data(posterior: "Posterior") -> Any:
+def by_vector(model: Model, variables: dict[str, np.ndarray], attrs: Any) -> xr.Dataset:
+    """Arrays of chains by draws, where the elements of a vector become one variable with labels."""
+    chains, draws = next(iter(variables.values())).shape
+    coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    found: dict[str, Any] = {name: (DIMS, each.copy()) for name, each in variables.items()}
+    for name, elements in vectors_among(model.free()).items():
+        stacked = np.stack([found.pop(each)[1] for each in elements.values()], -1)
+        found[name], coords[f"{name}_dim"] = ((*DIMS, f"{name}_dim"), stacked), list(elements)
+    return xr.Dataset(found, coords, attrs)
+
+
+def inference_groups(posterior: "Posterior") -> dict[str, xr.Dataset]:
     """The draws, the sampler's statistics, the pointwise log-likelihood and the data."""
     chains, draws = posterior.sample_stats["diverging"].shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     attrs = {"inference_library": posterior.backend, "wearout_version": __version__}
 
-    def group(variables: dict[str, np.ndarray]) -> xr.Dataset:
-        return xr.Dataset(
-            {name: (_DIMS, values.copy()) for name, values in variables.items()}, coords, attrs
-        )
-
-    groups = {"posterior": group(posterior.draws), "sample_stats": group(posterior.sample_stats)}
     model, data = posterior.model, posterior.data
+    stats = {name: (DIMS, each.copy()) for name, each in posterior.sample_stats.items()}
+    groups = {"posterior": by_vector(model, posterior.draws, attrs)}
+    groups["sample_stats"] = xr.Dataset(stats, coords, attrs)
     if posterior._superseded is not None:  # Today's likelihood is not that of these draws.
-        return container(groups | {"observed_data": _observed(data, np.arange(len(data)), "row")})
+        return groups | {"observed_data": _observed(data, np.arange(len(data)), "row")}
     pieces = pieces_of(model, data)
     if pieces.counts.sum() * chains * draws > _MOST_VALUES:
         warn(
             f"With {pieces.counts.sum():,.0f} units the pointwise log-likelihood is too large to "
             "keep, so az.loo cannot run. wo.loo needs only a value for each row."
         )
-        return container(groups | {"observed_data": _observed(data, np.arange(len(data)), "row")})
+        return groups | {"observed_data": _observed(data, np.arange(len(data)), "row")}
     # A counted row stands for several units, and each is left out on its own.
     each = np.repeat(np.arange(len(pieces.labels)), pieces.counts.astype(int))
     labels = pieces.labels if pieces.name == "unit" else np.arange(len(each))
     name = "value" if isinstance(data, Paths) and data.fixed == "time" else "time"
     name = "points" if isinstance(data, Points) else name
     groups["log_likelihood"] = xr.Dataset(
-        {name: ((*_DIMS, "unit"), pointwise(posterior)[..., each])},
+        {name: ((*DIMS, "unit"), pointwise(posterior)[..., each])},
         coords | {"unit": labels},
         attrs,
     )
@@ -80,7 +88,7 @@ def inference_data(posterior: "Posterior") -> Any:
     groups["observed_data"] = _observed(
         data, each if by_unit else np.arange(len(data)), "unit" if by_unit else "row"
     )
-    return container(groups)
+    return groups
 
 
 def _observed(data: Any, rows: np.ndarray, dimension: str) -> xr.Dataset:

@@ -17,7 +17,7 @@ BACKENDS = {"numpyro": "NumPyro", "pymc": "PyMC"}
 
 
 class Posterior(Result):
-    """The result of `sample`.
+    """The result of `sample` or `from_draws`.
 
     Attributes:
         backend: "numpyro" or "pymc".
@@ -38,6 +38,13 @@ class Posterior(Result):
     sample_stats: dict[str, np.ndarray]
     diagnostics: Any
     log_prior: np.ndarray
+    #: The ``priors`` that `sample` was given. A file keeps them only in words.
+    stated_priors: Any = None
+
+    @property
+    def is_imported(self) -> bool:
+        """Whether the draws came from `from_draws`, so that the priors and the seed are not known."""
+        return not self.priors
 
     @property
     def label(self) -> str:  # type: ignore[override]
@@ -68,9 +75,32 @@ class Posterior(Result):
         The pointwise log-likelihood has a value for each unit: a whole path, a whole system, a
         batch that shares a ``PerUnit`` effect, or else one life.
         """
-        from wearout.results.inference_data import inference_data
+        return self.to_arviz()
 
-        return inference_data(self)
+    def to_arviz(self, predictive: bool = False, *, priors: Any = None, seed: Any = 0) -> Any:
+        """`idata`, with ``predictive`` the groups for ArviZ's predictive and sensitivity checks too.
+
+        Those are ``prior``, ``log_prior``, ``prior_predictive`` and ``posterior_predictive``. Simulated
+        tests are censored as the real one was: docs/posteriors.md.
+
+        Args:
+            priors: Needed only for a posterior with stated priors that was loaded from a file.
+            seed: Of the simulated tests.
+
+        Examples:
+            >>> post = wo.sample(wo.Exponential(), wo.Lifetimes(time=[10, 30, 45]), seed=0)
+            >>> post.to_arviz().posterior["scale"].shape
+            (4, 1000)
+        """
+        from wearout.inference.sampling.arviz_data import container
+        from wearout.results.inference_data import inference_groups
+        from wearout.results.predictive_groups import predictive_groups
+
+        if priors is not None and (self.is_imported or not predictive):
+            raise TypeError("priors= goes with predictive=True, for a posterior of wo.sample.")
+        return container(
+            predictive_groups(self, priors, seed) if predictive else inference_groups(self)
+        )
 
     def prior_sensitivity(self) -> pd.DataFrame:
         """How much each parameter owes to the priors, with no new run.
@@ -85,6 +115,10 @@ class Posterior(Result):
             >>> bool(post.prior_sensitivity().influential["scale"])
             False
         """
+        if self.is_imported:
+            raise TypeError(
+                "These draws come from your own model, whose priors are not known here."
+            )
         log_prior = self.log_prior - self.log_prior.mean()
         table = {}
         for c in self.model.free():
@@ -137,11 +171,11 @@ class Posterior(Result):
                 },
             }
         )
+        run = f"seed {settings.seed}, target_accept {settings.target_accept:g}"
         facts = {
             "Data": repr(self.data).partition(": ")[2],
-            "Run": f"{settings.chains} chains of {settings.draws} draws, seed {settings.seed}, "
-            f"target_accept {settings.target_accept:g}, "
-            f"{self.divergences} divergences",
+            "Run": f"{settings.chains} chains of {settings.draws} draws, "
+            f"{'from your own model' if self.is_imported else run}, {self.divergences} divergences",
             "Bounds": f"{100 * level:g}% credible, around the median",
         }
         sections = {

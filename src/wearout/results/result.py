@@ -13,6 +13,7 @@ from wearout.contract import Model, Values
 from wearout.contract.coordinates import as_theta
 from wearout.contract.own_code import check_unchanged, holds_own_code
 from wearout.contract.ranges import Above, Between, Range
+from wearout.contract.vectors import vectors_among
 from wearout.data import Data
 from wearout.errors import FitError, suggestion, warn
 from wearout.forecasts.answers import bounds_of, tabulate
@@ -128,6 +129,8 @@ class Result(Forecasting, Summarised):
             raise ValueError(f"link is 'identity', 'log' or 'logit', not {link!r}.")
         if method == "bootstrap":
             source = self.uncertainty
+        vector = vectors_among(self.model.coefficients()).get(f) if isinstance(f, str) else None
+        names = list(vector.values()) if vector else []
         shape: tuple[int, ...] = ()
         if not isinstance(f, str):
             theta = as_theta(self.model, source.vector)
@@ -136,11 +139,12 @@ class Result(Forecasting, Summarised):
 
         def one(*position: int) -> np.ndarray:
             if isinstance(f, str):
-                return self._bounds_on(f, asked, method)
+                return self._bounds_on(names[position[0]] if names else f, asked, method)
             element = int(np.ravel_multi_index(position, shape)) if shape else 0
             return bounds_of(source, Function(traced, element, _LINKS[link]), asked, method)
 
         axes = {f"dim_{k}": np.arange(size) for k, size in enumerate(shape)}
+        axes |= {f"{f}_dim": np.array(list(vector))} if vector else {}
         about = {"quantity": f if isinstance(f, str) else "function", "kind": "confidence"}
         return tabulate(one, axes, asked, method, **about, **source.prepare(method))
 
@@ -270,6 +274,7 @@ def check_model(model: Any) -> Model:
     """The model, or a `TypeError` if it is a class or no model at all."""
     if isinstance(model, type) and issubclass(model, Model):
         raise TypeError(f"Give an instance of the model: {model.__name__}(), with its brackets.")
+    getattr(model, "slots", None)  # This raises if a constructor has not called its base's.
     if not isinstance(model, Model):
         raise TypeError(
             f"The first argument must be a model, such as wo.Weibull(), not {type(model).__name__}."

@@ -10,6 +10,7 @@ import numpy as np
 from wearout.contract import Model, grids
 from wearout.contract.coordinates import as_theta
 from wearout.contract.queries import is_small_job, starting_guesses
+from wearout.contract.replay import snapshot
 from wearout.data import Data
 from wearout.errors import NoMaximumError, SamplingWarning, warn
 from wearout.forecasts.law_checks import law_cautions
@@ -109,7 +110,8 @@ def sample(
         data,
         (*alarms, *notes, *lone_notes(bound, data)),
         backend=backend,
-        priors=prior.describe(),
+        priors=prior.describe(np.median(points, axis=0)),
+        stated_priors=snapshot(priors),
         settings=settings,
         sample_stats=run.stats,
         diagnostics=found,

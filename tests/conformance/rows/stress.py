@@ -64,6 +64,19 @@ ROWS = [
         lambda result: result.life(at={"a": 70, "b": 4}),
     ),
     Row(
+        "generalised-gamma-splines",
+        lambda _: wo.GeneralisedGamma(
+            scale=wo.Spline("mpa", [100, 200, 400], log=True, monotone=True),
+            sigma=wo.Spline("mpa", 2, log=True),
+        ),
+        {"scale.intercept": 12, "sigma.intercept": -0.7, "q": 0.4}
+        | {"scale.steepness[100]": 6, "scale.steepness[200]": 3, "scale.steepness[400]": 2}
+        | {"sigma.slope[1]": -1, "sigma.slope[2]": 0},
+        lambda: life_test(stop=3e5, mpa=[100, 125, 160, 200, 250, 320, 400]),
+        lambda result: result.life(at={"mpa": 140}),
+        slow=True,
+    ),
+    Row(
         "random-fatigue-limit",
         lambda _: wo.RandomFatigueLimit("mpa"),
         {"intercept": 16, "exponent": -2, "sigma": 0.25, "limit": 200, "limit_sigma": 0.04},

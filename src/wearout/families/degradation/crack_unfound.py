@@ -103,13 +103,14 @@ class UnfoundPassage(Law):
 
         point, slopes = lax.scan(improve, jnp.zeros(self.future.size), length=12)
         # The last two inspections decide most; then the present length.
-        last = [slopes[-1, jnp.maximum(done.sum() - back, 0)] / _CELLS for back in (0, 1)]
-        axes = _orthonormal(jnp.stack([slopes[-1, 0], *last, np.eye(len(point))[0]]))
+        count, plain = done.sum(), np.eye(len(point))
+        last = [jnp.where(count > k, slopes[-1, count - k] / _CELLS, plain[k]) for k in (0, 1)]
+        axes = _orthonormal(jnp.stack([slopes[-1, 0], *last, plain[0]]))
         return jnp.nan_to_num(jnp.clip(point, -9, 9)), axes
 
     def _lines(self, done: Array, ends: Array) -> tuple[Array, Array, Array]:
         """The state at which each line starts, their common direction, and their weights."""
-        point, axes = lax.stop_gradient(self)._design(done, lax.stop_gradient(ends))
+        point, axes = UnfoundPassage._design(*lax.stop_gradient((self, done, ends)))
         normals = _normals(_LINES * 2**self.level, len(point))
         lead, rest = normals[:, :_LEADING], normals[:, _LEADING:]
         scale = np.append(_WIDER, np.ones(_LEADING - 1))

@@ -7,10 +7,23 @@ which are written so that they stay smooth at no damage and exact for short spel
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.authoring import Parameter, Static, Values, exprel, log1prel, nonnegative, positive
+from wearout.authoring import (
+    DamageFunction,
+    Parameter,
+    Static,
+    Values,
+    exprel,
+    increasing_root,
+    log1prel,
+    log_integral,
+    log_of,
+    nonnegative,
+    positive,
+)
 
 
 @dataclass(frozen=True)
@@ -18,6 +31,11 @@ class Damage(Static):
     """A factor that grows within a spell as ``(1 + speed * wait) ** power``."""
 
     parameter: Parameter
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """What it adds to the model."""
+        return (self.parameter,)
 
     def log_factor(self, damage: Any, load: Any, p: Values) -> Array:
         """The log of the factor on the intensity."""
@@ -90,6 +108,36 @@ class _Exponential(Damage):
     def inverse(self, integral: Array, damage: Array, load: Array, p: Values) -> Array:
         plain = integral * jnp.exp(-p.damage_weight * damage)
         return plain * log1prel(p.damage_weight * plain)
+
+
+@dataclass(frozen=True)
+class OwnDamage:
+    """A user's function, with the methods of `Damage` by quadrature and root finding."""
+
+    function: DamageFunction
+    level: int
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.function.declare()
+
+    def log_factor(self, damage: Any, load: Any, p: Values) -> Array:
+        return log_of(self.function.factor(damage, p) + jnp.zeros_like(damage))
+
+    def integral(self, added: Array, damage: Array, load: Array, p: Values) -> Array:
+        kinks = [kink - damage for kink in self.function.kinks(p)]
+        return jnp.exp(
+            log_integral(
+                lambda more: self.log_factor(damage + more, load, p), added, kinks, self.level
+            )
+        )
+
+    def inverse(self, integral: Array, damage: Array, load: Array, p: Values) -> Array:
+        def excess(y: Array) -> Array:
+            return jnp.log(self.integral(jnp.exp(y), damage, load, p) / integral)
+
+        start = jnp.log(integral + 1e-300) + jnp.zeros(jax.eval_shape(excess, 0.0).shape)
+        return jnp.exp(increasing_root(excess, start))
 
 
 def _exponent(parameter: Parameter) -> Parameter:

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from wearout.authoring import (
+    DamageFunction,
     Events,
     Factor,
     IntensityModel,
@@ -32,9 +33,10 @@ from wearout.families.intensity.components import (
     checked_components,
     shown_inputs,
 )
-from wearout.families.intensity.damage import KINDS
+from wearout.families.intensity.damage import KINDS, OwnDamage
 
 _LINK = positive(relative=True, about="factor of the stress").named("link")
+Kind = Literal["multiplicative", "shifted", "exponential", "additive"]
 
 
 class LoadSharing(IntensityModel):
@@ -52,11 +54,11 @@ class LoadSharing(IntensityModel):
     Args:
         components: How many components a new system has: a number, or a column.
         stress: The stress with all components intact: a column, or a number.
-        damage: None, or one of the four kinds.
+        damage: None, one of the four kinds, or your own `DamageFunction`, whose parameters are slots too.
         link: A relation in the stress column, to take the place of ``B**exponent``. It is read at
             ``B``, and its coefficients are named like ``link.limit``.
         tau: The time that scales the damage. By default it is the mean length of the tests, and
-            the result's model keeps it. It changes a forecast only with shifted damage.
+            the result's model keeps it. It changes a forecast only with shifted damage, or with your own.
         rate, exponent, damage_exponent, damage_weight: The slots, as far as the intensity has them.
 
     Examples:
@@ -74,7 +76,7 @@ class LoadSharing(IntensityModel):
         self,
         components: int | str,
         stress: str | float = 1.0,
-        damage: Literal["multiplicative", "shifted", "exponential", "additive"] | None = None,
+        damage: Kind | DamageFunction | None = None,
         *,
         link: Any = None,
         tau: float | None = None,
@@ -88,8 +90,11 @@ class LoadSharing(IntensityModel):
         own = {"rate": rate, "exponent": exponent}
         own |= {"damage_exponent": damage_exponent, "damage_weight": damage_weight}
         slots |= {name: content for name, content in own.items() if content is not None}
-        if damage is not None and damage not in KINDS:
-            raise ValueError(f"damage= is None or one of {listing(KINDS)}, not {damage!r}.")
+        if not (damage is None or isinstance(damage, DamageFunction) or damage in KINDS):
+            raise ValueError(
+                f"damage= is None, one of {listing(KINDS)}, or an instance of your subclass of "
+                f"wo.DamageFunction, not {damage!r}."
+            )
         for name, value in {"stress": stress, "tau": tau}.items():
             named = name == "stress" and isinstance(value, str)
             if not (value is None or named or (np.isreal(value) and 0 < value < np.inf)):  # type: ignore[operator]
@@ -97,7 +102,8 @@ class LoadSharing(IntensityModel):
         if link is not None:
             _check_link(link, stress, damage)
             slots["link"] = link
-        self.damage, self.linked, self.memoryless = damage, link is not None, damage is None
+        self.damage: Any = damage
+        self.linked, self.memoryless = link is not None, damage is None
         self.tau: Any = None if tau is None else float(tau)
         super().__init__(**slots)
         self.read(components=checked_components(components), stress=stress)
@@ -107,7 +113,28 @@ class LoadSharing(IntensityModel):
         if self.linked:
             rate = replace(rate, units="1 / (time * link)", about="intensity where the link is 1")
         own = (rate, _LINK if self.linked else exponent)
-        return (*own, KINDS[self.damage].parameter) if self.damage else own
+        more = self._effect.parameters if self.damage else ()
+        for name in {each.name for each in more} & {
+            "rate",
+            "exponent",
+            "link",
+            "stress",
+            "components",
+        }:
+            raise ValueError(
+                f"{self.damage!r} has a parameter {name!r}, which LoadSharing has too."
+            )
+        return (*own, *more)
+
+    @property
+    def integrates_law(self) -> bool:
+        return isinstance(self.damage, DamageFunction)
+
+    @property
+    def _effect(self) -> Any:
+        return (
+            OwnDamage(self.damage, self.grid_level) if self.integrates_law else KINDS[self.damage]
+        )
 
     def load(self, count: Array, p: Values) -> Array:
         return p.stress * p.components / (p.components - count)
@@ -124,12 +151,12 @@ class LoadSharing(IntensityModel):
         if not self.damage:
             return self._log_undamaged(spell, p) + jnp.zeros_like(wait)
         damage = (spell.exposure + spell.load * wait) / self.tau
-        return self._log_undamaged(spell, p) + KINDS[self.damage].log_factor(damage, spell.load, p)
+        return self._log_undamaged(spell, p) + self._effect.log_factor(damage, spell.load, p)
 
     def cumulative_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         if self.damage:
             speed, so_far = spell.load / self.tau, spell.exposure / self.tau
-            wait = KINDS[self.damage].integral(speed * wait, so_far, spell.load, p) / speed
+            wait = self._effect.integral(speed * wait, so_far, spell.load, p) / speed
         return jnp.exp(self._log_undamaged(spell, p)) * wait
 
     def wait(self, hazard: Array, spell: Spell, p: Values) -> Array:
@@ -137,7 +164,7 @@ class LoadSharing(IntensityModel):
         wait = hazard * jnp.exp(-log_rate)
         if self.damage:
             speed, so_far = spell.load / self.tau, spell.exposure / self.tau
-            wait = KINDS[self.damage].inverse(speed * wait, so_far, spell.load, p) / speed
+            wait = self._effect.inverse(speed * wait, so_far, spell.load, p) / speed
         if self.linked:  # Below a fatigue limit the link is tiny, and stands for 0.
             wait = jnp.where(log_rate + jnp.log(self.sizes["time"]) < -200, jnp.inf, wait)
         return wait
@@ -172,13 +199,17 @@ class LoadSharing(IntensityModel):
         return model.replace(slots=tuple(map(bound, model.slots)))
 
     def learn(self, data: Events | None) -> Self:
+        model = self
+        if self.integrates_law:
+            names = [*(slot.name for slot in self.slots), "stress", "components"]
+            model = self.replace(damage=self.damage.bind(Values(dict.fromkeys(names, 1.0))))
         if self.tau is not None or not self.damage:
-            return self
+            return model
         if data is None:
             raise ValueError(
                 "With damage, the meaning of the parameters depends on tau: give tau=."
             )
-        return self.replace(tau=float(data.time[data.last].mean()))
+        return model.replace(tau=float(data.time[data.last].mean()))
 
     def measure(self, data: Events) -> dict[str, float]:
         sizes, (start, count, _) = super().measure(data), spell_table(data)
@@ -206,9 +237,7 @@ class LoadSharing(IntensityModel):
         if parameter.name != "rate" or not self.damage:
             return size
         others = Values({s.name: look_up(s.name) for s in self.slots if s.name != "rate"})
-        return size * jnp.exp(
-            -KINDS[self.damage].log_factor(look_up("damage"), look_up("load"), others)
-        )
+        return size * jnp.exp(-self._effect.log_factor(look_up("damage"), look_up("load"), others))
 
     def options(self) -> dict[str, Any]:
         return shown_inputs(self) | (
@@ -216,7 +245,7 @@ class LoadSharing(IntensityModel):
         )
 
 
-def _check_link(link: Any, stress: Any, damage: str | None) -> None:
+def _check_link(link: Any, stress: Any, damage: Any) -> None:
     parts: Any = link.factors() if isinstance(link, Factor) else (link,)
     if not all(isinstance(part, Relation) for part in parts):
         raise TypeError(f"link= takes relations, such as wo.Stromeyer('stress'), not {link!r}.")

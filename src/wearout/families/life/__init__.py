@@ -8,6 +8,7 @@ from wearout.families.life.exponential_power import ExponentialPower
 from wearout.families.life.extreme_value import GeneralisedExtremeValue, SmallestExtremeValue
 from wearout.families.life.frailty import GammaFrailty
 from wearout.families.life.gamma import Gamma
+from wearout.families.life.generalised_gamma import GeneralisedGamma
 from wearout.families.life.inverse_gaussian import InverseGaussian
 from wearout.families.life.loglogistic import LogLogistic
 from wearout.families.life.lognormal import LogNormal
@@ -26,6 +27,7 @@ __all__ = [
     "Gamma",
     "GammaFrailty",
     "GeneralisedExtremeValue",
+    "GeneralisedGamma",
     "GumbelRisks",
     "InverseGaussian",
     "LogLogistic",

@@ -10,6 +10,7 @@ from wearout.families.stress.limits import Bastenaire, Hyperbolic, Stromeyer
 from wearout.families.stress.polynomial import Polynomial
 from wearout.families.stress.random_limit import RandomFatigueLimit
 from wearout.families.stress.regression import AcceleratedLife, ProportionalHazards
+from wearout.families.stress.spline import Spline
 
 __all__ = [
     "AcceleratedLife",
@@ -27,5 +28,6 @@ __all__ = [
     "Polynomial",
     "ProportionalHazards",
     "RandomFatigueLimit",
+    "Spline",
     "Stromeyer",
 ]

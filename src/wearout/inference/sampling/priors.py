@@ -13,10 +13,13 @@ from wearout.contract import Model
 from wearout.contract.coordinates import as_vector, walk
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Above, Between, FromZero, Range
+from wearout.contract.vectors import by_element
 from wearout.errors import suggestion
 from wearout.inference.sampling.elicitation import Jeffreys
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import Node
+
+_BULK = np.array([0.025, 0.975])
 
 
 class Stated(Node):
@@ -45,11 +48,13 @@ class Stated(Node):
         if low >= (high if target.units != "1" else min(high, self.allowed.upper)):
             raise ValueError(f"The prior for {name} has no mass where {name} is {self.allowed}.")
         self.below, self.above = bool(low > -np.inf), bool(min(high, self.allowed.upper) < np.inf)
+        self.is_cut = bool(
+            low > self.limits[0] or self.allowed.upper < np.inf or self.allowed.lower > 0
+        )
 
-    def value(self, z: Array, origin: Any, unit: Any) -> tuple[Array, Array]:
-        """The value at a coordinate that runs over the prior's support, and its log density."""
+    def _ends(self, origin: Any, unit: Any) -> tuple[Any, Any]:
         low = (
-            jnp.maximum(self.limits[0], origin + unit * self.allowed.lower)
+            jnp.maximum(self.limits[0], origin + (self.allowed.lower and unit * self.allowed.lower))
             if np.isfinite(self.allowed.lower)
             else self.limits[0]
         )
@@ -58,6 +63,25 @@ class Stated(Node):
             if np.isfinite(self.allowed.upper)
             else self.limits[1]
         )
+        return low, high
+
+    def allows(self, value: Array, origin: Any, unit: Any) -> Array:
+        """Whether a value lies in the support, as cut to the parameter's range."""
+        low, high = self._ends(origin, unit)
+        return (low < value) & (value < high)
+
+    def coordinate(self, value: Array, origin: Any, unit: Any) -> Array:
+        """The inverse of `value`. It is NaN outside the support."""
+        low, high = self._ends(origin, unit)
+        if self.below and self.above:
+            return jnp.log(value - low) - jnp.log(high - value)
+        if self.below or self.above:
+            return jnp.log((value - low if self.below else high - value) / unit)
+        return (value - origin) / unit
+
+    def value(self, z: Array, origin: Any, unit: Any) -> tuple[Array, Array]:
+        """The value at a coordinate that runs over the prior's support, and its log density."""
+        low, high = self._ends(origin, unit)
         if self.below and self.above:
             value = low + (high - low) * jax.nn.sigmoid(z)
             stretch = jnp.log(high - low) + jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z)
@@ -86,7 +110,7 @@ class Prior(Node):
         self.flat_priors: tuple[str, ...] = ()
         if isinstance(stated, Jeffreys):
             stated = dict.fromkeys(free, stated)
-        for name, distribution in (stated or {}).items():
+        for name, distribution in _by_element(model, stated or {}).items():
             if name in model.held():
                 raise ValueError(f"{model!r} holds {name} fixed, so it takes no prior.")
             if name not in targets:
@@ -167,10 +191,11 @@ class Prior(Node):
             )
         return np.asarray(_from_draws(self, draws))
 
-    def describe(self) -> dict[str, str]:
-        """Each prior in words. A default one is given at the typical values of the others."""
+    def describe(self, z: np.ndarray | None = None) -> dict[str, str]:
+        """Each prior in words. A default one is given at the values that the others have at ``z``."""
         free = self.model.free()
-        placements, moves = map(np.asarray, _origins_and_units(self, np.zeros(len(free))))
+        z = np.zeros(len(free)) if z is None else z
+        placements, moves, values = map(np.asarray, _origins_and_units(self, z))
         found = {}
         for k, c in enumerate(free):
             if c.name in self.stated:
@@ -179,12 +204,20 @@ class Prior(Node):
             if c.name in self.flat_priors:
                 found[c.name] = f"Jeffreys (flat{' in the logarithm' * (c.range.link == 'log')})"
                 continue
-            others = [other.name for other, moved in zip(free, moves[k], strict=True) if moved]
-            follows = f", placed by {' and '.join(others)}" if others else ""
-            found[c.name] = (
-                f"{c.range.prior_text(placements[k, 0], placements[k, 1], c.spread)} (default{follows})"
-            )
+            others = [f"{free[j].name} = {values[j]:.4g}" for j in np.flatnonzero(moves[k])]
+            given = f", given {' and '.join(others)}" if others else ""
+            origin, unit = placements[k]
+            low, high = np.sort(origin + unit * c.range.prior_quantile(_BULK, c.spread, np))
+            text = c.range.prior_text(origin, unit, c.spread)
+            found[c.name] = f"{text} (default{given}): 95% from {low:.4g} to {high:.4g}"
         return found
+
+
+def _by_element(model: Model, stated: Mapping[str, Any]) -> dict[str, Any]:
+    """A prior for a whole vector is one for each of its free elements."""
+    held = model.held()
+    spread = by_element(stated, model.coefficients())
+    return {name: each for name, each in spread.items() if name in stated or name not in held}
 
 
 @partial(compiled, light=True)
@@ -209,16 +242,18 @@ def _from_draws(prior: Prior, draws: dict[str, Array]) -> Array:
 
 
 @partial(compiled, light=True)
-def _origins_and_units(prior: Prior, z: Array) -> tuple[Array, Array]:
-    """Each coefficient's origin and unit at ``z``, and which coordinates they depend on."""
+def _origins_and_units(prior: Prior, z: Array) -> tuple[Array, Array, Array]:
+    """Each coefficient's origin and unit at ``z``, which coordinates they depend on, and its value."""
 
     def placements(at: Array) -> Array:
-        found = prior.evaluate(at)[2]
-        return jnp.stack([found[c.name] for c in prior.model.free()])
+        theta, _, found = prior.evaluate(at)
+        return jnp.stack([jnp.append(found[c.name], theta[c.name]) for c in prior.model.free()])
 
     # Comparing at a moved point is far cheaper to compile than a derivative.
-    each = jax.vmap(placements)(jnp.vstack([z, z + 0.3 * jnp.eye(len(z))]))
-    return each[0], (jnp.abs(each[1:] - each[0]) > 1e-12 * jnp.abs(each[0])).any(axis=2).T
+    found = jax.vmap(placements)(jnp.vstack([z, z + 0.3 * jnp.eye(len(z))]))
+    each = found[..., :2]
+    moves = (jnp.abs(each[1:] - each[0]) > 1e-12 * jnp.abs(each[0])).any(axis=2).T
+    return each[0], moves, found[0, :, 2]
 
 
 def _describe(distribution: Any) -> str:

@@ -1,5 +1,6 @@
 """Diffusions given by their drift and diffusion, through the Euler-Maruyama scheme."""
 
+import inspect
 from functools import cache
 from typing import Any, Self
 
@@ -30,6 +31,8 @@ _GONE = 1e6
 
 class Diffusion(DegradationModel):
     """``dY = drift_at(Y) dt + diffusion_at(Y) dB``. Subclass it to declare your own.
+
+    Either function may take the unit's age too, as ``drift_at(self, y, t, p)``.
 
     The likelihood takes one Euler-Maruyama step from each reading to the next. Forecasts take
     steps of the same length, because the estimates belong to that step and not to a finer one.
@@ -66,8 +69,8 @@ class Diffusion(DegradationModel):
 
     def moments(self, step: Step, p: Values) -> tuple[Array, Array]:
         """The mean and the standard deviation of the change over one step."""
-        spread = jnp.abs(self.diffusion_at(step.value, p)) * jnp.sqrt(step.duration)
-        return self.drift_at(step.value, p) * step.duration, spread
+        spread = jnp.abs(_at_start(self.diffusion_at, step, p)) * jnp.sqrt(step.duration)
+        return _at_start(self.drift_at, step, p) * step.duration, spread
 
     def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
         mean, sd = self.moments(step, p)
@@ -83,8 +86,13 @@ class Diffusion(DegradationModel):
         return True
 
     def _law_probes(self, p: Values) -> Probes:
-        calls = {"drift_at": np.ones(2), "diffusion_at": np.ones(2), "moments": Step(0.0, 1.0, 1.0)}
-        return super()._law_probes(p) | {k: (calling(k), at, p) for k, at in calls.items()}
+        step = Step(np.ones(2), np.full(2, 2.0), np.ones(2))
+
+        def probe(name: str) -> Any:
+            return (lambda model, *given: _at_start(getattr(model, name), *given)), step, p
+
+        probes = {name: probe(name) for name in ("drift_at", "diffusion_at")}
+        return super()._law_probes(p) | probes | {"moments": (calling("moments"), step, p)}
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         return SimulatedPath(self, now, p, time=time)
@@ -98,6 +106,18 @@ class Diffusion(DegradationModel):
                 f"{type(self).__name__} forecasts in Euler steps: give their length as step=."
             )
         return super().learn(data).replace(step=self.step or self.measure(data)["step"])  # type: ignore[arg-type]
+
+
+def _at_start(function: Any, step: Step, p: Values) -> Array:
+    """A drift or a diffusion at the start of a step. It gets the time if it asks for ``t``."""
+    own = inspect.signature(function).parameters.values()
+    names = [each.name for each in own if each.default is each.empty]
+    given: list[Any] = [step.value, p]
+    if len(names) == 3:
+        if not {"t", "time"} & set(names):
+            raise TypeError(f"{function.__qualname__} takes (y, p), or (y, t, p) with the name t.")
+        given.insert(names.index("t" if "t" in names else "time"), step.start)
+    return function(*given)
 
 
 @cache
@@ -123,6 +143,7 @@ class SimulatedPath(Law):
         self, model: Diffusion, now: Now, p: Values, time: Any = None, level: Any = None
     ) -> None:
         self.model, self.p, self.value, self.level = model, p, now.value, level
+        self.start = now.time
         self.one_sided = level is not None
         self.size = model.sizes["value"] + jnp.abs(now.value)
         if self.one_sided:
@@ -141,7 +162,8 @@ class SimulatedPath(Law):
 
         def one_step(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             y, furthest = state
-            mean, sd = self.model.moments(Step(0.0, waits[k], self.side * y), self.p)
+            begin = self.start + k * length
+            mean, sd = self.model.moments(Step(begin, begin + waits[k], self.side * y), self.p)
             later = y + self.side * mean + sd * (normals[k, :, None] + roots[k] * pull)
             # A path stays where it is once it has run away, or has left the model's domain.
             later = jnp.where(

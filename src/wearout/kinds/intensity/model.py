@@ -1,6 +1,7 @@
 """Intensity models: the failures within a system, as a point process."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -12,7 +13,7 @@ from wearout.contract.batches import with_batches
 from wearout.contract.laws import Law
 from wearout.contract.model import Model
 from wearout.contract.ordering import Ordered, class_keys, median_test
-from wearout.contract.own_code import Probes, calling
+from wearout.contract.own_code import Probes, calling, overrides_any
 from wearout.contract.parameters import Values
 from wearout.contract.pivots import ScalePivot
 from wearout.contract.queries import ordered_residuals, sample_cases, sample_conditions
@@ -35,6 +36,7 @@ from wearout.kinds.intensity.spells import (
     spell_table,
     spells_of,
 )
+from wearout.numerics.integrals import log_integral, log_of
 from wearout.numerics.padding import rectangle
 from wearout.numerics.roots import increasing_root, slope
 
@@ -42,8 +44,9 @@ from wearout.numerics.roots import increasing_root, slope
 class IntensityModel(Model):
     """The rate at which failures come within a system. Subclass it to declare your own.
 
-    Declare the parameters and give `cumulative_intensity` as an elementwise JAX function. The
-    intensity and simulation are derived; override `log_intensity` or `wait` to use a closed form.
+    Declare the parameters and give `cumulative_intensity` as an elementwise JAX function, or else
+    `intensity` or `log_intensity`, which is then integrated. The rest is derived; override
+    `log_intensity` or `wait` to use a closed form. `capacity` gives the number of components.
     Units may mention ``time``, the mean wait for a failure.
 
     Examples:
@@ -64,16 +67,40 @@ class IntensityModel(Model):
     memoryless: bool = False
     #: Whether a subclass's own `failure_law` is exact, so that it needs no check against a finer one.
     exact_failure_law: ClassVar[bool] = False
-    _law_methods = ("cumulative_intensity", "log_intensity", "wait")
+    _law_methods = ("cumulative_intensity", "log_intensity", "wait", "intensity")
 
     # What a subclass defines.
 
     def cumulative_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         """The intensity of the whole system, integrated over the first ``wait`` of a spell."""
-        raise NotImplementedError(f"{type(self).__name__} must define cumulative_intensity.")
+        if not self._only_intensity:
+            raise NotImplementedError(
+                f"{type(self).__name__} must define cumulative_intensity or intensity."
+            )
+        log_intensity, kinks = partial(self.log_intensity, spell=spell, p=p), self.kinks(spell, p)
+        return jnp.exp(log_integral(log_intensity, wait, list(kinks), self.grid_level))
+
+    def intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
+        """The intensity after ``wait``, when the system's age is ``spell.start + wait``."""
+        return jnp.exp(self.log_intensity(wait, spell, p))
+
+    def kinks(self, spell: Spell, p: Values) -> Any:
+        """The waits after which an `intensity` jumps or bends sharply. Those below 0 are ignored."""
+        return ()
+
+    @property
+    def _only_intensity(self) -> bool:
+        gives = partial(overrides_any, self, IntensityModel)
+        return gives("intensity", "log_intensity") and not gives("cumulative_intensity")
+
+    @property
+    def integrates_law(self) -> bool:
+        return self._only_intensity or super().integrates_law
 
     def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         """The log of the intensity after ``wait``."""
+        if self._only_intensity:
+            return log_of(self.intensity(wait, spell, p) + jnp.zeros_like(wait))
         return jnp.log(slope(lambda w: self.cumulative_intensity(w, spell, p), wait)[1])
 
     def wait(self, hazard: Array, spell: Spell, p: Values) -> Array:
@@ -200,6 +227,7 @@ class IntensityModel(Model):
         calls = dict.fromkeys(self._law_methods, (time * given, spell, p)) | {
             "wait": (given, spell, p)
         }
+        calls |= {"kinks": (spell, p)} if self._only_intensity else {}
         return {name: (calling(name), *arguments) for name, arguments in calls.items()}
 
     def _probes(self, rows: Any) -> Probes:

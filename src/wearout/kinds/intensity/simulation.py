@@ -20,13 +20,14 @@ from wearout.kinds.intensity.spells import (
     Spell,
     hazard_over,
     input_values,
+    known_load,
     present_state,
     spell_table,
     total_exposure,
 )
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import bucket, rectangle
-from wearout.numerics.tree import Record
+from wearout.numerics.tree import Record, is_built_in
 
 if TYPE_CHECKING:
     from wearout.kinds.intensity.model import IntensityModel
@@ -106,6 +107,7 @@ class EventSimulator:
                 hazards[:, : self.systems, : given.shape[1]] = given[:, :width]
             run = np.asarray(_run(self.model, theta, self.stages, beginning, hazards, self.give_up))
             start, wait, end, waited, number, failed, real, stage, going = np.moveaxis(run, -1, 0)
+            self._check_loads(number[(real > 0) & (failed > 0)])
             if not going[..., -1].any():
                 break
             if width > _MOST_EVENTS:
@@ -122,6 +124,21 @@ class EventSimulator:
         times = {"start": start, "wait": wait, "end": end, "waited": waited}
         rows = Rows(**times, count=number, failed=failed, weight=real, x=x)
         return rows if self.batch is None else batches.mark_batches(rows, self.batch)
+
+    def _check_loads(self, counts: np.ndarray) -> None:
+        """Refuse failures that come when no component is left to carry the load."""
+        model = self.model
+        if is_built_in(type(model)):
+            return
+        counts = np.unique(counts)
+        first = input_values(model, {name: x[0, 0] for name, x in self.stages.x.items()})
+        with np.errstate(all="ignore"):
+            beyond = counts[~np.isfinite(known_load(model, counts, first) + 0 * counts)]
+        if len(beyond):
+            raise DataError(
+                f"The load of {type(model).__name__} is not finite after {beyond[0]:g} failures. If "
+                f"that is its number of components, define capacity(self, p) to return {beyond[0]:g}."
+            )
 
     def _checked(self, given: Any) -> np.ndarray:
         hazards = np.asarray(given, float)

@@ -1,11 +1,13 @@
 """Life models: one survival function, under every kind of censoring and left truncation."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from wearout.contract.laws import Law
 from wearout.contract.model import Alias, Model
@@ -41,6 +43,7 @@ from wearout.kinds.life.laws import LifeCase, LifeLaw
 from wearout.kinds.life.rows import MODE, arrange_lifetimes, mode_codes
 from wearout.kinds.life.simulation import LifeSimulator, run_test
 from wearout.kinds.life.terms import life_terms
+from wearout.numerics.integrals import log_integral, log_of
 from wearout.numerics.roots import slope
 from wearout.numerics.tree import index
 
@@ -50,9 +53,9 @@ class LifeModel(Model):
 
     Declare the parameters, and give one of `cumulative_hazard`, `log_survival` and `log_cdf` as an
     elementwise JAX function of the time ``t`` and the parameters ``p``; or give `log_tails`, where
-    the two tails share their work. The density, the quantiles and simulation are derived; override
-    `log_density` or `quantile` to use a closed form. Units may mention ``time``, a typical time of
-    failure, and ``earliest``, the first.
+    the two tails share their work. `hazard` or `density` alone will do too, or the logarithm of
+    either, and is then integrated. The rest is derived; override `log_density` or `quantile` to use
+    a closed form. Units may mention ``time``, a typical time of failure, and ``earliest``, the first.
 
     Examples:
         >>> class Rayleigh(wo.LifeModel):
@@ -66,20 +69,24 @@ class LifeModel(Model):
     data_type = Lifetimes
     #: False for a law on the whole line, such as the normal.
     one_sided: ClassVar[bool] = True
-    #: The parameter to which life is proportional, if any. It needs a closed-form `quantile`.
+    #: The parameter to which life is proportional, if any.
     time_scale: ClassVar[str | None] = None
     #: The causes of failure that the model tells apart, if any. It then gives `log_shares`.
     modes: tuple[str, ...] = ()
     _law_methods = (
         *("cumulative_hazard", "log_survival", "log_cdf", "log_tails"),
-        *("log_density", "log_hazard", "quantile", "mean"),
+        *("log_density", "log_hazard", "quantile", "mean", "hazard", "density"),
     )
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
         """Minus the log of the probability of surviving ``t``."""
-        if not self._gives("log_survival", "log_cdf", "log_tails"):
+        if self._integrand == "hazard":
+            log_hazard = partial(self.log_hazard, p=p)
+            return jnp.exp(log_integral(log_hazard, t, list(self.kinks(p)), self.grid_level))
+        if not (self._integrand or self._gives("log_survival", "log_cdf", "log_tails")):
             raise NotImplementedError(
-                f"{type(self).__name__} must define cumulative_hazard, log_survival or log_cdf."
+                f"{type(self).__name__} must define cumulative_hazard, log_survival, log_cdf, hazard "
+                "or density."
             )
         return -self.log_survival(t, p)
 
@@ -97,10 +104,39 @@ class LifeModel(Model):
 
     def log_tails(self, t: Array, p: Values) -> tuple[Array, Array]:
         """`log_cdf` and `log_survival` together."""
-        return self.log_cdf(t, p), self.log_survival(t, p)
+        if self._integrand == "hazard":
+            upper = self.log_survival(t, p)
+            return other_tail(upper), upper
+        if self._integrand != "density":
+            return self.log_cdf(t, p), self.log_survival(t, p)
+        # The smaller tail holds the digits. Both are found, since a density may have several humps.
+        log_density, kinks = partial(self.log_density, p=p), list(self.kinks(p))
+        integral = partial(log_integral, log_density, t, kinks, self.grid_level)
+        lower, upper = jax.vmap(integral)(np.array([False, True]))
+        # A far hump can slip between the nodes, but then the density rises towards it.
+        rising = slope(log_density, lax.stop_gradient(t))[1] * t > -1
+        left = jnp.where(jnp.logaddexp(lower, upper) < -1e-6, rising, lower < upper)
+        small = jnp.where(left, lower, upper)
+        return jnp.where(left, small, other_tail(small)), jnp.where(left, other_tail(small), small)
+
+    def density(self, t: Array, p: Values) -> Array:
+        """The density at ``t``."""
+        return jnp.exp(self.log_density(t, p))
+
+    def hazard(self, t: Array, p: Values) -> Array:
+        """The density over the survival."""
+        return jnp.exp(self.log_hazard(t, p))
+
+    def kinks(self, p: Values) -> Any:
+        """The times at which a `hazard` or a `density` jumps or bends sharply."""
+        return ()
 
     def log_density(self, t: Array, p: Values) -> Array:
         """The log density at ``t``."""
+        if self._integrand == "hazard":
+            return self.log_hazard(t, p) + self.log_survival(t, p)
+        if self._integrand == "density":
+            return log_of(self.density(t, p))
         if self._gives("log_cdf") or self._only_tails:
             return log_density_from(lambda at: self.log_tails(at, p), t)
         # The CDF would only be derived from the survival, so it has no more digits to offer.
@@ -108,6 +144,8 @@ class LifeModel(Model):
 
     def log_hazard(self, t: Array, p: Values) -> Array:
         """The log of the density over the survival."""
+        if self._integrand == "hazard":
+            return log_of(self.hazard(t, p) + jnp.zeros_like(t))
         if not self._gives("cumulative_hazard"):
             return self.log_density(t, p) - self.log_survival(t, p)
         # Far to the right the difference of two huge logarithms has no digits left.
@@ -135,7 +173,26 @@ class LifeModel(Model):
     @property
     def _only_tails(self) -> bool:
         singles = ("cumulative_hazard", "log_survival", "log_cdf")
-        return self._gives("log_tails") and not self._gives(*singles)
+        return self._integrand == "density" or (
+            self._gives("log_tails") and not self._gives(*singles)
+        )
+
+    @property
+    def _integrand(self) -> str | None:
+        """Which of "hazard" and "density" must be integrated, if the author gave no closed form."""
+        if self._gives("cumulative_hazard", "log_survival", "log_cdf", "log_tails"):
+            return None
+        found = next((k for k in ("hazard", "density") if self._gives(k, f"log_{k}")), None)
+        if found and not self.one_sided:
+            raise TypeError(
+                f"{type(self).__name__} has one_sided = False, and a {found} is integrated from 0. "
+                "Give log_cdf or log_survival."
+            )
+        return found
+
+    @property
+    def integrates_law(self) -> bool:
+        return self._integrand is not None
 
     def log_shares(self, t: Array, p: Values) -> Array:
         """The log probability that a failure at ``t`` is of each of the `modes`, on a last axis."""
@@ -158,6 +215,7 @@ class LifeModel(Model):
         t = self.sizes["time"] * np.array([0.05, 0.3, 1.0, 3.0, 20.0])
         calls = dict.fromkeys(self._law_methods, (t, p)) | {"mean": (p,)}
         calls |= {"quantile": (np.array([0.01, 0.5, 0.99]), p)}
+        calls |= {"kinks": (p,)} if self._integrand else {}
         return {name: (calling(name), *arguments) for name, arguments in calls.items()}
 
     def _probes(self, rows: Any) -> Probes:

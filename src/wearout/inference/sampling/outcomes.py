@@ -1,0 +1,201 @@
+"""Data as one array, with a first axis over their independent pieces, for other libraries to hold.
+
+| Data | Each piece has |
+|---|---|
+| lifetimes, all exact | its time |
+| other lifetimes | the two ends between which it failed, and the number of its mode if that matters |
+| a path | its readings, or its times where the values were fixed |
+| a system | the times of its failures |
+| a window | the coordinates of its points |
+
+The last three are filled up with infinity. Units that share a batch's effect are one piece.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract import Model, batches
+from wearout.contract.likelihood import pointwise_log_likelihood
+from wearout.contract.queries import pieces_of, pointwise_rows
+from wearout.data import Lifetimes, Paths, Points, columns
+from wearout.errors import DataError, TooManyUnitsError
+from wearout.kinds import LifeModel
+from wearout.kinds.life.rows import MODE, mode_codes
+from wearout.numerics.tree import guarded, index
+
+#: Rows with counts are taken apart into units, if those are at most this many.
+_MOST_UNITS = 5_000
+
+
+def unit_by_unit(data: Any) -> tuple[Any, np.ndarray]:
+    """The data with a row for each unit that was counted, and the row that each came from."""
+    rows = np.arange(len(data))
+    if not isinstance(data, Lifetimes) or (data.count == 1).all() or data.count.sum() > _MOST_UNITS:
+        return data, rows
+    rows = np.repeat(rows, data.count.astype(int))
+    single = data.take(rows)
+    single.count = np.ones(len(rows))
+    return single, rows
+
+
+def in_lines(line: np.ndarray, values: np.ndarray, lines: int, width: int) -> np.ndarray:
+    """Values in order along their lines, filled up with infinity. Any beyond ``width`` are dropped."""
+    order = np.argsort(line, kind="stable")
+    line, counts = line[order], np.bincount(line, minlength=lines)
+    place = np.arange(len(line)) - (np.cumsum(counts) - counts)[line]
+    found = np.full((lines, width, *values.shape[1:]), np.inf)
+    found[line[place < width], place[place < width]] = values[order][place < width]
+    return found
+
+
+class Outcomes:
+    """The observed variable of a bound model: its value, its log density and its random draws."""
+
+    def __init__(self, model: Model, data: Any) -> None:
+        self.model, self.given = model, data
+        self.data, self.source = unit_by_unit(data)
+        self.rows, self.pieces = pointwise_rows(model, self.data), pieces_of(model, self.data)
+        self.by_row = self.pieces.name == "row"
+        self.batch = None
+        if (column := model.batch_column) is not None and isinstance(data, Lifetimes):
+            self.batch = columns.labels(self.data.table, column)[1]
+        elif column is not None:
+            self.batch = batches.batch_codes(data.table, data.unit, column)[1]
+        self.is_exact = isinstance(data, Lifetimes) and data.exact.all() and not self._modes
+        self.observed = self._by_batch(self.of_each_unit(self.data))
+
+    @property
+    def _modes(self) -> tuple[str, ...]:
+        return getattr(self.model, "modes", ())
+
+    def of_each_unit(self, data: Any) -> np.ndarray:
+        """The outcomes in the data, or in a replicate of them, before batches are put together."""
+        if isinstance(data, Lifetimes):
+            modes = [mode_codes(data, self._modes)] if self._modes else []
+            return (
+                data.upper if self.is_exact else np.column_stack([data.lower, data.upper, *modes])
+            )
+        like = self.data
+        longest, kept = int(np.bincount(like.unit).max()), np.ones(len(data), bool)
+        if isinstance(data, Paths):
+            values, width = data.value if data.fixed == "time" else data.time, longest
+        elif isinstance(data, Points):
+            values, width = np.column_stack([data.x, data.y]), 4 * longest + 16
+        else:
+            values, kept = data.time, data.failed
+            width = longest if like.failed[like.last].all() else 4 * longest + 16
+        if self.by_row:
+            return values
+        position = {label: k for k, label in enumerate(like.units.tolist())}
+        unit = np.array([position[label] for label in data.units.tolist()], int)[data.unit]
+        return in_lines(unit[kept], values[kept], len(like.units), width)
+
+    def _by_batch(self, values: np.ndarray) -> np.ndarray:
+        if self.batch is None:
+            return values
+        return in_lines(self.batch, values, len(self.pieces.labels), np.bincount(self.batch).max())
+
+    def check_array(self, name: str, shape: tuple[int, ...]) -> None:
+        """Refuse a supplied parameter that is neither one number, nor one for each row or unit."""
+        by_row = self.by_row or isinstance(self.data, Lifetimes)
+        size, what = (len(self.given), "row") if by_row else (len(self.data.units), "unit")
+        if shape not in ((), (size,)):
+            raise ValueError(
+                f"{name} must be one number, or one for each {what} of the data, which has {size}; "
+                f"not an array of shape {shape}."
+            )
+        if shape and self.batch is not None:
+            raise ValueError(
+                f"{name} has a value for each {what}, and {self.model!r} shares an effect within "
+                f"{self.model.batch_column!r}. Put that effect in your own model too."
+            )
+        if shape and any(c.name == name and c.is_element for c in self.model.coefficients()):
+            raise ValueError(f"{name} is part of a vector, which is the same for every {what}.")
+
+    def _at_cells(self, array: Any, cells: int) -> Any:
+        """An array over the rows or units as they were given, at the padded ones."""
+        source = self.source if self.by_row else np.arange(len(array))
+        return array[source[np.minimum(np.arange(cells), len(source) - 1)]]
+
+    def _rows_for(self, value: Any) -> Any:
+        """The rows with other outcomes in place of the observed ones."""
+        if not isinstance(value, jax.core.Tracer) and np.array_equal(value, self.observed):
+            return self.rows
+        if not self.takes_other_values or jnp.shape(value) != self.observed.shape:
+            raise ValueError(
+                "This likelihood can be evaluated only at the data that it was built on. Build it "
+                "again on the other data."
+            )
+        own = jnp.asarray(value)[np.minimum(np.arange(len(self.rows.weight)), len(value) - 1)]
+        if self.is_exact:
+            return self.rows.replace(lower=own, upper=own)
+        x = self.rows.x | ({MODE: own[:, 2].astype(int)} if self._modes else {})
+        lower = own[:, 0] if self.rows.entry is None else jnp.maximum(own[:, 0], self.rows.entry)
+        return self.rows.replace(lower=lower, upper=own[:, 1], intervals=True, x=x)
+
+    @property
+    def takes_other_values(self) -> bool:
+        """Whether `log_density` can be evaluated at other outcomes than the observed ones."""
+        return isinstance(self.model, LifeModel) and self.by_row and self.data.births is None
+
+    def log_density(self, theta: Mapping[str, Any], value: Any = None) -> Array:
+        """The log-likelihood of each piece. Some of ``theta`` may be arrays over rows or units."""
+        rows = self.rows if value is None else self._rows_for(value)
+        cells = len(rows.weight)
+        own = {k: self._at_cells(jnp.asarray(v), cells) for k, v in theta.items() if jnp.ndim(v)}
+        shared = {k: v for k, v in theta.items() if k not in own}
+        return _pointwise(self.model, shared, own, rows)[: len(self.observed)] * self.pieces.counts
+
+    @cached_property
+    def _simulator(self) -> Any:
+        if (self.pieces.counts != 1).any():
+            raise TooManyUnitsError(
+                f"These counts stand for over {_MOST_UNITS:,} units, which are too many to draw one "
+                "by one. Use wo.posterior_predictive or wo.prior_predictive."
+            )
+        return self.model.simulator(self.data)
+
+    def check_can_draw(self) -> None:
+        """Raise now what `draw` would raise later, inside compiled code."""
+        self._simulator  # noqa: B018
+
+    def draw_units(self, theta: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:
+        """`of_each_unit` in a new test. It is NaN at parameters too extreme to simulate."""
+        simulator = self._simulator
+        theta = {k: np.asarray(v, float) if np.ndim(v) else float(v) for k, v in theta.items()}
+        arrays = {k: v for k, v in theta.items() if np.ndim(v)}
+        if arrays and not self.by_row:
+            # Units are independent, so each comes from a test in which all have its values.
+            kinds, kind = np.unique(
+                np.column_stack(list(arrays.values())), axis=0, return_inverse=True
+            )
+            tests = [self.draw_units(theta | dict(zip(arrays, k, strict=True)), rng) for k in kinds]
+            return np.stack(tests)[kind.ravel(), np.arange(kind.size)]
+        theta |= {k: self._at_cells(v, len(simulator.cells)) for k, v in arrays.items()}
+        try:
+            drawn = self.of_each_unit(simulator.to_data(index(simulator.draw(theta, rng, 1), 0)))
+        except DataError:
+            return np.nan * self.of_each_unit(self.data)
+        return drawn
+
+    def draw(self, theta: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:
+        """The outcomes of a new test, observed as the real one was."""
+        return self._by_batch(self.draw_units(theta, rng))
+
+
+@jax.jit
+@guarded
+def _pointwise(model: Model, shared: dict[str, Any], own: dict[str, Any], rows: Any) -> Array:
+    if not own:
+        return pointwise_log_likelihood(model, shared, rows)
+
+    def one(values: dict[str, Any], piece: Any) -> Array:
+        return pointwise_log_likelihood(model, shared | values, index(piece, None))[0]
+
+    return jax.vmap(one)(own, rows)

@@ -1,0 +1,89 @@
+"""Integrals of a positive function from a point down to 0, or up to infinity.
+
+With u = end * exp(-s) or end * exp(s), a power of u at 0 or in the tail becomes an exponential in s.
+Double-exponential rules then do the rest: tanh-sinh between kinks, and Ooura's beyond the last.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy import special
+
+
+@cache
+def _endless(level: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes from 1e-13 to 200, and their weights."""
+    steps, width = np.linspace(-3.3, 5.3, 86 * 2**level + 1, retstep=True)
+    nodes = np.exp(steps - np.exp(-steps))
+    return nodes, width * nodes * (1 + np.exp(-steps))
+
+
+@cache
+def _bounded(level: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes on (0, 1) that crowd to both ends, and their weights."""
+    steps = np.linspace(-2.8, 2.8, 32 * 2**level + 1)
+    nodes = special.expit(np.pi * np.sinh(steps))
+    weights = np.cosh(steps) * nodes * nodes[::-1]
+    return nodes, weights / weights.sum()
+
+
+def log_of(value: Any) -> Array:
+    """The logarithm, with a derivative of 0 where the value is 0.
+
+    Examples:
+        >>> float(log_of(0.0))
+        -inf
+    """
+    zero = value == 0
+    return jnp.where(zero, -jnp.inf, jnp.log(jnp.where(zero, 1.0, value)))
+
+
+def log_integral(
+    log_f: Callable[[Array], Array],
+    end: Any,
+    kinks: Sequence[Any] = (),
+    level: int = 0,
+    upwards: Any = False,
+) -> Array:
+    """The log of the integral of ``exp(log_f)`` from 0 to ``end``, or from there ``upwards``.
+
+    Args:
+        log_f: An elementwise function. It may be infinite at 0.
+        kinks: The points where it jumps or bends sharply.
+        level: Each doubles the nodes.
+
+    Examples:
+        >>> round(float(np.exp(log_integral(lambda u: -0.9 * jnp.log(u), 1.0))), 4)
+        10.0
+    """
+    shapes = [jax.eval_shape(lambda at: jnp.asarray(log_f(at)), end).shape, jnp.shape(end)]
+    end = jnp.broadcast_to(end, jnp.broadcast_shapes(*shapes, *map(jnp.shape, kinks))) * 1.0
+    way, column = jnp.where(upwards, 1.0, -1.0), (slice(None), *[None] * end.ndim)
+    reaches = [way * jnp.log(jnp.where(kink > 0, kink, end) / end) for kink in kinks]
+    cuts = jnp.sort(jnp.stack([jnp.zeros_like(end), *(jnp.maximum(r, 0) for r in reaches)]), 0)
+    (shares, parts), (beyond, weights) = _bounded(level), _endless(level)
+    widths = jnp.diff(cuts, axis=0)[:, None]
+    s = jnp.concatenate([*(cuts[:-1, None] + widths * shares[column]), cuts[-1] + beyond[column]])
+    spans = jnp.concatenate([*(widths * parts[column]), weights[column] + 0 * cuts[-1]])
+
+    def log_heights(at: Array) -> Array:
+        return log_f(end * jnp.exp(way * at)) + way * at
+
+    # Far nodes may overflow, and their derivatives with them. So a first pass finds those that count.
+    rough = lax.stop_gradient(log_heights(s))
+    broken = (jnp.isnan(rough) & (s < 20) & (way < 0)).any(0)
+    rough = jnp.where(jnp.isnan(rough) | ((rough == jnp.inf) & (s >= 20)), -jnp.inf, rough)
+    top, peak = rough.max(0), jnp.take_along_axis(s, rough.argmax(0)[None], 0)
+    used, some = rough > top - 60, jnp.isfinite(top)
+    logs = log_heights(jnp.where(used, s, lax.stop_gradient(peak)))
+    heights = jnp.exp(jnp.where(used & some, logs - jnp.where(some, top, 0.0), -jnp.inf))
+    # What lies beyond the last node, if the function goes on as a power.
+    decay = jnp.where(used[-2:].all(0) & some, (logs[-2] - logs[-1]) / (s[-1] - s[-2]), 1.0)
+    rest = heights[-1] * (1 / jnp.maximum(decay, 1e-300) - spans[-1] / 2)
+    total = jnp.log(jnp.where(some, (spans * heights).sum(0) + rest, 1.0)) + top + jnp.log(end)
+    return jnp.where(broken, jnp.nan, total)

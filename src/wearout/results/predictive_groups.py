@@ -1,0 +1,134 @@
+"""The groups that ArviZ's predictive checks and prior sensitivity read."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from wearout.contract.coordinates import as_theta
+from wearout.data import Events, Lifetimes, Paths
+from wearout.errors import listing, warn
+from wearout.inference.sampling.conditionals import Conditionals
+from wearout.inference.sampling.outcomes import Outcomes
+from wearout.inference.sampling.priors import Prior
+from wearout.progress import progress_bar
+from wearout.results.inference_data import DIMS, by_vector, inference_groups
+
+if TYPE_CHECKING:
+    from wearout.results.posterior import Posterior
+
+_PRIOR_DRAWS = 500
+
+
+def _prior_of(posterior: "Posterior", priors: Any) -> Prior | None:
+    """The posterior's prior, if it can be had. A file keeps stated ones only in words."""
+    if posterior.is_imported:
+        return None
+    prior = Prior(posterior.model, posterior.stated_priors if priors is None else priors)
+    ours, theirs = (
+        {name: text for name, text in words.items() if "(default" not in text}
+        for words in (prior.describe(), posterior.priors)
+    )
+    if ours != theirs:
+        shown = listing(f"{name} ~ {text}" for name, text in theirs.items()) or "the defaults"
+        raise ValueError(f"Give priors= as they were given to wo.sample: {shown}.")
+    return prior
+
+
+def _log_priors(prior: Prior, vectors: np.ndarray) -> dict[str, np.ndarray]:
+    laws = Conditionals(prior)
+
+    def at(vector: Any) -> dict[str, Any]:
+        theta = as_theta(prior.model, vector)
+        return {name: laws.of(name, theta).log_density(theta[name]) for name in laws.free}
+
+    return {name: np.asarray(each) for name, each in jax.jit(jax.vmap(at))(vectors).items()}
+
+
+def _variables(outcomes: Outcomes, values: np.ndarray) -> dict[str, tuple[str, np.ndarray]]:
+    """What ArviZ is shown of some tests, by name: its dimension, and its values in each test."""
+    data, found = outcomes.data, {}
+    if isinstance(data, Lifetimes):
+        lower, upper = (values, values) if outcomes.is_exact else (values[..., 0], values[..., 1])
+        last = np.where(np.isinf(upper), lower, upper)
+        fields = {"time": last, "failed": np.isfinite(upper), "lower": lower, "upper": upper}
+        found = {
+            name: ("unit" if outcomes.by_row else "row", each) for name, each in fields.items()
+        }
+        if outcomes.by_row:
+            return found
+    elif isinstance(data, Paths | Events):
+        count = np.isfinite(values).sum(-1)
+        last = np.take_along_axis(values, np.maximum(count - 1, 0)[..., None], -1)[..., 0]
+        if isinstance(data, Paths):
+            place = np.arange(len(data)) - np.flatnonzero(data.first)[data.unit]
+            read = np.where(np.isinf(values), np.nan, values)[:, data.unit, place]
+            found["value" if data.fixed == "time" else "time"] = ("row", read)
+        else:
+            # A system that is watched to a set time is told by its count, and another by its end.
+            last = np.where(data.failed[data.last], last, count)
+    else:
+        last = np.isfinite(values[..., 0]).sum(-1)
+    if outcomes.batch is not None:
+        members = outcomes.batch[:, None] == np.arange(len(outcomes.pieces.labels))
+        last = last @ (members / members.sum(0))
+    lost = np.isnan(values).reshape(len(values), -1).all(1)
+    return found | {"outcome": ("unit", np.where(lost[:, None], np.nan, last))}
+
+
+def _simulated(
+    outcomes: Outcomes, vectors: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator
+) -> dict[str, Any]:
+    tests = []
+    with progress_bar(len(vectors), "simulating") as bar:
+        for vector in vectors:
+            tests.append(outcomes.draw_units(as_theta(outcomes.model, vector), rng))
+            bar.update()
+    found = _variables(outcomes, np.array(tests))
+    return {name: ((*DIMS, dim), each.reshape(*shape, -1)) for name, (dim, each) in found.items()}
+
+
+def predictive_groups(
+    posterior: "Posterior", priors: Mapping[str, Any] | None, seed: Any
+) -> dict[str, xr.Dataset]:
+    """Those of `inference_groups`, with the prior, its log density, and simulated tests."""
+    model, vectors, rng = (
+        posterior.model,
+        posterior.uncertainty.vectors,
+        np.random.default_rng(seed),
+    )
+    prior, outcomes = _prior_of(posterior, priors), Outcomes(model, posterior.data)
+    outcomes.check_can_draw()
+    groups, shape = inference_groups(posterior), posterior.sample_stats["diverging"].shape
+    pointwise, attrs = groups["log_likelihood"], groups["posterior"].attrs
+    seen = _variables(outcomes, outcomes.of_each_unit(outcomes.data)[None])
+    if "outcome" in seen:
+        # LOO-PIT needs one number for each piece, under the name of its log-likelihood.
+        groups["log_likelihood"] = pointwise.rename(dict.fromkeys(pointwise, "outcome"))
+        if isinstance(posterior.data, Lifetimes):
+            groups["observed_data"] = groups["observed_data"].isel(row=outcomes.source)
+            groups["observed_data"] = groups["observed_data"].drop_vars("count")
+        own = {"outcome": ("unit", seen["outcome"][1][0])}
+        groups["observed_data"] = (
+            groups["observed_data"].assign(own).assign_coords(unit=pointwise.unit)
+        )
+
+    def group(variables: dict[str, Any]) -> xr.Dataset:
+        made = xr.Dataset(variables, attrs=attrs)
+        shared = {k: v for k, v in groups["observed_data"].coords.items() if k in made.dims}
+        return made.assign_coords(shared | {dim: np.arange(made.sizes[dim]) for dim in DIMS})
+
+    groups["posterior_predictive"] = group(_simulated(outcomes, vectors, shape, rng))
+    if prior is None:
+        return groups
+    logs = {name: each.reshape(shape) for name, each in _log_priors(prior, vectors).items()}
+    groups["log_prior"] = by_vector(model, logs, attrs)
+    if prior.flat_priors:
+        warn("Jeffreys' prior is improper, so the groups prior and prior_predictive are left out.")
+        return groups
+    drawn = prior.draw(rng, _PRIOR_DRAWS)
+    theta = as_theta(model, drawn.T[:, None])
+    groups["prior"] = by_vector(model, {c.name: theta[c.name] for c in model.free()}, attrs)
+    return groups | {"prior_predictive": group(_simulated(outcomes, drawn, (1, _PRIOR_DRAWS), rng))}
