@@ -12,7 +12,7 @@ def scales(plant_of_batch):
     fleet = numpyro.sample("fleet", dist.Normal(jnp.log(100), 1))
     plant_sd = numpyro.sample("plant_sd", dist.HalfNormal(0.5))
     batch_sd = numpyro.sample("batch_sd", dist.HalfNormal(0.5))
-    with numpyro.plate("plants", max(plant_of_batch) + 1):
+    with numpyro.plate("plants", int(max(plant_of_batch)) + 1):
         plant = numpyro.sample("plant", dist.Normal())
     with numpyro.plate("batches", len(plant_of_batch)):
         batch = numpyro.sample("batch", dist.Normal())

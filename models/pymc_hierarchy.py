@@ -11,7 +11,7 @@ def scales(plant_of_batch):
     """The scale of each batch. Its logarithm is the fleet's, plus its plant's, plus its own."""
     fleet = pm.Normal("fleet", np.log(100), 1)
     plant_sd, batch_sd = pm.HalfNormal("plant_sd", 0.5), pm.HalfNormal("batch_sd", 0.5)
-    plant = pm.Normal("plant", shape=max(plant_of_batch) + 1)
+    plant = pm.Normal("plant", shape=int(max(plant_of_batch)) + 1)
     batch = pm.Normal("batch", shape=len(plant_of_batch))
     log_scale = fleet + plant_sd * plant[plant_of_batch] + batch_sd * batch
     return pm.Deterministic("batch_scale", pm.math.exp(log_scale))

@@ -66,7 +66,7 @@ def test_the_report_holds_the_chance_and_the_plan(folder):
     ("options", "message"),
     [
         ("--risk 0.01", "Give --until too"),
-        ("--until 9", "go with --inspections or with --risk"),
+        ("--until 9", "goes with --inspections or with --risk"),
         ("--until 9 --risk 0.01", "are for cracks"),
         ("--costs 5", "--costs takes two numbers"),
     ],

@@ -102,6 +102,20 @@ def test_scatter_along_the_crack_against_weighted_simulation():
 
 
 @pytest.mark.slow
+def test_a_fit_bounds_the_chance_on_both_sides():
+    cracks = wo.Paths(
+        wo.datasets.load("alloy_a"), unit="specimen", time="cycles", value="crack_length_in"
+    )
+    fit = wo.fit(wo.CrackGrowth.textbook(rate=wo.PerUnit()), cracks)
+    unfound = fit.first_passage(1.6, inspections=[6e4, 8e4], detection=wo.LogNormal(1.2, 0.1))
+    profile, wald = (
+        unfound.cdf(1.2e5, method=k).to_dataarray().values for k in ("profile", "wald")
+    )
+    assert 0 < wald[1] < wald[0] < wald[2] < 1
+    assert profile == pytest.approx(wald, rel=0.1)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("risk", "count"), [(0.5, 0), (1e-4, 3), (1e-7, 6)])
 def test_a_plan_meets_its_risk_and_has_nothing_to_spare(risk, count):
     plan = FLEET.known().inspection_plan(30, risk, 60_000)
@@ -121,7 +135,7 @@ def test_a_plan_meets_its_risk_and_has_nothing_to_spare(risk, count):
     [
         ({"inspections": [3e4, 2e4]}, "inspections= must rise, and 20000 follows 30000"),
         ({"inspections": [3e4, np.nan]}, "inspections= must be finite"),
-        ({"inspections": [3e4], "given": paths(unit(np.nan, 3.1))}, "30000 is before its present"),
+        ({"inspections": [3e4], "given": paths(unit(np.nan, 3.1))}, "Unit 1 is already at 40000"),
         ({"inspections": pd.to_timedelta([3], "D")}, "inspections="),
         ({"detection": CURVE}, "give inspections= too"),
         ({"inspections": [3e4], "detection": wo.LogNormal(2.0)}, "leaves 'sigma' open"),
@@ -139,6 +153,8 @@ def test_what_cannot_be_planned_is_refused():
         FLEET.known().inspection_plan([20, 30], 0.01, 60_000)
     with pytest.raises(wo.DataError, match="until= must be a time after the present, 40000"):
         FLEET.known().inspection_plan(30, 0.01, 30_000, given=paths(unit(np.nan, 3.1)))
+    with pytest.raises(TypeError, match="found crack"):
+        FLEET.known().first_passage(30, inspections=[20_000]).replacement_age(1, 5)
     wear = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
     with pytest.raises(TypeError, match="WienerProcess takes none"):
         wear.first_passage(10, inspections=[2], detection=CURVE)

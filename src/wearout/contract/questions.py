@@ -51,6 +51,7 @@ class Question:
         axes: The labels along each axis, by its name.
         is_time: Whether the quantity is a time, and so never negative.
         dated: Whether its times are days, because the data came from dates.
+        removes: Whether inspections take units out of service, whose time is then infinite.
 
     Examples:
         >>> question = wo.Exponential().ask_life(None, at=None, age=[0, 30], unit=None)
@@ -63,6 +64,7 @@ class Question:
     axes: Mapping[str, Any] = field(default_factory=dict)
     is_time: bool = True
     dated: bool = False
+    removes: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -48,7 +48,7 @@ def by_element(given: Mapping[str, Any], coefficients: Iterable[Parameter]) -> d
         names, value = vectors[name], given[name]
         if isinstance(value, Mapping | pd.Series):
             parts = {f"{name}[{label_text(label)}]": each for label, each in value.items()}
-        elif isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+        elif isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
             if len(value) != len(names):
                 raise ValueError(
                     f"{name} has {len(names)} elements, {listing(names)}, and not {len(value)}."

@@ -71,7 +71,7 @@ def _gaps(model: Model, case: UnitCase, finer: Case, vector: Array) -> tuple[Arr
     theta = as_theta(model, vector)
     law = case.law(model, theta)
     if case.is_rare:
-        points = law.span.at(np.linspace(-1.5, 1.5, 9), law.one_sided)
+        points = law.span.at(jnp.linspace(-1.5, 1.5, 9), law.one_sided)
         cdf = jnp.exp(law.tails(points)[0])
     else:
         points, cdf = _rough_quantiles(law)

@@ -107,7 +107,7 @@ def _of_lives(model: LifeModel, p: Values) -> Iterator[Identity]:
 def _of_steps(model: DegradationModel, p: Values) -> Iterator[Identity]:
     time, sizes = model.sizes["time"], model.sizes
     step = Step(0.3 * time, 0.6 * time, sizes["level"])
-    size = jax.lax.stop_gradient(model.quantile(_SHARES, step, p))
+    size = jax.lax.stop_gradient(model.quantile(jnp.asarray(_SHARES), step, p))
     yield from _of_tails(model, DegradationModel, size, step, p)
 
 

@@ -97,6 +97,11 @@ def replacement_age(
     """What `Forecast.replacement_age` returns."""
     if not question.is_time:
         raise TypeError(f"The {question.about} is not a time, so it has no replacement age.")
+    if question.removes:
+        raise TypeError(
+            "With inspections= a found crack would count as running for ever at no cost. Ask for the "
+            "replacement age of the forecast without them."
+        )
     planned, failure = not_time(costs, "A cost")
     if np.ndim(planned) or np.ndim(failure) or not 0 < planned < failure < np.inf:
         raise DataError(

@@ -110,6 +110,12 @@ def detection_curve(
     )
     if hit.all() or not hit.any():
         raise DataError(f"Column {names['found']!r}: a curve needs both hits and misses.")
+    plain = model is None or not model.columns
+    if plain and np.log(sizes[hit]).mean() <= np.log(sizes[~hit]).mean():
+        raise DataError(
+            f"Column {names['found']!r}: the cracks that were missed are larger, on average, than those "
+            "that were found. Are its codes the wrong way round?"
+        )
     if sizes[hit].min() >= sizes[~hit].max():
         raise NoMaximumError(
             f"Every crack above {sizes[~hit].max():g} was found and every one below "

@@ -23,8 +23,10 @@ def check_decisions(asked: "Questions", model: Any) -> None:
     planned = asked.inspections is not None or asked.risk is not None
     if asked.until is None and planned:
         raise DataError("Give until= too: the time up to which the chance of failure counts.")
-    if not planned and (asked.until is not None or asked.detection is not None):
-        raise DataError("until= and detection= go with inspections= or with risk=.")
+    if not planned and asked.until is not None:
+        raise DataError("until= goes with inspections= or with risk=.")
+    if not planned and asked.detection is not None:
+        raise DataError("detection= goes with until= and either inspections= or risk=.")
     if planned and not getattr(model, "takes_inspections", False):
         raise DataError(f"Inspections to come are for cracks, and {model!r} takes none.")
     if asked.costs is not None and np.shape(asked.costs) != (2,):

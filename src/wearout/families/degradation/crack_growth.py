@@ -412,7 +412,7 @@ class CrackGrowth(DegradationModel):
             if data is None and (curve.bends or self.slot("exponent").effect):
                 raise ValueError(
                     "The bend and the exponent's unit effect are defined over the range of some "
-                    "data: use a result's .model, give data=, or start from CrackGrowth.textbook()."
+                    "data: use a result's .model, give data=, or set bend=False and exponent=wo.Free()."
                 )
             log_drives = (
                 np.array([0.0, 1.0]) if data is None else checked_log_drives(self, data, curve)

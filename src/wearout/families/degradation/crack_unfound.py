@@ -8,6 +8,7 @@ by Gauss-Legendre, between the points where the life equals the two ends of the 
 """
 
 from functools import cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -71,7 +72,9 @@ class UnfoundPassage(Law):
 
     def _straightened(self, cycles: Array) -> Array:
         """Like the logarithm, but it takes the negative life of a crack beyond the level."""
-        return jnp.arcsinh(50 * jnp.clip(cycles / self.span.size, -1e30, 1e30))
+        return jnp.arcsinh(
+            50 * jnp.where(jnp.abs(cycles) < 1e60, cycles, jnp.sign(cycles) * 1e60) / self.span.size
+        )
 
     def _path(self, state: Array, done: Array) -> tuple[Array, Array]:
         """A path's life, and its cell of ``log_missed`` at each inspection that is done."""
@@ -123,7 +126,7 @@ class UnfoundPassage(Law):
     def _crossings(self, starts: Array, along: Array, ends: Array) -> Array:
         """The points on each line where the life is at the two ends, by Newton's method."""
 
-        def lives(z: Array) -> Array:
+        def lives(z: Any) -> Array:
             life = jnp.vectorize(self.future.life, signature="(n)->()")
             return self._straightened(life(starts + z[..., None] * along))
 
@@ -141,7 +144,7 @@ class UnfoundPassage(Law):
 
     def _stretch(self, k: Array, wait: Array) -> Array:
         """The chance of failing unfound after ``k`` inspections, and within ``wait`` from now."""
-        done = np.arange(len(self.waits)) < k
+        done = jnp.arange(len(self.waits)) < k
         ends = self._straightened(jnp.stack([jnp.append(-np.inf, self.waits)[k], wait]))
         starts, along, weights = self._lines(done, ends)
         begin, end = self._crossings(starts, along, ends)

@@ -158,10 +158,22 @@ class FitUncertainty(Uncertainty):
 
         def at(z: np.ndarray) -> tuple[float, np.ndarray]:
             if (key := z.tobytes()) not in seen:
-                seen[key] = np.asarray(targets.value_and_slope(self.model, target, z))
+                seen[key] = self._value_and_slope(target, z)
             return sign * float(seen[key][0]), sign * seen[key][1:]
 
         return at
+
+    def _value_and_slope(self, target: Target, z: np.ndarray) -> np.ndarray:
+        """By differences where autodiff gives NaN, which would pass for bounds that do not close."""
+        found = np.array(targets.value_and_slope(self.model, target, z))
+        for k in np.flatnonzero(np.isnan(found[1:]) & np.isfinite(found[0])):
+            step = 1e-5 * np.eye(len(z))[k]
+            ahead, behind = (
+                float(targets.value_and_slope(self.model, target, z + way * step)[0])
+                for way in (1, -1)
+            )
+            found[1 + k] = (ahead - behind) / 2e-5
+        return found
 
     def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
         if method == "bootstrap":

@@ -29,7 +29,13 @@ class _Support(constraints.Constraint):
 @biject_to.register(_Support)
 class _FromCoordinate(transforms.Transform):
     def __init__(self, support: _Support) -> None:
-        self.law, self.codomain = support.law, support
+        self.law = support.law
+
+    domain = constraints.real
+
+    @property
+    def codomain(self) -> Any:
+        return _Support(self.law)
 
     def __call__(self, z: Any) -> Array:
         return self.law.value(z)
@@ -41,7 +47,7 @@ class _FromCoordinate(transforms.Transform):
         return self.law.log_stretch(z)
 
     def tree_flatten(self) -> Any:
-        return (), ((), {"law": self.law, "codomain": self.codomain})
+        return (), ((), {"law": self.law})
 
 
 def _each(draw: Any, key: Array, shape: tuple[int, ...]) -> Array:

@@ -73,17 +73,25 @@ def ask_unfound(
 
     def case(*position: int) -> Case:
         plain = question.case(*position)
+        labels = dict(zip(question.axes, position, strict=True))
+        named = question.axes["unit"][labels["unit"]] if "unit" in labels else who["unit"]
+        unit = "The unit" if named is None else f"Unit {named}"
         if plain.known[0]:
             raise DataError(
-                f"A unit reached {plain.level:g} by {plain.known[2]:g}, so it has no inspections to "
+                f"{unit} reached {plain.level:g} by {plain.known[2]:g}, so it has no inspections to "
                 "come. Leave it out."
             )
         if len(times) and times[0] < plain.now:
             raise DataError(
-                f"inspections= lists those to come, on the unit's own clock, and {times[0]:g} is "
-                f"before its present, {plain.now:g}. Past ones belong in given=."
+                f"{unit} is already at {plain.now:g}, and inspections= starts at {times[0]:g}. It "
+                "lists those to come, on the unit's own clock; past ones belong among its readings."
             )
         return UnfoundCase(**vars(plain), plan=plan)
 
     cases = {position: case(*position) for position in np.ndindex(question.shape)}
-    return replace(question, about=f"{question.about} unfound", case=lambda *at: cases[at])
+    return replace(
+        question,
+        about=f"{question.about} unfound",
+        case=lambda *at: cases[at],
+        removes=bool(len(times)),
+    )

@@ -224,7 +224,7 @@ class IntensityModel(Model):
         time, ones = self.sizes["time"], np.ones(3)
         spell = Spell(0.7 * time * ones, ones, ones, 0.7 * time * ones, 0.1 * time * ones)
         given = np.array([0.1, 1.0, 3.0])
-        calls = dict.fromkeys(self._law_methods, (time * given, spell, p)) | {
+        calls: Probes = dict.fromkeys(self._law_methods, (time * given, spell, p)) | {
             "wait": (given, spell, p)
         }
         calls |= {"kinks": (spell, p)} if self._only_intensity else {}
