@@ -3,6 +3,7 @@
 python benchmarks/backtests.py virkler PATH/virkler_crack_growth.csv
 python benchmarks/backtests.py few PATH/virkler_crack_growth.csv
 python benchmarks/backtests.py lasers PATH/gaas_laser_degradation.csv
+python benchmarks/backtests.py joints PATH/phm2019_lap_joint_cracks.csv --methods fit
 python benchmarks/backtests.py alloy
 """
 
@@ -51,6 +52,19 @@ def alloy(_, methods):
     yield wo.backtest({"textbook": wo.CrackGrowth.textbook()}, data, **run)
 
 
+def joints(path, methods):
+    """Leave each lap joint out, show it up to 1, 2.5 or 3.5 mm, and forecast its cycles at 4.9 mm."""
+    columns = {
+        "unit": "specimen",
+        "time": "cycles",
+        "value": "crack_length_mm",
+        "found": "detected",
+    }
+    model = wo.CrackGrowth(relative_noise=wo.Free(), initial=wo.PerUnit(), detection=wo.LogNormal())
+    run = {"threshold": 4.9, "cut_values": [1, 2.5, 3.5], "splits": 8}
+    yield wo.backtest({"latent": model}, wo.Paths(path, **columns), inference=methods, **run)
+
+
 def lasers(path, methods):
     """Three folds; the reading at 4,000 hours, because only three lasers reach the limit of 10%."""
     data = wo.Paths(path, unit="unit", time="hours", value="current_increase_pct")
@@ -64,7 +78,7 @@ def lasers(path, methods):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (virkler, few, alloy, lasers)}
+    studies = {study.__name__: study for study in (virkler, few, alloy, joints, lasers)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

@@ -168,3 +168,10 @@ def test_the_gauge_is_normal_or_lognormal_or_between(noise, relative):
         assert np.trapezoid(density, readings) == pytest.approx(1, abs=1e-6)
         variance = np.trapezoid(density * (readings - 3) ** 2, readings)
         assert variance == pytest.approx(noise**2 + (3 * relative) ** 2, rel=0.07)
+
+
+def test_a_back_test_takes_no_miss_for_an_outcome():
+    late_miss = unit(np.nan, 1.2, 1.9, 2.4, np.nan).assign(unit=2)
+    data, known = paths(pd.concat([FOUND_THEN_MISSED, late_miss])), FLEETS["C"].known()
+    run = {"time": 38_000, "cut_times": [21_000], "inference": {"known": lambda *_: known}}
+    assert wo.backtest(known.model, data, **run).forecasts.outcome.tolist() == [3.4]

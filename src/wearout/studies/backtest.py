@@ -117,7 +117,8 @@ def backtest(
         )
     named = {repr(models): models} if isinstance(models, Model) else dict(models)
     runs = _runs(inference, seed)
-    outcomes = _crossings(data, threshold) if time is None else _readings(data, time)  # type: ignore[arg-type]
+    finds = data if data.found.all() else data.take(data.found)  # A miss is no outcome.
+    outcomes = _crossings(finds, threshold) if time is None else _readings(finds, time)  # type: ignore[arg-type]
     cuts = [{"value": cut} for cut in cut_values] + [{"time": cut} for cut in cut_times]
     jobs = [
         (name, run, split)
