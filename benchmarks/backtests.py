@@ -3,7 +3,7 @@
 python benchmarks/backtests.py virkler PATH/virkler_crack_growth.csv
 python benchmarks/backtests.py few PATH/virkler_crack_growth.csv
 python benchmarks/backtests.py lasers PATH/gaas_laser_degradation.csv
-python benchmarks/backtests.py joints PATH/phm2019_lap_joint_cracks.csv --methods fit
+python benchmarks/backtests.py joints PATH/phm2019_lap_joint_cracks.csv
 python benchmarks/backtests.py alloy
 """
 
@@ -62,7 +62,14 @@ def joints(path, methods):
     }
     model = wo.CrackGrowth(relative_noise=wo.Free(), initial=wo.PerUnit(), detection=wo.LogNormal())
     run = {"threshold": 4.9, "cut_values": [1, 2.5, 3.5], "splits": 8}
-    yield wo.backtest({"latent": model}, wo.Paths(path, **columns), inference=methods, **run)
+    short = {
+        "fit": lambda *given: wo.fit(*given).with_bootstrap(48),
+        "sample": lambda *given: wo.sample(
+            *given, draws=200, warmup=200, chains=2, seed=0, target_accept=0.8
+        ),
+    }
+    runs = {name: short[name] for name in methods}
+    yield wo.backtest({"latent": model}, wo.Paths(path, **columns), inference=runs, **run)
 
 
 def lasers(path, methods):

@@ -185,6 +185,8 @@ class FitUncertainty(Uncertainty):
                 super().linked_bounds(target, level, method)[0],
                 self._exact.bounds(target, level.tail),
             )
+        if method not in ("profile", "wald", "ellipsoid"):
+            raise NotImplementedError(f"linked_bounds has no branch for method={method!r}.")
         return self._extremes(target, level.z, level.wanted, method)
 
     def _over_accepted(

@@ -58,10 +58,12 @@ class Refitter:
     def one(self, rows: Rows) -> np.ndarray | None:
         """The refit of one replicate."""
         surface = self.surface(self.model.refitted_to(rows), rows)
-        z = None if self.root is None else _by_gradients(surface, self.start, self.root)
-        if z is not None:
+        z, settled = self.start, False
+        if self.root is not None:
+            z, settled = _by_gradients(surface, self.start, self.root)
+        if settled:
             return np.asarray(targets.vectors_at(surface.model, z[None]))[0]
-        found = surface.minimise(self.start)
+        found = surface.minimise(z)
         return found.theta if verified(surface.free, found) else None
 
     def each(self, batch: Rows, count: int) -> list[np.ndarray | None]:
@@ -77,8 +79,8 @@ class Refitter:
         ]
 
 
-def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> np.ndarray | None:
-    """The maximum by BFGS, or None if it is so distant or so flat that Newton's method must check."""
+def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The maximum by BFGS, and True; or where Newton's method should start, if that must check it."""
     model, rows = jax.device_put((surface.model, surface.rows))
 
     def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:
@@ -93,4 +95,5 @@ def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> np.n
     unbounded = np.array([not c.range.closed for c in surface.free])
     widening = (np.diag(root @ found.hess_inv @ root.T) / (root**2).sum(1))[unbounded]
     curved = min(np.diag(found.hess_inv).max(), widening.max(initial=0.0)) < 200
-    return start + root @ found.x if plain and curved else None
+    near = found.fun < 1e30 and np.abs(found.x).max() < 100
+    return start + root @ found.x if near else start, bool(plain and curved)
