@@ -137,7 +137,8 @@ def page() -> str:
         parts += [
             entry(f"{name}.{own}", thing)
             for own, thing in vars(module).items()
-            if inspect.isfunction(thing) and thing.__module__ == module.__name__ and own[0] != "_"
+            if own in getattr(module, "__all__", ())
+            or (inspect.isfunction(thing) and thing.__module__ == module.__name__ and own[0] != "_")
         ]
     return "\n\n".join(parts) + "\n"
 

@@ -76,7 +76,7 @@ from wearout.kinds.life.model import has_own_likelihood
 from wearout.kinds.life.rows import MODE, mode_codes, mode_name, representative_times
 from wearout.numerics import noncentral, quadrature
 from wearout.numerics.compiling import compiled
-from wearout.numerics.integrals import log_integral, log_of
+from wearout.numerics.integrals import as_kinks, log_integral, log_of
 from wearout.numerics.padding import bucket
 from wearout.numerics.recurrence import State, delayed, recurrence
 from wearout.numerics.roots import fixed_point, increasing_root
@@ -152,6 +152,7 @@ __all__ = [
     "ValueLaw",
     "Values",
     "as_conditions",
+    "as_kinks",
     "as_seen",
     "as_table",
     "as_time",

@@ -59,6 +59,33 @@ def test_such_a_model_is_fitted_and_forecasts(kind):
     assert found.values == pytest.approx(law.ppf([0.5, 0.01, 0.99]), rel=1e-4)
 
 
+@pytest.mark.parametrize("sigma", [0.03, 1.5])
+def test_a_density_that_underflows_keeps_its_mean(sigma):
+    class Bell(wo.LifeModel):
+        median = wo.positive("time")
+        sigma = wo.positive()
+
+        def density(self, t, p):
+            z = jnp.log(t / p.median) / p.sigma
+            return jnp.exp(-(z**2) / 2) / (t * p.sigma * np.sqrt(2 * np.pi))
+
+    life = wo.assume(Bell(), {"median": 60, "sigma": sigma}).life()
+    assert life.mean().estimate == pytest.approx(60 * np.exp(sigma**2 / 2), rel=1e-4)
+
+
+def test_a_kink_that_is_not_named_is_warned_of():
+    class Step(wo.LifeModel):
+        def hazard(self, t, p):
+            return jnp.where(t < 50, 0.01, 0.03)
+
+    class Named(Step):
+        kinks = 50
+
+    with pytest.warns(wo.WearoutWarning, match="name the places in kinks"):
+        wo.assume(Step(), {})
+    assert wo.assume(Named(), {}).life().survival(100).estimate == pytest.approx(np.exp(-2))
+
+
 def pieces():
     t = np.array([20, 60, 90, 400, 700, 1500, 1800, 2500, 3000, 3000.0])
     exposure = np.clip(t[:, None] - [0, 100, 1000], 0, [100, 900, np.inf]).sum(0)
@@ -69,6 +96,7 @@ def test_the_heights_of_a_piecewise_hazard_are_failures_over_exposure(tmp_path):
     data, failures, exposure = pieces()
     fit = wo.fit(piecewise_hazard.model, data)
     assert list(fit.params) == ["heights[young]", "heights[middle]", "heights[old]"]
+    assert fit.test({"heights": failures / exposure}).table.p_value.item() == pytest.approx(1)
     assert np.asarray(fit.params.heights) == pytest.approx(failures / exposure)
     found = fit.estimate("heights", method="wald").sel(heights_dim="middle")
     assert found.upper == pytest.approx(2 / exposure[1] * np.exp(1.959964 / 2**0.5), rel=1e-5)
@@ -213,8 +241,7 @@ def test_a_system_stops_at_its_capacity_and_one_without_is_refused():
             return p.rate * spell.load**2 * wait
 
     class Ten(Wires):
-        def capacity(self, p):
-            return 10
+        capacity = 10
 
     test = wo.EventTest(1, until=1000)
     assert Ten().simulate({"rate": 0.1}, like=test, seed=0).failed.sum() == 10
@@ -238,6 +265,8 @@ def test_a_damage_function_of_ones_own_against_quadrature():
     first = float(wo.assume(model, p).failure(1).quantile(0.5).estimate)
     hazard = integrate.quad(lambda wait: 0.2 * 6 ** (1 - np.exp(-wait)), 0, first)[0]
     assert hazard == pytest.approx(np.log(2))
+    with pytest.raises(TypeError, match="slots of the model"):
+        saturating_damage.Saturating(ceiling=2)
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+import pandas as pd
 import pymc as pm
 import pytest
 from numpyro import distributions as dist
@@ -82,7 +83,7 @@ def test_a_parameter_may_have_a_value_for_each_row_or_unit():
     found = site(wo.Weibull(), counted, {"scale": jnp.array([30.0, 90]), "shape": 2.0})
     expected = terms([30, 90, 90], 2, [12, 70, 70], [True, False, False])
     assert found["fn"].log_prob(found["value"]) == pytest.approx(expected)
-    params = {"drift": jnp.array([1.0, 2.5]), "sigma": 0.01}
+    params = {"drift": pd.Series({2: 2.5, 1: 1.0}), "sigma": 0.01}
     found = site(wo.WienerProcess(), WEAR, params | {"sigma": 0.5})
     steps = stats.norm.logpdf([1.2, 1.7, 5], [1, 2, 5], 0.5 * np.sqrt([1, 2, 2]))
     assert found["fn"].log_prob(found["value"]) == pytest.approx([steps[:2].sum(), steps[2]])
@@ -207,6 +208,8 @@ def test_the_predictive_groups_of_lives(tmp_path):
     # Leaving one life out gives a Lomax law for it.
     expected = stats.lomax.cdf(T[:6], 7, scale=50 + T.sum() - T[:6])
     np.testing.assert_allclose(loo_pit(idata, "time")[:6], expected, atol=0.035)
+    plot = az.plot_ppc if az.__version__ < "1" else az.plot_ppc_dist
+    assert plot(idata) is not None
     post.save(tmp_path / "post.nc")
     with pytest.raises(ValueError, match="Give priors= as they were given"):
         wo.load(tmp_path / "post.nc").to_arviz(predictive=True)
@@ -221,6 +224,7 @@ def test_the_predictive_groups_of_paths():
     assert idata.observed_data["outcome"].values.tolist() == [2.9, 5.0]
     means = idata.posterior_predictive["value"].mean(("chain", "draw"))
     np.testing.assert_allclose(means, 7.9 / 5 * WEAR.time, atol=0.15)
+    assert set(idata.observed_data) == set(idata.posterior_predictive)
     assert loo_pit(idata, "outcome").shape == (2,)
 
 

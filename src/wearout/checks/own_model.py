@@ -232,7 +232,7 @@ def check(model: Model, data: Data, *, samplers: bool = True) -> ModelCheck:
         ...     def cumulative_hazard(self, t, p): return (t / p.scale) ** 2
         ...     def quantile(self, probability, p): return p.scale * probability
         >>> wo.check(Slipped(), wo.Lifetimes(time=[3, 5, 8, 9]), samplers=False).problems[0]
-        'Slipped has a quantile that is not the inverse of its CDF: ...'
+        'Slipped has a quantile that is not the inverse of its CDF. ...'
     """
     if isinstance(model, type) or not isinstance(model, Model):
         check_model(model)

@@ -47,9 +47,10 @@ def fine_enough(
             return model, None
         nodes = effects.nodes_in_rule(len(model.integrated_slots), level)
         if level > FINEST or cells * nodes > _MOST_CELLS:
+            remedy = "name any kinks" if model.integrates_law else "fewer PerUnit effects help"
             return model, (
                 f"The log-likelihood of {model!r} is right only to about {error:.1g} here: its "
                 "integrals change that much on a finer grid, and the finest that is practical is "
-                "in use. An error above 0.01 can move the estimates; fewer PerUnit effects help."
+                f"in use. An error above 0.01 can move the estimates; {remedy}."
             )
         model, used = finer, better

@@ -6,6 +6,7 @@ result keeps its stamp, and refuses to trace or to run them once they no longer 
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -27,6 +28,16 @@ class Extensible(Replayable):
     #: The methods that state one law in different ways, and so must agree.
     _law_methods: ClassVar[tuple[str, ...]] = ()
     _stamp: "Stamp | None" = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # These two hooks may be given as their constant values.
+        for name in ("kinks", "capacity"):
+            is_hook = callable(getattr(super(cls, cls), name, None))
+            if is_hook and isinstance(
+                value := vars(cls).get(name), Real | list | tuple | np.ndarray
+            ):
+                setattr(cls, name, lambda self, *_, value=value: value)
 
     @property
     def _is_own(self) -> bool:

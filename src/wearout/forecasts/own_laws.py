@@ -17,8 +17,8 @@ from wearout.contract.queries import sample_conditions
 from wearout.contract.tails import log_density_from
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel, PathRegression, Spell, Step
 from wearout.kinds.life.composite import Composite
+from wearout.kinds.life.densities import integrated_tails
 from wearout.numerics.compiling import compiled
-from wearout.numerics.integrals import log_integral
 from wearout.numerics.roots import slope
 from wearout.numerics.tree import is_built_in
 
@@ -29,6 +29,10 @@ _TOLERANCE = 1e-3
 _NOT_ELEMENTWISE = (
     "gives other numbers for an array than for each element alone. It must be elementwise: look for "
     "a sum, a max or a cumsum over its first argument"
+)
+_ROUGH = (
+    "has a function that does not match the slope of its own integral. If it jumps or bends sharply, "
+    "name the places in kinks"
 )
 
 
@@ -60,6 +64,19 @@ def _of_tails(model: Any, base: type, x: Array, *given: Any) -> Iterator[Identit
         )
 
 
+def _of_an_integral(model: LifeModel, p: Values) -> Iterator[Identity]:
+    """For a life that is given by its hazard or its density alone."""
+
+    def slopes() -> tuple[Array, Array]:
+        t = model.quantile(jnp.array([0.1, 0.5, 0.9, 0.99]), p)
+        return model.density(t, p), jnp.exp(log_density_from(lambda at: model.log_tails(at, p), t))
+
+    if not overrides_any(model, LifeModel, "hazard", "log_hazard"):
+        whole = partial(integrated_tails, model, model.span(p).size, p)
+        yield "has a density whose integral is not 1", lambda: (sum(map(jnp.exp, whole())), 1.0)
+    yield _ROUGH, slopes
+
+
 def _of_lives(model: LifeModel, p: Values) -> Iterator[Identity]:
     span, gives = model.span(p), partial(overrides_any, model, LifeModel)
     t = span.origin + span.size * _MULTIPLES
@@ -68,14 +85,9 @@ def _of_lives(model: LifeModel, p: Values) -> Iterator[Identity]:
     def derived_density() -> Array:
         return jnp.exp(log_density_from(lambda at: model.log_tails(at, p), t))
 
-    def whole() -> tuple[Array, float]:
-        parts = partial(
-            log_integral, partial(model.log_density, p=p), t[1], list(model.kinks(p)), 2
-        )
-        return jnp.exp(parts(False)) + jnp.exp(parts(True)), 1.0
-
-    if model.integrates_law and not gives("hazard", "log_hazard"):
-        yield "has a density whose integral is not 1", whole
+    if model.integrates_law and not isinstance(model, Composite):
+        yield from _of_an_integral(model, p)
+        return
     if gives("density"):
         yield (
             "has a density that its CDF does not have",
@@ -119,7 +131,9 @@ def _of_spells(model: IntensityModel, p: Values) -> Iterator[Identity]:
     total = partial(model.cumulative_intensity, spell=spell, p=p)
     if gives("intensity", "log_intensity"):
         yield (
-            "has an intensity that is not the derivative of its cumulative_intensity",
+            _ROUGH
+            if model.integrates_law
+            else "has an intensity that is not the derivative of its cumulative_intensity",
             lambda: (model.intensity(waits, spell, p), slope(total, waits)[1]),
         )
     if gives("wait"):
@@ -178,7 +192,7 @@ def _gaps(model: Model, vector: Array, x: Any) -> dict[str, Array]:
 def disagreements(model: Model, vector: np.ndarray, data: Any) -> list[str]:
     """A sentence for each way in which a model contradicts itself, at one tested condition."""
     return [
-        f"{text}: they differ by up to {100 * gap:.2g}%."
+        f"{text}. The difference is up to {100 * gap:.2g}%."
         for x in sample_conditions(model, data)[:1]
         for text, gap in _gaps(model, vector, x).items()
         if gap > _TOLERANCE

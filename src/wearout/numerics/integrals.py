@@ -43,10 +43,20 @@ def log_of(value: Any) -> Array:
     return jnp.where(zero, -jnp.inf, jnp.log(jnp.where(zero, 1.0, value)))
 
 
+def as_kinks(given: Any) -> list[Any]:
+    """What an author's ``kinks`` returned, which may be a single number, as a list.
+
+    Examples:
+        >>> as_kinks(50.0)
+        [50.0]
+    """
+    return list(given) if isinstance(given, Sequence) or jnp.ndim(given) else [given]
+
+
 def log_integral(
     log_f: Callable[[Array], Array],
     end: Any,
-    kinks: Sequence[Any] = (),
+    kinks: Any = (),
     level: int = 0,
     upwards: Any = False,
 ) -> Array:
@@ -61,6 +71,7 @@ def log_integral(
         >>> round(float(np.exp(log_integral(lambda u: -0.9 * jnp.log(u), 1.0))), 4)
         10.0
     """
+    kinks = as_kinks(kinks)
     shapes = [jax.eval_shape(lambda at: jnp.asarray(log_f(at)), end).shape, jnp.shape(end)]
     end = jnp.broadcast_to(end, jnp.broadcast_shapes(*shapes, *map(jnp.shape, kinks))) * 1.0
     way, column = jnp.where(upwards, 1.0, -1.0), (slice(None), *[None] * end.ndim)

@@ -9,6 +9,7 @@ from scipy import special
 
 from wearout.contract.coordinates import as_theta
 from wearout.contract.ranges import Range
+from wearout.contract.vectors import by_element
 from wearout.data.durations import not_time
 from wearout.errors import FitError, suggestion
 from wearout.inference.depth import residual_tests
@@ -82,6 +83,7 @@ def statistic(fit: "Estimate", values: Mapping[str, float], method: str) -> floa
 
 def test(fit: "Estimate", values: Mapping[str, Any], method: str) -> Summary:
     """A row with the statistic and the p-value, for each set of values."""
+    values = by_element(values, fit.model.free())
     asked, notes = _checked(fit, values), []
     single = not any(np.ndim(value) for value in values.values())
     if method in residual_tests.METHODS:

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wearout.contract import Model
 from wearout.contract.parameters import Parameter
 from wearout.contract.vectors import vectors_among
-from wearout.data import Data
+from wearout.data import Data, Lifetimes
 from wearout.errors import DataError, SamplingWarning, suggestion, warn
 from wearout.inference.bounds.uncertainty import Draws
 from wearout.inference.sampling.chains import Settings
@@ -49,6 +50,18 @@ def _checked(c: Parameter, values: np.ndarray, shape: tuple[int, ...]) -> np.nda
     return np.broadcast_to(values, shape)
 
 
+def _chosen(data: Any, rows: Any, units: Any) -> Any:
+    if (units if isinstance(data, Lifetimes) else rows) is not None:
+        raise TypeError("rows= is for lifetimes, and units= for paths and events.")
+    if units is not None:
+        return data.select(units)
+    if isinstance(rows, pd.Series):
+        raise TypeError("The rows of the data have no labels to pair rows= by. Pass .to_numpy().")
+    if np.shape(rows) != (len(data),) or np.asarray(rows).dtype != bool or not np.any(rows):
+        raise DataError(f"rows= takes true or false for each of the {len(data)} rows, some true.")
+    return data.take(np.asarray(rows))
+
+
 def from_draws(
     model: Model,
     data: Data,
@@ -57,6 +70,7 @@ def from_draws(
     params: Mapping[str, Any] | None = None,
     prefix: str = "",
     rows: Any = None,
+    units: Any = None,
 ) -> Posterior:
     """The draws of your own model, in which `to_numpyro` or `to_pymc` put this one, as a `Posterior`.
 
@@ -65,8 +79,8 @@ def from_draws(
         draws: NumPyro's ``MCMC``, what ``pm.sample`` returns, or a mapping of arrays as chains by draws.
         params: For each parameter that your model supplied: the name of its variable, its draws as
             chains by draws, or a number. In a hierarchy, give those of one batch, or of a new one.
-        rows: With one batch's draws, true for its rows of ``data``. Plots, ``unit=`` and checks then
-            see only those.
+        rows, units: With one batch's draws, its part of ``data``: true for its rows of lifetimes, or the
+            labels of its paths or systems. Plots, ``unit=`` and checks then see only those.
 
     Examples:
         >>> drawn = {"scale": np.random.default_rng(0).uniform(99, 101, (4, 500))}
@@ -77,12 +91,8 @@ def from_draws(
     from wearout.inference.sampling import diagnostics
 
     bound, (backend, variables, diverging) = check_model(model).bind(data), _read(draws)
-    if rows is not None:
-        if np.shape(rows) != (len(data),) or np.asarray(rows).dtype != bool or not np.any(rows):
-            raise DataError(
-                f"rows= takes true or false for each of the {len(data)} rows, some true."
-            )
-        data = data.take(np.asarray(rows))
+    if rows is not None or units is not None:
+        data = _chosen(data, rows, units)
         bound = bound.bind(data)
     free, vectors = {c.name: c for c in bound.free()}, vectors_among(bound.free())
     wanted = {name: prefix + name for name in (*vectors, *free) if prefix + name in variables}

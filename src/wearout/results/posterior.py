@@ -49,7 +49,7 @@ class Posterior(Result):
     @property
     def label(self) -> str:  # type: ignore[override]
         """How the result was found."""
-        return f"posterior ({BACKENDS[self.backend]})"
+        return f"posterior ({'own model' if self.is_imported else BACKENDS[self.backend]})"
 
     @property
     def seed(self) -> int:
@@ -171,17 +171,19 @@ class Posterior(Result):
                 },
             }
         )
-        run = f"seed {settings.seed}, target_accept {settings.target_accept:g}"
+        run, how = f"{settings.chains} chains of {settings.draws} draws", "from your own model"
+        if not self.is_imported:
+            run += f", seed {settings.seed}, target_accept {settings.target_accept:g}"
+            how = f"by NUTS in {BACKENDS[self.backend]}"
+        # Imported draws need not say whether they diverged.
+        run += f", {self.divergences} divergences" * bool(self.divergences or not self.is_imported)
         facts = {
             "Data": repr(self.data).partition(": ")[2],
-            "Run": f"{settings.chains} chains of {settings.draws} draws, "
-            f"{'from your own model' if self.is_imported else run}, {self.divergences} divergences",
+            "Run": run,
             "Bounds": f"{100 * level:g}% credible, around the median",
         }
         sections = {
             "Priors": [f"{name} ~ {text}" for name, text in self.priors.items()],
             "Warnings": list(self.warnings),
         }
-        return Summary(
-            f"{self.model!r}, by NUTS in {BACKENDS[self.backend]}", facts, table, sections
-        )
+        return Summary(f"{self.model!r}, {how}", facts, table, sections)

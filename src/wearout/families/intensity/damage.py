@@ -16,6 +16,7 @@ from wearout.authoring import (
     Parameter,
     Static,
     Values,
+    as_kinks,
     exprel,
     increasing_root,
     log1prel,
@@ -125,7 +126,7 @@ class OwnDamage:
         return log_of(self.function.factor(damage, p) + jnp.zeros_like(damage))
 
     def integral(self, added: Array, damage: Array, load: Array, p: Values) -> Array:
-        kinks = [kink - damage for kink in self.function.kinks(p)]
+        kinks = [kink - damage for kink in as_kinks(self.function.kinks(p))]
         return jnp.exp(
             log_integral(
                 lambda more: self.log_factor(damage + more, load, p), added, kinks, self.level

@@ -59,7 +59,10 @@ def to_numpyro(
     def run(params: Mapping[str, Any] | None = None, *, observed: bool = True) -> dict[str, Any]:
         given = by_element(params or {}, bound.coefficients())
         laws, coordinates = conditionals(tuple(given)), {}
-        theta = {name: jnp.asarray(value, float) for name, value in given.items()}
+        theta = {
+            name: jnp.asarray(outcomes.in_order(name, value), float)
+            for name, value in given.items()
+        }
         for name, value in theta.items():
             outcomes.check_array(name, value.shape)
         for name in laws.parents:

@@ -18,12 +18,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from wearout.contract import Model, batches
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.queries import pieces_of, pointwise_rows
 from wearout.data import Lifetimes, Paths, Points, columns
+from wearout.data.alignment import aligned
 from wearout.errors import DataError, TooManyUnitsError
 from wearout.kinds import LifeModel
 from wearout.kinds.life.rows import MODE, mode_codes
@@ -100,6 +102,17 @@ class Outcomes:
         if self.batch is None:
             return values
         return in_lines(self.batch, values, len(self.pieces.labels), np.bincount(self.batch).max())
+
+    def in_order(self, name: str, value: Any) -> Any:
+        """A supplied value as an array. A Series is paired with the units by its labels."""
+        if not isinstance(value, pd.Series):
+            return value
+        if self.by_row or isinstance(self.data, Lifetimes):
+            raise TypeError(
+                f"{name} is a Series, and the rows of the data have no labels to pair it by. Pass "
+                ".to_numpy(), in the order of those rows."
+            )
+        return aligned({name: value}, pd.Index(self.data.units))[name].to_numpy()
 
     def check_array(self, name: str, shape: tuple[int, ...]) -> None:
         """Refuse a supplied parameter that is neither one number, nor one for each row or unit."""

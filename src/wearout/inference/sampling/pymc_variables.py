@@ -26,7 +26,7 @@ def supplied(
             given[name] = [given[name][k] for k in range(_shape(given[name])[0])]
     found = {}
     for name, value in by_element(given, coefficients).items():
-        tensor = pt.as_tensor_variable(getattr(value, "values", value)).astype("float64")
+        tensor = pt.as_tensor_variable(outcomes.in_order(name, value)).astype("float64")
         outcomes.check_array(name, shape := _shape(tensor))
         found[name] = pt.specify_shape(tensor, shape) if shape else tensor
     return found

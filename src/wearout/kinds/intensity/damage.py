@@ -30,6 +30,13 @@ class DamageFunction(Extensible):
         super().__init_subclass__()
         note_order(cls)
 
+    def __init__(self, *given: Any, **slots: Any) -> None:
+        if given or slots:
+            raise TypeError(
+                f"{type(self).__name__} takes no arguments. Its parameters are slots of the model: "
+                f"wo.LoadSharing(..., damage={type(self).__name__}(), {next(iter(slots), 'name')}=...)."
+            )
+
     def declare(self) -> tuple[Parameter, ...]:
         """The parameters: by default, those among the class attributes."""
         return declared_by(type(self))  # type: ignore[arg-type]

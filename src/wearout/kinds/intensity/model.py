@@ -78,7 +78,7 @@ class IntensityModel(Model):
                 f"{type(self).__name__} must define cumulative_intensity or intensity."
             )
         log_intensity, kinks = partial(self.log_intensity, spell=spell, p=p), self.kinks(spell, p)
-        return jnp.exp(log_integral(log_intensity, wait, list(kinks), self.grid_level))
+        return jnp.exp(log_integral(log_intensity, wait, kinks, self.grid_level))
 
     def intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         """The intensity after ``wait``, when the system's age is ``spell.start + wait``."""

@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from wearout.contract.laws import Law
 from wearout.contract.model import Alias, Model
@@ -31,6 +30,7 @@ from wearout.contract.questions import (
 from wearout.contract.rows import Rows
 from wearout.contract.tails import (
     Span,
+    balanced,
     log_density_from,
     log_odds,
     other_tail,
@@ -38,6 +38,7 @@ from wearout.contract.tails import (
 )
 from wearout.data import Lifetimes, columns
 from wearout.errors import DataError, NoMaximumError, listing, suggestion
+from wearout.kinds.life.densities import integrated_tails, peak_of
 from wearout.kinds.life.design import LifeTest
 from wearout.kinds.life.laws import LifeCase, LifeLaw
 from wearout.kinds.life.rows import MODE, arrange_lifetimes, mode_codes
@@ -82,7 +83,7 @@ class LifeModel(Model):
         """Minus the log of the probability of surviving ``t``."""
         if self._integrand == "hazard":
             log_hazard = partial(self.log_hazard, p=p)
-            return jnp.exp(log_integral(log_hazard, t, list(self.kinks(p)), self.grid_level))
+            return jnp.exp(log_integral(log_hazard, t, self.kinks(p), self.grid_level))
         if not (self._integrand or self._gives("log_survival", "log_cdf", "log_tails")):
             raise NotImplementedError(
                 f"{type(self).__name__} must define cumulative_hazard, log_survival, log_cdf, hazard "
@@ -109,15 +110,8 @@ class LifeModel(Model):
             return other_tail(upper), upper
         if self._integrand != "density":
             return self.log_cdf(t, p), self.log_survival(t, p)
-        # The smaller tail holds the digits. Both are found, since a density may have several humps.
-        log_density, kinks = partial(self.log_density, p=p), list(self.kinks(p))
-        integral = partial(log_integral, log_density, t, kinks, self.grid_level)
-        lower, upper = jax.vmap(integral)(np.array([False, True]))
-        # A far hump can slip between the nodes, but then the density rises towards it.
-        rising = slope(log_density, lax.stop_gradient(t))[1] * t > -1
-        left = jnp.where(jnp.logaddexp(lower, upper) < -1e-6, rising, lower < upper)
-        small = jnp.where(left, lower, upper)
-        return jnp.where(left, small, other_tail(small)), jnp.where(left, other_tail(small), small)
+        # The smaller tail holds the digits.
+        return balanced(*integrated_tails(self, t, p))
 
     def density(self, t: Array, p: Values) -> Array:
         """The density at ``t``."""
@@ -165,6 +159,8 @@ class LifeModel(Model):
 
     def span(self, p: Values) -> Span:
         """Where the support starts, and a rough size of the lives, for root finding."""
+        if self._integrand == "density":
+            return Span(0.0, peak_of(self, p))
         return Span(0.0, p[self.time_scale] if self.time_scale else self.sizes["time"])
 
     def _gives(self, *methods: str) -> bool:
