@@ -209,7 +209,7 @@ def test_the_predictive_groups_of_lives(tmp_path):
     expected = stats.lomax.cdf(T[:6], 7, scale=50 + T.sum() - T[:6])
     np.testing.assert_allclose(loo_pit(idata, "time")[:6], expected, atol=0.035)
     plot = az.plot_ppc if az.__version__ < "1" else az.plot_ppc_dist
-    assert plot(idata) is not None
+    assert plot(idata.sel(draw=slice(10)) if az.__version__ < "1" else idata) is not None
     post.save(tmp_path / "post.nc")
     with pytest.raises(ValueError, match="Give priors= as they were given"):
         wo.load(tmp_path / "post.nc").to_arviz(predictive=True)

@@ -77,6 +77,8 @@ class Model(Declaration):
 
     #: Whether its derivatives take many seconds to compile. Small jobs then skip optimising them.
     slow_to_compile: ClassVar[bool] = False
+    #: How many times more work a row is than usual. It makes a job less small.
+    cost_of_a_row: float = 1.0
     #: The refinement of its quadratures and simulated paths. An accuracy check may raise it from 0.
     grid_level: int = 0
     #: The change in the log-likelihood on a finer grid that will do, if more than the usual.

@@ -53,8 +53,7 @@ def _variables(outcomes: Outcomes, values: np.ndarray) -> dict[str, tuple[str, n
     if isinstance(data, Lifetimes):
         lower, upper = (values, values) if outcomes.is_exact else (values[..., 0], values[..., 1])
         last = np.where(np.isinf(upper), lower, upper)
-        # Each must be something that ArviZ can plot, so the open ends of survivors are left out.
-        fields = {"time": last} | ({} if outcomes.is_exact else {"failed": 1 * np.isfinite(upper)})
+        fields = {"time": last} | ({} if outcomes.is_exact else {"failed": np.isfinite(upper)})
         fields |= {"lower": lower} if (data.failed & ~data.exact).any() else {}
         found = {
             name: ("unit" if outcomes.by_row else "row", each) for name, each in fields.items()
@@ -123,12 +122,11 @@ def predictive_groups(
         return made.assign_coords(shared | {dim: np.arange(made.sizes[dim]) for dim in DIMS})
 
     groups["posterior_predictive"] = group(_simulated(outcomes, vectors, shape, rng))
-    # ArviZ's plots look for each observed variable among the predicted ones.
-    observed, predicted = groups["observed_data"], list(groups["posterior_predictive"])
+    # ArviZ's plots look for each observed variable among the predicted ones, and cannot smooth a flag.
+    observed = groups["observed_data"]
+    predicted = [name for name in groups["posterior_predictive"] if name != "failed"]
     groups["constant_data"] = observed.drop_vars(predicted)
     groups["observed_data"] = observed[predicted].astype(float)
-    if "failed" in predicted:
-        groups["observed_data"]["failed"] = observed["failed"].astype(int)
     if prior is None:
         return groups
     logs = {name: each.reshape(shape) for name, each in _log_priors(prior, vectors).items()}

@@ -48,6 +48,10 @@ class CrackPaths(DegradationModel):
         # Laplace's approximation errs by more than this, and no grid would mend that.
         return 0.05 if self.latent else 0.0
 
+    @property
+    def cost_of_a_row(self) -> float:  # type: ignore[override]
+        return 15.0 if self.latent else 1.0
+
     def gauge(self, p: Values) -> Gauge:
         """The gauge, given parameters that include their ``error``."""
         found = None if self.detection is None else LifeLaw(self.detection, p.part(DETECTION))
