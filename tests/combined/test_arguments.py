@@ -50,6 +50,7 @@ NEEDS = {
     wo.SpatialPoisson: {"intensity": wo.Formula("exp(3 * x)")},
     wo.CrackGrowth: {"rate": wo.Free(), "exponent": wo.Free()},
     wo.Formula: {"text": "a"},
+    wo.Spline: {"column": "a", "knots": 2},
 }
 #: Another value for each argument that is not a slot: by name, or by class and name.
 OTHER = {
@@ -89,6 +90,9 @@ OTHER = {
     "reciprocal": True,
     (wo.Polynomial, "link"): "inverse",
     "around": 100.0,
+    "knots": [300, 350],
+    "monotone": True,
+    "log": True,
 }
 
 

@@ -72,9 +72,9 @@ def growing_error_cautions(data: Paths) -> tuple[str, ...]:
     lengths, errors = _rough_errors(finds(data))
     if len(errors) < 10:
         return ()
-    # The log-likelihood ratio of the two, for errors of Laplace's law, which outliers sway less.
+    # Which has the higher likelihood, for errors of Laplace's law, which outliers sway less.
     relative = errors / lengths * np.exp(np.log(lengths).mean())
-    if not np.abs(errors).mean() > np.abs(relative).mean() * np.exp(1 / len(errors)):
+    if not np.abs(errors).mean() > np.abs(relative).mean():
         return ()
     return (
         "The errors of the readings seem to grow with the length, and this model takes them as "
