@@ -58,7 +58,11 @@ def test_the_reference_is_that_of_the_docstrings():
 
 def test_every_public_name_has_an_example():
     lacking = [name for name in wo.__all__ if ">>>" not in getattr(wo, name).__doc__]
-    assert lacking == ["datasets", "exponential"]  # Modules, whose functions have theirs.
+    assert lacking == [
+        "datasets",
+        "exponential",
+        "special",
+    ]  # Modules, whose functions have theirs.
 
 
 def test_every_function_and_class_for_authors_has_an_example():

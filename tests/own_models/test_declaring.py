@@ -371,6 +371,13 @@ class WrongDensity(Plain):
         return jnp.log(t / p.scale**2) - (t / p.scale) ** 2
 
 
+class WrongQuantile(Plain):
+    cumulative_hazard = Plain.cumulative_hazard
+
+    def quantile(self, probability, p):
+        return p.scale * probability
+
+
 class NotNormalised(wo.LifeModel):
     scale = wo.positive("time")
 
@@ -387,6 +394,7 @@ class NotElementwise(Plain):
     ("kind", "message"),
     [
         (WrongDensity, "not the derivative of its CDF"),
+        (WrongQuantile, "not the inverse of its CDF"),
         (NotNormalised, "integral is not 1"),
         (NotElementwise, "must be elementwise"),
     ],

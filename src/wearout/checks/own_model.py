@@ -227,12 +227,8 @@ def check(model: Model, data: Data, *, samplers: bool = True) -> ModelCheck:
         samplers: Whether to run both samplers too, which takes most of the time.
 
     Examples:
-        >>> class Slipped(wo.LifeModel):
-        ...     scale = wo.positive("time")
-        ...     def cumulative_hazard(self, t, p): return (t / p.scale) ** 2
-        ...     def quantile(self, probability, p): return p.scale * probability
-        >>> wo.check(Slipped(), wo.Lifetimes(time=[3, 5, 8, 9]), samplers=False).problems[0]
-        'Slipped has a quantile that is not the inverse of its CDF. ...'
+        >>> wo.check(wo.Exponential(), wo.Lifetimes(time=[3, 5, 8, 9]), samplers=False).problems
+        ()
     """
     if isinstance(model, type) or not isinstance(model, Model):
         check_model(model)

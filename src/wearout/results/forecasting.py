@@ -328,8 +328,9 @@ class Forecasting:
             >>> model = wo.CrackGrowth.textbook(initial=wo.PerUnit(), sigma=0)
             >>> params = {"rate": 2e-5, "exponent": 1.5, "initial": 1, "initial.sd": 0.5}
             >>> curve = wo.LogNormal(scale=2.0, sigma=0.4)
-            >>> len(wo.assume(model, params).inspection_plan(30, 1e-3, 60_000, detection=curve).times)
-            1
+            >>> plan = wo.assume(model, params).inspection_plan(30, 1e-3, 60_000, detection=curve)
+            >>> plan.risk <= 1e-3 < plan.without
+            True
         """
         who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
         model, curve = self._as(DegradationModel), known_detection(detection)
