@@ -17,7 +17,7 @@ from wearout.results import Fit, assume, fit, sample
 from wearout.results.result import check_model
 from wearout.results.summary import Summarised, Summary
 
-_CLOCKS = {"time", "lower", "upper", "entry", "born_after", "born_by"}
+_CLOCKS = {"time", "lower", "upper", "entry"}
 #: Seconds in an hour: the factor by which times are multiplied.
 _FACTOR = 3600.0
 

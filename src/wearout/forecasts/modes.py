@@ -20,8 +20,9 @@ from wearout.forecasts.answers import bounds_of, tabulate
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Target
 from wearout.kinds.life.laws import LifeCase
-from wearout.kinds.life.rows import mode_name, tanh_sinh
+from wearout.kinds.life.rows import mode_name
 from wearout.levels import Level
+from wearout.numerics.quadrature import tanh_sinh
 
 #: A finite stand-in for infinity.
 _EVER = 1e300

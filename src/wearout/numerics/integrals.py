@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy import special
+
+from wearout.numerics.quadrature import tanh_sinh
 
 
 @cache
@@ -21,15 +22,6 @@ def _endless(level: int) -> tuple[np.ndarray, np.ndarray]:
     steps, width = np.linspace(-3.3, 5.3, 86 * 2**level + 1, retstep=True)
     nodes = np.exp(steps - np.exp(-steps))
     return nodes, width * nodes * (1 + np.exp(-steps))
-
-
-@cache
-def _bounded(level: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes on (0, 1) that crowd to both ends, and their weights."""
-    steps = np.linspace(-2.8, 2.8, 32 * 2**level + 1)
-    nodes = special.expit(np.pi * np.sinh(steps))
-    weights = np.cosh(steps) * nodes * nodes[::-1]
-    return nodes, weights / weights.sum()
 
 
 def log_of(value: Any) -> Array:
@@ -77,7 +69,7 @@ def log_integral(
     way, column = jnp.where(upwards, 1.0, -1.0), (slice(None), *[None] * end.ndim)
     reaches = [way * jnp.log(jnp.where(kink > 0, kink, end) / end) for kink in kinks]
     cuts = jnp.sort(jnp.stack([jnp.zeros_like(end), *(jnp.maximum(r, 0) for r in reaches)]), 0)
-    (shares, parts), (beyond, weights) = _bounded(level), _endless(level)
+    (shares, parts), (beyond, weights) = tanh_sinh(16 * 2**level, 2.8), _endless(level)
     widths = jnp.diff(cuts, axis=0)[:, None]
     s = jnp.concatenate([*(cuts[:-1, None] + widths * shares[column]), cuts[-1] + beyond[column]])
     spans = jnp.concatenate([*(widths * parts[column]), weights[column] + 0 * cuts[-1]])

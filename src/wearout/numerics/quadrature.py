@@ -21,6 +21,15 @@ def unit_interval(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
+def tanh_sinh(half: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes on (0, 1) that crowd to both ends, where a density may be infinite, and weights."""
+    steps = np.linspace(-reach, reach, 2 * half + 1)
+    nodes = special.expit(np.pi * np.sinh(steps))
+    weights = np.cosh(steps) * nodes * nodes[::-1]
+    return nodes, weights / weights.sum()
+
+
+@cache
 def standard_normal(size: int, dimensions: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Gauss-Hermite nodes for a standard normal vector, one to a row, and their log weights."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(size)

@@ -75,7 +75,7 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
     pulls = [
         each.prior_sensitivity()
         for each in (one, other)
-        if isinstance(each, Posterior) and each.priors
+        if isinstance(each, Posterior) and not each.is_imported
     ]
     if swayed := dict.fromkeys(name for pull in pulls for name in pull.index[pull["influential"]]):
         reasons.append(f"an influential prior, felt in {listing(swayed)}")

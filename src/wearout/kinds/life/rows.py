@@ -1,17 +1,16 @@
 """Lay lifetimes out for the likelihood."""
 
 from collections.abc import Mapping
-from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from wearout.contract.rows import Rows, covariate_keys, group_codes
 from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
 from wearout.errors import DataError, listing, suggestion
 from wearout.numerics.padding import bucket, rectangle
+from wearout.numerics.quadrature import tanh_sinh
 from wearout.numerics.tree import Record
 
 #: The key, among the covariates, of each row's mode of failure.
@@ -65,15 +64,6 @@ def mode_codes(data: Lifetimes, modes: tuple[str, ...]) -> np.ndarray:
 
     data.table.refuse(data.names["mode"], codes < 0, cause)
     return codes
-
-
-@cache
-def tanh_sinh(half: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes on (0, 1) that crowd to both ends, where a density may be infinite, and weights."""
-    steps = np.linspace(-reach, reach, 2 * half + 1)
-    nodes = special.expit(np.pi * np.sinh(steps))
-    weights = np.cosh(steps) * nodes * nodes[::-1]
-    return nodes, weights / weights.sum()
 
 
 def birth_rows(births: Births, level: int = 0) -> Record:

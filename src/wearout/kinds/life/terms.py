@@ -9,7 +9,8 @@ from jax import Array
 from wearout.contract.parameters import Values
 from wearout.contract.rows import Rows
 from wearout.contract.tails import LOG_ZERO, log_between, log_sum
-from wearout.kinds.life.rows import MODE, tanh_sinh
+from wearout.kinds.life.rows import MODE
+from wearout.numerics.quadrature import tanh_sinh
 
 if TYPE_CHECKING:
     from wearout.kinds.life.model import LifeModel
