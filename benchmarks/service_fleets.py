@@ -57,6 +57,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("--fleets", nargs="+", choices=FLEETS, default=list(FLEETS))
     parser.add_argument("--repeats", type=int, default=10)
+    parser.add_argument("--first", type=int, default=0, help="seed, to go on with a run")
     parser.add_argument("--units", type=int, default=100, help="forecast in each repeat")
     parser.add_argument("--inference", choices=["fit", "sample"], default="fit")
     parser.add_argument("--method", help="of a fit's intervals")
@@ -67,7 +68,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", wo.WearoutWarning)
     for name in options.fleets:
         rows = []
-        for seed in range(options.repeats):
+        for seed in range(options.first, options.first + options.repeats):
             begun = time.perf_counter()
             try:
                 rows.append(one_repeat(name, seed, options))

@@ -5,6 +5,7 @@ docs/hooks.md says which methods a model may define, and what each receives.
 Constants and type aliases:
 
     LOG_NEVER   the log factor that a relation returns where failure is impossible
+    LOG_REST    the log growth rate of a crack that rests
     LOG_ZERO    a finite stand-in for log(0), where -inf would put NaN in a derivative
     MODE        the key in ``rows.x`` of each row's failure mode
     NEVER       a life longer than this is reported as infinite
@@ -28,6 +29,8 @@ from wearout.contract import (
     real,
     scatter,
 )
+from wearout.contract.batches import of_each_unit, with_batches
+from wearout.contract.coordinates import to_theta
 from wearout.contract.laws import Law, LinkedNormalLaw, Mixed, NormalLaw, normal_tails, sum_tails
 from wearout.contract.model import Model
 from wearout.contract.parameters import Parameter
@@ -38,9 +41,10 @@ from wearout.contract.relations import LOG_NEVER, Factor
 from wearout.contract.slots import Placed, Slot
 from wearout.contract.tails import LOG_ZERO, Span, balanced, log_odds, log_sum, other_tail
 from wearout.contract.vectors import elements
-from wearout.data import Events, Lifetimes, Paths, columns
+from wearout.data import Events, GrowthRates, Lifetimes, Paths, Spectrum, columns
 from wearout.data.conditions import as_conditions, one_condition
 from wearout.data.durations import as_time, holds_times, not_time
+from wearout.data.spectra import holds_spectra, rules_of, stress_ratios
 from wearout.data.table import Table, as_table
 from wearout.kinds import (
     DegradationModel,
@@ -52,7 +56,8 @@ from wearout.kinds import (
     Step,
 )
 from wearout.kinds.degradation.exposure import exposure
-from wearout.kinds.degradation.geometry import Geometry, OwnGeometry
+from wearout.kinds.degradation.geometry import Geometry, OwnGeometry, as_geometry
+from wearout.kinds.degradation.growth_law import LOG_REST, GrowthLaw
 from wearout.kinds.degradation.laws import Inspections, MonotonePassage, Now, ValueLaw, step_values
 from wearout.kinds.degradation.model import Direction, have_one_design, with_values
 from wearout.kinds.degradation.passage import continuous_passage
@@ -77,9 +82,10 @@ from wearout.kinds.life.rows import MODE, mode_codes, mode_name, representative_
 from wearout.numerics import noncentral, quadrature
 from wearout.numerics.compiling import compiled
 from wearout.numerics.integrals import as_kinks, log_integral, log_of
-from wearout.numerics.padding import bucket
+from wearout.numerics.matrices import cholesky, solve_positive
+from wearout.numerics.padding import bucket, rectangle
 from wearout.numerics.recurrence import State, delayed, recurrence
-from wearout.numerics.roots import fixed_point, increasing_root
+from wearout.numerics.roots import extended_line, fixed_point, increasing_root
 from wearout.numerics.special import (
     exprel,
     log1mexp,
@@ -94,6 +100,7 @@ from wearout.numerics.tree import Node, Static, guarded
 
 __all__ = [
     "LOG_NEVER",
+    "LOG_REST",
     "LOG_ZERO",
     "MODE",
     "NEVER",
@@ -112,6 +119,8 @@ __all__ = [
     "Free",
     "Gauge",
     "Geometry",
+    "GrowthLaw",
+    "GrowthRates",
     "Inspections",
     "IntensityModel",
     "Law",
@@ -143,6 +152,7 @@ __all__ = [
     "ScalePivot",
     "Slot",
     "Span",
+    "Spectrum",
     "Spell",
     "State",
     "Static",
@@ -152,6 +162,7 @@ __all__ = [
     "ValueLaw",
     "Values",
     "as_conditions",
+    "as_geometry",
     "as_kinks",
     "as_seen",
     "as_table",
@@ -159,6 +170,7 @@ __all__ = [
     "balanced",
     "bounded",
     "bucket",
+    "cholesky",
     "columns",
     "compiled",
     "continuous_passage",
@@ -168,11 +180,13 @@ __all__ = [
     "exponential_pivot",
     "exposure",
     "exprel",
+    "extended_line",
     "fixed_point",
     "guarded",
     "guess_for",
     "has_own_likelihood",
     "have_one_design",
+    "holds_spectra",
     "holds_times",
     "increasing_root",
     "input_values",
@@ -195,6 +209,7 @@ __all__ = [
     "normal_pivot",
     "normal_tails",
     "not_time",
+    "of_each_unit",
     "one_condition",
     "only_scale_is_free",
     "other_tail",
@@ -202,13 +217,19 @@ __all__ = [
     "prefixed_slot",
     "quadrature",
     "real",
+    "rectangle",
     "recurrence",
     "representative_times",
+    "rules_of",
     "safe_density",
     "safe_tails",
     "scatter",
+    "solve_positive",
     "spell_table",
     "step_values",
+    "stress_ratios",
     "sum_tails",
+    "to_theta",
+    "with_batches",
     "with_values",
 ]

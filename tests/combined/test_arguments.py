@@ -75,7 +75,15 @@ OTHER = {
     "damage_exponent": 0.77,
     "damage_weight": 0.77,
     "geometry": wo.CentreCrack(14),
-    "bend": False,
+    "bend": True,
+    (wo.CrackGrowth, "bend"): False,
+    "noise": 0.1,
+    "relative_noise": 0.05,
+    "increments": "gamma",
+    "waits": wo.Weibull(),
+    "bursts": True,
+    "law": wo.Walker(0.5),
+    "ratio": 0.5,
     "detection": wo.LogNormal(3.0, 0.4),
     "direction": "falling",
     "resolution": 0.25,
@@ -110,6 +118,7 @@ def arguments(kind):
 
 #: These take slots as keywords, and give their base's other arguments themselves.
 _CLOSED = {"CrackGrowth", "CompetingRisks", "ErrorInStress", "RandomFatigueLimit", "KvamPena"}
+_CLOSED |= {"RenewalProcess"}
 
 
 def built(kind, **given):
@@ -149,11 +158,13 @@ def test_an_option_changes_a_number_or_is_refused(kind, monkeypatch):
     slots, ignored = {parameter.name for parameter in declared_by(kind)}, []
     for name in sorted(set(arguments(kind)) - slots):
         other = OTHER.get((kind, name), OTHER[name])
+        # Under the Paris law a ratio only labels the tests, and a forecast that leaves it warns.
+        with_it = {"law": OTHER["law"], "stress": 2.0, "ratio": 0.1} if name == "ratio" else {}
         forecast = name in ("direction", "destructive", "step")
-        plain = numbers(built(kind), forecast)
+        plain = numbers(built(kind, **with_it), forecast)
         assert np.isfinite(plain).all()
         try:
-            changed = numbers(built(kind, **{name: other}), forecast)
+            changed = numbers(built(kind, **with_it | {name: other}), forecast)
         except (TypeError, ValueError):
             continue
         ignored += [name] * (changed == plain)
@@ -167,6 +178,8 @@ def test_every_slot_moves_the_likelihood(kind):
     """Each is given a relation where it takes one, so the slope must count as well as the level."""
     given = {}
     for parameter in declared_by(kind) if issubclass(kind, wo.Model) else ():
+        if parameter.name == "rate_scatter":  # It is for tables of rates, and refused for paths.
+            continue
         column = "x" if kind is wo.SpatialPoisson else "plan"
         try:
             built(kind, **{parameter.name: wo.LogLinear(column)})

@@ -11,6 +11,8 @@ import wearout as wo
 from tests.conformance.registry import rows
 from wearout.cli.calls import BASES
 
+# Some cracks are forecast under a higher load than in their data.
+pytestmark = pytest.mark.filterwarnings("ignore:In this forecast ΔK runs")
 ROWS = rows()
 # All of a model's checks run in one process, so that they share its compiled code.
 each_model = pytest.mark.parametrize(
@@ -53,7 +55,14 @@ def b10(row, result, **options):
 
 
 def test_every_public_model_and_relation_has_a_row():
-    bases = {wo.Model, wo.LifeModel, wo.DegradationModel, wo.IntensityModel, wo.Relation}
+    bases = {
+        wo.Model,
+        wo.LifeModel,
+        wo.DegradationModel,
+        wo.IntensityModel,
+        wo.Relation,
+        wo.GrowthLaw,
+    }
     public = {getattr(wo, name) for name in wo.__all__}
     classes = {c for c in public if inspect.isclass(c) and issubclass(c, tuple(bases))} - bases
     seen = {c for row in ROWS for c in row.covers}

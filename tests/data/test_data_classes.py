@@ -63,7 +63,7 @@ def test_paths_are_sorted_and_errors_keep_the_users_row_numbers():
     paths = wo.Paths(unit=["b", "a", "b", "a"], time=[2, 1, 1, 0], value=[4, 2, 3, 1])
     assert paths.value.tolist() == [1, 2, 3, 4]
     with pytest.raises(wo.DataError, match=r"row 3: unit 'b' has two readings at time 2 .*row 1"):
-        wo.Paths(unit=["b", "a", "b"], time=[2, 1, 2], value=[4, 2, 3])
+        wo.Paths(unit=["b", "a", "b"], time=[2, 1, 2], value=[4, 2, 3], fixed="value")
 
 
 def test_until_stops_a_falling_path_at_its_first_crossing():

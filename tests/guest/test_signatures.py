@@ -62,4 +62,4 @@ def test_the_command_line_offers_models_whatever_their_docstrings_say(monkeypatc
     # Every model of the contract is a base, and no other is.
     bases = [k for k in PUBLIC if isinstance(k, type) and issubclass(k, wo.Model)]
     bases = {k for k in bases if k.__module__.startswith(("wearout.contract", "wearout.kinds"))}
-    assert set(calls.BASES) == bases | {wo.Relation, wo.DamageFunction}
+    assert set(calls.BASES) == bases | {wo.Relation, wo.DamageFunction, wo.GrowthLaw}

@@ -87,14 +87,8 @@ def test_a_report_leaves_pyplot_and_the_filters_alone(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_pymc_is_quiet_for_our_run_only(caplog):
-    from wearout.inference.sampling import pymc_nuts
-
-    logger = logging.getLogger("pymc.sampling.mcmc")
+def test_pymc_says_nothing_of_a_variable_that_the_user_never_sees(caplog, capfd):
     with caplog.at_level(logging.INFO, "pymc"):
         wo.sample(wo.Exponential(), DATA, backend="pymc", chains=2, draws=1500, seed=0)
-        with pymc_nuts._quiet():
-            other = threading.Thread(target=logger.info, args=["elsewhere"])
-            other.start()
-            other.join()
-    assert [r.message for r in caplog.records if r.name.startswith("pymc")] == ["elsewhere"]
+    assert [r.message for r in caplog.records if r.name.startswith("pymc")] == []
+    assert capfd.readouterr() == ("", "")

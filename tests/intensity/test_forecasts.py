@@ -106,9 +106,10 @@ def test_the_exact_prediction_of_a_poisson_process_is_an_f_law():
 def test_the_union_over_the_wald_set_against_a_walk_round_it():
     model, test = wo.LoadSharing(25, "s"), wo.EventTest({"s": [80, 120, 200]}, failures=9)
     fit = wo.fit(model, model.simulate({"rate": 1e-4, "exponent": 3}, like=test, seed=0))
-    level, stretch = np.sqrt(0.9), np.array([1 / fit.params["rate"], 1])
+    region, stretch = 0.9 ** (2 / np.sqrt(len(fit.data))), np.array([1 / fit.params["rate"], 1])
+    level = 0.9 / region
     root = np.linalg.cholesky(
-        fit.covariance * np.outer(stretch, stretch) * stats.chi2.ppf(level, 2)
+        fit.covariance * np.outer(stretch, stretch) * stats.chi2.ppf(region, 2)
     )
 
     def quantile(angle, share):

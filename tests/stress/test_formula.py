@@ -49,7 +49,7 @@ def test_a_formula_is_least_squares_on_its_terms():
 def test_terms_are_named_and_of_full_rank(text, names):
     model = wo.Exponential(scale=wo.Formula(text)).bind(DATA)
     assert model.parameters == tuple(f"scale.{name}" for name in ["intercept", *names])
-    assert not unidentified_coefficients(model)
+    assert not unidentified_coefficients(model, DATA)
 
 
 def test_like_data_share_one_structure():

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from wearout.checks.common import complete, life_parts, verdict
+from wearout.checks.history_tests import serial_correlation, transforms
 from wearout.checks.residuals import hazards
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
 from wearout.errors import FitError
 from wearout.inference.optimum.refitting import Refitter
-from wearout.kinds import LifeModel
+from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.kinds.life.simulation import repeated_simulator
 from wearout.numerics.tree import index
 from wearout.numerics.workers import in_threads
@@ -49,7 +50,13 @@ def distances(low: np.ndarray, high: np.ndarray, count: np.ndarray) -> np.ndarra
     )
 
 
-def _measured(model: LifeModel, rows: Rows, vector: np.ndarray) -> np.ndarray:
+def _measured(model: Any, rows: Rows, vector: np.ndarray) -> np.ndarray:
+    if not isinstance(model, LifeModel):
+        low, high, unit = transforms(model, rows, vector)
+        low, high = np.clip(low, 1e-15 * (low == high), 1 - 1e-15), np.maximum(high, 1e-15)
+        return np.append(
+            distances(low, high, np.ones(len(low))), serial_correlation(low, high, unit)
+        )
     count = np.ravel(rows.weight)
     lower, upper, entry = np.asarray(hazards(model, rows, vector))[:, count > 0]
     low, high = (-np.expm1(np.minimum(entry - end, 0)) for end in (lower, upper))
@@ -59,11 +66,14 @@ def _measured(model: LifeModel, rows: Rows, vector: np.ndarray) -> np.ndarray:
 
 
 def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> Summary:
-    """Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests of a life model.
+    """Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests of a model.
 
     The p-values come from simulating the same test again, with its conditions and its censoring,
     and refitting each time. The tabulated ones are far too large for a law that was fitted to the
     same data. With complete data the statistics are the classical ones.
+
+    For paths and events they test the probability of each reading or wait, given the unit's past.
+    A fourth test then looks for correlation between one and the next.
 
     Args:
         result: A fit, or ``wo.assume(model, params, data)`` to test a law stated in advance.
@@ -76,7 +86,11 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
         >>> float(table.loc["Anderson-Darling", "p_value"])
         0.01
     """
-    model, data = life_parts(result, "goodness_of_fit")
+    model: Any = getattr(result, "model", None)
+    if isinstance(model, DegradationModel | IntensityModel) and result.data is not None:
+        data = result.data
+    else:
+        model, data = life_parts(result, "goodness_of_fit")
     if not isinstance(result, Fit) and type(result) is not Result:
         raise TypeError("goodness_of_fit repeats a fit: give it a result of wo.fit or wo.assume.")
     if not isinstance(replicates, int | np.integer) or replicates < 19:
@@ -110,7 +124,9 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
     notes = []
     if len(found) < replicates:
         notes.append(f"{replicates - len(found)} replicates have no maximum and are left out.")
-    if not complete(data):
+    if not isinstance(model, LifeModel):
+        notes.append("Each statistic is of the outcomes' probabilities, given their unit's past.")
+    elif not complete(data):
         notes.append("A censored unit is spread over its interval as the model expects.")
     elif data.count.max() > 1 or len(np.unique(data.lower)) < 0.9 * len(data):
         notes.append(
@@ -119,7 +135,7 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
         )
     tests = {
         name: {"statistic": statistic, "p_value": p}
-        for name, statistic, p in zip(TESTS, seen, p_values, strict=True)
+        for name, statistic, p in zip((*TESTS, "Serial correlation"), seen, p_values, strict=False)
     }
     how = f"{len(found)} simulated tests" + ", each refitted" * (refitter is not None)
     return verdict(f"Goodness of fit of {model!r}", tests, {"Calibration": how}, notes)

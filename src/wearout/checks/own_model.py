@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import Model
-from wearout.data import Data, Events, Lifetimes, Paths
+from wearout.data import Data, Events, GrowthRates, Lifetimes, Paths
 from wearout.errors import FitError, collecting
 from wearout.forecasts.law_checks import law_cautions
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
@@ -56,7 +56,9 @@ def _rebuilt(data: Any, rows: Any = slice(None), factor: float = 1.0) -> Any:
     """The same data from their rows in another order, or in another unit of time."""
     plain = isinstance(data, Lifetimes | Paths | Events) and not data.dated
     if not plain or getattr(data, "births", None) is not None:
-        raise _SkipError("Points, dates and uncertain births are not reordered or rescaled.")
+        raise _SkipError(
+            "Points, growth rates, dates and uncertain births are not reordered or rescaled."
+        )
     table, names = data.to_frame().iloc[rows].reset_index(drop=True), dict(data.names)
     own = {"time": data.time, "failed": data.failed} if isinstance(data, Events) else {}
     if isinstance(data, Lifetimes):
@@ -114,6 +116,8 @@ def _unit_of_time(model: Model, found: Fit) -> Iterator[str]:
     data = found.data
     if not isinstance(model, LifeModel | DegradationModel | IntensityModel):
         raise _SkipError("A model that gives only a likelihood has no unit of time to change.")
+    if isinstance(data, GrowthRates):
+        raise _SkipError("A table of growth rates has no times.")
     if isinstance(data, Paths):
         times = (~data.first).sum() * (data.fixed == "value")
     else:

@@ -48,6 +48,8 @@ COLUMNS = {
     "unit": "label of the specimen or system",
     "value": "what was measured",
     "found": "whether an inspection found anything; if not, the value is empty or 0",
+    "delta_k": "with --rate, in place of --time and --value: a table of growth rates",
+    "rate": "see --delta-k",
     "x": "with --y and --window: the coordinates of points",
     "y": "see --x",
     "since": "date of entry into service; the times are then dates too",
@@ -150,6 +152,7 @@ def _add_fit(fit: _Parser) -> None:
     _add_questions(add, "profile (the default), wald, bootstrap, exact or depth")
     add("--quantiles", type=_numbers, metavar="P,P", help="by default 0.01,0.1,0.5,0.9")
     add("--times", type=_numbers, metavar="T,T", help="reliability, or a path's value, at these")
+    add("--begin", type=_numbers, metavar="TIME,VALUE", help="where a new unit's path starts")
     add("--costs", type=_numbers, metavar="PLANNED,FAILURE", help="add the best age to replace")
     add("--risk", type=float, metavar="P", help="with --until: plan inspections of a crack")
     add = fit.add_argument_group("posterior").add_argument
@@ -197,7 +200,10 @@ def _add_forecast(forecast: _Parser) -> None:
 
 
 def _add_questions(add: Any, methods: str) -> None:
-    add("--at", action="append", metavar="COLUMN=VALUE", help="the covariates to forecast at")
+    add(
+        "--at", action="append", metavar="COLUMN=VALUE", help="covariates; a load may be a spectrum"
+    )
+    add("--geometry", metavar="SHAPE", help="of a cracked part, as in 'edge-crack(0.1)'")
     add("--threshold", type=float, metavar="VALUE", help="the value at which a path fails")
     add("--failure", type=int, metavar="K", help="which failure of a system to forecast")
     add("--inspections", type=_numbers, metavar="T,T", help="add the chance of failing unfound")
@@ -217,6 +223,7 @@ def _add_data(command: _Parser) -> None:
     add("--as-of", metavar="DATE", help="with --since: when units with no date were still working")
     add("--birth-law", metavar="LAW", help="SciPy's, as in 'expon(scale=30)'")
     add("--window", metavar="SHAPE", help="that was searched: 'rectangle(4, 3)' or 'disc(2)'")
+    add("--history", metavar="FILE", help="a table of covariates that change between readings")
     add("--fixed", choices=("time", "value"), help="which of a path's two was set in advance")
     add("--destructive", action="store_true", help="in place of --unit: each row is a specimen")
     add("--wide", action="store_true", help="a column for each unit, beside --time or --value")

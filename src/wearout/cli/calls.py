@@ -10,13 +10,14 @@ from wearout import systems
 from wearout.cli.arguments import UsageError
 from wearout.contract import Model
 from wearout.contract.relations import Factor, Relation
-from wearout.data import Disc, Rectangle
+from wearout.data import Disc, Rectangle, Spectrum
 from wearout.data.table import fold
 from wearout.errors import suggestion
 from wearout.kinds import (
     DamageFunction,
     DegradationModel,
     Diffusion,
+    GrowthLaw,
     IntensityModel,
     LifeModel,
     PathRegression,
@@ -33,6 +34,7 @@ BASES = (
     IntensityModel,
     Relation,
     DamageFunction,
+    GrowthLaw,
 )
 _MOST_COPIES = 1000
 
@@ -51,7 +53,7 @@ def offered() -> dict[str, Any]:
     """The public models that are ready for use, and what goes into them, by their typed names."""
     found = {n: c for n, c in public_classes().items() if c not in BASES}
     found |= {name: getattr(systems, name) for name in systems.__all__ if name != "System"}
-    found |= {kind.__name__: kind for kind in (Rectangle, Disc)}
+    found |= {kind.__name__: kind for kind in (Rectangle, Disc, Spectrum)}
     return {dashed(name): found[name] for name in sorted(found, key=key)}
 
 

@@ -197,3 +197,8 @@ def one_model(option: str, text: str | None) -> Model | None:
 def detection(text: str | None) -> Any:
     """``--detection``: a model, or the file of `wearout detection --save`."""
     return load(text) if text and text.lower().endswith(".nc") else one_model("--detection", text)
+
+
+def geometry(text: str | None) -> Any:
+    """``--geometry``."""
+    return None if text is None else calls.build(calls.tree_of(text))

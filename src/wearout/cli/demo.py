@@ -26,8 +26,7 @@ def run(options: Namespace) -> None:
     table = datasets.load("alloy_a")
     cracks = Paths(table, unit="specimen", time="cycles", value="crack_length_in")
     seen = cracks.take(~(np.isin(cracks.units[cracks.unit], HIDDEN) & (cracks.time > SEEN_UNTIL)))
-    # A dozen readings to a specimen cannot tell three kinds of scatter apart, so keep two.
-    model = CrackGrowth(wander=0)
+    model = CrackGrowth()
     print(f"Alloy-A: {len(cracks.units)} fatigue cracks (Hudak et al. 1978; Lu and Meeker 1993).")
     print(f"Specimens {', '.join(map(str, HIDDEN))} are hidden after {SEEN_UNTIL:,} cycles.")
     print("Fitting by maximum likelihood and by NUTS ...\n", flush=True)

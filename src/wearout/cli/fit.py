@@ -60,11 +60,19 @@ def run(options: Namespace) -> None:
         options.risk,
         options.until,
         choosing.detection(options.detection),
+        choosing.geometry(options.geometry),
+        options.begin and tuple(options.begin),
     )
     asked.check(models[0])
-    if asked.at is not None and len(models) == 1 and "start" not in asked.at and kind is not Points:
+    if (
+        asked.at is not None
+        and len(models) == 1
+        and "start" not in asked.at
+        and kind is not Points
+        and not options.geometry
+    ):
         bound = models[0].bind(data)
-        Conditions(bound, spelled(asked.at, bound.columns))
+        Conditions(bound, spelled(asked.at, bound.forecast_columns))
 
     ranking = rank(models, data) if len(models) > 1 else None
     result = _result(options, models[0], data, ranking)
@@ -104,7 +112,9 @@ def _check(options: Namespace, models: list[Model]) -> None:
         raise UsageError("--estimator distance takes one model, and neither --bayes nor --by.")
     if options.title is not None and options.report is None:
         raise UsageError("--title goes with --report.")
-    reading.check_outputs(options, [options.file, options.detection, *options.model])
+    reading.check_outputs(
+        options, [options.file, options.history, options.detection, *options.model]
+    )
 
 
 def _result(options: Namespace, model: Model, data: Any, ranking: Ranking | None) -> Any:

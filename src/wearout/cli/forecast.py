@@ -10,7 +10,7 @@ from wearout.cli.arguments import UsageError
 from wearout.cli.fit import seeded
 from wearout.cli.output import show, show_json
 from wearout.cli.remaining import remaining_lives
-from wearout.data import Events, Lifetimes, columns
+from wearout.data import Events, GrowthRates, Lifetimes, columns
 from wearout.data.dates import as_given
 from wearout.data.table import Table
 from wearout.data.writing import write_csv
@@ -30,12 +30,14 @@ _STATUSES = ("failed", "censored")
 
 def run(options: Namespace) -> None:
     """Print a row for each unit."""
-    reading.check_outputs(options, [options.saved, options.file, options.model, options.detection])
+    reading.check_outputs(
+        options, [options.saved, options.file, options.history, options.model, options.detection]
+    )
     result = _saved(options)
     _check(options, result.model)
     data, assumed = _units(options, result)
     known = data if result.data is None else result.data
-    at = spelled(reading.conditions(options.at, known.table) or {}, result.model.columns)
+    at = spelled(reading.conditions(options.at, known.table) or {}, result.model.forecast_columns)
     if any(isinstance(value, list) for value in at.values()):
         raise UsageError("Here --at takes one value for each column.")
     about, table, method = remaining_lives(result, data, at, options)
@@ -82,7 +84,7 @@ def _check(options: Namespace, model: Any) -> None:
         raise DataError(f"{model!r} says nothing of remaining life.")
     asked = {
         k: getattr(options, k)
-        for k in ("threshold", "failure", "inspections", "until", "detection")
+        for k in ("threshold", "failure", "inspections", "until", "detection", "geometry")
     }
     # Without --until, --risk asks for the next inspection alone.
     Questions(**asked, risk=None if options.until is None else options.risk).check(model)
@@ -98,10 +100,12 @@ def _check(options: Namespace, model: Any) -> None:
 def _units(options: Namespace, result: Any) -> tuple[Any, list[str]]:
     """The data of the units to forecast, and what had to be assumed to read them."""
     kind, given = reading.kind_for(result.model, options), reading.keywords_of(options)
+    if kind is GrowthRates:
+        raise UsageError("A forecast needs the lengths of cracks, and not their growth rates.")
     if kind is Lifetimes:
         given.pop("unit", None)  # It only labels the rows.
     if options.file is None:
-        if result.data is None:
+        if result.data is None or isinstance(result.data, GrowthRates):
             raise UsageError(f"{options.saved} holds no units: give a file of them.")
         if given or options.wide:
             raise UsageError("The options for columns describe a file of new readings: give one.")
@@ -129,7 +133,7 @@ def _units(options: Namespace, result: Any) -> tuple[Any, list[str]]:
 
 def _as_in_the_fit(fitted: Any, table: Table, given: dict[str, Any], wide: bool) -> dict[str, Any]:
     """The keywords of the fitted data that the options leave open and the file can use."""
-    if fitted is None:
+    if fitted is None or isinstance(fitted, GrowthRates):
         return {}
     names, by_value = as_given(fitted.names), getattr(fitted, "fixed", None) == "value"
     if wide:

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -12,7 +13,7 @@ from typing import Any
 
 from wearout.cli import calls, choosing
 from wearout.cli.arguments import COLUMNS, UsageError
-from wearout.data import Events, Lifetimes, Paths, Points, read_table
+from wearout.data import Events, GrowthRates, Lifetimes, Paths, Points, read_table
 from wearout.data.table import Table
 from wearout.data.writing import destination
 from wearout.storage.data import scipy_law
@@ -64,6 +65,7 @@ def keywords_of(options: Namespace) -> dict[str, Any]:
     given = {name: getattr(options, name) for name in (*COLUMNS, "as_of", "fixed")}
     if options.codes is not None:
         given["codes"] = choosing.pairs("--codes", options.codes.split(","))
+    given["history"] = options.history
     if options.window is not None:
         given["window"] = calls.build(calls.tree_of(options.window))
     if options.birth_law is not None:
@@ -81,6 +83,8 @@ def keywords_of(options: Namespace) -> dict[str, Any]:
 
 def kind_for(model: Any, options: Namespace) -> type:
     """The class of data that a model reads. Where it reads any, the options tell."""
+    if GrowthRates in model.other_data_types and (options.delta_k or options.rate):
+        return GrowthRates
     if isinstance(model.data_type, type):
         return model.data_type
     if options.window:
@@ -124,6 +128,9 @@ def conditions(given: Sequence[str] | None, table: Table | None) -> dict[str, An
     """``--at`` as a mapping. Values between commas are a list, unless together they are a label."""
     found: dict[str, Any] = {}
     for name, text in choosing.pairs("--at", given).items():
+        if re.match(r"(?i)spectrum[.(]", text):
+            found[name] = calls.build(calls.tree_of(text))
+            continue
         cells = table[name] if table is not None and name in table else None
         is_text = cells is not None and cells.dtype.kind in "OU"
         labels = {str(cell): cell for cell in set(cells.tolist())} if is_text else {}  # type: ignore[union-attr]

@@ -28,8 +28,9 @@ def remaining_lives(
 ) -> tuple[str, pd.DataFrame, str]:
     """What is forecast; a row for every unit, also those with no life left; and the method."""
     if isinstance(data, Paths):
+        who = {"at": at, "geometry": choosing.geometry(options.geometry)}
         about = f"time left until {data.value_name} reaches {number(options.threshold)}"
-        table, batches = _of_paths(result, data, at, options.threshold)
+        table, batches = _of_paths(result, data, who, options.threshold)
     elif isinstance(data, Events):
         which = "the next failure" if options.failure is None else f"failure {options.failure}"
         about = f"time left until {which}"
@@ -67,6 +68,7 @@ def _inspections(
     """Each unit's chance of failing unfound under ``--inspections``, and its plan for ``--risk``."""
     found: dict[str, np.ndarray] = {}
     asked = {"given": data, "at": at, "detection": choosing.detection(options.detection)}
+    asked["geometry"] = choosing.geometry(options.geometry)
     level, until = options.threshold, options.until
     if options.inspections is not None:
         units = data.units[rows].tolist()
@@ -127,15 +129,15 @@ def _of_lives(
 
 
 def _of_paths(
-    result: Result, data: Paths, at: Mapping[str, Any], threshold: float
+    result: Result, data: Paths, who: Mapping[str, Any], threshold: float
 ) -> tuple[pd.DataFrame, Batches]:
-    known = data if result.data is None else result.data
+    known = result.data if isinstance(result.data, Paths) else data
     model: Any = result.model
     fleet = float(np.median(known.value[known.first]))
     sides = np.array([side_for(model, threshold, own, fleet) for own in data.value[data.first]])
     reached = np.bincount(data.unit, sides[data.unit] * (data.value - threshold) >= 0) > 0
     if reached.any() and not crossing_is_seen(model, data):
-        reached[reached] = _surely_crossed(result, data.take(reached[data.unit]), at, threshold)
+        reached[reached] = _surely_crossed(result, data.take(reached[data.unit]), who, threshold)
     table = pd.DataFrame(
         {
             "unit": data.units,
@@ -148,18 +150,18 @@ def _of_paths(
     def batches() -> Batches:
         rows = np.flatnonzero(~reached)
         given = data.take(~reached[data.unit])
-        forecast = result.first_passage(threshold, given=given, at=at)
+        forecast = result.first_passage(threshold, given=given, **who)
         yield rows, np.arange(len(rows)), forecast
 
     return table, batches()
 
 
 def _surely_crossed(
-    result: Result, data: Paths, at: Mapping[str, Any], threshold: float
+    result: Result, data: Paths, who: Mapping[str, Any], threshold: float
 ) -> np.ndarray:
     """Of units with a reading beyond the level: whether its error leaves next to no doubt."""
     with collecting():
-        passage = result.first_passage(threshold, given=data, at=at)
+        passage = result.first_passage(threshold, given=data, **who)
     source, ages = result.uncertainty, data.time[data.last]
     cases = (passage.question.case(k) for k in range(len(ages)))
     short = [

@@ -29,6 +29,10 @@ def with_batches(model: Any, rows: Rows, data: Any) -> Rows:
     """The rows of paths or systems, with each unit's ``batch`` and its ``place`` in it, if any.
 
     Padding gets a batch beyond the last.
+
+    Examples:
+        >>> is_batched(with_batches(wo.WienerProcess(), Rows(), None))
+        False
     """
     if model.batch_column is None:
         return rows
@@ -66,7 +70,12 @@ def by_batch(rows: Rows) -> Rows:
 
 
 def of_each_unit(rows: Rows, values: Any, axis: int = 0) -> Any:
-    """For each unit, the value of its batch. ``values`` has at least one for each batch."""
+    """For each unit, the value of its batch. ``values`` has at least one for each batch.
+
+    Examples:
+        >>> of_each_unit(Rows(batch=np.array([1, 1, 0]), batches=(2, 2)), np.array([5, 7]))
+        array([7, 7, 5])
+    """
     return values.take(rows.batch, axis, mode="clip") if is_batched(rows) else values
 
 

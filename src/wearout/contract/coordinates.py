@@ -56,7 +56,12 @@ def walk(model: "Model", rule: Rule) -> dict[str, Array]:
 
 
 def to_theta(model: "Model", z: Array, closed: bool = True) -> dict[str, Array]:
-    """The coefficients at a point."""
+    """The coefficients at a point. At 0 each has its typical value.
+
+    Examples:
+        >>> float(to_theta(wo.PoissonProcess().without_data(), np.zeros(1))["rate"])
+        1.0
+    """
     at = {c.name: z[k] for k, c in enumerate(model.free())}
 
     def rule(c: Parameter, origin: Any, unit: Any, known: Any) -> Array:

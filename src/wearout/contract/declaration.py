@@ -25,7 +25,7 @@ from wearout.errors import listing, suggestion
 Theta = Mapping[str, Any]
 
 
-class _SlotsAsSignature:
+class SlotsAsSignature:
     """Makes help() and completion show the slots, where a constructor takes them as ``*contents``."""
 
     def __get__(self, instance: Any, cls: Any) -> inspect.Signature | None:
@@ -37,7 +37,8 @@ class _SlotsAsSignature:
             own = inspect.signature(base.__init__).parameters.values()
             options |= {p.name: p for p in own if p.kind is p.KEYWORD_ONLY}
         slots = [inspect.Parameter(p.name, kind, default=p.default) for p in declared_by(cls)]
-        return inspect.Signature([*slots, *options.values()])
+        others = [each for name, each in options.items() if name not in {s.name for s in slots}]
+        return inspect.Signature([*slots, *others])
 
 
 class Declaration(Extensible):
@@ -53,7 +54,7 @@ class Declaration(Extensible):
     is_bound = False
 
     slots: tuple[Slot, ...] = SetByConstructor()  # type: ignore[assignment]
-    __signature__ = _SlotsAsSignature()
+    __signature__ = SlotsAsSignature()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -70,6 +71,9 @@ class Declaration(Extensible):
             choices = suggestion(name, declared)
             raise TypeError(f"{type(self).__name__} has no parameter {name!r}. {choices}")
         self.slots = tuple(Slot(parameter, slots.get(name)) for name, parameter in declared.items())
+        for slot in self.slots:
+            if slot.relations and slot.name == getattr(self, "time_scale", None):
+                slot.takes_spectra = True
         self.pinned: dict[str, float] = {}
         inputs = [self.inputs] if isinstance(self.inputs, str) else self.inputs
         self.read(**(inputs if isinstance(inputs, Mapping) else {name: name for name in inputs}))
@@ -96,6 +100,14 @@ class Declaration(Extensible):
     def options(self) -> dict[str, Any]:
         """The arguments other than slots, for ``repr``."""
         return {}
+
+    def shown_slots(self) -> list[Slot]:
+        """The slots that ``repr`` may show, which are not those of a part that shows its own."""
+        return list(self.slots)
+
+    def shown_options(self) -> dict[str, Any]:
+        """`options`, and any that a base class adds."""
+        return self.options()
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -163,6 +175,20 @@ class Declaration(Extensible):
         related = [c for slot in self.slots for r in slot.relations for c in r.columns]
         return list(dict.fromkeys([*related, *(column for _, column in self.input_columns)]))
 
+    @property
+    def forecast_columns(self) -> list[str]:
+        """The covariates that a forecast needs, if they are more than the likelihood's."""
+        return self.columns
+
+    @property
+    def replaceable(self) -> tuple[str, ...]:
+        """The constants that ``at=`` may replace. `encode` then finds each as the column "(name)"."""
+        return ()
+
+    def implied_conditions(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Values for the columns that ``at=`` need not give, in view of those that it does."""
+        return {}
+
     def coefficients(self) -> list[Parameter]:
         """Every number in the model, free or fixed."""
         found = [c for slot in self.slots for c in slot.coefficients()]
@@ -219,8 +245,8 @@ class Declaration(Extensible):
         plain = [
             s for s in self.slots if s.off or (repr(s) == "Free()" and s.parameter.default is None)
         ]
-        given = [f"{s.name}={s!r}" for s in self.slots if not any(s is p for p in plain)]
-        given += [f"{name}={value!r}" for name, value in self.options().items()]
+        given = [f"{s.name}={s!r}" for s in self.shown_slots() if not any(s is p for p in plain)]
+        given += [f"{name}={value!r}" for name, value in self.shown_options().items()]
         pinned = f".fix({self.pinned})" if self.pinned else ""
         return f"{type(self).__name__}({', '.join(given)}){pinned}"
 

@@ -16,11 +16,12 @@ from jax.nn import logsumexp
 
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Correlation
-from wearout.numerics import newton, quadrature
+from wearout.numerics import matrices, newton, quadrature
 from wearout.numerics.roots import increasing_root
 
 #: Nodes along each axis at each level, by the number of effects.
 _NODES = {1: (33, 65, 129, 257), 2: (9, 17, 33, 65), 3: (5, 9, 15, 23), 4: (4, 6, 9, 13)}
+_COSTLY = (25, 65, 257, 1025)
 MOST_EFFECTS = max(_NODES)
 
 UnitLikelihood = Callable[[Any], Array]
@@ -73,14 +74,20 @@ def before_history(size: int, level: int) -> tuple[Array, Array]:
     return tuple(map(jnp.asarray, quadrature.dense_normal(size, level)))  # type: ignore[return-value]
 
 
-def given_history(log_likelihood: UnitLikelihood, size: int, level: int) -> tuple[Array, Array]:
-    """Nodes and normalised log weights for a unit's scores, given its history."""
+def given_history(
+    log_likelihood: UnitLikelihood, size: int, level: int, costly: bool = False
+) -> tuple[Array, Array]:
+    """Nodes and normalised log weights for a unit's scores, given its history.
+
+    A ``costly`` law starts with fewer nodes. The check of its grid adds more where they are needed.
+    """
     if size == 1:
-        rule = _on_a_line(log_likelihood, 128 * 4**level + 1, level)
+        count = _COSTLY[level] if costly else 128 * 4**level + 1
+        rule = _on_a_line(log_likelihood, count, level)
     else:
         moments = score_moments(log_likelihood, size, level)
         mean, covariance = lax.stop_gradient(moments)
-        rule = _moved(*quadrature.dense_normal(size, level), mean, jnp.linalg.cholesky(covariance))
+        rule = _moved(*quadrature.dense_normal(size, level), mean, matrices.cholesky(covariance))
     nodes, log_weights = _weighed(log_likelihood, *rule)
     return nodes, log_weights - logsumexp(log_weights)
 
@@ -99,7 +106,7 @@ def peak(log_likelihood: UnitLikelihood, size: int) -> tuple[Array, Array]:
     They only say where to put the nodes, and the integral does not depend on that.
     """
     best = newton.minimise(_cost(log_likelihood, size), jnp.zeros(size), 60)
-    curvature, axes = jnp.linalg.eigh(best.hessian)
+    curvature, axes = matrices.eigh(best.hessian)
     return best.position, (axes / jnp.sqrt(jnp.maximum(curvature, 0.25))) @ axes.T
 
 
@@ -122,7 +129,8 @@ def _adapted(log_likelihood: UnitLikelihood, size: int, level: int) -> tuple[Arr
 def _moved(rule: Any, log_weights: Any, centre: Array, root: Array) -> tuple[Array, Array]:
     """A rule for standard normal scores, with its nodes moved to ``centre + root @ node``."""
     nodes = centre + rule @ root.T
-    change = ((rule**2).sum(1) - (nodes**2).sum(1)) / 2 + jnp.linalg.slogdet(root)[1]
+    log_volume = jnp.log(jnp.diag(matrices.cholesky(root @ root.T))).sum()
+    change = ((rule**2).sum(1) - (nodes**2).sum(1)) / 2 + log_volume
     return nodes, log_weights + change
 
 

@@ -19,13 +19,13 @@ from wearout.contract.ranges import Range
 from wearout.contract.replay import recorded
 from wearout.contract.rows import Rows, row_weights
 from wearout.contract.units import names_in, size_of
-from wearout.data import Data, Events, Lifetimes, Paths
+from wearout.data import Data, Events, GrowthRates, Lifetimes, Paths
 from wearout.errors import DataError, FitError, warn
 from wearout.numerics.padding import bucket
 from wearout.numerics.tree import guarded, index, is_built_in
 
 # Data are immutable, so they can be an argument of a user's jitted function.
-for _kind in (Lifetimes, Paths, Events):
+for _kind in (Lifetimes, Paths, Events, GrowthRates):
     jax.tree_util.register_static(_kind)
 
 
@@ -72,6 +72,8 @@ class Model(Declaration):
 
     #: The class of data that the model reads.
     data_type: ClassVar[Any] = Data
+    #: Further classes of data that it reads.
+    other_data_types: ClassVar[tuple[type, ...]] = ()
     #: Whether the likelihood may grow without bound, so that a local maximum is the estimate.
     unbounded: ClassVar[bool] = False
 
@@ -118,6 +120,10 @@ class Model(Declaration):
         """
         return self
 
+    def placed_in(self, data: Any) -> Self:
+        """`learn`, for constants that need the relations, which by now have met the data."""
+        return self
+
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
         """The size of a parameter's units, which scales its start and its default prior.
 
@@ -137,6 +143,10 @@ class Model(Declaration):
 
     def check_estimable(self, data: Any) -> None:
         """Before a fit, raise `NoMaximumError` if the data alone show that no estimate exists."""
+
+    def unidentified(self, data: Any) -> dict[str, str]:
+        """The coefficients on which these data carry no information, each with the cause."""
+        return {}
 
     def pivot(self, data: Any) -> Any:
         """A `ScalePivot` or a `NormalPivot` if these data allow exact intervals, else None."""
@@ -169,6 +179,10 @@ class Model(Declaration):
     def derived_range(self, name: str) -> Range:
         """The values that one of the `derived` quantities can take. Its bounds keep to them."""
         return Range()
+
+    def derived_about(self, name: str, data: Any) -> str:
+        """A few words on one of the `derived` quantities, for the summary of these data."""
+        return "derived"
 
     def data_cautions(self, data: Any) -> tuple[str, ...]:
         """The warnings to report with a fit, about how the model interprets these data."""
@@ -261,7 +275,7 @@ class Model(Declaration):
     @recorded
     def bind(self, data: Any) -> Self:
         """A copy that knows the sizes in the data. The meaning of no parameter changes."""
-        if not isinstance(data, self.data_type):
+        if not issubclass(type(data), (self.data_type, *self.other_data_types)):
             wanted = getattr(self.data_type, "__name__", "Lifetimes, wo.Paths or wo.Events")
             raise TypeError(f"{type(self).__name__} needs wo.{wanted}, not {type(data).__name__}.")
         if jax.dtypes.canonicalize_dtype(float) != np.float64:
@@ -270,11 +284,11 @@ class Model(Declaration):
         slots = tuple(slot.bind(data.table, row_weights(data)) for slot in model.slots)
         model = model.replace(slots=slots, sizes=model.measure(data), is_bound=True)
         check_declaration(model)
-        return model._vouched_for(data)
+        return model.placed_in(data)._vouched_for(data)
 
     def _among(self, data: Any) -> Self:
         """A copy that knows whether a `PerUnit` names the column of these paths or systems."""
-        if isinstance(data, Paths | Events) and not self.is_bound:
+        if isinstance(data, Paths | Events | GrowthRates) and not self.is_bound:
             for by in {s.effect.by for s in self.slots if s.effect and s.effect.by is not None}:
                 if data.table.resolve(by) == data.table.resolve(data.names["unit"]):
                     return self.replace(column_of_units=by)
@@ -374,7 +388,7 @@ class Model(Declaration):
             *(names_in(s.parameter.units) for s in slots)
         )
         sizes = dict.fromkeys(names - {slot.name for slot in slots}, 1.0)
-        model = self.learn(None).replace(slots=slots, sizes=sizes, is_bound=True)
+        model = self._among(None).learn(None).replace(slots=slots, sizes=sizes, is_bound=True)
         check_declaration(model)
         return model._vouched_for(None)
 

@@ -21,9 +21,9 @@ def starting_guesses(model: Model, data: Any) -> list[dict[str, float]]:
     return own + [own[0] | start for slot in model.slots for start in slot.starts()]
 
 
-def unidentified_coefficients(model: Model) -> dict[str, str]:
+def unidentified_coefficients(model: Model, data: Any) -> dict[str, str]:
     """The coefficients on which the bound data carry no information, each with the cause."""
-    return {
+    return model.unidentified(data) | {
         name: f"Column {listing(relation.columns)} has too few distinct values for {relation!r}"
         for slot in model.slots
         for name, relation in slot.unidentified().items()

@@ -151,13 +151,16 @@ class Conditions:
         2
     """
 
-    def __init__(self, model: Model, at: Any, own: Table | None = None) -> None:
+    def __init__(
+        self, model: Model, at: Any, own: Table | None = None, needed: list[str] | None = None
+    ) -> None:
         given = as_conditions(at)
-        needed = model.columns
-        for name in set(given.keys()) - set(needed):
-            raise DataError(
-                f"at= names {name!r}, which the model does not use. {suggestion(name, needed)}"
-            )
+        needed = model.forecast_columns if needed is None else needed
+        constants = [name for name in model.replaceable if name not in needed]
+        for name in set(given.keys()) - {*needed, *constants}:
+            choices = suggestion(name, [*needed, *constants])
+            raise DataError(f"at= names {name!r}, which the model does not use. {choices}")
+        given = model.implied_conditions(given) | given
         if missing := [c for c in needed if c not in given and (own is None or c not in own)]:
             raise DataError(
                 f"The forecast depends on {listing(missing)}: give at={{{missing[0]!r}: ...}}."
@@ -166,17 +169,21 @@ class Conditions:
         self.count = 1 if self.axis.labels is None else len(self.axis.labels)
         units = 1 if own is None else own.height
         full = {
-            name: np.tile(value if np.ndim(value) else np.full(self.count, value), units)
+            f"({name})" if name in constants else name: np.tile(
+                value if np.ndim(value) else np.full(self.count, value), units
+            )
             for name, value in given.items()
         }
         full |= {c: np.repeat(own[c], self.count) for c in needed if own and c not in full}
         numbering = np.tile(np.arange(1, self.count + 1), units)
         self.table = Table(full, numbering, "forecast condition")
-        self._x = model.encode(self.table)
+        self.encoded = model.encode(self.table)
 
-    def x(self, condition: int, unit: int = 0) -> dict[str, np.ndarray]:
+    def x(self, condition: Any, unit: int = 0) -> dict[str, np.ndarray]:
         """The encoded covariates of one unit under one condition."""
-        return {name: values[unit * self.count + condition] for name, values in self._x.items()}
+        return {
+            name: values[unit * self.count + condition] for name, values in self.encoded.items()
+        }
 
 
 def histories(data: Any, unit: Any, given: Any, kind: type) -> tuple[Any, np.ndarray, Axis]:

@@ -83,6 +83,13 @@ class Range(Static):
             return 1 / (value - self.lower) + 1 / (self.upper - value)
         return 1 / value if self.link == "log" else 1.0
 
+    #: Whether data may leave the value anywhere down to 0, where a sampler needs no log scale.
+    may_vanish = False
+
+    def folds_around(self, z: float) -> tuple[float, ...]:
+        """The closed coordinates next to ``z`` at which the value is an end of the range."""
+        return ()
+
     def allows(self, value: float) -> bool:
         """Whether a value lies in the range."""
         return self.lower <= value <= self.upper if self.closed else self.lower < value < self.upper
@@ -175,6 +182,10 @@ class Within(Between):
         middle, half = (self.lower + self.upper) / 2, (self.upper - self.lower) / 2
         return jnp.arcsin(jnp.clip((value - middle) / half, -1, 1))
 
+    def folds_around(self, z: float) -> tuple[float, ...]:
+        middle = math.pi * round(z / math.pi)
+        return middle - math.pi / 2, middle + math.pi / 2
+
 
 @dataclass(frozen=True)
 class Correlation(Within):
@@ -210,6 +221,9 @@ class FromZero(Range):
         if not closed:
             return jnp.log(jnp.maximum(value, 1e-4))
         return jnp.arcsinh(value ** (1 / self.power) * math.sinh(-self.fold)) + self.fold
+
+    def folds_around(self, z: float) -> tuple[float, ...]:
+        return (self.fold,)
 
     def log_prior(self, z: Array, spread: float) -> Array:
         return z - 2.5 * jax.nn.softplus(2 * (z - math.log(2 * spread)))

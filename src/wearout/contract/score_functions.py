@@ -15,7 +15,7 @@ from jax import Array, lax
 from wearout.contract import effects
 from wearout.contract.laws import normal_tails, sum_tails
 from wearout.contract.tails import balanced
-from wearout.numerics import quadrature, tables
+from wearout.numerics import matrices, quadrature, tables
 from wearout.numerics.roots import increasing_root
 from wearout.numerics.tree import Node
 
@@ -36,7 +36,7 @@ class Scores(Node):
         self.level, self.centre, self.root = level, jnp.zeros(size), jnp.eye(size)
         if size and log_likelihood is not None:
             self.centre, covariance = effects.score_moments(log_likelihood, size, level)
-            self.root = jnp.linalg.cholesky(covariance)
+            self.root = matrices.cholesky(covariance)
 
     def at(self, z: Array) -> Array | None:
         """The scores at some coordinates. Any further coordinates are independent normal ones."""

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import logsumexp
 
 from wearout.contract.parameters import Parameter, Values, real, scatter
 from wearout.contract.ranges import Between
 from wearout.contract.relations import Factor, Free, PerUnit, Relation
 from wearout.data.durations import not_time
+from wearout.data.spectra import holds_spectra, rules_of
 from wearout.data.table import Table
+from wearout.errors import DataError, listing
 from wearout.numerics.tree import Node
 
 Known = Callable[[str], Array]
@@ -51,6 +54,9 @@ class Slot(Node):
         >>> wo.Weibull(shape=2).slot("shape").held()
         {'shape': 2.0}
     """
+
+    #: Whether life is proportional to the parameter, so that Miner's rule gives it under a spectrum.
+    takes_spectra = False
 
     def __init__(self, parameter: Parameter, content: Any) -> None:
         self.parameter = parameter
@@ -157,6 +163,8 @@ class Slot(Node):
         """A copy whose relations know where the data lie."""
         if not self.relations:
             return self
+        if (blocks := self._blocks(table)) is not None:
+            table, weight = blocks[0], (weight[:, None] * blocks[1]).ravel()
         bound = (r.bind(table, weight)._stamped({"encode": table}) for r in self.relations)
         return self.replace(relations=tuple(bound))
 
@@ -179,7 +187,23 @@ class Slot(Node):
 
     def encode(self, table: Table) -> dict[str, np.ndarray]:
         """The covariates that `values` needs."""
-        return {f"{self.name}/{k}": r.encode(table) for k, r in enumerate(self.relations)}
+        if (blocks := self._blocks(table)) is None:
+            return {f"{self.name}/{k}": r.encode(table) for k, r in enumerate(self.relations)}
+        each, shares = self.encode(blocks[0]), blocks[1]
+        found = {k: values.reshape(*shares.shape, *values.shape[1:]) for k, values in each.items()}
+        return found | {f"{self.name}/shares": shares}
+
+    def _blocks(self, table: Table) -> tuple[Table, np.ndarray] | None:
+        """Under spectra: a row for each level of each, and the levels' shares as rows by levels."""
+        read = dict.fromkeys(c for r in self.relations for c in r.columns if self.takes_spectra)
+        loaded = [c for c in read if c in table and holds_spectra(table[c])]
+        if not loaded:
+            return None
+        if loaded[1:]:
+            raise DataError(f"Only one column may hold spectra, not {listing(loaded)}.")
+        rule = rules_of(table, loaded[0], False)
+        long = table.take(np.repeat(np.arange(table.height), rule.shares.shape[1]))
+        return long.assign({table.resolve(loaded[0]): rule.ranges.ravel()}), rule.shares
 
     def _own(self, known: Known) -> list[tuple[Relation, Values]]:
         return [
@@ -197,7 +221,13 @@ class Slot(Node):
     def offset(self, known: Known, x: Mapping[str, Array], suffix: str = "") -> Any:
         """The log factor of each row, relative to the middle of the data."""
         pairs = enumerate(self._own(known))
-        return sum(r.from_centre(x[f"{self.name}/{k}{suffix}"], c) for k, (r, c) in pairs)
+        each = sum(r.from_centre(x[f"{self.name}/{k}{suffix}"], c) for k, (r, c) in pairs)
+        if (shares := x.get(f"{self.name}/shares{suffix}")) is None:
+            return each
+        if self.parameter.relative:  # A speed is the mean of those at each level.
+            return logsumexp(each, axis=-1, b=shares)
+        # Miner's rule: the reciprocal of the life is the mean of those at each level.
+        return -logsumexp(-each, axis=-1, b=shares)
 
     def values(self, known: Known, x: Mapping[str, Array], effect: Any) -> dict[str, Array]:
         """The value for each row, given a unit's standard normal effect."""

@@ -41,6 +41,14 @@ def bounded_times(table: Table, column: str) -> tuple[np.ndarray, np.ndarray | N
     return _not_negative(table, column, _finite(table, column, values, None)), kinds
 
 
+def bounded_numbers(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers, NaN in empty cells; and -1 for each that is written <10, and 1 for >10 or 10+."""
+    values, kinds = _parse(table, column)
+    kinds = np.zeros(len(values)) if kinds is None else kinds
+    sides = 1 * (kinds == numerals.ABOVE) - (kinds == numerals.BELOW)
+    return _finite(table, column, values, np.nan), sides
+
+
 def _parse(table: Table, column: str) -> tuple[np.ndarray, np.ndarray | None]:
     raw = table[column]
     if raw.dtype.kind in "fiub":
@@ -65,6 +73,11 @@ def _parse(table: Table, column: str) -> tuple[np.ndarray, np.ndarray | None]:
             return f"{str(cell)!r} is a duration. Convert it to a plain number, such as hours"
         if isinstance(cell, DATES) or re.match(r"\d+([-/.])\w+\1\d", str(cell)):
             return f"{str(cell)!r} is not a number. {_DATES}"
+        if type(cell).__name__ == "Spectrum":
+            return (
+                "a spectrum will not do here. It serves a crack model, or a life whose scale alone "
+                "depends on the stress"
+            )
         if str(cell).startswith("="):
             return f"the formula {cell!r} has no stored result. Open the file in Excel and save it"
         other = decimal is not None and numerals.is_number(cell)
@@ -110,7 +123,7 @@ def labels(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
     """The labels that occur, and each row's position among them. A category has its own order."""
     raw = table[column]
     table.refuse(column, blank(raw), "the cell is empty")
-    if clash := table.notation.clashes.get(table.resolve(column)):
+    if clash := table.notation.clash(table.resolve(column)):
         raise DataError(
             f"Column {column!r}: the labels {clash} are the same number. Write them alike if they "
             "are one label, or add a letter if they are two."
@@ -155,3 +168,11 @@ def frozen(values: np.ndarray) -> np.ndarray:
     """The same array, read-only: results keep their data, and must not change under them."""
     values.flags.writeable = False
     return values
+
+
+def as_written(values: np.ndarray, bound: np.ndarray) -> np.ndarray:
+    """Readings as a column holds them, with those that are censored as text such as "<10.0"."""
+    cells = values.astype(object)
+    for k in np.flatnonzero(bound):
+        cells[k] = f"{'<' if bound[k] < 0 else '>'}{float(values[k])!r}"
+    return cells if bound.any() else values

@@ -3,7 +3,8 @@
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -63,7 +64,7 @@ def read_table(
     elif sheet is not None:
         raise DataError("sheet= is for workbooks, and this is a text file.")
     else:
-        grid = read_text(content, encoding, delimiter, header_row, skip)
+        grid = read_text(content, encoding, delimiter, header_row, skip, decimal != ",")
     del content
     cells = _tidy(grid)
     decimals = _decimals(cells, decimal, grid.delimiter)
@@ -73,6 +74,10 @@ def read_table(
     )
     notation = Notation(decimals, day_first, hint if header_row is None else "")
     typed = {name: _typed(cells, name, notation) for name in cells}
+    for at, values in enumerate(grid.columns):
+        if grid.written and values.dtype != object:
+            # Few columns are ever used as labels, so this waits until one is.
+            notation.clashes[_name(grid, at)] = partial(_later_clash, grid.written, at, grid.origin)
     return Table(typed, cells.origin, cells.row_word, notation)
 
 
@@ -107,14 +112,18 @@ def _content(path: Path) -> bytes:
     return content
 
 
+def _name(grid: layout.Grid, at: int) -> str:
+    name = unicodedata.normalize("NFC", " ".join(layout.text(grid.header[at]).split()))
+    return name or f"column {at + 1}"
+
+
 def _tidy(grid: layout.Grid) -> Table:
     """The cells under their names, without blank rows, blank columns and a row of units."""
     named, keep = [], np.zeros(len(grid.origin), bool)
-    for at, (head, cells) in enumerate(zip(grid.header, grid.columns, strict=True), 1):
-        name = unicodedata.normalize("NFC", " ".join(layout.text(head).split()))
-        filled = cells != ""
-        if name or filled.any():
-            named.append((name or f"column {at}", cells))
+    for at, (head, cells) in enumerate(zip(grid.header, grid.columns, strict=True)):
+        filled = cells != "" if cells.dtype == object else np.True_
+        if layout.text(head) or filled.any():
+            named.append((_name(grid, at), cells))
             keep |= filled
     for name, times in Counter(name for name, _ in named).items():
         if times > 1:
@@ -141,8 +150,7 @@ def _refuse_remarks(table: Table) -> None:
         return f"Leave it out with read_table(path, skip_rows=[{table.origin[row]}]), or reword it"
 
     name, first = next(iter(table.items()))
-    marked = first.astype("U1") == "#"
-    if not marked.all():
+    if first.dtype == object and not (marked := first.astype("U1") == "#").all():
         marked[marked] = [layout.is_comment([cell]) for cell in first[marked]]
         table.refuse(name, marked, lambda row: f"{first[row]!r} may be a comment. {remedy(row)}")
     end = max(table.height - 5, 0)
@@ -185,6 +193,8 @@ def _decimals(table: Table, decimal: str | None, delimiter: str | None) -> dict[
 
 
 def _holds_numbers(cells: np.ndarray) -> bool:
+    if cells.dtype != object:
+        return True
     sample = cells[cells != ""][:100]
     unread = [numerals.parse(sample, mark)[1] == numerals.UNREAD for mark in ".,"]
     return 2 * np.logical_and(*unread).sum() <= len(sample)
@@ -193,14 +203,21 @@ def _holds_numbers(cells: np.ndarray) -> bool:
 def _typed(table: Table, name: str, notation: Notation) -> np.ndarray:
     """Numbers, if every cell is one and nothing is lost by it; else text, with None for blanks."""
     cells = table[name]
+    if cells.dtype != object:
+        return _whole_or_not(cells)
     if name in notation.decimals:
         values, kinds = numerals.parse(cells, notation.decimals[name])
         if not kinds.any() and not _are_serials(cells, values):
-            _note_clash(table, name, values, notation)
-            whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-            return values.astype(int) if whole else values
+            if clash := _clash(cells, values, table.origin, table.row_word):
+                notation.clashes[name] = clash
+            return _whole_or_not(values)
     codes, distinct = pd.factorize(cells)
     return np.array([_label(cell) for cell in distinct], object)[codes]
+
+
+def _whole_or_not(values: np.ndarray) -> np.ndarray:
+    whole = (values == np.round(values)).all() and (np.abs(values) < 2**53).all()
+    return values.astype(int) if whole else np.array(values)
 
 
 def _label(cell: object) -> object:
@@ -214,16 +231,18 @@ def _are_serials(cells: np.ndarray, values: np.ndarray) -> bool:
     return any(isinstance(cell, str) and cell.isdigit() for cell in cells[values >= 2**53])
 
 
-def _note_clash(table: Table, name: str, values: np.ndarray, notation: Notation) -> None:
-    """Remember if one number is written in two ways: as labels, 1.1 and 1.10 may differ."""
+def _clash(cells: np.ndarray, values: np.ndarray, origin: np.ndarray, word: str) -> str | None:
+    """Two ways in which one number is written, if there are: as labels, 1.1 and 1.10 may differ."""
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     last = np.empty(len(distinct), int)
     last[codes] = np.arange(len(codes))
-    cells, other = table[name], last[codes]
+    other = last[codes]
     for row in np.flatnonzero((cells != cells[other]) & ~np.isnan(values)).tolist():
         if isinstance(cells[row], str) and isinstance(cells[other[row]], str):
-            notation.clashes[name] = (
-                f"{cells[row]!r} ({table.locate(row)}) and {cells[other[row]]!r} "
-                f"({table.locate(other[row])})"
-            )
-            return
+            return " and ".join(f"{cells[k]!r} ({word} {origin[k]})" for k in (row, other[row]))
+    return None
+
+
+def _later_clash(written: Callable[[int], np.ndarray], at: int, origin: np.ndarray) -> str | None:
+    cells = written(at)
+    return _clash(cells, numerals.parse(cells, ".")[0], origin, "line")

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,8 @@ class Grid:
     origin: np.ndarray
     row_word: str
     delimiter: str | None = None
+    #: Gives the text of a column that came as an array of numbers, by its position.
+    written: Callable[[int], np.ndarray] | None = None
 
 
 def text(cell: Any) -> str:

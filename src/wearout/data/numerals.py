@@ -87,6 +87,8 @@ def evidence(cells: np.ndarray) -> tuple[str | None, int | None]:
     The search stops at the first batch with a proof. A later cell that disagrees is unreadable
     under that mark, and is refused when the column is used.
     """
+    if cells.dtype != object:
+        return None, None
     doubtful = None
     for rows in _batches(len(cells)):
         batch = [cell if isinstance(cell, str) else "" for cell in cells[rows].tolist()]

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from wearout.data import columns, dates, status, wide
+from wearout.data.covariate_history import CovariateHistory
 from wearout.data.durations import as_time, not_time
 from wearout.data.histories import Histories
-from wearout.data.table import as_table, gather
+from wearout.data.table import Table, as_table, gather
 from wearout.errors import DataError
 
 
@@ -22,12 +24,16 @@ class Paths(Histories):
         table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file.
         unit: The label of the unit. None makes each row a unit, as in a destructive test.
         time: The age of the unit at the measurement.
-        value: What was measured.
+        value: What was measured. A row with an empty cell is skipped, and counted. The text "<10" or
+            ">10" is a reading beyond the range of the gauge.
         fixed: "time" where the inspections were set in advance; "value" where the values were,
             and the time to reach each was measured.
         since: The date of entry into service. The times are then dates too, and become days.
         covariates: Further columns, as a mapping of arrays.
         found: Whether the inspection found anything. Where it did not, the value is empty or 0.
+        history: A second table, of covariates that change between readings. It has the same columns
+            for the time and, unless all share it, the unit. A row holds up to its time; or, with a
+            column "start" in its place, from then on.
 
     Examples:
         >>> table = wo.datasets.load("alloy_a")
@@ -38,7 +44,13 @@ class Paths(Histories):
         Paths: 2 units, 12 readings
     """
 
-    _row_arrays = ("time", "value", "found")
+    _row_arrays = ("time", "value", "found", "bound")
+    #: The covariates between readings, if they were given.
+    history: CovariateHistory | None = None
+    #: How many rows had no reading.
+    skipped = 0
+    #: The columns in which such a row differs from the unit's next reading, each with the row.
+    skipped_changes: tuple[tuple[str, str], ...] = ()
 
     def __init__(
         self,
@@ -51,6 +63,7 @@ class Paths(Histories):
         since: Any = None,
         covariates: Mapping[str, Any] | None = None,
         found: Any = None,
+        history: Any = None,
     ) -> None:
         if fixed not in ("time", "value"):
             raise DataError(f"fixed= is 'time' or 'value', not {fixed!r}.")
@@ -60,16 +73,58 @@ class Paths(Histories):
             if "unit" in table:
                 raise DataError("unit=None would replace the column 'unit'. Use it, or rename it.")
             table, names["unit"] = table.assign({"unit": np.arange(table.height) + 1}), "unit"
+        if found is None:
+            table = self._with_readings(table, names, fixed)
         super().__init__(dates.to_ages(table, names), names)
         self.fixed = fixed
         if found is None:
             self.found = columns.frozen(np.ones(len(self), bool))
-            self.value = columns.frozen(columns.numbers(self.table, self.value_name))
+            self.value, self.bound = map(
+                columns.frozen, columns.bounded_numbers(self.table, self.value_name)
+            )
         else:
+            self.bound = columns.frozen(np.zeros(len(self), int))
             self._read_finds()
-        self._refuse_repeats("time")
         if fixed == "value":
-            self._refuse_repeats("value")
+            self.refuse_repeats("time")
+            self.refuse_repeats("value")
+        if history is not None:
+            self._read_history(history)
+
+    def _with_readings(self, table: Table, names: Mapping[str, str], fixed: str) -> Table:
+        empty = np.isnan(columns.bounded_numbers(table, names["value"])[0])
+        if fixed == "value":
+            table.refuse(names["value"], empty, "the cell is empty")
+            empty = columns.blank(table[names["time"]])
+        if empty.all():
+            raise DataError(f"Column {names['time' if fixed == 'value' else 'value']!r} is empty.")
+        self.skipped = int(empty.sum())
+        if not self.skipped:
+            return table
+        placed = ~(columns.blank(table[names["time"]]) | columns.blank(table[names["unit"]]))
+        if (empty & placed).any():
+            self.skipped_changes = _changes_at_gaps(table.take(placed), dict(names))
+        return table.take(~empty)
+
+    def _read_history(self, history: Any) -> None:
+        if not isinstance(history, CovariateHistory):
+            history = CovariateHistory(
+                history, self.names | {"time": dates.as_given(self.names)["time"]}
+            )
+            if twice := [name for name in history.table if name in self.table]:
+                raise DataError(
+                    f"Both the readings and history= have a column {twice[0]!r}. Drop one."
+                )
+        self.history, self.table = history, self.table.assign(history.at_readings(self))
+
+    def with_table(self, table: Table, names: Mapping[str, Any] | None = None) -> "Paths":
+        """Paths of the same kind and history, from another table with the same columns."""
+        return Paths(table, fixed=self.fixed, history=self.history, **(names or self.names))  # type: ignore[arg-type]
+
+    def take(self, rows: np.ndarray) -> "Paths":
+        part = super().take(rows)
+        part.skipped = 0
+        return part
 
     @classmethod
     def from_wide(
@@ -122,14 +177,15 @@ class Paths(Histories):
             lambda row: f"nothing was found in {self.label(row)}, yet it reads {self.value[row]:g}",
         )
 
-    def _refuse_repeats(self, keyword: str) -> None:
+    def refuse_repeats(self, keyword: str, why: str = "") -> None:
+        """Raise if a unit has two readings at one "time", or at one "value"."""
         values = getattr(self, keyword)
         self.table.refuse(
             self.names[keyword],
             ~self.first & (np.diff(values, prepend=np.nan) == 0),
             lambda row: (
                 f"{self.label(row)} has two readings at {keyword} {values[row]:g} (the other is "
-                f"{self.table.locate(row - 1)}). Keep one, or average them"
+                f"{self.table.locate(row - 1)}){why}. Keep one, or average them"
             ),
         )
 
@@ -160,4 +216,17 @@ class Paths(Histories):
     def tally(self) -> dict[str, int]:
         """How many units and readings there are."""
         misses = {} if self.found.all() else {"missed": int((~self.found).sum())}
-        return {"units": len(self.units), "readings": len(self), **misses}
+        more = {"censored": int((self.bound != 0).sum()), "empty and skipped": self.skipped}
+        more = {what: count for what, count in more.items() if count}
+        return {"units": len(self.units), "readings": len(self), **misses, **more}
+
+
+def _changes_at_gaps(table: Table, names: dict[str, str]) -> tuple[tuple[str, str], ...]:
+    """The columns in which a row with no reading differs from the next of its unit, with that row."""
+    rows = Histories(dates.to_ages(table, names), names)
+    gaps = np.isnan(columns.bounded_numbers(rows.table, names["value"])[0]) & ~rows.last
+    found = []
+    for name, cells in rows.table.items():
+        differs = gaps & ~columns.blank(cells) & (np.diff(pd.factorize(cells)[0], append=0) != 0)
+        found += [(name, rows.table.locate(int(differs.argmax())))] * bool(differs.any())
+    return tuple(found)

@@ -22,7 +22,8 @@ class Notation:
         decimals: The decimal mark of each column that holds numbers.
         day_first: The order of day and month, if the user gave it.
         hint: What to add to the report of a missing column.
-        clashes: For each column that has them, two cells that spell one number differently.
+        clashes: For each column that has them, two cells that spell one number differently; or a
+            function that looks for them.
         categories: The levels, in their own order, of each column that was a pandas category.
         days: The columns that hold days, counted from dates.
     """
@@ -30,9 +31,16 @@ class Notation:
     decimals: Mapping[str, str] = field(default_factory=dict)
     day_first: bool | None = None
     hint: str = ""
-    clashes: dict[str, str] = field(default_factory=dict)
+    clashes: dict[str, str | Callable[[], str | None] | None] = field(default_factory=dict)
     categories: Mapping[str, pd.CategoricalDtype] = field(default_factory=dict)
     days: frozenset[str] = frozenset()
+
+    def clash(self, name: str) -> str | None:
+        """The two spellings of one number in a column, if it has any."""
+        found = self.clashes.get(name)
+        if callable(found):
+            found = self.clashes[name] = found()
+        return found
 
 
 def fold(name: str) -> str:

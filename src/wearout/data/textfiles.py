@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from wearout.data import layout, limits, numerals
+from wearout.data.plain_csv import PlainBody
 from wearout.errors import DataError, warn
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.
@@ -33,10 +34,11 @@ def read_text(
     delimiter: str | None,
     header_row: int | None,
     skip_rows: Collection[int],
+    decimal_point: bool,
 ) -> layout.Grid:
-    """The cells of a delimited or whitespace-separated file."""
+    """The cells of a delimited or whitespace-separated file. A ``decimal_point`` is possible."""
     content = _to_utf8(content, encoding)
-    height = max(content.count(b"\n"), content.count(b"\r"))
+    height = max(content.count(b"\n"), content.count(b"\r") if b"\r" in content else 0)
     limits.check("rows", height)
 
     def lines() -> Iterator[str]:
@@ -57,9 +59,20 @@ def read_text(
         raise layout.no_header("line")
     limits.check("columns", len(header))
     limits.check("cells", len(header) * height)
-    body = itertools.islice(lines(), start + last, None)
-    columns, origin = _read_body(body, start + last, delimiter, header)
+    above = start + last
+    is_plain = delimiter == "," and decimal_point and not skip_rows
+    if is_plain and (head := _first_lines_of(content, above)):
+        plain = PlainBody(content[head.end() :].rstrip(b"\r\n"), len(header))
+        if (columns := plain.columns()) is not None:
+            origin = np.arange(above + 1, above + 1 + len(columns[0]))
+            return layout.Grid(header, start + first, columns, origin, "line", ",", plain.text)
+    body = itertools.islice(lines(), above, None)
+    columns, origin = _read_body(body, above, delimiter, header)
     return layout.Grid(header, start + first, columns, origin, "line", delimiter)
+
+
+def _first_lines_of(content: bytes, count: int) -> re.Match[bytes] | None:
+    return re.match(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){%d}" % count, content)
 
 
 def _to_utf8(content: bytes, encoding: str | None) -> bytes:

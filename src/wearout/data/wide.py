@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wearout.data import columns, layout
+from wearout.data.columns import as_written
 from wearout.data.table import Table
 from wearout.errors import DataError
 
@@ -29,14 +30,18 @@ def stack(table: Table, shared: str, measured: str, units: Iterable[Any] | None)
     if not names:
         raise DataError(f"There is no column for a unit beside {shared!r}.")
     steps = columns.numbers(table, shared)
-    cells = np.array([columns.numbers(table, name, empty=np.nan) for name in names])
+    cells, bound = np.array([columns.bounded_numbers(table, name) for name in names]).swapaxes(0, 1)
     for name, readings in zip(names, cells, strict=True):
         if np.isnan(readings).all():
             raise DataError(f"Column {name!r} has no readings. List the others in units=.")
     numbered = all(re.fullmatch(r"0|[1-9][0-9]{0,14}", name) for name in names)
     labels = np.array(names, object).astype(int if numbered else object)
     unit, row = np.nonzero(~np.isnan(cells))
-    long = {"unit": labels[unit], shared: steps[row], measured: cells[unit, row]}
+    long = {
+        "unit": labels[unit],
+        shared: steps[row],
+        measured: as_written(cells[unit, row], bound[unit, row]),
+    }
     if len(long) < 3:
         raise DataError(f"The column {shared!r} needs another name: the stacked table uses that.")
     return Table(long, table.origin[row], table.row_word)

@@ -34,11 +34,14 @@ def tabulate(
     """
     shape = tuple(len(labels) for labels in axes.values())
     positions = list(np.ndindex(shape))
-    if len(positions) == 1:
-        found = [one(*positions[0])]
-    else:
-        with progress_bar(len(positions), attrs["quantity"]) as bar:
-            found = in_threads(lambda position: (one(*position), bar.update())[0], positions)
+    with progress_bar(len(positions) if positions[1:] else None, attrs["quantity"]) as bar:
+
+        def counted(position: tuple[int, ...]) -> np.ndarray:
+            answer = one(*position)
+            bar.update()
+            return answer
+
+        found = in_threads(counted, positions)
     table = np.reshape(found, (*shape, 3))
     if np.isnan(table).any():
         raise FitError(

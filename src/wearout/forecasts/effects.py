@@ -25,11 +25,11 @@ def unit_effects(source: Uncertainty, fitted: Any, given: Any, at: Any, level: f
     names = model.effect_slots
     if not names or data is None:
         raise ValueError("Unit effects need a parameter that is PerUnit, and some data.")
-    if not isinstance(data, model.data_type):
+    if not issubclass(type(data), (model.data_type, *model.other_data_types)):
         raise TypeError(f"given= takes wo.{model.data_type.__name__}, not {type(data).__name__}.")
     rows, (labels, codes, members) = to_numpy(pointwise_rows(model, data)), _groups(model, data)
     mates = None if isinstance(data, Lifetimes) else Mates(model, fitted, given)
-    conditions = Conditions(model, at, _own_conditions(model, data, codes))
+    conditions = Conditions(model, at, _own_conditions(model, data, codes), model.columns)
     if conditions.count > 1:
         raise DataError("at= takes one value for each column here.")
 

@@ -10,6 +10,8 @@ from jax import Array, lax
 from wearout.contract.coordinates import as_theta
 from wearout.contract.questions import Case, Question
 from wearout.data import Lifetimes, columns
+from wearout.data.spectra import holds_spectra, rules_of
+from wearout.data.table import Table
 from wearout.errors import DataError, suggestion, warn
 from wearout.kinds import LifeModel
 from wearout.kinds.life.infinite_life import with_limits
@@ -73,7 +75,15 @@ def tested(data: Lifetimes | None, column: str) -> np.ndarray:
     """The values of a stress in the data, if it is there."""
     if data is None or column not in data.table:
         return np.empty(0)
-    return columns.numbers(data.table, column)
+    return _levels(data.table, column)
+
+
+def _levels(table: Table, column: str) -> np.ndarray:
+    """The stresses in a column, and those of each level of its spectra."""
+    if not holds_spectra(table[column]):
+        return columns.numbers(table, column)
+    rule = rules_of(table, column, False)
+    return rule.ranges[rule.shares > 0]
 
 
 def spanning(low: float, high: float) -> np.ndarray:
@@ -110,7 +120,7 @@ def warn_of_turning(model: LifeModel, vector: np.ndarray, data: Lifetimes | None
         using = [relation for relation in relations if column in relation.columns]
         if len(using) + (column in read) == 1 and all(relation.monotone for relation in using):
             continue
-        asked, known = given[column].astype(float), tested(data, column)
+        asked, known = _levels(Table({column: given[column]}), column), tested(data, column)
         ends = np.append(asked, np.median(known)) if len(known) else asked
         if ends.min() == ends.max():
             continue

@@ -165,3 +165,12 @@ def mixture_quantiles(
 ) -> Array:
     """Quantiles of the law averaged over parameter vectors."""
     return Mixed(_laws(model, case, vectors), log_weights).quantile(probabilities)
+
+
+@partial(compiled, light=True)
+def vector_and_jacobian(model: Model, z: Array) -> Array:
+    """Every coefficient at a point, with its derivatives in the further columns."""
+    jacobian, vector = jax.jacfwd(
+        lambda at: (as_vector(model, to_theta(model, at)),) * 2, has_aux=True
+    )(z)
+    return jnp.column_stack([vector, jacobian])

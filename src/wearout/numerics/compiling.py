@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import jax
 from wearout.numerics import disk_cache
 from wearout.numerics.tree import guarded
 from wearout.precision import require_64_bits
+from wearout.progress import waiting
 
 # The first that the installed XLA knows is used. Neither gives up any accuracy.
 _QUICKER: tuple[dict[str, Any], ...] = (
@@ -20,6 +21,7 @@ _QUICKER: tuple[dict[str, Any], ...] = (
         "xla_cpu_use_fusion_emitters": False,
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_enable_concurrency_optimized_scheduler": False,
+        "xla_backend_optimization_level": 1,
     },
     {"xla_backend_optimization_level": 1},
 )
@@ -68,12 +70,24 @@ class _Programs:
         @wraps(function)
         def counted(*arguments: Any) -> Any:
             count[0] += 1
+            # Tracing starts a compilation, which lasts until `compiled` has its answer.
+            if (stack := getattr(_THREAD, "compiling", None)) is not None:
+                stack.enter_context(waiting("compiling"))
             return guarded(function)(*arguments)
 
         # Asking for the options starts JAX's back end, which must wait until the user has set it up.
         self.run: Any = jax.jit(
             counted, static_argnames=static, compiler_options=_options(unoptimised)
         )
+
+    def __call__(self, merged: bool, *arguments: Any) -> Any:
+        outer = getattr(_THREAD, "compiling", None), getattr(disk_cache.MERGING, "wanted", False)
+        try:
+            disk_cache.MERGING.wanted = merged
+            with ExitStack() as _THREAD.compiling:
+                return self.run(*arguments)
+        finally:
+            _THREAD.compiling, disk_cache.MERGING.wanted = outer
 
 
 def _short_of_maps() -> bool:
@@ -96,11 +110,15 @@ def _make_room() -> None:
 
 
 def compiled(
-    function: Callable[..., Any], static: str | tuple[str, ...] = (), light: bool = False
+    function: Callable[..., Any],
+    static: str | tuple[str, ...] = (),
+    light: bool = False,
+    merged: bool = False,
 ) -> Callable[..., Any]:
     """An outermost ``jit``. It cannot be called while another function is being traced.
 
-    ``light`` marks code that never runs long enough to repay optimising it.
+    ``light`` marks code that never runs long enough to repay optimising it, and ``merged`` code
+    that spends its time in loops over small arrays.
 
     Examples:
         >>> float(compiled(lambda x: 2 * x, light=True)(3.0))
@@ -112,13 +130,13 @@ def compiled(
         require_64_bits()
         quick = light or getattr(_THREAD, "quick", False)
         unoptimised = bool(quick or getattr(_SWITCH, "value", False))
-        key = function, unoptimised, type(arguments[0])
+        key = function, unoptimised, getattr(arguments[0], "class_of_tree", type(arguments[0]))
         with _LOCK:
             if key not in _KEPT:
                 _KEPT[key] = _Programs(function, static, unoptimised)
             _KEPT.move_to_end(key)
             programs = _KEPT[key]
-        before, found = programs.count[0], programs.run(*arguments)
+        before, found = programs.count[0], programs(merged and not unoptimised, *arguments)
         if programs.count[0] > before:
             with _LOCK:
                 _make_room()

@@ -19,6 +19,8 @@ from typing import Any
 
 import jax
 
+from wearout.numerics.merged_loops import with_merged_loops
+
 MOST_BYTES = 256 * 2**20
 #: An entry goes once it has not been used for this long.
 _MOST_SECONDS = 90 * 86400
@@ -26,6 +28,8 @@ _ENTRIES = "jit_*-cache"
 #: The frames between a call of JAX and its compiler.
 _BETWEEN = ("jax", "jaxlib", "contextlib", "functools")
 _LOCK = threading.Lock()
+#: Its ``wanted`` says whether the program that this thread compiles is to have its loops merged.
+MERGING = threading.local()
 #: The bytes written since the folder was last tidied.
 _written = MOST_BYTES
 
@@ -57,7 +61,11 @@ def _with_cache(build: Callable[..., Any]) -> Any:
         entry = None
         with suppress(Exception):
             if _called_by_us(sys._getframe(1)):
-                job = signature.bind(*arguments, **keywords).arguments
+                bound = signature.bind(*arguments, **keywords)
+                job = bound.arguments
+                if getattr(MERGING, "wanted", False):
+                    job["compile_options"] = with_merged_loops(job["compile_options"])
+                    arguments, keywords = bound.args, bound.kwargs
                 if (entry := _entry(job)) is not None:
                     return _read(entry, job)
         program = build(*arguments, **keywords)

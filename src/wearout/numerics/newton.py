@@ -1,12 +1,16 @@
-"""Newton's method in a trust region, as one compiled loop."""
+"""Newton's method in a trust region, as one compiled loop or on derivatives from NumPy."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+
+from wearout.numerics import matrices
 
 
 class Point(NamedTuple):
@@ -45,38 +49,57 @@ def minimise(function: Callable[[Array], Array], start: Array, max_steps: ArrayL
     so one compiled program serves both purposes.
     """
 
+    return _search(partial(expand, function), start, max_steps, jnp, lax.while_loop)
+
+
+def minimise_in_numpy(expansion: Callable[[Any], Point], start: Any, max_steps: int) -> Point:
+    """`minimise` for a function whose value and derivatives come from outside the loop."""
+
+    def loop(going: Any, advance: Any, state: _State) -> _State:
+        while going(state):
+            state = advance(state)
+        return state
+
+    with np.errstate(all="ignore"):
+        return _search(expansion, start, max_steps, np, loop)
+
+
+def _search(
+    expansion: Callable[[Any], Point], start: Any, max_steps: Any, xp: Any, loop: Any
+) -> Point:
     def advance(state: _State) -> _State:
         # The function appears once in the loop, because it is what takes the time to compile.
-        trial = expand(function, state.best.position + state.step)
-        finite = jnp.isfinite(trial.value + trial.gradient.sum() + trial.hessian.sum())
-        gain = jnp.where(finite, state.best.value - trial.value, -jnp.inf)
+        trial = expansion(state.best.position + state.step)
+        finite = xp.isfinite(trial.value + trial.gradient.sum() + trial.hessian.sum())
+        gain = xp.where(finite, state.best.value - trial.value, -xp.inf)
         # Close to the end, rounding and quadrature hide the gain, but the gradient still leads.
-        noise = jnp.where(state.promised < 1e-6, 1e-7 + 1e-13 * jnp.abs(trial.value), 0.0)
+        noise = xp.where(state.promised < 1e-6, 1e-7 + 1e-13 * xp.abs(trial.value), 0.0)
         ratio = (gain + noise) / state.promised
         first = state.passes == 0
         best = jax.tree.map(
-            lambda new, old: jnp.where(first | (ratio > 1e-4), new, old), trial, state.best
+            lambda new, old: xp.where(first | (ratio > 1e-4), new, old), trial, state.best
         )
-        length = jnp.linalg.norm(state.step) / jnp.sqrt(len(start))
-        grown = jnp.where(ratio > 0.75, jnp.clip(2.5 * length, state.radius, 16.0), state.radius)
-        radius = jnp.where(first, state.radius, jnp.where(ratio > 0.2, grown, length / 3))
-        step, promised = _step(best, radius)
-        settled = (promised < 1e-15) | (jnp.abs(step).max() < 1e-11) | (first & ~finite)
+        length = xp.linalg.norm(state.step) / xp.sqrt(len(start))
+        grown = xp.where(ratio > 0.75, xp.clip(2.5 * length, state.radius, 16.0), state.radius)
+        radius = xp.where(first, state.radius, xp.where(ratio > 0.2, grown, length / 3))
+        step, promised = _step(best, radius, xp)
+        settled = (promised < 1e-15) | (xp.abs(step).max() < 1e-11) | (first & ~finite)
         return _State(best, step, promised, radius, state.passes + 1, settled)
 
-    size, zero = len(start), jnp.zeros(())
-    blank = Point(start, zero, jnp.zeros(size), jnp.zeros((size, size)))
-    state = _State(blank, jnp.zeros(size), zero + 1, zero + 1, jnp.array(0), jnp.array(False))
-    return lax.while_loop(lambda s: ~s.done & (s.passes <= max_steps), advance, state).best
+    size, zero = len(start), xp.zeros(())
+    blank = Point(start, zero, xp.zeros(size), xp.zeros((size, size)))
+    state = _State(blank, xp.zeros(size), zero + 1, zero + 1, xp.array(0), xp.array(False))
+    return loop(lambda s: ~s.done & (s.passes <= max_steps), advance, state).best
 
 
-def _step(point: Point, radius: Array) -> tuple[Array, Array]:
+def _step(point: Point, radius: Array, xp: Any) -> tuple[Array, Array]:
     """The exact minimum of the quadratic model in a box along the Hessian's own axes."""
-    curvature, axes = jnp.linalg.eigh(point.hessian)
+    eigh: Any = np.linalg.eigh if xp is np else matrices.eigh
+    curvature, axes = eigh(xp.where(xp.isfinite(point.hessian), point.hessian, 0.0))
     slope = axes.T @ point.gradient
-    tiny = 1e-14 * jnp.maximum(jnp.abs(curvature).max(), 1.0)
-    newton = jnp.clip(-slope / jnp.maximum(curvature, tiny), -radius, radius)
-    move = jnp.where(curvature < -tiny, jnp.where(slope > 0, -radius, radius), newton)
+    tiny = 1e-14 * xp.maximum(xp.abs(curvature).max(), 1.0)
+    newton = xp.clip(-slope / xp.maximum(curvature, tiny), -radius, radius)
+    move = xp.where(curvature < -tiny, xp.where(slope > 0, -radius, radius), newton)
     # A direction that is flat to rounding offers nothing, so do not wander along it.
-    move = jnp.where((jnp.abs(curvature) <= 100 * tiny) & (jnp.abs(slope) <= 100 * tiny), 0.0, move)
-    return axes @ move, -jnp.sum(move * (slope + curvature * move / 2))
+    move = xp.where((xp.abs(curvature) <= 100 * tiny) & (xp.abs(slope) <= 100 * tiny), 0.0, move)
+    return axes @ move, -xp.sum(move * (slope + curvature * move / 2))

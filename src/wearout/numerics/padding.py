@@ -23,9 +23,11 @@ def bucket(size: int, smallest: int = _BASE, fine_above: int = 9216) -> int:
 
 
 def tight_bucket(size: int) -> int:
-    """A bucket, or three quarters of one."""
-    loose = bucket(size, fine_above=144)
-    return 3 * loose // 4 if _BASE < loose <= 144 and size <= 3 * loose // 4 else loose
+    """A finer bucket, for cells that are expensive: it wastes at most a quarter of them."""
+    if not _BASE < size <= 144:
+        return bucket(size, fine_above=144)
+    step = 3 * 2 ** max(math.ceil(math.log2(size / 24)), 0)
+    return step * math.ceil(size / step)
 
 
 def rectangle(unit: np.ndarray, units: int, tight: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -33,6 +35,10 @@ def rectangle(unit: np.ndarray, units: int, tight: bool = False) -> tuple[np.nda
 
     Returns the row for each cell, and whether the cell is real. Padding repeats a real row, so
     that every cell holds harmless numbers. ``tight`` is for models in which each cell is expensive.
+
+    Examples:
+        >>> rectangle(np.array([0, 0, 1]), 2)[0][:2, :3].tolist()
+        [[0, 1, 1], [2, 2, 2]]
     """
     lengths = np.bincount(unit, minlength=units)
     starts = np.cumsum(lengths) - lengths

@@ -95,7 +95,12 @@ def _search(function: Callable[[Array], Array], start: Array) -> tuple[Array, Ar
 
 
 def extended_line(x: Array, xs: Array, ys: Array) -> Array:
-    """Linear interpolation that carries on straight beyond both ends."""
+    """Linear interpolation that carries on straight beyond both ends.
+
+    Examples:
+        >>> float(extended_line(3.0, jnp.array([0.0, 1.0]), jnp.array([0.0, 2.0])))
+        6.0
+    """
     method = "compare_all" if len(xs) < 32 else "scan"
     right = jnp.clip(jnp.searchsorted(xs, x, method=method), 1, len(xs) - 1)
     run = jnp.maximum(xs[right] - xs[right - 1], 1e-100)

@@ -1,9 +1,11 @@
 """Use every core through threads. Compiled JAX code releases the interpreter while it runs."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
+from threading import Event
 from typing import Any
 
 
@@ -13,9 +15,15 @@ def cores() -> int:
 
 
 def in_threads(
-    function: Callable[[Any], Any], items: Sequence[Any], compiled: bool = False
+    function: Callable[[Any], Any],
+    items: Sequence[Any],
+    compiled: bool = False,
+    stop: Event | None = None,
 ) -> list[Any]:
-    """Map in order. Unless its code is already ``compiled``, the first item runs alone."""
+    """Map in order. Unless its code is already ``compiled``, the first item runs alone.
+
+    ``stop`` is set on an error or on Ctrl-C, for items that would take long to finish.
+    """
     alone = 0 if compiled else 1
     if len(items) < alone + 2 or cores() == 1:
         return [function(item) for item in items]
@@ -29,7 +37,20 @@ def in_threads(
     try:
         return [*first, *pool.map(in_context, items[alone:])]
     finally:
+        if stop is not None:
+            stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(function: Callable[[], Any]) -> Iterator[None]:
+    """Run work that only saves time later, such as compiling, on a spare core. Errors are dropped."""
+    if cores() == 1:
+        yield
+        return
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(copy_context().run, function)
+        yield
 
 
 def spread(

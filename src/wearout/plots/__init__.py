@@ -102,3 +102,11 @@ def plot_inspections(plan: Any) -> Any:
     from wearout.plots.inspections import draw_inspections
 
     return draw_inspections(plan)
+
+
+@presented
+def plot_backtest(test: Any) -> Any:
+    """The forecasts of a back-test, against what happened."""
+    from wearout.plots.backtests import draw_backtest
+
+    return draw_backtest(test)

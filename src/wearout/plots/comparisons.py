@@ -9,7 +9,7 @@ from wearout.plots.style import colour, panels, plain, thousands
 from wearout.results import Fit, Posterior
 from wearout.results.comparison import Comparison
 
-_ROOTS = np.linspace(0.3, 3.0, 10)
+_ROOTS = np.array([0.4, 0.8, 1.3, 1.8, 2.4, 3.0])
 
 
 def draw_comparison(comparison: Comparison) -> Any:
@@ -86,17 +86,23 @@ def _curve(result: Any, name: str, logged: bool) -> tuple[np.ndarray, np.ndarray
     if isinstance(result, Fit) and name in result.standard_errors:
         from scipy.interpolate import PchipInterpolator
 
-        target, source = result.target(name), result.uncertainty
-        below, above = (
-            sign * profile.curve(source.optimum, source.quantity(target, sign), _ROOTS**2 / 2)
-            for sign in (-1, 1)
-        )
-        x = np.concatenate(
-            [target.restore(below[::-1]), [result.params[name]], target.restore(above)]
-        )
-        roots = np.concatenate([-_ROOTS[::-1], [0.0], _ROOTS])
-        known = np.concatenate([np.isfinite(below[::-1]), [True], np.isfinite(above)])
+        (low, below), (high, above) = (_profile(result, name, sign) for sign in (-1.0, 1.0))
+        x = np.concatenate([below[::-1], [result.params[name]], above])
+        roots = np.concatenate([-low[::-1], [0.0], high])
+        known = np.isfinite(x)
         if known.sum() > 1:
             fine = np.linspace(roots[known][0], roots[known][-1], 200)
             return PchipInterpolator(roots[known], x[known])(fine), np.exp(-(fine**2) / 2)
     return None
+
+
+def _profile(fit: Fit, name: str, sign: float) -> tuple[np.ndarray, np.ndarray]:
+    """Roots of the likelihood ratio on one side of an estimate, and the parameter at each."""
+    target, source = fit.target(name), fit.uncertainty
+    edge = np.sqrt(2 * max(source.drop_at_edge(target, sign), 0.0))
+    roots = _ROOTS[edge - 0.1 > _ROOTS]
+    linked = sign * profile.curve(source.optimum, source.quantity(target, sign), roots**2 / 2)
+    values = np.where(np.isfinite(linked), target.restore(linked), np.nan)
+    if not 1e-3 < edge < _ROOTS[-1]:
+        return roots, values
+    return np.append(roots, edge), np.append(values, target.restore(np.array([sign * np.inf])))

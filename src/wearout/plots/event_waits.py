@@ -11,7 +11,7 @@ from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
 from wearout.errors import DataError
 from wearout.kinds import IntensityModel
-from wearout.kinds.intensity.spells import spells_of
+from wearout.kinds.intensity.spells import spells_of, wait_for
 from wearout.nonparametric import nelson_aalen
 from wearout.numerics.compiling import compiled
 from wearout.plots.style import GREY, INK, colour, plain
@@ -30,9 +30,9 @@ def _waits(
     def at(vector: Array, own: Array) -> tuple[Array, Array]:
         def of(unit: Rows, p: Any) -> tuple[Array, Array]:
             spell, blank = spells_of(model, unit, p), 0.0 * unit.wait
-            return spell.load + blank, jax.vmap(lambda h: model.wait(h + blank, spell, p), 0, 1)(
-                own
-            )
+            return spell.load + blank, jax.vmap(
+                lambda h: wait_for(model, h + blank, spell, p), 0, 1
+            )(own)
 
         return by_row(model, as_theta(model, vector), rows, of)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from wearout.errors import suggestion
-from wearout.plots import event_counts, event_running, event_sets, event_waits, style
+from wearout.plots import event_counts, event_damage, event_running, event_sets, event_waits, style
 from wearout.results import Result
 
 _KINDS: dict[str, Callable[..., Any]] = {
@@ -13,6 +13,7 @@ _KINDS: dict[str, Callable[..., Any]] = {
     "waits": event_waits.draw_waits,
     "residuals": event_waits.draw_residuals,
     "forecast": event_running.draw_running_forecast,
+    "damage": event_damage.draw_damage,
     "sets": event_sets.draw_sets,
 }
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from wearout.data import Paths
+from wearout.data import GrowthRates, Paths
 from wearout.errors import suggestion
-from wearout.plots.path_checks import plot_growth_rate, plot_residuals
+from wearout.plots.growth_rates import plot_growth_rate
+from wearout.plots.path_checks import plot_residuals
 from wearout.plots.style import FAINT, GREY, INK, axes, colour, plain, thousands
 from wearout.results import Forecast, Result
 
@@ -14,14 +15,17 @@ from wearout.results import Forecast, Result
 _DRAWS = 256
 
 
-def plot_paths(result: Result, ax: Any = None, *, kind: str = "paths", **options: Any) -> Any:
+def plot_paths(result: Result, ax: Any = None, *, kind: str | None = None, **options: Any) -> Any:
     """The picture of a degradation result: "paths", "rate" or "residuals"."""
     kinds: dict[str, Any] = {
         "paths": _plot_fans,
         "rate": plot_growth_rate,
         "residuals": plot_residuals,
     }
-    if kind not in kinds:
+    if isinstance(result.data, GrowthRates):
+        # Such a result has paths to show only for a crack that the user describes.
+        kind = kind or ("paths" if options.keys() - {"level"} else "rate")
+    if (kind := kind or "paths") not in kinds:
         raise ValueError(f"There is no plot of kind {kind!r}. {suggestion(kind, kinds)}")
     if result.data is None:
         raise ValueError("This picture needs data: use wo.assume(model, params, data).")
@@ -36,13 +40,23 @@ def _plot_fans(
     given: Paths | None = None,
     at: Any = None,
     start: tuple[float, float] | None = None,
+    geometry: Any = None,
     until: float | None = None,
     threshold: float | None = None,
     level: float = 0.9,
 ) -> Any:
     """The data, and a fan for each chosen unit, or for a new one at each tested condition."""
-    ax, data = axes(ax), result.data
-    draw_paths(ax, data, GREY if unit is None and given is None else FAINT)
+    ax, data, who = axes(ax), result.data, {"start": start, "geometry": geometry}
+    if isinstance(data, Paths) and geometry is None:
+        draw_paths(ax, data, GREY if unit is None and given is None else FAINT)
+    elif given is not None:
+        data = given
+    elif start is None or until is None:
+        raise ValueError("For a crack in another part give given=, or both start= and until=.")
+    else:
+        names = {"unit": "unit", "time": "cycles", "value": "length"}
+        data = Paths({"unit": [1], "cycles": [start[0]], "length": [start[1]]}, **names)  # type: ignore[arg-type]
+        at = {} if at is None else at
     source = data if given is None else given
     chosen = (
         []
@@ -52,12 +66,13 @@ def _plot_fans(
         else np.atleast_1d(unit).tolist()
     )
     end = until or data.time.max() * (1.4 if chosen else 1.05)
-    shown = [
+    shown: list[Any] = [
         data.value,
         *([[threshold]] if threshold is not None else []),
         *(source.select(u).value for u in chosen),
     ]
-    low, high = min(map(np.min, shown)), max(map(np.max, shown))
+    low, high = np.hstack(shown).min(), np.hstack(shown).max()
+    high = high if high > low else low + 4 * abs(low)
     fans = []
     for k, label in enumerate(chosen):
         own = source.select(label)
@@ -66,7 +81,7 @@ def _plot_fans(
         fans.append(
             draw_fan(
                 ax,
-                result.path(times, unit=label, given=given, at=at, start=start),
+                result.path(times, unit=label, given=given, at=at, **who),
                 level,
                 colour(k),
                 f"{own.names['unit']} {label}",
@@ -81,7 +96,7 @@ def _plot_fans(
             label = (
                 ", ".join(f"{name} {value}" for name, value in condition.items()) or "a new unit"
             )
-            forecast = result.path(times, at=condition, start=start)
+            forecast = result.path(times, at=condition, **who)
             fans.append(draw_fan(ax, forecast, level, colour(k), label))
     if threshold is not None:
         ax.axhline(threshold, color=INK, linewidth=1, linestyle=":")

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from wearout.plots.notebook import show_once
+from wearout.progress import waiting
 
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -77,7 +78,8 @@ def presented(plot: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
         opened: list[Any] = []
         token = _OPENED.set(opened)
         try:
-            figure = plot(*arguments, **keywords)
+            with waiting("plotting"):
+                figure = plot(*arguments, **keywords)
         except BaseException:
             for each in opened:
                 import matplotlib.pyplot as plt

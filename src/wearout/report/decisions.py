@@ -48,7 +48,11 @@ def replacement_rows(
 def unfound_rows(result: Result, asked: "Questions", at: Any, method: str | None) -> Labelled:
     """The chance of failing unfound under the inspections that were asked about."""
     forecast = result.first_passage(
-        asked.threshold, at=at, inspections=asked.inspections, detection=asked.detection
+        asked.threshold,
+        at=at,
+        inspections=asked.inspections,
+        detection=asked.detection,
+        **asked.part,
     )
     label = f"chance of reaching {_event(asked)}, under the given inspections"
     return [label], forecast.cdf(asked.until, asked.level, method=method)
@@ -57,7 +61,7 @@ def unfound_rows(result: Result, asked: "Questions", at: Any, method: str | None
 def plan_for(result: Result, asked: "Questions", at: Any) -> InspectionPlan:
     """The plan that was asked for, for a new unit."""
     given: Any = asked.threshold, asked.risk, asked.until
-    return result.inspection_plan(*given, at=at, detection=asked.detection)
+    return result.inspection_plan(*given, at=at, detection=asked.detection, **asked.part)
 
 
 def plan_rows(plan: InspectionPlan, asked: "Questions") -> Labelled:

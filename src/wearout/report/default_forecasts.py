@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearout.data import Points
+from wearout.data import Paths, Points
 from wearout.data.durations import as_time, not_time
 from wearout.data.table import fold
 from wearout.errors import DataError
@@ -42,11 +42,21 @@ class Questions:
     risk: float | None = None
     until: float | None = None
     detection: Any = None
+    geometry: Any = None
+    start: tuple[Any, float] | None = None
+
+    @property
+    def part(self) -> dict[str, Any]:
+        """The keywords of a forecast that describe a new unit of a degradation model."""
+        return {"geometry": self.geometry, "start": self.start}
 
     def check(self, model: Any) -> None:
         """Refuse a question that this kind of model would pass over."""
         if self.threshold is not None and not isinstance(model, DegradationModel):
             raise DataError(f"threshold= is for models of degradation, and {model!r} is not one.")
+        for name, given in self.part.items():
+            if given is not None and not isinstance(model, DegradationModel):
+                raise DataError(f"{name}= is for models of degradation, and {model!r} is not one.")
         if self.failure is not None and not isinstance(model, IntensityModel):
             raise DataError(f"failure= is for models of events, and {model!r} is not one.")
         if np.size(self.times) and not isinstance(model, TIMED):
@@ -123,13 +133,14 @@ def _subjects(result: Result, asked: Questions, at: Any) -> Iterator[tuple[str, 
         k = 1 if asked.failure is None else asked.failure
         yield f"time of failure {k}", result.failure(k, at=at)
     elif isinstance(model, DegradationModel) and asked.threshold is not None:
-        name = f"time to reach {number(float(asked.threshold))}"
-        yield name, result.first_passage(asked.threshold, at=at)
+        name = f"time to reach {number(float(asked.threshold))}".replace("reach inf", "fracture")
+        yield name, result.first_passage(asked.threshold, at=at, **asked.part)
     elif isinstance(model, DegradationModel):
-        end = [] if data is None else [np.median(data.time[data.last])]
-        value = "value" if data is None else data.value_name
+        seen = isinstance(data, Paths)
+        end = [np.median(data.time[data.last])] if seen and asked.geometry is None else []
+        value = data.value_name if seen else "value"
         for time in np.atleast_1d(asked.times).tolist() or end:
-            yield f"{value} at {number(float(time))}", result.path(time, at=at)
+            yield f"{value} at {number(float(time))}", result.path(time, at=at, **asked.part)
 
 
 def conditions(result: Result, at: Mapping[str, Any] | None) -> list[dict[str, Any]]:

@@ -9,13 +9,15 @@ from wearout.checks.ranking import Ranking
 from wearout.data.writing import destination, replacing
 from wearout.errors import FitError, WearoutWarning, collecting, warn
 from wearout.levels import Level
+from wearout.progress import waiting
 from wearout.report import groups, markup, sections
 from wearout.report.default_forecasts import QUANTILES, Questions, extrapolations
 from wearout.report.markup import Html, tag
 from wearout.report.words import in_words
-from wearout.results import Fits, Posterior, Result, fit
+from wearout.results import Fits, Posterior, Result
 from wearout.results.comparison import Ask
 from wearout.results.estimate import Estimate
+from wearout.results.fitting import fit_once_more
 
 Sections = dict[str, list[Html]]
 
@@ -59,6 +61,8 @@ def write_report(
     risk: float | None = None,
     until: Any = None,
     detection: Any = None,
+    geometry: Any = None,
+    start: tuple[Any, float] | None = None,
 ) -> None:
     """What `Result.report` does. If it fails, any old file is left whole."""
     destination(path)
@@ -67,9 +71,9 @@ def write_report(
     if isinstance(result, Fits) and (beside or forecasts):
         raise TypeError("beside= and forecasts= are for one result: use fits[label].report(...).")
     usual = at, quantiles, times, threshold, failure, Level(level).level, method
-    asked = Questions(*usual, costs, inspections, risk, until, detection)
+    asked = Questions(*usual, costs, inspections, risk, until, detection, geometry, start)
     said = [notes] if isinstance(notes, str) else list(notes)
-    with collecting() as raised:
+    with collecting() as raised, waiting("report"):
         if isinstance(result, Fits):
             model, how = result.model, f"maximum likelihood for each {result.by}"
             body = _of_groups(result, asked, said)
@@ -89,7 +93,7 @@ def write_report(
 def _with_companion(result: Result, beside: Any, said: list[str]) -> list[Result]:
     if beside is None and isinstance(result, Posterior):
         try:
-            beside = fit(result.model, result.data)
+            beside = fit_once_more(result.model, result.data)
         except FitError as error:
             said.append(f"There is no maximum-likelihood fit to show beside the posterior. {error}")
     if not beside:

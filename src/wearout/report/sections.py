@@ -12,7 +12,7 @@ import pandas as pd
 
 from wearout import __version__
 from wearout.checks import goodness_of_fit
-from wearout.data import Points
+from wearout.data import GrowthRates, Points
 from wearout.errors import FitError
 from wearout.inference.bounds.bootstrap import default_replicates
 from wearout.initiation import uniformity
@@ -180,12 +180,17 @@ def pictures(result: Result, asked: Questions) -> Iterator[Html]:
             drawings["The fraction that survives."] = lambda: result.plot(kind="survival")
     elif data is None:
         return
+    elif isinstance(data, GrowthRates):
+        drawings = {"The growth rates, and the fitted law.": lambda: result.plot(level=asked.level)}
     elif isinstance(model, DegradationModel):
+        limit = asked.threshold if asked.geometry is None and asked.threshold != np.inf else None
         drawings = {
             "The measured paths, and where the model expects a new unit.": lambda: result.plot(
-                threshold=asked.threshold, level=asked.level
+                threshold=limit, level=asked.level
             )
         }
+        if getattr(model, "is_loaded", False):
+            drawings["The growth rates, and the fitted law."] = lambda: result.plot(kind="rate")
     elif isinstance(model, IntensityModel):
         drawings = {"The events seen, against those that the model expects.": result.plot}
     else:

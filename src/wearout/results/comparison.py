@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wearout.data import Paths
 from wearout.forecasts.forecast import Forecast
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
+from wearout.progress import waiting
 from wearout.results.disagreement import explain_disagreement
 from wearout.results.maximum_likelihood import Fit
 from wearout.results.result import Result
@@ -77,6 +79,7 @@ class Comparison(Summarised):
         return plot_comparison(self)
 
 
+@waiting("comparing")
 def compare(
     *results: Result,
     forecasts: Mapping[str, Ask] | None = None,
@@ -185,7 +188,7 @@ def _usual_forecasts(results: Sequence[Result], level: float) -> dict[str, Ask]:
         }
     if all_are(IntensityModel):
         return {f"first failure of a new system{where}": lambda r: r.failure(1, at=at(r))}
-    if all_are(DegradationModel) and data is not None:
+    if all_are(DegradationModel) and isinstance(data, Paths):
         end = float(np.median(data.time[data.last]))
         return {f"new unit at time {number(end)}{where}": lambda r: r.path(end, at=at(r))}
     return {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any, Literal, overload
+from weakref import WeakSet
 
 from wearout.contract import Model
 from wearout.contract.vectors import by_element
@@ -11,10 +12,14 @@ from wearout.errors import suggestion, warn
 from wearout.inference.bounds.fitted import DistanceUncertainty, FitUncertainty
 from wearout.inference.optimum.accuracy import accurate_maximum
 from wearout.inference.optimum.minimum_distance import minimise_distance
+from wearout.progress import waiting
 from wearout.results.distance_fit import DistanceFit
 from wearout.results.groups import Fits, fit_groups
 from wearout.results.maximum_likelihood import Fit
 from wearout.results.result import check_model
+
+#: The fits that are still in use.
+_LIVING: WeakSet[Fit] = WeakSet()
 
 
 @overload
@@ -92,8 +97,22 @@ def fit(
         return fit_groups(model, data, by, start, client)
     if client is not None:
         raise ValueError("client= spreads the groups of by=. A single fit runs here.")
-    optimum = accurate_maximum(bound, data, start)
-    result = Fit(FitUncertainty(optimum, data))
+    with waiting("fitting"):
+        optimum = accurate_maximum(bound, data, start)
+        result = Fit(FitUncertainty(optimum, data))
+    _LIVING.add(result)
     for message in filter(None, (optimum.doubt, *result._alarms)):
         warn(message)
     return result
+
+
+def fit_once_more(model: Model, data: Data) -> Fit:
+    """A new fit, or an equal earlier one, which has already found its profiles and its bootstrap."""
+    earlier, new = list(_LIVING), fit(model, data)
+
+    def is_equal(old: Fit) -> bool:
+        ours, theirs = new.optimum.evaluation, old.optimum.evaluation
+        same = old.data is data and repr(old.model) == repr(new.model)
+        return same and ours.cost == theirs.cost and ours.z.tolist() == theirs.z.tolist()
+
+    return next(filter(is_equal, earlier), new)

@@ -71,6 +71,19 @@ class Forecasting:
             return start  # The model says what it takes.
         return self._time(time, "The time in start="), not_time(value, "The value in start=")
 
+    def _who(self, unit: Any, given: Any, at: Any, start: Any, geometry: Any) -> dict[str, Any]:
+        return {
+            "unit": unit,
+            "given": given,
+            "at": at,
+            "start": self._start(start),
+            "geometry": geometry,
+        }
+
+    @property
+    def _theta(self) -> dict[str, Any]:
+        return as_theta(self.model, self.uncertainty.vector)
+
     def life(
         self, at: Any = None, age: Any = 0, *, unit: Any = None, fitted: bool | None = None
     ) -> Forecast:
@@ -200,16 +213,20 @@ class Forecasting:
         given: Paths | None = None,
         at: Any = None,
         start: tuple[Any, float] | None = None,
+        geometry: Any = None,
         inspections: Any = None,
         detection: Any = None,
     ) -> Forecast:
         """The time at which a path first reaches a level, on the unit's own clock.
 
         Args:
-            level: One threshold or several.
+            level: One threshold or several. A crack also fails where it reaches its law's toughness,
+                and ``np.inf`` asks for that alone.
             unit: A fitted unit to continue, or a list of them. With ``given``, a unit of those.
             given: The histories of units that were not in the fit. With neither, the unit is new.
-            at: The covariates from now on. A unit keeps its latest ones by default.
+            at: The covariates from now on. A unit keeps its latest ones by default. For a crack,
+                a stress may be a `Spectrum`, and a list under "start" makes the lists a schedule.
+            geometry: For a crack, that of the part, if it is not that of the fitted specimens.
             start: The time and the value at which a new unit starts; by default, as in the data.
             inspections: For a crack, the times of inspections to come. One that is found is taken
                 out of service, so the forecast is then of reaching the level *unfound*.
@@ -221,14 +238,16 @@ class Forecasting:
             >>> round(float(known.first_passage(10).mean().estimate), 6)
             5.0
         """
-        who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
+        who = self._who(unit, given, at, start, geometry)
         model = self._as(DegradationModel)
         if inspections is None:
             if detection is not None:
                 raise TypeError("detection= describes inspections to come: give inspections= too.")
-            return self._forecast(ask_passage(model, self.data, level, **who), given)
+            return self._forecast(ask_passage(model, self.data, self._theta, level, **who), given)
         times = self._time(inspections, "inspections=", given)
-        question = ask_unfound(model, self.data, level, times, known_detection(detection), **who)
+        question = ask_unfound(
+            model, self.data, self._theta, level, times, known_detection(detection), **who
+        )
         return self._forecast(question, given)
 
     def path(
@@ -239,6 +258,7 @@ class Forecasting:
         given: Paths | None = None,
         at: Any = None,
         start: tuple[Any, float] | None = None,
+        geometry: Any = None,
         measured: bool = False,
     ) -> Forecast:
         """The value of a path at later times. A crack that has run away is infinitely long.
@@ -251,9 +271,11 @@ class Forecasting:
             >>> known.path([1, 4]).interval(0.9).upper.values.round(2)
             array([ 3.64, 11.29])
         """
-        who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
+        who = self._who(unit, given, at, start, geometry)
         model, times = self._as(DegradationModel), self._time(times, "The time", given)
-        return self._forecast(ask_path(model, self.data, times, measured, **who), given)
+        return self._forecast(
+            ask_path(model, self.data, self._theta, times, measured, **who), given
+        )
 
     def remaining_life(
         self,
@@ -263,6 +285,7 @@ class Forecasting:
         given: Paths | None = None,
         at: Any = None,
         start: tuple[Any, float] | None = None,
+        geometry: Any = None,
     ) -> Forecast:
         """The time from a unit's last reading until it reaches a level. Keywords as in `first_passage`.
 
@@ -272,7 +295,9 @@ class Forecasting:
             >>> known.remaining_life(10, given=seen).mean().estimate.values.round(6)
             array([3.])
         """
-        return self.first_passage(level, unit=unit, given=given, at=at, start=start).remaining()
+        return self.first_passage(
+            level, unit=unit, given=given, at=at, start=start, geometry=geometry
+        ).remaining()
 
     def next_inspection(
         self,
@@ -283,6 +308,7 @@ class Forecasting:
         given: Paths | None = None,
         at: Any = None,
         start: tuple[Any, float] | None = None,
+        geometry: Any = None,
         method: str | None = None,
     ) -> xr.DataArray:
         """The latest time to inspect that keeps the chance of reaching a level below ``risk``.
@@ -297,7 +323,9 @@ class Forecasting:
         """
         if not 0 < not_time(risk, "risk") < 1:
             raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")
-        passage = self.first_passage(level, unit=unit, given=given, at=at, start=start)
+        passage = self.first_passage(
+            level, unit=unit, given=given, at=at, start=start, geometry=geometry
+        )
         bound = passage.interval(1 - risk, side="lower", method=method)
         return (
             bound["lower"]
@@ -315,6 +343,7 @@ class Forecasting:
         given: Paths | None = None,
         at: Any = None,
         start: tuple[Any, float] | None = None,
+        geometry: Any = None,
         detection: Any = None,
         method: str | None = None,
     ) -> InspectionPlan:
@@ -332,9 +361,9 @@ class Forecasting:
             >>> plan.risk <= 1e-3 < plan.without
             True
         """
-        who = {"unit": unit, "given": given, "at": at, "start": self._start(start)}
+        who = self._who(unit, given, at, start, geometry)
         model, curve = self._as(DegradationModel), known_detection(detection)
-        question = ask_unfound(model, self.data, level, None, curve, **who)
+        question = ask_unfound(model, self.data, self._theta, level, None, curve, **who)
         until = self._time(until, "until=", given)
         return inspection_plan(self.uncertainty, question, not_time(risk, "risk"), until, method)
 
@@ -369,9 +398,8 @@ class Forecasting:
             array([10.,  5., 15.])
         """
         model, who = self._as(IntensityModel), {"unit": unit, "given": given, "at": at}
-        theta = as_theta(model, self.uncertainty.vector)
         within = self._time(within, "The period", given)
-        question = ask_count(model, self.data, theta, within, **who)
+        question = ask_count(model, self.data, self._theta, within, **who)
         return CountForecast(self.uncertainty, with_law_checks(self.uncertainty, question))
 
     def unit_effects(

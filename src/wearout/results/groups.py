@@ -187,7 +187,7 @@ def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit |
     for k, data in enumerate(samples):
         try:
             bound = without_lone_spreads(model.bind(data), data)
-            check_identified(bound, set())
+            check_identified(bound, data, set())
             bound.check_estimable(data)
             points = starting_points(
                 bound, [dict(start)] if start else starting_guesses(bound, data), closed=True

@@ -12,7 +12,7 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.queries import pieces_of, pointwise_rows
 from wearout.contract.vectors import vectors_among
-from wearout.data import Lifetimes, Paths, Points
+from wearout.data import GrowthRates, Lifetimes, Paths, Points
 from wearout.errors import TooManyUnitsError, warn
 from wearout.numerics.compiling import compiled
 
@@ -78,7 +78,7 @@ def inference_groups(posterior: "Posterior") -> dict[str, xr.Dataset]:
     each = np.repeat(np.arange(len(pieces.labels)), pieces.counts.astype(int))
     labels = pieces.labels if pieces.name == "unit" else np.arange(len(each))
     name = "value" if isinstance(data, Paths) and data.fixed == "time" else "time"
-    name = "points" if isinstance(data, Points) else name
+    name = {Points: "points", GrowthRates: "rate"}.get(type(data), name)
     groups["log_likelihood"] = xr.Dataset(
         {name: ((*DIMS, "unit"), pointwise(posterior)[..., each])},
         coords | {"unit": labels},
@@ -102,6 +102,8 @@ def _observed(data: Any, rows: np.ndarray, dimension: str) -> xr.Dataset:
             "entry": data.entry,
         }
         fields |= {"count": data.count} if dimension == "row" else {}
+    elif isinstance(data, GrowthRates):
+        fields = {"label": data.units[data.unit], "delta_k": data.delta_k, "rate": data.rate}
     elif isinstance(data, Points):
         fields = {"label": data.units[data.unit], "x": data.x, "y": data.y}
     else:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from wearout.contract.coordinates import as_theta
-from wearout.data import Events, Lifetimes, Paths
+from wearout.data import Events, GrowthRates, Lifetimes, Paths
 from wearout.errors import listing, warn
 from wearout.inference.sampling.conditionals import Conditionals
 from wearout.inference.sampling.outcomes import Outcomes
@@ -70,6 +70,10 @@ def _variables(outcomes: Outcomes, values: np.ndarray) -> dict[str, tuple[str, n
         else:
             # A system that is watched to a set time is told by its count, and another by its end.
             last = np.where(data.failed[data.last], last, count)
+    elif isinstance(data, GrowthRates):
+        place = np.arange(len(data)) - np.flatnonzero(data.first)[data.unit]
+        found["rate"] = ("row", values[:, data.unit, place])
+        last = np.log(np.where(np.isinf(values), 1.0, values)).sum(-1) / np.bincount(data.unit)
     else:
         last = np.isfinite(values[..., 0]).sum(-1)
     if outcomes.batch is not None:

@@ -59,7 +59,7 @@ def path_residuals(result: Any) -> pd.DataFrame:
             "value": data.value[kept],
             "residual": scores,
         }
-    )[data.found[kept]]
+    )[(data.found & (getattr(data, "bound", 0) == 0))[kept]]
 
 
 def autocorrelation(residuals: pd.DataFrame, most: int = 20) -> pd.DataFrame:

@@ -197,7 +197,8 @@ class Result(Forecasting, Summarised):
             for c in self.model.coefficients()
         }
         table = pd.DataFrame(columns, index=list(next(iter(columns.values()))))
-        return table.assign(about=[about.get(name, "derived") for name in table.index])
+        about |= {k: self.model.derived_about(k, self.data) for k in table.index if k not in about}
+        return table.assign(about=[about[name] for name in table.index])
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the natural picture of the model over its data, and return the figure.
@@ -232,7 +233,7 @@ class Result(Forecasting, Summarised):
             title: The heading.
             beside: Another result of the same data, such as the posterior of a fit. A posterior is
                 shown beside the maximum-likelihood fit by default; False leaves that out.
-            at, quantiles, times, threshold, failure: What to forecast: docs/saving.md.
+            at, quantiles, times, threshold, failure, geometry, start: What to forecast: docs/saving.md.
             costs, inspections, risk, until, detection: What to decide: there too.
             forecasts: Further questions by label, as in `compare`.
             level, method: Of the bounds.

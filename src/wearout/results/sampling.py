@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +25,8 @@ from wearout.inference.sampling.elicitation import Jeffreys
 from wearout.inference.sampling.priors import Prior
 from wearout.inference.sampling.whitening import find_whitening
 from wearout.numerics.compiling import compiling_quickly
+from wearout.numerics.workers import meanwhile
+from wearout.progress import waiting
 from wearout.results.posterior import BACKENDS, Posterior
 from wearout.results.result import check_model
 
@@ -48,7 +51,7 @@ def sample(
         data: `Lifetimes`, `Paths` or `Events`, as the model needs.
         priors: NumPyro distributions by parameter name, on either back end. The other parameters
             keep weak default priors, which the summary prints. See also `between` and `Jeffreys`.
-        backend: "numpyro", or "pymc" for PyMC's own sampler.
+        backend: "numpyro", or "pymc" for a PyMC model that nutpie samples.
         draws: The draws kept from each chain.
         chains: The number of chains.
         seed: Repeats a run. Without it one is drawn, and the result keeps it.
@@ -79,17 +82,18 @@ def sample(
     prior, free = Prior(bound, priors), bound.free()
     if not free:
         raise ValueError(f"{model!r} has no free parameter to sample. Use wo.assume.")
-    check_identified(bound, set(prior.stated))
+    check_identified(bound, data, set(prior.stated))
     if prior.flat_priors:
         _check_proper(bound, data, prior)
-    while True:
-        run, settings, (vectors, points, log_prior) = _run(
-            prior, data, backend, settings, target_accept is None
-        )
-        finer, doubt = _confirmed(bound, data, vectors)
-        if finer is bound:
-            break
-        bound, prior = finer, Prior(finer, priors)
+    with waiting("sampling", progress):
+        while True:
+            run, settings, (vectors, points, log_prior) = _run(
+                prior, data, backend, settings, target_accept is None
+            )
+            finer, doubt = _confirmed(bound, data, vectors)
+            if finer is bound:
+                break
+            bound, prior = finer, Prior(finer, priors)
     is_free = [c.name not in bound.held() for c in bound.coefficients()]
     found = diagnostics.diagnose(vectors[:, is_free].reshape(chains, draws, -1))
     notes = diagnostics.complaints(
@@ -126,16 +130,16 @@ def _run(
     model = prior.model
     density = Density(prior, model.arrange(data))
     starts = starting_points(model, starting_guesses(model, data), closed=False)
-    with compiling_quickly(is_small_job(model, density.rows)):
+    sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
+    ahead = partial(sampler.compile_ahead, density, settings)
+    with meanwhile(ahead), compiling_quickly(is_small_job(model, density.rows)):
         whitened = find_whitening(density, starts)
     if whitened is None:
         raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
     density, whitening = whitened
-    sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
-    run = sampler.run(density, whitening, settings)
-    if may_repeat and run.stats["diverging"].any():
+    if (run := sampler.run(density, whitening, settings, may_repeat)) is None:
         settings = replace(settings, target_accept=0.99)
-        run = sampler.run(density, whitening, settings)
+        run = sampler.run(density, whitening, settings, False)
     positions = whitening.mode + run.positions.reshape(-1, len(whitening.mode)) @ whitening.root.T
     return run, settings, tuple(map(np.asarray, vectors_of(density, positions)))
 

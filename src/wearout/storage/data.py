@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearout.data import Disc, Events, Lifetimes, Paths, Points, Rectangle, columns
+from wearout.data import Disc, Events, GrowthRates, Lifetimes, Paths, Points, Rectangle, columns
 from wearout.data.table import Notation, Table
 from wearout.errors import DataError
 from wearout.storage.values import UnsaveableError, pack, pack_column, unpack, unpack_column
@@ -25,12 +25,19 @@ def _of_lifetimes(data: Lifetimes) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _of_paths(data: Paths) -> tuple[dict[str, Any], dict[str, Any]]:
-    rows = {"unit": data.units[data.unit], "time": data.time, "value": data.value}
-    return rows | ({"found": data.found} if "found" in data.names else {}), {"fixed": data.fixed}
+    rows = {"unit": data.units[data.unit], "time": data.time}
+    rows["value"] = columns.as_written(data.value, data.bound)
+    rows |= {"found": data.found} if "found" in data.names else {}
+    history = {} if data.history is None else {"history": data.history.as_columns()}
+    return rows, {"fixed": data.fixed, **history}
 
 
 def _of_events(data: Events) -> tuple[dict[str, Any], dict[str, Any]]:
     return {"unit": data.units[data.unit], "time": data.time, "failed": data.failed}, {}
+
+
+def _of_rates(data: GrowthRates) -> tuple[dict[str, Any], dict[str, Any]]:
+    return {"unit": data.units[data.unit], "delta_k": data.delta_k, "rate": data.rate}, {}
 
 
 def _of_points(data: Points) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -62,6 +69,7 @@ _KEYWORDS: dict[type, Any] = {
     Paths: _of_paths,
     Events: _of_events,
     Points: _of_points,
+    GrowthRates: _of_rates,
 }
 
 
@@ -90,6 +98,7 @@ def pack_data(data: Any) -> dict[str, Any]:
             for name, levels in table.notation.categories.items()
         ],
     }
+    record |= {"skipped": data.skipped} if getattr(data, "skipped", 0) else {}
     law = getattr(getattr(data, "births", None), "law", None)
     return record if law is None else record | {"birth_law": _pack_law(law)}
 
@@ -122,6 +131,8 @@ def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
     if table.height != len(data):
         raise ValueError("the table and the rows differ in length")
     data.table, data.names = table, dict(record["names"])
+    if "skipped" in record:
+        data.skipped = record["skipped"]
     return data
 
 

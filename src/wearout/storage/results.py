@@ -13,6 +13,7 @@ from wearout.inference.bounds import bootstrap
 from wearout.inference.bounds.fitted import DistanceUncertainty, FitUncertainty
 from wearout.inference.bounds.uncertainty import Draws, Uncertainty
 from wearout.inference.depth.residual_tests import Signs
+from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.maximise import Optimum, verified
 from wearout.inference.optimum.minimum_distance import DistanceSurface
 from wearout.inference.optimum.surface import Evaluation, Surface, starting_points
@@ -97,7 +98,7 @@ def _pack_fit(result: Fit) -> tuple[Record, np.ndarray]:
 
 
 def _unpack_fit(record: Record, model: Model, data: Any, superseded: str | None = None) -> Fit:
-    source = _source(FitUncertainty, record, Surface, model, data, superseded)
+    source = _source(FitUncertainty, record, surface_of, model, data, superseded)
     source.signs = Signs(record["depth"]["k"], tuple(record["depth"]["order"]))
     return Fit(source, _superseded=superseded)
 
@@ -119,12 +120,12 @@ def _unpack_distance(
 def _source(
     kind: type[FitUncertainty],
     record: Record,
-    cost: type[Surface],
+    cost: Callable[[Model, Rows], Surface],
     model: Model,
     data: Any,
     superseded: str | None,
 ) -> FitUncertainty:
-    surface = cost(model, Rows() if superseded else model.arrange(data))
+    surface = Surface(model, Rows()) if superseded else cost(model, model.arrange(data))
     evaluation = (
         _saved_evaluation(record, surface) if superseded else _restored_evaluation(record, surface)
     )

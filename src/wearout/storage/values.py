@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wearout.data import Spectrum
 from wearout.errors import warn
 
 
@@ -52,6 +53,8 @@ def pack(value: Any, other: Callable[[Any], Any] = _refuse) -> Any:
             return {tag: to_text(value)}
     if isinstance(value, np.timedelta64):
         return {"timedelta64": [int(value.astype(np.int64)), *np.datetime_data(value.dtype)]}
+    if isinstance(value, Spectrum):
+        return {"spectrum": pack([value.ranges, value.counts, value.ratios])}
     if isinstance(value, pd.Interval):
         return {"interval": pack([value.left, value.right, value.closed], other)}
     if isinstance(value, pd.Categorical):
@@ -85,6 +88,8 @@ def unpack(packed: Any, other: Callable[[Any], Any] | None = None) -> Any:
         return content
     if tag == "timedelta64":
         return np.timedelta64(content[0], tuple(content[1:]))
+    if tag == "spectrum":
+        return Spectrum(*unpack(content))
     if tag == "interval":
         return pd.Interval(*unpack(content, other))
     if tag == "category":
@@ -109,8 +114,9 @@ def pack_column(name: str, cells: np.ndarray) -> dict[str, Any]:
         codes, labels = pd.factorize(cells)
         return {"codes": codes, "labels": pack(labels.tolist())}
     # By type and text, since 1, 1.0 and True are equal, and NaN is not equal to itself.
-    seen: dict[tuple[type, str], tuple[int, Any]] = {}
-    rows = [seen.setdefault((type(cell), repr(cell)), (len(seen), cell))[0] for cell in cells]
+    keys = (cell if isinstance(cell, Spectrum) else (type(cell), repr(cell)) for cell in cells)
+    seen: dict[Any, tuple[int, Any]] = {}
+    rows = [seen.setdefault(k, (len(seen), cell))[0] for k, cell in zip(keys, cells, strict=True)]
     strange: set[str] = set()
 
     def as_text(cell: Any) -> str:

@@ -1,4 +1,4 @@
-"""Test forecasts of paths against what really happened."""
+"""Test forecasts of paths and of failures against what really happened."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract import Model
-from wearout.data import Paths
+from wearout.data import Events, Paths
 from wearout.data.durations import as_time, not_time
 from wearout.errors import DataError, FitError, suggestion, warn
 from wearout.progress import progress_bar
 from wearout.results import Fit, Result, fit, sample
 from wearout.results.summary import Summarised, Summary
+from wearout.studies.event_backtest import forecasts_of_failures, scored_failures
 from wearout.studies.scores import interval_score
 
 
@@ -39,7 +40,15 @@ class Backtest(Summarised):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By model, inference and cut: the units, those that never crossed, coverage, width and score."""
+        """By model, inference and cut: the units, those that never crossed, coverage, width and score.
+
+        For events all cuts go together, with the share that came early and the score on log waits.
+        """
+        if "log_score" in self.forecasts:
+            means = {name: (name, "mean") for name in ("early", "width", "score", "log_score")}
+            return self.forecasts.groupby(["model", "inference"], sort=False).agg(
+                forecasts=("unit", "size"), coverage=("covered", "mean"), **means
+            )
         return self.forecasts.groupby(["model", "inference", "cut"], sort=False).agg(
             units=("unit", "size"),
             censored=("censored", "sum"),
@@ -48,9 +57,20 @@ class Backtest(Summarised):
             score=("score", "mean"),
         )
 
+    def plot(self) -> Any:
+        """Draw each interval against what happened, and return the figure.
+
+        Examples:
+            >>> events = wo.Events(unit=[1, 1, 2, 2], time=[3, 7, 2, 9])
+            >>> figure = wo.backtest(wo.PoissonProcess(), events, method="plug-in").plot()
+        """
+        from wearout.plots import plot_backtest
+
+        return plot_backtest(self)
+
     def summary(self) -> Summary:
         """The table with its heading and notes, as it is printed."""
-        table = self.table.round({"coverage": 2}).reset_index().set_index("model")
+        table = self.table.round({"coverage": 2, "early": 2}).reset_index().set_index("model")
         return Summary(
             f"Back-test of {100 * self.level:g}% prediction intervals",
             {},
@@ -61,18 +81,19 @@ class Backtest(Summarised):
 
 def backtest(
     models: Model | Mapping[str, Model],
-    data: Paths,
+    data: Paths | Events,
     *,
     threshold: float | None = None,
     time: Any = None,
     cut_values: Sequence[float] = (),
     cut_times: Sequence[Any] = (),
     splits: int | Sequence[tuple[Sequence[Any], Sequence[Any]]] = 2,
-    inference: Sequence[str] | Mapping[str, Callable[[Model, Paths], Result]] = ("fit",),
+    inference: Sequence[str] | Mapping[str, Callable[[Model, Any], Result]] = ("fit",),
     method: str | None = None,
     level: float = 0.9,
     seed: int = 0,
     progress: bool | None = None,
+    ahead: int | None = None,
 ) -> Backtest:
     """Hold units out, show each up to a cut, and score the forecasts against what it then did.
 
@@ -81,8 +102,8 @@ def backtest(
     if its interval reaches that far.
 
     Args:
-        models: A degradation model, or several by name.
-        data: The paths.
+        models: A degradation or intensity model, or several by name.
+        data: The paths, or events. Each system is cut when new and after each failure.
         threshold: Forecast the time at which each unit reaches this level. Or give ``time``.
         time: Forecast each unit's reading at this time.
         cut_values, cut_times: Show a held-out unit up to each of these values, or of these times.
@@ -93,6 +114,7 @@ def backtest(
         level: The level of the intervals.
         seed: The seed of "sample".
         progress: Whether to show a bar.
+        ahead: For events: forecast the wait until this many more failures; by default 1.
 
     Examples:
         >>> table = wo.datasets.load("alloy_a")
@@ -102,24 +124,18 @@ def backtest(
         >>> test.table.units.tolist()
         [21]
     """
-    if not isinstance(data, Paths):
-        raise TypeError(f"backtest needs wo.Paths, not {type(data).__name__}.")
-    time, cut_times = (
-        as_time(time, data.dated, "time="),
-        as_time(cut_times, data.dated, "cut_times="),
-    )
-    threshold, cut_values = not_time(threshold, "threshold="), not_time(cut_values, "cut_values=")
-    if (threshold is None) == (time is None):
-        raise ValueError("Say what to forecast: give threshold= or time=, and not both.")
-    if bool(len(cut_values)) == bool(len(cut_times)):
-        raise ValueError(
-            "Say how much of a unit to show: give cut_values= or cut_times=, and not both."
-        )
+    if isinstance(data, Events):
+        if threshold is not None or time is not None or len(cut_values) or len(cut_times):
+            raise TypeError("For events give only ahead=, and no threshold=, time= or cuts.")
+        forecast, score = _of_events(1 if ahead is None else ahead, level)
+    elif not isinstance(data, Paths):
+        raise TypeError(f"backtest needs wo.Paths or wo.Events, not {type(data).__name__}.")
+    elif ahead is not None:
+        raise TypeError("ahead= counts failures, so it is for wo.Events.")
+    else:
+        forecast, score = _of_paths(data, threshold, time, cut_values, cut_times, level)
     named = {repr(models): models} if isinstance(models, Model) else dict(models)
     runs = _runs(inference, seed)
-    finds = data if data.found.all() else data.take(data.found)  # A miss is no outcome.
-    outcomes = _crossings(finds, threshold) if time is None else _readings(finds, time)  # type: ignore[arg-type]
-    cuts = [{"value": cut} for cut in cut_values] + [{"time": cut} for cut in cut_times]
     jobs = [
         (name, run, split)
         for name in named
@@ -131,12 +147,9 @@ def backtest(
         for name, run, (number, (train, test)) in jobs:
             try:
                 result = runs[run](named[name], data.select(train))
-                found = [
-                    _forecast(
-                        result, data.select(test), cut, outcomes, threshold, time, level, method
-                    )
-                    for cut in cuts
-                ]
+                found = forecast(
+                    result, data.select(test), method if isinstance(result, Fit) else None
+                )
                 parts += [
                     part.assign(model=name, inference=run, split=number)
                     for part in found
@@ -145,6 +158,8 @@ def backtest(
             except FitError as error:
                 failures.append(f"{name}, {run}, split {number}: {error}")
             bar.update()
+    if not (parts or failures) and isinstance(data, Events):
+        raise DataError(f"No held-out system has enough failures for ahead={ahead or 1}.")
     if not parts:
         raise (
             FitError(f"Every fit failed. {failures[0]}")
@@ -156,12 +171,53 @@ def backtest(
             f"{len(failures)} of {len(jobs)} fits failed, and their units are missing from the "
             "table. See .failures."
         )
-    return Backtest(
-        _scored(pd.concat(parts, ignore_index=True), outcomes, data, level), tuple(failures), level
+    table, first = (
+        score(pd.concat(parts, ignore_index=True)),
+        ["model", "inference", "split", "cut", "unit"],
+    )
+    return Backtest(table[first + [k for k in table if k not in first]], tuple(failures), level)
+
+
+def _of_events(ahead: Any, level: float) -> tuple[Any, Any]:
+    """The functions that forecast held-out systems, and that score the forecasts."""
+    if not isinstance(ahead, int | np.integer) or ahead < 1:
+        raise ValueError(f"ahead= is a whole number from 1, not {ahead!r}.")
+    return (
+        lambda result, held, method: [
+            forecasts_of_failures(result, held, int(ahead), level, method)
+        ],
+        lambda table: scored_failures(table, level),
     )
 
 
-def _runs(inference: Any, seed: int) -> Mapping[str, Callable[[Model, Paths], Result]]:
+def _of_paths(
+    data: Paths, threshold: Any, time: Any, cut_values: Any, cut_times: Any, level: float
+) -> tuple[Any, Any]:
+    """The same for paths."""
+    time, cut_times = (
+        as_time(time, data.dated, "time="),
+        as_time(cut_times, data.dated, "cut_times="),
+    )
+    threshold, cut_values = not_time(threshold, "threshold="), not_time(cut_values, "cut_values=")
+    if (threshold is None) == (time is None):
+        raise ValueError("Say what to forecast: give threshold= or time=, and not both.")
+    if bool(len(cut_values)) == bool(len(cut_times)):
+        raise ValueError(
+            "Say how much of a unit to show: give cut_values= or cut_times=, and not both."
+        )
+    # A miss is no outcome, and nor is a reading beyond the range of the gauge.
+    finds = data.take(data.found & (data.bound == 0))
+    outcomes = _crossings(finds, threshold) if time is None else _readings(finds, time)
+    cuts = [{"value": cut} for cut in cut_values] + [{"time": cut} for cut in cut_times]
+    return (
+        lambda result, held, method: [
+            _forecast(result, held, cut, outcomes, threshold, time, level, method) for cut in cuts
+        ],
+        lambda table: _scored(table, outcomes, data, level),
+    )
+
+
+def _runs(inference: Any, seed: int) -> Mapping[str, Callable[[Model, Any], Result]]:
     if isinstance(inference, Mapping):
         return inference
     known: dict[str, Any] = {
@@ -174,7 +230,7 @@ def _runs(inference: Any, seed: int) -> Mapping[str, Callable[[Model, Paths], Re
     return {name: known[name] for name in names}
 
 
-def _splits(data: Paths, splits: Any) -> list[tuple[Any, Any]]:
+def _splits(data: Paths | Events, splits: Any) -> list[tuple[Any, Any]]:
     if not isinstance(splits, int | np.integer):
         for train, test in splits:
             if both := set(train) & set(test):
@@ -208,7 +264,8 @@ def _readings(data: Paths, time: float) -> pd.DataFrame:
     if not rows.any():
         raise DataError(f"Column {data.time_name!r}: no unit was read at {time:g}.")
     table = {"outcome": data.value[rows], "censored": False, "known_at": data.time[rows]}
-    return pd.DataFrame(table, data.units[data.unit[rows]])
+    found = pd.DataFrame(table, data.units[data.unit[rows]])
+    return found[~found.index.duplicated()]  # Of repeated readings, the first.
 
 
 def _forecast(
@@ -231,7 +288,7 @@ def _forecast(
         if time is None
         else result.path(time, given=shown, measured=True)
     )
-    answer = forecast.interval(level, method=method if isinstance(result, Fit) else None)
+    answer = forecast.interval(level, method=method)
     return answer.to_dataframe().reset_index().assign(cut=next(iter(cut.values())))
 
 
@@ -249,10 +306,8 @@ def _scored(
         np.minimum(table["upper"], end),
         table["outcome"],
     )
-    table = table.assign(
+    return table.assign(
         covered=(lower <= outcome) & (outcome <= upper),
         width=(table["upper"] - table["lower"]).fillna(np.inf),
         score=interval_score(lower, upper, outcome, level),
     )
-    first = ["model", "inference", "split", "cut", "unit"]
-    return table[first + [name for name in table if name not in first]]

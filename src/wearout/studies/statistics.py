@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wearout.data import Events, Lifetimes, Paths, Points
+from wearout.data import Events, GrowthRates, Lifetimes, Paths, Points
 from wearout.kinds.intensity.spells import spell_table
 from wearout.kinds.life.rows import representative_times
 from wearout.nonparametric.risk import last_seen
@@ -45,6 +45,11 @@ USUAL: dict[type, Statistics] = {
         "mean rate": lambda data: _rates(data).mean(),
         "sd of rates between units": lambda data: _rates(data).std(),
         "largest rate": lambda data: np.abs(_rates(data)).max(),
+    },
+    GrowthRates: {
+        "mean log rate": lambda data: np.log(data.rate).mean(),
+        "sd of log rates": lambda data: np.log(data.rate).std(),
+        "largest log rate": lambda data: np.log(data.rate).max(),
     },
     Events: {
         "events": lambda data: data.tally()["events"],

@@ -1,7 +1,7 @@
 """The uncertainty of several independent results, taken together."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -12,7 +12,7 @@ from jax import Array
 from scipy.linalg import block_diag
 
 from wearout.contract import Model, real
-from wearout.contract.coordinates import as_theta, as_vector, to_theta
+from wearout.contract.coordinates import as_theta
 from wearout.contract.parameters import Parameter
 from wearout.errors import warn
 from wearout.inference.bounds import profile
@@ -21,7 +21,7 @@ from wearout.inference.bounds.fitted import FitUncertainty
 from wearout.inference.bounds.uncertainty import Draws, Uncertainty
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.surface import Evaluation
-from wearout.inference.targets import Target
+from wearout.inference.targets import Target, vector_and_jacobian
 from wearout.levels import Level
 from wearout.numerics.compiling import compiled
 from wearout.results import sample
@@ -141,14 +141,6 @@ def _paired(draws: Sequence[np.ndarray]) -> np.ndarray:
     return np.hstack([columns[0], *(rng.permutation(each) for each in columns[1:])])
 
 
-@partial(compiled, light=True)
-def _vector_and_jacobian(model: Model, z: Array) -> Array:
-    jacobian, vector = jax.jacfwd(
-        lambda at: (as_vector(model, to_theta(model, at)),) * 2, has_aux=True
-    )(z)
-    return jnp.column_stack([vector, jacobian])
-
-
 @compiled
 def _value_and_slope(model: Model, target: Target, vector: Array, jacobian: Array) -> Array:
     def at(step: Array) -> tuple[Array, Array]:
@@ -173,6 +165,8 @@ def _joined(evaluations: Sequence[Evaluation]) -> Evaluation:
 class _JointSurface:
     """The sum of several costs, each run by the code that its own fit has compiled."""
 
+    by_differences = False
+
     def __init__(self, model: JointModel, optima: Sequence[Optimum]) -> None:
         self.model, self.optima = model, optima
         self.cuts = np.cumsum([len(optimum.evaluation.z) for optimum in optima])[:-1]
@@ -186,8 +180,12 @@ class _JointSurface:
         pairs = zip(self.optima, np.split(z, self.cuts), strict=True)
         return _joined([optimum.surface.at(own) for optimum, own in pairs])
 
+    def slope(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        found = self.at(z)
+        return found.cost, found.gradient
+
     def _place(self, which: int, z: bytes) -> np.ndarray:
-        return np.asarray(_vector_and_jacobian(self.optima[which].surface.model, np.frombuffer(z)))
+        return np.asarray(vector_and_jacobian(self.optima[which].surface.model, np.frombuffer(z)))
 
     def coefficients(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients at a point, and their derivatives."""

@@ -1,6 +1,7 @@
 import numpy as np
 
 import wearout as wo
+from models.two_stage_growth import TwoStage
 from tests.conformance.registry import Row, inspections
 
 
@@ -21,6 +22,24 @@ def from_one():
 def destructive():
     time = np.resize([50.0, 100, 200, 400, 700, 1000], 144)
     return wo.Paths(unit=np.arange(144), time=time, value=-time)
+
+
+def coupons(ratios):
+    """ΔK runs from 3.2 to 21, and Kmax up to 43."""
+    paths = inspections(units=36, start=2, change=20, stress=[1.3, 2.0, 2.6], ratio=ratios)
+    return wo.Paths(paths.table, fixed="value", **paths.names)
+
+
+def growth_law(law, **truth):
+    return Row(
+        f"law-{type(law).__name__}",
+        lambda _: wo.CrackGrowth.textbook(
+            rate=wo.PerUnit(), law=law, stress="stress", ratio="ratio"
+        ),
+        {"rate": 1e-7, "rate.sd": 0.15, "exponent": 1.3, "sigma": 0.04} | truth,
+        lambda: coupons([0.3] if isinstance(law, wo.Paris | TwoStage) else [0.1, 0.5]),
+        passage(20, at={"stress": wo.Spectrum([1.8, 2.4], [3, 1]), "ratio": 0.3}),
+    )
 
 
 BENDS = {"bend_1": -0.1, "bend_2": 0.05, "bend_3": 0.0, "bend_4": 0.0}
@@ -47,6 +66,13 @@ ROWS = [
         },
         lambda: inspections(units=36, load=[0.7, 1.4], change=-1),
         passage(-40, unit=1),
+    ),
+    Row(
+        "wiener-bent",
+        lambda _: wo.WienerProcess(bend=True),
+        {"drift": 0.01, "sigma": 0.02} | {f"bend_{j}": 0.3 * (j in (5, 6)) for j in range(1, 9)},
+        inspections,
+        passage(8),
     ),
     Row("gamma", lambda _: wo.GammaProcess(), {"shape": 0.05, "rate": 5}, inspections, passage(12)),
     Row(
@@ -101,6 +127,12 @@ ROWS = [
         passage(25, unit=1),
         slow=True,
     ),
+    growth_law(wo.Paris(toughness=60)),
+    growth_law(wo.Walker(), gamma=0.6),
+    growth_law(wo.Forman(), toughness=48),
+    growth_law(wo.HartmanSchijve(), threshold=2, toughness=48),
+    growth_law(wo.Nasgro(p=0.5, q=0.5), threshold=2.5, toughness=46),
+    growth_law(TwoStage(), knee=8, steeper=1.5),
     Row(
         "gamma-gauge",
         lambda _: wo.GammaProcess(resolution=0.5),

@@ -30,6 +30,14 @@ ROWS = [
         loaded,
         lambda result: result.failure(4, at={"stress": 100}),
     ),
+    Row(
+        "load-sharing-bursts",
+        lambda _: wo.LoadSharing(12, "stress", waits=wo.Weibull(), bursts=True),
+        {"rate": 1e-6, "exponent": 3, "waits.shape": 1.4}
+        | {"burst_share": 0.25, "burst_wait": 1e-5, "burst_sigma": 1.2},
+        lambda: systems(units=36, stress=[80, 120, 200]),
+        lambda result: result.failure(10, unit=2),
+    ),
     damaged("multiplicative", "damage_exponent", 0.5),
     damaged("shifted", "damage_exponent", 1.0),
     damaged("exponential", "damage_weight", 0.01),

@@ -5,6 +5,7 @@ from wearout.families.degradation.crack_growth import CrackGrowth
 from wearout.families.degradation.gamma import GammaProcess
 from wearout.families.degradation.geometric_brownian import GeometricBrownian
 from wearout.families.degradation.geometry import CentreCrack, CompactTension, EdgeCrack
+from wearout.families.degradation.growth_laws import Forman, HartmanSchijve, Nasgro, Paris, Walker
 from wearout.families.degradation.inverse_gaussian import InverseGaussianProcess
 from wearout.families.degradation.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from wearout.families.degradation.paris_diffusion import ParisDiffusion
@@ -26,16 +27,21 @@ __all__ = [
     "CrackGrowth",
     "EdgeCrack",
     "ExponentialPath",
+    "Forman",
     "GammaProcess",
     "GeometricBrownian",
+    "HartmanSchijve",
     "InverseGaussianProcess",
     "LinearPath",
     "LinearisedPowerPath",
     "LogarithmicPath",
+    "Nasgro",
     "OnsetPath",
     "OrnsteinUhlenbeck",
+    "Paris",
     "ParisDiffusion",
     "PowerPath",
     "RunawayPath",
+    "Walker",
     "WienerProcess",
 ]

@@ -1,30 +1,110 @@
 """The clock of a process with independent increments."""
 
-import jax.numpy as jnp
-from jax import Array
+from collections.abc import Mapping
+from typing import Any, Self
 
-from wearout.authoring import DegradationModel, Step, Values, exposure, positive
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.nn import logsumexp
+
+from wearout.authoring import (
+    DegradationModel,
+    Parameter,
+    Paths,
+    Step,
+    Theta,
+    Values,
+    exposure,
+    exprel,
+    positive,
+    real,
+)
 
 #: The units of the clock, for the units of other parameters.
 CLOCK = "(acceleration * time)**power"
+_BENDS, _REACH = tuple(f"bend_{j}" for j in range(1, 9)), "/reach"
 
 
 class ClockedProcess(DegradationModel):
     """A process that runs on the clock ``exposure ** power``.
 
-    The exposure is ``acceleration * t`` at a constant stress, and else its integral over time.
+    The exposure is ``acceleration * t`` at a constant stress, and else its integral over time. With
+    ``bend=True`` it is first bent by a rising spline, whose log slope is linear on eight even pieces.
     """
 
     power = positive(default=1.0, spread=1.0, about="power of time in the clock")
     acceleration = positive(default=1.0, relative=True, about="speed of the clock")
+    bends = False
+    #: The last times of some units in the first data, and their encoded covariates.
+    reached: Any = None
+
+    def __init__(self, *contents: Any, bend: bool = False, **options: Any) -> None:
+        if not isinstance(bend, bool | np.bool_):
+            raise TypeError(f"bend= is True or False, not {bend!r}.")
+        self.bends = bool(bend)
+        super().__init__(*contents, **options)
+
+    def declare(self) -> tuple[Parameter, ...]:
+        bend = real(spread=0.5, shrink=True, about="change in the log speed of the clock")
+        return (*super().declare(), *(bend.named(name) for name in _BENDS if self.bends))
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | ({"bend": True} if self.bends else {})
+
+    def learn(self, data: Paths | None) -> Self:
+        if self.bends and data is None and self.reached is None:
+            raise ValueError(
+                "The bend is defined over the range of some data: give data=, or use a result's .model."
+            )
+        return super().learn(data)
+
+    def placed_in(self, data: Paths) -> Self:
+        model = super().placed_in(data)
+        if not self.bends or self.reached is not None:
+            return model
+        last = np.flatnonzero(data.last & (data.time > 0))
+        last = last[np.argsort(data.time[last])][
+            np.linspace(0, len(last) - 1, 36).round().astype(int)
+        ]
+        x = self.slot("acceleration").encode(data.table.take(last))
+        return model.replace(reached=(np.log(data.time[last]), x))
+
+    def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
+        p, slot = super().resolve(theta, x, scores), self.slot("acceleration")
+        if self.reached is None:
+            return p
+        # The pieces end near the greatest exposure in the data, by a maximum that is smooth.
+        logs = self.reached[0] + slot.offset(theta.__getitem__, self.reached[1])
+        top = logsumexp(17 * logs) - logsumexp(16 * logs)
+        return p.changed(**{_REACH: slot.central(theta.__getitem__) * jnp.exp(top)})
 
     def clock(self, step: Step, p: Values) -> Array:
         """How far the clock moves in a step."""
-        if self.slot("power").off:
-            return p.acceleration * step.duration
         start, ticks = exposure(step.start, p), p.acceleration * step.duration
-        begun = step.start > 0
+        if self.bends:
+            start, ticks = _bent(0.0, start, p), _bent(start, ticks, p)
+        if self.slot("power").off:
+            return ticks
+        begun, some = step.start > 0, step.end > 0
         # end**power - start**power = end**power * share. The plain difference loses the digits of
         # a short step, and 0**power has no derivative.
         share = -jnp.expm1(-p.power * jnp.log1p(ticks / jnp.where(begun, start, 1.0)))
-        return (start + ticks) ** p.power * jnp.where(begun, share, 1.0)
+        return jnp.where(some, start + ticks, 1.0) ** p.power * jnp.where(begun, share, some)
+
+
+def _bent(start: Any, ticks: Any, p: Values) -> Array:
+    """A stretch of exposure on the bent clock, which is on time again at the end of its pieces."""
+    width = p.get(_REACH, 1.0) / len(_BENDS)
+    start, ticks = start / width, ticks / width
+    found: Any = 0.0
+    whole: Any = 0.0
+    level: Any = 0.0
+    for j, name in enumerate(_BENDS):
+        into = jnp.clip(start - j, 0.0, 1.0)
+        length = jnp.clip(ticks - jnp.maximum(j - start, 0.0), 0.0, 1 - into)
+        found += jnp.exp(level + p[name] * into) * length * exprel(p[name] * length)
+        whole += jnp.exp(level) * exprel(p[name])
+        level += p[name]
+    found += jnp.exp(level) * jnp.maximum(ticks - jnp.maximum(len(_BENDS) - start, 0.0), 0.0)
+    return found * width * len(_BENDS) / whole

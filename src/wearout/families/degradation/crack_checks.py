@@ -8,14 +8,13 @@ import numpy as np
 
 from wearout.authoring import LifeModel, Paths, Slot, Values, prefixed_slot
 from wearout.errors import DataError
-from wearout.families.degradation import crack_steps
-from wearout.families.degradation.crack_curve import CrackCurve
+from wearout.families.degradation.crack_coverage import Loading, tested_loading
 
 #: The prefix of the parameters of the detection curve.
 DETECTION = "detection."
 
 
-def finds(data: Paths) -> Paths:
+def finds(data: Any) -> Any:
     """The inspections that found a crack, from which the model takes its sizes."""
     if not data.found.any():
         raise DataError(
@@ -93,6 +92,20 @@ def extrapolation_cautions(level: float, data: Paths) -> tuple[str, ...]:
     )
 
 
+def ratio_cautions(model: Any) -> tuple[str, ...]:
+    """Whether the tests differ in their stress ratio, and the model takes no account of that."""
+    law, column = model.curve.law, dict(model.input_columns).get("ratio")
+    related = {c for slot in model.slots for r in slot.relations for c in r.columns}
+    if column is None or column in related or model.tested is None:
+        return ()
+    if np.ptp(model.tested[2:]) < 0.05 or (law is not None and law.feels_ratio):
+        return ()
+    return (
+        f"The stress ratio in {column!r} varies, and in this law it does not change the growth rate. "
+        "Try law=wo.Walker().",
+    )
+
+
 def steep_curve_cautions(detection: LifeModel, p: Values) -> tuple[str, ...]:
     """Whether a detection curve is too close to a step for Laplace's approximation."""
     low, high = np.asarray(detection.quantile(jnp.array([0.1587, 0.8413]), p))
@@ -112,33 +125,32 @@ def detection_slot(slot: Slot, part: LifeModel) -> Slot:
     return slot.replace(parameter=replace(own, shrink=True, spread=1.0) if is_shape else own)
 
 
-def length_limits(curve: CrackCurve) -> tuple[float, float]:
-    """The lengths between which the geometry holds."""
-    geometry = curve.geometry
-    return (0.0, np.inf) if geometry is None else (geometry.shortest, geometry.longest)
-
-
-def check_lengths(curve: CrackCurve, data: Paths) -> None:
+def check_lengths(model: Any, data: Paths) -> None:
     """Refuse a length that the geometry does not allow."""
-    geometry = curve.geometry
-    low, high = length_limits(curve)
-    within = "above 0" if geometry is None else f"between {low:g} and {high:g} in {geometry!r}"
-    bad = data.found & ((data.value <= low) | (data.value >= high))
-    data.table.refuse(
-        data.value_name,
-        bad,
-        lambda row: f"a crack length must be {within}, not {data.value[row]:g}",
+    geometry = model.curve.geometry
+    inputs = (
+        model.encode_tested(data.table, with_ratios=False) if geometry and geometry.columns else {}
     )
+    low, high = (np.broadcast_to(end, len(data)) for end in model.curve.limits(inputs))
+
+    def cause(row: int) -> str:
+        within = (
+            f"between {low[row]:g} and {high[row]:g} in {geometry!r}" if geometry else "above 0"
+        )
+        return f"a crack length must be {within}, not {data.value[row]:g}"
+
+    outside = (data.value <= low) | (data.value >= high)
+    data.table.refuse(data.value_name, data.found & outside, cause)
 
 
-def checked_log_drives(model: Any, data: Paths, curve: CrackCurve) -> np.ndarray:
-    """The log drive of each reading, which the geometry must give."""
-    check_lengths(curve, data)
-    inputs = model.input_numbers | model.encode(data.table)
-    log_drives = crack_steps.log_drives(curve, data.value, inputs)
+def checked_loading(model: Any, data: Any) -> tuple[np.ndarray, Loading]:
+    """The log drive and the loading of each find or rate, which the geometry must give."""
+    if isinstance(data, Paths):
+        check_lengths(model, data)
+    log_drives, _, loading = tested_loading(model, data)
     data.table.refuse(
         data.value_name,
         ~np.isfinite(log_drives),
         "the geometry gives no factor above 0 at this length",
     )
-    return log_drives
+    return log_drives, loading

@@ -1,14 +1,23 @@
-"""The mean curve of crack growth: the Paris law, and its departure from a power law."""
+"""The mean curve of crack growth: a growth law under a load, and the departure from that law."""
 
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.nn import logsumexp, softmax
 
-from wearout.authoring import Geometry, Node, Values, quadrature
+from wearout.authoring import LOG_REST, Geometry, GrowthLaw, Node, Values, quadrature
+
+#: Under a spectrum: each level's log range over ``stress``, its ratio and its log share of the
+#: cycles, all on a last axis; and the greatest stress over ``stress``.
+RANGES, RATIOS, SHARES, PEAK = "block/ranges", "block/ratios", "block/shares", "block/peak"
+#: The length at which the toughness is reached, and those at which each level passes the threshold.
+BREAKS_AT, _STARTS = "/breaks at", "block/starts"
+_MOST_STARTS = 16
 
 BENDS = 4
 BEND_NAMES = tuple(f"bend_{j}" for j in range(1, BENDS + 1))
@@ -43,11 +52,14 @@ class Stretch(NamedTuple):
 class CrackCurve(Node):
     """The growth rate as a function of the *drive*: the squared stress intensity range.
 
-    Without a stress the drive is ``Y**2 * a``, so that the exponent is that of the length.
+    Without a stress the drive is ``Y**2 * a``, so that the exponent is that of the length. Under a
+    spectrum ``stress`` is the root mean cube of its ranges.
     """
 
-    def __init__(self, geometry: Geometry | None, bends: bool) -> None:
+    def __init__(self, geometry: Geometry | None, bends: bool, law: GrowthLaw | None) -> None:
         self.geometry, self.bends = geometry, bends
+        #: None for the plain Paris law, which is worked out in logarithms.
+        self.law = law
         #: The lowest and the highest log drive in the data that the model learnt from.
         self.window: Any = None
 
@@ -55,7 +67,7 @@ class CrackCurve(Node):
         """The logarithm of the drive."""
         log_drive = jnp.log(length)
         if self.geometry is not None:
-            log_drive += 2 * jnp.log(self.geometry(length))
+            log_drive += 2 * jnp.log(self.geometry.sized(inputs)(length))
         return (
             log_drive + jnp.log(jnp.pi * inputs["stress"] ** 2) if "stress" in inputs else log_drive
         )
@@ -67,7 +79,10 @@ class CrackCurve(Node):
 
     def places(self, length: Any, inputs: Mapping[str, Any]) -> Places:
         """The drive and the basis of the bend at these lengths."""
-        log_drive = self.log_drive(length, inputs)
+        return self.at_drive(self.log_drive(length, inputs))
+
+    def at_drive(self, log_drive: Array) -> Places:
+        """The `Places` of some log drives."""
         if not self.bends:
             return Places(log_drive, ())
         # Sine waves have no curvature at the ends of the window, and go on straight beyond it.
@@ -97,23 +112,90 @@ class CrackCurve(Node):
         lengths = start * jnp.exp(growth * shares)
         return Stretch(self.places(lengths, inputs), weights * growth * lengths)
 
-    def log_pace(self, places: Places, p: Values) -> Array:
-        """The log of the median unit's cycles for each unit of length."""
+    def _log_rate(self, places: Places, ratio: Any, p: Values) -> Array:
         bend = sum(p[name] * wave for name, wave in zip(BEND_NAMES, places.waves, strict=False))
-        return -(jnp.log(p.rate) + p.exponent * places.log_drive + bend)
+        if self.law is None:
+            return jnp.log(p.rate) + p.exponent * places.log_drive + bend
+        return self.law.log_rate(jnp.exp(places.log_drive / 2), ratio, p) + bend
+
+    def pace(self, places: Places, p: Values) -> tuple[Array, Array]:
+        """The log of the median unit's cycles for each unit of length, and the *lever* there.
+
+        A unit's own exponent acts through the lever: the log drive less the pivot, and under a
+        spectrum the mean of that over the growth.
+        """
+        if RANGES not in p:
+            return -self._log_rate(places, p.get("ratio", 0.0), p), places.log_drive - self.pivot
+        drives = places.log_drive[..., None] + 2 * p[RANGES]
+        levels = self.at_drive(drives) if places.waves else Places(drives, ())
+        each = Values({name: jnp.asarray(value)[..., None] for name, value in p.items()})
+        parts = self._log_rate(levels, p[RATIOS], each) + p[SHARES]
+        lever = (softmax(parts) * drives).sum(-1) - self.pivot
+        return -jnp.maximum(logsumexp(parts, -1), LOG_REST), lever
+
+    def log_pace(self, places: Places, p: Values) -> Array:
+        """The first part of `pace`."""
+        return self.pace(places, p)[0]
 
     def cycles(self, stretch: Stretch, p: Values) -> tuple[Array, Array]:
-        """The median unit's cycles over a stretch, and the *lever* of a unit's own exponent there.
-
-        The cycles are the integral of dN/da. The lever is the mean of log drive - pivot, weighted
-        by cycles.
-        """
-        parts = stretch.widths * jnp.exp(self.log_pace(stretch.places, p))
+        """The median unit's cycles over a stretch, and the lever there, weighted by cycles."""
+        log_pace, lever = self.pace(stretch.places, p)
+        parts = stretch.widths * jnp.exp(log_pace)
         total = parts.sum(0)
-        lever = (parts * (stretch.places.log_drive - self.pivot)).sum(0)
-        return total, lever / jnp.where(total == 0, 1.0, total)
+        return total, (parts * lever).sum(0) / jnp.where(total == 0, 1.0, total)
 
-    def longest(self, length: Array) -> Array:
-        """The length beyond which a crack counts as having run away."""
-        limit = np.inf if self.geometry is None else self.geometry.longest
-        return jnp.minimum(limit * (1 - 1e-9), 1e3 * length)
+    def cycles_between(self, edges: Array, p: Values, nodes: int) -> tuple[Array, Array]:
+        """`cycles` of each panel of a forecast. A panel is cut where a level passes the threshold."""
+        if _STARTS not in p:
+            return self.cycles(self.stretch(edges[:-1], edges[1:], p, nodes), p)
+        cuts = jnp.clip(jnp.sort(p[_STARTS])[:, None], edges[:-1], edges[1:])
+        ends = jnp.vstack([edges[:-1], cuts, edges[1:]])
+        parts, levers = self.cycles(self.stretch(ends[:-1], ends[1:], p, nodes), p)
+        return parts.sum(0), (parts * levers).sum(0) / parts.sum(0)
+
+    def has(self, coefficient: str) -> bool:
+        """Whether the law has a coefficient, such as a threshold."""
+        return self.law is not None and coefficient in self.law.names
+
+    def limits(self, inputs: Mapping[str, Any]) -> tuple[Any, Any]:
+        """The lengths between which the geometry holds."""
+        if self.geometry is None:
+            return 0.0, np.inf
+        geometry = self.geometry.sized(inputs)
+        return geometry.shortest, geometry.longest
+
+    def longest(self, length: Array, p: Values) -> Array:
+        """The length beyond which a crack counts as having run away, or has broken the part."""
+        longest = jnp.minimum(self.limits(p)[1] * (1 - 1e-9), 1e3 * length)
+        return jnp.minimum(longest, p[BREAKS_AT]) if BREAKS_AT in p else longest
+
+    def with_limits(self, length: Array, p: Values) -> Values:
+        """The parameters, with the lengths at which the law's toughness and threshold are met."""
+        if self.has("toughness"):
+            peak = p[PEAK] if PEAK in p else 1 / (1 - p.ratio)
+            p = p.changed(**{BREAKS_AT: self._length_at(jnp.log(p.toughness / peak), length, p)})
+        if self.has("threshold") and RANGES in p and p[RANGES].shape[-1] <= _MOST_STARTS:
+            needed = jnp.log(p.threshold + 1e-300) - jnp.moveaxis(p[RANGES], -1, 0)
+            p = p.changed(**{_STARTS: jnp.moveaxis(self._length_at(needed, length, p), 0, -1)})
+        return p
+
+    def _length_at(self, log_delta_k: Array, near: Array, p: Values) -> Array:
+        """The length at which ΔK has a value, by bisection. One step of Newton's gives its slopes."""
+        shortest, longest = self.limits(p)
+        zero = jnp.zeros(jnp.broadcast_shapes(jnp.shape(log_delta_k), jnp.shape(p.stress)))
+        ends = jnp.maximum(shortest, near / 1e3), jnp.minimum(longest * (1 - 1e-9), 1e9 * near)
+
+        def excess(x: Array) -> Array:
+            return self.log_drive(jnp.exp(x), p) / 2 - log_delta_k
+
+        def halve(_: Any, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = (bracket[0] + bracket[1]) / 2
+            short = lax.stop_gradient(excess(middle)) < 0
+            return jnp.where(short, middle, bracket[0]), jnp.where(short, bracket[1], middle)
+
+        x = lax.fori_loop(0, 36, halve, lax.stop_gradient(tuple(jnp.log(e) + zero for e in ends)))[
+            0
+        ]
+        value, slope = jax.jvp(excess, (x,), (jnp.ones_like(x),))
+        met = (jnp.abs(value) < 1e-6) & (slope > 0)
+        return jnp.exp(x - jnp.where(met, value / jnp.where(met, slope, 1.0), 0.0))

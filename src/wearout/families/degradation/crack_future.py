@@ -16,7 +16,7 @@ from jax import Array
 from jax.scipy.ndimage import map_coordinates
 from jax.scipy.special import ndtri
 
-from wearout.authoring import Node, Values, log_ndtr, log_sum
+from wearout.authoring import Node, Values, cholesky, log_ndtr, log_sum
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import wander_terms, white_variance
 from wearout.families.degradation.state_space import Belief, vector
@@ -108,7 +108,7 @@ def _scatter(edges: Array, length: Array, p: Values) -> tuple[Array, Array]:
 def _root(covariance: Array) -> Array:
     """A Cholesky factor, of a matrix that may be singular."""
     jitter = 1e-6 * jnp.diag(covariance) + 1e-12
-    return jnp.linalg.cholesky(covariance + jnp.diag(jitter))
+    return cholesky(covariance + jnp.diag(jitter))
 
 
 class CrackFuture(Node):
@@ -123,14 +123,16 @@ class CrackFuture(Node):
 
     def __init__(self, curve: CrackCurve, present: Present, level: Array, p: Values) -> None:
         self.x, rest, covariance = _tabulated(present)
-        self.top = jnp.log(jnp.minimum(level, curve.longest(level)))
-        shortest = 0.0 if curve.geometry is None else curve.geometry.shortest
+        p, shortest = curve.with_limits(jnp.exp(self.present(0.0)), p), curve.limits(p)[0]
+        self.top = jnp.log(jnp.minimum(level, curve.longest(level, p)))
         lowest = jnp.maximum(self.x[0], jnp.log(shortest * (1 + 1e-9) + 1e-300))
         self.bottom = jnp.minimum(lowest, self.top - 1e-3)
         edges = jnp.exp(jnp.linspace(self.bottom, self.top, _PANELS + 1))
-        cycles, lever = curve.cycles(curve.stretch(edges[:-1], edges[1:], p, 3), p)
+        cycles, lever = curve.cycles_between(edges, p, 3)
         # Within a panel the cycles for each unit of x change by this factor, on a log scale.
         slopes = jnp.diff(curve.log_pace(curve.places(edges, p), p) + jnp.log(edges))
+        if curve.has("toughness"):  # The pace falls to 0 at the very end, and not all along.
+            slopes = slopes.at[-1].set(jnp.log(cycles[-1] / cycles[-2]))
         self.slopes = jnp.where(jnp.abs(slopes) < 1e-9, 1e-9, jnp.clip(slopes, -5, 5))
         self.whole = jnp.expm1(-self.slopes)
         memory, scatter = _scatter(edges, jnp.exp(self.present(0.0)), p)

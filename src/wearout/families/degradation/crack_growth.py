@@ -1,4 +1,4 @@
-"""Fatigue crack growth by the Paris law, with the scatter that real cracks show."""
+"""Fatigue crack growth by the Paris law or any other, with the scatter that real cracks show."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -14,15 +14,17 @@ from wearout.authoring import (
     Above,
     Free,
     Geometry,
-    OwnGeometry,
+    GrowthLaw,
+    GrowthRates,
     Parameter,
     Paths,
     PerUnit,
     Range,
     Rows,
-    Table,
+    Spectrum,
     Theta,
     Values,
+    as_geometry,
     compiled,
     detection_model,
     have_one_design,
@@ -31,23 +33,25 @@ from wearout.authoring import (
     scatter,
 )
 from wearout.errors import DataError
-from wearout.families.degradation import crack_steps
+from wearout.families.degradation import crack_rates, crack_steps
 from wearout.families.degradation.crack_checks import (
     DETECTION,
     check_inspections,
     check_lengths,
-    checked_log_drives,
     detection_slot,
-    errors_are_large,
     extrapolation_cautions,
-    finds,
     growing_error_cautions,
-    length_limits,
+    ratio_cautions,
     steep_curve_cautions,
 )
+from wearout.families.degradation.crack_coverage import (
+    distant_limit_cautions,
+    forecast_cautions,
+)
 from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
-from wearout.families.degradation.crack_latent import fleet_of_starts, with_fleet
-from wearout.families.degradation.crack_paths import CrackPaths
+from wearout.families.degradation.crack_latent import with_fleet
+from wearout.families.degradation.crack_learning import LearningCrack
+from wearout.families.degradation.growth_laws import Paris
 
 #: Poor readings say little of these, so their priors are near what laboratory cracks show. A fit
 #: would otherwise often put the correlation at -1, where the two effects cancel in a forecast.
@@ -56,19 +60,35 @@ _SPARSE: dict[str, dict[str, Any]] = {
     "wander": {"spread": 2.0},
     "rate.corr.exponent": {"shrink": True, "spread": 0.5},
 }
+_RESERVED = {
+    "C",
+    "m",
+    "stress",
+    "ratio",
+    "error",
+    "latent",
+    "last_error",
+    "initial",
+    "rate_scatter",
+}
+_RESERVED |= {"time", "value", "level", "step", "growth", "drive", "delta_k", "lowest", "highest"}
 
 
-class CrackGrowth(CrackPaths):
+class CrackGrowth(LearningCrack):
     """The Paris law, ``da/dN = rate * a**exponent``, made fit to forecast real cracks.
 
     By default both parameters vary from unit to unit, the growth scatters along the crack with and
     without memory, readings have an error, and the mean curve may bend away from the power law.
     `textbook` has none of that but the scatter without memory. The paths may be lengths read at
-    fixed cycles, or cycles counted at fixed lengths (``fixed="value"``), on any grid.
+    fixed cycles, or cycles counted at fixed lengths (``fixed="value"``), on any grid. It fits
+    `GrowthRates` too.
 
     Args:
         rate, exponent: ``PerUnit()`` by default; ``wo.Free()`` makes one common to all units.
-        stress: The stress range, as a column or a number. The law is then
+        law: `Walker`, `Forman`, `HartmanSchijve`, `Nasgro` or a `GrowthLaw` of your own, in place of
+            `Paris`. Its coefficients become parameters of the model.
+        ratio: The least over the greatest stress, as a column or a number.
+        stress: The stress range, as a number, a `Spectrum`, or a column of either. The law is then
             ``da/dN = C * dK**m`` with ``dK = stress * Y * sqrt(pi * a)``, in the units of the data;
             ``rate`` is C and ``exponent`` is m / 2.
         geometry: `CentreCrack`, `EdgeCrack`, `CompactTension`, or a JAX function from the length
@@ -87,8 +107,10 @@ class CrackGrowth(CrackPaths):
             result of `detection_curve` or of a fit, whose estimates are then held fixed. With this,
             ``initial`` or ``relative_noise``, the true length is latent, as it is by default
             for poor readings: docs/cracks-in-service.md.
-        bend: Whether the mean curve may leave the power law. Its four coefficients are shrunk
-            towards zero, in `fit` too, so that thin data give the power law.
+        rate_scatter: For `GrowthRates`: the standard deviation of a log rate about its specimen's
+            curve.
+        bend: Whether the mean curve may leave the law. Its four coefficients are shrunk
+            towards zero, in `fit` too, so that thin data give the law itself.
 
     Examples:
         >>> known = wo.assume(wo.CrackGrowth.textbook(), {"rate": 1e-5, "exponent": 2, "sigma": 0.01})
@@ -106,6 +128,8 @@ class CrackGrowth(CrackPaths):
     noise = scatter("value / readings", about="sd of a reading's error")
     relative_noise = scatter(about="sd of the error in a reading's log")
     initial = positive("level", typical=0.3, about="length at time 0")
+    rate_scatter = positive(typical=0.2, spread=1.5, about="sd of a log rate about its curve")
+    other_data_types = (GrowthRates,)
     takes_fixed_values = takes_inspections = exact_earlier_law = True
     tight_padding = slow_to_compile = True
 
@@ -114,7 +138,9 @@ class CrackGrowth(CrackPaths):
         rate: Any = None,
         exponent: Any = None,
         *,
-        stress: str | float | None = None,
+        law: GrowthLaw | None = None,
+        stress: str | float | Spectrum | None = None,
+        ratio: str | float | None = None,
         geometry: Geometry | Callable[[Array], Array] | None = None,
         bend: bool = True,
         resolution: float | None = None,
@@ -125,11 +151,16 @@ class CrackGrowth(CrackPaths):
         relative_noise: Any = None,
         initial: Any = None,
         detection: Any = None,
+        rate_scatter: Any = None,
         **slots: Any,
     ) -> None:
         named = {"sigma": sigma, "wander": wander, "wander_length": wander_length, "noise": noise}
         slots |= {name: given for name, given in named.items() if given is not None}
         optional = {"relative_noise": relative_noise, "initial": initial}
+        if rate_scatter is not None:
+            slots["rate_scatter"] = rate_scatter
+        #: Whether the model has been told of, or has met, a table of rates.
+        self.of_rates = rate_scatter is not None
         self.switched_on = tuple(
             k for k, v in optional.items() if v is not None and not _is_zero(v)
         )
@@ -141,26 +172,25 @@ class CrackGrowth(CrackPaths):
         #: The mean and the variance of the log first readings, once the model has met data.
         self.fleet: Any = None
         self.latent = bool(self.switched_on) or self.takes_misses
-        if not (stress is None or isinstance(stress, str) or 0 < stress < np.inf):
-            raise ValueError(f"stress must be a column or a number above 0, not {stress!r}.")
-        if not (geometry is None or callable(geometry)):
-            raise TypeError(
-                f"geometry= takes one such as wo.CentreCrack(width), or a function, not {geometry!r}."
-            )
+        #: The least and the greatest ΔK and stress ratio of its first data.
+        self.tested: Any = None
+        if not (law is None or isinstance(law, GrowthLaw)):
+            raise TypeError(f"law= takes one such as wo.Walker(), with its brackets, not {law!r}.")
         if not (resolution is None or 0 <= resolution < np.inf):
             raise ValueError(f"resolution= must be a number from 0, not {resolution!r}.")
-        own = (
-            geometry
-            if geometry is None or isinstance(geometry, Geometry)
-            else OwnGeometry(geometry)
-        )
-        self.curve = CrackCurve(own, bool(bend))
+        is_plain = law is None or (type(law) is Paris and not law.slots)
+        self.curve = CrackCurve(as_geometry(geometry), bool(bend), None if is_plain else law)
         self.wanders = not _is_zero(slots.get("wander"))
         self.rounding = None if resolution is None else float(resolution)
         effects = {"rate": rate, "exponent": exponent}
         slots |= {name: PerUnit() if given is None else given for name, given in effects.items()}
         super().__init__(direction="rising", **slots)
-        self.read(stress=stress)
+        self.read_loads(stress, ratio)
+        if law is not None:
+            taken = {*(slot.name for slot in self.slots), *_RESERVED}
+            if twice := sorted(taken & set(law.names)):
+                raise ValueError(f"A crack model has a use of its own for the name {twice[0]!r}.")
+            self.slots += law.slots
         if self.detection is not None:
             part = self.detection
             self.slots += tuple(detection_slot(slot, part) for slot in part.slots)
@@ -183,6 +213,7 @@ class CrackGrowth(CrackPaths):
             for j, name in enumerate(BEND_NAMES, 1)
         ]
         absent = {"relative_noise", "initial", *["wander_length"] * (not self.wanders)}
+        absent |= set() if self.of_rates else {"rate_scatter"}
         own = [p for p in super().declare() if p.name not in absent - set(self.switched_on)]
         return (*own, *bends) if self.curve.bends else tuple(own)
 
@@ -192,6 +223,14 @@ class CrackGrowth(CrackPaths):
             return super().typical(
                 parameter, lambda name: look_up("level") if name == "time" else 1.0
             )
+        if parameter.name == "rate" and (law := self.curve.law) is not None:
+            # The data fix the rate in their middle, whatever the law's other coefficients.
+            p = Values({name: look_up(name) for name in ("exponent", *law.names)} | {"rate": 1.0})
+            middle = jnp.sqrt(look_up("drive"))
+            # Under a spectrum the middle may lie below the threshold.
+            delta_k = middle * (1 + (p.get("threshold", 0.0) / middle) ** 4) ** 0.25
+            log_rate = law.log_rate(delta_k, self.sizes.get("ratio", 0.0), p)
+            return look_up("growth") * jnp.exp(-log_rate) * (delta_k / middle) ** (2 * p.exponent)
         size = super().typical(parameter, look_up)
         if parameter.name != "wander" or not self.wanders:
             return size
@@ -223,14 +262,30 @@ class CrackGrowth(CrackPaths):
 
     def new_start(self, data: Paths | None) -> tuple[float, float]:
         if self.unseen_start:  # The length only holds a place in the new unit's row.
-            low, high = length_limits(self.curve)
+            if self.curve.geometry is not None and self.curve.geometry.columns:
+                raise DataError("Give geometry= with its dimensions as numbers, or give start=.")
+            low, high = self.curve.limits({})
             return 0.0, low + min(self.sizes["level"], (high - low) / 2)
         if data is None:
             raise DataError("Say how long the new crack is: give start=(cycles, length).")
         return super().new_start(data)
 
-    def steps(self, data: Paths) -> Rows:
+    def simulator(self, like: Any) -> Any:
+        if isinstance(like, GrowthRates):
+            return crack_rates.RateSimulator(self, like)
+        return super().simulator(like)
+
+    def likelihood_covers(self) -> str:
+        return "the growth rates" if self.of_rates else super().likelihood_covers()
+
+    def steps(self, data: Any) -> Rows:
+        if isinstance(data, GrowthRates):
+            return crack_rates.rate_rows(self, data)
         rows = super().steps(data)
+        if not self.unseen_start and (self.curve.geometry or self.curve.law):
+            # The step that pads a single reading must stay within the geometry.
+            alone = ~rows.weight.any(axis=1, keepdims=True)
+            rows = rows.replace(after=np.where(alone, rows.before * (1 + 1e-6), rows.after))
         if self.latent:
             # Inspections in service are few, and padding them to nine would cost half as much again.
             kept = slice(None if rows.weight[:, 6:].any() else 6)
@@ -243,20 +298,14 @@ class CrackGrowth(CrackPaths):
         return rows.replace(nodes=nodes * 2**self.grid_level, common=bool(common))
 
     def prepare(self, rows: Rows) -> Rows:
-        if self.latent:
+        if self.latent or crack_rates.holds_rates(rows):
             return rows
         with jax.ensure_compile_time_eval():  # A user's jit may be tracing the likelihood.
             return _prepare(self, rows)
 
-    def encode(self, table: Table) -> dict[str, np.ndarray]:
-        x = super().encode(table)
-        for name, column in self.input_columns:
-            table.refuse(column, x[name] <= 0, "the stress range must be above 0")
-        return x
-
     def check_paths(self, data: Paths) -> None:
         super().check_paths(data)
-        check_lengths(self.curve, data)
+        check_lengths(self, data)
         if self.latent:
             check_inspections(self, data)
         if data.fixed == "value" or self.exact_readings:
@@ -272,80 +321,36 @@ class CrackGrowth(CrackPaths):
                 ),
             )
 
-    def learn(self, data: Paths | None) -> Self:
-        curve, rounding = self.curve, self.rounding
-        if data is not None and curve.window is None:
-            data = finds(data)
-        detection = None if self.detection is None else self.detection.without_data()
-        if curve.geometry is not None:
-            curve = curve.replace(geometry=curve.geometry.bind())
-        if curve.window is None:
-            if data is None and (curve.bends or self.slot("exponent").effect):
-                raise ValueError(
-                    "The bend and the exponent's unit effect are defined over the range of some "
-                    "data: use a result's .model, give data=, or set bend=False and exponent=wo.Free()."
-                )
-            log_drives = (
-                np.array([0.0, 1.0]) if data is None else checked_log_drives(self, data, curve)
-            )
-            curve = curve.replace(window=np.array([log_drives.min(), log_drives.max()]))
-        if rounding is None:
-            rounding = (
-                0.0 if data is None or data.fixed == "value" else crack_steps.gauge_step(data.value)
-            )
-        fleet, latent = self.fleet, self.latent
-        if data is not None and self.curve.window is None and self.slot("noise").fixed != 0:
-            latent = latent or errors_are_large(data, rounding)
-        if latent and fleet is None:
-            fleet = fleet_of_starts(np.ones(1) if data is None else data.value[data.first])
-        learnt = {"rounding": rounding, "detection": detection, "fleet": fleet, "latent": latent}
-        return self.replace(curve=curve, **learnt)
-
-    def measure(self, data: Paths) -> dict[str, float]:
-        if self.is_bound and not data.found.any():
-            return self.sizes
-        data = finds(data)
-        if self.unseen_start and data.first.all():
-            # Each crack was found once, and has grown from next to nothing.
-            time, length = float(data.time.mean()) or 1.0, float(data.value.mean())
-            drive = float(np.exp(checked_log_drives(self, data, self.curve).mean()))
-            sizes = {"time": time, "step": time, "value": length, "level": length}
-            return sizes | {"growth": length / time, "drive": drive, "readings": 1.0}
-        sizes = super().measure(data)
-        # A poor gauge can make a few cracks seem to shrink.
-        if data.direction < 0 and not (self.latent and len(data.units) < 5):
-            raise DataError(f"Column {data.value_name!r}: these paths fall, and a crack grows.")
-        # Both sizes are averaged over the cycles, so that they belong together.
-        cycles = np.where(data.first, 0.0, np.diff(data.time, prepend=0.0))
-        return sizes | {
-            "growth": sizes["value"] / sizes["time"],
-            "drive": float(
-                np.exp(np.average(checked_log_drives(self, data, self.curve), weights=cycles))
-            ),
-            "readings": float((~data.first).sum() / len(data.units)),
-        }
-
-    def starts(self, data: Paths) -> list[dict[str, float]]:
-        # Scatter with a long memory and unit effects can stand in for each other in thin data.
-        lengths = (
-            (0.1, 0.02, 0.5) if self.wanders and not self.latent and len(data) < 2000 else (0.1,)
-        )
-        starts = [{"wander_length": share * self.sizes["value"]} for share in lengths]
-        if self.unseen_start and data.found.any():
-            # Follow a typical crack back to time 0, under the typical exponent of 1.5.
-            length, age = self.sizes["level"], data.time[data.found].mean()
-            initial = length / (1 + self.sizes["growth"] * age / length / 2) ** 2
-            starts[0] |= {"initial": initial, "initial.sd": 0.3}
-        return starts
-
     def cautions(self, theta: Theta) -> tuple[str, ...]:
+        found = distant_limit_cautions(self, theta)
         if self.detection is None or self.detection.columns:
-            return ()
-        return steep_curve_cautions(self.detection, Values(theta).part(DETECTION))
+            return found
+        return found + steep_curve_cautions(self.detection, Values(theta).part(DETECTION))
 
     def data_cautions(self, data: Paths) -> tuple[str, ...]:
         absolute = self.latent and "relative_noise" not in self.switched_on
-        return growing_error_cautions(data) if absolute and data.found.any() else ()
+        found = growing_error_cautions(data) if absolute and data.found.any() else ()
+        return found + ratio_cautions(self)
+
+    def forecast_cautions(self, theta: Theta, asked: Any) -> list[str]:
+        if asked.level == np.inf and not self.curve.has("toughness"):
+            raise DataError(
+                "An infinite length asks for fracture, and the law has no toughness. Give one, as in "
+                "law=wo.Paris(toughness=...)."
+            )
+        if (
+            self.of_rates
+            and asked.has_steps
+            and not any(theta[k] for k in ("sigma", "wander", "noise"))
+        ):
+            raise DataError(
+                "A table of rates shows no scatter along one crack, so this fit would take a crack's "
+                "readings as exact, and claim to know its future. Fit again with values for sigma= and "
+                "noise=, or give only its last reading."
+            )
+        is_new_ground = asked.elsewhere and self.tested is not None
+        limited = self.curve.has("toughness") or (asked.inspected and self.curve.has("threshold"))
+        return forecast_cautions(self, theta, asked) if is_new_ground or limited else []
 
     def level_cautions(self, level: float, data: Paths) -> tuple[str, ...]:
         return extrapolation_cautions(level, data)
@@ -353,8 +358,7 @@ class CrackGrowth(CrackPaths):
     def derived(self, theta: Theta) -> dict[str, Array]:
         if "exponent" not in theta:
             return {}
-        loaded = "stress" in self.input_numbers or self.input_columns
-        return ({"C": theta["rate"]} if loaded and "rate" in theta else {}) | {
+        return ({"C": theta["rate"]} if self.is_loaded and "rate" in theta else {}) | {
             "m": 2 * theta["exponent"]
         }
 
@@ -363,9 +367,12 @@ class CrackGrowth(CrackPaths):
 
     def __repr__(self) -> str:
         usual = {"rate": "PerUnit()", "exponent": "PerUnit()"} | dict.fromkeys(self.switched_on, "")
+        law = self.curve.law
         own = [slot for slot in self.slots if not slot.name.startswith(DETECTION)]
+        own = [slot for slot in own if law is None or slot.name not in law.names]
         given = [f"{s.name}={s!r}" for s in own if repr(s) != usual.get(s.name, "Free()")]
-        options: dict[str, Any] = self.input_numbers | dict(self.input_columns)
+        options: dict[str, Any] = {"law": law, "stress": self.block and self.block.spectrum}
+        options |= self.input_numbers | {k: v for k, v in self.input_columns if "." not in k}
         options |= {"geometry": self.curve.geometry, "resolution": self.rounding or None}
         options["detection"] = self.detection
         theirs = {} if self.detection is None else self.detection.pinned

@@ -62,10 +62,9 @@ def _cycles(curve: CrackCurve, x: Array, effects: Any, p: Values, panels: int) -
     at = x[:-1] + jnp.diff(x) * np.linspace(0, 1, 2 * panels + 1)[:, None]
 
     def at_nodes(x: Array) -> tuple[Array, Array]:
-        places = curve.places(jnp.exp(x), p)
-        lever = places.log_drive - curve.pivot
+        log_pace, lever = curve.pace(curve.places(jnp.exp(x), p), p)
         faster = p.get("rate.sd", 0.0) * effects[0] + p.get("exponent.sd", 0.0) * effects[1] * lever
-        return curve.log_pace(places, p) + x - faster, lever
+        return log_pace + x - faster, lever
 
     # A loop, because XLA would otherwise work the curve out again for each use of it.
     log_q, lever = lax.map(at_nodes, at)
@@ -115,7 +114,7 @@ def _smooth_path(
 ) -> tuple[Array, Any]:
     """x and the two effects of the most probable path without scatter."""
     real = jnp.append(1.0, history.weight)
-    top = jnp.log(0.98 * curve.longest(jnp.exp(history.guess.max())))
+    top = jnp.log(0.98 * jnp.min(curve.longest(jnp.exp(history.guess.max()), p)))
 
     def improve(state: Array) -> Array:
         x, effects = state[:-2], state[-2:]

@@ -4,6 +4,8 @@ The cycles are a sum of correlated lognormal pieces, taken as one lognormal with
 cumulants. Both forecasts use P(length at time t >= a) = P(cycles to reach a <= t), so they agree.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -24,11 +26,14 @@ from wearout.authoring import (
 )
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, wander_terms, white_variance
+from wearout.families.degradation.crack_schedule import Scheduled, cycles_to_go
 from wearout.families.degradation.state_space import Belief, Filter, vector
 
-_PANELS = 12
-# Panels are narrow at first, where the present state still matters and most cycles are spent.
-_EDGES = np.linspace(0, 1, _PANELS + 1) ** 1.5
+#: The edges of the panels. They are narrow at first, where the present state still matters and most
+#: cycles are spent; and narrower still for a law that may be steep there, as near a threshold.
+_EDGES, _FINE_EDGES = np.linspace(0, 1, 13) ** 1.5, np.linspace(0, 1, 21) ** 2.5
+#: A crack that needs more cycles than this rests.
+_RESTING = 1e40
 
 
 class Outlook(NamedTuple):
@@ -43,6 +48,8 @@ class Outlook(NamedTuple):
     error_mean: Array
     error_variance: Array
     covariance: Array
+    #: The share of those cycles that is asked about. It is negative for a length already passed.
+    share: Any = 1.0
 
     def score(self, wait: Array) -> Array:
         """The normal score of the chance that the length is reached within ``wait``.
@@ -50,13 +57,12 @@ class Outlook(NamedTuple):
         Without an error of reading it is (log(wait / cycles) - mean) / sqrt(variance).
         """
         # A far shorter wait changes nothing, and would take the blend beyond its range.
-        least = jnp.maximum(
-            1e-4 * jnp.abs(self.cycles), 1e-3 * jnp.sqrt(self.error_variance + 1e-300)
-        )
+        cycles = self.cycles * self.share
+        least = jnp.maximum(1e-4 * jnp.abs(cycles), 1e-3 * jnp.sqrt(self.error_variance + 1e-300))
         scale = jnp.maximum(wait, least) * jnp.exp(-self.mean)
         blend = Blend.of(self.variance, self.error_variance / scale**2, self.covariance / scale)
         mean = blend.mean - self.error_mean / scale
-        return (mean - blend.straighten(self.cycles / scale)[0]) / jnp.sqrt(blend.variance)
+        return (mean - blend.straighten(cycles / scale)[0]) / jnp.sqrt(blend.variance)
 
 
 def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Values) -> Outlook:
@@ -72,9 +78,12 @@ def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Valu
     The scatter still to come has mean 1 in the cycles, so its variance cancels in each panel's term
     (``each``), and only what the state explains is left there.
     """
-    edges = start * (end / start) ** _EDGES
+    edges = start * (end / start) ** (_EDGES if curve.law is None else _FINE_EDGES)
     growth, travelled = jnp.diff(edges), edges[:-1] - start
-    cycles, lever = curve.cycles(curve.stretch(edges[:-1], edges[1:], p, 3), p)
+    cycles, lever = curve.cycles_between(edges, p, 3)
+    pace = jnp.exp(curve.log_pace(curve.places(start, p), p))
+    if curve.law is not None:  # A crack that rests now never gets as far as the first node.
+        cycles = cycles.at[0].add(jnp.where(pace > _RESTING, pace * start, 0.0))
     _, with_mean, of_mean = wander_terms(growth, p)
     reach = p.get("wander_length", 1.0)
     from_memory = p.wander * with_mean * jnp.exp(-travelled / reach)
@@ -86,13 +95,15 @@ def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Valu
     # The stationary covariance between panels, less the part that the present state stands for.
     gaps = jnp.maximum(edges[:-1, None] - edges[1:], 0.0)
     ends = share * with_mean
-    across = (np.tri(_PANELS, k=-1) * ends[:, None] * ends * jnp.exp(-gaps / reach)).sum()
+    across = (np.tri(len(growth), k=-1) * ends[:, None] * ends * jnp.exp(-gaps / reach)).sum()
     wander = p.wander**2 * (2 * across + share**2 @ of_mean) - from_state[2] ** 2
     white = white_variance(1 / (share**2 / growth).sum(), p)
     variance = from_state @ belief.covariance @ from_state + wander + white
+    if curve.law is not None:  # Scatter about no growth is no growth.
+        variance = jnp.where(pace > _RESTING, jnp.minimum(variance, 1e-4), variance)
     each = ((loading @ belief.covariance) * loading).sum(1) - from_memory**2
     # One standard deviation of the last reading's error, in cycles: error * dN/da.
-    blur = p.last_error * jnp.exp(curve.log_pace(curve.places(start, p), p))
+    blur = p.last_error * pace
     return Outlook(
         cycles=cycles.sum(),
         mean=jnp.log(own.sum() / cycles.sum()) + (share @ each - variance) / 2,
@@ -103,46 +114,79 @@ def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Valu
     )
 
 
+#: From the parameters under one load: the outlook, and the length to which it was worked out.
+Reach = Callable[[Values], tuple[Outlook, Array]]
+
+
+def _under_loads(reach: Reach, curve: CrackCurve, start: Array, p: Values, begins: Any) -> Any:
+    """An `Outlook`, or its like for a schedule whose steps begin after these waits."""
+    if begins is None:
+        return reach(p)[0]
+
+    def one(k: Array) -> tuple[Outlook, Array, Array]:
+        own = step_values(p, k)
+        ahead, end = reach(own)
+        return ahead, *cycles_to_go(curve, start, end, own)
+
+    return Scheduled(*jax.vmap(one)(jnp.arange(len(begins))), begins)
+
+
+def _begins(now: Now) -> Any:
+    return None if now.starts is None else jnp.maximum(now.starts - now.time, 0.0)
+
+
 class CrackPassage(Law):
-    """The cycles at which a crack reaches a length, or runs away before it."""
+    """The cycles at which a crack reaches a length, or breaks the part or runs away before it."""
 
     def __init__(
         self, curve: CrackCurve, belief: Belief, level: Array, now: Now, p: Values
     ) -> None:
-        start, level = now.value, jnp.minimum(level, curve.longest(level))
-        # A reading may lie beyond the level while the true length does not.
-        end = jnp.maximum(level, start * (1 + 1e-4))
-        ahead = outlook(curve, belief, start, end, p)
-        self.span = Span(
-            now.time, (ahead.cycles + jnp.sqrt(ahead.error_variance + 1e-300)) * jnp.exp(ahead.mean)
-        )
-        self.ahead = ahead._replace(cycles=ahead.cycles * (level - start) / (end - start))
+        start = now.value
+
+        def reach(p: Values) -> tuple[Outlook, Array]:
+            last = jnp.minimum(level, curve.longest(level, p))
+            # A reading may lie beyond the level while the true length does not.
+            end = jnp.maximum(last, start * (1 + 1e-4))
+            ahead = outlook(curve, belief, start, end, p)
+            return ahead._replace(share=(last - start) / (end - start)), end
+
+        self.ahead = _under_loads(reach, curve, start, curve.with_limits(start, p), _begins(now))
+        each = self.ahead if now.starts is None else self.ahead.each
+        size = jnp.min((each.cycles + jnp.sqrt(each.error_variance + 1e-300)) * jnp.exp(each.mean))
+        self.rests = None if curve.law is None else jnp.min(each.cycles * each.share) > _RESTING
+        self.span = Span(now.time, size if curve.law is None else jnp.minimum(size, 1e20))
 
     def inside(self, x: Array) -> tuple[Array, Array]:
-        return normal_tails(
-            self.ahead.score(jnp.maximum(x - self.span.origin, 1e-30 * self.span.size))
-        )
+        wait = jnp.maximum(x - self.span.origin, 1e-30 * self.span.size)
+        if self.rests is None:
+            return normal_tails(jnp.vectorize(self.ahead.score)(wait))
+        lower, upper = normal_tails(jnp.vectorize(self.ahead.score)(jnp.minimum(wait, 1e30)))
+        return jnp.where(self.rests, -jnp.inf, lower), jnp.where(self.rests, 0.0, upper)
 
 
 class CrackLength(Law):
-    """The length at a later time. A crack that has run away is infinitely long."""
+    """The length at a later time. A crack that has run away or broken the part is infinitely long."""
 
     def __init__(self, curve: CrackCurve, belief: Belief, time: Array, now: Now, p: Values) -> None:
-        self.curve, self.belief, self.p = curve, belief, p
-        self.wait, self.measured = time - now.time, now.measured
+        self.curve, self.belief, self.p = curve, belief, curve.with_limits(now.value, p)
+        self.wait, self.measured, self.begins = time - now.time, now.measured, _begins(now)
         self.span = Span(0.0, now.value)
 
     def inside(self, x: Array) -> tuple[Array, Array]:
         return normal_tails(-jnp.vectorize(self._score)(x))
 
     def _score(self, length: Any) -> Array:
-        curve, p, start = self.curve, self.p, self.span.size
-        log_pace = curve.log_pace(curve.places(start, p), p)
+        reach = partial(self._reach, length)
+        return _under_loads(reach, self.curve, self.span.size, self.p, self.begins).score(self.wait)
+
+    def _reach(self, length: Array, p: Values) -> tuple[Outlook, Array]:
+        curve, start = self.curve, self.span.size
+        log_pace, longest = curve.log_pace(curve.places(start, p), p), curve.longest(start, p)
         # The true length may be below the last reading. The scatter is then that of a short step,
         # by a heuristic a quarter of the expected growth and at most 2% of the length.
         least = start + jnp.clip(self.wait * jnp.exp(-log_pace) / 4, 1e-6 * start, start / 50)
-        length = jnp.minimum(length, curve.longest(start))
-        end = jnp.maximum(length, jnp.minimum(least, curve.longest(start)))
+        length = jnp.minimum(length, longest)
+        end = jnp.maximum(length, jnp.clip(longest, start * (1 + 1e-7), least))
         ahead = outlook(curve, self.belief, start, end, p)
         share = (length - start) / (end - start)
         if "latent" in p:  # It may be far below, so follow the power law and not a straight line.
@@ -150,11 +194,10 @@ class CrackLength(Law):
             share = (
                 part * exprel((1 - p.exponent) * part) / whole / exprel((1 - p.exponent) * whole)
             )
-        ahead = ahead._replace(cycles=ahead.cycles * share)
         if self.measured:
             blur = jnp.exp(2 * curve.log_pace(curve.places(end, p), p)) * p.error**2
             ahead = ahead._replace(error_variance=ahead.error_variance + blur)
-        return ahead.score(self.wait)
+        return ahead._replace(share=share), end
 
 
 def earlier_length(curve: CrackCurve, found: Filter, time: Array, k: Array, now: Now) -> Law:

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from wearout.authoring import (
-    DegradationModel,
     Gauge,
     Inspections,
     Law,
@@ -18,21 +17,20 @@ from wearout.authoring import (
     Values,
     step_values,
 )
-from wearout.families.degradation import crack_service, crack_steps
+from wearout.families.degradation import crack_rates, crack_service, crack_steps
 from wearout.families.degradation.crack_checks import (
     DETECTION,
 )
-from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_future import CrackFuture, Present
 from wearout.families.degradation.crack_laws import CrackLength, CrackPassage, earlier_length
+from wearout.families.degradation.crack_loads import LoadedCrack
 from wearout.families.degradation.crack_unfound import UnfoundPassage
 from wearout.families.degradation.state_space import Belief, Filter
 
 
-class CrackPaths(DegradationModel):
+class CrackPaths(LoadedCrack):
     """What `CrackGrowth` computes, given the parts that its constructor and the data have set."""
 
-    curve: CrackCurve
     detection: LifeModel | None
     #: Whether the true length is latent.
     latent: bool
@@ -58,8 +56,9 @@ class CrackPaths(DegradationModel):
         return Gauge(p.error, p.get("relative_noise", 0.0), found)
 
     def has_grid(self, rows: Rows) -> bool:
-        # Without a geometry the integrands have no singularity, and the nodes are ample.
-        return super().has_grid(rows) or self.curve.geometry is not None or self.latent
+        # Without a geometry or a law the integrands have no singularity, and the nodes are ample.
+        plain = self.curve.geometry is None and self.curve.law is None and not self.latent
+        return super().has_grid(rows) or not (plain or crack_rates.holds_rates(rows))
 
     def has_forecast_grid(self, passage: bool) -> bool:
         return False
@@ -70,11 +69,16 @@ class CrackPaths(DegradationModel):
         return p.changed(error=jnp.sqrt(variance + (1e-12 * self.sizes["value"]) ** 2))
 
     def _filter(self, rows: Rows, p: Values) -> Filter:
+        if crack_rates.holds_rates(rows):
+            return crack_rates.filter_rates(self.curve, rows, p)[0]
         if self.latent:
             return crack_service.linearised(self, rows, self._complete(p)).filter
         return crack_steps.filter_steps(self.curve, rows, self._complete(p))[0]
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
+        if crack_rates.holds_rates(rows):
+            found, log_jacobian = crack_rates.filter_rates(self.curve, rows, p)
+            return found.log_terms() + log_jacobian
         if self.latent:
             return crack_service.linearised(self, rows, self._complete(p)).log_terms
         found, log_jacobian = crack_steps.filter_steps(self.curve, rows, self._complete(p))
@@ -115,6 +119,7 @@ class CrackPaths(DegradationModel):
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         if self.latent:
             true = self._from_latent(CrackLength, time, now.replace(measured=False), p)
+            p = p if now.starts is None else step_values(p, jnp.sum(now.starts < time) - 1)
             return ReadingLaw(true, self.gauge(self._complete(p))) if now.measured else true
         return CrackLength(self.curve, self._belief(now), time, now, self._ahead(now, p))
 
@@ -157,6 +162,14 @@ class CrackPaths(DegradationModel):
     def growth_rate(self, length: Any, p: Values) -> tuple[Array, Array]:
         """The median unit's growth for each cycle, with the bend and without it."""
         places = self.curve.places(length, p)
-        return jnp.exp(-self.curve.log_pace(places, p)), jnp.exp(
-            -self.curve.log_pace(places._replace(waves=()), p)
-        )
+        straight = places._replace(waves=())
+        return tuple(jnp.exp(-self.curve.log_pace(each, p)) for each in (places, straight))  # type: ignore[return-value]
+
+    def rate_curve(self, log_drive: Array, p: Values) -> tuple[Array, Array, Array]:
+        """At some log drives: the median log rate, the same without the bend, and its sd over units."""
+        places = self.curve.at_drive(log_drive)
+        log_pace, lever = self.curve.pace(places, p)
+        one, two = p.get("rate.sd", 0.0), p.get("exponent.sd", 0.0) * lever
+        variance = one**2 + two**2 + 2 * p.get("rate.corr.exponent", 0.0) * one * two
+        straight = self.curve.log_pace(places._replace(waves=()), p)
+        return -log_pace, -straight, jnp.sqrt(jnp.maximum(variance, 0.0))

@@ -187,5 +187,5 @@ def draw_inspections(model: Any, rows: Rows, p: Values, key: Array) -> Rows:
     # A gauge reports no negative length.
     read = jnp.maximum(gauge.reading(true, jax.random.normal(errors, (size,))), true / 100)
     read = jnp.where(found | jnp.isnan(true), read, 0.0)
-    read = jnp.where(read < curve.longest(begun), read, jnp.nan)
+    read = jnp.where(read < curve.longest(begun, p), read, jnp.nan)
     return with_values(rows, read).replace(found=found.astype(float))

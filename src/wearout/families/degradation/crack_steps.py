@@ -51,7 +51,7 @@ def filter_steps(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Filter, Arra
 
     # At fixed cycles a1 is the outcome, so the variance of a step must not depend on it. It uses a
     # length predicted from the earlier readings, so that each reading has a density given those.
-    covered, log_pace = curve.cycles(rows.stretch, p)[0], curve.log_pace(rows.ends, p)
+    covered, (log_pace, levers) = curve.cycles(rows.stretch, p)[0], curve.pace(rows.ends, p)
     pace, elapsed = jnp.exp(log_pace[0]), rows.start - rows.start[0]
     # speed = (sum of C + prior_cycles) / (sum of N + prior_cycles) over the earlier steps: this
     # crack's speed relative to the mean curve, shrunk towards 1. The weight is a heuristic: a
@@ -68,7 +68,7 @@ def filter_steps(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Filter, Arra
     relative = straight * jnp.exp(jnp.clip(p.exponent * jnp.log1p(straight) / 2, -1, 1))
     # log(a1 / a0). Half of it carries the log drive to the middle of the step.
     gained = jnp.log1p(relative)
-    lever = rows.ends.log_drive[0] - curve.pivot + gained / 2
+    lever = levers[0] + gained / 2
     before = pace / scale
     steps = pace_steps(
         rows.before * relative, lever, before, before * jnp.exp(-p.exponent * gained), p
@@ -104,20 +104,21 @@ def draw_path(
         [jnp.repeat(waits / _SUBSTEPS, _SUBSTEPS), jnp.full(3 * size, waits.sum() / size / 2)]
     )
     source = np.minimum(np.arange(fine) // _SUBSTEPS, size - 1)
-    each = jax.tree.map(lambda value: jnp.broadcast_to(value, (size,))[source], p)
+    each = jax.tree.map(
+        lambda value: jnp.broadcast_to(value, (size, *jnp.shape(value)[1:]))[source],
+        curve.with_limits(start, p),
+    )
 
     def grow(length: Array, row: Any) -> tuple[Array, Array]:
         wait, own = row
-        here = curve.places(length, own)
-        lever = here.log_drive - curve.pivot
+        log_pace, lever = curve.pace(curve.places(length, own), own)
         speed = (
             own.get("rate.sd", 0.0) * effects[0] + own.get("exponent.sd", 0.0) * effects[1] * lever
         )
         # An Euler step. It only places the grid, so the limits on it are heuristics.
-        growth = jnp.clip(
-            wait * jnp.exp(speed - curve.log_pace(here, own)), 1e-9 * length, length / 5
-        )
-        return (length + jnp.minimum(growth, (curve.longest(start) - length) / 2),) * 2
+        growth = jnp.clip(wait * jnp.exp(speed - log_pace), 1e-9 * length, length / 5)
+        room = jnp.maximum(curve.longest(start, own) - length, 0.0)
+        return (length + jnp.minimum(growth, room / 2),) * 2
 
     lengths = jnp.append(start, lax.scan(grow, start, (planned, each))[1])
     grid = Rows(before=lengths[:-1], after=lengths[1:], nodes=2)
@@ -142,19 +143,21 @@ def draw_steps(curve: CrackCurve, rows: Rows, p: Values, key: Array, rounding: A
     read = jnp.interp(rows.end, times, lengths, right=jnp.nan) + p.noise * normals[fine:-3]
     step = jnp.where(rounding > 0, rounding, 1.0)
     read = jnp.where(rounding > 0, step * jnp.round(read / step), read)
-    return with_values(rows, jnp.where((read > 0) & (read < curve.longest(start)), read, jnp.nan))
+    return with_values(
+        rows, jnp.where((read > 0) & (read < curve.longest(start, p)), read, jnp.nan)
+    )
 
 
 def log_drives(curve: CrackCurve, lengths: np.ndarray, inputs: Mapping[str, Any]) -> np.ndarray:
     """The log drive of each reading, as numbers even while a user's function is being traced."""
     picks = np.minimum(np.arange(bucket(len(lengths), 288)), len(lengths) - 1)
-    stress = (
-        {"stress": np.broadcast_to(inputs["stress"], lengths.shape)[picks]}
-        if "stress" in inputs
-        else {}
-    )
+    read = {
+        name: np.broadcast_to(values, lengths.shape)[picks]
+        for name, values in inputs.items()
+        if name == "stress" or name.startswith("geometry.")
+    }
     with jax.ensure_compile_time_eval():
-        return np.asarray(_log_drive(curve.replace(window=None), lengths[picks], stress))[
+        return np.asarray(_log_drive(curve.replace(window=None, law=None), lengths[picks], read))[
             : len(lengths)
         ]
 

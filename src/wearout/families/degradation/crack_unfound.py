@@ -16,7 +16,15 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
-from wearout.authoring import Inspections, Law, Span, log_ndtr, other_tail, quadrature
+from wearout.authoring import (
+    Inspections,
+    Law,
+    Span,
+    log_ndtr,
+    other_tail,
+    quadrature,
+    solve_positive,
+)
 from wearout.families.degradation.crack_future import CrackFuture, look_up
 
 #: Lines are followed to these normal scores, which leaves out 3e-14 at each end.
@@ -101,7 +109,7 @@ class UnfoundPassage(Law):
                 push @ (push + inside) / thick**2, done * (2 * here - above - below) / 16
             )
             hessian = np.eye(len(point)) + slopes.T @ (jnp.maximum(bend, 0.0)[:, None] * slopes)
-            move = 0.7 * jnp.linalg.solve(hessian, rise @ slopes - point)
+            move = 0.7 * solve_positive(hessian, rise @ slopes - point)
             return point + move * jnp.minimum(1.0, 2 / (jnp.linalg.norm(move) + 1e-9)), slopes
 
         point, slopes = lax.scan(improve, jnp.zeros(self.future.size), length=12)

@@ -22,10 +22,11 @@ from wearout.authoring import (
     positive,
     scatter,
 )
-from wearout.families.degradation.clock import CLOCK, ClockedProcess
+from wearout.families.degradation.clock import CLOCK
+from wearout.families.degradation.gauged import GaugedProcess
 
 
-class GammaProcess(ClockedProcess):
+class GammaProcess(GaugedProcess):
     """Paths that wear one way only, by gamma-distributed amounts.
 
     Over ``d`` ticks of the clock ``(acceleration * t) ** power``, the wear has shape ``shape * d``
@@ -37,7 +38,8 @@ class GammaProcess(ClockedProcess):
         frailty: ``wo.Free()`` multiplies each unit's rate by a gamma-distributed factor of mean 1,
             and estimates its coefficient of variation. That integrates out in closed form, where
             ``rate=wo.PerUnit()`` is lognormal and needs quadrature.
-        power, acceleration: As in `WienerProcess`.
+        power, acceleration, bend: As in `WienerProcess`.
+        noise, relative_noise: The errors of a reading, as there. Readings may then go backwards.
         direction, resolution: As in `DegradationModel`.
 
     Examples:
@@ -61,12 +63,18 @@ class GammaProcess(ClockedProcess):
         *,
         direction: Direction = None,
         resolution: float | None = None,
+        noise: Any = None,
+        relative_noise: Any = None,
+        bend: bool = False,
+        **slots: Any,
     ) -> None:
-        super().__init__(
-            shape, rate, frailty, power, acceleration, direction=direction, resolution=resolution
-        )
-        if self._frail and (self.resolution or self.slot("frailty").relations):
-            raise ValueError("frailty takes no relation and no resolution: use rate=wo.PerUnit().")
+        slots |= {"noise": noise, "relative_noise": relative_noise, "bend": bend}
+        slots |= {"direction": direction, "resolution": resolution}
+        super().__init__(shape, rate, frailty, power, acceleration, **slots)
+        if self._frail and (not self.exact_readings or self.slot("frailty").relations):
+            raise ValueError(
+                "frailty takes no relation, no resolution and no noise: use rate=wo.PerUnit()."
+            )
 
     @property
     def _frail(self) -> bool:
@@ -80,6 +88,19 @@ class GammaProcess(ClockedProcess):
         if "factor_shape" not in p:
             return log_gamma_tails(shape, p.rate * change)
         return log_beta_tails(shape, p.factor_shape, jnp.log(p.rate * change / p.factor_shape))
+
+    def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
+        shape = p.shape * self.clock(step, p)
+        return shape / p.rate, jnp.sqrt(shape) / p.rate
+
+    def change_range(self, step: Step, p: Values, depth: Array) -> tuple[Array, Array]:
+        shape = p.shape * self.clock(step, p)
+        away = jnp.sqrt(2 * depth / shape) + depth / shape  # By Chernoff's bound.
+        return jnp.log(shape / p.rate) - away, shape / p.rate * (1 + away)
+
+    def log_density_of_log(self, log_change: Array, step: Step, p: Values) -> Array:
+        shape, log_wear = p.shape * self.clock(step, p), jnp.log(p.rate) + log_change
+        return shape * log_wear - jnp.exp(log_wear) - gammaln(shape)
 
     def _totals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
         """The shape and the scaled wear of each step."""

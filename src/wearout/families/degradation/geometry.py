@@ -1,4 +1,7 @@
-"""Geometry factors: the Y in the stress intensity ``stress * Y * sqrt(pi * a)``."""
+"""Geometry factors: the Y in the stress intensity ``stress * Y * sqrt(pi * a)``.
+
+A dimension is a number, or the name of a column where specimens differ in it.
+"""
 
 from typing import Any
 
@@ -19,7 +22,7 @@ class CentreCrack(Geometry):
         1.1892
     """
 
-    def __init__(self, width: float) -> None:
+    def __init__(self, width: float | str) -> None:
         super().__init__(width=width)
 
     def __call__(self, length: Any) -> Array:
@@ -38,7 +41,7 @@ class EdgeCrack(Geometry):
         2.83
     """
 
-    def __init__(self, width: float) -> None:
+    def __init__(self, width: float | str) -> None:
         super().__init__(width=width)
 
     def __call__(self, length: Any) -> Array:
@@ -60,7 +63,7 @@ class CompactTension(Geometry):
         9.66
     """
 
-    def __init__(self, width: float, thickness: float) -> None:
+    def __init__(self, width: float | str, thickness: float | str) -> None:
         super().__init__(width=width, thickness=thickness)
 
     def __call__(self, length: Any) -> Array:

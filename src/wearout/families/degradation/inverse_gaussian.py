@@ -7,10 +7,11 @@ from jax import Array
 
 from wearout.authoring import Direction, Step, Values, positive
 from wearout.families.degradation.brownian import passage_tails
-from wearout.families.degradation.clock import CLOCK, ClockedProcess
+from wearout.families.degradation.clock import CLOCK
+from wearout.families.degradation.gauged import GaugedProcess
 
 
-class InverseGaussianProcess(ClockedProcess):
+class InverseGaussianProcess(GaugedProcess):
     """Paths that wear one way only, by inverse Gaussian amounts.
 
     Over ``d`` ticks of the clock ``(acceleration * t) ** power``, the wear has mean ``drift * d``
@@ -19,7 +20,8 @@ class InverseGaussianProcess(ClockedProcess):
     Args:
         drift: The mean wear for each unit of the clock.
         shape: The larger it is, the steadier the wear.
-        power, acceleration: As in `WienerProcess`.
+        power, acceleration, bend: As in `WienerProcess`.
+        noise, relative_noise: The errors of a reading, as there. Readings may then go backwards.
         direction, resolution: As in `DegradationModel`.
 
     Examples:
@@ -41,8 +43,12 @@ class InverseGaussianProcess(ClockedProcess):
             power: Any = None,
             acceleration: Any = None,
             *,
+            noise: Any = None,
+            relative_noise: Any = None,
+            bend: bool = False,
             direction: Direction = None,
             resolution: float | None = None,
+            **slots: Any,
         ) -> None: ...
 
     def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
@@ -54,3 +60,13 @@ class InverseGaussianProcess(ClockedProcess):
         ticks = self.clock(step, p)
         misfit = p.shape * (change / p.drift - ticks) ** 2 / change
         return jnp.log(ticks) + (jnp.log(p.shape / (2 * jnp.pi)) - 3 * jnp.log(change) - misfit) / 2
+
+    def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
+        ticks = self.clock(step, p)
+        return p.drift * ticks, jnp.sqrt(p.drift**3 * ticks / p.shape)
+
+    def change_range(self, step: Step, p: Values, depth: Array) -> tuple[Array, Array]:
+        mean, sd = self.change_moments(step, p)
+        excess = depth * (sd / mean) ** 2
+        factor = 1 + excess + jnp.sqrt(excess * (2 + excess))
+        return jnp.log(mean / factor), mean * factor

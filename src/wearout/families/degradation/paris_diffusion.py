@@ -45,13 +45,21 @@ class ParisDiffusion(Diffusion):
         step: float | None = None,
         direction: Direction = None,
         resolution: float | None = None,
+        increments: Any = None,
     ) -> None:
         if sign not in (1, -1):
             raise ValueError(f"sign is 1 or -1, not {sign!r}.")
         self.towards = int(sign)
         offset = Free() if sign < 0 and offset is None else offset
         super().__init__(
-            rate, exponent, sigma, offset, step=step, direction=direction, resolution=resolution
+            rate,
+            exponent,
+            sigma,
+            offset,
+            step=step,
+            direction=direction,
+            resolution=resolution,
+            increments=increments,
         )
 
     def drift_at(self, y: Array, p: Values) -> Array:

@@ -39,6 +39,7 @@ class LinearPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
+            relative_noise: Any = None,
             direction: Direction = None,
             resolution: float | None = None,
         ) -> None: ...
@@ -68,6 +69,7 @@ class LogarithmicPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
+            relative_noise: Any = None,
             direction: Direction = None,
             resolution: float | None = None,
         ) -> None: ...
@@ -110,6 +112,7 @@ class ExponentialPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
+            relative_noise: Any = None,
             direction: Direction = None,
             resolution: float | None = None,
         ) -> None: ...
@@ -144,6 +147,7 @@ class PowerPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
+            relative_noise: Any = None,
             direction: Direction = None,
             resolution: float | None = None,
         ) -> None: ...
@@ -178,6 +182,7 @@ class LinearisedPowerPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
+            relative_noise: Any = None,
             direction: Direction = None,
             resolution: float | None = None,
         ) -> None: ...
@@ -218,6 +223,7 @@ class OnsetPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
+            relative_noise: Any = None,
             direction: Direction = None,
             resolution: float | None = None,
         ) -> None: ...
@@ -251,6 +257,7 @@ class RunawayPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
+            relative_noise: Any = None,
             direction: Direction = None,
             resolution: float | None = None,
         ) -> None: ...

@@ -27,14 +27,15 @@ from wearout.authoring import (
 )
 from wearout.families.degradation import state_space
 from wearout.families.degradation.brownian import passage_tails
-from wearout.families.degradation.clock import CLOCK, ClockedProcess
+from wearout.families.degradation.clock import CLOCK
+from wearout.families.degradation.gauged import GaugedProcess
 from wearout.families.degradation.state_space import Belief, Filter, Steps, vector
 
 #: Nodes for the error of the last reading, on each level of grid, and how far they reach in sds.
 _NODES, _REACH = (36, 144, 576, 1152), 5.5
 
 
-class WienerProcess(ClockedProcess):
+class WienerProcess(GaugedProcess):
     """Paths whose change over a tick of the clock is normal.
 
     The clock is ``(acceleration * t) ** power`` at a constant stress, and plain time by default.
@@ -45,7 +46,11 @@ class WienerProcess(ClockedProcess):
         sigma: The standard deviation of the change over one unit of the clock.
         noise: The standard deviation of the error of a reading. ``wo.Free()`` estimates it.
         power: ``wo.Free()`` estimates it, for paths that bend.
-        acceleration: A relation here speeds up the whole process with stress.
+        acceleration: A relation here speeds up the whole process with stress, and
+            ``wo.PerUnit()`` gives each unit a pace of its own.
+        relative_noise: The standard deviation of the error in a reading's logarithm.
+        bend: Whether the clock may leave the power law, as at a knee. Its eight coefficients are
+            shrunk towards zero, in `fit` too, so that thin data give the plain curve.
 
     Examples:
         >>> known = wo.assume(wo.WienerProcess(), {"drift": 1, "sigma": 0.05})
@@ -58,7 +63,6 @@ class WienerProcess(ClockedProcess):
     noise = scatter(
         "value", typical=0.03, spread=30.0, default=0.0, about="sd of a reading's error"
     )
-    exact_earlier_law = True
 
     if TYPE_CHECKING:
 
@@ -70,12 +74,27 @@ class WienerProcess(ClockedProcess):
             power: Any = None,
             acceleration: Any = None,
             *,
+            relative_noise: Any = None,
+            bend: bool = False,
             direction: Direction = None,
             resolution: float | None = None,
+            **slots: Any,
         ) -> None: ...
 
     def closed_form_effects(self) -> tuple[str, ...]:
-        return ("drift",)
+        return () if self.errors else ("drift",)
+
+    @property
+    def exact_earlier_law(self) -> bool:  # type: ignore[override]
+        return not self.errors
+
+    def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
+        ticks = self.clock(step, p)
+        return p.drift * ticks, jnp.sqrt(p.sigma**2 * ticks + (1e-7 * self.sizes["value"]) ** 2)
+
+    def draw_change(self, key: Array, step: Step, p: Values) -> Array:
+        mean, sd = self.change_moments(step, p)
+        return mean + sd * jax.random.normal(key)
 
     def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
         ticks = self.clock(step, p)
@@ -83,7 +102,7 @@ class WienerProcess(ClockedProcess):
 
     @property
     def exact_readings(self) -> bool:
-        return self.slot("noise").off
+        return self.slot("noise").off and not self.errors
 
     @property
     def _independent(self) -> bool:
@@ -91,7 +110,7 @@ class WienerProcess(ClockedProcess):
         return self.exact_readings and not own_drift
 
     def has_forecast_grid(self, passage: bool) -> bool:
-        return passage and not self.exact_readings
+        return bool(self.errors) or (passage and not self.exact_readings)
 
     def _steps(self, rows: Rows, p: Values) -> tuple[Steps, Array]:
         """The law of the changes about their means, and those means."""
@@ -113,12 +132,16 @@ class WienerProcess(ClockedProcess):
         return belief.without_error() if now.new else belief
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
+        if self.errors:
+            return super().log_terms(rows, p)
         if not self._independent:
             return self._filter(rows, p).log_terms()
         steps, expected = self._steps(rows, p)
         return state_space.log_normal(rows.after - rows.before - expected, steps.scatter)
 
     def scores(self, rows: Rows, p: Values) -> Array:
+        if self.errors:
+            return super().scores(rows, p)
         return self._filter(rows, p).scores()
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
@@ -126,12 +149,16 @@ class WienerProcess(ClockedProcess):
         return belief.mean[0], belief.covariance[0, 0]
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
+        if self.errors:
+            return super().draw_steps(rows, p, key)
         steps, expected = self._steps(rows, p)
         normals = jax.random.normal(key, (len(rows.weight) + 1,))
         changes = expected + state_space.draw(steps, (normals[-1], normals[-1]), normals[:-1])
         return with_values(rows, rows.before[0] + jnp.cumsum(changes))
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        if self.errors:
+            return super().value_law(time, now, p)
         ticks, belief = self.clock(Step(now.time, time, now.value), p), self._belief(now)
         loading = vector(p.get("drift.sd", 0.0) * ticks, 0.0, 0.0, -jnp.ravel(now.past.noise)[-1])
         variance = (
@@ -140,6 +167,8 @@ class WienerProcess(ClockedProcess):
         return NormalLaw(now.value + p.drift * ticks + loading @ belief.mean, jnp.sqrt(variance))
 
     def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
+        if self.errors:
+            return super().earlier_law(time, k, now)
         rows, p, found = now.steps, step_values(now.past, k), self._filter(now.steps, now.past)
         start, before = (jnp.asarray(each)[k] for each in (rows.start, rows.before))
         ticks = jnp.where(
@@ -157,6 +186,13 @@ class WienerProcess(ClockedProcess):
         return NormalLaw(before + p.drift * ticks + shift, jnp.sqrt(variance))
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        if self.errors:
+
+            def from_true(true: Now) -> Law:
+                gap = jnp.maximum(now.side * (level - true.value), 1e-12 * self.sizes["value"])
+                return _Passage(self, p, true, gap, now.side * p.drift, jnp.zeros(()))
+
+            return self.from_true_value(now, from_true)
         mean, covariance = self._belief(now)
         sd, noise = p.get("drift.sd", 0.0), jnp.ravel(now.past.noise)[-1]
         gap, least = now.side * (level - now.value + noise * mean[3]), 1e-12 * self.sizes["value"]

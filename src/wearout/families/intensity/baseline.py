@@ -46,7 +46,7 @@ class OnBaseline(IntensityModel):
         super().__init__(**slots)
         if twice := {s.name for s in baseline.slots} & {s.name for s in self.slots}:
             raise ValueError(f"{name} would have {listing(sorted(twice))} twice.")
-        self.slots, self.pinned = (*baseline.slots, *self.slots), baseline.pinned
+        self.slots, self.pinned = (*baseline.slots, *self.slots), self.pinned | baseline.pinned
         self.read(**baseline.input_numbers, **dict(baseline.input_columns), **inputs)
 
     def clock(self, spell: Spell) -> Any:
@@ -145,7 +145,8 @@ class OnBaseline(IntensityModel):
 
     def shown(self, *arguments: str) -> str:
         """The ``repr``, from the arguments of the constructor other than slots."""
-        own = [s for s in self.slots if not self._inherited(s.name) and repr(s) != "Free()"]
+        own = [s for s in self.shown_slots() if not self._inherited(s.name) and repr(s) != "Free()"]
         pinned = {k: v for k, v in self.pinned.items() if k not in self.baseline.pinned}
-        given = ", ".join([*arguments, *(f"{s.name}={s!r}" for s in own)])
+        options = (f"{name}={value!r}" for name, value in self.shown_options().items())
+        given = ", ".join([*arguments, *(f"{s.name}={s!r}" for s in own), *options])
         return f"{type(self).__name__}({given})" + (f".fix({pinned})" if pinned else "")

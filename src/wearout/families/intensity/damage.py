@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wearout.authoring import (
@@ -139,6 +140,58 @@ class OwnDamage:
 
         start = jnp.log(integral + 1e-300) + jnp.zeros(jax.eval_shape(excess, 0.0).shape)
         return jnp.exp(increasing_root(excess, start))
+
+
+SLOPES = ("damage_slope_1", "damage_slope_2", "damage_slope_3", "damage_slope_4")
+
+
+@dataclass(frozen=True)
+class SplineDamage:
+    """A factor whose log is a rising linear spline in log(``knots[0]`` + damage).
+
+    ``knots`` are the values of that sum at which the pieces begin, so each piece is a power law.
+    """
+
+    knots: Any
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        own = nonnegative(typical=0.3, spread=3.0, about="local power of the damage")
+        return tuple(own.named(name) for name in SLOPES)
+
+    def _pieces(self, damage: Any, p: Values) -> tuple[Array, ...]:
+        """Along a last axis: the way to each piece, its start and width from there, and its power."""
+        at, low = jnp.asarray(self.knots[0] + damage)[..., None], jnp.asarray(self.knots)
+        high = jnp.append(low[1:], 1e30 * low[-1])
+        slopes = jnp.stack(jnp.broadcast_arrays(*(p[name] for name in SLOPES)), axis=-1)
+        start = jnp.clip(at, low, high)
+        return jnp.maximum(low - at, 0.0), start, high - start, slopes
+
+    def log_factor(self, damage: Any, load: Any, p: Values) -> Array:
+        _, start, _, slopes = self._pieces(damage, p)
+        return (slopes * jnp.log(start / self.knots)).sum(-1)
+
+    def _sizes(self, start: Array, slopes: Array) -> Array:
+        """The factor at the start of each piece, times that start."""
+        whole = slopes[..., :-1] * jnp.diff(jnp.log(self.knots))
+        before = whole @ np.tri(len(SLOPES), len(SLOPES) - 1, -1).T
+        return start * jnp.exp(before + slopes * jnp.log(start / self.knots))
+
+    def integral(self, added: Array, damage: Array, load: Array, p: Values) -> Array:
+        away, start, width, slopes = self._pieces(damage, p)
+        within = jnp.clip(jnp.asarray(added)[..., None] - away, 0.0, width) / start
+        means = jnp.expm1((slopes + 1) * jnp.log1p(within)) / (slopes + 1)
+        return (self._sizes(start, slopes) * means).sum(-1)
+
+    def inverse(self, integral: Array, damage: Array, load: Array, p: Values) -> Array:
+        _, start, width, slopes = self._pieces(damage, p)
+        sizes = self._sizes(start, slopes) / (slopes + 1)
+        whole = sizes[..., :-1] * jnp.expm1(
+            (slopes + 1)[..., :-1] * jnp.log1p(width / start)[..., :-1]
+        )
+        left = jnp.asarray(integral)[..., None] - whole @ np.tri(len(SLOPES), len(SLOPES) - 1, -1).T
+        reached = start * jnp.expm1(jnp.log1p(jnp.maximum(left, 0.0) / sizes) / (slopes + 1))
+        return jnp.minimum(reached, width).sum(-1)
 
 
 def _exponent(parameter: Parameter) -> Parameter:

@@ -26,17 +26,17 @@ from wearout.authoring import (
     real,
     spell_table,
 )
-from wearout.errors import listing
+from wearout.errors import DataError, listing
 from wearout.families.intensity.components import (
     at_count,
     check_inputs,
     checked_components,
     shown_inputs,
 )
-from wearout.families.intensity.damage import KINDS, OwnDamage
+from wearout.families.intensity.damage import KINDS, SLOPES, OwnDamage, SplineDamage
 
 _LINK = positive(relative=True, about="factor of the stress").named("link")
-Kind = Literal["multiplicative", "shifted", "exponential", "additive"]
+Kind = Literal["multiplicative", "shifted", "exponential", "additive", "spline"]
 
 
 class LoadSharing(IntensityModel):
@@ -49,17 +49,19 @@ class LoadSharing(IntensityModel):
     - "multiplicative": that, times ``A**damage_exponent``
     - "shifted": that, times ``(1 + A)**damage_exponent``
     - "exponential": that, times ``exp(damage_weight * A)``
+    - "spline": that, times a rising curve of ``A`` that is learnt from the data
     - "additive": ``rate * (B + damage_weight * A)**exponent``
 
     Args:
         components: How many components a new system has: a number, or a column.
         stress: The stress with all components intact: a column, or a number.
-        damage: None, one of the four kinds, or your own `DamageFunction`, whose parameters are slots too.
+        damage: None, one of those kinds, or your own `DamageFunction`, whose parameters are slots too.
         link: A relation in the stress column, to take the place of ``B**exponent``. It is read at
             ``B``, and its coefficients are named like ``link.limit``.
         tau: The time that scales the damage. By default it is the mean length of the tests, and
             the result's model keeps it. It changes a forecast only with shifted damage, or with your own.
         rate, exponent, damage_exponent, damage_weight: The slots, as far as the intensity has them.
+        slots: Any further slots, and ``waits=`` and ``bursts=`` as in `IntensityModel`.
 
     Examples:
         >>> model = wo.LoadSharing(components=35, stress=80)
@@ -90,10 +92,12 @@ class LoadSharing(IntensityModel):
         own = {"rate": rate, "exponent": exponent}
         own |= {"damage_exponent": damage_exponent, "damage_weight": damage_weight}
         slots |= {name: content for name, content in own.items() if content is not None}
-        if not (damage is None or isinstance(damage, DamageFunction) or damage in KINDS):
+        if not (
+            damage is None or isinstance(damage, DamageFunction) or damage in (*KINDS, "spline")
+        ):
             raise ValueError(
-                f"damage= is None, one of {listing(KINDS)}, or an instance of your subclass of "
-                f"wo.DamageFunction, not {damage!r}."
+                f"damage= is None, one of {listing([*KINDS, 'spline'])}, or an instance of your "
+                f"subclass of wo.DamageFunction, not {damage!r}."
             )
         for name, value in {"stress": stress, "tau": tau}.items():
             named = name == "stress" and isinstance(value, str)
@@ -105,6 +109,7 @@ class LoadSharing(IntensityModel):
         self.damage: Any = damage
         self.linked, self.memoryless = link is not None, damage is None
         self.tau: Any = None if tau is None else float(tau)
+        self.knots: Any = None
         super().__init__(**slots)
         self.read(components=checked_components(components), stress=stress)
 
@@ -132,6 +137,8 @@ class LoadSharing(IntensityModel):
 
     @property
     def _effect(self) -> Any:
+        if self.damage == "spline":
+            return SplineDamage(self.knots)
         return (
             OwnDamage(self.damage, self.grid_level) if self.integrates_law else KINDS[self.damage]
         )
@@ -141,6 +148,20 @@ class LoadSharing(IntensityModel):
 
     def capacity(self, p: Any) -> Any:
         return p.components
+
+    def log_damage(self, damage: Array, load: Array, p: Values) -> Array:
+        """The log of the factor that some damage puts on the intensity."""
+        return self._effect.log_factor(damage, load, p) + jnp.zeros_like(damage)
+
+    def damage_in(self, data: Events) -> tuple[np.ndarray, np.ndarray]:
+        """The damage at the end of each row of some data, and the load during it."""
+        start, count, _ = spell_table(data)
+        check_inputs(data.table, self.input_columns)
+        p = input_values(self, {k: columns.numbers(data.table, c) for k, c in self.input_columns})
+        load = np.asarray(self.load(np.minimum(count, p.components - 1), p))
+        dose = load * (data.time - start) / (self.tau or 1.0)
+        total = np.cumsum(dose)
+        return total - (total - dose)[data.first][data.unit], load
 
     def _log_undamaged(self, spell: Spell, p: Values) -> Array:
         if self.linked:
@@ -203,23 +224,33 @@ class LoadSharing(IntensityModel):
         if self.integrates_law:
             names = [*(slot.name for slot in self.slots), "stress", "components"]
             model = self.replace(damage=self.damage.bind(Values(dict.fromkeys(names, 1.0))))
-        if self.tau is not None or not self.damage:
+        if self.tau is None and self.damage:
+            if data is None:
+                raise ValueError(
+                    "With damage, the meaning of the parameters depends on tau: give tau=."
+                )
+            model = model.replace(tau=float(data.time[data.last].mean()))
+        if self.damage != "spline" or self.knots is not None:
             return model
         if data is None:
             raise ValueError(
-                "With damage, the meaning of the parameters depends on tau: give tau=."
+                "A spline takes its knots from data: give data=, or use a result's .model."
             )
-        return model.replace(tau=float(data.time[data.last].mean()))
+        reached = np.unique(model.damage_in(data)[0][data.failed & (data.time > 0)])
+        if len(reached) < 3 * len(SLOPES):
+            raise DataError(
+                f"damage='spline' needs {3 * len(SLOPES)} failures at distinct times, and there are "
+                f"{len(reached)}. Use one of the named kinds."
+            )
+        inner = np.quantile(reached, np.arange(1, len(SLOPES)) / len(SLOPES))
+        return model.replace(knots=reached[0] / 2 + np.append(0.0, inner))
 
     def measure(self, data: Events) -> dict[str, float]:
-        sizes, (start, count, _) = super().measure(data), spell_table(data)
-        check_inputs(data.table, self.input_columns)
-        p = input_values(self, {k: columns.numbers(data.table, c) for k, c in self.input_columns})
-        load = np.asarray(self.load(np.minimum(count, p.components - 1), p))
+        sizes, (damage, load) = super().measure(data), self.damage_in(data)
         sizes["load"] = float(np.exp(np.log(load).mean()))
         if self.damage:
-            dose = np.bincount(data.unit, load * (data.time - start))
-            sizes["damage"] = float(np.exp(np.log(dose[dose > 0]).mean()) / 2 / self.tau)
+            reached = damage[data.last]
+            sizes["damage"] = float(np.exp(np.log(reached[reached > 0]).mean()) / 2)
         return sizes
 
     def check_estimable(self, data: Events) -> None:

@@ -68,7 +68,9 @@ class PoissonProcess(_Poisson):
 
     if TYPE_CHECKING:
 
-        def __init__(self, rate: Any = None) -> None: ...
+        def __init__(
+            self, rate: Any = None, *, waits: Any = None, bursts: Any = None, **slots: Any
+        ) -> None: ...
 
     def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         return jnp.log(p.rate) + jnp.zeros_like(wait)
@@ -96,7 +98,15 @@ class PowerLawProcess(_Poisson):
 
     if TYPE_CHECKING:
 
-        def __init__(self, scale: Any = None, shape: Any = None) -> None: ...
+        def __init__(
+            self,
+            scale: Any = None,
+            shape: Any = None,
+            *,
+            waits: Any = None,
+            bursts: Any = None,
+            **slots: Any,
+        ) -> None: ...
 
     def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         age = spell.start + wait
@@ -138,7 +148,15 @@ class LogLinearProcess(_Poisson):
 
     if TYPE_CHECKING:
 
-        def __init__(self, rate: Any = None, growth: Any = None) -> None: ...
+        def __init__(
+            self,
+            rate: Any = None,
+            growth: Any = None,
+            *,
+            waits: Any = None,
+            bursts: Any = None,
+            **slots: Any,
+        ) -> None: ...
 
     def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         return jnp.log(p.rate) + p.growth * (spell.start + wait)

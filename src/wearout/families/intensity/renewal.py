@@ -30,6 +30,7 @@ class RenewalProcess(OnBaseline):
         baseline: The life model. Its parameters keep their names, and may take relations.
         resolution: The step to which times were recorded. Two failures at one time then count as
             a gap shorter than this. Without it such ties are refused.
+        slots: ``bursts=`` and its slots, as in `IntensityModel`.
 
     Examples:
         >>> known = wo.assume(wo.RenewalProcess(wo.Gamma()), {"scale": 1, "shape": 2})
@@ -37,14 +38,24 @@ class RenewalProcess(OnBaseline):
         1.2506
     """
 
-    def __init__(self, baseline: LifeModel, *, resolution: float | None = None) -> None:
+    def __init__(
+        self, baseline: LifeModel, *, resolution: float | None = None, **slots: Any
+    ) -> None:
+        if slots.get("waits") is not None:
+            raise TypeError(
+                "The baseline of a renewal process is the law of its waits: drop waits=."
+            )
+        if slots.get("bursts") and resolution is not None:
+            raise TypeError(
+                "Under bursts= a tie is a wait below the shortest, so drop resolution=."
+            )
         not_time(resolution, "resolution=")
         if resolution is not None and not 0 < resolution < np.inf:
             raise ValueError(f"resolution= must be above 0, not {resolution!r}.")
         if isinstance(baseline, LifeModel) and not baseline.one_sided:
             raise TypeError(f"Gaps cannot be negative, as lives of {type(baseline).__name__} can.")
         self.resolution = None if resolution is None else float(resolution)
-        super().__init__(baseline, {})
+        super().__init__(baseline, {}, **slots)
 
     def clock(self, spell: Spell) -> Any:
         return spell.waited
@@ -64,7 +75,9 @@ class RenewalProcess(OnBaseline):
         start, _, waited = spell_table(data)
         data.table.refuse(
             data.time_name,
-            data.failed & (data.time - start + waited == 0) & (self.resolution is None),
+            data.failed
+            & (data.time - start + waited == 0)
+            & (self.resolution is None and not self.irregular),
             lambda row: (
                 f"{data.label(row)} has a gap of 0 before its failure at {data.time[row]:g}. Give "
                 "resolution=, the step to which times were recorded"

@@ -132,7 +132,7 @@ class CumulativeExposure(Modified):
         for relation in self._slot.relations:
             # A formula cannot read a table until it has met the data.
             if set(relation.columns) <= set(self.stepped) and not isinstance(relation, Formula):
-                relation.encode(table)
+                self._slot.replace(relations=(relation,)).encode(table)
         for column in self.stepped:
             table.refuse(column, columns.blank(table[column]), "the cell is empty")
         names = [*self.stepped, *[self.by] * (self.by is not None)]

@@ -12,6 +12,7 @@ from jax.nn import log_sigmoid, logsumexp
 from jax.scipy.special import erfc
 
 from wearout.authoring import (
+    Above,
     Lifetimes,
     Parameter,
     Placed,
@@ -50,6 +51,13 @@ class Negative(Range):
 
     def __str__(self) -> str:
         return "below 0"
+
+
+@dataclass(frozen=True)
+class Scatter(Above):
+    """The range of two scatters of which the data may show only the sum."""
+
+    may_vanish = True
 
 
 class Standard(NamedTuple):
@@ -123,9 +131,12 @@ class RandomFatigueLimit(SNModel):
 
     intercept = real(spread=5.0, about="log life at one unit of excess stress")
     exponent = Parameter(Negative(), spread=1.0, about="power of the excess stress")
-    sigma = positive(typical=0.3, spread=1.0, about="scale of log life, given the limit")
+    sigma = Parameter(
+        Scatter(), typical=0.3, spread=1.0, about="scale of log life, given the limit"
+    )
     limit = positive("lowest", typical=0.8, spread=0.5, about="typical fatigue limit")
-    limit_sigma = positive(typical=0.5, spread=1.0, about="scale of log limit")
+    limit_sigma = Parameter(Scatter(), typical=0.5, spread=1.0, about="scale of log limit")
+    cost_of_a_row = float(_NODES)
 
     def __init__(
         self,

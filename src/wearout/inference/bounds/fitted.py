@@ -9,6 +9,7 @@ from scipy import special
 
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
+from wearout.contract.rows import row_weights
 from wearout.data import Data
 from wearout.errors import warn
 from wearout.inference import targets
@@ -19,9 +20,13 @@ from wearout.inference.depth import residual_tests
 from wearout.inference.depth.acceptance import Search
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.surface import QuadraticSurface
-from wearout.inference.targets import Property, Target
+from wearout.inference.targets import Named, Property, Target
 from wearout.levels import Level
 from wearout.numerics import quadrature
+from wearout.numerics.tree import Flattened
+
+#: Up to this many failures or readings, a level is split evenly between parameters and future.
+_FEW = 16
 
 
 class FitUncertainty(Uncertainty):
@@ -59,6 +64,8 @@ class FitUncertainty(Uncertainty):
         self.count, self.vectorised = replicates, vectorised
         self.signs = signs or residual_tests.Signs()
         self._searches: dict[str, Search] = {}
+        #: What the profiles of the parameters have shown so far. Tables and plots share it.
+        self._profiled: dict[Any, Any] = {}
 
     def changed(self, **changes: Any) -> Self:
         """A copy with some arguments of the constructor replaced."""
@@ -136,8 +143,8 @@ class FitUncertainty(Uncertainty):
         for k, c in enumerate(optimum.surface.free):
             if c.name in optimum.at_edge and np.isinf(c.range.upper):
                 while (error := np.linalg.norm(root[k])) > 1:
-                    there = optimum.surface.at(top.z + 2 * error * np.eye(len(root))[k])
-                    if there.cost - top.cost <= 4:
+                    there = optimum.surface.slope(top.z + 2 * error * np.eye(len(root))[k])[0]
+                    if there - top.cost <= 4:
                         break
                     root[k] /= 2
         return root
@@ -155,22 +162,23 @@ class FitUncertainty(Uncertainty):
         """The target, or its negative, as a function of the standard coordinates."""
 
         seen: dict[bytes, np.ndarray] = {}
+        many = self.optimum.surface.by_differences
+        flat = (Flattened(self.model), Flattened(target)) if many else (self.model, target)
 
         def at(z: np.ndarray) -> tuple[float, np.ndarray]:
             if (key := z.tobytes()) not in seen:
-                seen[key] = self._value_and_slope(target, z)
+                seen[key] = self._value_and_slope(flat, z)
             return sign * float(seen[key][0]), sign * seen[key][1:]
 
         return at
 
-    def _value_and_slope(self, target: Target, z: np.ndarray) -> np.ndarray:
+    def _value_and_slope(self, flat: tuple[Any, Any], z: np.ndarray) -> np.ndarray:
         """By differences where autodiff gives NaN, which would pass for bounds that do not close."""
-        found = np.array(targets.value_and_slope(self.model, target, z))
+        found = np.array(targets.value_and_slope(*flat, z))
         for k in np.flatnonzero(np.isnan(found[1:]) & np.isfinite(found[0])):
             step = 1e-5 * np.eye(len(z))[k]
             ahead, behind = (
-                float(targets.value_and_slope(self.model, target, z + way * step)[0])
-                for way in (1, -1)
+                float(targets.value_and_slope(*flat, z + way * step)[0]) for way in (1, -1)
             )
             found[1 + k] = (ahead - behind) / 2e-5
         return found
@@ -187,20 +195,47 @@ class FitUncertainty(Uncertainty):
             )
         if method not in ("profile", "wald", "ellipsoid"):
             raise NotImplementedError(f"linked_bounds has no branch for method={method!r}.")
-        return self._extremes(target, level.z, level.wanted, method)
+        if not isinstance(target, Named):
+            return self._extremes(target, level.z, level.wanted, method)
+        key = int(target.position), target.allowed, level.z, level.wanted, method
+        if key not in self._profiled:
+            self._profiled[key] = self._extremes(target, level.z, level.wanted, method)
+        return self._profiled[key].copy()
+
+    def drop_at_edge(self, target: Target, sign: float) -> float:
+        """How far the profile log-likelihood of a parameter falls by the closed end of its range.
+
+        It is infinite for any other target, and for an end that is out of reach.
+        """
+        free, top = getattr(self.optimum.surface, "free", []), self.optimum.evaluation
+        named = (
+            self.model.coefficients()[int(target.position) :] if isinstance(target, Named) else []
+        )
+        k = next((k for k, c in enumerate(free) if named and c.name == named[0].name), None)
+        if k is None or not free[k].range.closed:
+            return np.inf
+        if (k, sign) not in self._profiled:
+            quantity, axis = self.quantity(target, sign), np.arange(len(free)) == k
+            ends = free[k].range.folds_around(top.z[k])
+            values = [quantity(np.where(axis, end, top.z))[0] for end in ends]
+            end, error = ends[int(np.argmax(values))], np.sqrt(self.optimum.covariance[k, k])
+            near = max(values) >= quantity(top.z)[0] and abs(end - top.z[k]) < 12 * error
+            near &= len(ends) > 1 or sign < 0
+            self._profiled[k, sign] = profile.drop_at(self.optimum, k, end) if near else np.inf
+        return self._profiled[k, sign]
 
     def _over_accepted(
         self, target: Target, level: float, wanted: tuple[bool, bool], method: str
     ) -> np.ndarray:
-        """The estimate, and the extremes over the values that a test of residuals accepts."""
-        value = float(np.asarray(targets.values(self.model, target, self.vector[None]))[0])
+        """The median and the extremes over the values that a test of residuals accepts."""
         if not len(self.optimum.evaluation.z):
-            return np.full(3, value)
-        ends = (
-            sign * (self.search(method).largest(target, sign, level) if asked else np.inf)
+            return super().linked_bounds(target, Level(level), method)
+        search = self.search(method)
+        low, high = (
+            sign * (search.largest(target, sign, level) if asked else np.inf)
             for sign, asked in zip((-1.0, 1.0), wanted, strict=True)
         )
-        return np.array([value, *ends])
+        return np.array([np.clip(search.median(target, level), low, high), low, high])
 
     def _extremes(
         self, target: Target, radius: float, wanted: tuple[bool, bool], method: str
@@ -224,13 +259,16 @@ class FitUncertainty(Uncertainty):
             if not wanted[k - 1]:
                 continue
             quantity = self.quantity(target, sign)
+            if method == "profile" and self.drop_at_edge(target, sign) < radius**2 / 2:
+                continue
             if not regular:
                 ends[k] = sign * self._end_from_ellipsoid(quantity, radius, method)
             elif method == "wald":
                 ends[k] = value + sign * radius * error
             else:
                 optimum = self.wald_optimum if method == "ellipsoid" else self.optimum
-                ends[k] = sign * profile.upper_end(optimum, quantity, radius**2 / 2).value
+                search = profile.upper_end_of_costly if target.expensive else profile.upper_end
+                ends[k] = sign * search(optimum, quantity, radius**2 / 2).value
         return np.array(ends)
 
     def _end_from_ellipsoid(self, quantity: profile.Quantity, radius: float, method: str) -> float:
@@ -259,7 +297,7 @@ class FitUncertainty(Uncertainty):
         def excess(share: float) -> float:
             return float(
                 np.fmin(
-                    self.optimum.surface.at(centre.z + share * ray).cost
+                    self.optimum.surface.slope(centre.z + share * ray)[0]
                     - centre.cost
                     - radius**2 / 2,
                     1e6,
@@ -308,23 +346,35 @@ class FitUncertainty(Uncertainty):
                 )
             return found
         # The remaining methods take the extremes of a plug-in interval over a confidence region.
-        # The future is independent of the data, so each of the two gets the root of the level.
-        half = Level(float(np.sqrt(level.level)), level.side)
+        # The future is independent of the data, so the two levels multiply.
+        region = Level(float(level.level**self._share_of_parameters), level.side)
+        future = Level(level.level / region.level, level.side)
         if method.startswith("union"):
-            radius = float(np.sqrt(special.chdtri(self.optimum.active.sum(), 1 - half.level)))
+            radius = float(np.sqrt(special.chdtri(self.optimum.active.sum(), 1 - region.level)))
         else:
-            radius = half.z
-        found = super().predict(case, allowed, half, method)
+            radius = region.z
+        found = super().predict(case, allowed, future, method)
         for k in (1, 2):
             if level.wanted[k - 1]:
-                end = Property(case, "quantile", self.probabilities(half)[k], allowed)
+                end = Property(case, "quantile", self.probabilities(future)[k], allowed)
                 if method in residual_tests.METHODS:
-                    linked = self._over_accepted(end, half.level, (k == 1, k == 2), method)
+                    linked = self._over_accepted(end, region.level, (k == 1, k == 2), method)
                 else:
                     over = {"union": "profile", "union-wald": "ellipsoid", "delta": "wald"}[method]
                     linked = self._extremes(end, radius, (k == 1, k == 2), over)
                 found[k] = end.restore(linked)[k]
+        if method in residual_tests.METHODS:
+            middle = Property(case, "quantile", 0.5, allowed)
+            linked = self._over_accepted(middle, region.level, (False, False), method)
+            found[0] = middle.restore(linked)[0]
         return found
+
+    @property
+    def _share_of_parameters(self) -> float:
+        """Their share of the log of a level: half, until it falls as their errors do."""
+        data = self.data
+        seen = row_weights(data) * getattr(data, "failed", True)
+        return 0.5 * min(1.0, float(np.sqrt(_FEW / max(seen.sum(), 1))))
 
 
 class DistanceUncertainty(FitUncertainty):

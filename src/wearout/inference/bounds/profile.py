@@ -5,17 +5,20 @@ compiles only itself.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from wearout.contract.ranges import FromZero
 from wearout.errors import FitError
 from wearout.inference.optimum.maximise import Optimum, is_finite
 from wearout.inference.optimum.surface import Evaluation
 
 #: From a point to the quantity and its gradient.
 Quantity = Callable[[np.ndarray], tuple[float, np.ndarray]]
+_BEATEN = "The profile found a higher likelihood than the fit. Fit again with another start=."
 
 
 class End(NamedTuple):
@@ -29,10 +32,161 @@ def upper_end(
     optimum: Optimum, quantity: Quantity, drop: float, start: np.ndarray | None = None
 ) -> End:
     """The largest value of the quantity with the log-likelihood within ``drop`` of its maximum."""
+    if optimum.surface.by_differences and (end := _by_gradients(optimum, quantity, drop, start)):
+        return end
     evaluation = optimum.evaluation if start is None else optimum.surface.at(start)
-    return _by_newton(optimum, quantity, drop, evaluation) or _by_following(
-        optimum, quantity, drop, evaluation.z
+    return (
+        _by_newton(optimum, quantity, drop, evaluation)
+        or (not optimum.surface.by_differences and _by_gradients(optimum, quantity, drop, start))
+        or _by_following(optimum, quantity, drop, evaluation.z)
     )
+
+
+def upper_end_of_costly(optimum: Optimum, quantity: Quantity, drop: float) -> End:
+    """`upper_end` for a quantity that takes far longer to evaluate than the likelihood.
+
+    Its tangent plane is maximised in its place, and taken again there until nothing more is gained.
+    """
+    z, gains = optimum.evaluation.z + 10 * _off_the_edges(optimum), [np.inf]
+    for step in range(12):
+        value, slope = quantity(z)
+        error = np.linalg.norm(slope @ optimum.root)
+        if not (np.isfinite(value + error) and error > 0):
+            break
+        plane = partial(_plane, value - slope @ z, slope)
+        end = upper_end(optimum, plane, drop, z if step else None)
+        if end.z is None:
+            break
+        gains.append((end.value - value) / error if step else np.inf)
+        if gains[-1] < 1e-5:
+            return end
+        if gains[-1] > gains[-2]:
+            break
+        z = end.z
+    return upper_end(optimum, quantity, drop)
+
+
+def _plane(height: float, slope: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
+    return height + slope @ z, slope
+
+
+def _whitening(hessian: np.ndarray) -> np.ndarray:
+    """Axes along which the cost curves by 1, or less where it is nearly flat."""
+    curvature, axes = np.linalg.eigh(hessian)
+    return axes / np.sqrt(np.maximum(curvature, 1.0))
+
+
+def _off_the_edges(optimum: Optimum) -> np.ndarray:
+    """A small move. On an edge the gradient across it is 0, so a search would never leave."""
+    edge = np.array([c.name in optimum.at_edge for c in getattr(optimum.surface, "free", ())])
+    return (
+        0.1 * edge / np.sqrt(np.maximum(np.diag(optimum.evaluation.hessian), 1))
+        if any(edge)
+        else 0 * optimum.evaluation.z
+    )
+
+
+def _rise(optimum: Optimum, z: np.ndarray) -> tuple[float, np.ndarray]:
+    """How far the cost is above its least, and its gradient. A failure counts as a high wall."""
+    cost, gradient = optimum.surface.slope(z)
+    if not np.isfinite(cost + gradient.sum()):
+        return 1e6, np.zeros(len(z))
+    if cost < optimum.evaluation.cost - 1e-3 and not optimum.surface.model.unbounded:
+        raise FitError(_BEATEN)
+    return cost - optimum.evaluation.cost, gradient
+
+
+def drop_at(optimum: Optimum, k: int, coordinate: float) -> float:
+    """The least fall of the log-likelihood with one coordinate held, such as at an edge."""
+    top, others = optimum.evaluation, np.arange(len(optimum.evaluation.z)) != k
+    root = np.eye(len(others))[:, others] @ _whitening(top.hessian[others][:, others])
+    start = np.where(others, top.z + _off_the_edges(optimum), coordinate)
+    free = optimum.surface.free
+    # A standard deviation that crossed its fold would turn a held correlation into its negative.
+    mirrored = np.array([c.name in free[k].needs for c in free])
+    side = np.where(top.z < FromZero.fold, -1.0, 1.0)
+
+    def cost(w: np.ndarray) -> tuple[float, np.ndarray]:
+        z = start + root @ w
+        turn = np.where(mirrored & (side * (z - FromZero.fold) < 0), -1.0, 1.0)
+        rise, gradient = _rise(optimum, np.where(turn < 0, 2 * FromZero.fold - z, z))
+        return rise, (turn * gradient) @ root
+
+    if not others.any():
+        return _rise(optimum, start)[0]
+    with np.errstate(all="ignore"):
+        found = scipy.optimize.minimize(
+            cost, np.zeros(others.sum()), jac=True, method="BFGS", options={"gtol": 1e-4}
+        )
+    return float(found.fun)
+
+
+def _by_gradients(
+    optimum: Optimum, quantity: Quantity, drop: float, start: np.ndarray | None, rough: bool = False
+) -> End | None:
+    """The end by sequential quadratic programming, or None if that finds no verified one.
+
+    It needs no Hessian but the one that verifies the end, and a ``rough`` end does without that.
+    """
+    top, root = optimum.evaluation, _whitening(optimum.evaluation.hessian)
+    begun, slope = quantity(top.z if start is None else start)
+    error, radius = np.linalg.norm(slope @ root), np.sqrt(2 * drop)
+    if not (np.isfinite(begun + error) and error > 0):
+        return None
+    w = slope @ root / error * radius if start is None else np.linalg.solve(root, start - top.z)
+    seen: dict[bytes, tuple[float, np.ndarray]] = {}
+
+    def rise(w: np.ndarray) -> tuple[float, np.ndarray]:
+        if (key := w.tobytes()) not in seen:
+            seen[key] = _rise(optimum, top.z + root @ w)
+        return seen[key]
+
+    def loss(w: np.ndarray) -> tuple[float, np.ndarray]:
+        # On this scale the Lagrange multiplier is near 1, as the search assumes at first.
+        value, slope = quantity(top.z + root @ w)
+        if not np.isfinite(value + slope.sum()):
+            return 1e6, 0 * w
+        return (begun - value) * radius / error, -slope @ root * radius / error
+
+    w = next((w / 2**k for k in range(8) if rise(w / 2**k)[0] < 2 * drop + 1), w)
+    w = w + np.linalg.solve(root, _off_the_edges(optimum))
+    inside = {
+        "type": "ineq",
+        "fun": lambda w: drop - rise(w)[0],
+        "jac": lambda w: -rise(w)[1] @ root,
+    }
+    for _ in range(3):
+        with np.errstate(all="ignore"):
+            w = scipy.optimize.minimize(
+                loss,
+                w,
+                jac=True,
+                method="SLSQP",
+                constraints=inside,
+                options={"ftol": 1e-3 if rough else 1e-10, "maxiter": 80},
+            ).x
+        z, (risen, gradient) = top.z + root @ w, rise(w)
+        value, slope = quantity(z)
+        if not (np.isfinite(value + slope.sum()) and slope.any() and value > begun - 1e-9 * error):
+            return None
+        normal, along = gradient @ root, slope @ root
+        multiplier = normal @ along / (along @ along)
+        miss = max(abs(risen - drop), np.sum((normal - multiplier * along) ** 2) / 10)
+        if not (multiplier > 0 and miss < (0.05 if rough else 1e-6)):
+            return None
+        end = End(value + (drop - risen) / multiplier, z)
+        if rough:
+            return end
+        # A maximum of q needs the Lagrangian to curve upwards wherever q stays constant.
+        hessian = optimum.surface.at(z).hessian - multiplier * _curvature(quantity, z, slope)
+        tangent = root @ (np.eye(len(z)) - np.outer(along, along) / (along @ along))
+        if not np.isfinite(hessian).all():
+            return None
+        curvature, axes = np.linalg.eigh(tangent.T @ hessian @ tangent)
+        if curvature[0] > -1e-3:
+            return end
+        w = w + 0.5 * axes[:, 0]
+    return None
 
 
 def _curvature(quantity: Quantity, z: np.ndarray, slope: np.ndarray) -> np.ndarray:
@@ -106,9 +260,7 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
                 evaluation.cost < optimum.evaluation.cost - 1e-3
                 and not optimum.surface.model.unbounded
             ):
-                raise FitError(
-                    "The profile found a higher likelihood than the fit. Fit again with another start=."
-                )
+                raise FitError(_BEATEN)
             visited[anchor] = evaluation.cost - optimum.evaluation.cost - drop, evaluation.z
         return visited[anchor][0]
 
@@ -173,10 +325,13 @@ def _penalised_minimum(
 
 
 def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray) -> np.ndarray:
-    """The upper end for each of some increasing drops, each search starting from the last."""
+    """The upper end for each of some increasing drops, as exactly as a plot can show it."""
     ends, start = np.full(len(drops), np.inf), None
     for k, drop in enumerate(drops):
-        ends[k], start = upper_end(optimum, quantity, drop, start)
+        rough = optimum.surface.by_differences and _by_gradients(
+            optimum, quantity, drop, start, True
+        )
+        ends[k], start = rough or upper_end(optimum, quantity, drop, start)
         if start is None:
             break
     return ends

@@ -98,6 +98,17 @@ class Search:
             self._sets[level] = np.concatenate(seen)
         return self._sets[level]
 
+    def median(self, target: Target, level: float) -> float:
+        """The median of the target over the confidence set, which outliers cannot move far."""
+        points = self.accepted(level)
+        # The later points have had the most steps in which to spread evenly.
+        picks = np.linspace(len(points) // 2, len(points) - 1, 4 * _TRIED).astype(int)
+        values = [
+            targets.values(self.model, target, self.vectors(block))
+            for block in np.split(points[picks], 4)
+        ]
+        return float(np.nanquantile(np.concatenate(values), 0.5, method="inverted_cdf"))
+
     def largest(self, target: Target, sign: float, level: float) -> float:
         """The largest value of ``sign`` times the target over the confidence set."""
         points, rng = self.accepted(level), np.random.default_rng(2)

@@ -76,7 +76,7 @@ class Optimum:
 
 def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None) -> Optimum:
     """The verified maximum for a bound model."""
-    check_identified(model, set())
+    check_identified(model, data, set())
     if model.free():
         model.check_estimable(data)
     surface = surface_of(model, model.arrange(data))
@@ -90,6 +90,11 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
         if verified(surface.free, evaluations[-1]):
             good.append(evaluations[-1])
             break
+    if surface.by_differences and any(_is_nearly_flat(surface.free, each) for each in good):
+        # Differences cannot tell a slight curvature from none.
+        surface = Surface(model, surface.rows)
+        evaluations = [surface.minimise(evaluation.z) for evaluation in evaluations]
+        good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     finite = sorted(
         (evaluation for evaluation in evaluations if is_finite(evaluation)),
         key=lambda evaluation: evaluation.cost,
@@ -104,9 +109,9 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     return Optimum(surface, best, (note,) if beaten else ())
 
 
-def check_identified(model: Model, with_prior: set[str]) -> None:
+def check_identified(model: Model, data: Data, with_prior: set[str]) -> None:
     """Refuse a coefficient on which neither the data nor a stated prior says anything."""
-    for name, cause in unidentified_coefficients(model).items():
+    for name, cause in unidentified_coefficients(model, data).items():
         if name not in model.held() and name not in with_prior:
             raise NotIdentifiedError(
                 f"{cause}, so {name} cannot be estimated. Test at more levels, fix it with "
@@ -138,6 +143,12 @@ def verified(free: list[Parameter], evaluation: Evaluation) -> bool:
     return bool(_settled(evaluation.gradient[active], evaluation.hessian[active][:, active]))
 
 
+def _is_nearly_flat(free: list[Parameter], evaluation: Evaluation) -> bool:
+    active = _active(free, evaluation.z)
+    curvature = np.linalg.eigvalsh(evaluation.hessian[active][:, active])
+    return bool(curvature[0] < 1e-4 + 1e-9 * curvature[-1])
+
+
 def all_verified(evaluations: Evaluation) -> np.ndarray:
     """`verified` for a stack of evaluations in which every coordinate has an effect."""
     with np.errstate(all="ignore"):
@@ -155,7 +166,7 @@ def _settled(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
     """Whether H is positive definite, g' H^-1 g < 1e-7, and Newton's step H^-1 g is short."""
     curvature, axes = np.linalg.eigh(hessian)
     curved = (curvature > np.maximum(_FLAT, 1e-14 * curvature[..., -1:])).all(axis=-1)
-    slope = np.vecmat(gradient, axes)
+    slope = (gradient[..., None] * axes).sum(-2)
     with np.errstate(over="ignore"):
         step = slope / np.maximum(curvature, _FLAT)
         return curved & (np.vecdot(slope, step) < 1e-7) & ((np.abs(step) < 1e-3).all(axis=-1))

@@ -96,7 +96,7 @@ def minimise_distance(model: Model, data: Any, start: Mapping[str, float] | None
         raise TypeError("method='distance' is for intensity models with no PerUnit effect.")
     if not model.free():
         raise ValueError(f"{model!r} has no parameter left to estimate.")
-    check_identified(model, set())
+    check_identified(model, data, set())
     model.check_estimable(data)
     surface = DistanceSurface(model, model.arrange(data))
     points = starting_points(

@@ -1,6 +1,5 @@
 """Fit simulated replicates of the data again, starting from the estimate."""
 
-import jax
 import numpy as np
 import scipy
 
@@ -8,13 +7,13 @@ from wearout.contract import Rows
 from wearout.contract.ranges import Between
 from wearout.inference import targets
 from wearout.inference.optimum import batches
+from wearout.inference.optimum.differenced import DifferencedSurface
 from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.maximise import Optimum, all_verified, verified
 from wearout.inference.optimum.surface import (
     MAX_STEPS,
     Evaluation,
     Surface,
-    cost_and_slope,
     descend,
 )
 from wearout.numerics.tree import index
@@ -46,7 +45,7 @@ class Refitter:
         #: Whitens the coordinates for a search by gradients alone, if that is to be tried first.
         self.root = None
         # With many parameters a Hessian costs as much as all the gradients of a search without one.
-        if likelihood and len(free) > 5 and not cheap:
+        if likelihood and not cheap and (len(free) > 5 or optimum.surface.by_differences):
             curvature, axes = np.linalg.eigh(optimum.evaluation.hessian)
             self.root = axes / np.sqrt(np.maximum(curvature, 1.0))
         small = len(free) <= 3 and cheap and not self.model.slow_to_compile
@@ -81,11 +80,11 @@ class Refitter:
 
 def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, bool]:
     """The maximum by BFGS, and True; or where Newton's method should start, if that must check it."""
-    model, rows = jax.device_put((surface.model, surface.rows))
+    slope = DifferencedSurface(surface.model, surface.rows).slope
 
     def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:
-        packed = np.asarray(cost_and_slope(model, rows, start + root @ w))
-        return (packed[0], packed[1:] @ root) if np.isfinite(packed).all() else (1e30, 0 * w)
+        cost, gradient = slope(start + root @ w)
+        return (cost, gradient @ root) if np.isfinite(cost + gradient.sum()) else (1e30, 0 * w)
 
     found = scipy.optimize.minimize(
         evaluate, np.zeros(len(start)), jac=True, method="BFGS", options={"gtol": 2e-3}

@@ -11,9 +11,8 @@ from jax import Array
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta, as_vector, to_point, to_theta
-from wearout.contract.queries import is_small_job
 from wearout.numerics import newton
-from wearout.numerics.compiling import compiled, compiling_quickly
+from wearout.numerics.compiling import compiled
 
 MAX_STEPS = 200
 
@@ -52,7 +51,7 @@ def _cost(model: Model, rows: Rows, z: Array) -> Array:
     return ridge(model) @ z**2 / 2 - model.total(to_theta(model, z), rows)
 
 
-@compiled
+@partial(compiled, merged=True)
 def cost_and_slope(model: Model, rows: Rows, z: Array) -> Array:
     """The cost followed by its gradient."""
     return jnp.append(*jax.value_and_grad(partial(_cost, model, rows))(z))
@@ -83,6 +82,8 @@ class Surface:
     """The cost as a function of the standard coordinates, for a bound model and its rows."""
 
     descend = staticmethod(descend)
+    #: Whether a Hessian costs many gradients, so that searches should take few.
+    by_differences = False
 
     def __init__(self, model: Model, rows: Rows) -> None:
         self.model, self.rows = model, rows
@@ -90,10 +91,12 @@ class Surface:
 
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
         """The lowest point reached from a start."""
-        with compiling_quickly(is_small_job(self.model, self.rows)):
-            return Evaluation.unpack(
-                self.descend(self.model, self.rows, start, max_steps), len(start)
-            )
+        return Evaluation.unpack(self.descend(self.model, self.rows, start, max_steps), len(start))
+
+    def slope(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        """The cost and its gradient, by the quickest code that is compiled anyway."""
+        found = self.at(z)
+        return found.cost, found.gradient
 
     def at(self, z: np.ndarray) -> Evaluation:
         """The cost and its derivatives at a point."""

@@ -43,15 +43,15 @@ class Density(Node):
             (self.funnel * (y - self.centre)).sum(1) / _FUNNEL_REACH
         )
         y = jnp.exp(widening) * (y - self.centre) + self.centre
-        eased = np.flatnonzero(self.prior.from_zero)
-        if not len(eased):
+        if not self.prior.from_zero.any():
             return y, widening.sum()
-        on, own = self.knee[eased] > 0, y[eased]
+        on = self.knee > 0
+        own = jnp.where(on, y, 0.0)
         rise = jax.nn.softplus(own) / _LINEAR_REACH
         log_value = rise + jnp.log(-jnp.expm1(-2 * rise) * _LINEAR_REACH / 2)
         stretch = jax.nn.log_sigmoid(own) - jnp.log(_LINEAR_REACH * jnp.tanh(rise))
-        z = jnp.where(on, jnp.log(jnp.where(on, self.knee[eased], 1.0)) + log_value, own)
-        return y.at[eased].set(z), widening.sum() + jnp.where(on, stretch, 0.0).sum()
+        z = jnp.where(on, jnp.log(jnp.where(on, self.knee, 1.0)) + log_value, y)
+        return z, widening.sum() + jnp.where(on, stretch, 0.0).sum()
 
     def eased(self, z: np.ndarray, error: np.ndarray) -> tuple["Density", np.ndarray]:
         """The density with knees to suit a mode and its errors, and the mode in its coordinates."""
@@ -68,10 +68,16 @@ class Density(Node):
         return jnp.where(jnp.isfinite(cost), cost, jnp.inf)
 
 
-@compiled
-def cost_and_gradient(density: Density, z: Array) -> Array:
+@jax.jit
+def differentiated(density: Density, y: Array) -> Array:
+    """The cost followed by its gradient. Its own ``jit`` lets two programs share one trace."""
+    return jnp.append(*jax.value_and_grad(density.cost)(y))
+
+
+@partial(compiled, merged=True)
+def cost_and_gradient(density: Density, y: Array) -> Array:
     """The cost followed by its gradient."""
-    return jnp.append(*jax.value_and_grad(density.cost)(z))
+    return differentiated(density, y)
 
 
 @partial(compiled, light=True)

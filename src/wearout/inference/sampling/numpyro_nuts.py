@@ -1,5 +1,6 @@
 """NumPyro's NUTS kernel under one ``jit``, so that a second run compiles nothing."""
 
+import threading
 import time
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,15 +15,16 @@ from numpyro.infer.util import ParamInfo
 
 from wearout.contract.queries import is_small_job
 from wearout.inference.sampling.chains import Chains, Settings
-from wearout.inference.sampling.density import Density
+from wearout.inference.sampling.density import Density, differentiated
 from wearout.inference.sampling.whitening import Whitening
 from wearout.numerics.compiling import compiled, compiling_quickly
+from wearout.numerics.tree import Flattened
 from wearout.numerics.workers import in_threads
 from wearout.progress import progress_bar
 
 # Chains advance in blocks: the progress bar moves, Ctrl-C works, and any length shares the code.
-_BLOCK = 100
-_ROUND_SECONDS = 0.1
+_BLOCK = 300
+_BLOCK_SECONDS = 0.2
 _STATS = {"diverging": bool, "energy": float, "lp": float, "n_steps": int}
 _STATS |= {"acceptance_rate": float, "step_size": float}
 
@@ -32,12 +34,21 @@ class _Chain:
     state: Any
     #: For each draw the `_STATS`, followed by the position.
     blocks: list[np.ndarray] = field(default_factory=list)
+    #: The draws so far, and those of the next block.
+    done: int = 0
+    stride: int = 10
 
 
 def _kernel(
     density: Density, whitening: Whitening, start: ParamInfo, key: Array, target: Any, warmup: int
 ) -> tuple[Any, Any]:
-    begin, step = hmc(lambda w: density.cost(whitening.mode + whitening.root @ w), algo="NUTS")
+    def slope(w: Array) -> tuple[Array, Array]:
+        packed = differentiated(density, whitening.mode + whitening.root @ w)
+        return packed[0], packed[1:] @ whitening.root
+
+    potential = jax.custom_vjp(lambda w: slope(w)[0])
+    potential.defvjp(slope, lambda gradient, weight: (weight * gradient,))
+    begin, step = hmc(potential, algo="NUTS")
     state = begin(
         start,
         warmup,
@@ -59,22 +70,34 @@ def _begin(start: ParamInfo, seed: Array, warmup: int) -> Any:
     )
 
 
-@partial(compiled, static="warmup")
-def _advance(density: Density, whitening: Whitening, state: Any, target: Any, warmup: int) -> Any:
+@partial(compiled, static="warmup", merged=True)
+def _advance(
+    density: Density, whitening: Whitening, state: Any, target: Any, count: Any, warmup: int
+) -> Any:
+    """The state after ``count`` more draws, and a block with a row for each."""
     start = ParamInfo(state.z, state.potential_energy, state.z_grad)
     step = _kernel(density, whitening, start, state.rng_key, target, warmup)[1]
 
-    def one(before: Any, _: None) -> tuple[Any, Array]:
-        after = step(before)
+    def one(k: Array, before: Any) -> tuple[Any, Array]:
+        after = step(before[0])
         stats = [after.diverging, after.energy, -after.potential_energy, after.num_steps]
         stats += [after.accept_prob, after.adapt_state.step_size]
-        return after, jnp.append(jnp.array(stats, float), after.z)
+        row = jnp.append(jnp.array(stats, float), after.z)
+        return after, lax.dynamic_update_index_in_dim(before[1], row, k, 0)
 
-    return lax.scan(one, state, length=_BLOCK)
+    return lax.fori_loop(0, count, one, (state, jnp.zeros((_BLOCK, len(_STATS) + len(state.z)))))
 
 
-def run(density: Density, whitening: Whitening, settings: Settings) -> Chains:
-    """Run the chains side by side, one to a core."""
+def compile_ahead(density: Density, settings: Settings) -> None:
+    """Compile the sampler without running it, as can be done while the mode is sought."""
+    zero = np.zeros(len(density.knee))
+    state = _begin(ParamInfo(zero, np.float64(0), zero), np.int64(0), settings.warmup)
+    fixed = Flattened(density), Flattened(Whitening(zero, np.diag(zero)))
+    _advance(*fixed, state, settings.target_accept, 0, settings.warmup)
+
+
+def run(density: Density, whitening: Whitening, settings: Settings, give_up: bool) -> Chains | None:
+    """Run the chains side by side, one to a core. With ``give_up``, a divergence ends all in None."""
     rng, warmup = np.random.default_rng(settings.seed), settings.warmup
     chains = []
     for _ in range(settings.chains):
@@ -83,22 +106,30 @@ def run(density: Density, whitening: Whitening, settings: Settings) -> Chains:
             cost, gradient = whitening.evaluate(density, w)
         start = ParamInfo(w, np.float64(cost), gradient)
         chains.append(_Chain(_begin(start, rng.integers(2**32), warmup)))
-    blocks = -(-(warmup + settings.draws) // _BLOCK)
-    density, whitening, target = jax.device_put((density, whitening, settings.target_accept))
+    length, fixed = warmup + settings.draws, (Flattened(density), Flattened(whitening))
 
-    def advance(chain: _Chain, seconds: float = _ROUND_SECONDS) -> None:
-        until = time.monotonic() + seconds
-        while len(chain.blocks) < blocks:
-            chain.state, block = _advance(density, whitening, chain.state, target, warmup)
-            chain.blocks.append(np.asarray(block))
-            bar.update(_BLOCK)
-            if time.monotonic() >= until:
-                break
+    def advance(chain: _Chain) -> None:
+        while chain.done < length and not stop.is_set():
+            count, begun = min(chain.stride, length - chain.done), time.monotonic()
+            chain.state, block = _advance(
+                *fixed, chain.state, settings.target_accept, count, warmup
+            )
+            chain.blocks.append(np.asarray(block)[:count])
+            if give_up and chain.blocks[-1][max(warmup - chain.done, 0) :, 0].any():
+                diverged.append(chain)
+                stop.set()
+            chain.done += count
+            bar.update(count)
+            pace = count / (time.monotonic() - begun + 1e-9)
+            chain.stride = int(np.clip(pace * _BLOCK_SECONDS, 1, _BLOCK))
 
-    with progress_bar(settings.chains * blocks * _BLOCK, "sampling", settings.progress) as bar:
-        advance(chains[0], 0.0)  # Alone, because it may have to compile.
-        while unfinished := [chain for chain in chains if len(chain.blocks) < blocks]:
-            in_threads(advance, unfinished, compiled=True)
+    stop = threading.Event()
+    diverged: list[_Chain] = []
+    with progress_bar(settings.chains * length, "sampling", settings.progress) as bar:
+        _advance(*fixed, chains[0].state, settings.target_accept, 0, warmup)  # It may compile.
+        in_threads(advance, chains, compiled=True, stop=stop)
+    if diverged:
+        return None
     table = np.array([np.concatenate(chain.blocks) for chain in chains])
     table = table[:, warmup : warmup + settings.draws]
     stats: dict[str, Any] = {

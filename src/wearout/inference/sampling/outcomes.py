@@ -24,7 +24,7 @@ from jax import Array
 from wearout.contract import Model, batches
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.queries import pieces_of, pointwise_rows
-from wearout.data import Lifetimes, Paths, Points, columns
+from wearout.data import GrowthRates, Lifetimes, Paths, Points, columns
 from wearout.data.alignment import aligned
 from wearout.errors import DataError, TooManyUnitsError
 from wearout.kinds import LifeModel
@@ -87,6 +87,8 @@ class Outcomes:
         longest, kept = int(np.bincount(like.unit).max()), np.ones(len(data), bool)
         if isinstance(data, Paths):
             values, width = data.value if data.fixed == "time" else data.time, longest
+        elif isinstance(data, GrowthRates):
+            values, width = data.rate, longest
         elif isinstance(data, Points):
             values, width = np.column_stack([data.x, data.y]), 4 * longest + 16
         else:

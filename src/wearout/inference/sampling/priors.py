@@ -135,7 +135,7 @@ class Prior(Node):
         """True for the coordinates that are the logarithm of something that may be zero."""
         return np.array(
             [
-                isinstance(c.range, FromZero)
+                (isinstance(c.range, FromZero) or c.range.may_vanish)
                 and not (c.name in self.stated and self.stated[c.name].above)
                 for c in self.model.free()
             ]

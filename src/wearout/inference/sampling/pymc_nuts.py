@@ -1,23 +1,28 @@
-"""PyMC's own NUTS, run on the compiled JAX density."""
+"""A PyMC model around the compiled JAX density, sampled by nutpie as PyMC 6 would choose."""
 
-import logging
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import nutpie
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
+from nutpie.compiled_pyfunc import from_pyfunc
+from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
+from wearout.contract.queries import is_small_job
 from wearout.inference.sampling.chains import Chains, Settings
-from wearout.inference.sampling.density import Density
+from wearout.inference.sampling.density import Density, cost_and_gradient
 from wearout.inference.sampling.whitening import Whitening
+from wearout.numerics.workers import cores
 from wearout.progress import progress_bar
 
-_STATS = ("diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size")
+#: nutpie's name for each statistic, under ArviZ's.
+_STATS = {"diverging": "diverging", "energy": "energy", "lp": "logp", "n_steps": "n_steps"}
+_STATS |= {"acceptance_rate": "mean_tree_accept", "step_size": "step_size"}
 
 
 class _LogDensity(Op):
@@ -40,46 +45,61 @@ class _LogDensity(Op):
         L_op = pullback  # The name before PyTensor 3.
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """PyMC would report on a variable that the user never sees. Other threads still hear it."""
-    logger, ours = logging.getLogger("pymc.sampling.mcmc"), threading.get_ident()
-
-    def wanted(record: logging.LogRecord) -> bool:
-        return record.levelno >= logging.ERROR or threading.get_ident() != ours
-
-    logger.addFilter(wanted)
-    try:
-        yield
-    finally:
-        logger.removeFilter(wanted)
+def compile_ahead(density: Density, settings: Settings) -> None:
+    """Compile the optimised gradient, as can be done while the mode is sought with a rough one."""
+    if is_small_job(density.prior.model, density.rows):
+        cost_and_gradient(density, np.zeros(len(density.knee)))
 
 
-def run(density: Density, whitening: Whitening, settings: Settings) -> Chains:
-    """Run the chains one after another, because JAX does not survive a fork."""
-    rng = np.random.default_rng(settings.seed)
-    starts = [{"position": whitening.scattered(density, rng)} for _ in range(settings.chains)]
-    total = settings.chains * (settings.warmup + settings.draws)
-    # The graph is one call into JAX, so compiling it to C or Numba would gain nothing.
-    plain = {"mode": "FAST_COMPILE"}
-    with pm.Model(model=None), _quiet(), progress_bar(total, "sampling", settings.progress) as bar:
-        position = pm.Flat("position", shape=len(whitening.mode))
+def run(density: Density, whitening: Whitening, settings: Settings, give_up: bool) -> Chains | None:
+    """Run the chains in nutpie's threads. Its own wrapper of a model would compile on each run."""
+    rng, size = np.random.default_rng(settings.seed), len(whitening.mode)
+    starts = [whitening.scattered(density, rng) for _ in range(8 * settings.chains)]
+    with pm.Model(model=None) as model:
+        position = pm.Flat("position", shape=size)
         pm.Potential("log_density", _LogDensity(density, whitening)(position)[0])
-        trace = pm.sample(
+    log_density, (value,) = model.logp(), model.value_vars
+    # The graph is one call into JAX, so compiling it to C or Numba would gain nothing.
+    mode = Mode("py", "fast_run").excluding("cxx_only", "fusion", "numba")
+    whole = pytensor.function([value], [log_density, pt.grad(log_density, value)], mode)
+    lock = threading.Lock()
+
+    def for_one_chain() -> Any:
+        with lock:
+            own = whole.copy()
+        own.trust_input = True
+
+        def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:
+            found, gradient = own(np.array(w))
+            return float(found), gradient
+
+        return evaluate
+
+    compiled = from_pyfunc(
+        size,
+        for_one_chain,
+        lambda *_: lambda w: {"position": np.array(w)},
+        [np.dtype(float)],
+        [(size,)],
+        ["position"],
+        make_initial_point_fn=lambda seed: starts[seed % len(starts)],
+    )
+    with progress_bar(None, "sampling", settings.progress):
+        trace = nutpie.sample(
+            compiled,
             draws=settings.draws,
             tune=settings.warmup,
             chains=settings.chains,
-            cores=1,
-            nuts_sampler="pymc",  # PyMC 6 prefers nutpie where that is installed.
-            step=pm.NUTS(target_accept=settings.target_accept, compile_kwargs=plain),
-            initvals=starts,
-            random_seed=rng,
-            progressbar=False,
-            callback=lambda **_: bar.update(),
-            compute_convergence_checks=False,
-            compile_kwargs=plain,
+            cores=cores() if density.prior.model.slow_to_compile else 1,
+            seed=int(rng.integers(2**31)),
+            target_accept=settings.target_accept,
+            save_warmup=False,
+            progress_bar=False,
         )
     positions = np.asarray(trace.posterior["position"])
-    if positions.shape[:2] != (settings.chains, settings.draws):
-        raise KeyboardInterrupt  # PyMC swallows the interrupt and returns what it has.
-    return Chains(positions, {name: np.asarray(trace.sample_stats[name]) for name in _STATS})
+    if positions.shape[:2] != (settings.chains, settings.draws) or np.isnan(positions).any():
+        raise KeyboardInterrupt  # nutpie swallows the interrupt and returns what it has.
+    stats = {ours: np.asarray(trace.sample_stats[theirs]) for ours, theirs in _STATS.items()}
+    if give_up and stats["diverging"].any():
+        return None
+    return Chains(positions, stats | {"n_steps": stats["n_steps"].astype(int)})

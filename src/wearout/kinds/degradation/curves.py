@@ -46,8 +46,8 @@ class CurveLaw(Law):
                 then = step_values(past, jnp.argmax(case.history.end >= time))
                 p = p.changed(**{k: jnp.where(time <= case.now, then[k], p[k]) for k in p})
             # A curve that all units share keeps a trace of scatter, so that it still has a law.
-            error = p.noise * z[-1] * (1.0 if self.noisy else 1e-6) if extra else 0.0
-            return model.curve(clock, p) + error
+            score = z[-1] * (1.0 if self.noisy else 1e-6) if extra else 0.0
+            return model.reading(model.curve(clock, p), score, p)
 
         lower, upper = self.scores.tails(
             value, size + extra, level, case.evidence(model, self.theta)

@@ -2,13 +2,14 @@
 
 import inspect
 from functools import cache
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.stats import norm
+from jax.scipy.ndimage import map_coordinates
+from jax.scipy.stats import gamma, norm
 from scipy import special
 
 from wearout.contract.laws import Law, normal_tails, sum_tails
@@ -20,6 +21,7 @@ from wearout.data.durations import not_time
 from wearout.kinds.degradation.laws import Now, Step
 from wearout.kinds.degradation.model import DegradationModel
 from wearout.numerics.roots import extended_line
+from wearout.numerics.special import log_gamma_tails
 
 _MOST_STEPS = 1024
 #: The number of paths on each level of grid.
@@ -39,6 +41,8 @@ class Diffusion(DegradationModel):
 
     Args:
         step: The step of forecasts. By default it is the median time between readings.
+        increments: "gamma" gives each step a gamma law with the same mean and variance, so that a
+            path never turns back. The drift must then keep to the direction of wear.
 
     Examples:
         >>> class Logistic(wo.Diffusion):
@@ -53,11 +57,28 @@ class Diffusion(DegradationModel):
         0.6
     """
 
-    def __init__(self, *contents: Any, step: float | None = None, **options: Any) -> None:
+    has_gamma_noise = False
+
+    def __init__(
+        self,
+        *contents: Any,
+        step: float | None = None,
+        increments: Literal["normal", "gamma"] | None = None,
+        **options: Any,
+    ) -> None:
         if not (step is None or 0 < not_time(step, "step=") < np.inf):
             raise ValueError(f"step must be above 0, not {step!r}.")
+        if increments not in (None, "normal", "gamma"):
+            raise ValueError(f"increments= is 'normal' or 'gamma', not {increments!r}.")
         self.step = None if step is None else float(step)
+        if increments == "gamma":
+            if options.get("resolution"):
+                raise TypeError("A diffusion takes no resolution=. Use wo.GammaProcess.")
+            vars(self).update(has_gamma_noise=True, monotone=True)
         super().__init__(*contents, **options)
+
+    def shown_options(self) -> dict[str, Any]:
+        return self.options() | ({"increments": "gamma"} if self.has_gamma_noise else {})
 
     def drift_at(self, y: Array, p: Values) -> Array:
         """The mean change for each unit of time, at the value ``y``."""
@@ -72,14 +93,28 @@ class Diffusion(DegradationModel):
         spread = jnp.abs(_at_start(self.diffusion_at, step, p)) * jnp.sqrt(step.duration)
         return _at_start(self.drift_at, step, p) * step.duration, spread
 
+    def _gamma(self, step: Step, p: Values) -> tuple[Array, Array]:
+        """The shape and the rate of a step's wear. They are NaN for a drift the wrong way."""
+        mean, sd = self.moments(step, p)
+        wear = jnp.where(self.forward * mean > 0, jnp.abs(mean), np.nan)
+        return (wear / sd) ** 2, wear / sd**2
+
     def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
+        if self.has_gamma_noise:
+            shape, rate = self._gamma(step, p)
+            return log_gamma_tails(shape, rate * change)
         mean, sd = self.moments(step, p)
         return normal_tails((change - mean) / sd)
 
     def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        if self.has_gamma_noise:
+            shape, rate = self._gamma(step, p)
+            return gamma.logpdf(change, shape, scale=1 / rate)
         return norm.logpdf(change, *self.moments(step, p))
 
     def quantile(self, probability: Array, step: Step, p: Values) -> Array:
+        if self.has_gamma_noise:
+            return super().quantile(probability, step, p)
         return norm.ppf(probability, *self.moments(step, p))
 
     def has_forecast_grid(self, passage: bool) -> bool:
@@ -132,6 +167,27 @@ def _draws(paths: int) -> tuple[np.ndarray, np.ndarray]:
     return normals / normals.std(), -np.log(rng.permuted(strata, axis=1))
 
 
+@cache
+def _gamma_table() -> np.ndarray:
+    """The log of a gamma quantile over its mean, scaled to be smooth, by log shape and normal score."""
+    shape, z = np.exp(np.linspace(-8, 12, 201))[:, None], np.linspace(-8, 8, 321)
+    tail = special.ndtr(-np.abs(z))
+    found = np.where(z < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail))
+    tiny = (special.log_ndtr(z) + special.gammaln(shape + 1)) / shape
+    logs = np.where(found > 1e-200, np.log(np.maximum(found, 1e-200)), tiny) - np.log(shape)
+    return logs * shape / (1 + np.sqrt(shape))
+
+
+def _gamma_step(mean: Array, sd: Array, score: Array) -> Array:
+    """The gamma quantile with this mean and sd, at a normal score. A drift backwards gives 0."""
+    moves = mean * sd != 0
+    log_shape = 2 * jnp.log(jnp.abs(jnp.where(moves, mean, 1.0) / jnp.where(moves, sd, 1.0)))
+    log_shape, table = jnp.clip(log_shape, -8, 12), jnp.asarray(_gamma_table())
+    place = jnp.broadcast_arrays((log_shape + 8) * 10, (score + 8) * 20)
+    scaled = map_coordinates(table, place, order=1, mode="nearest") * moves
+    return mean * jnp.exp(scaled * (1 + jnp.exp(log_shape / 2)) / jnp.exp(log_shape))
+
+
 class SimulatedPath(Law):
     """A later value, or a first passage, by conditional Monte Carlo.
 
@@ -164,7 +220,12 @@ class SimulatedPath(Law):
             y, furthest = state
             begin = self.start + k * length
             mean, sd = self.model.moments(Step(begin, begin + waits[k], self.side * y), self.p)
-            later = y + self.side * mean + sd * (normals[k, :, None] + roots[k] * pull)
+            score = normals[k, :, None] + roots[k] * pull
+            later = y + self.side * mean + sd * score
+            if self.model.has_gamma_noise:
+                way = self.model.forward
+                wear = _gamma_step(jnp.maximum(way * mean, 0.0), sd, self.side * way * score)
+                later, sd = y + self.side * way * wear, 0 * sd
             # A path stays where it is once it has run away, or has left the model's domain.
             later = jnp.where(
                 (jnp.abs(y) < limit) & ~jnp.isnan(later), jnp.clip(later, -limit, limit), y

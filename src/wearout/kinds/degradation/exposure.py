@@ -13,11 +13,18 @@ import numpy as np
 from jax import Array
 
 from wearout.contract.declaration import Theta
+from wearout.contract.model import Model
 from wearout.contract.parameters import Values
+from wearout.contract.ranges import Range
 from wearout.contract.rows import Rows
-from wearout.contract.slots import Slot
+from wearout.contract.slots import Placed, Slot
+from wearout.contract.units import names_in
+from wearout.data import Paths, columns
+from wearout.errors import DataError, listing
 
 _START, _HEAD_START, _BEFORE = "/start", "/head_start", "/before"
+#: Marks a parameter as it stands at a tested condition.
+TESTED = ".tested"
 
 
 def exposure(t: Any, p: Values) -> Any:
@@ -59,3 +66,86 @@ def at_any_time(t: Any, readings: Rows, past: Values, p: Values) -> Array:
     begins = jnp.append(0.0, readings.end[:-1])
     lived = jnp.clip(t - begins, 0.0, (readings.end - begins) * readings.weight)
     return (past.acceleration * lived).sum() + p.acceleration * jnp.maximum(t - readings.end[-1], 0)
+
+
+def columns_of(slot: Slot) -> list[str]:
+    """The covariates that a slot reads."""
+    return list(dict.fromkeys(c for relation in slot.relations for c in relation.columns))
+
+
+def refuse_unpaced(model: Any, changing: Any, where: str) -> None:
+    """Refuse covariates that change within a step, unless only the acceleration reads them."""
+    readers = {name: [column] for name, column in model.input_columns}
+    readers |= {slot.name: columns_of(slot) for slot in model.slots if slot is not model.paced_slot}
+    for name, read in readers.items():
+        if both := [column for column in read if column in changing]:
+            raise DataError(
+                f"{listing(both)} changes {where}, and {name} depends on it. Only a relation in "
+                "acceleration= follows such changes."
+            )
+
+
+def check_history(model: Any, data: Paths) -> None:
+    """Refuse a model that would read a history of covariates at the readings alone."""
+    for column, where in data.skipped_changes:
+        if column in (data.table.resolve(name) for name in model.columns if name in data.table):
+            raise DataError(
+                f"Column {column!r}, {where}: the row has no reading, and skipping it would lose this "
+                "change before the next. Give the covariate in history=, or delete the row."
+            )
+    if data.history is not None:
+        refuse_unpaced(model, data.history.table, "between readings, in history=")
+
+
+def within_steps(slot: Slot, data: Paths) -> dict[str, np.ndarray]:
+    """For each reading: the slot's covariates over the stretches since the last, and their shares."""
+    history: Any = data.history
+    picks, shares = history.within(data)
+    long = data.table.take(np.repeat(np.arange(len(data)), picks.shape[1]))
+    x = slot.encode(long.assign(dict(history.table.take(picks.ravel()))))
+    found = {name: values.reshape(*picks.shape, *values.shape[1:]) for name, values in x.items()}
+    return found | {f"{slot.name}/shares": shares}
+
+
+def tested_row(slot: Slot, data: Paths) -> int:
+    """A row in the middle of the tested conditions."""
+    keys = [columns.labels(data.table, column)[1] for column in columns_of(slot)]
+    rows = np.unique(np.column_stack(keys), axis=0, return_index=True)[1]
+    return int(rows[len(rows) // 2])
+
+
+def tested_condition(slot: Slot, data: Any) -> str:
+    """The condition of `tested_row`, in words."""
+    if data is None:
+        return "at a tested condition"
+    cells = {column: data.table[column][tested_row(slot, data)] for column in columns_of(slot)}
+    shown = (f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in cells.items())
+    return "at " + ", ".join(shown)
+
+
+def at_tested(model: Any, theta: Theta) -> dict[str, Array]:
+    """The parameters with which an acceleration of 1 would give the paths of the tested condition.
+
+    Their units say how each changes with the speed of the clock.
+    """
+    p = model.paced_slot.values(theta.__getitem__, model.tested_x, 0.0)
+    now = {slot.name: slot.central(theta.__getitem__) for slot in model.slots} | dict(p)
+    moved = {"acceleration": 1.0}
+
+    def place(slot: Slot, look_up: Any) -> tuple[Any, Any]:
+        size = model.typical(slot.parameter, look_up)
+        return size if isinstance(size, Placed) else (model.origin(slot.name, look_up), size)
+
+    def value(name: str) -> Any:
+        if name not in moved and name not in model.sizes:
+            slot = model.slot(name)
+            (old, old_size), (new, size) = place(slot, (now | model.sizes).get), place(slot, value)
+            moved[name] = new + (now[name] - old) * size / old_size
+        return (moved | model.sizes)[name]
+
+    def is_paced(slot: Slot) -> bool:
+        shifted = type(slot.parameter.range) is Range and type(model).origin is not Model.origin
+        return not slot.off and ("acceleration" in names_in(slot.parameter.units) or shifted)
+
+    paced = [slot for slot in model.slots if is_paced(slot) and not slot.relations]
+    return {slot.name + TESTED: value(slot.name) for slot in paced if slot.fixed != 0}

@@ -1,6 +1,6 @@
 """What a geometry factor is. The built-in ones are among the families."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -18,11 +18,23 @@ class Geometry(Extensible):
         50.0
     """
 
-    def __init__(self, **dimensions: float) -> None:
-        for name, size in dimensions.items():
+    #: The dimensions that differ between specimens, each with its column.
+    columns: tuple[tuple[str, str], ...] = ()
+
+    def __init__(self, **dimensions: float | str) -> None:
+        numbers = {name: size for name, size in dimensions.items() if not isinstance(size, str)}
+        for name, size in numbers.items():
             if not 0 < size < np.inf:
                 raise ValueError(f"The {name} must be above 0, not {size!r}.")
-        self.size = {name: float(size) for name, size in dimensions.items()}
+        self.size = {name: float(size) for name, size in numbers.items()}
+        if len(numbers) < len(dimensions):
+            self.columns = tuple((k, str(v)) for k, v in dimensions.items() if k not in numbers)
+
+    def sized(self, inputs: Mapping[str, Any]) -> Self:
+        """A copy in which each dimension that is a column has its values, from ``geometry.NAME``."""
+        if not self.columns:
+            return self
+        return self.replace(size=self.size | {k: inputs[f"geometry.{k}"] for k, _ in self.columns})
 
     def __call__(self, length: Any) -> Array:
         raise NotImplementedError
@@ -46,8 +58,9 @@ class Geometry(Extensible):
         return {"factor": (calling("__call__"), np.ones(2)), "ends": ends}
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{name}={size:g}" for name, size in self.size.items())
-        return f"{type(self).__name__}({sizes})"
+        sizes = [f"{name}={column!r}" for name, column in self.columns]
+        sizes += [f"{name}={size:g}" for name, size in self.size.items()]
+        return f"{type(self).__name__}({', '.join(sizes)})"
 
 
 class OwnGeometry(Geometry):
@@ -69,3 +82,17 @@ class OwnGeometry(Geometry):
 
     def __repr__(self) -> str:
         return getattr(self.function, "__name__", "function")
+
+
+def as_geometry(given: Any) -> Geometry | None:
+    """What ``geometry=`` stands for.
+
+    Examples:
+        >>> as_geometry(wo.CentreCrack(100))
+        CentreCrack(width=100)
+    """
+    if isinstance(given, type) or not (given is None or callable(given)):
+        raise TypeError(
+            f"geometry= takes one such as wo.CentreCrack(width), or a function, not {given!r}."
+        )
+    return given if given is None or isinstance(given, Geometry) else OwnGeometry(given)

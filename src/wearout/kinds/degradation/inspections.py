@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wearout.contract.declaration import Theta
 from wearout.contract.laws import Law
 from wearout.contract.questions import Case, Question, number_axis
 from wearout.data import Paths
@@ -47,6 +48,7 @@ def inspection_times(given: Any) -> np.ndarray:
 def ask_unfound(
     model: DegradationModel,
     data: Paths | None,
+    theta: Theta,
     level: Any,
     inspections: Any,
     detection: Law | None,
@@ -69,7 +71,7 @@ def ask_unfound(
         )
     # The law needs one inspection, and this one never comes.
     plan = Inspections(times=times if len(times) else np.array([np.inf]), detection=detection)
-    question = ask_passage(model, data, level, **who)
+    question = ask_passage(model, data, theta, level, True, **who)
 
     def case(*position: int) -> Case:
         plain = question.case(*position)

@@ -43,10 +43,27 @@ class Now(Record):
         start_is_known: False for a new unit of a model with an ``unseen_start``.
         side: 1 if the level asked about is reached by rising, -1 if by falling.
         measured: Whether a future value is to include the error of a reading.
+        starts: Under a schedule, the times at which its steps begin. The parameters of the future
+            then have a first axis over those steps.
 
     Examples:
         >>> Now(time=10.0, value=0.4, new=False).value
         0.4
+    """
+
+    starts: Any = None
+
+
+class Asked(Record):
+    """A forecast as a model may want to check it, with a row for each unit and condition.
+
+    Attributes:
+        x, starts, names: The covariates; the latest values, NaN if unseen; what to call each unit.
+        level: The highest level asked about, or None for a value at a time.
+        now_in_force: False for the rows that are later steps of a schedule.
+        elsewhere: Whether the forecast names conditions or a geometry, or rests on no paths.
+        inspected: Whether inspections are to come.
+        has_steps: Whether some unit has two readings or more.
     """
 
 

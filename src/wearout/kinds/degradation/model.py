@@ -16,14 +16,16 @@ from wearout.contract.ordering import Ordered, class_keys
 from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
 from wearout.contract.queries import ordered_residuals
+from wearout.contract.ranges import Range
 from wearout.contract.rows import Rows
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
-from wearout.data import Paths
+from wearout.data import GrowthRates, Paths
 from wearout.errors import DataError, warn
 from wearout.kinds.degradation import exposure, gauge
 from wearout.kinds.degradation.earlier import Bridge
 from wearout.kinds.degradation.laws import (
+    Asked,
     Inspections,
     MonotonePassage,
     Now,
@@ -35,6 +37,7 @@ from wearout.kinds.degradation.passage import continuous_passage
 from wearout.kinds.degradation.simulation import PathSimulator
 from wearout.numerics.padding import rectangle
 from wearout.numerics.special import ndtri_log
+from wearout.numerics.tree import index
 
 __all__ = ["DegradationModel", "Step"]
 Direction = Literal["rising", "falling"] | None
@@ -86,6 +89,12 @@ class DegradationModel(Model):
     takes_misses: bool = False
     #: Whether it has an `unfound_law`.
     takes_inspections: ClassVar[bool] = False
+    #: Whether its laws follow a schedule of future conditions, by `Now.starts`.
+    takes_schedules: ClassVar[bool] = False
+    #: Whether it takes readings that are only known to lie below a floor or above a ceiling.
+    takes_bounds: ClassVar[bool] = False
+    #: The encoded covariates of the acceleration at a tested condition.
+    tested_x: Any = None
     _direction_given = False
     _law_methods = ("log_cdf", "log_survival", "log_tails", "log_density", "quantile")
 
@@ -119,12 +128,17 @@ class DegradationModel(Model):
         return self.resolution is None
 
     @property
-    def _paced_slot(self) -> Slot | None:
+    def takes_repeats(self) -> bool:
+        """Whether a unit may have several readings at one time, which differ by their errors."""
+        return False
+
+    @property
+    def paced_slot(self) -> Slot | None:
         """The slot of an ``acceleration`` that depends on covariates, if there is one."""
         return next((s for s in self.slots if s.name == "acceleration" and s.relations), None)
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
-        p, slot = super().resolve(theta, x, scores), self._paced_slot
+        p, slot = super().resolve(theta, x, scores), self.paced_slot
         return p if slot is None else exposure.along_steps(slot, theta, x, p)
 
     def log_cdf(self, change: Array, step: Step, p: Values) -> Array:
@@ -207,7 +221,7 @@ class DegradationModel(Model):
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         """The law of the path at a later time. ``now.measured`` asks for the reading."""
-        law = self._from_true_value(
+        law = self.from_true_value(
             now, lambda true: ValueLaw(self, Step(true.time, time, true.value), p)
         )
         return Rounded(law, now.value, self.resolution) if now.measured and self.resolution else law
@@ -220,7 +234,7 @@ class DegradationModel(Model):
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
         """The law of the time at which the path first reaches a level."""
         if self.monotone:
-            return self._from_true_value(now, lambda true: MonotonePassage(self, level, true, p))
+            return self.from_true_value(now, lambda true: MonotonePassage(self, level, true, p))
         return continuous_passage(
             lambda change, step: self.log_tails(change, step, p), level, now, self
         )
@@ -249,8 +263,8 @@ class DegradationModel(Model):
             )
         return start
 
-    def _from_true_value(self, now: Now, law: Any) -> Law:
-        """Average ``law(now)`` over the true values that round to the last reading."""
+    def from_true_value(self, now: Now, law: Any) -> Law:
+        """Average ``law(now)`` over the true values that the readings allow."""
         if self.resolution is None or now.new:
             return law(now)
         log_weights = gauge.chain_of(self, now.steps, now.past).at_last_reading()
@@ -263,6 +277,20 @@ class DegradationModel(Model):
     def level_cautions(self, level: float, data: Paths) -> tuple[str, ...]:
         """What to warn of when the time to a level is forecast from a fit to these data."""
         return ()
+
+    def forecast_cautions(self, theta: Theta, asked: Asked) -> list[str]:
+        """What else to warn of in a forecast, at the estimates. It may refuse one too."""
+        if asked.level == np.inf:
+            raise DataError("The threshold must be finite, not inf.")
+        return []
+
+    def checked_geometry(self, geometry: Any) -> Any:
+        """A forecast's ``geometry=``, ready for `with_geometry`."""
+        raise TypeError(f"geometry= is for wo.CrackGrowth, and {type(self).__name__} has none.")
+
+    def with_geometry(self, geometry: Any) -> Self:
+        """The same model in a part of another shape."""
+        raise NotImplementedError
 
     def draw_change(self, key: Array, step: Step, p: Values) -> Array:
         """A random change over one step, by inversion."""
@@ -310,7 +338,18 @@ class DegradationModel(Model):
                     "that is. Use wo.CrackGrowth with detection=, such as wo.LogNormal()"
                 ),
             )
-        if self.monotone:
+        if not (self.takes_repeats and data.fixed == "time"):
+            data.refuse_repeats("time", f", and {self!r} has no error of reading to explain that")
+        data.table.refuse(
+            data.value_name,
+            (data.bound != 0) & (not self.takes_bounds),
+            lambda row: (
+                f"{data.table[data.value_name][row]!r} is a bound, which {type(self).__name__} does "
+                "not take. Use a path regression, such as wo.LinearPath"
+            ),
+        )
+        exposure.check_history(self, data)
+        if self.monotone and not self.takes_repeats:
             gauge.check_monotone(self, data)
 
     def steps(self, data: Paths) -> Rows:
@@ -344,7 +383,9 @@ class DegradationModel(Model):
         self, data: Paths, cells: np.ndarray, earlier: np.ndarray, real: np.ndarray
     ) -> dict[str, np.ndarray]:
         """The covariates of each step, given the rows at its two ends."""
-        x, slot = self.encode(data.table), self._paced_slot
+        x, slot = self.encode(data.table), self.paced_slot
+        if slot is not None and data.history is not None:
+            x |= exposure.within_steps(slot, data)
         own = {name: values[cells] for name, values in x.items()}
         if slot is None:
             return own
@@ -377,6 +418,24 @@ class DegradationModel(Model):
             "step": float(np.median(np.diff(data.time)[~data.first[1:]])),
         }
 
+    def placed_in(self, data: Paths) -> Self:
+        if (slot := self.paced_slot) is None:
+            return self
+        row = data.table.take(np.array([exposure.tested_row(slot, data)]))
+        return self.replace(tested_x=index(slot.encode(row), 0))
+
+    def derived(self, theta: Theta) -> dict[str, Array]:
+        return {} if self.tested_x is None else exposure.at_tested(self, theta)
+
+    def derived_range(self, name: str) -> Range:
+        own = [s for s in self.slots if s.name + exposure.TESTED == name]
+        return own[0].parameter.range if own else super().derived_range(name)
+
+    def derived_about(self, name: str, data: Any) -> str:
+        if not name.endswith(exposure.TESTED) or self.paced_slot is None:
+            return super().derived_about(name, data)
+        return exposure.tested_condition(self.paced_slot, data)
+
     def simulator(self, like: Paths) -> PathSimulator:
         return PathSimulator(self, like)
 
@@ -386,9 +445,13 @@ class DegradationModel(Model):
         return direction | ({"resolution": self.resolution} if self.resolution else {})
 
 
-def modelled_rows(model: DegradationModel, data: Paths) -> np.ndarray:
+def modelled_rows(model: DegradationModel, data: Paths | GrowthRates) -> np.ndarray:
     """True for the rows of the data that have a term in the likelihood."""
-    return ~data.first | model.unseen_start | (not model.from_last_reading)
+    return (
+        ~data.first
+        | model.unseen_start
+        | (not (model.from_last_reading and isinstance(data, Paths)))
+    )
 
 
 def step_cells(data: Paths, tight: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -432,5 +495,6 @@ def _ordered_residuals(model: DegradationModel, data: Paths) -> Ordered:
     real = np.asarray(rows.weight) > 0
     origin = np.flatnonzero(modelled_rows(model, data))
     keys = [np.nonzero(real)[1], *class_keys(data.table, model.columns, origin)]
-    keys.append(data.value[origin - 1] if model.from_last_reading else data.time[origin])
+    by_value = model.from_last_reading and isinstance(data, Paths)
+    keys.append(data.value[origin - 1] if by_value else data.time[origin])
     return Ordered(rows, np.flatnonzero(real), origin, keys)

@@ -6,13 +6,13 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import ndtr, ndtri
 
 from wearout.contract.laws import Law, normal_tails
 from wearout.contract.tails import Span
 from wearout.kinds.degradation.laws import Now, Step
 from wearout.numerics import quadrature
+from wearout.numerics.matrices import solve_lower
 
 #: The times at which the equation is solved, on each level of grid.
 _POINTS = (128, 192, 288, 432)
@@ -98,14 +98,18 @@ def continuous_passage(
     starts = jnp.concatenate([jnp.zeros(1), ends[:-1]])
     # The kernel is smooth in the root of the lag, so average it over each cell on that scale.
     nodes, weights = quadrature.unit_interval(2)
-    earlier = np.tri(points, dtype=bool)
-    near = jnp.sqrt(jnp.where(earlier, ends[:, None] - ends, 0.0))
-    far = jnp.sqrt(jnp.where(earlier, ends[:, None] - starts, ends[:, None]))
-    root = near + (far - near) * nodes[:, None, None]
+    # Only earlier cells count, so the triangle of the kernel is worked out as a list.
+    at, cell = np.tril_indices(points)
+    near, far = jnp.sqrt(ends[at] - ends[cell]), jnp.sqrt(ends[at] - starts[cell])
+    root = near + (far - near) * nodes[:, None]
     lag = jnp.maximum(root**2, 1e-13 * now.time)
-    kernel = beyond(now.time + jnp.maximum(ends[:, None] - lag, 0.0), lag, level)
-    kernel = (weights[:, None, None] * 2 * root * kernel).sum(0) / (near + far)
+    listed = beyond(now.time + jnp.maximum(ends[at] - lag, 0.0), lag, level)
+    listed = (
+        (weights[0] * root[0] * listed[0] + weights[1] * root[1] * listed[1]) * 2 / (near + far)
+    )
+    places = np.zeros((points, points), np.int32)
+    places[at, cell] = np.arange(len(at))
     # Where nothing stays beyond the level for even one cell, the equation says nothing more.
-    kernel = kernel + 1e-9 * np.eye(points)
-    mass = solve_triangular(kernel, beyond(now.time, ends, now.value), lower=True)
+    kernel = jnp.where(np.tri(points, dtype=bool), listed[places], 0.0) + 1e-9 * np.eye(points)
+    mass = solve_lower(kernel, beyond(now.time, ends, now.value))
     return Tabulated(now.time, log_waits, jnp.cumsum(mass))

@@ -5,28 +5,37 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 
 from wearout.contract.batches import Mates
 from wearout.contract.declaration import Theta
 from wearout.contract.effect_laws import UnitCase
 from wearout.contract.laws import Happened, Law
 from wearout.contract.questions import (
+    Axis,
     Case,
     Conditions,
     Question,
     grid,
     histories,
+    is_dated,
     number_axis,
 )
-from wearout.data import Paths
+from wearout.data import GrowthRates, Paths
 from wearout.errors import DataError, warn
 from wearout.kinds.degradation import exposure
 from wearout.kinds.degradation.curves import CurveLaw
+from wearout.kinds.degradation.diffusion import Diffusion
 from wearout.kinds.degradation.earlier import MaybeCrossed
-from wearout.kinds.degradation.laws import Now
+from wearout.kinds.degradation.laws import Asked, Now
 from wearout.kinds.degradation.model import DegradationModel
 from wearout.kinds.degradation.regression import PathRegression, differ, refuse_changes
+from wearout.kinds.degradation.schedules import Lived, Paced, Paces, split_schedule
+from wearout.numerics.padding import bucket
 from wearout.numerics.tree import index, to_numpy
+
+#: A level that no crack reaches before it breaks the part.
+_BEYOND = 1e30
 
 
 class _Subjects:
@@ -35,12 +44,32 @@ class _Subjects:
     def __init__(
         self,
         model: DegradationModel,
-        data: Paths | None,
+        data: Any,
         unit: Any,
         given: Any,
         at: Any,
         start: Any,
+        geometry: Any,
     ) -> None:
+        at, self.schedule = split_schedule(model, at, is_dated(model, data, given))
+        self.elsewhere = bool(at) or geometry is not None or isinstance(data, GrowthRates)
+        if (
+            unit is not None
+            and given is None
+            and (geometry is not None or isinstance(data, GrowthRates))
+        ):
+            why = "has no lengths" if geometry is None else "keeps its own geometry"
+            raise DataError(f"A fitted specimen {why}. Give start= for a new crack, or given=.")
+        self.geometry = None if geometry is None else model.checked_geometry(geometry)
+        if geometry is not None or isinstance(data, GrowthRates):
+            if given is not None and model.batch_column is not None:
+                raise DataError(
+                    "Effects shared by a batch cannot be carried to given= cracks in another "
+                    "geometry, or from a table of rates. Forecast a new crack with start=."
+                )
+            # The fitted paths say nothing of where a crack in another part starts.
+            model, data = model if geometry is None else model.with_geometry(self.geometry), None
+        self.data, self.named = data, set(at)
         past, self.positions, self.axis = histories(data, unit, given, Paths)
         if past is not None and start is not None:
             raise DataError("start= is for a new unit. A unit with readings starts from its last.")
@@ -57,9 +86,8 @@ class _Subjects:
         )
         if past is None:
             past = _new_unit(model, data, start, self.conditions)
-        elif past.table.height and set(model.columns) - set(past.table):
-            past = _at_one_condition(past, model, self.conditions)
-            given = None if given is None else _at_one_condition(given, model, self.conditions)
+        elif given is not None:
+            past, given = (_at_one_condition(each, self.conditions) for each in (past, given))
         self.past: Paths = past
         self.rows = to_numpy(model.arrange(past))
         if self.new:
@@ -67,7 +95,14 @@ class _Subjects:
         self.starts = np.append(np.flatnonzero(past.first), len(past))
         self.mates = Mates(model, *((None, None) if self.new else (data, given)))
         self.fleet = None if data is None else float(np.median(data.value[data.first]))
-        if isinstance(model, PathRegression) and not self.new and at is not None:
+        self.axes = self.axis, self.conditions.axis if self.schedule is None else Axis("condition")
+        now = 0.0 if self.new and not model.from_last_reading else past.time[past.last].min()
+        if self.schedule is not None and self.schedule[0] > now:
+            raise DataError(
+                f"The schedule starts at {self.schedule[0]:g}, and must say what holds from {now:g} on. "
+                "Its times are on the unit's own clock."
+            )
+        if isinstance(model, PathRegression) and not self.new and at:
             x = model.encode(
                 past.table.take(np.repeat(np.flatnonzero(past.last), self.conditions.count))
             )
@@ -83,15 +118,80 @@ class _Subjects:
         """What every case holds."""
         times = self.readings(which)[0]
         at_unit = self.positions[which]
+        now = 0.0 if self.new and not self.model.from_last_reading else times[-1]
+        starts = self.schedule if self.model.takes_schedules else None
+        steps: Any = condition if starts is None else np.arange(len(starts))
+        if starts is None and self.schedule is not None:
+            steps = np.searchsorted(self.schedule, now, "right") - 1
         return {
-            "x": self.conditions.x(condition, at_unit),
+            "x": self.conditions.x(steps, at_unit),
+            "starts": starts,
+            "paces": self._paces(at_unit, condition),
+            "lived": self._lived(at_unit, times),
+            "geometry": self.geometry,
             "history": index(self.rows, at_unit),
             "mates": self.mates.of(self.past.units[at_unit]),
             "new": self.new,
             "start_is_known": not self.unseen,
-            "now": 0.0 if self.new and not self.model.from_last_reading else times[-1],
+            "now": now,
             "value": self.past.value[self.starts[at_unit + 1] - 1],
         }
+
+    def _paces(self, unit: int, condition: int) -> Paces | None:
+        """The future of an acceleration that changes: by a schedule, or by the unit's own history."""
+        model, table, count = self.model, self.conditions.table, self.conditions.count
+        if (slot := model.paced_slot) is None:
+            return None
+        if self.schedule is not None:
+            own = table.take(unit * count + np.arange(count))
+            return Paces(model, own, self.schedule, np.append(self.schedule[1:], np.inf))
+        history = self.past.history
+        kept = [c for c in exposure.columns_of(slot) if history and c in history.table]
+        if history is None or not (kept := [c for c in kept if c not in self.named]):
+            return None
+        rows = history.rows_of(self.past.units[unit])
+        own = table.take(np.full(len(rows), unit * count + condition))
+        own = own.assign({column: history.table[column][rows] for column in kept})
+        return Paces(model, own, history.begins[rows], history.ends[rows])
+
+    def _lived(self, unit: int, times: np.ndarray) -> Lived | None:
+        """How the acceleration changed between a unit's readings, if its history says."""
+        past, history = self.past, self.past.history
+        if history is None or self.model.paced_slot is None:
+            return None
+        rows = history.rows_of(past.units[unit])
+        own = past.table.take(np.full(len(rows), self.starts[unit])).assign(
+            dict(history.table.take(rows))
+        )
+        lived = Lived(
+            self.model, own, history.begins[rows], np.append(history.ends[rows][:-1], np.inf)
+        )
+        readings = np.pad(np.append(0.0, times), (0, bucket(len(times)) - len(times)), "edge")
+        return lived.replace(readings=readings)
+
+    def check(self, theta: Theta, level: float | None, inspected: bool = False) -> None:
+        """Let the model refuse the forecast, or warn of it."""
+        past, count = self.past, self.conditions.count
+        last = np.repeat(np.flatnonzero(past.last), count)
+        seen, in_force = past.found[last] & (not self.unseen), np.ones(len(last), bool)
+        if self.schedule is not None:
+            step = np.searchsorted(self.schedule, past.time[last], "right") - 1
+            in_force = step == np.arange(len(last)) % count
+        names = [
+            "The new crack" if self.new else f"The crack of {past.label(int(k))}" for k in last
+        ]
+        asked = Asked(
+            x=self.conditions.encoded,
+            starts=np.where(seen, past.value[last], np.nan),
+            names=names,
+            level=level,
+            now_in_force=in_force,
+            elsewhere=self.elsewhere,
+            inspected=inspected,
+            has_steps=not past.first.all(),
+        )
+        for message in self.model.forecast_cautions(theta, asked):
+            warn(message)
 
     def side(self, which: int, level: float) -> int:
         """1 if a unit reaches a level by rising, -1 if by falling."""
@@ -128,21 +228,29 @@ def _new_unit(
     return Paths(table, fixed=fixed, **names)  # type: ignore[arg-type]
 
 
-def _at_one_condition(past: Paths, model: DegradationModel, conditions: Conditions) -> Paths:
+def _at_one_condition(past: Paths, conditions: Conditions) -> Paths:
     """Histories that lack a covariate ran at the one value that ``at`` gives for it."""
-    missing = [column for column in model.columns if column not in past.table]
-    if any(len(set(conditions.table[column].tolist())) > 1 for column in missing):
-        raise DataError(f"given= has no column {missing[0]!r}, so its past conditions are unknown.")
+    missing = [column for column in conditions.table if column not in past.table]
+    if not missing:
+        return past
+    for column in missing:
+        if len(pd.unique(conditions.table[column])) > 1:
+            name = column.strip("()")
+            remedy = " Declare the model with a column for it." * (name != column)
+            raise DataError(
+                f"given= has no column {name!r}, so its past conditions are unknown.{remedy}"
+            )
     added = {column: np.repeat(conditions.table[column][:1], len(past)) for column in missing}
-    return Paths(past.table.assign(added), fixed=past.fixed, **past.names)  # type: ignore[arg-type]
+    return past.with_table(past.table.assign(added))
 
 
 def ask_path(
-    model: DegradationModel, data: Paths | None, times: Any, measured: bool, **who: Any
+    model: DegradationModel, data: Any, theta: Theta, times: Any, measured: bool, **who: Any
 ) -> Question:
     """The value of each path at each time. Within its history, given all of its readings."""
     subjects = _Subjects(model, data, **who)
     later, time_axis = number_axis("time", times, least=0)
+    subjects.check(theta, None)
     for which in range(len(subjects.positions)):
         begins = 0.0 if model.unseen_start and not subjects.new else subjects.readings(which)[0][0]
         if model.from_last_reading and later.min() < begins:
@@ -167,16 +275,28 @@ def ask_path(
             return ValueCase(**fields | {"time": times[-1] + model.sizes["time"]}, known=known)
         return EarlierCase(**fields, step=np.array(_step_of(times, later[k])))
 
-    about = "value" if data is None else data.value_name
-    return grid(about, case, subjects.axis, subjects.conditions.axis, time_axis, is_time=False)
+    about = data.value_name if isinstance(data, Paths) else "value"
+    return grid(about, case, *subjects.axes, time_axis, is_time=False)
 
 
-def ask_passage(model: DegradationModel, data: Paths | None, level: Any, **who: Any) -> Question:
-    """The time at which each path first reaches each level."""
+def ask_passage(
+    model: DegradationModel,
+    data: Any,
+    theta: Theta,
+    level: Any,
+    inspected: bool = False,
+    **who: Any,
+) -> Question:
+    """The time at which each path first reaches each level. An infinite one asks for fracture."""
     subjects = _Subjects(model, data, **who)
-    levels, level_axis = number_axis("threshold", level)
-    for message in () if data is None else model.level_cautions(levels.max(), data):
-        warn(message)
+    if inspected and subjects.schedule is not None:
+        raise DataError("Inspections to come take one future load, or a spectrum, and no schedule.")
+    to_fracture = isinstance(level, float) and level == np.inf
+    levels, level_axis = number_axis("threshold", _BEYOND if to_fracture else level)
+    subjects.check(theta, np.inf if to_fracture else levels.max(), inspected)
+    if subjects.data is not None and not to_fracture:
+        for message in model.level_cautions(levels.max(), subjects.data):
+            warn(message)
     sides = np.array(
         [[subjects.side(w, each) for each in levels] for w in range(len(subjects.positions))], float
     )
@@ -184,6 +304,9 @@ def ask_passage(model: DegradationModel, data: Paths | None, level: Any, **who: 
     for which, k in np.ndindex(sides.shape):
         times, values = subjects.readings(which)
         excess = sides[which, k] * (values - levels[k])
+        # A reading that is censored on the near side may not have got there.
+        bound = subjects.past.bound[subjects.starts[subjects.positions[which]] :][: len(times)]
+        excess[bound == -sides[which, k]] = -1.0
         known[which, k] = _crossing(times, excess, subjects.past.fixed, model)
     if subjects.new and not model.from_last_reading:
         known[...] = 0.0, 0.0, 1.0
@@ -201,12 +324,10 @@ def ask_passage(model: DegradationModel, data: Paths | None, level: Any, **who: 
         marks = times[_telling_readings(sides[which, k] * (values - levels[k]))]
         return DoubtfulCase(**fields, marks=marks, steps=_step_of(times, marks))
 
-    about = (
-        f"time to reach {levels[0]:g}"
-        if level_axis.labels is None
-        else "time to reach the threshold"
+    reached = f"reach {levels[0]:g}" if level_axis.labels is None else "reach the threshold"
+    return grid(
+        f"time to {'fracture' if to_fracture else reached}", case, *subjects.axes, level_axis
     )
-    return grid(about, case, subjects.axis, subjects.conditions.axis, level_axis)
 
 
 def crossing_is_seen(model: DegradationModel, paths: Paths) -> bool:
@@ -266,15 +387,33 @@ def _report_crossings(
         )
 
 
+def _is_monotone_law(model: Any) -> bool:
+    """Whether a first passage comes straight from the law of a change, and not from simulation."""
+    return model.monotone and not isinstance(model, Diffusion)
+
+
 class _PathCase(UnitCase):
     is_passage = False
+    #: The starts of the steps of a schedule, and a geometry in place of the model's.
+    starts: Any = None
+    geometry: Any = None
+    #: The future and the past of the acceleration, if it is not steady between readings.
+    paces: Any = None
+    lived: Any = None
     expensive = True
 
     def evidence(self, model: Any, theta: Theta) -> Any:
         return None if self.new else super().evidence(model, theta)
 
     def law(self, model: DegradationModel, theta: Theta) -> Law:
-        model = self.on_grid(model)
+        for name in ("paces", "lived"):
+            if (paces := getattr(self, name)) is None:
+                continue
+            steady, where = self.replace(**{name: None}), (model, dict(theta), self.x, self.now)
+            if self.is_passage:
+                return Paced(steady.law(model, theta), paces, *where)
+            return steady.replace(time=paces.steady_time(*where, self.time)).law(model, theta)
+        model = self.on_grid(model if self.geometry is None else model.with_geometry(self.geometry))
 
         def given(scores: Any) -> Law:
             past, p = (model.resolve(theta, x, scores) for x in (self.history.x, self.x))
@@ -285,6 +424,7 @@ class _PathCase(UnitCase):
                 past=past,
                 new=self.new,
                 start_is_known=self.start_is_known,
+                starts=self.starts,
             )
             return self.ask(model, now, p if self.new else exposure.from_now_on(p, past, self.now))
 
@@ -333,8 +473,11 @@ class PassageCase(_PathCase):
     def has_grid(self, model: Any) -> bool:
         return super().has_grid(model) or model.has_forecast_grid(True)
 
+    def is_costly(self, model: Any) -> bool:
+        return model.has_forecast_grid(True) and not _is_monotone_law(model)
+
     def may_turn(self, model: Any, own_code: bool) -> bool:
-        return not model.from_last_reading or (own_code and model.monotone)
+        return not model.from_last_reading or (own_code and _is_monotone_law(model))
 
     def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
         """The law, for given unit effects."""

@@ -72,7 +72,7 @@ _ERRORS = np.linspace(-5, 5, 65)
 
 
 class ReadingLaw(Law):
-    """What a gauge would read of a true value above 0, whether or not it would find it.
+    """What a gauge would read of a true value, whether or not it would find it.
 
     The true value's law is tabulated against its normal score, and averaged over the error.
 
@@ -89,8 +89,10 @@ class ReadingLaw(Law):
         values = true.quantile(jnp.exp(normal_tails(jnp.asarray(_SCORES))[0]))
         # A value that has run away is infinite, and any very large one stands for it.
         self.values = jnp.where(jnp.isfinite(values), values, 1e6 * true.span.size)
-        middle = jnp.minimum(self.values[len(_SCORES) // 2], 1e3 * true.span.size)
-        self.gauge, self.span = gauge, Span(middle, gauge.sd(middle) + middle / 10)
+        middle = jnp.minimum(
+            self.values[len(_SCORES) // 2], true.span.origin + 1e3 * true.span.size
+        )
+        self.gauge, self.span = gauge, Span(middle, gauge.sd(middle) + jnp.abs(middle) / 10)
 
     def inside(self, x: Array) -> tuple[Array, Array]:
         table = self.gauge.score(self.values, self.span.origin)

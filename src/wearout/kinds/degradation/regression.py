@@ -6,17 +6,24 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.stats import norm
 
 from wearout.contract.own_code import Probes, calling
-from wearout.contract.parameters import Values, positive
+from wearout.contract.parameters import Parameter, Values, positive, scatter
+from wearout.contract.relations import Free
 from wearout.contract.rows import Rows
 from wearout.data import Paths
 from wearout.data.table import Table
 from wearout.errors import DataError
 from wearout.kinds.degradation.exposure import exposure
 from wearout.kinds.degradation.model import DegradationModel, with_values
+from wearout.kinds.degradation.readings import Gauge
 from wearout.numerics.padding import rectangle
+from wearout.numerics.special import log_ndtr
+
+_BOTH_ERRORS = {
+    "noise": scatter("value", typical=0.05, about="sd of a reading about the curve"),
+    "relative_noise": scatter(about="sd of a reading's log about the curve's"),
+}
 
 
 class PathRegression(DegradationModel):
@@ -31,6 +38,7 @@ class PathRegression(DegradationModel):
 
     Args:
         noise: The standard deviation of the errors.
+        relative_noise: That of the error in a reading's logarithm. Off by default.
         acceleration: A relation here multiplies the time at which the curve is read.
         direction: "rising" or "falling". By default it is read from the data.
         destructive: By default, whether every unit has just one reading.
@@ -48,10 +56,43 @@ class PathRegression(DegradationModel):
     noise = positive("value", typical=0.1, about="sd of a reading about the curve")
     acceleration = positive(default=1.0, relative=True, about="speed of the clock")
     from_last_reading = exact_readings = False
+    takes_bounds = takes_repeats = True
+    has_relative_noise = False
 
-    def __init__(self, *contents: Any, destructive: bool | None = None, **options: Any) -> None:
-        self.destructive = destructive
+    def __init__(
+        self,
+        *contents: Any,
+        destructive: bool | None = None,
+        relative_noise: Any = None,
+        **options: Any,
+    ) -> None:
+        self.destructive, own = (
+            destructive,
+            "relative_noise" in (each.name for each in self.declare()),
+        )
+        is_off = relative_noise is None or (
+            isinstance(relative_noise, int | float) and not relative_noise
+        )
+        self.has_relative_noise = not (own or is_off)
+        if self.has_relative_noise or (own and relative_noise is not None):
+            options["relative_noise"] = relative_noise
         super().__init__(*contents, **options)
+
+    def declare(self) -> tuple[Parameter, ...]:
+        found = {each.name: each for each in super().declare()}
+        both = {k: each.named(k) for k, each in _BOTH_ERRORS.items() if self.has_relative_noise}
+        return tuple((found | both).values())
+
+    def gauge(self, p: Values) -> Gauge:
+        """The errors of a reading. A trace of the absolute one stands for none."""
+        return Gauge(jnp.hypot(p.noise, 1e-9 * self.sizes["value"]), p.relative_noise)
+
+    def reading(self, true: Array, score: Array, p: Values) -> Array:
+        """The reading of a true value, at the normal score of its error."""
+        if not self.has_relative_noise:
+            return true + p.noise * score
+        gone = jnp.isinf(true)
+        return jnp.where(gone, true, self.gauge(p).reading(jnp.where(gone, 1.0, true), score))
 
     def curve(self, t: Array, p: Values) -> Array:
         """The true value at time ``t``. It may be infinite once the path has run away."""
@@ -60,14 +101,31 @@ class PathRegression(DegradationModel):
     def scores(self, rows: Rows, p: Values) -> Array:
         curve = self.curve(exposure(rows.end, p), p)
         gone = jnp.isinf(curve)
-        return jnp.where(gone, -1e6, (rows.after - jnp.where(gone, 0.0, curve)) / p.noise)
+        true = jnp.where(gone, rows.after, curve)
+        if self.has_relative_noise:
+            return jnp.where(gone, -1e6, self.gauge(p).score(rows.after, true))
+        return jnp.where(gone, -1e6, (rows.after - true) / p.noise)
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        return norm.logpdf(self.scores(rows, p)) - jnp.log(p.noise)
+        scores = self.scores(rows, p)
+        sd = self.gauge(p).sd(rows.after) if self.has_relative_noise else p.noise
+        terms = -(scores**2 + np.log(2 * np.pi)) / 2 - jnp.log(sd)
+        if (bound := vars(rows).get("bound")) is None:
+            return terms
+        return jnp.where(bound == 0, terms, log_ndtr(-bound * scores))
+
+    def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        if "bound" in vars(rows):
+            raise DataError("A test of signs needs readings that are not censored.")
+        return super().residuals(rows, p)
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
-        errors = p.noise * jax.random.normal(key, rows.end.shape)
-        return with_values(rows, self.curve(exposure(rows.end, p), p) + errors)
+        errors = jax.random.normal(key, rows.end.shape)
+        values = self.reading(self.curve(exposure(rows.end, p), p), errors, p)
+        if "bound" not in vars(rows):
+            return with_values(rows, values)
+        bound = 1.0 * (values > rows.ceiling) - (values < rows.floor)
+        return with_values(rows.replace(bound=bound), jnp.clip(values, rows.floor, rows.ceiling))
 
     def has_forecast_grid(self, passage: bool) -> bool:
         return False
@@ -95,7 +153,9 @@ class PathRegression(DegradationModel):
         if data.first.all():
             cells, real = cells[:, :1], real[:, :1]
         earlier = np.where(data.first[cells], cells, cells - 1)
+        limits = {k: each[cells] for k, each in _limits(data).items()} if data.bound.any() else {}
         return Rows(
+            **limits,
             start=data.time[earlier],
             end=data.time[cells],
             before=data.value[earlier],
@@ -127,7 +187,19 @@ class PathRegression(DegradationModel):
         }
 
     def options(self) -> dict[str, Any]:
-        return super().options() | ({"destructive": True} if self.destructive else {})
+        is_free = self.has_relative_noise and repr(self.slot("relative_noise")) == "Free()"
+        own = {"relative_noise": Free()} if is_free else {}
+        return own | super().options() | ({"destructive": True} if self.destructive else {})
+
+
+def _limits(data: Paths) -> dict[str, np.ndarray]:
+    """Each reading's censoring, and the nearest floor and ceiling in the data that it lies between."""
+    found = {"bound": data.bound.astype(float)}
+    for name, side in {"floor": -1, "ceiling": 1}.items():
+        outward = side * data.value
+        limits = np.append(np.unique(outward[data.bound == side]), np.inf)
+        found[name] = side * limits[np.searchsorted(limits, outward)]
+    return found
 
 
 def differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from wearout.contract.batches import with_batches
 from wearout.contract.declaration import Theta
 from wearout.contract.rows import Rows
 from wearout.data import Paths
+from wearout.data.columns import as_written
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import rectangle
 from wearout.numerics.tree import to_numpy
@@ -60,8 +61,11 @@ class PathSimulator:
         outcome = {like.time_name: time, like.value_name: value}
         if "found" in names or not found[kept].all():
             outcome[names.setdefault("found", "found")] = found
-        table = like.table.assign(outcome).take(kept)
-        return Paths(table.renumbered(), fixed=like.fixed, **names)  # type: ignore[arg-type]
+        if like.bound.any():
+            bound = np.zeros(len(like))
+            bound[modelled] = rows.bound[drawn]
+            outcome[like.value_name] = as_written(value, bound)
+        return like.with_table(like.table.assign(outcome).take(kept).renumbered(), names)
 
 
 def _planned(data: Paths) -> tuple[Paths, float | None]:
@@ -70,7 +74,13 @@ def _planned(data: Paths) -> tuple[Paths, float | None]:
     lengths = real.sum(axis=1)
     longest, wear = int(lengths.argmax()), data.direction * data.value
     short = lengths < lengths[longest]
-    if data.fixed == "value" or not short.any() or "found" in data.names:
+    if (
+        data.fixed == "value"
+        or not short.any()
+        or "found" in data.names
+        or data.history
+        or data.bound.any()
+    ):
         return data, None
     limit = wear[~data.last].max()
     same_times = (data.time[cells] == data.time[cells[longest]])[real].all()

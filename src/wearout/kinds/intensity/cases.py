@@ -10,18 +10,19 @@ from wearout.contract.effect_laws import UnitCase
 from wearout.contract.laws import Happened, Law
 from wearout.kinds.intensity.count_laws import SimulatedCount
 from wearout.kinds.intensity.failure_laws import radial_draws
-from wearout.kinds.intensity.spells import Spell, total_exposure
+from wearout.kinds.intensity.spells import Spell, spent_by_now, total_exposure
 
 
 class _SystemCase(UnitCase):
     def present(self, model: Any, theta: Theta, scores: Any) -> tuple[Spell, Any]:
         """The spell that starts now, and the parameters from now on."""
-        p, exposure = model.resolve(theta, self.x, scores), jnp.zeros(())
+        p, exposure, spent = model.resolve(theta, self.x, scores), jnp.zeros(()), jnp.zeros(())
         if self.history is not None:
-            exposure = total_exposure(
-                model, self.history, model.resolve(theta, self.history.x, scores)
-            )
-        return Spell(self.now, self.count, model.load(self.count, p), exposure, self.waited), p
+            past = model.resolve(theta, self.history.x, scores)
+            exposure = total_exposure(model, self.history, past)
+            spent = spent_by_now(model, self.history, past)
+        load = model.load(self.count, p)
+        return Spell(self.now, self.count, load, exposure, self.waited, spent), p
 
 
 class FailureCase(_SystemCase):
@@ -32,9 +33,8 @@ class FailureCase(_SystemCase):
         return not self.next
 
     def has_grid(self, model: Any) -> bool:
-        return super().has_grid(model) or not (
-            self.next or model.memoryless or model.exact_failure_law
-        )
+        exact = model.irregular is None and (model.memoryless or model.exact_failure_law)
+        return super().has_grid(model) or not (self.next or exact)
 
     def may_turn(self, model: Any, own_code: bool) -> bool:
         return own_code and self.next
@@ -50,7 +50,7 @@ class FailureCase(_SystemCase):
         model = self.on_grid(model)
 
         def given(scores: Any) -> Law:
-            return model.failure_law(self, *self.present(model, theta, scores))
+            return model.laws.failure_law(model, self, *self.present(model, theta, scores))
 
         law = self.over_effects(model, theta, given)
         if self.history is None or not self.next:
@@ -84,6 +84,6 @@ class CountCase(_SystemCase):
         model = self.on_grid(model)
 
         def given(scores: Any) -> Law:
-            return model.count_law(self, *self.present(model, theta, scores))
+            return model.laws.count_law(model, self, *self.present(model, theta, scores))
 
         return self.over_effects(model, theta, given)

@@ -16,7 +16,7 @@ from scipy import special
 
 from wearout.contract.laws import Law, normal_tails, sum_tails
 from wearout.contract.tails import Span, other_tail
-from wearout.kinds.intensity.spells import Spell, advance
+from wearout.kinds.intensity.spells import Spell, advance, hazard_over, wait_for
 from wearout.numerics import quadrature
 from wearout.numerics.padding import bucket
 from wearout.numerics.roots import extended_line
@@ -51,15 +51,15 @@ class NextFailure(Law):
 
     def __init__(self, model: "IntensityModel", spell: Spell, p: Any) -> None:
         self.model, self.spell, self.p = model, spell, p
-        usual = lax.stop_gradient(model.wait(jnp.ones(()), spell, p))
+        usual = lax.stop_gradient(wait_for(model, jnp.ones(()), spell, p))
         self.span = Span(spell.start, jnp.where(jnp.isinf(usual), model.sizes["time"], usual))
 
     def inside(self, x: Array) -> tuple[Array, Array]:
-        upper = -self.model.cumulative_intensity(x - self.span.origin, self.spell, self.p)
+        upper = -hazard_over(self.model, x - self.span.origin, self.spell, self.p)
         return other_tail(upper), upper
 
     def quantile(self, probability: Any) -> Array:
-        return self.span.origin + self.model.wait(-jnp.log1p(-probability), self.spell, self.p)
+        return self.span.origin + wait_for(self.model, -jnp.log1p(-probability), self.spell, self.p)
 
 
 class SimulatedFailure(Law):

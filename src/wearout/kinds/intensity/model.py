@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -33,9 +33,11 @@ from wearout.kinds.intensity.spells import (
     hazard_over,
     input_values,
     known_load,
+    log_density_at,
     spell_table,
     spells_of,
 )
+from wearout.kinds.intensity.waits import Waits
 from wearout.numerics.integrals import log_integral, log_of
 from wearout.numerics.padding import rectangle
 from wearout.numerics.roots import increasing_root, slope
@@ -48,6 +50,12 @@ class IntensityModel(Model):
     `intensity` or `log_intensity`, which is then integrated. The rest is derived; override
     `log_intensity` or `wait` to use a closed form. `capacity` gives the number of components.
     Units may mention ``time``, the mean wait for a failure.
+
+    Args:
+        waits: A life model, such as ``wo.Weibull()``. Scaled to a mean of 1, it is the law of the
+            intensity integrated over a wait, in place of the exponential.
+        bursts: Whether a share of the failures after the first follows at once, with a lognormal
+            wait. Its slots are ``burst_share``, ``burst_wait`` and ``burst_sigma``.
 
     Examples:
         >>> class Worsening(wo.IntensityModel):
@@ -68,6 +76,45 @@ class IntensityModel(Model):
     #: Whether a subclass's own `failure_law` is exact, so that it needs no check against a finer one.
     exact_failure_law: ClassVar[bool] = False
     _law_methods = ("cumulative_intensity", "log_intensity", "wait", "intensity")
+    #: What ``waits=`` and ``bursts=`` gave, if anything.
+    irregular: Waits | None = None
+
+    def __init__(self, *contents: Any, waits: Any = None, bursts: Any = None, **slots: Any) -> None:
+        options, own = {"waits": waits, "bursts": bursts}, {each.name for each in self.declare()}
+        slots |= {
+            name: options.pop(name) for name in own & options.keys() if options[name] is not None
+        }
+        law = Waits(options.get("waits"), options.get("bursts") or False)
+        added = law.slots(slots)
+        super().__init__(*contents, **slots)
+        if law.options():
+            if "log_terms" in self._own_methods():
+                raise TypeError(
+                    f"{type(self).__name__} has its own log_terms, so it takes no waits= or bursts=."
+                )
+            self.irregular, self.memoryless = law, False
+            self.slots, self.pinned = self.slots + added, law.pinned()
+
+    @property
+    def laws(self) -> Any:
+        """The class whose forecasts hold. A subclass's closed forms are for exponential waits."""
+        return type(self) if self.irregular is None else IntensityModel
+
+    def shown_slots(self) -> list[Any]:
+        return [slot for slot in self.slots if not slot.name.startswith("waits.")]
+
+    def shown_options(self) -> dict[str, Any]:
+        return self.options() | ({} if self.irregular is None else self.irregular.options())
+
+    def _among(self, data: Any) -> Self:
+        model = super()._among(data)
+        if self.irregular is None:
+            return model
+        gaps = np.zeros(0)
+        if data is not None:
+            start, _, waited = spell_table(data)
+            gaps = (data.time - start + waited)[data.failed]
+        return model.replace(irregular=self.irregular.bind(gaps))
 
     # What a subclass defines.
 
@@ -179,8 +226,22 @@ class IntensityModel(Model):
         # log intensity(wait) if the spell ends in a failure, minus the cumulative intensity.
         spell = spells_of(self, rows, p)
         failed = (rows.failed > 0) & (rows.weight > 0)
+        if self.irregular is not None:
+            return self._irregular_terms(rows, failed, spell, p)
         at_failure = self.log_intensity(jnp.where(failed, rows.wait, self.sizes["time"]), spell, p)
         return jnp.where(failed, at_failure, 0.0) - hazard_over(self, rows.wait, spell, p)
+
+    def _irregular_terms(self, rows: Rows, failed: Array, spell: Spell, p: Values) -> Array:
+        law: Any = self.irregular
+        tied = failed & (rows.wait + rows.waited == 0)
+        hazard = hazard_over(
+            self, jnp.where(tied, 0.0 if law.tie is None else law.tie, rows.wait), spell, p
+        )
+        wait = jnp.where(failed & ~tied, jnp.maximum(rows.wait, 1e-100), self.sizes["time"])
+        terms = jnp.where(failed, log_density_at(self, wait, spell, p), -hazard)
+        if law.tie is None:
+            return terms
+        return jnp.where(tied, law.log_tie(jnp.where(tied, hazard, 1.0)), terms)
 
     def arrange(self, data: Events) -> Rows:
         start, count, waited = spell_table(data)
@@ -250,7 +311,11 @@ class IntensityModel(Model):
             )
 
     def pivot(self, data: Events) -> ScalePivot | None:
-        if [c.name for c in self.free()] != [self.proportional_to] or self.effect_slots:
+        if (
+            [c.name for c in self.free()] != [self.proportional_to]
+            or self.effect_slots
+            or self.irregular
+        ):
             return None
         return ScalePivot(-1.0, 2.0 * data.failed.sum(), 0 if data.failed[data.last].all() else 2)
 

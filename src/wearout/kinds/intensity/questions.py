@@ -100,7 +100,7 @@ def ask_count(model: IntensityModel, data: Any, theta: Theta, within: Any, **who
     def case(which: int, condition: int, period: int) -> Case:
         fields = systems.fields(which, condition) | {"period": float(periods[period])}
         rough = float(_rough_count(model, theta, CountCase(**fields)))
-        fields |= model.count_plan(rough, fields["room"])
+        fields |= model.laws.count_plan(model, rough, fields["room"])
         if fields["room"] < 1:  # The spell must be harmless, although nothing is left to fail.
             fields["count"] -= 1
         return CountCase(**fields)

@@ -21,9 +21,12 @@ from wearout.kinds.intensity.spells import (
     hazard_over,
     input_values,
     known_load,
+    own_hazard,
     present_state,
     spell_table,
+    spent_by_now,
     total_exposure,
+    wait_for,
 )
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import bucket, rectangle
@@ -210,7 +213,7 @@ def _run(
             # A row that is not real must still hold harmless numbers.
             spell = jax.tree.map(lambda value: jnp.where(real, value, 0.0), spell)
             spell = spell.replace(load=model.load(spell.count, p))
-            whole = model.wait(hazards[(spell.count - state[1]).astype(int)] - used, spell, p)
+            whole = wait_for(model, hazards[(spell.count - state[1]).astype(int)] - used, spell, p)
             until = stages.until[stage]
             abandoned = jnp.isinf(whole) & jnp.isinf(until)
             until = jnp.where(abandoned, jnp.maximum(spell.start, give_up), until)
@@ -223,16 +226,24 @@ def _run(
                 spell.load,
                 spell.exposure + spell.load * wait,
                 jnp.where(failed, 0.0, spell.waited + wait),
+                spell.spent,
             )
+            if model.irregular is not None:
+                spent = spell.spent + own_hazard(model, wait, spell, p)
+                later = later.replace(spent=jnp.where(failed, 0.0, spent))
             used = jnp.where(failed, 0.0, used + hazard_over(model, wait, spell, p))
             wait = jnp.where(real, wait, model.sizes["time"])
             row = spell.start, wait, end, spell.waited, spell.count, failed, real, look(later)[1]
             return (later, used), jnp.array([*row[:-1], stage, row[-1]], float)
 
-        exposure = jnp.zeros(())
+        exposure = spent = jnp.zeros(())
         if history is not None:
-            exposure = total_exposure(model, history, model.resolve(theta, history.x, scores))
-        first = Spell(state[0], state[1], jnp.zeros(()), exposure, state[2])
+            past = model.resolve(theta, history.x, scores)
+            exposure, spent = (
+                total_exposure(model, history, past),
+                spent_by_now(model, history, past),
+            )
+        first = Spell(state[0], state[1], jnp.zeros(()), exposure, state[2], spent)
         return lax.scan(one_row, (first, jnp.zeros(())), length=len(hazards))[1]
 
     each = partial(jax.vmap(system), stages, beginning.state, beginning.history)

@@ -188,7 +188,7 @@ class LifeModel(Model):
 
     @property
     def integrates_law(self) -> bool:
-        return self._integrand is not None
+        return self._integrand is not None or super().integrates_law
 
     def log_shares(self, t: Array, p: Values) -> Array:
         """The log probability that a failure at ``t`` is of each of the `modes`, on a last axis."""
@@ -250,7 +250,12 @@ class LifeModel(Model):
 
     def arrange(self, data: Lifetimes) -> Rows:
         return arrange_lifetimes(
-            data, self._encode_rows(data), self.batch_column, True, self.grid_level
+            data,
+            self._encode_rows(data),
+            self.batch_column,
+            True,
+            self.grid_level,
+            self.cost_of_a_row > 1,
         )
 
     def _encode_rows(self, data: Lifetimes) -> dict[str, np.ndarray]:

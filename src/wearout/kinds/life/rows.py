@@ -9,7 +9,7 @@ from wearout.contract.rows import Rows, covariate_keys, group_codes
 from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
 from wearout.errors import DataError, listing, suggestion
-from wearout.numerics.padding import bucket, rectangle
+from wearout.numerics.padding import bucket, rectangle, tight_bucket
 from wearout.numerics.quadrature import tanh_sinh
 from wearout.numerics.tree import Record
 
@@ -73,10 +73,15 @@ def birth_rows(births: Births, level: int = 0) -> Record:
         return Record(lower=lower, upper=upper, log_weight=np.log(weight))
 
 
-def layout(size: int, batch: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def padded_size(size: int, tight: bool) -> int:
+    """The cells for some rows. ``tight`` is for models in which each row is an integral."""
+    return tight_bucket(max(size, 24)) if tight else bucket(size, _SMALLEST)
+
+
+def layout(size: int, batch: np.ndarray | None, tight: bool) -> tuple[np.ndarray, np.ndarray]:
     """The row for each cell of the padded arrays, and whether the cell is real."""
     if batch is None:
-        cells = np.arange(bucket(size, _SMALLEST))
+        cells = np.arange(padded_size(size, tight))
         real, cells[size:] = cells < size, size - 1
         return cells, real
     order = np.argsort(batch, kind="stable")
@@ -85,7 +90,12 @@ def layout(size: int, batch: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]
 
 
 def arrange_lifetimes(
-    data: Lifetimes, x: Mapping[str, np.ndarray], batch_column: str | None, merge: bool, level: int
+    data: Lifetimes,
+    x: Mapping[str, np.ndarray],
+    batch_column: str | None,
+    merge: bool,
+    level: int,
+    tight: bool = False,
 ) -> Rows:
     """Padded rows, with one line of them for each batch if batches share an effect."""
     batch = None if batch_column is None else columns.labels(data.table, batch_column)[1]
@@ -94,7 +104,9 @@ def arrange_lifetimes(
         keys = [data.lower, data.upper, data.entry, *covariate_keys(x)]
         keys += [] if data.births is None else data.births.columns
         kept, weight = _merged(keys if batch is None else [*keys, batch], weight)
-    cells, real = layout(len(weight), batch if batch is None or kept is None else batch[kept])
+    cells, real = layout(
+        len(weight), batch if batch is None or kept is None else batch[kept], tight
+    )
     rows = cells if kept is None else kept[cells]
     truncated, intervals = data.entry.any(), (data.failed & ~data.exact).any()
     weight = weight[cells]

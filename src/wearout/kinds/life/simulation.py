@@ -19,7 +19,7 @@ from wearout.errors import DataError, TooManyUnitsError
 from wearout.kinds.life.censoring import Censoring
 from wearout.kinds.life.counted import CountedTest, Outcomes
 from wearout.kinds.life.design import LifeTest
-from wearout.kinds.life.rows import MODE, birth_rows, layout
+from wearout.kinds.life.rows import MODE, birth_rows, layout, padded_size
 from wearout.numerics.padding import bucket
 from wearout.numerics.tree import guarded
 
@@ -65,7 +65,7 @@ class LifeSimulator:
         column = model.batch_column
         batch = None if column is None else columns.labels(data.table, column)[1]
         self.batch, self.row_x = batch, x
-        self.cells, self.real = layout(len(data), batch)
+        self.cells, self.real = layout(len(data), batch, model.cost_of_a_row > 1)
         self.x = {name: values[self.cells] for name, values in x.items()}
         self.entry = data.entry[self.cells] if data.entry.any() else None
         # With uncertain births, units are watched by the calendar and not by their ages.
@@ -167,7 +167,8 @@ class LifeSimulator:
         lengths = np.bincount(line, minlength=count * batches).reshape(count, batches)
         starts = (np.cumsum(lengths) - lengths.ravel()).reshape(lengths.shape)
         if self.batch is None:
-            width, lengths, starts = bucket(int(lengths.max()), 72), lengths[:, 0], starts[:, 0]
+            width = padded_size(int(lengths.max()), self.model.cost_of_a_row > 1)
+            lengths, starts = lengths[:, 0], starts[:, 0]
         else:
             width, spare = bucket(int(lengths.max())), [(0, 0), (0, len(self.cells) - batches)]
             lengths, starts = np.pad(lengths, spare), np.pad(starts, spare)

@@ -1,0 +1,115 @@
+"""Covariates that change faster than a path is read, from a table of their own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearout.data import columns
+from wearout.data.table import Table, as_table
+from wearout.errors import DataError, listing
+
+
+class CovariateHistory:
+    """Stretches of time in order, from 0, for each unit or for all of them.
+
+    Attributes:
+        table: The covariates of each stretch.
+        begins, ends: Its two ends.
+        labels: Its unit, or None if all units share the history.
+    """
+
+    def __init__(self, source: Any, names: Mapping[str, str]) -> None:
+        table = as_table(source)
+        table = Table(table, table.origin, "history row", table.notation)
+        unit, self.by_start = names["unit"], names["time"] not in table
+        if not table.height or (self.by_start and "start" not in table):
+            raise DataError(
+                f"history= needs rows, and a column {names['time']!r} for the time up to which each "
+                "holds, or else a column 'start' for the time from which it does."
+            )
+        name = table.resolve("start" if self.by_start else names["time"])
+        if "start" in table and not self.by_start:
+            raise DataError(
+                f"history= has both 'start' and {name!r}. Keep one, so that it has no gaps."
+            )
+        if (
+            "since" in names
+            and table[name].dtype.kind not in "fiu"
+            and name not in table.notation.decimals
+        ):
+            raise DataError(f"In history=, give {name!r} as days since the unit entered service.")
+        time = columns.times(table, name)
+        code = columns.labels(table, unit)[1] if unit in table else np.zeros(table.height, int)
+        order = np.lexsort([time, code])
+        table, time, first = table.take(order), time[order], np.diff(code[order], prepend=-1) > 0
+        hint = "" if unit in table else f". If units differ, add their column {unit!r}"
+        table.refuse(name, ~first & (time == np.roll(time, 1)), f"this time comes twice{hint}")
+        if self.by_start:
+            table.refuse(name, first & (time > 0), "a history must start at 0")
+            self.begins, self.ends = time, np.where(np.roll(first, -1), np.inf, np.roll(time, -1))
+        else:
+            self.begins, self.ends = np.where(first, 0.0, np.roll(time, 1)), time
+        self.labels = None if unit not in table else table[unit]  # noqa: SIM401  A table raises DataError.
+        own = [k for k in table if k not in (name, table.resolve(unit) if unit in table else None)]
+        if not own:
+            raise DataError("history= has no column of covariates.")
+        self.table = Table({k: table[k] for k in own}, table.origin, table.row_word, table.notation)
+        for column in own:
+            table.refuse(column, columns.blank(table[column]), "the cell is empty")
+        self._firsts = np.append(np.flatnonzero(first), table.height)
+        self._known = None if self.labels is None else pd.Index(self.labels[first], dtype=object)
+
+    def rows_of(self, label: Any) -> np.ndarray:
+        """The stretches of one unit."""
+        k = 0 if self._known is None else self._known.get_indexer([label])[0]
+        if k < 0:
+            wanted, known = listing(np.array([label]).tolist()), listing(self._known.tolist())  # type: ignore[union-attr]
+            raise DataError(f"history= has no row for unit {wanted}. Its units are {known}.")
+        return np.arange(self._firsts[k], self._firsts[k + 1])
+
+    def within(self, data: Any) -> tuple[np.ndarray, np.ndarray]:
+        """For each reading: the stretches since the one before, and the share of each in that time."""
+        start = np.where(data.first, 0.0, np.roll(data.time, 1))
+        low, high = np.zeros((2, len(data)), int)
+        # A last reading is often taken on the day after the last full one of weather.
+        lasts, until = self._firsts[1:] - 1, self.ends.copy()
+        until[lasts] += (self.ends - self.begins)[lasts]
+        edges = np.append(np.flatnonzero(data.first), len(data))
+        for label, *span in zip(data.units, edges[:-1], edges[1:], strict=True):
+            own, rows = slice(*span), self.rows_of(label)
+            if data.time[own][-1] > until[rows[-1]]:
+                raise DataError(
+                    f"The history of {data.label(span[0])} ends at {self.ends[rows[-1]]:g}, before its "
+                    f"reading at {data.time[own][-1]:g}."
+                )
+            high[own] = rows[np.searchsorted(until[rows], data.time[own])]
+            low[own] = rows[0] + np.searchsorted(until[rows], start[own], "right")
+        low = np.minimum(low, high)
+        cells = low[:, None] + np.arange(2 ** int(np.ceil(np.log2((high - low).max() + 1))))
+        picks = np.minimum(cells, high[:, None])
+        ends = [
+            np.clip(each[picks], start[:, None], data.time[:, None])
+            for each in (self.begins, until)
+        ]
+        spent = (ends[1] - ends[0]) * (cells == picks)
+        spent[:, 0] += spent.sum(axis=1) == 0
+        return picks, spent / spent.sum(axis=1, keepdims=True)
+
+    def at_readings(self, data: Any) -> dict[str, np.ndarray]:
+        """For each reading: the mean of each covariate since the one before, or its latest label."""
+        (picks, shares), found = self.within(data), {}
+        for name, cells in self.table.items():
+            if cells.dtype.kind in "fiu" or name in self.table.notation.decimals:
+                values = columns.numbers(self.table, name)[picks]
+                found[name] = values[:, 0] + ((values - values[:, :1]) * shares).sum(axis=1)
+            else:
+                found[name] = cells[picks[:, -1]]
+        return found
+
+    def as_columns(self) -> dict[str, np.ndarray]:
+        """A table from which to make it again, for data whose columns are "unit" and "time"."""
+        own = {"start": self.begins} if self.by_start else {"time": self.ends}
+        own |= {} if self.labels is None else {"unit": self.labels}
+        return {name: self.table.typed(name) for name in self.table} | own

@@ -1,0 +1,221 @@
+"""A block of load cycles that repeats."""
+
+import hashlib
+import os
+from functools import cached_property, total_ordering
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from wearout.data import columns
+from wearout.data.spectrum_rules import Rule, reduced
+from wearout.data.table import Table, as_table, gather
+from wearout.errors import DataError, listing
+
+
+@total_ordering
+class Spectrum:
+    """A block of load cycles that repeats. It goes wherever a stress does.
+
+    Time is then counted in cycles. A crack grows at its mean rate over the block, and a life follows
+    Miner's rule. Neither depends on the order of the cycles, so neither knows that an overload
+    slows a crack down.
+
+    Args:
+        ranges: The range of each cycle, or level of cycles, in the unit of the stress.
+        counts: How many cycles of each range the block holds. They need not be whole.
+        ratios: The least over the greatest stress of each. Without them a crack model uses its own
+            ``ratio=``. Minus infinity marks a cycle with no tension, which grows no crack.
+
+    Examples:
+        >>> wo.Spectrum([40, 80, 160], [900, 90, 10])
+        Spectrum(1,000 cycles, ranges 40 to 160)
+    """
+
+    def __init__(self, ranges: Any, counts: Any, ratios: Any = None) -> None:
+        given = {"ranges": ranges, "counts": counts, "ratios": ratios}
+        for name, values in given.items():
+            if isinstance(values, str):
+                raise DataError(f"{name} takes numbers. For columns use Spectrum.from_table.")
+        size = np.size(ranges)
+        if size == 0:
+            raise DataError("The spectrum has no cycles.")
+        spread = {k: v if v is None or np.ndim(v) else [v] * size for k, v in given.items()}
+        self._read(*gather(None, spread, None))
+
+    def _read(self, table: Table, names: dict[str, str]) -> None:
+        ranges, counts = (columns.numbers(table, names[k]) for k in ("ranges", "counts"))
+        table.refuse(names["ranges"], ranges < 0, lambda k: f"the range {ranges[k]:g} is negative")
+        table.refuse(names["counts"], counts < 0, lambda k: f"the count {counts[k]:g} is negative")
+        if not (ranges * counts).any():
+            raise DataError("The spectrum has no cycle with a range above 0.")
+        self.ranges, self.counts = columns.frozen(ranges), columns.frozen(counts)
+        self.ratios: np.ndarray | None = None
+        if "ratios" in names:
+            name = names["ratios"]
+            table.refuse(name, columns.blank(table[name]), "the cell is empty")
+            self.ratios = columns.frozen(stress_ratios(table, name, -np.inf))
+
+    @classmethod
+    def from_table(
+        cls, table: Any, ranges: str = "range", counts: str = "count", ratios: str | None = None
+    ) -> Self:
+        """The spectrum in some columns of a DataFrame, a mapping or a file.
+
+        By default the ratios are those of a column "ratio" or "R", if there is one.
+
+        Examples:
+            >>> wo.Spectrum.from_table({"mpa": [40, 80], "n": [9, 1]}, "mpa", "n").cycles
+            10.0
+        """
+        made, table = object.__new__(cls), as_table(table)
+        ratios = ratios or next((name for name in ("ratio", "R") if name in table), None)
+        made._read(*gather(table, {"ranges": ranges, "counts": counts, "ratios": ratios}, None))
+        return made
+
+    @classmethod
+    def from_signal(cls, samples: Any, *, residue: Literal["half", "repeat"] = "half") -> Self:
+        """The cycles in a record of stress, by the rainflow count of ASTM E1049. Nothing is binned.
+
+        Args:
+            samples: The stresses in order of time, or the path of a file with one column of them.
+            residue: What becomes of the ranges that never close. "half" counts each as half a
+                cycle, as the standard does. "repeat" closes them with the start of the next block,
+                which is right for a record that really repeats.
+
+        Examples:
+            >>> wo.Spectrum.from_signal([-2, 1, -3, 5, -1, 3, -4, 4, -2]).by_range().to_dict()
+            {3.0: 0.5, 4.0: 1.5, 6.0: 0.5, 8.0: 1.0, 9.0: 0.5}
+        """
+        import rainflow
+
+        if residue not in ("half", "repeat"):
+            raise DataError(f"residue= is 'half' or 'repeat', not {residue!r}.")
+        signal = _signal(samples)
+        if residue == "repeat":
+            top = int(signal.argmax())
+            signal = np.concatenate([signal[top:], signal[: top + 1]])
+        # The counter drops the last of only two points, and is indifferent to a repeated one.
+        points = np.append(signal, signal[-1])
+        _, _, counts, first, last = np.array(list(rainflow.extract_cycles(points.tolist()))).T
+        low, high = np.sort([points[first.astype(int)], points[last.astype(int)]], axis=0)
+        ratios = np.where(high > 0, low / np.where(high > 0, high, 1.0), -np.inf)
+        kept = high > low
+        return cls((high - low)[kept], counts[kept], ratios[kept])
+
+    @property
+    def cycles(self) -> float:
+        """The number of cycles in one block."""
+        return float(self.counts.sum())
+
+    def by_range(self) -> pd.Series:
+        """The count of each distinct range, whatever its ratio."""
+        return self.to_frame().groupby("range")["count"].sum()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns ``range``, ``count`` and, if there are any, ``ratio``."""
+        ratios = {} if self.ratios is None else {"ratio": self.ratios}
+        return pd.DataFrame({"range": self.ranges, "count": self.counts, **ratios})
+
+    def _rule(self, with_ratios: bool, fine: bool) -> Rule:
+        rules, ratios = vars(self).setdefault("_rules", {}), self.ratios if with_ratios else None
+        if (key := (ratios is None, fine)) not in rules:
+            rules[key] = reduced(self.ranges, self.counts, ratios, fine)
+        return rules[key]
+
+    @cached_property
+    def _key(self) -> tuple[float, bytes]:
+        """Spectra and plain ranges sort by their root mean cube."""
+        parts = [self.ranges, self.counts, *([] if self.ratios is None else [self.ratios])]
+        size = np.cbrt(np.average(self.ranges**3, weights=self.counts))
+        return float(size), hashlib.sha1(np.stack(parts).tobytes()).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spectrum) and self._key == other._key
+
+    def __lt__(self, other: Any) -> bool:
+        return self._key < (other._key if isinstance(other, Spectrum) else (other, b""))
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        used = self.ranges[self.counts > 0]
+        ends = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (used.min(), used.max())))
+        cycles = f"{self.cycles:,.10g} cycle{'s' * (self.cycles != 1)}"
+        return f"Spectrum({cycles}, range{'s' * ('to' in ends)} {ends})"
+
+
+def _signal(samples: Any) -> np.ndarray:
+    is_table = isinstance(samples, str | os.PathLike | pd.DataFrame)
+    table = as_table(samples if is_table else {"samples": samples})
+    if len(table) != 1:
+        raise DataError(f"A signal is one column, and this table has {listing(table)}.")
+    if table.height == 0:
+        raise DataError("The signal is empty, so it has no cycles.")
+    signal = columns.numbers(table, next(iter(table)))
+    if not np.ptp(signal):
+        raise DataError("The signal never changes, so it has no cycles.")
+    return signal
+
+
+def stress_ratios(table: Table, column: str, empty: float | None = None) -> np.ndarray:
+    """A column of ratios of least to greatest stress.
+
+    Examples:
+        >>> stress_ratios(Table({"R": np.array([0.1, -1])}), "R")
+        array([ 0.1, -1. ])
+    """
+    ratios = columns.numbers(table, column, empty=empty)
+    table.refuse(
+        column,
+        ratios >= 1,
+        lambda row: (
+            f"a ratio is the least over the greatest stress, so below 1, not {ratios[row]:g}"
+        ),
+    )
+    return ratios
+
+
+def holds_spectra(cells: Any) -> bool:
+    """Whether a column, or a single value, has a `Spectrum` in it.
+
+    Examples:
+        >>> holds_spectra([100, wo.Spectrum(40, 1)]), holds_spectra(100)
+        (True, False)
+    """
+    cells = np.asarray(cells)
+    return cells.dtype == object and Spectrum in set(map(type, cells.ravel()))
+
+
+def rules_of(table: Table, column: str, for_cracks: bool, fine: bool = True) -> Rule:
+    """The cycles of each row of a column of spectra and plain stresses, padded to one length.
+
+    A plain stress, and a spectrum with no ratios of its own, have NaN as their ratios and peak.
+    Only a smooth law, with no threshold, can do with a rule that is not ``fine``.
+
+    Examples:
+        >>> cells = np.array([100, wo.Spectrum([40, 80], [3, 1])])
+        >>> rules_of(Table({"load": cells}), "load", True).shares
+        array([[1.  , 0.  , 0.  , 0.  ],
+               [0.75, 0.25, 0.  , 0.  ]])
+    """
+    cells = table[column]
+    is_block = np.array([isinstance(cell, Spectrum) for cell in cells], bool)
+    plain = columns.numbers(
+        table.assign({table.resolve(column): np.where(is_block, 1, cells)}), column
+    )
+    codes, distinct = pd.factorize(cells[is_block])
+    rules = [each._rule(for_cracks, fine) for each in distinct]
+    width = next(
+        size for size in (4, 16, 64, 128, 256) if all(len(r.shares) <= size for r in rules)
+    )
+    ranges, shares = np.repeat(plain[:, None], width, 1), np.zeros((len(cells), width))
+    ratios, peak, shares[:, 0] = ranges * np.nan, plain * np.nan, 1.0
+    for code, rule in enumerate(rules):
+        rows, picks = np.flatnonzero(is_block)[codes == code], np.arange(width)
+        own = np.minimum(picks, len(rule.shares) - 1)
+        ranges[rows], ratios[rows], peak[rows] = rule.ranges[own], rule.ratios[own], rule.peak
+        shares[rows] = rule.shares[own] * (own == picks)
+    return Rule(ranges, shares, ratios, peak)

@@ -1,0 +1,184 @@
+"""What the tests of a crack model covered: the coefficients that they tell, and the forecasts."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.authoring import GrowthRates, Theta, bucket, compiled, to_theta
+from wearout.errors import DataError
+from wearout.families.degradation import crack_steps
+from wearout.families.degradation.crack_curve import BREAKS_AT, PEAK, RANGES, SHARES, Places
+
+#: A forecast may go this far beyond the tested ΔK or ratio without a word.
+_MARGIN = 0.05
+
+
+class Loading(NamedTuple):
+    """For each row: ΔK, and the logs of some multiples of it."""
+
+    delta_k: np.ndarray
+    #: Under a spectrum: the levels below which 5% and 95% of the growth comes, and the greatest.
+    low: Any
+    high: Any
+    top: Any
+    #: Kmax, and the stress ratio or NaN.
+    peak: Any
+    ratio: np.ndarray
+
+    @classmethod
+    def of(cls, log_drives: np.ndarray, inputs: Mapping[str, Any]) -> "Loading":
+        """From the log drives of some rows, and their encoded loads."""
+        delta_k, ratio = np.exp(log_drives / 2), inputs.get("ratio", np.nan) + 0 * log_drives
+        if RANGES not in inputs:
+            return cls(delta_k, 0.0, 0.0, 0.0, -np.log1p(-np.nan_to_num(ratio)), ratio)
+        order = np.argsort(inputs[RANGES], axis=1)
+        ranges, shares = (np.take_along_axis(inputs[k], order, 1) for k in (RANGES, SHARES))
+        harm = np.cumsum(np.exp(shares + 3 * ranges), axis=1)
+        picks = [(harm >= part * harm[:, -1:]).argmax(1) for part in (0.05, 0.95)]
+        low, high = (ranges[np.arange(len(ranges)), k] for k in picks)
+        return cls(delta_k, low, high, ranges[:, -1], np.log(inputs[PEAK]), ratio)
+
+    def at(self, multiple: str) -> np.ndarray:
+        """One of the multiples of ΔK, by name."""
+        return self.delta_k * np.exp(getattr(self, multiple))
+
+
+def tested_loading(model: Any, data: Any) -> tuple[np.ndarray, dict[str, Any], Loading]:
+    """The log drive of each find or rate, the inputs there, and its loading."""
+    if isinstance(data, GrowthRates):
+        inputs = model.input_numbers | model.encode_tested(data.table)
+        log_drives = 2 * np.log(data.delta_k)
+    else:
+        inputs = model.input_numbers | model.encode(data.table)
+        log_drives = crack_steps.log_drives(model.curve, data.value, inputs)
+    return log_drives, inputs, Loading.of(log_drives, inputs)
+
+
+def check_limits(model: Any, data: Any, loading: Loading) -> None:
+    """Refuse data that a fixed toughness or threshold rules out."""
+    held, peak, top = model.held(), loading.at("peak"), loading.at("top")
+    column = data.names.get("delta_k", data.value_name)
+    if model.curve.has("toughness") and "toughness" in held:
+        data.table.refuse(
+            column,
+            peak > held["toughness"],
+            lambda row: (
+                f"the crack of {data.label(row)} is already past its toughness: Kmax is "
+                f"{peak[row]:.4g}, and the toughness is held at {held['toughness']:g}"
+            ),
+        )
+    if model.curve.has("threshold") and "threshold" in held and isinstance(data, GrowthRates):
+        data.table.refuse(
+            column,
+            top <= held["threshold"],
+            f"a crack grows here, at or below the threshold, which is held at {held['threshold']:g}",
+        )
+
+
+@partial(compiled, light=True)
+def _slopes(model: Any, log_drives: Array, x: Any) -> dict[str, Array]:
+    """The derivatives of each row's log pace in each coefficient, at their typical values."""
+
+    def log_pace(theta: Theta) -> Array:
+        return model.curve.log_pace(Places(log_drives, ()), model.resolve(theta, x))
+
+    return jax.jacfwd(log_pace)(to_theta(model, jnp.zeros(len(model.free()))))
+
+
+def untold(model: Any, data: Any) -> dict[str, str]:
+    """The coefficients of the law whose effect on these data those before them could have too."""
+    log_drives, inputs, loading = tested_loading(model, data)
+    picks = np.linspace(0, len(data) - 1, bucket(len(data), 288)).astype(int)
+    x = {name: values[picks] for name, values in inputs.items() if np.ndim(values)}
+    slopes, free = _slopes(model, log_drives[picks], x), {c.name for c in model.free()}
+    found, axes = {}, np.zeros((len(picks), 0))
+    for name in (each for each in ("rate", "exponent", *model.curve.law.names) if each in free):
+        own = np.asarray(slopes[name])
+        if not np.isfinite(own).all():
+            continue
+        rest = own - axes @ np.linalg.lstsq(axes, own)[0]
+        if np.linalg.norm(rest) > 1e-7 * np.linalg.norm(own):
+            axes = np.column_stack([axes, rest / np.linalg.norm(rest)])
+        elif name in ("threshold", "toughness") and not own.any():
+            found[name] = f"Under {model.curve.law!r} the growth does not slow or speed up near it"
+        elif name in model.curve.law.names and np.ptp(loading.ratio) == 0:
+            found[name] = f"All the data are at one stress ratio, {loading.ratio[0]:.3g}"
+        else:
+            found[name] = f"Under {model.curve.law!r} its effect here is that of other coefficients"
+    return found
+
+
+def distant_limit_cautions(model: Any, theta: Theta) -> tuple[str, ...]:
+    """Whether an estimated toughness or threshold lies too far from the tests to rest on them."""
+    free, sizes, found = {c.name for c in model.free()}, model.sizes, []
+    if "toughness" in free and theta["toughness"] > 1.5 * sizes["highest"]:
+        found.append(("toughness", f"far above the greatest Kmax tested, {sizes['highest']:.4g}"))
+    if "threshold" in free and theta["threshold"] < sizes["lowest"] / 2:
+        found.append(("threshold", f"far below the least ΔK tested, {sizes['lowest']:.4g}"))
+    return tuple(
+        f"The {name}, {theta[name]:.4g}, is {where}, so these data say little of it. Fix it at a "
+        "measured value, or give it a prior."
+        for name, where in found
+    )
+
+
+@partial(compiled, light=True)
+def _ends(model: Any, theta: Theta, x: Any, start: Array, level: Array) -> tuple[Any, ...]:
+    """The start, the log drives there and at the end, and the law's limits, for each forecast."""
+    p, curve = model.resolve(theta, x), model.curve
+    start = jnp.where(jnp.isnan(start), p.get("initial", np.nan), start)
+    p = curve.with_limits(start, p)
+    end = jnp.maximum(jnp.minimum(level, curve.longest(level, p)), start)
+    limits = p.get(BREAKS_AT, np.inf), p.get("toughness", np.inf), p.get("threshold", 0.0)
+    return tuple(
+        jnp.broadcast_arrays(start, curve.log_drive(start, p), curve.log_drive(end, p), *limits)
+    )
+
+
+def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
+    """Refuse a crack that is past its toughness, and say where a forecast leaves the tests."""
+    inputs, level = model.input_numbers | asked.x, 0.0 if asked.level is None else asked.level
+    ends = _ends(model, dict(theta), asked.x, asked.starts, np.float64(level))
+    start, *log_drives, breaks_at, toughness, threshold = map(np.asarray, ends)
+    first, last = (Loading.of(each, inputs) for each in log_drives)
+    for k in np.flatnonzero((start >= breaks_at) & asked.now_in_force):
+        raise DataError(
+            f"{asked.names[k]} is already past its toughness: at a length of {start[k]:.4g} Kmax "
+            f"is {first.at('peak')[k]:.4g}, and the toughness is {toughness[k]:.4g}."
+        )
+    for k in np.flatnonzero((first.at("top") < 1.05 * threshold) & asked.inspected):
+        raise DataError(
+            f"{asked.names[k]} is at or below its threshold, where the chance of failing unfound "
+            "cannot be found. Ask without inspections=, or start from a longer crack."
+        )
+    if model.tested is None or not asked.elsewhere:
+        return []
+    found, (least, most, low_ratio, high_ratio) = [], model.tested
+    # Below the threshold a crack rests, whatever the form of the law.
+    low = np.maximum(np.minimum(first.at("low"), last.at("low")), threshold).min()
+    high = np.maximum(first.at("high"), last.at("high")).max()
+    if low < least * (1 - _MARGIN) or high > most * (1 + _MARGIN):
+        what = "ΔK" if model.is_loaded else "Y * sqrt(a)"
+        found.append(
+            f"{what} runs from {low:.3g} to {high:.3g}, and was tested from {least:.3g} to {most:.3g}"
+        )
+    low, high = first.ratio.min(), first.ratio.max()
+    if low < low_ratio - _MARGIN or high > high_ratio + _MARGIN:
+        found.append(
+            f"the stress ratio is {_span(low, high)}, and was tested at {_span(low_ratio, high_ratio)}"
+        )
+    if not found:
+        return []
+    return [
+        f"In this forecast {'; '.join(found)}. Beyond the tests it rests on the form of the growth "
+        "law, and its interval does not allow for an error in that."
+    ]
+
+
+def _span(low: float, high: float) -> str:
+    return " to ".join(dict.fromkeys(f"{end:.2g}" for end in (low, high)))

@@ -1,0 +1,70 @@
+"""A likelihood whose only compiled derivative is its gradient.
+
+For a large model the Hessian takes several times as long to compile as the gradient, and longer
+than all the searches run. So it comes from differences of the exact gradient. The fit, its profiles
+and its bootstrap then share one program.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, cost_and_slope
+from wearout.inference.targets import vector_and_jacobian
+from wearout.numerics import newton
+from wearout.numerics.compiling import compiling_quickly
+from wearout.numerics.tree import Flattened
+from wearout.numerics.workers import in_threads
+
+#: The steps of one-sided differences, which steer a search, and of central ones, which are reported.
+_ONE_SIDED, _CENTRAL = 1e-7, 1e-5
+#: A search keeps its Hessian while it stays this close to where that was found.
+_NEAR = 1e-3
+
+
+class DifferencedSurface(Surface):
+    """The same cost, with Hessians from differences that are right to about eight digits."""
+
+    by_differences = True
+
+    @cached_property
+    def _arguments(self) -> tuple[Flattened, Flattened]:
+        return Flattened(self.model), Flattened(self.rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_arguments"}
+
+    def slope(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        with compiling_quickly(False):  # Whoever asks, the fit has compiled it already.
+            packed = np.asarray(cost_and_slope(*self._arguments, z))
+        return packed[0], packed[1:]
+
+    def _gradients(self, points: np.ndarray) -> np.ndarray:
+        if self.rows.weight.size * self.model.cost_of_a_row < 2000:
+            return np.array([self.slope(z)[1] for z in points])
+        return np.array(in_threads(lambda z: self.slope(z)[1], list(points), compiled=True))
+
+    def at(self, z: np.ndarray) -> Evaluation:
+        cost, gradient = self.slope(z)
+        steps = _CENTRAL * np.eye(len(z))
+        ahead, behind = np.split(self._gradients(z + np.vstack([steps, -steps])), 2)
+        placed = np.asarray(vector_and_jacobian(self._arguments[0], z))
+        with np.errstate(all="ignore"):
+            hessian = (ahead - behind + (ahead - behind).T) / (4 * _CENTRAL)
+        return Evaluation(z, cost, gradient, hessian, placed[:, 0], placed[:, 1:])
+
+    def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
+        last: list[Any] = [np.inf, np.zeros((len(start),) * 2), np.inf]
+
+        def expansion(z: np.ndarray) -> newton.Point:
+            cost, gradient = self.slope(z)
+            # A step that has made things worse is rejected, and needs no Hessian.
+            if cost < last[2] + 1e-6 and np.abs(z - last[0]).max() > _NEAR:
+                bend = (self._gradients(z + _ONE_SIDED * np.eye(len(z))) - gradient) / _ONE_SIDED
+                if not np.isfinite(bend).all():
+                    return newton.Point(z, cost, gradient, bend)  # type: ignore[arg-type]
+                last[:] = z, (bend + bend.T) / 2, cost
+            return newton.Point(z, cost, gradient, last[1])  # type: ignore[arg-type]
+
+        return self.at(np.asarray(newton.minimise_in_numpy(expansion, start, max_steps).position))

@@ -1,0 +1,152 @@
+"""What a law of crack growth is. The built-in ones are among the families."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract.declaration import SlotsAsSignature
+from wearout.contract.own_code import Extensible, Probes, SetByConstructor, calling
+from wearout.contract.parameters import Values, declared_by, nonnegative, note_order, positive
+from wearout.contract.slots import Slot
+from wearout.contract.vectors import by_element, elements
+from wearout.errors import listing, suggestion
+from wearout.numerics.tree import is_built_in
+
+#: The log growth rate of a crack that rests. It is finite so that derivatives stay finite.
+LOG_REST = -150.0
+_LIMITS = {
+    "threshold": nonnegative("lowest", typical=0.5, spread=1.5, about="ΔK below which cracks rest"),
+    "toughness": positive("highest", typical=1.5, spread=1.0, about="Kmax at which a part breaks"),
+}
+
+
+class GrowthLaw(Extensible):
+    """The growth of a crack in one cycle. Subclass it to declare your own, for `CrackGrowth`.
+
+    Declare any further coefficients as a model declares parameters, and give `growth_rate` as an
+    elementwise JAX function. Every law has ``c.C``, to which it must be proportional, and ``c.m``.
+    Units may mention ``delta_k``, a typical ΔK in the data; ``lowest``, the least; and ``highest``,
+    the greatest Kmax.
+
+    Two coefficients have a meaning of their own. A crack rests where ΔK is at most ``threshold``, and
+    breaks where Kmax reaches ``toughness``, so `growth_rate` is only asked about what lies between.
+    Declare them with `limit`, or give either to any law as a keyword. Every coefficient is a slot.
+
+    Examples:
+        >>> class Elber(wo.GrowthLaw):
+        ...     closure = wo.bounded(0, 1)
+        ...     def growth_rate(self, delta_k, ratio, c):
+        ...         return c.C * ((1 - c.closure * (1 - ratio)) * delta_k) ** c.m
+        >>> Elber(closure=0.5, toughness=60)
+        Elber(closure=0.5, toughness=60)
+    """
+
+    _law_methods = ("growth_rate",)
+    slots: tuple[Slot, ...] = SetByConstructor()  # type: ignore[assignment]
+    __signature__ = SlotsAsSignature()
+    #: Whether the rate depends on the stress ratio, once the law is bound.
+    feels_ratio = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        note_order(cls)
+
+    def __init__(self, *contents: Any, **slots: Any) -> None:
+        declared = {parameter.name: parameter for parameter in declared_by(type(self))}  # type: ignore[arg-type]
+        in_order = dict(zip(declared, contents, strict=False))
+        if len(in_order) < len(contents) or in_order.keys() & slots.keys():
+            takes = listing(declared) or "only keywords"
+            raise TypeError(f"{type(self).__name__} takes {takes}, each at most once.")
+        for name in (k for k in _LIMITS if k in slots and k not in declared):
+            if slots[name] is None:
+                del slots[name]
+            else:
+                declared[name] = _LIMITS[name].named(name)
+        declared = {each.name: each for each in elements(declared.values())}
+        slots = by_element(slots | in_order, declared.values())
+        for name in slots.keys() - declared.keys():
+            elsewhere = " Give C and m / 2 to wo.CrackGrowth, as rate= and exponent=."
+            raise TypeError(
+                f"{type(self).__name__} has no coefficient {name!r}. "
+                + suggestion(name, [*declared, *_LIMITS])
+                + elsewhere * (name in ("C", "m", "rate", "exponent"))
+            )
+        self.slots = tuple(Slot(each, slots.get(name)) for name, each in declared.items())
+
+    @staticmethod
+    def limit(name: str, **details: Any) -> Any:
+        """Declare the "threshold" or the "toughness", for a law whose formula reads it."""
+        return replace(_LIMITS[name], **details)
+
+    def growth_rate(self, delta_k: Array, ratio: Array, c: Values) -> Array:
+        """da/dN at a range of stress intensity and a stress ratio, given the coefficients ``c``."""
+        raise NotImplementedError(
+            f"{type(self).__name__} must define growth_rate(delta_k, ratio, c)."
+        )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of its coefficients, other than C and m."""
+        return tuple(slot.name for slot in self.slots)
+
+    def log_rate(self, delta_k: Array, ratio: Any, p: Values) -> Array:
+        """The log of `growth_rate` anywhere, given a crack model's parameters."""
+        c = Values({"C": p.rate, "m": 2 * p.exponent} | {name: p[name] for name in self.names})
+        growing: Any = True
+        if "threshold" in c:
+            growing = delta_k > c.threshold
+            delta_k = jnp.where(growing, delta_k, 1.001 * c.threshold)
+        if "toughness" in c:
+            ratio = jnp.minimum(ratio, 1 - delta_k / c.toughness / (1 - 1e-9))
+        rate = self.growth_rate(delta_k, ratio + jnp.zeros_like(delta_k), c)
+        growing &= rate != 0
+        return jnp.where(growing, jnp.log(jnp.where(growing, rate, 1.0)), LOG_REST)
+
+    def _example(self) -> Values:
+        limits = {"threshold": 0.1, "toughness": 100.0}
+        return Values({"C": 1.0, "m": 3.0} | {name: limits.get(name, 0.37) for name in self.names})
+
+    def bind(self) -> Self:
+        """A copy that has been tried out, with a fingerprint of the user's formula."""
+        c = self._example()
+        delta_k: Any = np.repeat([0.2, 3.0, 9.0], 3)
+        ratio: Any = np.tile([-1.0, 0.1, 0.8], 3)
+        with jax.ensure_compile_time_eval():
+            rates, doubled = (
+                np.asarray(self.growth_rate(delta_k, ratio, c.changed(C=factor)))
+                for factor in (1.0, 2.0)
+            )
+        if rates.shape != ratio.shape or not np.allclose(doubled, 2 * rates, 1e-9, 0, True):
+            raise TypeError(
+                f"{type(self).__name__}.growth_rate must give a rate for each ΔK that is proportional "
+                "to c.C, through which specimens differ."
+            )
+        by_ratio = np.nan_to_num(rates).reshape(3, 3)
+        return self.replace(feels_ratio=bool((by_ratio != by_ratio[:, :1]).any()))._stamped({})
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the formula is known to have no jump or knee, as those of the built-in laws are."""
+        return is_built_in(type(self))
+
+    @property
+    def needs_ratio(self) -> bool:
+        """Whether the rate or the toughness needs the stress ratio."""
+        return self.feels_ratio or "toughness" in self.names
+
+    def _probes(self, rows: Any) -> Probes:
+        return {"growth_rate": (calling("growth_rate"), np.ones(2), np.zeros(2), self._example())}
+
+    def __repr__(self) -> str:
+        own = {each.name for each in elements(declared_by(type(self)))}  # type: ignore[arg-type]
+
+        def is_usual(slot: Slot) -> bool:
+            is_free = repr(slot) == "Free()" and slot.parameter.default is None
+            return slot.off or (is_free and slot.name in own)
+
+        given = ", ".join(f"{s.name}={s!r}" for s in self.slots if not is_usual(s))
+        return f"{type(self).__name__}({given})"

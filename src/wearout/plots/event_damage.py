@@ -1,0 +1,52 @@
+"""The factor that accumulated damage puts on the intensity."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract.coordinates import as_theta
+from wearout.numerics.compiling import compiled
+from wearout.numerics.tree import index
+from wearout.plots.style import GREY, colour, plain
+from wearout.results import Result
+
+
+@partial(compiled, light=True)
+def _log_factors(model: Any, vectors: Array, damage: Array, load: Array, x: Any) -> Array:
+    """Over the factor at the last of the amounts of damage."""
+
+    def one(vector: Array) -> Array:
+        found = model.log_damage(damage, load, model.resolve(as_theta(model, vector), x))
+        return found[:-1] - found[-1]
+
+    return jax.vmap(one)(jnp.asarray(vectors))
+
+
+def draw_damage(result: Result, ax: Any, *, level: float = 0.9) -> None:
+    """The factor with its band, as 1 at the median failure. Plots on the same axes add up."""
+    model: Any = result.model
+    if not getattr(model, "damage", None):
+        raise TypeError(f"{model!r} has no damage to draw. Give wo.LoadSharing damage=.")
+    data, source = result.data, result.uncertainty
+    damage, load = (each[data.failed & (data.time > 0)] for each in model.damage_in(data))
+    grid, x = np.geomspace(damage.min(), damage.max(), 120), index(model.encode(data.table), 0)
+    drawn = sum(not line.get_label().startswith("_") for line in ax.lines)
+    # A fit is refitted for the band, since slopes near 0 are far from normal.
+    vectors = (
+        source.vector[None] if drawn else np.vstack([source.vector, source.spread_of(None)[1]])
+    )
+    at = np.append(grid, np.median(damage))
+    factors = np.exp(np.asarray(_log_factors(model, vectors, at, np.median(load), x)))
+    if not drawn:
+        band = np.quantile(factors[1:], [0.5 - level / 2, 0.5 + level / 2], axis=0)
+        label = f"{100 * level:g}% band"
+        ax.fill_between(grid, *band, color=colour(0), alpha=0.2, linewidth=0, label=label)
+        ax.plot(damage, 0 * damage + 0.02, "|", color=GREY, transform=ax.get_xaxis_transform())
+    ax.plot(grid, factors[0], color=colour(drawn), label=plain(model.damage))
+    ax.set(xscale="log", yscale="log", xlabel="damage, with a mark at each failure")
+    ax.set_ylabel("factor on the intensity (1 at the median failure)")
+    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.05))
