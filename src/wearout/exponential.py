@@ -20,6 +20,7 @@ def _totals(data: Lifetimes, shape: float = 1.0) -> tuple[float, float]:
         raise TypeError(f"This needs wo.Lifetimes, not {type(data).__name__}.")
     if (data.failed & ~data.exact).any():
         raise DataError("This needs exact times of failure, and some of these lie in intervals.")
+    data.refuse_right_truncation("this closed form")
     return float(data.count @ data.failed), float(
         data.count @ (data.lower**shape - data.entry**shape)
     )
@@ -113,6 +114,9 @@ class _Ordered:
     """A sample whose ``early`` shortest and ``late`` longest lives were not seen."""
 
     def __init__(self, data: Lifetimes, threshold: bool) -> None:
+        data.refuse_right_truncation("this closed form")
+        if data.weighted:
+            raise DataError("This closed form needs whole units, and some weights are not whole.")
         self.times = np.sort(np.repeat(data.lower[data.exact], data.count[data.exact].astype(int)))
         if len(self.times) < 1 + threshold:
             raise DataError(f"This needs at least {1 + threshold} exact times of failure.")

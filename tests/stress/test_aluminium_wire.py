@@ -218,3 +218,11 @@ def test_table_34_quartile_counts(name, result, product, chi_square):
     assert table.iloc[9::-1, :4].values.ravel().tolist() == list(map(int, TABLE_34[name].split()))
     assert f"{table.probability['total']:.1e}" == f"{product:.1e}"
     assert table.pearson["total"] == pytest.approx(chi_square)
+
+
+@pytest.mark.parametrize(("degree", "distance", "ratio"), [(2, 0.099, 14.349), (3, 0.120, 8.725)])
+def test_cooks_distance_and_the_f_test_against_the_level_means(degree, distance, ratio):
+    assert wo.influence(lm(degree)).table.cooks_distance.max() == pytest.approx(distance, abs=5e-4)
+    test = wo.likelihood_ratio(lm(degree), lm(9), method="exact").table.loc["F"]
+    assert test.statistic == pytest.approx(ratio, abs=5e-4)
+    assert (test.df, test.df_within) == (9 - degree, 190)

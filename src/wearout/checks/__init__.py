@@ -3,6 +3,7 @@
 from wearout.checks.across_levels import equal_scatter, lack_of_fit, quartile_counts
 from wearout.checks.cells import chi_square
 from wearout.checks.edf_tests import goodness_of_fit
+from wearout.checks.influential import influence
 from wearout.checks.nested import likelihood_ratio
 from wearout.checks.own_model import check
 from wearout.checks.ranking import rank
@@ -15,6 +16,7 @@ __all__ = [
     "cox_snell",
     "equal_scatter",
     "goodness_of_fit",
+    "influence",
     "lack_of_fit",
     "likelihood_ratio",
     "quartile_counts",

@@ -39,6 +39,7 @@ def chi_square(result: Result, cells: Any = None) -> Summary:
     """
     model, data = life_parts(result, "chi_square")
     data = data.take(data.count > 0)
+    data.refuse_right_truncation("chi_square")
     if data.entry.any() or data.births is not None:
         raise DataError(f"Units that enter late or at uncertain times share no cells. {_INSTEAD}")
     if np.ndim(cells) == 0 and complete(data):

@@ -61,7 +61,8 @@ def _ordered(data: Lifetimes, name: str) -> np.ndarray:
 
 def complete(data: Lifetimes) -> bool:
     """Whether every life was seen from its start to its end."""
-    return bool(data.exact[data.count > 0].all() and not data.entry.any())
+    truncated = data.entry.any() or data.right_truncated
+    return bool(data.exact[data.count > 0].all() and not truncated)
 
 
 def verdict(

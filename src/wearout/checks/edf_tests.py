@@ -89,6 +89,8 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
     model: Any = getattr(result, "model", None)
     if isinstance(model, DegradationModel | IntensityModel) and result.data is not None:
         data = result.data
+        if isinstance(model, IntensityModel):
+            data.refuse_period_counts("goodness_of_fit")
     else:
         model, data = life_parts(result, "goodness_of_fit")
     if not isinstance(result, Fit) and type(result) is not Result:

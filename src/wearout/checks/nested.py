@@ -8,11 +8,23 @@ from scipy import stats
 
 from wearout.checks.common import verdict
 from wearout.contract import Model
+from wearout.contract.pivots import NormalPivot
 from wearout.errors import DataError
 from wearout.results import Fit
 from wearout.results.summary import Summary
 
-_OBSERVED = ("lower", "upper", "entry", "count", "time", "value", "failed", "found")
+_OBSERVED = (
+    "lower",
+    "upper",
+    "entry",
+    "until",
+    "count",
+    "time",
+    "value",
+    "failed",
+    "found",
+    "grouped",
+)
 
 
 def same_observations(first: Any, second: Any) -> bool:
@@ -34,11 +46,14 @@ def check_comparable(models: Iterable[Model]) -> None:
         )
 
 
-def likelihood_ratio(smaller: Fit, larger: Fit) -> Summary:
+def likelihood_ratio(smaller: Fit, larger: Fit, *, method: str = "chi-square") -> Summary:
     """Test a model against a larger one that contains it. A small p-value favours the larger.
 
     That one contains the other is for you to know. Where the only extra parameter is tested at
     the end of its range, as a scatter of 0 is, the p-value is halved.
+
+    With ``method="exact"`` it is the F test. That needs two normal or two lognormal regressions of
+    complete data, with constant scatter and linear relations.
 
     Examples:
         >>> bearings = wo.Lifetimes(wo.datasets.load("ball_bearings"), time="million_revolutions")
@@ -48,6 +63,8 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> Summary:
     """
     if not (isinstance(smaller, Fit) and isinstance(larger, Fit)):
         raise TypeError("likelihood_ratio takes two results of wo.fit.")
+    if method not in ("chi-square", "exact"):
+        raise ValueError(f"method is 'chi-square' or 'exact', not {method!r}.")
     if not same_observations(smaller.data, larger.data):
         raise DataError("The two fits are of different data, so their likelihoods do not compare.")
     check_comparable([smaller.model, larger.model])
@@ -64,6 +81,23 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> Summary:
             "wo.rank for such models."
         )
     statistic, notes = max(statistic, 0.0), []
+    title = f"{smaller.model!r} against {larger.model!r}"
+    pivots = [each.model.pivot(each.data) for each in (smaller, larger)]
+    normal = all(isinstance(pivot, NormalPivot) for pivot in pivots)
+    normal &= type(smaller.model) is type(larger.model) and df % 1 == 0
+    if method == "exact":
+        if not normal:
+            raise ValueError(
+                "The F test is exact only for two normal or two lognormal regressions of complete "
+                "data, with constant scatter and linear relations. Leave method= out."
+            )
+        within = pivots[1].size - (larger.degrees_of_freedom - 1)
+        ratio = np.expm1(statistic / pivots[1].size) * within / df
+        p_value = float(stats.f.sf(ratio, df, within))
+        test = {"statistic": ratio, "df": df, "p_value": p_value, "df_within": within}
+        return verdict(title, {"F": test}, {})
+    if normal:
+        notes.append("These models also have an exact F test: give method='exact'.")
     p_value = float(stats.chi2.sf(statistic, df))
     held, known = smaller.model.held(), {c.name for c in smaller.model.free()}
     extra = [c for c in larger.model.free() if c.name not in known]
@@ -81,5 +115,4 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> Summary:
             "chi-square law is only a rough guide."
         )
     test = {"statistic": statistic, "df": df, "p_value": p_value}
-    title = f"{smaller.model!r} against {larger.model!r}"
     return verdict(title, {"likelihood ratio": test}, {}, notes)

@@ -17,7 +17,7 @@ from wearout.results import Fit, assume, fit, sample
 from wearout.results.result import check_model
 from wearout.results.summary import Summarised, Summary
 
-_CLOCKS = {"time", "lower", "upper", "entry"}
+_CLOCKS = {"time", "lower", "upper", "entry", "until"}
 #: Seconds in an hour: the factor by which times are multiplied.
 _FACTOR = 3600.0
 
@@ -60,10 +60,11 @@ def _rebuilt(data: Any, rows: Any = slice(None), factor: float = 1.0) -> Any:
             "Points, growth rates, dates and uncertain births are not reordered or rescaled."
         )
     table, names = data.to_frame().iloc[rows].reset_index(drop=True), dict(data.names)
-    own = {"time": data.time, "failed": data.failed} if isinstance(data, Events) else {}
+    own = data.as_columns() if isinstance(data, Events) else {}
     if isinstance(data, Lifetimes):
         own = {"lower": data.lower, "upper": data.upper, "entry": data.entry}
-        names = {k: v for k, v in names.items() if k in ("count", "mode")}
+        own |= {"until": data.until} if data.right_truncated else {}
+        names = {k: v for k, v in names.items() if k in ("count", "mode", "weight", "unit")}
     elif isinstance(data, Paths):
         own = {"time": data.time}
     names = {k: v for k, v in names.items() if k != "count" or not isinstance(data, Events)}
@@ -121,7 +122,10 @@ def _unit_of_time(model: Model, found: Fit) -> Iterator[str]:
     if isinstance(data, Paths):
         times = (~data.first).sum() * (data.fixed == "value")
     else:
-        times = data.count @ data.exact if isinstance(data, Lifetimes) else data.failed.sum()
+        timed = not getattr(data, "grouped", False)
+        times = (
+            data.count @ data.exact if isinstance(data, Lifetimes) else data.failed.sum() * timed
+        )
     try:
         gap = fit(model, _rebuilt(data, factor=_FACTOR)).log_likelihood - found.log_likelihood
     except FitError:

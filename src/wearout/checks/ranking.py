@@ -11,7 +11,7 @@ from wearout.checks.common import TestedLevels
 from wearout.checks.nested import check_comparable
 from wearout.contract import Model
 from wearout.contract.model import compiled_total
-from wearout.contract.rows import row_weights
+from wearout.contract.rows import sample_size
 from wearout.data import Data, Lifetimes
 from wearout.errors import DataError, FitError
 from wearout.progress import progress_bar
@@ -118,7 +118,7 @@ def _named(models: Any) -> dict[str, Model]:
 
 
 def _scores(result: Fit) -> dict[str, float]:
-    size, spare = result.degrees_of_freedom, row_weights(result.data).sum() - 1
+    size, spare = result.degrees_of_freedom, sample_size(result.data) - 1
     correction = 2 * size * (size + 1) / (spare - size) if spare > size else np.inf
     return {
         "parameters": size,

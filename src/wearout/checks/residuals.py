@@ -22,10 +22,14 @@ from wearout.results.residuals import spell_hazards
 
 @compiled
 def hazards(model: LifeModel, rows: Rows, vector: Array) -> Array:
-    """The cumulative hazard at the lower end, the upper end and the entry of every cell."""
+    """The cumulative hazard at the lower end, the upper end and the entry of every cell.
+
+    A row that is right truncated gets that of the lives which end by its ``until``.
+    """
     theta, size = as_theta(model, vector), rows.weight.size
     entry = jnp.zeros_like(rows.lower) if rows.entry is None else rows.entry
-    times = jnp.stack([rows.lower, rows.upper, entry], axis=-1).reshape(size, 3)
+    ends = [rows.lower, rows.upper, entry, *([rows.until] if "until" in vars(rows) else [])]
+    times = jnp.stack(ends, axis=-1).reshape(size, -1)
     x = jax.tree.map(lambda a: a.reshape(size, *a.shape[rows.weight.ndim :]), rows.x)
 
     def one(own: Any, t: Array) -> Array:
@@ -33,7 +37,13 @@ def hazards(model: LifeModel, rows: Rows, vector: Array) -> Array:
         inside = (t > 0) & (t < jnp.inf)
         return jnp.where(inside, -law.tails(jnp.where(inside, t, 1.0))[1], t)
 
-    return jax.vmap(one)(x, times).T
+    found = jax.vmap(one)(x, times).T
+    if len(ends) == 3:
+        return found
+    # Minus the log of (S(t) - S(until)) / (1 - S(until)).
+    own, limit = found[:3], found[3]
+    left = jnp.log(-jnp.expm1(jnp.minimum(own - limit, 0.0))) - jnp.log(-jnp.expm1(-limit))
+    return jnp.where(jnp.isinf(limit), own, jnp.minimum(own - left, own + 40))
 
 
 def row_hazards(result: Result, data: Lifetimes) -> np.ndarray:
@@ -66,13 +76,15 @@ def cox_snell(result: Result) -> Lifetimes:
     entry = np.minimum(entry, 1e299)
     upper = np.where(data.failed, np.clip(upper, entry * (1 + 1e-15) + 1e-300, 1e300), np.inf)
     lower = np.where(data.exact, upper, np.clip(lower, entry, np.minimum(upper, 1e300)))
-    own = {"lower": lower, "upper": upper, "entry": entry, "count": data.count}
+    own = {"lower": lower, "upper": upper, "entry": entry}
+    own["weight" if data.weighted else "count"] = data.count
     table = dict(data.table) | {f"residual_{key}": values for key, values in own.items()}
     keywords: dict[str, Any] = {key: f"residual_{key}" for key in own}
     return Lifetimes(table, **keywords)
 
 
 def _hazard_transforms(result: Result, data: Events) -> Lifetimes:
+    data.refuse_period_counts("the residual of a wait")
     # A change of load splits one wait over several rows.
     ends = np.flatnonzero(data.failed | data.last)
     hazards = np.add.reduceat(spell_hazards(result), np.append(0, ends[:-1] + 1))

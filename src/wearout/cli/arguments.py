@@ -42,8 +42,11 @@ COLUMNS = {
     "censored": "status, in which 1 or yes is a survivor",
     "lower": "with --upper, in place of --time: the failure lies between the two",
     "upper": "empty for a survivor",
-    "entry": "age at which the unit came under observation",
+    "entry": "age at which the unit came under observation, or a start-stop row begins",
+    "truncated_at": "the row is there only because the unit failed by this age (until=)",
     "count": "number of alike units, or of events at that time",
+    "weight": "a count that need not be whole",
+    "period_count": "number of events since the system's last row, at unknown times",
     "mode": "cause of failure",
     "unit": "label of the specimen or system",
     "value": "what was measured",
@@ -115,6 +118,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     usage = "wearout forecast SAVED [FILE] [options]"
     _add_forecast(command("forecast", text, _FORECAST_EXAMPLES, usage))
     _add_detection(command("detection", "fit a detection curve to hit-or-miss trials"))
+    _add_survival(command("survival", "Kaplan-Meier curves, the log-rank test and Cox regression"))
     command("models", "list the built-in models and relations")
     datasets = command("datasets", "list or export the bundled tables", _DATASETS_EXAMPLES)
     datasets.add_argument("name", nargs="?", help="the table to export as CSV")
@@ -153,6 +157,13 @@ def _add_fit(fit: _Parser) -> None:
     add("--quantiles", type=_numbers, metavar="P,P", help="by default 0.01,0.1,0.5,0.9")
     add("--times", type=_numbers, metavar="T,T", help="reliability, or a path's value, at these")
     add("--begin", type=_numbers, metavar="TIME,VALUE", help="where a new unit's path starts")
+    add("--within", type=_numbers, metavar="T,T", help="add the failures of the fleet that soon")
+    add(
+        "--periods",
+        type=_whole,
+        metavar="N",
+        help="with one --within: so many such periods in turn",
+    )
     add("--costs", type=_numbers, metavar="PLANNED,FAILURE", help="add the best age to replace")
     add("--risk", type=float, metavar="P", help="with --until: plan inspections of a crack")
     add = fit.add_argument_group("posterior").add_argument
@@ -170,6 +181,7 @@ def _add_fit(fit: _Parser) -> None:
     add("--target-accept", type=float, metavar="P", help="closer to 1 gives fewer divergences")
     add = fit.add_argument_group("output").add_argument
     _add_output(add)
+    add("--influence", action="store_true", help="add the units that drive the fit")
     add("--save", metavar="FILE.nc", help="keep the result, for `wearout forecast` or wo.load")
     add("--report", metavar="FILE.html", help="write a self-contained report")
     add("--title", help="the heading of the report")
@@ -228,7 +240,37 @@ def _add_data(command: _Parser) -> None:
     add("--destructive", action="store_true", help="in place of --unit: each row is a specimen")
     add("--wide", action="store_true", help="a column for each unit, beside --time or --value")
     add("--units", metavar="A,B", help="with --wide: the units' columns, if there are others")
+    add = command.add_argument_group("a table of shipments and returns").add_argument
+    add("--shipped", metavar="COLUMN", help="the numbers shipped; the other columns are returns")
+    add("--period", metavar="COLUMN", help="when they were shipped; by default the first column")
+    add("--returns", metavar="A,B", help="the columns of returns, if there are others")
+    add("--ages", choices=("intervals", "exact"), help="of the returns; by default intervals")
+    add("--warranty", type=_whole, metavar="N", help="the periods for which a return counts")
+    add(
+        "--layout",
+        choices=("calendar", "age"),
+        help="of the columns, if the table does not show it",
+    )
     _add_reading(command)
+
+
+def _add_survival(command: _Parser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE", help="a CSV, text or xlsx file; - is standard input")
+    add("--by", metavar="COLUMN", help="a curve for each group, and the log-rank test")
+    add(
+        "--cox",
+        metavar="A,B",
+        help="a Cox regression on these, and its test of proportional hazards",
+    )
+    add("--ties", choices=("efron", "breslow"), help="with --cox; by default efron")
+    add(
+        "--times", type=_numbers, metavar="T,T", help="the survival at these; by default the median"
+    )
+    add("--level", type=float, default=0.95, metavar="P", help="of the bounds; by default 0.95")
+    add("--figure", metavar="FILE.png", help="draw the curves or, with --cox, the effects in time")
+    add("--json", action="store_true", help="print JSON in place of text")
+    _add_data(command)
 
 
 def _add_detection(command: _Parser) -> None:

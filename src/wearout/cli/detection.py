@@ -3,8 +3,7 @@
 from argparse import Namespace
 
 from wearout.cli import choosing, reading
-from wearout.cli.output import show, show_json
-from wearout.data.writing import replacing
+from wearout.cli.output import save_figure, show, show_json
 from wearout.planning import detection_curve
 
 
@@ -17,8 +16,7 @@ def run(options: Namespace) -> None:
     if options.save is not None:
         curve.fit.save(options.save)
     if options.figure is not None:
-        with replacing(options.figure) as draft:
-            curve.plot().savefig(draft, format="png", dpi=150)
+        save_figure(curve.plot(), options.figure)
     if options.json:
         sizes = curve.summary().table.to_dict("index")
         content = {"model": repr(curve.model), "parameters": dict(curve.params), "sizes": sizes}

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from wearout.checks import rank
+from wearout.checks import influence, rank
 from wearout.checks.ranking import Ranking
 from wearout.cli import choosing, reading
 from wearout.cli.arguments import UsageError
@@ -22,6 +22,7 @@ from wearout.inference.bounds.bootstrap import default_replicates
 from wearout.levels import Level
 from wearout.report.default_forecasts import (
     ENDS,
+    FLEET,
     QUANTILES,
     Questions,
     default_forecasts_of,
@@ -62,6 +63,8 @@ def run(options: Namespace) -> None:
         choosing.detection(options.detection),
         choosing.geometry(options.geometry),
         options.begin and tuple(options.begin),
+        options.within,
+        options.periods,
     )
     asked.check(models[0])
     if (
@@ -84,8 +87,10 @@ def run(options: Namespace) -> None:
     else:
         summary = result.summary(asked.level, method=options.method)
         forecasts = default_forecasts_of(result, asked)
+    drivers = influence(result) if options.influence else None
     if not options.json:
-        show(ranking or "", _for_the_shell(summary), *_forecast_blocks(forecasts, options))
+        blocks = _forecast_blocks(forecasts, options)
+        show(ranking or "", _for_the_shell(summary), *blocks, drivers or "")
     if options.csv is not None:
         write_csv(forecasts.assign(level=asked.level), options.csv)
     if options.report is not None:
@@ -95,7 +100,8 @@ def run(options: Namespace) -> None:
     if options.save and isinstance(result, Estimate) and "replicates" in vars(result.uncertainty):
         result.save(options.save)  # Now with its bootstrap, which forecasts need not repeat.
     if options.json:
-        show_json(_as_json(options, result, data, summary, forecasts, ranking))
+        more = {} if drivers is None else {"influence": drivers.table.reset_index()}
+        show_json(_as_json(options, result, data, summary, forecasts, ranking) | more)
 
 
 def _check(options: Namespace, models: list[Model]) -> None:
@@ -110,6 +116,8 @@ def _check(options: Namespace, models: list[Model]) -> None:
             raise UsageError(f"--{name} takes one model, not a list.")
     if options.estimator == "distance" and (options.bayes or options.by or len(models) > 1):
         raise UsageError("--estimator distance takes one model, and neither --bayes nor --by.")
+    if options.influence and (options.bayes or options.by or options.estimator == "distance"):
+        raise UsageError("--influence is for one fit by maximum likelihood.")
     if options.title is not None and options.report is None:
         raise UsageError("--title goes with --report.")
     reading.check_outputs(
@@ -174,6 +182,7 @@ def _forecast_blocks(forecasts: pd.DataFrame, options: Namespace) -> list[Summar
         if options.by is not None:
             labels = f"{options.by} " + part["group"].map(str) + ": " + labels
         title = f"Forecasts at {condition}" if condition else "Forecasts"
+        title = "Failures in the fleet" if condition == FLEET else title
         method = part["method"].iloc[0].replace("wald", "Wald")
         facts = {"Bounds": f"{100 * options.level:g}%, {method}"}
         if (planned := part["kind"] == "plan").any():

@@ -25,6 +25,7 @@ from wearout.storage import load
 
 _CLOCKS = ("time", "lower", "upper")
 _NO_DATES = "(date of failure)"
+_COUNTED = {"failed", "count", "period_count"}
 _STATUSES = ("failed", "censored")
 
 
@@ -41,6 +42,7 @@ def run(options: Namespace) -> None:
     if any(isinstance(value, list) for value in at.values()):
         raise UsageError("Here --at takes one value for each column.")
     about, table, method = remaining_lives(result, data, at, options)
+    total = _total(result, data, at, options)
     for text in result.warnings:
         warn(f"Of the saved result: {text}")
     if options.csv is not None:
@@ -48,15 +50,36 @@ def run(options: Namespace) -> None:
     if options.json:
         content = {"model": repr(result.model), "result": result.label, "quantity": about}
         content |= {"level": options.level, "method": method, "assumed": assumed, "units": table}
+        content |= {} if total is None else {"fleet": total}
         show_json(content | {"warnings": options.warnings()})
         return
     facts = {
         "Model": f"{result.model!r}, {result.label}",
         "Bounds": f"{100 * options.level:g}% prediction intervals around the median, {method}",
     }
+    if total is not None:
+        facts[f"Failures of all within {options.within:g}"] = (
+            "{estimate:g} ({lower:g} to {upper:g})".format(**total)
+        )
     labels = [" ".join(str(label).split()) for label in table["unit"]]
     shown = table.drop(columns="unit").set_axis(labels)
     show(Summary(about[0].upper() + about[1:], facts, shown, {"Assumed": assumed}))
+
+
+def _total(result: Any, data: Any, at: dict[str, Any], options: Namespace) -> Any:
+    """With ``--within``, the number of failures among all the lives or systems."""
+    counts = options.method in (None, "bootstrap", "plug-in") and options.failure is None
+    if options.within is None or at or not counts or isinstance(result.model, DegradationModel):
+        return None
+    try:
+        given = None if data is result.data else data
+        found = result.fleet_failures(
+            options.within, options.level, given=given, method=options.method
+        )
+    except DataError as error:
+        warn(f"There is no count for the whole fleet. {error}")
+        return None
+    return {name: float(found[name]) for name in (*found, "expected")}
 
 
 def _saved(options: Namespace) -> Any:
@@ -102,7 +125,7 @@ def _units(options: Namespace, result: Any) -> tuple[Any, list[str]]:
     kind, given = reading.kind_for(result.model, options), reading.keywords_of(options)
     if kind is GrowthRates:
         raise UsageError("A forecast needs the lengths of cracks, and not their growth rates.")
-    if kind is Lifetimes:
+    if kind is Lifetimes and "entry" not in given and not getattr(result.data, "has_spells", False):
         given.pop("unit", None)  # It only labels the rows.
     if options.file is None:
         if result.data is None or isinstance(result.data, GrowthRates):
@@ -113,13 +136,14 @@ def _units(options: Namespace, result: Any) -> tuple[Any, list[str]]:
     table = reading.table_of(options)
     if options.unit is not None:
         table.resolve(options.unit)
-    keywords = _as_in_the_fit(result.data, table, given, options.wide) | given
+    keywords = {} if "shipped" in given else _as_in_the_fit(result.data, table, given, options.wide)
+    keywords |= given
     reading.check_keywords(kind, keywords, options, result.model)
     if "as_of" in keywords and "time" not in given and keywords.get("time") not in table:
         # A list of units in service has no dates of failure.
         keywords["time"] = _NO_DATES
         table = table.assign({_NO_DATES: np.full(table.height, None)})
-    if kind is Events and not keywords.keys() & {"failed", "count"}:
+    if kind is Events and not keywords.keys() & _COUNTED:
         said = "The file names no status, so every row is taken to be a failure."
         return reading.data_of(kind, table, keywords, options), [said]
     if kind is not Lifetimes or "time" not in keywords or keywords.keys() & {*_STATUSES, "since"}:
@@ -144,13 +168,16 @@ def _as_in_the_fit(fitted: Any, table: Table, given: dict[str, Any], wide: bool)
     if given.keys() & {"lower", "upper", *_STATUSES}:
         left_out = _STATUSES if "time" in given or "lower" not in given else (*_STATUSES, "time")
         names = {k: v for k, v in names.items() if k not in left_out}
-    if isinstance(fitted, Events) and given.keys() & {"failed", "count"}:
-        names = {k: v for k, v in names.items() if k not in ("failed", "count")}
+    if isinstance(fitted, Events) and given.keys() & _COUNTED:
+        names = {k: v for k, v in names.items() if k not in _COUNTED}
     # Units in service have no mode of failure, and their ages say all that their entry would.
-    needed = (*_CLOCKS, "unit", "value")
+    needed, unused = {*_CLOCKS, "unit", "value"}, {"mode", "until"}
+    if isinstance(fitted, Lifetimes):
+        needed.remove("unit")
+        unused |= set() if fitted.has_spells and names["unit"] in table else {"entry", "unit"}
     kept = {
         keyword: name
         for keyword, name in names.items()
-        if keyword in needed or (name in table and keyword not in ("mode", "entry"))
+        if keyword in needed or (name in table and keyword not in unused)
     }
     return kept | {"fixed": "value"} if by_value else kept

@@ -72,6 +72,8 @@ def _rules() -> list[tuple[str, str | Callable[[re.Match[str]], str]]]:
         (r"\bpriors=", "--prior"),
         (r"\b(in|with) wo\.sample", "with --bayes"),
         (r"wo\.sample", "--bayes"),
+        (r"\b(its|Leave) until\b", r"\1 --truncated-at"),
+        (r"\buntil=(?= and unit=)", "--truncated-at"),
         (r"give lower=0 and", "give 0 as --lower and"),
         # Not inside a model's brackets, nor inside quoted text from the file.
         (rf"(?:^|(?<= ))({keywords})=(?:({value})|(?![^ ,.;:]))(?![^(]*\))", option),

@@ -1,8 +1,9 @@
-"""Print text or JSON."""
+"""Print text or JSON, and write figures."""
 
 import json
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from wearout import __version__
 from wearout.cli.messages import printable
+from wearout.data.writing import replacing
 
 
 def show(*blocks: Any) -> None:
@@ -20,6 +22,12 @@ def show(*blocks: Any) -> None:
 def show_json(content: Mapping[str, Any]) -> None:
     """Print strict JSON. Infinities become "Infinity" and "-Infinity", and NaN becomes null."""
     print(json.dumps(_plain({"wearout": __version__, **content}), indent=2, allow_nan=False))
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    """Write a PNG, and leave an older file whole if that fails."""
+    with replacing(path) as draft:
+        figure.savefig(draft, format="png", dpi=150)
 
 
 def _plain(value: Any) -> Any:

@@ -18,6 +18,7 @@ from wearout.data.table import Table
 from wearout.data.writing import destination
 from wearout.storage.data import scipy_law
 
+_WARRANTY = ("shipped", "period", "returns", "ages", "warranty", "layout")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -62,7 +63,10 @@ def table_of(options: Namespace) -> Table:
 
 def keywords_of(options: Namespace) -> dict[str, Any]:
     """The keywords of a data class that the options give."""
-    given = {name: getattr(options, name) for name in (*COLUMNS, "as_of", "fixed")}
+    given = {name: getattr(options, name) for name in (*COLUMNS, *_WARRANTY, "as_of", "fixed")}
+    given["until"] = given.pop("truncated_at")  # --until is the end of a forecast.
+    if options.returns is not None:
+        given["returns"] = [name.strip() for name in options.returns.split(",")]
     if options.codes is not None:
         given["codes"] = choosing.pairs("--codes", options.codes.split(","))
     given["history"] = options.history
@@ -94,18 +98,24 @@ def kind_for(model: Any, options: Namespace) -> type:
 
 def check_keywords(kind: type, keywords: Mapping[str, Any], options: Namespace, model: Any) -> None:
     """Refuse an option that this class of data does not take, or the lack of one that it needs."""
-    name = calls.dashed(type(model).__name__)
+    name = model if isinstance(model, str) else calls.dashed(type(model).__name__)
     reads = f"{name} reads {calls.dashed(kind.__name__)}"
     if options.units and not options.wide:
         raise UsageError("--units goes with --wide.")
     if options.wide and kind is not Paths:
         raise UsageError(f"--wide is for paths, and {reads}.")
-    build = Paths.from_wide if options.wide else kind
+    chart = kind is Lifetimes and "shipped" in keywords
+    build = Paths.from_wide if options.wide else Lifetimes.from_warranty if chart else kind
     parameters = inspect.signature(build).parameters  # type: ignore[arg-type]
     for keyword in keywords:
         if keyword not in parameters:
-            if options.wide:
-                raise UsageError(f"{flag(keyword)} does not go with --wide.")
+            keyword = "truncated_at" if keyword == "until" else keyword
+            if options.wide or chart:
+                raise UsageError(
+                    f"{flag(keyword)} does not go with --{'shipped' if chart else 'wide'}."
+                )
+            if kind is Lifetimes and keyword in _WARRANTY:
+                raise UsageError(f"{flag(keyword)} goes with --shipped.")
             guess = f" Did you mean {name}-process?" * bool(calls.find(f"{name}-process"))
             raise UsageError(f"{reads}, which take no {flag(keyword)}.{guess}")
     needed = [k for k, p in parameters.items() if p.default is p.empty and k != "table"]
@@ -121,7 +131,7 @@ def data_of(kind: type, table: Table, keywords: Mapping[str, Any], options: Name
     if options.wide:
         units = options.units and [name.strip() for name in options.units.split(",")]
         return Paths.from_wide(table, **keywords, units=units or None)
-    return kind(table, **keywords)
+    return (Lifetimes.from_warranty if "shipped" in keywords else kind)(table, **keywords)
 
 
 def conditions(given: Sequence[str] | None, table: Table | None) -> dict[str, Any] | None:

@@ -96,13 +96,14 @@ def _of_lives(
 ) -> tuple[pd.DataFrame, Batches]:
     if data.births is not None:
         raise DataError("A unit of uncertain birth has no one age. Give a file of ages.")
+    data, label = data.take(data.last), label or data.names.get("unit")
     cells, model = data.table, result.model
     named = np.full(len(data), None) if label is None else cells[label]
     unnamed = columns.blank(named)
     units = [cells.locate(row) if unnamed[row] else each for row, each in enumerate(named.tolist())]
     table = pd.DataFrame({"unit": units, "age": np.where(data.failed, np.nan, data.lower)})
-    if "count" in data.names:
-        table["count"] = data.count.astype(int)
+    if data.names.keys() & {"count", "weight"}:
+        table["count"] = data.count if data.weighted else data.count.astype(int)
     table["status"] = np.where(data.failed, "failed", _RUNNING)
     read = [name for name in model.columns if name not in at and name in cells]
     running = np.flatnonzero(~data.failed)

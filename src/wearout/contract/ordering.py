@@ -51,6 +51,7 @@ def life_rows(data: Lifetimes, names: Sequence[str]) -> tuple[dict[str, np.ndarr
     """A ``wait``, ``limit`` and so on for each unit, and the row of the data that it comes from."""
     if (data.failed & ~data.exact).any() or data.births is not None:
         raise DataError("A test of signs needs exact times of failure, not intervals.")
+    data.refuse_right_truncation("a test of signs")
     if data.count.sum() > _MOST_UNITS or (data.count % 1).any():
         raise DataError(f"A test of signs needs whole counts, of {_MOST_UNITS:,} units at most.")
     every = np.arange(len(data))

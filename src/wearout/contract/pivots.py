@@ -29,6 +29,11 @@ class NormalPivot(NamedTuple):
     size: float
 
 
+def _from_new(data: Any) -> bool:
+    """Whether whole units were watched from new, whatever became of them."""
+    return not (data.entry.any() or data.right_truncated or data.weighted)
+
+
 def only_scale_is_free(model: Any, data: Any) -> bool:
     """Whether lives are exact or right censored from new, and nothing but the scale is unknown.
 
@@ -36,7 +41,7 @@ def only_scale_is_free(model: Any, data: Any) -> bool:
         >>> only_scale_is_free(wo.Weibull(shape=2), wo.Lifetimes(time=[5, 8]))
         True
     """
-    plain = not (data.entry.any() or (data.failed & ~data.exact).any() or model.effect_slots)
+    plain = _from_new(data) and not ((data.failed & ~data.exact).any() or model.effect_slots)
     simple = not any(slot.relations for slot in model.slots if slot.name != "scale")
     return plain and simple and [c.name for c in model.free()] in (["scale"], ["scale.intercept"])
 
@@ -67,5 +72,5 @@ def normal_pivot(model: Any, data: Any, location: str) -> NormalPivot | None:
     adds = slot.parameter.range.link == "log" or all(r.additive for r in slot.relations)
     linear = adds and all(isinstance(r, LinearRelation) for r in slot.relations)
     common = not (spread.relations or model.effect_slots or "sigma" in model.held())
-    complete = data.exact.all() and not data.entry.any()
+    complete = data.exact.all() and _from_new(data)
     return NormalPivot("sigma", data.count.sum()) if linear and common and complete else None

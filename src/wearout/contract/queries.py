@@ -59,6 +59,8 @@ def pieces_of(model: Model, data: Any) -> Pieces:
     """The independent pieces of the data: rows, units, or batches that share an effect."""
     if model.batch_column is not None:
         labels = columns.labels(data.table, model.batch_column)[0]
+    elif isinstance(data, Lifetimes) and data.has_spells and overrides_any(model, Model, "arrange"):
+        labels = columns.labels(data.table, data.names["unit"])[0]
     elif isinstance(data, Lifetimes) or not overrides_any(model, Model, "arrange"):
         return Pieces("row", data.table.origin, row_weights(data))
     else:

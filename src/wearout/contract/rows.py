@@ -33,6 +33,11 @@ def row_weights(data: Data) -> np.ndarray:
     return data.count if isinstance(data, Lifetimes) else np.ones(len(data))
 
 
+def sample_size(data: Data) -> float:
+    """The number of units of life data, and else of rows."""
+    return float(data.count[data.last].sum() if isinstance(data, Lifetimes) else len(data))
+
+
 def covariate_keys(x: Mapping[str, np.ndarray]) -> list[np.ndarray]:
     """The encoded covariates as flat columns."""
     return [key for values in x.values() for key in values.reshape(len(values), -1).T]

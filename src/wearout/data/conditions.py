@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.data.alignment import aligned
+from wearout.data.frames import as_pandas
 from wearout.data.table import Table, as_column
 from wearout.errors import DataError
 
@@ -25,7 +26,7 @@ def as_conditions(given: Any, keyword: str = "at") -> dict[str, Any]:
     """
     if given is None:
         return {}
-    if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
+    if not isinstance(given := as_pandas(given), Mapping | pd.DataFrame | pd.Series):
         raise DataError(
             f"{keyword}= takes a mapping from column to value, a Series or a DataFrame, not "
             f"{given!r}."

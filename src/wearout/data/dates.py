@@ -13,7 +13,8 @@ from wearout.data.durations import DURATIONS, as_time
 from wearout.data.table import Table
 from wearout.errors import DataError
 
-_MONTHS = "january february march april may june july august september october november december"
+_NAMES = "january february march april may june july august september october november december"
+MONTHS = _NAMES.split()
 _CLOCK = r"(?:[ T,]+(?P<clock>\d\d?:\d\d.*))?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _FORMS = [
@@ -39,7 +40,7 @@ def to_ages(table: Table, names: dict[str, str], as_of: Any = None) -> Table:
         if as_of is not None:
             raise DataError("as_of= goes with since=, the date on which each unit entered service.")
         return table
-    keywords = [key for key in ("time", "lower", "upper", "entry") if key in names]
+    keywords = [key for key in ("time", "lower", "upper", "entry", "until") if key in names]
     if as_of is None and all(_holds_ages(table, names[key]) for key in keywords):
         return table.in_days(names[key] for key in keywords)
     spans = {names[key] for key in keywords if _holds_durations(table[names[key]])}
@@ -54,7 +55,7 @@ def to_ages(table: Table, names: dict[str, str], as_of: Any = None) -> Table:
         if not (isinstance(as_of, str) and (as_of in table or not re.search(r"\d", as_of))):
             table, as_of = table.assign({"as_of": np.full(table.height, as_of)}), "as_of"
         dated.append(as_of)
-    dates = _read(table, dated)
+    dates = read(table, dated)
     start = dates[names["since"]]
     table.refuse(names["since"], np.isnat(start), "the cell is empty")
     for keyword in keywords:
@@ -107,7 +108,12 @@ def as_given(names: dict[str, str]) -> dict[str, str]:
     return {key: name.removeprefix(_DAYS) for key, name in names.items() if name != _SURVIVED}
 
 
-def _read(table: Table, names: list[str]) -> dict[str, np.ndarray]:
+def is_date(text: str) -> bool:
+    """Whether some text has the form of a date."""
+    return bool(_split(text))
+
+
+def read(table: Table, names: list[str]) -> dict[str, np.ndarray]:
     """The columns as dates. They are read together, since one may show the order of another."""
     dates = {name: table[name] for name in names if table[name].dtype.kind == "M"}
     coded = {
@@ -169,7 +175,7 @@ def _stamp(
         day, month = (part["one"], part["two"]) if first else (part["two"], part["one"])
     else:
         day, month = part["day"], part["month"]
-    for number, name in enumerate(_MONTHS.split(), 1):
+    for number, name in enumerate(MONTHS, 1):
         month = str(number) if name.startswith(month.lower()) else month
     year = int(part["year"])
     if len(part["year"]) == 2:

@@ -1,5 +1,6 @@
 """Read a table from a file."""
 
+import io
 import os
 import unicodedata
 from collections import Counter
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.data import layout, limits, numerals
-from wearout.data.table import Notation, Table
+from wearout.data.table import Notation, Table, as_table
 from wearout.data.textfiles import read_text
 from wearout.data.workbooks import read_workbook
 from wearout.errors import DataError
@@ -29,7 +30,7 @@ def read_table(
     header_row: int | None = None,
     skip_rows: Iterable[int] = (),
 ) -> Table:
-    """The table in a CSV, text or xlsx file, for `Lifetimes`, `Paths` or `Events`.
+    """The table in a CSV, text, xlsx, Parquet or Arrow file, for `Lifetimes`, `Paths` or `Events`.
 
     These take a path as well. Use this function when a message asks for one of its options, each
     of which is otherwise worked out from the file. Lines, rows and sheets count from 1.
@@ -59,6 +60,10 @@ def read_table(
     skip = set(skip_rows)
     _check_options(delimiter, decimal, day_first, [header_row or 0, *skip])
     content = _content(Path(path).expanduser())
+    if content.startswith((b"PAR1\x15", b"ARROW1\0\0")):
+        if skip or {encoding, delimiter, decimal, sheet, header_row} != {None}:
+            raise DataError("A Parquet or Arrow file has typed columns, and takes only day_first=.")
+        return as_table(_typed_file(content)).noted(day_first=day_first)
     if content.startswith(b"PK\x03\x04"):
         grid = read_workbook(content, sheet, header_row, skip)
     elif sheet is not None:
@@ -110,6 +115,17 @@ def _content(path: Path) -> bytes:
     if content.startswith(b"\x1f\x8b"):
         raise DataError("The file is compressed. Unpack it first.")
     return content
+
+
+def _typed_file(content: bytes) -> pd.DataFrame:
+    """The table in a Parquet or Arrow file."""
+    try:
+        frame = (pd.read_parquet if content[:1] == b"P" else pd.read_feather)(io.BytesIO(content))
+    except ImportError:
+        raise DataError("To read a Parquet or Arrow file, install pyarrow.") from None
+    except (OSError, ValueError) as error:
+        raise DataError(f"The Parquet or Arrow file is damaged: {error}") from None
+    return frame.reset_index() if any(frame.index.names) else frame
 
 
 def _name(grid: layout.Grid, at: int) -> str:

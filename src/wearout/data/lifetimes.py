@@ -1,4 +1,4 @@
-"""Times to failure, under any censoring and left truncation."""
+"""Times to failure, under any censoring and truncation."""
 
 import copy
 from collections.abc import Mapping
@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearout.data import columns, dates, numerals, status
+from wearout.data import columns, dates, numerals, status, warranty_tables
 from wearout.data.births import read_births
 from wearout.data.durations import as_time
+from wearout.data.start_stop import check_spells, last_rows
 from wearout.data.table import Table, gather
 from wearout.errors import DataError
 
@@ -31,7 +32,13 @@ class Lifetimes:
             0 or empty is left censored, an upper end that is empty or infinite is right censored,
             and equal ends are exact.
         entry: The age at which the unit came under observation (left truncation).
+        until: The row is in the data only because the unit failed by this age (right truncation).
+            An empty cell is no such limit.
         count: The number of alike units that the row stands for.
+        weight: A count that need not be whole: a row of weight 2.5 counts as 2.5 units, in errors
+            and bounds too.
+        unit: The label that ties the start-stop rows of one unit together. Each row then runs from
+            its ``entry`` to its ``time`` with its own covariates, and only the last may be a failure.
         mode: The cause of each failure.
         codes: What each status means, as in ``{2: "failed", 1: "censored"}``. Only codes other than
             0/1, true/false, yes/no, F/S and words such as "run-out" need it.
@@ -46,8 +53,11 @@ class Lifetimes:
         covariates: Further columns, as a mapping of arrays.
 
     Attributes:
-        lower, upper, entry, count: One float for each row, whichever keywords were used.
-            With uncertain births, the least and the greatest age that the row allows.
+        lower, upper, entry, until, count: One float for each row, whichever keywords were used.
+            With uncertain births, the least and the greatest age that the row allows. ``count``
+            includes any weight.
+        unit: For each row, a number that it shares with the other rows of its unit; or None.
+        warranty: For a warranty table, the age after which returns are not counted; or None.
         births: The intervals of birth and of failure on their common clock, or None.
         mode: One label for each row (None for a survivor), or None if no modes were given.
 
@@ -55,6 +65,10 @@ class Lifetimes:
         >>> wo.Lifetimes(time=[12, 19, 27, 50], failed=[1, 1, 1, 0], count=[1, 1, 1, 5])
         Lifetimes: 8 units, 3 failed, 5 survived
     """
+
+    warranty: float | None = None
+    #: How a warranty table was read, for the summary.
+    reading: str = ""
 
     def __init__(
         self,
@@ -66,7 +80,10 @@ class Lifetimes:
         lower: Any = None,
         upper: Any = None,
         entry: Any = None,
+        until: Any = None,
         count: Any = None,
+        weight: Any = None,
+        unit: Any = None,
         mode: Any = None,
         codes: Mapping[Any, str] | None = None,
         since: Any = None,
@@ -79,6 +96,7 @@ class Lifetimes:
         keywords = {"time": time, "failed": failed, "censored": censored, "lower": lower}
         keywords |= {"upper": upper, "entry": entry, "count": count, "mode": mode, "since": since}
         keywords |= {"born_after": born_after, "born_by": born_by}
+        keywords |= {"until": until, "weight": weight, "unit": unit}
         if birth_law is not None and born_by is None:
             raise DataError("birth_law= needs the intervals of birth: born_after= and born_by=.")
         _check_keywords({name for name, given in keywords.items() if given is not None})
@@ -101,8 +119,77 @@ class Lifetimes:
             no_date = self.failed & columns.blank(table[undated])
             table.refuse(undated, no_date, "a failure has no date")
         self.entry = columns.frozen(self._read_entry())
-        self.count = columns.frozen(self._read_count())
+        self.until = columns.frozen(self._read_until())
+        self.count = columns.frozen(self._read_count() * self._read_weight())
         self.mode = self._read_mode()
+        self.unit = columns.labels(table, names["unit"])[1] if "unit" in names else None
+        if self.has_spells:
+            check_spells(self)
+
+    @classmethod
+    def from_warranty(
+        cls,
+        table: Any,
+        *,
+        shipped: str,
+        period: str | None = None,
+        returns: Any = None,
+        ages: str = "intervals",
+        warranty: int | None = None,
+        layout: str | None = None,
+    ) -> "Lifetimes":
+        """The lives in a table of shipments and returns (a Nevada chart), counted in its periods.
+
+        Args:
+            table: A row for each shipment, and a column for the returns of each period.
+            shipped: The column of the numbers shipped.
+            period: The column that says when. By default the first other one, or a DataFrame's index.
+            returns: The columns of returns, if there are others too. Those become covariates.
+            ages: With "intervals", a return in a unit's third period failed between the ages 2
+                and 3. With "exact" it failed at 3, as in some other tools.
+            warranty: The number of periods for which a unit's return is counted. Forecasts of
+                returns then stop at that age too.
+            layout: "calendar" if the columns are dates of return, or "age" if they are periods in
+                service. By default, dates in the header or the shape of the table tell.
+
+        Examples:
+            >>> chart = {"month": ["Jan", "Feb"], "sold": [100, 140], "Feb": [3, None], "Mar": [3, 2]}
+            >>> wo.Lifetimes.from_warranty(chart, shipped="sold").tally()
+            {'units': 240, 'failed': 8, 'survived': 232}
+        """
+        found = warranty_tables.unstack(table, shipped, period, returns, ages, warranty, layout)
+        data = cls(found.table, **found.keywords)
+        data.warranty, data.reading = found.warranty, found.reading
+        return data
+
+    def _read_until(self) -> np.ndarray:
+        if "until" not in self.names:
+            return np.broadcast_to(np.inf, len(self))
+        until = columns.times(self.table, name := self.names["until"], empty=np.inf)
+        self.table.refuse(
+            name,
+            self.failed & (self.upper > until),
+            lambda row: (
+                f"the life of {self.upper[row]:g} ends after its until of {until[row]:g}, so the "
+                "row could not be in these data"
+            ),
+        )
+        self.table.refuse(
+            name,
+            ~self.failed & np.isfinite(until),
+            "a row that is in the data only because it failed cannot be a survivor. Leave its "
+            "until empty, or give the failure as an interval with lower= and upper=",
+        )
+        return until
+
+    def _read_weight(self) -> Any:
+        if "weight" not in self.names:
+            return 1.0
+        weight = columns.numbers(self.table, name := self.names["weight"])
+        self.table.refuse(name, weight < 0, lambda row: f"the weight {weight[row]:g} is negative")
+        if not (weight * self._read_count()).any():
+            raise DataError(f"Column {name!r}: every weight is 0.")
+        return weight
 
     def _read_entry(self) -> np.ndarray:
         if "entry" not in self.names:
@@ -145,6 +232,38 @@ class Lifetimes:
         return self.lower == self.upper
 
     @property
+    def right_truncated(self) -> bool:
+        """Whether some row is in the data only because it failed soon enough."""
+        return "until" in self.names and bool(np.isfinite(self.until).any())
+
+    @property
+    def weighted(self) -> bool:
+        """Whether some row stands for a number of units that is not whole."""
+        return "weight" in self.names and bool((self.count % 1).any())
+
+    @property
+    def has_spells(self) -> bool:
+        """Whether some unit has several start-stop rows."""
+        return self.unit is not None and bool(np.bincount(self.unit, minlength=1).max() > 1)
+
+    @property
+    def last(self) -> np.ndarray:
+        """True for the last row of each unit. Without ``unit`` that is every row."""
+        if self.unit is None:
+            return np.ones(len(self), bool)
+        return last_rows(self.unit, self.entry, self.upper, self.lower)
+
+    def survivors(self) -> "Lifetimes":
+        """The units that are still in service, each by its last row."""
+        return self.take(self.last & ~self.failed)
+
+    def refuse_right_truncation(self, who: str) -> None:
+        """Raise a `DataError` for a method that would take these lives as the whole sample."""
+        if self.right_truncated:
+            cause = f"{who} does not take right truncation. Fit a life model"
+            self.table.refuse(self.names["until"], np.isfinite(self.until), cause)
+
+    @property
     def dated(self) -> bool:
         """Whether the times are days counted from dates. Questions then take durations too."""
         return dates.is_dated(self.table, self.names)
@@ -158,7 +277,7 @@ class Lifetimes:
         """The rows picked by a mask or by positions."""
         part = copy.copy(self)
         part.table = self.table.take(rows)
-        for name in ("lower", "upper", "entry", "count", "mode"):
+        for name in ("lower", "upper", "entry", "until", "count", "mode", "unit"):
             if getattr(self, name) is not None:
                 setattr(part, name, columns.frozen(getattr(self, name)[rows]))
         part.births = None if self.births is None else self.births.take(rows)
@@ -181,6 +300,7 @@ class Lifetimes:
         clock = self if self.births is None else self.births
         half = np.where(clock.lower == clock.upper, float(step) / 2, 0.0)
         lower, upper = np.maximum(clock.lower - half, 0.0), clock.upper + half
+        upper = np.minimum(upper, self.until)
         if (upper - lower < 1e-11 * lower)[half > 0].any():
             raise DataError(
                 f"A step of {step:g} is lost in the rounding of times as large as these."
@@ -194,11 +314,11 @@ class Lifetimes:
         law = None if self.births is None else self.births.law
         return Lifetimes(table, **(kept | ends), birth_law=law)  # type: ignore[arg-type]
 
-    def tally(self) -> dict[str, int]:
-        """How many units there are, and what became of them."""
-        failures = int(self.count[self.failed].sum())
-        units = int(self.count.sum())
-        return {"units": units, "failed": failures, "survived": units - failures}
+    def tally(self) -> dict[str, Any]:
+        """How many units there are, and what became of them. Weights may make these fractions."""
+        units, failures = self.count[self.last].sum(), self.count[self.failed].sum()
+        found = {"units": units, "failed": failures, "survived": units - failures}
+        return {k: float(f"{n:.6g}") if self.weighted else int(n) for k, n in found.items()}
 
     def to_frame(self) -> pd.DataFrame:
         """The table, with the user's own column names."""
@@ -208,7 +328,8 @@ class Lifetimes:
         return self.table.height
 
     def __repr__(self) -> str:
-        return "Lifetimes: " + ", ".join(f"{n:,} {what}" for what, n in self.tally().items())
+        amounts = ", ".join(f"{n:,} {what}" for what, n in self.tally().items())
+        return f"Lifetimes: {amounts}" + f"; {self.reading}" * bool(self.reading)
 
 
 def _check_keywords(given: set[str]) -> None:
@@ -221,6 +342,8 @@ def _check_keywords(given: set[str]) -> None:
             raise DataError(
                 "entry= and since= need a known birth, so they cannot go with born_by=."
             )
+        if given & {"until", "unit"}:
+            raise DataError("until= and unit= need a known birth, so they cannot go with born_by=.")
     if given & {"lower", "upper"}:
         if given & {"time", "failed", "censored"}:
             raise DataError("Give time= with its status, or lower= and upper=, not both.")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from wearout.data.alignment import aligned, index_of
 from wearout.data.durations import holds_times
+from wearout.data.frames import as_pandas
 from wearout.errors import DataError, listing, suggestion
 
 
@@ -165,7 +166,7 @@ class Table(Mapping[str, np.ndarray]):
 
 
 def as_table(source: Any) -> Table:
-    """A DataFrame, a mapping of columns or the path of a file, as a `Table` of our own.
+    """A pandas, Polars or Arrow table, a mapping of columns or the path of a file, as a `Table`.
 
     Examples:
         >>> as_table({"hours": [5, 8]}).height
@@ -177,7 +178,7 @@ def as_table(source: Any) -> Table:
         from wearout.data.files import read_table
 
         return read_table(source)
-    if isinstance(source, pd.DataFrame):
+    if isinstance(source := as_pandas(source), pd.DataFrame):
         if source.columns.has_duplicates:
             twice = source.columns[source.columns.duplicated()][0]
             raise DataError(f"Two columns are named {twice!r}. Rename one.")
@@ -191,6 +192,7 @@ def as_table(source: Any) -> Table:
 
 def _with_columns(table: Table | None, given: Mapping[Any, Any]) -> Table:
     """The table with a user's columns added. A replaced column loses its category and day marks."""
+    given = {name: as_pandas(values) for name, values in given.items()}
     arrays = {str(name): as_column(str(name), values) for name, values in given.items()}
     table = Table(arrays) if table is None else table.assign(arrays)
     categories = {k: kind for k, kind in table.notation.categories.items() if k not in arrays}
@@ -227,6 +229,8 @@ def gather(
 ) -> tuple[Table, dict[str, str]]:
     """One table, and the column that each given keyword stands for."""
     table = None if source is None else as_table(source)
+    if (converted := as_pandas(covariates)) is not covariates and hasattr(converted, "columns"):
+        covariates = {name: column.array for name, column in converted.items()}
     if not isinstance(covariates, Mapping | pd.DataFrame | None):
         raise DataError("covariates= takes a mapping from names to arrays, or a DataFrame.")
     arrays = {} if covariates is None else dict(covariates.items())

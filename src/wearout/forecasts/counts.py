@@ -47,7 +47,7 @@ class CountForecast(Forecast):
     def _refuse(self, *arguments: Any, **options: Any) -> Any:
         raise TypeError("A count has .interval(), .quantile(p), .cdf(n), .survival(n) and .mean().")
 
-    moment = ageing = incidence = alone = _refuse
+    moment = to_scipy = ageing = incidence = alone = _refuse
 
 
 def _rounded(answer: xr.Dataset) -> xr.Dataset:

@@ -1,100 +1,158 @@
-"""The number of failures among the survivors of a fleet in a coming period."""
+"""The number of failures in a fleet in a coming period."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from jax import Array, lax
 
+from wearout.contract import effects
 from wearout.contract.coordinates import as_theta
+from wearout.contract.likelihood import unit_likelihood
 from wearout.contract.own_code import holds_own_code
-from wearout.contract.questions import number_axis
+from wearout.contract.questions import Axis, number_axis
 from wearout.contract.rows import covariate_keys, group_codes
 from wearout.data import Lifetimes
 from wearout.errors import DataError
 from wearout.forecasts.answers import tabulate
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.kinds import LifeModel
+from wearout.kinds.life.fleets import batch_histories, in_service
 from wearout.kinds.life.laws import LifeLaw
 from wearout.levels import Level
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import bucket
+from wearout.numerics.tree import index
 
 _CELLS_AT_ONCE = 4_000_000
+#: Unit effects are averaged over at least this many draws.
+EFFECT_DRAWS = 2048
+#: The law of a count: the first count that matters, and the masses from there.
+CountLaw = tuple[int, np.ndarray]
+
+
+def effect_draws(vectors: np.ndarray, groups: int, least: int) -> tuple[np.ndarray, np.ndarray]:
+    """The vectors, repeated to at least so many, and a Latin hypercube of that many by ``groups``."""
+    vectors = np.tile(vectors, (-(-least // len(vectors)), 1))
+    grid = np.tile((np.arange(len(vectors)) + 0.5) / len(vectors), (groups, 1))
+    return vectors, np.random.default_rng(0).permuted(grid, axis=1).T
+
+
+def drawn_scores(model: Any, evidence: Any, share: Array) -> Array:
+    """The unit effects at some shares of their law, given the evidence on them."""
+    size = len(model.integrated_slots)
+    nodes, log_weights = effects.given_history(evidence, size, model.grid_level)
+    picks = jnp.searchsorted(jnp.cumsum(jnp.exp(log_weights)), share)
+    return nodes[jnp.minimum(picks, len(nodes) - 1)]
 
 
 @compiled
-def _chances(model: LifeModel, vectors: Array, x: Any, ages: Array, period: Array) -> Array:
-    """1 - S(age + period) / S(age), as parameter vectors by ages."""
+def _batch_scores(model: LifeModel, vectors: Array, history: Any, shares: Array) -> Array:
+    def one(pair: tuple[Array, Array]) -> Array:
+        return drawn_scores(
+            model, unit_likelihood(model, as_theta(model, pair[0]), history), pair[1]
+        )
 
-    def one(vector: Array) -> Array:
-        law = LifeLaw(model, model.resolve(as_theta(model, vector), x))
-        now, later = law.tails(jnp.stack([ages, ages + period]))[1]
+    return lax.map(one, (vectors, shares))
+
+
+@compiled
+def _chances(model: LifeModel, vectors: Array, scores: Any, x: Any, ages: Array) -> Array:
+    """(S(start) - S(end)) / S(now), as parameter vectors by units. ``ages`` holds those three."""
+
+    def one(pair: tuple[Array, Any]) -> Array:
+        law = LifeLaw(model, model.resolve(as_theta(model, pair[0]), x, pair[1]))
+        now, start, end = law.tails(ages)[1]
+        chance = jnp.where(start == -jnp.inf, 0.0, -jnp.exp(start - now) * jnp.expm1(end - start))
         # A unit that the parameters say cannot have survived is about to fail.
-        return jnp.where(now == -jnp.inf, 1.0, -jnp.expm1(later - now))
+        return jnp.where(now == -jnp.inf, (ages[1] == ages[0]) & (ages[2] > ages[0]), chance)
 
-    return lax.map(one, vectors)
+    return lax.map(one, (vectors, scores))
 
 
 def fleet_failures(
     source: Uncertainty,
-    model: LifeModel,
+    fitted: Lifetimes | None,
     fleet: Lifetimes | None,
-    within: Any,
+    window: tuple[Any, Any],
     level: Level,
     method: str | None,
 ) -> xr.Dataset:
-    """The median count and its prediction interval, for each length of the period."""
+    """The count among the survivors, for each length of the period and each wait before it."""
     if not isinstance(fleet, Lifetimes):
         raise TypeError("The fleet must be wo.Lifetimes: give it as given=, with failed=False.")
-    if model.effect_slots:
-        raise TypeError(
-            "Units that share a PerUnit effect do not fail independently, so their count is not offered."
-        )
-    if fleet.failed.all():
-        raise DataError("The fleet has no survivors. Mark the units in service with failed=False.")
-    periods, axis = number_axis("period", within, least=0)
-    fleet = fleet.take(~fleet.failed)
-    x = model.encode(fleet.table)
-    codes = group_codes([fleet.lower, *covariate_keys(x)])
-    counts, rows = np.bincount(codes, fleet.count), np.unique(codes, return_index=True)[1]
+    model: Any = source.model
+    periods, period_axis = number_axis("period", window[0], least=0)
+    waits, wait_axis = number_axis("after", window[1], least=0)
+    units = in_service(fleet)
+    histories, batch, _ = batch_histories(model, fitted, fleet, units)
+    x = model.encode(units.table)
+    codes = group_codes([units.lower, batch, *covariate_keys(x)])
+    counts, rows = np.bincount(codes, units.count), np.unique(codes, return_index=True)[1]
+    counts = np.diff(np.floor(np.cumsum(counts) + 0.5), prepend=0.0)  # Weights become whole units.
     rows = np.resize(rows, bucket(len(rows)))
+    x, now, step = index(x, rows), units.lower[rows], max(_CELLS_AT_ONCE // len(rows), 1)
+    limit = np.maximum(now, fleet.warranty or getattr(fitted, "warranty", None) or np.inf)
     method, vectors = source.spread_of(method)
-    x, step = jax.tree.map(lambda values: values[rows], x), max(_CELLS_AT_ONCE // len(rows), 1)
-
     if holds_own_code(model):
-        _refuse_rising_survival(source, x, fleet.lower[rows], periods.max())
+        _refuse_rising_survival(source, x, now, periods.max() + waits.max())
+    scores = None
+    if histories is not None:
+        distinct, (vectors, shares) = vectors, effect_draws(vectors, len(histories), EFFECT_DRAWS)
+        shares = shares.reshape(-1, len(distinct), len(histories)).T
+        found = [
+            _batch_scores(model, distinct, *each) for each in zip(histories, shares, strict=True)
+        ]
+        # From batches by vectors by repeats by effects, to draws by effects by batches.
+        scores = np.transpose(found, (2, 1, 3, 0)).reshape(len(vectors), -1, len(histories))
+
+    def laws(period: int, wait: int) -> Iterator[CountLaw]:
+        ages = np.minimum(now + np.cumsum([0, waits[wait], periods[period]])[:, None], limit)
+        for first in range(0, len(vectors), step):
+            part = slice(first, first + step)
+            own = None if scores is None else scores[part][..., batch[rows]]
+            for each in np.asarray(_chances(model, vectors[part], own, x, ages)):
+                yield _count_law(each[: len(counts)], counts)
+
+    about = {"survivors": int(counts.sum())}
+    return count_table(laws, (period_axis, wait_axis), counts.sum(), level, method, **about)
+
+
+def count_table(
+    laws: Callable[..., Iterator[CountLaw]],
+    axes: tuple[Axis, ...],
+    most: float,
+    level: Level,
+    method: str,
+    **about: Any,
+) -> xr.Dataset:
+    """The median and the interval of an even mixture of laws. The coordinate ``expected`` is its mean."""
+    shown = {axis.name: axis.labels for axis in axes if axis.labels is not None}
+    expected = np.empty([len(labels) for labels in shown.values()])
 
     def one(*position: int) -> np.ndarray:
-        period, laws = periods[position[0] if position else 0], []
-        for first in range(0, len(vectors), step):
-            chances = np.asarray(
-                _chances(model, vectors[first : first + step], x, fleet.lower[rows], period)
-            )
-            laws += [_count_law(each[: len(counts)], counts) for each in chances]
-        mass = np.zeros(max(start + len(law) for start, law in laws))
-        for start, law in laws:
-            mass[start : start + len(law)] += law
-        found = np.searchsorted(np.cumsum(mass) / mass.sum(), source.probabilities(level) - 1e-12)
-        return np.where((True, *level.wanted), found, [0, 0, counts.sum()]).astype(float)
+        rest = iter(position)
+        found = list(laws(*(0 if axis.labels is None else next(rest) for axis in axes)))
+        mass = np.zeros(max(start + len(law) for start, law in found))
+        for start, law in found:
+            mass[start : start + len(law)] += law / len(found)
+        # Mass that is missing lies beyond every count.
+        expected[position] = mass @ np.arange(len(mass)) if mass.sum() > 1 - 1e-3 else np.inf
+        ends = np.searchsorted(np.cumsum(mass), Uncertainty.probabilities(level) - 1e-9)
+        ends = np.where(ends < len(mass), ends, float(most))
+        return np.where((True, *level.wanted), ends, [0, 0, most])
 
-    axes = {} if axis.labels is None else {axis.name: axis.labels}
-    return tabulate(
-        one,
-        axes,
-        level,
-        method,
-        quantity="number of failures",
-        kind="prediction",
-        survivors=int(counts.sum()),
-    )
+    about |= {"quantity": "number of failures", "kind": "prediction"}
+    table = tabulate(one, shown, level, method, **about)
+    return table.assign_coords(expected=(tuple(shown), expected))
 
 
 def _refuse_rising_survival(source: Uncertainty, x: Any, ages: np.ndarray, period: float) -> None:
     steps = np.linspace(0, period, 33)
-    chances = np.array([_chances(source.model, source.vector[None], x, ages, t)[0] for t in steps])
+    ends = (np.stack([ages, ages, ages + t]) for t in steps)
+    chances = np.array([_chances(source.model, source.vector[None], None, x, t)[0] for t in ends])
     if not (chances >= np.fmax.accumulate(chances) - 1e-3).all():
         raise DataError(
             f"Under {source.model!r} the survival of some units rises again within {period:g}, so "
@@ -102,8 +160,8 @@ def _refuse_rising_survival(source: Uncertainty, x: Any, ages: np.ndarray, perio
         )
 
 
-def _count_law(chances: np.ndarray, counts: np.ndarray) -> tuple[int, np.ndarray]:
-    """The law of a sum of binomials, as the first count that matters and the masses from there.
+def _count_law(chances: np.ndarray, counts: np.ndarray) -> CountLaw:
+    """The law of a sum of binomials.
 
     It inverts the generating function, the product of (1 - p * (1 - s))^count, by an FFT. For small
     p the logarithm of a factor is -count * sum over k of (p * (1 - s))^k / k.

@@ -243,6 +243,25 @@ class Forecast:
 
         return plot_forecast(self, ax, **options)
 
+    def to_scipy(self) -> Any:
+        """The distribution at the estimates, as a frozen SciPy one. It leaves out their uncertainty.
+
+        Examples:
+            >>> life = wo.assume(wo.Weibull(), {"scale": 100, "shape": 2}).life().to_scipy()
+            >>> round(float(life.sf(100)), 4)
+            0.3679
+        """
+        from wearout.forecasts.scipy_law import ForecastLaw
+
+        source, question = self.uncertainty, self.question
+        if math.prod(question.shape) > 1:
+            raise ValueError(
+                f"A SciPy distribution is of one quantity. Give one {' and one '.join(question.axes)}."
+            )
+        case = question.case(*[0] * len(question.shape))
+        lowest = 0.0 if question.is_time and getattr(source.model, "one_sided", True) else -np.inf
+        return ForecastLaw(source.model, case, source.vector, a=lowest, name=question.about)()
+
     def _effort(self, points: int) -> Any:
         """A context that skips slow compiler optimisation when there are only a few answers to find."""
         few = points * math.prod(self.question.shape) <= 8

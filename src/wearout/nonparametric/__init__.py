@@ -1,5 +1,6 @@
 """Estimates that assume no family of distributions."""
 
+from wearout.nonparametric.groups import log_rank
 from wearout.nonparametric.incidence import cumulative_incidence
 from wearout.nonparametric.intervals import turnbull
 from wearout.nonparametric.mean_count import mean_cumulative
@@ -11,6 +12,7 @@ __all__ = [
     "cox",
     "cumulative_incidence",
     "kaplan_meier",
+    "log_rank",
     "mean_cumulative",
     "nelson_aalen",
     "quantile_bounds",

@@ -12,6 +12,7 @@ from wearout.data import Events
 from wearout.errors import warn
 from wearout.levels import Level, Side
 from wearout.nonparametric.answers import as_times, labelled
+from wearout.nonparametric.risk import covering
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,9 +44,7 @@ class MeanCount:
         mean, error = np.append(0.0, self._mean)[step], np.append(0.0, self._error)[step]
         with np.errstate(divide="ignore", invalid="ignore"):
             factor = np.where(error > 0, np.exp(confidence.z * error / mean), np.inf)
-            watched = len(ends := np.sort(self.data.time[self.data.last])) - np.searchsorted(
-                ends, times
-            )
+            watched = _watched(self.data, times)
             # Before the first failure there is no scatter to go by, so the bound is Poisson's.
             upper = np.where(
                 mean > 0, mean * factor, -np.log(confidence.tail) / watched * (times > 0)
@@ -76,7 +75,8 @@ def mean_cumulative(data: Events) -> MeanCount:
 
     Its variance is that of Lawless and Nadeau, which does not assume a Poisson process. It does
     assume that when watching stops has nothing to do with a system's failures, so each system needs
-    a row that ends its observation.
+    a row that ends its observation. A system counts only while it is watched, and the counts of a
+    period fall at its end.
 
     Examples:
         >>> seats = wo.datasets.load("valve_seats")
@@ -86,36 +86,69 @@ def mean_cumulative(data: Events) -> MeanCount:
     """
     if not isinstance(data, Events):
         raise TypeError(f"mean_cumulative needs wo.Events, not {type(data).__name__}.")
-    ends, unit = data.time[data.last], data.unit[data.failed]
-    time, step, failures = np.unique(
-        data.time[data.failed], return_inverse=True, return_counts=True
-    )
-    watched = len(ends) - np.searchsorted(np.sort(ends), time)
-    # A system's deviation is its own sum of 1 / watched, less what is expected of any one system.
-    expected, jump = np.cumsum(failures / watched**2.0), 1 / watched[step]
-    own = np.bincount(unit, jump, len(ends))
-    after = np.cumsum(jump) - (np.cumsum(own) - own)[unit]
-    gone = np.searchsorted(time, ends, "right")
-    final = own - np.append(0.0, expected)[gone]
-
-    def running(at: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        return np.cumsum(np.bincount(at, amounts, len(time) + 1))[:-1]
-
-    sums = running(step, jump) - running(gone, own)
-    squares = running(step, jump * (2 * after - jump)) - running(gone, own**2)
-    variance = squares - 2 * expected * sums + watched * expected**2 + running(gone, final**2)
+    ends = data.time[data.last]
+    time, failures = np.unique(data.time[data.failed], return_counts=True)
+    watched = _watched(data, time)
     mean = np.cumsum(failures / watched)
+    variance = _variance(data, time, watched, np.cumsum(failures / watched**2.0))
     error = np.sqrt(np.where(variance > 1e-12 * mean**2 / len(ends), variance, 0.0))
+    _warn_of_unwatched_ages(data)
     if data.failed[data.last].any():
         warn(
             f"{data.failed[data.last].sum()} of {len(ends)} systems are watched only up to their last "
             "failure, which makes the mean too high. End each with a row whose failed is false."
         )
-    if len(early := np.flatnonzero(~data.failed & ~data.last)):
+    if len(early := np.flatnonzero(data.early_ends)):
         warn(
             f"At {data.time[early[0]]:g}, {data.label(early[0])} has a row that is no failure "
             f"({data.table.locate(early[0])}), and later rows. Each system is taken as watched all "
-            "the time from 0. If such a row marks a gap in the records, or their start, the mean "
-            "is too low."
+            "the time. If such a row marks a gap in the records, or their start, the mean is too "
+            "low: give entry=."
         )
     return MeanCount(data, time, watched, mean, error)
+
+
+def _openings(data: Events) -> np.ndarray:
+    """The age after which each row is watched. A failure at 0 is seen by all that start new."""
+    return np.where(data.first & (data.start == 0), -1.0, data.start)
+
+
+def _watched(data: Events, times: np.ndarray) -> np.ndarray:
+    """How many systems were watched at each time."""
+    begun, ended = (np.searchsorted(np.sort(each), times) for each in (_openings(data), data.time))
+    return begun - ended
+
+
+def _variance(data: Events, time: np.ndarray, watched: np.ndarray, expected: np.ndarray) -> Any:
+    """The sum over the systems of their squared deviations, after each step.
+
+    A system's deviation is its own sum of 1 / watched, less the ``expected`` such sum over the steps
+    at which it was watched. It is a constant less ``expected`` during a row, and a constant after.
+    """
+    size, total = len(time), np.append(0.0, expected)
+    first, stop = (np.searchsorted(time, each, "right") for each in (_openings(data), data.time))
+    change = data.failed / np.append(1, watched)[stop] - (total[stop] - total[first])
+    after = np.cumsum(change)
+    after -= (after - change)[data.first][data.unit]
+    level, settles = after - change + total[first], stop - data.failed
+    opens = np.minimum(first, settles)
+    ones, sums, squares = (covering(opens, settles, level**k, size) for k in range(3))
+    settled = covering(settles, np.where(data.last, size, np.roll(opens, -1)), after**2, size)
+    return settled + squares - 2 * expected * sums + ones * expected**2
+
+
+def _warn_of_unwatched_ages(data: Events) -> None:
+    order = np.argsort(data.start)
+    start, reach = data.start[order], np.append(0.0, np.maximum.accumulate(data.time[order]))
+    if len(gaps := np.flatnonzero(start > reach[:-1])):
+        warn(
+            f"No system was watched between {reach[gaps[0]]:g} and {start[gaps[0]]:g}, so the mean "
+            "leaves out the failures at those ages. Fit a model to bridge them."
+        )
+    edges = np.unique([data.start, data.time])
+    spans = np.searchsorted(edges, data.time) - np.searchsorted(edges, data.start)
+    if data.grouped and (spans > 1).any():
+        warn(
+            "The periods of the systems end at different ages. Each count falls at the end of its "
+            "period, so the mean lags and is rough. Fit a model, which allows for this."
+        )

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import binom
 
 from wearout.data import Lifetimes
+from wearout.errors import DataError
 from wearout.levels import Level, Side
 from wearout.nonparametric.answers import as_probabilities, labelled
 from wearout.nonparametric.risk import observed
@@ -40,6 +41,8 @@ def quantile_bounds(
         data.entry > 0,
         "with late entry the ranks are unknown. Use wo.kaplan_meier(data).quantile(p)",
     )
+    if data.weighted:
+        raise DataError("Ranks need whole units, and not weights. Use wo.kaplan_meier(data).")
     units = data.count.sum()
     below = binom(units, p)
     # The slack keeps a rank whose chance of failing equals the tail exactly.

@@ -18,6 +18,11 @@ from wearout.nonparametric.covariates import CovariateCoding
 from wearout.nonparametric.curve import Curve, HazardSteps
 from wearout.nonparametric.curves import Curves
 from wearout.nonparametric.partial_likelihood import PartialLikelihood, PartialLikelihoodPoint
+from wearout.nonparametric.proportionality import (
+    ProportionalHazards,
+    score_tests,
+    transformed_times,
+)
 from wearout.nonparametric.risk import end_of_watch, exactly_timed, warn_of_gaps
 
 
@@ -123,6 +128,31 @@ class CoxFit:
         values = {"martingale": martingale, "deviance": deviance, "cox-snell": expected}[kind]
         return pd.Series(values, rows, name=kind, copy=True)
 
+    def proportional_hazards(self, transform: str = "km") -> ProportionalHazards:
+        """Test whether each effect stays the same over time. The answer also has a ``plot``.
+
+        Args:
+            transform: The scale of time on which an effect may drift: "km" (the share that has
+                failed), "rank", "identity" or "log".
+        """
+        data, coding = self.data.take(self.data.count > 0), self._coding
+        clock = transformed_times(data, transform)
+        x = (coding.matrix(data.table) - self._centre) / self._spread
+        sizes = [1 if levels is None else len(levels) - 1 for levels in coding.levels.values()]
+        terms = dict(
+            zip(coding.levels, np.split(np.arange(sum(sizes)), np.cumsum(sizes)), strict=False)
+        )
+        table = score_tests(PartialLikelihood(data, x, self.ties), self._best.slopes, clock, terms)
+        count, times = data.count[data.failed], data.lower[data.failed]
+        covariance = count.sum() * self.covariance
+        scaled = self.residuals("schoenfeld") @ covariance + pd.Series(dict(self.params))
+        spread = dict(zip(coding.terms, np.sqrt(np.diag(covariance)).tolist(), strict=True))
+        residuals = scaled.set_axis(pd.Index(times, name=data.time_name))
+        clock = clock[np.searchsorted(self._time, times)]
+        return ProportionalHazards(
+            table, residuals, transform, clock, count, dict(self.params), spread
+        )
+
     def __repr__(self) -> str:
         heading = f"Cox regression, {self.ties.title()}'s ties, 95% Wald bounds"
         return f"{heading}\n{self.data!r}\n{self.summary().to_string()}"
@@ -155,6 +185,8 @@ def cox(
     """
     check_choice("ties", ties, ("efron", "breslow"))
     units = exactly_timed(data, "Cox regression")
+    if units.weighted and ties == "efron":
+        raise DataError("Efron's rule counts whole units. With these weights give ties='breslow'.")
     names = ([given] if isinstance(given, str) else given for given in (covariates, categorical))
     coding = CovariateCoding.of(units.table, *names)
     if not coding.terms:

@@ -17,6 +17,7 @@ def observed(data: Lifetimes) -> Lifetimes:
         )
     if not data.count.any():
         raise DataError("The data have no units.")
+    data.refuse_right_truncation("an estimate with no model")
     return data.take(data.count > 0)
 
 
@@ -45,13 +46,18 @@ def risk_table(data: Lifetimes) -> RiskTable:
     time, step = np.unique(data.lower[data.failed], return_inverse=True)
     first, stop = (np.searchsorted(time, edge, "right") for edge in (data.entry, data.lower))
     at_risk = covering(first, stop, data.count, len(time))
-    return RiskTable(time, at_risk, np.bincount(step, data.count[data.failed], len(time)))
+    failed = np.bincount(step, data.count[data.failed], len(time))
+    # Sums of weights miss each other by rounding where every unit at risk fails.
+    survives = covering(first, stop - data.failed, data.count, len(time)) > 0
+    return RiskTable(time, np.where(survives, at_risk, failed), failed)
 
 
 def covering(first: np.ndarray, stop: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
     """At each position, the total weight of the ranges [first, stop) that hold it."""
     change = np.bincount(first, weights, size + 1) - np.bincount(stop, weights, size + 1)
-    return np.cumsum(change, dtype=float)[:size]
+    some = weights != 0
+    ranges = np.bincount(first, some, size + 1) - np.bincount(stop, some, size + 1)
+    return np.where(np.cumsum(ranges) > 0, np.cumsum(change, dtype=float), 0.0)[:size]
 
 
 def last_seen(data: Lifetimes) -> np.ndarray:

@@ -110,3 +110,19 @@ def plot_backtest(test: Any) -> Any:
     from wearout.plots.backtests import draw_backtest
 
     return draw_backtest(test)
+
+
+@presented
+def plot_influence(influence: Any, ax: Any) -> Any:
+    """The units that drive a fit."""
+    from wearout.plots.influence import draw_influence
+
+    return draw_influence(influence, ax)
+
+
+@presented
+def plot_proportional_hazards(check: Any, level: float) -> Any:
+    """Each effect of a Cox regression over time."""
+    from wearout.plots.proportional_hazards import draw_effects_in_time
+
+    return draw_effects_in_time(check, level)

@@ -9,6 +9,7 @@ from wearout.errors import DataError
 from wearout.kinds.intensity.spells import spell_table
 from wearout.plots.style import GREY, INK, colour, plain, thousands
 from wearout.results import Result
+from wearout.studies.event_backtest import check_whole_records
 
 
 def draw_running_forecast(
@@ -30,6 +31,7 @@ def draw_running_forecast(
     data = data if unit is None else data.select(unit)
     if len(data.units) != 1:
         raise DataError("This picture follows one system: name it with unit=.")
+    check_whole_records(data)
     times, count = data.time[data.failed], spell_table(data)[1]
     seen = np.arange(min(k - 1, len(times)) + 1)
     # Each state of the system becomes a unit of its own. The first is a new system.

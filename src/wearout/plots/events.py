@@ -26,6 +26,8 @@ def plot_events(
         raise ValueError(f"There is no plot of kind {kind!r}. {suggestion(kind, _KINDS)}")
     if result.data is None:
         raise ValueError("This picture needs data: use wo.assume(model, params, data).")
+    if kind in ("waits", "residuals"):
+        result.data.refuse_period_counts(f"a plot of {kind}")
     ax = style.axes(ax)
     _KINDS[kind](result, ax, **options)
     return ax.figure

@@ -53,7 +53,8 @@ def series_of(result: Any, at: Any) -> list[Series]:
             own = {name: values[k] for name, values in levels.values.items()}
             part = data.take((levels.codes == k) & (data.count > 0))
             if len(part):
-                found.append(Series(levels.label(k), lives_at(model, data, own).case(), part))
+                case = lives_at(model, data, own).case()
+                found.append(Series(levels.label(k), case, _with_the_unseen(result, case, part)))
     if at is None and levels is None and data is not None:
         raise DataError(
             "The data have too many conditions for a curve each. Choose some with at=, or plot "
@@ -65,6 +66,24 @@ def series_of(result: Any, at: Any) -> list[Series]:
             label = _label(model, at, position)
             found.append(Series(label, question.case(*position), None))
     return found
+
+
+def _with_the_unseen(result: Any, case: Case, data: Lifetimes) -> Lifetimes:
+    """Right-truncated data, with the survivors that the model says were left out of them."""
+    if not data.right_truncated:
+        return data
+    cut = np.flatnonzero(np.isfinite(data.until))
+    times = np.concatenate([data.entry[cut], data.until[cut]])
+    logs = targets.tails(result.model, case, result.uncertainty.vector[None], times)[1]
+    entered, beyond = np.split(np.where(times > 0, np.asarray(logs)[0], 0.0), 2)
+    unseen = data.count[cut] / np.maximum(np.expm1(np.minimum(entered - beyond, 600)), 1e-12)
+    own = {
+        "lower": np.append(data.lower, data.until[cut]),
+        "upper": np.append(data.upper, np.full(len(cut), np.inf)),
+        "entry": np.append(data.entry, data.entry[cut]),
+        "weight": np.append(data.count, unseen),
+    }
+    return Lifetimes(**own)  # type: ignore[arg-type]
 
 
 def _label(model: LifeModel, at: Any, position: tuple[int, ...]) -> str:

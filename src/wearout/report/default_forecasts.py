@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ QUANTILES = (0.01, 0.1, 0.5, 0.9)
 ENDS = ["estimate", "lower", "upper"]
 #: The models whose results forecast.
 TIMED = (LifeModel, DegradationModel, IntensityModel)
+#: The condition of the rows that count failures among the units in service.
+FLEET = "the fleet"
 _MOST_CONDITIONS = 6
 
 
@@ -44,6 +47,8 @@ class Questions:
     detection: Any = None
     geometry: Any = None
     start: tuple[Any, float] | None = None
+    within: Any = None
+    periods: int | None = None
 
     @property
     def part(self) -> dict[str, Any]:
@@ -63,6 +68,16 @@ class Questions:
             raise DataError(f"times= is for models that forecast in time, unlike {model!r}.")
         if self.costs is not None and not isinstance(model, TIMED):
             raise DataError(f"costs= is for models that forecast in time, unlike {model!r}.")
+        if self.within is not None and not isinstance(model, LifeModel | IntensityModel):
+            raise DataError(
+                f"within= counts failures under a model of lives or events, not {model!r}."
+            )
+        if self.periods is not None and not (
+            np.size(self.within) == 1 and self.within is not None and 0 < self.periods <= 1000
+        ):
+            raise DataError(
+                "periods= is a number from 1 to 1,000, and goes with one length in within=."
+            )
         decisions.check_decisions(self, model)
         for share in np.atleast_1d(self.quantiles):
             if not 0 < share < 1:
@@ -86,7 +101,7 @@ def default_forecasts_of(
     shares, times = (
         np.atleast_1d(np.array(each, float)) for each in (asked.quantiles, asked.times)
     )
-    rows: list[dict[str, Any]] = []
+    rows = [] if asked.within is None else _fleet_rows(result, asked)
     for at in conditions(result, asked.at):
         if isinstance(result.model, SpatialPoisson) and result.data is not None:
             for window in list(dict.fromkeys(result.data.windows))[:_MOST_CONDITIONS]:
@@ -113,6 +128,18 @@ def default_forecasts_of(
             for labels, answer in answers:
                 rows += answer_rows(describe(at), labels, answer)
     return pd.DataFrame(rows, columns=["condition", "quantity", *ENDS, "kind", "method"])
+
+
+def _fleet_rows(result: Result, asked: Questions) -> list[dict[str, Any]]:
+    within = np.atleast_1d(np.array(as_time(asked.within, result.is_dated(), "within="), float))
+    if asked.periods is None:
+        labels = [f"failures within {number(time)}" for time in within]
+        return answer_rows(FLEET, labels, result.fleet_failures(within, asked.level))
+    edges = within[0] * np.arange(asked.periods + 1)
+    labels = [f"failures from {number(a)} to {number(b)}" for a, b in pairwise(edges)]
+    return answer_rows(
+        FLEET, labels, result.fleet_failures(within[0], asked.level, after=edges[:-1])
+    )
 
 
 def answer_rows(condition: str, labels: Sequence[str], answer: xr.Dataset) -> list[dict[str, Any]]:

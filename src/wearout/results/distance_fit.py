@@ -71,10 +71,10 @@ class DistanceFit(Estimate):
 
 def _copied(data: Events, copies: int) -> Events:
     copy, rows = np.divmod(np.arange(copies * len(data)), len(data))
-    own = {"unit": copy * len(data.units) + data.unit[rows], "time": data.time[rows]}
-    own["failed"] = data.failed[rows]
+    own = {"unit": copy * len(data.units) + data.unit[rows]}
+    own |= {name: values[rows] for name, values in data.as_columns().items()}
     table = data.table.take(rows).assign({f"copy {name}": values for name, values in own.items()})
-    return Events(table.renumbered(), unit="copy unit", time="copy time", failed="copy failed")
+    return Events(table.renumbered(), **{name: f"copy {name}" for name in own})  # type: ignore[arg-type]
 
 
 def _points(model: Model, vectors: np.ndarray) -> np.ndarray:

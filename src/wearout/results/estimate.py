@@ -46,6 +46,11 @@ class Estimate(Result):
         ]
         model, data, alarms = uncertainty.model, uncertainty.data, ()
         notes += [*model.cautions(as_theta(model, uncertainty.vector)), *lone_notes(model, data)]
+        if isinstance(data, Lifetimes) and "weight" in data.names:
+            notes.append(
+                f"Errors and bounds take each weight as a number of units, {data.tally()['units']:,} "
+                "in all. They do not hold for weights that only correct for how units were sampled."
+            )
         if more.get("_superseded") is None:
             alarms = (*model.data_cautions(data), *law_cautions(model, uncertainty.vector, data))  # type: ignore[assignment]
         warnings = (*alarms, *optimum.notes, *notes)

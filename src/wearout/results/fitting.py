@@ -6,7 +6,7 @@ from weakref import WeakSet
 
 from wearout.contract import Model
 from wearout.contract.vectors import by_element
-from wearout.data import Data
+from wearout.data import Data, Events
 from wearout.data.durations import not_time
 from wearout.errors import suggestion, warn
 from wearout.inference.bounds.fitted import DistanceUncertainty, FitUncertainty
@@ -89,6 +89,8 @@ def fit(
     if method == "distance":
         if by is not None or client is not None:
             raise ValueError("by= and client= are for maximum likelihood only.")
+        if isinstance(data, Events):
+            data.refuse_period_counts("the minimum distance estimator")
         found = DistanceFit(DistanceUncertainty(minimise_distance(bound, data, start), data))
         for message in found._alarms:
             warn(message)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from wearout.contract import Model
@@ -18,6 +19,7 @@ from wearout.forecasts.fleet import fleet_failures
 from wearout.forecasts.forecast import Forecast
 from wearout.forecasts.inspection_plan import InspectionPlan, inspection_plan
 from wearout.forecasts.law_checks import with_law_checks
+from wearout.forecasts.repairable_fleet import fleet_of_systems
 from wearout.forecasts.strength import strength
 from wearout.forecasts.stress import acceleration_factor, checked
 from wearout.inference.bounds.uncertainty import Uncertainty
@@ -85,7 +87,13 @@ class Forecasting:
         return as_theta(self.model, self.uncertainty.vector)
 
     def life(
-        self, at: Any = None, age: Any = 0, *, unit: Any = None, fitted: bool | None = None
+        self,
+        at: Any = None,
+        age: Any = 0,
+        *,
+        unit: Any = None,
+        fitted: bool | None = None,
+        given: Lifetimes | None = None,
     ) -> Forecast:
         """The whole life of a new unit, or of one that has survived to ``age``.
 
@@ -96,6 +104,8 @@ class Forecasting:
             unit: With ``PerUnit``, the fitted batch that the unit comes from; else a new batch.
             fitted: Whether the unit is one of that batch's survivors in the data, whose age has
                 been counted already. By default it is, if one has this age and these covariates.
+            given: In place of ``age`` and ``unit``, a table of units. Each that is still in service
+                gets a forecast at its own age, with its own covariates unless ``at`` replaces them.
 
         Examples:
             >>> known = wo.assume(wo.Exponential(), {"scale": 100})
@@ -103,6 +113,12 @@ class Forecasting:
             150.0
         """
         model, at = self._as(LifeModel), as_conditions(at)
+        if given is not None:
+            if np.any(age) or unit is not None or fitted is not None:
+                raise TypeError(
+                    "given= holds each unit's age and batch: drop age=, unit= and fitted=."
+                )
+            return self._forecast(model.ask_lives(self.data, given, at), given)
         question = model.ask_life(self.data, at, self._time(age, "The age"), unit, fitted)
         return self._forecast(checked(self.uncertainty, self.data, at, question))
 
@@ -111,15 +127,21 @@ class Forecasting:
         within: Any,
         level: float = 0.95,
         *,
-        given: Lifetimes | None = None,
+        after: Any = 0,
+        given: Lifetimes | Events | None = None,
         side: Side = "both",
         method: str | None = None,
     ) -> xr.Dataset:
-        """How many of the units now in service will fail in a coming period, with an interval.
+        """How many failures the units now in service will have in a coming period, with an interval.
+
+        The ``estimate`` is the median, and the coordinate ``expected`` is the mean.
 
         Args:
             within: The length of the period, or several.
-            given: The fleet, by its survivors' ages. By default, the survivors of the fitted data.
+            after: For lifetimes, the time until the period begins, or several. Returns by month are
+                ``fleet_failures(1, after=range(12))``.
+            given: The fleet: lifetimes with survivors, or the events of repairable systems. By
+                default, the fitted data.
             level, side: As for a `Forecast`. Counts are whole, so the interval covers a little more.
             method: For a fit, "bootstrap" (the default) averages over refits; "plug-in" does not.
 
@@ -129,11 +151,17 @@ class Forecasting:
             >>> known.fleet_failures(50, 0.9, given=fleet).to_dataarray().values
             array([49., 38., 60.])
         """
-        fleet = self.data if given is None else given
-        within = self._time(within, "The period", given)
-        return fleet_failures(
-            self.uncertainty, self._as(LifeModel), fleet, within, Level(level, side), method
-        )
+        within, after = self._time(within, "The period", given), self._time(after, "after=", given)
+        asked = Level(level, side), method
+        if isinstance(self.model, IntensityModel):
+            if np.any(after):
+                raise TypeError(
+                    "after= is for lifetimes. For systems, give several periods from now."
+                )
+            return fleet_of_systems(self.uncertainty, self.data, given, within, *asked)
+        self._as(LifeModel)
+        fleet: Any = self.data if given is None else given
+        return fleet_failures(self.uncertainty, self.data, fleet, (within, after), *asked)
 
     def acceleration_factor(
         self,

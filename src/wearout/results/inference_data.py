@@ -25,7 +25,8 @@ DIMS = ("chain", "draw")
 
 
 @compiled
-def _pointwise(model: Model, rows: Rows, vectors: Array) -> Array:
+def pointwise_at(model: Model, rows: Rows, vectors: Array) -> Array:
+    """The log-likelihood of each piece of the rows, at each parameter vector."""
     return lax.map(
         lambda vector: pointwise_log_likelihood(model, as_theta(model, vector), rows), vectors
     )
@@ -40,7 +41,7 @@ def pointwise(posterior: "Posterior") -> np.ndarray:
             f"The log-likelihoods of {pieces:,} rows at {len(vectors):,} draws are too many to "
             "keep. Give equal rows as one with a count, or take fewer draws."
         )
-    values = np.asarray(_pointwise(model, pointwise_rows(model, data), vectors))
+    values = np.asarray(pointwise_at(model, pointwise_rows(model, data), vectors))
     return values[:, :pieces].reshape(*posterior.sample_stats["diverging"].shape, pieces)
 
 
@@ -75,12 +76,14 @@ def inference_groups(posterior: "Posterior") -> dict[str, xr.Dataset]:
         )
         return groups | {"observed_data": _observed(data, np.arange(len(data)), "row")}
     # A counted row stands for several units, and each is left out on its own.
-    each = np.repeat(np.arange(len(pieces.labels)), pieces.counts.astype(int))
+    whole = not (pieces.counts % 1).any()
+    each = np.repeat(np.arange(len(pieces.labels)), pieces.counts.astype(int) if whole else 1)
+    values = pointwise(posterior)[..., each] * (1.0 if whole else pieces.counts)
     labels = pieces.labels if pieces.name == "unit" else np.arange(len(each))
     name = "value" if isinstance(data, Paths) and data.fixed == "time" else "time"
     name = {Points: "points", GrowthRates: "rate"}.get(type(data), name)
     groups["log_likelihood"] = xr.Dataset(
-        {name: ((*DIMS, "unit"), pointwise(posterior)[..., each])},
+        {name: ((*DIMS, "unit"), values)},
         coords | {"unit": labels},
         attrs,
     )
@@ -101,7 +104,8 @@ def _observed(data: Any, rows: np.ndarray, dimension: str) -> xr.Dataset:
             "upper": data.upper,
             "entry": data.entry,
         }
-        fields |= {"count": data.count} if dimension == "row" else {}
+        fields |= {"count": data.count} if dimension == "row" or data.weighted else {}
+        fields |= {"until": data.until} if data.right_truncated else {}
     elif isinstance(data, GrowthRates):
         fields = {"label": data.units[data.unit], "delta_k": data.delta_k, "rate": data.rate}
     elif isinstance(data, Points):

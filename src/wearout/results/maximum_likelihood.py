@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wearout.contract.rows import row_weights
+from wearout.contract.rows import sample_size
 from wearout.inference.depth.residual_tests import Signs
 from wearout.results.estimate import Estimate
 
@@ -41,7 +41,7 @@ class Fit(Estimate):
     def bic(self) -> float:
         """The Bayesian information criterion, counting units of life data and else rows."""
         return float(
-            np.log(row_weights(self.data).sum()) * self.degrees_of_freedom - 2 * self.log_likelihood
+            np.log(sample_size(self.data)) * self.degrees_of_freedom - 2 * self.log_likelihood
         )
 
     def with_depth(self, k: int = 3, *, order: str | Sequence[str] = ()) -> "Fit":

@@ -234,6 +234,7 @@ class Result(Forecasting, Summarised):
             beside: Another result of the same data, such as the posterior of a fit. A posterior is
                 shown beside the maximum-likelihood fit by default; False leaves that out.
             at, quantiles, times, threshold, failure, geometry, start: What to forecast: docs/saving.md.
+            within, periods: The periods in which to count the fleet's failures.
             costs, inspections, risk, until, detection: What to decide: there too.
             forecasts: Further questions by label, as in `compare`.
             level, method: Of the bounds.

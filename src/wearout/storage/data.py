@@ -16,8 +16,11 @@ from wearout.storage.values import UnsaveableError, pack, pack_column, unpack, u
 
 
 def _of_lifetimes(data: Lifetimes) -> tuple[dict[str, Any], dict[str, Any]]:
-    rows = {"lower": data.lower, "upper": data.upper, "count": data.count}
+    rows: dict[str, Any] = {"lower": data.lower, "upper": data.upper}
+    rows["weight" if "weight" in data.names else "count"] = data.count
     rows |= {} if data.mode is None else {"mode": data.mode}
+    rows |= {"until": data.until} if "until" in data.names else {}
+    rows |= {} if data.unit is None else {"unit": data.table[data.names["unit"]]}
     if data.births is None:
         return rows | {"entry": data.entry}, {}
     names = ("born_after", "born_by", "lower", "upper")
@@ -33,7 +36,7 @@ def _of_paths(data: Paths) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _of_events(data: Events) -> tuple[dict[str, Any], dict[str, Any]]:
-    return {"unit": data.units[data.unit], "time": data.time, "failed": data.failed}, {}
+    return {"unit": data.units[data.unit], **data.as_columns()}, {}
 
 
 def _of_rates(data: GrowthRates) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -73,6 +76,10 @@ _KEYWORDS: dict[type, Any] = {
 }
 
 
+#: What data know of the table that they came from.
+_NOTES = ("skipped", "warranty", "reading")
+
+
 def pack_data(data: Any) -> dict[str, Any]:
     """The record of some data."""
     kind = next((kind for kind in _KEYWORDS if isinstance(data, kind)), None)
@@ -98,7 +105,7 @@ def pack_data(data: Any) -> dict[str, Any]:
             for name, levels in table.notation.categories.items()
         ],
     }
-    record |= {"skipped": data.skipped} if getattr(data, "skipped", 0) else {}
+    record |= {name: getattr(data, name) for name in _NOTES if getattr(data, name, None)}
     law = getattr(getattr(data, "births", None), "law", None)
     return record if law is None else record | {"birth_law": _pack_law(law)}
 
@@ -131,8 +138,7 @@ def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
     if table.height != len(data):
         raise ValueError("the table and the rows differ in length")
     data.table, data.names = table, dict(record["names"])
-    if "skipped" in record:
-        data.skipped = record["skipped"]
+    vars(data).update({name: record[name] for name in _NOTES if name in record})
     return data
 
 

@@ -14,7 +14,11 @@ from wearout.errors import DataError, FitError, suggestion, warn
 from wearout.progress import progress_bar
 from wearout.results import Fit, Result, fit, sample
 from wearout.results.summary import Summarised, Summary
-from wearout.studies.event_backtest import forecasts_of_failures, scored_failures
+from wearout.studies.event_backtest import (
+    check_whole_records,
+    forecasts_of_failures,
+    scored_failures,
+)
 from wearout.studies.scores import interval_score
 
 
@@ -125,6 +129,7 @@ def backtest(
         [21]
     """
     if isinstance(data, Events):
+        check_whole_records(data)
         if threshold is not None or time is not None or len(cut_values) or len(cut_times):
             raise TypeError("For events give only ahead=, and no threshold=, time= or cuts.")
         forecast, score = _of_events(1 if ahead is None else ahead, level)

@@ -43,6 +43,13 @@ def forecasts_of_failures(
     return pd.DataFrame(found) if found else None
 
 
+def check_whole_records(data: Events) -> None:
+    """Refuse records in which the wait for a failure is not known."""
+    data.refuse_period_counts("a back-test")
+    cause = "a back-test needs every failure from new, and the records begin or resume here"
+    data.table.refuse(data.names.get("entry", ""), data.after_gap, cause)
+
+
 def _when_new(own: Events) -> Events:
     table = dict(own.table.take(np.zeros(1, int))) | {"(time)": [0.0], "(failed)": [False]}
     return Events(table, unit=own.names["unit"], time="(time)", failed="(failed)")

@@ -28,5 +28,7 @@ ROWS = [
     row("mixture", wo.Mixture(wo.Exponential(), wo.LogNormal()), 400, 20, 300, 0.2, 0.4),
     row("competing-risks", risks(wo.CompetingRisks), 150, 100, 200),
     row("shared-frailty", wo.GammaFrailty(risks(wo.CompetingRisks)), 900, 100, 200, 1),
+    row("clayton-risks", risks(wo.CopulaRisks, tau=0.4), 150, 100, 200),
+    row("mixture-risks", risks(wo.MixtureRisks), 900, 40, 200, 0.4),
     row("gumbel-risks", risks(wo.GumbelRisks, dependence=0.5), 150, 100, 200),
 ]

@@ -27,11 +27,35 @@ from wearout.authoring import (
 from wearout.errors import NoMaximumError
 
 
+def mode_names(model: LifeModel, modes: Any) -> tuple[str, ...]:
+    """The labels of a mapping from modes to their models, checked."""
+    names = tuple(map(mode_name, modes)) if isinstance(modes, Mapping) else ()
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise TypeError(
+            f"{type(model).__name__} takes a model for each of two or more modes, as in "
+            "{'surge': wo.Exponential(), 'wear': wo.Weibull()}."
+        )
+    if any(getattr(part, "modes", ()) for part in modes.values()):
+        raise TypeError("The model of one mode cannot have modes of its own: list them all.")
+    return names
+
+
+def check_modes_are_seen(model: Composite, data: Lifetimes) -> None:
+    """Refuse to estimate the life of a mode by which no unit failed."""
+    seen = np.bincount(mode_codes(data, model.modes), data.count * data.failed, len(model.modes))
+    for name, part, count in zip(model.modes, model.parts, seen, strict=True):
+        if not count and part.free():
+            raise NoMaximumError(
+                f"No unit failed by mode {name!r}, so its life has no estimate. Leave the mode "
+                "out, hold its parameters fixed, or state a prior and use wo.sample."
+            )
+
+
 class CompetingRisks(Composite):
     """Independent modes of failure, each with its own life model. The data need ``mode``.
 
     A forecast's ``incidence`` gives the chance of failing by each mode, and its ``alone`` the life
-    if the other modes were designed out. For dependent modes see `GammaFrailty` and `GumbelRisks`.
+    if the other modes were designed out. For dependent modes see `CopulaRisks`.
 
     Args:
         modes: A life model for each label in the column of modes.
@@ -42,15 +66,8 @@ class CompetingRisks(Composite):
     """
 
     def __init__(self, modes: Mapping[Any, LifeModel], **slots: Any) -> None:
-        names = tuple(map(mode_name, modes)) if isinstance(modes, Mapping) else ()
-        if len(names) < 2 or len(set(names)) < len(names):
-            raise TypeError(
-                f"{type(self).__name__} takes a model for each of two or more modes, as in "
-                "{'surge': wo.Exponential(), 'wear': wo.Weibull()}."
-            )
+        names = mode_names(self, modes)
         super().__init__({f"{n}.": m for n, m in zip(names, modes.values(), strict=True)}, slots)
-        if any(part.modes for part in self.parts):
-            raise TypeError("The model of one mode cannot have modes of its own: list them all.")
         self.modes, self.acting = names, tuple(range(len(names)))
 
     def alone(self, modes: tuple[int, ...]) -> Self:
@@ -124,14 +141,7 @@ class CompetingRisks(Composite):
 
     def check_estimable(self, data: Lifetimes) -> None:
         super().check_estimable(data)
-        codes = mode_codes(data, self.modes)
-        seen = np.bincount(codes, data.count * data.failed, len(self.modes))
-        for name, part, count in zip(self.modes, self.parts, seen, strict=True):
-            if not count and part.free():
-                raise NoMaximumError(
-                    f"No unit failed by mode {name!r}, so its life has no estimate. Leave the mode "
-                    "out, hold its parameters fixed, or state a prior and use wo.sample."
-                )
+        check_modes_are_seen(self, data)
 
     def shown_parts(self) -> str:
         return repr(dict(zip(self.modes, self.parts, strict=True)))

@@ -53,18 +53,19 @@ class Mixture(Composite):
     def __init__(self, *components: LifeModel, fractions: Sequence[Any] | None = None) -> None:
         if len(components) < 2:
             raise TypeError("A mixture takes two or more models: wo.Mixture(first, second).")
+        self._set_parts({f"{k}.": part for k, part in enumerate(components, 1)}, fractions)
+        if len({part.modes for part in self.parts}) > 1:
+            raise ValueError("Every component of a mixture must have the same modes, in order.")
+
+    def _set_parts(self, components: Mapping[str, LifeModel], fractions: Any) -> None:
         given = [None] * (len(components) - 1) if fractions is None else fractions
         if not isinstance(given, Sequence | np.ndarray) or len(given) != len(components) - 1:
             raise ValueError(
                 f"fractions= takes a list of {len(components) - 1}: one entry for each component "
                 "but the last."
             )
-        super().__init__(
-            {f"{k}.": part for k, part in enumerate(components, 1)},
-            {f"{k}.fraction": content for k, content in enumerate(given, 1)},
-        )
-        if len({part.modes for part in self.parts}) > 1:
-            raise ValueError("Every component of a mixture must have the same modes, in order.")
+        slots = {f"{prefix}fraction": each for prefix, each in zip(components, given, strict=False)}
+        Composite.__init__(self, components, slots)
 
     def declare(self) -> tuple[Parameter, ...]:
         # With more than two components, a fraction is a share of what the others have left.
@@ -157,23 +158,27 @@ class Mixture(Composite):
 
     def starts(self, data: Lifetimes) -> list[dict[str, float]]:
         found, size = [], len(self.parts)
-        alike = len(set(map(repr, self.parts))) == 1
-        for power in (1.0, 0.5, 2.0, 0.2, 3.5):
-            groups = self._groups(data, self._even**power)
-            for order in [groups] if alike else [groups, size - 1 - groups]:
-                counts = np.bincount(order, data.count, size) + 0.5
-                fractions = dict(zip(self._names, (counts / counts.sum()).tolist(), strict=False))
-                views = [as_seen(data, data.failed, order == k) for k in range(size)]
-                found += [
-                    fractions
-                    | {
-                        prefix + name: value
-                        for (prefix, part), view in zip(self.each(), views, strict=True)
-                        for name, value in guess_for(part, view, shift).items()
-                    }
-                    for shift in (0.0, 1.2, -1.2)
-                ]
+        for order in self._splits(data):
+            counts = np.bincount(order, data.count, size) + 0.5
+            fractions = dict(zip(self._names, (counts / counts.sum()).tolist(), strict=False))
+            views = [as_seen(data, data.failed, order == k) for k in range(size)]
+            found += [
+                fractions
+                | {
+                    prefix + name: value
+                    for (prefix, part), view in zip(self.each(), views, strict=True)
+                    for name, value in guess_for(part, view, shift).items()
+                }
+                for shift in (0.0, 1.2, -1.2)
+            ]
         return found
+
+    def _splits(self, data: Lifetimes) -> list[np.ndarray]:
+        """Ways to give each row a component, from each of which a search starts."""
+        found = [self._groups(data, self._even**power) for power in (1.0, 0.5, 2.0, 0.2, 3.5)]
+        if len(set(map(repr, self.parts))) == 1:
+            return found
+        return [order for groups in found for order in (groups, len(self.parts) - 1 - groups)]
 
     def check_estimable(self, data: Lifetimes) -> None:
         super().check_estimable(data)
@@ -216,7 +221,7 @@ class Mixture(Composite):
     def __repr__(self) -> str:
         slots = [repr(self.slot(name)) for name in self._names]
         given = f", fractions=[{', '.join(slots)}]" if set(slots) != {"Free()"} else ""
-        return f"Mixture({self.shown_parts()}{given}){self.shown_pins()}"
+        return f"{type(self).__name__}({self.shown_parts()}{given}){self.shown_pins()}"
 
 
 def _stacked(terms: Sequence[Array]) -> Array:

@@ -42,6 +42,7 @@ def can_pool(model: Model, data: Data) -> bool:
     """Whether a fit of this bound model means the same in the coordinates of other data."""
     return (
         isinstance(data, Lifetimes)
+        and not (data.has_spells or data.weighted)
         and isinstance(model, LifeModel)
         and not overrides_any(model, LifeModel, *_HOOKS)
         and not (model.unbounded or any(s.relations or s.effect for s in model.slots))

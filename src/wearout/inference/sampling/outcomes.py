@@ -4,6 +4,7 @@
 |---|---|
 | lifetimes, all exact | its time |
 | other lifetimes | the two ends between which it failed, and the number of its mode if that matters |
+| a unit with start-stop rows | those of its last row |
 | a path | its readings, or its times where the values were fixed |
 | a system | the times of its failures |
 | a window | the coordinates of its points |
@@ -40,10 +41,18 @@ def unit_by_unit(data: Any) -> tuple[Any, np.ndarray]:
     rows = np.arange(len(data))
     if not isinstance(data, Lifetimes) or (data.count == 1).all() or data.count.sum() > _MOST_UNITS:
         return data, rows
+    if data.weighted or data.has_spells:
+        return data, rows
     rows = np.repeat(rows, data.count.astype(int))
     single = data.take(rows)
-    single.count = np.ones(len(rows))
+    single.count, single.unit = np.ones(len(rows)), None
     return single, rows
+
+
+def _last_of_each(data: Any) -> np.ndarray:
+    """The last row of each unit with start-stop rows, in the order of the units."""
+    rows = np.flatnonzero(data.last)
+    return rows[np.argsort(data.unit[rows])]
 
 
 def in_lines(line: np.ndarray, values: np.ndarray, lines: int, width: int) -> np.ndarray:
@@ -64,9 +73,12 @@ class Outcomes:
         self.data, self.source = unit_by_unit(data)
         self.rows, self.pieces = pointwise_rows(model, self.data), pieces_of(model, self.data)
         self.by_row = self.pieces.name == "row"
-        self.batch = None
+        self.batch, self.spells = None, isinstance(data, Lifetimes) and data.has_spells
+        if self.spells:
+            self.source = _last_of_each(data)
         if (column := model.batch_column) is not None and isinstance(data, Lifetimes):
             self.batch = columns.labels(self.data.table, column)[1]
+            self.batch = self.batch[self.source] if self.spells else self.batch
         elif column is not None:
             self.batch = batches.batch_codes(data.table, data.unit, column)[1]
         self.is_exact = isinstance(data, Lifetimes) and data.exact.all() and not self._modes
@@ -79,6 +91,7 @@ class Outcomes:
     def of_each_unit(self, data: Any) -> np.ndarray:
         """The outcomes in the data, or in a replicate of them, before batches are put together."""
         if isinstance(data, Lifetimes):
+            data = data.take(_last_of_each(data)) if self.spells else data
             modes = [mode_codes(data, self._modes)] if self._modes else []
             return (
                 data.upper if self.is_exact else np.column_stack([data.lower, data.upper, *modes])
@@ -125,6 +138,8 @@ class Outcomes:
                 f"{name} must be one number, or one for each {what} of the data, which has {size}; "
                 f"not an array of shape {shape}."
             )
+        if shape and self.spells:
+            raise ValueError(f"{name} must be one number here: units have several start-stop rows.")
         if shape and self.batch is not None:
             raise ValueError(
                 f"{name} has a value for each {what}, and {self.model!r} shares an effect within "
@@ -169,7 +184,13 @@ class Outcomes:
 
     @cached_property
     def _simulator(self) -> Any:
-        if (self.pieces.counts != 1).any():
+        if isinstance(self.data, Lifetimes) and (self.data.weighted or self.spells):
+            if (self.data.count != 1).any():
+                raise DataError(
+                    "A row with a weight has no one outcome to draw. Use wo.posterior_predictive "
+                    "or wo.prior_predictive."
+                )
+        elif (self.pieces.counts != 1).any():
             raise TooManyUnitsError(
                 f"These counts stand for over {_MOST_UNITS:,} units, which are too many to draw one "
                 "by one. Use wo.posterior_predictive or wo.prior_predictive."

@@ -27,6 +27,11 @@ from wearout.kinds.intensity.count_laws import SimulatedCount
 from wearout.kinds.intensity.design import EventTest
 from wearout.kinds.intensity.failure_laws import NextFailure, SimulatedFailure, radial_draws
 from wearout.kinds.intensity.hypoexponential import Hypoexponential
+from wearout.kinds.intensity.partial_records import (
+    check_history_is_known,
+    log_counts,
+    period_fields,
+)
 from wearout.kinds.intensity.simulation import EventSimulator
 from wearout.kinds.intensity.spells import (
     Spell,
@@ -228,7 +233,11 @@ class IntensityModel(Model):
         failed = (rows.failed > 0) & (rows.weight > 0)
         if self.irregular is not None:
             return self._irregular_terms(rows, failed, spell, p)
-        at_failure = self.log_intensity(jnp.where(failed, rows.wait, self.sizes["time"]), spell, p)
+        if "period" in vars(rows):
+            at_failure = log_counts(self, rows, failed, spell, p)
+        else:
+            wait = jnp.where(failed, rows.wait, self.sizes["time"])
+            at_failure = self.log_intensity(wait, spell, p)
         return jnp.where(failed, at_failure, 0.0) - hazard_over(self, rows.wait, spell, p)
 
     def _irregular_terms(self, rows: Rows, failed: Array, spell: Spell, p: Values) -> Array:
@@ -252,8 +261,15 @@ class IntensityModel(Model):
             data.failed & (count >= room),
             lambda row: f"{data.label(row)} has more failures than its {room[row]:g} components",
         )
+        check_history_is_known(self, data, x, room)
         cells, real = rectangle(data.unit, len(data.units))
+        periods = (
+            period_fields(data.first | (data.time > start), start, data.time)
+            if data.grouped
+            else {}
+        )
         rows = Rows(
+            **{name: values[cells] for name, values in periods.items()},
             start=start[cells],
             wait=(data.time - start)[cells],
             end=data.time[cells],
@@ -267,7 +283,7 @@ class IntensityModel(Model):
         return with_batches(self, rows, data)
 
     def data_cautions(self, data: Events) -> tuple[str, ...]:
-        ends = ~data.failed & ~data.last
+        ends = data.early_ends
         if ends.any():
             for key in covariate_keys(self.encode(data.table)):
                 ends &= key == np.roll(key, -1)
@@ -277,8 +293,8 @@ class IntensityModel(Model):
         return (
             f"At {data.time[row]:g}, {data.label(row)} has a row that is no failure "
             f"({data.table.locate(row)}), and later rows in which no column that {self!r} reads has "
-            "changed. The unit is taken as watched all the time from 0. If that row marks a gap in "
-            "the records, or their start, the estimates are wrong.",
+            "changed. The unit is taken as watched all the time. If that row marks a gap in the "
+            "records, or their start, the estimates are wrong: give entry=.",
         )
 
     def _law_probes(self, p: Values) -> Probes:
@@ -297,7 +313,8 @@ class IntensityModel(Model):
         return super()._probes(rows) | more
 
     def measure(self, data: Events) -> dict[str, float]:
-        watched = data.time[data.last].sum()
+        unwatched = np.sum(data.start - np.roll(data.time, 1) * ~data.first)
+        watched = data.time[data.last].sum() - unwatched
         if watched == 0:
             raise DataError(f"Column {data.time_name!r}: no system was watched for any time.")
         return {"time": float(watched / max(data.failed.sum(), 1))}
@@ -337,6 +354,7 @@ def _sample_cases(model: IntensityModel, data: Events | None) -> list[Any]:
 @ordered_residuals.register(IntensityModel)
 def _ordered_residuals(model: IntensityModel, data: Events) -> Ordered:
     """By the count, then the covariates, then the exposure: all known as a wait begins."""
+    data.refuse_period_counts("a test of signs")
     rows, (cells, real) = model.arrange(data), rectangle(data.unit, len(data.units))
     # A wait can be cut off only by the next row that is no failure.
     stops = np.where(real & (rows.failed == 0), rows.end, np.inf)

@@ -16,6 +16,7 @@ from wearout.data import Events
 from wearout.data.table import Table
 from wearout.errors import DataError
 from wearout.kinds.intensity.design import EventTest
+from wearout.kinds.intensity.partial_records import period_fields
 from wearout.kinds.intensity.spells import (
     Spell,
     hazard_over,
@@ -42,16 +43,20 @@ class EventSimulator:
     """Draws replicates of `Events`.
 
     A system goes through stages of constant covariates. Each ends as it did in the original: at a
-    count if its last row was a failure, and otherwise at a time.
+    count if its last row was a failure, and otherwise at a time. A gap in the records ends a stage
+    at its time, and each period of counts is a stage.
     """
 
     def __init__(self, model: "IntensityModel", like: Events | EventTest) -> None:
         self.model, self.names = model, {k: v for k, v in like.names.items() if k != "since"}
-        if "count" not in self.names:
+        self.grouped, since = "period_count" in self.names, None
+        if not self.grouped and "count" not in self.names:
             self.names.setdefault("failed", "failed")
         self.table, x = like.table, model.encode(like.table)
         if isinstance(like, EventTest):
             self.past, self.give_up = like.past, np.inf
+            if self.past is not None:
+                self.past.refuse_period_counts("a test that goes on from them")
             unit = rows = np.arange(like.table.height)
             until, failures = like.until, like.failures
             most = np.fmin(failures, model.capacity(input_values(model, x)))
@@ -64,10 +69,13 @@ class EventSimulator:
             # A system that would wait for ever is given up at the end of the longest test.
             self.past, self.give_up = None, like.time.max()
             changes = [key != np.roll(key, -1) for key in covariate_keys(x)]
-            rows = np.flatnonzero(np.any([like.last, *changes], axis=0))
-            unit = like.unit[rows]
-            until = np.where(like.failed, np.inf, like.time)[rows]
-            failures = np.where(like.failed, spell_table(like)[1] + 1, np.inf)[rows]
+            paused = (np.roll(like.after_gap, -1) & ~like.last) | (like.grouped & ~like.failed)
+            rows = np.flatnonzero(np.any([like.last, paused, *changes], axis=0))
+            unit, at_count = like.unit[rows], like.failed & ~paused
+            until = np.where(at_count, np.inf, like.time)[rows]
+            failures = np.where(at_count, spell_table(like)[1] + 1, np.inf)[rows]
+            if like.after_gap.any():
+                since = np.where(like.after_gap, like.entry, 0.0)[np.append(0, rows[:-1] + 1)]
             self.width = bucket(int(np.bincount(like.unit).max()), fine_above=144)
         self.systems, self.batch = int(unit[-1]) + 1, None
         if model.batch_column is not None:
@@ -79,6 +87,7 @@ class EventSimulator:
         self.stages = Record(
             until=np.where(real, np.minimum(until[cells], until[cells[:, -1:]]), 0.0),
             failures=np.minimum(failures[cells], failures[cells[:, -1:]]),
+            since=None if since is None else since[cells],
             x={name: values[self.stage_rows] for name, values in x.items()},
         )
 
@@ -125,6 +134,9 @@ class EventSimulator:
         at = np.arange(units)[:, None], stage.astype(int)
         x = {name: values[at] for name, values in self.stages.x.items()}
         times = {"start": start, "wait": wait, "end": end, "waited": waited}
+        if self.grouped:
+            opens = np.diff(stage, axis=-1, prepend=-1) != 0
+            times |= period_fields(opens, start, self.stages.until[at])
         rows = Rows(**times, count=number, failed=failed, weight=real, x=x)
         return rows if self.batch is None else batches.mark_batches(rows, self.batch)
 
@@ -161,22 +173,29 @@ class EventSimulator:
             stages.failures[:, None] > rows.count[..., None]
         )
         source = np.take_along_axis(self.stage_rows, still_open.argmax(axis=-1), axis=1)[real]
-        table = self.table.take(source).assign(self._columns(rows.end[real], rows.failed[real] > 0))
+        start, end = rows.start, rows.end
+        if self.grouped:
+            start = rows.period_start
+            end = np.take_along_axis(stages.until, still_open.argmax(axis=-1), axis=1)
+        own = self._columns(start[real], end[real], rows.failed[real] > 0)
+        table = self.table.take(source).assign(own)
         if self.past is not None:
             table = self._after_past(self.past, table, np.unique(source))
         return Events(table.renumbered(), **self.names)  # type: ignore[arg-type]
 
-    def _columns(self, time: np.ndarray, failed: np.ndarray) -> dict[str, np.ndarray]:
-        if "count" in self.names:
-            return {self.names["time"]: time, self.names["count"]: failed.astype(int)}
-        return {self.names["time"]: time, self.names["failed"]: failed}
+    def _columns(self, start: Any, time: Any, failed: np.ndarray) -> dict[str, np.ndarray]:
+        counted = self.names.get("count") or self.names.get("period_count")
+        own = {counted: failed.astype(int)} if counted else {self.names["failed"]: failed}
+        own |= {self.names["entry"]: start} if "entry" in self.names else {}
+        return {self.names["time"]: time} | own
 
     def _after_past(self, past: Events, table: Table, continued: np.ndarray) -> Table:
         """The history and then the new rows. A row that only marked the present is dropped."""
         marker = np.isin(past.unit, continued) & past.last & ~past.failed
         for name in self.model.columns:
             marker &= past.table[name] == self.table[name][past.unit]
-        old = past.table.assign(self._columns(past.time, past.failed))
+        marker &= "entry" not in self.names  # The next row's entry would then leave a gap.
+        old = past.table.assign(self._columns(past.start, past.time, past.failed))
         return Table({name: np.concatenate([old[name][~marker], table[name]]) for name in table})
 
 
@@ -210,6 +229,8 @@ def _run(
 
         def one_row(carry: tuple[Spell, Array], _: None) -> tuple[tuple[Spell, Array], Array]:
             (spell, used), (stage, real, p) = carry, look(carry[0])
+            if stages.since is not None:
+                spell = spell.replace(start=jnp.maximum(spell.start, stages.since[stage]))
             # A row that is not real must still hold harmless numbers.
             spell = jax.tree.map(lambda value: jnp.where(real, value, 0.0), spell)
             spell = spell.replace(load=model.load(spell.count, p))

@@ -56,7 +56,7 @@ def spell_table(data: Events) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """
     earlier = np.cumsum(data.failed) - data.failed
     count = (earlier - earlier[data.first][data.unit]).astype(float)
-    start = np.where(data.first, 0.0, np.roll(data.time, 1))
+    start = data.start
     fresh = data.first | np.roll(data.failed, 1)
     return start, count, start - start[fresh][np.cumsum(fresh) - 1]
 

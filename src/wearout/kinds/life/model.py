@@ -1,4 +1,4 @@
-"""Life models: one survival function, under every kind of censoring and left truncation."""
+"""Life models: one survival function, under every kind of censoring and truncation."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -40,6 +40,7 @@ from wearout.data import Lifetimes, columns
 from wearout.errors import DataError, NoMaximumError, listing, suggestion
 from wearout.kinds.life.densities import integrated_tails, peak_of
 from wearout.kinds.life.design import LifeTest
+from wearout.kinds.life.fleets import batch_histories, in_service
 from wearout.kinds.life.laws import LifeCase, LifeLaw
 from wearout.kinds.life.rows import MODE, arrange_lifetimes, mode_codes
 from wearout.kinds.life.simulation import LifeSimulator, run_test
@@ -249,6 +250,8 @@ class LifeModel(Model):
         return named.pop() if named else None
 
     def arrange(self, data: Lifetimes) -> Rows:
+        if data.right_truncated and "log_terms" in self._own_methods():
+            raise DataError(f"{type(self).__name__} has its own log_terms, so it takes no until=.")
         return arrange_lifetimes(
             data,
             self._encode_rows(data),
@@ -355,6 +358,29 @@ class LifeModel(Model):
                 case(*position)
         return grid("life", case, batch_axis, conditions.axis, age_axis)
 
+    def ask_lives(self, data: Lifetimes | None, given: Lifetimes, at: Any) -> Question:
+        """The `Question` behind ``result.life(given=...)``: the life of each unit still in service."""
+        if not isinstance(given, Lifetimes):
+            raise TypeError(f"given= takes wo.Lifetimes, not {type(given).__name__}.")
+        units = in_service(given)
+        conditions = Conditions(self, at, units.table)
+        if not at:
+            self.encode(units.table)  # A bad cell is then reported with its own row.
+        histories, batch, seen = batch_histories(self, data, given, units)
+
+        def case(k: int, condition: int) -> Case:
+            age, past = units.lower[k], None if histories is None else histories[batch[k]]
+            found = LifeCase(
+                x=conditions.x(condition, k), now=age, aged=bool(age > 0), history=past
+            )
+            counted = past is not None and (seen[batch[k]] or _is_survivor(found))
+            return found.replace(fitted=True) if counted else found
+
+        labels = units.table[units.names["unit"]] if units.unit is not None else units.table.origin
+        return grid(
+            "life", case, Axis("row" if units.unit is None else "unit", labels), conditions.axis
+        )
+
     def _batches(self, data: Lifetimes | None, unit: Any) -> tuple[Rows | None, list[int], Axis]:
         if unit is None:
             return None, [0], Axis("unit")
@@ -382,9 +408,8 @@ def _is_survivor(case: Case) -> bool:
 
 @pointwise_rows.register(LifeModel)
 def _pointwise_rows(model: LifeModel, data: Lifetimes) -> Rows:
-    return arrange_lifetimes(
-        data, model._encode_rows(data), model.batch_column, False, model.grid_level
-    )
+    column = model.batch_column or (data.names["unit"] if data.has_spells else None)
+    return arrange_lifetimes(data, model._encode_rows(data), column, False, model.grid_level)
 
 
 @sample_cases.register(LifeModel)

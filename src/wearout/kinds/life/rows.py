@@ -48,6 +48,8 @@ def mode_codes(data: Lifetimes, modes: tuple[str, ...]) -> np.ndarray:
         >>> mode_codes(wo.Lifetimes(time=[5, 8], mode=["wear", "shock"]), ("shock", "wear"))
         array([1, 0])
     """
+    if not data.failed.any():
+        return np.zeros(len(data), int)
     if data.mode is None:
         raise DataError(
             f"The model tells the modes {listing(modes)} apart, but the data have none: name "
@@ -102,6 +104,7 @@ def arrange_lifetimes(
     kept, weight = None, data.count
     if merge and len(data) > _MERGE_ABOVE:
         keys = [data.lower, data.upper, data.entry, *covariate_keys(x)]
+        keys += [data.until] * data.right_truncated
         keys += [] if data.births is None else data.births.columns
         kept, weight = _merged(keys if batch is None else [*keys, batch], weight)
     cells, real = layout(
@@ -120,6 +123,7 @@ def arrange_lifetimes(
         births=None if data.births is None else birth_rows(data.births.take(rows), level),
         weight=weight,
         x={name: values[rows] for name, values in x.items()},
+        **({"until": data.until[rows]} if data.right_truncated else {}),
     )
 
 

@@ -21,7 +21,7 @@ from wearout.kinds.life.counted import CountedTest, Outcomes
 from wearout.kinds.life.design import LifeTest
 from wearout.kinds.life.rows import MODE, birth_rows, layout, padded_size
 from wearout.numerics.padding import bucket
-from wearout.numerics.tree import guarded
+from wearout.numerics.tree import Record, guarded, index
 
 if TYPE_CHECKING:
     from wearout.kinds.life.model import LifeModel
@@ -43,9 +43,11 @@ class LifeSimulator:
     """
 
     def __init__(self, model: "LifeModel", like: Lifetimes, repeatedly: bool = False) -> None:
+        like = in_whole_units(like)
         units, failures = like.count.sum(), like.count * like.failed
-        # With an uncertain birth, a unit's record does not follow from its life alone.
-        self.counted = bool(units > max(_FEW_UNITS, 4 * len(like)) and like.births is None)
+        # With an uncertain birth or several spells, a record does not follow from one life alone.
+        simple = like.births is None and not like.has_spells
+        self.counted = bool(units > max(_FEW_UNITS, 4 * len(like)) and simple)
         singly = failures @ (like.exact | bool(model.modes)) if self.counted else units
         self.size = int(singly + len(like) * self.counted)
         self.most = max(_MOST_TO_REPEAT, 10 * len(like)) if repeatedly else MOST_UNITS
@@ -60,6 +62,11 @@ class LifeSimulator:
         every = np.arange(len(like))
         kept = every[like.count > 0] if self.counted else np.repeat(every, like.count.astype(int))
         self.like = data = like.take(kept)
+        if like.has_spells:
+            copy = np.arange(len(kept)) - np.searchsorted(kept, kept)
+            data.unit = np.unique(np.asarray(data.unit) * len(kept) + copy, return_inverse=True)[1]
+        else:
+            data.unit = None
         count = data.count if self.counted else np.ones(len(data))
         x = model.encode(data.table)
         column = model.batch_column
@@ -67,7 +74,10 @@ class LifeSimulator:
         self.batch, self.row_x = batch, x
         self.cells, self.real = layout(len(data), batch, model.cost_of_a_row > 1)
         self.x = {name: values[self.cells] for name, values in x.items()}
-        self.entry = data.entry[self.cells] if data.entry.any() else None
+        self.limits = Record(
+            entry=data.entry if data.entry.any() else None,
+            until=data.until if data.right_truncated else None,
+        )
         # With uncertain births, units are watched by the calendar and not by their ages.
         clock = data if data.births is None else data.births
         exact = clock.lower == clock.upper
@@ -79,6 +89,8 @@ class LifeSimulator:
         condition = group_codes(keys)
         if 3 * (condition.max() + 1) > units:
             condition[:] = 0  # A covariate that differs from unit to unit marks no separate tests.
+        # Neither a change of spell nor a truncated row says anything of how units are withdrawn.
+        condition = group_codes([condition, data.last, np.isfinite(data.until)])
         order = np.argsort(condition, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(condition[order])) + 1)
         self.plans = [
@@ -89,7 +101,8 @@ class LifeSimulator:
         """Whole lives as replicates by units, and their modes if the model has any."""
         shape = (count, *self.cells.shape)
         scores = rng.standard_normal((len(self.model.integrated_slots), *shape[:-1], 1))
-        padded, shares = _lives(self.model, theta, self.x, self.entry, rng.random(shape), scores)
+        limits = index(self.limits, self.cells)
+        padded, shares = _lives(self.model, theta, self.x, limits, rng.random(shape), scores)
         if shares is None:
             return self._unpadded(padded), None
         modes = np.argmax(np.asarray(shares) + rng.gumbel(size=shares.shape), axis=-1)
@@ -112,6 +125,7 @@ class LifeSimulator:
         if births is None:
             lower, upper = self.observe(lives, rng)
             lower, more = np.maximum(lower, self.like.entry), dict[str, Any](births=None)
+            upper = np.minimum(upper, self.like.until)
         else:
             seen = self.observe(births.at(rng.random(lives.shape)) + lives, rng)
             births = Births(repeated(births.after), repeated(births.by), *seen, births.law)
@@ -121,19 +135,29 @@ class LifeSimulator:
                 "births": birth_rows(padded, self.model.grid_level),
                 "calendar": (padded.lower, padded.upper),
             }  # type: ignore[dict-item]
-        x = jax.tree.map(repeated, self.x)
+        x, limits = jax.tree.map(repeated, (self.x, index(self.limits, self.cells)))
+        weight = self.real * self._lived(np.isfinite(upper))[:, self.cells]
         return Rows(
             lower=lower[:, self.cells],
             upper=upper[:, self.cells],
-            entry=None if self.entry is None else repeated(self.entry),
+            **_fields(limits),
             intervals=True if self.inspected or births is not None else None,
-            weight=repeated(self.real.astype(float)),
+            weight=weight.astype(float),
             x=x if modes is None else x | {MODE: modes[:, self.cells]},
             **more,
         )
 
+    def _lived(self, failed: np.ndarray) -> np.ndarray:
+        """False for the spells that come after the unit's failure, as replicates by rows."""
+        if (unit := self.like.unit) is None:
+            return np.ones(failed.shape, bool)
+        order = np.lexsort((self.like.lower, self.like.entry, unit))
+        earlier = np.cumsum(failed[:, order], axis=1) - failed[:, order]
+        first = np.searchsorted(unit[order], unit[order])
+        return (earlier == earlier[:, first])[:, np.argsort(order)]
+
     def _outcomes(self, theta: Theta, rng: np.random.Generator, count: int) -> Outcomes:
-        model, entry = self.model, self.like.entry if self.like.entry.any() else None
+        model = self.model
         batch = np.zeros(len(self.like), int) if self.batch is None else self.batch
         scores = rng.standard_normal((len(model.integrated_slots), count, batch.max() + 1))
 
@@ -141,9 +165,9 @@ class LifeSimulator:
             size, found = _BLOCKS[len(row) > 8 * _BLOCKS[0]], []
             for first in range(0, len(row), size):
                 own = np.minimum(np.arange(first, first + size), len(row) - 1)
-                x, since = jax.tree.map(partial(_rows_of, row[own]), (self.row_x, entry))
+                x, limits = jax.tree.map(partial(_rows_of, row[own]), (self.row_x, self.limits))
                 effects = scores[:, replicate[own], batch[row[own]]]
-                found.append(function(model, theta, x, since, values[own], effects))
+                found.append(function(model, theta, x, limits, values[own], effects))
             return jax.tree.map(lambda *blocks: np.concatenate(blocks)[: len(row)], *found)
 
         def lives(replicate: np.ndarray, row: np.ndarray, levels: np.ndarray) -> Any:
@@ -177,11 +201,11 @@ class LifeSimulator:
         places = starts[..., None] + np.clip(column, 0, np.maximum(lengths - 1, 0))
         cells = np.argsort(line, kind="stable")[places]
         source = found.row[cells]
-        x, entry = jax.tree.map(partial(_rows_of, source), (self.row_x, self.like.entry))
+        x, limits = jax.tree.map(partial(_rows_of, source), (self.row_x, self.limits))
         return Rows(
-            lower=np.maximum(found.lower[cells], entry),
-            upper=found.upper[cells],
-            entry=None if self.entry is None else entry,
+            lower=np.maximum(found.lower[cells], self.like.entry[source]),
+            upper=np.minimum(found.upper[cells], self.like.until[source]),
+            **_fields(limits),
             intervals=True if self.inspected else None,
             births=None,
             weight=np.where(column < lengths, found.units[cells], 0.0),
@@ -213,23 +237,55 @@ class LifeSimulator:
             outcome = {"time": lower, "failed": np.isfinite(upper)}
         if self.counted:
             like, outcome["count"] = like.take(unpadded(rows.source)), unpadded(rows.weight)
-        if "entry" in names:
-            outcome["entry"] = like.entry
+        outcome |= {name: getattr(like, name) for name in ("entry", "until") if name in names}
+        if like.unit is not None:
+            outcome["unit"] = _unit_labels(like)
         if births is not None:
             outcome |= {"born_after": births.after, "born_by": births.by}
         if self.model.modes:
             outcome["mode"] = _labels(self.model, unpadded(rows.x[MODE]), np.isfinite(upper))
         table = {k: v for k, v in like.table.items() if k not in names.values()}
-        table |= {column: like.table[column] for column in self.model.columns}
+        read = [*self.model.columns, *filter(None, [names.get("unit")])]
+        table |= {column: like.table[column] for column in read}
         keywords = {keyword: names.get(keyword, keyword) for keyword in outcome}
         table |= {keywords[keyword]: values for keyword, values in outcome.items()}
         law = None if births is None else births.law
         made = Table({name: np.asarray(cells) for name, cells in table.items()})
         made = made.noted(categories=like.table.notation.categories)
         if like.dated:
-            times = outcome.keys() - {"failed", "censored", "count", "mode"}
+            times = outcome.keys() - {"failed", "censored", "count", "mode", "unit"}
             made = made.in_days(keywords[keyword] for keyword in times)
-        return Lifetimes(made, **keywords, birth_law=law)  # type: ignore[arg-type]
+        if like.unit is not None:
+            made = made.take(unpadded(rows.weight) > 0).renumbered()
+        data = Lifetimes(made, **keywords, birth_law=law)  # type: ignore[arg-type]
+        data.warranty = like.warranty
+        return data
+
+
+def in_whole_units(data: Lifetimes) -> Lifetimes:
+    """The data with each weight rounded up or down, so that the totals stay as they were."""
+    if not data.weighted:
+        return data
+    ends = np.flatnonzero(data.last)
+    ends = ends[np.lexsort((data.lower[ends], data.failed[ends]))]
+    count = np.zeros(len(data))
+    count[ends] = np.diff(np.floor(np.cumsum(data.count[ends]) + 0.5), prepend=0.0)
+    if not count.any():
+        raise DataError("The weights add up to less than one unit, so there is none to simulate.")
+    whole = data.take(np.arange(len(data)))
+    whole.count = count if data.unit is None else np.bincount(data.unit, count)[data.unit]
+    return whole
+
+
+def _unit_labels(data: Lifetimes) -> np.ndarray:
+    """The labels as given, or numbers if a weight has made several units of one."""
+    labels = data.table[data.names["unit"]]
+    unit = np.asarray(data.unit)
+    return labels if len(set(labels.tolist())) == len(np.unique(unit)) else unit + 1
+
+
+def _fields(limits: Record) -> dict[str, Any]:
+    return {"entry": limits.entry} | ({} if limits.until is None else {"until": limits.until})
 
 
 def repeated_simulator(model: Any, data: Any, instead: str) -> tuple[Any, int]:
@@ -280,24 +336,27 @@ def _labels(model: "LifeModel", codes: np.ndarray, failed: np.ndarray) -> np.nda
 @jax.jit
 @guarded
 def _lives(
-    model: "LifeModel", theta: Theta, x: Any, entry: Any, uniform: Array, scores: Array
+    model: "LifeModel", theta: Theta, x: Any, limits: Record, uniform: Array, scores: Array
 ) -> tuple[Array, Array | None]:
     p = model.resolve(theta, x, scores if len(scores) else None)
-    if entry is not None:
+    if limits.until is not None:
+        uniform *= _failed_by(model, theta, x, limits, limits.until, scores)
+    if (entry := limits.entry) is not None:
         reached = model.log_survival(jnp.where(entry > 0, entry, 1.0), p)
         uniform = -jnp.expm1(jnp.where(entry > 0, reached, 0.0) + jnp.log1p(-uniform))
     lives = model.quantile(uniform, p)
+    lives = lives if limits.until is None else jnp.minimum(lives, limits.until)
     return lives, model.log_shares(lives, p) if model.modes else None
 
 
 @jax.jit
 @guarded
 def _failed_by(
-    model: "LifeModel", theta: Theta, x: Any, entry: Any, times: Array, scores: Array
+    model: "LifeModel", theta: Theta, x: Any, limits: Record, times: Array, scores: Array
 ) -> Array:
-    """The inverse of `_lives`."""
+    """The probability of failing by some times, given survival to the entry."""
     p = model.resolve(theta, x, scores if len(scores) else None)
     surviving = jnp.where(times < jnp.inf, model.log_survival(times, p), -jnp.inf)
-    if entry is not None:
+    if (entry := limits.entry) is not None:
         surviving -= jnp.where(entry > 0, model.log_survival(jnp.where(entry > 0, entry, 1), p), 0)
     return -jnp.expm1(jnp.minimum(surviving, 0.0))

@@ -49,11 +49,25 @@ def _given_birth(model: "LifeModel", rows: Rows, p: Values) -> Array:
         terms = jnp.where(ended & ~exact, log_between(start, (lower[1], upper[1])), terms)
     if rows.entry is not None:
         terms -= jnp.where(rows.entry > 0, upper[-1], 0.0)
+    if (until := getattr(rows, "until", None)) is not None:
+        terms -= _log_chance_of_record(model, rows.entry, until, t, p)
     if model.modes:
         terms += jnp.where(
             ended, _log_share(model, rows, p, jnp.where(ended, rows.lower, t), end), 0
         )
     return terms
+
+
+def _log_chance_of_record(
+    model: "LifeModel", entry: Any, until: Array, t: Array, p: Values
+) -> Array:
+    """The log probability of failing by ``until``, given survival to the entry."""
+    limited, entry = jnp.isfinite(until), jnp.zeros_like(t) if entry is None else entry
+    entered = limited & (entry > 0)
+    times = jnp.stack([jnp.where(entered, entry, t), jnp.where(limited, until, t)])
+    lower, upper = model.log_tails(times, p)
+    start = jnp.where(entered, lower[0], -jnp.inf), jnp.where(entered, upper[0], 0.0)
+    return jnp.where(limited, log_between(start, (lower[1], upper[1])) - start[1], 0.0)
 
 
 def _log_share(model: "LifeModel", rows: Rows, p: Values, start: Array, end: Array) -> Array:

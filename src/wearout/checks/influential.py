@@ -1,0 +1,184 @@
+"""Which unit drives the estimates? Leverage, studentised residuals and Cook's distance.
+
+With g and H a unit's score and information, and I the information of all the data, its leverage is
+tr(I^-1 H). Leaving it out moves the estimates by about d = (I - H)^-1 g, and Cook's distance is
+d' I d / p. For a normal linear model these are the classical values.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from wearout.checks.history_tests import transforms
+from wearout.checks.residuals import row_hazards
+from wearout.contract.coordinates import as_theta
+from wearout.contract.queries import pieces_of, pointwise_rows
+from wearout.data import Events, Lifetimes, Paths, columns
+from wearout.errors import DataError
+from wearout.kinds import DegradationModel, IntensityModel, LifeModel
+from wearout.results import Fit
+from wearout.results.hypotheses import WaldScale
+from wearout.results.inference_data import pointwise_at
+from wearout.results.summary import Summarised, Summary
+
+#: The step of a difference, in standard errors.
+_STEP = 0.01
+_SHOWN = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Influence(Summarised):
+    """What `influence` returns.
+
+    Attributes:
+        table: For each unit, batch or row: its ``leverage``, studentised ``residual`` and
+            ``cooks_distance``. A row with a count has the values of one of its units.
+        parameters: The parameters on which the influence is measured.
+
+    Examples:
+        >>> fit = wo.fit(wo.LogNormal(), wo.Lifetimes(time=[12, 19, 27, 34]))
+        >>> wo.influence(fit).table.leverage.round(4).tolist()
+        [0.25, 0.25, 0.25, 0.25]
+    """
+
+    table: pd.DataFrame
+    parameters: tuple[str, ...]
+    title: str
+
+    def summary(self) -> Summary:
+        """The units with the greatest distances."""
+        shown = self.table.sort_values("cooks_distance", ascending=False).head(_SHOWN)
+        facts = {
+            "On": ", ".join(self.parameters),
+            "Shown": f"the {len(shown)} of {len(self.table):,} with the greatest Cook's distance, "
+            f"by {self.table.index.name}",
+        }
+        note = (
+            "Above a distance of 1, leaving the unit out moves the estimates beyond their errors."
+        )
+        return Summary(self.title, facts, shown, {"Notes": [note]})
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the residuals against the leverages, and return the figure."""
+        from wearout.plots import plot_influence
+
+        return plot_influence(self, ax)
+
+
+def influence(result: Fit, parameters: str | Sequence[str] | None = None) -> Influence:
+    """How much each unit drives a fit: its leverage, studentised residual and Cook's distance.
+
+    A unit is a life, a path, a system, or a batch that shares an effect. Its residual is the normal
+    score of its outcome, which for a censored one is that of the middle of its range.
+
+    Args:
+        result: A fit.
+        parameters: Those on which to measure influence, with the others held. By default, the
+            coefficients of a life model's scale or location, and for any other model all.
+
+    Examples:
+        >>> data = wo.Lifetimes(wo.datasets.load("insulating_fluid"), time="minutes")
+        >>> fit = wo.fit(wo.LogNormal(scale=wo.Basquin("voltage_kv")), data)
+        >>> round(float(wo.influence(fit).table.leverage.sum()), 4)
+        2.0
+    """
+    if not isinstance(result, Fit):
+        raise TypeError("influence takes a result of wo.fit. For a posterior, see wo.loo.")
+    names, pieces = _chosen(result, parameters), pieces_of(result.model, result.data)
+    score, information = _derivatives(result, names, len(pieces.labels))
+    sizes, axes = np.linalg.eigh(information)
+    # A unit that holds all the information on some direction cannot be left out.
+    alone = sizes[:, -1] > 1 - 1e-4
+    left = np.where(alone[:, None], np.nan, 1 - sizes)
+    moves = np.einsum("uij,ui->uj", axes, score) / left
+    # The classical values use the unbiased variance, where the fit has that of maximum likelihood.
+    unbiased = max(1 - len(names) / pieces.counts.sum(), 0.0) if pieces.name == "row" else 1.0
+    table = {
+        "leverage": sizes.sum(axis=1),
+        "residual": _normal_scores(result, len(score)) * np.sqrt(unbiased / left[:, -1]),
+        "cooks_distance": np.where(alone, np.inf, (moves**2).sum(axis=1) * unbiased / len(names)),
+    }
+    name = (
+        result.data.table.row_word if pieces.name == "row" else result.model.batch_column or "unit"
+    )
+    frame = pd.DataFrame(table, pd.Index(pieces.labels, name=name))[pieces.counts > 0]
+    return Influence(frame, tuple(names), f"Influence on {result.model!r}")
+
+
+def _chosen(result: Fit, given: str | Sequence[str] | None) -> list[str]:
+    optimum, model = result.optimum, result.model
+    free = [
+        c.name for c, active in zip(optimum.surface.free, optimum.active, strict=True) if active
+    ]
+    free = [name for name in free if name not in optimum.at_edge]
+    if given is not None:
+        names = list(dict.fromkeys([given] if isinstance(given, str) else given))
+        for name in set(names) & result.standard_errors.keys() - set(free):
+            raise DataError(f"{name} is at the edge of its range, or has no effect. Leave it out.")
+    else:
+        timed = [s for s in model.slots if s.parameter.units == "time" and s.fixed is None]
+        related = [s for s in model.slots if s.relations]
+        single = isinstance(model, LifeModel) and len(timed) == 1 and related in ([], timed)
+        curve = {c.name for c in timed[0].coefficients()} if single else set(free)
+        names = [n for n in free if n in curve and not (single and n.endswith(".sd"))] or free
+    if not names:
+        raise DataError("There is no free parameter on which a unit could have any influence.")
+    return names
+
+
+def _derivatives(result: Fit, names: list[str], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each piece's score and information, in coordinates in which all the information is 1."""
+    model, size = result.model, len(names)
+    inner = [n for n in result.standard_errors if n not in result.optimum.at_edge]
+    every = WaldScale(
+        result, list(dict.fromkeys([*names, *filter(result.standard_errors.get, inner)]))
+    )
+    # The covariance of the chosen parameters with the others held, by a root that keeps its digits.
+    root = np.linalg.cholesky(every.covariance[::-1, ::-1])[::-1, ::-1][:size, :size]
+    axes, scale = np.eye(size), WaldScale(result, names)
+    pairs = (axes[:, None] + axes[None]).reshape(-1, size)
+    steps = _STEP * np.vstack([np.zeros(size), axes, -axes, pairs, -pairs]) @ root.T
+    theta = as_theta(model, result.uncertainty.vector)
+    theta |= dict(zip(names, scale.from_link((scale.centre + steps).T), strict=True))
+    vectors = np.column_stack(np.broadcast_arrays(*theta.values()))
+    found = np.asarray(pointwise_at(model, pointwise_rows(model, result.data), vectors))[:, :count]
+    centre, ahead, behind, both, neither = np.split(found, np.cumsum([1, size, size, size**2]))
+    own = ahead + behind - 2 * centre
+    joint = (both + neither - 2 * centre).reshape(size, size, count) - own[:, None] - own[None]
+    return (ahead - behind).T / (2 * _STEP), -joint.T / (2 * _STEP**2)
+
+
+def _normal_scores(result: Fit, count: int) -> np.ndarray:
+    """For each piece, the sum of its outcomes' normal scores over the root of their number."""
+    model, data = result.model, result.data
+    if isinstance(model, LifeModel) and isinstance(data, Lifetimes):
+        lower, upper, entry = row_hazards(result, data)
+        logs = np.minimum(entry - np.array([lower, upper]), 0.0)
+        scores = -special.ndtri_exp(np.logaddexp(*logs) - np.log(2))
+        column = model.batch_column or (data.names["unit"] if data.has_spells else None)
+        if column is None:
+            return scores
+        piece = columns.labels(data.table, column)[1]
+        if data.has_spells:
+            # A unit has one outcome, from the hazard of all its spells.
+            logs[1] = np.where(data.last, logs[1], logs[0])
+            unit = np.asarray(data.unit)
+            lived = [np.bincount(unit, each) for each in logs]
+            scores = -special.ndtri_exp(np.logaddexp(*lived) - np.log(2))
+            piece = piece[np.unique(unit, return_index=True)[1]]
+    elif isinstance(model, DegradationModel | IntensityModel) and isinstance(data, Paths | Events):
+        if getattr(data, "grouped", False):
+            return np.full(count, np.nan)
+        rows = model.arrange(data)  # type: ignore[arg-type]
+        low, high, piece = transforms(model, rows, result.uncertainty.vector)
+        scores = special.ndtri(np.clip((low + high) / 2, 1e-15, 1 - 1e-15))
+        if model.batch_column is not None:
+            piece = columns.labels(data.table, model.batch_column)[1][data.first][piece]
+    else:
+        return np.full(count, np.nan)
+    outcomes = np.bincount(piece, minlength=count)
+    return np.bincount(piece, scores, count) / np.sqrt(np.where(outcomes > 0, outcomes, np.nan))

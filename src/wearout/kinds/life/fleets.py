@@ -1,0 +1,41 @@
+"""The units of a fleet that are still in service, and what is known of their batches."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wearout.contract.rows import Rows
+from wearout.data import Lifetimes, columns
+from wearout.errors import DataError
+from wearout.numerics.tree import index, to_numpy
+
+if TYPE_CHECKING:
+    from wearout.kinds.life.model import LifeModel
+
+
+def in_service(fleet: Lifetimes) -> Lifetimes:
+    """The last row of each unit that has not failed."""
+    units = fleet.survivors()
+    if not len(units):
+        raise DataError("The fleet has no survivors. Mark the units in service with failed=False.")
+    if units.births is not None and (units.births.after != units.births.by).any():
+        raise DataError("A unit of uncertain birth has no one age. Give the fleet by its ages.")
+    return units
+
+
+def batch_histories(
+    model: "LifeModel", fitted: Lifetimes | None, fleet: Lifetimes, units: Lifetimes
+) -> tuple[list[Rows] | None, np.ndarray, list[bool]]:
+    """The rows of each batch of some units; each unit's batch; and whether the rows are the fleet's.
+
+    A fitted batch is judged by the fitted data, and any other by its own rows in the fleet.
+    """
+    if (column := model.batch_column) is None:
+        return None, np.zeros(len(units), int), []
+    labels, batch = columns.labels(units.table, column)
+    sources: dict[object, tuple[Rows, int, bool]] = {}
+    for data in (fleet,) if fitted is None or fitted is fleet else (fleet, fitted):
+        rows, known = to_numpy(model.arrange(data)), columns.labels(data.table, column)[0]
+        sources |= {label: (rows, k, data is fleet) for k, label in enumerate(known.tolist())}
+    found = [sources[label] for label in labels.tolist()]
+    return [index(rows, k) for rows, k, _ in found], batch, [own for *_, own in found]

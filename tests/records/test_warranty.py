@@ -1,0 +1,70 @@
+"""Tables of shipments and returns, as people lay them out. The values are those of the spec."""
+
+import datetime
+import io
+
+import pandas as pd
+import pytest
+
+import wearout as wo
+
+LAYOUTS = {
+    "calendar": "Month,Shipped,Jul 2024,Aug 2024,Sep 2024\nJun 2024,100,3,3,5\nJul 2024,140,,2,4\n"
+    "Aug 2024,150,,,4",
+    "totals": "Month;Shipped;Jul;Aug;Sep;Total\nJun;100;3;3;5;11\nJul;140;-;2;4;6\n"
+    "Aug;150;-;-;4;4\nTotal;390;3;5;13;21",
+    "zeros": "Month,Shipped,2024-07,2024-08,2024-09\n2024-06,100,3,3,5\n2024-07,140,0,2,4\n"
+    "2024-08,150,0,0,4",
+    "ages": "Month,Shipped,1,2,3\n2024-06,100,3,3,5\n2024-07,140,2,4,\n2024-08,150,4,,",
+}
+TABLE = pd.read_csv(io.StringIO(LAYOUTS["calendar"]))
+CHART = wo.Lifetimes.from_warranty(TABLE, shipped="Shipped")
+
+
+def rows(data):
+    return sorted(zip(data.lower, data.upper, data.count, strict=True))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts(layout, tmp_path):
+    (tmp_path / "returns.csv").write_text(LAYOUTS[layout])
+    inf = float("inf")
+    returned = [(0, 1, 3), (0, 1, 2), (0, 1, 4), (1, 2, 3), (1, 2, 4), (2, 3, 5)]
+    expected = sorted([*returned, (1, inf, 146), (2, inf, 134), (3, inf, 89)])
+    assert rows(wo.Lifetimes.from_warranty(tmp_path / "returns.csv", shipped="Shipped")) == expected
+
+
+def test_a_workbook_with_dates_as_headers(tmp_path):
+    months = [datetime.date(2024, month, 1) for month in (6, 7, 8, 9)]
+    table = TABLE.assign(Month=months[:3]).set_axis(["Month", "Shipped", *months[1:]], axis=1)
+    table.to_excel(tmp_path / "returns.xlsx", index=False)
+    assert rows(wo.Lifetimes.from_warranty(tmp_path / "returns.xlsx", shipped="Shipped")) == rows(
+        CHART
+    )
+
+
+@pytest.mark.parametrize(
+    ("ages", "shape", "returns"), [("exact", 2.4928, 28.6), ("intervals", 1.39, 15.4)]
+)
+def test_returns_next_month(ages, shape, returns):
+    fit = wo.fit(wo.Weibull(), wo.Lifetimes.from_warranty(TABLE, shipped="Shipped", ages=ages))
+    assert fit.params.shape == pytest.approx(shape, abs=5e-3)
+    assert float(fit.fleet_failures(1, method="plug-in").expected) == pytest.approx(
+        returns, abs=0.05
+    )
+    assert ages in str(fit.summary())
+
+
+def test_returns_by_month_end_with_the_warranty(tmp_path):
+    data = wo.Lifetimes.from_warranty(TABLE, shipped="Shipped", warranty=4)
+    wo.fit(wo.Exponential(), data).save(tmp_path / "fit.nc")
+    fit = wo.load(tmp_path / "fit.nc")
+    stays = 2.718281828459045 ** (-1 / fit.params.scale)
+    expected = [n * stays**k * (1 - stays) for k, n in enumerate([369, 280, 146, 0])]
+    found = fit.fleet_failures(1, after=range(4), method="plug-in")
+    assert found.expected.values == pytest.approx(expected, abs=1e-6)
+
+
+def test_more_returns_than_shipments():
+    with pytest.raises(wo.DataError, match=r"'Shipped'.*row 1.*6 units were returned, and only 5"):
+        wo.Lifetimes.from_warranty(TABLE.assign(Shipped=[100, 5, 150]), shipped="Shipped")
