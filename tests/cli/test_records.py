@@ -12,7 +12,7 @@ from tests.records.test_warranty import LAYOUTS
 
 
 def estimates(answer):
-    return {row["parameter"]: row["estimate"] for row in answer["parameters"]}
+    return {name: row["estimate"] for name, row in answer["parameters"].items()}
 
 
 def test_right_truncation(run):
@@ -56,7 +56,7 @@ def test_ten_years_of_transformer_failures(run, external):
     law = stats.weibull_min(estimates(found)["shape"], scale=estimates(found)["scale"])
     ages = table.age_years[table.failed == 0]
     expected = np.sum(1 - law.sf(ages + 10) / law.sf(ages))
-    count = found["forecasts"][-1]
+    count = found["forecasts"][0]
     assert count["estimate"] == pytest.approx(expected, rel=0.05)
     assert (
         count["lower"]

@@ -52,13 +52,13 @@ def test_truncation_divides_by_the_chance_for_the_whole_population():
 
 def test_simulated_lives_are_truncated_too():
     like = wo.Lifetimes(time=np.full(2000, 50.0), until=np.full(2000, 100.0))
-    made = wo.simulate(wo.Weibull(), PARAMS, like, seed=0)
+    made = wo.Weibull().simulate(PARAMS, like=like, seed=0)
     assert (made.until == 100).all()
     assert stats.kstest(made.lower, lambda t: LAW.cdf(t) / LAW.cdf(100)).pvalue > 0.01
 
 
 def test_simulation_keeps_the_total_weight():
-    assert wo.simulate(wo.Weibull(), PARAMS, WEIGHTED, seed=0).count.sum() == 12
+    assert wo.Weibull().simulate(PARAMS, like=WEIGHTED, seed=0).count.sum() == 12
 
 
 def test_the_spells_of_a_unit_are_one_unit(tmp_path):
@@ -73,13 +73,13 @@ def test_the_spells_of_a_unit_are_one_unit(tmp_path):
     assert wo.influence(fit).table.to_numpy() == pytest.approx(
         wo.influence(whole).table.to_numpy(), rel=1e-3
     )
-    assert len(wo.simulate(fit.model, fit.params, fit.data, seed=1).survivors()) <= 5
+    assert len(fit.model.simulate(fit.params, like=fit.data, seed=1).survivors()) <= 5
 
 
 @pytest.mark.parametrize(
     ("build", "words"),
     [
-        (lambda: wo.Lifetimes({"t": [5, 9], "by": [6, 8]}, time="t", until="by"), "row 1.*after"),
+        (lambda: wo.Lifetimes({"t": [5, 9], "by": [6, 8]}, time="t", until="by"), "row 2.*after"),
         (lambda: wo.Lifetimes({"t": [5, 9], "w": [1, -2]}, time="t", weight="w"), "'w'.*negative"),
         (lambda: wo.Lifetimes(SPELLS.replace({"start": {30: 28}}), **READ), "'start'.*overlap"),
         (lambda: wo.Lifetimes(SPELLS.assign(broke=1), **READ), "goes on after its failure"),
@@ -108,7 +108,7 @@ def test_a_forecast_for_each_row_of_a_table():
     known = wo.assume(model, dict(zip(model.parameters[:2], [5.0, -0.5], strict=True)))
     fleet = wo.Lifetimes(time=[10, 40, 25], failed=[0, 0, 0], covariates={"load": [1, 2, 1]})
     law = stats.weibull_min(2, scale=np.exp(5 - 0.5 * np.array([1, 2, 1])))
-    found = known.life(given=fleet).cdf(20).estimate.values
+    found = known.life(given=fleet).remaining().cdf(20).estimate.values
     assert found == pytest.approx(1 - law.sf(fleet.lower + 20) / law.sf(fleet.lower))
 
 
@@ -139,7 +139,7 @@ def test_a_life_as_a_scipy_distribution():
     )
 
 
-MODES = wo.Lifetimes(time=[20, 45, 70], mode=["a", "b", None])
+MODES = wo.Lifetimes(time=[20, 45, 70], failed=[1, 1, 0], mode=["a", "b", None])
 TWO = {"a": wo.Weibull(120, 1.7), "b": wo.Exponential(90)}
 
 
@@ -172,4 +172,4 @@ def test_risks_as_a_mixture():
     expected = 0.3 * LAW.pdf(20) * 0.7 * other.pdf(45) * (0.3 * LAW.sf(70) + 0.7 * other.sf(70))
     assert model.log_likelihood({"a.fraction": 0.3}, MODES) == pytest.approx(np.log(expected))
     with pytest.raises(TypeError, match="without its mode"):
-        wo.assume(model, {"a.fraction": 0.3}).life().alone("a")
+        wo.assume(model, {"a.fraction": 0.3}).life().alone("a").cdf(50)

@@ -50,7 +50,7 @@ def test_a_gap_is_not_watched():
 def test_simulated_systems_keep_their_windows():
     starts = np.full(400, 400.0)
     like = wo.Events(unit=np.arange(400), entry=starts, time=starts + 500, failed=np.zeros(400))
-    made = wo.simulate(wo.PowerLawProcess(), PARAMS, like, seed=0)
+    made = wo.PowerLawProcess().simulate(PARAMS, like=like, seed=0)
     times = made.time[made.failed]
     assert (
         stats.kstest(mean(times), stats.uniform(mean(400), mean(900) - mean(400)).cdf).pvalue > 0.01
@@ -59,7 +59,7 @@ def test_simulated_systems_keep_their_windows():
 
 
 def test_simulated_counts_stay_counts():
-    made = wo.simulate(wo.PowerLawProcess(), {"scale": 1.5, "shape": 0.6}, COUNTS, seed=0)
+    made = wo.PowerLawProcess().simulate({"scale": 1.5, "shape": 0.6}, like=COUNTS, seed=0)
     assert made.grouped
     assert set(made.time) == set(COUNTS.time)
 

@@ -66,5 +66,5 @@ def test_returns_by_month_end_with_the_warranty(tmp_path):
 
 
 def test_more_returns_than_shipments():
-    with pytest.raises(wo.DataError, match=r"'Shipped'.*row 1.*6 units were returned, and only 5"):
+    with pytest.raises(wo.DataError, match=r"'Shipped'.*row 2.*6 units were returned, and only 5"):
         wo.Lifetimes.from_warranty(TABLE.assign(Shipped=[100, 5, 150]), shipped="Shipped")

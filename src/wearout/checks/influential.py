@@ -96,7 +96,8 @@ def influence(result: Fit, parameters: str | Sequence[str] | None = None) -> Inf
     left = np.where(alone[:, None], np.nan, 1 - sizes)
     moves = np.einsum("uij,ui->uj", axes, score) / left
     # The classical values use the unbiased variance, where the fit has that of maximum likelihood.
-    unbiased = max(1 - len(names) / pieces.counts.sum(), 0.0) if pieces.name == "row" else 1.0
+    lives = isinstance(result.data, Lifetimes) and result.model.batch_column is None
+    unbiased = max(1 - len(names) / pieces.counts.sum(), 0.0) if lives else 1.0
     table = {
         "leverage": sizes.sum(axis=1),
         "residual": _normal_scores(result, len(score)) * np.sqrt(unbiased / left[:, -1]),

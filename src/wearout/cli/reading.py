@@ -52,6 +52,7 @@ def table_of(options: Namespace) -> Table:
         "sheet": int(sheet) if sheet and sheet.isdecimal() else sheet,
         "header_row": options.header_row,
         "skip_rows": options.skip_rows or (),
+        "keep_totals": getattr(options, "shipped", None) is not None,
     }
     if options.file != "-":
         return read_table(options.file, **settings)

@@ -29,6 +29,7 @@ def read_table(
     sheet: str | int | None = None,
     header_row: int | None = None,
     skip_rows: Iterable[int] = (),
+    keep_totals: bool = False,
 ) -> Table:
     """The table in a CSV, text, xlsx, Parquet or Arrow file, for `Lifetimes`, `Paths` or `Events`.
 
@@ -44,6 +45,7 @@ def read_table(
         sheet: The name or number of a sheet in a workbook.
         header_row: The row that names the columns, or 0 for none: they are then "column 1" and on.
         skip_rows: Rows that are not data, such as totals.
+        keep_totals: Let a row of totals through, for `Lifetimes.from_warranty`, which drops it.
 
     Returns:
         A mapping from names to arrays that remembers the line of each row, for messages.
@@ -72,6 +74,7 @@ def read_table(
         grid = read_text(content, encoding, delimiter, header_row, skip, decimal != ",")
     del content
     cells = _tidy(grid)
+    _refuse_remarks(cells, keep_totals)
     decimals = _decimals(cells, decimal, grid.delimiter)
     hint = (
         f" The header is taken to be {grid.row_word} {grid.header_row}; if it is not, use "
@@ -154,12 +157,10 @@ def _tidy(grid: layout.Grid) -> Table:
             f"The file has no rows below its header, {grid.row_word} {grid.header_row}."
         )
     table = Table(dict(named), grid.origin, grid.row_word)
-    table = table if keep.all() else table.take(keep)
-    _refuse_remarks(table)
-    return table
+    return table if keep.all() else table.take(keep)
 
 
-def _refuse_remarks(table: Table) -> None:
+def _refuse_remarks(table: Table, keep_totals: bool) -> None:
     """A total or a row that is commented out could pass for a unit."""
 
     def remedy(row: int) -> str:
@@ -169,7 +170,7 @@ def _refuse_remarks(table: Table) -> None:
     if first.dtype == object and not (marked := first.astype("U1") == "#").all():
         marked[marked] = [layout.is_comment([cell]) for cell in first[marked]]
         table.refuse(name, marked, lambda row: f"{first[row]!r} may be a comment. {remedy(row)}")
-    end = max(table.height - 5, 0)
+    end = table.height if keep_totals else max(table.height - 5, 0)
     for name, cells in table.items():
         for row, cell in enumerate(cells[end:], end):
             if (

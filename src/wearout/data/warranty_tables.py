@@ -1,5 +1,6 @@
 """Turn a table of shipments and returns (a Nevada chart) into rows of lives."""
 
+import os
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.data import columns
+from wearout.data.files import read_table
 from wearout.data.layout import SUMMARY
 from wearout.data.periods import period_numbers
 from wearout.data.table import Table, as_table
@@ -38,7 +40,8 @@ def unstack(
     _check_options(ages, warranty, layout)
     if isinstance(source, pd.DataFrame) and period is None and not _is_numbered(source.index):
         source = source.reset_index()
-    table = as_table(source)
+    is_file = isinstance(source, str | os.PathLike)
+    table = read_table(source, keep_totals=True) if is_file else as_table(source)
     shipped, period, names = _columns(table, shipped, period, returns)
     totals = np.array([bool(SUMMARY.fullmatch(str(cell))) for cell in table[period]])
     table = table.take(~totals)

@@ -63,6 +63,8 @@ def write_report(
     detection: Any = None,
     geometry: Any = None,
     start: tuple[Any, float] | None = None,
+    within: Any = None,
+    periods: int | None = None,
 ) -> None:
     """What `Result.report` does. If it fails, any old file is left whole."""
     destination(path)
@@ -71,7 +73,8 @@ def write_report(
     if isinstance(result, Fits) and (beside or forecasts):
         raise TypeError("beside= and forecasts= are for one result: use fits[label].report(...).")
     usual = at, quantiles, times, threshold, failure, Level(level).level, method
-    asked = Questions(*usual, costs, inspections, risk, until, detection, geometry, start)
+    decided = costs, inspections, risk, until, detection
+    asked = Questions(*usual, *decided, geometry, start, within, periods)
     said = [notes] if isinstance(notes, str) else list(notes)
     with collecting() as raised, waiting("report"):
         if isinstance(result, Fits):

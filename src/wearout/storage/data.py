@@ -131,7 +131,7 @@ def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
     if "unit" in keywords and columns.is_category(table, unit := record["names"]["unit"]):
         # The rows lie in the order of the category, and the constructor must leave them so.
         keywords["unit"] = pd.Categorical(keywords["unit"], columns.labels(table, unit)[0])
-    if kind is Events:
+    if kind is Events and "period_count" not in keywords:
         # They tell a change of load from the end of observation.
         keywords["covariates"] = {f"column {k}": cells for k, cells in enumerate(table.values())}
     data = kind(None, **keywords)

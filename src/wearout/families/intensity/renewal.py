@@ -77,7 +77,7 @@ class RenewalProcess(OnBaseline):
             data.time_name,
             data.failed
             & (data.time - start + waited == 0)
-            & (self.resolution is None and not self.irregular),
+            & (self.resolution is None and not (self.irregular or data.grouped)),
             lambda row: (
                 f"{data.label(row)} has a gap of 0 before its failure at {data.time[row]:g}. Give "
                 "resolution=, the step to which times were recorded"
