@@ -134,4 +134,6 @@ def test_compare_names_the_likely_reason_for_a_disagreement(post):
     assert both.table.lower["B10", "maximum likelihood"] == float(fit.life().quantile(0.1).lower)
     assert "few failures (5); an influential prior" in both.notes[0]
     assert "agree" in wo.compare(post, wo.sample(wo.Weibull(), DATA, seed=1), forecasts={}).notes[0]
-    assert [ax.get_title("left") for ax in both.plot().axes] == ["scale", "shape", "B10"]
+    assert [ax.get_title("left") for ax in both.plot().axes] == ["B10", "scale", "shape"]
+    assert str(both).startswith("The forecasts differ enough to matter, most on the B10")
+    assert list(both.summary().table.index) == ["B10", "scale", "shape"]

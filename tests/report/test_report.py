@@ -75,8 +75,8 @@ def test_a_posterior_stands_beside_its_fit(page):
     post = wo.sample(wo.Weibull(), FIELD, {"shape": wo.between(1, 3)}, seed=5)
     found = page(post, title="Pumps", forecasts={"scale": lambda r: r.life().survival(50_000)})
     assert list(found.text)[1:] == [
-        *("warnings", "data", "model", "estimates", "forecasts", "plots", "diagnostics"),
-        *("priors", "seed-and-versions", "table-of-the-data"),
+        *("answer", "forecasts", "checks", "data", "model", "parameters"),
+        *("seed-and-versions", "table-of-the-data"),
     ]
     assert "31 units, 10 failed, 21 survived" in found.text["data"]
     assert len([row for row in found.rows["table-of-the-data"] if row[0].isdigit()]) == 31
@@ -89,11 +89,14 @@ def test_a_posterior_stands_beside_its_fit(page):
     assert by_fit[0] == pytest.approx(law.ppf(0.1), rel=1e-3)
     draws = post.draws["scale"] * (-np.log(0.9)) ** (1 / post.draws["shape"])
     assert by_posterior == pytest.approx(np.quantile(draws, [0.5, 0.025, 0.975]), rel=1e-3)
+    said = found.text["answer"].partition("The 10% quantile of life is ")[2]
+    assert numbers(said)[:4] == [by_posterior[0], 95, *by_posterior[1:]]
+    assert found.text["forecasts"].startswith("ForecastsThe forecasts differ enough to matter")
     assert numbers(found.row("forecasts", "scale")[1])[0] == pytest.approx(law.sf(5e4), rel=1e-3)
 
-    assert "Largest R-hat" in found.text["diagnostics"]
-    assert "Anderson-Darling" in found.text["diagnostics"]
-    assert post.priors["shape"] in found.text["priors"]
+    assert "Largest R-hat" in found.text["checks"]
+    assert "Anderson-Darling" in found.text["checks"]
+    assert post.priors["shape"] in found.text["parameters"]
     assert "Seed of the sampler5" in found.text["seed-and-versions"]
     assert f"wearout {wo.__version__}" in found.text["seed-and-versions"]
     assert len(found.drawn) == 5
@@ -102,8 +105,14 @@ def test_a_posterior_stands_beside_its_fit(page):
 def test_a_model_that_does_not_fit_is_the_first_thing_said(page):
     bearings = wo.Lifetimes(wo.datasets.load("ball_bearings"), time="million_revolutions")
     found = page(wo.fit(wo.Exponential(), bearings), notes="Rig 4 ran hot.")
-    assert "The data speak against this model" in found.text["warnings"]
-    assert "Rig 4 ran hot." in found.text["warnings"]
+    assert "The data speak against this model" in found.text["answer"]
+    assert "Rig 4 ran hot." in found.text["answer"]
+
+
+def test_a_note_on_one_parameter_stays_with_the_parameters(page):
+    found = page(wo.fit(wo.Defective(wo.Exponential()), wo.Lifetimes(time=[12, 19, 27, 34, 48])))
+    assert "edge of its range" in found.text["parameters"]
+    assert "edge of its range" not in found.text["answer"]
 
 
 def test_a_posterior_with_no_maximum_beside_it_says_so(page):
@@ -111,9 +120,9 @@ def test_a_posterior_with_no_maximum_beside_it_says_so(page):
     post = wo.sample(
         wo.Weibull(), passed, {"scale": wo.between(1e3, 1e4), "shape": wo.between(1, 3)}, seed=0
     )
-    assert "no maximum-likelihood fit to show" in page(post).text["warnings"]
+    assert "no maximum-likelihood fit to show" in page(post).text["answer"]
     found = page(wo.bound_without_failures(wo.Weibull(shape=2), passed))
-    assert "one-sided bound on the pessimistic side" in found.text["warnings"]
+    assert "one-sided bound on the pessimistic side" in found.text["answer"]
 
 
 def test_text_stays_text_in_the_page_and_its_pictures(page):
@@ -125,12 +134,12 @@ def test_text_stays_text_in_the_page_and_its_pictures(page):
     )
     found = page(known, title=NASTY + "\x1b\u202e", at={stress: 0.5})
     assert found.text[None].count(NASTY + "\ufffd\ufffd") == 2
-    assert f"{stress} was tested from 1 to 2" in found.text["warnings"]
+    assert f"{stress} was tested from 1 to 2" in found.text["answer"]
     assert found.rows["table-of-the-data"][0] == ["row", NASTY, stress]
     assert float(found.row("forecasts", "50% quantile of life")[0]) == pytest.approx(
         np.exp(2) * 4 * np.log(2), rel=1e-4
     )
-    assert all(stress in picture for picture in found.drawn[:2])
+    assert all(stress in picture for picture in found.drawn[1:3])
 
 
 def test_paths_and_events_keep_their_labels(page):
@@ -145,7 +154,7 @@ def test_paths_and_events_keep_their_labels(page):
     found = page(wo.assume(wo.LoadSharing(3), {"rate": 1, "exponent": 1}, events))
     median = float(found.row("forecasts", "50% quantile of time of failure 1")[0])
     assert median == pytest.approx(np.log(2), rel=1e-3)
-    assert NASTY in found.drawn[0]
+    assert NASTY in found.drawn[1]
 
 
 def test_groups_get_a_row_each_even_without_a_fit(page):
@@ -153,8 +162,8 @@ def test_groups_get_a_row_each_even_without_a_fit(page):
     with pytest.warns(wo.WearoutWarning, match="1 of 3 groups"):
         fits = wo.fit(wo.Exponential(), wo.Lifetimes(table, time="t", failed="f"), by="lot")
     found = page(fits, quantiles=[0.5])
-    assert found.row("estimates", "c")[0] == "no maximum"
-    assert "lot c: No unit failed" in found.text["warnings"]
+    assert found.row("parameters", "c")[0] == "no maximum"
+    assert "lot c: No unit failed" in found.text["answer"]
     assert float(found.row("forecasts", NASTY)[0]) == pytest.approx(20 * np.log(2), rel=1e-4)
     assert NASTY in found.drawn[0]
 

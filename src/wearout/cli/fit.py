@@ -21,7 +21,6 @@ from wearout.errors import FitError
 from wearout.inference.bounds.bootstrap import default_replicates
 from wearout.levels import Level
 from wearout.report.default_forecasts import (
-    ENDS,
     FLEET,
     QUANTILES,
     Questions,
@@ -30,6 +29,7 @@ from wearout.report.default_forecasts import (
 )
 from wearout.report.groups import group_forecasts
 from wearout.results import Fit, Fits, Posterior, fit, sample
+from wearout.results.description import ENDS
 from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary
 

@@ -14,8 +14,8 @@ from wearout.errors import DataError, collecting, warn
 from wearout.inference import targets
 from wearout.kinds.degradation.questions import crossing_is_seen, side_for
 from wearout.kinds.intensity.spells import input_values
-from wearout.report.default_forecasts import ENDS
 from wearout.results import Forecast, Result
+from wearout.results.description import ENDS
 from wearout.results.summary import number
 
 #: Some rows of the table; the place of each along the one dimension of a forecast; the forecast.

@@ -301,6 +301,8 @@ class Forecast:
             "kind": "confidence",
             **source.prepare(method),
         }
+        if axis.labels is None and kind != "mean":
+            about[name] = float(points[0])
         return tabulate(one, axes, level, method, **about)
 
     def __repr__(self) -> str:

@@ -18,7 +18,7 @@ def check_choice(name: str, given: object, choices: tuple[str, ...]) -> None:
 
 
 def labelled(
-    level: Level, dimension: str, points: np.ndarray, values: Any, method: str, top: float
+    quantity: str, level: Level, points: np.ndarray, values: Any, method: str, top: float
 ) -> xr.Dataset:
     """Label (estimate, lower, upper). A bound not asked for is the end of (0, ``top``)."""
     estimate, lower, upper = values
@@ -27,11 +27,12 @@ def labelled(
         "lower": np.zeros_like(lower) if level.side == "upper" else lower,
         "upper": np.full_like(upper, top) if level.side == "lower" else upper,
     }
+    dimension = "probability" if quantity.startswith("quantile") else "time"
     dims = (dimension,) * points.ndim
     return xr.Dataset(
         {name: (dims, column) for name, column in columns.items()},
         coords={dimension: (dims, points)},
-        attrs={"level": level.level, "side": level.side, "method": method},
+        attrs={"quantity": quantity, "level": level.level, "side": level.side, "method": method},
     )
 
 

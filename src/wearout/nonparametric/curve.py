@@ -80,13 +80,13 @@ class Curve:
         """The probability of lasting beyond ``t``, with bounds."""
         times, confidence = as_times(t, self.dated), Level(level, side)
         values = np.exp(-self._hazard_at(times, confidence))[[0, 2, 1]]
-        return labelled(confidence, "time", times, values, self.method, 1)
+        return labelled("survival of the life", confidence, times, values, self.method, 1)
 
     def cdf(self, t: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """The probability of failing by ``t``, with bounds."""
         times, confidence = as_times(t, self.dated), Level(level, side)
         values = -np.expm1(-self._hazard_at(times, confidence))
-        return labelled(confidence, "time", times, values, self.method, 1)
+        return labelled("cdf of the life", confidence, times, values, self.method, 1)
 
     def cumulative_hazard(
         self, t: ArrayLike, level: float = 0.95, *, side: Side = "both"
@@ -94,7 +94,9 @@ class Curve:
         """Minus the log of the survival at ``t``, with bounds."""
         times, confidence = as_times(t, self.dated), Level(level, side)
         values = self._hazard_at(times, confidence)
-        return labelled(confidence, "time", times, values, self.method, np.inf)
+        return labelled(
+            "cumulative hazard of the life", confidence, times, values, self.method, np.inf
+        )
 
     def quantile(self, p: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
         """The first time by which a fraction ``p`` has failed, and when the bounds reach ``p``."""
@@ -115,7 +117,7 @@ class Curve:
         ruled_out_until = np.append(0.0, ends)[np.searchsorted(-watched[:-1], -needed, "right")]
         lower = np.where((early == 0) & (ruled_out_until < first), ruled_out_until, lower)
         values = estimate, lower, np.append(steps.time, np.inf)[late]
-        return labelled(confidence, "probability", p, values, self.method, np.inf)
+        return labelled("quantile of the life", confidence, p, values, self.method, np.inf)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """The survival after each step, which falls at ``time`` or between ``start`` and it."""

@@ -51,7 +51,9 @@ class MeanCount:
             )
         beyond = times > self.data.time.max()
         values = np.where(beyond, np.nan, mean), mean / factor, np.where(beyond, np.inf, upper)
-        return labelled(confidence, "time", times, values, "Lawless-Nadeau", np.inf)
+        return labelled(
+            "mean number of failures", confidence, times, values, "Lawless-Nadeau", np.inf
+        )
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """After each step: the systems watched, the mean, its standard error and its bounds."""

@@ -59,7 +59,7 @@ def quantile_bounds(
     earliest, latest = ranked(data.lower, middle), ranked(data.upper, middle)
     estimate = np.where(earliest == latest, latest, np.nan)
     values = estimate, ranked(data.lower, low), ranked(data.upper, high)
-    answer = labelled(confidence, "probability", p, values, "exact", np.inf)
+    answer = labelled("quantile of the life", confidence, p, values, "exact", np.inf)
     return answer.assign_coords(
         coverage=(answer.estimate.dims, below.cdf(high - 1) - below.cdf(low - 1))
     )

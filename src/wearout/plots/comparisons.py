@@ -18,7 +18,7 @@ def draw_comparison(comparison: Comparison) -> Any:
 
     table, names = comparison.table, list(comparison.results)
     fixed = table.lower.eq(table.upper).groupby(level="quantity", sort=False).all()
-    quantities = fixed.index[~fixed].tolist() or fixed.index.tolist()
+    quantities = [name for name in comparison.leading if not fixed[name]] or fixed.index.tolist()
     columns = min(len(quantities), 3 if len(quantities) != 4 else 2)
     rows = -(-len(quantities) // columns)
     figure, grid = panels(rows, columns, (max(3.4 * columns, 6), 2.3 * rows + 0.5))

@@ -17,11 +17,13 @@ from wearout.initiation import SpatialPoisson, expected_points
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.report import decisions
 from wearout.results import Forecast, Result
+from wearout.results.description import ENDS
 from wearout.results.estimate import Estimate
 from wearout.results.summary import number
 
 QUANTILES = (0.01, 0.1, 0.5, 0.9)
-ENDS = ["estimate", "lower", "upper"]
+#: How the label of a prediction ends.
+NEW_UNIT = ", for one new unit"
 #: The models whose results forecast.
 TIMED = (LifeModel, DegradationModel, IntensityModel)
 #: The condition of the rows that count failures among the units in service.
@@ -107,7 +109,7 @@ def default_forecasts_of(
             for window in list(dict.fromkeys(result.data.windows))[:_MOST_CONDITIONS]:
                 answer = expected_points(result, window, asked.level, at=at, method=method)
                 rows += answer_rows(describe(at), [f"expected points in {window}"], answer)
-        for name, forecast in _subjects(result, asked, at):
+        for name, forecast in subjects(result, asked, at):
             answers = []
             if len(shares):
                 labels = [f"{100 * share:g}% quantile of {name}" for share in shares]
@@ -116,7 +118,7 @@ def default_forecasts_of(
                 labels = [f"probability that {name} exceeds {number(time)}" for time in times]
                 answers.append((labels, forecast.survival(times, asked.level, method=method)))
             if predict:
-                answers.append(([f"{name}, for one new unit"], forecast.interval(asked.level)))
+                answers.append(([name + NEW_UNIT], forecast.interval(asked.level)))
             if asked.costs is not None:
                 answers.append(decisions.replacement_rows(name, forecast, asked, method))
             if asked.inspections is not None:
@@ -152,7 +154,8 @@ def answer_rows(condition: str, labels: Sequence[str], answer: xr.Dataset) -> li
     ]
 
 
-def _subjects(result: Result, asked: Questions, at: Any) -> Iterator[tuple[str, Forecast]]:
+def subjects(result: Result, asked: Questions, at: Any) -> Iterator[tuple[str, Forecast]]:
+    """The forecasts of a new unit at one condition, each with its name."""
     model, data = result.model, result.data
     if isinstance(model, LifeModel):
         yield "life", result.life(at)

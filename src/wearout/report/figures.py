@@ -6,12 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from wearout.errors import FitError
 from wearout.plots import style
 from wearout.report.markup import UNPRINTABLE, Html, tag
 from wearout.results import Posterior
+from wearout.results.comparison import nuisance
 
 #: More points than this are drawn as pixels, so that the page stays small.
 _MOST_POINTS = 2000
+
+
+def attempt(what: str, make: Callable[[], Html]) -> Html:
+    """An extra that some data or models do not allow. The page then says why it is missing."""
+    try:
+        return make()
+    except (FitError, ValueError, TypeError, NotImplementedError) as error:
+        return tag("p", f"{what} is left out. {error}", class_="aside")
 
 
 def figure(draw: Callable[[], Any], caption: str) -> Html:
@@ -32,8 +42,9 @@ def figure(draw: Callable[[], Any], caption: str) -> Html:
 
 
 def draw_traces(posterior: Posterior) -> Any:
-    """The draws of each chain, in order, for each parameter."""
-    draws = posterior.draws
+    """The draws of each chain, in order, for each parameter but the nuisance ones."""
+    minor, every = nuisance(posterior.model), posterior.draws
+    draws = {name: chains for name, chains in every.items() if name not in minor} or every
     columns = min(len(draws), 3 if len(draws) > 4 else 2)
     rows = -(-len(draws) // columns)
     drawn, grid = style.panels(rows, columns, (8.0, 1.6 * rows + 0.3))

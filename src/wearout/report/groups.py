@@ -7,10 +7,11 @@ import pandas as pd
 from wearout.errors import FitError, warn
 from wearout.progress import progress_bar
 from wearout.report import markup, sections
-from wearout.report.default_forecasts import ENDS, Questions, default_forecasts_of
+from wearout.report.default_forecasts import Questions, default_forecasts_of
 from wearout.report.figures import draw_groups, figure
 from wearout.report.markup import Html, tag
 from wearout.results import Fits
+from wearout.results.description import ENDS
 
 _MOST_DRAWN = 40
 
@@ -50,15 +51,24 @@ def data(fits: Fits) -> Iterator[Html]:
         yield from sections.data_in_full(fit.data, fit.model.columns, most=84)
 
 
-def forecasts(fits: Fits, asked: Questions) -> Iterator[Html]:
-    """A table for each quantity, with a row for each group, and a picture of the middle one."""
+def forecasts(fits: Fits, asked: Questions) -> tuple[list[Html], list[Html]]:
+    """A sentence and a picture of the middle quantity; and a table of the groups for each."""
     found = group_forecasts(fits, asked)
-    parts = list(found.groupby(["quantity", "condition"], sort=False))
-    if parts:
-        yield tag("p", f"The bounds are {100 * asked.level:g}%, by {found.method[0]}.")
-    for k, ((quantity, condition), part) in enumerate(parts):
-        caption = f"{quantity}, at {condition}" if condition else quantity
-        yield markup.table(part.set_index("group")[ENDS], fits.by, caption)
-        if k == len(parts) // 2 and len(part) <= _MOST_DRAWN:
-            labels = part["group"].tolist()
-            yield figure(lambda: draw_groups(part, labels, caption, fits.by), f"{caption}.")  # noqa: B023
+    parts = {
+        f"{quantity}, at {condition}" if condition else quantity: part.set_index("group")[ENDS]
+        for (quantity, condition), part in found.groupby(["quantity", "condition"], sort=False)
+    }
+    if not parts:
+        return [], []
+    caption, middle = list(parts.items())[len(parts) // 2]
+    ordered = middle.sort_values("estimate")
+    low, high = (
+        f"{markup.bounded(*ordered.iloc[k])} for {fits.by} {ordered.index[k]}" for k in (0, -1)
+    )
+    span = f"ranges from {low} to {high}" if len(middle) > 1 else f"is {low}"
+    bounds = f"The bounds are {100 * asked.level:g}%, by {found.method[0]}."
+    answer = [tag("p", f"The {caption} {span}. {bounds}", class_="answer")]
+    if len(middle) <= _MOST_DRAWN:
+        labels = middle.index.tolist()
+        answer.append(figure(lambda: draw_groups(middle, labels, caption, fits.by), f"{caption}."))
+    return answer, [markup.table(part, fits.by, caption) for caption, part in parts.items()]

@@ -57,6 +57,17 @@ def cell(value: Any, digits: int = 5) -> str:
     return {"inf": "∞", "-inf": "−∞"}.get(text, text) if isinstance(value, float) else text
 
 
+def bounded(estimate: float, lower: float, upper: float) -> str:
+    """An estimate, with its bounds if it has any."""
+    middle, low, high = (cell(float(end), 4) for end in (estimate, lower, upper))
+    return f"{middle} ({low} to {high})" if lower < upper else middle
+
+
+def folded(title: str, *content: Any) -> Html:
+    """Content that opens on a click."""
+    return tag("details", tag("summary", title), *content)
+
+
 def table(
     frame: pd.DataFrame, corner: str = "", caption: str | None = None, digits: int = 5
 ) -> Html:

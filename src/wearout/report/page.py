@@ -11,11 +11,17 @@ from wearout.errors import FitError, WearoutWarning, collecting, warn
 from wearout.levels import Level
 from wearout.progress import waiting
 from wearout.report import groups, markup, sections
+from wearout.report.answer import in_sentences
+from wearout.report.checks import diagnostics
 from wearout.report.default_forecasts import QUANTILES, Questions, extrapolations
+from wearout.report.forecasts import forecasts_of
 from wearout.report.markup import Html, tag
+from wearout.report.parameters import parameters
+from wearout.report.pictures import pictures
 from wearout.report.words import in_words
 from wearout.results import Fits, Posterior, Result
 from wearout.results.comparison import Ask
+from wearout.results.description import capital
 from wearout.results.estimate import Estimate
 from wearout.results.fitting import fit_once_more
 
@@ -79,15 +85,14 @@ def write_report(
     with collecting() as raised, waiting("report"):
         if isinstance(result, Fits):
             model, how = result.model, f"maximum likelihood for each {result.by}"
-            body = _of_groups(result, asked, said)
+            body = _of_groups(result, asked, said, raised)
         else:
             results = _with_companion(result, beside, said)
             model, how = result.model, " and ".join(each.label for each in results)
-            body = _of_results(results, asked, forecasts or {}, ranking, said)
-    said += [text for text, kind in raised.items() if issubclass(kind, WearoutWarning)]
+            body = _of_results(results, asked, forecasts or {}, ranking, said, raised)
     name = type(model).__name__
     with replacing(path) as draft:
-        page = _page(title or f"{name} analysis", f"{name}: {how}", said, body)
+        page = _page(title or f"{name} analysis", f"{name}: {how}", body)
         draft.write_bytes(page.encode())
     for text, kind in raised.items():
         warn(text, kind)
@@ -113,59 +118,73 @@ def _of_results(
     own: Mapping[str, Ask],
     ranking: Ranking | None,
     said: list[str],
+    raised: Mapping[str, type[Warning]],
 ) -> Sections:
     first = results[0]
     data, columns = first.data, first.model.columns
     columns += [s.effect.by for s in first.model.slots if s.effect and s.effect.by]
-    said += [text for result in results for text in result.warnings]
+    said += _about_forecasts(first) + extrapolations(first, asked.at)
     if not isinstance(first, Estimate | Posterior):
         said += first.summary().sections.get("Notes", [])
-    said += extrapolations(first, asked.at)
-    models = {repr(result.model): result.model for result in results}
     # In this order, so that a mistake in the questions shows before the slow parts.
-    forecasts = list(sections.forecasts(results, asked, own))
+    found = forecasts_of(results, asked, own)
+    picture, others = pictures(first, asked)
+    said += _ours(raised)
+    checks = [*others, *diagnostics(results, said)]
+    estimates = list(parameters(results, asked))
+    rest = [text for text in _ours(raised) if text not in said]
+    for other in results[1:]:
+        rest += [f"{capital(other.label)}: {t}" for t in _about_forecasts(other) if t not in said]
+    models = {repr(result.model): result.model for result in results}
+    described = [in_words(model) for model in models.values()]
+    if ranking is not None:
+        described += [tag("h3", "Choice of model"), *sections.summary_of(ranking, "model")]
+    answer = in_sentences(first, found.rows, asked.level)
     return {
+        "Answer": [*answer, *_cautions(said), *(found.plans or picture)],
+        "Forecasts": [*found.section, *(picture if found.plans else [])],
+        "Checks": [*_cautions(rest), *checks],
         "Data": [] if data is None else list(sections.data_in_brief(data, columns)),
-        "Choice of model": [] if ranking is None else list(sections.summary_of(ranking, "model")),
-        "Model": [in_words(model) for model in models.values()],
-        "Estimates": list(sections.estimates(results, asked)),
-        "Forecasts": forecasts,
-        "Plots": list(sections.pictures(first, asked)),
-        "Diagnostics": list(sections.diagnostics(results, said)),
-        "Priors": list(sections.priors(results)),
+        "Model": described,
+        "Parameters": estimates,
         "Seed and versions": list(sections.provenance(results)),
         "Table of the data": [] if data is None else list(sections.data_in_full(data, columns)),
     }
 
 
-def _of_groups(fits: Fits, asked: Questions, said: list[str]) -> Sections:
+def _of_groups(
+    fits: Fits, asked: Questions, said: list[str], raised: Mapping[str, type[Warning]]
+) -> Sections:
     messages = fits.table["message"]
     said += [f"{fits.by} {label}: {text}" for label, text in messages.items() if text]
-    first = list(fits.values())[:1]
+    first, (answer, tables) = list(fits.values())[:1], groups.forecasts(fits, asked)
     return {
+        "Answer": [*answer[:1], *_cautions(said + _ours(raised)), *answer[1:]],
+        "Forecasts": tables,
         "Model": [in_words(first[0].model if first else fits.model, "in a group")],
-        "Estimates": list(groups.estimates(fits)),
-        "Forecasts": list(groups.forecasts(fits, asked)),
+        "Parameters": list(groups.estimates(fits)),
         "Seed and versions": list(sections.provenance(first)),
         "Table of the data": list(groups.data(fits)),
     }
 
 
-def _page(title: str, subtitle: str, said: list[str], body: Sections) -> str:
-    cautions = markup.bullets(dict.fromkeys(said)) if said else tag("p", "None.")
-    parts = {"Warnings": [cautions]} | {name: pieces for name, pieces in body.items() if pieces}
+def _about_forecasts(result: Result) -> list[str]:
+    return [text for text in result.warnings if text not in getattr(result, "parameter_notes", ())]
+
+
+def _ours(raised: Mapping[str, type[Warning]]) -> list[str]:
+    return [text for text, kind in raised.items() if issubclass(kind, WearoutWarning)]
+
+
+def _cautions(said: list[str]) -> list[Html]:
+    return [tag("div", markup.bullets(dict.fromkeys(said)), class_="caution")] if said else []
+
+
+def _page(title: str, subtitle: str, body: Sections) -> str:
+    parts = {name: pieces for name, pieces in body.items() if pieces}
     anchors = {name: name.lower().replace(" ", "-") for name in parts}
     links = (tag("a", name, href=f"#{anchor}") for name, anchor in anchors.items())
     header = tag("header", tag("h1", title), tag("p", subtitle), tag("nav", *links))
-    main = (
-        tag(
-            "section",
-            tag("h2", name),
-            *pieces,
-            id=anchors[name],
-            class_="caution" if name == "Warnings" and said else None,
-        )
-        for name, pieces in parts.items()
-    )
+    main = (tag("section", tag("h2", k), *pieces, id=anchors[k]) for k, pieces in parts.items())
     style = (files("wearout.report") / "report.css").read_text("utf-8")
     return _PAGE.format(title=tag("title", title), style=style, body=header + tag("main", *main))

@@ -7,7 +7,7 @@ from typing import Any
 from wearout.contract import Model
 from wearout.contract.slots import Slot
 from wearout.errors import listing
-from wearout.report.markup import Html, bullets, join, tag
+from wearout.report.markup import Html, bullets, folded, join, tag
 
 
 def in_words(model: Model, within: str = "") -> Html:
@@ -18,7 +18,8 @@ def in_words(model: Model, within: str = "") -> Html:
         for name, value in model.held().items()
         if name not in {slot.name for slot in model.slots}
     ]
-    return join([tag("p", tag("code", repr(model))), _kind(model), bullets([*slots, *pins])])
+    each = folded("What each parameter is", bullets([*slots, *pins]))
+    return join([tag("p", tag("code", repr(model))), _kind(model), each])
 
 
 def parts_of(model: Any) -> tuple[Model, ...]:

@@ -4,6 +4,7 @@ from wearout.forecasts.forecast import Forecast
 from wearout.inference.sampling.elicitation import Jeffreys, between
 from wearout.inference.sampling.embedding import to_numpyro, to_pymc
 from wearout.results.comparison import compare
+from wearout.results.description import describe
 from wearout.results.distance_fit import DistanceFit
 from wearout.results.fitting import fit
 from wearout.results.groups import Fits
@@ -26,6 +27,7 @@ __all__ = [
     "between",
     "bound_without_failures",
     "compare",
+    "describe",
     "fit",
     "from_draws",
     "sample",

@@ -1,5 +1,6 @@
 """Several results of the same data, side by side."""
 
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from wearout.data import Paths
 from wearout.forecasts.forecast import Forecast
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.progress import waiting
-from wearout.results.disagreement import explain_disagreement
+from wearout.results.disagreement import explain_disagreement, forecast_verdict
 from wearout.results.maximum_likelihood import Fit
 from wearout.results.result import Result
 from wearout.results.summary import Summarised, Summary, number
@@ -30,6 +31,8 @@ class Comparison(Summarised):
         table: A DataFrame with a row for each quantity and result, and the columns ``estimate``,
             ``lower``, ``upper``, ``level`` and ``method``.
         notes: Where the results disagree and the likely reason, in sentences.
+        verdict: Whether the forecasts differ enough to matter, in a sentence.
+        forecasts: Those quantities of the table that are forecasts.
 
     Examples:
         >>> data = wo.Lifetimes(time=[12, 19, 27, 34, 48, 61])
@@ -42,9 +45,18 @@ class Comparison(Summarised):
     table: pd.DataFrame
     notes: tuple[str, ...]
     level: float
+    verdict: str = ""
+    forecasts: tuple[str, ...] = ()
+
+    @property
+    def leading(self) -> list[str]:
+        """The forecasts, and then the parameters other than the nuisance ones."""
+        minor = {name for result in self.results.values() for name in nuisance(result.model)}
+        rest = [name for name in self.table.index.unique("quantity") if name not in minor]
+        return list(dict.fromkeys([*self.forecasts, *rest]))
 
     def summary(self) -> Summary:
-        """The table with a column for each result, as it prints."""
+        """The verdict, and the table with a column for each result: forecasts first."""
         cells: dict[str, dict[str, str]] = {}
         methods: dict[str, list[str]] = {name: [] for name in self.results}
         for (quantity, name), row in self.table.iterrows():
@@ -58,22 +70,20 @@ class Comparison(Summarised):
             methods[name].append(row.method)
         wide = (
             pd.DataFrame.from_dict(cells, "index", columns=list(self.results))
-            .reindex(list(cells))
+            .reindex(list(dict.fromkeys([*self.leading, *cells])))
             .fillna("")
         )
         facts = {
             name: f"{result.model!r}; {', '.join(dict.fromkeys(methods[name]))}"
             for name, result in self.results.items()
         }
-        return Summary(
-            f"Estimates with {100 * self.level:g}% intervals",
-            facts,
-            wide,
-            {"Notes": list(self.notes)},
-        )
+        heading = f"Estimates with {100 * self.level:g}% intervals"
+        sections = {"Notes": list(self.notes), "Results": [f"{k}: {v}" for k, v in facts.items()]}
+        title = f"{textwrap.fill(self.verdict, 100)}\n{heading}" if self.verdict else heading
+        return Summary(title, {}, wide, sections)
 
     def plot(self) -> Any:
-        """Draw each parameter's posterior over its profile likelihood, and the forecasts' intervals."""
+        """Draw the forecasts' intervals, and each main parameter's posterior over its profile."""
         from wearout.plots import plot_comparison
 
         return plot_comparison(self)
@@ -87,7 +97,7 @@ def compare(
     names: Sequence[str] | None = None,
     method: str | None = None,
 ) -> Comparison:
-    """Put the parameters and the forecasts of some results side by side.
+    """Put the forecasts and the parameters of some results side by side, and say if they differ.
 
     Args:
         results: Fits, posteriors or assumed parameters, of one model or of several.
@@ -128,6 +138,7 @@ def compare(
                     rows |= table_rows(
                         parameter, name, result.estimate(parameter, level, method=own)
                     )
+    parameters = {quantity for quantity, _ in rows}
     for label, ask in (
         _usual_forecasts(results, level) if forecasts is None else forecasts
     ).items():
@@ -139,7 +150,15 @@ def compare(
     table = pd.DataFrame(
         list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["quantity", "result"])
     )
-    return Comparison(named, table, tuple(explain_disagreement(named, table)), level)
+    asked = [name for name in table.index.unique("quantity") if name not in parameters]
+    verdict = forecast_verdict(named, table.loc[asked]) if asked else ""
+    notes = explain_disagreement(named, table)
+    return Comparison(named, table, tuple(notes), level, verdict, tuple(asked))
+
+
+def nuisance(model: Any) -> list[str]:
+    """The parameters that only make a model flexible: those that are shrunk, and correlations."""
+    return [c.name for c in model.coefficients() if c.shrink or ".corr." in c.name]
 
 
 def table_rows(label: str, name: str, answer: xr.Dataset) -> dict[tuple[str, str], dict[str, Any]]:

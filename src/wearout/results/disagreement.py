@@ -8,6 +8,7 @@ import pandas as pd
 
 from wearout.contract.queries import pieces_of
 from wearout.errors import listing
+from wearout.results.description import ENDS, figures
 from wearout.results.maximum_likelihood import Fit
 from wearout.results.posterior import Posterior
 from wearout.results.result import Result
@@ -21,9 +22,7 @@ def explain_disagreement(results: Mapping[str, Result], table: pd.DataFrame) -> 
     """A note for each pair of results that differ by enough to matter."""
     notes = []
     for (first, one), (second, other) in itertools.combinations(results.items(), 2):
-        same_model = one.model.parameters == other.model.parameters and type(one.model) is type(
-            other.model
-        )
+        same_model = _alike(one, other)
         shared = [
             quantity
             for quantity in table.index.unique("quantity")
@@ -45,6 +44,37 @@ def explain_disagreement(results: Mapping[str, Result], table: pd.DataFrame) -> 
     return notes
 
 
+def forecast_verdict(results: Mapping[str, Result], table: pd.DataFrame) -> str:
+    """Whether the forecasts in a table differ enough to matter, and where most. Empty if none pair."""
+    gaps = {
+        (quantity, first, second): _gap(table.loc[quantity, first], table.loc[quantity, second])
+        for quantity in table.index.unique("quantity")
+        for first, second in itertools.combinations(results, 2)
+        if (quantity, first) in table.index and (quantity, second) in table.index
+    }
+    if not gaps:
+        return ""
+    quantity, first, second = worst = max(gaps, key=gaps.__getitem__)
+    if gaps[worst] <= _NOTABLE:
+        return (
+            "The forecasts agree for practical purposes: no estimate or bound differs by more than "
+            f"{max(np.ceil(100 * gaps[worst]), 1):.0f}% of its interval's width."
+        )
+    one, other = results[first], results[second]
+    shown = [
+        "{} ({} to {}) by ".format(*figures(table.loc[(quantity, name), ENDS])) + name
+        for name in (first, second)
+    ]
+    text = f"The forecasts differ enough to matter, most on the {quantity}: {', against '.join(shown)}."
+    if "assumed" in (one.label, other.label):
+        return text
+    return f"{text} Likely reason: {'; '.join(_reasons(one, other, _alike(one, other)))}."
+
+
+def _alike(one: Result, other: Result) -> bool:
+    return one.model.parameters == other.model.parameters and type(one.model) is type(other.model)
+
+
 def _gap(one: pd.Series, other: pd.Series) -> float:
     """The largest difference between two intervals' ends or estimates, over their mean width."""
     ends = np.array([[row.lower, row.estimate, row.upper] for row in (one, other)], float)
@@ -56,7 +86,9 @@ def _gap(one: pd.Series, other: pd.Series) -> float:
         return np.inf
     ends = ends[:, np.isfinite(ends[0])]
     width = np.ptp(ends, axis=1).mean() if ends.size else 0.0
-    return float(np.abs(ends[0] - ends[1]).max() / width) if width > 0 else 0.0
+    if width == 0:
+        return 0.0 if np.allclose(*ends, rtol=1e-6, atol=0) else np.inf
+    return float(np.abs(ends[0] - ends[1]).max() / width)
 
 
 def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:

@@ -31,6 +31,8 @@ class Estimate(Result):
     uncertainty: FitUncertainty
     #: Those of the ``warnings`` that `fit` also issues as Python warnings.
     _alarms: tuple[str, ...]
+    #: Those of the ``warnings`` that concern one parameter's own bounds, and no forecast.
+    parameter_notes: tuple[str, ...]
 
     def __init__(self, uncertainty: FitUncertainty, **more: Any) -> None:
         optimum = uncertainty.optimum
@@ -44,6 +46,7 @@ class Estimate(Result):
             for c, active in zip(optimum.surface.free, optimum.active, strict=True)
             if not active
         ]
+        more["parameter_notes"] = tuple(notes)
         model, data, alarms = uncertainty.model, uncertainty.data, ()
         notes += [*model.cautions(as_theta(model, uncertainty.vector)), *lone_notes(model, data)]
         if isinstance(data, Lifetimes) and "weight" in data.names:

@@ -44,23 +44,27 @@ class Summary:
         facts: Lines about the data and the method, by label.
         table: A DataFrame with a row for each parameter.
         sections: Further lines under a heading each, such as the priors and the warnings.
+        numbers: Whether all cells are set to the right, because their text is numbers.
     """
 
     title: str
     facts: Mapping[str, str]
     table: pd.DataFrame
     sections: Mapping[str, list[str]] = field(default_factory=dict)
+    numbers: bool = False
 
     def _cells(self) -> tuple[list[list[str]], list[bool]]:
         table = self.table
         head = ["", *("" if name == "about" else str(name) for name in table.columns)]
         body = [[str(label), *map(number, row)] for label, *row in table.itertuples()]
-        return [head, *body], [True, *(not pd.api.types.is_numeric_dtype(t) for t in table.dtypes)]
+        right = (self.numbers or pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes)
+        return [head, *body], [True, *(not each for each in right)]
 
     def __repr__(self) -> str:
         cells, is_text = self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines = [self.title, *(f"{label}: {text}" for label, text in self.facts.items()), ""]
+        facts = (f"{label}: {text}" for label, text in self.facts.items())
+        lines = [self.title, *facts, ""]
         for row in cells:
             padded = (
                 c.ljust(w) if left else c.rjust(w)

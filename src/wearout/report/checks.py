@@ -1,0 +1,78 @@
+"""The checks in a report: of the computation, and of the model against its data."""
+
+from collections.abc import Iterator, Sequence
+
+from wearout.checks import goodness_of_fit
+from wearout.data import Points
+from wearout.inference.bounds.bootstrap import default_replicates
+from wearout.initiation import uniformity
+from wearout.kinds import LifeModel
+from wearout.report import markup
+from wearout.report.default_forecasts import (
+    TIMED,
+)
+from wearout.report.figures import attempt, draw_traces, figure
+from wearout.report.markup import Html, tag
+from wearout.report.sections import summary_of
+from wearout.results import Fit, Posterior, Result
+
+_MOST_TO_SIMULATE = 2000
+
+
+def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
+    """Whether the computation can be trusted, and whether the model fits. Doubts join ``said``."""
+    for result in results:
+        if isinstance(result, Posterior):
+            yield from _of_sampler(result)
+        elif isinstance(result, Fit):
+            yield tag(
+                "p",
+                "The maximum of the likelihood was verified: it curves down in every direction, "
+                "and a further step would gain less than 1e-7.",
+            )
+    first = results[0]
+    fit = next((result for result in results if isinstance(result, Fit)), None)
+    if fit is not None and _quick_to_simulate(fit):
+        yield tag("h3", "Goodness of fit")
+        yield tag("p", "A p-value below 0.05 speaks against the model.")
+        yield attempt("The test", lambda: _goodness(fit, said))
+    if isinstance(first.data, Points):
+        yield tag("h3", "Are the points uniform?")
+        yield attempt("The test", lambda: markup.join(summary_of(uniformity(first.data), "unit")))
+    if first.data is not None and isinstance(first.model, TIMED):
+        caption = "Residuals: what the model leaves unexplained."
+        yield attempt("A picture", lambda: figure(lambda: first.plot(kind="residuals"), caption))
+
+
+def _goodness(fit: Fit, said: list[str]) -> Html:
+    found = goodness_of_fit(fit, 199)
+    # One test named in advance, since the least of three p-values would reject too often.
+    if (p_value := found.table["p_value"]["Anderson-Darling"]) < 0.05:
+        said.append(
+            f"The data speak against this model: the Anderson-Darling test gives p = {p_value:.3g}."
+        )
+    return markup.join(summary_of(found, "test"))
+
+
+def _quick_to_simulate(fit: Fit) -> bool:
+    return (
+        isinstance(fit.model, LifeModel)
+        and not fit.model.effect_slots
+        and fit.data.tally()["units"] <= _MOST_TO_SIMULATE
+        and default_replicates(fit.optimum) >= 1000
+    )
+
+
+def _of_sampler(posterior: Posterior) -> Iterator[Html]:
+    found = posterior.diagnostics
+    least = min(found.ess_bulk.min(), found.ess_tail.min())
+    yield markup.facts(
+        {
+            "Sampler": posterior.summary().facts["Run"],
+            "Largest R-hat": f"{found.r_hat.max():.3f} (should be below 1.01)",
+            "Fewest effective draws": f"{least:,.0f} (should be 400 or more)",
+            "Divergences": f"{posterior.divergences} (should be none)",
+        }
+    )
+    caption = "The draws of each chain. The chains should overlap, and show no drift."
+    yield markup.folded("The chains", figure(lambda: draw_traces(posterior), caption))

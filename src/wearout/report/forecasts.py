@@ -1,0 +1,112 @@
+"""The forecasts in a report, with the results side by side."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from wearout.errors import FitError
+from wearout.report import markup
+from wearout.report.default_forecasts import (
+    FLEET,
+    TIMED,
+    Questions,
+    default_forecasts_of,
+)
+from wearout.report.figures import figure
+from wearout.report.markup import Html, tag
+from wearout.results import Forecast, Posterior, Result
+from wearout.results.comparison import Ask, distinct_names, table_rows
+from wearout.results.description import ENDS, capital
+from wearout.results.disagreement import forecast_verdict
+from wearout.results.estimate import Estimate
+from wearout.results.no_failures import AtBound
+
+_KINDS = {"confidence": "bounds", "prediction": "predictions", "plan": "plan"}
+
+
+class Forecasts(NamedTuple):
+    """The rows of the first result, the pictures of its plans, and the whole section."""
+
+    rows: pd.DataFrame
+    plans: list[Html]
+    section: list[Html]
+
+
+def forecasts_of(results: Sequence[Result], asked: Questions, own: Mapping[str, Ask]) -> Forecasts:
+    """The forecasts of each result."""
+    names, tables, missing = distinct_names(results), [], []
+    plans: list[dict[str, Any]] = [{} for _ in results]
+    for result, planned in zip(results, plans, strict=True):
+        try:
+            predict = not isinstance(result, AtBound)
+            tables.append(default_forecasts_of(result, asked, predict, planned))
+        except (FitError, TypeError) as error:
+            tables.append(default_forecasts_of(result, asked, plans=planned))
+            missing.append(f"The prediction intervals are left out. {error}")
+    found = pd.concat(tables, keys=names, names=["result", None]).reset_index("result")
+    rows: dict[tuple[str, str], Any] = {}
+    for (label, ask), (name, result) in product(own.items(), zip(names, results, strict=True)):
+        answer = ask(result)
+        answer = answer.interval(asked.level) if isinstance(answer, Forecast) else answer
+        rows |= table_rows(label, name, answer)
+    more = pd.DataFrame([{"quantity": q, "result": r, **row} for (q, r), row in rows.items()])
+    section = [*_verdict(results, found, more), *_tables(results, found, more, asked.level)]
+    section += [tag("p", text, class_="aside") for text in missing]
+    drawn = [
+        figure(plan.plot, f"The risk under the plan{f', at {condition}' * bool(condition)}.")
+        for condition, plan in plans[0].items()
+    ]
+    return Forecasts(tables[0], drawn, section)
+
+
+def _verdict(results: Sequence[Result], found: pd.DataFrame, more: pd.DataFrame) -> Iterator[Html]:
+    found = found[found["kind"] != "plan"]
+    labels = [
+        row.quantity + f" (at {row.condition})" * (row.condition not in ("", FLEET))
+        for row in found.itertuples()
+    ]
+    every = [part for part in (found.assign(quantity=labels), more) if len(part)]
+    if len(results) > 1 and every:
+        named = dict(zip(distinct_names(results), results, strict=True))
+        yield tag(
+            "p", forecast_verdict(named, pd.concat(every).groupby(["quantity", "result"]).first())
+        )
+
+
+def _tables(
+    results: Sequence[Result], found: pd.DataFrame, more: pd.DataFrame, level: float
+) -> Iterator[Html]:
+    first, several, percent = results[0], len(results) > 1, f"{100 * level:g}%"
+    for condition, part in found.groupby("condition", sort=False):
+        caption = "In the fleet" if condition == FLEET else condition and f"At {condition}"
+        yield markup.table(_side_by_side(part, several), "", caption)
+    if len(more):
+        yield markup.table(_side_by_side(more, several), "", "Also asked")
+    elif not len(found) and first.model.columns and first.data is None:
+        yield tag("p", "The forecasts depend on covariates, and none were given.", class_="aside")
+    estimated = any(isinstance(result, Estimate | Posterior) for result in results)
+    if isinstance(first.model, TIMED) and len(found) and estimated:
+        yield tag(
+            "p",
+            "A 10% quantile is the value below which 10% of all units fall, and its "
+            f"{percent} bounds say how well the data fix it. A row for one new unit is a prediction: "
+            f"that unit falls between the bounds with probability {percent}, and the estimate is "
+            "its median.",
+            class_="aside",
+        )
+    for name, part in found.groupby("result", sort=False):
+        methods = dict(zip(part["kind"].map(_KINDS), part["method"], strict=True))
+        said = "; ".join(f"{kind}: {method}" for kind, method in methods.items())
+        yield tag("p", f"Methods for {name}. " * several, f"{capital(said)}.", class_="aside")
+
+
+def _side_by_side(found: pd.DataFrame, several: bool) -> pd.DataFrame:
+    if not several:
+        return found.set_index("quantity")[ENDS]
+    cells: dict[str, dict[str, str]] = {}
+    for row in found.itertuples():
+        ends = (getattr(row, end) for end in ENDS)
+        cells.setdefault(row.quantity, {})[row.result] = markup.bounded(*ends)
+    return pd.DataFrame.from_dict(cells, "index").reindex(list(cells)).fillna("")

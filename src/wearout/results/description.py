@@ -1,0 +1,119 @@
+"""An answer as a sentence, or as a small table."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wearout.results.summary import Summary, number
+
+ENDS = ["estimate", "lower", "upper"]
+
+
+@dataclass(frozen=True, repr=False)
+class Sentence:
+    """What `describe` returns for a single answer. ``str`` gives its text."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        return f'<p class="tex2jax_ignore mathjax_ignore">{escape(self.text)}</p>'
+
+
+def describe(answer: xr.Dataset) -> Sentence | Summary:
+    """An answer in words, for ``print`` or a notebook: a sentence, or a table if there are several.
+
+    Args:
+        answer: A dataset of ``estimate``, ``lower`` and ``upper``, such as ``forecast.interval()``.
+
+    Examples:
+        >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
+        >>> wo.describe(life.interval(0.9))
+        Life: median 69.31, with a 90% prediction interval of 5.129 to 299.6.
+    """
+    if not (isinstance(answer, xr.Dataset) and set(ENDS) <= set(answer)):
+        raise TypeError(
+            "describe takes an answer with an estimate and bounds, such as forecast.interval(0.9) "
+            f"or forecast.quantile(0.1), and not this {type(answer).__name__}."
+        )
+    about = answer.attrs
+    middle = "median" if about.get("kind") == "prediction" else "estimate"
+    side, bounds = about.get("side", "both"), _bounds(answer)
+    method = about.get("method", "known").replace("wald", "Wald")
+    method = f" ({method})" * (method not in ("known", "posterior"))
+    extra = [str(name) for name in answer if name not in ENDS]
+    extra += [name for name in ("expected", "coverage") if name in answer.coords]
+    shown = [end for end in ENDS if end == "estimate" or (bounds and side in ("both", end))]
+    if answer.estimate.ndim:
+        frame = answer.to_dataframe(answer.estimate.dims)
+        labels = [_place(frame.index.names, each) for each in frame.index]
+        cells = [figures(row) for row in frame[shown].to_numpy(float)]
+        table = pd.DataFrame(cells, labels, [middle, *shown[1:]])
+        for name in extra:
+            table[name] = [number(each, 4) for each in frame[name]]
+        facts = {"Bounds": bounds + method} if bounds else {}
+        return Summary(_subject(answer), facts, table, numbers=True)
+    estimate, *ends = figures([float(answer[end]) for end in shown])
+    text = f"{_subject(answer)}: {'median ' * (middle == 'median')}{estimate}"
+    text += f", with a {bounds} of {' to '.join(ends)}{method}." if bounds else "."
+    more = (f" {capital(name)}: {number(answer[name].item(), 4)}." for name in extra)
+    return Sentence(text + "".join(more))
+
+
+def figures(values: Sequence[float] | np.ndarray) -> list[str]:
+    """Four significant digits, or as many as tell the values from each other and from 1."""
+    values = [float(value) for value in values]
+    known = {value for value in values if math.isfinite(value)}
+    near_one = [2 - math.floor(math.log10(1 - v)) for v in known if 0.9 < v < 1 - 1e-12]
+    digits = max([4, *near_one])
+    while digits < 8 and len({number(value, digits) for value in known}) < len(known):
+        digits += 1
+    words = {"inf": "infinity", "-inf": "minus infinity", "": "unknown"}
+    return [words.get(text := number(value, digits), text) for value in values]
+
+
+def capital(text: str) -> str:
+    """The text with its first letter a capital, and the others as they were."""
+    return text[:1].upper() + text[1:]
+
+
+def _bounds(answer: xr.Dataset) -> str:
+    """The kind of the bounds, or nothing if the parameters were known and there are none."""
+    about, side = answer.attrs, answer.attrs.get("side", "both")
+    kind = "credible" if about.get("method") == "posterior" else "confidence"
+    kind = "prediction" if about.get("kind") == "prediction" else kind
+    if kind != "prediction" and about.get("method") == "known":
+        return ""
+    level = f"{100 * about['level']:g}% " if "level" in about else ""
+    return level + (f"{kind} interval" if side == "both" else f"{side} {kind} bound")
+
+
+def _subject(answer: xr.Dataset) -> str:
+    about = answer.attrs
+    text = about.get("quantity", "estimate")
+    # One asked about alone is an attribute, and one picked with .sel is a coordinate.
+    picked = {k: about[k] for k in ("probability", "time", "value") if k in about}
+    picked |= {str(k): v.item() for k, v in answer.coords.items() if v.ndim == 0}
+    if text.startswith("quantile") and "probability" in picked:
+        text = f"{100 * picked.pop('probability'):g}% {text}"
+    for word, verb in (("cdf of ", "is at most"), ("survival of ", "exceeds")):
+        if text.startswith(word):
+            # The value of a path has a time too, and that is not the limit.
+            axis = "value" if "value" in {*picked, *answer.dims} else "time"
+            limit = number(picked.pop(axis)) if axis in picked else f"the {axis}"
+            text = f"probability that {text.removeprefix(word)} {verb} {limit}"
+    where = [f"{k} {number(v)}" for k, v in picked.items() if k not in ("expected", "coverage")]
+    return capital(text) + f", at {', '.join(where)}" * bool(where)
+
+
+def _place(names: Sequence[Any], label: Any) -> str:
+    labels = label if len(names) > 1 else [label]
+    return ", ".join(f"{name} {number(each)}" for name, each in zip(names, labels, strict=True))

@@ -1,0 +1,42 @@
+"""Answers in words. The values are those of the exponential and the normal law."""
+
+import pytest
+
+import wearout as wo
+
+LIFE = wo.assume(wo.Exponential(), {"scale": 100}).life()
+DATA = wo.Lifetimes(time=[50, 100, 150, 100])
+PATH = wo.assume(wo.WienerProcess(), {"drift": 1, "sigma": 1}).path([4, 9])
+
+
+@pytest.mark.parametrize(
+    ("answer", "text"),
+    [
+        (lambda: LIFE.quantile(0.1), "10% quantile of the life: 10.54."),
+        (lambda: LIFE.survival(1e-4), "Probability that the life exceeds 0.0001: 0.999999."),
+        (lambda: LIFE.cdf([50, 100]).sel(time=100), "that the life is at most 100: 0.6321."),
+        (
+            lambda: LIFE.interval(0.9, side="lower"),
+            "69.31, with a 90% lower prediction bound of 10.54",
+        ),
+        (
+            lambda: wo.fit(wo.Exponential(), DATA).life().mean(method="wald"),
+            "100, with a 95% confidence interval of 37.53 to 266.4 (Wald).",
+        ),
+        (lambda: PATH.cdf(4).sel(time=4), "that the value is at most 4, at time 4: 0.5."),
+    ],
+)
+def test_a_sentence(answer, text):
+    assert text in str(wo.describe(answer()))
+
+
+def test_a_table_keeps_labels_as_text():
+    data = wo.Lifetimes(time=[1, 2, 3, 4], covariates={"lot": ["<b>", "<b>", "c", "c"]})
+    shown = wo.describe(wo.kaplan_meier(data, by="lot").survival([1, 3]))
+    assert shown.table.estimate["lot <b>, time 1"] == "0.5"
+    assert "lot &lt;b&gt;" in shown._repr_html_()
+
+
+def test_a_forecast_is_not_an_answer():
+    with pytest.raises(TypeError, match=r"forecast\.interval"):
+        wo.describe(LIFE)
