@@ -51,7 +51,7 @@ class Summary:
     facts: Mapping[str, str]
     table: pd.DataFrame
     sections: Mapping[str, list[str]] = field(default_factory=dict)
-    numbers: bool = False
+    numbers: bool = field(default=False, kw_only=True)
 
     def _cells(self) -> tuple[list[list[str]], list[bool]]:
         table = self.table
