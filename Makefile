@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadgroup
 
-.PHONY: demo test test-slow lint notebooks api install
+.PHONY: demo test test-slow lint notebooks docs install
 demo: install
 	$(BIN)/wearout demo
 
@@ -23,8 +23,8 @@ notebooks: install
 	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
 	$(BIN)/jupyter lab notebooks
 
-api: install
-	$(BIN)/python docs/build_api.py
+docs: install
+	$(BIN)/mkdocs build --strict
 
 install: $(VENV)/.installed
 

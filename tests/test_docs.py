@@ -1,7 +1,6 @@
 """Every Python block in the manual runs, top to bottom on its page, and so do the notebooks."""
 
 import re
-import runpy
 from pathlib import Path
 
 import nbclient
@@ -40,22 +39,6 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     assert "wo" in names
 
 
-def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-            target = page.parent / (path or page.name)
-            assert target.exists(), f"{page.name} links to {path}"
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
-                anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
-                assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
-
-
-def test_the_reference_is_that_of_the_docstrings():
-    built = runpy.run_path(ROOT / "docs" / "build_api.py")["page"]()
-    assert built == (ROOT / "docs" / "api.md").read_text("utf-8"), "run: make api"
-
-
 def test_every_public_name_has_an_example():
     lacking = [name for name in wo.__all__ if ">>>" not in getattr(wo, name).__doc__]
     assert lacking == [
@@ -66,9 +49,9 @@ def test_every_public_name_has_an_example():
 
 
 def test_every_function_and_class_for_authors_has_an_example():
-    is_documented = runpy.run_path(ROOT / "docs" / "build_api.py")["is_documented"]
-    things = {name: getattr(authoring, name) for name in authoring.__all__}
-    assert [k for k, v in things.items() if is_documented(v) and ">>>" not in v.__doc__] == []
+    things = [getattr(authoring, name) for name in authoring.__all__]
+    ours = [t for t in things if callable(t) and getattr(t, "__module__", "").startswith("wearout")]
+    assert [thing for thing in ours if ">>>" not in thing.__doc__] == []
 
 
 def test_every_member_that_a_family_overrides_is_a_documented_hook():

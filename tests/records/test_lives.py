@@ -128,6 +128,8 @@ def test_a_fleet_with_batch_effects():
         10 * np.average(chance, weights=weights), rel=3e-3
     )
     assert [count.lower, count.upper] == np.searchsorted(cdf, [0.05, 0.95]).tolist()
+    earlier = wo.Lifetimes(time=[10], failed=[0], count=[12], covariates={"lot": ["a"]})
+    assert wo.assume(model, params, earlier).fleet_failures(40, 0.9, given=fleet).equals(count)
 
 
 def test_a_life_as_a_scipy_distribution():
@@ -172,4 +174,4 @@ def test_risks_as_a_mixture():
     expected = 0.3 * LAW.pdf(20) * 0.7 * other.pdf(45) * (0.3 * LAW.sf(70) + 0.7 * other.sf(70))
     assert model.log_likelihood({"a.fraction": 0.3}, MODES) == pytest.approx(np.log(expected))
     with pytest.raises(TypeError, match="without its mode"):
-        wo.assume(model, {"a.fraction": 0.3}).life().alone("a").cdf(50)
+        wo.assume(model, {"a.fraction": 0.3}).life().alone("a")

@@ -68,3 +68,29 @@ def test_returns_by_month_end_with_the_warranty(tmp_path):
 def test_more_returns_than_shipments():
     with pytest.raises(wo.DataError, match=r"'Shipped'.*row 2.*6 units were returned, and only 5"):
         wo.Lifetimes.from_warranty(TABLE.assign(Shipped=[100, 5, 150]), shipped="Shipped")
+
+
+def test_periods_that_have_not_come_are_not_served():
+    form = TABLE.assign(**{"Oct 2024": None, "Nov 2024": None})
+    assert rows(wo.Lifetimes.from_warranty(form, shipped="Shipped")) == rows(CHART)
+    with pytest.warns(wo.WearoutWarning, match="'Nov 2024' has 0 returns"):
+        wo.Lifetimes.from_warranty(
+            TABLE.assign(**{"Oct 2024": 0, "Nov 2024": 0}), shipped="Shipped"
+        )
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (LAYOUTS["ages"].replace("1,2,3", "1,3,6"), "one by one"),
+        (LAYOUTS["ages"].replace("1,2,3", "12 MIS,24 MIS,36 MIS"), "one by one"),
+        (LAYOUTS["calendar"] + "\nDec 2024,1000,,,", "row 4: these units are shipped after"),
+        (
+            LAYOUTS["calendar"].replace("Sep 2024", "Sep 2024,Oct 2024").replace(",2,", ",,"),
+            "Write 0",
+        ),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(text, words):
+    with pytest.raises(wo.DataError, match=words):
+        wo.Lifetimes.from_warranty(pd.read_csv(io.StringIO(text)), shipped="Shipped")

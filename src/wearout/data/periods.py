@@ -39,8 +39,8 @@ def period_numbers(
             return _on_one_calendar(both[: len(labels)], both[len(labels) :], headers)
         if (own := read(labels, table)) is not None:
             return _steps(own - own.min(), own), None
-    if (counted := _by_numbers(labels)) is not None:
-        columns = _by_numbers(headers)
+    if (counted := numbers_in(labels)) is not None:
+        columns = numbers_in(headers)
         if columns is not None and (np.diff(columns) != 1).any():
             raise _gap(headers, np.diff(columns) != 1)
         # Columns numbered from 0 or 1 may as well be ages.
@@ -74,8 +74,8 @@ def _on_one_calendar(
 def _gap(headers: Sequence[str], bad: np.ndarray) -> DataError:
     k = int(np.argmax(bad))
     return DataError(
-        f"The column {headers[k + 1]!r} is not the period after {headers[k]!r}. Give every period a "
-        "column, in order."
+        f"The column {headers[k + 1]!r} is not one period after {headers[k]!r}. Rows and columns need "
+        "periods of one length, with a column for each, in order. Across a new year, write dates."
     )
 
 
@@ -135,7 +135,7 @@ def _by_month_names(cells: Sequence[Any], table: Table) -> np.ndarray | None:
     return np.concatenate([np.cumsum(np.diff(run, prepend=0) % 12) for run in runs])
 
 
-def _by_numbers(cells: Sequence[Any]) -> np.ndarray | None:
+def numbers_in(cells: Sequence[Any]) -> np.ndarray | None:
     """The number in each of such labels as 7 or "Week 7"."""
     found = [re.fullmatch(r"\D*(\d{1,6})(?:\.0)?\D*", str(cell)) for cell in cells]
     return np.array([int(each[1]) for each in found if each]) if all(found) else None

@@ -11,7 +11,7 @@ import pandas as pd
 from wearout.data import columns
 from wearout.data.files import read_table
 from wearout.data.layout import SUMMARY
-from wearout.data.periods import period_numbers
+from wearout.data.periods import numbers_in, period_numbers
 from wearout.data.table import Table, as_table
 from wearout.errors import DataError, listing, warn
 
@@ -49,7 +49,16 @@ def unstack(
         raise DataError("The table has no shipments.")
     sent = columns.counts(table, shipped)
     cells = np.column_stack([_returns(table, name) for name in names])
+    if np.isnan(cells).all():
+        raise DataError("No cell of returns is filled. Write 0 where nothing came back.")
     age, seen, how = _ages(table, period, names, cells, layout)
+    if how == "calendar":
+        seen = seen - _periods_to_come(names, cells, age)
+    table.refuse(
+        period,
+        (seen < 0) & (sent > 0),
+        "these units are shipped after the last period of returns. Leave the row out",
+    )
     returned = np.nan_to_num(cells)
     if warranty is None and how == "age" and seen.max() > len(names):
         warranty = len(names)  # The table follows no unit for longer.
@@ -135,8 +144,28 @@ def _returns(table: Table, name: str) -> np.ndarray:
     dashes = np.array([str(cell).strip() in ("-", "–", "—") for cell in table[name]])
     filled = ~(dashes | columns.blank(table[name]))
     found = np.full(table.height, np.nan)
-    found[filled] = columns.counts(table.take(filled), name)
+    try:
+        found[filled] = columns.counts(table.take(filled), name)
+    except DataError as error:
+        raise DataError(f"{error} If this is no period, list those that are in returns=.") from None
     return found
+
+
+def _periods_to_come(names: Sequence[str], cells: np.ndarray, age: np.ndarray) -> int:
+    """How many columns at the end are wholly empty, as in a form for a year that is not over."""
+    filled = np.flatnonzero(~np.isnan(cells).all(axis=0))
+    last = int(filled[-1])
+    if last < len(names) - 1 and (np.isnan(cells) & (age > 0))[:, :last].any():
+        raise DataError(
+            f"The columns from {names[last + 1]!r} on are empty, and elsewhere an empty cell means no "
+            "returns. Write 0 in them if those periods are over, and else leave them out."
+        )
+    if last > 0 and np.nansum(cells) > 0 == np.nansum(cells[:, last]):
+        warn(
+            f"{names[last]!r} has 0 returns, and counts as a period served. If it has not come yet, "
+            "leave its cells empty."
+        )
+    return len(names) - 1 - last
 
 
 def _ages(
@@ -150,6 +179,12 @@ def _ages(
     if layout == "age":
         if first is not None and not all(name.isdecimal() for name in names):
             raise DataError("The columns are dates of return, so layout= cannot be 'age'.")
+        numbers = numbers_in(names)
+        if numbers is not None and (numbers - places != min(numbers[0], 1)).any():
+            raise DataError(
+                f"The columns {listing(names)} do not count the periods in service one by one from "
+                "the first. Give every period a column, and list them in order."
+            )
         return places + np.ones((len(sent), 1)), _present(sent, cells) - sent, layout
     lag = places + (first or 0) - sent[:, None]
     if first is not None and first > 1:
@@ -188,8 +223,6 @@ def _by_shape(sent: np.ndarray, cells: np.ndarray) -> str:
 def _present(sent: np.ndarray, cells: np.ndarray) -> int:
     """In a table by age, the end of the last period for which any cell is filled."""
     ends = sent[:, None] + np.arange(1, cells.shape[1] + 1)
-    if np.isnan(cells).all():
-        raise DataError("No cell of returns is filled. Write 0 where nothing came back.")
     present, latest = ends[~np.isnan(cells)].max(), ends[np.nan_to_num(cells) > 0].max(initial=0)
     if not np.isnan(cells).any() and len(cells) > 1 and present > max(latest, sent.max() + 1):
         warn(

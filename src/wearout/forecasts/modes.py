@@ -106,6 +106,7 @@ def alone(model: Model, question: Question, wanted: tuple[Any, ...]) -> Question
     for name in set(names) - set(modes):
         raise DataError(f"There is no mode {name!r}. {suggestion(name, modes)}")
     acting = tuple(k for k, name in enumerate(modes) if name in names)
+    model.alone(acting)  # type: ignore[attr-defined]  # A model that cannot say refuses here.
     return replace(
         question,
         about=f"{question.about} under {' and '.join(names)} alone",

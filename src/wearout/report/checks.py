@@ -68,7 +68,9 @@ def _of_sampler(posterior: Posterior) -> Iterator[Html]:
     least = min(found.ess_bulk.min(), found.ess_tail.min())
     yield markup.facts(
         {
-            "Sampler": posterior.summary().facts["Run"],
+            "Sampler": posterior.summary()
+            .facts["Run"]
+            .removesuffix(f", {posterior.divergences} divergences"),
             "Largest R-hat": f"{found.r_hat.max():.3f} (should be below 1.01)",
             "Fewest effective draws": f"{least:,.0f} (should be 400 or more)",
             "Divergences": f"{posterior.divergences} (should be none)",

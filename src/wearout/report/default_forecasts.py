@@ -80,6 +80,11 @@ class Questions:
             raise DataError(
                 "periods= is a number from 1 to 1,000, and goes with one length in within=."
             )
+        if self.periods is not None and isinstance(model, IntensityModel):
+            raise DataError(
+                "periods= is for lifetimes. The failures of systems are counted from now: give "
+                "several times in within=."
+            )
         decisions.check_decisions(self, model)
         for share in np.atleast_1d(self.quantiles):
             if not 0 < share < 1:

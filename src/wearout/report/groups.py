@@ -65,7 +65,7 @@ def forecasts(fits: Fits, asked: Questions) -> tuple[list[Html], list[Html]]:
     low, high = (
         f"{markup.bounded(*ordered.iloc[k])} for {fits.by} {ordered.index[k]}" for k in (0, -1)
     )
-    span = f"ranges from {low} to {high}" if len(middle) > 1 else f"is {low}"
+    span = f"is lowest at {low}, and highest at {high}" if len(middle) > 1 else f"is {low}"
     bounds = f"The bounds are {100 * asked.level:g}%, by {found.method[0]}."
     answer = [tag("p", f"The {caption} {span}. {bounds}", class_="answer")]
     if len(middle) <= _MOST_DRAWN:

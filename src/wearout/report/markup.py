@@ -60,7 +60,8 @@ def cell(value: Any, digits: int = 5) -> str:
 def bounded(estimate: float, lower: float, upper: float) -> str:
     """An estimate, with its bounds if it has any."""
     middle, low, high = (cell(float(end), 4) for end in (estimate, lower, upper))
-    return f"{middle} ({low} to {high})" if lower < upper else middle
+    text = f"{middle} ({low} to {high})" if lower < upper else middle
+    return text.replace("e-", "e−")  # A line may break after a hyphen.
 
 
 def folded(title: str, *content: Any) -> Html:

@@ -72,7 +72,7 @@ def figures(values: Sequence[float] | np.ndarray) -> list[str]:
     """Four significant digits, or as many as tell the values from each other and from 1."""
     values = [float(value) for value in values]
     known = {value for value in values if math.isfinite(value)}
-    near_one = [2 - math.floor(math.log10(1 - v)) for v in known if 0.9 < v < 1 - 1e-12]
+    near_one = [2 - math.floor(math.log10(1 - v)) for v in known if 0.999 < v < 1 - 1e-12]
     digits = max([4, *near_one])
     while digits < 8 and len({number(value, digits) for value in known}) < len(known):
         digits += 1

@@ -16,6 +16,8 @@ from wearout.results.result import Result
 #: Two intervals disagree if an end or the estimate moves by this share of their mean width.
 _NOTABLE = 0.15
 _FEW = 15
+#: A forecast that moves by less than this share of itself changes few decisions.
+_SMALL = 0.1
 
 
 def explain_disagreement(results: Mapping[str, Result], table: pd.DataFrame) -> list[str]:
@@ -54,11 +56,18 @@ def forecast_verdict(results: Mapping[str, Result], table: pd.DataFrame) -> str:
     }
     if not gaps:
         return ""
-    quantity, first, second = worst = max(gaps, key=gaps.__getitem__)
-    if gaps[worst] <= _NOTABLE:
+    if (widest := max(gaps.values())) <= _NOTABLE:
         return (
             "The forecasts agree for practical purposes: no estimate or bound differs by more than "
-            f"{max(np.ceil(100 * gaps[worst]), 1):.0f}% of its interval's width."
+            f"{max(np.ceil(100 * widest), 1):.0f}% of its interval's width."
+        )
+    shifts = {key: _shift(table, *key) for key, gap in gaps.items() if gap > _NOTABLE}
+    quantity, first, second = worst = max(shifts, key=shifts.__getitem__)
+    if shifts[worst] <= _SMALL:
+        return (
+            "The forecasts differ only a little: no estimate or bound "
+            f"differs by more than {np.ceil(100 * max(shifts.values())):.0f}% of its value, or else "
+            f"{_NOTABLE:.0%} of its interval's width."
         )
     one, other = results[first], results[second]
     shown = [
@@ -69,6 +78,17 @@ def forecast_verdict(results: Mapping[str, Result], table: pd.DataFrame) -> str:
     if "assumed" in (one.label, other.label):
         return text
     return f"{text} Likely reason: {'; '.join(_reasons(one, other, _alike(one, other)))}."
+
+
+def _shift(table: pd.DataFrame, quantity: str, first: str, second: str) -> float:
+    """The largest relative difference. A probability is also judged by its complement."""
+    ends = np.array([table.loc[(quantity, name), ENDS] for name in (first, second)], float)
+    sizes = np.abs(ends).min(axis=0)
+    if ((ends >= 0) & (ends <= 1)).all():
+        sizes = np.minimum(sizes, 1 - ends.max(axis=0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shifts = np.where(ends[0] == ends[1], 0.0, np.abs(ends[0] - ends[1]) / sizes)
+    return float(np.nan_to_num(shifts, nan=np.inf).max())
 
 
 def _alike(one: Result, other: Result) -> bool:

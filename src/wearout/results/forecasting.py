@@ -156,7 +156,7 @@ class Forecasting:
         if isinstance(self.model, IntensityModel):
             if np.any(after):
                 raise TypeError(
-                    "after= is for lifetimes. For systems, give several periods from now."
+                    "after= is for lifetimes. The failures of systems are counted from now."
                 )
             return fleet_of_systems(self.uncertainty, self.data, given, within, *asked)
         self._as(LifeModel)

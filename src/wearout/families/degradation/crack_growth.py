@@ -75,7 +75,7 @@ _RESERVED |= {"time", "value", "level", "step", "growth", "drive", "delta_k", "l
 
 
 class CrackGrowth(LearningCrack):
-    """The Paris law, ``da/dN = rate * a**exponent``, made fit to forecast real cracks.
+    """The Paris law, ``da/dN = rate * a**exponent``, with the scatter that real cracks show.
 
     By default both parameters vary from unit to unit, the growth scatters along the crack with and
     without memory, readings have an error, and the mean curve may bend away from the power law.

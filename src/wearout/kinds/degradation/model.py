@@ -339,7 +339,9 @@ class DegradationModel(Model):
                 ),
             )
         if not (self.takes_repeats and data.fixed == "time"):
-            data.refuse_repeats("time", f", and {self!r} has no error of reading to explain that")
+            data.refuse_repeats(
+                "time", f", and {self!r} has no error of reading (noise=) to explain that"
+            )
         data.table.refuse(
             data.value_name,
             (data.bound != 0) & (not self.takes_bounds),

@@ -28,14 +28,19 @@ def batch_histories(
 ) -> tuple[list[Rows] | None, np.ndarray, list[bool]]:
     """The rows of each batch of some units; each unit's batch; and whether the rows are the fleet's.
 
-    A fitted batch is judged by the fitted data, and any other by its own rows in the fleet.
+    A fitted batch is judged by the fitted data if the fleet lists only its survivors. Rows that hold
+    failures are a record of their own, which may repeat the fitted one, so they take its place.
     """
     if (column := model.batch_column) is None:
         return None, np.zeros(len(units), int), []
     labels, batch = columns.labels(units.table, column)
+    names, codes = columns.labels(fleet.table, column)
+    recorded = set(names[codes[fleet.failed & (fleet.count > 0)]].tolist())
     sources: dict[object, tuple[Rows, int, bool]] = {}
     for data in (fleet,) if fitted is None or fitted is fleet else (fleet, fitted):
         rows, known = to_numpy(model.arrange(data)), columns.labels(data.table, column)[0]
-        sources |= {label: (rows, k, data is fleet) for k, label in enumerate(known.tolist())}
+        for k, label in enumerate(known.tolist()):
+            if data is fleet or label not in recorded:
+                sources[label] = rows, k, data is fleet
     found = [sources[label] for label in labels.tolist()]
     return [index(rows, k) for rows, k, _ in found], batch, [own for *_, own in found]
