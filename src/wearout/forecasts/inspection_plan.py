@@ -18,6 +18,7 @@ from wearout.errors import DataError
 from wearout.forecasts.law_checks import with_law_checks
 from wearout.inference import targets
 from wearout.inference.bounds.uncertainty import Uncertainty
+from wearout.numerics.workers import in_threads
 
 _MOST_INSPECTIONS = 64
 #: The values of the parameters that the chance is averaged over, and those that guide the search.
@@ -25,6 +26,7 @@ _DRAWS, _GUIDES = 512, 32
 #: The lengths at which a stretch is tried, as shares of the time that is left.
 _TRIED = np.geomspace(1 / 500, 1, 14)
 _PASSES = 8
+_NO_PLAN = "The search found no plan that meets this risk. Allow a little more."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,8 +61,9 @@ class InspectionPlan:
         shown = [f"{time:,.0f}" if time >= 1e3 else f"{time:.4g}" for time in self.times]
         first = f"Inspect at {'; '.join(shown)}." if shown else "No inspection is needed."
         rest = f", and {self.without:.3g} with no inspection" if shown else ""
+        event = self.about.replace("time to reach", "reaching").replace("time to ", "")
         return (
-            f"{first} The chance that the {self.about} is at most {self.until:,.10g} is "
+            f"{first} The chance of {event} by {self.until:,.10g} is "
             f"{self.risk:.3g}{rest}. The limit is {self.limit:g}. Parameters: {self.method}."
         )
 
@@ -85,7 +88,10 @@ class _Average:
         count, width = len(self.vectors), self.vectors.shape[1]
         size, by = 1 if count == 1 else _GUIDES, by + np.zeros(len(_TRIED))
         blocks = np.resize(self.vectors, (-(-count // size), size, width))
-        found = [targets.tails(self.model, self.under(times), block, by)[0] for block in blocks]
+        case = self.under(times)
+        found = in_threads(
+            lambda own: np.asarray(targets.tails(self.model, case, own, by)[0]), list(blocks)
+        )
         chances = np.exp(np.concatenate(found)[:count])
         if np.isnan(chances).any():
             raise DataError("For some plausible values of the parameters the risk is undefined.")
@@ -128,20 +134,32 @@ def _march(average: _Average, share: float, until: float) -> list[float]:
     )
 
 
+def _tuned(guides: _Average, share: float, risk: float, until: float) -> tuple[list[float], float]:
+    """The fewest times whose chance over a few values is just below the risk, and their share."""
+    valid: list[tuple[list[float], float, float]] = []
+    for attempt in range(3 * _PASSES):
+        times = _march(guides, share, until)
+        if (total := float(guides.at(times, until)[0])) <= risk:
+            valid.append((times, share, total))
+        if valid and (0.97 * risk <= total <= risk or attempt >= _PASSES // 2):
+            return min(valid, key=lambda plan: (len(plan[0]), -plan[2]))[:2]
+        share *= min(0.99 ** (1 + max(attempt - 3, 0)) * risk / total, 4.0)
+    raise DataError(_NO_PLAN)
+
+
 def _search(average: _Average, risk: float, until: float) -> tuple[list[float], float, _Average]:
     """The times, their chance, and the values of the parameters that matter most to it."""
     share, guides = risk / 4, average.guided_by(np.ones(len(average.vectors)))
-    valid: list[tuple[list[float], float, _Average]] = []
-    for attempt in range(3 * _PASSES):
-        times = _march(guides, share, until)
+    # The first guides are a blind pick, so they only serve to find better ones.
+    times, aim = _march(guides, share, until), risk
+    for attempt in range(_PASSES):
         chances = average.each(times, until)[:, 0]
         total, guides = float(average.weights @ chances), average.guided_by(chances)
-        if total <= risk:
-            valid.append((times, total, guides))
-        if valid and (0.97 * risk <= total <= risk or attempt >= _PASSES):
-            return min(valid, key=lambda plan: (len(plan[0]), -plan[1]))
-        share *= min(0.99 ** (1 + max(attempt - 3, 0)) * risk / total, 4.0)
-    raise DataError("The search found no plan that meets this risk. Allow a little more.")
+        if attempt and total <= risk:
+            return times, total, guides
+        aim *= 0.98**attempt
+        times, share = _tuned(guides, share * min(0.99 * aim / total, 4.0), aim, until)
+    raise DataError(_NO_PLAN)
 
 
 def _curve(average: _Average, times: list[float], until: float) -> pd.DataFrame:

@@ -139,8 +139,8 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
                 reasons.append("a sampler run with warnings")
         elif isinstance(result, Fit) and (edge := result.optimum.at_edge):
             reasons.append(f"the maximum lies at the edge of the range of {listing(edge)}")
-    if not reasons or (failures is not None and failures < _FEW):
-        kinds = {type(one), type(other)}
+    kinds = {type(one), type(other)}
+    if not reasons or (len(kinds) > 1 and failures is not None and failures < _FEW):
         reasons.append(
             "a skewed likelihood, whose peak is not its middle"
             if len(kinds) > 1
