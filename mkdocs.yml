@@ -28,6 +28,7 @@ plugins:
         python:
           paths: [src]
           options:
+            heading_level: 3
             show_source: false
             show_bases: false
             show_root_toc_entry: false
@@ -36,7 +37,11 @@ plugins:
             merge_init_into_class: true
             docstring_section_style: list
             docstring_options: {warnings: false}
-            filters: ["!^_", "!^(factors|label|longest|positions|replace|rows|shortest|stops)$"]
+            filters:  # Members that only the package itself needs.
+              - "!^_"
+              - "!^refuse_"
+              - "!^(as_columns|early_ends|factors|label|longest|positions|replace|rows)$"
+              - "!^(shortest|stops|with_table)$"
 
 nav:
   - index.md
