@@ -163,7 +163,8 @@ def test_new_data_of_about_the_same_size_compile_nothing(counted_weibull):
         wo.fit(Counted(), A)
         assert len(traces) > first > 0 < sum(compilations)
     finally:
-        jax.monitoring.unregister_event_duration_listener(listen)
+        if hasattr(jax.monitoring, "unregister_event_duration_listener"):  # Not in JAX 0.7.
+            jax.monitoring.unregister_event_duration_listener(listen)
 
 
 @pytest.mark.parametrize(

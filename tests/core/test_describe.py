@@ -4,7 +4,8 @@ import pytest
 
 import wearout as wo
 
-LIFE = wo.assume(wo.Exponential(), {"scale": 100}).life()
+KNOWN = wo.assume(wo.Exponential(), {"scale": 100})
+LIFE, POISSON = KNOWN.life(), wo.assume(wo.PoissonProcess(), {"rate": 1})
 DATA = wo.Lifetimes(time=[50, 100, 150, 100])
 PATH = wo.assume(wo.WienerProcess(), {"drift": 1, "sigma": 1}).path([4, 9])
 
@@ -23,7 +24,10 @@ PATH = wo.assume(wo.WienerProcess(), {"drift": 1, "sigma": 1}).path([4, 9])
             lambda: wo.fit(wo.Exponential(), DATA).life().mean(method="wald"),
             "100, with a 95% confidence interval of 37.53 to 266.4 (Wald).",
         ),
-        (lambda: PATH.cdf(4).sel(time=4), "that the value is at most 4, at time 4: 0.5."),
+        (lambda: PATH.cdf(4).sel(time=4), "that the value is at most 4 (time 4): 0.5."),
+        (lambda: KNOWN.life(age=50).cdf(150), "at most 150 (having survived to 50): 0.6321."),
+        (lambda: POISSON.failure_count(2).cdf(0), "failures is at most 0 (within 2): 0.1353."),
+        (lambda: POISSON.failure(1).interval(0.8), "(failure 1): median 0.6931, with an 80%"),
     ],
 )
 def test_a_sentence(answer, text):
@@ -40,3 +44,8 @@ def test_a_table_keeps_labels_as_text():
 def test_a_forecast_is_not_an_answer():
     with pytest.raises(TypeError, match=r"forecast\.interval"):
         wo.describe(LIFE)
+
+
+def test_a_comparison_states_any_other_level():
+    asked = {"life": lambda result: result.life().interval(0.9, side="lower")}
+    assert "90%, lower bound" in str(wo.compare(KNOWN, forecasts=asked))

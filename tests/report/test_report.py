@@ -187,3 +187,14 @@ def test_a_mistake_leaves_the_old_report_whole(options, cause, tmp_path):
     with pytest.raises((wo.DataError, TypeError), match=cause):
         wo.assume(wo.Exponential(), {"scale": 1}).report(path, **options)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_open_interval_states_the_level_of_its_one_end(page):
+    known = wo.assume(wo.Defective(wo.Exponential()), {"scale": 1000, "fraction": 0.6}, FIELD)
+    lowest = -1000 * np.log1p(-0.025 / 0.6)
+    assert f"above {lowest:.4g}, with at least 97.5% probability" in page(known).text["answer"]
+
+
+def test_a_forecast_far_beyond_the_data_gets_a_caution(page):
+    found = page(wo.assume(wo.Exponential(), {"scale": 1e7}, FIELD))
+    assert "The data end at a time of 150,400" in found.text["answer"]

@@ -52,6 +52,7 @@ class Question:
         is_time: Whether the quantity is a time, and so never negative.
         dated: Whether its times are days, because the data came from dates.
         removes: Whether inspections take units out of service, whose time is then infinite.
+        asked: The single values that the user gave, in words, such as "unit = 4".
 
     Examples:
         >>> question = wo.Exponential().ask_life(None, at=None, age=[0, 30], unit=None)
@@ -65,6 +66,7 @@ class Question:
     is_time: bool = True
     dated: bool = False
     removes: bool = False
+    asked: str = field(default="", kw_only=True)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -42,7 +42,9 @@ class CountForecast(Forecast):
         counts, axis = number_axis(name, given)
         above = np.floor(snapped(np.array(given, float))) + 1
         found = super()._property(kind, name, above, level, method)
-        return found if axis.labels is None else found.assign_coords({name: counts})
+        if axis.labels is None:
+            return found.assign_attrs({name: float(counts[0])})
+        return found.assign_coords({name: counts})
 
     def _refuse(self, *arguments: Any, **options: Any) -> Any:
         raise TypeError("A count has .interval(), .quantile(p), .cdf(n), .survival(n) and .mean().")

@@ -69,7 +69,7 @@ class Forecast:
                 (True, *asked.wanted), np.maximum(found, allowed.lower), [0, allowed.lower, np.inf]
             )
 
-        about = {"quantity": self.question.about, "kind": "prediction", **source.prepare(method)}
+        about = {"quantity": self.question.about, "kind": "prediction", **self._about(method)}
         return tabulate(one, self.question.axes, asked, method, **about)
 
     def quantile(
@@ -262,6 +262,11 @@ class Forecast:
         lowest = 0.0 if question.is_time and getattr(source.model, "one_sided", True) else -np.inf
         return ForecastLaw(source.model, case, source.vector, a=lowest, name=question.about)()
 
+    def _about(self, method: str) -> dict[str, Any]:
+        """The attributes that every answer has. This also runs the bootstrap, if it is needed."""
+        asked = {"asked": self.question.asked} if self.question.asked else {}
+        return {**self.uncertainty.prepare(method), **asked}
+
     def _effort(self, points: int) -> Any:
         """A context that skips slow compiler optimisation when there are only a few answers to find."""
         few = points * math.prod(self.question.shape) <= 8
@@ -299,7 +304,7 @@ class Forecast:
         about = {
             "quantity": f"{kind} of the {question.about}",
             "kind": "confidence",
-            **source.prepare(method),
+            **self._about(method),
         }
         if axis.labels is None and kind != "mean":
             about[name] = float(points[0])

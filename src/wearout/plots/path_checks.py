@@ -36,6 +36,10 @@ def plot_residuals(result: Result, ax: Any) -> Any:
     thousands(along.xaxis)
 
     found = autocorrelation(table).astype(float)  # It is empty if the paths are very short.
+    if not len(found):
+        memory.text(0.5, 0.5, "Too few readings of each unit\nfor an autocorrelation", ha="center")
+        memory.set_axis_off()
+        return along.figure
     memory.fill_between(
         found.index.astype(int),
         -found["limit"],

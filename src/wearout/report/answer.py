@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wearout.report import markup
@@ -13,6 +14,8 @@ from wearout.results.description import ENDS, capital, figures
 
 #: Beyond so many rows of one kind, the table of forecasts says it better.
 _MOST = 4
+#: A forecast so many times longer than the data gets a caution.
+_FAR = 3
 
 
 def in_sentences(result: Result, found: pd.DataFrame, level: float) -> Iterator[Html]:
@@ -26,7 +29,7 @@ def in_sentences(result: Result, found: pd.DataFrame, level: float) -> Iterator[
         said = [_plan(part[inspection])] if (part["kind"] == "plan").any() else []
         asked = part[~(quantile | predicted | inspection)]
         said += [_figure(row, percent) for row in asked.head(_MOST).itertuples()]
-        said += [_prediction(row, percent) for row in part[predicted].head(_MOST).itertuples()]
+        said += [_prediction(row, level) for row in part[predicted].head(_MOST).itertuples()]
         if quantile.any() and not (several and said) and predicted.sum() <= 1:
             usual = part[part["quantity"].str.startswith("10% quantile")]
             row = next((usual if len(usual) else part[quantile]).itertuples())
@@ -38,6 +41,20 @@ def in_sentences(result: Result, found: pd.DataFrame, level: float) -> Iterator[
         yield tag("p", _basis(result), class_="aside")
 
 
+def far_beyond(result: Result, found: pd.DataFrame) -> list[str]:
+    """A caution if a new unit's median time lies far beyond the longest in the data."""
+    data: Any = result.data
+    times = getattr(data, "time", getattr(data, "lower", None))
+    timed = found["quantity"].str.fullmatch(rf"(life|time (to|of) .*){NEW_UNIT}")
+    medians = found["estimate"][timed & np.isfinite(found["estimate"].astype(float))]
+    if times is None or not len(medians) or medians.max() <= _FAR * (longest := np.max(times)):
+        return []
+    return [
+        f"The data end at a time of {markup.cell(float(longest), 4)}, and the median forecast is "
+        f"{markup.cell(float(medians.max()), 4)}. So far out, it rests on the form of the model."
+    ]
+
+
 def _plan(rows: pd.DataFrame) -> str:
     times = [markup.cell(time, 4) for time in rows["estimate"]]
     return f"Inspect at {'; '.join(times)}." if times else "No inspection is needed."
@@ -46,18 +63,23 @@ def _plan(rows: pd.DataFrame) -> str:
 def _figure(row: Any, percent: str) -> str:
     estimate, lower, upper = figures([getattr(row, end) for end in ENDS])
     if row.kind == "prediction":
-        return f"Expect {estimate} {row.quantity} ({percent} interval: {lower} to {upper})."
+        span = f"{lower} to {upper} {row.quantity}"
+        return f"There will be {span}, with {percent} probability; the median is {estimate}."
     bounds = f" ({percent} bounds: {lower} to {upper})" * bool(row.lower < row.upper)
     return f"The {row.quantity} is {estimate}{bounds}."
 
 
-def _prediction(row: Any, percent: str) -> str:
+def _prediction(row: Any, level: float) -> str:
     estimate, lower, upper = figures([getattr(row, end) for end in ENDS])
-    span = f"above {lower}" if upper == "infinity" else f"between {lower} and {upper}"
-    span = "infinite" if lower == "infinity" else span
+    subject = f"For a new unit, the {row.quantity.removesuffix(NEW_UNIT)} will be"
+    if upper != "infinity":
+        span = f"between {lower} and {upper}, with {100 * level:g}% probability"
+        return f"{subject} {span}; the median is {estimate}."
+    # With the upper end open, only the lower tail is left out.
+    span = "infinite" if lower == "infinity" else f"above {lower}"
     return (
-        f"For a new unit, the {row.quantity.removesuffix(NEW_UNIT)} will be {span}, with {percent} "
-        f"probability; the median is {estimate}."
+        f"{subject} {span}, with at least {50 * (1 + level):g}% probability; the median is "
+        f"{estimate}. There is no upper limit: some units may never get there."
     )
 
 

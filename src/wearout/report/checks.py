@@ -6,7 +6,7 @@ from wearout.checks import goodness_of_fit
 from wearout.data import Points
 from wearout.inference.bounds.bootstrap import default_replicates
 from wearout.initiation import uniformity
-from wearout.kinds import LifeModel
+from wearout.kinds import IntensityModel, LifeModel
 from wearout.report import markup
 from wearout.report.default_forecasts import (
     TIMED,
@@ -36,6 +36,12 @@ def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
         yield tag("h3", "Goodness of fit")
         yield tag("p", "A p-value below 0.05 speaks against the model.")
         yield attempt("The test", lambda: _goodness(fit, said))
+    elif first.data is not None and isinstance(first.model, TIMED):
+        yield tag(
+            "p",
+            "No test of fit was run for this page, so judge the model by the pictures. "
+            "wo.goodness_of_fit runs one.",
+        )
     if isinstance(first.data, Points):
         yield tag("h3", "Are the points uniform?")
         yield attempt("The test", lambda: markup.join(summary_of(uniformity(first.data), "unit")))
@@ -56,9 +62,9 @@ def _goodness(fit: Fit, said: list[str]) -> Html:
 
 def _quick_to_simulate(fit: Fit) -> bool:
     return (
-        isinstance(fit.model, LifeModel)
+        isinstance(fit.model, LifeModel | IntensityModel)
         and not fit.model.effect_slots
-        and fit.data.tally()["units"] <= _MOST_TO_SIMULATE
+        and max(fit.data.tally()["units"], len(fit.data)) <= _MOST_TO_SIMULATE
         and default_replicates(fit.optimum) >= 1000
     )
 

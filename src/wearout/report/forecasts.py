@@ -17,7 +17,7 @@ from wearout.report.default_forecasts import (
 from wearout.report.figures import figure
 from wearout.report.markup import Html, tag
 from wearout.results import Forecast, Posterior, Result
-from wearout.results.comparison import Ask, distinct_names, table_rows
+from wearout.results.comparison import Ask, distinct_names, other_level, table_rows
 from wearout.results.description import ENDS, capital
 from wearout.results.disagreement import forecast_verdict
 from wearout.results.estimate import Estimate
@@ -52,6 +52,8 @@ def forecasts_of(results: Sequence[Result], asked: Questions, own: Mapping[str, 
         answer = answer.interval(asked.level) if isinstance(answer, Forecast) else answer
         rows |= table_rows(label, name, answer)
     more = pd.DataFrame([{"quantity": q, "result": r, **row} for (q, r), row in rows.items()])
+    if len(more):
+        more["quantity"] += [other_level(row, asked.level) for row in more.itertuples()]
     section = [*_verdict(results, found, more), *_tables(results, found, more, asked.level)]
     section += [tag("p", text, class_="aside") for text in missing]
     drawn = [
@@ -81,6 +83,7 @@ def _tables(
     first, several, percent = results[0], len(results) > 1, f"{100 * level:g}%"
     for condition, part in found.groupby("condition", sort=False):
         caption = "In the fleet" if condition == FLEET else condition and f"At {condition}"
+        caption = caption or "For a new unit" * (FLEET in set(found["condition"]))
         yield markup.table(_side_by_side(part, several), "", caption)
     if len(more):
         yield markup.table(_side_by_side(more, several), "", "Also asked")

@@ -11,7 +11,7 @@ from wearout.errors import FitError, WearoutWarning, collecting, warn
 from wearout.levels import Level
 from wearout.progress import waiting
 from wearout.report import groups, markup, sections
-from wearout.report.answer import in_sentences
+from wearout.report.answer import far_beyond, in_sentences
 from wearout.report.checks import diagnostics
 from wearout.report.default_forecasts import QUANTILES, Questions, extrapolations
 from wearout.report.forecasts import forecasts_of
@@ -129,7 +129,7 @@ def _of_results(
     # In this order, so that a mistake in the questions shows before the slow parts.
     found = forecasts_of(results, asked, own)
     picture, others = pictures(first, asked)
-    said += _ours(raised)
+    said += [*_ours(raised), *far_beyond(first, found.rows)]
     checks = [*others, *diagnostics(results, said)]
     estimates = list(parameters(results, asked))
     rest = [text for text in _ours(raised) if text not in said]

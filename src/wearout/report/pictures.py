@@ -67,5 +67,7 @@ def _drawings(result: Result, asked: Questions) -> tuple[Drawings, Drawings]:
         as_tested = asked.geometry is None and asked.start is None and asked.at is None
         return (paths, others) if as_tested else ({}, paths | others)
     if isinstance(model, IntensityModel):
-        return {}, {"The events seen, against those that the model expects.": plot}
+        others = {"The events seen, against those that the model expects.": plot}
+        mean = "The mean number of failures of a system, by its age."
+        return {} if asked.within is None else {mean: partial(plot, kind="mean")}, others
     return {"The model over the data.": plot}, {}

@@ -33,7 +33,12 @@ def data_in_brief(data: Any, columns: Sequence[str]) -> Iterator[Html]:
     amounts = repr(data).partition(": ")[2]
     roles = [f"{name} ({keyword})" for keyword, name in data.names.items()]
     roles += [f"{name} (covariate)" for name in columns if name not in data.names.values()]
-    yield markup.facts({"Amount": f"{amounts}, in {len(data):,} rows", "Columns": ", ".join(roles)})
+    yield markup.facts(
+        {
+            "Amount": f"{amounts}, in {len(np.unique(data.table.origin)):,} rows",
+            "Columns": ", ".join(roles),
+        }
+    )
 
 
 def data_in_full(data: Any, columns: Sequence[str], most: int = _MOST_ROWS) -> Iterator[Html]:

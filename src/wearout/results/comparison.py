@@ -29,7 +29,7 @@ class Comparison(Summarised):
     Attributes:
         results: The results by name.
         table: A DataFrame with a row for each quantity and result, and the columns ``estimate``,
-            ``lower``, ``upper``, ``level`` and ``method``.
+            ``lower``, ``upper``, ``level``, ``method`` and ``side``.
         notes: Where the results disagree and the likely reason, in sentences.
         verdict: Whether the forecasts differ enough to matter, in a sentence.
         forecasts: Those quantities of the table that are forecasts.
@@ -66,7 +66,9 @@ class Comparison(Summarised):
                 else f"  ({number(row.lower, 4)} to {number(row.upper, 4)})"
             )
             ends = "  (at the edge of its range)" if np.isnan(row.lower) else ends
-            cells.setdefault(quantity, {})[name] = number(row.estimate, 4) + ends
+            cells.setdefault(quantity, {})[name] = (
+                number(row.estimate, 4) + ends + other_level(row, self.level)
+            )
             methods[name].append(row.method)
         wide = (
             pd.DataFrame.from_dict(cells, "index", columns=list(self.results))
@@ -133,7 +135,7 @@ def compare(
                 own = method if isinstance(result, Fit) else None
                 if own == "wald" and parameter in result.optimum.at_edge:  # type: ignore[attr-defined]
                     edge = {"estimate": result.params[parameter], "lower": np.nan, "upper": np.nan}
-                    rows[parameter, name] = edge | {"level": level, "method": own}
+                    rows[parameter, name] = edge | {"level": level, "method": own, "side": "both"}
                 else:
                     rows |= table_rows(
                         parameter, name, result.estimate(parameter, level, method=own)
@@ -156,6 +158,13 @@ def compare(
     return Comparison(named, table, tuple(notes), level, verdict, tuple(asked))
 
 
+def other_level(row: Any, level: float) -> str:
+    """A remark on bounds that are not those of the heading: two-sided, at its level."""
+    if (row.level, row.side) == (level, "both"):
+        return ""
+    return f" [{100 * row.level:g}%{f', {row.side} bound' * (row.side != 'both')}]"
+
+
 def nuisance(model: Any) -> list[str]:
     """The parameters that only make a model flexible: those that are shrunk, and correlations."""
     return [c.name for c in model.coefficients() if c.shrink or ".corr." in c.name]
@@ -163,12 +172,13 @@ def nuisance(model: Any) -> list[str]:
 
 def table_rows(label: str, name: str, answer: xr.Dataset) -> dict[tuple[str, str], dict[str, Any]]:
     """The rows that an answer adds to a comparison, by quantity and result."""
-    rows = {}
+    rows, about = {}, {key: answer.attrs[key] for key in ("level", "method")}
+    about["side"] = answer.attrs.get("side", "both")
     for position in np.ndindex(answer.estimate.shape):
         one = answer.isel(dict(zip(answer.estimate.dims, position, strict=True)))
         where = "".join(f", {dim} {number(one[dim].item())}" for dim in answer.estimate.dims)
         ends = {end: float(one[end]) for end in ("estimate", "lower", "upper")}
-        rows[label + where, name] = ends | {key: answer.attrs[key] for key in ("level", "method")}
+        rows[label + where, name] = ends | about
     return rows
 
 

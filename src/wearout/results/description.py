@@ -60,11 +60,15 @@ def describe(answer: xr.Dataset) -> Sentence | Summary:
         for name in extra:
             table[name] = [number(each, 4) for each in frame[name]]
         facts = {"Bounds": bounds + method} if bounds else {}
-        return Summary(_subject(answer), facts, table, numbers=True)
+        notes = {"Notes": [_why(answer)]} if _why(answer) else {}
+        return Summary(_subject(answer), facts, table, notes, numbers=True)
     estimate, *ends = figures([float(answer[end]) for end in shown])
     text = f"{_subject(answer)}: {'median ' * (middle == 'median')}{estimate}"
-    text += f", with a {bounds} of {' to '.join(ends)}{method}." if bounds else "."
-    more = (f" {capital(name)}: {number(answer[name].item(), 4)}." for name in extra)
+    article = "an" if bounds.startswith("8") else "a"
+    text += f", with {article} {bounds} of {' to '.join(ends)}{method}." if bounds else "."
+    text += f" {_why(answer)}" * bool(_why(answer))
+    names = {"expected": "Mean"}
+    more = (f" {names.get(k, capital(k))}: {number(answer[k].item(), 4)}." for k in extra)
     return Sentence(text + "".join(more))
 
 
@@ -72,17 +76,31 @@ def figures(values: Sequence[float] | np.ndarray) -> list[str]:
     """Four significant digits, or as many as tell the values from each other and from 1."""
     values = [float(value) for value in values]
     known = {value for value in values if math.isfinite(value)}
-    near_one = [2 - math.floor(math.log10(1 - v)) for v in known if 0.999 < v < 1 - 1e-12]
+    near_one = [2 - math.floor(math.log10(1 - v)) for v in known if 0.999 < v < 1 - 1e-8]
     digits = max([4, *near_one])
     while digits < 8 and len({number(value, digits) for value in known}) < len(known):
         digits += 1
     words = {"inf": "infinity", "-inf": "minus infinity", "": "unknown"}
-    return [words.get(text := number(value, digits), text) for value in values]
+    return [
+        "over 0.99999999"
+        if 1 - 1e-8 <= value < 1
+        else words.get(text := number(value, digits), text)
+        for value in values
+    ]
 
 
 def capital(text: str) -> str:
     """The text with its first letter a capital, and the others as they were."""
     return text[:1].upper() + text[1:]
+
+
+def _why(answer: xr.Dataset) -> str:
+    """What an estimate that is no number means."""
+    if np.isnan(answer.estimate).any():
+        return "An unknown estimate lies beyond the data."
+    if np.isposinf(answer.estimate).any() and answer.attrs.get("quantity", "").startswith("mean"):
+        return "A mean is infinite if some units never get there, or if the tail is very long."
+    return ""
 
 
 def _bounds(answer: xr.Dataset) -> str:
@@ -100,18 +118,21 @@ def _subject(answer: xr.Dataset) -> str:
     about = answer.attrs
     text = about.get("quantity", "estimate")
     # One asked about alone is an attribute, and one picked with .sel is a coordinate.
-    picked = {k: about[k] for k in ("probability", "time", "value") if k in about}
+    picked = {k: about[k] for k in ("probability", "time", "value", "count") if k in about}
     picked |= {str(k): v.item() for k, v in answer.coords.items() if v.ndim == 0}
     if text.startswith("quantile") and "probability" in picked:
         text = f"{100 * picked.pop('probability'):g}% {text}"
     for word, verb in (("cdf of ", "is at most"), ("survival of ", "exceeds")):
         if text.startswith(word):
             # The value of a path has a time too, and that is not the limit.
-            axis = "value" if "value" in {*picked, *answer.dims} else "time"
+            axis = next((k for k in ("value", "count") if k in {*picked, *answer.dims}), "time")
             limit = number(picked.pop(axis)) if axis in picked else f"the {axis}"
             text = f"probability that {text.removeprefix(word)} {verb} {limit}"
     where = [f"{k} {number(v)}" for k, v in picked.items() if k not in ("expected", "coverage")]
-    return capital(text) + f", at {', '.join(where)}" * bool(where)
+    where = [about["asked"], *where] if "asked" in about else where
+    # The name of a parameter keeps its spelling.
+    text = capital(text) if " " in text or about.get("kind") == "prediction" else text
+    return text + f" ({', '.join(where)})" * bool(where)
 
 
 def _place(names: Sequence[Any], label: Any) -> str:

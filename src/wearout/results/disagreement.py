@@ -107,7 +107,7 @@ def _gap(one: pd.Series, other: pd.Series) -> float:
     ends = ends[:, np.isfinite(ends[0])]
     width = np.ptp(ends, axis=1).mean() if ends.size else 0.0
     if width == 0:
-        return 0.0 if np.allclose(*ends, rtol=1e-6, atol=0) else np.inf
+        return 0.0 if np.allclose(ends[0], ends[1], rtol=1e-6, atol=0) else np.inf
     return float(np.abs(ends[0] - ends[1]).max() / width)
 
 

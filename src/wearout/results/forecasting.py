@@ -29,6 +29,7 @@ from wearout.kinds.degradation.questions import ask_passage, ask_path
 from wearout.kinds.intensity.questions import ask_count, ask_failure
 from wearout.kinds.life.detection import known_detection
 from wearout.levels import Level, Side
+from wearout.results.asked import keeps_question
 
 Kind = TypeVar("Kind", bound=Model)
 _ASKS = {
@@ -86,6 +87,7 @@ class Forecasting:
     def _theta(self) -> dict[str, Any]:
         return as_theta(self.model, self.uncertainty.vector)
 
+    @keeps_question
     def life(
         self,
         at: Any = None,
@@ -122,6 +124,7 @@ class Forecasting:
         question = model.ask_life(self.data, at, self._time(age, "The age"), unit, fitted)
         return self._forecast(checked(self.uncertainty, self.data, at, question))
 
+    @keeps_question
     def fleet_failures(
         self,
         within: Any,
@@ -193,6 +196,7 @@ class Forecasting:
             self.uncertainty, self.data, conditions, probability, Level(level, side), method
         )
 
+    @keeps_question
     def strength(
         self,
         life: Any,
@@ -233,6 +237,7 @@ class Forecasting:
             method,
         )
 
+    @keeps_question
     def first_passage(
         self,
         level: Any,
@@ -278,6 +283,7 @@ class Forecasting:
         )
         return self._forecast(question, given)
 
+    @keeps_question
     def path(
         self,
         times: Any,
@@ -305,6 +311,7 @@ class Forecasting:
             ask_path(model, self.data, self._theta, times, measured, **who), given
         )
 
+    @keeps_question
     def remaining_life(
         self,
         level: Any,
@@ -327,6 +334,7 @@ class Forecasting:
             level, unit=unit, given=given, at=at, start=start, geometry=geometry
         ).remaining()
 
+    @keeps_question
     def next_inspection(
         self,
         level: Any,
@@ -395,6 +403,7 @@ class Forecasting:
         until = self._time(until, "until=", given)
         return inspection_plan(self.uncertainty, question, not_time(risk, "risk"), until, method)
 
+    @keeps_question
     def failure(
         self, k: Any, *, unit: Any = None, given: Events | None = None, at: Any = None
     ) -> Forecast:
@@ -412,6 +421,7 @@ class Forecasting:
         k = snapped(numbers)[0 if axis.labels is None else slice(None)].tolist()
         return self._forecast(ask_failure(model, self.data, k, **who), given)
 
+    @keeps_question
     def failure_count(
         self, within: Any, *, unit: Any = None, given: Events | None = None, at: Any = None
     ) -> Forecast:
