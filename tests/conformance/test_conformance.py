@@ -9,11 +9,14 @@ import pytest
 
 import wearout as wo
 from tests.conformance.registry import rows
+from tests.conformance.rows import core
 from wearout.cli.calls import BASES
 
 # Some cracks are forecast under a higher load than in their data.
 pytestmark = pytest.mark.filterwarnings("ignore:In this forecast ΔK runs")
 ROWS = rows()
+# The other models wait for `make test-slow`, which needs their fits for the samplers anyway.
+QUICK = {row.name for row in core.ROWS}
 # All of a model's checks run in one process, so that they share its compiled code.
 each_model = pytest.mark.parametrize(
     "row",
@@ -23,7 +26,8 @@ each_model = pytest.mark.parametrize(
             id=row.name,
             marks=[
                 pytest.mark.xdist_group(row.name),
-                *[pytest.mark.optimised, pytest.mark.slow] * row.slow,
+                *[pytest.mark.optimised] * row.slow,
+                *[pytest.mark.slow] * (row.slow or row.name not in QUICK),
             ],
         )
         for row in ROWS

@@ -60,6 +60,7 @@ def test_a_line_with_two_unit_effects_is_a_normal_model():
     ).estimate.item() == pytest.approx(crossed, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_in_a_destructive_test_the_scatter_belongs_to_the_unit():
     known = wo.assume(
         wo.LinearPath(direction="falling", destructive=True),
@@ -122,6 +123,7 @@ def test_the_return_of_a_reverting_path_to_its_mean():
     )
 
 
+@pytest.mark.slow
 def test_geometric_and_square_root_passages():
     exact = stats.invgauss(0.04 / (0.28 * np.log(3)), scale=np.log(3) ** 2 / 0.04)
     found = wo.assume(wo.GeometricBrownian(), {"drift": 0.3, "sigma": 0.2}).first_passage(
@@ -139,6 +141,7 @@ def test_geometric_and_square_root_passages():
 
 # Most of its paths have run away by 200, and the share that has not is known only roughly.
 @pytest.mark.filterwarnings("ignore:The probabilities of the value are right only to about 0.00")
+@pytest.mark.slow
 def test_the_paris_diffusion_against_its_own_euler_scheme():
     params, model = {"rate": 0.05, "exponent": 1.5, "sigma": 0.6}, wo.ParisDiffusion(step=1)
     rate = 0.05 * BEFORE**1.5

@@ -33,6 +33,7 @@ def fit(table):
     return wo.fit(walker(), wo.Paths(table, **COLUMNS))
 
 
+@pytest.mark.slow
 def test_coupons_give_the_law_and_forecast_a_structure(fit):
     for name, truth in {"m": coupons.M, "gamma": coupons.GAMMA, "noise": coupons.NOISE}.items():
         found = fit.estimate(name, 0.999, method="wald")

@@ -24,6 +24,7 @@ def on_a_lattice(change, reading, values, start, cells):
     return np.log(mass.sum()), mass / mass.sum()
 
 
+@pytest.mark.slow
 def test_a_gamma_process_from_zero_with_errors():
     model = wo.GammaProcess(2, 4, noise=0.2)
     assert float(model.log_likelihood({}, SEEN)) == pytest.approx(-1.26106, abs=2e-4)
@@ -51,6 +52,7 @@ def test_a_gamma_process_from_zero_with_errors():
     ],
     ids=["gamma", "inverse Gaussian"],
 )
+@pytest.mark.slow
 def test_an_unknown_start_and_errors_that_grow(model, change, way):
     values = 5 + way * np.array([0.1, 0.9, 0.6, 1.8, 1.7])
     data = wo.Paths(unit=[1] * 5, time=range(1, 6), value=values)
@@ -67,6 +69,7 @@ def test_an_unknown_start_and_errors_that_grow(model, change, way):
     assert float(found) == pytest.approx(expected, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_wiener_process_with_repeats_and_either_filter():
     data = wo.Paths(unit=[1] * 5, time=[0, 1, 1, 3, 4], value=[10, 11.3, 10.9, 12.6, 14.5])
     t = data.time[1:]
@@ -186,6 +189,7 @@ def test_the_summary_gives_the_parameters_at_a_tested_condition():
     assert row.lower < -0.01 < row.upper < 0
 
 
+@pytest.mark.slow
 def test_a_diffusion_with_gamma_noise_and_steady_coefficients_is_a_gamma_process():
     class Steady(wo.Diffusion):
         speed = wo.positive("value / time")

@@ -49,6 +49,7 @@ class Cut(wo.GrowthLaw):
     ],
     ids=["Paris", "Walker", "spectrum", "threshold", "a jump of one's own", "Forman"],
 )
+@pytest.mark.slow
 def test_lives_without_scatter(options, rate, expected, tolerance):
     assert life(known(PARIS | {"rate": rate}, **options)) == pytest.approx(expected, rel=tolerance)
 
@@ -75,6 +76,7 @@ def newman(r, alpha=2.0, s=0.3):
 
 @pytest.mark.parametrize(("ratio", "threshold"), [(-1, 3.0), (0.1, 5.55), (0.7, 2.0)])
 @pytest.mark.parametrize("name", ["Hartman-Schijve", "NASGRO"])
+@pytest.mark.slow
 def test_laws_with_a_threshold_and_a_toughness(name, ratio, threshold):
     def rate(a):
         k = delta_k(a) / np.sqrt(np.cos(np.pi * a / 0.05))
@@ -234,6 +236,7 @@ def test_a_forecast_in_another_geometry():
     assert later.quantile(0.5).estimate.item() == pytest.approx(5000 + expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_inspections_under_a_law_and_a_spectrum():
     law = {"law": wo.Forman(45), "ratio": 0.1, "rate": wo.PerUnit(), "stress": BLOCK}
     result = known({"rate": 5e-10, "exponent": 1.5, "rate.sd": 0.5}, **law)

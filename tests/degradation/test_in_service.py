@@ -46,6 +46,7 @@ def test_the_likelihood_and_the_forecast_of_each_unit(name):
 
 @pytest.mark.parametrize("own", [NEVER_FOUND, FOUND_THEN_MISSED], ids=["never", "missed again"])
 @pytest.mark.parametrize("cycles", [0, 15_000, 38_000, 45_000])
+@pytest.mark.slow
 def test_the_true_length_at_any_time(own, cycles):
     fleet = FLEETS["C"]
     expected = fleet.quantiles(own, ENDS, lambda start, c: fleet.length(cycles, start, c))
@@ -54,6 +55,7 @@ def test_the_true_length_at_any_time(own, cycles):
     )
 
 
+@pytest.mark.slow
 def test_a_new_unit_starts_from_an_unseen_flaw_or_from_a_given_length():
     fleet, known = FLEETS["C"], FLEETS["C"].known()
     # The first is by brute force on a grid.
@@ -72,6 +74,7 @@ def test_a_unit_has_an_initial_length_of_its_own():
     assert found.to_dataarray().values.ravel() == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_change_of_stress_acts_as_a_change_of_pace():
     """With m = 3, twice the stress makes one cycle count as eight."""
     fleet = FLEETS["C"]
@@ -86,6 +89,7 @@ def test_a_change_of_stress_acts_as_a_change_of_pace():
     )
 
 
+@pytest.mark.slow
 def test_simulated_inspections_are_those_of_the_fleet(tmp_path):
     fleet, known = FLEETS["C"], FLEETS["C"].known()
     like = pd.concat(FOUND_THEN_MISSED.assign(unit=k) for k in range(2000))
@@ -170,6 +174,7 @@ def test_the_gauge_is_normal_or_lognormal_or_between(noise, relative):
         assert variance == pytest.approx(noise**2 + (3 * relative) ** 2, rel=0.07)
 
 
+@pytest.mark.slow
 def test_a_back_test_takes_no_miss_for_an_outcome():
     late_miss = unit(np.nan, 1.2, 1.9, 2.4, np.nan).assign(unit=2)
     data, known = paths(pd.concat([FOUND_THEN_MISSED, late_miss])), FLEETS["C"].known()

@@ -35,10 +35,12 @@ def unit(*lengths):
         pytest.param(np.arange(1, 6) * 10_000, 1.95e-6, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_reference_chances_by_brute_force_in_scipy(inspections, expected):
     assert chance(FLEET.known(), inspections, 60_000) == pytest.approx(expected, rel=0.005)
 
 
+@pytest.mark.slow
 def test_another_curve_replaces_the_models_own():
     steep, times = replace(FLEET, detection=(6.0, 0.1)), [12_000, 24_000]
     found = chance(FLEET.known(), times, [2e4, 3.3e4], detection=wo.LogNormal(6.0, 0.1))

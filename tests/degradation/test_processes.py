@@ -113,6 +113,7 @@ def test_stress_speeds_up_the_clock_of_a_falling_inverse_gaussian_path():
     ],
     ids=["closed form", "quadrature"],
 )
+@pytest.mark.slow
 def test_a_gamma_process_with_a_rate_for_each_unit(model, spread, factor):
     def joint(f):
         return (

@@ -22,6 +22,7 @@ def stepped(changes):
     return paths(pd.concat(units))
 
 
+@pytest.mark.slow
 def test_at_leaves_the_past_of_a_regression_alone():
     fit = wo.fit(wo.LinearPath(offset=0, acceleration=wo.Basquin("s")), stepped(False))
     who = {"unit": 2, "at": {"s": 1}}  # It has worn 40, and now wears 1 an hour.
@@ -73,6 +74,7 @@ def test_a_path_is_the_true_value_at_any_time(time):
     assert [found.lower, found.upper] == pytest.approx(smoothed(time).ppf([0.05, 0.95]), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_one_noisy_reading_beyond_a_level_is_no_certain_crossing():
     with pytest.warns(wo.WearoutWarning, match="by the readings"):
         passage = noisy().first_passage(5.2, unit=1)
@@ -99,6 +101,7 @@ def test_a_young_unit_rises_to_a_level_below_the_fleet(direction):
         assert known.first_passage(4, **who).interval().estimate.item() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_survival_of_a_fitted_unit_counts_once():
     data = wo.Lifetimes(time=[110, 230, 1000], failed=[1, 1, 0], covariates={"lot": list("AAD")})
     params = {"scale": 500, "scale.sd": 0.8, "shape": 4}

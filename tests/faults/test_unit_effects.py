@@ -34,6 +34,7 @@ def lines():
     )
 
 
+@pytest.mark.slow
 def test_paths_of_one_lot_share_an_effect():
     fit = wo.fit(wo.LinearPath(slope=wo.PerUnit("lot")), lines())
     p, expected = fit.params, 0.0
@@ -70,6 +71,7 @@ def test_a_column_that_is_missing_or_changes_within_a_unit_is_refused():
         ([0] * 45 + [1, 1, 2, 6, 14], 5.10479e-5, 3.46203, -106.508681),
     ],
 )
+@pytest.mark.slow
 def test_most_systems_never_fail(counts, rate, sd, best):
     fit = wo.fit(wo.PoissonProcess(wo.PerUnit()), systems(counts))
     assert dict(fit.params) == pytest.approx({"rate": rate, "rate.sd": sd}, rel=2e-3)

@@ -90,6 +90,7 @@ DESIGNS = {
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.slow
 def test_counts_follow_the_law_of_their_units(design, monkeypatch):
     (model, params), fields = DESIGNS[design]
     like = wo.Lifetimes(**fields, covariates=LOAD)

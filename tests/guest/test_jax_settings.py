@@ -41,6 +41,7 @@ jax.jit(late)(1.0)
     assert not names(tmp_path / "ours") & {"jit_early", "jit_late", "jit_round_ours"}
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing_even_from_threads(new_process):
     script = """
 from jax._src import compiler
@@ -63,6 +64,7 @@ with ThreadPoolExecutor(2) as pool:
     ],
     ids=["another signature", "turned off"],
 )
+@pytest.mark.slow
 def test_without_a_cache_the_answer_is_the_same(new_process, tmp_path, change):
     script = f"from jax._src import compiler\n{change}\nprint(median(10))"
     assert new_process(OURS + script) == ["6.9315"]
@@ -77,6 +79,7 @@ def test_without_a_cache_the_answer_is_the_same(new_process, tmp_path, change):
         "import jax, wearout",
     ],
 )
+@pytest.mark.slow
 def test_floats_have_64_bits_in_any_order_of_imports(new_process, imports):
     script = f"""
 import os, sys

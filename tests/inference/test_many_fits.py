@@ -132,6 +132,7 @@ def client():
 
 
 @pytest.mark.parametrize("count", [199, 200], ids=["sent", "pooled"])
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_numbers(client, count):
     data = groups(count)
     pd.testing.assert_frame_equal(

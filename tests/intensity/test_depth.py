@@ -122,6 +122,7 @@ def test_bounds_are_the_extremes_of_the_accepted_set(study):
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_a_composite_hypothesis_is_searched_far_from_the_likelihood(study):
     test = wo.EventTest({"stress": [80, 120, 200] * 120}, failures=10)
     data = study.model.simulate(TRUTH | {"damage_exponent": 0.5}, like=test, seed=0)
@@ -176,6 +177,7 @@ def test_for_lives_pairs_give_the_distribution_free_bounds_on_the_median():
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_the_three_tests_of_a_diffusion():
     steps = 0.3 + np.random.default_rng(0).standard_normal(80)
     fit = wo.fit(

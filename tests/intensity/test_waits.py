@@ -47,6 +47,7 @@ def test_the_likelihood_and_the_next_failure_across_a_change_of_load_and_a_tie()
     assert left == pytest.approx(0.05, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_later_failures_counts_and_simulation_leave_a_familys_closed_forms():
     model, rng = wo.PowerLawProcess(1, 2, waits=wo.Gamma(shape=0.5)), np.random.default_rng(0)
     assert repr(model) == "PowerLawProcess(scale=1, shape=2, waits=Gamma(shape=0.5))"

@@ -61,6 +61,7 @@ def pooled(data):
 
 
 @pytest.mark.parametrize("name", [name for name, (_, stress) in FILES.items() if not stress])
+@pytest.mark.slow
 def test_a_single_sample_fits_in_every_regular_family(name, read):
     data = pooled(read(name))
     for model in PLAIN:
@@ -70,6 +71,7 @@ def test_a_single_sample_fits_in_every_regular_family(name, read):
 
 
 @pytest.mark.parametrize("name", [name for name, (_, stress) in FILES.items() if stress])
+@pytest.mark.slow
 def test_a_test_at_several_conditions_fits_with_a_relation(name, read):
     data, stress = read(name), FILES[name][1]
     result = wo.fit(wo.LogLogistic(scale=wo.Basquin(stress)), data)

@@ -35,6 +35,7 @@ def value(answer):
 
 
 @pytest.mark.parametrize("model", POINTS, ids=repr)
+@pytest.mark.slow
 def test_quantile_hazard_and_moments_match_scipy(model):
     params = dict(zip(model.parameters, map(float, POINTS[model]), strict=True))
     truth, bound, shares = LAWS[model](params), model.without_data(), np.array([1e-4, 0.3, 0.999])

@@ -56,6 +56,7 @@ def test_the_pareto_estimate_is_its_closed_form():
 
 
 @pytest.mark.parametrize("model", [m for m in LAWS if m != TWO_WEIBULLS], ids=repr)
+@pytest.mark.slow
 def test_units_of_time_change_nothing(model):
     lives = wo.datasets.load("ball_bearings").million_revolutions.to_numpy()
     plain = wo.fit(model, lifetimes(lives))

@@ -50,7 +50,12 @@ def test_entry_tied_with_a_failure():
 def test_labels_sides_and_pickling(units):
     curve = pickle.loads(pickle.dumps(wo.kaplan_meier(wo.Lifetimes(units, **COLUMNS))))
     one, both = curve.survival(9, side="lower"), curve.survival([9], level=0.9)
-    assert one.attrs == {"level": 0.95, "side": "lower", "method": "log-log"}
+    assert one.attrs == {
+        "quantity": "survival of the life",
+        "level": 0.95,
+        "side": "lower",
+        "method": "log-log",
+    }
     assert (one.estimate.dims, both.estimate.dims) == ((), ("time",))
     assert curve.quantile([0.1]).estimate.dims == ("probability",)
     assert_allclose([one.lower, one.upper], [both.lower[0], 1])

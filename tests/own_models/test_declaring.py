@@ -47,6 +47,7 @@ def test_a_hazard_or_a_density_is_integrated_even_where_it_is_infinite(kind, sha
 
 
 @pytest.mark.parametrize("kind", [FromHazard, FromDensity])
+@pytest.mark.slow
 def test_such_a_model_is_fitted_and_forecasts(kind):
     t = stats.weibull_min(8, scale=5e4).rvs(40, random_state=np.random.default_rng(0))
     failed = t < 5.2e4
