@@ -3,10 +3,12 @@
 python benchmarks/real_wear.py belts PATH/conveyor_belt_wear.csv
 python benchmarks/real_wear.py batteries PATH/battery_baumhofer_48_cells.csv
 python benchmarks/real_wear.py coatings PATH/nist_coating_damage.csv PATH/nist_coating_weather.csv
+python benchmarks/real_wear.py size
 """
 
 import sys
 
+import numpy as np
 import pandas as pd
 
 import wearout as wo
@@ -27,6 +29,21 @@ def batteries(table):
     print(wo.goodness_of_fit(wo.fit(wo.WienerProcess(noise=wo.Free()), data), 99))
 
 
+def size():
+    """How often the test of fit rejects at 5% when the model is true, for paths and for events."""
+    grid = {"unit": np.repeat(range(6), 11), "time": np.tile(np.arange(11.0), 6)}
+    paths = wo.Paths(**grid, value=grid["time"])
+    systems = wo.Events(unit=range(10), time=np.full(10, 100.0), failed=np.zeros(10))
+    for model, truth, like in (
+        (wo.WienerProcess(), {"drift": 1, "sigma": 0.5}, paths),
+        (wo.PowerLawProcess(), {"scale": 30, "shape": 1.5}, systems),
+    ):
+        fits = (wo.fit(model, model.simulate(truth, like=like, seed=k)) for k in range(200))
+        tests = [wo.goodness_of_fit(fit, 39, seed=1000 + k) for k, fit in enumerate(fits)]
+        rejected = pd.DataFrame([test.table.p_value <= 0.05 for test in tests]).mean()
+        print(model, rejected.to_dict(), flush=True)
+
+
 def coatings(table, weather):
     data = wo.Paths(table, unit="specimen", time="day", value="damage", history=weather)
     pace = wo.Basquin("uv_dose") * wo.Arrhenius("temperature_c") * wo.LogLinear("humidity_pct")
@@ -39,5 +56,5 @@ def coatings(table, weather):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (belts, batteries, coatings)}
+    studies = {study.__name__: study for study in (belts, batteries, coatings, size)}
     studies[sys.argv[1]](*map(pd.read_csv, sys.argv[2:]))

@@ -104,6 +104,7 @@ def test_scatter_along_the_crack_against_weighted_simulation():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_fit_bounds_the_chance_on_both_sides():
     cracks = wo.Paths(
         wo.datasets.load("alloy_a"), unit="specimen", time="cycles", value="crack_length_in"
