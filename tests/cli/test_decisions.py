@@ -14,6 +14,7 @@ FLEET = FLEETS["C"]
 COLUMNS = "--unit joint --time cycles --value mm --found found"
 
 
+@pytest.mark.slow
 def test_a_detection_curve_through_two_sizes(run):
     trials = {"mm": [1] * 4 + [9] * 4, "hit": [0, 0, 0, 1, 0, 1, 1, 1]}
     pd.DataFrame(trials).to_csv("trials.csv", index=False)

@@ -71,6 +71,7 @@ def test_what_the_data_cannot_tell_is_named(table):
         wo.fit(walker(law=wo.Forman(30)), one)
 
 
+@pytest.mark.slow
 def test_spectra_in_a_column_fit_like_their_equivalent_ranges_and_are_saved(table, tmp_path):
     blocks = {80.0: wo.Spectrum([50, 100], [3, 1]), 100.0: 100.0}
     equal = {80.0: np.cbrt((3 * 50**3 + 100**3) / 4), 100.0: 100.0}
@@ -216,6 +217,7 @@ def test_a_life_under_a_spectrum_follows_miners_rule():
         both.life({"s": block})
 
 
+@pytest.mark.slow
 def test_lives_under_spectra_are_fitted(tmp_path):
     rng, ranges = np.random.default_rng(0), np.array([50.0, 100.0, 200.0])
     counts = rng.integers(1, 20, (30, 3)) * rng.uniform(0, 1, (30, 3)) ** 3

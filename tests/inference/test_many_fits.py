@@ -154,6 +154,7 @@ def test_an_asynchronous_client_is_refused():
         wo.fit(wo.Exponential(), groups(3), by="lot", client=waiting)
 
 
+@pytest.mark.slow
 def test_a_worker_lost_mid_run_changes_nothing(client, tmp_path):
     def mean_life(result, **how):
         if os.getpid() != own:

@@ -39,6 +39,7 @@ def closest(study):
     return wo.fit(study.model, study.data, method="distance")
 
 
+@pytest.mark.slow
 def test_the_estimate_and_its_plug_in_covariance_against_scipy(study, closest):
     data = study.data
     best = optimize.least_squares(
@@ -76,6 +77,7 @@ def test_the_unit_of_time_and_tau_change_no_forecast(study, closest):
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_the_bootstrap_covariance_of_a_poisson_rate():
     # With every system watched to one age, the variance is 6/5 of the likelihood's.
     data = wo.PoissonProcess().simulate({"rate": 1}, like=wo.EventTest(9, until=8), seed=0)

@@ -8,6 +8,7 @@ import wearout as wo
 SEATS = wo.Events(wo.datasets.load("valve_seats"), unit="engine", time="days", failed="replaced")
 
 
+@pytest.mark.slow
 def test_the_renewal_function_and_the_law_of_the_count_for_gamma_gaps():
     known = wo.assume(wo.RenewalProcess(wo.Gamma()), {"scale": 1, "shape": 2})
     assert float(known.failure_count(3).mean().estimate) == pytest.approx(1.2506197, abs=1e-5)
@@ -102,6 +103,7 @@ def test_a_posterior_count_is_negative_binomial():
     assert narrow + 4 < wide == pytest.approx(np.ptp(law.ppf([0.05, 0.95])), abs=2)
 
 
+@pytest.mark.slow
 def test_unit_effects_carry_into_counts_and_into_a_continued_simulation():
     model, params = wo.PoissonProcess(rate=wo.PerUnit()), {"rate": 1.0, "rate.sd": 0.8}
     known, prior = wo.assume(model, params), stats.lognorm(0.8)

@@ -68,6 +68,7 @@ def bursty():
     )
 
 
+@pytest.mark.slow
 def test_the_checks_tell_bursts_from_exponential_waits(bursty, tmp_path):
     fit = wo.fit(wo.LoadSharing(8, "s"), bursty)
     assert wo.goodness_of_fit(fit, 39).table.p_value["Anderson-Darling"] == 1 / 40

@@ -108,6 +108,7 @@ PARALLEL = wo.Mixture(wo.Exponential(), wo.Exponential())
         (PARALLEL, (1, 0.5, 1 / 3), "decreasing", OPPOSITE),
     ],
 )
+@pytest.mark.slow
 def test_ageing_class(model, values, hazard, classes):
     found = life(model, *values).ageing()
     assert found.hazard.item() == hazard

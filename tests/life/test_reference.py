@@ -69,6 +69,7 @@ def test_units_of_time_change_nothing(model):
 
 
 @pytest.mark.parametrize("model", LAWS, ids=repr)
+@pytest.mark.slow
 def test_no_failures_and_one_tie_have_no_maximum(model):
     with pytest.raises(wo.NoMaximumError, match="No unit failed"):
         wo.fit(model, lifetimes([500], [np.inf], [10]))

@@ -101,6 +101,7 @@ def exact(tails, which, t, *theta):
 
 
 @pytest.mark.parametrize("model", CASES, ids=repr)
+@pytest.mark.slow
 def test_values_and_two_derivatives(model):
     tails, points = CASES[model]
     model = model.without_data()

@@ -35,6 +35,7 @@ def entries(folder):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a limit on the size of files")
+@pytest.mark.slow
 def test_a_full_or_damaged_cache_costs_only_time(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))"
     fit_in_new_process(full, WEAROUT_CACHE_DIR=tmp_path)

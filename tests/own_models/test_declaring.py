@@ -61,6 +61,7 @@ def test_such_a_model_is_fitted_and_forecasts(kind):
 
 
 @pytest.mark.parametrize("sigma", [0.03, 1.5])
+@pytest.mark.slow
 def test_a_density_that_underflows_keeps_its_mean(sigma):
     class Bell(wo.LifeModel):
         median = wo.positive("time")
@@ -156,6 +157,7 @@ def test_the_generalised_gamma_is_scipys(q):
     assert found == pytest.approx(scipy_log_likelihood(law), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_generalised_gamma_of_ones_own_and_ours_have_scipys_estimates():
     class Stacy(wo.LifeModel):
         scale = wo.positive("time")

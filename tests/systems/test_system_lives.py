@@ -33,6 +33,7 @@ def test_a_parallel_pair_is_told_apart():
     assert fit.log_likelihood == pytest.approx(-best.fun, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_series_of_exponentials_needs_the_cause_of_each_failure():
     fan = wo.Component(wo.Exponential(), "fan")
     model = wo.series(wo.Component(wo.Exponential(), "board"), fan)
