@@ -99,7 +99,7 @@ def concrete(options):
     data = wo.Lifetimes(options.concrete, time="kilocycles")
     with step("sample"):
         post = wo.sample(wo.RandomFatigueLimit(stress="stress_ratio"), data, seed=0)
-    return [post.params["limit"], post.diagnostics.ess_bulk.min(), post.divergences]
+    return [post.params["limit"], post.summary().table.ess_bulk.min(), post.divergences]
 
 
 def pymc(_):
@@ -112,7 +112,7 @@ def pymc(_):
         data = wo.Lifetimes(time=100 * np.random.default_rng(seed).weibull(1.8, 100))
         with step(name):
             post = wo.sample(wo.Weibull(), data, backend="pymc", seed=0)
-    return [post.params["shape"], post.diagnostics.ess_bulk.min()]
+    return [post.params["shape"], post.summary().table.ess_bulk.min()]
 
 
 def csv(_):
