@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.report import markup
-from wearout.report.default_forecasts import FLEET, NEW_UNIT
+from wearout.report.default_forecasts import FLEET, NEW_UNIT, heading
 from wearout.report.markup import Html, tag
 from wearout.results import Result
 from wearout.results.description import ENDS, capital, figures
@@ -34,8 +34,7 @@ def in_sentences(result: Result, found: pd.DataFrame, level: float) -> Iterator[
             usual = part[part["quantity"].str.startswith("10% quantile")]
             row = next((usual if len(usual) else part[quantile]).itertuples())
             said.append(_figure(row, percent))
-        where = "In the fleet" if condition == FLEET else condition and f"At {condition}"
-        lead = tag("b", where, ". ") if where else ""
+        lead = tag("b", heading(condition), ". ") if condition else ""
         yield tag("p", lead, " ".join(said), class_="answer" if k == 0 and not several else None)
     if parts:
         yield tag("p", _basis(result), class_="aside")

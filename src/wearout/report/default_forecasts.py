@@ -231,3 +231,8 @@ def spelled(at: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any]:
 def describe(at: Mapping[str, Any]) -> str:
     """A condition in words."""
     return ", ".join(f"{name} = {number(value)}" for name, value in at.items())
+
+
+def heading(condition: str) -> str:
+    """What stands over the forecasts of a condition; nothing if the model has none."""
+    return "In the fleet" if condition == FLEET else condition and f"At {condition}"

@@ -1,7 +1,6 @@
 """The forecasts in a report, with the results side by side."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -13,11 +12,12 @@ from wearout.report.default_forecasts import (
     TIMED,
     Questions,
     default_forecasts_of,
+    heading,
 )
 from wearout.report.figures import figure
 from wearout.report.markup import Html, tag
-from wearout.results import Forecast, Posterior, Result
-from wearout.results.comparison import Ask, distinct_names, other_level, table_rows
+from wearout.results import Posterior, Result
+from wearout.results.comparison import Ask, distinct_names, forecast_rows, other_level
 from wearout.results.description import ENDS, capital
 from wearout.results.disagreement import forecast_verdict
 from wearout.results.estimate import Estimate
@@ -46,15 +46,12 @@ def forecasts_of(results: Sequence[Result], asked: Questions, own: Mapping[str, 
             tables.append(default_forecasts_of(result, asked, plans=planned))
             missing.append(f"The prediction intervals are left out. {error}")
     found = pd.concat(tables, keys=names, names=["result", None]).reset_index("result")
-    rows: dict[tuple[str, str], Any] = {}
-    for (label, ask), (name, result) in product(own.items(), zip(names, results, strict=True)):
-        answer = ask(result)
-        answer = answer.interval(asked.level) if isinstance(answer, Forecast) else answer
-        rows |= table_rows(label, name, answer)
+    named = dict(zip(names, results, strict=True))
+    rows = forecast_rows(own, named, asked.level)
     more = pd.DataFrame([{"quantity": q, "result": r, **row} for (q, r), row in rows.items()])
     if len(more):
         more["quantity"] += [other_level(row, asked.level) for row in more.itertuples()]
-    section = [*_verdict(results, found, more), *_tables(results, found, more, asked.level)]
+    section = [*_verdict(named, found, more), *_tables(results, found, more, asked.level)]
     section += [tag("p", text, class_="aside") for text in missing]
     drawn = [
         figure(plan.plot, f"The risk under the plan{f', at {condition}' * bool(condition)}.")
@@ -63,7 +60,9 @@ def forecasts_of(results: Sequence[Result], asked: Questions, own: Mapping[str, 
     return Forecasts(tables[0], drawn, section)
 
 
-def _verdict(results: Sequence[Result], found: pd.DataFrame, more: pd.DataFrame) -> Iterator[Html]:
+def _verdict(
+    results: Mapping[str, Result], found: pd.DataFrame, more: pd.DataFrame
+) -> Iterator[Html]:
     found = found[found["kind"] != "plan"]
     labels = [
         row.quantity + f" (at {row.condition})" * (row.condition not in ("", FLEET))
@@ -71,10 +70,8 @@ def _verdict(results: Sequence[Result], found: pd.DataFrame, more: pd.DataFrame)
     ]
     every = [part for part in (found.assign(quantity=labels), more) if len(part)]
     if len(results) > 1 and every:
-        named = dict(zip(distinct_names(results), results, strict=True))
-        yield tag(
-            "p", forecast_verdict(named, pd.concat(every).groupby(["quantity", "result"]).first())
-        )
+        table = pd.concat(every).groupby(["quantity", "result"]).first()
+        yield tag("p", forecast_verdict(results, table))
 
 
 def _tables(
@@ -82,8 +79,7 @@ def _tables(
 ) -> Iterator[Html]:
     first, several, percent = results[0], len(results) > 1, f"{100 * level:g}%"
     for condition, part in found.groupby("condition", sort=False):
-        caption = "In the fleet" if condition == FLEET else condition and f"At {condition}"
-        caption = caption or "For a new unit" * (FLEET in set(found["condition"]))
+        caption = heading(condition) or "For a new unit" * (FLEET in set(found["condition"]))
         yield markup.table(_side_by_side(part, several), "", caption)
     if len(more):
         yield markup.table(_side_by_side(more, several), "", "Also asked")

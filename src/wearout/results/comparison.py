@@ -141,14 +141,8 @@ def compare(
                         parameter, name, result.estimate(parameter, level, method=own)
                     )
     parameters = {quantity for quantity, _ in rows}
-    for label, ask in (
-        _usual_forecasts(results, level) if forecasts is None else forecasts
-    ).items():
-        for name, result in named.items():
-            answer = ask(result)
-            rows |= table_rows(
-                label, name, answer.interval(level) if isinstance(answer, Forecast) else answer
-            )
+    forecasts = _usual_forecasts(results, level) if forecasts is None else forecasts
+    rows |= forecast_rows(forecasts, named, level)
     table = pd.DataFrame(
         list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["quantity", "result"])
     )
@@ -156,6 +150,19 @@ def compare(
     verdict = forecast_verdict(named, table.loc[asked]) if asked else ""
     notes = explain_disagreement(named, table)
     return Comparison(named, table, tuple(notes), level, verdict, tuple(asked))
+
+
+def forecast_rows(
+    forecasts: Mapping[str, Ask], results: Mapping[str, Result], level: float
+) -> dict[tuple[str, str], dict[str, Any]]:
+    """The rows of each question put to each result. A forecast gives its prediction interval."""
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    for label, ask in forecasts.items():
+        for name, result in results.items():
+            answer = ask(result)
+            answer = answer.interval(level) if isinstance(answer, Forecast) else answer
+            rows |= table_rows(label, name, answer)
+    return rows
 
 
 def other_level(row: Any, level: float) -> str:

@@ -46,7 +46,7 @@ def describe(answer: xr.Dataset) -> Sentence | Summary:
         )
     about = answer.attrs
     middle = "median" if about.get("kind") == "prediction" else "estimate"
-    side, bounds = about.get("side", "both"), _bounds(answer)
+    side, bounds, why = about.get("side", "both"), _bounds(answer), _why(answer)
     method = about.get("method", "known").replace("wald", "Wald")
     method = f" ({method})" * (method not in ("known", "posterior"))
     extra = [str(name) for name in answer if name not in ENDS]
@@ -60,13 +60,13 @@ def describe(answer: xr.Dataset) -> Sentence | Summary:
         for name in extra:
             table[name] = [number(each, 4) for each in frame[name]]
         facts = {"Bounds": bounds + method} if bounds else {}
-        notes = {"Notes": [_why(answer)]} if _why(answer) else {}
+        notes = {"Notes": [why]} if why else {}
         return Summary(_subject(answer), facts, table, notes, numbers=True)
     estimate, *ends = figures([float(answer[end]) for end in shown])
     text = f"{_subject(answer)}: {'median ' * (middle == 'median')}{estimate}"
     article = "an" if bounds.startswith("8") else "a"
     text += f", with {article} {bounds} of {' to '.join(ends)}{method}." if bounds else "."
-    text += f" {_why(answer)}" * bool(_why(answer))
+    text += f" {why}" * bool(why)
     names = {"expected": "Mean"}
     more = (f" {names.get(k, capital(k))}: {number(answer[k].item(), 4)}." for k in extra)
     return Sentence(text + "".join(more))

@@ -66,7 +66,7 @@ def forecast_verdict(results: Mapping[str, Result], table: pd.DataFrame) -> str:
     if shifts[worst] <= _SMALL:
         return (
             "The forecasts differ only a little: no estimate or bound "
-            f"differs by more than {np.ceil(100 * max(shifts.values())):.0f}% of its value, or else "
+            f"differs by more than {np.ceil(100 * shifts[worst]):.0f}% of its value, or else "
             f"{_NOTABLE:.0%} of its interval's width."
         )
     one, other = results[first], results[second]
