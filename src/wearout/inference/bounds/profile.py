@@ -14,7 +14,7 @@ import scipy
 from wearout.contract.ranges import FromZero
 from wearout.errors import FitError
 from wearout.inference.optimum.maximise import Optimum, is_finite
-from wearout.inference.optimum.surface import Evaluation
+from wearout.inference.optimum.surface import Evaluation, unit_axes
 
 #: From a point to the quantity and its gradient.
 Quantity = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -70,12 +70,6 @@ def _plane(height: float, slope: np.ndarray, z: np.ndarray) -> tuple[float, np.n
     return height + slope @ z, slope
 
 
-def _whitening(hessian: np.ndarray) -> np.ndarray:
-    """Axes along which the cost curves by 1, or less where it is nearly flat."""
-    curvature, axes = np.linalg.eigh(hessian)
-    return axes / np.sqrt(np.maximum(curvature, 1.0))
-
-
 def _off_the_edges(optimum: Optimum) -> np.ndarray:
     """A small move. On an edge the gradient across it is 0, so a search would never leave."""
     edge = np.array([c.name in optimum.at_edge for c in getattr(optimum.surface, "free", ())])
@@ -99,7 +93,7 @@ def _rise(optimum: Optimum, z: np.ndarray) -> tuple[float, np.ndarray]:
 def drop_at(optimum: Optimum, k: int, coordinate: float) -> float:
     """The least fall of the log-likelihood with one coordinate held, such as at an edge."""
     top, others = optimum.evaluation, np.arange(len(optimum.evaluation.z)) != k
-    root = np.eye(len(others))[:, others] @ _whitening(top.hessian[others][:, others])
+    root = np.eye(len(others))[:, others] @ unit_axes(top.hessian[others][:, others])
     start = np.where(others, top.z + _off_the_edges(optimum), coordinate)
     free = optimum.surface.free
     # A standard deviation that crossed its fold would turn a held correlation into its negative.
@@ -128,7 +122,7 @@ def _by_gradients(
 
     It needs no Hessian but the one that verifies the end, and a ``rough`` end does without that.
     """
-    top, root = optimum.evaluation, _whitening(optimum.evaluation.hessian)
+    top, root = optimum.evaluation, unit_axes(optimum.evaluation.hessian)
     begun, slope = quantity(top.z if start is None else start)
     error, radius = np.linalg.norm(slope @ root), np.sqrt(2 * drop)
     if not (np.isfinite(begun + error) and error > 0):

@@ -15,6 +15,7 @@ from wearout.inference.optimum.surface import (
     Evaluation,
     Surface,
     descend,
+    unit_axes,
 )
 from wearout.numerics.tree import index
 
@@ -46,8 +47,7 @@ class Refitter:
         self.root = None
         # With many parameters a Hessian costs as much as all the gradients of a search without one.
         if likelihood and not cheap and (len(free) > 5 or optimum.surface.by_differences):
-            curvature, axes = np.linalg.eigh(optimum.evaluation.hessian)
-            self.root = axes / np.sqrt(np.maximum(curvature, 1.0))
+            self.root = unit_axes(optimum.evaluation.hessian)
         small = len(free) <= 3 and cheap and not self.model.slow_to_compile
         bounded_by_data = any(c.units != "1" and isinstance(c.range, Between) for c in free)
         self.vectorised = (

@@ -22,6 +22,12 @@ def ridge(model: Model) -> np.ndarray:
     return np.array([c.shrink / c.spread**2 for c in model.free()], float)
 
 
+def unit_axes(hessian: np.ndarray) -> np.ndarray:
+    """Axes along which the cost curves by 1, or less where it is nearly flat."""
+    curvature, axes = np.linalg.eigh(hessian)
+    return axes / np.sqrt(np.maximum(curvature, 1.0))
+
+
 class Evaluation(NamedTuple):
     """A point with the cost there, which is minus the log-likelihood plus any ridge penalty."""
 
