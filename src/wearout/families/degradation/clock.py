@@ -94,17 +94,31 @@ class ClockedProcess(DegradationModel):
 
 
 def _bent(start: Any, ticks: Any, p: Values) -> Array:
-    """A stretch of exposure on the bent clock, which is on time again at the end of its pieces."""
-    width = p.get(_REACH, 1.0) / len(_BENDS)
+    """A stretch of exposure on the bent clock, which is on time again at the end of its pieces.
+
+    It is the rest of the piece in which it starts, whole pieces, and part of one more. A difference
+    of two readings of the clock would lose the digits of a short stretch.
+    """
+    count = len(_BENDS)
+    width = p.get(_REACH, 1.0) / count
     start, ticks = start / width, ticks / width
-    found: Any = 0.0
-    whole: Any = 0.0
-    level: Any = 0.0
-    for j, name in enumerate(_BENDS):
-        into = jnp.clip(start - j, 0.0, 1.0)
-        length = jnp.clip(ticks - jnp.maximum(j - start, 0.0), 0.0, 1 - into)
-        found += jnp.exp(level + p[name] * into) * length * exprel(p[name] * length)
-        whole += jnp.exp(level) * exprel(p[name])
-        level += p[name]
-    found += jnp.exp(level) * jnp.maximum(ticks - jnp.maximum(len(_BENDS) - start, 0.0), 0.0)
-    return found * width * len(_BENDS) / whole
+    # For each piece, and for all that lies beyond them: how the log speed changes, where it begins,
+    # and what the clock then reads.
+    slopes = jnp.stack(jnp.broadcast_arrays(*(p[name] for name in _BENDS), 0.0), axis=-1)
+    levels = jnp.cumsum(slopes, -1) - slopes
+    pieces = jnp.exp(levels) * exprel(slopes)
+    readings = jnp.cumsum(pieces, -1) - pieces
+
+    def of(table: Array, piece: Array) -> Array:
+        return (table * (piece[..., None] == np.arange(count + 1))).sum(-1)
+
+    def within(piece: Array, into: Any, length: Array) -> Array:
+        slope = of(slopes, piece)
+        return jnp.exp(of(levels, piece) + slope * into) * length * exprel(slope * length)
+
+    first, last = (jnp.clip(jnp.floor(each), 0, count) for each in (start, start + ticks))
+    crosses = last > first
+    head = within(first, start - first, jnp.where(crosses, first + 1 - start, ticks))
+    tail = within(last, 0.0, jnp.where(crosses, start + ticks - last, 0.0))
+    between = of(readings, last) - of(readings, jnp.minimum(first + 1, last))
+    return (head + between + tail) * width * count / readings[..., -1]

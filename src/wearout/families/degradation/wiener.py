@@ -190,7 +190,8 @@ class WienerProcess(GaugedProcess):
 
             def from_true(true: Now) -> Law:
                 gap = jnp.maximum(now.side * (level - true.value), 1e-12 * self.sizes["value"])
-                return _Passage(self, p, true, gap, now.side * p.drift, jnp.zeros(()))
+                ticks = _Passage(gap, now.side * p.drift, jnp.zeros(()), p.sigma)
+                return _OnClock(self, p, true, ticks)
 
             return self.from_true_value(now, from_true)
         mean, covariance = self._belief(now)
@@ -199,10 +200,10 @@ class WienerProcess(GaugedProcess):
 
         def law(distance: Array, effect: Array, variance: Array) -> Law:
             drift = now.side * (p.drift + sd * effect)
-            return _Passage(self, p, now, jnp.maximum(distance, least), drift, sd**2 * variance)
+            return _Passage(jnp.maximum(distance, least), drift, sd**2 * variance, p.sigma)
 
         if self.exact_readings or now.new:
-            return law(gap, mean[0], covariance[0, 0])
+            return _OnClock(self, p, now, law(gap, mean[0], covariance[0, 0]))
         # The true value is uncertain, and what it is says something of the drift.
         error_sd = jnp.sqrt(covariance[3, 3] + 1e-12)
         link, spread = now.side * covariance[0, 3] / error_sd, noise * error_sd + least
@@ -217,29 +218,28 @@ class WienerProcess(GaugedProcess):
             mean[0] + link * jnp.append(z, edge),
             left,
         )
-        return Mixed(laws, jnp.append(short, log_ndtr(edge)))
+        return _OnClock(self, p, now, Mixed(laws, jnp.append(short, log_ndtr(edge))))
 
 
 class _Passage(Law):
-    """The time to cover a distance, at a normal drift towards it."""
+    """The ticks of the clock that it takes to cover a distance, at a normal drift towards it."""
 
-    def __init__(
-        self,
-        model: WienerProcess,
-        p: Values,
-        now: Now,
-        distance: Array,
-        drift: Array,
-        drift_variance: Array,
-    ) -> None:
-        self.model, self.p = model, p
+    def __init__(self, distance: Array, drift: Array, drift_variance: Array, sigma: Array) -> None:
         self.distance, self.drift, self.drift_variance = distance, drift, drift_variance
+        self.sigma, self.span = sigma, Span(0.0, 1.0)
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        # An estimate of sigma may be exactly 0, and the formula divides by it.
+        variance = self.sigma**2 * x + (1e-10 * self.distance) ** 2
+        return passage_tails(self.distance, self.drift * x, variance, self.drift_variance * x**2)
+
+
+class _OnClock(Law):
+    """The time by which the clock has moved on by a random number of ticks."""
+
+    def __init__(self, model: WienerProcess, p: Values, now: Now, ticks: Law) -> None:
+        self.model, self.p, self.ticks = model, p, ticks
         self.span = Span(now.time, model.sizes["time"])
 
     def inside(self, x: Array) -> tuple[Array, Array]:
-        ticks = self.model.clock(Step(self.span.origin, x, 0.0), self.p)
-        # An estimate of sigma may be exactly 0, and the formula divides by it.
-        variance = self.p.sigma**2 * ticks + (1e-10 * self.distance) ** 2
-        return passage_tails(
-            self.distance, self.drift * ticks, variance, self.drift_variance * ticks**2
-        )
+        return self.ticks.tails(self.model.clock(Step(self.span.origin, x, 0.0), self.p))
