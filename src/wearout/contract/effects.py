@@ -142,8 +142,9 @@ def _on_a_line(log_likelihood: UnitLikelihood, count: int, level: int) -> tuple[
     in u, where ``score = centre + width * sinh(u)``. It spans the scores at which the integrand is
     within exp(-18) of its peak, and is closest on the side that falls more steeply.
     """
-    (mode,), ((sd,),) = peak(log_likelihood, 1)
     cost = jax.vmap(_cost(log_likelihood, 1))
+    (mode,), _, _, ((curvature,),) = newton.minimise_on_a_line(cost, 60)
+    sd = 1 / jnp.sqrt(jnp.maximum(curvature, 0.25))
     sides, depths = np.array([-1, -1, 1, 1]), np.array([18.0 + 4 * level, 3, 3, 18 + 4 * level])
 
     def at(y: Array) -> Array:

@@ -52,6 +52,21 @@ def minimise(function: Callable[[Array], Array], start: Array, max_steps: ArrayL
     return _search(partial(expand, function), start, max_steps, jnp, lax.while_loop)
 
 
+def minimise_on_a_line(function: Callable[[Array], Array], max_steps: int) -> Point:
+    """`minimise` in one coordinate from 0, for a function that takes a stack of positions.
+
+    Derivatives come from differences, which compile several times faster than a Hessian.
+    """
+    step = 1e-4
+
+    def expansion(position: Array) -> Point:
+        behind, here, ahead = function(position + step * np.array([[-1.0], [0.0], [1.0]]))
+        slope, bend = (ahead - behind) / (2 * step), (ahead - 2 * here + behind) / step**2
+        return Point(position, here, slope[None], bend[None, None])
+
+    return _search(expansion, jnp.zeros(1), max_steps, jnp, lax.while_loop)
+
+
 def minimise_in_numpy(expansion: Callable[[Any], Point], start: Any, max_steps: int) -> Point:
     """`minimise` for a function whose value and derivatives come from outside the loop."""
 
