@@ -24,6 +24,8 @@ class UnitCase(Case):
     mates: tuple[Rows, ...] = ()
     #: How fine its law must be, if finer than the model's likelihood.
     grid_level = 0
+    #: Whether that level holds even where the likelihood's is finer.
+    own_grid = False
     #: Whether the event is rare, so that small probabilities must be right in relative terms.
     is_rare = False
 
@@ -43,11 +45,24 @@ class UnitCase(Case):
         """The same case, on a finer grid."""
         return self.replace(grid_level=level)
 
+    def first_try(self, model: Any) -> Self:
+        """The case from which the check of its grid starts.
+
+        A forecast needs fewer digits than a likelihood. A costly one starts a level lower, and so
+        is still checked against the grid that the likelihood needed.
+        """
+        if self.grid_level < model.grid_level and model.integrated_slots and self.is_costly(model):
+            return self.replace(own_grid=True).refined(model.grid_level - 1)
+        return self
+
+    def level_in(self, model: Any) -> int:
+        """The level of the grid on which the law is worked out."""
+        return self.grid_level if self.own_grid else max(self.grid_level, model.grid_level)
+
     def on_grid(self, model: Any) -> Any:
-        """The model, with its grid refined to the case's ``grid_level`` if that is higher."""
-        return (
-            model.with_grid_level(self.grid_level) if self.grid_level > model.grid_level else model
-        )
+        """The model on that grid."""
+        level = self.level_in(model)
+        return model if level == model.grid_level else model.with_grid_level(level)
 
     def evidence(self, model: Model, theta: Theta) -> effects.UnitLikelihood | None:
         """The log-likelihood of all that bears on the unit's effects, given its scores."""

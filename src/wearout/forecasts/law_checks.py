@@ -136,10 +136,8 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
             warn(message)
 
     def vet(case: UnitCase) -> Case:
-        while (
-            case.has_grid(model)
-            and (level := max(case.grid_level, model.grid_level)) <= grids.FINEST
-        ):
+        case = case.first_try(model)
+        while case.has_grid(model) and (level := case.level_in(model)) <= grids.FINEST:
             finer = case.refined(level + 1)
             cdf, gaps = np.nan_to_num(_gaps(model, case, finer, source.vector))
             if case.is_rare:
