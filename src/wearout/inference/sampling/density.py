@@ -1,6 +1,8 @@
 """The posterior density that both samplers run, reparametrised so that NUTS can take long steps."""
 
 from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +13,12 @@ from wearout.contract import Rows
 from wearout.contract.coordinates import as_vector
 from wearout.inference.sampling.priors import Prior
 from wearout.numerics.compiling import compiled
-from wearout.numerics.tree import Node
+from wearout.numerics.tree import Flattened, Node
 
 _LINEAR_REACH = 8.0
 _FUNNEL_REACH = 2.5
+#: A sampler in Python asks for many thousand gradients, and should flatten its density only once.
+_FLAT: "WeakKeyDictionary[Density, Flattened]" = WeakKeyDictionary()
 
 
 class Density(Node):
@@ -75,9 +79,15 @@ def differentiated(density: Density, y: Array) -> Array:
 
 
 @partial(compiled, merged=True)
-def cost_and_gradient(density: Density, y: Array) -> Array:
-    """The cost followed by its gradient."""
+def _cost_and_gradient(density: Density, y: Array) -> Array:
     return differentiated(density, y)
+
+
+def cost_and_gradient(density: Density, y: Any) -> Array:
+    """The cost followed by its gradient, for callers outside compiled code."""
+    if (flat := _FLAT.get(density)) is None:
+        flat = _FLAT[density] = Flattened(density)
+    return _cost_and_gradient(flat, y)
 
 
 @partial(compiled, light=True)
