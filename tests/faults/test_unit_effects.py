@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from jax.scipy.stats import norm
 from scipy import special, stats
 
 import wearout as wo
@@ -126,3 +127,25 @@ def test_the_paris_coefficient_has_the_bounds_of_the_rate():
 def test_likelihoods_of_different_readings_are_not_ranked():
     with pytest.raises(wo.DataError, match="of different data, so they do not compare"):
         wo.rank([wo.WienerProcess(), wo.LinearPath()], lines())
+
+
+class OwnWiener(wo.DegradationModel):
+    drift = wo.real("value/time")
+    sigma = wo.positive("value/time**0.5")
+
+    def log_cdf(self, change, step, p):
+        return norm.logcdf(change, p.drift * step.duration, p.sigma * step.duration**0.5)
+
+
+@pytest.mark.slow
+def test_a_passage_stays_accurate_on_a_coarser_grid_than_the_likelihoods():
+    seen = wo.Paths(unit=[0] * 4, time=[0, 2, 4, 6], value=[0, 2.9, 4.4, 7.2])
+    model = OwnWiener(drift=wo.PerUnit()).with_grid_level(1)
+    known = wo.assume(model, {"drift": 1, "drift.sd": 0.2, "sigma": 0.5})
+    waits, drift = np.array([[8.0], [11.0], [16.0]]), 1 + 0.2 * Z[1500:-1500]
+    weights = special.softmax(-(Z[1500:-1500] ** 2) / 2 - (7.2 - 6 * drift) ** 2 / (2 * 0.25 * 6))
+    gap, sd = 20 - 7.2, 0.5 * np.sqrt(waits)
+    turned_back = 2 * drift * gap / 0.25 + special.log_ndtr(-(drift * waits + gap) / sd)
+    expected = (special.ndtr((drift * waits - gap) / sd) + np.exp(turned_back)) @ weights
+    found = known.remaining_life(20, given=seen).cdf(waits.ravel()).estimate.values.ravel()
+    assert (np.abs(found - expected) < 0.01 * np.sqrt(expected * (1 - expected))).all()
