@@ -8,6 +8,7 @@ python benchmarks/backtests.py alloy
 """
 
 import argparse
+from functools import partial
 
 import numpy as np
 
@@ -60,16 +61,16 @@ def joints(path, methods):
         "value": "crack_length_mm",
         "found": "detected",
     }
-    model = wo.CrackGrowth(relative_noise=wo.Free(), initial=wo.PerUnit(), detection=wo.LogNormal())
-    run = {"threshold": 4.9, "cut_values": [1, 2.5, 3.5], "splits": 8}
-    short = {
-        "fit": lambda *given: wo.fit(*given).with_bootstrap(48),
-        "sample": lambda *given: wo.sample(
-            *given, draws=200, warmup=200, chains=2, seed=0, target_accept=0.8
-        ),
-    }
-    runs = {name: short[name] for name in methods}
-    yield wo.backtest({"latent": model}, wo.Paths(path, **columns), inference=runs, **run)
+    data, run = wo.Paths(path, **columns), {"threshold": 4.9, "cut_values": [1, 2.5, 3.5]}
+    unseen = {"relative_noise": wo.Free(), "initial": wo.PerUnit(), "detection": wo.LogNormal()}
+    # Seven joints settle few of the default's parameters, so its refits and posterior are very slow.
+    if "fit" in methods:
+        default = {"default": wo.CrackGrowth(**unseen)}
+        yield wo.backtest(default, data, splits=8, method="plug-in", **run)
+    if "sample" in methods:
+        textbook = {"textbook": wo.CrackGrowth.textbook(rate=wo.PerUnit(), **unseen)}
+        short = partial(wo.sample, draws=250, warmup=250, chains=2, seed=0, target_accept=0.8)
+        yield wo.backtest(textbook, data, splits=8, inference={"sample": short}, **run)
 
 
 def lasers(path, methods):
