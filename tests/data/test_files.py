@@ -218,3 +218,21 @@ def test_each_limit_is_enforced(what, monkeypatch, saved, workbook):
     for path in paths:
         with pytest.raises(wo.DataError, match=f"{what}, and the limit is 2"):
             wo.read_table(path)
+
+
+@pytest.mark.parametrize("first", ["inf", "#DIV/0!", "about -2.5", "~3", "N/A"])
+def test_a_spoilt_first_number_is_not_taken_for_the_header(saved, first):
+    with pytest.raises(wo.DataError, match="'stress', line 2"):
+        wo.Spectrum.from_signal(saved(f"stress\n{first}\n1\n-3\n5\n-1\n"))
+
+
+def test_a_first_number_in_wide_digits_is_data(saved):
+    table = wo.read_table(saved("stress\n\uff0d\uff12\uff0e\uff15\n1\n-3\n5\n"))
+    assert table["stress"].tolist() == [-2.5, 1, -3, 5]
+
+
+def test_a_signal_among_other_columns(saved):
+    path = saved("seconds,mpa\n0,0\n1,5\n2,1\n")
+    assert wo.Spectrum.from_signal(path, "mpa").by_range().to_dict() == {4: 0.5, 5: 0.5}
+    with pytest.raises(wo.DataError, match=r"'seconds', 'mpa'.*column="):
+        wo.Spectrum.from_signal(path)

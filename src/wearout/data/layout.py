@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,11 @@ SAMPLE = 300  # rows looked at to find the header
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median)\W*", re.I)
 
 _VALUE = re.compile(r"[<>≥≤=+\-− ]*[.,]?\d")
+_ERROR = r"#(N/A|[A-Z/0]+[!?])"
+_SPOILT = re.compile(
+    rf"n/?a|nan|null|[+\-−]?inf(inity)?|{_ERROR}|(about|approx\w*\.?|ca\.?|[~≈]) *{_VALUE.pattern}.*",
+    re.I,
+)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|h|hrs?|s|sec|min|d|km|mi|[mµμc]?m|in|[kmg]?pa|[kp]si|k?[nv]|°[cf]|k?hz", re.I
 )
@@ -42,18 +48,20 @@ def text(cell: Any) -> str:
 
 def is_value(cell: Any) -> bool:
     """Whether a cell begins like a number or a date."""
-    return isinstance(cell, int | float | datetime.date) or bool(_VALUE.match(text(cell)))
+    return isinstance(cell, int | float | datetime.date) or bool(
+        _VALUE.match(unicodedata.normalize("NFKC", text(cell)))
+    )
 
 
-def is_missing(cell: Any) -> bool:
-    """Whether a cell holds a mark for a missing value."""
-    return text(cell).lower() in ("na", "n/a", "nan", "null", "#n/a")
+def _is_spoilt(cell: Any) -> bool:
+    """Whether a cell holds what stands in place of a number: a missing value, an error or a guess."""
+    return bool(_SPOILT.fullmatch(text(cell)))
 
 
 def is_comment(row: Row) -> bool:
     """Whether a row begins with ``#``, other than as a spreadsheet's error value."""
     first = text(row[0]) if len(row) else ""
-    return first.startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", first)
+    return first.startswith("#") and not re.fullmatch(_ERROR, first)
 
 
 def is_units(row: Row) -> bool:
@@ -94,7 +102,7 @@ def find_header(rows: Sequence[Row]) -> int | None:
         if best is not None and best < last_values and _repeats(row, rows[best]):
             break  # the rows between two copies of a header are data
         below_header = best is not None and best_rank[2] and filled[best] == filled[at]
-        spoilt = any((j, row[j]) in words or is_missing(row[j]) for j in filled[at])
+        spoilt = any((j, row[j]) in words or _is_spoilt(row[j]) for j in filled[at])
         if below_header and spoilt:
             continue  # a first row of data with a spoilt number
         wordy = not any(map(is_value, row))

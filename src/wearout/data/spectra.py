@@ -75,11 +75,14 @@ class Spectrum:
         return made
 
     @classmethod
-    def from_signal(cls, samples: Any, *, residue: Literal["half", "repeat"] = "half") -> Self:
+    def from_signal(
+        cls, samples: Any, column: str | None = None, *, residue: Literal["half", "repeat"] = "half"
+    ) -> Self:
         """The cycles in a record of stress, by the rainflow count of ASTM E1049. Nothing is binned.
 
         Args:
-            samples: The stresses in order of time, or the path of a file with one column of them.
+            samples: The stresses in order of time, or a table or a file that holds them.
+            column: The column of stresses, if the table has several.
             residue: What becomes of the ranges that never close. "half" counts each as half a
                 cycle, as the standard does. "repeat" closes them with the start of the next block,
                 which is right for a record that really repeats.
@@ -92,7 +95,7 @@ class Spectrum:
 
         if residue not in ("half", "repeat"):
             raise DataError(f"residue= is 'half' or 'repeat', not {residue!r}.")
-        signal = _signal(samples)
+        signal = _signal(samples, column)
         if residue == "repeat":
             top = int(signal.argmax())
             signal = np.concatenate([signal[top:], signal[: top + 1]])
@@ -147,14 +150,14 @@ class Spectrum:
         return f"Spectrum({cycles}, range{'s' * ('to' in ends)} {ends})"
 
 
-def _signal(samples: Any) -> np.ndarray:
-    is_table = isinstance(samples, str | os.PathLike | pd.DataFrame)
+def _signal(samples: Any, column: str | None) -> np.ndarray:
+    is_table = column is not None or isinstance(samples, str | os.PathLike | pd.DataFrame)
     table = as_table(samples if is_table else {"samples": samples})
-    if len(table) != 1:
-        raise DataError(f"A signal is one column, and this table has {listing(table)}.")
+    if column is None and len(table) != 1:
+        raise DataError(f"The table has {listing(table)}. Name the signal with column=.")
     if table.height == 0:
         raise DataError("The signal is empty, so it has no cycles.")
-    signal = columns.numbers(table, next(iter(table)))
+    signal = columns.numbers(table, next(iter(table)) if column is None else column)
     if not np.ptp(signal):
         raise DataError("The signal never changes, so it has no cycles.")
     return signal
