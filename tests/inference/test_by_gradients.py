@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from jax.scipy.stats import norm
 from scipy import optimize, stats
 
 import wearout as wo
@@ -62,10 +63,21 @@ def test_profile_bounds_on_a_spread(between):
     assert [float(found.lower), float(found.upper)] == pytest.approx(expected, rel=1e-4)
 
 
-def test_profile_bounds_on_a_first_passage():
+class OwnWiener(wo.DegradationModel):
+    """Its first passage is costly, since it comes from Fortet's equation."""
+
+    drift = wo.real("value/time")
+    sigma = wo.positive("value/time**0.5")
+
+    def log_cdf(self, change, step, p):
+        return norm.logcdf(change, p.drift * step.duration, p.sigma * step.duration**0.5)
+
+
+@pytest.mark.parametrize(("model", "error"), [(wo.WienerProcess, 1e-4), (OwnWiener, 2e-3)])
+def test_profile_bounds_on_a_first_passage(model, error):
     steps = np.random.default_rng(2).normal(1, 0.5, 40)
     paths = wo.Paths(unit=np.zeros(41), time=np.arange(41), value=np.append(0, steps.cumsum()))
-    found = wo.fit(wo.WienerProcess(), paths).first_passage(10).quantile(0.1)
+    found = wo.fit(model(), paths).first_passage(10).quantile(0.1)
 
     def quantile(angle):
         def at(radius):
@@ -85,7 +97,18 @@ def test_profile_bounds_on_a_first_passage():
 
     around = [quantile(angle) for angle in np.linspace(0, 2 * np.pi, 400)]
     expected = [min(around), max(around)]
-    assert [float(found.lower), float(found.upper)] == pytest.approx(expected, rel=1e-4)
+    assert [float(found.lower), float(found.upper)] == pytest.approx(expected, rel=error)
+
+
+def test_a_passage_that_may_never_come_has_no_upper_bound():
+    steps = np.random.default_rng(2).normal(0, 1, 40)
+    steps += 0.2 - steps.mean()
+    paths = wo.Paths(unit=np.zeros(41), time=np.arange(41), value=np.append(0, steps.cumsum()))
+    # A drift at which under half of the paths ever rise by 10 lies within the region.
+    drift = np.log(0.4) * steps.var() / (2 * 10)
+    assert 40 * (steps.mean() - drift) ** 2 / steps.var() < stats.chi2.ppf(0.95, 1)
+    found = wo.fit(wo.WienerProcess(), paths).first_passage(10).quantile(0.5)
+    assert float(found.lower) < float(found.estimate) < float(found.upper) == np.inf
 
 
 @pytest.mark.slow

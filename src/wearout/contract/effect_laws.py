@@ -33,10 +33,6 @@ class UnitCase(Case):
         """Whether the law rests on a quadrature, a grid or a fixed set of paths."""
         return bool(model.integrated_slots) or model.integrates_law
 
-    def is_costly(self, model: Any) -> bool:
-        """Whether the law takes long to find even at known unit effects."""
-        return False
-
     def may_turn(self, model: Any, own_code: bool) -> bool:
         """Whether the law's CDF must be checked for monotonicity, as with a user's own code."""
         return own_code

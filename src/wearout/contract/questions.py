@@ -36,6 +36,10 @@ class Case(Record):
         """The point beyond which the law's survival rises again, once that has been checked."""
         return vars(self).get("turns_at", np.inf)
 
+    def is_costly(self, model: Any) -> bool:
+        """Whether the law takes long to find even at known unit effects, and little to read."""
+        return False
+
     def law(self, model: Any, theta: Theta) -> Law:
         """The law of the quantity at one value of the parameters."""
         raise NotImplementedError

@@ -106,6 +106,7 @@ def log_between(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
 def quantile_from(tails: Tails, odds: Array, span: Span, one_sided: bool) -> Array:
     """The quantile at given log odds. It is infinite where the probability is never reached."""
 
+    @jax.jit
     def excess(y: Array) -> Array:
         lower, upper = tails(span.at(y, one_sided))
         # The outer arcsinh tames tails that grow exponentially, which false position dislikes.

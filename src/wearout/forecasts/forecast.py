@@ -329,5 +329,8 @@ class _Remaining(Case):
     def valid_until(self) -> Any:
         return self.whole.valid_until - self.whole.now
 
+    def is_costly(self, model: Any) -> bool:
+        return self.whole.is_costly(model)
+
     def law(self, model: Any, theta: Theta) -> Law:
         return Shifted(self.whole.law(model, theta), self.whole.now)

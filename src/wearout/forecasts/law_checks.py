@@ -19,6 +19,7 @@ from wearout.contract.questions import Case, Question
 from wearout.errors import DataError, warn
 from wearout.forecasts.own_laws import disagreements
 from wearout.inference.bounds.uncertainty import Uncertainty
+from wearout.inference.targets import solved
 from wearout.numerics.compiling import compiled
 
 #: The normal scores near which two grids are compared. They are unevenly spaced, so that they
@@ -65,12 +66,12 @@ def _rough_quantiles(law: Law) -> tuple[Array, Array]:
     return law.span.at(at, law.one_sided), cdf
 
 
-@compiled
-def _gaps(model: Model, case: UnitCase, finer: Case, vector: Array) -> tuple[Array, Array]:
+@partial(compiled, static="rare")
+def _gaps(model: Model, case: Case, finer: Case, vector: Array, rare: bool) -> tuple[Array, Array]:
     """The CDF at points all over a law, and how much a finer grid changes it."""
     theta = as_theta(model, vector)
     law = case.law(model, theta)
-    if case.is_rare:
+    if rare:
         points = law.span.at(jnp.linspace(-1.5, 1.5, 9), law.one_sided)
         cdf = jnp.exp(law.tails(points)[0])
     else:
@@ -92,7 +93,7 @@ def _outline(model: Model, case: Case, vector: Array) -> tuple[Array, Array]:
 
 def _faults(model: Model, case: Case, vector: np.ndarray) -> tuple[list[str], float]:
     """Messages on why a law is no valid distribution, and the point beyond which its survival rises."""
-    points, survival = map(np.asarray, _outline(model, case, vector))
+    points, survival = map(np.asarray, _outline(model, solved(model, case, vector), vector))
     found, turn = [], np.inf
     if abs(survival[0] - 1) > _SLACK and abs(survival[1] - survival[0]) < _SLACK / 10:
         found.append(
@@ -139,7 +140,8 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
         case = case.first_try(model)
         while case.has_grid(model) and (level := case.level_in(model)) <= grids.FINEST:
             finer = case.refined(level + 1)
-            cdf, gaps = np.nan_to_num(_gaps(model, case, finer, source.vector))
+            both = (solved(model, each, source.vector) for each in (case, finer))
+            cdf, gaps = np.nan_to_num(_gaps(model, *both, source.vector, case.is_rare))
             if case.is_rare:
                 gaps = gaps / np.maximum(cdf, 1e-9)
                 allowed, error = _RARE_AGREEMENT, f"{gaps.max():.0%} of their size"

@@ -14,11 +14,15 @@ from wearout.contract.coordinates import as_theta, as_vector, to_theta
 from wearout.contract.laws import Law, Mixed
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
-from wearout.numerics.compiling import compiled
+from wearout.numerics.compiling import compiled, compiling_quickly
 from wearout.numerics.fingerprint import Traced
-from wearout.numerics.tree import Node
+from wearout.numerics.tree import Flattened, Node, to_numpy
+from wearout.numerics.workers import in_threads
 
+#: An expensive law is found for so many parameter vectors at once.
 _BATCH = 64
+#: The step of central differences, in standard coordinates.
+_STEP = 1e-4
 
 
 class Target(Node):
@@ -36,6 +40,10 @@ class Target(Node):
     def linked(self, model: Model, theta: Theta) -> Array:
         """The number on its link scale."""
         raise NotImplementedError
+
+    def is_costly(self, model: Model) -> bool:
+        """Whether it is read from a costly law, which it then holds as ``case``."""
+        return False
 
     def restore(self, linked: np.ndarray) -> np.ndarray:
         """Back to the user's scale."""
@@ -82,6 +90,9 @@ class Property(Target):
     def expensive(self) -> bool:  # type: ignore[override]
         return self.case.expensive
 
+    def is_costly(self, model: Model) -> bool:
+        return self.case.is_costly(model)
+
     def linked(self, model: Model, theta: Theta) -> Array:
         law = self.case.law(model, theta)
         if self.kind in ("quantile", "mean"):
@@ -118,12 +129,61 @@ def _over(function: Callable[[Array], Any], vectors: Array, expensive: bool) -> 
     )
 
 
+class _Solved(Case):
+    """A case whose law has been ``found`` already."""
+
+    def law(self, model: Any, theta: Theta) -> Law:
+        return self.found
+
+
 @compiled
-def values(model: Model, target: Target, vectors: Array) -> Array:
+def _law(model: Model, case: Case, vector: Array) -> Law:
+    return case.law(model, as_theta(model, vector))
+
+
+def solved(model: Model, case: Case, vector: Any) -> Case:
+    """The case for one parameter vector. If its law is costly, that is found here and now.
+
+    The one program that finds it then serves every question, and each of those compiles little.
+    """
+    if not case.is_costly(model):
+        return case
+    with compiling_quickly(False):
+        return _Solved(found=_law(model, case, np.asarray(vector)))
+
+
+@compiled
+def _values(model: Model, target: Target, vectors: Array) -> Array:
+    return jax.vmap(lambda vector: target.linked(model, as_theta(model, vector)))(vectors)
+
+
+def values(model: Model, target: Any, vectors: Any) -> Any:
     """The target at each parameter vector."""
-    return _over(
-        lambda vector: target.linked(model, as_theta(model, vector)), vectors, target.expensive
+    if target.is_costly(model):
+
+        def one(vector: np.ndarray) -> np.ndarray:
+            own = target.replace(case=solved(model, target.case, vector))
+            return np.asarray(_values(model, own, vector[None]))
+
+        return np.concatenate(in_threads(one, list(np.asarray(vectors))))
+    if not target.expensive or len(vectors) == 1:
+        return _values(model, target, vectors)
+    # Batches as large as `value_and_differences` needs, so that draws and refits share its program.
+    size = 8 * (len(model.free()) // 4 + 1)
+    batches = np.resize(vectors, (-(-len(vectors) // size), size, vectors.shape[1]))
+    fixed = Flattened(model), Flattened(target)
+    found = in_threads(lambda batch: np.asarray(_values(*fixed, batch)), list(batches))
+    return np.concatenate(found)[: len(vectors)]
+
+
+def value_and_differences(model: Model, target: Target, z: np.ndarray) -> np.ndarray:
+    """`value_and_slope` by central differences, where autodiff takes too long to compile."""
+    steps = _STEP * np.eye(len(z))
+    found = values(
+        model, target, np.asarray(vectors_at(model, np.vstack([z, z + steps, z - steps])))
     )
+    with np.errstate(invalid="ignore"):
+        return np.append(found[0], np.subtract(*np.split(found[1:], 2)) / (2 * _STEP))
 
 
 @compiled
@@ -141,30 +201,52 @@ def vectors_at(model: Model, points: Array) -> Array:
     return jax.vmap(lambda z: as_vector(model, to_theta(model, z)))(points)
 
 
-def _laws(model: Model, case: Case, vectors: Array) -> Law:
-    return _over(lambda vector: case.law(model, as_theta(model, vector)), vectors, case.expensive)
-
-
 @compiled
-def quantiles(model: Model, case: Case, vector: Array, probabilities: Array) -> Array:
-    """Quantiles of a case at one parameter vector."""
+def _quantiles(model: Model, case: Case, vector: Array, probabilities: Array) -> Array:
     return case.law(model, as_theta(model, vector)).quantile(probabilities)
 
 
+def quantiles(model: Model, case: Case, vector: Any, probabilities: Any) -> Array:
+    """Quantiles of a case at one parameter vector."""
+    return _quantiles(model, solved(model, case, vector), vector, probabilities)
+
+
 @compiled
-def tails(model: Model, case: Case, vectors: Array, x: Array) -> tuple[Array, Array]:
-    """The log CDF and the log survival, as parameter vectors by points."""
+def _tails(model: Model, case: Case, vectors: Array, x: Array) -> tuple[Array, Array]:
     return _over(
         lambda vector: case.law(model, as_theta(model, vector)).tails(x), vectors, case.expensive
     )
 
 
+def tails(model: Model, case: Case, vectors: Any, x: Any) -> tuple[Any, Any]:
+    """The log CDF and the log survival, as parameter vectors by points."""
+    if not case.is_costly(model):
+        return _tails(model, case, vectors, x)
+
+    def one(vector: np.ndarray) -> np.ndarray:
+        return np.array(_tails(model, solved(model, case, vector), vector[None], x))
+
+    lower, upper = np.concatenate(in_threads(one, list(np.asarray(vectors))), axis=1)
+    return lower, upper
+
+
 @compiled
-def mixture_quantiles(
+def _mixture_quantiles(
     model: Model, case: Case, vectors: Array, log_weights: Array, probabilities: Array
 ) -> Array:
+    laws = _over(lambda vector: case.law(model, as_theta(model, vector)), vectors, case.expensive)
+    return Mixed(laws, log_weights).quantile(probabilities)
+
+
+def mixture_quantiles(
+    model: Model, case: Case, vectors: Any, log_weights: Any, probabilities: Any
+) -> Array:
     """Quantiles of the law averaged over parameter vectors."""
-    return Mixed(_laws(model, case, vectors), log_weights).quantile(probabilities)
+    if not case.is_costly(model):
+        return _mixture_quantiles(model, case, vectors, log_weights, probabilities)
+    each = in_threads(lambda v: to_numpy(solved(model, case, v).found), list(np.asarray(vectors)))
+    laws = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
+    return _quantiles(model, _Solved(found=Mixed(laws, log_weights)), vectors[0], probabilities)
 
 
 @partial(compiled, light=True)

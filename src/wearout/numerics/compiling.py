@@ -4,6 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any
@@ -34,17 +35,18 @@ _SWITCH = getattr(jax.config, "_value_holders", {}).get("jax_disable_most_optimi
 MOST_PROGRAMS = 300
 
 _THREAD, _LOCK = threading.local(), threading.Lock()
+_QUICK = ContextVar("quick", default=False)
 _KEPT: "OrderedDict[Any, _Programs]" = OrderedDict()
 
 
 @contextmanager
 def compiling_quickly(enabled: bool) -> Iterator[None]:
-    """Say that the code which this thread now runs will not run long enough to repay optimising."""
-    before, _THREAD.quick = getattr(_THREAD, "quick", False), enabled
+    """Say that the code inside will not run long enough to repay optimising it."""
+    before = _QUICK.set(enabled)
     try:
         yield
     finally:
-        _THREAD.quick = before
+        _QUICK.reset(before)
 
 
 @cache
@@ -128,7 +130,7 @@ def compiled(
     @wraps(function)
     def call(*arguments: Any) -> Any:
         require_64_bits()
-        quick = light or getattr(_THREAD, "quick", False)
+        quick = light or _QUICK.get()
         unoptimised = bool(quick or getattr(_SWITCH, "value", False))
         key = function, unoptimised, getattr(arguments[0], "class_of_tree", type(arguments[0]))
         with _LOCK:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from wearout.inference.bounds import profile
 from wearout.plots.style import colour, panels, plain, thousands
 from wearout.results import Fit, Posterior
 from wearout.results.comparison import Comparison
@@ -101,7 +100,7 @@ def _profile(fit: Fit, name: str, sign: float) -> tuple[np.ndarray, np.ndarray]:
     target, source = fit.target(name), fit.uncertainty
     edge = np.sqrt(2 * max(source.drop_at_edge(target, sign), 0.0))
     roots = _ROOTS[edge - 0.1 > _ROOTS]
-    linked = sign * profile.curve(source.optimum, source.quantity(target, sign), roots**2 / 2)
+    linked = source.profile_ends(target, sign, roots**2 / 2, rough=True)
     values = np.where(np.isfinite(linked), target.restore(linked), np.nan)
     if not 1e-3 < edge < _ROOTS[-1]:
         return roots, values

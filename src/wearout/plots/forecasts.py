@@ -7,6 +7,7 @@ import numpy as np
 from wearout.forecasts.counts import CountForecast
 from wearout.forecasts.forecast import Forecast
 from wearout.inference import targets
+from wearout.numerics.compiling import compiling_quickly
 from wearout.plots.style import axes, colour, plain, thousands
 from wearout.results.summary import number
 
@@ -43,9 +44,9 @@ def draw_forecast(
         x = x[:-1] - min(x[0], 0.0) if question.is_time else x[:-1]
         if whole:
             x = np.arange(max(np.floor(x[0]) - 1, 0), x[-1] + 4, np.ceil(np.ptp(x) / 160 + 1e-9))
-        cdf = np.exp(
-            np.asarray(targets.tails(source.model, question.case(*position), vectors, x)[0])
-        ).mean(axis=0)
+        case = question.case(*position)
+        with compiling_quickly(source.model.slow_to_compile and question.is_time):
+            cdf = np.exp(targets.tails(source.model, case, vectors, x)[0]).mean(axis=0)
         middles, density = (x[1:] + x[:-1]) / 2, np.diff(cdf) / np.diff(x)
         if whole:  # The count n is carried as the interval from n to n + 1.
             middles, density = np.repeat(x - 0.5, 2)[1:-1], np.repeat(density, 2)

@@ -1,17 +1,20 @@
 """The opening of a report: the answer in a few sentences."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wearout.kinds import DegradationModel
 from wearout.report import markup
 from wearout.report.default_forecasts import FLEET, NEW_UNIT, heading
 from wearout.report.markup import Html, tag
 from wearout.results import Result
 from wearout.results.description import ENDS, capital, figures
 
+_TIMED = r"(?:^|quantile of |that )(?:life(?:$|,| exceeds)|time (?:to|of) )"
 #: Beyond so many rows of one kind, the table of forecasts says it better.
 _MOST = 4
 #: A forecast so many times longer than the data gets a caution.
@@ -31,20 +34,29 @@ def in_sentences(result: Result, found: pd.DataFrame, level: float) -> Iterator[
         said += [_figure(row, percent) for row in asked.head(_MOST).itertuples()]
         said += [_prediction(row, level) for row in part[predicted].head(_MOST).itertuples()]
         if quantile.any() and not (several and said) and predicted.sum() <= 1:
-            usual = part[part["quantity"].str.startswith("10% quantile")]
+            # The tail that does harm: early times, but high values of a path that rises.
+            rises = getattr(result.data, "direction", 0) > 0 and not _times(part).any()
+            usual = part[part["quantity"].str.startswith(f"{90 if rises else 10}% quantile")]
             row = next((usual if len(usual) else part[quantile]).itertuples())
             said.append(_figure(row, percent))
         lead = tag("b", heading(condition), ". ") if condition else ""
         yield tag("p", lead, " ".join(said), class_="answer" if k == 0 and not several else None)
     if parts:
         yield tag("p", _basis(result), class_="aside")
+    if parts and isinstance(result.model, DegradationModel) and not _times(found).any():
+        yield tag("p", "To learn when a limit is reached, give threshold=.", class_="aside")
+
+
+def _times(found: pd.DataFrame) -> pd.Series:
+    """Which rows are about the time of an event, and not about the value of a path."""
+    return found["quantity"].str.contains(_TIMED)
 
 
 def far_beyond(result: Result, found: pd.DataFrame) -> list[str]:
     """A caution if a new unit's median time lies far beyond the longest in the data."""
     data: Any = result.data
     times = getattr(data, "time", getattr(data, "lower", None))
-    timed = found["quantity"].str.fullmatch(rf"(life|time (to|of) .*){NEW_UNIT}")
+    timed = _times(found) & found["quantity"].str.endswith(NEW_UNIT)
     medians = found["estimate"][timed & np.isfinite(found["estimate"].astype(float))]
     if times is None or not len(medians) or medians.max() <= _FAR * (longest := np.max(times)):
         return []
@@ -76,9 +88,10 @@ def _prediction(row: Any, level: float) -> str:
         return f"{subject} {span}; the median is {estimate}."
     # With the upper end open, only the lower tail is left out.
     span = "infinite" if lower == "infinity" else f"above {lower}"
+    why = "never get there" if re.search(_TIMED, row.quantity) else "have run away by then"
     return (
         f"{subject} {span}, with at least {50 * (1 + level):g}% probability; the median is "
-        f"{estimate}. There is no upper limit: some units may never get there."
+        f"{estimate}. There is no upper limit: some units may {why}."
     )
 
 

@@ -1,6 +1,7 @@
 """The uncertainty of a fit: Wald, profile and bootstrap bounds, and prediction intervals."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import scipy
 from scipy import special
 
 from wearout.contract.questions import Case
-from wearout.contract.ranges import Range
+from wearout.contract.ranges import FromZero, Range
 from wearout.contract.rows import row_weights
 from wearout.data import Data
 from wearout.errors import warn
@@ -27,6 +28,26 @@ from wearout.numerics.tree import Flattened
 
 #: Up to this many failures or readings, a level is split evenly between parameters and future.
 _FEW = 16
+
+
+def _by_autodiff(model: Any, target: Any, z: np.ndarray) -> np.ndarray:
+    """By differences where autodiff gives NaN, which would pass for bounds that do not close."""
+    found = np.array(targets.value_and_slope(model, target, z))
+    for k in np.flatnonzero(np.isnan(found[1:]) & np.isfinite(found[0])):
+        step = 1e-5 * np.eye(len(z))[k]
+        ahead, behind = (
+            float(targets.value_and_slope(model, target, z + way * step)[0]) for way in (1, -1)
+        )
+        found[1 + k] = (ahead - behind) / 2e-5
+    return found
+
+
+def _of_coefficient(model: Any, target: Named, z: np.ndarray) -> np.ndarray:
+    """From the Jacobian that the fit has compiled."""
+    row = np.asarray(targets.vector_and_jacobian(model, z))[target.position]
+    with np.errstate(all="ignore"):
+        slope = target.allowed.link_slope(row[0]) * row[1:]
+        return np.append(target.allowed.to_link(row[0], np), slope)
 
 
 class FitUncertainty(Uncertainty):
@@ -160,28 +181,25 @@ class FitUncertainty(Uncertainty):
 
     def quantity(self, target: Target, sign: float = 1.0) -> profile.Quantity:
         """The target, or its negative, as a function of the standard coordinates."""
-
-        seen: dict[bytes, np.ndarray] = {}
-        many = self.optimum.surface.by_differences
-        flat = (Flattened(self.model), Flattened(target)) if many else (self.model, target)
+        find, seen = self._value_and_slope_of(target), {}
 
         def at(z: np.ndarray) -> tuple[float, np.ndarray]:
             if (key := z.tobytes()) not in seen:
-                seen[key] = self._value_and_slope(flat, z)
+                seen[key] = find(z)
             return sign * float(seen[key][0]), sign * seen[key][1:]
 
         return at
 
-    def _value_and_slope(self, flat: tuple[Any, Any], z: np.ndarray) -> np.ndarray:
-        """By differences where autodiff gives NaN, which would pass for bounds that do not close."""
-        found = np.array(targets.value_and_slope(*flat, z))
-        for k in np.flatnonzero(np.isnan(found[1:]) & np.isfinite(found[0])):
-            step = 1e-5 * np.eye(len(z))[k]
-            ahead, behind = (
-                float(targets.value_and_slope(*flat, z + way * step)[0]) for way in (1, -1)
-            )
-            found[1 + k] = (ahead - behind) / 2e-5
-        return found
+    def _value_and_slope_of(self, target: Target) -> Callable[[np.ndarray], np.ndarray]:
+        """The quickest way to the target and its gradient, counting the time to compile."""
+        model, many = self.model, self.optimum.surface.by_differences
+        if target.is_costly(model) or (many and target.expensive):
+            return partial(targets.value_and_differences, model, target)
+        if not many:
+            return partial(_by_autodiff, model, target)
+        if isinstance(target, Named) and target.position < len(self.vector):
+            return partial(_of_coefficient, Flattened(model), target)
+        return partial(_by_autodiff, Flattened(model), Flattened(target))
 
     def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
         if method == "bootstrap":
@@ -265,11 +283,25 @@ class FitUncertainty(Uncertainty):
                 ends[k] = sign * self._end_from_ellipsoid(quantity, radius, method)
             elif method == "wald":
                 ends[k] = value + sign * radius * error
+            elif method == "profile" and not target.expensive:
+                ends[k] = self.profile_ends(target, sign, np.array([radius**2 / 2]))[0]
             else:
                 optimum = self.wald_optimum if method == "ellipsoid" else self.optimum
                 search = profile.upper_end_of_costly if target.expensive else profile.upper_end
                 ends[k] = sign * search(optimum, quantity, radius**2 / 2).value
         return np.array(ends)
+
+    def profile_ends(
+        self, target: Target, sign: float, drops: np.ndarray, rough: bool = False
+    ) -> np.ndarray:
+        """The upper ends, or with a negative ``sign`` the lower ones, on the link scale."""
+        # A search by gradients would be drawn to the pole that a logarithm has at a spread of 0.
+        unlink = isinstance(target, Named) and isinstance(target.allowed, FromZero)
+        unlink &= sign < 0 and self.optimum.surface.by_differences
+        searched = target.replace(allowed=Range()) if unlink else target
+        ends = sign * profile.curve(self.optimum, self.quantity(searched, sign), drops, rough)
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(ends, 0.0)) if unlink else ends
 
     def _end_from_ellipsoid(self, quantity: profile.Quantity, radius: float, method: str) -> float:
         """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby.

@@ -50,6 +50,8 @@ def upper_end_of_costly(optimum: Optimum, quantity: Quantity, drop: float) -> En
     z, gains = optimum.evaluation.z + 10 * _off_the_edges(optimum), [np.inf]
     for step in range(12):
         value, slope = quantity(z)
+        if step and value == np.inf:  # The point lies in the region, so nothing can exceed this.
+            return End(value, None)
         error = np.linalg.norm(slope @ optimum.root)
         if not (np.isfinite(value + error) and error > 0):
             break
@@ -185,7 +187,7 @@ def _by_gradients(
 
 def _curvature(quantity: Quantity, z: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """The Hessian of the quantity by differences. It only steers, so it need not be exact."""
-    bend = np.array([quantity(z + step)[1] - slope for step in 1e-6 * np.eye(len(z))]) / 1e-6
+    bend = np.array([quantity(z + step)[1] - slope for step in 1e-5 * np.eye(len(z))]) / 1e-5
     return np.nan_to_num((bend + bend.T) / 2, nan=0.0, posinf=0.0, neginf=0.0)
 
 
@@ -318,14 +320,13 @@ def _penalised_minimum(
     return evaluate(found.x)[2]
 
 
-def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray) -> np.ndarray:
-    """The upper end for each of some increasing drops, as exactly as a plot can show it."""
+def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray, rough: bool) -> np.ndarray:
+    """The upper end for each of some increasing drops; if ``rough``, as exactly as a plot shows it."""
     ends, start = np.full(len(drops), np.inf), None
+    rough &= optimum.surface.by_differences
     for k, drop in enumerate(drops):
-        rough = optimum.surface.by_differences and _by_gradients(
-            optimum, quantity, drop, start, True
-        )
-        ends[k], start = rough or upper_end(optimum, quantity, drop, start)
+        end = _by_gradients(optimum, quantity, drop, start, True) if rough else None
+        ends[k], start = end or upper_end(optimum, quantity, drop, start)
         if start is None:
             break
     return ends
