@@ -38,6 +38,8 @@ class Parameter(Static):
     #: Whether it is one element of a vector.
     is_element: bool = False
     name: str = ""
+    #: For a scatter: whether `fit` shrinks it towards 0, so that others explain what they can.
+    shrink_to_zero: bool = False
 
     def __post_init__(self) -> None:
         names_in(self.units)

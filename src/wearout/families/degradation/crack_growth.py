@@ -60,6 +60,8 @@ _SPARSE: dict[str, dict[str, Any]] = {
     "wander": {"spread": 2.0},
     "rate.corr.exponent": {"shrink": True, "spread": 0.5},
 }
+#: With poor readings these can pass for differences in rate, but they average out in a forecast.
+_ALONG_A_CRACK = ("sigma", "wander")
 _RESERVED = {
     "C",
     "m",
@@ -247,7 +249,12 @@ class CrackGrowth(LearningCrack):
         # The initial flaw is independent of how fast the crack grows.
         closed = "initial" not in self.integrated_slots
         found = [c for c in super().coefficients() if not (closed and ".corr.initial" in c.name)]
-        return [replace(c, **_SPARSE.get(c.name, {})) for c in found] if self.latent else found
+        if not self.latent:
+            return found
+        shrunk = [k for k in _ALONG_A_CRACK if self.slot("rate").effect and not self.slot(k).effect]
+        return [
+            replace(c, shrink_to_zero=c.name in shrunk, **_SPARSE.get(c.name, {})) for c in found
+        ]
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
         p = super().resolve(theta, x, scores)

@@ -22,7 +22,7 @@ from wearout.contract.ranges import FromZero, Range, Within
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
 from wearout.inference.optimum.large import surface_of
-from wearout.inference.optimum.surface import Evaluation, Surface, ridge, starting_points
+from wearout.inference.optimum.surface import Evaluation, Surface, penalty, ridge, starting_points
 from wearout.numerics.tree import guarded
 
 #: The least curvature, in standard coordinates, that tells a maximum from an asymptote.
@@ -66,7 +66,7 @@ class Optimum:
     @property
     def log_likelihood(self) -> float:
         """The log-likelihood, without any ridge penalty."""
-        return float(ridge(self.surface.model) @ self.evaluation.z**2 / 2 - self.evaluation.cost)
+        return float(penalty(self.surface.model, self.evaluation.z) - self.evaluation.cost)
 
     @property
     def degrees_of_freedom(self) -> float:
