@@ -1,7 +1,6 @@
 """The uncertainty of a fit: Wald, profile and bootstrap bounds, and prediction intervals."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from wearout.contract.rows import row_weights
 from wearout.data import Data
 from wearout.errors import warn
 from wearout.inference import targets
-from wearout.inference.bounds import bootstrap, profile
+from wearout.inference.bounds import bootstrap, profile, slopes
 from wearout.inference.bounds.exact import Exact
 from wearout.inference.bounds.uncertainty import Draws, Uncertainty
 from wearout.inference.depth import residual_tests
@@ -24,30 +23,9 @@ from wearout.inference.optimum.surface import QuadraticSurface
 from wearout.inference.targets import Named, Property, Target
 from wearout.levels import Level
 from wearout.numerics import quadrature
-from wearout.numerics.tree import Flattened
 
 #: Up to this many failures or readings, a level is split evenly between parameters and future.
 _FEW = 16
-
-
-def _by_autodiff(model: Any, target: Any, z: np.ndarray) -> np.ndarray:
-    """By differences where autodiff gives NaN, which would pass for bounds that do not close."""
-    found = np.array(targets.value_and_slope(model, target, z))
-    for k in np.flatnonzero(np.isnan(found[1:]) & np.isfinite(found[0])):
-        step = 1e-5 * np.eye(len(z))[k]
-        ahead, behind = (
-            float(targets.value_and_slope(model, target, z + way * step)[0]) for way in (1, -1)
-        )
-        found[1 + k] = (ahead - behind) / 2e-5
-    return found
-
-
-def _of_coefficient(model: Any, target: Named, z: np.ndarray) -> np.ndarray:
-    """From the Jacobian that the fit has compiled."""
-    row = np.asarray(targets.vector_and_jacobian(model, z))[target.position]
-    with np.errstate(all="ignore"):
-        slope = target.allowed.link_slope(row[0]) * row[1:]
-        return np.append(target.allowed.to_link(row[0], np), slope)
 
 
 class FitUncertainty(Uncertainty):
@@ -181,25 +159,7 @@ class FitUncertainty(Uncertainty):
 
     def quantity(self, target: Target, sign: float = 1.0) -> profile.Quantity:
         """The target, or its negative, as a function of the standard coordinates."""
-        find, seen = self._value_and_slope_of(target), {}
-
-        def at(z: np.ndarray) -> tuple[float, np.ndarray]:
-            if (key := z.tobytes()) not in seen:
-                seen[key] = find(z)
-            return sign * float(seen[key][0]), sign * seen[key][1:]
-
-        return at
-
-    def _value_and_slope_of(self, target: Target) -> Callable[[np.ndarray], np.ndarray]:
-        """The quickest way to the target and its gradient, counting the time to compile."""
-        model, many = self.model, self.optimum.surface.by_differences
-        if target.is_costly(model) or (many and target.expensive):
-            return partial(targets.value_and_differences, model, target)
-        if not many:
-            return partial(_by_autodiff, model, target)
-        if isinstance(target, Named) and target.position < len(self.vector):
-            return partial(_of_coefficient, Flattened(model), target)
-        return partial(_by_autodiff, Flattened(model), Flattened(target))
+        return slopes.quantity(self.optimum, target, sign)
 
     def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
         if method == "bootstrap":
