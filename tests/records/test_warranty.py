@@ -94,3 +94,27 @@ def test_periods_that_have_not_come_are_not_served():
 def test_a_table_that_would_be_misread_is_refused(text, words):
     with pytest.raises(wo.DataError, match=words):
         wo.Lifetimes.from_warranty(pd.read_csv(io.StringIO(text)), shipped="Shipped")
+
+
+@pytest.mark.parametrize("name", ["Returned", "Claims 2024", "Plant"])
+def test_a_column_of_other_figures_is_not_another_period(name):
+    table = TABLE.assign(**{name: [11, 6, 4]})
+    with pytest.raises(wo.DataError, match=f"'{name}' may not be a period"):
+        wo.Lifetimes.from_warranty(table, shipped="Shipped")
+    with pytest.raises(wo.DataError, match="Returned"):
+        wo.Lifetimes.from_warranty(TABLE.iloc[:, :2].assign(Returned=4), shipped="Shipped")
+    listed = wo.Lifetimes.from_warranty(table, shipped="Shipped", returns=list(TABLE)[2:])
+    assert listed.tally()["failed"] == 21
+
+
+def test_a_column_of_remarks_is_passed_over():
+    table = TABLE.assign(Remarks=["checked", None, "2 lots"], Notes=None)
+    assert wo.Lifetimes.from_warranty(table, shipped="Shipped").tally()["failed"] == 21
+
+
+def test_dates_of_return_are_never_taken_for_ages():
+    lots = TABLE.assign(Month=list("ABC"))
+    with pytest.raises(wo.DataError, match="not on their calendar"):
+        wo.Lifetimes.from_warranty(lots[::-1], shipped="Shipped")
+    survivors = wo.Lifetimes.from_warranty(lots, shipped="Shipped", layout="calendar").survivors()
+    assert survivors.lower.tolist() == [3, 2, 1]

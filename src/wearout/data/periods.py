@@ -135,6 +135,15 @@ def _by_month_names(cells: Sequence[Any], table: Table) -> np.ndarray | None:
     return np.concatenate([np.cumsum(np.diff(run, prepend=0) % 12) for run in runs])
 
 
+def label_kind(cell: Any) -> str | None:
+    """How a label names a period: as a "date", a "month" with no year or a "number". Else None."""
+    if dates.is_date(_as_date(cell)):
+        return "date"
+    if numbers_in([cell]) is not None:
+        return "number"
+    return "month" if _month(str(cell).strip(" .")) else None
+
+
 def numbers_in(cells: Sequence[Any]) -> np.ndarray | None:
     """The number in each of such labels as 7 or "Week 7"."""
     found = [re.fullmatch(r"\D*(\d{1,6})(?:\.0)?\D*", str(cell)) for cell in cells]

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,8 +12,8 @@ import pandas as pd
 from wearout.data import columns
 from wearout.data.files import read_table
 from wearout.data.layout import SUMMARY
-from wearout.data.periods import numbers_in, period_numbers
-from wearout.data.table import Table, as_table
+from wearout.data.periods import label_kind, numbers_in, period_numbers
+from wearout.data.table import Table, as_table, fold
 from wearout.errors import DataError, listing, warn
 
 _AGE = "periods in service"
@@ -131,12 +132,27 @@ def _columns(
         names = [table.resolve(str(name)) for name in listed]
     else:
         names = [name for name in others if name != period and not SUMMARY.fullmatch(name)]
-        for name in names:
-            if re.search(r"(?i)total|sum|rate|percent|%|surviv|remain|^column \d|^unnamed", name):
-                raise DataError(f"{name!r} may not be a period. List the columns of returns=.")
+        names = _only_periods(table, period, names)
     if not names or len({*names, shipped, period}) < len(names) + 2:
         raise DataError("The table needs a column of returns for each period, each named once.")
     return shipped, period, names
+
+
+def _only_periods(table: Table, period: str, names: list[str]) -> list[str]:
+    """The columns less those of remarks. Any other must be headed as most of the periods are."""
+    rows = {fold(str(label)) for label in table[period]}
+    kinds = {name: label_kind(name) or ("row" if fold(name) in rows else None) for name in names}
+    names = [name for name in names if kinds[name] or _has_figures(table[name])]
+    usual = Counter(filter(None, kinds.values())).most_common(1)
+    for name in names:
+        other = re.search(r"(?i)total|sum|rate|percent|%|surviv|remain|^column \d|^unnamed", name)
+        if other or not usual or kinds[name] != usual[0][0]:
+            raise DataError(f"{name!r} may not be a period. List the columns of returns=.")
+    return names
+
+
+def _has_figures(cells: np.ndarray) -> bool:
+    return any(re.fullmatch(r"[-+\d.,' ]*\d", str(cell).strip()) for cell in cells)
 
 
 def _returns(table: Table, name: str) -> np.ndarray:
@@ -175,9 +191,16 @@ def _ages(
     table.refuse(period, columns.blank(table[period]), "the cell is empty")
     sent, first = period_numbers(table, period, names)
     places = np.arange(len(names))
+    dated = all(label_kind(name) in ("date", "month") for name in names)
+    if dated and first is None and layout is None:
+        raise DataError(
+            f"The columns are dates of return, and the labels in {period!r} are not on their "
+            "calendar. Write both alike. If the rows and the columns are successive periods, and the "
+            "first shipment serves from the first column on, you can give layout='calendar'."
+        )
     layout = layout or ("calendar" if first is not None else _by_shape(sent, cells))
     if layout == "age":
-        if first is not None and not all(name.isdecimal() for name in names):
+        if dated or (first is not None and not all(name.isdecimal() for name in names)):
             raise DataError("The columns are dates of return, so layout= cannot be 'age'.")
         numbers = numbers_in(names)
         if numbers is not None and (numbers - places != min(numbers[0], 1)).any():
