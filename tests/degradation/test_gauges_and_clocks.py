@@ -212,3 +212,9 @@ def test_goodness_of_fit_finds_the_memory_in_bending_paths():
         wo.datasets.load("alloy_a"), unit="specimen", time="cycles", value="crack_length_in"
     )
     assert wo.goodness_of_fit(wo.fit(wo.WienerProcess(), cracks), 39).table.p_value.max() == 1 / 40
+
+
+def test_the_mean_between_two_exact_readings_is_that_of_a_beta_law():
+    paths = wo.Paths(unit=[1] * 3, time=[0, 2, 4], value=[0, 0.8, 2.3])
+    between = wo.assume(wo.GammaProcess(2, 10), {}, paths).path(2.5, unit=1)
+    assert between.mean().estimate == pytest.approx(stats.beta(1, 3, 0.8, 1.5).mean(), abs=1e-3)

@@ -33,6 +33,10 @@ def about_median(law: "Law", highest: int) -> tuple[Array, list[Array]]:
         down, stretch = (median - low) * _NODES, median - low
     width = high - median
     lower, upper = jax.vmap(law.tails)(jnp.concatenate([median - down, median + width * _NODES]))
+    # A tabulated law keeps its tails off 0 with a floor, which is no mass at infinity.
+    upper = jnp.where(
+        (upper < -600) & (upper <= upper[-1]) & (upper[-2] == upper[-1]), -jnp.inf, upper
+    )
     lower, (upper, decay) = lower[: len(_NODES)], _continued(upper[len(_NODES) :])
     some = lower > -700
     below = jnp.where(some, jnp.exp(lower + _LOG_WEIGHTS[_NEAR]) * stretch, 0.0)
