@@ -175,3 +175,22 @@ def test_risks_as_a_mixture():
     assert model.log_likelihood({"a.fraction": 0.3}, MODES) == pytest.approx(np.log(expected))
     with pytest.raises(TypeError, match="without its mode"):
         wo.assume(model, {"a.fraction": 0.3}).life().alone("a")
+
+
+def test_checks_see_whole_lives_however_they_are_split():
+    lives = 100 * np.random.default_rng(0).weibull(3, 40)
+    rows = [
+        (unit, start, min(start + 10, life), life <= start + 10, unit % 2)
+        for unit, life in enumerate(lives)
+        for start in np.arange(0, life, 10)
+    ]
+    table = pd.DataFrame(rows, columns=["unit", "start", "stop", "failed", "site"])[::-1]
+    spells = wo.Lifetimes(table, unit="unit", entry="start", time="stop", failed="failed")
+    known, law = wo.assume(wo.Exponential(), {"scale": 90}, spells), stats.expon(scale=90)
+    test = wo.goodness_of_fit(known, 99).table.loc["Kolmogorov-Smirnov"]
+    assert test.statistic == pytest.approx(stats.kstest(lives, law.cdf).statistic)
+    assert test.p_value == 0.01
+    quarters = np.histogram(law.cdf(lives), np.linspace(0, 1, 5))[0]
+    assert wo.quartile_counts(known).table.iloc[0, :4].tolist() == quarters.tolist()
+    dots = known.plot(kind="residuals", against="site").axes[0].lines[-1].get_ydata()
+    assert np.sort(dots) == pytest.approx(np.sort(stats.norm.ppf(law.cdf(lives))))

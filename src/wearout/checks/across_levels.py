@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from wearout.checks import variances
 from wearout.checks.common import TestedLevels, complete, life_parts, verdict
-from wearout.checks.residuals import row_hazards
+from wearout.checks.residuals import row_hazards, since_entry
 from wearout.contract import Free
 from wearout.contract.own_code import overrides_any
 from wearout.contract.slots import Slot
@@ -167,6 +167,7 @@ def quartile_counts(result: Result, by: str | Sequence[str] | None = None) -> Su
 
     A censored unit is shared among the quarters in which it may fail. The ``probability`` of whole
     counts is multinomial. It is a score and no p-value, since it ignores that the law was fitted.
+    A unit with several start-stop rows counts once, at the level of its first.
 
     Args:
         result: Any result with data.
@@ -181,12 +182,13 @@ def quartile_counts(result: Result, by: str | Sequence[str] | None = None) -> Su
     levels = TestedLevels.of(
         data, model.columns if by is None else [by] if isinstance(by, str) else by
     )
-    lower, upper, entry = row_hazards(result, data)
-    low, high = (-np.expm1(np.minimum(entry - end, 0))[:, None] for end in (lower, upper))
+    low, high = -np.expm1(-since_entry(row_hazards(result, data), data.unit))[..., None]
+    # Only a unit's first level is settled before its fate is.
+    count = data.count * data.first
     edges = np.array([0.25, 0.5, 0.75, 1.0])
     spread = np.clip((edges - low) / np.maximum(high - low, 1e-300), 0, 1)
     shares = np.diff(np.where(high > low, spread, high <= edges), prepend=0.0)
-    counts = np.column_stack([np.bincount(levels.codes, data.count * each) for each in shares.T])
+    counts = np.column_stack([np.bincount(levels.codes, count * each) for each in shares.T])
     units = counts.sum(axis=1)
     labels = np.array([levels.label(k) for k in range(levels.size)])
     counts, labels, units = counts[units > 0], labels[units > 0], units[units > 0]

@@ -6,13 +6,13 @@ import numpy as np
 
 from wearout.checks.common import complete, life_parts, verdict
 from wearout.checks.history_tests import serial_correlation, transforms
-from wearout.checks.residuals import hazards
+from wearout.checks.residuals import hazards, row_hazards, since_entry
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
 from wearout.errors import FitError
 from wearout.inference.optimum.refitting import Refitter
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
-from wearout.kinds.life.simulation import repeated_simulator
+from wearout.kinds.life.simulation import LifeSimulator, repeated_simulator
 from wearout.numerics.tree import index
 from wearout.numerics.workers import in_threads
 from wearout.progress import progress_bar
@@ -50,7 +50,8 @@ def distances(low: np.ndarray, high: np.ndarray, count: np.ndarray) -> np.ndarra
     )
 
 
-def _measured(model: Any, rows: Rows, vector: np.ndarray) -> np.ndarray:
+def _measured(model: Any, rows: Rows, vector: np.ndarray, spells: Any = None) -> np.ndarray:
+    """The statistics. ``spells`` is the unit of each cell, for start-stop rows."""
     if not isinstance(model, LifeModel):
         low, high, unit = transforms(model, rows, vector)
         low, high = np.clip(low, 1e-15 * (low == high), 1 - 1e-15), np.maximum(high, 1e-15)
@@ -58,11 +59,18 @@ def _measured(model: Any, rows: Rows, vector: np.ndarray) -> np.ndarray:
             distances(low, high, np.ones(len(low))), serial_correlation(low, high, unit)
         )
     count = np.ravel(rows.weight)
-    lower, upper, entry = np.asarray(hazards(model, rows, vector))[:, count > 0]
-    low, high = (-np.expm1(np.minimum(entry - end, 0)) for end in (lower, upper))
+    return _of_lives(np.asarray(hazards(model, rows, vector)), count, spells)
+
+
+def _of_lives(found: np.ndarray, count: np.ndarray, unit: np.ndarray | None) -> np.ndarray:
+    real = count > 0
+    unit, count = None if unit is None else unit[real], count[real]
+    low, high = -np.expm1(-since_entry(found[:, real], unit))
+    # The rows of one unit share its weight.
+    count = count if unit is None else count / np.bincount(unit)[unit]
     # A failure where the model allows none must weigh heavily, but finitely.
     low, high = np.clip(low, 1e-300 * (low == high), 1 - 1e-15), np.maximum(high, 1e-300)
-    return distances(low, high, count[count > 0])
+    return distances(low, high, count)
 
 
 def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> Summary:
@@ -103,11 +111,15 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
     def replicate(rows: Rows) -> np.ndarray | None:
         bar.update()
         refitted = vector if refitter is None else refitter.one(rows)
-        return None if refitted is None else _measured(model, rows, refitted)
+        return None if refitted is None else _measured(model, rows, refitted, spells)
 
-    seen = _measured(model, model.arrange(data), vector)
     instead = "goodness_of_fit needs that: use wo.chi_square."
     simulator, size = repeated_simulator(model, data, instead)
+    if isinstance(simulator, LifeSimulator) and data.has_spells:
+        spells = np.asarray(simulator.like.unit)[simulator.cells].ravel()
+        seen = _of_lives(row_hazards(result, data), data.count, data.unit)
+    else:
+        spells, seen = None, _measured(model, model.arrange(data), vector)
     rng = np.random.default_rng(seed)
     chunk = int(np.clip(_CELLS_AT_ONCE // size, 1, 100))
     runs: list[np.ndarray | None] = []

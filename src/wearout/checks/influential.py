@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import special
 
 from wearout.checks.history_tests import transforms
-from wearout.checks.residuals import row_hazards
+from wearout.checks.residuals import row_hazards, since_entry
 from wearout.contract.coordinates import as_theta
 from wearout.contract.queries import pieces_of, pointwise_rows
 from wearout.data import Events, Lifetimes, Paths, columns
@@ -157,20 +157,14 @@ def _normal_scores(result: Fit, count: int) -> np.ndarray:
     """For each piece, the sum of its outcomes' normal scores over the root of their number."""
     model, data = result.model, result.data
     if isinstance(model, LifeModel) and isinstance(data, Lifetimes):
-        lower, upper, entry = row_hazards(result, data)
-        logs = np.minimum(entry - np.array([lower, upper]), 0.0)
+        logs = -since_entry(row_hazards(result, data), data.unit)
         scores = -special.ndtri_exp(np.logaddexp(*logs) - np.log(2))
         column = model.batch_column or (data.names["unit"] if data.has_spells else None)
         if column is None:
             return scores
         piece = columns.labels(data.table, column)[1]
         if data.has_spells:
-            # A unit has one outcome, from the hazard of all its spells.
-            logs[1] = np.where(data.last, logs[1], logs[0])
-            unit = np.asarray(data.unit)
-            lived = [np.bincount(unit, each) for each in logs]
-            scores = -special.ndtri_exp(np.logaddexp(*lived) - np.log(2))
-            piece = piece[np.unique(unit, return_index=True)[1]]
+            scores, piece = scores[data.last], piece[data.last]
     elif isinstance(model, DegradationModel | IntensityModel) and isinstance(data, Paths | Events):
         if getattr(data, "grouped", False):
             return np.full(count, np.nan)

@@ -53,6 +53,20 @@ def row_hazards(result: Result, data: Lifetimes) -> np.ndarray:
     return np.asarray(hazards(model, rows, result.uncertainty.vector))[:, : len(data)]
 
 
+def since_entry(found: np.ndarray, unit: np.ndarray | None = None) -> np.ndarray:
+    """The hazard that each row has lived through, at its lower and its upper end, from `hazards`.
+
+    With ``unit``, each row gets those of its unit's whole life, so that it does not matter where
+    that was split into spells.
+    """
+    lived = np.maximum(found[:2] - found[2], 0.0)
+    if unit is None:
+        return lived
+    failed, unit = np.isfinite(lived[1]), np.unique(unit, return_inverse=True)[1]
+    lower, upper = np.bincount(unit, lived[0]), np.bincount(unit, np.where(failed, *lived[::-1]))
+    return np.array([lower, np.where(np.bincount(unit, failed) > 0, upper, np.inf)])[:, unit]
+
+
 def cox_snell(result: Result) -> Lifetimes:
     """The Cox-Snell residuals: each unit's fitted cumulative hazard, censored as its life was.
 

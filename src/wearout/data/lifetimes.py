@@ -247,6 +247,13 @@ class Lifetimes:
         return self.unit is not None and bool(np.bincount(self.unit, minlength=1).max() > 1)
 
     @property
+    def first(self) -> np.ndarray:
+        """True for the first row of each unit. Without ``unit`` that is every row."""
+        if self.unit is None:
+            return np.ones(len(self), bool)
+        return last_rows(self.unit, -self.entry, self.upper, -self.lower)
+
+    @property
     def last(self) -> np.ndarray:
         """True for the last row of each unit. Without ``unit`` that is every row."""
         if self.unit is None:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from wearout.checks.residuals import cox_snell, medians
+from wearout.checks.residuals import cox_snell, medians, since_entry
+from wearout.contract.rows import group_codes
 from wearout.data import Lifetimes, columns
 from wearout.errors import suggestion
 from wearout.inference import targets
@@ -201,13 +202,14 @@ def _draw_scores(result: Any, ax: Any, residuals: Lifetimes, against: str) -> No
         ax.set_xticks(range(len(labels)), [style.plain(label) for label in labels])
     else:
         x, name = columns.numbers(data.table, against), against
-    low, high = (
-        -special.ndtri_exp(np.minimum(residuals.entry - end, 0))
-        for end in (residuals.lower, residuals.upper)
-    )
+    # The spells of a unit are one life, unless they lie at different places on the axis.
+    unit = None if data.unit is None else group_codes([data.unit, x])
+    whole = unit is not None and len(np.unique(unit)) == data.last.sum()
+    found = np.array([residuals.lower, residuals.upper, residuals.entry])
+    low, high = -special.ndtri_exp(-since_entry(found, unit if whole else None))
     ax.axhline(0, color=style.INK, linewidth=1)
     ax.axhspan(-1.96, 1.96, color=style.FAINT, alpha=0.3, linewidth=0)
-    handles, shown = [], data.count > 0
+    handles, shown = [], (data.count > 0) & (data.last | (not whole))
     marks = {
         "failed": ("o", shown & data.exact, low, colour),
         "survived: at least": ("^", shown & ~data.failed, low, "none"),
