@@ -76,3 +76,23 @@ def test_failures_across_a_fleet_of_systems_are_poisson():
 def test_a_model_that_needs_the_whole_history_refuses(data):
     with pytest.raises(wo.DataError, match="RenewalProcess"):
         wo.fit(wo.RenewalProcess(wo.Weibull()), data)
+
+
+@pytest.mark.parametrize("unit", [["belt", "position"], "Belt, position"])
+def test_units_that_take_two_columns_to_tell_apart(unit):
+    table = pd.DataFrame(
+        {"belt": list("AABB") * 2, "position": [1, 2] * 4, "day": [1] * 4 + [2] * 4}
+    )
+    loads = table.assign(position=table.position * 1.0, load=range(8))
+    paths = wo.Paths(table, unit=unit, time="day", value=table.day[::-1], history=loads)
+    assert paths.units.tolist() == ["A, 1", "A, 2", "B, 1", "B, 2"]
+    assert paths.select("B, 1").to_frame()[["value", "load"]].values.tolist() == [[1, 2], [2, 6]]
+    assert wo.Events(table, unit=unit, time="day").tally() == {"units": 4, "events": 8}
+
+
+def test_a_list_is_refused_where_one_column_is_meant():
+    table = {"site": list("aab"), "lot": [1, 2, 2], "hours": [5, 8, 9]}
+    with pytest.raises(wo.DataError, match="one column"):
+        wo.Lifetimes(table, time="hours", unit=["site", "lot"])
+    with pytest.raises(wo.DataError, match="one column"):
+        wo.kaplan_meier(wo.Lifetimes(table, time="hours"), by=["site", "lot"])

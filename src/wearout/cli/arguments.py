@@ -48,7 +48,7 @@ COLUMNS = {
     "weight": "a count that need not be whole",
     "period_count": "number of events since the system's last row, at unknown times",
     "mode": "cause of failure",
-    "unit": "label of the specimen or system",
+    "unit": "label of the specimen or system; for paths and events, A,B joins two columns",
     "value": "what was measured",
     "found": "whether an inspection found anything; if not, the value is empty or 0",
     "delta_k": "with --rate, in place of --time and --value: a table of growth rates",

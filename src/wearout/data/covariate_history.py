@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.data import columns
+from wearout.data.joined_labels import join_labels
 from wearout.data.table import Table, as_table
 from wearout.errors import DataError, listing
 
@@ -21,7 +22,7 @@ class CovariateHistory:
     """
 
     def __init__(self, source: Any, names: Mapping[str, str]) -> None:
-        table = as_table(source)
+        table = as_table(join_labels(as_table(source), names["unit"])[0])
         table = Table(table, table.origin, "history row", table.notation)
         unit, self.by_start = names["unit"], names["time"] not in table
         if not table.height or (self.by_start and "start" not in table):
@@ -52,7 +53,8 @@ class CovariateHistory:
         else:
             self.begins, self.ends = np.where(first, 0.0, np.roll(time, 1)), time
         self.labels = None if unit not in table else table[unit]  # noqa: SIM401  A table raises DataError.
-        own = [k for k in table if k not in (name, table.resolve(unit) if unit in table else None)]
+        keys = [table.resolve(k) for k in (unit, *unit.split(",")) if k in table and unit in table]
+        own = [k for k in table if k not in (name, *keys)]
         if not own:
             raise DataError("history= has no column of covariates.")
         self.table = Table({k: table[k] for k in own}, table.origin, table.row_word, table.notation)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from wearout.data import columns, dates, status
 from wearout.data.histories import Histories
+from wearout.data.joined_labels import join_labels
 from wearout.data.limits import LIMITS
 from wearout.data.table import Table, gather
 from wearout.errors import DataError
@@ -21,7 +22,7 @@ class Events(Histories):
 
     Args:
         table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file.
-        unit: The label of the system.
+        unit: The label of the system, or a list of the columns that tell systems apart.
         time: The age of the system at the event.
         failed: False for a row that only ends the observation of its system. Without such a row,
             the last event ends it. A row's covariates hold during the wait that it ends, so such a
@@ -68,6 +69,7 @@ class Events(Histories):
             raise DataError("Give failed= or count=, not both: a count of 0 is no failure.")
         if period_count is not None and (count is not None or failed is not None):
             raise DataError("period_count= takes the place of failed= and count=.")
+        table, unit = join_labels(table, unit)
         keywords = {"unit": unit, "time": time, "failed": failed, "count": count, "since": since}
         keywords |= {"period_count": period_count, "entry": entry}
         table, names = gather(table, keywords, covariates)

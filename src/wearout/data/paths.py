@@ -10,6 +10,7 @@ from wearout.data import columns, dates, status, wide
 from wearout.data.covariate_history import CovariateHistory
 from wearout.data.durations import as_time, not_time
 from wearout.data.histories import Histories
+from wearout.data.joined_labels import join_labels
 from wearout.data.table import Table, as_table, gather
 from wearout.errors import DataError
 
@@ -22,7 +23,8 @@ class Paths(Histories):
 
     Args:
         table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file.
-        unit: The label of the unit. None makes each row a unit, as in a destructive test.
+        unit: The label of the unit, or a list of the columns that tell units apart. None makes each
+            row a unit, as in a destructive test.
         time: The age of the unit at the measurement.
         value: What was measured. A row with an empty cell is skipped, and counted. The text "<10" or
             ">10" is a reading beyond the range of the gauge.
@@ -67,6 +69,7 @@ class Paths(Histories):
     ) -> None:
         if fixed not in ("time", "value"):
             raise DataError(f"fixed= is 'time' or 'value', not {fixed!r}.")
+        table, unit = join_labels(table, unit)
         keywords = {"unit": unit, "time": time, "value": value, "since": since, "found": found}
         table, names = gather(table, keywords, covariates)
         if unit is None:

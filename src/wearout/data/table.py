@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
@@ -79,6 +79,8 @@ class Table(Mapping[str, np.ndarray]):
 
     def resolve(self, name: str) -> str:
         """The table's own spelling of a column's name."""
+        if not isinstance(name, Hashable):
+            raise DataError(f"Name one column here, not a {type(name).__name__}.")
         if name in self._columns:
             return name
         alike = self._alike(name)
@@ -224,6 +226,12 @@ def as_column(name: str, values: Any) -> np.ndarray:
     return column
 
 
+def names_columns(table: Table, given: Any) -> bool:
+    """Whether something is a list of a table's columns."""
+    listed = isinstance(given, list | tuple) and 0 < len(given) <= len(table)
+    return listed and all(isinstance(each, str) and each in table for each in given)
+
+
 def gather(
     source: Any, keywords: Mapping[str, Any], covariates: Mapping[str, Any] | None
 ) -> tuple[Table, dict[str, str]]:
@@ -240,6 +248,8 @@ def gather(
             if table is None:
                 raise DataError(f"{keyword}={given!r} names a column, but no table was given.")
             names[keyword] = table.resolve(given)
+        elif table is not None and names_columns(table, given) and len(given) != table.height:
+            raise DataError(f"{keyword}= takes the name of one column, not a list of names.")
         elif given is not None:
             arrays[keyword] = given
             names[keyword] = keyword
