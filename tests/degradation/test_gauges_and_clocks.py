@@ -218,3 +218,26 @@ def test_the_mean_between_two_exact_readings_is_that_of_a_beta_law():
     paths = wo.Paths(unit=[1] * 3, time=[0, 2, 4], value=[0, 0.8, 2.3])
     between = wo.assume(wo.GammaProcess(2, 10), {}, paths).path(2.5, unit=1)
     assert between.mean().estimate == pytest.approx(stats.beta(1, 3, 0.8, 1.5).mean(), abs=1e-3)
+
+
+@pytest.mark.parametrize("column", ["read", "start"])
+def test_one_calendar_of_weather_serves_units_of_any_age(column, tmp_path):
+    days = pd.date_range("2024-03-01", periods=9)
+    sun = [1, 3, 2, 5, 1, 2, 4, 7]
+    weather = pd.DataFrame({column: days[1:] if column == "read" else days[:-1], "sun": sun})[::-1]
+    table = {"panel": list("AABB"), "since": days[[0, 0, 3, 3]], "read": days[[0, 4, 3, 6]]}
+    names = {"unit": "panel", "time": "read", "since": "since", "value": [0, 2.1, 0, 1.4]}
+    paths = wo.Paths(table, **names, history=weather)
+    model = wo.GammaProcess(2, 10, acceleration=wo.Basquin("sun", exponent=1))
+    wo.assume(model, {}, paths).save(tmp_path / "known.nc")
+    expected = stats.gamma.logpdf([2.1, 1.4], [2 * sum(sun[:4]), 2 * sum(sun[3:6])], scale=0.1)
+    for data in (paths, wo.load(tmp_path / "known.nc").data):
+        assert model.log_likelihood({}, data) == pytest.approx(expected.sum())
+    with pytest.raises(wo.DataError, match="days after unit 'A' entered service"):
+        wo.Paths(table, **names, history=weather[:-1])
+
+
+def test_a_history_that_begins_late_is_not_stretched_in_silence():
+    weather = {"time": [100, 101, 102, 103], "sun": [1, 3, 2, 5]}
+    with pytest.warns(wo.WearoutWarning, match="begins only at 100"):
+        wo.Paths(unit=[1, 1], time=[0, 103], value=[0, 1], history=weather)

@@ -1,15 +1,15 @@
 """Covariates that change faster than a path is read, from a table of their own."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wearout.data import columns
+from wearout.data import columns, dates
+from wearout.data.dated_history import holds_dates, on_own_clocks
 from wearout.data.joined_labels import join_labels
 from wearout.data.table import Table, as_table
-from wearout.errors import DataError, listing
+from wearout.errors import DataError, listing, warn
 
 
 class CovariateHistory:
@@ -21,7 +21,8 @@ class CovariateHistory:
         labels: Its unit, or None if all units share the history.
     """
 
-    def __init__(self, source: Any, names: Mapping[str, str]) -> None:
+    def __init__(self, source: Any, data: Any) -> None:
+        names = data.names | {"time": dates.as_given(data.names)["time"]}
         table = as_table(join_labels(as_table(source), names["unit"])[0])
         table = Table(table, table.origin, "history row", table.notation)
         unit, self.by_start = names["unit"], names["time"] not in table
@@ -35,17 +36,13 @@ class CovariateHistory:
             raise DataError(
                 f"history= has both 'start' and {name!r}. Keep one, so that it has no gaps."
             )
-        if (
-            "since" in names
-            and table[name].dtype.kind not in "fiu"
-            and name not in table.notation.decimals
-        ):
-            raise DataError(f"In history=, give {name!r} as days since the unit entered service.")
+        hint = "" if unit in table else f". If units differ, add their column {unit!r}"
+        if "since" in names and holds_dates(table, name):
+            table = on_own_clocks(table, name, self.by_start, data)
         time = columns.times(table, name)
         code = columns.labels(table, unit)[1] if unit in table else np.zeros(table.height, int)
         order = np.lexsort([time, code])
         table, time, first = table.take(order), time[order], np.diff(code[order], prepend=-1) > 0
-        hint = "" if unit in table else f". If units differ, add their column {unit!r}"
         table.refuse(name, ~first & (time == np.roll(time, 1)), f"this time comes twice{hint}")
         if self.by_start:
             table.refuse(name, first & (time > 0), "a history must start at 0")
@@ -61,7 +58,20 @@ class CovariateHistory:
         for column in own:
             table.refuse(column, columns.blank(table[column]), "the cell is empty")
         self._firsts = np.append(np.flatnonzero(first), table.height)
+        self._warn_of_a_late_start()
         self._known = None if self.labels is None else pd.Index(self.labels[first], dtype=object)
+
+    def _warn_of_a_late_start(self) -> None:
+        """A record at even steps whose first row is far longer most likely lacks its beginning."""
+        for first, *others in np.split(self.ends - self.begins, self._firsts[1:-1]):
+            even = len(others) > 2 and max(others) < 1.15 * min(others)
+            if even and not self.by_start and first > 2.5 * max(others):
+                warn(
+                    f"The history has a row every {others[0]:g}, but begins only at {first:g}. Its "
+                    "first row is taken to hold from 0. Add the earlier rows, or if that is meant, "
+                    "give each row's 'start' in place of its end."
+                )
+                return
 
     def rows_of(self, label: Any) -> np.ndarray:
         """The stretches of one unit."""

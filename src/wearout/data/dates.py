@@ -43,7 +43,7 @@ def to_ages(table: Table, names: dict[str, str], as_of: Any = None) -> Table:
     keywords = [key for key in ("time", "lower", "upper", "entry", "until") if key in names]
     if as_of is None and all(_holds_ages(table, names[key]) for key in keywords):
         return table.in_days(names[key] for key in keywords)
-    spans = {names[key] for key in keywords if _holds_durations(table[names[key]])}
+    spans = {names[key] for key in keywords if holds_durations(table[names[key]])}
     dated = [
         names[key] for key in ("since", *keywords) if key == "since" or names[key] not in spans
     ]
@@ -94,7 +94,8 @@ def _after(start: np.ndarray, durations: np.ndarray, name: str) -> np.ndarray:
     return start + np.round(days * 86_400e6).astype("timedelta64[us]")
 
 
-def _holds_durations(raw: np.ndarray) -> bool:
+def holds_durations(raw: np.ndarray) -> bool:
+    """Whether a column holds lengths of time."""
     if raw.dtype.kind != "O":
         return raw.dtype.kind == "m"
     filled = raw[~pd.isna(raw)]

@@ -35,7 +35,7 @@ class Paths(Histories):
         found: Whether the inspection found anything. Where it did not, the value is empty or 0.
         history: A second table, of covariates that change between readings. It has the same columns
             for the time and, unless all share it, the unit. A row holds up to its time; or, with a
-            column "start" in its place, from then on.
+            column "start" in its place, from then on. With ``since`` its times may be dates.
 
     Examples:
         >>> table = wo.datasets.load("alloy_a")
@@ -111,9 +111,7 @@ class Paths(Histories):
 
     def _read_history(self, history: Any) -> None:
         if not isinstance(history, CovariateHistory):
-            history = CovariateHistory(
-                history, self.names | {"time": dates.as_given(self.names)["time"]}
-            )
+            history = CovariateHistory(history, self)
             if twice := [name for name in history.table if name in self.table]:
                 raise DataError(
                     f"Both the readings and history= have a column {twice[0]!r}. Drop one."
