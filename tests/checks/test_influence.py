@@ -41,3 +41,12 @@ def test_the_leverage_of_a_path_is_its_share_of_the_time():
     )
     found = wo.influence(wo.fit(wo.WienerProcess(), data), "drift")
     assert found.table.leverage.tolist() == pytest.approx([0.2, 0.8], rel=1e-3)
+
+
+def test_the_f_test_refuses_models_that_are_not_nested():
+    rng = np.random.default_rng(0)
+    a, b, c, error = rng.normal(size=(4, 20))
+    data = wo.Lifetimes({"a": a, "b": b, "c": c}, time=np.exp(b + error))
+    fits = [wo.fit(wo.LogNormal(scale=wo.Formula(terms)), data) for terms in ("a", "b + c")]
+    with pytest.raises(ValueError, match="does not contain"):
+        wo.likelihood_ratio(*fits, method="exact")

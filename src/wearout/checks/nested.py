@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from wearout.checks.common import verdict
+from wearout.checks.residuals import row_hazards
 from wearout.contract import Model
 from wearout.contract.pivots import NormalPivot
 from wearout.errors import DataError
@@ -43,6 +44,22 @@ def check_comparable(models: Iterable[Model]) -> None:
         raise DataError(
             f"These likelihoods are of different data, so they do not compare: {each}. Compare "
             "models of one kind, or their forecasts."
+        )
+
+
+def _refuse_unless_nested(smaller: Fit, larger: Fit, sigmas: list[str]) -> None:
+    """The residuals of a linear model are at right angles to its gain over any that it contains."""
+    before, after = (
+        -special.ndtri_exp(-row_hazards(fit, fit.data)[0]) * fit.params[sigma]
+        for fit, sigma in zip((smaller, larger), sigmas, strict=True)
+    )
+    count = larger.data.count
+    if abs(count @ (after * (before - after))) > 1e-4 * np.sqrt(
+        (count @ after**2) * (count @ before**2)
+    ):
+        raise ValueError(
+            f"{larger.model!r} does not contain {smaller.model!r}, so there is no F test. Use "
+            "wo.rank for such models."
         )
 
 
@@ -91,6 +108,7 @@ def likelihood_ratio(smaller: Fit, larger: Fit, *, method: str = "chi-square") -
                 "The F test is exact only for two normal or two lognormal regressions of complete "
                 "data, with constant scatter and linear relations. Leave method= out."
             )
+        _refuse_unless_nested(smaller, larger, [pivot.sigma for pivot in pivots])
         within = pivots[1].size - (larger.degrees_of_freedom - 1)
         ratio = np.expm1(statistic / pivots[1].size) * within / df
         p_value = float(stats.f.sf(ratio, df, within))
