@@ -56,3 +56,10 @@ def test_an_unknown_option_is_named(wiener):
 def test_a_start_is_refused_for_a_unit_with_readings(wiener):
     with pytest.raises(wo.DataError, match="start= is for a new unit"):
         wiener.plot(unit=21, start=(0, 1.0))
+
+
+def test_a_reading_beyond_the_gauge_is_not_drawn_as_a_value():
+    paths = wo.Paths(unit=[1] * 3, time=[1, 2, 3], value=["<10", "12", "15"])
+    lines = wo.assume(wo.LinearPath(5, 3, noise=1), {}, paths).plot().axes[0].lines
+    assert (lines[0].get_marker(), lines[0].get_xydata().tolist()) == ("v", [[1, 10]])
+    assert np.isnan(lines[1].get_ydata()).tolist() == [True, False, False]

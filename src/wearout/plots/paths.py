@@ -140,6 +140,11 @@ def draw_paths(ax: Any, data: Paths, shade: str, **style: Any) -> None:
         # A miss is a cross at 0, and a find between two misses has no line to show it.
         ax.plot(data.time[~data.found], data.value[~data.found], "x", color=shade, markersize=3)
         style["marker"] = "o"
+    for side, marker in ((-1, "v"), (1, "^")):
+        if (beyond := data.bound == side).any():
+            # The limit is no reading: the triangle points to where that lies.
+            ax.plot(data.time[beyond], values[beyond], marker, color=shade, markerfacecolor="none")
+            values, style["marker"] = np.where(beyond, np.nan, values), "o"
     ax.plot(
         np.insert(data.time, breaks, np.nan),
         np.insert(values, breaks, np.nan),
