@@ -96,3 +96,11 @@ def test_a_list_is_refused_where_one_column_is_meant():
         wo.Lifetimes(table, time="hours", unit=["site", "lot"])
     with pytest.raises(wo.DataError, match="one column"):
         wo.kaplan_meier(wo.Lifetimes(table, time="hours"), by=["site", "lot"])
+
+
+def test_counts_for_periods_come_back_as_they_were_given():
+    table = pd.DataFrame({"pump": [1, 1, 1, 2], "hours": [100, 200, 300, 150], "n": [13, 0, 6, 2]})
+    counted = wo.Events(table, unit="pump", time="hours", period_count="n")
+    assert counted.to_frame().values.tolist() == table.values.tolist()
+    with pytest.raises(wo.DataError, match="bursts= need every earlier failure"):
+        wo.fit(wo.PowerLawProcess(bursts=True), counted)

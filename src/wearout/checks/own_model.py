@@ -55,11 +55,12 @@ class ModelCheck(Summarised):
 def _rebuilt(data: Any, rows: Any = slice(None), factor: float = 1.0) -> Any:
     """The same data from their rows in another order, or in another unit of time."""
     plain = isinstance(data, Lifetimes | Paths | Events) and not data.dated
-    if not plain or getattr(data, "births", None) is not None:
+    if not plain or any(getattr(data, part, None) is not None for part in ("births", "history")):
         raise _SkipError(
-            "Points, growth rates, dates and uncertain births are not reordered or rescaled."
+            "Points, growth rates, dates, uncertain births and histories of covariates are not "
+            "reordered or rescaled."
         )
-    table, names = data.to_frame().iloc[rows].reset_index(drop=True), dict(data.names)
+    table, names = data.table.to_frame().iloc[rows].reset_index(drop=True), dict(data.names)
     own = data.as_columns() if isinstance(data, Events) else {}
     if isinstance(data, Lifetimes):
         own = {"lower": data.lower, "upper": data.upper, "entry": data.entry}

@@ -172,6 +172,13 @@ class Events(Histories):
                 changed[:-1] |= np.diff(pd.factorize(self.table[name])[0]) != 0
         return changed
 
+    def to_frame(self) -> pd.DataFrame:
+        """The table in order of unit and time. Counts for periods have a row for each period."""
+        if not self.grouped:
+            return super().to_frame()
+        counts = np.diff(np.cumsum(self.failed)[~self.failed], prepend=0)
+        return self.table.take(~self.failed).assign({self.names["period_count"]: counts}).to_frame()
+
     def tally(self) -> dict[str, int]:
         """How many systems and events there are."""
         return {"units": len(self.units), "events": int(self.failed.sum())}

@@ -30,6 +30,8 @@ def check_history_is_known(model: "IntensityModel", data: Events, x: Any, room: 
         f"{type(model).__name__} needs every earlier failure and its time. Use an intensity that "
         "depends on age alone, such as wo.PowerLawProcess()"
     )
+    if model.irregular:
+        advice = "waits= and bursts= need every earlier failure and its time. Leave them out"
     if data.grouped:
         raise DataError(
             f"Column {data.names['period_count']!r} holds counts for periods, and {advice}."
