@@ -235,6 +235,8 @@ def test_one_calendar_of_weather_serves_units_of_any_age(column, tmp_path):
         assert model.log_likelihood({}, data) == pytest.approx(expected.sum())
     with pytest.raises(wo.DataError, match="days after unit 'A' entered service"):
         wo.Paths(table, **names, history=weather[:-1])
+    aged = {"read": pd.to_timedelta([2, 4], "D"), "sun": [1, 3]}
+    assert wo.Paths(table, **names, history=aged).select("A").to_frame().sun.tolist() == [1, 2]
 
 
 def test_a_history_that_begins_late_is_not_stretched_in_silence():

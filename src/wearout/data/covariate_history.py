@@ -7,6 +7,7 @@ import pandas as pd
 
 from wearout.data import columns, dates
 from wearout.data.dated_history import holds_dates, on_own_clocks
+from wearout.data.durations import as_time
 from wearout.data.joined_labels import join_labels
 from wearout.data.table import Table, as_table
 from wearout.errors import DataError, listing, warn
@@ -37,7 +38,9 @@ class CovariateHistory:
                 f"history= has both 'start' and {name!r}. Keep one, so that it has no gaps."
             )
         hint = "" if unit in table else f". If units differ, add their column {unit!r}"
-        if "since" in names and holds_dates(table, name):
+        if data.dated and dates.holds_durations(table[name]):
+            table = table.assign({name: np.array(as_time(table[name], True, "history="), float)})
+        elif "since" in names and holds_dates(table, name):
             table = on_own_clocks(table, name, self.by_start, data)
         time = columns.times(table, name)
         code = columns.labels(table, unit)[1] if unit in table else np.zeros(table.height, int)

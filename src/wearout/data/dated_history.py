@@ -19,7 +19,7 @@ def on_own_clocks(table: Table, name: str, by_start: bool, data: Any) -> Table:
     """Each unit's rows from its entry into service on, with days in the place of the dates."""
     unit, since = data.names["unit"], data.names["since"]
     given = dates.as_given(data.names)["time"]
-    # Read with the readings' dates, which may be what shows the order of day and month.
+    # The dates of the readings may be what shows the order of day and month.
     born = dates.read(
         data.table, [since, *[given] * (not dates.holds_durations(data.table[given]))]
     )[since]
@@ -28,6 +28,8 @@ def on_own_clocks(table: Table, name: str, by_start: bool, data: Any) -> Table:
         born != born[data.first][data.unit],
         lambda row: f"{data.label(row)} has two dates of entry into service",
     )
+    if table.notation.day_first is None:
+        table = table.noted(day_first=data.table.notation.day_first)
     day = dates.read(table, [name])[name]
     table.refuse(name, np.isnat(day), "the cell is empty")
     order = np.argsort(day, kind="stable")
