@@ -194,3 +194,11 @@ def test_checks_see_whole_lives_however_they_are_split():
     assert wo.quartile_counts(known).table.iloc[0, :4].tolist() == quarters.tolist()
     dots = known.plot(kind="residuals", against="site").axes[0].lines[-1].get_ydata()
     assert np.sort(dots) == pytest.approx(np.sort(stats.norm.ppf(law.cdf(lives))))
+
+
+@pytest.mark.filterwarnings("error::DeprecationWarning")
+def test_a_polars_enum_keeps_its_order():
+    table = pl.DataFrame(
+        {"hours": [5, 8], "grade": pl.Series(["a", "z"], dtype=pl.Enum(["z", "a"]))}
+    )
+    assert wo.Lifetimes(table, time="hours").to_frame().grade.cat.categories.tolist() == ["z", "a"]

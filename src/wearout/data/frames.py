@@ -26,7 +26,9 @@ def _column(series: Any) -> Any:
     import narwhals as nw
 
     kind = series.dtype
-    if kind in (nw.Categorical, nw.Enum):
+    if kind == nw.Enum:
+        return pd.Categorical(series.to_list(), list(kind.categories))
+    if kind == nw.Categorical:
         levels = (
             series.cat.get_categories().to_list() if nw.is_ordered_categorical(series) else None
         )
