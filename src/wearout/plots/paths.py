@@ -93,9 +93,11 @@ def _plot_fans(
         first = 0.0 if model.unseen_start else first
         times = np.linspace(first if start is None else start[0], end, 25)
         for k, condition in enumerate(_conditions(result) if at is None else [at]):
-            label = (
-                ", ".join(f"{name} {value}" for name, value in condition.items()) or "a new unit"
+            parts = (
+                f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
+                for name, value in condition.items()
             )
+            label = ", ".join(parts) or "a new unit"
             forecast = result.path(times, at=condition, **who)
             fans.append(draw_fan(ax, forecast, level, colour(k), label))
     if threshold is not None:
