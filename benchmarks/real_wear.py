@@ -15,8 +15,7 @@ import wearout as wo
 
 
 def belts(table):
-    table = table.assign(place=table.belt + " " + table.position.astype(str))
-    data = wo.Paths(table, unit="place", time="operation_time", value="wear_mm")
+    data = wo.Paths(table, unit=["belt", "position"], time="operation_time", value="wear_mm")
     fit = wo.fit(wo.GammaProcess(noise=wo.Free()), data)
     print(fit.summary(method="wald"))
     print(fit.remaining_life(25, unit=data.units[-1]).interval(0.9, method="plug-in"))

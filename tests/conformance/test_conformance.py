@@ -48,6 +48,9 @@ def rebuilt(data, rows=None, time=1.0, **extra):
     }:
         table[data.names[keyword]] = table[data.names[keyword]] * time
     design = {"fixed": data.fixed} if isinstance(data, wo.Paths) else {}
+    if getattr(data, "history", None) is not None:
+        table, history = table.drop(columns=list(data.history.table)), data.history.as_columns()
+        design["history"] = history | {"time": history["time"] * time}
     if isinstance(data, wo.Points):  # Their unit is one of length.
         table[[data.names["x"], data.names["y"]]] *= time
         design = {"window": wo.Disc(time * data.windows[0].radius)}

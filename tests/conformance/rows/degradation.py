@@ -19,6 +19,18 @@ def from_one():
     return inspections(start=1.0)
 
 
+def in_the_sun():
+    paths, days = inspections(), np.arange(1, 101)
+    weather = {"time": 10.0 * days, "sun": 1.5 + np.sin(days / 7) + 0.3 * (-1) ** days}
+    return wo.Paths(paths.table, **paths.names, history=weather)
+
+
+def with_a_floor():
+    paths = inspections(change=10)
+    value = np.where(paths.value < 3, "<3", paths.value.astype(str))
+    return wo.Paths(unit=paths.unit, time=paths.time, value=value)
+
+
 def destructive():
     time = np.resize([50.0, 100, 200, 400, 700, 1000], 144)
     return wo.Paths(unit=np.arange(144), time=time, value=-time)
@@ -73,6 +85,13 @@ ROWS = [
         {"drift": 0.01, "sigma": 0.02} | {f"bend_{j}": 0.3 * (j in (5, 6)) for j in range(1, 9)},
         inspections,
         passage(8),
+    ),
+    Row(
+        "wiener-history",
+        lambda _: wo.WienerProcess(acceleration=wo.Basquin("sun")),
+        {"drift": 0.01, "sigma": 0.02, "acceleration.exponent": 1},
+        in_the_sun,
+        passage(25, unit=1),
     ),
     Row("gamma", lambda _: wo.GammaProcess(), {"shape": 0.05, "rate": 5}, inspections, passage(12)),
     Row(
@@ -169,6 +188,20 @@ ROWS = [
         {"rate": 8e-4, "exponent": 1.5, "sigma": 3},
         from_one,
         passage(3),
+    ),
+    Row(
+        "paris-gamma-steps",
+        lambda _: wo.ParisDiffusion(increments="gamma"),
+        {"rate": 8e-4, "exponent": 1.5, "sigma": 3},
+        from_one,
+        passage(3),
+    ),
+    Row(
+        "linear-floor",
+        lambda _: wo.LinearPath(slope=wo.PerUnit()),
+        {"offset": 1, "slope": 0.01, "slope.sd": 0.002, "noise": 0.3},
+        with_a_floor,
+        passage(15),
     ),
     Row(
         "linear-two-effects",
