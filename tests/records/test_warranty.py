@@ -15,6 +15,10 @@ LAYOUTS = {
     "Aug;150;-;-;4;4\nTotal;390;3;5;13;21",
     "zeros": "Month,Shipped,2024-07,2024-08,2024-09\n2024-06,100,3,3,5\n2024-07,140,0,2,4\n"
     "2024-08,150,0,0,4",
+    "weeks": "Week,Shipped,2024-W52,2025-W01,2025-W02\n2024-W51,100,3,3,5\n2024-W52,140,,2,4\n"
+    "2025-W01,150,,,4",
+    "coded weeks": "Week,Shipped,202412,202413,202414\n202411,100,3,3,5\n202412,140,,2,4\n"
+    "202413,150,,,4",
     "ages": "Month,Shipped,1,2,3\n2024-06,100,3,3,5\n2024-07,140,2,4,\n2024-08,150,4,,",
 }
 TABLE = pd.read_csv(io.StringIO(LAYOUTS["calendar"]))
@@ -105,6 +109,12 @@ def test_a_column_of_other_figures_is_not_another_period(name):
         wo.Lifetimes.from_warranty(TABLE.iloc[:, :2].assign(Returned=4), shipped="Shipped")
     listed = wo.Lifetimes.from_warranty(table, shipped="Shipped", returns=list(TABLE)[2:])
     assert listed.tally()["failed"] == 21
+
+
+def test_numbered_periods_must_run_on():
+    table = TABLE.set_axis(["Month", "Shipped", "P1", "P2", "P4"], axis=1)
+    with pytest.raises(wo.DataError, match="one by one"):
+        wo.Lifetimes.from_warranty(table, shipped="Shipped")
 
 
 def test_a_column_of_remarks_is_passed_over():

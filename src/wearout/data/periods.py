@@ -136,12 +136,13 @@ def _by_month_names(cells: Sequence[Any], table: Table) -> np.ndarray | None:
 
 
 def label_kind(cell: Any) -> str | None:
-    """How a label names a period: as a "date", a "month" with no year or a "number". Else None."""
-    if dates.is_date(_as_date(cell)):
+    """How a label names a period: as a "date", a "month" with no year, or by numbers. Else None."""
+    text = str(cell).strip(" .")
+    if not text.isdecimal() and dates.is_date(_as_date(cell)):
         return "date"
-    if numbers_in([cell]) is not None:
-        return "number"
-    return "month" if _month(str(cell).strip(" .")) else None
+    if numbers := re.findall(r"\d+", text):
+        return f"{len(numbers)} numbers"
+    return "month" if _month(text) else None
 
 
 def numbers_in(cells: Sequence[Any]) -> np.ndarray | None:

@@ -141,12 +141,12 @@ def _columns(
 def _only_periods(table: Table, period: str, names: list[str]) -> list[str]:
     """The columns less those of remarks. Any other must be headed as most of the periods are."""
     rows = {fold(str(label)) for label in table[period]}
-    kinds = {name: label_kind(name) or ("row" if fold(name) in rows else None) for name in names}
-    names = [name for name in names if kinds[name] or _has_figures(table[name])]
-    usual = Counter(filter(None, kinds.values())).most_common(1)
+    kinds = {name: label_kind(name) for name in names}
+    names = [n for n in names if kinds[n] or fold(n) in rows or _has_figures(table[n])]
+    usual = [kind for kind, _ in Counter(filter(None, kinds.values())).most_common(1)]
     for name in names:
         other = re.search(r"(?i)total|sum|rate|percent|%|surviv|remain|^column \d|^unnamed", name)
-        if other or not usual or kinds[name] != usual[0][0]:
+        if other or not (kinds[name] in usual or fold(name) in rows):
             raise DataError(f"{name!r} may not be a period. List the columns of returns=.")
     return names
 
@@ -209,6 +209,12 @@ def _ages(
                 "the first. Give every period a column, and list them in order."
             )
         return places + np.ones((len(sent), 1)), _present(sent, cells) - sent, layout
+    numbers = numbers_in(names)
+    if first is None and not dated and numbers is not None and (np.diff(numbers) != 1).any():
+        raise DataError(
+            f"The columns {listing(names)} do not count the periods one by one. Give every period "
+            "a column, and list them in order."
+        )
     lag = places + (first or 0) - sent[:, None]
     if first is not None and first > 1:
         raise DataError(
