@@ -169,15 +169,28 @@ def test_a_long_spectrum_is_reduced_with_an_error_under_a_thousandth(name):
     assert life(result, at={"load": block}) == pytest.approx(cycles(rate, epsrel=1e-6), rel=1e-3)
 
 
+def life_over_jumps(ranges, harm, threshold):
+    """In closed form, between the lengths at which one more level passes the threshold."""
+    order = np.argsort(-ranges)
+    edges = np.clip(np.append((threshold / ranges[order]) ** 2 / np.pi, END), START[1], END)
+    return -2e11 / np.pi**1.5 * (np.diff(edges**-0.5) / np.cumsum(harm[order])).sum()
+
+
+def test_a_threshold_under_many_cycles_at_many_ratios():
+    rng = np.random.default_rng(0)
+    ranges, ratios = rng.exponential(15, 50_000), rng.uniform(-1, 0.7, 50_000)
+    result = known(law=wo.Walker(0.5, threshold=4), stress=wo.Spectrum(ranges, 1, ratios))
+    harm = (ranges / np.sqrt(1 - ratios)) ** 3 / len(ranges)
+    assert life(result) == pytest.approx(life_over_jumps(ranges, harm, 4), rel=1e-3)
+
+
 @pytest.mark.parametrize("levels", [100, 3000])
 def test_a_threshold_that_only_the_rare_large_cycles_pass(levels):
     ranges = np.linspace(20, 110, levels)
     block = wo.Spectrum(ranges, np.exp(-ranges / 6))
-    shares, lengths = block.counts / block.cycles, np.geomspace(START[1], END, 4000)
-    k = delta_k(lengths[:, None], ranges)
-    expected = integrate.trapezoid(1e11 / ((k**3 * (k > 5.5)) @ shares), lengths)
+    shares = block.counts / block.cycles
     assert life(known(law=wo.Paris(threshold=5.5), stress=block)) == pytest.approx(
-        expected, rel=0.02
+        life_over_jumps(ranges, shares * ranges**3, 5.5), rel=1e-3
     )
     params = {"scale.intercept": 20, "scale.exponent": -2, "scale.limit": 100, "sigma": 0.3}
     found = median(wo.assume(wo.LogNormal(wo.Stromeyer("s")), params).life({"s": block}))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.data import columns
-from wearout.data.spectrum_rules import Rule, reduced
+from wearout.data.spectrum_rules import Rule, Suited, reduced
 from wearout.data.table import Table, as_table, gather
 from wearout.errors import DataError, listing
 
@@ -121,10 +121,10 @@ class Spectrum:
         ratios = {} if self.ratios is None else {"ratio": self.ratios}
         return pd.DataFrame({"range": self.ranges, "count": self.counts, **ratios})
 
-    def _rule(self, with_ratios: bool, fine: bool) -> Rule:
+    def _rule(self, with_ratios: bool, suited: Suited) -> Rule:
         rules, ratios = vars(self).setdefault("_rules", {}), self.ratios if with_ratios else None
-        if (key := (ratios is None, fine)) not in rules:
-            rules[key] = reduced(self.ranges, self.counts, ratios, fine)
+        if (key := (ratios is None, suited)) not in rules:
+            rules[key] = reduced(self.ranges, self.counts, ratios, suited)
         return rules[key]
 
     @cached_property
@@ -192,11 +192,12 @@ def holds_spectra(cells: Any) -> bool:
     return cells.dtype == object and Spectrum in set(map(type, cells.ravel()))
 
 
-def rules_of(table: Table, column: str, for_cracks: bool, fine: bool = True) -> Rule:
+def rules_of(table: Table, column: str, for_cracks: bool, suited: Suited = "fine") -> Rule:
     """The cycles of each row of a column of spectra and plain stresses, padded to one length.
 
     A plain stress, and a spectrum with no ratios of its own, have NaN as their ratios and peak.
-    Only a smooth law, with no threshold, can do with a rule that is not ``fine``.
+    The rule is ``suited`` to a "smooth" law; to one with a threshold or a knee ("fine"); or to one
+    that jumps at its threshold ("steps"), and depends on the ratio too ("steps and ratios").
 
     Examples:
         >>> cells = np.array([100, wo.Spectrum([40, 80], [3, 1])])
@@ -210,9 +211,9 @@ def rules_of(table: Table, column: str, for_cracks: bool, fine: bool = True) -> 
         table.assign({table.resolve(column): np.where(is_block, 1, cells)}), column
     )
     codes, distinct = pd.factorize(cells[is_block])
-    rules = [each._rule(for_cracks, fine) for each in distinct]
+    rules = [each._rule(for_cracks, suited) for each in distinct]
     width = next(
-        size for size in (4, 16, 64, 128, 256) if all(len(r.shares) <= size for r in rules)
+        size for size in (4, 16, 64, 128, 256, 1024) if all(len(r.shares) <= size for r in rules)
     )
     ranges, shares = np.repeat(plain[:, None], width, 1), np.zeros((len(cells), width))
     ratios, peak, shares[:, 0] = ranges * np.nan, plain * np.nan, 1.0

@@ -4,14 +4,16 @@ A spectrum with no more levels than that is its own rule. For a larger one we ta
 growth laws, and the leading singular vectors of their rates over its cycles. Non-negative least
 squares then picks a few cycles whose shares give the exact mean of each (Tchakaloff's theorem).
 Beyond a threshold only the largest cycles count, so a *fine* rule does that for each of four bands.
+A law that jumps at its threshold needs the harm above every range, so it gets narrow *steps*.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy
 
-_MOST, _BANDS = 64, 4
+_MOST, _BANDS, _STEPS, _RATIOS = 64, 4, 256, 4
+Suited = Literal["smooth", "fine", "steps", "steps and ratios"]
 
 
 class Rule(NamedTuple):
@@ -24,7 +26,9 @@ class Rule(NamedTuple):
     peak: Any
 
 
-def reduced(ranges: np.ndarray, counts: np.ndarray, ratios: np.ndarray | None, fine: bool) -> Rule:
+def reduced(
+    ranges: np.ndarray, counts: np.ndarray, ratios: np.ndarray | None, suited: Suited
+) -> Rule:
     """The rule for a spectrum. Without ``ratios``, those of the rule and its peak are NaN."""
     known = 0 * ranges if ratios is None else ratios
     kept = (ranges > 0) & (counts > 0) & (known > -np.inf)
@@ -32,11 +36,14 @@ def reduced(ranges: np.ndarray, counts: np.ndarray, ratios: np.ndarray | None, f
         return Rule(ranges.max(keepdims=True), np.zeros(1), np.zeros(1), 1e-9 * ranges.max())
     ranges, shares, known = ranges[kept], counts[kept] / counts.sum(), known[kept]
     peak, pairs = float((ranges / (1 - known)).max()), ranges + 1j * known
-    bands = _BANDS if fine else 1
-    most = _MOST * bands
-    if len(np.unique(pairs[:1000])) <= most and len(levels := np.unique(pairs)) <= most:
+    bands = 1 if suited == "smooth" else _BANDS
+    in_step = _RATIOS if suited == "steps and ratios" and np.ptp(known) else 1
+    most = _MOST * bands * in_step
+    if len(np.unique(pairs[:2000])) <= most and len(levels := np.unique(pairs)) <= most:
         shares = np.bincount(np.searchsorted(levels, pairs), shares)
         ranges, known = levels.real, levels.imag
+    elif suited.startswith("steps"):
+        ranges, shares, known = _in_steps(ranges, shares, known, in_step)
     else:
         band = np.searchsorted(np.linspace(ranges.min(), ranges.max(), bands + 1)[1:-1], ranges)
         parts = [
@@ -47,6 +54,38 @@ def reduced(ranges: np.ndarray, counts: np.ndarray, ratios: np.ndarray | None, f
     if ratios is None:
         return Rule(ranges, shares, np.nan * known, np.nan)
     return Rule(ranges, shares, known, peak)
+
+
+def _in_steps(ranges: np.ndarray, shares: np.ndarray, ratios: np.ndarray, count: int) -> np.ndarray:
+    """Narrow bins of the range, each with Gauss's rule of ``count`` cycles over its ratios."""
+    order = np.argsort(-ranges)
+    x, y = np.log(ranges[order]), -np.log1p(-ratios[order])
+    tilt = 1.5 * (count > 1)  # About as a law that feels the ratio weights the cycles.
+    harm = shares[order] * np.exp(3 * x + tilt * y)
+    # A bin errs by its width times the square of its part in the harm so far, so that is kept even.
+    way = np.cumsum(np.cbrt(np.diff(np.log(np.cumsum(harm))) ** 2 * -np.diff(x)))
+    bins = np.append(0, np.ceil(way / (way[-1] * (1 + 1e-9) + 1e-300) * (_STEPS - 1)))
+    found = []
+    for own in np.split(np.arange(len(x)), np.flatnonzero(np.diff(bins)) + 1):
+        middle = np.average(x[own], weights=harm[own]) if own[0] else x[0]
+        for node, part in zip(*_gauss(y[own], harm[own], count), strict=True):
+            found.append(
+                [np.exp(middle), part / np.exp(3 * middle + tilt * node), -np.expm1(-node)]
+            )
+    return np.transpose(found)
+
+
+def _gauss(points: np.ndarray, weights: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule for weighted points, by Lanczos's method. It is shorter if they are few."""
+    basis = np.sqrt(weights / weights.sum())[None]
+    for _ in range(count - 1):
+        rest = points * basis[-1]
+        rest -= (basis @ rest) @ basis
+        if np.linalg.norm(rest) < 1e-6:
+            break
+        basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+    nodes, axes = np.linalg.eigh(basis * points @ basis.T)
+    return nodes, weights.sum() * axes[0] ** 2
 
 
 def _of_band(ranges: np.ndarray, shares: np.ndarray, ratios: np.ndarray) -> np.ndarray:

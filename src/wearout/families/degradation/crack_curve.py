@@ -11,6 +11,8 @@ from jax import Array, lax
 from jax.nn import logsumexp, softmax
 
 from wearout.authoring import LOG_REST, Geometry, GrowthLaw, Node, Values, quadrature
+from wearout.families.degradation.crack_thresholds import cell_edges, staircase_factors
+from wearout.families.degradation.growth_laws import Paris, Walker
 
 #: Under a spectrum: each level's log range over ``stress``, its ratio and its log share of the
 #: cycles, all on a last axis; and the greatest stress over ``stress``.
@@ -47,6 +49,10 @@ class Stretch(NamedTuple):
 
     places: Places
     widths: Array
+
+
+def _bend(places: Places, p: Values) -> Any:
+    return sum(p[name] * wave for name, wave in zip(BEND_NAMES, places.waves, strict=False))
 
 
 class CrackCurve(Node):
@@ -113,7 +119,7 @@ class CrackCurve(Node):
         return Stretch(self.places(lengths, inputs), weights * growth * lengths)
 
     def _log_rate(self, places: Places, ratio: Any, p: Values) -> Array:
-        bend = sum(p[name] * wave for name, wave in zip(BEND_NAMES, places.waves, strict=False))
+        bend = _bend(places, p)
         if self.law is None:
             return jnp.log(p.rate) + p.exponent * places.log_drive + bend
         return self.law.log_rate(jnp.exp(places.log_drive / 2), ratio, p) + bend
@@ -129,9 +135,30 @@ class CrackCurve(Node):
         drives = places.log_drive[..., None] + 2 * p[RANGES]
         levels = self.at_drive(drives) if places.waves else Places(drives, ())
         each = Values({name: jnp.asarray(value)[..., None] for name, value in p.items()})
+        if self.law is None or type(self.law) in (Paris, Walker):
+            return self._power_pace(places.log_drive, levels, each, p)
         parts = self._log_rate(levels, p[RATIOS], each) + p[SHARES]
         lever = (softmax(parts) * drives).sum(-1) - self.pivot
         return -jnp.maximum(logsumexp(parts, -1), LOG_REST), lever
+
+    def _power_pace(
+        self, log_drive: Array, levels: Places, each: Values, p: Values
+    ) -> tuple[Array, Array]:
+        """`pace` for a power of ΔK, in which a level does the same share of the harm at any length."""
+        shifted = p[RANGES]
+        if isinstance(self.law, Walker):  # In logarithms, since XLA's powers are slow.
+            shifted = shifted + (each.gamma - 1) * jnp.log1p(-p[RATIOS])
+        log_harm = 2 * each.exponent * shifted + p[SHARES]
+        most = lax.stop_gradient(log_harm.max(-1))
+        parts = jnp.exp(log_harm - most[..., None] + jnp.clip(_bend(levels, each), -300, 300))
+        if self.has("threshold"):
+            parts = jnp.where(levels.log_drive > 2 * jnp.log(each.threshold), parts, 0.0)
+        total, moment = parts.sum(-1), (parts * p[RANGES]).sum(-1)
+        grows = total > 1e-100
+        total = jnp.where(grows, total, 1.0)
+        log_rate = jnp.log(p.rate) + most + p.exponent * log_drive
+        log_rate = jnp.where(grows, jnp.maximum(log_rate + jnp.log(total), LOG_REST), LOG_REST)
+        return -log_rate, log_drive + 2 * moment / total - self.pivot
 
     def log_pace(self, places: Places, p: Values) -> Array:
         """The first part of `pace`."""
@@ -147,11 +174,32 @@ class CrackCurve(Node):
     def cycles_between(self, edges: Array, p: Values, nodes: int) -> tuple[Array, Array]:
         """`cycles` of each panel of a forecast. A panel is cut where a level passes the threshold."""
         if _STARTS not in p:
-            return self.cycles(self.stretch(edges[:-1], edges[1:], p, nodes), p)
+            stretch = self.stretch(edges[:-1], edges[1:], p, nodes)
+            if RANGES in p and self.law is not None and self.law.jumps_at_threshold:
+                stretch = self._over_jumps(stretch, cell_edges(edges, nodes), p)
+            return self.cycles(stretch, p)
         cuts = jnp.clip(jnp.sort(p[_STARTS])[:, None], edges[:-1], edges[1:])
         ends = jnp.vstack([edges[:-1], cuts, edges[1:]])
         parts, levers = self.cycles(self.stretch(ends[:-1], ends[1:], p, nodes), p)
         return parts.sum(0), (parts * levers).sum(0) / parts.sum(0)
+
+    def _over_jumps(self, stretch: Stretch, cells: Array, p: Values) -> Stretch:
+        """A stretch whose widths allow for more levels than it could be cut at."""
+        at_threshold = 2 * jnp.log(p.threshold + 1e-100)
+        jumps = self._log_rate(Places(at_threshold + 1e-9 + 0 * p[RANGES], ()), p[RATIOS], p)
+        factors = staircase_factors(
+            stretch.places.log_drive,
+            self.log_drive(cells, p),
+            at_threshold - 2 * p[RANGES],
+            jumps + 2 * p.exponent * p[RANGES] + p[SHARES],
+            p.exponent,
+        )
+        return stretch._replace(widths=stretch.widths * factors)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the law is known to have no threshold, jump or knee."""
+        return self.law is None or (self.law.is_smooth and not self.has("threshold"))
 
     def has(self, coefficient: str) -> bool:
         """Whether the law has a coefficient, such as a threshold."""

@@ -24,7 +24,7 @@ from wearout.authoring import (
     normal_tails,
     step_values,
 )
-from wearout.families.degradation.crack_curve import CrackCurve
+from wearout.families.degradation.crack_curve import RANGES, CrackCurve
 from wearout.families.degradation.crack_scatter import Blend, wander_terms, white_variance
 from wearout.families.degradation.crack_schedule import Scheduled, cycles_to_go
 from wearout.families.degradation.state_space import Belief, Filter, vector
@@ -78,9 +78,11 @@ def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Valu
     The scatter still to come has mean 1 in the cycles, so its variance cancels in each panel's term
     (``each``), and only what the state explains is left there.
     """
-    edges = start * (end / start) ** (_EDGES if curve.law is None else _FINE_EDGES)
+    # Each node costs as much as a spectrum has levels, and the mean over many of them is smooth.
+    few = curve.is_smooth and RANGES in p and p[RANGES].shape[-1] > 16
+    edges = start * (end / start) ** (_EDGES if few or curve.law is None else _FINE_EDGES)
     growth, travelled = jnp.diff(edges), edges[:-1] - start
-    cycles, lever = curve.cycles_between(edges, p, 3)
+    cycles, lever = curve.cycles_between(edges, p, 2 if few else 3)
     pace = jnp.exp(curve.log_pace(curve.places(start, p), p))
     if curve.law is not None:  # A crack that rests now never gets as far as the first node.
         cycles = cycles.at[0].add(jnp.where(pace > _RESTING, pace * start, 0.0))

@@ -125,8 +125,11 @@ class LoadedCrack(DegradationModel):
                 x if stress is None else x | {"stress": _above_zero(table, stress, "stress range")}
             )
         law = self.curve.law
-        fine = law is not None and ("threshold" in law.names or not law.is_smooth)
-        rule, x = rules_of(table, stress, True, fine), self.encode_tested(table, with_ratios=False)
+        suited: Any = "smooth" if self.curve.is_smooth else "fine"
+        if law is not None and law.jumps_at_threshold:
+            suited = "steps and ratios" if law.feels_ratio else "steps"
+        rule = rules_of(table, stress, True, suited)
+        x = self.encode_tested(table, with_ratios=False)
         table.refuse(stress, rule.ranges[:, 0] <= 0, "the stress range must be above 0")
         ratio = self._ratios(table, np.isnan(rule.peak))
         ratios = np.where(np.isnan(rule.ratios), ratio[:, None], rule.ratios)

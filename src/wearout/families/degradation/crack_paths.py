@@ -21,6 +21,7 @@ from wearout.families.degradation import crack_rates, crack_service, crack_steps
 from wearout.families.degradation.crack_checks import (
     DETECTION,
 )
+from wearout.families.degradation.crack_curve import RANGES
 from wearout.families.degradation.crack_future import CrackFuture, Present
 from wearout.families.degradation.crack_laws import CrackLength, CrackPassage, earlier_length
 from wearout.families.degradation.crack_loads import LoadedCrack
@@ -109,7 +110,9 @@ class CrackPaths(LoadedCrack):
         return crack_steps.draw_steps(self.curve, rows, self._complete(p), key, self.rounding)
 
     def _belief(self, now: Now) -> Belief:
-        belief = self._filter(now.steps, now.past).belief()
+        # A new unit has only a placeholder for a past, which is not worth a sum over a spectrum.
+        past = Values({k: v for k, v in now.past.items() if not (now.new and k == RANGES)})
+        belief = self._filter(now.steps, past).belief()
         belief = belief.without_error() if now.new else belief
         if now.steps.by_value:
             return belief

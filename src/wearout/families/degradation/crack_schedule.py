@@ -21,7 +21,7 @@ _EDGES = np.linspace(0, 1, 65) ** 1.5
 def cycles_to_go(curve: CrackCurve, start: Array, end: Array, p: Values) -> tuple[Array, Array]:
     """Log lengths from ``start`` to ``end``, and the mean curve's cycles from each to the end."""
     x = jnp.log(start) + _EDGES * jnp.log(end / start)
-    cycles = curve.cycles(curve.stretch(jnp.exp(x[:-1]), jnp.exp(x[1:]), p, 2), p)[0]
+    cycles = curve.cycles_between(jnp.exp(x), p, 2)[0]
     return x, jnp.append(jnp.cumsum(cycles[::-1])[::-1], 0.0)
 
 

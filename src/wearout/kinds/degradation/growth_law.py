@@ -50,6 +50,8 @@ class GrowthLaw(Extensible):
     __signature__ = SlotsAsSignature()
     #: Whether the rate depends on the stress ratio, once the law is bound.
     feels_ratio = False
+    #: Whether the rate is still above 0 just over the threshold, once the law is bound.
+    jumps_at_threshold = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -126,7 +128,17 @@ class GrowthLaw(Extensible):
                 "to c.C, through which specimens differ."
             )
         by_ratio = np.nan_to_num(rates).reshape(3, 3)
-        return self.replace(feels_ratio=bool((by_ratio != by_ratio[:, :1]).any()))._stamped({})
+        feels_ratio = bool((by_ratio != by_ratio[:, :1]).any())
+        return self.replace(feels_ratio=feels_ratio, jumps_at_threshold=self._jumps())._stamped({})
+
+    def _jumps(self) -> bool:
+        if "threshold" not in self.names:
+            return False
+        c = self._example()
+        delta_k: Any = c.threshold * (1 + np.array([1e-9, 1e-6]))
+        with jax.ensure_compile_time_eval():
+            nearer, near = np.asarray(self.growth_rate(delta_k, 0 * delta_k, c))
+        return bool(nearer > 0.99 * near)
 
     @property
     def is_smooth(self) -> bool:
