@@ -137,13 +137,42 @@ def _begins(now: Now) -> Any:
     return None if now.starts is None else jnp.maximum(now.starts - now.time, 0.0)
 
 
+def _if_it_grows(
+    curve: CrackCurve, belief: Belief, start: Array, p: Values
+) -> tuple[Array, Belief, tuple[Array, Array]]:
+    """The length and the state, given that the true length is past the threshold; and the log
+    chances that it is and is not. The normal law that is cut off there keeps its two moments."""
+    top = p[RANGES].max(-1) if RANGES in p else 0.0
+    length = jnp.maximum(start - p.last_error * belief.mean[3], start / 100)
+    excess, slope = jax.jvp(
+        lambda a: curve.log_drive(a, p) / 2 + top - jnp.log(p.threshold + 1e-100),
+        (length,),
+        (length,),
+    )
+    sd = jnp.sqrt(belief.covariance[3, 3] + 1e-300)
+    room = -length * jnp.expm1(jnp.clip(-excess / jnp.maximum(slope, 1e-3), -30, 30))
+    doubtful = (slope > 0) & (jnp.abs(room) < 7 * p.last_error * sd)
+    cut = jnp.where(doubtful, room, 0.0) / jnp.where(doubtful, p.last_error * sd, 1.0)
+    log_grows, log_rests = normal_tails(cut)
+    shift = jnp.where(doubtful, jnp.exp(-(cut**2) / 2 - log_grows) / np.sqrt(2 * np.pi), 0.0)
+    loading = belief.covariance[3] / sd
+    given = Belief(
+        (belief.mean - shift * loading).at[3].set(0.0),
+        belief.covariance - shift * (shift + cut) * jnp.outer(loading, loading),
+    )
+    chances = jnp.where(doubtful, log_grows, 0.0), jnp.where(doubtful, log_rests, -np.inf)
+    return length + shift * p.last_error * sd, given, chances
+
+
 class CrackPassage(Law):
     """The cycles at which a crack reaches a length, or breaks the part or runs away before it."""
 
     def __init__(
         self, curve: CrackCurve, belief: Belief, level: Array, now: Now, p: Values
     ) -> None:
-        start = now.value
+        start, self.log_grows = now.value, None
+        if curve.has("threshold") and now.starts is None:
+            start, belief, self.log_grows = _if_it_grows(curve, belief, start, p)
 
         def reach(p: Values) -> tuple[Outlook, Array]:
             last = jnp.minimum(level, curve.longest(level, p))
@@ -163,6 +192,9 @@ class CrackPassage(Law):
         if self.rests is None:
             return normal_tails(jnp.vectorize(self.ahead.score)(wait))
         lower, upper = normal_tails(jnp.vectorize(self.ahead.score)(jnp.minimum(wait, 1e30)))
+        if self.log_grows is not None:
+            log_grows, log_rests = self.log_grows
+            lower, upper = log_grows + lower, jnp.logaddexp(log_rests, log_grows + upper)
         return jnp.where(self.rests, -jnp.inf, lower), jnp.where(self.rests, 0.0, upper)
 
 
