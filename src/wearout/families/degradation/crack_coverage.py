@@ -13,6 +13,7 @@ from wearout.authoring import GrowthRates, Theta, bucket, compiled, to_theta
 from wearout.errors import DataError
 from wearout.families.degradation import crack_steps
 from wearout.families.degradation.crack_curve import BREAKS_AT, PEAK, RANGES, SHARES, Places
+from wearout.families.degradation.crack_schedule import cycles_to_go
 
 #: A forecast may go this far beyond the tested ΔK or ratio without a word.
 _MARGIN = 0.05
@@ -72,10 +73,15 @@ def check_limits(model: Any, data: Any, loading: Loading) -> None:
                 f"{peak[row]:.4g}, and the toughness is held at {held['toughness']:g}"
             ),
         )
-    if model.curve.has("threshold") and "threshold" in held and isinstance(data, GrowthRates):
+    if model.curve.has("threshold") and "threshold" in held and not model.latent:
+        grows = top <= held["threshold"]
+        if not isinstance(data, GrowthRates):
+            # Readings that are linearised about err by 2% at most, so 15% is growth.
+            total = np.cumsum(np.diff(np.log(data.value), prepend=0.0) * (grows & ~data.first))
+            grows &= total - total[data.first][np.cumsum(data.first) - 1] > 0.15
         data.table.refuse(
             column,
-            top <= held["threshold"],
+            grows,
             f"a crack grows here, at or below the threshold, which is held at {held['threshold']:g}",
         )
 
@@ -128,23 +134,59 @@ def distant_limit_cautions(model: Any, theta: Theta) -> tuple[str, ...]:
 
 
 @partial(compiled, light=True)
-def _ends(model: Any, theta: Theta, x: Any, start: Array, level: Array) -> tuple[Any, ...]:
-    """The start, the log drives there and at the end, and the law's limits, for each forecast."""
-    p, curve = model.resolve(theta, x), model.curve
-    start = jnp.where(jnp.isnan(start), p.get("initial", np.nan), start)
-    p = curve.with_limits(start, p)
-    end = jnp.maximum(jnp.minimum(level, curve.longest(level, p)), start)
-    limits = p.get(BREAKS_AT, np.inf), p.get("toughness", np.inf), p.get("threshold", 0.0)
-    return tuple(
-        jnp.broadcast_arrays(start, curve.log_drive(start, p), curve.log_drive(end, p), *limits)
-    )
+def _ends(
+    model: Any, theta: Theta, x: Any, start: Array, level: Array | None, waits: Array | None
+) -> tuple[Any, ...]:
+    """For each forecast: its two ends, the log drives there, and the law's limits.
+
+    It ends at the level, or else where a typical crack is after its wait.
+    """
+
+    def one(x: Any, start: Array, wait: Array | None) -> tuple[Any, ...]:
+        p, curve = model.resolve(theta, x), model.curve
+        start = jnp.where(jnp.isnan(start), p.get("initial", np.nan), start)
+        p = curve.with_limits(start, p)
+        if level is not None:
+            end = jnp.maximum(jnp.minimum(level, curve.longest(level, p)), start)
+        elif wait is None:
+            end = start
+        else:
+            way, to_go = cycles_to_go(curve, start, curve.longest(start, p), p)
+            end = jnp.exp(jnp.interp(wait, jnp.minimum(to_go[0] - to_go, 1e30), way))
+            end = jnp.where(to_go[0] < 1e30, end, start)
+        limits = p.get(BREAKS_AT, np.inf), p.get("toughness", np.inf), p.get("threshold", 0.0)
+        return start, end, curve.log_drive(start, p), curve.log_drive(end, p), *limits
+
+    return jax.vmap(one)(x, start, waits)
+
+
+def _doubtful_rests(law: Any, theta: Theta, asked: Any, start: Any, margin: Any) -> list[str]:
+    """Whether a crack's error of length could put it on either side of its threshold."""
+    error = np.hypot(theta.get("noise", 0.0) / start, theta.get("relative_noise", 0.0))
+    spread = np.where(np.isnan(asked.starts), theta.get("initial.sd", 0.0), error * (not asked.new))
+    # ΔK goes as the root of the length, so this is 2.5 standard deviations of that; or 6, for a
+    # law whose pace rises without limit towards the threshold.
+    reach = 1.25 if law is None or law.jumps_at_threshold else 3.0
+    return [
+        f"{asked.names[k]} is so near its threshold, for what is known of its length, that it may or "
+        "may not be growing. The forecast is then only approximate: try start= with a longer crack too."
+        for k in np.flatnonzero((np.abs(margin) < reach * spread) & asked.now_in_force)[:1]
+    ]
 
 
 def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     """Refuse a crack that is past its toughness, and say where a forecast leaves the tests."""
-    inputs, level = model.input_numbers | asked.x, 0.0 if asked.level is None else asked.level
-    ends = _ends(model, dict(theta), asked.x, asked.starts, np.float64(level))
-    start, *log_drives, breaks_at, toughness, threshold = map(np.asarray, ends)
+    fitted, curve = asked.fitted, model.curve
+    elsewhere = asked.elsewhere and model.tested is not None
+    goes_on = asked.level is None and (
+        elsewhere or (fitted is not None and asked.until > fitted.time.max())
+    )
+    if not (elsewhere or goes_on or curve.has("toughness") or curve.has("threshold")):
+        return []
+    inputs, level = model.input_numbers | asked.x, asked.level
+    level, waits = level if level is None else np.float64(level), asked.waits if goes_on else None
+    ends = _ends(model, dict(theta), asked.x, asked.starts, level, waits)
+    start, end, *log_drives, breaks_at, toughness, threshold = map(np.asarray, ends)
     first, last = (Loading.of(each, inputs) for each in log_drives)
     for k in np.flatnonzero((start >= breaks_at) & asked.now_in_force):
         raise DataError(
@@ -156,8 +198,16 @@ def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
             f"{asked.names[k]} is at or below its threshold, where the chance of failing unfound "
             "cannot be found. Ask without inspections=, or start from a longer crack."
         )
-    if model.tested is None or not asked.elsewhere:
-        return []
+    margin = np.log(first.at("top") / (threshold + 1e-100))
+    others = _doubtful_rests(curve.law, theta, asked, start, margin)
+    if goes_on and fitted is not None and (end > 2 * fitted.value.max()).any():
+        others.append(
+            f"By {asked.until:g} a typical crack is more than twice as long as the longest in the data, "
+            f"{fitted.value.max():g}. The forecast rests on the growth law holding that far, and its "
+            "interval does not allow for a change in the law."
+        )
+    if not elsewhere:
+        return others
     found, (least, most, low_ratio, high_ratio) = [], model.tested
     # Below the threshold a crack rests, whatever the form of the law.
     low = np.maximum(np.minimum(first.at("low"), last.at("low")), threshold).min()
@@ -173,10 +223,11 @@ def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
             f"the stress ratio is {_span(low, high)}, and was tested at {_span(low_ratio, high_ratio)}"
         )
     if not found:
-        return []
+        return others
     return [
+        *others,
         f"In this forecast {'; '.join(found)}. Beyond the tests it rests on the form of the growth "
-        "law, and its interval does not allow for an error in that."
+        "law, and its interval does not allow for an error in that.",
     ]
 
 

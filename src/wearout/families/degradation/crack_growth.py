@@ -33,7 +33,7 @@ from wearout.authoring import (
     scatter,
 )
 from wearout.errors import DataError
-from wearout.families.degradation import crack_rates, crack_steps
+from wearout.families.degradation import crack_doubts, crack_rates, crack_steps
 from wearout.families.degradation.crack_checks import (
     DETECTION,
     check_inspections,
@@ -337,7 +337,7 @@ class CrackGrowth(LearningCrack):
     def data_cautions(self, data: Paths) -> tuple[str, ...]:
         absolute = self.latent and "relative_noise" not in self.switched_on
         found = growing_error_cautions(data) if absolute and data.found.any() else ()
-        return found + ratio_cautions(self)
+        return found + ratio_cautions(self) + crack_doubts.gap_cautions(self, data)
 
     def forecast_cautions(self, theta: Theta, asked: Any) -> list[str]:
         if asked.level == np.inf and not self.curve.has("toughness"):
@@ -355,9 +355,13 @@ class CrackGrowth(LearningCrack):
                 "readings as exact, and claim to know its future. Fit again with values for sigma= and "
                 "noise=, or give only its last reading."
             )
-        is_new_ground = asked.elsewhere and self.tested is not None
-        limited = self.curve.has("toughness") or (asked.inspected and self.curve.has("threshold"))
-        return forecast_cautions(self, theta, asked) if is_new_ground or limited else []
+        return [
+            *forecast_cautions(self, theta, asked),
+            *crack_doubts.gap_cautions(self, asked.given),
+            *crack_doubts.past_load_cautions(self, asked),
+            *crack_doubts.scatter_cautions(self, theta),
+            *crack_doubts.rest_cautions(self, theta, asked),
+        ]
 
     def level_cautions(self, level: float, data: Paths) -> tuple[str, ...]:
         return extrapolation_cautions(level, data)

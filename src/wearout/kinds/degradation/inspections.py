@@ -88,6 +88,11 @@ def ask_unfound(
                 f"{unit} is already at {plain.now:g}, and inspections= starts at {times[0]:g}. It "
                 "lists those to come, on the unit's own clock; past ones belong among its readings."
             )
+        if len(times) and times[0] == plain.now and not plain.new:
+            raise DataError(
+                f"{unit} has its inspection at {plain.now:g} among its readings, and inspections= "
+                "would count it again. List only those to come."
+            )
         return UnfoundCase(**vars(plain), plan=plan)
 
     cases = {position: case(*position) for position in np.ndindex(question.shape)}

@@ -84,9 +84,16 @@ class _Subjects:
         self.conditions = Conditions(
             model, at, None if past is None else past.table.take(past.last)
         )
+        #: The constants of the model that ``at`` replaces in the past of ``given`` too.
+        self.assumed: dict[str, Any] = {}
+        self.given = given
         if past is None:
             past = _new_unit(model, data, start, self.conditions)
         elif given is not None:
+            table = self.conditions.table
+            if geometry is None:
+                replaced = (k for k in at if f"({k})" in table and k not in past.table)
+                self.assumed = {name: table[f"({name})"][0] for name in replaced}
             past, given = (_at_one_condition(each, self.conditions) for each in (past, given))
         self.past: Paths = past
         self.rows = to_numpy(model.arrange(past))
@@ -169,12 +176,17 @@ class _Subjects:
         readings = np.pad(np.append(0.0, times), (0, bucket(len(times)) - len(times)), "edge")
         return lived.replace(readings=readings)
 
-    def check(self, theta: Theta, level: float | None, inspected: bool = False) -> None:
-        """Let the model refuse the forecast, or warn of it."""
+    def check(
+        self, theta: Theta, level: float | None, inspected: bool = False, until: float = 0.0
+    ) -> None:
+        """Let the model refuse the forecast, or warn of it. One of a value reaches to ``until``."""
         past, count = self.past, self.conditions.count
         last = np.repeat(np.flatnonzero(past.last), count)
         seen, in_force = past.found[last] & (not self.unseen), np.ones(len(last), bool)
+        begins, ends = np.where(seen, past.time[last], 0.0), np.full(len(last), until)
         if self.schedule is not None:
+            edges = np.append(self.schedule, np.inf)[np.arange(len(last)) % count + [[0], [1]]]
+            begins, ends = np.maximum(begins, edges[0]), np.minimum(ends, edges[1])
             step = np.searchsorted(self.schedule, past.time[last], "right") - 1
             in_force = step == np.arange(len(last)) % count
         names = [
@@ -189,6 +201,14 @@ class _Subjects:
             elsewhere=self.elsewhere,
             inspected=inspected,
             has_steps=not past.first.all(),
+            waits=np.maximum(ends - begins, 0.0),
+            until=until,
+            new=self.new,
+            past=past,
+            positions=self.positions,
+            fitted=self.data,
+            given=self.given,
+            assumed=self.assumed,
         )
         for message in self.model.forecast_cautions(theta, asked):
             warn(message)
@@ -230,18 +250,16 @@ def _new_unit(
 
 def _at_one_condition(past: Paths, conditions: Conditions) -> Paths:
     """Histories that lack a covariate ran at the one value that ``at`` gives for it."""
-    missing = [column for column in conditions.table if column not in past.table]
-    if not missing:
-        return past
-    for column in missing:
-        if len(pd.unique(conditions.table[column])) > 1:
-            name = column.strip("()")
-            remedy = " Declare the model with a column for it." * (name != column)
-            raise DataError(
-                f"given= has no column {name!r}, so its past conditions are unknown.{remedy}"
-            )
-    added = {column: np.repeat(conditions.table[column][:1], len(past)) for column in missing}
-    return past.with_table(past.table.assign(added))
+    added = {}
+    for column in (each for each in conditions.table if each not in past.table):
+        # A constant of the model that at= replaces has its name in brackets.
+        if (name := column.strip("()")) in past.table:
+            added[column] = past.table[name]
+        elif len(pd.unique(conditions.table[column])) > 1:
+            raise DataError(f"given= has no column {name!r}, so its past conditions are unknown.")
+        else:
+            added[column] = np.repeat(conditions.table[column][:1], len(past))
+    return past.with_table(past.table.assign(added)) if added else past
 
 
 def ask_path(
@@ -250,7 +268,7 @@ def ask_path(
     """The value of each path at each time. Within its history, given all of its readings."""
     subjects = _Subjects(model, data, **who)
     later, time_axis = number_axis("time", times, least=0)
-    subjects.check(theta, None)
+    subjects.check(theta, None, until=float(later.max()))
     for which in range(len(subjects.positions)):
         begins = 0.0 if model.unseen_start and not subjects.new else subjects.readings(which)[0][0]
         if model.from_last_reading and later.min() < begins:

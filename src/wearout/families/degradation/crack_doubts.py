@@ -1,0 +1,70 @@
+"""Where a crack's own record casts doubt on its forecast, or may not have been read as was meant."""
+
+from typing import Any
+
+import numpy as np
+
+from wearout.authoring import Paths, Theta
+from wearout.families.degradation.crack_coverage import tested_loading
+
+
+def gap_cautions(model: Any, data: Any) -> tuple[str, ...]:
+    """Whether rows that were skipped as empty may be inspections that found nothing."""
+    if not (model.takes_misses and isinstance(data, Paths) and data.skipped):
+        return ()
+    cells = "cells were" if data.skipped > 1 else "cell was"
+    return (
+        f"Column {data.value_name!r}: {data.skipped} empty {cells} skipped, with any unit that has no "
+        "other. If nothing was found there, say so with wo.Paths(found=).",
+    )
+
+
+def past_load_cautions(model: Any, asked: Any) -> list[str]:
+    """Whether a record with no loads of its own is read at another load than the model's."""
+    if not (asked.has_steps or model.unseen_start):
+        return []
+    own = model.input_numbers | ({} if model.block is None else {"stress": model.block.spectrum})
+    return [
+        f"given= has no column {name!r}, so its past too is taken to have run at {value}, and not at "
+        f"the model's {own[name]}. Add that column to say what it ran at."
+        for name, value in asked.assumed.items()
+        if name in own and value != own[name]
+    ]
+
+
+def scatter_cautions(model: Any, theta: Theta) -> list[str]:
+    """Whether a fit to growth rates has left a forecast with no scatter at all."""
+    spreads = [k for k in theta if k.endswith(".sd") or k in ("sigma", "wander")]
+    if not model.of_rates or any(theta[k] for k in spreads):
+        return []
+    return [
+        "This fit to growth rates has no scatter between specimens or along a crack, so a prediction "
+        "interval holds only the uncertainty of the law, and is too narrow. Fit several specimens, "
+        "named by unit=, or give sigma= a value."
+    ]
+
+
+def rest_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
+    """Whether a crack was seen to grow where the law says that it rests."""
+    if not asked.has_steps or "threshold" not in theta or theta.get("threshold.sd", 0.0):
+        return []
+    past, found = asked.past, []
+    top = tested_loading(model, past.take(past.found))[2].at("top") if past.found.any() else []
+    units = (np.cumsum(past.first) - 1)[past.found]
+    for unit in np.intersect1d(units, asked.positions):
+        rows = np.flatnonzero(past.found)[units == unit]
+        lengths = past.value[rows]
+        # A step runs at the load of the row that ends it.
+        resting = (top[units == unit] <= theta["threshold"])[1:]
+        error = np.hypot(theta.get("noise", 0.0), theta.get("relative_noise", 0.0) * lengths[-1])
+        allowed = 4 * np.sqrt(2) * error + model.rounding + 1e-9 * lengths[-1]
+        if resting.size and resting[-1] and np.diff(lengths)[resting].sum() > allowed:
+            found.append(past.label(int(rows[0])))
+    if not found:
+        return []
+    more = f" and {len(found) - 3} more" * (len(found) > 3)
+    return [
+        f"The crack of {', '.join(found[:3])}{more} has grown, by more than the gauge errs, while its "
+        f"ΔK was below the threshold of {theta['threshold']:.4g}. The threshold, the load or the "
+        "geometry is wrong for it, so do not trust a forecast that it rests."
+    ]

@@ -1,0 +1,85 @@
+"""Cracks near their thresholds, and records that cast doubt on a forecast."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import wearout as wo
+
+PARAMS = {"rate": 1e-11, "exponent": 1.5, "rate.sd": 0.25}
+#: The length at which a range of 100 gives a ΔK of 4.
+THRESHOLD = 0.04**2 / np.pi
+
+
+def known(params=PARAMS, **options):
+    options = {"stress": 100, "sigma": 0, "rate": wo.PerUnit()} | options
+    return wo.assume(wo.CrackGrowth.textbook(**options), params)
+
+
+def cycles(start, end=0.02, stress=100):
+    return 2e11 / stress**3 / np.pi**1.5 * (start**-0.5 - end**-0.5)
+
+
+def record(times, lengths, **columns):
+    table = {"u": ["A"] * len(times), "n": times, "a": lengths, **columns}
+    return wo.Paths(table, unit="u", time="n", value="a")
+
+
+@pytest.mark.parametrize("gauge", ["noise", pytest.param("relative_noise", marks=pytest.mark.slow)])
+def test_a_crack_read_just_below_its_threshold_may_be_above_it(gauge):
+    scores = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
+    if gauge == "noise":
+        size, true = 0.1 * THRESHOLD, THRESHOLD * (0.95 + 0.1 * scores)
+    else:
+        size, true = 0.1, 0.95 * THRESHOLD * np.exp(0.1 * scores)
+    times = np.array([1.5e6, 1e8])
+    fails = stats.lognorm.cdf(times[:, None], 0.25, scale=cycles(true)) * (true > THRESHOLD)
+    result = known(law=wo.Paris(threshold=4), **{gauge: size})
+    with pytest.warns(wo.WearoutWarning, match="may or may not be growing"):
+        forecast = result.first_passage(0.02, given=record([0], [0.95 * THRESHOLD]))
+    assert forecast.cdf(times).estimate.values[0] == pytest.approx(fails.mean(1), rel=0.03)
+
+
+def test_growth_below_the_threshold_is_pointed_out():
+    result = known(law=wo.Paris(threshold=4), noise=1e-6)
+    with pytest.warns(wo.WearoutWarning, match="unit 'A' has grown.*below the threshold of 4"):
+        result.first_passage(0.02, given=record([0, 1e5], [2e-4, 3e-4]))
+    result.first_passage(0.02, given=record([0, 1e5], [2e-4, 2.02e-4]))
+    model = wo.CrackGrowth.textbook(law=wo.Paris(threshold=4), stress=100)
+    with pytest.raises(wo.DataError, match="row 3: a crack grows here, at or below the threshold"):
+        wo.fit(model, record([0, 1e5, 2e5, 3e5], [2e-4, 2.2e-4, 2.5e-4, 3e-4]))
+
+
+def test_a_record_gives_its_own_past_load_where_the_model_has_a_constant():
+    result, times, lengths = known(sigma=1e-5), [0, cycles(0.001, 0.002, 80)], [0.001, 0.002]
+    with pytest.warns(wo.WearoutWarning, match="its past too is taken to have run at 200"):
+        result.remaining_life(0.02, given=record(times, lengths), at={"stress": 200})
+    seen = record(times, lengths, stress=[80, 80])
+    found = result.remaining_life(0.02, given=seen, at={"stress": 200}).quantile(0.5).estimate
+    assert found.item() == pytest.approx(cycles(0.002, stress=200), rel=2e-3)
+
+
+def test_an_inspection_is_not_counted_twice_and_empty_cells_may_be_misses():
+    result = known(detection=wo.LogNormal(0.002, 0.4), relative_noise=0.1)
+    with pytest.raises(wo.DataError, match="would count it again"):
+        result.first_passage(0.02, given=record([4e4], [0.002]), inspections=[4e4, 6e4])
+    with pytest.warns(wo.WearoutWarning, match=r"1 empty cell was skipped.*found="):
+        result.first_passage(0.02, given=record([2e4, 4e4], [None, 0.002]))
+
+
+def test_a_length_far_beyond_the_data_is_pointed_out():
+    lengths = np.array([0.001, 0.002, 0.003])
+    model = wo.CrackGrowth.textbook(stress=100, sigma=1e-3, rate=wo.PerUnit())
+    result = wo.assume(model, PARAMS, record(cycles(0.001, lengths), lengths))
+    result.path(cycles(0.001, 0.0055))
+    with pytest.warns(wo.WearoutWarning, match="more than twice as long as the longest"):
+        result.path(cycles(0.001, 0.0065))
+
+
+def test_the_rates_of_one_specimen_give_no_scatter():
+    delta_k = np.geomspace(5, 30, 8)
+    table = wo.GrowthRates(delta_k=delta_k, rate=1e-11 * delta_k**3)
+    params = {"rate": 1e-11, "exponent": 1.5, "rate_scatter": 0.2}
+    result = wo.assume(wo.CrackGrowth.textbook(), params, table)
+    with pytest.warns(wo.WearoutWarning, match="no scatter between specimens"):
+        result.first_passage(0.01, start=(0, 0.001), at={"stress": 100})
