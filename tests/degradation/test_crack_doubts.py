@@ -40,6 +40,29 @@ def test_a_crack_read_just_below_its_threshold_may_be_above_it(gauge):
     assert forecast.cdf(times).estimate.values[0] == pytest.approx(fails.mean(1), rel=0.03)
 
 
+@pytest.mark.slow
+def test_failing_unfound_where_the_smallest_initial_flaws_rest():
+    flaws = {"initial": 5 * THRESHOLD, "initial.sd": 0.5}
+    result = known(PARAMS | flaws, law=wo.Paris(threshold=4), initial=wo.PerUnit())
+    scores = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
+    start, speed = 5 * THRESHOLD * np.exp(0.5 * scores), np.exp(0.25 * scores)[:, None]
+    life = np.where(start > THRESHOLD, cycles(start) / speed, np.inf)
+    seen = np.maximum(start**-0.5 - 2e5 * speed * 0.5e-5 * np.pi**1.5, 1) ** -2
+    missed = np.where(life > 2e5, stats.lognorm.sf(seen, 0.4, scale=0.004), 1)
+    unfound = result.first_passage(0.02, inspections=[2e5], detection=wo.LogNormal(0.004, 0.4))
+    assert float(unfound.cdf(6e5).estimate) == pytest.approx(
+        (missed * (life < 6e5)).mean(), rel=0.02
+    )
+
+
+@pytest.mark.slow
+def test_after_a_drop_in_load_only_the_longer_cracks_go_on():
+    schedule = {"start": [0, 4e5], "stress": [100, 40]}
+    forecast = known(law=wo.Paris(threshold=4)).first_passage(0.02, start=(0, 0.001), at=schedule)
+    expected = stats.lognorm.cdf(4e5, 0.25, scale=cycles(0.001, THRESHOLD / 0.4**2))
+    assert float(forecast.cdf(1e10).estimate) == pytest.approx(expected, rel=1e-3)
+
+
 def test_growth_below_the_threshold_is_pointed_out():
     result = known(law=wo.Paris(threshold=4), noise=1e-6)
     with pytest.warns(wo.WearoutWarning, match="unit 'A' has grown.*below the threshold of 4"):

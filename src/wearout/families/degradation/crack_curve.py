@@ -205,6 +205,11 @@ class CrackCurve(Node):
         """Whether the law has a coefficient, such as a threshold."""
         return self.law is not None and coefficient in self.law.names
 
+    def over_threshold(self, length: Array, p: Values) -> Array:
+        """The log of the greatest ΔK at a length over the threshold."""
+        top = p[RANGES].max(-1) if RANGES in p else 0.0
+        return self.log_drive(length, p) / 2 + top - jnp.log(p.threshold + 1e-100)
+
     def limits(self, inputs: Mapping[str, Any]) -> tuple[Any, Any]:
         """The lengths between which the geometry holds."""
         if self.geometry is None:

@@ -49,7 +49,9 @@ def rest_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     if not asked.has_steps or "threshold" not in theta or theta.get("threshold.sd", 0.0):
         return []
     past, found = asked.past, []
-    top = tested_loading(model, past.take(past.found))[2].at("top") if past.found.any() else []
+    if not past.found.any():
+        return []
+    top = tested_loading(model, past.take(past.found))[2].at("top")
     units = (np.cumsum(past.first) - 1)[past.found]
     for unit in np.intersect1d(units, asked.positions):
         rows = np.flatnonzero(past.found)[units == unit]

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
-from jax import Array
+from jax import Array, lax
 from jax.scipy.ndimage import map_coordinates
 from jax.scipy.special import ndtri
 
@@ -74,6 +74,18 @@ def _tabulated(present: Present) -> tuple[Array, Array, Array]:
     return x, rest, jnp.tensordot(jnp.exp(log_weights), left, 1)
 
 
+def _growing(curve: CrackCurve, x: Array, p: Values) -> tuple[Array, Array]:
+    """The log chance that the crack is past its threshold, and where in the table of x each of
+    `_SCORES` lies given that it is. The endless cycles of the others would swamp every sum."""
+    shortest, longest = curve.limits(p)
+    lengths = jnp.clip(jnp.exp(x), shortest * (1 + 1e-9), longest * (1 - 1e-9))
+    least = jnp.interp(1e-4, lax.cummax(curve.over_threshold(lengths, p)), _SCORES)
+    below = jnp.exp(log_ndtr(least)) + jnp.exp(log_ndtr(-least)) * scipy.special.ndtr(_SCORES)
+    above = jnp.exp(log_ndtr(-least)) * scipy.special.ndtr(-_SCORES)
+    small = ndtri(jnp.minimum(below, above))
+    return log_ndtr(-least), _place(jnp.where(below < above, small, -small))
+
+
 def _correction(present: Present, x: Array, effect: Array, sd: Array) -> Array:
     """The log of the true density over the mixture's, by the scores of x and of the rate's effect.
 
@@ -123,6 +135,10 @@ class CrackFuture(Node):
 
     def __init__(self, curve: CrackCurve, present: Present, level: Array, p: Values) -> None:
         self.x, rest, covariance = _tabulated(present)
+        self.log_grows: Any = 0.0
+        if curve.has("threshold"):
+            self.log_grows, places = _growing(curve, self.x, p)
+            self.x, rest = look_up(self.x, places), look_up(rest, places)
         p, shortest = curve.with_limits(jnp.exp(self.present(0.0)), p), curve.limits(p)[0]
         self.top = jnp.log(jnp.minimum(level, curve.longest(level, p)))
         lowest = jnp.maximum(self.x[0], jnp.log(shortest * (1 + 1e-9) + 1e-300))
@@ -150,9 +166,9 @@ class CrackFuture(Node):
     def log_weight(self, state: Array) -> Any:
         """The log of the factor by which a path is more likely than its normal numbers are."""
         if self.correction is None:
-            return 0.0
+            return self.log_grows
         places = [jnp.clip(_place(score), 0, len(_SCORES) - 1) for score in state[:2]]
-        return map_coordinates(self.correction, places, order=1, mode="nearest")
+        return self.log_grows + map_coordinates(self.correction, places, order=1, mode="nearest")
 
     def present(self, score: Any) -> Array:
         """The present x, at a normal score."""

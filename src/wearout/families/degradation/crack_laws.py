@@ -142,13 +142,8 @@ def _if_it_grows(
 ) -> tuple[Array, Belief, tuple[Array, Array]]:
     """The length and the state, given that the true length is past the threshold; and the log
     chances that it is and is not. The normal law that is cut off there keeps its two moments."""
-    top = p[RANGES].max(-1) if RANGES in p else 0.0
     length = jnp.maximum(start - p.last_error * belief.mean[3], start / 100)
-    excess, slope = jax.jvp(
-        lambda a: curve.log_drive(a, p) / 2 + top - jnp.log(p.threshold + 1e-100),
-        (length,),
-        (length,),
-    )
+    excess, slope = jax.jvp(lambda a: curve.over_threshold(a, p), (length,), (length,))
     sd = jnp.sqrt(belief.covariance[3, 3] + 1e-300)
     room = -length * jnp.expm1(jnp.clip(-excess / jnp.maximum(slope, 1e-3), -30, 30))
     doubtful = (slope > 0) & (jnp.abs(room) < 7 * p.last_error * sd)

@@ -21,6 +21,12 @@ _EDGES = np.linspace(0, 1, 65) ** 1.5
 def cycles_to_go(curve: CrackCurve, start: Array, end: Array, p: Values) -> tuple[Array, Array]:
     """Log lengths from ``start`` to ``end``, and the mean curve's cycles from each to the end."""
     x = jnp.log(start) + _EDGES * jnp.log(end / start)
+    if curve.has("threshold"):
+        # An earlier load may bring the crack to any length, so an edge must lie where this one bites.
+        excess = lax.cummax(curve.over_threshold(jnp.exp(x), p))
+        k = jnp.clip(jnp.sum(excess < 0), 1, len(x) - 2)
+        crosses = (excess[0] < 0) & (excess[-2] > 0)
+        x = x.at[k].set(jnp.where(crosses, jnp.interp(0.0, excess, x), x[k]))
     cycles = curve.cycles_between(jnp.exp(x), p, 2)[0]
     return x, jnp.append(jnp.cumsum(cycles[::-1])[::-1], 0.0)
 

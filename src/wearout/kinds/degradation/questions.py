@@ -185,8 +185,8 @@ class _Subjects:
         seen, in_force = past.found[last] & (not self.unseen), np.ones(len(last), bool)
         begins, ends = np.where(seen, past.time[last], 0.0), np.full(len(last), until)
         if self.schedule is not None:
-            edges = np.append(self.schedule, np.inf)[np.arange(len(last)) % count + [[0], [1]]]
-            begins, ends = np.maximum(begins, edges[0]), np.minimum(ends, edges[1])
+            begins = np.maximum(begins, np.resize(self.schedule, len(last)))
+            ends = np.minimum(ends, np.resize(np.append(self.schedule[1:], np.inf), len(last)))
             step = np.searchsorted(self.schedule, past.time[last], "right") - 1
             in_force = step == np.arange(len(last)) % count
         names = [
