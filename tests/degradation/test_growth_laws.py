@@ -169,6 +169,18 @@ def test_a_long_spectrum_is_reduced_with_an_error_under_a_thousandth(name):
     assert life(result, at={"load": block}) == pytest.approx(cycles(rate, epsrel=1e-6), rel=1e-3)
 
 
+def test_the_last_stretch_to_fracture_under_a_long_spectrum():
+    ranges = np.random.default_rng(0).rayleigh(30, 5000)
+    end = (80 / ranges.max()) ** 2 / np.pi
+    result = known(law=wo.Forman(80), ratio=0, stress=wo.Spectrum(ranges, 1))
+
+    def rate(a):
+        return np.mean(1e-11 * delta_k(a, ranges) ** 3 / (80 - delta_k(a, ranges)))
+
+    found = median(result.first_passage(np.inf, start=(0, 0.9 * end)))
+    assert found == pytest.approx(cycles(rate, 0.9 * end, end), rel=1e-3)
+
+
 def life_over_jumps(ranges, harm, threshold):
     """In closed form, between the lengths at which one more level passes the threshold."""
     order = np.argsort(-ranges)

@@ -80,7 +80,10 @@ def outlook(curve: CrackCurve, belief: Belief, start: Array, end: Array, p: Valu
     """
     # Each node costs as much as a spectrum has levels, and the mean over many of them is smooth.
     few = curve.is_smooth and RANGES in p and p[RANGES].shape[-1] > 16
-    edges = start * (end / start) ** (_EDGES if few or curve.law is None else _FINE_EDGES)
+    shares = _EDGES if few or curve.law is None else _FINE_EDGES
+    if RANGES in p and curve.has("toughness"):  # The rare highest peak takes over at the very end.
+        shares = np.append(shares[:-1], [0.95, 0.985, 0.997, 1.0])
+    edges = start * (end / start) ** shares
     growth, travelled = jnp.diff(edges), edges[:-1] - start
     cycles, lever = curve.cycles_between(edges, p, 2 if few else 3)
     pace = jnp.exp(curve.log_pace(curve.places(start, p), p))
