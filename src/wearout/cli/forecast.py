@@ -134,7 +134,7 @@ def _units(options: Namespace, result: Any) -> tuple[Any, list[str]]:
             raise UsageError("The options for columns describe a file of new readings: give one.")
         return result.data, []
     table = reading.table_of(options)
-    if options.unit is not None:
+    if options.unit is not None and kind is Lifetimes:
         table.resolve(options.unit)
     keywords = {} if "shipped" in given else _as_in_the_fit(result.data, table, given, options.wide)
     keywords |= given

@@ -64,6 +64,10 @@ class Asked(Record):
         elsewhere: Whether the forecast names conditions or a geometry, or rests on no paths.
         inspected: Whether inspections are to come.
         has_steps: Whether some unit has two readings or more.
+        until, waits: For a value, the last time asked about, and the time that each row runs for.
+        new, past, positions: Whether the unit is new; the histories; those that are asked about.
+        fitted, given: The fitted paths, if they bear on the forecast; ``given=`` as it was passed.
+        assumed: The constants of the model that ``at=`` replaces in the past of ``given`` too.
     """
 
 
