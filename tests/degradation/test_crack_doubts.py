@@ -106,3 +106,12 @@ def test_the_rates_of_one_specimen_give_no_scatter():
     result = wo.assume(wo.CrackGrowth.textbook(), params, table)
     with pytest.warns(wo.WearoutWarning, match="no scatter between specimens"):
         result.first_passage(0.01, start=(0, 0.001), at={"stress": 100})
+
+
+def test_a_flat_law_from_poor_readings_is_warned_of_beyond_the_data():
+    data = record([0, 1e4, 2e4], [3.0, 3.9, 4.6])
+    model = wo.CrackGrowth.textbook(relative_noise=0.15, sigma=0)
+    flat, usual = (wo.assume(model, {"rate": 3e-5, "exponent": k}, data) for k in (0.6, 1.5))
+    with pytest.warns(wo.WearoutWarning, match="m is 1.2, where metals"):
+        flat.first_passage(8, unit="A")
+    usual.first_passage(8, unit="A")  # A warning would be an error.

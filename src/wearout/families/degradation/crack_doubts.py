@@ -44,6 +44,20 @@ def scatter_cautions(model: Any, theta: Theta) -> list[str]:
     ]
 
 
+def flat_law_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
+    """Whether poor readings gave a flatter law than metals have, which makes lives too long."""
+    estimated = "exponent" in theta and "exponent" not in model.held()
+    if not (model.latent and estimated and asked.level and isinstance(asked.fitted, Paths)):
+        return []
+    if theta["exponent"] >= 1 or asked.level <= asked.fitted.value.max():
+        return []
+    return [
+        f"The Paris exponent m is {2 * theta['exponent']:.2g}, where metals seldom show under 2. Sparse "
+        "inspections can flatten the law by chance, and this forecast would then be far too late. "
+        "Hold exponent at m / 2 from coupon tests, or give it a prior."
+    ]
+
+
 def rest_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     """Whether a crack was seen to grow where the law says that it rests."""
     if not asked.has_steps or "threshold" not in theta or theta.get("threshold.sd", 0.0):

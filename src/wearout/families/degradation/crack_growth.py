@@ -360,6 +360,7 @@ class CrackGrowth(LearningCrack):
             *crack_doubts.gap_cautions(self, asked.given),
             *crack_doubts.past_load_cautions(self, asked),
             *crack_doubts.scatter_cautions(self, theta),
+            *crack_doubts.flat_law_cautions(self, theta, asked),
             *crack_doubts.rest_cautions(self, theta, asked),
         ]
 
