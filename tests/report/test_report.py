@@ -109,6 +109,15 @@ def test_a_model_that_does_not_fit_is_the_first_thing_said(page):
     assert "Rig 4 ran hot." in found.text["answer"]
 
 
+def test_paths_that_do_not_fit_are_tested_too(page):
+    # Each unit has a slope of its own, so its steps are far from independent.
+    time, slopes = np.arange(9.0), np.linspace(1, 3, 8)
+    wear = np.outer(slopes, time) + 0.05 * np.sin(np.arange(72)).reshape(8, 9)
+    paths = wo.Paths(unit=np.repeat(range(8), 9), time=np.tile(time, 8), value=wear.ravel())
+    found = page(wo.fit(wo.WienerProcess(), paths), threshold=30, start=(0, 0), method="wald")
+    assert "successive residuals are correlated (p = 0.005)" in found.text["answer"]
+
+
 def test_a_note_on_one_parameter_stays_with_the_parameters(page):
     found = page(wo.fit(wo.Defective(wo.Exponential()), wo.Lifetimes(time=[12, 19, 27, 34, 48])))
     assert "edge of its range" in found.text["parameters"]

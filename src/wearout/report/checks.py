@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from wearout.checks import goodness_of_fit
-from wearout.data import Points
-from wearout.inference.bounds.bootstrap import default_replicates
+from wearout.data import Paths, Points
+from wearout.inference.optimum.refitting import hessian_cost
 from wearout.initiation import uniformity
-from wearout.kinds import IntensityModel, LifeModel
+from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.report import markup
 from wearout.report.default_forecasts import (
     TIMED,
@@ -17,6 +17,12 @@ from wearout.report.sections import summary_of
 from wearout.results import Fit, Posterior, Result
 
 _MOST_TO_SIMULATE = 2000
+#: Up to this `hessian_cost` the test takes no longer than the bootstrap that a report runs anyway.
+_MOST_COST = 10_000
+_DOUBTS = {
+    "Anderson-Darling": "the Anderson-Darling test gives p = {:.3g}",
+    "Serial correlation": "a unit's successive residuals are correlated (p = {:.3g})",
+}
 
 
 def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
@@ -52,20 +58,29 @@ def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
 
 def _goodness(fit: Fit, said: list[str]) -> Html:
     found = goodness_of_fit(fit, 199)
-    # One test named in advance, since the least of three p-values would reject too often.
-    if (p_value := found.table["p_value"]["Anderson-Darling"]) < 0.05:
+    # Tests named in advance share the level, since the least of all p-values rejects too often.
+    p_values = found.table["p_value"].filter(list(_DOUBTS))
+    if len(rejected := p_values[p_values < 0.05 / len(p_values)]):
+        why = ", and ".join(_DOUBTS[name].format(p) for name, p in rejected.items())
         said.append(
-            f"The data speak against this model: the Anderson-Darling test gives p = {p_value:.3g}."
+            f"The data speak against this model: {why}. The forecasts may be out by more than "
+            "their bounds, so look at the checks and try another model."
         )
     return markup.join(summary_of(found, "test"))
 
 
 def _quick_to_simulate(fit: Fit) -> bool:
+    model, surface = fit.model, fit.optimum.surface
+    if isinstance(model, DegradationModel):
+        # Cracks, and likelihoods on a grid, are slow to refit however few the readings.
+        slow = model.takes_inspections or model.tight_padding or model.has_grid(surface.rows)
+        plain = isinstance(fit.data, Paths) and not slow
+    else:
+        plain = isinstance(model, LifeModel | IntensityModel) and not model.effect_slots
     return (
-        isinstance(fit.model, LifeModel | IntensityModel)
-        and not fit.model.effect_slots
+        plain
         and max(fit.data.tally()["units"], len(fit.data)) <= _MOST_TO_SIMULATE
-        and default_replicates(fit.optimum) >= 1000
+        and hessian_cost(fit.optimum) < _MOST_COST
     )
 
 
