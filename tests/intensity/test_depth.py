@@ -212,7 +212,10 @@ def test_the_three_tests_of_a_diffusion():
             {"drift": 0.1, "sigma": 1.1}, method=method
         ).table.p_value.item() == pytest.approx(p_value)
     # Signs say nothing of the scatter, so only the methods that add its moment can bound it.
-    assert fit.estimate("sigma", method="depth").upper == np.inf
+    with pytest.warns(wo.WearoutWarning, match="above, so its estimate.* is arbitrary"):
+        assert fit.estimate("sigma", method="depth").upper == np.inf
+    with pytest.warns(wo.WearoutWarning, match="is arbitrary"):
+        assert fit.estimate("sigma", method="depth", side="lower").upper == np.inf
     assert fit.estimate("drift", method="depth").upper < 1
     assert fit.estimate("sigma", method="depth-2").upper < 1.6
     assert (

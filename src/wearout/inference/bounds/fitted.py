@@ -165,7 +165,9 @@ class FitUncertainty(Uncertainty):
         if method == "bootstrap":
             return self._bootstrap_bounds(target, level)
         if method in residual_tests.METHODS:
-            return self._over_accepted(target, level.level, level.wanted, method)
+            found = self._over_accepted(target, level.level, (True, True), method)
+            _warn_if_open(target, found, method)
+            return np.where([True, *level.wanted], found, [0.0, -np.inf, np.inf])
         if method == "exact":
             return np.append(
                 super().linked_bounds(target, level, method)[0],
@@ -345,19 +347,23 @@ class FitUncertainty(Uncertainty):
             radius = float(np.sqrt(special.chdtri(self.optimum.active.sum(), 1 - region.level)))
         else:
             radius = region.z
-        found = super().predict(case, allowed, future, method)
+        found, closed = super().predict(case, allowed, future, method), all(level.wanted)
         for k in (1, 2):
             if level.wanted[k - 1]:
                 end = Property(case, "quantile", self.probabilities(future)[k], allowed)
                 if method in residual_tests.METHODS:
                     linked = self._over_accepted(end, region.level, (k == 1, k == 2), method)
+                    closed &= bool(np.isfinite(linked[k]))
                 else:
                     over = {"union": "profile", "union-wald": "ellipsoid", "delta": "wald"}[method]
                     linked = self._extremes(end, radius, (k == 1, k == 2), over)
                 found[k] = end.restore(linked)[k]
         if method in residual_tests.METHODS:
             middle = Property(case, "quantile", 0.5, allowed)
-            linked = self._over_accepted(middle, region.level, (False, False), method)
+            # Between two finite ends the median is bounded too, and needs no search.
+            linked = self._over_accepted(middle, region.level, (not closed,) * 2, method)
+            if not closed:
+                _warn_if_open(middle, linked, method)
             found[0] = middle.restore(linked)[0]
         return found
 
@@ -367,6 +373,20 @@ class FitUncertainty(Uncertainty):
         data = self.data
         seen = row_weights(data) * getattr(data, "failed", True)
         return 0.5 * min(1.0, float(np.sqrt(_FEW / max(seen.sum(), 1))))
+
+
+def _warn_if_open(target: Target, linked: np.ndarray, method: str) -> None:
+    """A median over an unbounded set depends only on how far the search went."""
+    _, low, high = linked
+    # A spread of 0 is a value like any other, though its logarithm is infinite.
+    below = low == -np.inf and not isinstance(target.allowed, FromZero)
+    if low < high and (below or high == np.inf):
+        sides = " or ".join(["below"] * int(below) + ["above"] * int(high == np.inf))
+        warn(
+            f"method={method!r} does not bound this quantity from {sides}, so its estimate, the "
+            "median over the accepted parameters, is arbitrary. Rely on the bounds alone, or take "
+            "the estimate from another method."
+        )
 
 
 class DistanceUncertainty(FitUncertainty):
