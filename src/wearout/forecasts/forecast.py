@@ -16,7 +16,7 @@ from wearout.forecasts import ageing, modes, moments, replacement
 from wearout.forecasts.answers import bounds_of, probabilities_of, tabulate
 from wearout.forecasts.law_checks import refuse_beyond_turn
 from wearout.inference.bounds.uncertainty import Uncertainty
-from wearout.inference.targets import Property
+from wearout.inference.targets import Property, values
 from wearout.levels import Level, Side
 from wearout.numerics.compiling import compiling_quickly
 
@@ -63,8 +63,11 @@ class Forecast:
         method = source.choose(method, source.interval_methods)
 
         def one(*position: int) -> np.ndarray:
+            case = self.question.case(*position)
             with self._effort(1):
-                found = source.predict(self.question.case(*position), allowed, asked, method)
+                found = source.predict(case, allowed, asked, method)
+            if method == "delta":
+                found = self._not_before_now(case, found)
             return np.where(
                 (True, *asked.wanted), np.maximum(found, allowed.lower), [0, allowed.lower, np.inf]
             )
@@ -299,7 +302,10 @@ class Forecast:
             if kind in ("cdf", "survival", "hazard"):
                 refuse_beyond_turn(case, x)
             with self._effort(len(points)):
-                return bounds_of(source, Property(case, kind, x, allowed), level, method)
+                found = bounds_of(source, Property(case, kind, x, allowed), level, method)
+            if method == "wald" and kind in ("quantile", "mean") and level.wanted[0]:
+                found = self._not_before_now(case, found)
+            return found
 
         about = {
             "quantity": f"{kind} of the {question.about}",
@@ -309,6 +315,19 @@ class Forecast:
         if axis.labels is None and kind != "mean":
             about[name] = float(points[0])
         return tabulate(one, axes, level, method, **about)
+
+    def _not_before_now(self, case: Case, found: np.ndarray) -> np.ndarray:
+        """Raise a lower end that the normal approximation has put in a running unit's past."""
+        source = self.uncertainty
+        # A fitted curve may have crossed already, at other values of its parameters.
+        if not (self.question.is_time and getattr(source.model, "from_last_reading", True)):
+            return found
+        now = float(case.now)
+        if not 0 <= found[1] < now <= found[0]:
+            return found
+        earlier = Property(case, "cdf", now * (1 - 1e-9), Range())
+        chance = earlier.restore(np.asarray(values(source.model, earlier, source.vector[None])))
+        return found if chance[0] > 0 else np.array([found[0], now, found[2]])
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(labels)}" for name, labels in self.question.axes.items())
