@@ -103,3 +103,8 @@ def test_readings_with_no_labels_are_each_a_unit():
     assert wo.Paths(unit=None, time=[4, 4, 8], value=[3, 2, 1]).units.tolist() == [1, 2, 3]
     with pytest.raises(wo.DataError, match="would replace the column 'unit'"):
         wo.Paths({"unit": [7], "t": [1], "y": [2]}, unit=None, time="t", value="y")
+
+
+def test_counts_given_as_statuses_point_to_count():
+    with pytest.raises(wo.DataError, match="numbers of events, name the column with count="):
+        wo.Events(unit=[1, 1, 1], time=[3, 5, 9], failed=[2, 1, 0])

@@ -208,5 +208,5 @@ def _failures(table: Any, names: Mapping[str, str], codes: Mapping[Any, str] | N
     if counted := names.get("count") or names.get("period_count"):
         return table[counted] > 0
     if "failed" in names:
-        return status.failures(table, names["failed"], "failed", codes)
+        return status.failures(table, names["failed"], "failed", codes, may_count=True)
     return np.ones(table.height, bool)

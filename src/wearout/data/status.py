@@ -20,9 +20,16 @@ _FATES |= dict.fromkeys(["runout", "ro", "survived", "survivor", "running", "unf
 
 
 def failures(
-    table: Table, column: str, keyword: str, codes: Mapping[Any, str] | None = None
+    table: Table,
+    column: str,
+    keyword: str,
+    codes: Mapping[Any, str] | None = None,
+    may_count: bool = False,
 ) -> np.ndarray:
-    """True for the rows that failed. ``keyword`` is "failed" or "censored"."""
+    """True for the rows that failed. ``keyword`` is "failed" or "censored".
+
+    ``may_count`` says that a column of whole numbers could be counts of events instead.
+    """
     raw = table[column]
     if codes is None and raw.dtype.kind in "fiub":
         ones = raw == 1
@@ -53,10 +60,14 @@ def failures(
         )
         if codes is not None:
             return f"{found}. Add it to codes="
-        return (
-            f"{found}. Tools differ in what such codes mean, so say what each stands for, as in "
-            "codes={2: 'failed', 1: 'censored'}"
-        )
+        example = "say what each stands for, as in codes={2: 'failed', 1: 'censored'}"
+        if may_count and all(word.isdigit() for word in words):
+            # Read as codes, several events at one time would silently count as one.
+            return (
+                f"{found}. If these are numbers of events, name the column with count= in place "
+                f"of failed=. If they are codes, {example}"
+            )
+        return f"{found}. Tools differ in what such codes mean, so {example}"
 
     table.refuse(column, np.array([word not in meaning for word in words])[rows], unknown)
     return np.array([meaning[word] for word in words])[rows]
