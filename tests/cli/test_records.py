@@ -35,7 +35,7 @@ def test_returns_by_month(run, folder):
     line = "fit returns.csv --model weibull --shipped Shipped --within 1 --periods 3"
     printed = run(f"{line} --influence --report page.html")
     assert printed.status == 0, printed.err
-    assert "Failures in the fleet" in printed.out
+    assert "Failures in the fleet\nBounds: 95% prediction intervals" in printed.out
     assert "Cook's distance" in printed.out
 
 

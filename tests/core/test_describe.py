@@ -49,3 +49,8 @@ def test_a_forecast_is_not_an_answer():
 def test_a_comparison_states_any_other_level():
     asked = {"life": lambda result: result.life().interval(0.9, side="lower")}
     assert "90%, lower bound" in str(wo.compare(KNOWN, forecasts=asked))
+
+
+def test_a_verdict_has_its_own_line_in_a_notebook():
+    both = wo.compare(KNOWN, KNOWN, forecasts={"B10": lambda r: r.life().quantile(0.1)})
+    assert ".<br>Estimates with" in both._repr_html_()

@@ -184,7 +184,8 @@ def _forecast_blocks(forecasts: pd.DataFrame, options: Namespace) -> list[Summar
         title = f"Forecasts at {condition}" if condition else "Forecasts"
         title = "Failures in the fleet" if condition == FLEET else title
         method = part["method"].iloc[0].replace("wald", "Wald")
-        facts = {"Bounds": f"{100 * options.level:g}%, {method}"}
+        kind = " prediction intervals around the median" * (condition == FLEET)
+        facts = {"Bounds": f"{100 * options.level:g}%{kind}, {method}"}
         if (planned := part["kind"] == "plan").any():
             facts["Plan"] = f"parameters: {part['method'][planned].iloc[0]}"
         blocks.append(Summary(title, facts, part[ENDS].set_axis(labels)))

@@ -104,8 +104,10 @@ class Summary:
             if items
         )
         table = f"<table><thead>{row('th', cells[0])}</thead><tbody>{body}</tbody></table>"
+        lead, _, last = escape(self.title).rpartition("\n")
+        title = f"{lead}<br>{last}" if lead else last
         # These classes keep a notebook from reading a $ in the user's text as mathematics.
         return (
             '<div class="tex2jax_ignore '
-            f'mathjax_ignore"><p><b>{escape(self.title)}</b>{facts}</p>{table}{sections}</div>'
+            f'mathjax_ignore"><p><b>{title}</b>{facts}</p>{table}{sections}</div>'
         )
