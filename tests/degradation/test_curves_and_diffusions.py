@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 import wearout as wo
 
@@ -112,6 +112,14 @@ def test_the_integral_equation_gives_the_inverse_gaussian_passage(sigma):
     np.testing.assert_allclose(
         exact.cdf(known.first_passage(5).interval(0.9).to_dataarray()), SHARES, atol=0.002
     )
+
+
+def test_a_rare_excursion_of_a_reverting_path():
+    # Siegert's mean time to 4 stationary sd. So rare a passage is exponential to about 0.001.
+    mean = integrate.quad(lambda y: stats.norm.cdf(y) / stats.norm.pdf(y), 0, 4)[0]
+    known = wo.assume(wo.OrnsteinUhlenbeck(), {"drift": 0, "reversion": 1, "sigma": 2**0.5})
+    times = known.first_passage(4).interval(0.9).to_dataarray()
+    np.testing.assert_allclose(stats.expon(scale=mean).cdf(times), SHARES, atol=0.003)
 
 
 def test_the_return_of_a_reverting_path_to_its_mean():

@@ -19,6 +19,8 @@ _POINTS = (128, 192, 288, 432)
 #: The times covered, as logarithms of multiples of the length of a test.
 _FIRST, _LAST = -16.0, 12.0
 _CERTAIN = 1e-12
+#: How many lags are taken within the latest cell, and the range of their logarithms.
+_LAGS, _LAG_RANGE = 32, 20.0
 
 
 class Tabulated(Law):
@@ -99,7 +101,7 @@ def continuous_passage(
     # The kernel is smooth in the root of the lag, so average it over each cell on that scale.
     nodes, weights = quadrature.unit_interval(2)
     # Only earlier cells count, so the triangle of the kernel is worked out as a list.
-    at, cell = np.tril_indices(points)
+    at, cell = np.tril_indices(points, -1)
     near, far = jnp.sqrt(ends[at] - ends[cell]), jnp.sqrt(ends[at] - starts[cell])
     root = near + (far - near) * nodes[:, None]
     lag = jnp.maximum(root**2, 1e-13 * now.time)
@@ -109,7 +111,30 @@ def continuous_passage(
     )
     places = np.zeros((points, points), np.int32)
     places[at, cell] = np.arange(len(at))
+    kernel = jnp.where(np.tri(points, k=-1, dtype=bool), listed[places], 0.0)
+    kernel += _latest_cells(lambda start, wait: beyond(start, wait, level), now.time, starts, ends)
     # Where nothing stays beyond the level for even one cell, the equation says nothing more.
-    kernel = jnp.where(np.tri(points, dtype=bool), listed[places], 0.0) + 1e-9 * np.eye(points)
+    kernel += 1e-9 * np.eye(points)
     mass = solve_lower(kernel, beyond(now.time, ends, now.value))
     return Tabulated(now.time, log_waits, jnp.cumsum(mass))
+
+
+def _latest_cells(
+    stays: Callable[[Array, Array], Array], origin: Array, starts: Array, ends: Array
+) -> Array:
+    """The part of the kernel for a passage within the cell that has just ended.
+
+    A path that is pulled back stays beyond the level for a sliver of a long cell, and that sliver
+    sets the rate of passage. So the lags are spread evenly in their logarithm.
+    """
+    nodes, weights = quadrature.unit_interval(_LAGS)
+    shares = np.exp(-_LAG_RANGE * np.asarray(nodes))
+    weights = np.asarray(weights) * shares / (np.asarray(weights) @ shares)
+    width, end = ends - starts, origin + ends
+    lag = jnp.maximum(shares[:, None] * width, 1e-13 * end)
+    kernel = stays(jnp.maximum(end - lag, origin), lag)
+    # Such a sliver sees the density at the cell's end, which is extrapolated from the last two.
+    moment = jnp.maximum((weights * (weights @ shares - shares)) @ kernel, 0.0)[1:]
+    ratio = width[1:] / width[:-1]
+    tilt = moment * 2 * ratio / (1 + ratio)
+    return jnp.diag((weights @ kernel).at[1:].add(tilt)) - jnp.diag(tilt * ratio, -1)
