@@ -251,7 +251,9 @@ class CrackGrowth(LearningCrack):
         found = [c for c in super().coefficients() if not (closed and ".corr.initial" in c.name)]
         if not self.latent:
             return found
-        shrunk = [k for k in _ALONG_A_CRACK if self.slot("rate").effect and not self.slot(k).effect]
+        # With an unseen start the spread in rate is so poorly known that intervals need the others.
+        rivals = self.slot("rate").effect and not self.unseen_start
+        shrunk = [k for k in _ALONG_A_CRACK if rivals and not self.slot(k).effect]
         return [
             replace(c, shrink_to_zero=c.name in shrunk, **_SPARSE.get(c.name, {})) for c in found
         ]
