@@ -3,6 +3,7 @@
 import os
 import sys
 import traceback
+from collections import Counter
 from pathlib import Path
 
 import jax
@@ -18,6 +19,26 @@ matplotlib.use("Agg")
 _CACHE = os.environ.get("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parent / ".jax_cache"))
 jax.config.update("jax_compilation_cache_dir", _CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--brief", action="store_true", help="thin the tests marked thorough")
+
+
+def pytest_collection_modifyitems(config, items):
+    """With --brief, keep every so many cases of a thorough test, or none."""
+    if not config.getoption("--brief"):
+        return
+    seen, kept, left = Counter(), [], []
+    for item in items:
+        if (mark := item.get_closest_marker("thorough")) is None:
+            kept.append(item)
+            continue
+        every, test = mark.kwargs.get("every"), (item.path, item.originalname)
+        (kept if every and seen[test] % every == 0 else left).append(item)
+        seen[test] += 1
+    config.hook.pytest_deselected(items=left)
+    items[:] = kept
 
 
 @pytest.fixture(autouse=True)

@@ -118,6 +118,7 @@ def test_the_public_log_likelihood_is_what_the_fit_maximised(row):
 
 
 @each_model
+@pytest.mark.thorough(every=3)
 def test_the_unit_of_time_changes_nothing(row):
     scaled = wo.fit(row.model(3600.0), rebuilt(row.data, time=3600.0))
     np.testing.assert_allclose(b10(row, scaled), 3600 * b10(row, row.fit), rtol=1e-4)
@@ -164,6 +165,7 @@ def test_a_result_prints_and_plots(row):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
 @pytest.mark.parametrize("backend", ["numpyro", "pymc"])
+@pytest.mark.thorough(every=5)
 def test_the_posterior_agrees_with_the_fit_on_ample_data(row, backend):
     post = wo.sample(
         row.model(1.0),
