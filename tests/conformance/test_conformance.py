@@ -156,6 +156,7 @@ def test_a_result_survives_pickling(row):
 @each_model
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::wearout.errors.WearoutWarning")  # Some first readings differ.
+@pytest.mark.thorough(every=2)
 def test_a_result_prints_and_plots(row):
     assert all(name in str(row.fit) for name in row.fit.params)
     assert row.fit.plot().axes[0].has_data()

@@ -115,3 +115,13 @@ def test_a_flat_law_from_poor_readings_is_warned_of_beyond_the_data():
     with pytest.warns(wo.WearoutWarning, match="m is 1.2, where metals"):
         flat.first_passage(8, unit="A")
     usual.first_passage(8, unit="A")  # A warning would be an error.
+
+
+def test_a_plot_warns_of_a_far_horizon_only_if_it_was_asked_for():
+    data = record([0, 4e4, 7e4], [1.0, 1.7, 3.3])
+    result = wo.assume(
+        wo.CrackGrowth.textbook(), {"rate": 1e-5, "exponent": 2, "sigma": 0.01}, data
+    )
+    result.plot(unit="A")  # To 98,000 cycles. A warning would be an error.
+    with pytest.warns(wo.WearoutWarning, match="By 98000 a typical crack is more than twice"):
+        result.plot(unit="A", until=98_000)

@@ -124,6 +124,7 @@ def test_a_vector_is_given_whole_or_by_label():
 @pytest.mark.slow
 @pytest.mark.parametrize("backend", ["numpyro", "pymc"])
 @pytest.mark.optimised
+@pytest.mark.thorough(every=2)
 def test_the_posterior_of_the_heights_is_conjugate(backend):
     data, failures, exposure = pieces()
     priors = {"heights": dist.Gamma(2.0, 1000.0)}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wearout.data import GrowthRates, Paths
-from wearout.errors import suggestion
+from wearout.errors import collecting, suggestion, warn
 from wearout.plots.growth_rates import plot_growth_rate
 from wearout.plots.path_checks import plot_residuals
 from wearout.plots.style import FAINT, GREY, INK, axes, colour, plain, thousands
@@ -81,7 +81,7 @@ def _plot_fans(
         fans.append(
             draw_fan(
                 ax,
-                result.path(times, unit=label, given=given, at=at, **who),
+                _ahead(result, times, until, unit=label, given=given, at=at, **who),
                 level,
                 colour(k),
                 f"{own.names['unit']} {label}",
@@ -98,7 +98,7 @@ def _plot_fans(
                 for name, value in condition.items()
             )
             label = ", ".join(parts) or "a new unit"
-            forecast = result.path(times, at=condition, **who)
+            forecast = _ahead(result, times, until, at=condition, **who)
             fans.append(draw_fan(ax, forecast, level, colour(k), label))
     if threshold is not None:
         ax.axhline(threshold, color=INK, linewidth=1, linestyle=":")
@@ -117,6 +117,16 @@ def _plot_fans(
     ax.legend(frameon=False, title=f"median and {100 * level:g}% prediction band", alignment="left")
     thousands(ax.xaxis)
     return ax.figure
+
+
+def _ahead(result: Result, times: np.ndarray, until: float | None, **who: Any) -> Forecast:
+    """The path of a fan. A horizon that the user did not choose runs off the picture unremarked."""
+    with collecting() as raised:
+        forecast = result.path(times, **who)
+    for text, kind in raised.items():
+        if until is not None or not text.startswith(f"By {times[-1]:g} "):
+            warn(text, kind)
+    return forecast
 
 
 def _conditions(result: Result) -> list[dict[str, Any]]:
