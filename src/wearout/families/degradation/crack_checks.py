@@ -8,7 +8,7 @@ import numpy as np
 
 from wearout.authoring import LifeModel, Paths, Slot, Values, prefixed_slot
 from wearout.errors import DataError
-from wearout.families.degradation.crack_coverage import Loading, tested_loading
+from wearout.families.degradation.crack_coverage import Loading, beyond_the_data, tested_loading
 
 #: The prefix of the parameters of the detection curve.
 DETECTION = "detection."
@@ -85,11 +85,8 @@ def extrapolation_cautions(level: float, data: Paths) -> tuple[str, ...]:
     """Whether a length lies far beyond those from which the growth law was estimated."""
     if not 0 < 2 * data.value.max() < level:
         return ()
-    return (
-        f"The length {level:g} is more than twice the longest crack in the data, "
-        f"{data.value.max():g}. The forecast rests on the growth law holding that far, and its "
-        "interval does not allow for a change in the law.",
-    )
+    subject = f"The length {level:g} is more than twice the longest crack"
+    return (beyond_the_data(subject, data.value.max()),)
 
 
 def ratio_cautions(model: Any) -> tuple[str, ...]:

@@ -160,6 +160,14 @@ def _ends(
     return jax.vmap(one)(x, start, waits)
 
 
+def beyond_the_data(subject: str, longest: float) -> str:
+    """The caution for a forecast in which a crack grows far longer than any that was seen."""
+    return (
+        f"{subject} in the data, {longest:g}. The forecast rests on the growth law holding that far, "
+        "and its interval does not allow for a change in the law."
+    )
+
+
 def _doubtful_rests(law: Any, theta: Theta, asked: Any, start: Any, margin: Any) -> list[str]:
     """Whether a crack's error of length could put it on either side of its threshold."""
     error = np.hypot(theta.get("noise", 0.0) / start, theta.get("relative_noise", 0.0))
@@ -201,11 +209,8 @@ def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     margin = np.log(first.at("top") / (threshold + 1e-100))
     others = _doubtful_rests(curve.law, theta, asked, start, margin)
     if goes_on and fitted is not None and (end > 2 * fitted.value.max()).any():
-        others.append(
-            f"By {asked.until:g} a typical crack is more than twice as long as the longest in the data, "
-            f"{fitted.value.max():g}. The forecast rests on the growth law holding that far, and its "
-            "interval does not allow for a change in the law."
-        )
+        subject = f"By {asked.until:g} a typical crack is more than twice as long as the longest"
+        others.append(beyond_the_data(subject, fitted.value.max()))
     if not elsewhere:
         return others
     found, (least, most, low_ratio, high_ratio) = [], model.tested
