@@ -4,7 +4,7 @@ docs/cracks-in-service.md derives the formulas. In short, x is the log of the tr
 start of a unit's first step and at the end of each. Gauss-Newton steps find the smooth path that
 best suits the inspections, and the model is linearised about that path, not about the readings.
 Each inspection then acts as a normal observation of x, so the Kalman filter integrates out the
-rest. That is Laplace's approximation.
+rest. That is Laplace's approximation, which quadrature corrects where nothing was ever found.
 """
 
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from jax import Array, lax
 
 from wearout.authoring import Gauge, Rows, Values, fixed_point
 from wearout.families.degradation.crack_curve import CrackCurve
+from wearout.families.degradation.crack_misses import NearbyPaths, log_correction
 from wearout.families.degradation.crack_scatter import pace_steps, white_variance
 from wearout.families.degradation.state_space import Belief, Filter, effects_given, log_normal
 
@@ -109,6 +110,27 @@ def _loadings(cycles: _Cycles, p: Values) -> tuple[Array, Array]:
     return -p.get("rate.sd", 0.0) + 0 * cycles.lever, -p.get("exponent.sd", 0.0) * cycles.lever
 
 
+def _carried(cycles: _Cycles, weight: Array) -> Array:
+    """The derivative of x at the end of each step in x at the start of the first."""
+    return jnp.exp(jnp.cumsum(weight * jnp.log(cycles.at_start / cycles.at_end)))
+
+
+def _nearby(history: History, cycles: _Cycles, effects: Array, p: Values) -> NearbyPaths:
+    """The paths about the smooth one, with the two effects merged into one on the mean speed."""
+    carried = _carried(cycles, history.weight)
+    shares = history.weight * history.waits / cycles.at_end / carried
+    one, two = (shares @ each / (shares.sum() + 1e-100) for each in _loadings(cycles, p))
+    variance = one**2 + two**2 + 2 * p.get("rate.corr.exponent", 0.0) * one * two
+    exponent = p.exponent + p.get("exponent.sd", 0.0) * effects[1]
+    return NearbyPaths(
+        carried=jnp.append(1.0, carried),
+        gained=jnp.append(0.0, jnp.cumsum(shares) * carried),
+        start_sd=history.precision[0] ** -0.5,
+        speed_sd=jnp.sqrt(jnp.maximum(jnp.ravel(variance)[0], 1e-20)),
+        power=jnp.ravel(exponent)[0] - 1,
+    )
+
+
 def _smooth_path(
     curve: CrackCurve, history: History, gauge: Gauge, p: Values, level: int
 ) -> tuple[Array, Any]:
@@ -122,7 +144,7 @@ def _smooth_path(
         _, slope, precision = _evidence(history, gauge, x)
         # For each step to take its wait, the moves d of x and e of the effects must obey
         # at_end * d[i] - at_start * d[i - 1] = wait - total - wait * (loadings . e).
-        carried = jnp.exp(jnp.cumsum(history.weight * jnp.log(cycles.at_start / cycles.at_end)))
+        carried = _carried(cycles, history.weight)
         one, two = (-history.waits * each for each in _loadings(cycles, p))
         rest = history.waits - cycles.total - one * effects[0] - two * effects[1]
         sums = jnp.cumsum(history.weight * jnp.stack([rest, one, two]) / cycles.at_end / carried, 1)
@@ -154,8 +176,7 @@ class LatentCrack:
 
     Attributes:
         filter: The Kalman filter of the steps between the equivalent normal observations of x.
-        log_terms: One for each step. Over the real steps they add up to the log-likelihood.
-        log_likelihood: That sum up to a constant, for a unit with no step too.
+        log_likelihood: Laplace's approximation, up to a constant, for a unit with no step too.
     """
 
     def __init__(
@@ -184,7 +205,18 @@ class LatentCrack:
         exact = value - log_normal(self.gap, self.sd**2)
         terms = self.filter.log_terms() + jnp.log(after) + exact[1:]
         self.log_likelihood = exact[0] + self.weight @ terms
-        self.log_terms = terms.at[0].add(exact[0] + jnp.log(history.precision[0] / (2 * np.pi)) / 2)
+        self._terms = terms.at[0].add(exact[0] + jnp.log(history.precision[0] / (2 * np.pi)) / 2)
+        self._parts = history, gauge, cycles, effects, p
+
+    def log_terms(self) -> Array:
+        """One for each step. Over the real steps they add up to the log-likelihood."""
+        history, gauge, cycles, effects, p = self._parts
+        if gauge.detection is None or "initial" not in p:
+            return self._terms
+        missed = history.inspected * (history.read.sum() == 0)
+        evidence = self.gap / self.sd**2, self.sd**-2
+        paths = _nearby(history, cycles, effects, p)
+        return self._terms.at[0].add(log_correction(paths, gauge, self.x, missed, evidence))
 
     def at_point(self, k: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation of x at one point, given all the inspections."""

@@ -81,7 +81,7 @@ class CrackPaths(LoadedCrack):
             found, log_jacobian = crack_rates.filter_rates(self.curve, rows, p)
             return found.log_terms() + log_jacobian
         if self.latent:
-            return crack_service.linearised(self, rows, self._complete(p)).log_terms
+            return crack_service.linearised(self, rows, self._complete(p)).log_terms()
         found, log_jacobian = crack_steps.filter_steps(self.curve, rows, self._complete(p))
         return found.log_terms() + log_jacobian
 
