@@ -194,7 +194,9 @@ def test_a_back_test_takes_no_miss_for_an_outcome():
     assert wo.backtest(known.model, data, **run).forecasts.outcome.tolist() == [3.4]
 
 
-@pytest.mark.parametrize("exponent, rate_sd", [(0.7, 0.7), (1.1, 0.45), (1.5, 0.25), (2.0, 0.0)])
+@pytest.mark.parametrize(
+    ("exponent", "rate_sd"), [(0.7, 0.7), (1.1, 0.45), (1.5, 0.25), (2.0, 0.0)]
+)
 def test_the_chance_that_nothing_is_found_favours_no_growth_law(exponent, rate_sd):
     # Laplace's approximation alone errs by 0.1 at the first of these, in half of a fleet's units.
     fleet = replace(FLEETS["C"], exponent=exponent, rate_sd=rate_sd + 1e-9, rate=2.5e-5)

@@ -32,9 +32,9 @@ class Span(NamedTuple):
     origin: Any
     size: Any
 
-    def at(self, y: Array, one_sided: bool) -> Array:
+    def at(self, y: Any, one_sided: bool, xp: Any = jnp) -> Any:
         """The value at a search coordinate, which covers all magnitudes in a few steps."""
-        return self.origin + self.size * (jnp.exp(y) if one_sided else jnp.sinh(y))
+        return self.origin + self.size * (xp.exp(y) if one_sided else xp.sinh(y))
 
 
 def other_tail(log_tail: Array) -> Array:

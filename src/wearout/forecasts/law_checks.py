@@ -19,7 +19,7 @@ from wearout.contract.questions import Case, Question
 from wearout.errors import DataError, warn
 from wearout.forecasts.own_laws import disagreements
 from wearout.inference.bounds.uncertainty import Uncertainty
-from wearout.inference.targets import solved
+from wearout.inference.found_laws import solved
 from wearout.numerics.compiling import compiled
 
 #: The normal scores near which two grids are compared. They are unevenly spaced, so that they

@@ -14,9 +14,10 @@ from wearout.contract.coordinates import as_theta, as_vector, to_theta
 from wearout.contract.laws import Law, Mixed
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
-from wearout.numerics.compiling import compiled, compiling_quickly
+from wearout.inference.found_laws import FoundLaws, Solved, in_batches, is_worth_keeping, solved
+from wearout.numerics.compiling import compiled
 from wearout.numerics.fingerprint import Traced
-from wearout.numerics.tree import Flattened, Node, to_numpy
+from wearout.numerics.tree import Flattened, Node
 from wearout.numerics.workers import in_threads
 
 #: An expensive law is found for so many parameter vectors at once.
@@ -129,32 +130,17 @@ def _over(function: Callable[[Array], Any], vectors: Array, expensive: bool) -> 
     )
 
 
-class _Solved(Case):
-    """A case whose law has been ``found`` already."""
-
-    def law(self, model: Any, theta: Theta) -> Law:
-        return self.found
-
-
-@compiled
-def _law(model: Model, case: Case, vector: Array) -> Law:
-    return case.law(model, as_theta(model, vector))
-
-
-def solved(model: Model, case: Case, vector: Any) -> Case:
-    """The case for one parameter vector. If its law is costly, that is found here and now.
-
-    The one program that finds it then serves every question, and each of those compiles little.
-    """
-    if not case.is_costly(model):
-        return case
-    with compiling_quickly(False):
-        return _Solved(found=_law(model, case, np.asarray(vector)))
-
-
 @compiled
 def _values(model: Model, target: Target, vectors: Array) -> Array:
     return jax.vmap(lambda vector: target.linked(model, as_theta(model, vector)))(vectors)
+
+
+@compiled
+def _values_of(model: Model, target: Target, laws: Law, vectors: Array) -> Array:
+    def one(law: Law, vector: Array) -> Array:
+        return target.replace(case=Solved(found=law)).linked(model, as_theta(model, vector))
+
+    return jax.vmap(one)(laws, vectors)
 
 
 def values(model: Model, target: Any, vectors: Any) -> Any:
@@ -168,11 +154,14 @@ def values(model: Model, target: Any, vectors: Any) -> Any:
         return np.concatenate(in_threads(one, list(np.asarray(vectors))))
     if not target.expensive or len(vectors) == 1:
         return _values(model, target, vectors)
-    # Batches as large as `value_and_differences` needs, so that draws and refits share its program.
-    size = 8 * (len(model.free()) // 4 + 1)
-    batches = np.resize(vectors, (-(-len(vectors) // size), size, vectors.shape[1]))
+    run = _values
+    batches: list[Any] = [(batch,) for batch in in_batches(model, vectors)]
+    if isinstance(target, Property) and is_worth_keeping(model, target.case, len(vectors)):
+        laws = FoundLaws(model, target.case, vectors).batches
+        run, target = _values_of, target.replace(case=None)
+        batches = [(own, *batch) for own, batch in zip(laws, batches, strict=True)]
     fixed = Flattened(model), Flattened(target)
-    found = in_threads(lambda batch: np.asarray(_values(*fixed, batch)), list(batches))
+    found = in_threads(lambda batch: np.asarray(run(*fixed, *batch)), batches)
     return np.concatenate(found)[: len(vectors)]
 
 
@@ -220,14 +209,10 @@ def _tails(model: Model, case: Case, vectors: Array, x: Array) -> tuple[Array, A
 
 def tails(model: Model, case: Case, vectors: Any, x: Any) -> tuple[Any, Any]:
     """The log CDF and the log survival, as parameter vectors by points."""
-    if not case.is_costly(model):
-        return _tails(model, case, vectors, x)
-
-    def one(vector: np.ndarray) -> np.ndarray:
-        return np.array(_tails(model, solved(model, case, vector), vector[None], x))
-
-    lower, upper = np.concatenate(in_threads(one, list(np.asarray(vectors))), axis=1)
-    return lower, upper
+    if is_worth_keeping(model, case, len(vectors)):
+        lower, upper = FoundLaws(model, case, vectors).tails(x)
+        return lower, upper
+    return _tails(model, solved(model, case, vectors[0]), vectors, x)
 
 
 @compiled
@@ -240,13 +225,12 @@ def _mixture_quantiles(
 
 def mixture_quantiles(
     model: Model, case: Case, vectors: Any, log_weights: Any, probabilities: Any
-) -> Array:
+) -> Any:
     """Quantiles of the law averaged over parameter vectors."""
-    if not case.is_costly(model):
-        return _mixture_quantiles(model, case, vectors, log_weights, probabilities)
-    each = in_threads(lambda v: to_numpy(solved(model, case, v).found), list(np.asarray(vectors)))
-    laws = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
-    return _quantiles(model, _Solved(found=Mixed(laws, log_weights)), vectors[0], probabilities)
+    if is_worth_keeping(model, case, len(vectors)):
+        return FoundLaws(model, case, vectors).mixture_quantiles(log_weights, probabilities)
+    case = solved(model, case, vectors[0])
+    return _mixture_quantiles(model, case, vectors, log_weights, probabilities)
 
 
 @partial(compiled, light=True)

@@ -1,9 +1,10 @@
 """``jax.jit`` for programs that are small, so that compiling takes longer than running."""
 
+import importlib
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, wraps
 from pathlib import Path
@@ -52,6 +53,9 @@ def compiling_quickly(enabled: bool) -> Iterator[None]:
 @cache
 def _options(unoptimised: bool) -> dict[str, Any]:
     disk_cache.switch_on()
+    # NumPyro imports this. In JAX 0.12 that lengthens the key of every program, and so loses them all.
+    with suppress(ImportError):
+        importlib.import_module("jax._src.pallas.core")
     if jax.default_backend() == "cpu":
         for options in _QUICKER:
             chosen: dict[str, Any] = options | _QUICKEST if unoptimised else options

@@ -69,14 +69,15 @@ def minimise_on_a_line(function: Callable[[Array], Array], max_steps: int) -> Po
 
 def minimise_in_numpy(expansion: Callable[[Any], Point], start: Any, max_steps: int) -> Point:
     """`minimise` for a function whose value and derivatives come from outside the loop."""
-
-    def loop(going: Any, advance: Any, state: _State) -> _State:
-        while going(state):
-            state = advance(state)
-        return state
-
     with np.errstate(all="ignore"):
-        return _search(expansion, start, max_steps, np, loop)
+        return _search(expansion, start, max_steps, np, python_loop)
+
+
+def python_loop(going: Any, advance: Any, state: Any) -> Any:
+    """``lax.while_loop`` that compiles nothing."""
+    while going(state):
+        state = advance(state)
+    return state
 
 
 def _search(

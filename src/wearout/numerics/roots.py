@@ -5,7 +5,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+
+from wearout.numerics.newton import python_loop
 
 _REACH = 256.0
 _MAX_STEPS = 120
@@ -31,6 +34,18 @@ def increasing_root(function: Callable[[Array], Array], start: Array) -> Array:
     return jnp.where(side == 0, root, side * jnp.inf)
 
 
+def increasing_root_in_numpy(function: Callable[[Any], Any], start: np.ndarray) -> np.ndarray:
+    """`increasing_root` of a function that is called from outside compiled code.
+
+    Examples:
+        >>> round(float(increasing_root_in_numpy(lambda y: y**3 - 8, np.zeros(()))), 6)
+        2.0
+    """
+    with np.errstate(all="ignore"):
+        root, side = _search(function, start, np, python_loop)
+        return np.where(side == 0, root, side * np.inf)
+
+
 def fixed_point(improve: Callable[[Array], Array], start: Array, steps: int) -> Array:
     """Where a contraction has got to after some steps, with the derivatives of its limit.
 
@@ -52,47 +67,49 @@ def fixed_point(improve: Callable[[Array], Array], start: Array, steps: int) -> 
     )
 
 
-def _search(function: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
+def _search(
+    function: Any, start: Any, xp: Any = jnp, loop: Any = lax.while_loop
+) -> tuple[Any, Any]:
     """Bracket by doubling, then close in by the Anderson-Björck rule, with one call site."""
 
     def advance(state: dict[str, Any]) -> dict[str, Any]:
         y, low, high = state["y"], state["low"], state["high"]
         value = function(y)
-        below = jnp.where(jnp.isnan(value), y < start, value < 0)
+        below = xp.where(xp.isnan(value), y < start, value < 0)
         # The end that stays put loses weight, which keeps false position from stalling.
-        ratio = 1 - value / jnp.where(below, state["at_low"], state["at_high"])
-        fade = jnp.where(below == state["below"], jnp.where(ratio > 0.01, ratio, 0.5), 1.0)
-        at_low = jnp.where(below, value, state["at_low"] * fade)
-        at_high = jnp.where(below, state["at_high"] * fade, value)
-        low, high = jnp.where(below, y, low), jnp.where(below, high, y)
+        ratio = 1 - value / xp.where(below, state["at_low"], state["at_high"])
+        fade = xp.where(below == state["below"], xp.where(ratio > 0.01, ratio, 0.5), 1.0)
+        at_low = xp.where(below, value, state["at_low"] * fade)
+        at_high = xp.where(below, state["at_high"] * fade, value)
+        low, high = xp.where(below, y, low), xp.where(below, high, y)
 
         width = high - low
         secant = low - at_low * width / (at_high - at_low)
-        usable = jnp.isfinite(at_high - at_low) & (secant > low) & (secant < high)
-        inside = jnp.where(usable & (state["steps"] % 6 != 5), secant, low + width / 2)
-        stride = jnp.where(below, 1, -1) * jnp.maximum(jnp.abs(y - start), 0.5)
-        found = (jnp.abs(value) < 1e-13) | (width < 4e-15 * jnp.maximum(jnp.abs(y), 1e-3))
-        lost = jnp.isinf(width) & (jnp.abs(y - start) >= _REACH)
+        usable = xp.isfinite(at_high - at_low) & (secant > low) & (secant < high)
+        inside = xp.where(usable & (state["steps"] % 6 != 5), secant, low + width / 2)
+        stride = xp.where(below, 1, -1) * xp.maximum(xp.abs(y - start), 0.5)
+        found = (xp.abs(value) < 1e-13) | (width < 4e-15 * xp.maximum(xp.abs(y), 1e-3))
+        lost = xp.isinf(width) & (xp.abs(y - start) >= _REACH)
         # A bracket that closes on NaN has met the end of the function, not a root.
-        side = jnp.where(jnp.isnan(at_high), 1.0, jnp.where(jnp.isnan(at_low), -1.0, 0.0))
+        side = xp.where(xp.isnan(at_high), 1.0, xp.where(xp.isnan(at_low), -1.0, 0.0))
         new = {
-            "y": jnp.where(found | lost, y, jnp.where(jnp.isinf(width), y + stride, inside)),
+            "y": xp.where(found | lost, y, xp.where(xp.isinf(width), y + stride, inside)),
             "low": low,
             "high": high,
             "at_low": at_low,
             "at_high": at_high,
             "below": below,
             "done": found | lost,
-            "side": jnp.where(jnp.abs(value) < 1e-13, 0.0, jnp.where(lost, jnp.sign(stride), side)),
+            "side": xp.where(xp.abs(value) < 1e-13, 0.0, xp.where(lost, xp.sign(stride), side)),
         }
-        kept = {name: jnp.where(state["done"], state[name], new[name]) for name in new}
+        kept = {name: xp.where(state["done"], state[name], new[name]) for name in new}
         return {**kept, "steps": state["steps"] + 1}
 
-    far, no = jnp.full_like(start, jnp.inf), jnp.zeros(start.shape, bool)
+    far, no = xp.full_like(start, xp.inf), xp.zeros(start.shape, bool)
     first = {"y": start, "low": -far, "high": far, "at_low": -far, "at_high": far}
-    first |= {"below": no, "done": no, "side": jnp.zeros_like(start), "steps": jnp.array(0)}
-    last = lax.while_loop(lambda s: ~s["done"].all() & (s["steps"] < _MAX_STEPS), advance, first)
-    return jnp.where(last["side"] == 0, last["y"], start), last["side"]
+    first |= {"below": no, "done": no, "side": xp.zeros_like(start), "steps": xp.array(0)}
+    last = loop(lambda s: ~s["done"].all() & (s["steps"] < _MAX_STEPS), advance, first)
+    return xp.where(last["side"] == 0, last["y"], start), last["side"]
 
 
 def extended_line(x: Array, xs: Array, ys: Array) -> Array:

@@ -13,6 +13,7 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.questions import Case
 from wearout.errors import FitError
 from wearout.inference import targets
+from wearout.inference.found_laws import FoundLaws, is_worth_keeping
 from wearout.inference.optimum import batches
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.refitting import Refitter, hessian_cost
@@ -108,8 +109,12 @@ def calibrated_quantiles(
     Also returns which of them were cut off at `_REACH`. That happens when the uncertainty of the
     parameters is far larger than the scatter of the quantity at known parameters.
     """
+    kept = is_worth_keeping(model, case, len(replicates.vectors))
+    laws = FoundLaws(model, case, np.vstack([estimate, replicates.vectors])) if kept else None
 
     def plug_in(scores: np.ndarray) -> np.ndarray:
+        if laws is not None:
+            return laws.first_quantiles(special.ndtr(scores))
         padded = special.ndtr(np.resize(scores, len(SCORES)))
         return np.asarray(targets.quantiles(model, case, estimate, padded))[: len(scores)]
 
@@ -117,11 +122,11 @@ def calibrated_quantiles(
     usable = np.isfinite(points) & np.append(True, points[1:] > points[:-1])
     scores = special.ndtri(probabilities)
     if usable.sum() > 2:
-        lower, upper = map(
-            np.asarray,
-            targets.tails(
-                model, case, replicates.vectors, np.where(usable, points, points[usable][0])
-            ),
+        x = np.where(usable, points, points[usable][0])
+        lower, upper = (
+            np.asarray(targets.tails(model, case, replicates.vectors, x))
+            if laws is None
+            else laws.tails(x)[:, 1:]
         )
         theirs = np.where(lower < upper, 1, -1) * special.ndtri_exp(np.minimum(lower, upper))
         theirs = np.clip(theirs[replicates.found][:, usable], -1e3, 1e3)

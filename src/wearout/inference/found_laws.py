@@ -1,0 +1,148 @@
+"""The laws of one case at many values of the parameters, found once and then read.
+
+Where a law is slow to find or to compile, each kind of question would otherwise pay for it again.
+Here one program finds the laws, another gives their tails, and NumPy does the rest. Both programs
+have fixed sizes, so that refits, draws and plots all share them.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from wearout.contract import Model, Theta
+from wearout.contract.coordinates import as_theta
+from wearout.contract.laws import Law
+from wearout.contract.questions import Case
+from wearout.contract.tails import Span
+from wearout.numerics.compiling import compiled, compiling_quickly
+from wearout.numerics.roots import increasing_root_in_numpy
+from wearout.numerics.tree import Flattened, index, to_numpy
+from wearout.numerics.workers import in_threads
+
+#: The points at which a law is read in one call: a median and the two ends of an interval.
+_POINTS = 3
+
+
+class Solved(Case):
+    """A case whose law has been ``found`` already."""
+
+    def law(self, model: Any, theta: Theta) -> Law:
+        return self.found
+
+
+@compiled
+def _law(model: Model, case: Case, vector: Array) -> Law:
+    return case.law(model, as_theta(model, vector))
+
+
+@compiled
+def _laws(model: Model, case: Case, vectors: Array) -> Law:
+    return jax.vmap(lambda vector: case.law(model, as_theta(model, vector)))(vectors)
+
+
+@compiled
+def _tails_of(laws: Law, x: Array) -> Array:
+    return jax.vmap(lambda law, own: jnp.stack(law.tails(own)), out_axes=1)(laws, x)
+
+
+def solved(model: Model, case: Case, vector: Any) -> Case:
+    """The case for one parameter vector. If its law is costly, that is found here and now."""
+    if not case.is_costly(model):
+        return case
+    with compiling_quickly(False):
+        return Solved(found=_law(model, case, np.asarray(vector)))
+
+
+def is_worth_keeping(model: Model, case: Case, count: int) -> bool:
+    """Whether `FoundLaws` is the quickest way to read a case at so many parameter vectors."""
+    return count > 1 and (case.is_costly(model) or (case.expensive and model.slow_to_compile))
+
+
+def in_batches(model: Model, vectors: Any) -> np.ndarray:
+    """Parameter vectors in batches that are large enough for a gradient by central differences."""
+    size = 8 * (len(model.free()) // 4 + 1)
+    return np.resize(vectors, (-(-len(vectors) // size), size, np.shape(vectors)[1]))
+
+
+class FoundLaws:
+    """A case's law at each of some parameter vectors.
+
+    Attributes:
+        batches: The laws, stacked as `in_batches` has the vectors.
+    """
+
+    def __init__(self, model: Model, case: Case, vectors: Any) -> None:
+        self.count = len(vectors)
+        if case.is_costly(model):
+            each = in_threads(lambda own: to_numpy(solved(model, case, own).found), list(vectors))
+            stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
+            places = in_batches(model, np.arange(self.count)[:, None])[..., 0]
+            self.batches = [index(stacked, own) for own in places]
+            return
+        fixed, batches = (Flattened(model), Flattened(case)), list(in_batches(model, vectors))
+        with compiling_quickly(False):
+            self.batches = in_threads(lambda own: to_numpy(_laws(*fixed, own)), batches)
+
+    @cached_property
+    def _on_device(self) -> list[Flattened]:
+        return [Flattened(batch) for batch in self.batches]
+
+    @property
+    def _width(self) -> int:
+        return len(self.batches[0].span.size)
+
+    def tails(self, x: Any) -> np.ndarray:
+        """The log CDF and the log survival, as parameter vectors by points."""
+        points = np.resize(np.asarray(x, float), (-(-np.size(x) // _POINTS), 1, _POINTS))
+        points = np.repeat(points, self._width, axis=1)
+        with compiling_quickly(False):
+            # JAX runs each call in the background, so all are started before any is awaited.
+            calls = [[_tails_of(laws, own) for own in points] for laws in self._on_device]
+        found = np.block([[np.asarray(each) for each in row] for row in calls])
+        return found[:, : self.count, : np.size(x)].reshape(2, self.count, *np.shape(x))
+
+    def mixture_quantiles(self, log_weights: Any, probabilities: Any) -> np.ndarray:
+        """Quantiles of the weighted mixture of the laws."""
+        one_sided, main = self.batches[0].one_sided, np.argmax(log_weights)
+        origins, sizes = np.concatenate([np.stack(each.span) for each in self.batches], axis=1)
+        span = Span(origins.min() if one_sided else origins[main], sizes[main])
+
+        def tails(x: np.ndarray) -> np.ndarray:
+            return _log_sum(self.tails(x) + np.reshape(log_weights, (-1, *[1] * x.ndim)))
+
+        return _quantiles(tails, probabilities, span, one_sided)
+
+    def first_quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        """Quantiles of the first law."""
+        copies, count = index(self.batches[0], np.zeros(self._width, int)), len(probabilities)
+        laws = Flattened(copies)
+
+        def tails(x: np.ndarray) -> np.ndarray:
+            blocks = np.resize(x, (-(-count // (self._width * _POINTS)), self._width, _POINTS))
+            with compiling_quickly(False):
+                found = [np.reshape(_tails_of(laws, own), (2, -1)) for own in blocks]
+            return np.hstack(found)[:, :count]
+
+        return _quantiles(tails, probabilities, index(copies.span, 0), copies.one_sided)
+
+
+def _log_sum(terms: np.ndarray) -> np.ndarray:
+    """Over the second axis. SciPy's own takes longer to check its arguments than to add them up."""
+    top = terms.max(axis=1)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
+
+
+def _quantiles(tails: Any, probabilities: Any, span: Span, one_sided: bool) -> np.ndarray:
+    """`quantile_from`, for tails that NumPy returns."""
+    wanted = np.arcsinh(special.logit(probabilities))
+
+    def excess(y: np.ndarray) -> np.ndarray:
+        return np.arcsinh(np.subtract(*tails(span.at(y, one_sided, np)))) - wanted
+
+    return span.at(increasing_root_in_numpy(excess, np.zeros(wanted.shape)), one_sided, np)
