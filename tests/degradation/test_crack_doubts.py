@@ -125,3 +125,35 @@ def test_a_plot_warns_of_a_far_horizon_only_if_it_was_asked_for():
     result.plot(unit="A")  # To 98,000 cycles. A warning would be an error.
     with pytest.warns(wo.WearoutWarning, match="By 98000 a typical crack is more than twice"):
         result.plot(unit="A", until=98_000)
+
+
+@pytest.mark.slow
+def test_an_unseen_flaw_that_may_rest_is_refused_and_one_that_must_grow_is_not():
+    gauge = {"relative_noise": 0.1, "detection": wo.LogNormal(0.004, 0.5)}
+    options = gauge | {"law": wo.Paris(threshold=4), "initial": wo.PerUnit()}
+    table = {"u": ["A"] * 2, "n": [2e5, 4e5], "a": [None] * 2, "found": [False] * 2}
+    misses = wo.Paths(table, unit="u", time="n", value="a", found="found")
+    near = known(PARAMS | {"initial": 1.5 * THRESHOLD, "initial.sd": 0.4}, **options)
+    with pytest.raises(
+        wo.DataError, match="unit 'A' may have been on either side of its threshold"
+    ):
+        near.first_passage(0.02, given=misses)
+    assert "likelihood is then wrong" in near.model.likelihood_cautions(near.params, misses)[0]
+
+    far = known(PARAMS | {"initial": 3 * THRESHOLD, "initial.sd": 0.1}, **options)
+    scores = stats.norm.ppf((np.arange(500) + 0.5) / 500)
+    start, speed = 3 * THRESHOLD * np.exp(0.1 * scores), np.exp(0.25 * scores)[:, None]
+    lengths = (
+        np.maximum(start**-0.5 - n * speed * 0.5e-5 * np.pi**1.5, 1) ** -2 for n in table["n"]
+    )
+    weights = np.prod([stats.lognorm.sf(each, 0.5, scale=0.004) for each in lengths], axis=0)
+    found = far.first_passage(0.02, given=misses).interval(0.9)
+    expected = np.quantile(
+        (cycles(start) / speed).ravel(), 0.05, weights=weights.ravel(), method="inverted_cdf"
+    )
+    assert found.lower.item() == pytest.approx(expected, rel=0.03)
+
+
+def test_two_readings_at_one_time_are_refused_for_the_true_reason():
+    with pytest.raises(wo.DataError, match="CrackGrowth takes one reading at each time"):
+        wo.fit(wo.CrackGrowth(), record([0, 1, 1, 2], [1.0, 1.2, 1.3, 1.5]))

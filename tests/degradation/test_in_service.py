@@ -9,6 +9,7 @@ from scipy import special, stats
 
 import wearout as wo
 from tests.degradation.fleets import FLEETS, paths
+from wearout.results.residuals import path_residuals
 
 ENDS = [0.5, 0.05, 0.95]
 #: Of a forecast's quantiles, as docs/cracks-in-service.md states it.
@@ -203,3 +204,32 @@ def test_the_chance_that_nothing_is_found_favours_no_growth_law(exponent, rate_s
     known = fleet.known()
     found = float(known.model.log_likelihood(known.params, paths(NEVER_FOUND)))
     assert found == pytest.approx(special.logsumexp(fleet.grid(NEVER_FOUND)[2]), abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_residual_is_a_score_among_the_cracks_that_are_found():
+    fleet, readings = FLEETS["C"], np.array([1.2, 2.0, 3.0, 6.0])
+    table = pd.DataFrame({"unit": range(4), "cycles": 10_000, "length": readings, "found": True})
+    starts, rates, logs = fleet.grid(table[:0])
+    true = fleet.length(10_000, starts, rates)
+    weights = special.softmax(logs + fleet.log_chance(True, true))
+    expected = stats.norm.ppf(stats.lognorm.cdf(readings[:, None], 0.15, scale=true) @ weights)
+    known = fleet.known()
+    found = path_residuals(wo.assume(known.model, known.params, data=paths(table))).residual
+    assert found.to_numpy() == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.slow
+def test_a_back_test_scores_units_that_were_missed_until_too_late_or_for_ever():
+    histories = [
+        unit(np.nan, np.nan, np.nan, 8.0, 12.0),
+        NEVER_FOUND,
+        FOUND_THEN_MISSED,
+        unit(np.nan, 2.0, 4.0, 7.0, 12.0),
+    ]
+    table = pd.concat([own.assign(unit=k) for k, own in enumerate(histories)], ignore_index=True)
+    known = FLEETS["C"].known()
+    asked = {"threshold": 6, "cut_times": [9_000], "inference": {"known": lambda *_: known}}
+    found = wo.backtest(known.model, paths(table), splits=[([3], [0, 1, 2])], **asked).forecasts
+    assert found.outcome.tolist() == [21_000 + 9_000 * 6 / 8, 38_000, 38_000]
+    assert found.censored.tolist() == [False, True, True]

@@ -18,7 +18,7 @@ from wearout.contract.questions import Conditions
 from wearout.data import Points
 from wearout.data.writing import write_csv
 from wearout.errors import FitError
-from wearout.inference.bounds.bootstrap import default_replicates
+from wearout.inference.bounds.bootstrap import checked_replicates, default_replicates
 from wearout.levels import Level
 from wearout.report.default_forecasts import (
     FLEET,
@@ -118,6 +118,8 @@ def _check(options: Namespace, models: list[Model]) -> None:
         raise UsageError("--estimator distance takes one model, and neither --bayes nor --by.")
     if options.influence and (options.bayes or options.by or options.estimator == "distance"):
         raise UsageError("--influence is for one fit by maximum likelihood.")
+    if options.replicates is not None:  # Before the fit, which may be slow.
+        checked_replicates(options.replicates)
     if options.title is not None and options.report is None:
         raise UsageError("--title goes with --report.")
     reading.check_outputs(

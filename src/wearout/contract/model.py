@@ -156,6 +156,10 @@ class Model(Declaration):
         """The warnings to report with a fit that ends at these estimates."""
         return ()
 
+    def likelihood_cautions(self, theta: Theta, data: Any) -> tuple[str, ...]:
+        """Warnings that an approximation in the likelihood fails for these data, at these values."""
+        return ()
+
     def refitted_to(self, rows: Rows) -> Self:
         """The model with which to fit simulated ``rows``, as in a bootstrap.
 

@@ -114,7 +114,12 @@ def _faults(model: Model, case: Case, vector: np.ndarray) -> tuple[list[str], fl
 
 
 def law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]:
-    """What is wrong with the law of a user's own model, at the tested conditions."""
+    """What is wrong with a model's likelihood, or with a user's own law at the tested conditions."""
+    found = () if data is None else model.likelihood_cautions(as_theta(model, vector), data)
+    return found + _own_law_cautions(model, vector, data)
+
+
+def _own_law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]:
     if not holds_own_code(model):
         return ()
     if contradictions := disagreements(model, vector, data):

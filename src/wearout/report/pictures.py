@@ -1,6 +1,6 @@
 """The pictures in a report: one of the answer, and those that check the model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -22,14 +22,14 @@ from wearout.results import Result
 Drawings = dict[str, Callable[[], Any]]
 
 
-def pictures(result: Result, asked: Questions) -> tuple[list[Html], list[Html]]:
-    """The picture of the answer, and the others."""
+def pictures(result: Result, asked: Questions) -> tuple[list[Html], Iterator[Html]]:
+    """The picture of the answer; and the others, which are drawn only as they are taken."""
     answer, others = _drawings(result, asked)
-    return _drawn(answer or _of_forecast(result, asked)), _drawn(others)
+    return list(_drawn(answer or _of_forecast(result, asked))), _drawn(others)
 
 
-def _drawn(drawings: Drawings) -> list[Html]:
-    return [attempt("A picture", partial(figure, draw, text)) for text, draw in drawings.items()]
+def _drawn(drawings: Drawings) -> Iterator[Html]:
+    return (attempt("A picture", partial(figure, draw, text)) for text, draw in drawings.items())
 
 
 def _of_forecast(result: Result, asked: Questions) -> Drawings:

@@ -101,9 +101,10 @@ def backtest(
 ) -> Backtest:
     """Hold units out, show each up to a cut, and score the forecasts against what it then did.
 
-    A crossing between two readings is interpolated. Where some units never crossed, intervals and
-    outcomes are both cut off at the end of the test for scoring, and such a unit counts as covered
-    if its interval reaches that far.
+    A crossing between two readings is interpolated in a straight line, which is early for a crack
+    that is seldom inspected. A miss counts as the last length found, or else as 0. Where some
+    units never crossed, intervals and outcomes are both cut off at the end of the test for scoring,
+    and such a unit counts as covered if its interval reaches that far.
 
     Args:
         models: A degradation or intensity model, or several by name.
@@ -210,9 +211,12 @@ def _of_paths(
         raise ValueError(
             "Say how much of a unit to show: give cut_values= or cut_times=, and not both."
         )
-    # A miss is no outcome, and nor is a reading beyond the range of the gauge.
-    finds = data.take(data.found & (data.bound == 0))
-    outcomes = _crossings(finds, threshold) if time is None else _readings(finds, time)
+    # A reading beyond the range of the gauge is no outcome. A miss shows only that a crack is short.
+    outcomes = (
+        _crossings(data.take(data.bound == 0), threshold)
+        if time is None
+        else _readings(data.take(data.found & (data.bound == 0)), time)
+    )
     cuts = [{"value": cut} for cut in cut_values] + [{"time": cut} for cut in cut_times]
     return (
         lambda result, held, method: [
@@ -251,11 +255,12 @@ def _splits(data: Paths | Events, splits: Any) -> list[tuple[Any, Any]]:
 
 def _crossings(data: Paths, threshold: float) -> pd.DataFrame:
     """For each unit: the outcome, whether it is censored, and the first time that would show it."""
-    found = {}
+    found, direction = {}, data.direction if data.found.all() else 1
     for label, rows in zip(
         data.units, np.split(np.arange(len(data)), np.flatnonzero(data.first)[1:]), strict=True
     ):
-        time, excess = data.time[rows], data.direction * (data.value[rows] - threshold)
+        values = pd.Series(data.value[rows]).where(data.found[rows]).ffill().fillna(0.0).to_numpy()
+        time, excess = data.time[rows], direction * (values - threshold)
         k = int(np.argmax(excess >= 0))
         if excess[k] < 0:
             found[label] = time[-1], True, time[-1]

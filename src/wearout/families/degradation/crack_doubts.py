@@ -1,10 +1,14 @@
 """Where a crack's own record casts doubt on its forecast, or may not have been read as was meant."""
 
+from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
+from jax import Array
 
-from wearout.authoring import Paths, Theta
+from wearout.authoring import Paths, Rows, Theta, compiled
+from wearout.errors import DataError
 from wearout.families.degradation.crack_coverage import tested_loading
 
 
@@ -56,6 +60,47 @@ def flat_law_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
         "inspections can flatten the law by chance, and this forecast would then be far too late. "
         "Hold exponent at m / 2 from coupon tests, or give it a prior."
     ]
+
+
+@partial(compiled, light=True)
+def _may_have_rested(model: Any, theta: Theta, rows: Rows) -> Array:
+    return jax.vmap(lambda own: model.may_have_rested(own, model.resolve(theta, own.x)))(rows)
+
+
+def _near_threshold(model: Any, theta: Theta, data: Any, positions: Any = None) -> str:
+    """Which latent cracks have a past that cannot be linearised, in words. It is empty if none has."""
+    if not (model.latent and model.curve.has("threshold") and isinstance(data, Paths)):
+        return ""
+    found = np.flatnonzero(_may_have_rested(model, dict(theta), model.arrange(data)))
+    if not len(found := found if positions is None else np.intersect1d(found, positions)):
+        return ""
+    more = f" and {len(found) - 1} more" * (len(found) > 1)
+    return (
+        f"The crack of {data.label(int(np.flatnonzero(data.first)[found[0]]))}{more} may have been on "
+        "either side of its threshold before its last inspection"
+    )
+
+
+def unsettled_fit_cautions(model: Any, theta: Theta, data: Any) -> tuple[str, ...]:
+    """Whether the likelihood of some latent cracks fails, because they may have rested or grown."""
+    if not (subject := _near_threshold(model, theta, data)):
+        return ()
+    return (
+        f"{subject}. The likelihood is then wrong, and so may the estimates be. Use a law with no "
+        "threshold.",
+    )
+
+
+def unsettled_past_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
+    """The same for a forecast, which is refused if the crack's start is unseen."""
+    if asked.new or not (subject := _near_threshold(model, theta, asked.past, asked.positions)):
+        return []
+    if not model.unseen_start:
+        return [f"{subject}. The forecast is then only approximate: try it with no threshold too."]
+    raise DataError(
+        f"{subject}, and with initial= no forecast can be found for that. Use a law with no "
+        "threshold, under which every crack grows, or give start= for a crack that was found."
+    )
 
 
 def rest_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:

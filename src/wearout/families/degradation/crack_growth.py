@@ -341,6 +341,9 @@ class CrackGrowth(LearningCrack):
         found = growing_error_cautions(data) if absolute and data.found.any() else ()
         return found + ratio_cautions(self) + crack_doubts.gap_cautions(self, data)
 
+    def likelihood_cautions(self, theta: Theta, data: Any) -> tuple[str, ...]:
+        return crack_doubts.unsettled_fit_cautions(self, theta, data)
+
     def forecast_cautions(self, theta: Theta, asked: Any) -> list[str]:
         if asked.level == np.inf and not self.curve.has("toughness"):
             raise DataError(
@@ -364,6 +367,7 @@ class CrackGrowth(LearningCrack):
             *crack_doubts.scatter_cautions(self, theta),
             *crack_doubts.flat_law_cautions(self, theta, asked),
             *crack_doubts.rest_cautions(self, theta, asked),
+            *crack_doubts.unsettled_past_cautions(self, theta, asked),
         ]
 
     def level_cautions(self, level: float, data: Paths) -> tuple[str, ...]:

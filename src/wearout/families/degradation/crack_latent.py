@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from wearout.authoring import Gauge, Rows, Values, fixed_point
 from wearout.families.degradation.crack_curve import CrackCurve
-from wearout.families.degradation.crack_misses import NearbyPaths, log_correction
+from wearout.families.degradation.crack_misses import NearbyPaths, log_correction, scores_given_find
 from wearout.families.degradation.crack_scatter import pace_steps, white_variance
 from wearout.families.degradation.state_space import Belief, Filter, effects_given, log_normal
 
@@ -217,6 +217,21 @@ class LatentCrack:
         evidence = self.gap / self.sd**2, self.sd**-2
         paths = _nearby(history, cycles, effects, p)
         return self._terms.at[0].add(log_correction(paths, gauge, self.x, missed, evidence))
+
+    def scores(self) -> Array:
+        """Each reading as a normal score, given the inspections before it and that it was found."""
+        surprise, variance = self.filter.unforeseen()
+        history, gauge = self._parts[:2]
+        if gauge.detection is None:
+            return -surprise / jnp.sqrt(variance)
+        # What the earlier inspections foretell of x at each point. The first has no score.
+        in_x = self.sd[1:] / jnp.abs(self.filter.steps.after)
+        mean = self.x + self.gap + jnp.append(0.0, surprise * in_x)
+        spread = jnp.append(1.0, jnp.maximum(variance * in_x**2 - self.sd[1:] ** 2, 1e-24)) ** 0.5
+        length = jnp.exp(self.x)
+        error = gauge.sd(length) / length
+        read = gauge.score(jnp.where(history.read > 0, history.readings, length), length)
+        return scores_given_find(gauge, mean, spread, self.x + error * read, error)[1:]
 
     def at_point(self, k: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation of x at one point, given all the inspections."""

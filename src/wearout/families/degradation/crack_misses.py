@@ -1,8 +1,8 @@
-"""The chance that every inspection misses a crack, where Laplace's approximation falls short.
+"""What a gauge that misses cracks does to the likelihood and to the residuals, by quadrature.
 
 Misses only bound the length from above, so its law stays wide and skewed, and the curvature of the
-growth matters. The error is small for one unit, but it has the same sign in each, and half of a
-fleet may be such units. It would favour a flat growth law with a wide spread of rates.
+growth matters. Laplace's approximation then errs little for one unit, but with the same sign in each,
+and half of a fleet may be such units. It would favour a flat growth law with a wide spread of rates.
 """
 
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from jax import Array
 from jax.nn import logsumexp
 
 from wearout.authoring import Gauge, quadrature
+from wearout.special import ndtri_log
 
 #: Gauss-Hermite nodes along the direction that moves the last length, and across it.
 _ALONG, _ACROSS = 9, 3
@@ -81,3 +82,27 @@ def log_correction(
 
     at_path = inspected @ gauge.log_chance(False, jnp.exp(x))
     return logsumexp(jax.vmap(excess, out_axes=1)(v, w).sum(0) + log_weights) - at_path
+
+
+def scores_given_find(gauge: Gauge, mean: Array, sd: Array, seen: Array, error: Array) -> Array:
+    """Normal scores of readings among those that are found, which are the longer ones.
+
+    Args:
+        mean, sd: The normal law of each true log length, before its inspection.
+        seen, error: The log readings, and the standard deviations of their errors.
+    """
+    nodes, weights = quadrature.unit_interval(24)
+    normals, log_shares = quadrature.standard_normal(5)
+    total = jnp.hypot(sd, error)
+    scores = (seen - mean) / total
+
+    def log_mass(end: Array) -> Array:
+        z = scores + (end - scores) * nodes[:, None]
+        true = mean + sd * (sd * z + error * normals[..., None]) / total
+        found = jax.vmap(jax.vmap(lambda x: gauge.log_chance(True, jnp.exp(x))))(true)
+        terms = found + (log_shares[:, None] + np.log(weights))[..., None] - z**2 / 2
+        return logsumexp(terms, axis=(0, 1)) + jnp.log(jnp.abs(end - scores))
+
+    below, above = log_mass(jnp.minimum(scores, 0) - 6), log_mass(jnp.maximum(scores, 2) + 6)
+    smaller = ndtri_log(jnp.minimum(below, above) - jnp.logaddexp(below, above))
+    return jnp.where(below < above, smaller, -smaller)

@@ -89,7 +89,13 @@ class CrackPaths(LoadedCrack):
         return ("before", "after", "stretch", "ends", "x") if rows.common else ()
 
     def scores(self, rows: Rows, p: Values) -> Array:
+        if self.latent:
+            return crack_service.linearised(self, rows, self._complete(p)).scores()
         return -self._filter(rows, p).scores()
+
+    def may_have_rested(self, rows: Rows, p: Values) -> Array:
+        """Whether one unit's latent crack may have been on either side of its threshold."""
+        return crack_service.may_have_rested(self, rows, self._complete(p))
 
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
         return self.scores(rows, p), rows.weight * rows.found > 0

@@ -121,6 +121,22 @@ def linearised(model: Any, rows: Rows, p: Values) -> LatentCrack:
     return solve(history)
 
 
+def may_have_rested(model: Any, rows: Rows, p: Values) -> Array:
+    """Whether, at the start of some step, the crack may have been on either side of its threshold."""
+    history, solve = _history(model, rows, p)
+    crack = solve(history)
+    prior = history.precision[0] ** -0.5
+    # A search that has stuck at the threshold ends anywhere, so the start's prior counts too.
+    sd = jnp.maximum(crack.at_point(jnp.array(0))[1], prior / 2)
+    ends = jnp.stack([crack.x[:-1], crack.x[:-1].at[0].set(history.mean[0])])
+    reach = 3 * jnp.minimum(sd, crack.sd[:-1]).at[0].set(sd)
+    low, high = (
+        model.curve.over_threshold(jnp.exp(x), p)
+        for x in (ends.min(0) - reach, ends.max(0) + reach)
+    )
+    return (~(low > 0) & ~(high < 0) & (rows.weight > 0)).any()
+
+
 def future_law(model: Any, now: Now, law: Callable[[Belief, Now], Law]) -> Law:
     """A law that depends on the crack's present state, averaged over what is known of that."""
     history, solve = _history(model, now.steps, now.past)

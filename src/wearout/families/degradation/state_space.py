@@ -117,10 +117,15 @@ class Filter:
 
     def scores(self) -> Array:
         """Each step as a standard normal score, given the steps before it."""
+        surprise, variance = self.unforeseen()
+        return surprise / jnp.sqrt(variance)
+
+    def unforeseen(self) -> tuple[Array, Array]:
+        """Each step less its mean given the steps before it, and the variance of that."""
         (m1, m2), (v1, v12, v2), _ = self._effects(lambda x: jnp.append(0.0, jnp.cumsum(x)[:-1]))
         one, two = self.loadings
         variance = self.variance + v1 * one**2 + 2 * v12 * one * two + v2 * two**2
-        return (self.surprise - m1 * one - m2 * two) / jnp.sqrt(variance)
+        return self.surprise - m1 * one - m2 * two, variance
 
     def belief(self) -> Belief:
         """The state after the last step."""

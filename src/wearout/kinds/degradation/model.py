@@ -339,9 +339,10 @@ class DegradationModel(Model):
                 ),
             )
         if not (self.takes_repeats and data.fixed == "time"):
-            data.refuse_repeats(
-                "time", f", and {self!r} has no error of reading (noise=) to explain that"
-            )
+            why = f"{self!r} has no error of reading (noise=) to explain that"
+            if any(slot.name == "noise" and slot.fixed != 0 for slot in self.slots):
+                why = f"{type(self).__name__} takes one reading at each time. Give their mean"
+            data.refuse_repeats("time", f", and {why}")
         data.table.refuse(
             data.value_name,
             (data.bound != 0) & (not self.takes_bounds),
