@@ -28,6 +28,15 @@ def test_draws_of_a_default_prior_follow_its_density(kind):
     assert stats.kstest(shares, "uniform").pvalue > 0.001
 
 
+@pytest.mark.parametrize("kind", descendants(Range), ids=lambda kind: kind.__name__)
+def test_quantiles_of_a_default_prior_follow_its_density(kind):
+    allowed = kind(-1.0, 1.0) if issubclass(kind, Between) else kind()
+    z, shares = np.linspace(-30, 30, 60_001), np.array([0.025, 0.4, 0.975])
+    values, weights = allowed.value(z, False), np.exp(allowed.log_prior(z, 0.7))
+    expected = np.quantile(values, shares, weights=weights, method="inverted_cdf")
+    assert allowed.prior_quantile(shares, 0.7, np) == pytest.approx(expected, abs=0.01)
+
+
 class Clipped(wo.Model):
     mean = wo.bounded(2, 5, closed=True)
     inputs: ClassVar = {"y": "y"}

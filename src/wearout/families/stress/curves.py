@@ -94,6 +94,9 @@ class _Slow(Above):
     def prior_text(self, centre: float, unit: float, spread: float) -> str:
         return super().prior_text(centre, unit, spread / _SLOWER)
 
+    def prior_quantile(self, share: Any, spread: float, xp: Any = jnp) -> Any:
+        return super().prior_quantile(share, spread / _SLOWER, xp)
+
 
 class Bilinear(Relation):
     """Two power laws that meet in a rounded knee: a hyperbola on log-log axes.

@@ -49,6 +49,9 @@ class Negative(Range):
     def prior_text(self, centre: float, unit: float, spread: float) -> str:
         return f"-LogNormal(median {unit:.4g}, sigma {spread:g})"
 
+    def prior_quantile(self, share: Any, spread: float, xp: Any = jnp) -> Any:
+        return -xp.exp(-super().prior_quantile(share, spread, xp))
+
     def __str__(self) -> str:
         return "below 0"
 
