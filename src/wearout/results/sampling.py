@@ -20,7 +20,7 @@ from wearout.inference.optimum.accuracy import lone_notes, without_lone_spreads
 from wearout.inference.optimum.maximise import check_identified, maximise, not_finite
 from wearout.inference.optimum.surface import starting_points
 from wearout.inference.sampling.chains import Settings
-from wearout.inference.sampling.density import Density, vectors_of
+from wearout.inference.sampling.density import Density, trace_ahead, vectors_of
 from wearout.inference.sampling.elicitation import Jeffreys
 from wearout.inference.sampling.priors import Prior
 from wearout.inference.sampling.whitening import find_whitening
@@ -132,6 +132,7 @@ def _run(
     starts = starting_points(model, starting_guesses(model, data), closed=False)
     sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
     ahead = partial(sampler.compile_ahead, density, settings)
+    trace_ahead(density)
     with meanwhile(ahead), compiling_quickly(is_small_job(model, density.rows)):
         whitened = find_whitening(density, starts)
     if whitened is None:

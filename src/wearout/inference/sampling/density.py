@@ -1,5 +1,6 @@
 """The posterior density that both samplers run, reparametrised so that NUTS can take long steps."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,7 +14,7 @@ from wearout.contract import Rows
 from wearout.contract.coordinates import as_vector
 from wearout.inference.sampling.priors import Prior
 from wearout.numerics.compiling import compiled
-from wearout.numerics.tree import Flattened, Node
+from wearout.numerics.tree import Flattened, Node, guarded
 
 _LINEAR_REACH = 8.0
 _FUNNEL_REACH = 2.5
@@ -76,6 +77,15 @@ class Density(Node):
 def differentiated(density: Density, y: Array) -> Array:
     """The cost followed by its gradient. Its own ``jit`` lets two programs share one trace."""
     return jnp.append(*jax.value_and_grad(density.cost)(y))
+
+
+def trace_ahead(density: Density) -> None:
+    """Trace the gradient before two threads need it. Any error shows again when it is compiled.
+
+    If both traced it at once, their programs would differ from run to run, and miss the disk cache.
+    """
+    with suppress(Exception):
+        jax.eval_shape(guarded(differentiated), density, np.zeros(len(density.knee)))
 
 
 @partial(compiled, merged=True)
