@@ -86,7 +86,8 @@ class _Average:
     def each(self, times: Any, by: Any) -> np.ndarray:
         """The chance by each of some times, in a row for each value of the parameters."""
         count, width = len(self.vectors), self.vectors.shape[1]
-        size, by = 1 if count == 1 else _GUIDES, by + np.zeros(len(_TRIED))
+        # The program for a single value of the parameters has a fixed number of times.
+        size, by = (1, by + np.zeros(len(_TRIED))) if count == 1 else (_GUIDES, np.atleast_1d(by))
         blocks = np.resize(self.vectors, (-(-count // size), size, width))
         case = self.under(times)
         found = in_threads(
