@@ -16,7 +16,7 @@ from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Range
 
 #: Raise this with each release that changes a likelihood. A file without one has revision 0.
-REVISION = 1
+REVISION = 2
 
 
 class AsSaved(Model):
