@@ -154,14 +154,14 @@ def values(model: Model, target: Any, vectors: Any) -> Any:
         return np.concatenate(in_threads(one, list(np.asarray(vectors))))
     if not target.expensive or len(vectors) == 1:
         return _values(model, target, vectors)
-    run = _values
-    batches: list[Any] = [(batch,) for batch in in_batches(model, vectors)]
+    batches = list(in_batches(model, vectors))
     if isinstance(target, Property) and is_worth_keeping(model, target.case, len(vectors)):
-        laws = FoundLaws(model, target.case, vectors).batches
-        run, target = _values_of, target.replace(case=None)
-        batches = [(own, *batch) for own, batch in zip(laws, batches, strict=True)]
-    fixed = Flattened(model), Flattened(target)
-    found = in_threads(lambda batch: np.asarray(run(*fixed, *batch)), batches)
+        pairs = list(zip(FoundLaws(model, target.case, vectors).batches, batches, strict=True))
+        fixed = Flattened(model), Flattened(target.replace(case=None))
+        found = in_threads(lambda pair: np.asarray(_values_of(*fixed, *pair)), pairs)
+    else:
+        fixed = Flattened(model), Flattened(target)
+        found = in_threads(lambda batch: np.asarray(_values(*fixed, batch)), batches)
     return np.concatenate(found)[: len(vectors)]
 
 

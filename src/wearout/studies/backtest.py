@@ -256,11 +256,13 @@ def _splits(data: Paths | Events, splits: Any) -> list[tuple[Any, Any]]:
 def _crossings(data: Paths, threshold: float) -> pd.DataFrame:
     """For each unit: the outcome, whether it is censored, and the first time that would show it."""
     found, direction = {}, data.direction if data.found.all() else 1
+    values = (
+        pd.Series(data.value).where(data.found).groupby(data.unit).ffill().fillna(0.0).to_numpy()
+    )
     for label, rows in zip(
         data.units, np.split(np.arange(len(data)), np.flatnonzero(data.first)[1:]), strict=True
     ):
-        values = pd.Series(data.value[rows]).where(data.found[rows]).ffill().fillna(0.0).to_numpy()
-        time, excess = data.time[rows], direction * (values - threshold)
+        time, excess = data.time[rows], direction * (values[rows] - threshold)
         k = int(np.argmax(excess >= 0))
         if excess[k] < 0:
             found[label] = time[-1], True, time[-1]

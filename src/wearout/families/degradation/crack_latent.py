@@ -206,24 +206,25 @@ class LatentCrack:
         terms = self.filter.log_terms() + jnp.log(after) + exact[1:]
         self.log_likelihood = exact[0] + self.weight @ terms
         self._terms = terms.at[0].add(exact[0] + jnp.log(history.precision[0] / (2 * np.pi)) / 2)
-        self._parts = history, gauge, cycles, effects, p
+        self._history, self._gauge, self._p = history, gauge, p
+        self._cycles, self._effects = cycles, effects
 
     def log_terms(self) -> Array:
         """One for each step. Over the real steps they add up to the log-likelihood."""
-        history, gauge, cycles, effects, p = self._parts
-        if gauge.detection is None or "initial" not in p:
+        history, gauge = self._history, self._gauge
+        if gauge.detection is None or "initial" not in self._p:
             return self._terms
         missed = history.inspected * (history.read.sum() == 0)
         evidence = self.gap / self.sd**2, self.sd**-2
-        paths = _nearby(history, cycles, effects, p)
+        paths = _nearby(history, self._cycles, self._effects, self._p)
         return self._terms.at[0].add(log_correction(paths, gauge, self.x, missed, evidence))
 
     def scores(self) -> Array:
         """Each reading as a normal score, given the inspections before it and that it was found."""
-        surprise, variance = self.filter.unforeseen()
-        history, gauge = self._parts[:2]
+        history, gauge = self._history, self._gauge
         if gauge.detection is None:
-            return -surprise / jnp.sqrt(variance)
+            return -self.filter.scores()
+        surprise, variance = self.filter.unforeseen()
         # What the earlier inspections foretell of x at each point. The first has no score.
         in_x = self.sd[1:] / jnp.abs(self.filter.steps.after)
         mean = self.x + self.gap + jnp.append(0.0, surprise * in_x)
