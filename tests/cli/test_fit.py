@@ -221,6 +221,7 @@ def test_a_file_of_ones_own_is_a_model(folder):
         (f"{FIELD} --model weibull --at load=3", "--at names 'load', which the model does not use"),
         (f"{FIELD} --model weibull --times 10,000", "no thousands mark"),
         (f"{FIELD} --model weibull --quantiles 10", "--quantiles lie between 0 and 1"),
+        ("fit none.csv --model weibull --time t --replicates 5", "at least 20"),
         (f"{FIELD} --model weibull --level 95", "between 0 and 1"),
         (f"{FIELD} --model weibull --threshold 3", "--threshold is for models of degradation"),
         (f"{FIELD} --model weibull --prior shape=1:3", "--prior goes with --bayes"),

@@ -48,6 +48,18 @@ def test_a_full_or_damaged_cache_costs_only_time(tmp_path):
     assert entries(tmp_path)[name] > 500
 
 
+@pytest.mark.slow
+def test_a_second_process_finds_every_program_of_a_posterior(tmp_path):
+    sample = (
+        "import wearout as wo; wo.sample(wo.Weibull(), wo.Lifetimes(time=range(1, 40)), seed=0)"
+    )
+    fit_in_new_process(sample, WEAROUT_CACHE_DIR=tmp_path)
+    first = set(tmp_path.iterdir())
+    assert any("advance" in path.name for path in first)
+    fit_in_new_process(sample, WEAROUT_CACHE_DIR=tmp_path)
+    assert set(tmp_path.iterdir()) == first
+
+
 def test_a_folder_that_cannot_be_made_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path / "file" / "cache")

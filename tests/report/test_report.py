@@ -124,6 +124,19 @@ def test_a_note_on_one_parameter_stays_with_the_parameters(page):
     assert "edge of its range" not in found.text["answer"]
 
 
+def test_a_caution_from_a_check_stays_with_the_checks(page, monkeypatch):
+    def plot(self, *arguments, kind=None, **options):
+        wo.errors.warn(f"A doubt of the {kind or 'probability'} plot.")
+        return drawn(self, *arguments, **options, **({"kind": kind} if kind else {}))
+
+    drawn = wo.Result.plot
+    monkeypatch.setattr(wo.Result, "plot", plot)
+    with pytest.warns(wo.WearoutWarning, match="A doubt"):
+        found = page(wo.assume(wo.Exponential(), {"scale": 1e5}, FIELD))
+    assert re.findall(r"doubt of the (\w+)", found.text["answer"]) == ["survival"]
+    assert re.findall(r"doubt of the (\w+)", found.text["checks"]) == ["probability", "residuals"]
+
+
 def test_a_posterior_with_no_maximum_beside_it_says_so(page):
     passed = wo.Lifetimes(time=[500], failed=[False], count=[10])
     post = wo.sample(
