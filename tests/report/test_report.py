@@ -137,6 +137,14 @@ def test_a_caution_from_a_check_stays_with_the_checks(page, monkeypatch):
     assert re.findall(r"doubt of the (\w+)", found.text["checks"]) == ["probability", "residuals"]
 
 
+def test_a_method_that_no_result_takes_is_not_passed_over(page):
+    known = [wo.assume(wo.Exponential(), {"scale": scale}, FIELD) for scale in (1e5, 2e5)]
+    with pytest.warns(wo.WearoutWarning, match="method='wald' is not used"):
+        page(known[0], method="wald")
+    with pytest.warns(wo.WearoutWarning, match="method='wald' is not used"):
+        wo.compare(*known, method="wald")
+
+
 def test_a_posterior_with_no_maximum_beside_it_says_so(page):
     passed = wo.Lifetimes(time=[500], failed=[False], count=[10])
     post = wo.sample(

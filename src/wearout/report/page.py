@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib.resources import files
 from typing import Any, Literal
 
@@ -20,7 +21,7 @@ from wearout.report.parameters import parameters
 from wearout.report.pictures import pictures
 from wearout.report.words import in_words
 from wearout.results import Fits, Posterior, Result
-from wearout.results.comparison import Ask
+from wearout.results.comparison import Ask, method_for
 from wearout.results.description import capital
 from wearout.results.estimate import Estimate
 from wearout.results.fitting import fit_once_more
@@ -88,6 +89,7 @@ def write_report(
             body = _of_groups(result, asked, said, raised)
         else:
             results = _with_companion(result, beside, said)
+            asked = replace(asked, method=method_for(results, method, Estimate))
             model, how = result.model, " and ".join(each.label for each in results)
             body = _of_results(results, asked, forecasts or {}, ranking, said, raised)
     name = type(model).__name__

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from wearout.data import Paths
+from wearout.errors import warn
 from wearout.forecasts.forecast import Forecast
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.progress import waiting
@@ -125,6 +126,7 @@ def compare(
     if not len(set(names)) == len(names) == len(results):
         raise ValueError(f"names= needs a different name for each of the {len(results)} results.")
     named = dict(zip(names, results, strict=True))
+    method = method_for(results, method, Fit)
     rows: dict[tuple[str, str], dict[str, Any]] = {}
     varied = (
         name for result in results for name in result.params if name not in result.model.held()
@@ -150,6 +152,15 @@ def compare(
     verdict = forecast_verdict(named, table.loc[asked]) if asked else ""
     notes = explain_disagreement(named, table)
     return Comparison(named, table, tuple(notes), level, verdict, tuple(asked))
+
+
+def method_for(results: Sequence[Result], method: str | None, kind: type) -> str | None:
+    """The method of bounds, or None with a warning if no result is of the kind that takes one."""
+    if method is None or any(isinstance(result, kind) for result in results):
+        return method
+    if any(method not in result.uncertainty.bound_methods for result in results):
+        warn(f"method={method!r} is not used: it is for the bounds of a maximum-likelihood fit.")
+    return None
 
 
 def forecast_rows(
