@@ -1,6 +1,7 @@
 """Back-test crack-growth and degradation forecasts on real specimens.
 
 python benchmarks/backtests.py virkler PATH/virkler_crack_growth.csv
+python benchmarks/backtests.py regression PATH/virkler_crack_growth.csv
 python benchmarks/backtests.py few PATH/virkler_crack_growth.csv
 python benchmarks/backtests.py lasers PATH/gaas_laser_degradation.csv
 python benchmarks/backtests.py joints PATH/phm2019_lap_joint_cracks.csv
@@ -11,6 +12,8 @@ import argparse
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 import wearout as wo
 
@@ -26,6 +29,43 @@ def virkler(path, methods):
     data, run = virkler_paths(path), {"threshold": 49.8, "cut_values": CUTS}
     yield wo.backtest({"default": wo.CrackGrowth()}, data, inference=methods, **run)
     yield wo.backtest({"textbook": wo.CrackGrowth.textbook()}, data, method="plug-in", **run)
+
+
+def regression_score(cycles, train, test):
+    """At each cut, regress the log remaining cycles on those so far and on their latter half."""
+    scores = []
+    for cut in CUTS:
+        shown = cycles.loc[:, :cut]
+        so_far, halfway = shown.iloc[:, -1], shown.iloc[:, shown.shape[1] // 2]
+        x = np.log(pd.DataFrame({"all": so_far, "recent": so_far - halfway})).assign(constant=1.0)
+        left = cycles.iloc[:, -1] - so_far
+        old, new, spare = x.loc[train].values, x.loc[test].values, len(train) - x.shape[1]
+        slopes, (squares,), *_ = np.linalg.lstsq(old, np.log(left[train]))
+        leverage = (new @ np.linalg.inv(old.T @ old) * new).sum(axis=1)
+        half = stats.t.ppf(0.95, spare) * np.sqrt(squares / spare * (1 + leverage))
+        lower, upper = np.exp(new @ slopes - half), np.exp(new @ slopes + half)
+        missed = np.maximum(lower - left[test], 0) + np.maximum(left[test] - upper, 0)
+        scores.append(np.mean(upper - lower + 20 * missed))
+    return scores
+
+
+def regression(path, _):
+    """The default fit beside a direct regression: odd against even, then five random halvings."""
+    data, rng = virkler_paths(path), np.random.default_rng(0)
+    cycles = pd.read_csv(path).pivot(index="specimen", columns="crack_length_mm", values="cycles")
+    halvings = {
+        "odd and even": [(cycles.index[::2], cycles.index[1::2])],
+        "random": [np.split(rng.permutation(cycles.index), 2) for _ in range(5)],
+    }
+    models = {
+        "default": wo.CrackGrowth(),
+        "centre crack": wo.CrackGrowth(geometry=wo.CentreCrack(152.4)),
+    }
+    for name, halves in halvings.items():
+        splits = [pair for one, other in halves for pair in ((one, other), (other, one))]
+        scores = np.mean([regression_score(cycles, *split) for split in splits], axis=0)
+        print(f"Halves {name}. The regression scores {scores.round()}, mean {scores.mean():.0f}.")
+        yield wo.backtest(models, data, threshold=49.8, cut_values=CUTS, splits=splits)
 
 
 def few(path, methods):
@@ -86,7 +126,7 @@ def lasers(path, methods):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (virkler, few, alloy, joints, lasers)}
+    studies = {study.__name__: study for study in (virkler, regression, few, alloy, joints, lasers)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
