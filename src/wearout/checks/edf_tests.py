@@ -147,9 +147,11 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
             "Many times are tied, and the simulated ones are not, so rounding alone can make a "
             "p-value small. If so, give each time as the interval that it was rounded from."
         )
+    # With one outcome for each unit there is nothing to correlate.
+    names = (*TESTS, "Serial correlation") if found[:, len(TESTS) :].any() else TESTS
     tests = {
         name: {"statistic": statistic, "p_value": p}
-        for name, statistic, p in zip((*TESTS, "Serial correlation"), seen, p_values, strict=False)
+        for name, statistic, p in zip(names, seen, p_values, strict=False)
     }
     how = f"{len(found)} simulated tests" + ", each refitted" * (refitter is not None)
     return verdict(f"Goodness of fit of {model!r}", tests, {"Calibration": how}, notes)

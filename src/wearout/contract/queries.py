@@ -68,7 +68,13 @@ def pieces_of(model: Model, data: Any) -> Pieces:
     return Pieces("unit", labels, np.ones(len(labels)))
 
 
-# Each kind of model registers its own version of the three functions below.
+# Each kind of model registers its own version of the functions below.
+
+
+@singledispatch
+def of_unknown_sign(model: Model) -> list[str]:
+    """The coefficients for which the likelihood may have a maximum on each side of 0."""
+    return []
 
 
 @singledispatch

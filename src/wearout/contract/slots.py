@@ -132,6 +132,10 @@ class Slot(Node):
             for relation in self.relations
         ]
 
+    def relation_names(self) -> list[str]:
+        """The full names of the relations' coefficients."""
+        return [name for names in self._names() for name in names.values()]
+
     def coefficients(self) -> list[Parameter]:
         """The coefficients, under their full names."""
         own, link = self.parameter, self.parameter.range.link

@@ -96,11 +96,7 @@ def _faults(model: Model, case: Case, vector: np.ndarray) -> tuple[list[str], fl
     points, survival = map(np.asarray, _outline(model, solved(model, case, vector), vector))
     found, turn = [], np.inf
     if abs(survival[0] - 1) > _SLACK and abs(survival[1] - survival[0]) < _SLACK / 10:
-        found.append(
-            f"Under {model!r} the survival starts at {survival[0]:.3g} and not at 1, so its "
-            "forecasts are not those of a distribution. A cumulative hazard or intensity must be 0 "
-            "at time 0; a life on the whole line needs one_sided = False."
-        )
+        found.append(_late_start(model, case, float(survival[0])))
     points, survival = points[2:], survival[2:]
     risen = np.flatnonzero(survival > np.fmin.accumulate(survival) + _SLACK)
     if len(risen):
@@ -111,6 +107,21 @@ def _faults(model: Model, case: Case, vector: np.ndarray) -> tuple[list[str], fl
             "hazard must never fall, nor a path's curve turn back: restrict the parameters."
         )
     return found, turn
+
+
+def _late_start(model: Model, case: Case, survival: float) -> str:
+    """Why a survival does not start at 1."""
+    if getattr(case, "is_passage", False) and not getattr(model, "from_last_reading", True):
+        return (
+            f"Under {model!r}, {100 * (1 - survival):.3g}% of units start at or beyond the "
+            "threshold, and their time to it counts as 0. Check that the threshold is on the scale "
+            "of the readings."
+        )
+    return (
+        f"Under {model!r} the survival starts at {survival:.3g} and not at 1, so its "
+        "forecasts are not those of a distribution. A cumulative hazard or intensity must be 0 "
+        "at time 0; a life on the whole line needs one_sided = False."
+    )
 
 
 def law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]:

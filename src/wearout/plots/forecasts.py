@@ -27,6 +27,7 @@ def draw_forecast(
     ax, interval = axes(ax), forecast.interval(level, method=method)
     vectors = source.thinned
     peak, bars, whole = 0.0, [], isinstance(forecast, CountForecast)
+    in_logs = question.is_time and not whole and _spans_decades(interval)
     for k, position in enumerate(positions):
         one = interval.isel(dict(zip(question.axes, position, strict=True)))
         low, middle, high = (float(one[end]) for end in ("lower", "estimate", "upper"))
@@ -44,10 +45,14 @@ def draw_forecast(
         x = x[:-1] - min(x[0], 0.0) if question.is_time else x[:-1]
         if whole:
             x = np.arange(max(np.floor(x[0]) - 1, 0), x[-1] + 4, np.ceil(np.ptp(x) / 160 + 1e-9))
+        if in_logs:
+            x = np.geomspace(low * (low / high) ** 0.4, high * (high / low) ** 0.4, 160)
         case = question.case(*position)
         with compiling_quickly(source.model.slow_to_compile and question.is_time):
             cdf = np.exp(targets.tails(source.model, case, vectors, x)[0]).mean(axis=0)
         middles, density = (x[1:] + x[:-1]) / 2, np.diff(cdf) / np.diff(x)
+        if in_logs:
+            density = np.diff(cdf) / np.diff(np.log(x))
         if whole:  # The count n is carried as the interval from n to n + 1.
             middles, density = np.repeat(x - 0.5, 2)[1:-1], np.repeat(density, 2)
         ax.plot(middles, density, color=colour(k), label=label and plain(label))
@@ -81,7 +86,16 @@ def draw_forecast(
         loc="left",
         fontsize="medium",
     )
-    thousands(ax.xaxis)
+    if in_logs:
+        ax.set(xscale="log", ylabel="predictive density of the logarithm")
+    else:
+        thousands(ax.xaxis)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
     return ax.figure
+
+
+def _spans_decades(interval: Any) -> bool:
+    """Whether a linear axis would press the early times, which matter most, against 0."""
+    low, high = float(interval.lower.min()), float(interval.upper.max())
+    return 0 < 100 * low < high < np.inf

@@ -100,6 +100,10 @@ def _plot_fans(
             label = ", ".join(parts) or "a new unit"
             forecast = _ahead(result, times, until, at=condition, **who)
             fans.append(draw_fan(ax, forecast, level, colour(k), label))
+            if at is None and geometry is None and condition and data.first.all():
+                # Lone readings have no line to show which band they belong to.
+                own = np.all([data.table[name] == value for name, value in condition.items()], 0)
+                draw_paths(ax, data.take(own), colour(k))
     if threshold is not None:
         ax.axhline(threshold, color=INK, linewidth=1, linestyle=":")
     # A crack that runs away must not flatten the rest of the picture.
@@ -114,7 +118,8 @@ def _plot_fans(
         ylabel=plain(data.value_name),
         ylim=(bottom - 0.03 * reach, top + 0.03 * reach),
     )
-    ax.legend(frameon=False, title=f"median and {100 * level:g}% prediction band", alignment="left")
+    title = f"median and {100 * level:g}% prediction band"
+    ax.legend(title=title, alignment="left", edgecolor="none", framealpha=0.85)
     thousands(ax.xaxis)
     return ax.figure
 

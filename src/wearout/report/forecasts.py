@@ -19,7 +19,7 @@ from wearout.report.markup import Html, tag
 from wearout.results import Posterior, Result
 from wearout.results.comparison import Ask, distinct_names, forecast_rows, other_level
 from wearout.results.description import ENDS, capital
-from wearout.results.disagreement import forecast_verdict
+from wearout.results.disagreement import MATTERS, forecast_verdict
 from wearout.results.estimate import Estimate
 from wearout.results.no_failures import AtBound
 
@@ -30,6 +30,8 @@ class Forecasts(NamedTuple):
     """The rows of the first result, the pictures of its plans, and the whole section."""
 
     rows: pd.DataFrame
+    #: That the results disagree, if they do by enough to matter.
+    cautions: list[str]
     plans: list[Html]
     section: list[Html]
 
@@ -51,27 +53,28 @@ def forecasts_of(results: Sequence[Result], asked: Questions, own: Mapping[str, 
     more = pd.DataFrame([{"quantity": q, "result": r, **row} for (q, r), row in rows.items()])
     if len(more):
         more["quantity"] += [other_level(row, asked.level) for row in more.itertuples()]
-    section = [*_verdict(named, found, more), *_tables(results, found, more, asked.level)]
+    verdict = _verdict(named, found, more)
+    cautions = [verdict] if verdict.startswith(MATTERS) else []
+    section = [tag("p", verdict)] if verdict and not cautions else []
+    section += _tables(results, found, more, asked.level)
     section += [tag("p", text, class_="aside") for text in missing]
     drawn = [
         figure(plan.plot, f"The risk under the plan{f', at {condition}' * bool(condition)}.")
         for condition, plan in plans[0].items()
     ]
-    return Forecasts(tables[0], drawn, section)
+    return Forecasts(tables[0], cautions, drawn, section)
 
 
-def _verdict(
-    results: Mapping[str, Result], found: pd.DataFrame, more: pd.DataFrame
-) -> Iterator[Html]:
+def _verdict(results: Mapping[str, Result], found: pd.DataFrame, more: pd.DataFrame) -> str:
     found = found[found["kind"] != "plan"]
     labels = [
         row.quantity + f" (at {row.condition})" * (row.condition not in ("", FLEET))
         for row in found.itertuples()
     ]
     every = [part for part in (found.assign(quantity=labels), more) if len(part)]
-    if len(results) > 1 and every:
-        table = pd.concat(every).groupby(["quantity", "result"]).first()
-        yield tag("p", forecast_verdict(results, table))
+    if len(results) == 1 or not every:
+        return ""
+    return forecast_verdict(results, pd.concat(every).groupby(["quantity", "result"]).first())
 
 
 def _tables(

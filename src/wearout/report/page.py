@@ -131,7 +131,7 @@ def _of_results(
     # In this order, so that a mistake in the questions shows before the slow parts.
     found = forecasts_of(results, asked, own)
     picture, others = pictures(first, asked)
-    said += [*_ours(raised), *far_beyond(first, found.rows)]
+    said += [*_ours(raised), *far_beyond(first, found.rows), *found.cautions]
     checks = [*others, *diagnostics(results, said)]
     estimates = list(parameters(results, asked))
     rest = [text for text in _ours(raised) if text not in said]

@@ -18,6 +18,7 @@ _NOTABLE = 0.15
 _FEW = 15
 #: A forecast that moves by less than this share of itself changes few decisions.
 _SMALL = 0.1
+MATTERS = "The forecasts differ enough to matter"
 
 
 def explain_disagreement(results: Mapping[str, Result], table: pd.DataFrame) -> list[str]:
@@ -57,10 +58,7 @@ def forecast_verdict(results: Mapping[str, Result], table: pd.DataFrame) -> str:
     if not gaps:
         return ""
     if (widest := max(gaps.values())) <= _NOTABLE:
-        return (
-            "The forecasts agree for practical purposes: no estimate or bound differs by more than "
-            f"{max(np.ceil(100 * widest), 1):.0f}% of its interval's width."
-        )
+        return _agreement(widest, max(_shift(table, *key) for key in gaps))
     shifts = {key: _shift(table, *key) for key, gap in gaps.items() if gap > _NOTABLE}
     quantity, first, second = worst = max(shifts, key=shifts.__getitem__)
     if shifts[worst] <= _SMALL:
@@ -74,10 +72,24 @@ def forecast_verdict(results: Mapping[str, Result], table: pd.DataFrame) -> str:
         "{} ({} to {}) by ".format(*figures(table.loc[(quantity, name), ENDS])) + name
         for name in (first, second)
     ]
-    text = f"The forecasts differ enough to matter, most on the {quantity}: {', against '.join(shown)}."
+    text = f"{MATTERS}, most on the {quantity}: {', against '.join(shown)}."
     if "assumed" in (one.label, other.label):
         return text
     return f"{text} Likely reason: {'; '.join(_reasons(one, other, _alike(one, other)))}."
+
+
+def _agreement(gap: float, shift: float) -> str:
+    """Close forecasts in words. A small share of a wide interval can still be a large factor."""
+    within = (
+        f"no estimate or bound differs by more than {max(np.ceil(100 * gap), 1):.0f}% of its "
+        "interval's width"
+    )
+    if not 2 * _SMALL < shift < np.inf:
+        return f"The forecasts agree for practical purposes: {within}."
+    return (
+        f"The forecasts agree to within their uncertainty: {within}, on a log scale if it is "
+        f"positive. But the intervals are wide, so that is up to a factor of {1 + shift:.2g}."
+    )
 
 
 def _shift(table: pd.DataFrame, quantity: str, first: str, second: str) -> float:
@@ -112,10 +124,11 @@ def _gap(one: pd.Series, other: pd.Series) -> float:
 
 
 def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
-    if not same_model:
-        return ["they are different models"]
+    apart = [] if same_model else ["they are different models"]
     if one.data is not other.data and not one.data.to_frame().equals(other.data.to_frame()):
-        return ["they rest on different data"]
+        apart.append("they rest on different data")
+    if apart:
+        return apart
     reasons, tally = [], one.data.tally()
     failures = tally.get("failed", tally.get("events"))
     if failures is not None and failures < _FEW:

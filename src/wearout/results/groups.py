@@ -11,14 +11,13 @@ import pandas as pd
 
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
-from wearout.contract.queries import starting_guesses
 from wearout.data import Data, Lifetimes, columns
 from wearout.errors import DataError, FitError, NoMaximumError, listing, suggestion, warn
 from wearout.inference.bounds.fitted import FitUncertainty
 from wearout.inference.optimum import batches, pooled
 from wearout.inference.optimum.accuracy import accurate_maximum, confirmed, without_lone_spreads
 from wearout.inference.optimum.maximise import Optimum, check_identified, verified
-from wearout.inference.optimum.surface import Surface, starting_points
+from wearout.inference.optimum.surface import Surface, usual_starts
 from wearout.numerics.workers import spread
 from wearout.progress import progress_bar
 from wearout.results.maximum_likelihood import Fit
@@ -189,9 +188,7 @@ def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit |
             bound = without_lone_spreads(model.bind(data), data)
             check_identified(bound, data, set())
             bound.check_estimable(data)
-            points = starting_points(
-                bound, [dict(start)] if start else starting_guesses(bound, data), closed=True
-            )
+            points = usual_starts(bound, data, start)
             if len(points) == 1:
                 waiting[k] = bound, bound.arrange(data), points[0]
         except (DataError, FitError) as error:

@@ -10,7 +10,7 @@ import numpy as np
 
 from wearout.contract import Model, grids
 from wearout.contract.coordinates import as_theta
-from wearout.contract.queries import is_small_job, starting_guesses
+from wearout.contract.queries import is_small_job
 from wearout.contract.replay import snapshot
 from wearout.data import Data
 from wearout.errors import NoMaximumError, SamplingWarning, warn
@@ -18,7 +18,7 @@ from wearout.forecasts.law_checks import law_cautions
 from wearout.inference.bounds.uncertainty import Draws
 from wearout.inference.optimum.accuracy import lone_notes, without_lone_spreads
 from wearout.inference.optimum.maximise import check_identified, maximise, not_finite
-from wearout.inference.optimum.surface import starting_points
+from wearout.inference.optimum.surface import usual_starts
 from wearout.inference.sampling.chains import Settings
 from wearout.inference.sampling.density import Density, trace_ahead, vectors_of
 from wearout.inference.sampling.elicitation import Jeffreys
@@ -129,7 +129,7 @@ def _run(
     """The sampler's run, its settings, and what `vectors_of` gives for its draws."""
     model = prior.model
     density = Density(prior, model.arrange(data))
-    starts = starting_points(model, starting_guesses(model, data), closed=False)
+    starts = usual_starts(model, data, closed=False)
     sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
     ahead = partial(sampler.compile_ahead, density, settings)
     trace_ahead(density)

@@ -26,8 +26,9 @@ class Coding(Static):
 
 
 class Formula(LinearRelation):
-    """Terms that add up in the logarithm of a parameter, in the notation of R and formulaic.
+    """Terms that add up in a parameter, or in its logarithm if it must be positive.
 
+    The notation is that of R and formulaic.
     ``a:b`` is a product and ``a*b`` is ``a + b + a:b``. ``C(batch)``, like any column of text or
     pandas category, has a coefficient for each level after the first. The levels are in the
     category's order, or else sorted; ``C(batch, levels=['b', 'a'])`` sets another.

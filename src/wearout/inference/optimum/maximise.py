@@ -12,17 +12,12 @@ from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.parameters import Parameter
-from wearout.contract.queries import (
-    pieces_of,
-    pointwise_rows,
-    starting_guesses,
-    unidentified_coefficients,
-)
+from wearout.contract.queries import pieces_of, pointwise_rows, unidentified_coefficients
 from wearout.contract.ranges import FromZero, Range, Within
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
 from wearout.inference.optimum.large import surface_of
-from wearout.inference.optimum.surface import Evaluation, Surface, penalty, ridge, starting_points
+from wearout.inference.optimum.surface import Evaluation, Surface, penalty, ridge, usual_starts
 from wearout.numerics.tree import guarded
 
 #: The least curvature, in standard coordinates, that tells a maximum from an asymptote.
@@ -80,10 +75,7 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     if model.free():
         model.check_estimable(data)
     surface = surface_of(model, model.arrange(data))
-    guesses = [dict(start)] if start else starting_guesses(model, data)
-    evaluations = [
-        surface.minimise(point) for point in starting_points(model, guesses, closed=True)
-    ]
+    evaluations = [surface.minimise(point) for point in usual_starts(model, data, start)]
     good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     for point in () if good else more_starts(len(surface.free)):
         evaluations.append(surface.minimise(point))

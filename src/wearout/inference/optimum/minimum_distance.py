@@ -16,7 +16,6 @@ from jax import Array, lax
 
 from wearout.contract import Model, Rows, Theta
 from wearout.contract.coordinates import to_theta
-from wearout.contract.queries import starting_guesses
 from wearout.errors import FitError
 from wearout.inference.optimum.maximise import (
     Optimum,
@@ -25,7 +24,7 @@ from wearout.inference.optimum.maximise import (
     more_starts,
     verified,
 )
-from wearout.inference.optimum.surface import Surface, descend_on, starting_points
+from wearout.inference.optimum.surface import Surface, descend_on, usual_starts
 from wearout.kinds import IntensityModel
 from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
@@ -99,9 +98,7 @@ def minimise_distance(model: Model, data: Any, start: Mapping[str, float] | None
     check_identified(model, data, set())
     model.check_estimable(data)
     surface = DistanceSurface(model, model.arrange(data))
-    points = starting_points(
-        model, [dict(start)] if start else starting_guesses(model, data), closed=True
-    )
+    points = usual_starts(model, data, start)
     if not start:
         with suppress(FitError):
             points.append(maximise(model, data).evaluation.z)

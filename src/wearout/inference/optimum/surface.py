@@ -1,6 +1,6 @@
 """The likelihood of one data set over the standard coordinates, compiled once for each structure."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from jax import Array
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta, as_vector, to_point, to_theta
+from wearout.contract.queries import of_unknown_sign, starting_guesses
 from wearout.contract.ranges import FromZero
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
@@ -19,6 +20,8 @@ MAX_STEPS = 200
 #: A scatter that is shrunk towards 0 pays 1.1 in log-likelihood at its typical size, and 3.5 at ten
 #: times that. So the data must speak for it, and ample data easily can.
 _TO_ZERO = 0.25
+#: Each coefficient of unknown sign costs two searches, and a spline has dozens.
+_MOST_SIGNS = 6
 
 
 def ridge(model: Model) -> np.ndarray:
@@ -154,6 +157,19 @@ def starting_points(
         for guess in guesses
     ]
     return [np.where(np.isfinite(point), point, 0.0) for point in points]
+
+
+def usual_starts(
+    model: Model, data: Any, start: Mapping[str, float] | None = None, closed: bool = True
+) -> list[np.ndarray]:
+    """The points from which to search: the user's ``start``, or else the model's own."""
+    if start:
+        return starting_points(model, [dict(start)], closed)
+    points = starting_points(model, starting_guesses(model, data), closed)
+    first, unsigned = points[0], of_unknown_sign(model)
+    axes = zip(model.free(), first, np.eye(len(first)), strict=True)
+    steps = [axis for c, at, axis in axes if c.name in unsigned and at == 0][:_MOST_SIGNS]
+    return points + [first + side * step for step in steps for side in (2, -2)]
 
 
 _to_point = compiled(to_point, static="closed", light=True)

@@ -19,7 +19,9 @@ class CurveLaw(Law):
     def __init__(self, model: Any, case: Any, theta: Theta) -> None:
         self.model, self.theta, self.case = model, dict(theta), case
         self.one_sided = case.is_passage
-        self.noisy = model.destructive or (not self.one_sided and case.measured)
+        self.noisy = (model.destructive or (not self.one_sided and case.measured)) and (
+            not case.is_specimen
+        )
         self.scores = Scores(
             case.evidence(model, theta), len(model.integrated_slots), model.grid_level
         )
@@ -35,7 +37,7 @@ class CurveLaw(Law):
     def _at(self, x: Array) -> tuple[Array, Array]:
         model, case, size = self.model, self.case, len(self.scores.centre)
         time, level = (x, case.level) if self.one_sided else (case.time, x)
-        extra = self.noisy or size == 0
+        extra = self.noisy or size == 0 or case.is_specimen
 
         def value(z: Array) -> Array:
             p = model.resolve(self.theta, case.x, self.scores.at(z))
@@ -47,6 +49,9 @@ class CurveLaw(Law):
                 p = p.changed(**{k: jnp.where(time <= case.now, then[k], p[k]) for k in p})
             # A curve that all units share keeps a trace of scatter, so that it still has a law.
             score = z[-1] * (1.0 if self.noisy else 1e-6) if extra else 0.0
+            if case.is_specimen:
+                tested = model.resolve(self.theta, case.history.x, self.scores.at(z))
+                score += model.scores(case.history, tested)[0]
             return model.reading(model.curve(clock, p), score, p)
 
         lower, upper = self.scores.tails(

@@ -15,7 +15,7 @@ from wearout.contract.model import Model
 from wearout.contract.ordering import Ordered, class_keys
 from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
-from wearout.contract.queries import ordered_residuals
+from wearout.contract.queries import of_unknown_sign, ordered_residuals
 from wearout.contract.ranges import Range
 from wearout.contract.rows import Rows
 from wearout.contract.slots import Slot
@@ -489,6 +489,13 @@ def have_one_design(rows: Rows, *fields: np.ndarray) -> bool:
 
 def _steps(rows: Rows, forward: int) -> tuple[Step, Array]:
     return Step(rows.start, rows.end, rows.before), forward * (rows.after - rows.before)
+
+
+@of_unknown_sign.register(DegradationModel)
+def _of_unknown_sign(model: DegradationModel) -> list[str]:
+    """Those of a relation in a drift, which may seem to go one way when cool and another when hot."""
+    signed = (slot for slot in model.slots if type(slot.parameter.range) is Range)
+    return [name for slot in signed for name in slot.relation_names()]
 
 
 @ordered_residuals.register(DegradationModel)

@@ -139,10 +139,19 @@ class _Subjects:
             "history": index(self.rows, at_unit),
             "mates": self.mates.of(self.past.units[at_unit]),
             "new": self.new,
+            "is_specimen": self._is_specimen(which),
             "start_is_known": not self.unseen,
             "now": now,
             "value": self.past.value[self.starts[at_unit + 1] - 1],
         }
+
+    def _is_specimen(self, which: int) -> bool:
+        """Whether the unit is one destroyed specimen, whose reading gives its lasting departure."""
+        if self.new or not self.model.destructive:
+            return False
+        row = self.starts[self.positions[which]]
+        single = self.past.first.all() and (self.data is None or self.data.first.all())
+        return bool(single and self.past.bound[row] == 0)
 
     def _paces(self, unit: int, condition: int) -> Paces | None:
         """The future of an acceleration that changes: by a schedule, or by the unit's own history."""
@@ -212,6 +221,14 @@ class _Subjects:
         )
         for message in self.model.forecast_cautions(theta, asked):
             warn(message)
+        if self.model.destructive and not (self.new or self.model.effect_slots):
+            unused = [w for w in range(len(self.positions)) if not self._is_specimen(w)]
+            if unused:
+                warn(
+                    f"The forecast for {past.label(self.starts[self.positions[unused[0]]])} is that "
+                    "of a new specimen. A destructive test tells a unit's own departure from the "
+                    "curve only if each unit has one reading, and this one is not a bound."
+                )
 
     def side(self, which: int, level: float) -> int:
         """1 if a unit reaches a level by rising, -1 if by falling."""
@@ -418,6 +435,8 @@ class _PathCase(UnitCase):
     #: The future and the past of the acceleration, if it is not steady between readings.
     paces: Any = None
     lived: Any = None
+    #: Whether the unit's one reading destroyed it, so that its curve runs through that reading.
+    is_specimen = False
     expensive = True
 
     def evidence(self, model: Any, theta: Theta) -> Any:

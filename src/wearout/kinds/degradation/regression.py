@@ -7,10 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.own_code import Probes, calling
+from wearout.contract.own_code import Probes, calling, holds_own_code
 from wearout.contract.parameters import Parameter, Values, positive, scatter
+from wearout.contract.queries import of_unknown_sign
+from wearout.contract.ranges import Range
 from wearout.contract.relations import Free
 from wearout.contract.rows import Rows
+from wearout.contract.slots import Slot
 from wearout.data import Paths
 from wearout.data.table import Table
 from wearout.errors import DataError
@@ -186,10 +189,31 @@ class PathRegression(DegradationModel):
             "level": float(np.abs(data.value).mean()),
         }
 
+    def starts(self, data: Paths) -> list[dict[str, float]]:
+        levels = [slot.name for slot in _signed_slots(self) if slot.parameter.units == "level"]
+        earliest = float(data.value[data.time == data.time.min()].mean())
+        return [dict.fromkeys(levels, earliest), {}] if levels else [{}]
+
     def options(self) -> dict[str, Any]:
         is_free = self.has_relative_noise and repr(self.slot("relative_noise")) == "Free()"
         own = {"relative_noise": Free()} if is_free else {}
         return own | super().options() | ({"destructive": True} if self.destructive else {})
+
+
+def _signed_slots(model: PathRegression) -> list[Slot]:
+    """The slots of either sign, if a relation or the user's own curve can give several maxima."""
+    if not (model.columns or holds_own_code(model)):
+        return []
+    return [s for s in model.slots if type(s.parameter.range) is Range and s.fixed is None]
+
+
+@of_unknown_sign.register(PathRegression)
+def _of_unknown_sign(model: PathRegression) -> list[str]:
+    # Where mild conditions ran longest, the pooled trend has the wrong sign, and a search that
+    # starts with no effect of the conditions stays on that side.
+    own = _signed_slots(model) if holds_own_code(model) else []
+    related = [name for slot in model.slots for name in slot.relation_names()]
+    return related + [slot.level for slot in own if slot.level]
 
 
 def _limits(data: Paths) -> dict[str, np.ndarray]:
