@@ -49,8 +49,8 @@ from wearout.families.degradation.crack_coverage import (
     forecast_cautions,
 )
 from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
-from wearout.families.degradation.crack_latent import with_fleet
 from wearout.families.degradation.crack_learning import LearningCrack
+from wearout.families.degradation.crack_starts import with_fleet
 from wearout.families.degradation.growth_laws import Paris
 
 #: Poor readings say little of these, so their priors are near what laboratory cracks show. A fit

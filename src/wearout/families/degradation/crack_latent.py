@@ -18,14 +18,13 @@ from wearout.authoring import Gauge, Rows, Values, fixed_point
 from wearout.families.degradation.crack_curve import CrackCurve
 from wearout.families.degradation.crack_misses import NearbyPaths, log_correction, scores_given_find
 from wearout.families.degradation.crack_scatter import pace_steps, white_variance
+from wearout.families.degradation.crack_starts import start_given_reading
 from wearout.families.degradation.state_space import Belief, Filter, effects_given, log_normal
 
 #: Gauss-Newton steps on the coarsest grid.
 _STEPS = 10
 #: The least precision of an observation of x. A miss of a tiny crack would otherwise have none.
 _VAGUE = 1e-4
-#: The variance of a log length of which next to nothing is known.
-_UNKNOWN = 25.0
 #: The sd of x below which the smooth path, which has no scatter, does not try to follow a reading.
 _FOLLOW = 0.01
 
@@ -254,47 +253,6 @@ class LatentCrack:
         short += (self.exponent - 1) * (short**2 + scale**2 * covariance[3, 3]) / 2
         scale = jnp.ones(4).at[3].set(length * scale)
         return length, Belief(mean.at[3].set(length * short), covariance * jnp.outer(scale, scale))
-
-
-def start_given_reading(rows: Rows, gauge: Gauge) -> tuple[Array, Array]:
-    """The mean and the variance of x at a unit's first reading, given that reading alone.
-
-    A first reading that is long for its fleet is probably too long. To ignore that would flatten
-    the growth law, as errors in any regressor do. So x has the normal prior that, with the gauge's
-    error, gives the first readings their observed mean and variance (regression calibration).
-    """
-    mean, total, reading = rows.fleet_mean[0], rows.fleet_variance[0], rows.before[0]
-    gauge = Gauge(jnp.ravel(gauge.noise)[0], jnp.ravel(jnp.asarray(gauge.relative))[0])
-    # The share of the variance that the gauge does not explain, kept smoothly above 0.
-    share = 1 - (gauge.sd(jnp.exp(mean)) / jnp.exp(mean)) ** 2 / total
-    prior = total * (share + jnp.sqrt(share**2 + 0.01)) / 2
-
-    def improve(x: Array, _: None) -> tuple[Array, Array]:
-        per_sd = jnp.exp(x) / gauge.sd(jnp.exp(x))
-        variance = 1 / (per_sd**2 + 1 / prior)
-        move = variance * (per_sd * gauge.score(reading, jnp.exp(x)) + (mean - x) / prior)
-        return x + jnp.tanh(move), variance
-
-    x, variances = lax.scan(improve, jnp.log(reading), length=5)
-    return x, variances[-1]
-
-
-def fleet_of_starts(first_readings: np.ndarray) -> np.ndarray:
-    """The mean of the log first readings, and the variance with which they predict another."""
-    logs, count = np.log(first_readings), len(first_readings)
-    if count < 5:
-        return np.array([0.0, _UNKNOWN])
-    # That is the variance of Student's t, with count - 1 degrees of freedom.
-    return np.array([logs.mean(), logs.var() * (count + 1) / (count - 3) + 1e-12])
-
-
-def with_fleet(rows: Rows, fleet: np.ndarray) -> Rows:
-    """Rows with the prior of each unit's start. One that starts far from the fleet has none."""
-    own, (mean, variance) = np.log(np.maximum(rows.before[:, :1], 1e-300)) + 0 * rows.weight, fleet
-    alike = (variance < _UNKNOWN) & ((own - mean) ** 2 < 4**2 * variance)
-    return rows.replace(
-        fleet_mean=np.where(alike, mean, own), fleet_variance=np.where(alike, variance, _UNKNOWN)
-    )
 
 
 def history_of(rows: Rows, gauge: Gauge, p: Values, shortest: Any) -> History:

@@ -20,8 +20,8 @@ from wearout.families.degradation.crack_coverage import (
     check_limits,
     untold,
 )
-from wearout.families.degradation.crack_latent import fleet_of_starts
 from wearout.families.degradation.crack_paths import CrackPaths
+from wearout.families.degradation.crack_starts import fleet_of_starts
 
 #: What a table of rates cannot tell: scatter along one crack, and the errors of its lengths.
 _ALONG = ("sigma", "wander", "noise")
