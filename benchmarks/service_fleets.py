@@ -1,9 +1,10 @@
-"""Forecast cracks from five inspections each, and score the intervals against the best possible.
+"""Forecast cracks from a few inspections each, and score the intervals against the best possible.
 
 python -m benchmarks.service_fleets --fleets A B C --repeats 10 --inference fit
 python -m benchmarks.service_fleets --fleets A B C --repeats 10 --inference sample
 
 Each repeat fits 60 simulated units, and gives 90% intervals for the cycles to 30 mm of others.
+Fleets D, E and F have other laws, gauges and schedules. No default was chosen with them in view.
 """
 
 import argparse
@@ -14,11 +15,18 @@ import numpy as np
 import pandas as pd
 
 import wearout as wo
-from tests.degradation.fleets import FLEETS, paths
+from tests.degradation.fleets import FLEETS, Fleet, paths
 
 GAUGE = {"relative_noise": wo.Free()}
 UNSEEN = {"initial": wo.PerUnit(), "detection": wo.LogNormal(scale=2.0, sigma=0.4)}
-MODELS = {"A": {}, "B": GAUGE, "C": GAUGE | UNSEEN}
+MODELS = {"A": {}, "B": GAUGE, "C": GAUGE | UNSEEN, "D": GAUGE, "E": {}}
+MODELS["F"] = MODELS["C"] | {"detection": wo.LogNormal(scale=2.5, sigma=0.6)}
+FLEETS = FLEETS | {
+    "D": Fleet(relative=0.1, exponent=2.0, rate=7.6e-6, rate_sd=0.4),
+    "E": Fleet(noise=0.8, exponent=1.15, rate=4.2e-5, rate_sd=0.15),
+    "F": Fleet(0, 0.1, (2.5, 0.6), 1.0, 0.3, rate=3e-5, exponent=1.2, until=50_000),
+}
+INSPECTIONS = {"D": 7, "E": 3, "F": 6}
 
 
 def score(lower, upper, lives):
@@ -28,7 +36,9 @@ def score(lower, upper, lives):
 
 def one_repeat(name, seed, options):
     fleet, model, rng = FLEETS[name], wo.CrackGrowth(**MODELS[name]), np.random.default_rng(seed)
-    training, (table, lives) = paths(fleet.draw(rng, 60)[0]), fleet.draw(rng, options.units)
+    each = INSPECTIONS.get(name, 5)
+    training = paths(fleet.draw(rng, 60, each)[0])
+    table, lives = fleet.draw(rng, options.units, each)
     if options.inference == "fit":
         result = wo.fit(model, training)
         result = result.with_bootstrap(options.replicates) if options.replicates else result
