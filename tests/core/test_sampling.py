@@ -137,3 +137,11 @@ def test_compare_names_the_likely_reason_for_a_disagreement(post):
     assert [ax.get_title("left") for ax in both.plot().axes] == ["B10", "scale", "shape"]
     assert str(both).startswith("The forecasts differ enough to matter, most on the B10")
     assert list(both.summary().table.index) == ["B10", "scale", "shape"]
+
+
+def test_a_verdict_of_agreement_says_how_far_wide_intervals_differ():
+    one, other = (wo.assume(wo.LogNormal(), {"scale": scale, "sigma": 3}) for scale in (100, 180))
+    both = wo.compare(one, other, forecasts={"life": lambda result: result.life().interval(0.9)})
+    # log(1.8) is 6% of 2 * 1.645 * 3.
+    assert "6% of its interval's width, on a log scale" in both.verdict
+    assert both.verdict.endswith("up to a factor of 1.8.")

@@ -90,3 +90,10 @@ def test_units_that_start_beyond_the_threshold_are_counted_in_the_warning():
     with pytest.warns(wo.WearoutWarning, match="15.9% of units start at or beyond the threshold"):
         found = known.first_passage(9).cdf(1)
     assert float(found.estimate) == pytest.approx(stats.norm.cdf(9, 9.5))
+
+
+@pytest.mark.slow
+def test_single_readings_have_no_test_of_serial_correlation():
+    data = wo.Paths(aged(-1), unit=None, time="weeks", value="value")
+    table = wo.goodness_of_fit(wo.assume(wo.LinearPath(), FALLING, data), 19).table
+    assert len(table) == 3 and "Serial correlation" not in table.index

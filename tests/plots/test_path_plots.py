@@ -63,3 +63,20 @@ def test_a_reading_beyond_the_gauge_is_not_drawn_as_a_value():
     lines = wo.assume(wo.LinearPath(5, 3, noise=1), {}, paths).plot().axes[0].lines
     assert (lines[0].get_marker(), lines[0].get_xydata().tolist()) == ("v", [[1, 10]])
     assert np.isnan(lines[1].get_ydata()).tolist() == [True, False, False]
+
+
+def test_a_forecast_that_spans_decades_is_drawn_as_the_density_of_its_logarithm():
+    ax = wo.assume(wo.LogNormal(), {"scale": 1e6, "sigma": 3}).life().plot().axes[0]
+    x, density = ax.lines[0].get_data()
+    assert ax.get_xscale() == "log"
+    np.testing.assert_allclose(density, stats.norm.pdf(np.log(x), np.log(1e6), 3), rtol=0.01)
+
+
+@pytest.mark.slow
+def test_lone_readings_take_the_colour_of_their_band():
+    table = {"load": [1, 1, 2, 2], "day": [1, 2, 1, 2], "left": [9, 8, 8, 6]}
+    data = wo.Paths(table, unit=None, time="day", value="left")
+    model = wo.LinearPath(10, -1, 0.3, wo.Basquin("load", exponent=1))
+    _, _, _, median, dots = wo.assume(model, {}, data).plot().axes[0].lines
+    assert dots.get_color() == median.get_color()
+    assert np.nansum(dots.get_ydata()) == 8 + 6

@@ -91,7 +91,7 @@ def test_a_posterior_stands_beside_its_fit(page):
     assert by_posterior == pytest.approx(np.quantile(draws, [0.5, 0.025, 0.975]), rel=1e-3)
     said = found.text["answer"].partition("The 10% quantile of life is ")[2]
     assert numbers(said)[:4] == [by_posterior[0], 95, *by_posterior[1:]]
-    assert found.text["forecasts"].startswith("ForecastsThe forecasts differ enough to matter")
+    assert "The forecasts differ enough to matter" in found.text["answer"]
     assert numbers(found.row("forecasts", "scale")[1])[0] == pytest.approx(law.sf(5e4), rel=1e-3)
 
     assert "Largest R-hat" in found.text["checks"]

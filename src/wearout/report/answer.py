@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wearout.data import Paths
 from wearout.kinds import DegradationModel
 from wearout.report import markup
 from wearout.report.default_forecasts import FLEET, NEW_UNIT, heading
@@ -102,4 +103,6 @@ def _basis(result: Result) -> str:
     column = next((data.names[k] for k in ("time", "lower") if k in data.names), None)
     unit = "days" if result.is_dated() else f"the unit of the column {column!r}"
     times = f" Times are in {unit}." * (column not in (None, "time", "lower") or result.is_dated())
+    if isinstance(data, Paths) and data.value_name != "value":
+        times += f" Values are those of the column {data.value_name!r}."
     return f"{capital(result.label)}; {repr(data).partition(': ')[2]}.{times}"
