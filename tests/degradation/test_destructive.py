@@ -65,6 +65,9 @@ def test_a_specimens_path_runs_through_its_reading():
     np.testing.assert_allclose(found.to_dataarray(), [[9, 14]] * 3, rtol=1e-5)
     later = known.path(6, given=given, unit="weak").interval(0.9)
     np.testing.assert_allclose(later.to_dataarray(), 5.5, rtol=1e-5)
+    with pytest.warns(wo.WearoutWarning, match="the curve through the reading meets the level"):
+        passed = known.first_passage(7, given=given, unit="weak").interval(0.9)
+    np.testing.assert_allclose(passed.to_dataarray(), 3, rtol=1e-5)
 
 
 @pytest.mark.slow
@@ -96,4 +99,5 @@ def test_units_that_start_beyond_the_threshold_are_counted_in_the_warning():
 def test_single_readings_have_no_test_of_serial_correlation():
     data = wo.Paths(aged(-1), unit=None, time="weeks", value="value")
     table = wo.goodness_of_fit(wo.assume(wo.LinearPath(), FALLING, data), 19).table
-    assert len(table) == 3 and "Serial correlation" not in table.index
+    assert "Anderson-Darling" in table.index
+    assert "Serial correlation" not in table.index

@@ -114,8 +114,8 @@ def _late_start(model: Model, case: Case, survival: float) -> str:
     if getattr(case, "is_passage", False) and not getattr(model, "from_last_reading", True):
         return (
             f"Under {model!r}, {100 * (1 - survival):.3g}% of units start at or beyond the "
-            "threshold, and their time to it counts as 0. Check that the threshold is on the scale "
-            "of the readings."
+            "threshold, and their time to it counts as just above 0. Check that the threshold is on "
+            "the scale of the readings."
         )
     return (
         f"Under {model!r} the survival starts at {survival:.3g} and not at 1, so its "

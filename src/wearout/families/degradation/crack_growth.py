@@ -50,7 +50,7 @@ from wearout.families.degradation.crack_coverage import (
 )
 from wearout.families.degradation.crack_curve import BEND_NAMES, CrackCurve
 from wearout.families.degradation.crack_learning import LearningCrack
-from wearout.families.degradation.crack_starts import with_fleet
+from wearout.families.degradation.crack_starts import Starts, with_fleet
 from wearout.families.degradation.growth_laws import Paris
 
 #: Poor readings say little of these, so their priors are near what laboratory cracks show. A fit
@@ -171,7 +171,7 @@ class CrackGrowth(LearningCrack):
         if self.detection is not detection:
             self.record_keywords(detection=self.detection)
         self.unseen_start, self.takes_misses = "initial" in self.switched_on, detection is not None
-        #: The mean and the variance of the log first readings, once the model has met data.
+        #: The `Starts` of a latent crack as an array, once the model has met data.
         self.fleet: Any = None
         self.latent = bool(self.switched_on) or self.takes_misses
         #: The least and the greatest ΔK and stress ratio of its first data.
@@ -299,7 +299,7 @@ class CrackGrowth(LearningCrack):
             # Inspections in service are few, and padding them to nine would cost half as much again.
             kept = slice(None if rows.weight[:, 6:].any() else 6)
             rows = jax.tree.map(lambda leaf: leaf[:, kept], rows).replace(common=False)
-            return with_fleet(rows, self.fleet)
+            return with_fleet(rows, Starts(*self.fleet))
         # Short steps need few quadrature nodes. Measured lengths get room to vary.
         longest = (rows.after / rows.before).max()
         nodes = 2 if rows.by_value and longest < 1.04 else 3 if longest < 1.35 else 6

@@ -21,7 +21,7 @@ from wearout.families.degradation.crack_coverage import (
     untold,
 )
 from wearout.families.degradation.crack_paths import CrackPaths
-from wearout.families.degradation.crack_starts import fleet_of_starts
+from wearout.families.degradation.crack_starts import Starts, fleet_of_starts
 
 #: What a table of rates cannot tell: scatter along one crack, and the errors of its lengths.
 _ALONG = ("sigma", "wander", "noise")
@@ -33,6 +33,14 @@ class LearningCrack(CrackPaths):
     rate_scatter: Any
     of_rates: bool
     wanders: bool
+
+    def with_geometry(self, geometry: Any) -> Self:
+        # The fitted cracks say nothing of where one in another part starts.
+        return (
+            super()
+            .with_geometry(geometry)
+            .replace(fleet=np.array(Starts()) if self.latent else None)
+        )
 
     def _for_rates(self) -> Self:
         """A copy for a table of rates, in which the scatter along a crack is 0 unless it was given."""
@@ -78,7 +86,7 @@ class LearningCrack(CrackPaths):
                     "The bend and the exponent's unit effect are defined over the range of some "
                     "data: use a result's .model, give data=, or set bend=False and exponent=wo.Free()."
                 )
-            fleet = fleet_of_starts(np.ones(1)) if self.latent else None
+            fleet = np.array(Starts()) if self.latent else None
             curve = curve.replace(window=np.array([0.0, 1.0]))
             return model.replace(curve=curve, rounding=self.rounding or 0.0, fleet=fleet)
         return model.learnt_from(finds(data))
@@ -100,7 +108,7 @@ class LearningCrack(CrackPaths):
         if rounding is None:
             rounding = 0.0 if data.fixed == "value" else crack_steps.gauge_step(data.value)
         latent = self.latent or (self.slot("noise").fixed != 0 and errors_are_large(data, rounding))
-        fleet = fleet_of_starts(data.value[data.first]) if latent else None
+        fleet = np.array(fleet_of_starts(data)) if latent else None
         return model.replace(rounding=rounding, fleet=fleet, latent=latent)
 
     def measure(self, data: Any) -> dict[str, float]:

@@ -6,37 +6,64 @@ gauge's error, gives the first readings their observed mean and variance (regres
 Those are moments of the readings and not of their logs, which one reading near 0 would dominate.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.authoring import Gauge, Rows
+from wearout.authoring import Gauge, Paths, Rows
 
 #: The variance of a log length of which next to nothing is known.
 _UNKNOWN = 25.0
 #: A crack that starts so many standard deviations from its fleet is not taken as one of it.
 _FAR = 4.0
+#: Ages are alike if they differ by under this share of the time that the data span.
+_LIKE_AGE = 0.05
 
 
-def fleet_of_starts(first_readings: np.ndarray) -> np.ndarray:
-    """The mean and the variance of the log of a lognormal law that predicts another first reading."""
-    if len(first_readings) < 5:
-        return np.array([0.0, _UNKNOWN])
-    logs = np.log(first_readings)
-    usual = first_readings[logs <= logs.mean() + _FAR * logs.std() + 1e-9]
-    # That is the variance of Student's t, with one degree of freedom fewer than there are readings.
-    spread = usual.var() * (len(usual) + 1) / (len(usual) - 3)
-    variance = np.log1p(spread / usual.mean() ** 2) + 1e-12
-    return np.array([np.log(usual.mean()) - variance / 2, variance])
+class Starts(NamedTuple):
+    """A lognormal law that predicts another unit's first reading. By default it says nothing."""
+
+    #: Of the log reading, at the mean ``age`` of the first readings.
+    mean: float = 0.0
+    variance: float = _UNKNOWN
+    age: float = 0.0
+    #: The rise of that mean for each unit of age.
+    trend: float = 0.0
+    #: The ages at which it holds. A crack that is first read later has had longer to grow.
+    earliest: float = 0.0
+    latest: float = 0.0
 
 
-def with_fleet(rows: Rows, fleet: np.ndarray) -> Rows:
+def fleet_of_starts(data: Paths) -> Starts:
+    """What the first readings of some cracks say of another's."""
+    readings, ages = data.value[data.first], data.time[data.first]
+    if len(readings) < 5:
+        return Starts()
+    logs = np.log(readings)
+    usual = logs <= logs.mean() + _FAR * logs.std() + 1e-9
+    readings, ages, leeway = readings[usual], ages[usual], _LIKE_AGE * np.ptp(data.time)
+    apart, staggered, trend = ages - ages.mean(), np.ptp(ages) > leeway, 0.0
+    if staggered:
+        trend = max(apart @ readings / (apart @ apart) / readings.mean(), 0.0)
+    readings = readings * np.exp(-trend * apart)
+    # That is the variance of Student's t, which loses a degree of freedom to any trend.
+    spread = readings.var() * (len(ages) + 1 + staggered) / (len(ages) - 3 - staggered)
+    variance = np.log1p(spread / readings.mean() ** 2) + 1e-12
+    mean = np.log(readings.mean()) - variance / 2
+    return Starts(mean, variance, ages.mean(), trend, ages.min() - leeway, ages.max() + leeway)
+
+
+def with_fleet(rows: Rows, fleet: Starts) -> Rows:
     """Rows with the prior of each unit's start. One that starts far from the fleet has none."""
-    own, (mean, variance) = np.log(np.maximum(rows.before[:, :1], 1e-300)) + 0 * rows.weight, fleet
+    own, age = np.log(np.maximum(rows.before[:, :1], 1e-300)) + 0 * rows.weight, rows.start[:, :1]
+    like_age = (fleet.earliest <= age) & (age <= fleet.latest)
+    mean, variance = fleet.mean + like_age * fleet.trend * (age - fleet.age), fleet.variance
     too_long = own - mean > _FAR * np.sqrt(variance)
     too_short = -np.expm1(own - mean - variance / 2) > _FAR * np.sqrt(np.expm1(variance))
-    alike = (variance < _UNKNOWN) & ~too_long & ~too_short
+    alike = (variance < _UNKNOWN) & like_age & ~too_long & ~too_short
     return rows.replace(
         fleet_mean=np.where(alike, mean, own), fleet_variance=np.where(alike, variance, _UNKNOWN)
     )

@@ -139,13 +139,13 @@ class _Subjects:
             "history": index(self.rows, at_unit),
             "mates": self.mates.of(self.past.units[at_unit]),
             "new": self.new,
-            "is_specimen": self._is_specimen(which),
+            "is_specimen": self.is_specimen(which),
             "start_is_known": not self.unseen,
             "now": now,
             "value": self.past.value[self.starts[at_unit + 1] - 1],
         }
 
-    def _is_specimen(self, which: int) -> bool:
+    def is_specimen(self, which: int) -> bool:
         """Whether the unit is one destroyed specimen, whose reading gives its lasting departure."""
         if self.new or not self.model.destructive:
             return False
@@ -222,7 +222,7 @@ class _Subjects:
         for message in self.model.forecast_cautions(theta, asked):
             warn(message)
         if self.model.destructive and not (self.new or self.model.effect_slots):
-            unused = [w for w in range(len(self.positions)) if not self._is_specimen(w)]
+            unused = [w for w in range(len(self.positions)) if not self.is_specimen(w)]
             if unused:
                 warn(
                     f"The forecast for {past.label(self.starts[self.positions[unused[0]]])} is that "
@@ -351,6 +351,8 @@ def ask_passage(
 
     def case(which: int, condition: int, k: int) -> Case:
         fields = subjects.fields(which, condition) | {"level": levels[k], "side": sides[which, k]}
+        if fields["is_specimen"]:
+            return PassageCase(**fields, known=np.array([0.0, 0.0, 1.0]))
         if certain or not known[which, k, 0]:
             return PassageCase(**fields, known=known[which, k])
         fields["known"], (times, values) = np.array([0.0, 0.0, 1.0]), subjects.readings(which)
@@ -410,7 +412,12 @@ def _report_crossings(
         for which, k in crossed[:5]
     ]
     more = f"; and {len(crossed) - 5} more" if len(crossed) > 5 else ""
-    if certain:
+    if all(subjects.is_specimen(which) for which, _ in crossed):
+        warn(
+            f"Already crossed: {'; '.join(lines)}{more}. The time is that at which the curve through "
+            "the reading meets the level."
+        )
+    elif certain:
         warn(
             f"Already crossed: {'; '.join(lines)}{more}. Such a time is taken as uniform between "
             "the two."
