@@ -4,7 +4,7 @@ python -m benchmarks.service_fleets --fleets A B C --repeats 10 --inference fit
 python -m benchmarks.service_fleets --fleets A B C --repeats 10 --inference sample
 
 Each repeat fits 60 simulated units, and gives 90% intervals for the cycles to 30 mm of others.
-Fleets D, E and F have other laws, gauges and schedules. No default was chosen with them in view.
+Fleets D, E and F have other laws, gauges and schedules.
 """
 
 import argparse
