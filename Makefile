@@ -1,14 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/pytest -q -n 2 --dist loadgroup
+PYTEST := PYTHONHASHSEED=0 $(BIN)/pytest -q -n 2 --dist loadgroup
+# uv installs in seconds what takes pip over a minute.
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 
-.PHONY: demo test test-slow lint notebooks docs install
+# Each of the many processes would otherwise compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-laws test-ci test-slow lint notebooks docs install
 demo: install
 	$(BIN)/wearout demo
 
 test: install
 	$(PYTEST) -m "not slow"
+
+test-laws: install
+	$(PYTEST) tests/laws
+
+test-ci: install
+	$(PYTEST) -m slow --named-in .ci/slow-tests
 
 test-slow: install
 	$(PYTEST) -m slow
@@ -20,7 +31,7 @@ lint: install
 	$(BIN)/lint-imports
 
 notebooks: install
-	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
+	$(INSTALL) --editable ".[notebooks]"
 	$(BIN)/jupyter lab notebooks
 
 docs: install
@@ -30,5 +41,6 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet uv
+	$(INSTALL) --editable ".[dev]"
 	touch $@

@@ -1,9 +1,10 @@
 """Set-up shared by the tests and the examples in docstrings."""
 
+import gc
 import os
+import re
 import sys
 import traceback
-from collections import Counter
 from pathlib import Path
 
 import jax
@@ -19,26 +20,36 @@ matplotlib.use("Agg")
 _CACHE = os.environ.get("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parent / ".jax_cache"))
 jax.config.update("jax_compilation_cache_dir", _CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+# Tracing makes millions of small objects. Collecting them at the usual pace adds a tenth to the time.
+gc.set_threshold(100_000, 20, 100)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--brief", action="store_true", help="thin the tests marked thorough")
+    parser.addoption("--named-in", type=Path, help="run only the tests that this file names")
 
 
+def _named_in(path, items):
+    """Each line is the start of a test's id, in which * stands for any text."""
+    lines = (line.partition("#")[0].strip() for line in path.read_text("utf-8").splitlines())
+    chosen = set()
+    for line in filter(None, lines):
+        pattern = re.compile(".*".join(map(re.escape, line.split("*"))))
+        if not (found := {item for item in items if pattern.match(item.nodeid)}):
+            raise pytest.UsageError(f"{path} names {line}, and there is no such test.")
+        chosen |= found
+    return chosen
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """With --brief, keep every so many cases of a thorough test, or none."""
-    if not config.getoption("--brief"):
-        return
-    seen, kept, left = Counter(), [], []
+    if path := config.getoption("--named-in"):
+        chosen = _named_in(path, items)
+        config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
+        items[:] = [item for item in items if item in chosen]
     for item in items:
-        if (mark := item.get_closest_marker("thorough")) is None:
-            kept.append(item)
-            continue
-        every, test = mark.kwargs.get("every"), (item.path, item.originalname)
-        (kept if every and seen[test] % every == 0 else left).append(item)
-        seen[test] += 1
-    config.hook.pytest_deselected(items=left)
-    items[:] = kept
+        # The tests of one file share models and fits, and so run in one process.
+        if item.get_closest_marker("xdist_group") is None:
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
 
 
 @pytest.fixture(autouse=True)

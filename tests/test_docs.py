@@ -1,6 +1,7 @@
 """Every Python block in the manual runs, top to bottom on its page, and so do the notebooks."""
 
 import re
+import warnings
 from pathlib import Path
 
 import nbclient
@@ -24,19 +25,30 @@ HEAVY = {"README.md"}
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.optimised] * (page.name in HEAVY))
+        pytest.param(
+            page,
+            id=page.name,
+            marks=[
+                pytest.mark.xdist_group(page.name),
+                *[pytest.mark.optimised] * (page.name in HEAVY),
+            ],
+        )
         for page in PAGES
     ],
 )
-@pytest.mark.filterwarnings("ignore::wearout.errors.WearoutWarning")  # Some pages show a warning.
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
+    """An example warns only where a comment in it says so, as in ``# Warns: Already crossed``."""
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    for block in re.findall(
-        r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
-    ):
-        exec(compile(block, page.name, "exec"), names)
-    assert "wo" in names
+    names, unseen, unsaid = {"__name__": "__main__"}, [], []
+    for block in re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", wo.WearoutWarning)
+            exec(compile(block, page.name, "exec"), names)
+        said = [str(w.message) for w in caught if issubclass(w.category, wo.WearoutWarning)]
+        shown = re.findall(r"# Warns: (.*)", block)
+        unseen += [text for text in said if not any(words in text for words in shown)]
+        unsaid += [words for words in shown if not any(words in text for text in said)]
+    assert (unseen, unsaid) == ([], [])
 
 
 def test_every_public_name_has_an_example():
@@ -81,7 +93,9 @@ def test_a_notebook_is_kept_with_small_and_clean_outputs(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [pytest.param(p, id=p.stem, marks=pytest.mark.xdist_group(p.stem)) for p in NOTEBOOKS]
+)
 def test_a_notebook_runs_without_a_warning(path, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "src"))
     ran = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path)

@@ -42,7 +42,6 @@ def test_the_age_to_replace_is_printed_and_reported(run):
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.thorough
 def test_each_unit_gets_its_chance_and_its_plan(run):
     FLEET.known().save("fleet.nc")
     Path("joints.csv").write_text("joint,cycles,mm,found\nA,20000,,no\nA,40000,,no\n")

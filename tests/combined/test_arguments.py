@@ -8,6 +8,7 @@ import pytest
 
 import wearout as wo
 from tests.conformance.registry import inspections
+from wearout.checks.laws import Trial
 from wearout.cli.calls import BASES
 from wearout.contract.coordinates import to_theta
 from wearout.contract.parameters import declared_by
@@ -17,6 +18,7 @@ KINDS = [k for k in PUBLIC if isinstance(k, type) and issubclass(k, wo.Model | w
 # The arguments of a SystemLife are those that wo.series and its like work out.
 KINDS = [k for k in KINDS if k not in (*BASES, wo.SystemLife)]
 COLUMNS = {"a": [300, 340, 390], "b": [310, 370, 320, 400], "plan": [1, 2], "lot": list("xyz")}
+COLUMNS["batch"] = [2, 1]
 COVARIATES = {name: np.resize(values, 12) for name, values in COLUMNS.items()}
 TIMES = np.array([31.0, 48, 55, 63, 70, 82, 90, 104, 119, 131, 150, 177])
 LIVES = wo.Lifetimes(time=TIMES, mode=list("pq") * 6, covariates=COVARIATES)
@@ -30,6 +32,7 @@ PATHS = wo.Paths(
 )
 DATA = {type(data): data for data in (LIVES, PATHS, EVENTS, POINTS)}
 STEPS = {"start": [0, 50], "a": [300, 390]}
+HISTORIES = {"plan": [1, 1, 2, 2], "batch": [1, 1, 2, 2], "start": [0, 50, 0, 80]}
 ON_A, LIFE = wo.Basquin("a"), wo.Weibull()
 TWO = {"p": wo.Weibull(), "q": wo.Weibull()}
 #: What a class cannot do without.
@@ -107,6 +110,32 @@ OTHER = {
 }
 
 
+#: What an argument needs beside it, if it is to act at all.
+BESIDE = {
+    "ratio": {"law": OTHER["law"], "stress": 2.0, "ratio": 0.1},
+    "law": {"stress": 2.0, "ratio": 0.1},
+    "by": {"by": "batch", "steps": {k: np.tile(v, 2) for k, v in STEPS.items()} | HISTORIES},
+    "damage_weight": {"damage": "exponential"},
+    (wo.LoadSharing, "link"): {"stress": "a", "damage": None},
+    "sign": {"exponent": 1},
+}
+
+
+def refusal(kind, name):
+    """The words with which a model must refuse the other value of an argument, if it must."""
+    if name == "resolution" and issubclass(kind, wo.DegradationModel):
+        return None if kind.monotone or kind is wo.CrackGrowth else "is for monotone models"
+    return "a path only falls" if name == "direction" and kind.monotone else None
+
+
+#: The slots that take no relation, and the words that say so.
+PLAIN_SLOTS = {
+    (wo.GammaProcess, "frailty"): "takes no relation",
+    (wo.Pareto, "scale"): "only free or fixed",
+    (wo.Threshold, "threshold"): "only free or fixed",
+}
+
+
 def arguments(kind):
     """The slots, and the named arguments of the constructors that its keywords pass through."""
     names = {parameter.name for parameter in declared_by(kind)}
@@ -137,7 +166,7 @@ def numbers(model, forecast):
     data = DATA[model.data_type]
     bound = model.bind(data)
     params = typical(bound)
-    found = [float(bound.log_likelihood(params, data)), *params.values()]
+    found = [Trial(bound, params, data).log_likelihood, *params.values()]
     if forecast and data is PATHS:
         passage = wo.assume(bound, params, data).first_passage(9.0, unit=0)
         found.append(passage.cdf(16.0).estimate.item())
@@ -152,7 +181,6 @@ def typical(bound):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::wearout.errors.WearoutWarning")
 @pytest.mark.parametrize("kind", KINDS, ids=lambda k: k.__name__)
 def test_an_option_changes_a_number_or_is_refused(kind, monkeypatch):
     monkeypatch.setattr(
@@ -161,21 +189,21 @@ def test_an_option_changes_a_number_or_is_refused(kind, monkeypatch):
     slots, ignored = {parameter.name for parameter in declared_by(kind)}, []
     for name in sorted(set(arguments(kind)) - slots):
         other = OTHER.get((kind, name), OTHER[name])
-        # Under the Paris law a ratio only labels the tests, and a forecast that leaves it warns.
-        with_it = {"law": OTHER["law"], "stress": 2.0, "ratio": 0.1} if name == "ratio" else {}
+        beside = BESIDE.get((kind, name), BESIDE.get(name, {}))
         forecast = name in ("direction", "destructive", "step")
-        plain = numbers(built(kind, **with_it), forecast)
-        assert np.isfinite(plain).all()
-        try:
-            changed = numbers(built(kind, **with_it | {name: other}), forecast)
-        except (TypeError, ValueError):
+        if words := refusal(kind, name):
+            with pytest.raises((TypeError, wo.DataError), match=words):
+                numbers(built(kind, **{name: other}), forecast)
             continue
+        plain, changed = (
+            numbers(built(kind, **beside | own), forecast) for own in ({}, {name: other})
+        )
+        assert np.isfinite([*plain, *changed]).all(), name
         ignored += [name] * (changed == plain)
     assert ignored == []
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::wearout.errors.WearoutWarning")
 @pytest.mark.parametrize("kind", KINDS, ids=lambda k: k.__name__)
 def test_every_slot_moves_the_likelihood(kind):
     """Each is given a relation where it takes one, so the slope must count as well as the level."""
@@ -184,17 +212,17 @@ def test_every_slot_moves_the_likelihood(kind):
         if parameter.name == "rate_scatter":  # It is for tables of rates, and refused for paths.
             continue
         column = "x" if kind is wo.SpatialPoisson else "plan"
-        try:
-            built(kind, **{parameter.name: wo.LogLinear(column)})
-        except (TypeError, ValueError):
+        if words := PLAIN_SLOTS.get((kind, parameter.name)):
+            with pytest.raises((TypeError, ValueError), match=words):
+                built(kind, **{parameter.name: wo.LogLinear(column)})
             continue
         given[parameter.name] = wo.LogLinear(column)
     model = built(kind, **given)
     data = DATA[model.data_type]
     bound = model.bind(data)
     params = typical(bound)
-    plain = float(bound.log_likelihood(params, data))
+    plain = Trial(bound, params, data).log_likelihood
     assert np.isfinite(plain)
     for c in bound.free():
         nudged = params | {c.name: params[c.name] * 0.999}
-        assert float(bound.log_likelihood(nudged, data)) != plain, c.name
+        assert 0 < abs(Trial(bound, nudged, data).log_likelihood - plain) < np.inf, c.name

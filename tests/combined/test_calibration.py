@@ -48,7 +48,6 @@ def chance(transformed):
 @pytest.mark.optimised
 @pytest.mark.filterwarnings("ignore:In this forecast ΔK runs")  # A higher load leaves the tests.
 @pytest.mark.parametrize("combination", combinations(), ids=str)
-@pytest.mark.thorough(every=4)
 def test_futures_are_uniform_under_the_forecast(combination, monkeypatch):
     # The coarsest grids must pass, and checking each of a thousand forecasts would take minutes.
     monkeypatch.setattr(

@@ -56,7 +56,6 @@ def outputs(world, table, name=int, time=1.0, value=1.0):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:In this forecast ΔK runs")  # A higher load leaves the tests.
 @pytest.mark.parametrize("combination", COMBINATIONS, ids=str)
-@pytest.mark.thorough(every=3)
 def test_the_form_of_the_table_changes_nothing(combination):
     world = combination.world(12)
     table = world.table.sample(frac=1, random_state=0)

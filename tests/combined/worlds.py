@@ -44,15 +44,19 @@ class Combination:
         return WORLDS[self.kind](self, subjects, np.random.default_rng(seed))
 
 
-def combinations(seed=0):
+def combinations():
     """Few combinations, in which each kind meets each feature and any two features meet."""
+    every = [Combination(*each) for each in itertools.product(WORLDS, *FEATURES.values())]
+    every = [c for c in every if c.relation or not c.changing]
+    return pairwise([c for c in every if WORLDS[c.kind].allows(c)])
+
+
+def pairwise(every, seed=0):
+    """A seeded few of some records, among which any two fields meet as they do among all."""
 
     def pairs(c):
         return set(itertools.combinations(vars(c).items(), 2))
 
-    every = [Combination(*each) for each in itertools.product(WORLDS, *FEATURES.values())]
-    every = [c for c in every if c.relation or not c.changing]
-    every = [c for c in every if WORLDS[c.kind].allows(c)]
     every = [every[k] for k in np.random.default_rng(seed).permutation(len(every))]
     wanted, chosen = set().union(*map(pairs, every)), []
     while wanted:

@@ -1,4 +1,4 @@
-"""One `Row` gives a model every check in test_conformance.py. Rows live in rows/, a file to a kind."""
+"""One `Row` gives a model the laws, and every check in test_conformance.py. Rows live in rows/."""
 
 import importlib
 from collections.abc import Callable
@@ -15,26 +15,30 @@ import wearout as wo
 class Row:
     """A model, true parameters, and a design ample enough for the posterior to be near normal.
 
-    `model` takes the factor by which times are multiplied, for models that hold times themselves.
+    `model` takes the factors on times and on values, for a model that holds constants with units.
     `ask` gives a forecast of a time. `covers` names public classes that the model does not show.
     `slow` marks a likelihood so slow that its code is worth optimising.
     """
 
     name: str
-    model: Callable[[float], wo.Model]
+    model: Callable[[float, float], wo.Model]
     truth: dict
     design: Callable[[], object]
     ask: Callable = lambda result: result.life()
     covers: tuple = ()
     slow: bool = False
 
+    @property
+    def declared(self):
+        return self.model(1.0, 1.0)
+
     @cached_property
     def data(self):
-        return self.model(1.0).simulate(self.truth, like=self.design(), seed=1)
+        return self.declared.simulate(self.truth, like=self.design(), seed=1)
 
     @cached_property
     def fit(self):
-        return wo.fit(self.model(1.0), self.data)
+        return wo.fit(self.declared, self.data)
 
 
 def rows():

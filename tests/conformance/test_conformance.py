@@ -1,4 +1,4 @@
-"""The checks that every model must pass. They name no family."""
+"""What every model's fit and posterior must do. What needs no fit is in tests/laws."""
 
 import inspect
 import pickle
@@ -10,13 +10,22 @@ import pytest
 import wearout as wo
 from tests.conformance.registry import rows
 from tests.conformance.rows import core
+from tests.marks import short_chains
+from wearout.checks.laws.records import rewritten
 from wearout.cli.calls import BASES
+from wearout.inference.targets import vectors_at
 
 # Some cracks are forecast under a higher load than in their data.
 pytestmark = pytest.mark.filterwarnings("ignore:In this forecast ΔK runs")
 ROWS = rows()
 # The other models wait for `make test-slow`, which needs their fits for the samplers anyway.
 QUICK = {row.name for row in core.ROWS}
+PENALISED = {"wiener-bent", "crack-counted"}
+no_latent_crack = pytest.mark.xfail(
+    jax.__version_info__ < (0, 10),
+    reason="this JAX cannot transpose the scan in the root finder of a latent crack",
+    strict=True,
+)
 # All of a model's checks run in one process, so that they share its compiled code.
 each_model = pytest.mark.parametrize(
     "row",
@@ -25,9 +34,10 @@ each_model = pytest.mark.parametrize(
             row,
             id=row.name,
             marks=[
-                pytest.mark.xdist_group(row.name),
+                pytest.mark.xdist_group(f"{row.name}, fitted"),
                 *[pytest.mark.optimised] * row.slow,
                 *[pytest.mark.slow] * (row.slow or row.name not in QUICK),
+                *[no_latent_crack] * (row.name == "crack-in-service"),
             ],
         )
         for row in ROWS
@@ -35,26 +45,13 @@ each_model = pytest.mark.parametrize(
 )
 
 
-def rebuilt(data, rows=None, time=1.0, **extra):
-    """The same data from other rows, in another unit of time."""
-    table = data.to_frame() if rows is None else data.to_frame().iloc[rows]
-    for keyword in data.names.keys() & {
-        "time",
-        "lower",
-        "upper",
-        "entry",
-        "born_after",
-        "born_by",
-    }:
-        table[data.names[keyword]] = table[data.names[keyword]] * time
-    design = {"fixed": data.fixed} if isinstance(data, wo.Paths) else {}
-    if getattr(data, "history", None) is not None:
-        table, history = table.drop(columns=list(data.history.table)), data.history.as_columns()
-        design["history"] = history | {"time": history["time"] * time}
-    if isinstance(data, wo.Points):  # Their unit is one of length.
-        table[[data.names["x"], data.names["y"]]] *= time
-        design = {"window": wo.Disc(time * data.windows[0].radius)}
-    return type(data)(table, **data.names, **design, **extra)
+def in_other_units(data, time):
+    """The same data in another unit of time or, for points, of length."""
+    if not isinstance(data, wo.Points):
+        return rewritten(data, time=lambda t: time * t)
+    table = data.to_frame()
+    table[[data.names["x"], data.names["y"]]] *= time
+    return wo.Points(table, **data.names, window=wo.Disc(time * data.windows[0].radius))
 
 
 def b10(row, result, **options):
@@ -79,7 +76,7 @@ def test_every_public_model_and_relation_has_a_row():
         return False
 
     for row in ROWS:
-        jax.tree.leaves(row.model(1.0), is_leaf=note)
+        jax.tree.leaves(row.declared, is_leaf=note)
     # A base for users' own models is covered by a row of any subclass.
     abstract = classes & set(BASES)
     assert {
@@ -110,39 +107,32 @@ def test_derivatives_are_finite_and_equal_finite_differences(row):
 
 
 @each_model
-def test_the_public_log_likelihood_is_what_the_fit_maximised(row):
-    fit = row.fit
-    assert float(row.model(1.0).log_likelihood(fit.params, row.data)) == pytest.approx(
-        fit.log_likelihood, abs=1e-6
-    )
+def test_the_public_log_likelihood_is_what_the_fit_maximised(row, request):
+    fit, step = row.fit, 0.02
+    at_the_estimate = float(row.declared.log_likelihood(fit.params, row.data))
+    assert at_the_estimate == pytest.approx(fit.log_likelihood, abs=1e-6)
+    if row.name in PENALISED:
+        reason = "the fit maximises a penalised likelihood, and calls itself maximum likelihood"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+    # Each axis is one standard error long, so a slope is the distance to the maximum in those.
+    axes = np.linalg.cholesky(fit.optimum.covariance).T
+    vectors = vectors_at(fit.model, fit.optimum.evaluation.z + step * np.vstack([axes, -axes]))
+    names = [c.name for c in fit.model.coefficients()]
+    found = [fit.model.log_likelihood(dict(zip(names, v, strict=True)), row.data) for v in vectors]
+    assert np.abs(np.subtract(*np.split(np.array(found), 2))).max() / (2 * step) < 0.01
 
 
 @each_model
-@pytest.mark.thorough(every=3)
-def test_the_unit_of_time_changes_nothing(row):
-    scaled = wo.fit(row.model(3600.0), rebuilt(row.data, time=3600.0))
+def test_the_unit_of_time_changes_no_fit(row):
+    scaled = wo.fit(row.model(3600.0, 1.0), in_other_units(row.data, 3600.0))
     np.testing.assert_allclose(b10(row, scaled), 3600 * b10(row, row.fit), rtol=1e-4)
 
 
 @each_model
-def test_the_order_of_rows_changes_nothing(row):
-    shuffled = wo.fit(
-        row.model(1.0), rebuilt(row.data, np.random.default_rng(0).permutation(len(row.data)))
-    )
-    assert shuffled.log_likelihood == pytest.approx(row.fit.log_likelihood, abs=1e-6)
-    assert dict(shuffled.params) == pytest.approx(dict(row.fit.params), rel=1e-5, abs=0)
-
-
-@each_model
-def test_a_count_equals_repeated_rows(row):
-    if not isinstance(row.data, wo.Lifetimes):
-        pytest.skip("only lifetimes have counts")
-    kept = np.arange(len(row.data))[: len(row.data) * 3 // 4]
-    count = 1 + (kept < len(row.data) - len(kept))
-    counted = wo.fit(row.model(1.0), rebuilt(row.data, kept, count=count))
-    repeated = wo.fit(row.model(1.0), rebuilt(row.data, np.repeat(kept, count)))
-    assert counted.log_likelihood == pytest.approx(repeated.log_likelihood, abs=1e-6)
-    assert counted.standard_errors == pytest.approx(repeated.standard_errors, rel=1e-4, abs=0)
+def test_a_fit_forecasts_as_the_truth_does(row):
+    (truth, *_), four_sigma = b10(row, wo.assume(row.fit.model, row.truth, row.data)), 0.99994
+    _, lower, upper = b10(row, row.fit, level=four_sigma, method="wald")
+    assert lower < truth < upper < 100 * lower
 
 
 @each_model
@@ -155,8 +145,7 @@ def test_a_result_survives_pickling(row):
 
 @each_model
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::wearout.errors.WearoutWarning")  # Some first readings differ.
-@pytest.mark.thorough(every=2)
+@pytest.mark.filterwarnings("ignore:The units' first readings differ")
 def test_a_result_prints_and_plots(row):
     assert all(name in str(row.fit) for name in row.fit.params)
     assert row.fit.plot().axes[0].has_data()
@@ -164,12 +153,12 @@ def test_a_result_prints_and_plots(row):
 
 @each_model
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
+@short_chains
+@pytest.mark.filterwarnings("ignore:[1-4] of 400 transitions diverged")
 @pytest.mark.parametrize("backend", ["numpyro", "pymc"])
-@pytest.mark.thorough(every=5)
 def test_the_posterior_agrees_with_the_fit_on_ample_data(row, backend):
     post = wo.sample(
-        row.model(1.0),
+        row.declared,
         row.data,
         backend=backend,
         draws=200,

@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import wearout as wo
+from tests.marks import short_chains
 
 A = wo.Lifetimes(time=[12, 19, 27, 34, 48, 61])
 
@@ -140,7 +141,7 @@ def test_models_hash_by_structure():
     assert len({wo.Weibull(), wo.Weibull(), wo.Weibull(shape=2), wo.LogNormal()}) == 3
 
 
-@pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
+@short_chains
 def test_new_data_of_about_the_same_size_compile_nothing(counted_weibull):
     (Counted, traces), compilations = counted_weibull, []
 

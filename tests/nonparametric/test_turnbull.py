@@ -41,7 +41,6 @@ def test_grouped_data_give_binomial_errors_and_lines_between():
     assert curve.quantile(4.5 / 14).estimate == pytest.approx(15)
 
 
-@pytest.mark.filterwarnings("ignore::wearout.errors.WearoutWarning")
 @pytest.mark.parametrize("seed", range(25))
 def test_no_distribution_is_more_likely(seed):
     rng = np.random.default_rng(seed)

@@ -9,6 +9,7 @@ from scipy import integrate, interpolate, special, stats
 
 import wearout as wo
 from models import bathtub_hazard, piecewise_hazard, saturating_damage
+from tests.marks import short_chains
 
 MIXED = wo.Lifetimes(
     lower=[1e-3, 12, 19, 0, 30, 70, 300], upper=[1e-3, 12, 19, 8, 45, np.inf, np.inf],
@@ -124,7 +125,6 @@ def test_a_vector_is_given_whole_or_by_label():
 @pytest.mark.slow
 @pytest.mark.parametrize("backend", ["numpyro", "pymc"])
 @pytest.mark.optimised
-@pytest.mark.thorough(every=2)
 def test_the_posterior_of_the_heights_is_conjugate(backend):
     data, failures, exposure = pieces()
     priors = {"heights": dist.Gamma(2.0, 1000.0)}
@@ -276,7 +276,7 @@ def test_a_damage_function_of_ones_own_against_quadrature():
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
+@short_chains
 @pytest.mark.parametrize("name", ["bathtub", "damage"])
 def test_an_example_runs_on_all_three_back_ends(name):
     if name == "bathtub":

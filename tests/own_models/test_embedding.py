@@ -16,6 +16,7 @@ from scipy import stats
 
 import wearout as wo
 from models import numpyro_hierarchy, pymc_hierarchy
+from tests.marks import short_chains
 
 pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
 T = np.array([12.0, 19, 27, 34, 48, 61, 70, 70])
@@ -118,7 +119,7 @@ def agree(ours, theirs):
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # A few transitions diverge.
+@pytest.mark.filterwarnings(r"ignore:\d+ of \d+ transitions diverged")
 def test_a_numpyro_hierarchy_is_the_native_one_and_comes_back(tmp_path):
     t, failed, batch, plant_of_batch = plants()
     lives = wo.Lifetimes(time=t, failed=failed)
@@ -142,7 +143,7 @@ def test_a_numpyro_hierarchy_is_the_native_one_and_comes_back(tmp_path):
     expected = np.median(np.exp(-((80 / scale) ** ours["shape"])))
     assert post.life().survival(80).estimate == pytest.approx(expected, rel=1e-3)
     assert "from your own model" in str(post)
-    assert wo.compare(wo.fit(wo.Weibull(), post.data), post).summary().table.size
+    assert "shape" in str(wo.compare(wo.fit(wo.Weibull(), post.data), post))
     post.save(tmp_path / "batch.nc")
     assert wo.load(tmp_path / "batch.nc").is_imported
     with pytest.raises(ValueError, match="The draws have no 'scale'"):
@@ -217,7 +218,7 @@ def test_the_predictive_groups_of_lives(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
-@pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The run is short.
+@short_chains
 def test_the_predictive_groups_of_paths():
     post = wo.sample(wo.WienerProcess(sigma=0.5), WEAR, draws=500, chains=2, seed=0)
     idata = post.to_arviz(predictive=True)

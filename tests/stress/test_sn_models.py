@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import wearout as wo
+from tests.marks import short_chains
 from wearout.contract import Values
 
 LAWS = {"lognormal": stats.norm, "weibull": stats.gumbel_l}
@@ -65,7 +66,7 @@ def test_the_unit_of_stress_changes_nothing(laminate):
     assert log_life_likelihood(fit) == pytest.approx(-86.221, abs=5e-4)
 
 
-@pytest.mark.filterwarnings("ignore::wearout.errors.SamplingWarning")  # The runs are short.
+@short_chains
 @pytest.mark.parametrize("name", ["laminate", "concrete"])
 @pytest.mark.slow
 @pytest.mark.optimised

@@ -21,7 +21,8 @@ _MOST_CELLS = 4_000_000
 
 
 @partial(compiled, light=True)
-def _total(model: Any, theta: Theta, rows: Rows) -> Array:
+def total_on_grid(model: Any, theta: Theta, rows: Rows) -> Array:
+    """The log-likelihood on the model's present grid, unchecked, by code that is quick to compile."""
     return model.total(theta, rows)
 
 
@@ -32,7 +33,8 @@ def fine_enough(
 
     def totals(each: Any) -> np.ndarray:
         rows = each.arrange(data)
-        return np.array([_total(each, {k: float(v) for k, v in t.items()}, rows) for t in thetas])
+        floats = ({name: float(value) for name, value in theta.items()} for theta in thetas)
+        return np.array([total_on_grid(each, theta, rows) for theta in floats])
 
     cells, used = model.arrange(data).weight.size, totals(model)
     while True:

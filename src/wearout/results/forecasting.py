@@ -62,10 +62,11 @@ class Forecasting:
         return as_time(time, self.is_dated(given), name)
 
     def _forecast(self, question: Question, given: Any = None) -> Forecast:
-        source = self.uncertainty
-        return Forecast(
-            source, with_law_checks(source, replace(question, dated=self.is_dated(given)))
-        )
+        dated = replace(question, dated=self.is_dated(given))
+        return Forecast(self.uncertainty, self._checked(dated))
+
+    def _checked(self, question: Question) -> Question:
+        return with_law_checks(self.uncertainty, question)
 
     def _start(self, start: Any) -> Any:
         try:
@@ -438,7 +439,7 @@ class Forecasting:
         model, who = self._as(IntensityModel), {"unit": unit, "given": given, "at": at}
         within = self._time(within, "The period", given)
         question = ask_count(model, self.data, self._theta, within, **who)
-        return CountForecast(self.uncertainty, with_law_checks(self.uncertainty, question))
+        return CountForecast(self.uncertainty, self._checked(question))
 
     def unit_effects(
         self, level: float = 0.95, *, given: Data | None = None, at: Any = None

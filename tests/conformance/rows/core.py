@@ -11,23 +11,23 @@ def inspected_late_entrants():
 
 
 ROWS = [
-    Row("exponential", lambda _: wo.Exponential(), {"scale": 100}, lambda: life_test(stop=150)),
+    Row("exponential", lambda *_: wo.Exponential(), {"scale": 100}, lambda: life_test(stop=150)),
     Row(
         "weibull-inspected",
-        lambda _: wo.Weibull(),
+        lambda *_: wo.Weibull(),
         {"scale": 150, "shape": 2},
         inspected_late_entrants,
     ),
     Row(
         "lognormal-arrhenius-basquin",
-        lambda _: wo.LogNormal(scale=wo.Arrhenius("celsius") * wo.Basquin("volts")),
+        lambda *_: wo.LogNormal(scale=wo.Arrhenius("celsius") * wo.Basquin("volts")),
         {"scale.intercept": -8, "scale.activation_energy": 0.7, "scale.exponent": -2, "sigma": 0.5},
         lambda: life_test(stop=600, celsius=[120, 150, 180], volts=[20, 30]),
         lambda result: result.life(at={"celsius": 130, "volts": 25}),
     ),
     Row(
         "weibull-batches",
-        lambda _: wo.Weibull(scale=wo.PerUnit("batch")),
+        lambda *_: wo.Weibull(scale=wo.PerUnit("batch")),
         {"scale": 100, "scale.sd": 0.4, "shape": 3},
         lambda: life_test(stop=160, batch=range(35)),
     ),

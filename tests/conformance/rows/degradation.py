@@ -42,11 +42,13 @@ def coupons(ratios):
     return wo.Paths(paths.table, fixed="value", **paths.names)
 
 
-def growth_law(law, **truth):
+def growth_law(build, **truth):
+    """``build`` takes the factor on ΔK, which is the root of that on lengths."""
+    law = build(1.0)
     return Row(
         f"law-{type(law).__name__}",
-        lambda _: wo.CrackGrowth.textbook(
-            rate=wo.PerUnit(), law=law, stress="stress", ratio="ratio"
+        lambda _, value: wo.CrackGrowth.textbook(
+            rate=wo.PerUnit(), law=build(value**0.5), stress="stress", ratio="ratio"
         ),
         {"rate": 1e-7, "rate.sd": 0.15, "exponent": 1.3, "sigma": 0.04} | truth,
         lambda: coupons([0.3] if isinstance(law, wo.Paris | TwoStage) else [0.1, 0.5]),
@@ -58,14 +60,14 @@ BENDS = {"bend_1": -0.1, "bend_2": 0.05, "bend_3": 0.0, "bend_4": 0.0}
 ROWS = [
     Row(
         "wiener",
-        lambda _: wo.WienerProcess(),
+        lambda *_: wo.WienerProcess(),
         {"drift": 0.01, "sigma": 0.05},
         inspections,
         passage(12),
     ),
     Row(
         "wiener-falling-accelerated",
-        lambda _: wo.WienerProcess(
+        lambda *_: wo.WienerProcess(
             wo.PerUnit(), noise=wo.Free(), power=wo.Free(), acceleration=wo.Basquin("load")
         ),
         {
@@ -81,29 +83,35 @@ ROWS = [
     ),
     Row(
         "wiener-bent",
-        lambda _: wo.WienerProcess(bend=True),
+        lambda *_: wo.WienerProcess(bend=True),
         {"drift": 0.01, "sigma": 0.02} | {f"bend_{j}": 0.3 * (j in (5, 6)) for j in range(1, 9)},
         inspections,
         passage(8),
     ),
     Row(
         "wiener-history",
-        lambda _: wo.WienerProcess(acceleration=wo.Basquin("sun")),
+        lambda *_: wo.WienerProcess(acceleration=wo.Basquin("sun")),
         {"drift": 0.01, "sigma": 0.02, "acceleration.exponent": 1},
         in_the_sun,
         passage(25, unit=1),
     ),
-    Row("gamma", lambda _: wo.GammaProcess(), {"shape": 0.05, "rate": 5}, inspections, passage(12)),
+    Row(
+        "gamma-process",
+        lambda *_: wo.GammaProcess(),
+        {"shape": 0.05, "rate": 5},
+        inspections,
+        passage(12),
+    ),
     Row(
         "gamma-frailty-falling",
-        lambda _: wo.GammaProcess(frailty=wo.Free()),
+        lambda *_: wo.GammaProcess(frailty=wo.Free()),
         {"shape": 0.05, "rate": 5, "frailty": 0.3},
         lambda: inspections(units=36, change=-1),
         passage(-40, unit=1),
     ),
     Row(
         "inverse-gaussian-units",
-        lambda _: wo.InverseGaussianProcess(drift=wo.PerUnit()),
+        lambda *_: wo.InverseGaussianProcess(drift=wo.PerUnit()),
         {"drift": 0.01, "drift.sd": 0.3, "shape": 1e-3},
         lambda: inspections(units=36, readings=10),
         passage(40, unit=1),
@@ -111,7 +119,9 @@ ROWS = [
     ),
     Row(
         "crack-counted",
-        lambda _: wo.CrackGrowth(stress="stress", geometry=wo.CentreCrack(150), noise=0),
+        lambda _, value: wo.CrackGrowth(
+            stress="stress", geometry=wo.CentreCrack(150 * value), noise=0
+        ),
         {
             "rate": 1e-11,
             "rate.sd": 0.2,
@@ -126,16 +136,18 @@ ROWS = [
     ),
     Row(
         "crack-timed",
-        lambda _: wo.CrackGrowth(exponent=wo.Free(), wander=0, bend=False, resolution=0.01),
+        lambda _, value: wo.CrackGrowth(
+            exponent=wo.Free(), wander=0, bend=False, resolution=0.01 * value
+        ),
         {"rate": 3e-4, "rate.sd": 0.15, "exponent": 1.5, "sigma": 0.06, "noise": 0.02},
         lambda: inspections(units=36, start=5, change=10),
         passage(30, unit=1),
     ),
     Row(
         "crack-in-service",
-        lambda _: wo.CrackGrowth.textbook(
+        lambda _, value: wo.CrackGrowth.textbook(
             rate=wo.PerUnit(),
-            sigma=0.05,
+            sigma=0.05 * value**0.5,
             relative_noise=wo.Free(),
             initial=wo.PerUnit(),
             detection=wo.LogLogistic(shape=4),
@@ -146,15 +158,15 @@ ROWS = [
         passage(25, unit=1),
         slow=True,
     ),
-    growth_law(wo.Paris(toughness=60)),
-    growth_law(wo.Walker(), gamma=0.6),
-    growth_law(wo.Forman(), toughness=48),
-    growth_law(wo.HartmanSchijve(), threshold=2, toughness=48),
-    growth_law(wo.Nasgro(p=0.5, q=0.5), threshold=2.5, toughness=46),
-    growth_law(TwoStage(), knee=8, steeper=1.5),
+    growth_law(lambda k: wo.Paris(toughness=60 * k)),
+    growth_law(lambda _: wo.Walker(), gamma=0.6),
+    growth_law(lambda _: wo.Forman(), toughness=48),
+    growth_law(lambda _: wo.HartmanSchijve(), threshold=2, toughness=48),
+    growth_law(lambda _: wo.Nasgro(p=0.5, q=0.5), threshold=2.5, toughness=46),
+    growth_law(lambda _: TwoStage(), knee=8, steeper=1.5),
     Row(
         "gamma-gauge",
-        lambda _: wo.GammaProcess(resolution=0.5),
+        lambda _, value: wo.GammaProcess(resolution=0.5 * value),
         {"shape": 0.05, "rate": 5},
         lambda: inspections(units=13, readings=14),
         passage(20, unit=1),
@@ -162,21 +174,21 @@ ROWS = [
     ),
     Row(
         "ornstein-uhlenbeck",
-        lambda _: wo.OrnsteinUhlenbeck(),
+        lambda *_: wo.OrnsteinUhlenbeck(),
         {"drift": 0.05, "reversion": 0.004, "sigma": 0.1},
         inspections,
         passage(9),
     ),
     Row(
         "geometric-brownian",
-        lambda _: wo.GeometricBrownian(),
+        lambda *_: wo.GeometricBrownian(),
         {"drift": 0.001, "sigma": 0.01},
         from_one,
         passage(3),
     ),
     Row(
         "cox-ingersoll-ross",
-        lambda _: wo.CoxIngersollRoss(),
+        lambda *_: wo.CoxIngersollRoss(),
         {"drift": 0.05, "reversion": 0.004, "sigma": 0.05},
         from_one,
         passage(9),
@@ -184,28 +196,28 @@ ROWS = [
     ),
     Row(
         "paris-diffusion",
-        lambda _: wo.ParisDiffusion(),
+        lambda *_: wo.ParisDiffusion(),
         {"rate": 8e-4, "exponent": 1.5, "sigma": 3},
         from_one,
         passage(3),
     ),
     Row(
         "paris-gamma-steps",
-        lambda _: wo.ParisDiffusion(increments="gamma"),
+        lambda *_: wo.ParisDiffusion(increments="gamma"),
         {"rate": 8e-4, "exponent": 1.5, "sigma": 3},
         from_one,
         passage(3),
     ),
     Row(
         "linear-floor",
-        lambda _: wo.LinearPath(slope=wo.PerUnit()),
+        lambda *_: wo.LinearPath(slope=wo.PerUnit()),
         {"offset": 1, "slope": 0.01, "slope.sd": 0.002, "noise": 0.3},
         with_a_floor,
         passage(15),
     ),
     Row(
         "linear-two-effects",
-        lambda _: wo.LinearPath(wo.PerUnit(), wo.PerUnit()),
+        lambda *_: wo.LinearPath(wo.PerUnit(), wo.PerUnit()),
         {
             "offset": 2,
             "offset.sd": 0.5,
@@ -220,42 +232,42 @@ ROWS = [
     ),
     Row(
         "logarithmic-destructive",
-        lambda _: wo.LogarithmicPath(),
+        lambda *_: wo.LogarithmicPath(),
         {"offset": 20, "slope": -2, "noise": 0.5},
         destructive,
         passage(8),
     ),
     Row(
         "exponential-path",
-        lambda _: wo.ExponentialPath(),
+        lambda *_: wo.ExponentialPath(),
         {"initial": 10, "rate": -0.001, "noise": 0.5},
         destructive,
         passage(5),
     ),
     Row(
         "power-path",
-        lambda _: wo.PowerPath(),
+        lambda *_: wo.PowerPath(),
         {"offset": 10, "coefficient": -0.1, "power": 0.6, "noise": 0.2},
         destructive,
         passage(5),
     ),
     Row(
         "linearised-path",
-        lambda _: wo.LinearisedPowerPath(),
+        lambda *_: wo.LinearisedPowerPath(),
         {"offset": 1, "slope": 0.001, "curvature": 0.002, "noise": 0.3},
         inspections,
         passage(10),
     ),
     Row(
         "onset-path",
-        lambda _: wo.OnsetPath(),
+        lambda *_: wo.OnsetPath(),
         {"coefficient": 1e-3, "onset": -200, "power": 1.4, "noise": 0.05},
         inspections,
         passage(15),
     ),
     Row(
         "runaway-path",
-        lambda _: wo.RunawayPath(),
+        lambda *_: wo.RunawayPath(),
         {"coefficient": 100, "limit": 1300, "power": 0.6, "noise": 0.005},
         inspections,
         passage(3),

@@ -7,13 +7,13 @@ from tests.conformance.registry import Row, inspections, life_test
 ROWS = [
     Row(
         "own-life",
-        lambda _: Gompertz(),
+        lambda *_: Gompertz(),
         {"initial": 0.002, "growth": 0.02},
         lambda: life_test(stop=150),
     ),
     Row(
         "own-degradation",
-        lambda _: SaturatingWear(),
+        lambda *_: SaturatingWear(),
         {"ceiling": 10, "settling": 600, "sigma": 1},
         inspections,
         lambda result: result.first_passage(6),

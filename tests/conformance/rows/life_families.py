@@ -3,8 +3,8 @@ from tests.conformance.registry import Row, life_test
 
 
 def row(name, model, stop, *truth):
-    build = model if callable(model) else lambda _: model
-    params = dict(zip((c.name for c in build(1.0).free()), truth, strict=True))
+    build = model if callable(model) else lambda *_: model
+    params = dict(zip((c.name for c in build(1.0, 1.0).free()), truth, strict=True))
     return Row(name, build, params, lambda: life_test(stop=stop))
 
 
@@ -21,7 +21,7 @@ ROWS = [
     row("inverse-gaussian", wo.InverseGaussian(), 150, 100, 4),
     row("birnbaum-saunders", wo.BirnbaumSaunders(), 150, 100, 0.5),
     # An estimated minimum life lies on the edge of the support, where nothing is near normal.
-    row("pareto", lambda time: wo.Pareto(scale=50 * time), 150, 2),
+    row("pareto", lambda time, _: wo.Pareto(scale=50 * time), 150, 2),
     row("exponential-power", wo.ExponentialPower(), 150, 120, 0.7),
     row("threshold", wo.Threshold(wo.Weibull(shape=3)), 260, 100, 150),
     row("defective", wo.Defective(wo.Weibull()), 250, 100, 2, 0.6),

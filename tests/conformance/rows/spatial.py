@@ -17,7 +17,7 @@ def spacing(result):
 ROWS = [
     Row(
         "spatial-poisson",
-        lambda _: wo.SpatialPoisson(wo.Formula("x + y")),
+        lambda *_: wo.SpatialPoisson(wo.Formula("x + y")),
         {"intensity.intercept": 2.5, "intensity.x": 0.5, "intensity.y": -0.3},
         lambda: wo.Points(x=[0], y=[0], window=wo.Disc(2)),
         spacing,

@@ -8,7 +8,7 @@ from tests.conformance.registry import Row, life_test
 ROWS = [
     Row(
         "linear-relations",
-        lambda _: wo.LogNormal(
+        lambda *_: wo.LogNormal(
             scale=wo.Eyring("celsius") * wo.LogLinear("rh") * wo.Polynomial("load"),
             sigma=wo.Formula("C(lot)"),
         ),
@@ -32,7 +32,7 @@ ROWS = [
     ),
     Row(
         "fatigue-limits",
-        lambda _: wo.Weibull(scale=wo.Stromeyer("a") * wo.Hyperbolic("b") * wo.LogPower("c")),
+        lambda *_: wo.Weibull(scale=wo.Stromeyer("a") * wo.Hyperbolic("b") * wo.LogPower("c")),
         {
             "scale.intercept": 10,
             "scale.exponent": -2,
@@ -50,7 +50,7 @@ ROWS = [
     ),
     Row(
         "bent-curves",
-        lambda _: wo.LogNormal(scale=wo.Bastenaire("a", power=1) * wo.Bilinear("b", width=0.2)),
+        lambda *_: wo.LogNormal(scale=wo.Bastenaire("a", power=1) * wo.Bilinear("b", width=0.2)),
         {
             "scale.intercept": 10,
             "scale.weight": 0.02,
@@ -65,7 +65,7 @@ ROWS = [
     ),
     Row(
         "generalised-gamma-splines",
-        lambda _: wo.GeneralisedGamma(
+        lambda *_: wo.GeneralisedGamma(
             scale=wo.Spline("mpa", [100, 200, 400], log=True, monotone=True),
             sigma=wo.Spline("mpa", 2, log=True),
         ),
@@ -78,7 +78,7 @@ ROWS = [
     ),
     Row(
         "random-fatigue-limit",
-        lambda _: wo.RandomFatigueLimit("mpa"),
+        lambda *_: wo.RandomFatigueLimit("mpa"),
         {"intercept": 16, "exponent": -2, "sigma": 0.25, "limit": 200, "limit_sigma": 0.04},
         lambda: life_test(stop=1e6, mpa=[200, 210, 225, 260, 320, 400, 500]),
         lambda result: result.life(at={"mpa": 240}),
@@ -86,28 +86,30 @@ ROWS = [
     ),
     Row(
         "error-in-stress",
-        lambda _: wo.ErrorInStress("mpa", width=1),
+        lambda *_: wo.ErrorInStress("mpa", width=1),
         {"knee_stress": 200, "knee_life": 1e5, "slope_after": 0.04, "bend": 0.2, "sigma": 0.04},
         lambda: life_test(stop=1e8, mpa=[170, 185, 200, 230, 300, 400, 550]),
         lambda result: result.life(at={"mpa": 240}),
     ),
     Row(
         "proportional-hazards",
-        lambda _: wo.ProportionalHazards(wo.LogNormal(), wo.Basquin("load"), reference={"load": 2}),
+        lambda *_: wo.ProportionalHazards(
+            wo.LogNormal(), wo.Basquin("load"), reference={"load": 2}
+        ),
         {"scale": 100, "sigma": 0.6, "hazard_ratio.exponent": 2},
         lambda: life_test(stop=250, load=[1, 2, 4]),
         lambda result: result.life(at={"load": 1.5}),
     ),
     Row(
         "accelerated-normal",
-        lambda _: wo.AcceleratedLife(wo.Normal(), wo.Basquin("load"), reference={"load": 2}),
+        lambda *_: wo.AcceleratedLife(wo.Normal(), wo.Basquin("load"), reference={"load": 2}),
         {"location": 100, "sigma": 15, "acceleration.exponent": 2},
         lambda: life_test(stop=450, load=[1, 2, 4]),
         lambda result: result.life(at={"load": 1.5}),
     ),
     Row(
         "step-stress",
-        lambda time: wo.CumulativeExposure(
+        lambda time, _: wo.CumulativeExposure(
             wo.Weibull(scale=wo.Basquin("volts")),
             {
                 "plan": [1, 1, 1, 2, 2],

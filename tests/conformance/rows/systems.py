@@ -2,7 +2,7 @@ import wearout as wo
 from tests.conformance.registry import Row, life_test
 
 
-def board_and_fans(_):
+def board_and_fans(*_):
     return wo.series(wo.Component(wo.Exponential(), "board"), wo.parallel([wo.Weibull()] * 2))
 
 

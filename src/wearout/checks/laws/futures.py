@@ -1,0 +1,140 @@
+"""The forecast is the simulator's: simulated futures are uniform under it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from wearout.checks.laws import records
+from wearout.checks.laws.answers import Answer, Ask, conditions, longest_record, typical_asks
+from wearout.checks.laws.trial import REPLICATES, NotApplicableError, Trial
+from wearout.contract.tails import Span
+from wearout.data import Paths
+from wearout.kinds import DegradationModel, LifeModel
+from wearout.kinds.intensity.design import EventTest
+from wearout.kinds.intensity.spells import present_state
+from wearout.numerics.tree import index
+from wearout.results import assume
+
+#: A forecast, and for each future the CDF just below it and just above it.
+Futures = tuple[Ask, np.ndarray, np.ndarray]
+#: A sound forecast is rejected once in so many checks.
+_ONE_IN = 1e5
+
+
+def _of_lives(trial: Trial) -> Iterator[Futures]:
+    """Lives of new units, and of survivors to an age, each from a batch of its own."""
+    model, size = trial.bound, trial.bound.sizes["time"]
+    new = typical_asks(trial)[0]
+    for age in (0.0, size / 2):
+        units, end = np.arange(72), 1e9 * size
+        like = records.as_survivors(trial.data, 0 * units, units, age + 0 * units, end + 0 * units)
+        if model.batch_column is not None:
+            if age:
+                return  # A late entrant's survival is taken to say nothing of its batch.
+            like.table = like.table.assign({like.table.resolve(model.batch_column): units})
+        drawn = model.simulator(like).draw(trial.theta, np.random.default_rng(0), 8)
+        lower, upper = (np.asarray(each)[drawn.weight > 0] for each in (drawn.lower, drawn.upper))
+        answer = Answer(trial.result, new.but(age=age))
+        cdf = answer.cdf(lower)
+        # A life below 0 is recorded as all but 0.
+        yield answer.ask, cdf * (lower > 1e-8 * size), np.where(np.isinf(upper), 1.0, cdf)
+
+
+def _of_systems(trial: Trial) -> Iterator[Futures]:
+    """A later failure of a running system."""
+    data, ask = trial.data, typical_asks(trial)[-1]
+    if data.grouped or "unit" not in ask.keywords:
+        raise NotApplicableError("No system can go on from these records.")
+    unit, (now, so_far, _) = data.unit[longest_record(trial)[0]], present_state(data)
+    answer, (number,) = Answer(trial.result, ask), ask.arguments
+    failures = np.where(np.arange(len(now)) == unit, number, so_far + 1)
+    test = EventTest(
+        data, failures=failures, until=np.maximum(answer.points[-1], now * 1.01 + 1e-9 * now.max())
+    )
+    count = REPLICATES * (1 if trial.bound.integrates_law else 4)
+    drawn = trial.bound.simulator(test).draw(trial.theta, np.random.default_rng(0), count)
+    own = index(drawn, (slice(None), unit))
+    real = own.weight > 0
+    cdf = answer.cdf((own.end * real).max(axis=1))
+    came = (real & (own.failed > 0) & (own.count == number - 1)).any(axis=1)
+    yield ask, cdf, np.where(came, cdf, 1.0)
+
+
+def _held_out(trial: Trial, data: Paths, row: int) -> tuple[Ask, np.ndarray]:
+    """The forecast of a unit's last reading from its others, and points just either side of it."""
+    who: dict[str, Any] = {} if data.history else {"at": conditions(trial, row, data)}
+    if not data.first[row]:
+        who |= {"unit": data.units[data.unit[row]], "given": data.take(np.arange(len(data)) != row)}
+    time, value, near = data.time[row], data.value[row], Span(0.0, 1.0)
+    if data.fixed == "value":
+        return Ask("first_passage", near, (value,), who), np.full(2, time)
+    # Under a gauge that rounds, the CDF jumps at the reading.
+    ends = value + trial.bound.sizes["value"] * np.array([-1e-6, 1e-6])
+    return Ask("path", near, (time,), who | {"measured": True}), ends
+
+
+def _of_paths(trial: Trial) -> Iterator[Futures]:
+    """In each simulated test, one unit's last planned reading, given its earlier ones."""
+    model, simulator = trial.bound, trial.simulator
+    if not isinstance(trial.data, Paths):
+        raise NotApplicableError("A table of growth rates has no futures.")
+    if trial.data.fixed == "value" and trial.theta.get("noise", 0.0):
+        raise NotApplicableError(
+            "No forecast is of the time to a length that is read with an error."
+        )
+    # The result holds no data, so that no simulated unit is taken for a mate of a real one.
+    known, found, missed = assume(model, trial.params), [], 0
+    lengths = np.bincount(simulator.like.unit)
+    units = np.flatnonzero((lengths > 1) | (lengths.max() == 1))
+    for k, rows in enumerate(trial.replicates):
+        unit, data = units[k % len(units)], simulator.to_data(rows)
+        own = np.flatnonzero(data.units[data.unit] == simulator.like.units[unit])
+        if len(own) < lengths[unit]:
+            continue
+        if not data.found[row := own[-1]]:
+            missed += 1
+            continue
+        ask, ends = _held_out(trial, data, row)
+        lower, upper = Answer(known, ask).cdf(ends)
+        found.append([0.0 if data.bound[row] < 0 else lower, 1.0 if data.bound[row] > 0 else upper])
+    # The readings that were found are not a fair sample of what the gauge would read.
+    if len(found) < max(30 * missed, REPLICATES / 5):
+        raise NotApplicableError("Too many simulated units end early, or are missed at the end.")
+    yield ask, *np.transpose(found)  # type: ignore[misc]
+
+
+def _departure(uniform: np.ndarray) -> tuple[float, str]:
+    """A p-value for uniformity that sees a shift and a wrong width, with what it saw."""
+    scores = special.ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))
+    shift = scores.sum() / np.sqrt(len(scores))
+    narrower = special.chdtrc(len(scores), scores @ scores)
+    distance = np.abs(np.sort(uniform) - (np.arange(len(scores)) + 0.5) / len(scores)).max()
+    chances = {
+        "high" if shift < 0 else "low": 2 * special.ndtr(-abs(shift)),
+        "narrow" if narrower < 0.5 else "wide": 2 * min(narrower, 1 - narrower),
+        "unlike them in shape": special.kolmogorov(distance * np.sqrt(len(scores))),
+    }
+    worst = min(chances, key=chances.__getitem__)
+    return len(chances) * chances[worst], worst
+
+
+def uniform_futures(trial: Trial) -> Iterator[str]:
+    """A future that is known only to lie in an interval is drawn evenly from its probability."""
+    typical_asks(trial)
+    model, rng = trial.bound, np.random.default_rng(1)
+    kind: Any = _of_paths if isinstance(model, DegradationModel) else _of_systems
+    for ask, lower, upper in (_of_lives if isinstance(model, LifeModel) else kind)(trial):
+        uniform = lower + (upper - lower) * rng.random(len(lower))
+        if np.isnan(uniform).any():
+            yield f"At some simulated futures the CDF of {ask} is NaN."
+            continue
+        chance, fault = _departure(uniform)
+        if chance * _ONE_IN < 1:
+            inside = np.mean(np.abs(uniform - 0.5) < 0.45)
+            yield (
+                f"The 90% intervals of forecasts such as {ask} hold {inside:.0%} of {len(uniform)} "
+                f"simulated futures, and the forecast is too {fault}. It rests on another law than "
+                "the simulation: check quantile, wait, draw_change, and any closed form of a forecast."
+            )

@@ -1,0 +1,80 @@
+"""Every trial obeys every law, but for the faults in known_faults.py."""
+
+import pytest
+
+from tests.conformance.registry import rows
+from tests.laws import of_the_library
+from tests.laws.known_faults import FAULTS
+from tests.laws.trials import NAMES, trial
+from wearout.checks.laws import LAWS, NotApplicableError, faults_of
+
+#: The trials in `make test`: each kind of model, and both ours and a user's.
+QUICK = {
+    *("exponential", "weibull-inspected", "lognormal-arrhenius-basquin", "own-life"),
+    *("frailty-relation-spells", "defective-relation-spells", "spatial-poisson"),
+    *("wiener", "wiener-fine-unit-ties", "gamma-process", "power-path", "user-own-errors"),
+    *("crack-bare-alloy-a", "crack-rates", "load-sharing", "power_law-relation-changing"),
+}
+#: A model may have no option, no load and no spells. Every other law must find something to check.
+OPTIONAL = {"nesting", "splitting", "the past stands"}
+NOTHING_TO_CHECK = {
+    "units add": ("spatial-poisson",),
+    "rescaling": ("spatial-poisson", "gallery-piecewise"),
+    "the forecast is the simulator's": ("spatial-poisson", "crack-rates"),
+}
+
+
+class KnownFaultError(AssertionError):
+    """The law is broken in just the ways that are listed."""
+
+
+def expected(name, law):
+    return [fault for fault in FAULTS if fault.law == law and fault.shows_in(name)]
+
+
+def case(name, law):
+    marks = [pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name not in QUICK)]
+    if known := expected(name, law):
+        reason = "; ".join(fault.name for fault in known)
+        marks.append(pytest.mark.xfail(reason=reason, raises=KnownFaultError, strict=True))
+    return pytest.param(name, law, id=f"{name}: {law}", marks=marks)
+
+
+@pytest.mark.parametrize(("name", "law"), [case(name, law) for name in NAMES for law in LAWS])
+def test_law(name, law):
+    found, reasons, checks = [], [], LAWS[law] + of_the_library.CHECKS.get(law, ())
+    for check in checks:
+        try:
+            found += [(check.__name__, fault) for fault in faults_of(check, trial(name))]
+        except NotApplicableError as reason:
+            reasons.append(str(reason))
+    known = expected(name, law)
+    assert [each for each in found if not any(fault.explains(*each) for fault in known)] == []
+    mended = [f.name for f in known if not any(f.explains(*each) for each in found)]
+    assert mended == [], f"Take {name} off the list of these in known_faults.py."
+    if found:
+        raise KnownFaultError(found)
+    if len(reasons) == len(checks):
+        assert law in OPTIONAL or name in NOTHING_TO_CHECK.get(law, ()), reasons
+        pytest.skip(f"nothing to check for {law!r}")
+
+
+def test_the_lists_name_real_trials():
+    assert len({row.name for row in rows()}) == len(rows())
+    named = {name for fault in FAULTS for name in fault.trials if "*" not in name}
+    assert (QUICK | named) - set(NAMES) == set()
+
+
+def test_every_model_of_the_gallery_has_a_trial(pytestconfig):
+    files = {
+        path.stem: path.read_text("utf-8") for path in pytestconfig.rootpath.glob("models/*.py")
+    }
+    tried = "".join(
+        path.read_text("utf-8")
+        for pattern in ("tests/laws/trials.py", "tests/conformance/rows/*.py")
+        for path in pytestconfig.rootpath.glob(pattern)
+    )
+    # The others put a Weibull inside NumPyro or PyMC, and declare no model.
+    assert [
+        name for name, text in files.items() if "\nmodel = " in text and name not in tried
+    ] == []
