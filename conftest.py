@@ -16,12 +16,17 @@ import pytest
 import wearout as wo
 
 matplotlib.use("Agg")
+if jax.__version_info__[:2] == (0, 10):
+    # Our own programs ask for this. It makes a test's plain `jax.jit` compile four times as fast too.
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 # Compiling is most of the suite's time, and the workers and later runs can share it.
 _CACHE = os.environ.get("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parent / ".jax_cache"))
 jax.config.update("jax_compilation_cache_dir", _CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 # Tracing makes millions of small objects. Collecting them at the usual pace adds a tenth to the time.
 gc.set_threshold(100_000, 20, 100)
+#: The examples in docstrings that take too long for `make test`.
+_SLOW_EXAMPLES = ("Forecasting.inspection_plan",)
 
 
 def pytest_addoption(parser):
@@ -47,6 +52,8 @@ def pytest_collection_modifyitems(config, items):
         config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
         items[:] = [item for item in items if item in chosen]
     for item in items:
+        if item.name.endswith(_SLOW_EXAMPLES):
+            item.add_marker(pytest.mark.slow)
         # The tests of one file share models and fits, and so run in one process.
         if item.get_closest_marker("xdist_group") is None:
             item.add_marker(pytest.mark.xdist_group(item.path.stem))

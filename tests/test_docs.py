@@ -21,6 +21,20 @@ PAGES = [
 HEAVY = {"README.md"}
 
 
+def run_examples(text, name):
+    """The warnings that no comment such as ``# Warns: Already crossed`` shows, and the converse."""
+    names, unshown, unsaid = {"__name__": "__main__"}, [], []
+    for block in re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", wo.WearoutWarning)
+            exec(compile(block, name, "exec"), names)
+        said = [str(w.message) for w in caught if issubclass(w.category, wo.WearoutWarning)]
+        shown = re.findall(r"# Warns: (.*)", block)
+        unshown += [text for text in said if not any(words in text for words in shown)]
+        unsaid += [words for words in shown if not any(words in text for text in said)]
+    return unshown, unsaid
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
@@ -37,18 +51,14 @@ HEAVY = {"README.md"}
     ],
 )
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
-    """An example warns only where a comment in it says so, as in ``# Warns: Already crossed``."""
     monkeypatch.chdir(tmp_path)
-    names, unseen, unsaid = {"__name__": "__main__"}, [], []
-    for block in re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", wo.WearoutWarning)
-            exec(compile(block, page.name, "exec"), names)
-        said = [str(w.message) for w in caught if issubclass(w.category, wo.WearoutWarning)]
-        shown = re.findall(r"# Warns: (.*)", block)
-        unseen += [text for text in said if not any(words in text for words in shown)]
-        unsaid += [words for words in shown if not any(words in text for text in said)]
-    assert (unseen, unsaid) == ([], [])
+    assert run_examples(page.read_text("utf-8"), page.name) == ([], [])
+
+
+def test_a_warning_and_its_comment_must_go_together():
+    page = "```python\nfrom wearout.errors import warn\nwarn('Too few')  # Warns: {}\n```"
+    assert run_examples(page.format("Too few"), "") == ([], [])
+    assert run_examples(page.format("Too many"), "") == (["Too few"], ["Too many"])
 
 
 def test_every_public_name_has_an_example():

@@ -173,7 +173,7 @@ def spelled(value):
 
 def test_every_built_in_model_can_be_typed_and_is_listed(run):
     listed = run("models").out.replace("-", "")
-    for model in (row.model(1.0) for row in rows() if row.name != "law-TwoStage"):
+    for model in (row.declared for row in rows() if row.name != "law-TwoStage"):
         if type(model).__module__.startswith("wearout."):
             assert choosing.models([spelled(model)]) == [model]
             assert f"\n  {type(model).__name__.lower()}(" in listed

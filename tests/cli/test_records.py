@@ -30,6 +30,7 @@ def test_late_entry_of_systems(run):
     assert estimates(found)["scale"] == pytest.approx(370.100, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_returns_by_month(run, folder):
     (folder / "returns.csv").write_text(LAYOUTS["totals"])
     line = "fit returns.csv --model weibull --shipped Shipped --within 1 --periods 3"
@@ -48,6 +49,7 @@ def test_survival(run, folder):
     assert (folder / "effects.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_ten_years_of_transformer_failures(run, external):
     table = external("power_transformers_hong")
     table.to_csv("fleet.csv", index=False)

@@ -181,6 +181,10 @@ def typical(bound):
 
 
 @pytest.mark.slow
+# These rising paths are also declared as falling, and as destroyed by a reading.
+@pytest.mark.filterwarnings(
+    "ignore:Already crossed", "ignore:The forecast for unit 0 is that of a new"
+)
 @pytest.mark.parametrize("kind", KINDS, ids=lambda k: k.__name__)
 def test_an_option_changes_a_number_or_is_refused(kind, monkeypatch):
     monkeypatch.setattr(

@@ -63,6 +63,7 @@ def test_a_fixed_slot_has_the_closed_form_estimate():
     assert fit.aic == pytest.approx(2 - 2 * fit.log_likelihood)
 
 
+@pytest.mark.slow
 def test_a_spread_between_units_may_be_estimated_as_zero():
     steps = np.array([[1.0, 3, 2], [3, 2, 1], [2, 1, 3]])
     data = wo.Paths(

@@ -140,6 +140,7 @@ def test_far_tails():
     assert float(early) == pytest.approx(-20.723266, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_pickled_fit_answers_alike_in_a_new_process(tmp_path):
     fit = weibull(time=A)
     (tmp_path / "fit").write_bytes(pickle.dumps(fit))

@@ -33,6 +33,7 @@ def test_curves_of_a_real_crack_match_least_squares(model, curve, guess):
     )
 
 
+@pytest.mark.slow
 def test_a_line_with_two_unit_effects_is_a_normal_model():
     params = {
         "offset": 0.3,
@@ -173,6 +174,7 @@ def test_the_paris_diffusion_against_its_own_euler_scheme():
     assert known.path(200, start=(0, 1)).interval(0.9).lower == np.inf
 
 
+@pytest.mark.slow
 def test_a_curve_with_no_unit_effects_has_a_posterior_forecast():
     time = np.linspace(1, 10, 60)
     value = 2 + 3 * time + np.random.default_rng(0).normal(0, 0.5, 60)

@@ -52,6 +52,7 @@ def test_coupons_give_the_law_and_forecast_a_structure(fit):
     np.testing.assert_allclose(found, np.quantile(lives, [0.1, 0.5, 0.9]), rtol=0.025)
 
 
+@pytest.mark.slow
 def test_a_forecast_beyond_the_tests_says_so(fit):
     with pytest.warns(wo.WearoutWarning, match=r"ΔK runs from 2\.8\d to .* tested from 8\.9"):
         fit.first_passage(0.02, at={"stress": 20, "R": 0.1}, **PART)
@@ -141,6 +142,7 @@ def test_a_table_of_rates_is_a_linear_mixed_model(rates, of_rates):
     assert of_rates.log_likelihood == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_table_of_rates_forecasts_like_any_other(of_rates, tmp_path):
     p, m = of_rates.params, 2 * of_rates.params["exponent"]
     pace = 1 / (p.rate * (100 * np.sqrt(np.pi) / 0.8 ** (1 - p.gamma)) ** m)

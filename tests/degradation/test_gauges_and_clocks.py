@@ -148,6 +148,7 @@ def clock(t):
     return np.interp(t, range(13), np.append(0, np.cumsum(WEATHER.sun**2))) ** 1.2
 
 
+@pytest.mark.slow
 def test_covariates_from_a_second_table_drive_the_past_and_the_future(tmp_path):
     data = wo.Paths(WORN, unit="unit", time="day", value="wear", history=WEATHER)
     expected = stats.gamma.logpdf(

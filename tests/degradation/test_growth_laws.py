@@ -100,6 +100,7 @@ def test_laws_with_a_threshold_and_a_toughness(name, ratio, threshold):
     assert life(result) == pytest.approx(cycles(rate, high=min(END, breaks)), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_crack_below_its_threshold_rests():
     model = {"law": wo.HartmanSchijve(6, 60), "ratio": 0.1, "stress": "load", "rate": wo.PerUnit()}
     result = known(PARIS | {"rate.sd": 0.3}, sigma=0.002, **model)
@@ -155,6 +156,7 @@ def random_block(size=200_000):
 
 
 @pytest.mark.parametrize("name", ["Paris", "Walker", "Hartman-Schijve"])
+@pytest.mark.slow
 def test_a_long_spectrum_is_reduced_with_an_error_under_a_thousandth(name):
     block = random_block()
 
@@ -197,6 +199,7 @@ def test_a_threshold_under_many_cycles_at_many_ratios():
 
 
 @pytest.mark.parametrize("levels", [100, 3000])
+@pytest.mark.slow
 def test_a_threshold_that_only_the_rare_large_cycles_pass(levels):
     ranges = np.linspace(20, 110, levels)
     block = wo.Spectrum(ranges, np.exp(-ranges / 6))
@@ -222,6 +225,7 @@ def test_cycles_with_no_tension_take_time_and_grow_no_crack():
     assert life(known(stress=block)) == pytest.approx(881_834 / 8 * 3, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_schedule_of_loads_with_scatter_between_units():
     """Under the Paris law a crack's clock runs on the cube of the stress."""
     result = known(PARIS | {"rate.sd": 0.4}, rate=wo.PerUnit(), stress=100)
@@ -236,6 +240,7 @@ def test_a_schedule_of_loads_with_scatter_between_units():
     assert median(result.path(times[2], start=START, at=at)) == pytest.approx(length, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_schedule_in_which_the_crack_rests_and_then_breaks_at_a_higher_load():
     result = known(law=wo.HartmanSchijve(3, 40), ratio=0, stress="load")
 

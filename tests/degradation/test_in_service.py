@@ -68,6 +68,7 @@ def test_a_new_unit_starts_from_an_unseen_flaw_or_from_a_given_length():
     assert ends(known.path(0, measured=True)) == pytest.approx(reading, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_unit_has_an_initial_length_of_its_own():
     fleet = FLEETS["C"]
     found = fleet.known().unit_effects(0.9, given=paths(FOUND_THEN_MISSED)).sel(parameter="initial")
@@ -198,6 +199,7 @@ def test_a_back_test_takes_no_miss_for_an_outcome():
 @pytest.mark.parametrize(
     ("exponent", "rate_sd"), [(0.7, 0.7), (1.1, 0.45), (1.5, 0.25), (2.0, 0.0)]
 )
+@pytest.mark.slow
 def test_the_chance_that_nothing_is_found_favours_no_growth_law(exponent, rate_sd):
     # Laplace's approximation alone errs by 0.1 at the first of these, in half of a fleet's units.
     fleet = replace(FLEETS["C"], exponent=exponent, rate_sd=rate_sd + 1e-9, rate=2.5e-5)

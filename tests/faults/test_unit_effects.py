@@ -108,6 +108,7 @@ def test_forty_censored_tests_of_lots_all_reach_their_maximum():
         assert fit.log_likelihood == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_one_unit_gives_no_spread_between_units():
     fit = wo.fit(wo.WienerProcess(wo.PerUnit()), lines().select(1))
     assert fit.params["drift.sd"] == 0

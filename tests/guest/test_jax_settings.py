@@ -18,6 +18,7 @@ def names(folder):
     return {path.name.partition("-")[0] for path in folder.glob("*-cache")}
 
 
+@pytest.mark.slow
 def test_a_cache_set_after_our_first_forecast_is_honoured(new_process, tmp_path):
     script = """
 import scipy.special, scipy.stats, warnings

@@ -74,6 +74,7 @@ class OwnWiener(wo.DegradationModel):
 
 
 @pytest.mark.parametrize(("model", "error"), [(wo.WienerProcess, 1e-4), (OwnWiener, 2e-3)])
+@pytest.mark.slow
 def test_profile_bounds_on_a_first_passage(model, error):
     steps = np.random.default_rng(2).normal(1, 0.5, 40)
     paths = wo.Paths(unit=np.zeros(41), time=np.arange(41), value=np.append(0, steps.cumsum()))

@@ -17,6 +17,7 @@ def lives(size, stop):
 
 # With a few failures in all, the sample holds none, and the full search must take over.
 @pytest.mark.parametrize("stop", [90, 0.3], ids=["many failures", "a few"])
+@pytest.mark.slow
 def test_it_solves_the_likelihood_equations(stop):
     time, failed = lives(150_001, stop)
     logs, failures = np.log(time), failed.sum()

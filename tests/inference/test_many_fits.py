@@ -20,6 +20,7 @@ def groups(count):
 
 
 @pytest.mark.parametrize("count", [150, 500], ids=["one by one", "pooled"])
+@pytest.mark.slow
 def test_many_sizes_compile_once_and_match_scipy(count, counted_weibull):
     Counted, traces = counted_weibull
     data = groups(count)

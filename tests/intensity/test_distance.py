@@ -63,6 +63,7 @@ def test_the_estimate_and_its_plug_in_covariance_against_scipy(study, closest):
     assert "minimum distance" in repr(closest)
 
 
+@pytest.mark.slow
 def test_the_unit_of_time_and_tau_change_no_forecast(study, closest):
     table = study.data.to_frame().assign(time=3600 * study.data.time)
     other = wo.fit(

@@ -70,6 +70,7 @@ def test_no_more_can_fail_than_are_left():
     assert found.interval(0.99).upper.values.tolist() == [1, 0]
 
 
+@pytest.mark.slow
 def test_failures_under_damage_against_direct_simulation():
     loads, power = 2 * 6 / (6 - np.arange(4)), 1.7
     gains = np.random.default_rng(0).standard_exponential((400_000, 4)) * power / (0.6 * loads**0.5)

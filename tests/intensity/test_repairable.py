@@ -24,6 +24,7 @@ def test_the_renewal_function_and_the_law_of_the_count_for_gamma_gaps():
         assert count.interval(0.9).to_dataarray().values.tolist() == ends
 
 
+@pytest.mark.slow
 def test_a_running_renewal_remembers_the_age_of_its_part():
     known, law = (
         wo.assume(wo.RenewalProcess(wo.Weibull()), {"scale": 2, "shape": 3}),
@@ -88,6 +89,7 @@ def test_counts_and_times_of_a_power_law_process():
         count.hazard(3)
 
 
+@pytest.mark.slow
 def test_a_posterior_count_is_negative_binomial():
     post = wo.sample(wo.PoissonProcess(), SEATS, {"rate": dist.Gamma(2, 1000)}, seed=0, chains=2)
     exposure = 1000 + SEATS.time[SEATS.last].sum()

@@ -12,8 +12,8 @@ from wearout.checks.laws import LAWS, NotApplicableError, faults_of
 QUICK = {
     *("exponential", "weibull-inspected", "lognormal-arrhenius-basquin", "own-life"),
     *("frailty-relation-spells", "defective-relation-spells", "spatial-poisson"),
-    *("wiener", "wiener-fine-unit-ties", "gamma-process", "power-path", "user-own-errors"),
-    *("crack-bare-alloy-a", "crack-rates", "load-sharing", "power_law-relation-changing"),
+    *("wiener", "wiener-fine-unit-ties", "gamma-process", "power-path"),
+    *("crack-fine-unit-one_row", "crack-rates", "load-sharing", "power_law-relation-changing"),
 }
 #: A model may have no option, no load and no spells. Every other law must find something to check.
 OPTIONAL = {"nesting", "splitting", "the past stands"}

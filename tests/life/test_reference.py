@@ -8,9 +8,6 @@ from scipy import stats
 import wearout as wo
 from tests.life.oracles import LAWS, climb, lifetimes, log_likelihood
 
-# These run many fits, and share their compiled code with the property test.
-pytestmark = pytest.mark.optimised
-
 A = np.array([12, 19, 27, 34, 48, 61.0])
 SHIFTED = wo.Threshold(wo.Weibull())
 TWO_WEIBULLS = wo.Mixture(wo.Weibull(), wo.Weibull())
@@ -94,6 +91,7 @@ HARD = {
     [wo.Gamma(), wo.LogLogistic(), wo.Normal(), wo.SmallestExtremeValue(), wo.ExponentialPower()],
     ids=repr,
 )
+@pytest.mark.slow
 def test_hard_samples_reach_the_maximum(model, case):
     data = lifetimes(*HARD[case])
     result = wo.fit(model, data)
@@ -116,6 +114,7 @@ def test_defective_subpopulation():
     assert np.isinf(result.life().quantile(0.1, method="wald").estimate)
 
 
+@pytest.mark.slow
 def test_a_component_that_collapses_on_a_tie_is_degenerate():
     data = lifetimes([5, 6, 30, 30], [5, 6, 30, np.inf], [6, 2, 8, 40])
     with pytest.raises(
@@ -126,6 +125,7 @@ def test_a_component_that_collapses_on_a_tie_is_degenerate():
     assert (list(ranking.fits), list(ranking.errors)) == (["Weibull()"], [repr(TWO_WEIBULLS)])
 
 
+@pytest.mark.slow
 def test_a_component_on_a_chance_cluster_is_marked():
     lives = wo.datasets.load("ball_bearings").million_revolutions.to_numpy()
     assert (
@@ -133,6 +133,7 @@ def test_a_component_on_a_chance_cluster_is_marked():
     )
 
 
+@pytest.mark.slow
 def test_an_unbounded_threshold_leads_to_the_likelihood_of_rounded_readings():
     data = lifetimes([105, 108, 116, 140, 230])
     with pytest.raises(wo.NoMaximumError, match=r"unbounded.*data\.rounded\(step\)"):

@@ -60,11 +60,13 @@ def test_a_second_process_finds_every_program_of_a_posterior(tmp_path):
     assert set(tmp_path.iterdir()) == first
 
 
+@pytest.mark.slow
 def test_a_folder_that_cannot_be_made_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path / "file" / "cache")
 
 
+@pytest.mark.slow
 def test_the_users_own_cache_is_left_as_it_is(tmp_path):
     fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path / "ours", JAX_COMPILATION_CACHE_DIR=tmp_path)
     assert entries(tmp_path)

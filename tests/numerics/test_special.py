@@ -169,6 +169,7 @@ def check_tails(name, function, points, scales):
     assert (errors.max(0) < [1e-10, 1e-9, 1e-8]).all(), [points[i] for i in errors.argmax(0)]
 
 
+@pytest.mark.slow
 def test_incomplete_gamma():
     points = [
         (a, x)
@@ -179,6 +180,7 @@ def test_incomplete_gamma():
     check_tails("log_gamma_tails", gamma_tails, points, points)
 
 
+@pytest.mark.slow
 def test_incomplete_beta():
     shapes = [(0.01, 0.01), (0.01, 3), (0.5, 40), (1e6, 0.01), (2.5, 7), (2, 1e6), (3e3, 1e6)]
     points = [

@@ -54,6 +54,7 @@ def test_numpyro_draws_from_the_priors_and_censors_new_data():
         ({"scale": dist.Uniform(10.0, 90.0)}, stats.uniform(10, 80)),
     ],
 )
+@pytest.mark.slow
 def test_each_site_has_the_density_of_its_draws(priors, law):
     block = wo.to_numpyro(wo.Exponential(), LIVES, priors)
     drawn = Predictive(block, num_samples=2000)(jax.random.key(0))["scale"]

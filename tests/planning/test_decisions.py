@@ -20,6 +20,7 @@ def test_the_reference_replacement_age():
     assert found.estimate.values == pytest.approx([493.047, 0.00346204], rel=2e-6)
 
 
+@pytest.mark.slow
 def test_a_passage_has_a_replacement_age_too():
     known = wo.assume(wo.WienerProcess(), {"drift": 1, "sigma": 0.5})
     found = known.first_passage(10).replacement_age(2, 50).estimate.values

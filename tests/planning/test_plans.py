@@ -191,6 +191,7 @@ def test_the_weibull_arrhenius_plan_is_that_of_a_direct_search(best):
     np.testing.assert_allclose(errors, np.sqrt(np.diag(np.linalg.inv(total)) / 1e6), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_predicted_variance_agrees_with_simulated_tests(best):
     def b10(result, **how):
         return np.log(result.life(at=OVEN["use"]).quantile(0.1, **how))

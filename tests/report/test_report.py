@@ -71,6 +71,7 @@ def numbers(text):
     return [float(each.replace(",", "")) for each in re.findall(r"\d[\d,.]*", text)]
 
 
+@pytest.mark.slow
 def test_a_posterior_stands_beside_its_fit(page):
     post = wo.sample(wo.Weibull(), FIELD, {"shape": wo.between(1, 3)}, seed=5)
     found = page(post, title="Pumps", forecasts={"scale": lambda r: r.life().survival(50_000)})
@@ -109,6 +110,7 @@ def test_a_model_that_does_not_fit_is_the_first_thing_said(page):
     assert "Rig 4 ran hot." in found.text["answer"]
 
 
+@pytest.mark.slow
 def test_paths_that_do_not_fit_are_tested_too(page):
     # Each unit has a slope of its own, so its steps are far from independent.
     time, slopes = np.arange(9.0), np.linspace(1, 3, 8)
@@ -118,6 +120,7 @@ def test_paths_that_do_not_fit_are_tested_too(page):
     assert "successive residuals are correlated (p = 0.005)" in found.text["answer"]
 
 
+@pytest.mark.slow
 def test_a_note_on_one_parameter_stays_with_the_parameters(page):
     found = page(wo.fit(wo.Defective(wo.Exponential()), wo.Lifetimes(time=[12, 19, 27, 34, 48])))
     assert "edge of its range" in found.text["parameters"]
@@ -145,6 +148,7 @@ def test_a_method_that_no_result_takes_is_not_passed_over(page):
         wo.compare(*known, method="wald")
 
 
+@pytest.mark.slow
 def test_a_posterior_with_no_maximum_beside_it_says_so(page):
     passed = wo.Lifetimes(time=[500], failed=[False], count=[10])
     post = wo.sample(

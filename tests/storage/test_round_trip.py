@@ -55,9 +55,9 @@ def assert_same_data(found, wanted):
 
 @pytest.mark.parametrize("row", rows(), ids=lambda row: row.name)
 def test_every_model_is_made_again_exactly(row, again):
-    known = wo.assume(row.model(1.0), row.truth, row.design())
+    known = wo.assume(row.declared, row.truth, row.design())
     own = not type(known.model).__module__.startswith("wearout.") or row.name == "law-TwoStage"
-    loaded = again(known, model=row.model(1.0) if own else None)
+    loaded = again(known, model=row.declared if own else None)
     assert loaded.model == known.model
     assert dict(loaded.params) == dict(known.params)
     assert_same_data(loaded.data, known.data)

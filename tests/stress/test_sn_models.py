@@ -48,12 +48,14 @@ def test_the_laminate_fit_of_pascual_and_meeker(laminate):
     )
 
 
+@pytest.mark.slow
 def test_the_laminate_fit_with_extreme_value_laws(laminate):
     fit = wo.fit(wo.RandomFatigueLimit("s", life_law="weibull", limit_law="weibull"), laminate)
     assert published_form(fit) == pytest.approx([35.575, -5.993, 0.239, 5.295, 0.033], abs=5e-4)
     assert log_life_likelihood(fit) == pytest.approx(-92.706, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_the_concrete_fit_of_pascual_and_meeker(concrete):
     fit = wo.fit(wo.RandomFatigueLimit(stress="s"), concrete)
     assert published_form(fit) == pytest.approx([-9.37, -8.346, 0.295, -0.634, 0.033], abs=5e-4)
@@ -98,6 +100,7 @@ def by_quadrature(life, limit, log_t, stress, sigma, limit_sigma):
 
 
 @pytest.mark.parametrize(("life", "limit"), list(itertools.product(LAWS, LAWS)))
+@pytest.mark.slow
 def test_the_integrals_hold_when_either_law_is_narrow_and_in_the_tails(life, limit):
     model = wo.RandomFatigueLimit("s", life_law=life, limit_law=limit)
     cases = [

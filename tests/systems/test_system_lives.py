@@ -16,6 +16,7 @@ def test_a_series_of_alike_weibulls_is_a_weibull():
     )
 
 
+@pytest.mark.slow
 def test_a_parallel_pair_is_told_apart():
     times = np.random.default_rng(0).exponential([1, 5], (200, 2)).max(axis=1)
     data = wo.Lifetimes(time=np.minimum(times, 9), failed=times < 9)
