@@ -131,7 +131,8 @@ def test_the_unit_of_time_changes_no_fit(row):
 @each_model
 def test_a_fit_forecasts_as_the_truth_does(row):
     (truth, *_), four_sigma = b10(row, wo.assume(row.fit.model, row.truth, row.data)), 0.99994
-    _, lower, upper = b10(row, row.fit, level=four_sigma, method="wald")
+    # A spacing falls as the count rises, so its bounds come in the other order.
+    lower, upper = sorted(b10(row, row.fit, level=four_sigma, method="wald")[1:])
     assert lower < truth < upper < 100 * lower
 
 

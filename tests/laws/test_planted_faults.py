@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.special import log_ndtr
 
 import wearout as wo
 from wearout.checks.laws import LAWS, Trial, faults_of
@@ -103,6 +104,15 @@ class Restarts(wo.IntensityModel):
         return (wait / p.scale) ** 2
 
 
+class RestartsEachStep(wo.DegradationModel):
+    """The mean should be a difference of the squared ages at the two ends of the step."""
+
+    drift, sigma = wo.positive("value / time**2"), wo.positive("value / time**0.5")
+
+    def log_cdf(self, change, step, p):
+        return log_ndtr((change - p.drift * step.duration**2) / (p.sigma * step.duration**0.5))
+
+
 class LoadAsInput(wo.PathRegression):
     inputs, slope = ("load",), wo.positive("value / time")
 
@@ -113,11 +123,12 @@ class LoadAsInput(wo.PathRegression):
 SCALE, BY_LOAD = {"scale": 50.0}, {"scale.intercept": 4.0, "scale.exponent": -1.0}
 ON_LOAD = wo.Basquin("load")
 WEAR = wo.Paths(unit=[1, 1, 2], time=[1, 2, 2], value=[1, 2, 4], covariates={"load": [1, 1, 2]})
+STEPS = wo.Paths(unit=[1, 1, 1, 1], time=[0, 1, 2, 3], value=[0, 1.1, 1.9, 3])
 SLIPS = {
     "halves": (UsesSizes(), SCALE, LIVES, "self.sizes"),
     "halves_declared_anew": (Learns(), SCALE, LIVES, "learn()"),
     "order_of_rows": (ByPosition(), SCALE, LIVES, "an index over the rows"),
-    "counts": (Weighs(), SCALE, LIVES, "rows.weight"),
+    "counts": (Weighs(), SCALE, LIVES, "nowhere in log_terms"),
     "null_likelihood": (Background(wo.Free()), SCALE | {"background": 0.01}, LIVES, "ground = 0"),
     "null_forecast": (Background(wo.Free()), SCALE | {"background": 0.01}, LIVES, "ground = 0"),
     "nudged_data": (RoundTime(), SCALE, LIVES, "a test of equality"),
@@ -132,6 +143,7 @@ SLIPS = {
     "past_of_parts": (wo.Defective(Sound(ON_LOAD)), BY_LOAD | {"fraction": 0.5}, LIVES, "forgets"),
     "mean_score": (WrongQuantile(), SCALE, LIVES, "the score of scale"),
     "uniform_futures": (WrongQuantile(), SCALE, LIVES, "the forecast is too low"),
+    "long_step": (RestartsEachStep(), {"drift": 1, "sigma": 0.3}, STEPS, "is too high"),
     "distribution": (TurnsBack(), SCALE, LIVES, "turns back"),
     "two_routes": (Halved(), SCALE, LIVES, "the likelihood of a survivor"),
 }

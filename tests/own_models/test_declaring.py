@@ -416,7 +416,10 @@ def test_check_passes_a_sound_model_and_finds_a_hidden_time():
         def cumulative_hazard(self, t, p):
             return (t / p.scale) ** 2 + t / 100
 
-    assert set(wo.check(Plain(), LIVES).table.outcome) == {"passed"}
+    outcome = wo.check(Plain(), LIVES).table.outcome
+    # A model with no option and no load leaves these laws nothing to try.
+    assert set(outcome[outcome != "passed"].index) == {"nesting", "the past stands"}
+    assert "FAILED" not in set(outcome)
     (problem,) = wo.check(HiddenTime(), LIVES, samplers=False).problems
     assert "really a time" in problem
     assert "UsesNumpy.cumulative_hazard" in str(wo.check(UsesNumpy(), LIVES))

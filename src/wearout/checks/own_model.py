@@ -122,7 +122,7 @@ def _outcome(name: str, checks: tuple[Check, ...], trial: Trial) -> tuple[str, s
         except NotApplicableError as reason:
             reasons.append(str(reason))
     if faults:
-        return "FAILED", f'It breaks "{name}". {" ".join(faults)}'
+        return "FAILED", f'It breaks "{name}". {" ".join(dict.fromkeys(faults))}'
     return ("skipped", reasons[0]) if len(reasons) == len(checks) else ("passed", "")
 
 

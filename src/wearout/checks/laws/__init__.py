@@ -38,6 +38,7 @@ LAWS: dict[str, tuple[Check, ...]] = {
     "the likelihood is the simulator's": (score.mean_score,),
     "the forecast is the simulator's": (
         futures.uniform_futures,
+        futures.long_step,
         routes.distribution,
         routes.two_routes,
     ),
@@ -57,4 +58,5 @@ def faults_of(check: Check, trial: Trial) -> list[str]:
             NotImplementedError,
             AttributeError,
         ) as error:
-            return [f"The check stops at a {type(error).__name__}: {str(error).splitlines()[0]}"]
+            said = str(error).splitlines()[0].rstrip(".")
+            return [f"The check stops at an error. {type(error).__name__}: {said}."]

@@ -80,5 +80,6 @@ def counts(trial: Trial) -> Iterator[str]:
     if differ(once, again.log_likelihood, 1e-6):
         yield (
             f"Rows that are counted twice give a log-likelihood of {once:.7g}, and written twice "
-            f"{again.log_likelihood:.7g}. Leave rows.weight out of log_terms: it is applied for you."
+            f"{again.log_likelihood:.7g}. The counts belong in the weight of the rows that arrange "
+            "returns, and nowhere in log_terms: they are applied for you."
         )

@@ -138,3 +138,37 @@ def uniform_futures(trial: Trial) -> Iterator[str]:
                 f"simulated futures, and the forecast is too {fault}. It rests on another law than "
                 "the simulation: check quantile, wait, draw_change, and any closed form of a forecast."
             )
+
+
+def long_step(trial: Trial) -> Iterator[str]:
+    """A path that is simulated in many steps ends where a forecast in one step says."""
+    data = trial.data
+    if not isinstance(data, Paths) or data.fixed != "time" or data.history:
+        raise NotApplicableError("Only a path that is read at set times has steps to join.")
+    simulator = trial.simulator
+    like = simulator.like
+    planned = np.flatnonzero(like.unit == np.bincount(like.unit).argmax())
+    if len(planned) < 3 or trial.theta.get("noise", 0.0):
+        raise NotApplicableError("No unit has several steps between exact readings.")
+    at = conditions(trial, planned[0], like)
+    if any(conditions(trial, row, like) != at for row in planned):
+        raise NotApplicableError("The load changes from one reading to the next.")
+    name, ends = like.units[like.unit[planned[0]]], []
+    for drawn in map(simulator.to_data, trial.replicates):
+        own = np.flatnonzero(drawn.units[drawn.unit] == name)
+        if len(own) < len(planned) or not drawn.found[own].all() or drawn.bound[own].any():
+            raise NotApplicableError("Some simulated units end early, or are missed.")
+        ends.append(drawn.value[own[[0, -1]]])
+    first, last = np.transpose(ends)
+    if np.ptp(first) or len(np.unique(last)) < len(last):
+        raise NotApplicableError("The simulated units start apart, or their readings are rounded.")
+    start, end = like.time[planned[[0, -1]]].tolist()
+    who = {"start": (start, float(first[0])), "at": at}
+    ask = Ask("path", Span(0.0, 1.0), (end,), who)
+    chance, fault = _departure(Answer(assume(trial.bound, trial.params), ask).cdf(last))
+    if chance * _ONE_IN < 1:
+        yield (
+            f"Against paths simulated in {len(planned) - 1} steps, {ask} is too {fault}. One long "
+            "step must have the law of several short ones: look for a function of step.duration "
+            "that should be a difference between step.end and step.start."
+        )

@@ -83,9 +83,9 @@ def scaled_likelihood(trial: Trial) -> Iterator[str]:
         if not abs((count - expected) * step) < 1e-3:
             yield (
                 f"{scaled} the log-likelihood goes from {trial.log_likelihood:.7g} to "
-                f"{scaled.trial.log_likelihood:.7g}, which no change of units explains. Check the units "
-                f"that each parameter declares, and look for a number in the code that is really a "
-                f"{scaled.what}."
+                f"{scaled.trial.log_likelihood:.7g}, where a change of units would give "
+                f"{trial.log_likelihood - expected * step:.7g}. Check the units that each parameter "
+                f"declares, and look for a number in the code that is really a {scaled.what}."
             )
             return
 
@@ -120,8 +120,8 @@ def scaled_without_data(trial: Trial) -> Iterator[str]:
             if moved := gap(answer, other):
                 lead = "Assumed" if own is trial else f"{scaled}, and assumed"
                 yield (
-                    f"{lead} with no data, {ask} gives {moved}. With no data every size is 1 and "
-                    "paths rise, and a grid, a floor or a direction rests on those. Give assume the "
-                    "data, or the model a direction=."
+                    f"{lead} with no data, {ask} gives {moved}. The forecast rests on a size or "
+                    "a direction that wo.assume takes from the data. Fits are not affected by "
+                    "that, but give wo.assume the data whenever you use it with this model."
                 )
                 return
