@@ -151,7 +151,7 @@ def long_step(trial: Trial) -> Iterator[str]:
     if len(planned) < 3 or trial.theta.get("noise", 0.0):
         raise NotApplicableError("No unit has several steps between exact readings.")
     at = conditions(trial, planned[0], like)
-    if any(conditions(trial, row, like) != at for row in planned):
+    if any(conditions(trial, row, like) != at for row in planned.tolist()):
         raise NotApplicableError("The load changes from one reading to the next.")
     name, ends = like.units[like.unit[planned[0]]], []
     for drawn in map(simulator.to_data, trial.replicates):
