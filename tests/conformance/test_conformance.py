@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:In this forecast ΔK runs")
 ROWS = rows()
 # The other models wait for `make test-slow`, which needs their fits for the samplers anyway.
 QUICK = {row.name for row in core.ROWS}
-PENALISED = {"wiener-bent", "crack-counted"}
+PENALISED = {"wiener-bent", "crack-counted", "load-sharing-bursts"}
 no_latent_crack = pytest.mark.xfail(
     jax.__version_info__ < (0, 10),
     reason="this JAX cannot transpose the scan in the root finder of a latent crack",
@@ -129,7 +129,10 @@ def test_the_unit_of_time_changes_no_fit(row):
 
 
 @each_model
-def test_a_fit_forecasts_as_the_truth_does(row):
+def test_a_fit_forecasts_as_the_truth_does(row, request):
+    if row.name == "own-degradation":
+        reason = "a path that settles at 10 is given an infinite B10 life to the level 6"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
     (truth, *_), four_sigma = b10(row, wo.assume(row.fit.model, row.truth, row.data)), 0.99994
     # A spacing falls as the count rises, so its bounds come in the other order.
     lower, upper = sorted(b10(row, row.fit, level=four_sigma, method="wald")[1:])

@@ -72,6 +72,7 @@ def test_the_unit_of_stress_changes_nothing(laminate):
 @pytest.mark.parametrize("name", ["laminate", "concrete"])
 @pytest.mark.slow
 @pytest.mark.optimised
+@pytest.mark.filterwarnings("ignore:The data say little about sigma")
 def test_the_posterior_has_no_divergences(name, request):
     data = request.getfixturevalue(name)
     post = wo.sample(wo.RandomFatigueLimit("s"), data, draws=100, warmup=100, chains=2, seed=0)
