@@ -10,8 +10,9 @@ from wearout.checks.common import verdict
 from wearout.checks.residuals import row_hazards
 from wearout.contract import Model
 from wearout.contract.pivots import NormalPivot
-from wearout.errors import DataError
-from wearout.results import Fit
+from wearout.errors import DataError, FitError, collecting
+from wearout.inference.optimum.surface import ridge
+from wearout.results import Fit, fit
 from wearout.results.summary import Summary
 
 _OBSERVED = (
@@ -50,8 +51,8 @@ def check_comparable(models: Iterable[Model]) -> None:
 def _refuse_unless_nested(smaller: Fit, larger: Fit, sigmas: list[str]) -> None:
     """The residuals of a linear model are at right angles to its gain over any that it contains."""
     before, after = (
-        -special.ndtri_exp(-row_hazards(fit, fit.data)[0]) * fit.params[sigma]
-        for fit, sigma in zip((smaller, larger), sigmas, strict=True)
+        -special.ndtri_exp(-row_hazards(each, each.data)[0]) * each.params[sigma]
+        for each, sigma in zip((smaller, larger), sigmas, strict=True)
     )
     count = larger.data.count
     if abs(count @ (after * (before - after))) > 1e-4 * np.sqrt(
@@ -85,6 +86,10 @@ def likelihood_ratio(smaller: Fit, larger: Fit, *, method: str = "chi-square") -
     if not same_observations(smaller.data, larger.data):
         raise DataError("The two fits are of different data, so their likelihoods do not compare.")
     check_comparable([smaller.model, larger.model])
+    if smaller.penalty or larger.penalty:
+        if method == "exact":
+            raise ValueError("There is no exact test of a penalised fit. Leave method= out.")
+        return _penalised_ratio(smaller, larger)
     df = larger.degrees_of_freedom - smaller.degrees_of_freedom
     statistic = 2 * (larger.log_likelihood - smaller.log_likelihood)
     if df <= 0:
@@ -116,21 +121,71 @@ def likelihood_ratio(smaller: Fit, larger: Fit, *, method: str = "chi-square") -
         return verdict(title, {"F": test}, {})
     if normal:
         notes.append("These models also have an exact F test: give method='exact'.")
-    p_value = float(stats.chi2.sf(statistic, df))
-    held, known = smaller.model.held(), {c.name for c in smaller.model.free()}
-    extra = [c for c in larger.model.free() if c.name not in known]
-    edge = [
-        c.name
-        for c in extra
-        if c.range.closed and held.get(c.name, c.range.lower) in (c.range.lower, c.range.upper)
-    ]
-    if edge and len(extra) == df == 1:
-        p_value = p_value / 2 if statistic > 1e-8 else 1.0
-        notes.append(f"{edge[0]} is tested at the end of its range, so the p-value is halved.")
-    elif edge:
-        notes.append(
-            f"If the smaller model puts {' or '.join(edge)} at the end of its range, the "
-            "chi-square law is only a rough guide."
-        )
+    p_value = _at_an_edge(smaller, larger, float(stats.chi2.sf(statistic, df)), notes)
     test = {"statistic": statistic, "df": df, "p_value": p_value}
     return verdict(title, {"likelihood ratio": test}, {}, notes)
+
+
+def _at_an_edge(smaller: Fit, larger: Fit, p_value: float, notes: list[str]) -> float:
+    """The p-value, halved if the smaller model is the larger with a parameter at an end of its range."""
+    known, free = {c.name for c in smaller.model.free()}, larger.model.free()
+    closed = [c for c in free if c.range.closed and c.name not in known]
+    if len(free) - len(known) > 1:
+        if closed:
+            notes.append(
+                f"If the smaller model puts {' or '.join(c.name for c in closed)} at the end of its "
+                "range, the chi-square law is only a rough guide."
+            )
+        return p_value
+    ends = [(c, end) for c in closed for end in (c.range.lower, c.range.upper)]
+    for c, end in ends:
+        if np.isinf(end) or smaller.model.held().get(c.name, end) != end:
+            continue
+        # Names do not tell: the log-logistic is a Weibull with a frailty whose variance is 1, not 0.
+        try:
+            with collecting():
+                there = fit(larger.model.fix({c.name: end}), larger.data).log_likelihood
+        except (FitError, ValueError):
+            continue
+        if abs(there - smaller.log_likelihood) < max(1e-3, 2 * larger.model.grid_tolerance):
+            notes.append(f"{c.name} is tested at the end of its range, so the p-value is halved.")
+            return p_value / 2 if p_value < 1 - 1e-4 else 1.0
+    return p_value
+
+
+def _penalised_ratio(smaller: Fit, larger: Fit) -> Summary:
+    """The test by the penalised log-likelihoods, which are what the two fits maximise.
+
+    Under the smaller model, twice the gain is a sum of chi-squares with one degree of freedom, weighted
+    by the eigenvalues of I - V R over the further parameters (Gray, 1994). V is their covariance and R
+    the curvature of their penalty, so a parameter that has none has the weight 1.
+    """
+    ours, theirs = (
+        {c.name: weight for c, weight in zip(each.model.free(), ridge(each.model), strict=True)}
+        for each in (smaller, larger)
+    )
+    extra = np.array([name not in ours for name in theirs]) & larger.optimum.active
+    if not ours.items() < theirs.items() or smaller.optimum.outdated or larger.optimum.outdated:
+        raise ValueError(
+            "A test of penalised fits needs the larger to have every parameter of the smaller, with "
+            "the same penalty. Give the smaller first, fit both with penalised=False, or use wo.rank."
+        )
+    statistic = 2 * (smaller.optimum.evaluation.cost - larger.optimum.evaluation.cost)
+    if statistic < -1e-3:
+        raise ValueError(
+            f"{larger.model!r} fits worse than {smaller.model!r}, so it does not contain it. Use "
+            "wo.rank for such models."
+        )
+    root = np.sqrt(ridge(larger.model)[extra])
+    shrinkage = root[:, None] * larger.optimum.covariance[np.ix_(extra, extra)] * root
+    weights = np.clip(1 - np.linalg.eigvalsh(shrinkage), 1e-9, 1) if extra.any() else np.ones(1)
+    # Pearson's approximation: a shifted and scaled chi-square with the same first three moments.
+    first, second, third = (np.sum(weights**power) for power in (1, 2, 3))
+    freedom, statistic = second**3 / third**2, max(statistic, 0.0)
+    p_value = float(stats.chi2.sf(freedom + (statistic - first) * second / third, freedom))
+    notes = [f"The statistic is of penalised log-likelihoods. Penalised {larger.penalty}."]
+    p_value = _at_an_edge(smaller, larger, p_value, notes)
+    test = {"statistic": statistic, "df": float(first), "p_value": p_value}
+    return verdict(
+        f"{smaller.model!r} against {larger.model!r}", {"likelihood ratio": test}, {}, notes
+    )

@@ -205,7 +205,7 @@ def _as_json(
     grouped = isinstance(result, Fits)
     found: dict[str, Any] = {
         "model": repr(result.model),
-        "result": Fit.label if grouped else result.label,
+        "result": result.label,
         "data": data.tally(),
         "level": options.level,
     }

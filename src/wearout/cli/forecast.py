@@ -68,7 +68,7 @@ def run(options: Namespace) -> None:
 
 def _total(result: Any, data: Any, at: dict[str, Any], options: Namespace) -> Any:
     """With ``--within``, the number of failures among all the lives or systems."""
-    counts = options.method in (None, "bootstrap", "plug-in") and options.failure is None
+    counts = options.method in (None, "bootstrap", "average", "plug-in") and options.failure is None
     if options.within is None or at or not counts or isinstance(result.model, DegradationModel):
         return None
     try:

@@ -15,7 +15,7 @@ from wearout.inference import targets
 from wearout.kinds.degradation.questions import crossing_is_seen, side_for
 from wearout.kinds.intensity.spells import input_values
 from wearout.results import Forecast, Result
-from wearout.results.description import ENDS
+from wearout.results.description import ENDS, leading
 from wearout.results.summary import number
 
 #: Some rows of the table; the place of each along the one dimension of a forecast; the forecast.
@@ -50,7 +50,7 @@ def remaining_lives(
             answers["inspect_within"] = bound["lower"]
         if options.within is not None:
             chance = left.cdf(options.within, options.level)
-            answers |= {"probability": chance["estimate"]}
+            answers |= {"probability": chance["predictive"]}
             answers |= {f"probability_{end}": chance[end] for end in ENDS[1:]}
         for name, values in answers.items():
             column = found.setdefault(name, np.full(len(table), np.nan))
@@ -76,7 +76,7 @@ def _inspections(
         chance = unfound.cdf(until, options.level)
         for end, name in zip(ENDS, ("unfound", "unfound_lower", "unfound_upper"), strict=True):
             found[name] = np.full(len(data.units), np.nan)
-            found[name][rows] = chance[end]
+            found[name][rows] = leading(chance)[end]
     if options.risk is not None:
         found["inspect_at"] = np.full(len(data.units), "", object)
         for row in rows:

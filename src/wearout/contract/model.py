@@ -18,6 +18,7 @@ from wearout.contract.parameters import Parameter, Values
 from wearout.contract.ranges import Range
 from wearout.contract.replay import recorded
 from wearout.contract.rows import Rows, row_weights
+from wearout.contract.slots import Slot
 from wearout.contract.units import names_in, size_of
 from wearout.data import Data, Events, GrowthRates, Lifetimes, Paths
 from wearout.errors import DataError, FitError, warn
@@ -76,6 +77,10 @@ class Model(Declaration):
     other_data_types: ClassVar[tuple[type, ...]] = ()
     #: Whether the likelihood may grow without bound, so that a local maximum is the estimate.
     unbounded: ClassVar[bool] = False
+    #: Whether the likelihood of the plain model has a single maximum, so that one search will do.
+    unimodal: ClassVar[bool] = False
+    #: Whether `fit` penalises the parameters that are declared with ``shrink``.
+    penalised: bool = True
 
     #: Whether its derivatives take many seconds to compile. Small jobs then skip optimising them.
     slow_to_compile: ClassVar[bool] = False
@@ -285,7 +290,7 @@ class Model(Declaration):
         if jax.dtypes.canonicalize_dtype(float) != np.float64:
             raise RuntimeError("wearout needs 64-bit floats: do not switch jax_enable_x64 off.")
         model = self._among(data).learn(data)
-        slots = tuple(slot.bind(data.table, row_weights(data)) for slot in model.slots)
+        slots = tuple(_placed(slot, data) for slot in model.slots)
         model = model.replace(slots=slots, sizes=model.measure(data), is_bound=True)
         check_declaration(model)
         return model.placed_in(data)._vouched_for(data)
@@ -383,6 +388,11 @@ class Model(Declaration):
         )
 
     @recorded
+    def without_penalty(self) -> Self:
+        """A copy that `fit` does not penalise."""
+        return self.replace(penalised=False)
+
+    @recorded
     def without_data(self) -> Self:
         """A copy that can forecast from assumed parameters. Sizes then only start searches."""
         if self.is_bound:
@@ -422,3 +432,16 @@ def _through_aliases(model: Model, theta: Theta) -> Any:
 def compiled_total(model: Model, theta: Theta, rows: Rows) -> Array:
     """`Model.total`, which a user may also call inside their own ``jit``."""
     return model.total(theta, rows)
+
+
+def _placed(slot: Slot, data: Any) -> Slot:
+    """A slot bound to where the failures lie, if they span its relations, and else to all the rows.
+
+    A run-out far from them may say nothing, and must then not move a default prior.
+    """
+    weight = row_weights(data)
+    if slot.relations and isinstance(data, Lifetimes) and (failures := weight * data.failed).any():
+        bound = slot.bind(data.table, failures)
+        if not bound.unidentified():
+            return bound
+    return slot.bind(data.table, weight)

@@ -38,8 +38,6 @@ class Parameter(Static):
     #: Whether it is one element of a vector.
     is_element: bool = False
     name: str = ""
-    #: For a scatter: whether `fit` shrinks it towards 0, so that others explain what they can.
-    shrink_to_zero: bool = False
 
     def __post_init__(self) -> None:
         names_in(self.units)
@@ -122,7 +120,7 @@ def positive(units: str = "1", *, above: float = 0.0, **details: Unpack[Details]
         spread: The width of the default prior.
         default: A value to hold the parameter at unless the user says otherwise.
         about: A few words for summaries.
-        shrink: Let the default prior also act in `fit`, as a ridge penalty.
+        shrink: Let the default prior also act in `fit`, as a ridge penalty. The fit then says so.
         needs: Parameters that leave this one without effect when they are zero.
         relative: The parameter only multiplies another, so a relation in it has no intercept.
         labels: Makes it a vector: the names of its elements, or how many. ``p.heights`` is then an

@@ -172,7 +172,7 @@ class Relation(Factor):
         stress = self.encode(table)
         mean = np.average(stress, axis=0, weights=weight)
         spread = np.sqrt(np.average((stress - mean) ** 2, axis=0, weights=weight))
-        lowest, highest = stress.min(axis=0), stress.max(axis=0)
+        lowest, highest = stress[weight > 0].min(axis=0), stress[weight > 0].max(axis=0)
         return self.replace(
             sizes=np.array([mean, lowest, highest, np.where(lowest == highest, 1.0, spread)])
         )

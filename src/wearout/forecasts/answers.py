@@ -29,8 +29,8 @@ def tabulate(
 ) -> xr.Dataset:
     """A dataset of ``estimate``, ``lower`` and ``upper``, from their values at each position.
 
-    ``one(*position)`` gives those three. ``attrs`` must include ``quantity``, which names the
-    answer.
+    ``one(*position)`` gives those three, and for a chance then the ``predictive`` one. ``attrs``
+    must include ``quantity``, which names the answer.
     """
     shape = tuple(len(labels) for labels in axes.values())
     positions = list(np.ndindex(shape))
@@ -42,15 +42,14 @@ def tabulate(
             return answer
 
         found = in_threads(counted, positions)
-    table = np.reshape(found, (*shape, 3))
+    table = np.reshape(found, (*shape, -1))
     if np.isnan(table).any():
         raise FitError(
             f"The {attrs['quantity']} is not a number at some plausible values of the parameters. "
             "If the function or the model is your own, check it over their whole range."
         )
-    variables = {
-        name: (tuple(axes), table[..., k]) for k, name in enumerate(("estimate", "lower", "upper"))
-    }
+    names = ("estimate", "lower", "upper", "predictive")[: table.shape[-1]]
+    variables = {name: (tuple(axes), table[..., k]) for k, name in enumerate(names)}
     return xr.Dataset(
         variables, dict(axes), {**attrs, "level": level.level, "side": level.side, "method": method}
     )

@@ -27,6 +27,7 @@ class Forecast:
     `interval` says where the quantity itself will fall. The other methods give a property of its
     distribution, with confidence or credible bounds. Each returns an ``xarray.Dataset`` with the
     variables ``estimate``, ``lower`` and ``upper``, and the level and the method in its attributes.
+    A probability also has ``predictive``, its mean over the parameters: the risk to act on.
 
     All take ``level``, and ``side``: "both", or "lower" or "upper" for a single bound, which
     leaves the other at the end of the range. For a fit, ``method`` picks how bounds are found.
@@ -50,9 +51,10 @@ class Forecast:
     ) -> xr.Dataset:
         """A prediction interval for the quantity itself. Its ``estimate`` is the median.
 
-        For a fit, ``method`` is "bootstrap" (calibrated to hold its level; the default), "plug-in"
-        (too narrow in small samples), the conservative "delta", "union" or "union-wald", or the robust
-        "depth".
+        For a fit, ``method`` is "bootstrap" (calibrated to hold its level), "average" (over the
+        likelihood), "plug-in" (too narrow in small samples), the conservative "delta", "union" or
+        "union-wald", or the robust "depth". The default is "average" for a model with unit effects or
+        several sources of scatter, and for a fit with two maxima; else it is "bootstrap".
 
         Examples:
             >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()
@@ -61,19 +63,22 @@ class Forecast:
         """
         asked, source, allowed = Level(level, side), self.uncertainty, self._allowed
         method = source.choose(method, source.interval_methods)
+        used: set[str] = set()
 
         def one(*position: int) -> np.ndarray:
             case = self.question.case(*position)
             with self._effort(1):
-                found = source.predict(case, allowed, asked, method)
-            if method == "delta":
+                found, names = source.predict_and_name(case, allowed, asked, method)
+            used.update(names)
+            if "delta" in names:
                 found = self._not_before_now(case, found)
             return np.where(
                 (True, *asked.wanted), np.maximum(found, allowed.lower), [0, allowed.lower, np.inf]
             )
 
         about = {"quantity": self.question.about, "kind": "prediction", **self._about(method)}
-        return tabulate(one, self.question.axes, asked, method, **about)
+        answer = tabulate(one, self.question.axes, asked, method, **about)
+        return answer.assign_attrs(method=" and ".join(sorted(used)))
 
     def quantile(
         self, p: Any, level: float = 0.95, *, side: Side = "both", method: str | None = None
@@ -294,6 +299,9 @@ class Forecast:
             if kind in ("quantile", "mean")
             else Range()
         )
+        is_chance = kind in ("cdf", "survival")
+        if is_chance:
+            source.averaged  # noqa: B018  It is found once, before threads share the cases.
         axes = dict(question.axes) | ({} if axis.labels is None else {axis.name: axis.labels})
 
         def one(*position: int) -> np.ndarray:
@@ -303,6 +311,8 @@ class Forecast:
                 refuse_beyond_turn(case, x)
             with self._effort(len(points)):
                 found = bounds_of(source, Property(case, kind, x, allowed), level, method)
+                if is_chance:
+                    return np.append(found, source.mean_of(Property(case, kind, x, allowed)))
             if method == "wald" and kind in ("quantile", "mean") and level.wanted[0]:
                 found = self._not_before_now(case, found)
             return found

@@ -92,8 +92,9 @@ def incidence(
     def one(*position: int) -> np.ndarray:
         case: Any = question.case(*position[:depth])
         target = ModeIncidence(case, position[depth], times[position[-1] if labels else 0])
-        return bounds_of(source, target, level, chosen)
+        return np.append(bounds_of(source, target, level, chosen), source.mean_of(target))
 
+    source.averaged  # noqa: B018  It is found once, before threads share the cases.
     about = {"quantity": "cumulative incidence", "kind": "confidence", **source.prepare(chosen)}
     return tabulate(one, {**question.axes, "mode": list(modes), **labels}, level, chosen, **about)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from wearout.checks import goodness_of_fit
 from wearout.data import Paths, Points
 from wearout.inference.optimum.refitting import hessian_cost
+from wearout.inference.sampling.importance import K_LIMIT
 from wearout.initiation import uniformity
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.report import markup
@@ -30,10 +31,11 @@ def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
     for result in results:
         if isinstance(result, Posterior):
             yield from _of_sampler(result)
-        elif isinstance(result, Fit):
+        elif isinstance(result, Fit) and not result.optimum.outdated:
             yield tag(
                 "p",
-                "The maximum of the likelihood was verified: it curves down in every direction, "
+                f"The maximum of the {'penalised ' * bool(result.penalty)}likelihood was verified: it "
+                "curves down in every direction, "
                 "and a further step would gain less than 1e-7.",
             )
     first = results[0]
@@ -85,6 +87,15 @@ def _quick_to_simulate(fit: Fit) -> bool:
 
 
 def _of_sampler(posterior: Posterior) -> Iterator[Html]:
+    if quality := posterior.importance:
+        yield markup.facts(
+            {
+                "Sampler": f"importance sampling, {quality.proposed:,} proposals, seed {posterior.seed}",
+                "Pareto k": f"{quality.k_hat:.2f} (should be below {K_LIMIT})",
+                "Effective draws": f"{quality.effective:,.0f} (should be 400 or more)",
+            }
+        )
+        return
     found = posterior.diagnostics
     least = min(found.ess_bulk.min(), found.ess_tail.min())
     yield markup.facts(

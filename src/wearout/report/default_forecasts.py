@@ -17,7 +17,7 @@ from wearout.initiation import SpatialPoisson, expected_points
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.report import decisions
 from wearout.results import Forecast, Result
-from wearout.results.description import ENDS
+from wearout.results.description import ENDS, leading
 from wearout.results.estimate import Estimate
 from wearout.results.summary import number
 
@@ -152,7 +152,7 @@ def _fleet_rows(result: Result, asked: Questions) -> list[dict[str, Any]]:
 def answer_rows(condition: str, labels: Sequence[str], answer: xr.Dataset) -> list[dict[str, Any]]:
     """A row for each point of an answer."""
     about = {"kind": answer.attrs.get("kind", ""), "method": answer.attrs["method"]}
-    points = zip(labels, *(np.ravel(answer[end]).tolist() for end in ENDS), strict=True)
+    points = zip(labels, *(np.ravel(leading(answer)[end]).tolist() for end in ENDS), strict=True)
     return [
         {"condition": condition, "quantity": label, **dict(zip(ENDS, ends, strict=True)), **about}
         for label, *ends in points

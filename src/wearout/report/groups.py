@@ -38,9 +38,7 @@ def estimates(fits: Fits) -> Iterator[Html]:
     for k, name in enumerate(amounts, 1):
         counts = dict(zip(fits, amounts[name].tolist(), strict=True))
         table.insert(k, name, [counts.get(label) for label in table.index], allow_duplicates=True)
-    yield tag(
-        "p", "Each group is fitted on its own, by maximum likelihood. se is a standard error."
-    )
+    yield tag("p", f"Each group is fitted on its own, by {fits.label}. se is a standard error.")
     yield markup.table(table, fits.by)
 
 

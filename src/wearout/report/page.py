@@ -85,7 +85,7 @@ def write_report(
     said = [notes] if isinstance(notes, str) else list(notes)
     with collecting() as raised, waiting("report"):
         if isinstance(result, Fits):
-            model, how = result.model, f"maximum likelihood for each {result.by}"
+            model, how = result.model, f"{result.label} for each {result.by}"
             body = _of_groups(result, asked, said, raised)
         else:
             results = _with_companion(result, beside, said)

@@ -14,6 +14,7 @@ from wearout.errors import warn
 from wearout.forecasts.forecast import Forecast
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.progress import waiting
+from wearout.results.description import leading
 from wearout.results.disagreement import explain_disagreement, forecast_verdict
 from wearout.results.maximum_likelihood import Fit
 from wearout.results.result import Result
@@ -78,6 +79,7 @@ class Comparison(Summarised):
         )
         facts = {
             name: f"{result.model!r}; {', '.join(dict.fromkeys(methods[name]))}"
+            + (f"; penalised {penalty}" if (penalty := getattr(result, "penalty", "")) else "")
             for name, result in self.results.items()
         }
         heading = f"Estimates with {100 * self.level:g}% intervals"
@@ -193,7 +195,7 @@ def table_rows(label: str, name: str, answer: xr.Dataset) -> dict[tuple[str, str
     rows, about = {}, {key: answer.attrs[key] for key in ("level", "method")}
     about["side"] = answer.attrs.get("side", "both")
     for position in np.ndindex(answer.estimate.shape):
-        one = answer.isel(dict(zip(answer.estimate.dims, position, strict=True)))
+        one = leading(answer).isel(dict(zip(answer.estimate.dims, position, strict=True)))
         where = "".join(f", {dim} {number(one[dim].item())}" for dim in answer.estimate.dims)
         ends = {end: float(one[end]) for end in ("estimate", "lower", "upper")}
         rows[label + where, name] = ends | about

@@ -49,7 +49,9 @@ def describe(answer: xr.Dataset) -> Sentence | Summary:
     side, bounds, why = about.get("side", "both"), _bounds(answer), _why(answer)
     method = about.get("method", "known").replace("wald", "Wald")
     method = f" ({method})" * (method not in ("known", "posterior"))
-    extra = [str(name) for name in answer if name not in ENDS]
+    extra = [str(name) for name in answer if name not in (*ENDS, "predictive")]
+    if "predictive" in answer and bounds:
+        answer, middle = leading(answer), "predictive"
     extra += [name for name in ("expected", "coverage") if name in answer.coords]
     shown = [end for end in ENDS if end == "estimate" or (bounds and side in ("both", end))]
     if answer.estimate.ndim:
@@ -63,13 +65,18 @@ def describe(answer: xr.Dataset) -> Sentence | Summary:
         notes = {"Notes": [why]} if why else {}
         return Summary(_subject(answer), facts, table, notes, numbers=True)
     estimate, *ends = figures([float(answer[end]) for end in shown])
-    text = f"{_subject(answer)}: {'median ' * (middle == 'median')}{estimate}"
+    text = f"{_subject(answer)}: {f'{middle} ' * (middle != 'estimate')}{estimate}"
     article = "an" if bounds.startswith("8") else "a"
     text += f", with {article} {bounds} of {' to '.join(ends)}{method}." if bounds else "."
     text += f" {why}" * bool(why)
     names = {"expected": "Mean"}
     more = (f" {names.get(k, capital(k))}: {number(answer[k].item(), 4)}." for k in extra)
     return Sentence(text + "".join(more))
+
+
+def leading(answer: xr.Dataset) -> xr.Dataset:
+    """The answer with the figure to show as its ``estimate``: for a risk, the predictive chance."""
+    return answer.assign(estimate=answer["predictive"]) if "predictive" in answer else answer
 
 
 def figures(values: Sequence[float] | np.ndarray) -> list[str]:

@@ -142,6 +142,13 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
         for each in (one, other)
         if isinstance(each, Posterior) and not each.is_imported
     ]
+    if cut := dict.fromkeys(
+        name for pull in pulls for name in pull.index[pull["bound"] > _NOTABLE]
+    ):
+        reasons.append(
+            f"a bound of the prior on {listing(cut)}, which cuts off values that the data allow"
+        )
+    pulls = [pull.drop(list(cut), errors="ignore") for pull in pulls]
     if swayed := dict.fromkeys(name for pull in pulls for name in pull.index[pull["influential"]]):
         reasons.append(f"an influential prior, felt in {listing(swayed)}")
     for result in (one, other):
@@ -152,6 +159,8 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
                 reasons.append("a sampler run with warnings")
         elif isinstance(result, Fit) and (edge := result.optimum.at_edge):
             reasons.append(f"the maximum lies at the edge of the range of {listing(edge)}")
+        if isinstance(result, Fit) and result.optimum.rivals:
+            reasons.append("a likelihood with several maxima")
     kinds = {type(one), type(other)}
     if not reasons or (len(kinds) > 1 and failures is not None and failures < _FEW):
         reasons.append(

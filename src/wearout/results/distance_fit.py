@@ -64,9 +64,9 @@ class DistanceFit(Estimate):
     def _with(self, source: FitUncertainty) -> "DistanceFit":
         return DistanceFit(source, covariance_from=self.covariance_from)
 
-    def _quality(self) -> str:
+    def _quality(self) -> dict[str, str]:
         how = "plug-in" if self.covariance_from is None else "bootstrap"
-        return f"distance {self.distance:.5g}, {how} covariance"
+        return {"Fit": f"distance {self.distance:.5g}, {how} covariance"}
 
 
 def _copied(data: Events, copies: int) -> Events:

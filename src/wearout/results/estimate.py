@@ -13,6 +13,7 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.own_code import check_unchanged
 from wearout.contract.ranges import Range
 from wearout.data import Lifetimes
+from wearout.errors import FitError
 from wearout.forecasts.law_checks import law_cautions
 from wearout.inference.bounds import bootstrap
 from wearout.inference.bounds.fitted import FitUncertainty
@@ -62,7 +63,7 @@ class Estimate(Result):
     def _with(self, source: FitUncertainty) -> Any:
         return type(self)(source)
 
-    def _quality(self) -> str:
+    def _quality(self) -> dict[str, str]:
         raise NotImplementedError
 
     @property
@@ -169,6 +170,14 @@ class Estimate(Result):
             return target.replace(allowed=Range(target.allowed.lower, target.allowed.upper))
         return target
 
+    def _method_for(self, name: str, method: str) -> str:
+        # At an edge the delta method would give an interval of no width.
+        if name not in self.optimum.at_edge or method != "wald":
+            return method
+        if self.optimum.outdated:
+            raise FitError(f"{name} is at the edge of its range, so its bounds need a new fit.")
+        return "profile"
+
     def _bounds_on(self, name: str, level: Level, method: str) -> np.ndarray:
         idle = [
             c
@@ -178,10 +187,7 @@ class Estimate(Result):
         for c in idle:
             if c.name == name:
                 return np.array([self.params[name], c.range.lower, c.range.upper])
-        if name in self.optimum.at_edge and method == "wald":
-            # The delta method would give an interval of no width.
-            method = "profile"
-        if method != "wald" or name in self.model.held():
+        if method != "wald" or name in self.model.held() or self.optimum.rivals:
             return super()._bounds_on(name, level, method)
         # The fit has these derivatives already, so a summary compiles nothing.
         target = self.target(name)
@@ -217,7 +223,7 @@ class Estimate(Result):
         )
         facts = {
             "Data": repr(self.data).partition(": ")[2],
-            "Fit": self._quality(),
+            **self._quality(),
             "Bounds": f"{100 * level:g}%, {method.replace('wald', 'Wald')}",
         }
         notes = list(self.warnings)

@@ -29,6 +29,7 @@ def fit(
     *,
     method: Literal["likelihood"] = "likelihood",
     start: Mapping[str, float] | None = None,
+    penalised: bool = True,
 ) -> Fit: ...
 @overload
 def fit(
@@ -46,6 +47,7 @@ def fit(
     by: str,
     start: Mapping[str, float] | None = None,
     client: Any = None,
+    penalised: bool = True,
 ) -> Fits: ...
 def fit(
     model: Model,
@@ -55,6 +57,7 @@ def fit(
     method: str = "likelihood",
     start: Mapping[str, float] | None = None,
     client: Any = None,
+    penalised: bool = True,
 ) -> Fit | Fits | DistanceFit:
     """Fit a model by maximum likelihood, and verify the maximum.
 
@@ -65,6 +68,8 @@ def fit(
         method: "distance" gives the minimum distance estimator of an intensity model instead.
         start: Starting values for some parameters. They are rarely needed.
         client: With ``by``, a ``dask.distributed.Client`` over which to spread the groups.
+        penalised: Whether to keep a penalty that the model declares, such as that on a bend. The
+            result names any penalty that it has.
 
     Raises:
         NoMaximumError: If the likelihood of these data has no single maximum.
@@ -75,7 +80,8 @@ def fit(
         >>> round(result.params["shape"], 4)
         2.1533
     """
-    bound = check_model(model).bind(data)
+    model = check_model(model) if penalised else check_model(model).without_penalty()
+    bound = model.bind(data)
     if start is not None:
         start = by_element(start, bound.coefficients())
         start = {name: not_time(value, f"The start of {name}") for name, value in start.items()}

@@ -147,7 +147,8 @@ class Forecasting:
             given: The fleet: lifetimes with survivors, or the events of repairable systems. By
                 default, the fitted data.
             level, side: As for a `Forecast`. Counts are whole, so the interval covers a little more.
-            method: For a fit, "bootstrap" (the default) averages over refits; "plug-in" does not.
+            method: For a fit, "bootstrap" averages over refits, "average" over the likelihood, and
+                "plug-in" over nothing. The default is that of `Forecast.interval`.
 
         Examples:
             >>> fleet = wo.Lifetimes(time=[300], failed=[False], count=[1000])
@@ -386,8 +387,8 @@ class Forecasting:
     ) -> InspectionPlan:
         """Few and late inspections that keep the chance of reaching a level unfound below ``risk``.
 
-        The chance is that by the time ``until``, averaged over the posterior or, for a fit, over
-        bootstrap refits; ``method="plug-in"`` takes the estimates as known. Other keywords are those
+        The chance is that by the time ``until``, averaged over the posterior or, for a fit, as in
+        `fleet_failures`; ``method="plug-in"`` takes the estimates as known. Other keywords are those
         of `first_passage`, for one unit.
 
         Examples:

@@ -16,6 +16,7 @@ from wearout.errors import DataError, FitError, NoMaximumError, listing, suggest
 from wearout.inference.bounds.fitted import FitUncertainty
 from wearout.inference.optimum import batches, pooled
 from wearout.inference.optimum.accuracy import accurate_maximum, confirmed, without_lone_spreads
+from wearout.inference.optimum.exploring import has_one_maximum
 from wearout.inference.optimum.maximise import Optimum, check_identified, verified
 from wearout.inference.optimum.surface import Surface, usual_starts
 from wearout.numerics.workers import spread
@@ -66,6 +67,13 @@ class Fits(Summarised, Mapping[Any, Fit]):
         return found
 
     @property
+    def label(self) -> str:
+        """How the results were found."""
+        # Only a model with no penalty has fits that are built on first use.
+        labels = {each.label for each in self._found.values() if isinstance(each, Fit)}
+        return max(labels, default="maximum likelihood")
+
+    @property
     def outcomes(self) -> dict[Any, Fit | Exception]:
         return {label: self.errors.get(label) or self[label] for label in self._found}
 
@@ -109,7 +117,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         )
         more = f" (the first {_SHOWN} are shown; see .table)" if len(self.table) > _SHOWN else ""
         notes = [f"{label}: {error}" for label, error in list(self.errors.items())[:5]]
-        title = f"{self.model!r}, by maximum likelihood for each {self.by}"
+        title = f"{self.model!r}, by {self.label} for each {self.by}"
         return Summary(
             title,
             {"Groups": counts + more},
@@ -189,7 +197,7 @@ def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit |
             check_identified(bound, data, set())
             bound.check_estimable(data)
             points = usual_starts(bound, data, start)
-            if len(points) == 1:
+            if len(points) == 1 and has_one_maximum(bound):
                 waiting[k] = bound, bound.arrange(data), points[0]
         except (DataError, FitError) as error:
             outcomes[k] = error

@@ -16,7 +16,13 @@ from wearout.inference.depth import residual_tests
 from wearout.inference.depth.acceptance import Search
 from wearout.inference.optimum.batches import in_blocks
 from wearout.inference.optimum.maximise import maximise
-from wearout.inference.optimum.surface import Surface, log_likelihoods, ridge, starting_points
+from wearout.inference.optimum.surface import (
+    Surface,
+    log_likelihoods,
+    penalty,
+    ridge,
+    starting_points,
+)
 from wearout.numerics.tree import index
 from wearout.results.summary import Summary
 
@@ -63,12 +69,16 @@ def statistic(fit: "Estimate", values: Mapping[str, float], method: str) -> floa
     """The likelihood-ratio or score statistic, where some parameters take these values."""
     held = fit.model.fix(values).bind(fit.data)
     best = maximise(held, fit.data, {c.name: fit.params[c.name] for c in held.free()})
-    if method == "profile":
+    theta, surface = as_theta(held, best.evaluation.theta), fit.optimum.surface
+    if method == "profile" and not ridge(fit.model).any():
         return max(2 * (best.evaluation.cost - fit.optimum.evaluation.cost), 0.0)
+    z = starting_points(fit.model, [{c.name: theta[c.name] for c in surface.free}], closed=True)[0]
+    if method == "profile":
+        # A tested value pays its own penalty, as it does in a profile, so tests and bounds agree.
+        cost = penalty(fit.model, z) - best.log_likelihood
+        return max(2 * (cost - fit.optimum.evaluation.cost), 0.0)
     # The score statistic is g' I^-1 g. I is the expected information, found by simulation, because
     # away from the maximum the observed one depends on the scale and may not be positive definite.
-    theta, surface = as_theta(held, best.evaluation.theta), fit.optimum.surface
-    z = starting_points(fit.model, [{c.name: theta[c.name] for c in surface.free}], closed=True)[0]
     simulator, rng, information = fit.model.simulator(fit.data), np.random.default_rng(0), 0.0
     for _ in range(_SIMULATED // 50):
         batch = simulator.draw(theta, rng, 50)

@@ -60,7 +60,9 @@ def inference_groups(posterior: "Posterior") -> dict[str, xr.Dataset]:
     """The draws, the sampler's statistics, the pointwise log-likelihood and the data."""
     chains, draws = posterior.sample_stats["diverging"].shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    attrs = {"inference_library": posterior.backend, "wearout_version": __version__}
+    attrs: dict[str, Any] = {"inference_library": posterior.backend, "wearout_version": __version__}
+    if posterior.importance:
+        attrs |= {"inference_library": "wearout", **posterior.importance._asdict()}
 
     model, data = posterior.model, posterior.data
     stats = {name: (DIMS, each.copy()) for name, each in posterior.sample_stats.items()}

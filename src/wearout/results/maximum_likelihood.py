@@ -4,13 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wearout.contract import Model
 from wearout.contract.rows import sample_size
 from wearout.inference.depth.residual_tests import Signs
+from wearout.inference.optimum.surface import ridge
 from wearout.results.estimate import Estimate
 
 
+def penalty_of(model: Model) -> str:
+    """The penalty of a bound model, in words."""
+    names = [c.name for c, weight in zip(model.free(), ridge(model), strict=True) if weight]
+    own = "their default priors, towards their" if names[1:] else "its default prior, towards its"
+    return f"{', '.join(names)}: shrunk by {own} typical value{'s' * bool(names[1:])}" * bool(names)
+
+
+def label_of(model: Model) -> str:
+    """What a fit of a bound model maximises."""
+    return "penalised likelihood" if penalty_of(model) else "maximum likelihood"
+
+
 class Fit(Estimate):
-    """The result of `fit`: a verified maximum of the likelihood.
+    """The result of `fit`: a verified maximum of the likelihood, less any `penalty`.
 
     Its `covariance` is the inverse of the observed information.
 
@@ -20,7 +34,15 @@ class Fit(Estimate):
         (-7.9915, 17.9829)
     """
 
-    label = "maximum likelihood"
+    @property
+    def label(self) -> str:  # type: ignore[override]
+        """How the result was found."""
+        return label_of(self.model) if not self.optimum.outdated else "penalised likelihood"
+
+    @property
+    def penalty(self) -> str:
+        """The penalty in words, or nothing if the fit is by plain maximum likelihood."""
+        return penalty_of(self.model)
 
     @property
     def log_likelihood(self) -> float:
@@ -60,5 +82,9 @@ class Fit(Estimate):
         signs = Signs(k, (order,) if isinstance(order, str) else tuple(order))
         return Fit(self.uncertainty.changed(signs=signs))
 
-    def _quality(self) -> str:
-        return f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+    def _quality(self) -> dict[str, str]:
+        text = f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        if not self.penalty:
+            return {"Fit": text}
+        text += f", with {self.degrees_of_freedom:.1f} effective parameters"
+        return {"Fit": text, "Penalty": self.penalty}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from wearout.inference.bounds.uncertainty import Draws
 from wearout.inference.sampling.chains import Settings
+from wearout.inference.sampling.importance import Quality
 from wearout.levels import Level
 from wearout.results.result import Result
 from wearout.results.summary import Summary
@@ -24,6 +26,8 @@ class Posterior(Result):
         seed: The seed, which repeats the run.
         priors: Each prior in words.
         divergences: The number of divergent transitions.
+        importance: For draws by importance sampling, their ``effective`` number, the Pareto shape
+            ``k_hat`` of their weights, and the number ``proposed``. For NUTS it is None.
 
     Examples:
         >>> post = wo.sample(wo.Exponential(), wo.Lifetimes(time=[10, 30, 45]), seed=0)
@@ -40,6 +44,9 @@ class Posterior(Result):
     log_prior: np.ndarray
     #: The ``priors`` that `sample` was given. A file keeps them only in words.
     stated_priors: Any = None
+    importance: Quality | None = None
+    #: How far each parameter's mean would follow a move of its prior's bound.
+    bound_pulls: Mapping[str, float] = MappingProxyType({})
 
     @property
     def is_imported(self) -> bool:
@@ -49,7 +56,8 @@ class Posterior(Result):
     @property
     def label(self) -> str:  # type: ignore[override]
         """How the result was found."""
-        return f"posterior ({'own model' if self.is_imported else BACKENDS[self.backend]})"
+        how = "importance sampling" if self.importance else BACKENDS[self.backend]
+        return f"posterior ({'own model' if self.is_imported else how})"
 
     @property
     def seed(self) -> int:
@@ -108,7 +116,8 @@ class Posterior(Result):
         The draws are reweighted as if all priors were raised to a power (Kallioinen and others,
         2024). ``shift`` is how far the posterior mean would move, in posterior standard deviations,
         if the priors counted twice, and ``narrowing`` the share by which the spread would shrink,
-        both to first order. A parameter is ``influential`` beyond 0.15 in either.
+        both to first order. No power moves a flat prior, so ``bound`` is the share of a move in the
+        prior's bound that the mean would follow. A parameter is ``influential`` beyond 0.15 in any.
 
         Examples:
             >>> post = wo.sample(wo.Exponential(), wo.Lifetimes(time=[10, 30, 45]), seed=0)
@@ -128,6 +137,7 @@ class Posterior(Result):
             table[c.name] = {
                 "shift": np.mean(score * log_prior),
                 "narrowing": -np.mean(score**2 * log_prior) / 2,
+                "bound": self.bound_pulls.get(c.name, 0.0),
             }
         found = pd.DataFrame.from_dict(table, "index")
         return found.assign(influential=found.abs().max(axis=1) > 0.15)
@@ -168,6 +178,7 @@ class Posterior(Result):
                 **{
                     k: dict(zip(draws, v.round(digits[k]), strict=True))
                     for k, v in self.diagnostics._asdict().items()
+                    if self.importance is None
                 },
             }
         )
@@ -177,6 +188,12 @@ class Posterior(Result):
             how = f"by NUTS in {BACKENDS[self.backend]}"
         # Imported draws need not say whether they diverged.
         run += f", {self.divergences} divergences" * bool(self.divergences or not self.is_imported)
+        if quality := self.importance:
+            run = (
+                f"{len(source.vectors)} draws, resampled from {quality.proposed} that count as "
+                f"{quality.effective:.0f}; Pareto k {quality.k_hat:.2f}, seed {settings.seed}"
+            )
+            how = "by importance sampling"
         facts = {
             "Data": repr(self.data).partition(": ")[2],
             "Run": run,

@@ -133,8 +133,11 @@ def predictive_groups(
     groups["observed_data"] = observed[predicted].astype(float)
     if prior is None:
         return groups
-    logs = {name: each.reshape(shape) for name, each in _log_priors(prior, vectors).items()}
-    groups["log_prior"] = by_vector(model, logs, attrs)
+    if (
+        not prior.joints
+    ):  # ArviZ wants a term for each parameter, and a joint prior has one for all.
+        logs = {name: each.reshape(shape) for name, each in _log_priors(prior, vectors).items()}
+        groups["log_prior"] = by_vector(model, logs, attrs)
     if prior.flat_priors:
         warn("Jeffreys' prior is improper, so the groups prior and prior_predictive are left out.")
         return groups

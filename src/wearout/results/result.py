@@ -131,6 +131,7 @@ class Result(Forecasting, Summarised):
             source = self.uncertainty
         vector = vectors_among(self.model.coefficients()).get(f) if isinstance(f, str) else None
         names = list(vector.values()) if vector else []
+        own = {k: self._method_for(k, method) for k in names or [f]} if isinstance(f, str) else {}
         shape: tuple[int, ...] = ()
         if not isinstance(f, str):
             theta = as_theta(self.model, source.vector)
@@ -139,14 +140,20 @@ class Result(Forecasting, Summarised):
 
         def one(*position: int) -> np.ndarray:
             if isinstance(f, str):
-                return self._bounds_on(names[position[0]] if names else f, asked, method)
+                name = names[position[0]] if names else f
+                return self._bounds_on(name, asked, own[name])
             element = int(np.ravel_multi_index(position, shape)) if shape else 0
             return bounds_of(source, Function(traced, element, _LINKS[link]), asked, method)
 
         axes = {f"dim_{k}": np.arange(size) for k, size in enumerate(shape)}
         axes |= {f"{f}_dim": np.array(list(vector))} if vector else {}
         about = {"quantity": f if isinstance(f, str) else "function", "kind": "confidence"}
-        return tabulate(one, axes, asked, method, **about, **source.prepare(method))
+        used = " and ".join(sorted({*own.values()})) or method
+        return tabulate(one, axes, asked, used, **about, **source.prepare(method))
+
+    def _method_for(self, name: str, method: str) -> str:
+        """The method that finds a parameter's bounds, where the one asked for cannot."""
+        return method
 
     @property
     def _derived(self) -> list[str]:

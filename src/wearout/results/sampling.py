@@ -1,10 +1,10 @@
-"""Draw from a posterior by NUTS, through NumPyro or PyMC."""
+"""Draw from a posterior by NUTS, through NumPyro or PyMC, or by importance sampling."""
 
 import importlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,41 +20,53 @@ from wearout.inference.optimum.accuracy import lone_notes, without_lone_spreads
 from wearout.inference.optimum.maximise import check_identified, maximise, not_finite
 from wearout.inference.optimum.surface import usual_starts
 from wearout.inference.sampling.chains import Settings
-from wearout.inference.sampling.density import Density, trace_ahead, vectors_of
+from wearout.inference.sampling.density import Density, costs_at, trace_ahead, vectors_of
 from wearout.inference.sampling.elicitation import Jeffreys
+from wearout.inference.sampling.importance import K_LIMIT, Quality, importance_draws
+from wearout.inference.sampling.modes import find_modes, refuse_improper, wide_starts
 from wearout.inference.sampling.priors import Prior
-from wearout.inference.sampling.whitening import find_whitening
+from wearout.inference.sampling.whitening import reparametrised
 from wearout.numerics.compiling import compiling_quickly
 from wearout.numerics.workers import meanwhile
 from wearout.progress import waiting
 from wearout.results.posterior import BACKENDS, Posterior
 from wearout.results.result import check_model
 
+#: Bounds need this many effective draws.
+_LEAST_EFFECTIVE = 400
+
 
 def sample(
     model: Model,
     data: Data,
-    priors: Mapping[str, Any] | Jeffreys | None = None,
+    priors: Mapping[Any, Any] | Jeffreys | Posterior | None = None,
     backend: Literal["numpyro", "pymc"] = "numpyro",
     draws: int = 1000,
     chains: int = 4,
     seed: int | None = None,
     *,
+    method: Literal["nuts", "importance"] = "nuts",
     warmup: int = 500,
     target_accept: float | None = None,
     progress: bool | None = None,
 ) -> Posterior:
-    """Draw from the posterior by NUTS, on the very likelihood that `fit` maximises.
+    """Draw from the posterior, on the very likelihood that `fit` maximises.
 
     Args:
         model: Any model.
         data: `Lifetimes`, `Paths` or `Events`, as the model needs.
-        priors: NumPyro distributions by parameter name, on either back end. The other parameters
-            keep weak default priors, which the summary prints. See also `between` and `Jeffreys`.
+        priors: NumPyro distributions by parameter name, on either back end. A vector, or a tuple of
+            names, takes a batched or a joint one. An earlier `Posterior` may stand for one of these,
+            or for all. The other parameters keep weak default priors, which the summary prints. See
+            also `between` and `Jeffreys`.
         backend: "numpyro", or "pymc" for a PyMC model that nutpie samples.
         draws: The draws kept from each chain.
         chains: The number of chains.
         seed: Repeats a run. Without it one is drawn, and the result keeps it.
+        method: "importance" is adaptive importance sampling, which is much faster for a costly
+            likelihood with few parameters. It runs until it has ``draws`` effective draws, and goes on
+            by NUTS if its weights are too uneven. It also weighs separate modes, which no chain can,
+            so it is used whenever there are several.
         warmup: The draws spent on tuning each chain.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default it is
             0.9, and a run that diverges is repeated once at 0.99.
@@ -74,34 +86,41 @@ def sample(
 
     if backend not in BACKENDS:
         raise ValueError(f"backend is 'numpyro' or 'pymc', not {backend!r}.")
+    if method not in ("nuts", "importance"):
+        raise ValueError(f"method is 'nuts' or 'importance', not {method!r}.")
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     target = 0.9 if target_accept is None else float(target_accept)
     settings = Settings(draws, chains, warmup, target, seed, progress)
     bound = check_model(model).bind(data)
-    bound = without_lone_spreads(bound, data, Prior(bound, priors).stated)
+    bound = without_lone_spreads(bound, data, Prior(bound, priors).named)
     prior, free = Prior(bound, priors), bound.free()
     if not free:
         raise ValueError(f"{model!r} has no free parameter to sample. Use wo.assume.")
-    check_identified(bound, data, set(prior.stated))
+    check_identified(bound, data, prior.named - {*prior.improper})
+    for earlier in priors.values() if isinstance(priors, Mapping) else [priors]:
+        if isinstance(earlier, Posterior):
+            _check_earlier(bound, data, earlier)
     if prior.flat_priors:
         _check_proper(bound, data, prior)
     with waiting("sampling", progress):
         while True:
-            run, settings, (vectors, points, log_prior) = _run(
-                prior, data, backend, settings, target_accept is None
-            )
+            run = _run(prior, data, method, backend, settings, target_accept is None)
+            vectors, points, log_prior = map(np.asarray, vectors_of(run.density, run.positions))
             finer, doubt = _confirmed(bound, data, vectors)
             if finer is bound:
                 break
             bound, prior = finer, Prior(finer, priors)
-    is_free = [c.name not in bound.held() for c in bound.coefficients()]
-    found = diagnostics.diagnose(vectors[:, is_free].reshape(chains, draws, -1))
-    notes = diagnostics.complaints(
-        [c.name for c in free], found, int(run.stats["diverging"].sum()), settings
-    )
+    is_free, settings = [c.name not in bound.held() for c in bound.coefficients()], run.settings
+    by_chain = vectors[:, is_free].reshape(settings.chains, settings.draws, -1)
+    found, notes = diagnostics.diagnose(by_chain, run.importance), list(run.doubts)
+    if run.importance is None:
+        divergences = int(run.stats["diverging"].sum())
+        notes += diagnostics.complaints([c.name for c in free], found, divergences, settings)
     notes += diagnostics.default_prior_notes(
-        [c if c.name not in (*prior.stated, *prior.flat_priors) else None for c in free], points
+        [None if c.name in prior.named else c for c in free], points
     )
+    pulls = prior.pull_of_bounds(vectors)
+    notes += diagnostics.bound_notes({prior.stated[name].name: pulls[name] for name in pulls})
     for note in notes:
         warn(note, SamplingWarning)
     draws_found = Draws(bound, vectors)
@@ -112,7 +131,7 @@ def sample(
     return Posterior(
         draws_found,
         data,
-        (*alarms, *notes, *lone_notes(bound, data)),
+        (*alarms, *notes, *run.remarks, *lone_notes(bound, data)),
         backend=backend,
         priors=prior.describe(np.median(points, axis=0)),
         stated_priors=snapshot(priors),
@@ -120,29 +139,88 @@ def sample(
         sample_stats=run.stats,
         diagnostics=found,
         log_prior=log_prior,
+        importance=run.importance,
+        bound_pulls=pulls,
     )
 
 
+class _Run(NamedTuple):
+    """Draws in the coordinates of ``density``, and how they came about."""
+
+    density: Density
+    positions: np.ndarray
+    settings: Settings
+    stats: dict[str, np.ndarray]
+    importance: Quality | None = None
+    remarks: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+
 def _run(
-    prior: Prior, data: Data, backend: str, settings: Settings, may_repeat: bool
-) -> tuple[Any, Settings, Any]:
-    """The sampler's run, its settings, and what `vectors_of` gives for its draws."""
+    prior: Prior, data: Data, method: str, backend: str, settings: Settings, may_repeat: bool
+) -> _Run:
     model = prior.model
     density = Density(prior, model.arrange(data))
     starts = usual_starts(model, data, closed=False)
     sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
     ahead = partial(sampler.compile_ahead, density, settings)
+    if method == "importance":
+        ahead = partial(costs_at, density, starts[0][None])
     trace_ahead(density)
     with meanwhile(ahead), compiling_quickly(is_small_job(model, density.rows)):
-        whitened = find_whitening(density, starts)
-    if whitened is None:
-        raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
-    density, whitening = whitened
+        found = find_modes(density, starts + wide_starts(density, starts[0]))
+        if found is None:
+            raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
+        density, modes = found
+        refuse_improper(density, modes[0])
+    several = f"The posterior has {len(modes)} separate modes" * bool(modes[1:])
+    remarks: tuple[str, ...] = ()
+    if method == "importance" or several:
+        sizes = max(settings.draws, _LEAST_EFFECTIVE), settings.draws * settings.chains
+        rng = np.random.default_rng(settings.seed)
+        points, quality = importance_draws(
+            partial(costs_at, density), modes, sizes, rng, settings.progress
+        )
+        if quality.is_enough(sizes[0]):
+            own = (
+                replace(settings, chains=1, draws=sizes[1]) if method == "importance" else settings
+            )
+            stats = {"diverging": np.zeros((own.chains, own.draws), bool)}
+            said = (f"{several}, which importance sampling has weighed.",) * bool(several)
+            return _Run(density, points, own, stats, quality, said)
+        remarks = (
+            f"Importance sampling got {quality.effective:.0f} effective draws of "
+            f"{quality.proposed:,}, with a Pareto k of {quality.k_hat:.2f} (it should be below "
+            f"{K_LIMIT}), so these draws are by NUTS.",
+        )
+    density, whitening = reparametrised(density, modes[0]) if several else (density, modes[0])
     if (run := sampler.run(density, whitening, settings, may_repeat)) is None:
         settings = replace(settings, target_accept=0.99)
         run = sampler.run(density, whitening, settings, False)
     positions = whitening.mode + run.positions.reshape(-1, len(whitening.mode)) @ whitening.root.T
-    return run, settings, tuple(map(np.asarray, vectors_of(density, positions)))
+    doubt = (
+        f"{several}, and they could not be weighed. The chains began at the heaviest, so the bounds "
+        "may leave the others out. State priors that rule those out, or simplify the model."
+    )
+    return _Run(density, positions, settings, run.stats, None, remarks, (doubt,) * bool(several))
+
+
+def _check_earlier(model: Model, data: Data, earlier: Posterior) -> None:
+    """Refuse a posterior that counts these data twice, or whose parameters mean something else."""
+    if earlier.data is data or earlier.data.to_frame().equals(data.to_frame()):
+        raise ValueError(
+            "The earlier posterior is of these very data, so as a prior it would count them twice."
+        )
+    if repr(model) != repr(earlier.model) or model.parameters != earlier.model.parameters:
+        return
+    now, then = (
+        float(each.log_likelihood(earlier.params, data)) for each in (model, earlier.model)
+    )
+    if abs(now - then) > 0.05:
+        raise ValueError(
+            f"{model!r} takes constants from the first data that it meets, such as knots, so the earlier "
+            "posterior is no prior for it. Sample that posterior's .model in its place."
+        )
 
 
 def _confirmed(model: Model, data: Data, vectors: np.ndarray) -> tuple[Model, str | None]:
@@ -164,5 +242,6 @@ def _check_proper(model: Model, data: Data, prior: Prior) -> None:
     except NoMaximumError as error:
         names = " and ".join(prior.flat_priors)
         raise NoMaximumError(
-            f"Jeffreys' prior on {names} needs data that have a maximum. {error}"
+            f"Jeffreys' prior on {names} needs data that have a maximum, or the posterior is "
+            f"improper. {error}"
         ) from None

@@ -16,7 +16,7 @@ from wearout.errors import DataError, warn
 from wearout.families.stress import CumulativeExposure
 from wearout.storage.values import UnsaveableError, pack, unpack
 
-_METHODS = ("fix", "bind", "without_data", "with_grid_level")
+_METHODS = ("fix", "bind", "without_data", "with_grid_level", "without_penalty")
 
 
 @cache
@@ -85,7 +85,10 @@ def unpack_declaration(
     record: dict[str, Any], data_at: Callable[[int], Any], own: Model | None
 ) -> Model:
     """The model as it was declared, before it met any data."""
-    first = next((k for k, step in enumerate(record["then"]) if step[0] != "fix"), None)
+    first = next(
+        (k for k, step in enumerate(record["then"]) if step[0] not in ("fix", "without_penalty")),
+        None,
+    )
     return unpack_model(record | {"then": record["then"][:first]}, data_at, own)
 
 

@@ -1,6 +1,7 @@
 """What each kind of result adds to its model, its data and its estimates."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from wearout.inference.depth.residual_tests import Signs
 from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.maximise import Optimum, verified
 from wearout.inference.optimum.minimum_distance import DistanceSurface
-from wearout.inference.optimum.surface import Evaluation, Surface, starting_points
+from wearout.inference.optimum.surface import Evaluation, Surface, penalty, ridge, starting_points
 from wearout.inference.sampling.chains import Settings
+from wearout.inference.sampling.importance import Quality
 from wearout.results import Fit, Posterior, Result
 from wearout.results.distance_fit import DistanceFit
 from wearout.results.estimate import Estimate
@@ -26,6 +28,10 @@ from wearout.storage.evidence import in_order
 from wearout.storage.values import pack, unpack
 
 Record = dict[str, Any]
+_OUTDATED = (
+    "These estimates were found under a penalty that the model no longer has, so they have no profile "
+    "bounds. To refit: wo.fit(result.model, result.data)."
+)
 
 
 class Codec(NamedTuple):
@@ -74,10 +80,13 @@ def _pack_estimate(result: Estimate) -> tuple[Record, np.ndarray]:
     points = np.array([evaluation.z, evaluation.z + step])
     record = {
         "notes": optimum.notes,
+        "rivals": [rival._asdict() | {"cost": float(rival.cost)} for rival in optimum.rivals],
+        "outdated": optimum.outdated,
         "covariance": result.covariance.to_numpy(),
         "bootstrap": {
             "count": source.count or bootstrap.default_replicates(optimum),
             "seed": pack(source.seed),
+            "chosen": source.count is not None,
         },
         "search": {
             "points": points,
@@ -130,11 +139,28 @@ def _source(
         _saved_evaluation(record, surface) if superseded else _restored_evaluation(record, surface)
     )
     optimum, run = Optimum(surface, evaluation, tuple(record["notes"])), record["bootstrap"]
-    source = kind(optimum, data, run["count"], unpack(run["seed"]))
+    if not superseded and kind is FitUncertainty:
+        optimum = _as_of_today(optimum, record)
+    chosen = run.get("chosen", superseded or run["count"] != bootstrap.default_replicates(optimum))
+    source = kind(optimum, data, run["count"] if chosen else None, unpack(run["seed"]))
     if "estimates" in run:
         estimates = _vectors(record, surface.model, run["estimates"])
         source.replicates = bootstrap.Replicates(estimates, run["found"])
     return source
+
+
+def _as_of_today(optimum: Optimum, record: Record) -> Optimum:
+    """The optimum with its rivals, or marked as outdated if it was found under another penalty."""
+    model, top = optimum.surface.model, optimum.evaluation
+    moved = ridge(model).any() and not verified(optimum.surface.free, top)
+    # Releases that did not record this also penalised the scatter of cracks with a poor gauge.
+    if not (moved or record.get("outdated", getattr(model, "latent", False))):
+        return replace(
+            optimum, rivals=tuple(Evaluation(**each) for each in record.get("rivals", ()))
+        )
+    cost = float(penalty(model, top.z) - record["evidence"]["log_likelihood"][0])
+    notes = tuple(dict.fromkeys([*optimum.notes, _OUTDATED]))
+    return replace(optimum, evaluation=top._replace(cost=cost), notes=notes, outdated=True)
 
 
 def _saved_evaluation(record: Record, surface: Surface) -> Evaluation:
@@ -162,9 +188,9 @@ def _restored_evaluation(record: Record, surface: Surface) -> Evaluation:
     ):
         return _saved_evaluation(record, surface)
     evaluation = surface.at(starting_points(model, [as_theta(model, theta)], closed=True)[0])
-    if not (
-        verified(surface.free, evaluation) and np.allclose(evaluation.theta, theta, 1e-6, 1e-300)
-    ):
+    # A penalty is laid on the coordinates, so it moves with them.
+    is_optimum = ridge(model).any() or verified(surface.free, evaluation)
+    if not (is_optimum and np.allclose(evaluation.theta, theta, 1e-6, 1e-300)):
         raise DataError(f"The saved estimates are not an optimum of {model!r}. Fit it again.")
     if isinstance(surface, DistanceSurface):
         # Its covariance is not the curvature of its cost, so the saved one is carried over.
@@ -189,6 +215,8 @@ def _pack_posterior(result: Posterior) -> tuple[Record, np.ndarray]:
         "target_accept": settings.target_accept,
         "seed": pack(settings.seed),
         "warnings": result.warnings,
+        "importance": result.importance and result.importance._asdict(),
+        "bound_pulls": list(result.bound_pulls.items()),
     }
     return record, vectors[[0, -1]]
 
@@ -201,6 +229,7 @@ def _unpack_posterior(
     draws, held = _vectors(record, model, record["draws"]), model.held()
     chains, length, size = draws.shape
     run = record["warmup"], record["target_accept"], unpack(record["seed"])
+    importance = Quality(**record["importance"]) if record.get("importance") else None
     return Posterior(
         Draws(model, draws.reshape(-1, size)),
         data,
@@ -209,7 +238,11 @@ def _unpack_posterior(
         priors=dict(record["priors"]),
         settings=Settings(length, chains, *run, None),
         sample_stats=record["sample_stats"],
-        diagnostics=diagnose(draws[..., [c.name not in held for c in model.coefficients()]]),
+        diagnostics=diagnose(
+            draws[..., [c.name not in held for c in model.coefficients()]], importance
+        ),
+        importance=importance,
+        bound_pulls=dict(record.get("bound_pulls", ())),
         log_prior=record["log_prior"].ravel(),
         _superseded=superseded,
     )

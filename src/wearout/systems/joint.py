@@ -205,7 +205,7 @@ class JointFitUncertainty(FitUncertainty):
     """The product of the likelihoods of independent fits. The pivot of a family does not carry over."""
 
     bound_methods: Any = ("adjusted", "profile", "wald", "bootstrap")
-    interval_methods: Any = ("bootstrap", "plug-in", "delta", "union")
+    interval_methods: Any = ("bootstrap", "average", "plug-in", "delta", "union")
 
     def __init__(self, model: JointModel, fits: Sequence[Any]) -> None:
         # An estimate with no likelihood enters by its Wald region.
@@ -219,6 +219,8 @@ class JointFitUncertainty(FitUncertainty):
         )
         super().__init__(_JointOptimum(surface, evaluation), data)  # type: ignore[arg-type]
         self.fits, self._surface = fits, surface
+        if any(fit.interval_methods[0] == "average" for fit in fits):
+            self.interval_methods = tuple(dict.fromkeys(["average", *self.interval_methods]))
         if len(fits) == 1:  # The system then has the same default as its components.
             self.bound_methods = ("profile", "adjusted", "wald", "bootstrap")
         if not all("profile" in fit.bound_methods for fit in fits):  # One has no likelihood.
@@ -268,3 +270,7 @@ class JointFitUncertainty(FitUncertainty):
     def plausible(self, draws: int = 512) -> Draws:
         each = [fit.plausible(draws).vectors for fit in self.fits]
         return Draws(self.model, _paired(each), "normal approximation")
+
+    @cached_property
+    def averaged(self) -> Uncertainty:
+        return Draws(self.model, _paired([fit.averaged.thinned for fit in self.fits]), "average")

@@ -1,7 +1,6 @@
 """Fatigue crack growth by the Paris law or any other, with the scatter that real cracks show."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -53,15 +52,6 @@ from wearout.families.degradation.crack_learning import LearningCrack
 from wearout.families.degradation.crack_starts import Starts, with_fleet
 from wearout.families.degradation.growth_laws import Paris
 
-#: Poor readings say little of these, so their priors are near what laboratory cracks show. A fit
-#: would otherwise often put the correlation at -1, where the two effects cancel in a forecast.
-_SPARSE: dict[str, dict[str, Any]] = {
-    "exponent.sd": {"spread": 2.0},
-    "wander": {"spread": 2.0},
-    "rate.corr.exponent": {"shrink": True, "spread": 0.5},
-}
-#: With poor readings these can pass for differences in rate, but they average out in a forecast.
-_ALONG_A_CRACK = ("sigma", "wander")
 _RESERVED = {
     "C",
     "m",
@@ -248,15 +238,7 @@ class CrackGrowth(LearningCrack):
     def coefficients(self) -> list[Parameter]:
         # The initial flaw is independent of how fast the crack grows.
         closed = "initial" not in self.integrated_slots
-        found = [c for c in super().coefficients() if not (closed and ".corr.initial" in c.name)]
-        if not self.latent:
-            return found
-        # With an unseen start the spread in rate is so poorly known that intervals need the others.
-        rivals = self.slot("rate").effect and not self.unseen_start
-        shrunk = [k for k in _ALONG_A_CRACK if rivals and not self.slot(k).effect]
-        return [
-            replace(c, shrink_to_zero=c.name in shrunk, **_SPARSE.get(c.name, {})) for c in found
-        ]
+        return [c for c in super().coefficients() if not (closed and ".corr.initial" in c.name)]
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
         p = super().resolve(theta, x, scores)

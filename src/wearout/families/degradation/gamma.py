@@ -52,6 +52,7 @@ class GammaProcess(GaugedProcess):
     rate = positive(f"shape * {CLOCK} / value", about="rate per unit of the value")
     frailty = scatter(default=0.0, about="coefficient of variation of the rate between units")
     monotone = True
+    unimodal = True
 
     def __init__(
         self,

@@ -33,6 +33,7 @@ class InverseGaussianProcess(GaugedProcess):
     drift = positive(f"value / {CLOCK}", about="mean wear per unit of the clock")
     shape = positive(f"value / ({CLOCK})**2", typical=20.0)
     monotone = True
+    unimodal = True
 
     if TYPE_CHECKING:
 

@@ -63,6 +63,7 @@ class WienerProcess(GaugedProcess):
     noise = scatter(
         "value", typical=0.03, spread=30.0, default=0.0, about="sd of a reading's error"
     )
+    unimodal = True
 
     if TYPE_CHECKING:
 

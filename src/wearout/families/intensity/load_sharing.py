@@ -73,6 +73,7 @@ class LoadSharing(IntensityModel):
     rate = positive("1 / (time * load**exponent)", about="intensity at unit stress")
     exponent = real(spread=10.0, about="power of the stress")
     proportional_to = "rate"
+    unimodal = True
 
     def __init__(
         self,

@@ -24,6 +24,7 @@ from wearout.authoring import (
 
 
 class _Poisson(IntensityModel):
+    unimodal = True
     exact_failure_law = True
 
     def failure_law(self, ahead: Any, spell: Spell, p: Values) -> Law:

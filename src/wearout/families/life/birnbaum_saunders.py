@@ -26,6 +26,7 @@ class BirnbaumSaunders(LifeModel):
     scale = positive("time", about="median life")
     shape = positive()
     time_scale = "scale"
+    unimodal = True
 
     if TYPE_CHECKING:
 

@@ -24,6 +24,7 @@ class Exponential(LifeModel):
 
     scale = positive("time", about="mean life")
     time_scale = "scale"
+    unimodal = True
 
     if TYPE_CHECKING:
 

@@ -31,6 +31,7 @@ class SmallestExtremeValue(LocationModel):
 
     location = real("time + spread", typical=1.0, about="63.2% life")
     sigma = positive("spread")
+    unimodal = True
 
     if TYPE_CHECKING:
 

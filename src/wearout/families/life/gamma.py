@@ -35,6 +35,7 @@ class Gamma(LifeModel):
     scale = positive("time", about="mean life / shape")
     shape = positive()
     time_scale = "scale"
+    unimodal = True
 
     if TYPE_CHECKING:
 

@@ -37,6 +37,7 @@ class InverseGaussian(LifeModel):
     scale = positive("time", about="mean life")
     shape = positive(about="mean² / variance")
     time_scale = "scale"
+    unimodal = True
 
     if TYPE_CHECKING:
 

@@ -25,6 +25,7 @@ class LogLogistic(LifeModel):
     scale = positive("time", about="median life")
     shape = positive()
     time_scale = "scale"
+    unimodal = True
 
     if TYPE_CHECKING:
 

@@ -25,6 +25,7 @@ class LogNormal(LifeModel):
     scale = positive("time", about="median life")
     sigma = positive(about="sd of log life")
     time_scale = "scale"
+    unimodal = True
 
     if TYPE_CHECKING:
 

@@ -25,6 +25,7 @@ class Normal(LocationModel):
 
     location = real("time + spread", typical=1.0, about="mean life")
     sigma = positive("spread", about="sd of life")
+    unimodal = True
 
     if TYPE_CHECKING:
 

@@ -25,6 +25,7 @@ class Weibull(LifeModel):
     scale = positive("time", about="63.2% life")
     shape = positive()
     time_scale = "scale"
+    unimodal = True
 
     if TYPE_CHECKING:
 

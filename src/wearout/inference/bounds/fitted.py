@@ -13,7 +13,7 @@ from wearout.contract.rows import row_weights
 from wearout.data import Data
 from wearout.errors import warn
 from wearout.inference import targets
-from wearout.inference.bounds import bootstrap, profile, slopes
+from wearout.inference.bounds import averaged, bootstrap, profile, slopes
 from wearout.inference.bounds.exact import Exact
 from wearout.inference.bounds.uncertainty import Draws, Uncertainty
 from wearout.inference.depth import residual_tests
@@ -23,6 +23,7 @@ from wearout.inference.optimum.surface import QuadraticSurface
 from wearout.inference.targets import Named, Property, Target
 from wearout.levels import Level
 from wearout.numerics import quadrature
+from wearout.progress import waiting
 
 #: Up to this many failures or readings, a level is split evenly between parameters and future.
 _FEW = 16
@@ -40,6 +41,7 @@ class FitUncertainty(Uncertainty):
     )
     interval_methods: tuple[str, ...] = (
         "bootstrap",
+        "average",
         "plug-in",
         "delta",
         "union",
@@ -65,6 +67,27 @@ class FitUncertainty(Uncertainty):
         self._searches: dict[str, Search] = {}
         #: What the profiles of the parameters have shown so far. Tables and plots share it.
         self._profiled: dict[Any, Any] = {}
+        # A user who has chosen a number of replicates wants the bootstrap.
+        if type(self) is FitUncertainty and replicates is None and self._bootstrap_falls_short:
+            self.interval_methods = tuple(dict.fromkeys(["average", *self.interval_methods]))
+        if optimum.outdated:  # The profile would find a higher likelihood.
+            self.bound_methods, self.test_methods = ("wald", "bootstrap"), ("wald",)
+            self.interval_methods = tuple(m for m in self.interval_methods if m != "union")
+
+    @property
+    def _bootstrap_falls_short(self) -> bool:
+        return bool(self.optimum.rivals) or averaged.has_variance_components(self.model)
+
+    @cached_property
+    def averaged(self) -> Uncertainty:  # type: ignore[override]
+        if not len(self.optimum.evaluation.z):
+            return Uncertainty(self.model, self.vector)
+        with waiting("averaging over the likelihood"):
+            normal = averaged.is_nearly_normal(self.optimum)
+            vectors = None if normal else averaged.weighted_vectors(self.optimum, self.seed)
+        return Draws(
+            self.model, self.plausible().vectors if vectors is None else vectors, "average"
+        )
 
     def changed(self, **changes: Any) -> Self:
         """A copy with some arguments of the constructor replaced."""
@@ -110,12 +133,15 @@ class FitUncertainty(Uncertainty):
         return Exact(self.optimum, pivot)
 
     def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
-        method = self.choose(method, ("bootstrap", "plug-in"))
-        return method, self.vector[None] if method == "plug-in" else self.replicates.vectors[
-            self.replicates.found
-        ]
+        offered = [m for m in self.interval_methods if m in ("bootstrap", "average", "plug-in")]
+        method = self.choose(method, tuple(offered))
+        if method == "bootstrap":
+            return method, self.replicates.vectors[self.replicates.found]
+        return method, self.averaged.thinned[::2] if method == "average" else self.vector[None]
 
     def prepare(self, method: str) -> dict[str, Any]:
+        if method == "average":
+            return {"draws": len(self.averaged.thinned)}
         if method != "bootstrap":
             return {}
         return {
@@ -176,11 +202,24 @@ class FitUncertainty(Uncertainty):
         if method not in ("profile", "wald", "ellipsoid"):
             raise NotImplementedError(f"linked_bounds has no branch for method={method!r}.")
         if not isinstance(target, Named):
-            return self._extremes(target, level.z, level.wanted, method)
+            return self._over_all_maxima(target, level, method)
         key = int(target.position), target.allowed, level.z, level.wanted, method
         if key not in self._profiled:
-            self._profiled[key] = self._extremes(target, level.z, level.wanted, method)
+            self._profiled[key] = self._over_all_maxima(target, level, method)
         return self._profiled[key].copy()
+
+    def _over_all_maxima(self, target: Target, level: Level, method: str) -> np.ndarray:
+        """`_extremes` over a region that may have a part around each of several maxima."""
+        found = self._extremes(target, level.z, level.wanted, method)
+        for rival in self.optimum.rivals if level.z > 0 else ():
+            behind = rival.cost - self.optimum.evaluation.cost
+            if (left := level.z**2 - 2 * behind) > 0:
+                around = FitUncertainty(
+                    Optimum(self.optimum.surface, rival, behind=behind), self.data
+                )
+                _, lower, upper = around._extremes(target, left**0.5, level.wanted, method)
+                found[1:] = min(found[1], lower), max(found[2], upper)
+        return found
 
     def drop_at_edge(self, target: Target, sign: float) -> float:
         """How far the profile log-likelihood of a parameter falls by the closed end of its range.
@@ -324,21 +363,29 @@ class FitUncertainty(Uncertainty):
         )
         return np.append(value, np.quantile(refitted, shares, method="inverted_cdf"))
 
+    def predict_and_name(
+        self, case: Case, allowed: Range, level: Level, method: str
+    ) -> tuple[np.ndarray, set[str]]:
+        if method != "bootstrap" or not len(self.optimum.evaluation.z):
+            return super().predict_and_name(case, allowed, level, method)
+        found, beyond = bootstrap.calibrated_quantiles(
+            self.model, case, self.vector, self.replicates, self.probabilities(level)[1:]
+        )
+        if (beyond & level.wanted).any():
+            wide = self.predict(case, allowed, level, "delta")[1:]
+            beyond &= [wide[0] < found[1], wide[1] > found[2]]
+            found[1:] = np.where(beyond, wide, found[1:])
+        return found, {"delta" if own else method for own in beyond[list(level.wanted)]}
+
     def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
         if method == "plug-in" or not len(self.optimum.evaluation.z):
             return super().predict(case, allowed, level, method)
         if method == "exact":
             return self._exact.quantiles(case, allowed, self.probabilities(level))
+        if method == "average":
+            return self.averaged.predict(case, allowed, level, method)
         if method == "bootstrap":
-            found, beyond = bootstrap.calibrated_quantiles(
-                self.model, case, self.vector, self.replicates, self.probabilities(level)[1:]
-            )
-            if (beyond & level.wanted).any():
-                wide = self.predict(case, allowed, level, "delta")
-                found[1:] = np.where(
-                    beyond, [min(found[1], wide[1]), max(found[2], wide[2])], found[1:]
-                )
-            return found
+            return self.predict_and_name(case, allowed, level, method)[0]
         # The remaining methods take the extremes of a plug-in interval over a confidence region.
         # The future is independent of the data, so the two levels multiply.
         region = Level(float(level.level**self._share_of_parameters), level.side)
@@ -395,3 +442,7 @@ class DistanceUncertainty(FitUncertainty):
     bound_methods = ("wald", "bootstrap")
     interval_methods = ("bootstrap", "plug-in", "delta", "union-wald")
     test_methods = ("wald",)
+
+    @cached_property
+    def averaged(self) -> Uncertainty:
+        return self.plausible()

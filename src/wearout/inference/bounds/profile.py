@@ -87,7 +87,10 @@ def _rise(optimum: Optimum, z: np.ndarray) -> tuple[float, np.ndarray]:
     cost, gradient = optimum.surface.slope(z)
     if not np.isfinite(cost + gradient.sum()):
         return 1e6, np.zeros(len(z))
-    if cost < optimum.evaluation.cost - 1e-3 and not optimum.surface.model.unbounded:
+    if (
+        cost < optimum.evaluation.cost - optimum.behind - 1e-3
+        and not optimum.surface.model.unbounded
+    ):
         raise FitError(_BEATEN)
     return cost - optimum.evaluation.cost, gradient
 
@@ -253,7 +256,7 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
                 optimum, quantity, anchor, error / 10, visited[inside][1]
             )
             if (
-                evaluation.cost < optimum.evaluation.cost - 1e-3
+                evaluation.cost < optimum.evaluation.cost - optimum.behind - 1e-3
                 and not optimum.surface.model.unbounded
             ):
                 raise FitError(_BEATEN)

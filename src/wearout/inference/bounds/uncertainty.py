@@ -44,6 +44,12 @@ class Uncertainty:
         """[median, lower, upper] of a case's prediction interval, on the user's scale."""
         return np.array(targets.quantiles(self.model, case, self.vector, self.probabilities(level)))
 
+    def predict_and_name(
+        self, case: Case, allowed: Range, level: Level, method: str
+    ) -> tuple[np.ndarray, set[str]]:
+        """`predict`, and the methods that made its ends, which may have stood in for ``method``."""
+        return self.predict(case, allowed, level, method), {method}
+
     @staticmethod
     def probabilities(level: Level) -> np.ndarray:
         """The probabilities of the median and of the two ends."""
@@ -60,6 +66,17 @@ class Uncertainty:
     def plausible(self, draws: int = 512) -> "Uncertainty":
         """Draws that stand in for this uncertainty where speed matters, as in plots and unit effects."""
         return self
+
+    @property
+    def averaged(self) -> "Uncertainty":
+        """The draws over which a predictive chance is the mean."""
+        return self
+
+    def mean_of(self, target: Target) -> float:
+        """The mean of a target over the `averaged` draws, on the user's scale."""
+        source = self.averaged
+        vectors = source.thinned if target.expensive else getattr(source, "vectors", source.thinned)
+        return float(target.restore(np.asarray(targets.values(self.model, target, vectors))).mean())
 
 
 class Draws(Uncertainty):

@@ -11,7 +11,7 @@ from wearout.contract import Model, Rows
 from wearout.contract.coordinates import to_theta
 from wearout.contract.own_code import overrides_any
 from wearout.inference.optimum.differenced import DifferencedSurface
-from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, off_centre, ridge
+from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, ridge
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import index
@@ -59,10 +59,10 @@ class LargeSurface(Surface):
     def at(self, z: np.ndarray) -> Evaluation:
         sums = in_threads(lambda part: np.asarray(_sums(self.model, part, z)), self._parts)
         value, gradient, hessian = np.split(np.sum(sums, axis=0), [1, 1 + len(z)])
-        penalty, away = ridge(self.model), off_centre(self.model, z)
+        penalty = ridge(self.model)
         return self._sample.at(z)._replace(
-            cost=float(penalty @ away**2 / 2 - value[0]),
-            gradient=penalty * away - gradient,
+            cost=float(penalty @ z**2 / 2 - value[0]),
+            gradient=penalty * z - gradient,
             hessian=np.diag(penalty) - hessian.reshape(len(z), len(z)),
         )
 

@@ -16,6 +16,7 @@ from wearout.contract.queries import pieces_of, pointwise_rows, unidentified_coe
 from wearout.contract.ranges import FromZero, Range, Within
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
+from wearout.inference.optimum import exploring
 from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.surface import Evaluation, Surface, penalty, ridge, usual_starts
 from wearout.numerics.tree import guarded
@@ -34,6 +35,12 @@ class Optimum:
     notes: tuple[str, ...] = ()
     #: A warning, also among the notes, if the likelihood's grid could not be made fine enough.
     doubt: str | None = None
+    #: Other maxima that are nearly as high.
+    rivals: tuple[Evaluation, ...] = ()
+    #: For a rival: how far it lies below the highest maximum, in log-likelihood.
+    behind: float = 0.0
+    #: Whether it was saved as the maximum under a penalty that the model no longer has.
+    outdated: bool = False
 
     @cached_property
     def active(self) -> np.ndarray:
@@ -82,6 +89,11 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
         if verified(surface.free, evaluations[-1]):
             good.append(evaluations[-1])
             break
+    reached = good or [evaluation for evaluation in evaluations if is_finite(evaluation)]
+    # Where the likelihood is unbounded, a wider search would find only more degenerate points.
+    if reached and surface.free and not (model.unbounded or exploring.has_one_maximum(model)):
+        evaluations += exploring.explore(surface, min(reached, key=lambda each: each.cost))
+        good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     if surface.by_differences and any(_is_nearly_flat(surface.free, each) for each in good):
         # Differences cannot tell a slight curvature from none.
         surface = Surface(model, surface.rows)
@@ -93,12 +105,50 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     )
     if not finite:
         raise not_finite(model, data, evaluations[0].theta)
-    best = min(good, key=lambda evaluation: evaluation.cost, default=None)
+    # Of equal maxima the first is kept, such as that from the user's start.
+    best = next((one for one in good if one.cost < min(each.cost for each in good) + 1e-7), None)
     beaten = best is not None and finite[0].cost < best.cost - 1e-4
     if best is None or (beaten and not model.unbounded):
         raise model.explain(_diagnose(surface, finite[0]), as_theta(model, finite[0].theta))
-    note = "This is a local maximum: the likelihood is higher still at a degenerate point."
-    return Optimum(surface, best, (note,) if beaten else ())
+    notes = [
+        "This is a local maximum: the likelihood is higher still at a degenerate point."
+    ] * bool(beaten)
+    rivals = _rivals(surface, best, good)
+    return Optimum(
+        surface,
+        best,
+        (*notes, *(_rival_note(surface, best, each) for each in rivals)),
+        rivals=rivals,
+    )
+
+
+def _rivals(surface: Surface, best: Evaluation, maxima: list[Evaluation]) -> tuple[Evaluation, ...]:
+    """The other maxima that are close in height. One of just the same height is a relabelling."""
+    free, kept = surface.free, [best]
+    for other in sorted(maxima, key=lambda each: each.cost):
+        apart = all(exploring.distance(free, other.z, each.z) > 0.01 for each in kept)
+        if not apart or other.cost > best.cost + exploring.CLOSE:
+            continue
+        if all(abs(other.cost - each.cost) > 1e-6 for each in kept):
+            kept.append(other)
+            continue
+        one, two = (exploring.unfolded(free, each.z) for each in (best, other))
+        if abs(surface.slope((one + two) / 2)[0] - best.cost) < 1e-6:
+            name = free[int(np.abs(one - two).argmax())].name
+            raise NoMaximumError(
+                f"The likelihood of {surface.model!r} has no single maximum: it is flat along a "
+                f"ridge in {name}. {_advice([name])}"
+            )
+    return tuple(kept[1:])
+
+
+def _rival_note(surface: Surface, best: Evaluation, rival: Evaluation) -> str:
+    theta = as_theta(surface.model, rival.theta)
+    where = ", ".join(f"{c.name} = {theta[c.name]:.4g}" for c in surface.free)
+    return (
+        f"The likelihood has another maximum, only {rival.cost - best.cost:.2g} lower, at {where}. "
+        "The bounds cover both, as far as their level reaches; the standard errors do not."
+    )
 
 
 def check_identified(model: Model, data: Data, with_prior: set[str]) -> None:

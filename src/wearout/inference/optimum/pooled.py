@@ -14,6 +14,7 @@ from wearout.contract.queries import pointwise_rows
 from wearout.contract.ranges import Above, Range
 from wearout.data import Data, Lifetimes
 from wearout.inference.optimum import batches
+from wearout.inference.optimum.exploring import has_one_maximum
 from wearout.inference.optimum.maximise import all_verified
 from wearout.inference.optimum.surface import Evaluation, starting_points
 from wearout.kinds import LifeModel
@@ -47,6 +48,7 @@ def can_pool(model: Model, data: Data) -> bool:
         and not overrides_any(model, LifeModel, *_HOOKS)
         and not (model.unbounded or any(s.relations or s.effect for s in model.slots))
         and bool(model.free())
+        and has_one_maximum(model)
         and all(type(c.range) in (Range, Above) and not c.shrink for c in model.free())
     )
 

@@ -12,32 +12,22 @@ from jax import Array
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta, as_vector, to_point, to_theta
 from wearout.contract.queries import of_unknown_sign, starting_guesses
-from wearout.contract.ranges import FromZero
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
 
 MAX_STEPS = 200
-#: A scatter that is shrunk towards 0 pays 1.1 in log-likelihood at its typical size, and 3.5 at ten
-#: times that. So the data must speak for it, and ample data easily can.
-_TO_ZERO = 0.25
 #: Each coefficient of unknown sign costs two searches, and a spline has dozens.
 _MOST_SIGNS = 6
 
 
 def ridge(model: Model) -> np.ndarray:
     """The curvature of the penalty on each coordinate: 0 unless the model asks to shrink it."""
-    each = [_TO_ZERO if c.shrink_to_zero else c.shrink / c.spread**2 for c in model.free()]
-    return np.array(each, float)
-
-
-def off_centre(model: Model, z: Any) -> Any:
-    """How far a point is from where the ridge pulls it: typical values, or a scatter of 0."""
-    return z - np.array([FromZero.fold * c.shrink_to_zero for c in model.free()], float)
+    return np.array([model.penalised * c.shrink / c.spread**2 for c in model.free()], float)
 
 
 def penalty(model: Model, z: Any) -> Any:
-    """The ridge penalty at a point."""
-    return ridge(model) @ off_centre(model, z) ** 2 / 2
+    """The ridge penalty at a point. It pulls towards the typical values."""
+    return ridge(model) @ z**2 / 2
 
 
 def unit_axes(hessian: np.ndarray) -> np.ndarray:

@@ -69,7 +69,7 @@ class Conditional:
     def log_density(self, x: Array) -> Array:
         """The log density. That of a stated prior is not scaled up for being cut to the range."""
         if self.stated is not None:
-            found = self.stated.distribution.log_prob(self.inward(x)) + _log_slope(self.inward, x)
+            found = self.stated.log_density(self.inward(x)) + _log_slope(self.inward, x)
         else:
             allowed, spread, z = self.c.range, self.c.spread, self.coordinate(x)
             own = allowed.log_prior(z, spread) + allowed.log_prior_constant(spread)
@@ -89,7 +89,7 @@ class Conditional:
         if self.stated is None:
             share = jax.random.uniform(key, minval=1e-16)
             return self.origin + self.unit * self.c.range.prior_quantile(share, self.c.spread)
-        tried = self.stated.distribution.sample(key, (_TRIES if self.stated.is_cut else 1,))
+        tried = self.stated.draw(key, _TRIES if self.stated.is_cut else 1)
         inside = self.stated.allows(tried, self.origin, self.unit)
         return self.outward(jnp.where(inside.any(), tried[inside.argmax()], jnp.nan))
 
@@ -107,6 +107,11 @@ class Conditionals:
     """
 
     def __init__(self, prior: Prior, supplied: tuple[str, ...] = ()) -> None:
+        for joint in prior.joints:
+            raise ValueError(
+                f"Here each parameter has a prior of its own, and that of {', '.join(joint.names)} is "
+                "joint. Draw them in your own model and supply them, or use wo.sample."
+            )
         self.prior, self.supplied = prior, supplied
         self.free = {c.name: c for c in prior.model.free()}
 

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import jax
@@ -12,12 +12,16 @@ from jax import Array
 
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_vector
+from wearout.inference.optimum.surface import Surface, penalty
 from wearout.inference.sampling.priors import Prior
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import Flattened, Node, guarded
+from wearout.numerics.workers import in_threads
 
 _LINEAR_REACH = 8.0
 _FUNNEL_REACH = 2.5
+#: Costs are found in blocks of this many, so that any number of them share compiled code.
+_BLOCK = 50
 #: A sampler in Python asks for many thousand gradients, and should flatten its density only once.
 _FLAT: "WeakKeyDictionary[Density, Flattened]" = WeakKeyDictionary()
 
@@ -35,12 +39,22 @@ class Density(Node):
     A standard deviation that may be zero has a long left tail in its logarithm, and a steep right
     one. With a ``knee`` it is knee * R * sinh(softplus(y) / R), which is nearly linear in y over
     the bulk of the posterior.
+
+    Args:
+        surface: A fit's, if the priors are the defaults. Its compiled gradient then serves here too.
     """
 
-    def __init__(self, prior: Prior, rows: Rows) -> None:
-        self.prior, self.rows = prior, rows
+    __slots__ = ("surface",)  # No part of the pytree.
+
+    def __init__(self, prior: Prior, rows: Rows, surface: Surface | None = None) -> None:
+        self.prior, self.rows, self.surface = prior, rows, surface
         size = len(prior.model.free())
         self.knee, self.centre, self.funnel = np.zeros(size), np.zeros(size), np.zeros((size, size))
+
+    def replace(self, **changes: Any) -> Self:
+        twin = super().replace(**changes)
+        twin.surface = self.surface
+        return twin
 
     def standard(self, y: Array) -> tuple[Array, Array]:
         """The standard coordinates at ``y``, and the log Jacobian of that map."""
@@ -93,11 +107,56 @@ def _cost_and_gradient(density: Density, y: Array) -> Array:
     return differentiated(density, y)
 
 
-def cost_and_gradient(density: Density, y: Any) -> Array:
-    """The cost followed by its gradient, for callers outside compiled code."""
+@partial(compiled, light=True)
+def _as_in_a_fit(density: Density, y: Array) -> Array:
+    """The fit's coordinates at ``y``, then what the cost has beyond the fit's; and their derivatives."""
+    model = density.prior.model
+
+    def both(y: Array) -> tuple[Array, Array]:
+        z, stretch = density.standard(y)
+        pairs = list(zip(model.free(), z, strict=True))
+        closed = jnp.array(
+            [
+                c.range.coordinate(c.range.value(at, False), True) if c.range.closed else at
+                for c, at in pairs
+            ]
+        )
+        log_prior = sum(c.range.log_prior(at, c.spread) for c, at in pairs)
+        return (jnp.append(closed, -stretch - log_prior - penalty(model, closed)),) * 2
+
+    slopes, values = jax.jacfwd(both, has_aux=True)(y)
+    return jnp.column_stack([values, slopes])
+
+
+def _flat(density: Density) -> Flattened:
     if (flat := _FLAT.get(density)) is None:
         flat = _FLAT[density] = Flattened(density)
-    return _cost_and_gradient(flat, y)
+    return flat
+
+
+def cost_and_gradient(density: Density, y: Any) -> Any:
+    """The cost followed by its gradient, for callers outside compiled code."""
+    if density.surface is None:
+        return _cost_and_gradient(_flat(density), y)
+    table = np.asarray(_as_in_a_fit(_flat(density), y))
+    if not np.isfinite(table).all():
+        return np.full(1 + len(y), np.inf)
+    cost, gradient = density.surface.slope(table[:-1, 0])
+    with np.errstate(all="ignore"):
+        return table[-1] + np.append(cost, gradient @ table[:-1, 1:])
+
+
+@partial(compiled, merged=True)
+def _costs(density: Density, points: Array) -> Array:
+    return jax.lax.map(density.cost, points)
+
+
+def costs_at(density: Density, points: np.ndarray) -> np.ndarray:
+    """The cost at many points, on every core."""
+    blocks = np.resize(points, (-(-len(points) // _BLOCK), _BLOCK, points.shape[1]))
+    flat = _flat(density)
+    found = in_threads(lambda block: np.asarray(_costs(flat, block)), list(blocks))
+    return np.concatenate(found)[: len(points)]
 
 
 @partial(compiled, light=True)
@@ -114,7 +173,7 @@ def vectors_of(density: Density, points: Array) -> tuple[Array, Array, Array]:
         own = [
             terms[k] - density.prior.flat(c, z[k])
             for k, c in enumerate(density.prior.model.free())
-            if not c.shrink or c.name in density.prior.stated
+            if not c.shrink or c.name in density.prior.named
         ]
         return as_vector(density.prior.model, theta), z, sum(own, jnp.zeros(()))
 

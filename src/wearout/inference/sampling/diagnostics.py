@@ -11,9 +11,12 @@ from scipy import special
 
 from wearout.contract.parameters import Parameter
 from wearout.inference.sampling.chains import Settings
+from wearout.inference.sampling.importance import Quality
 
 R_HAT_LIMIT = 1.01
 DRAWS_PER_CHAIN = 100
+#: A bound at the very peak of a normal likelihood has a pull of 2 / pi. More puts the peak beyond it.
+_PRESSED = 0.7
 
 
 class Diagnostics(NamedTuple):
@@ -24,8 +27,14 @@ class Diagnostics(NamedTuple):
     ess_tail: np.ndarray
 
 
-def diagnose(draws: np.ndarray) -> Diagnostics:
-    """From draws as chains by draws by parameters, after Vehtari and others (2021)."""
+def diagnose(draws: np.ndarray, importance: Quality | None = None) -> Diagnostics:
+    """From draws as chains by draws by parameters, after Vehtari and others (2021).
+
+    Draws by importance sampling are no chains. They have no R-hat, and their weights give their number.
+    """
+    if importance is not None:
+        effective = np.full(draws.shape[2], min(importance.effective, draws[..., 0].size))
+        return Diagnostics(np.nan * effective, effective, effective)
     half = draws.shape[1] // 2
     split = np.concatenate([draws[:, :half], draws[:, -half:]])
     low, median, high = np.quantile(split, [0.05, 0.5, 0.95], axis=(0, 1))
@@ -100,3 +109,13 @@ def default_prior_notes(defaults: list[Parameter | None], points: np.ndarray) ->
                 "State what you know of it with priors=."
             )
     return notes
+
+
+def bound_notes(pulls: dict[str, float]) -> list[str]:
+    """Say where the data would put a parameter beyond a bound of its prior."""
+    return [
+        f"The posterior of {name} is pressed against a bound of its prior, so that bound, and not the "
+        "data, decides the answer. Check it, or widen it."
+        for name, pull in pulls.items()
+        if pull > _PRESSED
+    ]

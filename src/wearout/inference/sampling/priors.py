@@ -10,87 +10,18 @@ import numpy as np
 from jax import Array
 
 from wearout.contract import Model
-from wearout.contract.coordinates import as_vector, walk
+from wearout.contract.coordinates import as_theta, as_vector, walk
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Above, Between, FromZero, Range
-from wearout.contract.vectors import by_element
+from wearout.contract.vectors import by_element, vectors_among
 from wearout.errors import suggestion
 from wearout.inference.sampling.elicitation import Jeffreys
+from wearout.inference.sampling.joint_priors import Earlier, Joint
+from wearout.inference.sampling.stated import Element, Stated
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import Node
 
 _BULK = np.array([0.025, 0.975])
-
-
-class Stated(Node):
-    """A user's prior on the coefficient ``target``, or on an alias of it."""
-
-    def __init__(self, name: str, target: Parameter, distribution: Any) -> None:
-        from numpyro.distributions import Distribution
-
-        if not isinstance(distribution, Distribution):
-            raise TypeError(
-                f"The prior for {name} must be a NumPyro distribution, on either back end, such as "
-                f"numpyro.distributions.LogNormal(0, 1), not {distribution!r}."
-            )
-        if distribution.shape() != () or distribution.support.is_discrete:
-            raise ValueError(f"The prior for {name} must be a continuous law of one number.")
-        self.name, self.distribution = name, distribution
-        self.allowed = target.range if name == target.name else Above()
-        self.limits = np.array(
-            [
-                getattr(distribution.support, "lower_bound", -np.inf),
-                getattr(distribution.support, "upper_bound", np.inf),
-            ],
-            float,
-        )
-        low, high = max(self.limits[0], self.allowed.lower), self.limits[1]
-        if low >= (high if target.units != "1" else min(high, self.allowed.upper)):
-            raise ValueError(f"The prior for {name} has no mass where {name} is {self.allowed}.")
-        self.below, self.above = bool(low > -np.inf), bool(min(high, self.allowed.upper) < np.inf)
-        self.is_cut = bool(
-            low > self.limits[0] or self.allowed.upper < np.inf or self.allowed.lower > 0
-        )
-
-    def _ends(self, origin: Any, unit: Any) -> tuple[Any, Any]:
-        low = (
-            jnp.maximum(self.limits[0], origin + (self.allowed.lower and unit * self.allowed.lower))
-            if np.isfinite(self.allowed.lower)
-            else self.limits[0]
-        )
-        high = (
-            jnp.minimum(self.limits[1], origin + unit * self.allowed.upper)
-            if np.isfinite(self.allowed.upper)
-            else self.limits[1]
-        )
-        return low, high
-
-    def allows(self, value: Array, origin: Any, unit: Any) -> Array:
-        """Whether a value lies in the support, as cut to the parameter's range."""
-        low, high = self._ends(origin, unit)
-        return (low < value) & (value < high)
-
-    def coordinate(self, value: Array, origin: Any, unit: Any) -> Array:
-        """The inverse of `value`. It is NaN outside the support."""
-        low, high = self._ends(origin, unit)
-        if self.below and self.above:
-            return jnp.log(value - low) - jnp.log(high - value)
-        if self.below or self.above:
-            return jnp.log((value - low if self.below else high - value) / unit)
-        return (value - origin) / unit
-
-    def value(self, z: Array, origin: Any, unit: Any) -> tuple[Array, Array]:
-        """The value at a coordinate that runs over the prior's support, and its log density."""
-        low, high = self._ends(origin, unit)
-        if self.below and self.above:
-            value = low + (high - low) * jax.nn.sigmoid(z)
-            stretch = jnp.log(high - low) + jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z)
-        elif self.below or self.above:
-            value = low + unit * jnp.exp(z) if self.below else high - unit * jnp.exp(z)
-            stretch = jnp.log(unit) + z
-        else:
-            value, stretch = origin + unit * z, jnp.log(unit)
-        return value, self.distribution.log_prob(value) + stretch
 
 
 class Prior(Node):
@@ -99,7 +30,7 @@ class Prior(Node):
     They are the open ones (``closed=False``), in which the edge of a range lies at infinity.
     """
 
-    def __init__(self, model: Model, stated: Mapping[str, Any] | Jeffreys | None) -> None:
+    def __init__(self, model: Model, stated: Any) -> None:
         self.model = model
         free = {c.name: c for c in model.free()}
         targets = {name: name for name in free}
@@ -107,28 +38,49 @@ class Prior(Node):
             name: alias.target for name, alias in model.aliases().items() if alias.target in free
         }
         self.stated: dict[str, Stated] = {}
+        self.joints: tuple[Joint, ...] = ()
         self.flat_priors: tuple[str, ...] = ()
-        if isinstance(stated, Jeffreys):
-            stated = dict.fromkeys(free, stated)
-        for name, distribution in _by_element(model, stated or {}).items():
-            if name in model.held():
-                raise ValueError(f"{model!r} holds {name} fixed, so it takes no prior.")
-            if name not in targets:
-                raise ValueError(
-                    f"There is no parameter {name!r} to take a prior. {suggestion(name, targets)}"
-                )
-            if targets[name] in (*self.stated, *self.flat_priors):
-                raise ValueError(
-                    f"{name} and another name stand for {targets[name]}: give one prior."
-                )
-            if not isinstance(distribution, Jeffreys):
-                self.stated[targets[name]] = Stated(name, free[targets[name]], distribution)
-            elif type(free[targets[name]].range) in (Range, Above):
-                self.flat_priors += (targets[name],)
+        for names, distribution in _one_by_one(model, stated):
+            for name in names:
+                if name in model.held():
+                    raise ValueError(f"{model!r} holds {name} fixed, so it takes no prior.")
+                if name not in (known := free if names[1:] else targets):
+                    raise ValueError(
+                        f"There is no parameter {name!r} to take a prior. {suggestion(name, known)}"
+                    )
+                if targets[name] in self.named or names.count(name) > 1:
+                    raise ValueError(
+                        f"{name} and another name stand for {targets[name]}: give one prior."
+                    )
+            target = free[targets[names[0]]]
+            if _is_posterior(distribution):
+                self.joints += (Earlier([free[name] for name in names], distribution.draws),)
+            elif names[1:]:
+                self.joints += (Joint(names, distribution),)
+            elif not isinstance(distribution, Jeffreys):
+                self.stated[target.name] = Stated(names[0], target, distribution)
+            elif type(target.range) in (Range, Above):
+                self.flat_priors += (target.name,)
             else:
                 raise ValueError(
-                    f"{name} may be 0 or is bounded, so a flat prior on its logarithm gives no posterior."
+                    f"{names[0]} may be 0 or is bounded, so a flat prior on its logarithm gives an "
+                    "improper posterior."
                 )
+
+    @property
+    def jointly(self) -> dict[str, Joint]:
+        """The joint prior of each coefficient that has one."""
+        return {name: joint for joint in self.joints for name in joint.names}
+
+    @property
+    def named(self) -> set[str]:
+        """The coefficients whose prior is not the default."""
+        return {*self.stated, *self.jointly, *self.flat_priors}
+
+    @property
+    def improper(self) -> list[str]:
+        """The coefficients whose prior has no finite mass."""
+        return [*self.flat_priors, *(k for k, each in self.stated.items() if each.is_improper)]
 
     @property
     def from_zero(self) -> np.ndarray:
@@ -155,6 +107,11 @@ class Prior(Node):
 
         def rule(c: Parameter, origin: Any, unit: Any, known: Callable[[str], Array]) -> Array:
             placements[c.name] = jnp.array([origin, unit], float)
+            if c.name in self.jointly:
+                own = partial(c.range.value, closed=False)
+                value, slope = jax.jvp(own, (at[c.name],), (jnp.ones(()),))
+                terms[c.name] = jnp.log(jnp.abs(unit) * slope)
+                return origin + unit * value
             if c.name not in self.stated:
                 flat = c.name in self.flat_priors
                 terms[c.name] = 0 * at[c.name] if flat else c.range.log_prior(at[c.name], c.spread)
@@ -169,27 +126,41 @@ class Prior(Node):
             return alias.to_target(value, known)
 
         theta = walk(self.model, rule)
+        for joint in self.joints:
+            terms[joint.names[0]] += joint.log_density(jnp.array([theta[k] for k in joint.names]))
         return theta, jnp.array([terms[name] for name in at]), placements
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Parameter vectors from the prior."""
         if self.flat_priors:
             raise ValueError("Jeffreys' prior is improper, so nothing can be drawn from it.")
-        draws = {}
-        for c in self.model.free():
-            if c.name not in self.stated:
+        draws, free = {}, {c.name: c for c in self.model.free()}
+        for c in free.values():
+            if c.name in self.stated:
+                stated = self.stated[c.name]
+                values = np.asarray(stated.draw(jax.random.key(rng.integers(2**32)), 20 * count))
+                draws[c.name] = rng.choice(values[_inside(values, stated.allowed, c)], count)
+            elif c.name not in self.jointly:
                 draws[c.name] = c.range.draw_prior(rng, c.spread, count)
-                continue
-            stated = self.stated[c.name]
-            values = np.asarray(
-                stated.distribution.sample(jax.random.key(rng.integers(2**32)), (20 * count,))
-            )
-            # A prior is cut to the range of its parameter.
-            upper = stated.allowed.upper if c.units == "1" else np.inf
-            draws[c.name] = rng.choice(
-                values[(values > stated.allowed.lower) & (values < upper)], count
-            )
+        for joint in self.joints:
+            values = joint.draw(rng, 20 * count)
+            pairs = zip(joint.names, values.T, strict=True)
+            inside = np.all([_inside(each, free[k].range, free[k]) for k, each in pairs], axis=0)
+            draws |= dict(zip(joint.names, rng.choice(values[inside], count).T, strict=True))
         return np.asarray(_from_draws(self, draws))
+
+    def pull_of_bounds(self, vectors: np.ndarray) -> dict[str, float]:
+        """`Stated.pull_of_bounds` for each coefficient that has a stated prior."""
+        theta, aliases = as_theta(self.model, vectors.T), self.model.aliases()
+        return {
+            name: stated.pull_of_bounds(
+                theta[name]
+                if stated.name == name
+                else np.asarray(aliases[stated.name].from_target(theta[name], theta.__getitem__))
+            )
+            for name, stated in self.stated.items()
+            if np.isfinite(stated.limits).any()
+        }
 
     def describe(self, z: np.ndarray | None = None) -> dict[str, str]:
         """Each prior in words. A default one is given at the values that the others have at ``z``."""
@@ -199,7 +170,10 @@ class Prior(Node):
         found = {}
         for k, c in enumerate(free):
             if c.name in self.stated:
-                found[self.stated[c.name].name] = _describe(self.stated[c.name].distribution)
+                found[self.stated[c.name].name] = str(self.stated[c.name])
+                continue
+            if joint := self.jointly.get(c.name):
+                found[", ".join(joint.names)] = str(joint)
                 continue
             if c.name in self.flat_priors:
                 found[c.name] = f"Jeffreys (flat{' in the logarithm' * (c.range.link == 'log')})"
@@ -213,11 +187,65 @@ class Prior(Node):
         return found
 
 
-def _by_element(model: Model, stated: Mapping[str, Any]) -> dict[str, Any]:
-    """A prior for a whole vector is one for each of its free elements."""
-    held = model.held()
-    spread = by_element(stated, model.coefficients())
-    return {name: each for name, each in spread.items() if name in stated or name not in held}
+def _inside(values: np.ndarray, allowed: Range, c: Parameter) -> np.ndarray:
+    """A prior is cut to the range of its parameter."""
+    return (values > allowed.lower) & (values < (allowed.upper if c.units == "1" else np.inf))
+
+
+def _is_posterior(prior: Any) -> bool:
+    return hasattr(prior, "draws") and hasattr(prior, "model")
+
+
+def _one_by_one(model: Model, stated: Any) -> list[tuple[tuple[str, ...], Any]]:
+    """The priors, each with the one name that it is for, or the several if it is joint."""
+    held, free = model.held(), [c.name for c in model.free()]
+    if isinstance(stated, Jeffreys):
+        stated = dict.fromkeys(free, stated)
+    elif _is_posterior(stated):
+        stated = {_shared(model, stated): stated}
+    elif not isinstance(stated, Mapping | None):
+        raise TypeError(
+            "priors= takes NumPyro distributions by parameter name, wo.Jeffreys() or an earlier "
+            f"posterior, and not this {type(stated).__name__}."
+        )
+    vectors, single, found = vectors_among(model.coefficients()), {}, []
+    for key, prior in (stated or {}).items():
+        keys = key if isinstance(key, tuple) else (key,)
+        names = tuple(name for k in keys for name in vectors.get(k, {k: k}).values())
+        while type(prior).__name__ == "Independent":
+            prior = prior.base_dist
+        batch = getattr(prior, "batch_shape", ()), getattr(prior, "event_shape", ())
+        if _is_posterior(prior):
+            for name in set(names) - set(prior.draws):
+                raise ValueError(
+                    f"The earlier posterior has no {name!r}. {suggestion(name, prior.draws)}"
+                )
+            found.append((names, prior))
+        elif batch == ((len(names),), ()):
+            kept = (k for k, name in enumerate(names) if name in keys or name not in held)
+            found += [((names[k],), Element(prior, k)) for k in kept]
+        elif isinstance(key, tuple) or (key in vectors and any(batch)):
+            found.append((names, prior))
+        else:
+            single[key] = prior
+    # One prior for a whole vector is one for each of its free elements.
+    spread = by_element(single, model.coefficients())
+    return found + [((k,), each) for k, each in spread.items() if k in single or k not in held]
+
+
+def _shared(model: Model, earlier: Any) -> tuple[str, ...]:
+    """The free parameters that a model has in common with an earlier posterior."""
+    # A flexible part, such as a bend, is laid over the range of its own data.
+    alike = repr(model) == repr(earlier.model)
+    names = tuple(
+        c.name for c in model.free() if c.name in earlier.draws and (alike or not c.shrink)
+    )
+    if type(model) is not type(earlier.model) or not names:
+        raise ValueError(
+            f"The earlier posterior is of {earlier.model!r}, and a name may mean something else in "
+            f"{model!r}. Say which parameters it is the prior of: priors={{(name, ...): posterior}}."
+        )
+    return names
 
 
 @partial(compiled, light=True)
@@ -227,6 +255,8 @@ def _from_draws(prior: Prior, draws: dict[str, Array]) -> Array:
 
     def one(drawn: dict[str, Array]) -> Array:
         def rule(c: Parameter, origin: Any, unit: Any, known: Callable[[str], Array]) -> Array:
+            if c.name in prior.jointly:
+                return drawn[c.name]
             if c.name not in prior.stated:
                 return origin + unit * drawn[c.name]
             name = prior.stated[c.name].name
@@ -254,16 +284,3 @@ def _origins_and_units(prior: Prior, z: Array) -> tuple[Array, Array, Array]:
     each = found[..., :2]
     moves = (jnp.abs(each[1:] - each[0]) > 1e-12 * jnp.abs(each[0])).any(axis=2).T
     return each[0], moves, found[0, :, 2]
-
-
-def _describe(distribution: Any) -> str:
-    fields = {name: getattr(distribution, name, None) for name in distribution.arg_constraints}
-    shown = [
-        f"{name} {float(value):.4g}"
-        for name, value in fields.items()
-        if value is not None and np.ndim(value) == 0
-    ]
-    base = getattr(distribution, "base_dist", None)
-    if base is not None and "Truncated" in type(distribution).__name__:
-        return f"{_describe(base)} cut at {', '.join(shown)}"
-    return f"{type(distribution).__name__}({', '.join(shown)})"

@@ -16,7 +16,7 @@ class Whitening(NamedTuple):
 
     def evaluate(self, density: Density, w: np.ndarray) -> tuple[float, np.ndarray]:
         """The cost at a position, and its gradient."""
-        cost, gradient = _evaluate(density, self.mode + self.root @ w)
+        cost, gradient = evaluate(density, self.mode + self.root @ w)
         return cost, gradient @ self.root
 
     def scattered(self, density: Density, rng: np.random.Generator) -> np.ndarray:
@@ -32,39 +32,28 @@ class Whitening(NamedTuple):
         return w
 
 
-def _evaluate(density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
+def evaluate(density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
+    """The cost at a point and its gradient, or infinity and zeros where either is not finite."""
     packed = np.asarray(cost_and_gradient(density, z))
     return (
         (float(packed[0]), packed[1:]) if np.isfinite(packed).all() else (np.inf, np.zeros(len(z)))
     )
 
 
-def find_whitening(density: Density, starts: list[np.ndarray]) -> tuple[Density, Whitening] | None:
-    """The reparametrised density and the whitening at its best mode, or None if nowhere finite.
+def polished(density: Density, found: Whitening) -> Whitening:
+    """A second search, already whitened, finishes what a badly scaled first one left."""
+    return _whitened(density, descend(density, _whitened(density, found)))
 
-    It uses gradients alone, because compiling a Hessian takes longer than this whole search.
-    """
-    size, rng = len(starts[0]), np.random.default_rng(0)
-    finite = [z for z in starts if np.isfinite(_evaluate(density, z)[0])]
-    spare = (spread * rng.standard_normal(size) for spread in np.linspace(0.5, 4, 40))
-    finite = finite or [z for z in spare if np.isfinite(_evaluate(density, z)[0])][:1]
-    if not finite:
-        return None
-    whitening = min(
-        (_descend(density, Whitening(z, np.eye(size))) for z in finite),
-        key=lambda f: _evaluate(density, f.mode)[0],
-    )
-    # A second search, already whitened, finishes what a badly scaled first one left.
-    whitening = _whitened(density, _descend(density, _whitened(density, whitening)))
+
+def reparametrised(density: Density, whitening: Whitening) -> tuple[Density, Whitening]:
+    """The density with its knees and funnel set to suit a mode, and the whitening there."""
     if density.prior.from_zero.any():
         density, mode = density.eased(whitening.mode, np.linalg.norm(whitening.root, axis=1))
-        whitening = _whitened(
-            density, _descend(density, _whitened(density, whitening._replace(mode=mode)))
-        )
+        whitening = polished(density, whitening._replace(mode=mode))
     funnel = _funnel(density, whitening)
     if funnel.any():
         density = density.replace(centre=whitening.mode, funnel=funnel)
-        whitening = _whitened(density, _descend(density, whitening))
+        whitening = _whitened(density, descend(density, whitening))
     return density, whitening
 
 
@@ -76,7 +65,7 @@ def _funnel(density: Density, whitening: Whitening) -> np.ndarray:
 
     def curvature(at: np.ndarray, j: np.integer) -> float:
         step = 1e-3 * errors[j] * axes[j]
-        return _evaluate(density, at + step)[1][j] - _evaluate(density, at - step)[1][j]
+        return evaluate(density, at + step)[1][j] - evaluate(density, at - step)[1][j]
 
     for k in np.flatnonzero(drives & (errors > 0.1)):
         move = whitening.root @ whitening.root[k] / errors[k]
@@ -87,7 +76,7 @@ def _funnel(density: Density, whitening: Whitening) -> np.ndarray:
     return funnel
 
 
-def _descend(density: Density, whitening: Whitening) -> Whitening:
+def descend(density: Density, whitening: Whitening) -> Whitening:
     """The same whitening, moved to the mode that BFGS finds from it."""
 
     def bounded(w: np.ndarray) -> tuple[float, np.ndarray]:
@@ -100,10 +89,14 @@ def _descend(density: Density, whitening: Whitening) -> Whitening:
             else (cost, gradient)
         )
 
-    floor = _evaluate(density, whitening.mode)[0]
+    floor = evaluate(density, whitening.mode)[0]
     with np.errstate(all="ignore"):
         found = scipy.optimize.minimize(
-            bounded, 0 * whitening.mode, jac=True, method="BFGS", options={"gtol": 1e-4}
+            bounded,
+            np.zeros(whitening.root.shape[1]),
+            jac=True,
+            method="BFGS",
+            options={"gtol": 1e-4},
         )
     return whitening._replace(mode=whitening.mode + whitening.root @ found.x)
 
@@ -114,8 +107,7 @@ def _whitened(density: Density, whitening: Whitening) -> Whitening:
     hessian = (
         np.array(
             [
-                _evaluate(density, whitening.mode + s)[1]
-                - _evaluate(density, whitening.mode - s)[1]
+                evaluate(density, whitening.mode + s)[1] - evaluate(density, whitening.mode - s)[1]
                 for s in steps
             ]
         )

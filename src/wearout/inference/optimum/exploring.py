@@ -1,0 +1,142 @@
+"""Search the whole range for other maxima, so that a fit does not stay at the first one."""
+
+import numpy as np
+import scipy
+from scipy import special
+
+from wearout.contract import LinearRelation, Model, Rows
+from wearout.contract.parameters import Parameter
+from wearout.contract.ranges import Between, Correlation, FromZero, Within
+from wearout.inference.optimum.surface import Evaluation, Surface, unit_axes
+from wearout.numerics.workers import in_threads
+
+#: A second maximum matters if it is within this of the first in log-likelihood: a ratio of 55.
+CLOSE = 4.0
+#: Most searches take under 30 steps. One that runs off is stopped, unless it is doing well.
+_STEPS = 60
+#: The starts of a wide search, times the cost of a row, the rows and the parameters, stay below this.
+_WORK = 300_000
+
+
+def has_one_maximum(model: Model) -> bool:
+    """Whether a family that declares `Model.unimodal` has been given nothing that could undo it."""
+    free = {c.name: c for c in model.free()}
+    related = [slot for slot in model.slots if slot.relations]
+    estimated = [slot for slot in model.slots if slot.level in free]
+    return (
+        model.unimodal
+        and not model.effect_slots
+        and len(estimated) <= 2
+        and len(related) <= 1
+        and all(isinstance(r, LinearRelation) for slot in related for r in slot.relations)
+        and sum(isinstance(c.range, FromZero) for c in free.values()) <= 1
+    )
+
+
+def scattered_starts(model: Model, rows: Rows, most: int, closed: bool) -> list[np.ndarray]:
+    """Points all over the plausible range, as a Latin hypercube. Large data get few of them."""
+    free = model.free()
+    work = rows.weight.size * model.cost_of_a_row * (1 + 20 * len(model.integrated_slots) ** 2)
+    count = int(min(most, 12 * len(free), max(_WORK / (work * len(free)), 2)))
+    rng = np.random.default_rng(0)
+    shares = (np.column_stack([rng.permutation(count) for _ in free]) + 0.5) / count
+
+    def coordinate(c: Parameter, share: np.ndarray) -> np.ndarray:
+        if closed and isinstance(c.range, Within):
+            return np.arcsin(2 * share - 1)
+        return special.logit(share) if isinstance(c.range, Between) else 5 * (share - 0.5)
+
+    return list(np.column_stack([coordinate(*pair) for pair in zip(free, shares.T, strict=True)]))
+
+
+def _edge_starts(surface: Surface, best: Evaluation) -> list[np.ndarray]:
+    """The best point with each spread at 0, where a nested model lies, or well away if it is there."""
+    starts, errors = [], np.linalg.norm(unit_axes(best.hessian), axis=1)
+    for k, c in enumerate(surface.free):
+        if not c.range.closed or isinstance(c.range, Correlation):
+            continue
+        for fold in c.range.folds_around(best.z[k]):
+            inside = 2.0 if isinstance(c.range, FromZero) else 0.0
+            away = abs(best.z[k] - fold)
+            # At 30 standard errors the nested model has fallen too far for any other maximum.
+            if away < 30 * errors[k]:
+                starts.append(
+                    np.where(np.arange(len(errors)) == k, fold if away > 0.1 else inside, best.z)
+                )
+    return starts
+
+
+def _by_gradients(
+    surface: Surface, start: np.ndarray, root: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The cost and the place at which BFGS stops. It needs far fewer gradients than Newton's method."""
+    first = surface.slope(start)[0]
+
+    def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:
+        cost, gradient = surface.slope(start + root @ w)
+        return (
+            (cost, gradient @ root) if np.isfinite(cost + gradient.sum()) else (first + 1e3, 0 * w)
+        )
+
+    if not np.isfinite(first):
+        return np.inf, start
+    with np.errstate(all="ignore"):
+        options = {"gtol": 1e-2, "maxiter": _STEPS}
+        found = scipy.optimize.minimize(
+            evaluate, 0 * start, jac=True, method="BFGS", options=options
+        )
+    return found.fun, start + root @ found.x
+
+
+def explore(surface: Surface, best: Evaluation) -> list[Evaluation]:
+    """The ends of further searches, as far as they come close to the best so far, or beat it."""
+    most = 6 if surface.by_differences else 48
+    starts = _edge_starts(surface, best) + scattered_starts(surface.model, surface.rows, most, True)
+    root = unit_axes(best.hessian)
+    if surface.by_differences:
+        ends = in_threads(lambda start: _by_gradients(surface, start, root), starts, compiled=True)
+    else:
+        ends = [(end.cost, end.z) for end in (surface.minimise(start, _STEPS) for start in starts)]
+    found, known = [], [best.z]
+    for cost, z in sorted(ends, key=lambda end: np.nan_to_num(end[0], nan=np.inf)):
+        if not cost < best.cost + CLOSE:
+            break
+        # Newton's method polishes each end that has not merely come back to a known maximum.
+        near = 0.1 if surface.by_differences else 1e-3
+        if all(distance(surface.free, z, each) > near for each in known) or cost < best.cost - 1e-3:
+            if any(distance(surface.free, z, each) <= near for each in known[1:]):
+                continue
+            # On an edge the gradient across it is 0, so a search would never leave.
+            found.append(
+                surface.minimise(z + 1e-3 * np.array([c.range.closed for c in surface.free]))
+            )
+            known += [z, found[-1].z]
+    return found
+
+
+def unfolded(free: list[Parameter], z: np.ndarray) -> np.ndarray:
+    """The one point that stands for all those with the same parameters, as closed ranges fold."""
+    mirrored = {
+        c.name
+        for c, at in zip(free, z, strict=True)
+        if isinstance(c.range, FromZero) and at < c.range.fold
+    }
+
+    def one(c: Parameter, at: float) -> float:
+        if isinstance(c.range, FromZero):
+            return c.range.fold + abs(at - c.range.fold)
+        turns = len(mirrored.intersection(c.needs)) if isinstance(c.range, Correlation) else 0
+        return (-1) ** turns * np.arcsin(np.sin(at)) if isinstance(c.range, Within) else at
+
+    return np.array([one(*pair) for pair in zip(free, z, strict=True)])
+
+
+def distance(free: list[Parameter], first: np.ndarray, second: np.ndarray) -> float:
+    """The largest difference in a coordinate that has an effect at both points."""
+    one, other = unfolded(free, first), unfolded(free, second)
+    at_zero = {
+        c.name
+        for c, at in zip(free, np.minimum(one, other), strict=True)
+        if isinstance(c.range, FromZero) and at < c.range.fold + 1e-2
+    }
+    return float(np.abs(one - other)[[at_zero.isdisjoint(c.needs) for c in free]].max())

@@ -1,0 +1,118 @@
+"""Find every mode of a posterior that holds a share of it, and refuse one that is improper."""
+
+import numpy as np
+
+from wearout.errors import FitError
+from wearout.inference.optimum.exploring import has_one_maximum, scattered_starts
+from wearout.inference.sampling.density import Density
+from wearout.inference.sampling.whitening import (
+    Whitening,
+    descend,
+    evaluate,
+    polished,
+    reparametrised,
+)
+from wearout.numerics.workers import in_threads
+
+#: A mode is kept if Laplace's approximation gives it this share of the largest one's mass.
+_LEAST_SHARE = 0.005
+#: A chain crosses a valley between two modes that is no deeper than this in log density.
+_SHALLOW = 2.0
+
+
+def wide_starts(density: Density, first: np.ndarray) -> list[np.ndarray]:
+    """Starts all over the range, and along each coordinate whose prior may have several peaks."""
+    model, prior, starts = density.prior.model, density.prior, []
+    if not has_one_maximum(model):
+        costly = model.slow_to_compile or model.integrated_slots
+        starts += scattered_starts(model, density.rows, 4 if costly else 24, False)
+    for k, c in enumerate(model.free()):
+        if c.name in prior.stated and prior.stated[c.name].may_have_peaks:
+            starts += [
+                np.where(np.arange(len(first)) == k, z, first) for z in np.linspace(-6, 6, 25)
+            ]
+    return starts
+
+
+def find_modes(
+    density: Density, starts: list[np.ndarray]
+) -> tuple[Density, list[Whitening]] | None:
+    """The modes, the heaviest first, or None if the density is nowhere finite.
+
+    With a single mode, the density that comes back is reparametrised to suit it. The search uses
+    gradients alone, because compiling a Hessian takes longer than the whole of it.
+    """
+    size, rng = len(starts[0]), np.random.default_rng(0)
+    finite = [z for z in starts if np.isfinite(evaluate(density, z)[0])]
+    spare = (spread * rng.standard_normal(size) for spread in np.linspace(0.5, 4, 40))
+    finite = finite or [z for z in spare if np.isfinite(evaluate(density, z)[0])][:1]
+    if not finite:
+        return None
+    ends = in_threads(lambda z: descend(density, Whitening(z, np.eye(size))), finite, compiled=True)
+    costs = np.array([evaluate(density, end.mode)[0] for end in ends])
+    modes: list[Whitening] = []
+    for k in np.argsort(np.floor((costs - costs.min()) / 1e-3), kind="stable"):
+        if costs[k] < costs.min() + 15 and _is_new(density, ends[k], modes):
+            mode = polished(density, ends[k])
+            modes += [mode] * _is_new(density, mode, modes)
+    masses = np.array([_log_mass(density, mode) for mode in modes])
+    modes = [
+        modes[k] for k in np.argsort(-masses) if masses[k] > masses.max() + np.log(_LEAST_SHARE)
+    ]
+    if modes[1:]:
+        return density, modes
+    density, whitening = reparametrised(density, modes[0])
+    return density, [whitening]
+
+
+def _log_mass(density: Density, mode: Whitening) -> float:
+    return float(np.linalg.slogdet(mode.root)[1] - evaluate(density, mode.mode)[0])
+
+
+def _is_new(density: Density, found: Whitening, known: list[Whitening]) -> bool:
+    """False on the same hill as a known mode, and for its mirror image, as when labels are swapped."""
+    height = evaluate(density, found.mode)[0]
+    for other in known:
+        line = [evaluate(density, z)[0] for z in np.linspace(other.mode, found.mode, 8)]
+        if abs(line[0] - height) < 1e-3 or max(line) < max(line[0], height) + _SHALLOW:
+            return False
+    return True
+
+
+def refuse_improper(density: Density, mode: Whitening) -> None:
+    """Refuse a posterior whose mass does not fall off along a parameter with a flat prior.
+
+    The distance from the mode is doubled again and again. The mass within each doubling is about the
+    marginal density, by Laplace's approximation, times that distance, and in the end it must shrink.
+    """
+    for k, c in enumerate(density.prior.model.free()):
+        for sign in (-1.0, 1.0) if c.name in density.prior.improper else ():
+            masses, here, error = [], mode.mode, np.linalg.norm(mode.root[k])
+            for away in error * 2.0 ** np.arange(np.log2(64 / error)):
+                start = np.where(np.arange(len(here)) == k, mode.mode + sign * away, here)
+                here, log_density = _marginal(density, start, k)
+                if not log_density > -evaluate(density, mode.mode)[0] - 1000:
+                    break
+                masses.append(log_density + np.log(away))
+            if len(masses) >= 3 and masses[-1] > masses[-2] - 0.1:
+                way = "grows" if sign > 0 else "goes to 0" if c.range.link == "log" else "falls"
+                raise FitError(
+                    f"With a flat prior on {c.name} the posterior is improper: its mass does not "
+                    f"fall off as {c.name} {way}. Leave that prior out to get the default, or state one."
+                )
+
+
+def _marginal(density: Density, start: np.ndarray, k: int) -> tuple[np.ndarray, float]:
+    """The best point with one coordinate held, and the log of the density's integral over the others."""
+    others = np.delete(np.eye(len(start)), k, axis=1)
+    if not np.isfinite(cost := evaluate(density, start)[0]) or not others.size:
+        return start, -cost
+    best = descend(density, Whitening(start, others)).mode
+    ahead, behind = (
+        [evaluate(density, best + side * 1e-4 * axis) for axis in others.T] for side in (1, -1)
+    )
+    if not np.isfinite([each[0] for each in ahead + behind]).all():
+        return best, -np.inf
+    hessian = np.array([a[1] - b[1] for a, b in zip(ahead, behind, strict=True)]) @ others / 2e-4
+    sign, log_determinant = np.linalg.slogdet(hessian)
+    return best, -evaluate(density, best)[0] - log_determinant / 2 if sign > 0 else -np.inf
