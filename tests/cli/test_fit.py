@@ -27,6 +27,7 @@ def test_it_prints_the_summary_and_the_usual_quantiles(run):
     assert found["parameters"]["shape"]["estimate"] == pytest.approx(shape, rel=1e-4)
     estimates = [row["estimate"] for row in found["forecasts"]]
     assert estimates == pytest.approx([*law.ppf([0.01, 0.1, 0.5, 0.9]), law.sf(5e4)], rel=1e-3)
+    assert found["forecasts"][-1]["predictive"] == pytest.approx(law.sf(5e4), abs=0.02)
     assert pd.read_csv("out.csv").estimate.tolist() == pytest.approx(estimates)
 
     status, out, err = run(f"{FIELD} --model weibull")

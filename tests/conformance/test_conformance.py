@@ -20,7 +20,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:In this forecast ΔK runs")
 ROWS = rows()
 # The other models wait for `make test-slow`, which needs their fits for the samplers anyway.
 QUICK = {row.name for row in core.ROWS}
-PENALISED = {"wiener-bent", "crack-counted", "load-sharing-bursts"}
 no_latent_crack = pytest.mark.xfail(
     jax.__version_info__ < (0, 10),
     reason="this JAX cannot transpose the scan in the root finder of a latent crack",
@@ -107,19 +106,23 @@ def test_derivatives_are_finite_and_equal_finite_differences(row):
 
 
 @each_model
-def test_the_public_log_likelihood_is_what_the_fit_maximised(row, request):
+def test_the_public_log_likelihood_is_what_the_fit_maximised(row):
     fit, step = row.fit, 0.02
     at_the_estimate = float(row.declared.log_likelihood(fit.params, row.data))
     assert at_the_estimate == pytest.approx(fit.log_likelihood, abs=1e-6)
-    if row.name in PENALISED:
-        reason = "the fit maximises a penalised likelihood, and calls itself maximum likelihood"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+    assert ("maximum likelihood" in fit.summary().title) == (not fit.penalty)
     # Each axis is one standard error long, so a slope is the distance to the maximum in those.
     axes = np.linalg.cholesky(fit.optimum.covariance).T
-    vectors = vectors_at(fit.model, fit.optimum.evaluation.z + step * np.vstack([axes, -axes]))
+    points = fit.optimum.evaluation.z + step * np.vstack([axes, -axes])
+    vectors = vectors_at(fit.model, points)
     names = [c.name for c in fit.model.coefficients()]
-    found = [fit.model.log_likelihood(dict(zip(names, v, strict=True)), row.data) for v in vectors]
-    assert np.abs(np.subtract(*np.split(np.array(found), 2))).max() / (2 * step) < 0.01
+    found = np.array(
+        [fit.model.log_likelihood(dict(zip(names, v, strict=True)), row.data) for v in vectors]
+    )
+    # The penalty is a normal law on each parameter that the fit names, and on no other.
+    named = fit.penalty.partition(":")[0].split(", ")
+    found -= points**2 @ [(c.name in named) / c.spread**2 / 2 for c in fit.model.free()]
+    assert np.abs(np.subtract(*np.split(found, 2))).max() / (2 * step) < 0.01
 
 
 @each_model

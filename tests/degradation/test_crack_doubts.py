@@ -117,16 +117,6 @@ def test_a_flat_law_from_poor_readings_is_warned_of_beyond_the_data():
     usual.first_passage(8, unit="A")  # A warning would be an error.
 
 
-def test_a_forecast_warns_if_poor_readings_left_no_scatter_in_growth():
-    data = record([0, 1e4, 2e4], [3.0, 3.9, 4.6])
-    model = wo.CrackGrowth.textbook(rate=wo.PerUnit(), relative_noise=0.15, sigma=0)
-    law = {"rate": 1e-5, "exponent": 1.5}
-    alike, usual = (wo.assume(model, law | {"rate.sd": sd}, data) for sd in (0.0, 0.2))
-    with pytest.warns(wo.WearoutWarning, match="All the scatter in growth is 0"):
-        alike.first_passage(8, unit="A")
-    usual.first_passage(8, unit="A")  # A warning would be an error.
-
-
 def test_a_plot_warns_of_a_far_horizon_only_if_it_was_asked_for():
     data = record([0, 4e4, 7e4], [1.0, 1.7, 3.3])
     result = wo.assume(

@@ -1,4 +1,4 @@
-"""What the first release (commit b0884b2) promised: its names, and the files that it saved.
+"""What the releases promised: their names, and the files that they saved.
 
 Never write any of these files again.
 """
@@ -16,6 +16,8 @@ import wearout as wo
 FOLDER = Path(__file__).parent
 NAMES = json.loads((FOLDER / "public_names.json").read_text())
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+FORECASTS = json.loads((FOLDER / "forecasts.json").read_text())
+ANSWERS |= FORECASTS
 CORRECTED = {"lot_that_was_ignored", "rough_quadrature", "stepped_regression"}
 
 
@@ -72,3 +74,20 @@ def test_the_advice_to_refit_can_be_followed():
     # By a grid of 8,001 points in the effect, and by scipy.integrate.quad.
     expected = {"rate": 5.10479e-5, "rate.sd": 3.46203}
     assert dict(wo.fit(old.model, old.data).params) == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_fit_under_a_removed_penalty_says_so_and_can_be_saved_again(tmp_path):
+    old = wo.load(FOLDER / "poor_gauge.nc")
+    old.save(tmp_path / "again.nc")
+    for result in (old, wo.load(tmp_path / "again.nc")):
+        assert "penalty that the model no longer has" in str(result)
+        assert result.label == "penalised likelihood"
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::wearout.WearoutWarning")
+@pytest.mark.parametrize("name", FORECASTS)
+def test_a_released_file_gives_its_forecast(name):
+    forecast = eval(FORECASTS[name]["question"], {"r": opened(name)})
+    median = forecast.quantile(0.5, method=None if name == "missed_cracks" else "wald").estimate
+    assert float(median) == pytest.approx(FORECASTS[name]["median"], rel=0.01)

@@ -13,7 +13,7 @@ Z = stats.norm.ppf(0.975)
 
 
 def ends(answer):
-    return answer.to_dataarray().values
+    return answer[["estimate", "lower", "upper"]].to_dataarray().values
 
 
 @pytest.fixture(scope="module")

@@ -167,7 +167,8 @@ def _add_fit(fit: _Parser) -> None:
     add("--costs", type=_numbers, metavar="PLANNED,FAILURE", help="add the best age to replace")
     add("--risk", type=float, metavar="P", help="with --until: plan inspections of a crack")
     add = fit.add_argument_group("posterior").add_argument
-    add("--bayes", action="store_true", help="draw from the posterior by NUTS")
+    add("--bayes", action="store_true", help="draw from the posterior")
+    add("--sampler", choices=("nuts", "importance"), help="by default nuts")
     add("--backend", choices=("numpyro", "pymc"), help="by default numpyro")
     add(
         "--prior",

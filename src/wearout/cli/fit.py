@@ -18,7 +18,7 @@ from wearout.contract.questions import Conditions
 from wearout.data import Points
 from wearout.data.writing import write_csv
 from wearout.errors import FitError
-from wearout.inference.bounds.bootstrap import checked_replicates, default_replicates
+from wearout.inference.bounds.bootstrap import checked_replicates
 from wearout.levels import Level
 from wearout.report.default_forecasts import (
     FLEET,
@@ -29,11 +29,11 @@ from wearout.report.default_forecasts import (
 )
 from wearout.report.groups import group_forecasts
 from wearout.results import Fit, Fits, Posterior, fit, sample
-from wearout.results.description import ENDS
+from wearout.results.description import ENDS, leading
 from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary
 
-_SAMPLING = ("backend", "draws", "chains", "warmup", "target_accept")
+_SAMPLING = ("sampler", "backend", "draws", "chains", "warmup", "target_accept")
 
 
 def run(options: Namespace) -> None:
@@ -131,6 +131,7 @@ def _result(options: Namespace, model: Model, data: Any, ranking: Ranking | None
     if options.bayes:
         given = {name: getattr(options, name) for name in _SAMPLING}
         settings = {name: value for name, value in given.items() if value is not None}
+        settings["method"] = settings.pop("sampler", "nuts")
         best = model if ranking is None else ranking.best.model
         return sample(best, data, choosing.priors(options.prior), seed=options.seed, **settings)
     if ranking is not None:
@@ -149,15 +150,11 @@ def _result(options: Namespace, model: Model, data: Any, ranking: Ranking | None
 
 
 def seeded(result: Estimate, options: Namespace) -> Any:
-    """The fit, with the bootstrap that ``--seed`` and ``--replicates`` ask for."""
-    if options.seed is None and options.replicates is None:
-        return result
-    source = result.uncertainty
-    usual = source.count or default_replicates(source.optimum)
-    return result.with_bootstrap(
-        usual if options.replicates is None else options.replicates,
-        seed=source.seed if options.seed is None else options.seed,
-    )
+    """The fit, with the ``--seed`` of its simulations and the bootstrap of ``--replicates``."""
+    seed = result.uncertainty.seed if options.seed is None else options.seed
+    if options.replicates is not None:
+        return result.with_bootstrap(options.replicates, seed=seed)
+    return result if options.seed is None else result._with(result.uncertainty.changed(seed=seed))
 
 
 def _warnings_of(result: Any) -> list[str]:
@@ -188,9 +185,11 @@ def _forecast_blocks(forecasts: pd.DataFrame, options: Namespace) -> list[Summar
         method = part["method"].iloc[0].replace("wald", "Wald")
         kind = " prediction intervals around the median" * (condition == FLEET)
         facts = {"Bounds": f"{100 * options.level:g}%{kind}, {method}"}
+        if "predictive" in part and part["predictive"].notna().any():
+            facts["Probabilities"] = "predictive: the mean over the plausible parameters"
         if (planned := part["kind"] == "plan").any():
             facts["Plan"] = f"parameters: {part['method'][planned].iloc[0]}"
-        blocks.append(Summary(title, facts, part[ENDS].set_axis(labels)))
+        blocks.append(Summary(title, facts, leading(part)[ENDS].set_axis(labels)))
     return blocks
 
 

@@ -17,7 +17,7 @@ from wearout.initiation import SpatialPoisson, expected_points
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.report import decisions
 from wearout.results import Forecast, Result
-from wearout.results.description import ENDS, leading
+from wearout.results.description import ENDS
 from wearout.results.estimate import Estimate
 from wearout.results.summary import number
 
@@ -96,6 +96,7 @@ def default_forecasts_of(
 ) -> pd.DataFrame:
     """A row for each answer: its ``condition``, ``quantity``, three ends, ``kind`` and ``method``.
 
+    A probability also has its ``predictive`` value.
     With ``predict``, a prediction interval follows the quantiles of each forecast. Each plan of
     inspections is also put in ``plans``, under its condition.
     """
@@ -134,7 +135,8 @@ def default_forecasts_of(
                 answers.append(decisions.plan_rows(plans[describe(at)], asked))
             for labels, answer in answers:
                 rows += answer_rows(describe(at), labels, answer)
-    return pd.DataFrame(rows, columns=["condition", "quantity", *ENDS, "kind", "method"])
+    more = ["predictive"] * any("predictive" in row for row in rows)
+    return pd.DataFrame(rows, columns=["condition", "quantity", *ENDS, "kind", "method", *more])
 
 
 def _fleet_rows(result: Result, asked: Questions) -> list[dict[str, Any]]:
@@ -152,9 +154,10 @@ def _fleet_rows(result: Result, asked: Questions) -> list[dict[str, Any]]:
 def answer_rows(condition: str, labels: Sequence[str], answer: xr.Dataset) -> list[dict[str, Any]]:
     """A row for each point of an answer."""
     about = {"kind": answer.attrs.get("kind", ""), "method": answer.attrs["method"]}
-    points = zip(labels, *(np.ravel(leading(answer)[end]).tolist() for end in ENDS), strict=True)
+    names = [name for name in (*ENDS, "predictive") if name in answer]
+    points = zip(labels, *(np.ravel(answer[name]).tolist() for name in names), strict=True)
     return [
-        {"condition": condition, "quantity": label, **dict(zip(ENDS, ends, strict=True)), **about}
+        {"condition": condition, "quantity": label, **dict(zip(names, ends, strict=True)), **about}
         for label, *ends in points
     ]
 

@@ -18,7 +18,7 @@ from wearout.report.figures import figure
 from wearout.report.markup import Html, tag
 from wearout.results import Posterior, Result
 from wearout.results.comparison import Ask, distinct_names, forecast_rows, other_level
-from wearout.results.description import ENDS, capital
+from wearout.results.description import ENDS, capital, leading
 from wearout.results.disagreement import MATTERS, forecast_verdict
 from wearout.results.estimate import Estimate
 from wearout.results.no_failures import AtBound
@@ -47,10 +47,12 @@ def forecasts_of(results: Sequence[Result], asked: Questions, own: Mapping[str, 
         except (FitError, TypeError) as error:
             tables.append(default_forecasts_of(result, asked, plans=planned))
             missing.append(f"The prediction intervals are left out. {error}")
+    tables = [leading(table) for table in tables]
     found = pd.concat(tables, keys=names, names=["result", None]).reset_index("result")
     named = dict(zip(names, results, strict=True))
     rows = forecast_rows(own, named, asked.level)
     more = pd.DataFrame([{"quantity": q, "result": r, **row} for (q, r), row in rows.items()])
+    more = leading(more)
     if len(more):
         more["quantity"] += [other_level(row, asked.level) for row in more.itertuples()]
     verdict = _verdict(named, found, more)
@@ -98,6 +100,9 @@ def _tables(
             "its median.",
             class_="aside",
         )
+    if estimated and ("predictive" in found or "predictive" in more):
+        said = "Each probability is the predictive one: its mean over the plausible parameters."
+        yield tag("p", said, class_="aside")
     for name, part in found.groupby("result", sort=False):
         methods = dict(zip(part["kind"].map(_KINDS), part["method"], strict=True))
         said = "; ".join(f"{kind}: {method}" for kind, method in methods.items())

@@ -11,7 +11,7 @@ from wearout.report.default_forecasts import Questions, default_forecasts_of
 from wearout.report.figures import draw_groups, figure
 from wearout.report.markup import Html, tag
 from wearout.results import Fits
-from wearout.results.description import ENDS
+from wearout.results.description import ENDS, leading
 
 _MOST_DRAWN = 40
 
@@ -28,7 +28,9 @@ def group_forecasts(fits: Fits, asked: Questions) -> pd.DataFrame:
             else:
                 rows += [{"group": label, **row} for row in found]
             bar.update()
-    return pd.DataFrame(rows, columns=["group", "condition", "quantity", *ENDS, "kind", "method"])
+    return pd.DataFrame(
+        rows or {name: [] for name in ("group", "condition", "quantity", *ENDS, "kind", "method")}
+    )
 
 
 def estimates(fits: Fits) -> Iterator[Html]:
@@ -51,7 +53,7 @@ def data(fits: Fits) -> Iterator[Html]:
 
 def forecasts(fits: Fits, asked: Questions) -> tuple[list[Html], list[Html]]:
     """A sentence and a picture of the middle quantity; and a table of the groups for each."""
-    found = group_forecasts(fits, asked)
+    found = leading(group_forecasts(fits, asked))
     parts = {
         f"{quantity}, at {condition}" if condition else quantity: part.set_index("group")[ENDS]
         for (quantity, condition), part in found.groupby(["quantity", "condition"], sort=False)

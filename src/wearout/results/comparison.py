@@ -31,7 +31,8 @@ class Comparison(Summarised):
     Attributes:
         results: The results by name.
         table: A DataFrame with a row for each quantity and result, and the columns ``estimate``,
-            ``lower``, ``upper``, ``level``, ``method`` and ``side``.
+            ``lower``, ``upper``, ``level``, ``method`` and ``side``. A probability also has
+            ``predictive``, which is what is printed and drawn.
         notes: Where the results disagree and the likely reason, in sentences.
         verdict: Whether the forecasts differ enough to matter, in a sentence.
         forecasts: Those quantities of the table that are forecasts.
@@ -61,7 +62,7 @@ class Comparison(Summarised):
         """The verdict, and the table with a column for each result: forecasts first."""
         cells: dict[str, dict[str, str]] = {}
         methods: dict[str, list[str]] = {name: [] for name in self.results}
-        for (quantity, name), row in self.table.iterrows():
+        for (quantity, name), row in leading(self.table).iterrows():
             ends = (
                 ""
                 if row.lower == row.upper
@@ -83,6 +84,7 @@ class Comparison(Summarised):
             for name, result in self.results.items()
         }
         heading = f"Estimates with {100 * self.level:g}% intervals"
+        heading += "; probabilities are predictive" * ("predictive" in self.table)
         sections = {"Notes": list(self.notes), "Results": [f"{k}: {v}" for k, v in facts.items()]}
         title = f"{textwrap.fill(self.verdict, 100)}\n{heading}" if self.verdict else heading
         return Summary(title, {}, wide, sections)
@@ -151,8 +153,8 @@ def compare(
         list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["quantity", "result"])
     )
     asked = [name for name in table.index.unique("quantity") if name not in parameters]
-    verdict = forecast_verdict(named, table.loc[asked]) if asked else ""
-    notes = explain_disagreement(named, table)
+    verdict = forecast_verdict(named, leading(table).loc[asked]) if asked else ""
+    notes = explain_disagreement(named, leading(table))
     return Comparison(named, table, tuple(notes), level, verdict, tuple(asked))
 
 
@@ -195,10 +197,11 @@ def table_rows(label: str, name: str, answer: xr.Dataset) -> dict[tuple[str, str
     rows, about = {}, {key: answer.attrs[key] for key in ("level", "method")}
     about["side"] = answer.attrs.get("side", "both")
     for position in np.ndindex(answer.estimate.shape):
-        one = leading(answer).isel(dict(zip(answer.estimate.dims, position, strict=True)))
+        one = answer.isel(dict(zip(answer.estimate.dims, position, strict=True)))
         where = "".join(f", {dim} {number(one[dim].item())}" for dim in answer.estimate.dims)
         ends = {end: float(one[end]) for end in ("estimate", "lower", "upper")}
-        rows[label + where, name] = ends | about
+        risk = {"predictive": float(one["predictive"])} if "predictive" in one else {}
+        rows[label + where, name] = ends | about | risk
     return rows
 
 

@@ -74,9 +74,11 @@ def describe(answer: xr.Dataset) -> Sentence | Summary:
     return Sentence(text + "".join(more))
 
 
-def leading(answer: xr.Dataset) -> xr.Dataset:
-    """The answer with the figure to show as its ``estimate``: for a risk, the predictive chance."""
-    return answer.assign(estimate=answer["predictive"]) if "predictive" in answer else answer
+def leading(answer: Any) -> Any:
+    """Answers with the figure to show as their ``estimate``: for a risk, the predictive chance."""
+    if "predictive" not in answer:
+        return answer
+    return answer.assign(estimate=answer["predictive"].fillna(answer["estimate"]))
 
 
 def figures(values: Sequence[float] | np.ndarray) -> list[str]:

@@ -62,20 +62,6 @@ def flat_law_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     ]
 
 
-def equal_rates_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
-    """Whether poor readings hid how cracks differ, so that a bootstrap would find no spread either."""
-    estimated = "rate.sd" in theta and "rate.sd" not in model.held()
-    if not (model.latent and estimated and isinstance(asked.fitted, Paths)):
-        return []
-    if max(theta.get(k, 0.0) for k in ("rate.sd", "exponent.sd", "sigma", "wander")) > 1e-6:
-        return []
-    return [
-        "All the scatter in growth is 0 here, as if the gauge alone made cracks differ. Poor readings "
-        "can hide it, and a prediction interval is then far too narrow. Use wo.sample, which allows "
-        "for that, or hold rate=wo.PerUnit(sd=...) at a value from coupon tests."
-    ]
-
-
 @partial(compiled, light=True)
 def _may_have_rested(model: Any, theta: Theta, rows: Rows) -> Array:
     return jax.vmap(lambda own: model.may_have_rested(own, model.resolve(theta, own.x)))(rows)

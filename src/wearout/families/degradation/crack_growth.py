@@ -348,7 +348,6 @@ class CrackGrowth(LearningCrack):
             *crack_doubts.past_load_cautions(self, asked),
             *crack_doubts.scatter_cautions(self, theta),
             *crack_doubts.flat_law_cautions(self, theta, asked),
-            *crack_doubts.equal_rates_cautions(self, theta, asked),
             *crack_doubts.rest_cautions(self, theta, asked),
             *crack_doubts.unsettled_past_cautions(self, theta, asked),
         ]

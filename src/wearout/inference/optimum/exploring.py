@@ -8,7 +8,6 @@ from wearout.contract import LinearRelation, Model, Rows
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Between, Correlation, FromZero, Within
 from wearout.inference.optimum.surface import Evaluation, Surface, unit_axes
-from wearout.numerics.workers import in_threads
 
 #: A second maximum matters if it is within this of the first in log-likelihood: a ratio of 55.
 CLOSE = 4.0
@@ -44,7 +43,9 @@ def scattered_starts(model: Model, rows: Rows, most: int, closed: bool) -> list[
     def coordinate(c: Parameter, share: np.ndarray) -> np.ndarray:
         if closed and isinstance(c.range, Within):
             return np.arcsin(2 * share - 1)
-        return special.logit(share) if isinstance(c.range, Between) else 5 * (share - 0.5)
+        if isinstance(c.range, Between):
+            return special.logit(share)
+        return min(5, 4 * c.spread) * (share - 0.5)
 
     return list(np.column_stack([coordinate(*pair) for pair in zip(free, shares.T, strict=True)]))
 
@@ -94,7 +95,7 @@ def explore(surface: Surface, best: Evaluation) -> list[Evaluation]:
     starts = _edge_starts(surface, best) + scattered_starts(surface.model, surface.rows, most, True)
     root = unit_axes(best.hessian)
     if surface.by_differences:
-        ends = in_threads(lambda start: _by_gradients(surface, start, root), starts, compiled=True)
+        ends = [_by_gradients(surface, start, root) for start in starts]
     else:
         ends = [(end.cost, end.z) for end in (surface.minimise(start, _STEPS) for start in starts)]
     found, known = [], [best.z]
@@ -139,4 +140,4 @@ def distance(free: list[Parameter], first: np.ndarray, second: np.ndarray) -> fl
         for c, at in zip(free, np.minimum(one, other), strict=True)
         if isinstance(c.range, FromZero) and at < c.range.fold + 1e-2
     }
-    return float(np.abs(one - other)[[at_zero.isdisjoint(c.needs) for c in free]].max())
+    return float(np.abs(one - other)[[at_zero.isdisjoint(c.needs) for c in free]].max(initial=0))

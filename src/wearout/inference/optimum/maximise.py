@@ -10,6 +10,7 @@ import numpy as np
 
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
+from wearout.contract.grids import total_on_grid
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.parameters import Parameter
 from wearout.contract.queries import pieces_of, pointwise_rows, unidentified_coefficients
@@ -92,7 +93,8 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     reached = good or [evaluation for evaluation in evaluations if is_finite(evaluation)]
     # Where the likelihood is unbounded, a wider search would find only more degenerate points.
     if reached and surface.free and not (model.unbounded or exploring.has_one_maximum(model)):
-        evaluations += exploring.explore(surface, min(reached, key=lambda each: each.cost))
+        further = exploring.explore(surface, min(reached, key=lambda each: each.cost))
+        evaluations += [each for each in further if _is_genuine(surface, data, each)]
         good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     if surface.by_differences and any(_is_nearly_flat(surface.free, each) for each in good):
         # Differences cannot tell a slight curvature from none.
@@ -106,7 +108,7 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
     if not finite:
         raise not_finite(model, data, evaluations[0].theta)
     # Of equal maxima the first is kept, such as that from the user's start.
-    best = next((one for one in good if one.cost < min(each.cost for each in good) + 1e-7), None)
+    best = next((one for one in good if one.cost <= min(each.cost for each in good) + 1e-7), None)
     beaten = best is not None and finite[0].cost < best.cost - 1e-4
     if best is None or (beaten and not model.unbounded):
         raise model.explain(_diagnose(surface, finite[0]), as_theta(model, finite[0].theta))
@@ -120,6 +122,16 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
         (*notes, *(_rival_note(surface, best, each) for each in rivals)),
         rivals=rivals,
     )
+
+
+def _is_genuine(surface: Surface, data: Data, found: Evaluation) -> bool:
+    """False for a height that is no maximum, and that a finer grid shows to be an error of this one."""
+    model = surface.model
+    if verified(surface.free, found) or not model.has_grid(surface.rows):
+        return True
+    finer = model.with_grid_level(model.grid_level + 1)
+    there = total_on_grid(finer, as_theta(model, found.theta.tolist()), finer.arrange(data))
+    return bool(abs(there + found.cost - penalty(model, found.z)) < 1)
 
 
 def _rivals(surface: Surface, best: Evaluation, maxima: list[Evaluation]) -> tuple[Evaluation, ...]:

@@ -12,7 +12,6 @@ from wearout.inference.sampling.whitening import (
     polished,
     reparametrised,
 )
-from wearout.numerics.workers import in_threads
 
 #: A mode is kept if Laplace's approximation gives it this share of the largest one's mass.
 _LEAST_SHARE = 0.005
@@ -48,7 +47,11 @@ def find_modes(
     finite = finite or [z for z in spare if np.isfinite(evaluate(density, z)[0])][:1]
     if not finite:
         return None
-    ends = in_threads(lambda z: descend(density, Whitening(z, np.eye(size))), finite, compiled=True)
+    ends = [descend(density, Whitening(z, np.eye(size))) for z in finite]
+    # Far from the data an approximate likelihood can have spikes, where no search comes to rest.
+    ends = [
+        end for end in ends if end is ends[0] or np.abs(evaluate(density, end.mode)[1]).max() < 1
+    ]
     costs = np.array([evaluate(density, end.mode)[0] for end in ends])
     modes: list[Whitening] = []
     for k in np.argsort(np.floor((costs - costs.min()) / 1e-3), kind="stable"):
@@ -57,7 +60,7 @@ def find_modes(
             modes += [mode] * _is_new(density, mode, modes)
     masses = np.array([_log_mass(density, mode) for mode in modes])
     modes = [
-        modes[k] for k in np.argsort(-masses) if masses[k] > masses.max() + np.log(_LEAST_SHARE)
+        modes[k] for k in np.argsort(-masses) if masses[k] >= masses.max() + np.log(_LEAST_SHARE)
     ]
     if modes[1:]:
         return density, modes

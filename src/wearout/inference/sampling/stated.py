@@ -39,7 +39,8 @@ class Stated(Node):
             raise ValueError(f"The prior for {name} must be a continuous law of one number.")
         self.name, self.distribution = name, distribution
         self.allowed = target.range if name == target.name else Above()
-        ends = (np.broadcast_to(end, distribution.shape()) for end in _limits(distribution))
+        with jax.ensure_compile_time_eval():  # A NumPyro model function may be under trace.
+            ends = [np.broadcast_to(end, distribution.shape()) for end in _limits(distribution)]
         self.limits = np.array([end if self.element is None else end[self.element] for end in ends])
         low, high = max(self.limits[0], self.allowed.lower), self.limits[1]
         if low >= (high if target.units != "1" else min(high, self.allowed.upper)):
@@ -136,7 +137,7 @@ def _limits(distribution: Any) -> tuple[np.ndarray, np.ndarray]:
     """The ends of the support. NumPyro calls that of a shifted positive law the whole real line."""
     from numpyro import distributions as dist
 
-    if isinstance(distribution, dist.TransformedDistribution):
+    if type(distribution) is dist.TransformedDistribution:
         ends, steps = _limits(distribution.base_dist), distribution.transforms
         if not any(isinstance(step, dist.transforms.AbsTransform) for step in steps):
             for step in steps:
