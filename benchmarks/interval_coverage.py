@@ -55,6 +55,20 @@ def load_sharing():
     )
 
 
+def batches():
+    """Four batches of five lives; the life of a unit from another batch."""
+    like = wo.LifeTest({"batch": np.repeat(np.arange(4), 5)})
+    truth = {"scale": 1000, "scale.sd": 0.3, "sigma": 0.4}
+    return wo.LogNormal(scale=wo.PerUnit("batch")), truth, like, lambda r: r.life()
+
+
+def repairable():
+    """Six systems with rates of their own, to their fifth failure; the fifth of another."""
+    like = wo.Events(unit=np.repeat(np.arange(6), 5), time=np.tile(np.arange(1.0, 6), 6))
+    model = wo.PoissonProcess(rate=wo.PerUnit())
+    return model, {"rate": 0.01, "rate.sd": 0.4}, like, lambda r: r.failure(5)
+
+
 WIENER = wo.WienerProcess(), {"drift": 0.002, "sigma": 0.0127}
 GAMMA = wo.GammaProcess(), {"shape": 0.0288, "rate": 14.1}
 CELLS = {
@@ -66,15 +80,26 @@ CELLS = {
         for units in (5, 15)
     },
     "load-sharing": load_sharing(),
+    "lognormal-batches": batches(),
+    "wiener-drifts": paths(
+        wo.WienerProcess(drift=wo.PerUnit()), WIENER[1] | {"drift.sd": 0.0003}, 5
+    ),
+    "wiener-noise": paths(wo.WienerProcess(noise=wo.Free()), WIENER[1] | {"noise": 0.15}, 5),
+    "gamma-frailty": paths(wo.GammaProcess(frailty=wo.Free()), GAMMA[1] | {"frailty": 0.15}, 5),
+    "repairable-rates": repairable(),
 }
+#: The cells with a spread between units, or two sources of scatter.
+AVERAGED = list(CELLS)[-5:]
 
 
-def run(model, truth, design, forecast, replicates):
+def run(model, truth, design, forecast, replicates, averaged):
     def b10(result, level, method):
         return forecast(result).quantile(0.1, 0.95, method=method)
 
     quantities = {"95% bounds on B10": b10, "90% prediction": lambda result, **_: forecast(result)}
     methods = ["wald", "profile", "bootstrap", "plug-in", "delta"]
+    if averaged:
+        quantities, methods = dict([quantities.popitem()]), ["average", "bootstrap", "plug-in"]
     found = wo.study(
         model,
         truth,
@@ -100,5 +125,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", wo.WearoutWarning)  # The table counts the failures.
     for name in options.cells:
         began = time.perf_counter()
-        table = run(*CELLS[name], options.replicates)
+        table = run(*CELLS[name], options.replicates, name in AVERAGED)
         print(f"\n{name} ({time.perf_counter() - began:.0f} s)\n{table.to_string()}", flush=True)

@@ -21,7 +21,8 @@ def post():
 
 
 def test_it_gives_the_conjugate_posterior_at_the_stated_size(post):
-    assert post.importance.effective >= 4000 and post.importance.k_hat < 0.7
+    assert post.importance.effective >= 4000
+    assert post.importance.k_hat < 0.7
     law = stats.gamma(SHAPE, scale=1 / RATE)
     assert stats.kstest(1 / post.draws["scale"].ravel(), law.cdf).statistic < 1.63 / 4000**0.5
 
@@ -34,7 +35,8 @@ def test_a_risk_is_the_mean_over_the_draws_and_is_said_first(post):
     shown = f"{float(risk.predictive):.4g}"
     assert f": predictive {shown}, with" in str(wo.describe(risk))
     both = wo.compare(post, forecasts={"risk": lambda r: r.life().survival(300)})
-    assert shown in str(both) and both.table.estimate["risk"].item() == risk.estimate
+    assert shown in str(both)
+    assert both.table.estimate["risk"].item() == risk.estimate
 
 
 def test_the_risk_of_a_fit_is_its_average_over_the_likelihood():
@@ -54,13 +56,16 @@ def test_the_risk_of_a_fit_is_its_average_over_the_likelihood():
 def test_it_is_an_ordinary_posterior_with_no_r_hat(post, tmp_path):
     post.save(tmp_path / "post.nc")
     again = wo.load(tmp_path / "post.nc")
-    assert again.importance == post.importance and str(again) == str(post)
-    assert "r_hat" not in str(post) and "Pareto k" in str(post)
+    assert again.importance == post.importance
+    assert str(again) == str(post)
+    assert "r_hat" not in str(post)
+    assert "Pareto k" in str(post)
     assert az.summary(again.idata, kind="stats").shape[0] == 1
-    assert len(wo.loo({"one": post, "two": again}).table) == 2
-    wo.report(post, tmp_path / "page.html")
+    assert len(wo.loo({"one": post, "two": again})) == 2
+    post.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert "Pareto k" in page and "R-hat" not in page
+    assert "Pareto k" in page
+    assert "R-hat" not in page
 
 
 def test_poor_weights_hand_over_to_nuts(monkeypatch):
@@ -69,8 +74,10 @@ def test_poor_weights_hand_over_to_nuts(monkeypatch):
 
     monkeypatch.setattr(sampling, "importance_draws", poor)
     post = wo.sample(wo.Exponential(), DATA, method="importance", seed=0)
-    assert post.importance is None and post.draws["scale"].shape == (4, 1000)
-    assert "Pareto k of 0.90" in str(post) and "by NUTS" in post.summary().title
+    assert post.importance is None
+    assert post.draws["scale"].shape == (4, 1000)
+    assert "Pareto k of 0.90" in str(post)
+    assert "by NUTS" in post.summary().title
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.9])
@@ -88,4 +95,5 @@ def test_a_spread_that_is_estimated_at_zero_still_widens_the_interval():
     found = fit.life().interval(0.9)
     # The exact interval if batches were known not to differ.
     half = stats.t(8).ppf(0.95) * logs.std(ddof=1) * np.sqrt(1 + 1 / 9)
-    assert found.attrs["method"] == "average" and np.log(found.upper / found.lower) > 2.2 * half
+    assert found.attrs["method"] == "average"
+    assert np.log(found.upper / found.lower) > 2.2 * half

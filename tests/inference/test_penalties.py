@@ -26,10 +26,12 @@ def test_a_penalty_is_named_and_can_be_switched_off(tmp_path):
     assert fit.degrees_of_freedom == pytest.approx(6 / (6 + 4))
     assert plain.params["mu"] == pytest.approx(LOGS.mean())
     assert (plain.label, plain.penalty) == ("maximum likelihood", "")
-    wo.report(fit, tmp_path / "page.html")
+    fit.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
     for text in (str(fit), str(wo.compare(fit, forecasts={})), page):
-        assert "penalised" in text and "mu: shrunk" in text and "maximum likelihood" not in text
+        assert "penalised" in text
+        assert "mu: shrunk" in text
+        assert "maximum likelihood" not in text
     plain.save(tmp_path / "plain.nc")
     assert wo.load(tmp_path / "plain.nc", model=Shrunk()).label == "maximum likelihood"
 

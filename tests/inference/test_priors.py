@@ -77,7 +77,7 @@ def test_two_batches_in_turn_are_as_both_at_once():
         wo.sample(wo.Exponential(), wo.Lifetimes(time=[20, 40, 70, 90]), first)
     with pytest.raises(ValueError, match="may mean something else"):
         wo.sample(wo.LogNormal(), wo.Lifetimes(time=[15, 35]), first)
-    with pytest.raises(TypeError, match="priors= takes .* not this Fit"):
+    with pytest.raises(TypeError, match=r"priors= takes .* not this Fit"):
         wo.sample(wo.Exponential(), wo.Lifetimes(time=[15]), wo.fit(wo.Exponential(), LIVES))
 
 
@@ -87,7 +87,8 @@ def test_a_shifted_prior_keeps_to_its_own_support():
     )
     with pytest.warns(wo.SamplingWarning, match="pressed against a bound"):
         post = wo.sample(wo.Exponential(), LIVES, {"scale": shifted}, seed=0)
-    assert post.divergences == 0 and post.draws["scale"].min() > 60
+    assert post.divergences == 0
+    assert post.draws["scale"].min() > 60
 
 
 def test_a_bound_that_cuts_off_the_likelihood_is_named():

@@ -56,7 +56,8 @@ def test_a_sharp_knee_is_at_the_highest_maximum_and_its_rival_is_named(tmp_path)
         assert "another maximum, only 0.57 lower" in str(each.summary())
         knee = each.estimate("scale.knee", method="wald")
         assert knee.estimate == pytest.approx(151.21, abs=0.01)
-        assert knee.lower < 151.21 and knee.upper > 186.67
+        assert knee.lower < 151.21
+        assert knee.upper > 186.67
 
 
 @pytest.mark.slow

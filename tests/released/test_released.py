@@ -89,5 +89,6 @@ def test_a_fit_under_a_removed_penalty_says_so_and_can_be_saved_again(tmp_path):
 @pytest.mark.parametrize("name", FORECASTS)
 def test_a_released_file_gives_its_forecast(name):
     forecast = eval(FORECASTS[name]["question"], {"r": opened(name)})
-    median = forecast.quantile(0.5, method=None if name == "missed_cracks" else "wald").estimate
+    method = "plug-in" if isinstance(opened(name), wo.Fit) else None
+    median = forecast.interval(0.9, method=method).estimate
     assert float(median) == pytest.approx(FORECASTS[name]["median"], rel=0.01)

@@ -163,7 +163,7 @@ def _describe(distribution: Any, element: int | None) -> str:
     }
     if element is not None:
         size = distribution.shape()
-        fields = {k: v[element] if np.shape(v) == size else v for k, v in fields.items()}
+        fields = {k: np.broadcast_to(v, size)[element] for k, v in fields.items() if v is not None}
     shown = [
         f"{name} {float(value):.4g}"
         for name, value in fields.items()
