@@ -1,4 +1,4 @@
-"""Time a latent crack's gradient at ten times the units, and at ten times the inspections.
+"""Time a crack's gradient at ten times the units, and at ten times the inspections.
 
 python -m benchmarks.service_scaling
 
@@ -14,10 +14,11 @@ import wearout as wo
 from tests.degradation.fleets import FLEETS, paths
 
 TRUTH = {"rate": 2e-5, "rate.sd": 0.25, "exponent": 1.5, "relative_noise": 0.15, "sigma": 0.05}
+TRUTH |= {"initial": 3.0, "initial.sd": 0.3}
 
 if __name__ == "__main__":
     model = wo.CrackGrowth.textbook(rate=wo.PerUnit(), relative_noise=wo.Free())
-    for units, inspections in [(72, 6), (720, 6), (72, 55)]:
+    for units, inspections in [(72, 6), (720, 6), (72, 55)][: int(__import__("os").environ.get("N", 3))]:
         data = paths(FLEETS["B"].draw(np.random.default_rng(0), units, inspections)[0])
         bound = model.bind(data)
         given = bound.complete(TRUTH), bound.arrange(data)

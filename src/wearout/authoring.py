@@ -4,6 +4,9 @@ docs/hooks.md says which methods a model may define, and what each receives.
 
 Constants and type aliases:
 
+    DETECTION   the prefix of the parameters of a detection curve
+    FIRST_READING   what ``initial=`` takes for a model that is conditional on first readings
+    NORMAL      the built-in gauge
     LOG_NEVER   the log factor that a relation returns where failure is impossible
     LOG_REST    the log growth rate of a crack that rests
     LOG_ZERO    a finite stand-in for log(0), where -inf would put NaN in a derivative
@@ -29,6 +32,7 @@ from wearout.contract import (
     real,
     scatter,
 )
+from wearout.contract.assumed import matters
 from wearout.contract.batches import of_each_unit, with_batches
 from wearout.contract.coordinates import to_theta
 from wearout.contract.laws import Law, LinkedNormalLaw, Mixed, NormalLaw, normal_tails, sum_tails
@@ -38,6 +42,7 @@ from wearout.contract.pivots import ScalePivot, exponential_pivot, normal_pivot,
 from wearout.contract.questions import Case, Conditions, Question, is_dated
 from wearout.contract.ranges import Above, Between, Range
 from wearout.contract.relations import LOG_NEVER, Factor
+from wearout.contract.replay import recorded
 from wearout.contract.slots import Placed, Slot
 from wearout.contract.tails import LOG_ZERO, Span, balanced, log_odds, log_sum, other_tail
 from wearout.contract.vectors import elements
@@ -56,12 +61,22 @@ from wearout.kinds import (
     Step,
 )
 from wearout.kinds.degradation.exposure import exposure
+from wearout.kinds.degradation.gauged import DETECTION, FIRST_READING, is_zero
+from wearout.kinds.degradation.gauges import NORMAL, Gauge
 from wearout.kinds.degradation.geometry import Geometry, OwnGeometry, as_geometry
 from wearout.kinds.degradation.growth_law import LOG_REST, GrowthLaw
-from wearout.kinds.degradation.laws import Inspections, MonotonePassage, Now, ValueLaw, step_values
-from wearout.kinds.degradation.model import Direction, have_one_design, with_values
+from wearout.kinds.degradation.laws import (
+    Inspections,
+    MonotonePassage,
+    Now,
+    ValueLaw,
+    step_values,
+    with_values,
+)
+from wearout.kinds.degradation.model import Direction, have_one_design
 from wearout.kinds.degradation.passage import continuous_passage
-from wearout.kinds.degradation.readings import Gauge, ReadingLaw
+from wearout.kinds.degradation.readings import Instrument, ReadingLaw, Records
+from wearout.kinds.degradation.sizes import finds
 from wearout.kinds.intensity.count_laws import PoissonCount, RenewalCount
 from wearout.kinds.intensity.damage import DamageFunction
 from wearout.kinds.intensity.spells import input_values, spell_table
@@ -85,7 +100,7 @@ from wearout.numerics.integrals import as_kinks, log_integral, log_of
 from wearout.numerics.matrices import cholesky, solve_positive
 from wearout.numerics.padding import bucket, rectangle
 from wearout.numerics.recurrence import State, delayed, recurrence
-from wearout.numerics.roots import extended_line, fixed_point, increasing_root
+from wearout.numerics.roots import extended_line, increasing_root
 from wearout.numerics.special import (
     exprel,
     log1mexp,
@@ -96,14 +111,17 @@ from wearout.numerics.special import (
     log_gamma_tails,
     log_ndtr,
 )
-from wearout.numerics.tree import Node, Static, guarded
+from wearout.numerics.tree import Node, Static, guarded, index
 
 __all__ = [
+    "DETECTION",
+    "FIRST_READING",
     "LOG_NEVER",
     "LOG_REST",
     "LOG_ZERO",
     "MODE",
     "NEVER",
+    "NORMAL",
     "Above",
     "Alias",
     "Between",
@@ -122,6 +140,7 @@ __all__ = [
     "GrowthLaw",
     "GrowthRates",
     "Inspections",
+    "Instrument",
     "IntensityModel",
     "Law",
     "LifeLaw",
@@ -146,6 +165,7 @@ __all__ = [
     "Question",
     "Range",
     "ReadingLaw",
+    "Records",
     "Relation",
     "RenewalCount",
     "Rows",
@@ -181,7 +201,7 @@ __all__ = [
     "exposure",
     "exprel",
     "extended_line",
-    "fixed_point",
+    "finds",
     "guarded",
     "guess_for",
     "has_own_likelihood",
@@ -189,8 +209,10 @@ __all__ = [
     "holds_spectra",
     "holds_times",
     "increasing_root",
+    "index",
     "input_values",
     "is_dated",
+    "is_zero",
     "log1mexp",
     "log1prel",
     "log_beta_tails",
@@ -202,6 +224,7 @@ __all__ = [
     "log_odds",
     "log_of",
     "log_sum",
+    "matters",
     "mode_codes",
     "mode_name",
     "noncentral",
@@ -217,6 +240,7 @@ __all__ = [
     "prefixed_slot",
     "quadrature",
     "real",
+    "recorded",
     "rectangle",
     "recurrence",
     "representative_times",

@@ -36,7 +36,9 @@ def fine_enough(
         floats = ({name: float(value) for name, value in theta.items()} for theta in thetas)
         return np.array([total_on_grid(each, theta, rows) for theta in floats])
 
-    cells, used = model.arrange(data).weight.size, totals(model)
+    weight, used = model.arrange(data).weight, totals(model)
+    units = weight.reshape(len(weight), -1).any(axis=1).sum()
+    tolerance = max(tolerance, model.grid_tolerance + model.grid_tolerance_of_a_unit * (units - 1))
     while True:
         level = model.grid_level + 1
         if level > FINEST + 1:
@@ -45,10 +47,10 @@ def fine_enough(
         better = totals(finer)
         both = np.isfinite(used) & np.isfinite(better)
         error = np.abs(used[both] - better[both]).max(initial=0.0)
-        if error <= max(tolerance, model.grid_tolerance):
+        if error <= tolerance:
             return model, None
         nodes = effects.nodes_in_rule(len(model.integrated_slots), level)
-        if level > FINEST or cells * nodes > _MOST_CELLS:
+        if level > FINEST or weight.size * nodes > _MOST_CELLS:
             remedy = "name any kinks" if model.integrates_law else "fewer PerUnit effects help"
             return model, (
                 f"The log-likelihood of {model!r} is right only to about {error:.1g} here: its "

@@ -36,6 +36,8 @@ class Law(Node):
 
     #: Whether all the mass lies above the origin of the span.
     one_sided = True
+    #: Whether some of the mass may lie at that origin itself.
+    closed = False
     #: Whether it stands for a count, whose mean is not that of the continuous law.
     counts = False
     span: Span
@@ -46,7 +48,8 @@ class Law(Node):
 
     def tails(self, x: Array) -> tuple[Array, Array]:
         """The log CDF and the log survival anywhere."""
-        below = x <= (self.span.origin if self.one_sided else -jnp.inf)
+        origin = self.span.origin if self.one_sided else -jnp.inf
+        below = x < origin if self.closed and self.one_sided else x <= origin
         safe = jnp.where(below, self.span.origin + self.span.size, x)
         lower, upper = self.inside(safe)
         return jnp.where(below, -jnp.inf, lower), jnp.where(below, 0.0, upper)
@@ -134,7 +137,7 @@ class Mixed(Law):
 
     def __init__(self, laws: Law, log_weights: Array) -> None:
         self.laws, self.log_weights = laws, log_weights
-        self.one_sided = laws.one_sided
+        self.one_sided, self.closed = laws.one_sided, laws.closed
         origin, size = jax.lax.stop_gradient(laws.span)
         main = jnp.argmax(log_weights)
         self.span = Span(origin.min() if laws.one_sided else origin[main], size[main])
@@ -180,7 +183,7 @@ class Shifted(Law):
 
     def __init__(self, law: Law, less: Any) -> None:
         self.law, self.less, self.one_sided = law, less, law.one_sided
-        self.span = Span(law.span.origin - less, law.span.size)
+        self.span, self.closed = Span(law.span.origin - less, law.span.size), law.closed
 
     def inside(self, x: Array) -> tuple[Array, Array]:
         return self.law.tails(x + self.less)
@@ -200,6 +203,7 @@ class Happened(Law):
 
     def __init__(self, law: Law, happened: Any, after: Any, by: Any) -> None:
         self.law, self.happened, self.one_sided = law, happened, law.one_sided
+        self.closed = law.closed
         self.span = Span(
             jnp.where(happened, after, law.span.origin),
             jnp.where(happened, by - after, law.span.size),

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import batches, grids, overrides
+from wearout.contract import assumed, batches, grids, overrides
 from wearout.contract.coordinates import to_theta
 from wearout.contract.declaration import Declaration, Theta, check_declaration
 from wearout.contract.likelihood import pointwise_log_likelihood, unit_likelihood
@@ -82,6 +82,9 @@ class Model(Declaration):
     #: Whether `fit` penalises the parameters that are declared with ``shrink``.
     penalised: bool = True
 
+    #: Parameters that the model has by default, and leaves out where given values do.
+    optional_parts: tuple[str, ...] = ()
+
     #: Whether its derivatives take many seconds to compile. Small jobs then skip optimising them.
     slow_to_compile: ClassVar[bool] = False
     #: How many times more work a row is than usual. It makes a job less small.
@@ -90,6 +93,8 @@ class Model(Declaration):
     grid_level: int = 0
     #: The change in the log-likelihood on a finer grid that will do, if more than the usual.
     grid_tolerance: float = 0.0
+    #: What each further unit adds to that.
+    grid_tolerance_of_a_unit: float = 0.0
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -127,6 +132,21 @@ class Model(Declaration):
 
     def placed_in(self, data: Any) -> Self:
         """`learn`, for constants that need the relations, which by now have met the data."""
+        return self
+
+    def constants(self, theta: Theta | None = None) -> dict[str, Any]:
+        """The constants from `learn` without which the parameters have no meaning, by their names.
+
+        With ``theta``, only those that matter at these values.
+        """
+        return {}
+
+    def without(self, *names: str) -> Self:
+        """A copy without some of its `optional_parts`."""
+        return self
+
+    def sized_by(self, theta: Theta) -> Self:
+        """For a model that has met no data: a copy with the sizes that assumed values imply."""
         return self
 
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
@@ -256,7 +276,7 @@ class Model(Declaration):
             >>> round(float(wo.Weibull().log_likelihood({"scale": 100, "shape": 2}, data)), 9)
             -100.0
         """
-        model = self.bind(data)
+        model = assumed.suited(self, params, data)
         theta, rows = model.complete(params), model.arrange(data)
         found = compiled_total(model, theta, rows)
         if isinstance(found, jax.core.Tracer) or not model.has_grid(rows):
@@ -274,7 +294,7 @@ class Model(Declaration):
             >>> float(wo.Exponential().simulate({"scale": 100}, like=data, seed=1).lower.max())
             50.0
         """
-        model = self.bind(like)
+        model = assumed.suited(self, params, like, may_lay=True)
         simulator = model.simulator(like)
         rows = simulator.draw(model.complete(params), np.random.default_rng(seed), 1)
         return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))

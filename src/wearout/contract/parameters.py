@@ -272,4 +272,4 @@ class Values(Node, Mapping[str, Any]):
 
     def changed(self, **changes: Any) -> "Values":
         """A copy with some values replaced."""
-        return Values({**self, **changes})
+        return self.replace(**vars(Values({**self, **changes})))

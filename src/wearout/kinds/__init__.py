@@ -1,6 +1,7 @@
 """What each kind of model derives from the one function that its author writes."""
 
 from wearout.kinds.degradation.diffusion import Diffusion
+from wearout.kinds.degradation.gauges import Gauge
 from wearout.kinds.degradation.growth_law import GrowthLaw
 from wearout.kinds.degradation.laws import Step
 from wearout.kinds.degradation.model import DegradationModel
@@ -17,6 +18,7 @@ __all__ = [
     "DegradationModel",
     "Diffusion",
     "EventTest",
+    "Gauge",
     "GrowthLaw",
     "IntensityModel",
     "LifeModel",

@@ -46,27 +46,6 @@ def increasing_root_in_numpy(function: Callable[[Any], Any], start: np.ndarray) 
         return np.where(side == 0, root, side * np.inf)
 
 
-def fixed_point(improve: Callable[[Array], Array], start: Array, steps: int) -> Array:
-    """Where a contraction has got to after some steps, with the derivatives of its limit.
-
-    Those come from iterating its linearisation, which costs far less than differentiating each step.
-
-    Examples:
-        >>> round(float(fixed_point(jnp.cos, jnp.ones(()), 40)), 6)
-        0.739085
-    """
-
-    def iterate(step: Callable[[Array], Array], first: Array) -> Array:
-        return lax.scan(lambda x, _: (step(x), None), first, length=steps)[0]
-
-    return lax.custom_root(
-        lambda x: x - improve(x),
-        lax.stop_gradient(start),
-        lambda excess, first: iterate(lambda x: x - excess(x), first),
-        lambda linear, wanted: iterate(lambda x: x - linear(x) + wanted, wanted),
-    )
-
-
 def _search(
     function: Any, start: Any, xp: Any = jnp, loop: Any = lax.while_loop
 ) -> tuple[Any, Any]:

@@ -11,8 +11,8 @@ from scipy import special
 
 from wearout.contract.coordinates import as_theta
 from wearout.data import GrowthRates
-from wearout.families.degradation.crack_coverage import tested_loading
-from wearout.families.degradation.crack_curve import RANGES
+from wearout.families.degradation.crack.coverage import tested_loading
+from wearout.families.degradation.crack.curve import RANGES
 from wearout.numerics.compiling import compiled
 from wearout.plots.style import GREY, axes, colour, plain, thousands
 from wearout.results import Result

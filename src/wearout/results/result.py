@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearout.contract import Model, Values
+from wearout.contract import Model, Values, assumed
 from wearout.contract.coordinates import as_theta
 from wearout.contract.own_code import check_unchanged, holds_own_code
 from wearout.contract.ranges import Above, Between, Range
@@ -84,7 +84,7 @@ class Result(Forecasting, Summarised):
             more,
             model=uncertainty.model,
             data=data,
-            params=params,
+            params=assumed.with_origin(params, uncertainty.model),
             warnings=(more["_superseded"], *warnings) if more.get("_superseded") else warnings,
             uncertainty=uncertainty,
             _own_code=holds_own_code(uncertainty.model),
@@ -262,15 +262,16 @@ def assume(model: Model, params: Mapping[str, float], data: Data | None = None) 
 
     Args:
         model: Any model.
-        params: A value for each of ``model.parameters`` that is not fixed.
-        data: Data whose units ``unit=`` can continue, and from which the model takes its constants.
+        params: A value for each of ``model.parameters`` that is not fixed. A result's ``params``
+            carry any constants that its model took from data, such as the range of a bend.
+        data: Data whose units ``unit=`` can continue.
 
     Examples:
         >>> known = wo.assume(wo.Weibull(), {"scale": 1000, "shape": 2})
         >>> round(float(known.life().quantile(0.1).estimate), 1)
         324.6
     """
-    bound = check_model(model).without_data() if data is None else check_model(model).bind(data)
+    bound = assumed.suited(check_model(model), params, data)
     theta = bound.complete(params)
     vector = np.array([theta[c.name] for c in bound.coefficients()], float)
     alarms = law_cautions(bound, vector, data)

@@ -16,7 +16,15 @@ from wearout.errors import DataError, warn
 from wearout.families.stress import CumulativeExposure
 from wearout.storage.values import UnsaveableError, pack, unpack
 
-_METHODS = ("fix", "bind", "without_data", "with_grid_level", "without_penalty")
+_METHODS = (
+    "fix",
+    "bind",
+    "without_data",
+    "with_grid_level",
+    "without_penalty",
+    "without",
+    "sized_by",
+)
 
 
 @cache
@@ -86,7 +94,11 @@ def unpack_declaration(
 ) -> Model:
     """The model as it was declared, before it met any data."""
     first = next(
-        (k for k, step in enumerate(record["then"]) if step[0] not in ("fix", "without_penalty")),
+        (
+            k
+            for k, step in enumerate(record["then"])
+            if step[0] not in ("fix", "without_penalty", "without")
+        ),
         None,
     )
     return unpack_model(record | {"then": record["then"][:first]}, data_at, own)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wearout.contract import Model, Rows
+from wearout.contract.assumed import suited
 from wearout.contract.coordinates import as_theta
 from wearout.contract.grids import total_on_grid
 from wearout.contract.queries import pieces_of
@@ -45,7 +46,7 @@ class Trial:
     @cached_property
     def bound(self) -> Any:
         """The model, with the constants that it takes from the data."""
-        return self.model.bind(self.data)
+        return suited(self.model, self.params, self.data, may_lay=True)
 
     @cached_property
     def theta(self) -> dict[str, float]:
@@ -60,7 +61,7 @@ class Trial:
     @cached_property
     def result(self) -> Result:
         """The result that forecasts from these parameters and data."""
-        return assume(self.model, self.params, self.data)
+        return assume(self.bound, self.params, self.data)
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -115,6 +116,6 @@ def likelihood_gap(usual: Trial, other: Trial, tolerance: float) -> str:
     pair = usual, other
     one, two = (trial.log_likelihood for trial in pair)
     if differ(one, two, tolerance) and any(t.bound.has_grid(t.bound.arrange(t.data)) for t in pair):
-        one, two = (float(t.model.log_likelihood(t.params, t.data)) for t in pair)
+        one, two = (float(t.bound.log_likelihood(t.params, t.data)) for t in pair)
         tolerance = _APPROXIMATE
     return f"a log-likelihood of {two:.7g} in place of {one:.7g}" * differ(one, two, tolerance)

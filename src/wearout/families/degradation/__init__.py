@@ -1,11 +1,17 @@
 """Models of paths that wear."""
 
 from wearout.families.degradation.cox_ingersoll_ross import CoxIngersollRoss
-from wearout.families.degradation.crack_growth import CrackGrowth
+from wearout.families.degradation.crack.geometry import CentreCrack, CompactTension, EdgeCrack
+from wearout.families.degradation.crack.growth_laws import (
+    Forman,
+    HartmanSchijve,
+    Nasgro,
+    Paris,
+    Walker,
+)
+from wearout.families.degradation.crack.model import CrackGrowth
 from wearout.families.degradation.gamma import GammaProcess
 from wearout.families.degradation.geometric_brownian import GeometricBrownian
-from wearout.families.degradation.geometry import CentreCrack, CompactTension, EdgeCrack
-from wearout.families.degradation.growth_laws import Forman, HartmanSchijve, Nasgro, Paris, Walker
 from wearout.families.degradation.inverse_gaussian import InverseGaussianProcess
 from wearout.families.degradation.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from wearout.families.degradation.paris_diffusion import ParisDiffusion
@@ -18,6 +24,7 @@ from wearout.families.degradation.path_curves import (
     PowerPath,
     RunawayPath,
 )
+from wearout.families.degradation.student_gauge import StudentGauge
 from wearout.families.degradation.wiener import WienerProcess
 
 __all__ = [
@@ -42,6 +49,7 @@ __all__ = [
     "ParisDiffusion",
     "PowerPath",
     "RunawayPath",
+    "StudentGauge",
     "Walker",
     "WienerProcess",
 ]

@@ -17,6 +17,7 @@ from wearout.authoring import (
     Values,
     exposure,
     exprel,
+    matters,
     positive,
     real,
 )
@@ -58,6 +59,11 @@ class ClockedProcess(DegradationModel):
                 "The bend is defined over the range of some data: give data=, or use a result's .model."
             )
         return super().learn(data)
+
+    def constants(self, theta: Theta | None = None) -> dict[str, Any]:
+        if self.reached is None or not matters(theta, *_BENDS):
+            return {}
+        return {"the range of the bend": self.reached[0]}
 
     def placed_in(self, data: Paths) -> Self:
         model = super().placed_in(data)

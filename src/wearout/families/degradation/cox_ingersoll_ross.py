@@ -46,6 +46,7 @@ class CoxIngersollRoss(PositivePaths):
             *,
             direction: Direction = None,
             resolution: float | None = None,
+            **options: Any,
         ) -> None: ...
 
     @staticmethod

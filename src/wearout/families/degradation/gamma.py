@@ -22,11 +22,10 @@ from wearout.authoring import (
     positive,
     scatter,
 )
-from wearout.families.degradation.clock import CLOCK
-from wearout.families.degradation.gauged import GaugedProcess
+from wearout.families.degradation.clock import CLOCK, ClockedProcess
 
 
-class GammaProcess(GaugedProcess):
+class GammaProcess(ClockedProcess):
     """Paths that wear one way only, by gamma-distributed amounts.
 
     Over ``d`` ticks of the clock ``(acceleration * t) ** power``, the wear has shape ``shape * d``
@@ -39,8 +38,8 @@ class GammaProcess(GaugedProcess):
             and estimates its coefficient of variation. That integrates out in closed form, where
             ``rate=wo.PerUnit()`` is lognormal and needs quadrature.
         power, acceleration, bend: As in `WienerProcess`.
-        noise, relative_noise: The errors of a reading, as there. Readings may then go backwards.
-        direction, resolution: As in `DegradationModel`.
+        noise, relative_noise, gauge, resolution, detection, initial, direction: As in
+            `DegradationModel`. With errors, readings may go backwards.
 
     Examples:
         >>> known = wo.assume(wo.GammaProcess(), {"shape": 0.02878358, "rate": 14.12409})
@@ -66,15 +65,19 @@ class GammaProcess(GaugedProcess):
         resolution: float | None = None,
         noise: Any = None,
         relative_noise: Any = None,
+        gauge: Any = None,
+        detection: Any = None,
+        initial: Any = None,
         bend: bool = False,
         **slots: Any,
     ) -> None:
         slots |= {"noise": noise, "relative_noise": relative_noise, "bend": bend}
+        slots |= {"gauge": gauge, "detection": detection, "initial": initial}
         slots |= {"direction": direction, "resolution": resolution}
         super().__init__(shape, rate, frailty, power, acceleration, **slots)
         if self._frail and (not self.exact_readings or self.slot("frailty").relations):
             raise ValueError(
-                "frailty takes no relation, no resolution and no noise: use rate=wo.PerUnit()."
+                "frailty takes no relation, no resolution and no error of reading: use rate=wo.PerUnit()."
             )
 
     @property
@@ -97,11 +100,7 @@ class GammaProcess(GaugedProcess):
     def change_range(self, step: Step, p: Values, depth: Array) -> tuple[Array, Array]:
         shape = p.shape * self.clock(step, p)
         away = jnp.sqrt(2 * depth / shape) + depth / shape  # By Chernoff's bound.
-        return jnp.log(shape / p.rate) - away, shape / p.rate * (1 + away)
-
-    def log_density_of_log(self, log_change: Array, step: Step, p: Values) -> Array:
-        shape, log_wear = p.shape * self.clock(step, p), jnp.log(p.rate) + log_change
-        return shape * log_wear - jnp.exp(log_wear) - gammaln(shape)
+        return shape / p.rate * jnp.exp(-away), shape / p.rate * (1 + away)
 
     def _totals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
         """The shape and the scaled wear of each step."""

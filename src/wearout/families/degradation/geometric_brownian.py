@@ -44,6 +44,7 @@ class GeometricBrownian(PositivePaths):
             *,
             direction: Direction = None,
             resolution: float | None = None,
+            **options: Any,
         ) -> None: ...
 
     @staticmethod

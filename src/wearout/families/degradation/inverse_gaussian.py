@@ -7,11 +7,10 @@ from jax import Array
 
 from wearout.authoring import Direction, Step, Values, positive
 from wearout.families.degradation.brownian import passage_tails
-from wearout.families.degradation.clock import CLOCK
-from wearout.families.degradation.gauged import GaugedProcess
+from wearout.families.degradation.clock import CLOCK, ClockedProcess
 
 
-class InverseGaussianProcess(GaugedProcess):
+class InverseGaussianProcess(ClockedProcess):
     """Paths that wear one way only, by inverse Gaussian amounts.
 
     Over ``d`` ticks of the clock ``(acceleration * t) ** power``, the wear has mean ``drift * d``
@@ -21,8 +20,8 @@ class InverseGaussianProcess(GaugedProcess):
         drift: The mean wear for each unit of the clock.
         shape: The larger it is, the steadier the wear.
         power, acceleration, bend: As in `WienerProcess`.
-        noise, relative_noise: The errors of a reading, as there. Readings may then go backwards.
-        direction, resolution: As in `DegradationModel`.
+        noise, relative_noise, gauge, resolution, detection, initial, direction: As in
+            `DegradationModel`. With errors, readings may go backwards.
 
     Examples:
         >>> known = wo.assume(wo.InverseGaussianProcess(), {"drift": 0.002, "shape": 5e-5})
@@ -49,6 +48,9 @@ class InverseGaussianProcess(GaugedProcess):
             bend: bool = False,
             direction: Direction = None,
             resolution: float | None = None,
+            gauge: Any = None,
+            detection: Any = None,
+            initial: Any = None,
             **slots: Any,
         ) -> None: ...
 
@@ -70,4 +72,4 @@ class InverseGaussianProcess(GaugedProcess):
         mean, sd = self.change_moments(step, p)
         excess = depth * (sd / mean) ** 2
         factor = 1 + excess + jnp.sqrt(excess * (2 + excess))
-        return jnp.log(mean / factor), mean * factor
+        return mean / factor, mean * factor

@@ -44,6 +44,7 @@ class OrnsteinUhlenbeck(DegradationModel):
             *,
             direction: Direction = None,
             resolution: float | None = None,
+            **options: Any,
         ) -> None: ...
 
     def _moments(self, step: Step, p: Values) -> tuple[Array, Array]:

@@ -27,15 +27,14 @@ from wearout.authoring import (
 )
 from wearout.families.degradation import state_space
 from wearout.families.degradation.brownian import passage_tails
-from wearout.families.degradation.clock import CLOCK
-from wearout.families.degradation.gauged import GaugedProcess
+from wearout.families.degradation.clock import CLOCK, ClockedProcess
 from wearout.families.degradation.state_space import Belief, Filter, Steps, vector
 
 #: Nodes for the error of the last reading, on each level of grid, and how far they reach in sds.
 _NODES, _REACH = (36, 144, 576, 1152), 5.5
 
 
-class WienerProcess(GaugedProcess):
+class WienerProcess(ClockedProcess):
     """Paths whose change over a tick of the clock is normal.
 
     The clock is ``(acceleration * t) ** power`` at a constant stress, and plain time by default.
@@ -48,7 +47,7 @@ class WienerProcess(GaugedProcess):
         power: ``wo.Free()`` estimates it, for paths that bend.
         acceleration: A relation here speeds up the whole process with stress, and
             ``wo.PerUnit()`` gives each unit a pace of its own.
-        relative_noise: The standard deviation of the error in a reading's logarithm.
+        relative_noise, gauge, resolution, detection, initial, direction: As in `DegradationModel`.
         bend: Whether the clock may leave the power law, as at a knee. Its eight coefficients are
             shrunk towards zero, in `fit` too, so that thin data give the plain curve.
 
@@ -63,7 +62,7 @@ class WienerProcess(GaugedProcess):
     noise = scatter(
         "value", typical=0.03, spread=30.0, default=0.0, about="sd of a reading's error"
     )
-    unimodal = True
+    unimodal = declares_noise = True
 
     if TYPE_CHECKING:
 
@@ -79,19 +78,35 @@ class WienerProcess(GaugedProcess):
             bend: bool = False,
             direction: Direction = None,
             resolution: float | None = None,
+            gauge: Any = None,
+            detection: Any = None,
+            initial: Any = None,
             **slots: Any,
         ) -> None: ...
 
     def closed_form_effects(self) -> tuple[str, ...]:
-        return () if self.errors else ("drift",)
+        return super().closed_form_effects() if self.is_filtered else ("drift",)
+
+    @property
+    def is_filtered(self) -> bool:
+        others = self.gauge, self.detection, self.resolution
+        return bool(self.added) or any(each is not None for each in others)
 
     @property
     def exact_earlier_law(self) -> bool:  # type: ignore[override]
-        return not self.errors
+        return not self.is_filtered
 
     def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
         ticks = self.clock(step, p)
         return p.drift * ticks, jnp.sqrt(p.sigma**2 * ticks + (1e-7 * self.sizes["value"]) ** 2)
+
+    def change_range(self, step: Step, p: Values, depth: Array) -> tuple[Array, Array]:
+        mean, sd = self.change_moments(step, p)
+        return mean - sd * jnp.sqrt(2 * depth), mean + sd * jnp.sqrt(2 * depth)
+
+    def log_density(self, change: Array, step: Step, p: Values) -> Array:
+        mean, sd = self.change_moments(step, p)
+        return state_space.log_normal(change - mean, sd**2)
 
     def draw_change(self, key: Array, step: Step, p: Values) -> Array:
         mean, sd = self.change_moments(step, p)
@@ -102,16 +117,12 @@ class WienerProcess(GaugedProcess):
         return normal_tails((change - p.drift * ticks) / (p.sigma * jnp.sqrt(ticks)))
 
     @property
-    def exact_readings(self) -> bool:
-        return self.slot("noise").off and not self.errors
-
-    @property
     def _independent(self) -> bool:
         own_drift = self.slot("drift").effect and "drift" not in self.integrated_slots
         return self.exact_readings and not own_drift
 
     def has_forecast_grid(self, passage: bool) -> bool:
-        return bool(self.errors) or (passage and not self.exact_readings)
+        return passage and not self.exact_readings
 
     def _steps(self, rows: Rows, p: Values) -> tuple[Steps, Array]:
         """The law of the changes about their means, and those means."""
@@ -133,7 +144,7 @@ class WienerProcess(GaugedProcess):
         return belief.without_error() if now.new else belief
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        if self.errors:
+        if self.is_filtered:
             return super().log_terms(rows, p)
         if not self._independent:
             return self._filter(rows, p).log_terms()
@@ -141,16 +152,18 @@ class WienerProcess(GaugedProcess):
         return state_space.log_normal(rows.after - rows.before - expected, steps.scatter)
 
     def scores(self, rows: Rows, p: Values) -> Array:
-        if self.errors:
+        if self.is_filtered:
             return super().scores(rows, p)
         return self._filter(rows, p).scores()
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
+        if self.is_filtered:
+            return super().effect_moments(name, rows, p)
         belief = self._filter(rows, p).belief()
         return belief.mean[0], belief.covariance[0, 0]
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
-        if self.errors:
+        if self.is_filtered:
             return super().draw_steps(rows, p, key)
         steps, expected = self._steps(rows, p)
         normals = jax.random.normal(key, (len(rows.weight) + 1,))
@@ -158,17 +171,15 @@ class WienerProcess(GaugedProcess):
         return with_values(rows, rows.before[0] + jnp.cumsum(changes))
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
-        if self.errors:
+        if self.is_filtered:
             return super().value_law(time, now, p)
         ticks, belief = self.clock(Step(now.time, time, now.value), p), self._belief(now)
         loading = vector(p.get("drift.sd", 0.0) * ticks, 0.0, 0.0, -jnp.ravel(now.past.noise)[-1])
-        variance = (
-            loading @ belief.covariance @ loading + p.sigma**2 * ticks + now.measured * p.noise**2
-        )
+        variance = loading @ belief.covariance @ loading + p.sigma**2 * ticks
         return NormalLaw(now.value + p.drift * ticks + loading @ belief.mean, jnp.sqrt(variance))
 
     def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
-        if self.errors:
+        if self.is_filtered:
             return super().earlier_law(time, k, now)
         rows, p, found = now.steps, step_values(now.past, k), self._filter(now.steps, now.past)
         start, before = (jnp.asarray(each)[k] for each in (rows.start, rows.before))
@@ -181,20 +192,18 @@ class WienerProcess(GaugedProcess):
         shift, variance = found.smooth(
             covariance, noise**2 + spread, p.get("drift.sd", 0.0) * ticks
         )
-        variance = (
-            jnp.maximum(variance, (1e-12 * self.sizes["value"]) ** 2) + now.measured * p.noise**2
-        )
+        variance = jnp.maximum(variance, (1e-12 * self.sizes["value"]) ** 2)
         return NormalLaw(before + p.drift * ticks + shift, jnp.sqrt(variance))
 
+    def as_read(self, true: Law, now: Now, p: Values) -> Law:
+        if isinstance(true, NormalLaw) and not self.is_filtered:
+            return NormalLaw(true.span.origin, jnp.hypot(true.span.size, p.noise))
+        return super().as_read(true, now, p)
+
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
-        if self.errors:
-
-            def from_true(true: Now) -> Law:
-                gap = jnp.maximum(now.side * (level - true.value), 1e-12 * self.sizes["value"])
-                ticks = _Passage(gap, now.side * p.drift, jnp.zeros(()), p.sigma)
-                return _OnClock(self, p, true, ticks)
-
-            return self.from_true_value(now, from_true)
+        if self.is_filtered:
+            gap = jnp.maximum(now.side * (level - now.value), 1e-12 * self.sizes["value"])
+            return _OnClock(self, p, now, _Passage(gap, now.side * p.drift, jnp.zeros(()), p.sigma))
         mean, covariance = self._belief(now)
         sd, noise = p.get("drift.sd", 0.0), jnp.ravel(now.past.noise)[-1]
         gap, least = now.side * (level - now.value + noise * mean[3]), 1e-12 * self.sizes["value"]

@@ -18,10 +18,12 @@ class CurveLaw(Law):
 
     def __init__(self, model: Any, case: Any, theta: Theta) -> None:
         self.model, self.theta, self.case = model, dict(theta), case
-        self.one_sided = case.is_passage
+        self.one_sided = self.closed = case.is_passage
         self.noisy = (model.destructive or (not self.one_sided and case.measured)) and (
             not case.is_specimen
         )
+        if self.noisy:
+            model.require_gauge("forecast a reading")
         self.scores = Scores(
             case.evidence(model, theta), len(model.integrated_slots), model.grid_level
         )
@@ -36,7 +38,8 @@ class CurveLaw(Law):
 
     def _at(self, x: Array) -> tuple[Array, Array]:
         model, case, size = self.model, self.case, len(self.scores.centre)
-        time, level = (x, case.level) if self.one_sided else (case.time, x)
+        soon = jnp.maximum(x, 1e-100 * model.sizes["time"])
+        time, level = (soon, case.level) if self.one_sided else (case.time, x)
         extra = self.noisy or size == 0 or case.is_specimen
 
         def value(z: Array) -> Array:
@@ -52,7 +55,8 @@ class CurveLaw(Law):
             if case.is_specimen:
                 tested = model.resolve(self.theta, case.history.x, self.scores.at(z))
                 score += model.scores(case.history, tested)[0]
-            return model.reading(model.curve(clock, p), score, p)
+            true = model.true_value(clock, p)
+            return model.instrument(p).reading(true, score) if extra else true
 
         lower, upper = self.scores.tails(
             value, size + extra, level, case.evidence(model, self.theta)

@@ -72,10 +72,12 @@ class Diffusion(DegradationModel):
             raise ValueError(f"increments= is 'normal' or 'gamma', not {increments!r}.")
         self.step = None if step is None else float(step)
         if increments == "gamma":
-            if options.get("resolution"):
-                raise TypeError("A diffusion takes no resolution=. Use wo.GammaProcess.")
             vars(self).update(has_gamma_noise=True, monotone=True)
         super().__init__(*contents, **options)
+
+    @property
+    def is_filtered(self) -> bool:
+        return super().is_filtered or self.resolution is not None
 
     def shown_options(self) -> dict[str, Any]:
         return self.options() | ({"increments": "gamma"} if self.has_gamma_noise else {})
@@ -92,6 +94,10 @@ class Diffusion(DegradationModel):
         """The mean and the standard deviation of the change over one step."""
         spread = jnp.abs(_at_start(self.diffusion_at, step, p)) * jnp.sqrt(step.duration)
         return _at_start(self.drift_at, step, p) * step.duration, spread
+
+    def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
+        mean, sd = self.moments(step, p)
+        return self.forward * mean, sd
 
     def _gamma(self, step: Step, p: Values) -> tuple[Array, Array]:
         """The shape and the rate of a step's wear. They are NaN for a drift the wrong way."""

@@ -9,7 +9,7 @@ from jax import Array
 
 from wearout.contract.laws import Law
 from wearout.contract.tails import Span, balanced, log_between, log_sum, other_tail
-from wearout.kinds.degradation import gauge
+from wearout.kinds.degradation import rounding
 from wearout.kinds.degradation.laws import Now, Step, step_values
 from wearout.numerics import tables
 
@@ -30,9 +30,12 @@ class Bridge(Law):
         )
         share = jnp.clip((time - start) / (end - start), 1e-9, 1 - 1e-9)
         time, self.forward = start + share * (end - start), model.forward
-        self.kind = "rounded" if model.resolution else "monotone" if model.monotone else "free"
+        self.kind = (
+            "rounded" if model.resolution is not None else "monotone" if model.monotone else "free"
+        )
         whole = self.forward * (self.after - self.before)
-        size = jnp.abs(whole) + (model.resolution or 0 if model.monotone else model.sizes["value"])
+        step = 0.0 if model.resolution is None else model.resolution
+        size = jnp.abs(whole) + (step if model.monotone else model.sizes["value"])
         self.span = Span(self.before + share * (self.after - self.before), size)
 
         def steps(first: Array) -> tuple[Step, Step]:
@@ -54,16 +57,16 @@ class Bridge(Law):
 
         def rounded(first: Array) -> Array:
             there, on = steps(first)
-            edges = gauge.edges(len(arrive), model.resolution)[:, None]
+            edges = rounding.edges(len(arrive), model.resolution)[:, None]
             reach = _within(model, (first - edges)[::-1], there, p)[::-1]
             leave = _within(model, whole + edges - first, on, p)
             return log_sum(arrive[:, None] + reach) + log_sum(depart[:, None] + leave)
 
         log_density: Any = exact
         ends: Any = -7.0, 7.0
-        if model.resolution:
+        if model.resolution is not None:
             arrive, depart = (
-                each[k] for each in gauge.chain_of(model, rows, now.past).around_steps()
+                each[k] for each in rounding.chain_of(model, rows, now.past).around_steps()
             )
             log_density, ends = rounded, (-model.resolution / 2, whole + model.resolution / 2)
         self.ends = tables.window(log_density, *ends)

@@ -64,7 +64,7 @@ def ask_unfound(
             "next_inspection gives the latest time for one that misses nothing."
         )
     times = inspection_times([] if inspections is None else inspections)
-    if detection is None and not model.takes_misses and (inspections is None or len(times)):
+    if detection is None and model.detection is None and (inspections is None or len(times)):
         raise DataError(
             "Say how likely an inspection is to find the crack: give detection=, such as "
             "wo.LogNormal(scale=2.0, sigma=0.4) or the result of wo.detection_curve."
@@ -93,7 +93,11 @@ def ask_unfound(
                 f"{unit} has its inspection at {plain.now:g} among its readings, and inspections= "
                 "would count it again. List only those to come."
             )
-        return UnfoundCase(**vars(plain), plan=plan)
+        return (
+            plain
+            if inspections is not None and not len(times)
+            else UnfoundCase(**vars(plain), plan=plan)
+        )
 
     cases = {position: case(*position) for position in np.ndindex(question.shape)}
     return replace(

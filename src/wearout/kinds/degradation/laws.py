@@ -8,6 +8,7 @@ from jax import Array
 
 from wearout.contract.laws import Law
 from wearout.contract.parameters import Values
+from wearout.contract.rows import Rows
 from wearout.contract.tails import Span
 from wearout.numerics.tree import Node, Record
 
@@ -96,6 +97,17 @@ def step_values(past: Values, k: Any) -> Values:
     )
 
 
+def with_values(rows: Rows, values: Array) -> Rows:
+    """One unit's steps with new readings: each ends at its value, and the next starts there.
+
+    Examples:
+        >>> rows = with_values(Rows(before=np.zeros(2)), np.array([1.0, 3.0]))
+        >>> rows.before.tolist(), rows.after.tolist()
+        ([0.0, 1.0], [1.0, 3.0])
+    """
+    return rows.replace(before=jnp.concatenate([rows.before[:1], values[:-1]]), after=values)
+
+
 class ValueLaw(Law):
     """The law of a path's value at the end of a step, from the model's law of a change.
 
@@ -142,6 +154,19 @@ class MonotonePassage(Law):
         distance = jnp.where(ahead, self.distance, self.model.sizes["value"])
         short, beyond = self.model.log_tails(distance, step, self.p)
         return jnp.where(ahead, beyond, 0.0), jnp.where(ahead, short, -jnp.inf)
+
+
+class Unless(Law):
+    """The law of a time, unless that has ``come`` already, and so is the present."""
+
+    closed = True
+
+    def __init__(self, law: Law, come: Array) -> None:
+        self.law, self.come, self.span = law, come, law.span
+
+    def inside(self, x: Array) -> tuple[Array, Array]:
+        lower, upper = self.law.tails(x)
+        return jnp.where(self.come, 0.0, lower), jnp.where(self.come, -jnp.inf, upper)
 
 
 class Rounded(Law):

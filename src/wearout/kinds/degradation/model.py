@@ -1,29 +1,32 @@
 """Degradation models: the law of the change in a path over one step."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from wearout.contract.batches import with_batches
 from wearout.contract.declaration import Theta
-from wearout.contract.laws import Law, Mixed
-from wearout.contract.model import Model
+from wearout.contract.laws import Law, Mixed, normal_tails
 from wearout.contract.ordering import Ordered, class_keys
 from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
 from wearout.contract.queries import of_unknown_sign, ordered_residuals
 from wearout.contract.ranges import Range
+from wearout.contract.replay import recorded
 from wearout.contract.rows import Rows
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
 from wearout.data import GrowthRates, Paths
 from wearout.errors import DataError, warn
-from wearout.kinds.degradation import exposure, gauge
+from wearout.kinds.degradation import exposure, hidden, rounding, sizes
 from wearout.kinds.degradation.earlier import Bridge
+from wearout.kinds.degradation.gauged import GaugedModel
+from wearout.kinds.degradation.gauges import as_score
+from wearout.kinds.degradation.grid_filter import GridFilter
 from wearout.kinds.degradation.laws import (
     Asked,
     Inspections,
@@ -32,11 +35,13 @@ from wearout.kinds.degradation.laws import (
     Rounded,
     Step,
     ValueLaw,
+    with_values,
 )
 from wearout.kinds.degradation.passage import continuous_passage
+from wearout.kinds.degradation.readings import ReadingLaw
 from wearout.kinds.degradation.simulation import PathSimulator
+from wearout.numerics import quadrature
 from wearout.numerics.padding import rectangle
-from wearout.numerics.special import ndtri_log
 from wearout.numerics.tree import index
 
 __all__ = ["DegradationModel", "Step"]
@@ -44,7 +49,7 @@ Direction = Literal["rising", "falling"] | None
 _SIGNS = {None: None, "rising": 1, "falling": -1}
 
 
-class DegradationModel(Model):
+class DegradationModel(GaugedModel):
     """A path that changes by random steps. Subclass it to declare your own.
 
     Declare the parameters and give `log_cdf`, the law of the change over a `Step` of any length,
@@ -59,8 +64,14 @@ class DegradationModel(Model):
     Args:
         direction: "rising" or "falling": the way of wear, and so the side from which a threshold
             is reached. By default it is read from the data.
-        resolution: For a monotone model, the step of the gauge. Each reading then stands for the
-            values within half a step of it, so a path may seem to stand still.
+        noise, relative_noise: The standard deviations of the error in a reading, and in its
+            logarithm. ``wo.Free()`` estimates one. The true value is then hidden.
+        gauge: A `Gauge` in place of those two, such as `StudentGauge`.
+        resolution: The step to which readings are rounded.
+        detection: A life model whose CDF at a value is the chance of finding it, or the result of
+            `detection_curve` or of a fit, whose estimates are then held fixed.
+        initial: The true value at time 0: a number, ``wo.Free()``, or ``wo.PerUnit()`` for a normal
+            law. By default the model is conditional on each unit's first reading.
 
     Examples:
         >>> from jax.scipy.stats import norm
@@ -83,10 +94,8 @@ class DegradationModel(Model):
     exact_earlier_law: ClassVar[bool] = False
     #: Whether reading a unit destroys it.
     destructive: bool | None = False
-    #: Whether the path starts unseen at time 0, so that a unit's first reading is modelled too.
-    unseen_start: bool = False
-    #: Whether the model takes inspections that found nothing.
-    takes_misses: bool = False
+    #: Whether its passage from uncertain readings covers a crossing in the past.
+    looks_back: ClassVar[bool] = False
     #: Whether it has an `unfound_law`.
     takes_inspections: ClassVar[bool] = False
     #: Whether its laws follow a schedule of future conditions, by `Now.starts`.
@@ -98,39 +107,39 @@ class DegradationModel(Model):
     _direction_given = False
     _law_methods = ("log_cdf", "log_survival", "log_tails", "log_density", "quantile")
 
-    def __init__(
-        self,
-        *contents: Any,
-        direction: Direction = None,
-        resolution: float | None = None,
-        **slots: Any,
-    ) -> None:
+    def __init__(self, *contents: Any, direction: Direction = None, **options: Any) -> None:
         if direction not in _SIGNS:
             raise ValueError(f"direction= is 'rising' or 'falling', not {direction!r}.")
-        if resolution is not None and not 0 <= resolution < np.inf:
-            raise ValueError(f"resolution= must be a number from 0, not {resolution!r}.")
-        if resolution and not self.monotone:
-            raise TypeError(
-                f"resolution= is for monotone models, and {type(self).__name__} is not one."
-            )
         self.sign, self._direction_given = _SIGNS[direction], direction is not None
-        self.resolution = float(resolution) if resolution else None
-        super().__init__(*contents, **slots)
+        super().__init__(*contents, **options)
+        if self.is_filtered:
+            self.grid_tolerance, self.cost_of_a_row = 0.01, 100.0
+            if self.exact_readings:
+                raise TypeError(
+                    "initial= and detection= need an error of reading too: give noise= or gauge=."
+                )
+
+    @property
+    def is_filtered(self) -> bool:
+        """Whether the true value is hidden, and found on a grid."""
+        others = self.added or self.detection is not None
+        return bool(
+            self.has_errors or others or (self.resolution is not None and not self.monotone)
+        )
+
+    @property
+    def _only_rounded(self) -> bool:
+        return self.resolution is not None and self.monotone and not self.is_filtered
 
     @property
     def tight_padding(self) -> bool:
         """Whether a step takes so long to evaluate that padding should be kept small."""
-        return bool(self.integrated_slots or self.resolution)
-
-    @property
-    def exact_readings(self) -> bool:
-        """Whether a reading is the true value."""
-        return self.resolution is None
+        return bool(self.integrated_slots) or self.resolution is not None or self.is_filtered
 
     @property
     def takes_repeats(self) -> bool:
         """Whether a unit may have several readings at one time, which differ by their errors."""
-        return False
+        return self.has_errors or self.is_filtered
 
     @property
     def paced_slot(self) -> Slot | None:
@@ -169,11 +178,57 @@ class DegradationModel(Model):
         """-1 for a falling monotone path, else 1: ``change = forward * (after - before)``."""
         return (self.sign or 1) if self.monotone else 1
 
+    def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
+        """The mean and the standard deviation of the change, roughly. They place a filter's grid."""
+        scores, log_weights = quadrature.standard_normal(5)
+        changes = self._at_odds(jnp.subtract(*normal_tails(scores[:, 0])), step, p)
+        mean = jnp.tensordot(np.exp(log_weights), changes, 1)
+        variance = jnp.tensordot(np.exp(log_weights), (changes - mean) ** 2, 1)
+        return mean, jnp.sqrt(variance + (1e-12 * self.sizes["value"]) ** 2)
+
+    def change_range(self, step: Step, p: Values, depth: Array) -> tuple[Array, Array]:
+        """A change with a probability of at most exp(-depth) below it, and one with as little above."""
+        low, high = self._at_odds(jnp.stack([-depth, depth]), step, p)
+        return low, high
+
+    def _at_odds(self, odds: Array, step: Step, p: Values) -> Array:
+        span = Span(0.0, self.sizes["value"])
+
+        def one(own: Array) -> Array:
+            return quantile_from(lambda at: self.log_tails(at, step, p), own, span, self.monotone)
+
+        far = 1e6 * (self.sizes["value"] + self.sizes["level"])
+        return jnp.clip(jax.vmap(one)(odds), -far, far)
+
+    def within(self, value: Array) -> Array:
+        """The nearest value that a path can take. A filter's grid may reach beyond those."""
+        return value
+
+    def start_law(self, rows: Rows, p: Values, error: Any) -> hidden.Start:
+        """The true value at a unit's start, given the sd of the ``error`` of its first reading."""
+        if self.unseen_start:
+            least = 1e-9 * self.sizes["value"]
+            return hidden.Start(p.initial, jnp.hypot(p.get("initial.sd", 0.0), least))
+        if not self.monotone:
+            return hidden.Start(rows.before[0], error)
+        # Wear is counted from 0 at time 0. A reading with an error would hardly be so near that.
+        away = (1e3 * rows.before[0] / error) ** 2 + (1e6 * rows.start[0] / self.sizes["time"]) ** 2
+        return hidden.Start(rows.before[0], error, jnp.sqrt(1e-12 - jnp.expm1(-away)))
+
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        if self.resolution is not None:
-            return gauge.chain_of(self, rows, p).log_terms()
+        if self.is_filtered:
+            total = GridFilter(self, rows, p, self.grid_level).log_likelihood()
+            return jnp.zeros(len(rows.weight)).at[0].set(total)
+        if self._only_rounded:
+            return rounding.chain_of(self, rows, p).log_terms()
         step, change = _steps(rows, self.forward)
         return self.log_density(change, step, p)
+
+    def has_grid(self, rows: Rows) -> bool:
+        return super().has_grid(rows) or self.is_filtered
+
+    def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
+        return hidden.start_moments(self, rows, p)
 
     def likelihood_covers(self) -> str:
         if self.from_last_reading and not self.unseen_start:
@@ -182,7 +237,7 @@ class DegradationModel(Model):
 
     def has_forecast_grid(self, passage: bool) -> bool:
         """Whether `passage_law`, or else `value_law`, depends on ``grid_level``."""
-        return self.resolution is not None or (passage and not self.monotone)
+        return passage and not self.monotone
 
     def _law_probes(self, p: Values) -> Probes:
         time, value, level = (self.sizes.get(k, 1.0) for k in ("time", "value", "level"))
@@ -210,31 +265,35 @@ class DegradationModel(Model):
 
     def scores(self, rows: Rows, p: Values) -> Array:
         """The residual of each step as a normal score, positive where the change was large."""
+        if self.is_filtered:
+            return GridFilter(self, rows, p, 0).scores()
         step, change = _steps(rows, self.forward)
         if self.resolution is not None:
             change = jnp.maximum(change, self.resolution / 4)
-        lower, upper = self.log_tails(change, step, p)
-        return self.forward * jnp.where(lower < upper, 1, -1) * ndtri_log(jnp.minimum(lower, upper))
+        return self.forward * as_score(*self.log_tails(change, step, p))
 
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
-        return self.scores(rows, p), rows.weight > 0
+        if self.is_filtered:
+            raise TypeError(f"The residuals of {self!r} have no exact median, so no test of signs.")
+        return self.scores(rows, p), rows.weight * rows.found > 0
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
-        """The law of the path at a later time. ``now.measured`` asks for the reading."""
-        law = self.from_true_value(
-            now, lambda true: ValueLaw(self, Step(true.time, time, true.value), p)
-        )
-        return Rounded(law, now.value, self.resolution) if now.measured and self.resolution else law
+        """The law of the true value at a later time."""
+        return ValueLaw(self, Step(now.time, time, now.value), p)
 
     def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
-        """The law of the path at a time within step ``k`` of its history, given all its readings."""
-        law = Bridge(self, time, k, now)
-        return Rounded(law, now.value, self.resolution) if now.measured and self.resolution else law
+        """The law of the true value at a time within step ``k`` of its history, given all of that."""
+        return (hidden.between_readings if self.is_filtered else Bridge)(self, time, k, now)
+
+    def as_read(self, true: Law, now: Now, p: Values) -> Law:
+        """The law of what the gauge would read of a true value."""
+        law = ReadingLaw(true, self.instrument(p)) if self.has_errors else true
+        return law if self.resolution is None else Rounded(law, now.value, self.resolution)
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
-        """The law of the time at which the path first reaches a level."""
+        """The law of the time at which the true value first reaches a level."""
         if self.monotone:
-            return self.from_true_value(now, lambda true: MonotonePassage(self, level, true, p))
+            return MonotonePassage(self, level, now, p)
         return continuous_passage(
             lambda change, step: self.log_tails(change, step, p), level, now, self
         )
@@ -251,7 +310,7 @@ class DegradationModel(Model):
 
     def new_start(self, data: Paths | None) -> tuple[float, float]:
         """The time and the value at which a new unit starts."""
-        if data is None:
+        if data is None or self.unseen_start:
             return 0.0, 0.0
         times, values = data.time[data.first], data.value[data.first]
         start = float(np.median(times)), float(np.median(values))
@@ -263,16 +322,22 @@ class DegradationModel(Model):
             )
         return start
 
-    def from_true_value(self, now: Now, law: Any) -> Law:
-        """Average ``law(now)`` over the true values that the readings allow."""
-        if self.resolution is None or now.new:
+    def from_true_value(self, now: Now, p: Values, law: Callable[[Now], Law]) -> Law:
+        """Average ``law(now)`` over the true values that the readings, or the start's law, allow."""
+        if self.is_filtered and not (now.new and now.start_is_known):
+            return hidden.over_true_values(self, now, p, law)
+        if now.new or not self._only_rounded:
             return law(now)
-        log_weights = gauge.chain_of(self, now.steps, now.past).at_last_reading()
+        log_weights = rounding.chain_of(self, now.steps, now.past).at_last_reading()
         # Several points in each sub-step, because a short way ahead the law is narrower than one.
         log_weights = jnp.repeat(log_weights, 2) - np.log(2)
-        ends = gauge.edges(len(log_weights), self.resolution)
+        ends = rounding.edges(len(log_weights), self.resolution)
         values = now.value + self.forward * (ends[1:] + ends[:-1]) / 2
         return Mixed(jax.vmap(lambda value: law(now.replace(value=value)))(values), log_weights)
+
+    def continued(self, theta: Theta, rows: Rows) -> tuple[Rows, np.ndarray]:
+        """The records from which to forecast, and which units do not start as the fitted ones did."""
+        return rows, np.zeros(len(rows.weight), bool)
 
     def level_cautions(self, level: float, data: Paths) -> tuple[str, ...]:
         """What to warn of when the time to a level is forecast from a fit to these data."""
@@ -298,21 +363,12 @@ class DegradationModel(Model):
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
         """One unit's steps, simulated from its first reading."""
-        size, first = len(rows.start), rows.before[0]
-        keys, true = jax.random.split(key, size + 1), first
-        if self.resolution is not None:
-            true += self.resolution * (jax.random.uniform(keys[-1]) - 0.5)
-
-        def one_step(value: Array, row: Any) -> tuple[Array, Array]:
-            start, end, own_key, own = row
-            change = self.draw_change(own_key, Step(start, end, value), own)
-            if self.monotone:
-                # A change too small to show in the sum would be a step that the model refuses.
-                change = jnp.maximum(change, 1e-15 * (jnp.abs(value) + self.sizes["value"]))
-            return (value + self.forward * change,) * 2
-
-        each = jax.tree.map(lambda value: jnp.broadcast_to(value, (size,)), p)
-        values = lax.scan(one_step, true, (rows.start, rows.end, keys[:-1], each))[1]
+        if self.is_filtered:
+            return hidden.draw_readings(self, rows, p, key)
+        (key, within), first = jax.random.split(key), rows.before[0]
+        step = 0.0 if self.resolution is None else self.resolution
+        true = first + step * (jax.random.uniform(within) - 0.5)
+        values = hidden.draw_path(self, rows, p, true, key)
         if self.resolution is not None:
             values = first + self.resolution * jnp.round((values - first) / self.resolution)
         return with_values(rows, values)
@@ -329,19 +385,25 @@ class DegradationModel(Model):
                 "fixed='value'. Swap time= and value= to model the time as a function of the "
                 "value, or use wo.CrackGrowth."
             )
-        if not self.takes_misses:
+        if self.detection is None:
             data.table.refuse(
                 data.value_name,
                 ~data.found,
                 lambda row: (
                     f"nothing was found in {data.label(row)}, and {self!r} does not say how likely "
-                    "that is. Use wo.CrackGrowth with detection=, such as wo.LogNormal()"
+                    "that is. Give detection=, such as wo.LogNormal()"
                 ),
             )
+        data.table.refuse(
+            data.value_name,
+            data.first & ~data.found & (self.from_last_reading and not self.unseen_start),
+            lambda row: (
+                f"nothing was found at the first inspection of {data.label(row)}, so the model must "
+                "say where it started. Give initial=wo.PerUnit()"
+            ),
+        )
         if not (self.takes_repeats and data.fixed == "time"):
             why = f"{self!r} has no error of reading (noise=) to explain that"
-            if any(slot.name == "noise" and slot.fixed != 0 for slot in self.slots):
-                why = f"{type(self).__name__} takes one reading at each time. Give their mean"
             data.refuse_repeats("time", f", and {why}")
         data.table.refuse(
             data.value_name,
@@ -353,7 +415,7 @@ class DegradationModel(Model):
         )
         exposure.check_history(self, data)
         if self.monotone and not self.takes_repeats:
-            gauge.check_monotone(self, data)
+            rounding.check_monotone(self, data)
 
     def steps(self, data: Paths) -> Rows:
         """The readings as padded steps, with a line of them for each unit, before `prepare`."""
@@ -398,28 +460,17 @@ class DegradationModel(Model):
         return self.prepare(with_batches(self, self.steps(data), data))
 
     def learn(self, data: Paths | None) -> Self:
+        model = super().learn(data)
         if self.sign is not None or data is None:
-            return self
-        return self.replace(sign=data.direction)
+            return model
+        return model.replace(sign=sizes.finds(data).direction)
+
+    @recorded
+    def sized_by(self, theta: Theta) -> Self:
+        return self.replace(sizes=sizes.implied_by(self, theta))
 
     def measure(self, data: Paths) -> dict[str, float]:
-        if data.first.all():
-            raise DataError(
-                f"Column {data.names['unit']!r}: no unit has two readings, and "
-                f"{type(self).__name__} models the steps between them. For destructive tests use "
-                "wo.PathRegression."
-            )
-        moved = ~(data.first & data.last)[data.last]
-        starts = np.flatnonzero(data.first)
-        ranges = np.maximum.reduceat(data.value, starts) - np.minimum.reduceat(data.value, starts)
-        if not ranges.any():
-            raise DataError(f"Column {data.value_name!r}: no path ever changes.")
-        return {
-            "time": float((data.time[data.last] - data.time[data.first])[moved].mean()),
-            "value": float(ranges[moved].mean()),
-            "level": float(np.abs(data.value).mean()),
-            "step": float(np.median(np.diff(data.time)[~data.first[1:]])),
-        }
+        return sizes.of_steps(self, data)
 
     def placed_in(self, data: Paths) -> Self:
         if (slot := self.paced_slot) is None:
@@ -445,7 +496,7 @@ class DegradationModel(Model):
     def options(self) -> dict[str, Any]:
         shown = self.sign == -1 if self.monotone else self._direction_given
         direction = {"direction": "falling" if self.sign == -1 else "rising"} if shown else {}
-        return direction | ({"resolution": self.resolution} if self.resolution else {})
+        return super().options() | direction
 
 
 def modelled_rows(model: DegradationModel, data: Paths | GrowthRates) -> np.ndarray:
@@ -462,17 +513,6 @@ def step_cells(data: Paths, tight: bool) -> tuple[np.ndarray, np.ndarray]:
     ends = np.flatnonzero(~data.first | data.last)
     cells, real = rectangle(data.unit[ends], len(data.units), tight)
     return ends[cells], real & ~data.first[ends[cells]]
-
-
-def with_values(rows: Rows, values: Array) -> Rows:
-    """One unit's steps with new readings: each ends at its value, and the next starts there.
-
-    Examples:
-        >>> rows = with_values(Rows(before=np.zeros(2)), np.array([1.0, 3.0]))
-        >>> rows.before.tolist(), rows.after.tolist()
-        ([0.0, 1.0], [1.0, 3.0])
-    """
-    return rows.replace(before=jnp.concatenate([rows.before[:1], values[:-1]]), after=values)
 
 
 def have_one_design(rows: Rows, *fields: np.ndarray) -> bool:

@@ -27,7 +27,7 @@ from wearout.kinds.degradation import exposure
 from wearout.kinds.degradation.curves import CurveLaw
 from wearout.kinds.degradation.diffusion import Diffusion
 from wearout.kinds.degradation.earlier import MaybeCrossed
-from wearout.kinds.degradation.laws import Asked, Now
+from wearout.kinds.degradation.laws import Asked, Now, Unless, step_values
 from wearout.kinds.degradation.model import DegradationModel
 from wearout.kinds.degradation.regression import PathRegression, differ, refuse_changes
 from wearout.kinds.degradation.schedules import Lived, Paced, Paces, split_schedule
@@ -190,6 +190,15 @@ class _Subjects:
     ) -> None:
         """Let the model refuse the forecast, or warn of it. One of a value reaches to ``until``."""
         past, count = self.past, self.conditions.count
+        self.initial = theta.get("initial", 0.0)
+        if self.given is not None:
+            self.rows, apart = self.model.continued(theta, self.rows)
+            if len(units := np.intersect1d(np.flatnonzero(apart), self.positions)):
+                more = f" and {len(units) - 1} more" * (len(units) > 1)
+                warn(
+                    f"The first reading of {past.label(int(self.starts[units[0]]))}{more} is far from "
+                    "what the fitted units' starts foretell, so the forecast rests on its own readings."
+                )
         last = np.repeat(np.flatnonzero(past.last), count)
         seen, in_force = past.found[last] & (not self.unseen), np.ones(len(last), bool)
         begins, ends = np.where(seen, past.time[last], 0.0), np.full(len(last), until)
@@ -232,7 +241,10 @@ class _Subjects:
 
     def side(self, which: int, level: float) -> int:
         """1 if a unit reaches a level by rising, -1 if by falling."""
-        return side_for(self.model, level, self.readings(which)[1][0], self.fleet)
+        own = self.readings(which)[1][0]
+        if self.model.unseen_start and self.fleet is None:
+            own = self.initial
+        return side_for(self.model, level, own, self.fleet)
 
 
 def side_for(model: DegradationModel, level: float, own: float, fleet: float | None) -> int:
@@ -304,11 +316,11 @@ def ask_path(
         read = abs(times[nearest] - later[k]) <= 1e-12 * model.sizes["time"]
         certain = read and (model.exact_readings or measured or subjects.new)
         certain &= subjects.past.found[subjects.starts[subjects.positions[which]] + nearest]
-        if certain or (len(times) == 1 and model.resolution):
+        if certain or (len(times) == 1 and model.resolution and not model.has_errors):
             half = 1e-12 * model.sizes["level"] if certain else model.resolution / 2  # type: ignore[operator]
             known = np.array([1.0, values[nearest] - half, values[nearest] + half])
             return ValueCase(**fields | {"time": times[-1] + model.sizes["time"]}, known=known)
-        return EarlierCase(**fields, step=np.array(_step_of(times, later[k])))
+        return EarlierCase(**fields, step=np.array(_step_of(times, later[k], model)))
 
     about = data.value_name if isinstance(data, Paths) else "value"
     return grid(about, case, *subjects.axes, time_axis, is_time=False)
@@ -341,9 +353,10 @@ def ask_passage(
         excess = sides[which, k] * (values - levels[k])
         # A reading that is censored on the near side may not have got there.
         bound = subjects.past.bound[subjects.starts[subjects.positions[which]] :][: len(times)]
-        excess[bound == -sides[which, k]] = -1.0
+        found = subjects.past.found[subjects.starts[subjects.positions[which]] :][: len(times)]
+        excess[(bound == -sides[which, k]) | ~found] = -1.0
         known[which, k] = _crossing(times, excess, subjects.past.fixed, model)
-    if subjects.new and not model.from_last_reading:
+    if subjects.unseen or (subjects.new and not model.from_last_reading):
         known[...] = 0.0, 0.0, 1.0
     certain = subjects.new or crossing_is_seen(model, subjects.past)
     if known[..., 0].any():
@@ -356,10 +369,14 @@ def ask_passage(
         if certain or not known[which, k, 0]:
             return PassageCase(**fields, known=known[which, k])
         fields["known"], (times, values) = np.array([0.0, 0.0, 1.0]), subjects.readings(which)
-        if not model.from_last_reading or (len(times) == 1 and model.resolution):
+        if (
+            not model.from_last_reading
+            or model.looks_back
+            or (len(times) == 1 and model.resolution)
+        ):
             return PassageCase(**fields)
         marks = times[_telling_readings(sides[which, k] * (values - levels[k]))]
-        return DoubtfulCase(**fields, marks=marks, steps=_step_of(times, marks))
+        return DoubtfulCase(**fields, marks=marks, steps=_step_of(times, marks, model))
 
     reached = f"reach {levels[0]:g}" if level_axis.labels is None else "reach the threshold"
     return grid(
@@ -372,8 +389,9 @@ def crossing_is_seen(model: DegradationModel, paths: Paths) -> bool:
     return model.exact_readings or paths.fixed == "value" or bool(model.destructive)
 
 
-def _step_of(times: np.ndarray, at: Any) -> Any:
+def _step_of(times: np.ndarray, at: Any, model: DegradationModel) -> Any:
     """The step of a history that holds each time."""
+    times = np.append(0.0, times) if model.unseen_start else times
     return np.clip(np.searchsorted(times, at) - 1, 0, max(len(times) - 2, 0))
 
 
@@ -446,6 +464,10 @@ class _PathCase(UnitCase):
     is_specimen = False
     expensive = True
 
+    def has_grid(self, model: Any) -> bool:
+        hidden = model.is_filtered or (model.from_last_reading and model.resolution is not None)
+        return super().has_grid(model) or hidden or model.has_forecast_grid(self.is_passage)
+
     def evidence(self, model: Any, theta: Theta) -> Any:
         return None if self.new else super().evidence(model, theta)
 
@@ -484,15 +506,16 @@ class _PathCase(UnitCase):
 class ValueCase(_PathCase):
     """The value of one path at one time after its last reading."""
 
-    def has_grid(self, model: Any) -> bool:
-        return super().has_grid(model) or model.has_forecast_grid(False)
-
     def may_turn(self, model: Any, own_code: bool) -> bool:
-        return own_code and not model.has_forecast_grid(False)
+        return own_code and not (model.has_forecast_grid(False) or model.is_filtered)
 
     def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
         """The law, for given unit effects."""
-        return model.value_law(self.time, now.replace(measured=self.measured), p)
+        now = now.replace(measured=self.measured)
+        true = model.from_true_value(now, p, lambda known: model.value_law(self.time, known, p))
+        if self.starts is not None:
+            p = step_values(p, jnp.sum(self.starts < self.time) - 1)
+        return model.as_read(true, now, p) if self.measured else true
 
 
 class EarlierCase(_PathCase):
@@ -506,7 +529,8 @@ class EarlierCase(_PathCase):
 
     def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
         """The law, for given unit effects."""
-        return model.earlier_law(self.time, self.step, now.replace(measured=self.measured))
+        true = model.earlier_law(self.time, self.step, now.replace(measured=self.measured))
+        return model.as_read(true, now, step_values(now.past, self.step)) if self.measured else true
 
 
 class PassageCase(_PathCase):
@@ -514,11 +538,8 @@ class PassageCase(_PathCase):
 
     is_passage = True
 
-    def has_grid(self, model: Any) -> bool:
-        return super().has_grid(model) or model.has_forecast_grid(True)
-
     def is_costly(self, model: Any) -> bool:
-        return model.has_forecast_grid(True) and not _is_monotone_law(model)
+        return model.has_forecast_grid(True) and not (_is_monotone_law(model) or model.looks_back)
 
     def may_turn(self, model: Any, own_code: bool) -> bool:
         return not model.from_last_reading or (own_code and _is_monotone_law(model))
@@ -529,7 +550,15 @@ class PassageCase(_PathCase):
         level = jnp.where(
             self.known[0] > 0, now.value + self.side * model.sizes["value"], self.level
         )
-        return model.passage_law(level, now.replace(side=self.side), p)
+
+        def from_true(true: Now) -> Law:
+            if not model.is_filtered:
+                return model.passage_law(level, true, p)
+            beyond = self.side * (true.value - level) >= 0
+            short = jnp.where(beyond, level - 1e-3 * self.side * model.sizes["value"], true.value)
+            return Unless(model.passage_law(level, true.replace(value=short), p), beyond)
+
+        return model.from_true_value(now.replace(side=self.side), p, from_true)
 
 
 class DoubtfulCase(PassageCase):

@@ -1,60 +1,94 @@
-"""How a gauge sees a true value: its absolute and relative errors, and its chance of finding it."""
+"""The chance of what an inspection wrote down, given the true value, and the law of a reading."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy import special
 
 from wearout.contract.laws import Law, normal_tails, sum_tails
-from wearout.contract.tails import Span, other_tail
+from wearout.contract.parameters import Values
+from wearout.contract.rows import Rows
+from wearout.contract.tails import Span, log_between, log_sum, other_tail
+from wearout.kinds.degradation.gauges import Gauge, NormalGauge, as_score
+from wearout.numerics import quadrature
 from wearout.numerics.roots import extended_line
 from wearout.numerics.tree import Node
 
+#: Stands for the log of an impossible reading, so that derivatives stay finite.
+_IMPOSSIBLE = -1e15
 
-class Gauge(Node):
-    """The law of an inspection's outcome, given the true value a.
 
-    The error of a reading y has the variance S(a)^2 = noise^2 + (relative * a)^2. Exactly,
-    h(y) - h(a) is standard normal, where h(a) = asinh(relative * a / noise) / relative is the
-    integral of 1 / S. So the reading is normal without relative error, and lognormal with only that.
-
-    Args:
-        noise, relative: The two errors. ``noise`` must be above 0, if only by a trace.
-        detection: The law whose CDF at a is the chance of finding it, or None if that is certain.
+class Records(NamedTuple):
+    """What was written down at the start of one unit's first step, and at the end of each.
 
     Examples:
-        >>> round(float(Gauge(1e-12, 0.1).score(np.exp(0.3), 1.0)), 6)
-        3.0
+        >>> rows = Rows(before=np.array([1.0]), after=np.array([0.0]), weight=np.ones(1), found=np.zeros(1))
+        >>> Records.of(rows, unseen_start=False).sized.tolist()
+        [1.0, 0.0]
     """
 
-    def __init__(self, noise: Any, relative: Any, detection: Law | None = None) -> None:
-        self.noise, self.relative, self.detection = noise, relative, detection
+    reading: Any
+    #: 1 where there is a reading; and where finding or missing the value is evidence.
+    sized: Any
+    inspected: Any
 
-    def sd(self, value: Any) -> Array:
-        """S: the standard deviation of the error."""
-        return jnp.sqrt(self.noise**2 + (self.relative * value) ** 2)
+    @classmethod
+    def of(cls, rows: Rows, unseen_start: Any) -> "Records":
+        """From one unit's steps."""
+        sized = jnp.append(1.0 - unseen_start, rows.weight * rows.found)
+        return cls(jnp.append(rows.before[0], rows.after), sized, jnp.append(0.0, rows.weight))
 
-    def score(self, reading: Any, true: Any) -> Array:
-        """h(reading) - h(true), in a form that holds as either error vanishes."""
-        r, at_true = self.relative, self.sd(true)
-        bent = 1 + r * (reading + true) / (self.sd(reading) + at_true)
-        straight = (reading - true) * bent / (r * true + at_true)
-        # This is log(1 + r * straight) / r.
-        x = r * straight
-        small = jnp.abs(x) < 1e-4
-        safe = jnp.where(small, 1.0, x)
-        return straight * jnp.where(small, 1 - x / 2 + x**2 / 3, jnp.log1p(safe) / safe)
 
-    def reading(self, true: Any, score: Any) -> Array:
-        """The inverse of `score`."""
-        x = self.relative * score
-        safe = jnp.where(jnp.abs(x) < 1e-6, 1e-6, x)
-        return true * jnp.cosh(x) + self.sd(true) * score * jnp.sinh(safe) / safe
+class Instrument(Node):
+    """A gauge at given parameters, with its rounding and its chance of finding a value.
+
+    Args:
+        resolution: The step to which readings are rounded, if they are.
+        detection: The law whose CDF at a value is the chance of finding it, unless that is certain.
+
+    Examples:
+        >>> Instrument(wo.StudentGauge(), Values({"scale": 2.0, "df": 1.0})).sd(5.0).round(2).item()
+        3.67
+    """
+
+    def __init__(
+        self, gauge: Gauge, p: Values, resolution: Any = None, detection: Law | None = None
+    ) -> None:
+        self.gauge, self.p, self.resolution, self.detection = gauge, p, resolution, detection
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether an error is normal on some scale, so that the true value lies near the reading."""
+        return isinstance(self.gauge, NormalGauge) and self.resolution is None
 
     def log_density(self, reading: Any, true: Any) -> Array:
-        """The log density of a reading."""
-        return -(self.score(reading, true) ** 2 + np.log(2 * np.pi)) / 2 - jnp.log(self.sd(reading))
+        """The log density of a reading. A rounded one has its probability over the step."""
+        if self.resolution is None:
+            return jnp.maximum(self.gauge.log_density(reading, true, self.p), _IMPOSSIBLE)
+        half = self.resolution / 2
+        low, high = (self.gauge.log_tails(reading + side, true, self.p) for side in (-half, half))
+        return jnp.maximum(log_between(low, high), _IMPOSSIBLE) - jnp.log(self.resolution)
+
+    def log_tails(self, reading: Any, true: Any) -> tuple[Array, Array]:
+        """The log probabilities of a lower reading and of a higher one, before any rounding."""
+        return self.gauge.log_tails(reading, true, self.p)
+
+    def score(self, reading: Any, true: Any) -> Array:
+        """The error of a reading, as a normal score."""
+        return self.gauge.score(reading, true, self.p)
+
+    def reading(self, true: Any, score: Any) -> Array:
+        """The reading at a normal score, before any rounding. An infinite value reads as such."""
+        gone = jnp.isinf(true)
+        return jnp.where(gone, true, self.gauge.reading(jnp.where(gone, 1.0, true), score, self.p))
+
+    def sd(self, true: Any) -> Array:
+        """The size of an error, with the rounding."""
+        sd = self.gauge.sd(true, self.p)
+        return sd if self.resolution is None else jnp.sqrt(sd**2 + self.resolution**2 / 12)
 
     def log_chance(self, found: Any, true: Any) -> Array:
         """The log probability of finding a true value or, where ``found`` is false, of missing it."""
@@ -64,44 +98,90 @@ class Gauge(Node):
         missed = self.detection.tails(true)[1]
         # Closer to 0, the higher derivatives of the other tail would overflow.
         safe = jnp.where(found, jnp.minimum(missed, -1e-40), -1.0)
-        return jnp.where(found, other_tail(safe), missed)
+        return jnp.where(found, other_tail(safe), jnp.maximum(missed, _IMPOSSIBLE))
+
+    def log_record(self, record: Records, true: Any) -> Array:
+        """The log-likelihood of a true value."""
+        sized = record.sized > 0
+        density = self.log_density(record.reading, jnp.where(sized, true, record.reading))
+        return jnp.where(sized, density, 0.0) + record.inspected * self.log_chance(sized, true)
+
+    def draw(self, true: Array, key: Array) -> tuple[Array, Array]:
+        """Readings of some true values, and 1 for each that is found. A miss reads 0."""
+        errors, finding = jax.random.split(key)
+        read = self.reading(true, jax.random.normal(errors, true.shape))
+        if self.resolution is not None:
+            read = self.resolution * jnp.round(read / self.resolution)
+        found = jnp.log(jax.random.uniform(finding, true.shape)) < self.log_chance(True, true)
+        return jnp.where(found | jnp.isnan(true), read, 0.0), found.astype(float)
+
+    def given(
+        self, record: Records, mean: Array, sd: Array, in_logs: bool = False
+    ) -> tuple[Array, Array, Array]:
+        """For a true value that is normal, or lognormal, before one record: the reading's score among
+        those that would be found, and the mean and the variance of the value or its log afterwards."""
+        seen, error = record.reading, self.sd(record.reading)
+        seen, error = (jnp.log(seen), error / seen) if in_logs else (seen, error)
+        share = record.sized * sd**2 / (sd**2 + error**2)
+        focus, width = mean + share * (seen - mean), sd * jnp.sqrt(1 - share + 1e-20)
+        ends = (
+            jnp.minimum(mean - 8 * sd, focus - 8 * width),
+            jnp.maximum(mean + 8 * sd, focus + 8 * width),
+        )
+        x, widths = focused_nodes(*ends, focus, width, 64)
+        true = jnp.exp(x) if in_logs else x
+        log_weights = jnp.log(widths) - ((x - mean) / sd) ** 2 / 2
+        found = jax.nn.log_softmax(log_weights + self.log_chance(True, true))
+        tails = (log_sum(found + tail) for tail in self.log_tails(record.reading, true))
+        weights = jax.nn.softmax(log_weights + self.log_record(record, true))
+        after = weights @ x
+        return as_score(*tails), after, weights @ (x - after) ** 2
+
+
+def focused_nodes(low: Any, high: Any, focus: Any, width: Any, count: int) -> tuple[Array, Array]:
+    """Nodes between two ends that are closest within ``width`` of a ``focus``, and their widths."""
+    shares, weights = quadrature.unit_interval(count)
+    first, last = (jnp.arcsinh((end - focus) / width) for end in (low, high))
+    grown = jnp.exp(first + (last - first) * shares)
+    return focus + width * (grown - 1 / grown) / 2, width * (grown + 1 / grown) / 2 * (
+        (last - first) * weights
+    )
 
 
 _SCORES = np.linspace(-5, 5, 41)
-_ERRORS = np.linspace(-5, 5, 65)
+_LOG_SHARES = special.log_softmax(-(_SCORES**2) / 2)
 
 
 class ReadingLaw(Law):
     """What a gauge would read of a true value, whether or not it would find it.
 
-    The true value's law is tabulated against its normal score, and averaged over the error.
+    Both the value and the error are tabulated against their normal scores. The law is averaged over
+    whichever of the two varies less.
 
     Examples:
-        >>> from wearout.authoring import Above, LinkedNormalLaw
-        >>> true = LinkedNormalLaw(2.0, 0.3, Above())
-        >>> round(float(ReadingLaw(true, Gauge(1e-12, 0.4)).quantile(0.841345) / np.exp(0.5)), 3)
-        2.0
+        >>> cauchy = Instrument(wo.StudentGauge(), Values({"scale": 2.0, "df": 1.0}))
+        >>> from wearout.authoring import NormalLaw
+        >>> round(float(ReadingLaw(NormalLaw(5.0, 1e-6), cauchy).quantile(0.75)), 6)
+        7.0
     """
 
     one_sided = False
 
-    def __init__(self, true: Law, gauge: Gauge) -> None:
-        values = true.quantile(jnp.exp(normal_tails(jnp.asarray(_SCORES))[0]))
+    def __init__(self, true: Law, instrument: Instrument) -> None:
+        values = true.quantile(special.ndtr(_SCORES))
         # A value that has run away is infinite, and any very large one stands for it.
-        self.values = jnp.where(jnp.isfinite(values), values, 1e6 * true.span.size)
-        middle = jnp.minimum(
-            self.values[len(_SCORES) // 2], true.span.origin + 1e3 * true.span.size
-        )
-        self.gauge, self.span = gauge, Span(middle, gauge.sd(middle) + jnp.abs(middle) / 10)
+        far = jnp.abs(true.span.origin) + true.span.size
+        self.values, self.instrument = jnp.clip(values, -1e6 * far, 1e6 * far), instrument
+        self.readings = instrument.reading(self.values, _SCORES[:, None])
+        middle = jnp.clip(values[len(_SCORES) // 2], -1e3 * far, 1e3 * far)
+        self.span = Span(middle, instrument.sd(middle) + jnp.abs(middle) / 10)
 
     def inside(self, x: Array) -> tuple[Array, Array]:
-        table = self.gauge.score(self.values, self.span.origin)
-        weights = -(_ERRORS**2) / 2 - np.log(np.exp(-(_ERRORS**2) / 2).sum())
-
         def at(reading: Array) -> tuple[Array, Array]:
-            true = self.gauge.score(reading, self.span.origin) - _ERRORS
-            scores = extended_line(jnp.nan_to_num(true, nan=-1e6), table, jnp.asarray(_SCORES))
-            lower, upper = normal_tails(jnp.clip(scores, -1e4, 1e4))
-            return sum_tails(lower + weights, upper + weights)
+            errors = self.instrument.score(reading, self.values)
+            own = jax.vmap(lambda row: extended_line(reading, row, jnp.asarray(_SCORES)))
+            is_smooth = jnp.abs(jnp.diff(errors)).max() < 0.5
+            scores = jnp.where(is_smooth, errors, own(self.readings))
+            return sum_tails(*(t + _LOG_SHARES for t in normal_tails(jnp.clip(scores, -1e4, 1e4))))
 
         return jnp.vectorize(at)(x)

@@ -1,32 +1,30 @@
 """Path regression: readings scattered about a curve."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from wearout.contract.declaration import Theta
 from wearout.contract.own_code import Probes, calling, holds_own_code
 from wearout.contract.parameters import Parameter, Values, positive, scatter
 from wearout.contract.queries import of_unknown_sign
 from wearout.contract.ranges import Range
-from wearout.contract.relations import Free
+from wearout.contract.replay import recorded
 from wearout.contract.rows import Rows
 from wearout.contract.slots import Slot
 from wearout.data import Paths
 from wearout.data.table import Table
 from wearout.errors import DataError
 from wearout.kinds.degradation.exposure import exposure
-from wearout.kinds.degradation.model import DegradationModel, with_values
-from wearout.kinds.degradation.readings import Gauge
+from wearout.kinds.degradation.laws import with_values
+from wearout.kinds.degradation.model import DegradationModel
+from wearout.kinds.degradation.sizes import finds
 from wearout.numerics.padding import rectangle
-from wearout.numerics.special import log_ndtr
+from wearout.numerics.tree import is_built_in
 
-_BOTH_ERRORS = {
-    "noise": scatter("value", typical=0.05, about="sd of a reading about the curve"),
-    "relative_noise": scatter(about="sd of a reading's log about the curve's"),
-}
+_NOISE_BESIDE = scatter("value", typical=0.05, about="sd of a reading about the curve")
 
 
 class PathRegression(DegradationModel):
@@ -41,7 +39,7 @@ class PathRegression(DegradationModel):
 
     Args:
         noise: The standard deviation of the errors.
-        relative_noise: That of the error in a reading's logarithm. Off by default.
+        relative_noise, gauge, resolution, detection: As in `DegradationModel`.
         acceleration: A relation here multiplies the time at which the curve is read.
         direction: "rising" or "falling". By default it is read from the data.
         destructive: By default, whether every unit has just one reading.
@@ -58,64 +56,71 @@ class PathRegression(DegradationModel):
 
     noise = positive("value", typical=0.1, about="sd of a reading about the curve")
     acceleration = positive(default=1.0, relative=True, about="speed of the clock")
-    from_last_reading = exact_readings = False
-    takes_bounds = takes_repeats = True
-    has_relative_noise = False
+    from_last_reading = exact_readings = is_filtered = False
+    takes_bounds = takes_repeats = declares_noise = True
+    optional: ClassVar = {
+        "relative_noise": scatter(about="sd of a reading's log about the curve's")
+    }
 
-    def __init__(
-        self,
-        *contents: Any,
-        destructive: bool | None = None,
-        relative_noise: Any = None,
-        **options: Any,
-    ) -> None:
-        self.destructive, own = (
-            destructive,
-            "relative_noise" in (each.name for each in self.declare()),
-        )
-        is_off = relative_noise is None or (
-            isinstance(relative_noise, int | float) and not relative_noise
-        )
-        self.has_relative_noise = not (own or is_off)
-        if self.has_relative_noise or (own and relative_noise is not None):
-            options["relative_noise"] = relative_noise
+    def __init__(self, *contents: Any, destructive: bool | None = None, **options: Any) -> None:
+        self.destructive = destructive
         super().__init__(*contents, **options)
 
     def declare(self) -> tuple[Parameter, ...]:
-        found = {each.name: each for each in super().declare()}
-        both = {k: each.named(k) for k, each in _BOTH_ERRORS.items() if self.has_relative_noise}
-        return tuple((found | both).values())
+        if self.unseen_start:
+            raise TypeError(
+                f"{type(self).__name__} takes no initial=: its curve says where it starts."
+            )
+        # Beside another error, this one may be 0.
+        beside = "relative_noise" in self.added
+        own = super().declare()
+        return tuple(
+            _NOISE_BESIDE.named("noise") if beside and p.name == "noise" else p for p in own
+        )
 
-    def gauge(self, p: Values) -> Gauge:
-        """The errors of a reading. A trace of the absolute one stands for none."""
-        return Gauge(jnp.hypot(p.noise, 1e-9 * self.sizes["value"]), p.relative_noise)
+    @property
+    def has_own_errors(self) -> bool:
+        """Whether its author wrote a likelihood of their own, which says nothing of a reading's law."""
+        return not is_built_in(type(self).log_terms)
 
-    def reading(self, true: Array, score: Array, p: Values) -> Array:
-        """The reading of a true value, at the normal score of its error."""
-        if not self.has_relative_noise:
-            return true + p.noise * score
-        gone = jnp.isinf(true)
-        return jnp.where(gone, true, self.gauge(p).reading(jnp.where(gone, 1.0, true), score))
+    def require_gauge(self, what: str) -> None:
+        """Refuse what needs the law of a reading, unless the gauge gives that."""
+        if self.has_own_errors:
+            raise TypeError(
+                f"{type(self).__name__} has a log_terms of its own, so it cannot {what}: that would "
+                "take its errors as normal. Declare them with gauge=, such as wo.StudentGauge()."
+            )
+
+    def true_value(self, t: Array, p: Values) -> Array:
+        """`curve`, where NaN after a number means that the path has run away."""
+        value = self.curve(t, p)
+        began = ~jnp.isnan(self.curve(1e-9 * t, p))
+        return jnp.where(jnp.isnan(value) & began, (self.sign or 1) * jnp.inf, value)
 
     def curve(self, t: Array, p: Values) -> Array:
         """The true value at time ``t``. It may be infinite once the path has run away."""
         raise NotImplementedError(f"{type(self).__name__} must define curve(t, p).")
 
-    def scores(self, rows: Rows, p: Values) -> Array:
+    def _seen(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        """Where the curve has run away, and its value at each reading, which is harmless there."""
         curve = self.curve(exposure(rows.end, p), p)
         gone = jnp.isinf(curve)
-        true = jnp.where(gone, rows.after, curve)
-        if self.has_relative_noise:
-            return jnp.where(gone, -1e6, self.gauge(p).score(rows.after, true))
-        return jnp.where(gone, -1e6, (rows.after - true) / p.noise)
+        return gone, jnp.where(gone, rows.after, curve)
+
+    def scores(self, rows: Rows, p: Values) -> Array:
+        gone, true = self._seen(rows, p)
+        return jnp.where(gone, -1e6, self.instrument(p).score(rows.after, true))
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        scores = self.scores(rows, p)
-        sd = self.gauge(p).sd(rows.after) if self.has_relative_noise else p.noise
-        terms = -(scores**2 + np.log(2 * np.pi)) / 2 - jnp.log(sd)
-        if (bound := vars(rows).get("bound")) is None:
-            return terms
-        return jnp.where(bound == 0, terms, log_ndtr(-bound * scores))
+        (gone, true), instrument = self._seen(rows, p), self.instrument(p)
+        terms = instrument.log_density(rows.after, true)
+        if (bound := vars(rows).get("bound")) is not None:
+            lower, upper = instrument.log_tails(rows.after, true)
+            terms = jnp.where(bound == 0, terms, jnp.where(bound < 0, lower, upper))
+            gone &= bound != (self.sign or 1)
+            terms = jnp.where(jnp.isinf(self.curve(exposure(rows.end, p), p)), 0.0, terms)
+        terms = jnp.where(rows.found > 0, terms, 0.0) + instrument.log_chance(rows.found > 0, true)
+        return jnp.where(gone, -5e11, terms)
 
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
         if "bound" in vars(rows):
@@ -123,12 +128,17 @@ class PathRegression(DegradationModel):
         return super().residuals(rows, p)
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
-        errors = jax.random.normal(key, rows.end.shape)
-        values = self.reading(self.curve(exposure(rows.end, p), p), errors, p)
+        true = self.true_value(exposure(rows.end, p), p) + 0 * rows.end
+        values, found = self.instrument(p).draw(true, key)
+        rows = rows.replace(found=found)
         if "bound" not in vars(rows):
             return with_values(rows, values)
         bound = 1.0 * (values > rows.ceiling) - (values < rows.floor)
         return with_values(rows.replace(bound=bound), jnp.clip(values, rows.floor, rows.ceiling))
+
+    def simulator(self, like: Paths) -> Any:
+        self.require_gauge("simulate")
+        return super().simulator(like)
 
     def has_forecast_grid(self, passage: bool) -> bool:
         return False
@@ -138,6 +148,18 @@ class PathRegression(DegradationModel):
 
     def side_of(self, level: float, origin: float) -> int:
         return self.sign or 1
+
+    @recorded
+    def sized_by(self, theta: Theta) -> Self:
+        model = super().sized_by(theta)
+        if self._direction_given:
+            return model
+        p = Values({s.name: s.central(theta.__getitem__) for s in self.slots})
+        p = p.changed(**{name: 1.0 for name, _ in self.input_columns} | self.input_numbers)
+        values = np.asarray(self.curve(model.sizes["time"] * np.geomspace(1e-6, 1e6, 49), p))
+        with np.errstate(invalid="ignore"):
+            changes = np.nan_to_num(np.diff(values))
+        return model.replace(sign=-1 if changes[np.argmax(changes != 0)] < 0 else 1)
 
     def new_start(self, data: Paths | None) -> tuple[float, float]:
         # It only anchors searches: a new unit's curve starts wherever its parameters put it.
@@ -164,7 +186,7 @@ class PathRegression(DegradationModel):
             before=data.value[earlier],
             after=data.value[cells],
             weight=real.astype(float),
-            found=np.ones(cells.shape),
+            found=data.found[cells].astype(float),
             by_value=False,
             x=self._encode_steps(data, cells, earlier, real),
         )
@@ -178,6 +200,7 @@ class PathRegression(DegradationModel):
         )
 
     def measure(self, data: Paths) -> dict[str, float]:
+        data = finds(data)
         if np.ptp(data.value) == 0 or not data.time.any():
             raise DataError(
                 f"Columns {data.time_name!r} and {data.value_name!r} show no change over time."
@@ -195,9 +218,7 @@ class PathRegression(DegradationModel):
         return [dict.fromkeys(levels, earliest), {}] if levels else [{}]
 
     def options(self) -> dict[str, Any]:
-        is_free = self.has_relative_noise and repr(self.slot("relative_noise")) == "Free()"
-        own = {"relative_noise": Free()} if is_free else {}
-        return own | super().options() | ({"destructive": True} if self.destructive else {})
+        return super().options() | ({"destructive": True} if self.destructive else {})
 
 
 def _signed_slots(model: PathRegression) -> list[Slot]:

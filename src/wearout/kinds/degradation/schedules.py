@@ -86,6 +86,7 @@ class Paced(Law):
 
     def __init__(self, law: Law, paces: Paces, *where: Any) -> None:
         self.law, self.paces, self.where, self.span = law, paces, where, law.span
+        self.closed = law.closed
 
     def inside(self, x: Array) -> tuple[Array, Array]:
         return self.law.tails(self.paces.steady_time(*self.where, x))  # type: ignore[call-arg]

@@ -1,7 +1,7 @@
 """The time at which a crack reaches a level without having been found, by line sampling.
 
 The CDF is E[1{life <= T} * product of (1 - POD) at the inspections before the life], over the
-standard normal vector of a `CrackFuture`. It is summed over the stretches between inspections. For
+normal numbers of the crack's past and of its future. It is summed over the stretches between inspections. For
 each, a search finds the *design point*: the most likely path that fails there unfound. Parallel lines
 are laid around it, in the direction in which the life grows fastest. Along each line the integral is
 by Gauss-Legendre, between the points where the life equals the two ends of the stretch.
@@ -19,16 +19,20 @@ from scipy import special
 from wearout.authoring import (
     Inspections,
     Law,
+    Now,
     Span,
+    Values,
+    index,
     log_ndtr,
     other_tail,
     quadrature,
     solve_positive,
 )
-from wearout.families.degradation.crack_future import CrackFuture, look_up
+from wearout.families.degradation.crack.curve import CrackCurve
+from wearout.families.degradation.crack.future import RESTING, CrackFuture, Linear, State
+from wearout.families.degradation.crack.lines import REACH, orthonormal
 
-#: Lines are followed to these normal scores, which leaves out 3e-14 at each end.
-_KNOTS = np.linspace(-7.5, 7.5, 9)
+_KNOTS = np.linspace(-REACH, REACH, 9)
 #: The lines, and the nodes on each, on the coarsest grid.
 _LINES, _NODES = 128, 16
 #: The directions across the lines that get Sobol coordinates of their own.
@@ -48,28 +52,39 @@ def _normals(count: int, size: int) -> np.ndarray:
     return special.ndtri(points)
 
 
-def _orthonormal(rows: Array) -> Array:
-    found: list[Array] = []
-    for k, row in enumerate(rows):
-        # A trace of another direction stands in where few things are random.
-        row = row + (1e-6 if k else 1e-30) * np.cos((k + 0.5) * np.arange(len(row)))
-        for earlier in found:
-            row -= (row @ earlier) * earlier
-        found.append(row / jnp.linalg.norm(row))
-    return jnp.stack(found)
+def _look_up(table: Array, place: Array) -> Array:
+    """A table at fractional positions, by straight lines that go on beyond its ends."""
+    k = jnp.clip(jnp.floor(place), 0, len(table) - 2).astype(int)
+    return table[k] + (place - k) * (table[k + 1] - table[k])
 
 
 class UnfoundPassage(Law):
     """The time at which a crack reaches a level unfound. It is infinite for one that is found."""
 
-    def __init__(self, future: CrackFuture, now: Array, plan: Inspections, level: int) -> None:
-        self.future, self.waits, self.level = future, plan.times - now, level
-        lengths = jnp.exp(jnp.linspace(future.bottom, future.top, _CELLS + 1))
+    closed = True
+
+    def __init__(
+        self,
+        curve: CrackCurve,
+        present: Any,
+        level: Array,
+        now: Now,
+        p: Values,
+        plan: Inspections,
+        grid: int,
+    ) -> None:
+        linear = Linear.of(present)
+        self.future = future = CrackFuture(curve, linear, level, p).complete()
+        self.present, self.waits, self.level = present, plan.times - now.time, grid
+        self.log_total = present.replace(level=min(grid + 1, 3)).log_likelihood()
+        self.load, self.size = index(future.loads, 0), present.size + len(future.root)
+        self.by_length = jnp.append(linear.slopes[0], jnp.zeros(len(future.root)))
+        lengths = jnp.exp(jnp.linspace(future.edges[0], future.top, _CELLS + 1))
         missed = 0 * lengths if plan.detection is None else plan.detection.tails(lengths)[1]
         self.log_missed = jnp.maximum(missed, -700.0)
-        typical = jnp.zeros(len(future.root))
-        least = future.panels(typical).sum() / 1000
-        self.span = Span(now, jnp.maximum(future.life(typical), least))
+        panels = future.panels(self.load, future.mean, jnp.zeros(len(future.root)))
+        life = self.load.to_go(panels, jnp.maximum(future.mean.x, future.edges[0]))
+        self.span = Span(now.time, jnp.minimum(jnp.maximum(life, panels.sum() / 1000), 1e20))
 
         def whole(k: Array) -> Array:
             end = jnp.asarray(self.waits)[k]
@@ -80,47 +95,53 @@ class UnfoundPassage(Law):
 
     def _straightened(self, cycles: Array) -> Array:
         """Like the logarithm, but it takes the negative life of a crack beyond the level."""
-        return jnp.arcsinh(
-            50 * jnp.where(jnp.abs(cycles) < 1e60, cycles, jnp.sign(cycles) * 1e60) / self.span.size
-        )
+        return jnp.arcsinh(50 * jnp.clip(cycles, -RESTING, RESTING) / self.span.size)
 
-    def _path(self, state: Array, done: Array) -> tuple[Array, Array]:
-        """A path's life, and its cell of ``log_missed`` at each inspection that is done."""
-        future, panels = self.future, self.future.panels(state)
-        life = future.to_go(panels, future.present(state[0]))
-        return life, _CELLS * future.progress(panels, life - jnp.where(done, self.waits, 0.0))
+    def _path(self, normals: Array, done: Array) -> tuple[Array, Array, Array]:
+        """A path's life; its cell of ``log_missed`` at each inspection that is done; and its log weight."""
+        future, path = self.future, self.present.path(normals[: self.present.size])
+        state = State.of(path)
+        panels = future.panels(self.load, state, normals[self.present.size :])
+        life = self.load.to_go(panels, state.x)
+        x = self.load.place(panels, life - jnp.where(done, self.waits, 0.0))
+        cells = _CELLS * (x - future.edges[0]) / (future.top - future.edges[0])
+        log_weight = jnp.where(state.x > future.starts[0], path.log_weight - self.log_total, -100.0)
+        return life, cells, jnp.nan_to_num(log_weight, nan=-1e3)
 
     def _design(self, done: Array, ends: Array) -> tuple[Array, Array]:
         """The design point by Gauss-Newton steps; and the axes there, that of the lines first."""
 
         def features(normals: Array) -> tuple[Array, Array]:
-            life, cells = self._path(self.future.root @ normals, done)
-            return (jnp.append(self._straightened(life), cells),) * 2
+            life, cells, log_weight = self._path(normals, done)
+            return (jnp.hstack([self._straightened(life), cells, log_weight]),) * 2
 
         def improve(point: Array, _: None) -> tuple[Array, Array]:
             slopes, at = jax.jacrev(features, has_aux=True)(point)
-            below, here, above = look_up(self.log_missed, at[1:] + np.array([[-4], [0], [4]]))
+            below, here, above = _look_up(self.log_missed, at[1:-1] + np.array([[-4], [0], [4]]))
             # The ends of the stretch act as soft walls, each a third of a standard deviation thick.
             thick = jnp.linalg.norm(slopes[0]) / 3 + 1e-12
             inside = jnp.clip((at[0] - ends) * np.array([1, -1]) / thick, -30, 30)
             push = jnp.exp(-(inside**2) / 2 - log_ndtr(inside)) / np.sqrt(2 * np.pi)
-            rise = jnp.append((push[0] - push[1]) / thick, done * (above - below) / 8)
-            bend = jnp.append(
-                push @ (push + inside) / thick**2, done * (2 * here - above - below) / 16
+            rise = jnp.hstack([(push[0] - push[1]) / thick, done * (above - below) / 8, 1.0])
+            # The log weight of the past is taken as minus half a square.
+            bends = push @ (push + inside) / thick**2, done * (2 * here - above - below) / 16
+            bend = jnp.hstack([*bends, 1 / jnp.maximum(-2 * at[-1], 1.0)])
+            # Woodbury's identity keeps the system as small as the features are few.
+            rows, pull = jnp.sqrt(jnp.maximum(bend, 0.0))[:, None] * slopes, rise @ slopes - point
+            move = 0.7 * (
+                pull - solve_positive(np.eye(len(rows)) + rows @ rows.T, rows @ pull) @ rows
             )
-            hessian = np.eye(len(point)) + slopes.T @ (jnp.maximum(bend, 0.0)[:, None] * slopes)
-            move = 0.7 * solve_positive(hessian, rise @ slopes - point)
             return point + move * jnp.minimum(1.0, 2 / (jnp.linalg.norm(move) + 1e-9)), slopes
 
-        point, slopes = lax.scan(improve, jnp.zeros(self.future.size), length=12)
+        point, slopes = lax.scan(improve, jnp.zeros(self.size), length=12)
         # The last two inspections decide most; then the present length.
-        count, plain = done.sum(), np.eye(len(point))
-        last = [jnp.where(count > k, slopes[-1, count - k] / _CELLS, plain[k]) for k in (0, 1)]
-        axes = _orthonormal(jnp.stack([slopes[-1, 0], *last, plain[0]]))
+        count, plain = done.sum(), np.eye(2, self.size)
+        last = [jnp.where(count > k, slopes[-1, count - k], plain[k]) for k in (0, 1)]
+        axes = orthonormal(jnp.stack([slopes[-1, 0], *last, self.by_length]))
         return jnp.nan_to_num(jnp.clip(point, -9, 9)), axes
 
     def _lines(self, done: Array, ends: Array) -> tuple[Array, Array, Array]:
-        """The state at which each line starts, their common direction, and their weights."""
+        """The point at which each line starts, their common direction, and their weights."""
         point, axes = UnfoundPassage._design(*lax.stop_gradient((self, done, ends)))
         normals = _normals(_LINES * 2**self.level, len(point))
         lead, rest = normals[:, :_LEADING], normals[:, _LEADING:]
@@ -129,13 +150,13 @@ class UnfoundPassage(Law):
         starts += rest - rest @ axes.T @ axes
         drawn = (lead**2).sum(1) + (rest**2).sum(1) - ((rest @ axes.T) ** 2).sum(1)
         weights = jnp.exp((drawn - (starts**2).sum(1)) / 2) * _WIDER / len(normals)
-        return starts @ self.future.root.T, self.future.root @ axes[0], weights
+        return starts, axes[0], weights
 
-    def _crossings(self, starts: Array, along: Array, ends: Array) -> Array:
+    def _crossings(self, starts: Array, along: Array, ends: Array, done: Array) -> Array:
         """The points on each line where the life is at the two ends, by Newton's method."""
 
         def lives(z: Any) -> Array:
-            life = jnp.vectorize(self.future.life, signature="(n)->()")
+            life = jnp.vectorize(lambda at: self._path(at, done)[0], signature="(n)->()")
             return self._straightened(life(starts + z[..., None] * along))
 
         table, wanted = lax.cummax(lives(_KNOTS[:, None]), axis=0), ends[:, None]
@@ -155,12 +176,12 @@ class UnfoundPassage(Law):
         done = jnp.arange(len(self.waits)) < k
         ends = self._straightened(jnp.stack([jnp.append(-np.inf, self.waits)[k], wait]))
         starts, along, weights = self._lines(done, ends)
-        begin, end = self._crossings(starts, along, ends)
+        begin, end = self._crossings(starts, along, ends, done)
         width = jnp.maximum(end - begin, 0.0)
 
-        def log_unfound(state: Array) -> Array:
-            missed = look_up(self.log_missed, self._path(state, done)[1])
-            return jnp.sum(done * missed) + self.future.log_weight(state)
+        def log_unfound(normals: Array) -> Array:
+            _, cells, log_weight = self._path(normals, done)
+            return jnp.sum(done * _look_up(self.log_missed, cells)) + log_weight
 
         def at_node(share: Array) -> Array:
             z = begin + share * width

@@ -9,11 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import GrowthRates, Theta, bucket, compiled, to_theta
+from wearout.authoring import GrowthRates, Theta, bucket, compiled, guarded, to_theta
 from wearout.errors import DataError
-from wearout.families.degradation import crack_steps
-from wearout.families.degradation.crack_curve import BREAKS_AT, PEAK, RANGES, SHARES, Places
-from wearout.families.degradation.crack_schedule import cycles_to_go
+from wearout.families.degradation.crack.curve import (
+    BREAKS_AT,
+    PEAK,
+    RANGES,
+    SHARES,
+    CrackCurve,
+    Places,
+)
 
 #: A forecast may go this far beyond the tested ΔK or ratio without a word.
 _MARGIN = 0.05
@@ -49,6 +54,23 @@ class Loading(NamedTuple):
         return self.delta_k * np.exp(getattr(self, multiple))
 
 
+def _log_drives(curve: CrackCurve, lengths: np.ndarray, inputs: Mapping[str, Any]) -> np.ndarray:
+    """The log drive of each reading, as numbers even while a user's function is being traced."""
+    picks = np.minimum(np.arange(bucket(len(lengths), 288)), len(lengths) - 1)
+    read = {
+        name: np.broadcast_to(values, lengths.shape)[picks]
+        for name, values in inputs.items()
+        if name == "stress" or name.startswith("geometry.")
+    }
+    with jax.ensure_compile_time_eval():
+        return np.asarray(_log_drive(curve.replace(window=None, law=None), lengths[picks], read))[
+            : len(lengths)
+        ]
+
+
+_log_drive = jax.jit(guarded(CrackCurve.log_drive))
+
+
 def tested_loading(model: Any, data: Any) -> tuple[np.ndarray, dict[str, Any], Loading]:
     """The log drive of each find or rate, the inputs there, and its loading."""
     if isinstance(data, GrowthRates):
@@ -56,7 +78,7 @@ def tested_loading(model: Any, data: Any) -> tuple[np.ndarray, dict[str, Any], L
         log_drives = 2 * np.log(data.delta_k)
     else:
         inputs = model.input_numbers | model.encode(data.table)
-        log_drives = crack_steps.log_drives(model.curve, data.value, inputs)
+        log_drives = _log_drives(model.curve, data.value, inputs)
     return log_drives, inputs, Loading.of(log_drives, inputs)
 
 
@@ -73,12 +95,14 @@ def check_limits(model: Any, data: Any, loading: Loading) -> None:
                 f"{peak[row]:.4g}, and the toughness is held at {held['toughness']:g}"
             ),
         )
-    if model.curve.has("threshold") and "threshold" in held and not model.latent:
+    if (
+        model.curve.has("threshold")
+        and "threshold" in held
+        and (model.exact_readings or getattr(data, "fixed", None) != "time")
+    ):
         grows = top <= held["threshold"]
         if not isinstance(data, GrowthRates):
-            # Readings that are linearised about err by 2% at most, so 15% is growth.
-            total = np.cumsum(np.diff(np.log(data.value), prepend=0.0) * (grows & ~data.first))
-            grows &= total - total[data.first][np.cumsum(data.first) - 1] > 0.15
+            grows &= ~data.first & (np.diff(data.value, prepend=0.0) > 0)
         data.table.refuse(
             column,
             grows,
@@ -151,9 +175,9 @@ def _ends(
         elif wait is None:
             end = start
         else:
-            way, to_go = cycles_to_go(curve, start, curve.longest(start, p), p)
-            end = jnp.exp(jnp.interp(wait, jnp.minimum(to_go[0] - to_go, 1e30), way))
-            end = jnp.where(to_go[0] < 1e30, end, start)
+            way = start * (curve.longest(start, p) / start) ** (np.linspace(0, 1, 65) ** 1.5)
+            cycles = jnp.append(0.0, jnp.cumsum(curve.cycles_between(way, p, 2)[0]))
+            end = jnp.interp(wait, jnp.minimum(cycles, 1e30), way)
         limits = p.get(BREAKS_AT, np.inf), p.get("toughness", np.inf), p.get("threshold", 0.0)
         return start, end, curve.log_drive(start, p), curve.log_drive(end, p), *limits
 
@@ -164,22 +188,8 @@ def beyond_the_data(subject: str, longest: float) -> str:
     """The caution for a forecast in which a crack grows far longer than any that was seen."""
     return (
         f"{subject} in the data, {longest:g}. The forecast rests on the growth law holding that far, "
-        "and its interval does not allow for a change in the law."
+        "and its interval allows for no more than a gentle bend in it."
     )
-
-
-def _doubtful_rests(law: Any, theta: Theta, asked: Any, start: Any, margin: Any) -> list[str]:
-    """Whether a crack's error of length could put it on either side of its threshold."""
-    error = np.hypot(theta.get("noise", 0.0) / start, theta.get("relative_noise", 0.0))
-    spread = np.where(np.isnan(asked.starts), theta.get("initial.sd", 0.0), error * (not asked.new))
-    # ΔK goes as the root of the length, so this is 2.5 standard deviations of that; or 6, for a
-    # law whose pace rises without limit towards the threshold.
-    reach = 1.25 if law is None or law.jumps_at_threshold else 3.0
-    return [
-        f"{asked.names[k]} is so near its threshold, for what is known of its length, that it may or "
-        "may not be growing. The forecast is then only approximate: try start= with a longer crack too."
-        for k in np.flatnonzero((np.abs(margin) < reach * spread) & asked.now_in_force)[:1]
-    ]
 
 
 def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
@@ -206,8 +216,7 @@ def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
             f"{asked.names[k]} is at or below its threshold, where the chance of failing unfound "
             "cannot be found. Ask without inspections=, or start from a longer crack."
         )
-    margin = np.log(first.at("top") / (threshold + 1e-100))
-    others = _doubtful_rests(curve.law, theta, asked, start, margin)
+    others = []
     if goes_on and fitted is not None and (end > 2 * fitted.value.max()).any():
         subject = f"By {asked.until:g} a typical crack is more than twice as long as the longest"
         others.append(beyond_the_data(subject, fitted.value.max()))
@@ -232,7 +241,7 @@ def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     return [
         *others,
         f"In this forecast {'; '.join(found)}. Beyond the tests it rests on the form of the growth "
-        "law, and its interval does not allow for an error in that.",
+        "law, and its interval allows for no more than a gentle bend in that.",
     ]
 
 

@@ -11,8 +11,8 @@ from jax import Array, lax
 from jax.nn import logsumexp, softmax
 
 from wearout.authoring import LOG_REST, Geometry, GrowthLaw, Node, Values, quadrature
-from wearout.families.degradation.crack_thresholds import cell_edges, staircase_factors
-from wearout.families.degradation.growth_laws import Paris, Walker
+from wearout.families.degradation.crack.growth_laws import Paris, Walker
+from wearout.families.degradation.crack.thresholds import cell_edges, staircase_factors
 
 #: Under a spectrum: each level's log range over ``stress``, its ratio and its log share of the
 #: cycles, all on a last axis; and the greatest stress over ``stress``.
@@ -22,11 +22,19 @@ BREAKS_AT, _STARTS = "/breaks at", "block/starts"
 _MOST_STARTS = 16
 
 BENDS = 4
-BEND_NAMES = tuple(f"bend_{j}" for j in range(1, BENDS + 1))
+#: The coefficient of wave j has the sd ROUGHNESS / j. The last two act only beyond the data.
+ROUGHNESS = 0.2
+BEND_NAMES = (*(f"bend_{j}" for j in range(1, BENDS + 1)), "bend_below", "bend_above")
+#: Such waves are the first terms of a Brownian motion, whose sd is this over the width of the data.
+BEYOND_SD = ROUGHNESS * np.pi / 2**0.5
+#: Up to about this share of that width, their curvature limits how fast the doubt can grow.
+_SMOOTH = (2 * BEYOND_SD / ROUGHNESS / np.pi**2 / np.linalg.norm(np.arange(1, BENDS + 1))) ** (
+    2 / 3
+)
 _WAVES = np.pi * np.arange(1, BENDS + 1)
 _ODD = np.arange(1, BENDS + 1) % 2
 # Taylor series of cos(t) and sin(t) / t in t², exact to rounding up to pi / 2. XLA calls the C
-# library for each sine, which would take most of the time of a latent crack's gradient.
+# library for each sine, which would take most of the time of a gradient.
 _COSINE, _SINE = ([(-1) ** k / math.factorial(2 * k + odd) for k in range(11)] for odd in (0, 1))
 
 
@@ -52,7 +60,7 @@ class Stretch(NamedTuple):
 
 
 def _bend(places: Places, p: Values) -> Any:
-    return sum(p[name] * wave for name, wave in zip(BEND_NAMES, places.waves, strict=False))
+    return sum(p[k] * wave for k, wave in zip(BEND_NAMES, places.waves, strict=False) if k in p)
 
 
 class CrackCurve(Node):
@@ -106,7 +114,9 @@ class CrackCurve(Node):
             + (-2 / w if odd else 12 / w * (share - 0.5))
             for sine, w, odd in zip(sines[1:], _WAVES, _ODD.astype(bool), strict=True)
         )
-        return Places(log_drive, waves)
+        beyond = jnp.abs(share - within)
+        doubt = beyond**2 / (beyond + _SMOOTH) / jnp.sqrt(beyond + _SMOOTH)
+        return Places(log_drive, (*waves, doubt * (share < 0), doubt * (share > 1)))
 
     def stretch(self, start: Any, end: Any, inputs: Mapping[str, Any], nodes: int) -> Stretch:
         """Nodes for integrating from one length to another, evenly in the log length."""
@@ -163,6 +173,13 @@ class CrackCurve(Node):
     def log_pace(self, places: Places, p: Values) -> Array:
         """The first part of `pace`."""
         return self.pace(places, p)[0]
+
+    def log_cycles(self, x: Array, tilt: Any, p: Values) -> tuple[Array, Array]:
+        """`pace` for each unit of x, the log length, of a unit whose exponent is greater by ``tilt``."""
+        shortest, longest = self.limits(p)
+        length = jnp.clip(jnp.exp(x), shortest * (1 + 1e-9), longest * (1 - 1e-4))
+        log_pace, lever = self.pace(self.places(length, p), p)
+        return log_pace + x - tilt * lever, lever
 
     def cycles(self, stretch: Stretch, p: Values) -> tuple[Array, Array]:
         """The median unit's cycles over a stretch, and the lever there, weighted by cycles."""
@@ -231,6 +248,19 @@ class CrackCurve(Node):
             needed = jnp.log(p.threshold + 1e-300) - jnp.moveaxis(p[RANGES], -1, 0)
             p = p.changed(**{_STARTS: jnp.moveaxis(self._length_at(needed, length, p), 0, -1)})
         return p
+
+    def grows_from(self, low: Array, high: Array, p: Values) -> Array:
+        """The log length, between two, up to which a crack at the lower one rests."""
+        if not self.has("threshold"):
+            return low
+
+        def halve(_: Any, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = (ends[0] + ends[1]) / 2
+            rests = self.over_threshold(jnp.exp(middle), p) <= 0
+            return jnp.where(rests, middle, ends[0]), jnp.where(rests, ends[1], middle)
+
+        found = lax.fori_loop(0, 44, halve, (low + 0 * high, high + 0 * low))[1]
+        return jnp.where(self.over_threshold(jnp.exp(low), p) > 0, low, found)
 
     def _length_at(self, log_delta_k: Array, near: Array, p: Values) -> Array:
         """The length at which ΔK has a value, by bisection. One step of Newton's gives its slopes."""

@@ -4,24 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from wearout.authoring import (
-    GrowthRates,
-    Paths,
-    Slot,
-)
+from wearout.authoring import GrowthRates, Paths, Slot, Theta, finds, matters, recorded
 from wearout.errors import DataError
-from wearout.families.degradation import crack_steps
-from wearout.families.degradation.crack_checks import (
-    checked_loading,
-    errors_are_large,
-    finds,
-)
-from wearout.families.degradation.crack_coverage import (
-    check_limits,
-    untold,
-)
-from wearout.families.degradation.crack_paths import CrackPaths
-from wearout.families.degradation.crack_starts import Starts, fleet_of_starts
+from wearout.families.degradation.crack.checks import checked_loading, gauge_step
+from wearout.families.degradation.crack.coverage import check_limits, untold
+from wearout.families.degradation.crack.curve import BEND_NAMES
+from wearout.families.degradation.crack.paths import CrackPaths
 
 #: What a table of rates cannot tell: scatter along one crack, and the errors of its lengths.
 _ALONG = ("sigma", "wander", "noise")
@@ -33,21 +21,39 @@ class LearningCrack(CrackPaths):
     rate_scatter: Any
     of_rates: bool
     wanders: bool
+    #: Whether the step of the gauge is to be read from the first data.
+    finds_step: bool
 
-    def with_geometry(self, geometry: Any) -> Self:
-        # The fitted cracks say nothing of where one in another part starts.
-        return (
-            super()
-            .with_geometry(geometry)
-            .replace(fleet=np.array(Starts()) if self.latent else None)
+    @recorded
+    def without(self, *names: str) -> Self:
+        return self._without(*names)
+
+    def _without(self, *names: str) -> Self:
+        gone = set(names).intersection(self.optional_parts)
+        return self.replace(
+            slots=tuple(slot for slot in self.slots if slot.name not in gone),
+            added=tuple(name for name in self.added if name not in gone),
+            optional_parts=tuple(name for name in self.optional_parts if name not in gone),
         )
+
+    def constants(self, theta: Theta | None = None) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        names = {c.name for c in self.coefficients()}
+        if matters(theta, *names.intersection([*BEND_NAMES, "exponent.sd"])):
+            found["the range of the bend and the pivot"] = self.curve.window
+        if self.finds_step and self.resolution:
+            found["the step to which lengths are rounded"] = self.resolution
+        return found
+
+    def sized_by(self, theta: Theta) -> Self:
+        return self  # A crack's own length is its only scale.
 
     def _for_rates(self) -> Self:
         """A copy for a table of rates, in which the scatter along a crack is 0 unless it was given."""
-        if self.latent or self.curve.geometry is not None:
+        if self.added or self._parts or self.curve.geometry is not None:
             raise DataError(
-                "A table of growth rates has ΔK and no lengths, so geometry=, relative_noise=, initial= "
-                "and detection= do not apply. Give geometry= and start= to the forecast."
+                "A table of growth rates has ΔK and no lengths, so geometry=, relative_noise=, initial=, "
+                "gauge= and detection= do not apply. Give geometry= and start= to the forecast."
             )
         untold = [s.name for s in self.slots if s.name in _ALONG and repr(s) == "Free()"]
         wanders = self.wanders and "wander" not in untold
@@ -69,13 +75,16 @@ class LearningCrack(CrackPaths):
             )
         if self.of_rates and isinstance(data, Paths):
             raise DataError("rate_scatter= is for wo.GrowthRates, and these data are paths.")
-        model = self._for_rates() if first and isinstance(data, GrowthRates) else self
+        model = super().learn(data)
+        if first and data is not None and getattr(data, "fixed", None) != "time":
+            # Where lengths are not read, no unit starts unseen.
+            model = model._without("initial", "relative_noise")
+        model = model._for_rates() if first and isinstance(data, GrowthRates) else model
         parts = {name: getattr(self.curve, name) for name in ("geometry", "law")}
         curve = self.curve.replace(
             **{k: part.bind() for k, part in parts.items() if part is not None}
         )
-        detection = None if self.detection is None else self.detection.without_data()
-        model = model.replace(curve=curve, detection=detection)
+        model = model.replace(curve=curve)
         if curve.law is not None and not model.is_loaded:
             raise DataError(f"{curve.law!r} is a law of ΔK, so give wo.CrackGrowth stress= too.")
         if not first:
@@ -86,9 +95,7 @@ class LearningCrack(CrackPaths):
                     "The bend and the exponent's unit effect are defined over the range of some "
                     "data: use a result's .model, give data=, or set bend=False and exponent=wo.Free()."
                 )
-            fleet = np.array(Starts()) if self.latent else None
-            curve = curve.replace(window=np.array([0.0, 1.0]))
-            return model.replace(curve=curve, rounding=self.rounding or 0.0, fleet=fleet)
+            return model.replace(curve=curve.replace(window=np.array([0.0, 1.0])))
         return model.learnt_from(finds(data))
 
     def learnt_from(self, data: Any) -> Self:
@@ -102,14 +109,9 @@ class LearningCrack(CrackPaths):
             np.exp(window / 2), np.where(np.isnan(ratios), [-np.inf, np.inf], ratios)
         )
         model = self.replace(curve=self.curve.replace(window=window), tested=tested)
-        if self.of_rates:
-            return model.replace(rounding=self.rounding or 0.0)
-        rounding = self.rounding
-        if rounding is None:
-            rounding = 0.0 if data.fixed == "value" else crack_steps.gauge_step(data.value)
-        latent = self.latent or (self.slot("noise").fixed != 0 and errors_are_large(data, rounding))
-        fleet = np.array(fleet_of_starts(data)) if latent else None
-        return model.replace(rounding=rounding, fleet=fleet, latent=latent)
+        if self.finds_step and getattr(data, "fixed", None) == "time":
+            return model.replace(resolution=gauge_step(data.value) or None)
+        return model
 
     def measure(self, data: Any) -> dict[str, float]:
         if self.is_bound and not data.found.any():
@@ -129,7 +131,7 @@ class LearningCrack(CrackPaths):
         else:
             sizes = super().measure(data)
             # A poor gauge can make a few cracks seem to shrink.
-            if data.direction < 0 and not (self.latent and len(data.units) < 5):
+            if data.direction < 0 and not (self.has_errors and len(data.units) < 5):
                 raise DataError(f"Column {data.value_name!r}: these paths fall, and a crack grows.")
             # The growth and the drive are both averaged over the cycles, so that they belong together.
             weights = np.where(data.first, 0.0, np.diff(data.time, prepend=0.0))
@@ -153,12 +155,18 @@ class LearningCrack(CrackPaths):
             return [{}]
         # Scatter with a long memory and unit effects can stand in for each other in thin data.
         lengths = (
-            (0.1, 0.02, 0.5) if self.wanders and not self.latent and len(data) < 2000 else (0.1,)
+            (0.1, 0.02, 0.5)
+            if self.wanders and not self.unseen_start and len(data) < 2000
+            else (0.1,)
         )
         starts = [{"wander_length": share * self.sizes["value"]} for share in lengths]
         if self.unseen_start and data.found.any():
             # Follow a typical crack back to time 0, under the typical exponent of 1.5.
-            length, age = self.sizes["level"], data.time[data.found].mean()
-            initial = length / (1 + self.sizes["growth"] * age / length / 2) ** 2
-            starts[0] |= {"initial": initial, "initial.sd": 0.3}
+            seen = finds(data)
+            length, age = np.median(seen.value[seen.first]), np.median(seen.time[seen.first])
+            speed = self.sizes["growth"] * (length / self.sizes["level"]) ** 1.5
+            starts[0] |= {
+                "initial": length / (1 + speed * age / length / 2) ** 2,
+                "initial.sd": 0.2,
+            }
         return starts

@@ -23,7 +23,7 @@ from wearout.authoring import (
     stress_ratios,
 )
 from wearout.errors import DataError
-from wearout.families.degradation.crack_curve import PEAK, RANGES, RATIOS, SHARES, CrackCurve
+from wearout.families.degradation.crack.curve import PEAK, RANGES, RATIOS, SHARES, CrackCurve
 
 _LOAD = ("stress", "ratio", RANGES, RATIOS, SHARES, PEAK)
 

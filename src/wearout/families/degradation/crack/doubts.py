@@ -9,12 +9,12 @@ from jax import Array
 
 from wearout.authoring import Paths, Rows, Theta, compiled
 from wearout.errors import DataError
-from wearout.families.degradation.crack_coverage import tested_loading
+from wearout.families.degradation.crack.coverage import tested_loading
 
 
 def gap_cautions(model: Any, data: Any) -> tuple[str, ...]:
     """Whether rows that were skipped as empty may be inspections that found nothing."""
-    if not (model.takes_misses and isinstance(data, Paths) and data.skipped):
+    if not (model.detection and isinstance(data, Paths) and data.skipped):
         return ()
     cells = "cells were" if data.skipped > 1 else "cell was"
     return (
@@ -51,7 +51,7 @@ def scatter_cautions(model: Any, theta: Theta) -> list[str]:
 def flat_law_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     """Whether poor readings gave a flatter law than metals have, which makes lives too long."""
     estimated = "exponent" in theta and "exponent" not in model.held()
-    if not (model.latent and estimated and asked.level and isinstance(asked.fitted, Paths)):
+    if not (model.has_errors and estimated and asked.level and isinstance(asked.fitted, Paths)):
         return []
     if theta["exponent"] >= 1 or asked.level <= asked.fitted.value.max():
         return []
@@ -67,40 +67,19 @@ def _may_have_rested(model: Any, theta: Theta, rows: Rows) -> Array:
     return jax.vmap(lambda own: model.may_have_rested(own, model.resolve(theta, own.x)))(rows)
 
 
-def _near_threshold(model: Any, theta: Theta, data: Any, positions: Any = None) -> str:
-    """Which latent cracks have a past that cannot be linearised, in words. It is empty if none has."""
-    if not (model.latent and model.curve.has("threshold") and isinstance(data, Paths)):
-        return ""
+def refuse_near_threshold(model: Any, theta: Theta, data: Any, positions: Any = None) -> None:
+    """Refuse cracks whose past has no smooth guide, since they may have either rested or grown."""
+    if not (model.curve.has("threshold") and getattr(data, "fixed", None) == "time"):
+        return
     found = np.flatnonzero(_may_have_rested(model, dict(theta), model.arrange(data)))
-    if not len(found := found if positions is None else np.intersect1d(found, positions)):
-        return ""
-    more = f" and {len(found) - 1} more" * (len(found) > 1)
-    return (
-        f"The crack of {data.label(int(np.flatnonzero(data.first)[found[0]]))}{more} may have been on "
-        "either side of its threshold before its last inspection"
-    )
-
-
-def unsettled_fit_cautions(model: Any, theta: Theta, data: Any) -> tuple[str, ...]:
-    """Whether the likelihood of some latent cracks fails, because they may have rested or grown."""
-    if not (subject := _near_threshold(model, theta, data)):
-        return ()
-    return (
-        f"{subject}. The likelihood is then wrong, and so may the estimates be. Use a law with no "
-        "threshold.",
-    )
-
-
-def unsettled_past_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
-    """The same for a forecast, which is refused if the crack's start is unseen."""
-    if asked.new or not (subject := _near_threshold(model, theta, asked.past, asked.positions)):
-        return []
-    if not model.unseen_start:
-        return [f"{subject}. The forecast is then only approximate: try it with no threshold too."]
-    raise DataError(
-        f"{subject}, and with initial= no forecast can be found for that. Use a law with no "
-        "threshold, under which every crack grows, or give start= for a crack that was found."
-    )
+    if len(found := found if positions is None else np.intersect1d(found, positions)):
+        more = f" and {len(found) - 1} more" * (len(found) > 1)
+        raise DataError(
+            f"The crack of {data.label(int(np.flatnonzero(data.first)[found[0]]))}{more} may have "
+            "been on either side of its threshold before its last inspection, and the likelihood of "
+            "such a record cannot be found. Use a law with no threshold, under which every crack "
+            "grows; or forecast from its last reading alone."
+        )
 
 
 def rest_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
@@ -118,7 +97,7 @@ def rest_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
         # A step runs at the load of the row that ends it.
         resting = (top[units == unit] <= theta["threshold"])[1:]
         error = np.hypot(theta.get("noise", 0.0), theta.get("relative_noise", 0.0) * lengths[-1])
-        allowed = 4 * np.sqrt(2) * error + model.rounding + 1e-9 * lengths[-1]
+        allowed = 4 * np.sqrt(2) * error + (model.resolution or 0.0) + 1e-9 * lengths[-1]
         if resting.size and resting[-1] and np.diff(lengths)[resting].sum() > allowed:
             found.append(past.label(int(rows[0])))
     if not found:

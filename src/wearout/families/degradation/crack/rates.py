@@ -21,7 +21,7 @@ from wearout.authoring import (
     with_batches,
 )
 from wearout.families.degradation import state_space
-from wearout.families.degradation.crack_curve import CrackCurve
+from wearout.families.degradation.crack.curve import CrackCurve
 from wearout.families.degradation.state_space import Filter, Steps
 
 
@@ -34,6 +34,7 @@ def rate_rows(model: Any, data: GrowthRates) -> Rows:
         weight=real.astype(float),
         found=real.astype(float),
         common=False,
+        by_value=False,
         x={name: values[cells] for name, values in model.encode_tested(data.table).items()},
     )
 

@@ -1,0 +1,68 @@
+"""Bind a model to parameter values that it was given, so that they mean what they meant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wearout.contract.parameters import Values
+from wearout.contract.replay import calls_of
+from wearout.errors import listing
+from wearout.numerics.tree import Static
+
+
+@dataclass(frozen=True, eq=False)
+class _Origin(Static):
+    model: Any
+
+
+def with_origin(params: Values, model: Any) -> Values:
+    """A result's parameters, which carry the constants that their model took from data."""
+    return params.replace(_origin=_Origin(model)) if model.constants() else params
+
+
+def _met(model: Any) -> list[Any]:
+    return [call.arguments[0] for call in calls_of(model) if call.name == "bind"]
+
+
+def suited(model: Any, params: Mapping[str, Any], data: Any, may_lay: bool = False) -> Any:
+    """The bound model. Unless it ``may_lay`` them, it takes no constants from ``data`` that matter."""
+    given = {*params.keys(), *model.held()}
+    if absent := [name for name in model.optional_parts if name not in given]:
+        model = model.without(*absent)
+    origin = getattr(params, "__dict__", {}).get("_origin")
+    if origin is not None and not model.is_bound and _met(origin.model):
+        model = model.bind(_met(origin.model)[0])
+        ours, theirs = (
+            each.constants(each.held() | dict(params.items())) for each in (model, origin.model)
+        )
+        if other := [
+            k for k in ours if k in theirs and not np.allclose(ours[k], theirs[k], 1e-9, 0)
+        ]:
+            raise ValueError(
+                f"These parameters are of {origin.model!r}, and in {model!r} {listing(other)} would "
+                "differ. Use that result's .model, or its forecasts with given=, at= and geometry=."
+            )
+    if data is None:
+        bound = model.without_data()
+        return bound if _met(bound) else bound.sized_by(bound.complete(params))
+    bound = model.bind(data)
+    if not (model.is_bound or may_lay) and (needed := bound.constants(bound.complete(params))):
+        raise ValueError(
+            f"The parameters of {model!r} have no meaning without {' and '.join(needed)}, which it takes "
+            "from the data that it is fitted to. Give a result's .params as they are, or use its "
+            ".model. To define them by these data, give model.bind(data)."
+        )
+    return bound
+
+
+def matters(theta: Mapping[str, Any] | None, *names: str) -> bool:
+    """Whether any of some coefficients may be other than 0.
+
+    Examples:
+        >>> matters({"bend_1": 0.0}, "bend_1", "bend_2"), matters(None, "bend_1")
+        (False, True)
+    """
+    values = [1.0] * len(names) if theta is None else [theta.get(name, 0.0) for name in names]
+    return not all(isinstance(value, int | float) and value == 0 for value in values)

@@ -1,0 +1,246 @@
+"""A crack's future, from its state at the last inspection.
+
+The way from its shortest plausible length to the level is cut into panels in x, the log length. A path
+takes each panel's cycles of the mean curve, times a factor for its effects, for the memory of its scatter
+and for the scatter to come. Under a schedule the same factors hold for every load.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wearout.authoring import Node, Values, cholesky, index, step_values
+from wearout.families.degradation.crack.curve import RANGES, CrackCurve
+from wearout.families.degradation.crack.hidden import Path
+from wearout.families.degradation.crack.scatter import mean_exp, wander_terms
+
+_PANELS = 20
+#: A crack that needs more cycles than this rests.
+RESTING = 1e40
+
+
+class State(NamedTuple):
+    """What the future depends on: the last x of a `Path`, its memory and its effects."""
+
+    x: Array
+    memory: Array
+    faster: Array
+    tilt: Array
+
+    @classmethod
+    def of(cls, path: Path) -> "State":
+        """At the end of a path."""
+        return cls(path.x[..., -1], *path[1:4])
+
+
+class NormalPresent(Node):
+    """Stands for a `HiddenCrack` where the state is normal: ``mean + root @ normals``."""
+
+    size = 4
+
+    def __init__(self, mean: Array, root: Array, explained: float) -> None:
+        self.mean, self.root, self.explained = mean, root, explained
+
+    def path(self, normals: Array) -> Path:
+        """A path of one point."""
+        x, *others = self.mean + self.root @ normals
+        return Path(x[None], *others, jnp.zeros(()))
+
+    rough = path
+
+    def log_likelihood(self) -> float:
+        """The log of the mean weight."""
+        return 0.0
+
+
+class Linear(NamedTuple):
+    """The mean of the `State` under the linear model, and its slopes in the normal numbers."""
+
+    mean: Array
+    slopes: Array
+    #: The share of the memory's variance that a path's own ``memory`` stands for.
+    explained: Any
+
+    @classmethod
+    def of(cls, present: Any) -> "Linear":
+        """From a `HiddenCrack` or a `NormalPresent`."""
+        slopes, mean = jax.jacrev(
+            lambda normals: (jnp.stack(State.of(present.rough(normals))),) * 2, has_aux=True
+        )(jnp.zeros(present.size))
+        return cls(mean, slopes, present.explained)
+
+
+class _Load(NamedTuple):
+    """The panels under one load. Those in which the crack rests, or has broken the part, are empty."""
+
+    edges: Array
+    cycles: Array
+    lever: Array
+    #: Within a panel the cycles for each unit of x change by this factor, on a log scale.
+    slopes: Array
+
+    def to_go(self, panels: Array, x: Array) -> Array:
+        """The cycles from x to the end. They are negative beyond it."""
+        widths = jnp.diff(self.edges)
+        k = jnp.clip((self.edges[1:] <= x).sum(), (self.edges[1:] <= self.edges[0]).sum(), None)
+        k = jnp.minimum(k, jnp.maximum((self.edges[:-1] < self.edges[-1]).sum() - 1, 0))
+        left = (self.edges[k + 1] - x) / jnp.maximum(widths[k], 1e-300)
+        left = jnp.clip(left, -1e6, 1e6)
+        slope = self.slopes[k]
+        share = left * mean_exp(jnp.clip(-slope * left, -30, 30)) / mean_exp(-slope)
+        return jnp.sum(panels * (np.arange(len(widths)) > k)) + panels[k] * share
+
+    def place(self, panels: Array, cycles: Array) -> Array:
+        """The inverse of `to_go`, within the panels."""
+        beyond = lax.cumsum(jnp.append(panels[1:], 0.0), reverse=True)
+        k = jnp.minimum((beyond > cycles[..., None]).sum(-1), len(panels) - 1)
+        share, slope = jnp.clip((cycles - beyond[k]) / (panels[k] + 1e-300), 0, 1), self.slopes[k]
+        return (
+            self.edges[k + 1]
+            + jnp.diff(self.edges)[k] * jnp.log1p(share * jnp.expm1(-slope)) / slope
+        )
+
+
+def _wander(edges: Array, p: Values) -> Array:
+    """The covariance of the panels' means of the scatter with memory."""
+    growth, reach = jnp.diff(edges), p.get("wander_length", edges[-1])
+    _, with_mean, of_mean = wander_terms(growth, p)
+    gaps = jnp.maximum(edges[:-1, None] - edges[1:], 0.0)
+    across = np.tri(len(growth), k=-1) * jnp.outer(with_mean, with_mean) * jnp.exp(-gaps / reach)
+    return p.wander**2 * (across + across.T + jnp.diag(of_mean))
+
+
+class CrackFuture(Node):
+    """The futures of a crack up to a level.
+
+    Args:
+        begins: Under a schedule, the wait until each load. ``p`` then has a first axis over them.
+        level_of_grid: Refines the panels.
+    """
+
+    def __init__(
+        self,
+        curve: CrackCurve,
+        linear: Linear,
+        level: Array,
+        p: Values,
+        begins: Any = None,
+        level_of_grid: int = 0,
+    ) -> None:
+        mean, slopes, self.explained = linear
+        self.begins, self.rests = begins, curve.has("threshold")
+        p = jax.tree.map(lambda each: jnp.asarray(each)[None], p) if begins is None else p
+        loads = np.arange(1 if begins is None else len(begins))
+        self.mean, spread = State(*mean), 7 * jnp.linalg.norm(slopes[0])
+        length, first = jnp.exp(self.mean.x), step_values(p, 0)
+        limited = jax.vmap(lambda k: curve.with_limits(length, step_values(p, k)))(loads)
+        tops = jnp.log(jnp.minimum(level, jax.vmap(lambda own: curve.longest(level, own))(limited)))
+        self.top = tops.max()
+        lowest = jnp.log(curve.limits(first)[0] * (1 + 1e-9) + 1e-300)
+        bottom = jnp.minimum(jnp.maximum(self.mean.x - spread, lowest), self.top - 1e-6)
+        starts = jax.vmap(lambda own: curve.grows_from(bottom, self.top - 1e-6, own))(limited)
+        # Panels are narrow at first where the start is sharp, and the law may be steep there.
+        sharp = (
+            jnp.exp(-10 * spread)
+            if curve.law is None
+            else jnp.maximum(jnp.exp(-10 * spread), starts.min() > bottom)
+        )
+        count = round(_PANELS * (1 + (not curve.is_smooth)) * 1.5**level_of_grid)
+        shares = np.linspace(1e-300, 1, count + 1) ** (1 + sharp * (0.5 + (curve.law is not None)))
+        if RANGES in first and curve.has(
+            "toughness"
+        ):  # The rare highest peak takes over at the end.
+            last = np.array([0.5, 0.8, 0.95, 1.0])
+            shares = jnp.append(shares[:-1], shares[-2] + last * (1 - shares[-2]))
+        self.edges = starts.min() + (self.top - starts.min()) * shares
+
+        def under(own: Values, start: Array, top: Array) -> _Load:
+            edges = jnp.clip(self.edges, jnp.minimum(start, top - 1e-9), top)
+            cycles, lever = curve.cycles_between(jnp.exp(edges), own, 3)
+            rises = jnp.diff(curve.log_cycles(edges, 0.0, own)[0])
+            rises = jnp.where(jnp.abs(rises) < 1e-9, 1e-9, jnp.clip(rises, -3, 3))
+            return _Load(edges, jnp.nan_to_num(cycles), jnp.nan_to_num(lever), rises)
+
+        self.loads = jax.vmap(under)(limited, starts, tops)
+        #: The log length up to which the crack rests under each load.
+        self.starts = jnp.where(starts > bottom, starts, -np.inf)
+        self.p = Values({k: first[k] for k in ("wander", "wander_length") if k in first})
+        # The covariance that is left needs the loadings of whole panels, on either side of the crack.
+        away, reach = jnp.exp(self.edges) - length, first.get("wander_length", length)
+        integral = -jnp.sign(away) * reach * jnp.expm1(-jnp.abs(away) / reach)
+        self.memory = first.wander * jnp.diff(integral) / jnp.diff(away)
+        known = self.explained * jnp.outer(self.memory, self.memory)
+        self.wander = _wander(jnp.exp(self.edges), first) - known
+        growth = jnp.diff(jnp.exp(self.edges))
+        self.white = first.sigma**2 / growth
+        self.root = jnp.zeros((len(growth), 1))
+
+    def _memory(self, x: Array) -> Array:
+        """The loading on the memory at x, of the part of each panel that lies beyond x."""
+        if "wander_length" not in self.p:
+            return 0 * self.edges[1:]
+        away = jnp.maximum(jnp.exp(self.edges) - jnp.exp(x), 0.0) / self.p.wander_length
+        return self.p.wander * -jnp.diff(jnp.exp(-away)) / (jnp.diff(away) + 1e-12)
+
+    def _shares(self, until: Any) -> Array:
+        """Of the median crack's cycles, up to the log length ``until``, the share in each panel."""
+        load, widths = index(self.loads, self.loads.cycles.sum(1).argmin()), jnp.diff(self.edges)
+        x = jnp.clip(self.mean.x, self.edges[0], self.top - (self.top - self.edges[0]) / 20)
+        ahead = jnp.minimum(self.edges[1:], jnp.maximum(until, x + 1e-9)) - jnp.maximum(
+            self.edges[:-1], x
+        )
+        parts = jnp.maximum(ahead / widths, 0.0) * jnp.minimum(load.cycles, RESTING)
+        parts *= jnp.exp(-self.mean.tilt * load.lever + self.memory * self.mean.memory)
+        return parts / (parts.sum() + 1e-300)
+
+    def leading(self, until: Any = np.inf) -> "CrackFuture":
+        """With one normal number for the scatter to come: that which matters most up to ``until``.
+
+        The rest of the scatter cancels in the sum, to first order, and stands at its mean.
+        """
+        shares = self._shares(until)
+        # The white noise of all the panels together is lognormal.
+        each = self.white * shares
+        variance = shares @ each + 1e-300
+        with_sum = self.wander @ shares + each * jnp.log1p(variance) / variance
+        return self.replace(root=with_sum[:, None] / jnp.sqrt(shares @ with_sum + 1e-30))
+
+    def complete(self) -> "CrackFuture":
+        """With a normal number for the scatter of each panel."""
+        covariance = self.wander + jnp.diag(jnp.log1p(self.white))
+        return self.replace(
+            root=cholesky(covariance + jnp.diag(1e-6 * jnp.diag(covariance) + 1e-12))
+        )
+
+    def panels(self, load: _Load, state: State, normals: Array) -> Array:
+        """The cycles that a path takes over each panel. The scatter has mean 1 in them."""
+        scatter = (self.root * (normals - self.root / 2)).sum(1)
+        memory = self._memory(state.x)
+        own = memory * (state.memory - self.explained * memory / 2)
+        own -= state.faster + state.tilt * load.lever
+        return load.cycles * jnp.exp(own + scatter)
+
+    def follow(self, state: State, normals: Array, wait: Any = np.inf) -> tuple[Array, Array]:
+        """The cycles from now to the level, and x after a wait. Cycles of over `RESTING` never end."""
+
+        def under(at: tuple[Array, Array], row: Any) -> tuple[tuple[Array, Array], None]:
+            (life, x), (load, start, begin, end) = at, row
+            panels = self.panels(load, state, normals)
+            to_go = load.to_go(panels, x)
+            to_go = jnp.where((x > start) & (to_go < RESTING), to_go, 10 * RESTING)
+            # A load that would have broken the part before it came does so at once.
+            to_go = jnp.where(begin > 0, jnp.maximum(to_go, 0.0), to_go)
+            ends = (life > RESTING) & (to_go <= end - begin) & (end > begin)
+            spent = jnp.clip(wait, begin, end) - begin
+            # Below the panels a path keeps its distance from them.
+            moved = load.place(panels, to_go - spent) - load.place(panels, to_go)
+            x = x + jnp.where((to_go < RESTING) & (spent > 0), moved, 0.0)
+            return (jnp.where(ends, begin + to_go, life), x), None
+
+        begins = jnp.zeros(1) if self.begins is None else self.begins
+        rows = self.loads, self.starts, begins, jnp.append(begins[1:], 2 * RESTING)
+        at = jnp.asarray(10 * RESTING), state.x
+        return (under(at, index(rows, 0)) if self.begins is None else lax.scan(under, at, rows))[0]

@@ -1,0 +1,312 @@
+"""One crack whose lengths are hidden: weighted paths that suit its inspections.
+
+x is the log of the true length, at the start of the first step and at the end of each. Gauss-Newton
+steps find the most probable path, scatter included. About it the model is linear and normal, which
+guides further paths to the inspections. Their weights, the true density over the guide's, make the
+likelihood and the forecasts exact in the limit of many paths.
+
+A step of N cycles covers N * exp(v) cycles of the mean curve, and v is its log speed.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.nn import logsumexp
+from scipy import linalg, special
+
+from wearout.authoring import Instrument, Node, Records, Values, index, quadrature
+from wearout.families.degradation.crack.curve import CrackCurve
+from wearout.families.degradation.crack.guide import Guide, Steps
+from wearout.families.degradation.crack.scatter import effect_axes, in_time, mean_exp
+
+#: On each level: the Gauss-Newton steps, and the opposite pairs of paths in the likelihood.
+_STEPS, _PAIRS = (4, 8, 16, 32), (8, 64, 256, 1024)
+#: A normal number that moves a log length or a log speed by much less than this is left at 0.
+_SLIGHT = 0.02
+#: For a normal e, sqrt(e^2 + 4) is near _MEAN_ROOT + (e^2 - 1) / _SKEW.
+_MEAN_ROOT, _SKEW = 2.21860, 5.1
+
+
+class History(NamedTuple):
+    """One unit's n steps, and the n + 1 points at their ends."""
+
+    times: Array
+    records: Records
+    #: The mean and the standard deviation of x at the first point, before any reading there.
+    mean: Array
+    sd: Array
+
+
+def _cycles(curve: CrackCurve, x: Array, tilt: Array, p: Values, panels: int) -> tuple[Array, ...]:
+    """Each step's cycles of the curve; log q = log(a dN/da) at its ends; and its mean lever.
+
+    It is a Simpson's rule that is exact for an exponential q. ``tilt`` is the unit's own exponent
+    less the median.
+    """
+    at = x[:-1] + jnp.diff(x) * np.linspace(0, 1, 2 * panels + 1)[:, None]
+    # A loop, because XLA would otherwise work the curve out again for each use of it.
+    log_q, lever = lax.map(lambda own: curve.log_cycles(own, tilt, p), at)
+    first, middle, last = log_q[:-1:2], log_q[1::2], log_q[2::2]
+    rise = jnp.clip(last - first, -30, 30)
+    parts = jnp.exp((first + 4 * middle + last) / 6 - rise / 2) * mean_exp(rise)
+    # More of a panel's cycles are spent at its slower end.
+    levers = lever[1::2] + (lever[2::2] - lever[:-1:2]) * rise / jnp.sqrt(144 + 4 * rise**2)
+    total = parts.sum(0)
+    return total * jnp.diff(x) / panels, log_q[0], log_q[-1], (parts * levers).sum(0) / total
+
+
+def _evidence(records: Records, instrument: Instrument, x: Array) -> tuple[Array, Array]:
+    """At each point: the slope of the log-likelihood in x, and a curvature that is never negative."""
+    length, ones, sized = jnp.exp(x), jnp.ones_like(x), records.sized
+    reading = jnp.where(sized > 0, records.reading, length)
+    if instrument.is_normal:
+        per_sd = sized * length / instrument.sd(length)
+        slope, precision = per_sd * instrument.score(reading, length), per_sd**2
+    else:
+        slope = (
+            sized * jax.jvp(lambda a: instrument.log_density(reading, a), (length,), (length,))[1]
+        )
+        # This is exact for a normal error, and falls off as a wild reading loses its pull.
+        gap, sd = reading / length - 1, instrument.sd(reading) / length
+        precision = sized * (jnp.maximum(slope * gap, 0.0) + 1) / (gap**2 + sd**2)
+    if instrument.detection is None:
+        return slope, precision
+
+    def rise(at: Array) -> Array:
+        return jax.jvp(lambda y: instrument.log_chance(sized > 0, jnp.exp(y)), (at,), (ones,))[1]
+
+    chance, bend = jax.jvp(rise, (x,), (ones,))
+    return slope + records.inspected * chance, precision + records.inspected * jnp.maximum(-bend, 0)
+
+
+def _first_guess(history: History, instrument: Instrument) -> Array:
+    """The readings. A crack that was missed is shorter than when next found, and likely to be missed."""
+    reading, sized, _ = history.records
+    x = jnp.log(jnp.maximum(reading, 0.05 * reading.max() + 1e-300))
+    x = jnp.where(sized > 0, x, np.inf)
+    missed = lax.cummin(x, reverse=True) - 0.2
+    if instrument.detection is not None:
+        missed = jnp.minimum(missed, jnp.log(jnp.min(instrument.detection.span.size) / 1.5))
+    x = jnp.where(sized > 0, x, jnp.where(history.records.inspected > 0, missed, np.inf))
+    x = x.at[0].set(history.mean)
+    # A point with no inspection stays where the last one was.
+    return x[lax.cummax(jnp.where(x < np.inf, np.arange(len(x)), 0))]
+
+
+def _curved(power: Array, d: Array) -> Array:
+    """(exp(power * d) - 1) / power: the cycles of a power law over d, in their units at its start."""
+    return d * mean_exp(jnp.minimum(power * d, 50.0))
+
+
+def _straight(power: Array, cycles: Array) -> tuple[Array, Array]:
+    """The inverse of `_curved`, and the log of its slope. It stays finite for a crack that has run away."""
+    x = jnp.maximum(power * cycles, 1e-9 - 1)
+    log_slope, small = -jnp.log1p(x), jnp.abs(x) < 1e-5
+    d = jnp.where(small, cycles * (1 - x / 2 + x**2 / 3), -log_slope / jnp.where(small, 1.0, power))
+    return jnp.clip(d, -20.0, 20.0), jnp.where(x > 1e-9 - 1, log_slope, -1e3)
+
+
+def _skewed(normal: Array, skew: Array) -> tuple[Array, Array]:
+    """A normal number bent along a hyperbola, which keeps its mean at 0; and the slope there."""
+    root = jnp.sqrt(normal**2 + 4)
+    return normal + skew * (root - _MEAN_ROOT), 1 + skew * normal / root
+
+
+def _unskewed(skewed: Array, skew: Array) -> tuple[Array, Array]:
+    """The inverse of `_skewed`, and its slope."""
+    shifted, left = skewed + skew * _MEAN_ROOT, 1 - skew**2
+    root = jnp.sqrt(shifted**2 + 4 * left)
+    return (shifted - skew * root) / left, (1 - skew * shifted / root) / left
+
+
+class Path(NamedTuple):
+    """x at each point; at the last one the memory; the effects on the log rate and on the exponent."""
+
+    x: Array
+    memory: Array
+    faster: Array
+    tilt: Array
+    log_weight: Array
+
+
+class HiddenCrack(Node):
+    """The paths of one unit, each a smooth function of `size` standard normal numbers."""
+
+    def __init__(
+        self, curve: CrackCurve, history: History, instrument: Instrument, p: Values, level: int
+    ) -> None:
+        self.history, self.instrument, self.level = history, instrument, level
+        self.axes, waits = effect_axes(p), jnp.diff(history.times)
+        self.size = 3 + len(waits)
+
+        def improve(reference: Any, _: None) -> tuple[Any, Any]:
+            x, v, scatter, tilt = reference
+            cycles, at_start, at_end, lever = _cycles(curve, x, tilt, p, 2**level)
+            covered, fall = waits * jnp.exp(v), jnp.clip(at_end - at_start, -30, 30)
+            along, per_cycle = (covered, x, at_start, fall), jnp.exp(-at_end)
+            mean, *others = in_time(*along, scatter, p)[:6]
+            effects = self.axes[0][:, None] + self.axes[1][:, None] * lever
+            moves = jnp.exp(-fall), (covered - cycles) * per_cycle, covered * per_cycle
+            steps = Steps(*moves, jnp.vstack([mean - tilt * lever - v, effects]), *others)
+            slopes, precisions = _evidence(history.records, instrument, x)
+            guide = Guide.of(steps, slopes, precisions, history.mean - x[0], history.sd)
+            d, dv, _, z = guide.follow(jnp.zeros(self.size))
+            faster, turn = (self.axes * z).sum(1) - np.array([0, 1]) * tilt
+            later = jnp.clip(v + dv - faster - turn * lever, -1, 1)
+            # Far from the answer the line is a poor guide, so long moves are shortened.
+            turn, d = turn / jnp.sqrt(1 + turn**2), d / jnp.sqrt(1 + (d / 1.5) ** 2)
+            grown = jnp.log((1 + dv + jnp.sqrt((1 + dv) ** 2 + 0.04)) / (1 + 1.04**0.5))
+            moved = x + d, v + grown - turn * lever, later, tilt + turn
+            return moved, (guide, precisions, along, scatter, tilt)
+
+        first = _first_guess(history, instrument), 0 * waits, 0 * waits, jnp.zeros(())
+        found = lax.scan(improve, first, length=_STEPS[level])[1]
+        self.guide, self.precisions, along, scatter, self.tilt = index(found, -1)
+        self.x = along[1]
+        self._tabulate_scatter(along, scatter, p)
+        self._tabulate_curve(curve, p)
+
+    def _tabulate_scatter(self, along: Any, scatter: Array, p: Values) -> None:
+        """How the scatter of a step depends on the log of the growth that it would have without any."""
+        table = jax.vmap(lambda more: in_time(*along, scatter - more, p))(np.array([-1.0, 0.0, 1.0]))
+        fields = table.mean, table.loading, jnp.log(table.sd), table.keep, table.linked
+        self.by_growth = tuple(((more - less) / 2, (more + less) / 2 - usual) for less, usual, more in fields)
+        usual, s = index(table, 1), self.guide.steps
+        self.explained, self.wander = usual.explained[-1], jnp.max(jnp.asarray(p.wander))
+        self.plain = s.columns[0] - usual.mean + scatter
+        # A crack that is fast covers more length, over which its scatter averages out. That skews it.
+        skew = _SKEW * s.sd * self.by_growth[2][0] * usual.smooth / (1 + s.sd**4)
+        skew /= (1 + (skew / 0.8) ** 4) ** 0.25
+        known = jnp.append(0.0, usual.explained[:-1])
+        self.second_order = skew, s.loading * self.by_growth[1][0] * known, self.wander * (1 - jnp.cumprod(jnp.append(1.0, s.keep[:-1])))
+
+    def _tabulate_curve(self, curve: CrackCurve, p: Values) -> None:
+        """What carries a path beyond the linear model."""
+        ends, s = jnp.stack([self.x[:-1], self.x[1:]]), self.guide.steps
+        near = jnp.vstack([ends - 0.05, ends + 0.05])
+        log_q, lever = lax.map(lambda at: curve.log_cycles(at, self.tilt, p), near)
+        powers = jnp.clip((log_q[2:] - log_q[:2]) / 0.1, -10, 10)
+        #: Near each point the curve is a power law, whose cycles go as the length to this power.
+        self.powers = jnp.append(powers[0, 0], powers[1])
+        self.lever_slopes = (lever[2:] - lever[:2]).mean(0) / 0.1
+        # What the line leaves out is best taken up by the past, the step or the future: the loosest.
+        self.carried = jnp.exp(jnp.clip(jnp.append(0.0, jnp.cumsum(jnp.log(s.carry))), -100, 100))
+        known = self.history.sd**-2 + jnp.cumsum(self.precisions * self.carried**2)[:-1]
+        past, own, firm = self.carried[1:] ** 2 / known, (s.gain * s.sd) ** 2, self.guide.firmness
+        self.by_step, self.by_past = own * firm / (1 + (past + own) * firm), past * firm / (1 + past * firm)
+
+    def rough(self, normals: Array) -> Path:
+        """`path` under the linear model."""
+        d, _, memory, z = self.guide.follow(normals)
+        return Path(self.x + d, memory, *(self.axes @ z), jnp.zeros(()))
+
+    def path(self, normals: Array) -> Path:
+        """A path. In place of d it follows `_curved` of d, in which the steps of a power law add up."""
+        guide, history = self.guide, self.history
+        first = guide.start[0] + guide.start[1] * normals[0]
+        power = self.powers[0] * (guide.start[1] / history.sd) ** 2
+        start = _curved(power, first)
+        _, *z = guide.effects_given(start, normals[1:3])
+        faster, tilt = (row[0] * z[0] + row[1] * z[1] for row in self.axes)
+
+        def one_step(state: Any, row: Any) -> tuple[Any, Any]:
+            (d, w), (s, pulls, slopes, loose, normal), shares, by_growth, second_order = state, *row
+            by_step, by_past, lever_slope, plain, own_power = shares
+            effects, (skew, usual, settled) = s.columns[1] * z[0] + s.columns[2] * z[1], second_order
+            dv, memory = s.columns[0] + effects + s.loading * w, s.keep * w + s.drift
+            ahead = s.carry * d + s.offset + s.gain * dv
+            pull = pulls[0] + pulls[1] * z[0] + pulls[2] * z[1] - slopes[0] * ahead - slopes[1] * memory
+            # The guide's evidence is joined to this path's own scatter, in place of the reference's.
+            more = plain + effects + (1 - own_power) * d + s.loading * (w - settled)
+            more /= jnp.sqrt(1 + more**2 / 4)
+            mean, loading, log_sd, keep, linked = (more * (a + more * b) for a, b in by_growth)
+            log_sd += by_growth[1][0] * (w - settled) - skew * s.sd / _SKEW
+            centre, narrower = (mean + loading * w - usual) / s.sd, jnp.exp(-log_sd)
+            sd = (1 / loose - 1 + narrower**2) ** -0.5
+            skewed, stretch = _skewed(normal, skew * (sd * narrower) ** 3)
+            drawn = sd**2 * (pull / loose + centre * narrower**2) + sd * skewed
+            ahead, wanted = ahead + drawn * s.gain * s.sd, dv + drawn * s.sd
+            turn = (tilt - self.tilt) * lever_slope * (d + ahead) / 2
+            bent, log_slope = _straight(by_step, wanted)
+            own = (drawn + (bent - wanted - by_step * turn) / s.sd - centre) * narrower
+            left_out = s.gain * (jnp.exp(jnp.minimum(bent + (1 - by_step) * turn, 30.0)) - 1 - wanted)
+            fresh, slope = _unskewed(own, skew)
+            stretch *= sd * narrower * slope
+            later = ahead + (1 - by_past) * left_out, memory + keep * (w - self.wander) + fresh * (s.linked + linked)
+            by_more = (fresh**2 - 1) * by_growth[2][0] + fresh * by_growth[0][0] * narrower / s.sd
+            log_density = log_slope + jnp.log(stretch) - fresh**2 / 2
+            return later, (later[0], by_past * left_out, log_density, by_more * (1 - own_power))
+
+        steps = guide.steps._replace(columns=tuple(guide.steps.columns))
+        rows = steps, tuple(guide.columns), guide.slopes, guide.variance, normals[3:]
+        shares = self.by_step, self.by_past, self.lever_slopes, self.plain, self.powers[:-1]
+        (_, memory), (cycles, back, log_densities, by_start) = lax.scan(
+            one_step, (start, 0 * start), (rows, shares, self.by_growth, self.second_order)
+        )
+        earlier = jnp.append(lax.cumsum(back / self.carried[1:], reverse=True), 0.0) * self.carried
+        d, log_slopes = _straight(self.powers, jnp.append(start, cycles) - earlier)
+        # What the past took up has moved the start of each step, and so its scatter.
+        x, log_densities = self.x + d, log_densities - jnp.tanh(by_start * earlier[:-1])
+        squares = ((x[0] - history.mean) / history.sd) ** 2 + z[0] ** 2 + z[1] ** 2 - (normals**2).sum()
+        volume = jnp.log(guide.start[1] / history.sd * guide.effects[0, 2] * guide.effects[1, 3])
+        log_weight = volume + power * first + log_slopes[0] - squares / 2 + log_densities.sum()
+        log_weight += self.instrument.log_record(history.records, jnp.exp(x)).sum()
+        return Path(x, memory, faster, tilt, log_weight)
+
+    def sample(self, level: int, whole: bool = False) -> tuple[Path, Array]:
+        """Paths by a fixed rule, and the log of each one's part in the likelihood.
+
+        Unless they are to show the ``whole`` spread, they vary only where the linear model may err.
+        """
+        (normals, log_weights), guide = _rule(self.size, level), self.guide
+        effects = ((self.axes[..., None] * guide.effects[:, 2:]).sum(1) ** 2).sum(0)
+        # A rule's error would otherwise leave a kink in the likelihood where a spread is 0.
+        sizes = jnp.hstack([guide.start[1] ** 2, effects, guide.steps.sd**2 * guide.variance]) + 1e-30
+        paths = jax.vmap(self.path)(normals * (1.0 if whole else jnp.sqrt(sizes / (sizes + _SLIGHT**2))))
+        return paths, paths.log_weight + log_weights
+
+    def log_likelihood(self) -> Array:
+        """The log density of the records."""
+        return logsumexp(self.sample(self.level)[1])
+
+    def scores(self) -> Array:
+        """Each reading as a normal score, where what came before leaves (d, w, z) normal."""
+
+        def one_step(belief: Any, row: Any) -> tuple[Any, Array]:
+            (mean, covariance), (s, x, record, k) = belief, row
+            moved = jnp.eye(4).at[0].set(jnp.hstack([s.carry, s.gain * s.loading, s.gain * s.columns[1:]]))
+            moved, kick = moved.at[1, 1].set(s.keep), jnp.array([s.gain * s.sd, s.linked, 0.0, 0.0])
+            mean = moved @ mean + jnp.array([s.offset + s.gain * s.columns[0], s.drift, 0.0, 0.0])
+            covariance = moved @ covariance @ moved.T + jnp.outer(kick, kick)
+            instrument = jax.tree.map(lambda a: a[k] if jnp.ndim(a) else a, self.instrument)
+            known = record._replace(reading=jnp.where(record.sized > 0, record.reading, jnp.exp(x)))
+            sd = jnp.sqrt(covariance[0, 0] + 1e-20)
+            score, after, variance = instrument.given(known, x + mean[0], sd, in_logs=True)
+            gain = covariance[0] / sd**2
+            covariance += jnp.outer(gain, gain) * (variance - sd**2)
+            return (mean + gain * (after - x - mean[0]), covariance), score
+
+        history, steps = self.history, self.guide.steps
+        variance = 1 / (history.sd**-2 + self.precisions[0])
+        start = np.eye(4)[0] * (history.mean - self.x[0]), jnp.diag(jnp.array([variance, 0.0, 1.0, 1.0]))
+        later = self.x[1:], index(history.records, slice(1, None)), np.arange(1, len(self.x))
+        return lax.scan(one_step, start, (steps._replace(columns=steps.columns.T), *later))[1]
+
+
+@cache
+def _rule(size: int, level: int) -> tuple[np.ndarray, np.ndarray]:
+    """Opposite pairs of normal vectors, and their log weights. Neighbouring numbers are uncorrelated."""
+    pairs = _PAIRS[level]
+    if not level:  # Numbers of one size keep a stray path from outweighing the rest.
+        signs = linalg.hadamard(pairs)[:, np.r_[0, 1, 7, np.resize([2, 4, 3, 5, 6, 7], size - 3)]]
+        signs = signs * (-1) ** (np.arange(size) // 9)
+        return np.vstack([signs, -signs]), np.full(2 * pairs, -np.log(2 * pairs))
+    points = special.ndtri(quadrature.even_points(pairs, size))
+    for k in range(0, size, pairs // 4):
+        axes, triangle = np.linalg.qr(points[:, k : k + pairs // 4])
+        points[:, k : k + pairs // 4] = axes * np.sign(np.diag(triangle)) * pairs**0.5
+    return np.vstack([points, -points]), np.full(2 * pairs, -np.log(2 * pairs))

@@ -1,0 +1,147 @@
+"""What a gauge is: the law of a reading, given the true value."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract.declaration import SlotsAsSignature
+from wearout.contract.laws import normal_tails
+from wearout.contract.own_code import Extensible, Probes, SetByConstructor, calling
+from wearout.contract.parameters import Values, declared_by, note_order
+from wearout.contract.slots import Slot
+from wearout.contract.tails import Span, log_density_from, other_tail, quantile_from
+from wearout.contract.vectors import by_element, elements
+from wearout.errors import listing, suggestion
+from wearout.numerics.special import ndtri_log
+
+
+class Gauge(Extensible):
+    """The error of a reading. Subclass it to declare your own, for the ``gauge=`` of any path model.
+
+    Declare the parameters and give `log_cdf`, as an elementwise JAX function. The density, rounding,
+    simulation, residuals and forecasts of readings follow from it. Units may mention ``level``, a
+    typical reading, and ``value``, the change over a test. Every parameter is a slot, and joins the
+    model under the prefix "gauge.".
+
+    Examples:
+        >>> import jax
+        >>> class Logistic(wo.Gauge):
+        ...     width = wo.positive("level", typical=0.05)
+        ...     def log_cdf(self, reading, true, p):
+        ...         return jax.nn.log_sigmoid((reading - true) / p.width)
+        >>> wo.GammaProcess(gauge=Logistic()).parameters
+        ('shape', 'rate', 'gauge.width')
+    """
+
+    _law_methods = ("log_cdf", "log_tails", "log_density")
+    slots: tuple[Slot, ...] = SetByConstructor()  # type: ignore[assignment]
+    __signature__ = SlotsAsSignature()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        note_order(cls)
+
+    def __init__(self, *contents: Any, **slots: Any) -> None:
+        declared = {parameter.name: parameter for parameter in declared_by(type(self))}  # type: ignore[arg-type]
+        in_order = dict(zip(declared, contents, strict=False))
+        if len(in_order) < len(contents) or in_order.keys() & slots.keys():
+            raise TypeError(f"{type(self).__name__} takes {listing(declared)}, each at most once.")
+        declared = {each.name: each for each in elements(declared.values())}
+        slots = by_element(slots | in_order, declared.values())
+        for name in slots.keys() - declared.keys():
+            choices = suggestion(name, declared)
+            raise TypeError(f"{type(self).__name__} has no parameter {name!r}. {choices}")
+        self.slots = tuple(Slot(each, slots.get(name)) for name, each in declared.items())
+
+    def log_cdf(self, reading: Array, true: Array, p: Values) -> Array:
+        """The log of the probability that a true value is read as at most ``reading``."""
+        raise NotImplementedError(f"{type(self).__name__} must define log_cdf(reading, true, p).")
+
+    def log_tails(self, reading: Array, true: Array, p: Values) -> tuple[Array, Array]:
+        """The log probabilities of a lower reading and of a higher one."""
+        lower = self.log_cdf(reading, true, p)
+        return lower, other_tail(lower)
+
+    def log_density(self, reading: Array, true: Array, p: Values) -> Array:
+        """The log density of a reading."""
+        return log_density_from(lambda at: self.log_tails(at, true, p), reading + 0 * true)
+
+    def score(self, reading: Array, true: Array, p: Values) -> Array:
+        """The error of a reading, as a normal score."""
+        return as_score(*self.log_tails(reading, true, p))
+
+    def reading(self, true: Array, score: Array, p: Values) -> Array:
+        """The inverse of `score`."""
+        span = Span(true, 1e-3 * jnp.abs(true) + 1e-30)
+        odds = jnp.subtract(*normal_tails(jnp.asarray(score, float)))
+        return quantile_from(lambda at: self.log_tails(at, true, p), odds, span, False)
+
+    def sd(self, true: Array, p: Values) -> Array:
+        """Half the width of the middle 68% of the readings, which heavy tails leave finite."""
+        sides = np.reshape([-1.0, 1.0], (2, *[1] * jnp.ndim(true)))
+        low, high = self.reading(true, sides, p)
+        return (high - low) / 2
+
+    def bind(self) -> Self:
+        """A copy with a fingerprint of the user's formula."""
+        return self._stamped({})
+
+    def _probes(self, rows: Any) -> Probes:
+        p = Values({slot.name: 1.0 for slot in self.slots})
+        return {name: (calling(name), np.ones(2), np.ones(2), p) for name in self._law_methods}
+
+    def __repr__(self) -> str:
+        given = [
+            f"{s.name}={s!r}"
+            for s in self.slots
+            if not (s.off or (repr(s) == "Free()" and s.parameter.default is None))
+        ]
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+class NormalGauge(Gauge):
+    """The built-in gauge. ``p`` holds ``noise``, which is above 0, and perhaps ``relative``.
+
+    The error of a reading y of the true value a has the variance S(a)^2 = noise^2 + (relative * a)^2.
+    Exactly, h(y) - h(a) is standard normal, where h(a) = asinh(relative * a / noise) / relative is the
+    integral of 1 / S. So the reading is normal without relative error, and lognormal with only that.
+    """
+
+    def log_tails(self, reading: Array, true: Array, p: Values) -> tuple[Array, Array]:
+        return normal_tails(self.score(reading, true, p))
+
+    def log_density(self, reading: Array, true: Array, p: Values) -> Array:
+        square = self.score(reading, true, p) ** 2
+        return -(square + np.log(2 * np.pi)) / 2 - jnp.log(self.sd(reading, p))
+
+    def score(self, reading: Array, true: Array, p: Values) -> Array:
+        if "relative" not in p:
+            return (reading - true) / p.noise
+        # h(reading) - h(true) = log(1 + r * straight) / r, in a form that holds as either error vanishes.
+        r, at_true = p.relative, self.sd(true, p)
+        bent = 1 + r * (reading + true) / (self.sd(reading, p) + at_true)
+        straight = (reading - true) * bent / (r * true + at_true)
+        x = r * straight
+        small = jnp.abs(x) < 1e-4
+        safe = jnp.where(small, 1.0, jnp.maximum(x, 1e-15 - 1))
+        return straight * jnp.where(small, 1 - x / 2 + x**2 / 3, jnp.log1p(safe) / safe)
+
+    def reading(self, true: Array, score: Array, p: Values) -> Array:
+        if "relative" not in p:
+            return true + p.noise * score
+        x = p.relative * score
+        safe = jnp.where(jnp.abs(x) < 1e-6, 1e-6, x)
+        return true * jnp.cosh(x) + self.sd(true, p) * score * jnp.sinh(safe) / safe
+
+    def sd(self, true: Array, p: Values) -> Array:
+        return jnp.sqrt(p.noise**2 + (p.get("relative", 0.0) * true) ** 2)
+
+
+NORMAL = NormalGauge()
+
+
+def as_score(lower: Array, upper: Array) -> Array:
+    """The normal score of a log CDF and a log survival."""
+    return jnp.where(lower < upper, 1, -1) * ndtri_log(jnp.maximum(jnp.minimum(lower, upper), -1e8))
