@@ -18,7 +18,7 @@ TRUTH |= {"initial": 3.0, "initial.sd": 0.3}
 
 if __name__ == "__main__":
     model = wo.CrackGrowth.textbook(rate=wo.PerUnit(), relative_noise=wo.Free())
-    for units, inspections in [(72, 6), (720, 6), (72, 55)][: int(__import__("os").environ.get("N", 3))]:
+    for units, inspections in [(72, 6), (720, 6), (72, 55)]:
         data = paths(FLEETS["B"].draw(np.random.default_rng(0), units, inspections)[0])
         bound = model.bind(data)
         given = bound.complete(TRUTH), bound.arrange(data)

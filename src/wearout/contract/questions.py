@@ -40,6 +40,10 @@ class Case(Record):
         """Whether the law takes long to find even at known unit effects, and little to read."""
         return False
 
+    def has_fine_tail(self, model: Any) -> bool:
+        """Whether finer grids make its small chances right in relative terms, and so should be tried."""
+        return False
+
     def law(self, model: Any, theta: Theta) -> Law:
         """The law of the quantity at one value of the parameters."""
         raise NotImplementedError
@@ -57,6 +61,7 @@ class Question:
         dated: Whether its times are days, because the data came from dates.
         removes: Whether inspections take units out of service, whose time is then infinite.
         asked: The single values that the user gave, in words, such as "unit = 4".
+        tail_case: The same as ``case``, on a grid that is fine enough for chances far under 0.001.
 
     Examples:
         >>> question = wo.Exponential().ask_life(None, at=None, age=[0, 30], unit=None)
@@ -71,6 +76,7 @@ class Question:
     dated: bool = False
     removes: bool = False
     asked: str = field(default="", kw_only=True)
+    tail_case: Callable[..., Case] | None = field(default=None, kw_only=True)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -80,7 +86,7 @@ class Question:
     def __getstate__(self) -> dict[str, Any]:
         # ``case`` is a closure, which pickle cannot take. Its values can be.
         cases = {position: self.case(*position) for position in np.ndindex(self.shape)}
-        return vars(self) | {"case": _Tabled(cases)}
+        return vars(self) | {"case": _Tabled(cases), "tail_case": None}
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,9 @@ from wearout.inference.targets import Property, values
 from wearout.levels import Level, Side
 from wearout.numerics.compiling import compiling_quickly
 
+#: A forecast's usual check does not reach chances under this.
+_FAR_TAIL = 2e-3
+
 
 class Forecast:
     """A life, a time of crossing, a later value or a time of failure. Results make these.
@@ -234,12 +237,11 @@ class Forecast:
         if not question.is_time:
             raise TypeError(f"The {question.about} is not a time, so none of it remains.")
 
-        def case(*position: int) -> Case:
-            return _Remaining(whole=question.case(*position), now=0.0)
+        def from_now(whole: Any) -> Any:
+            return whole and (lambda *position: _Remaining(whole=whole(*position), now=0.0))
 
-        return Forecast(
-            self.uncertainty, replace(question, about=f"remaining {question.about}", case=case)
-        )
+        cases = {"case": from_now(question.case), "tail_case": from_now(question.tail_case)}
+        return Forecast(self.uncertainty, replace(question, about=f"remaining {question.about}", **cases))
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the distribution with its prediction interval, and return the figure.
@@ -309,6 +311,8 @@ class Forecast:
             case = question.case(*position[: len(question.axes)])
             if kind in ("cdf", "survival", "hazard"):
                 refuse_beyond_turn(case, x)
+            if kind != "mean":
+                case = self._for_the_tail(case, position[: len(question.axes)], kind, x)
             with self._effort(len(points)):
                 found = bounds_of(source, Property(case, kind, x, allowed), level, method)
                 if is_chance:
@@ -325,6 +329,16 @@ class Forecast:
         if axis.labels is None and kind != "mean":
             about[name] = float(points[0])
         return tabulate(one, axes, level, method, **about)
+
+    def _for_the_tail(self, case: Case, position: Any, kind: str, x: float) -> Case:
+        """The case, on a finer grid if the answer lies in its far tail and that grid is needed there."""
+        source, finer = self.uncertainty, self.question.tail_case
+        if finer is None or not case.has_fine_tail(source.model):
+            return case
+        if kind != "quantile":
+            early = Property(case, "cdf", x, Range())
+            x = early.restore(np.asarray(values(source.model, early, source.vector[None])))[0]
+        return finer(*position) if 0 < x < _FAR_TAIL else case
 
     def _not_before_now(self, case: Case, found: np.ndarray) -> np.ndarray:
         """Raise a lower end that the normal approximation has put in a running unit's past."""
@@ -360,6 +374,9 @@ class _Remaining(Case):
 
     def is_costly(self, model: Any) -> bool:
         return self.whole.is_costly(model)
+
+    def has_fine_tail(self, model: Any) -> bool:
+        return self.whole.has_fine_tail(model)
 
     def law(self, model: Any, theta: Theta) -> Law:
         return Shifted(self.whole.law(model, theta), self.whole.now)

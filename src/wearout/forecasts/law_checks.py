@@ -25,6 +25,8 @@ from wearout.numerics.compiling import compiled
 #: The normal scores near which two grids are compared. They are unevenly spaced, so that they
 #: cannot all fall where two CDFs that rise in steps happen to agree.
 _SCORES = np.array([-3.1, -2.3, -1.65, -1.1, -0.7, -0.3, 0.0, 0.45, 0.9, 1.3, 1.65, 2.0, 2.6])
+#: The same for a chance that is small: from 1e-8 up to the first of those.
+_TAIL = np.linspace(-5.5, -2.9, 13)
 #: The most rounds in which to close in on those scores.
 _ROUNDS = 8
 #: Two grids agree if their CDFs differ by under this times sqrt(p * (1 - p)): 0.005 at the median.
@@ -35,14 +37,14 @@ _RARE_AGREEMENT = 0.025
 _SLACK = 1e-3
 
 
-def _rough_quantiles(law: Law) -> tuple[Array, Array]:
-    """Points near the `_SCORES`, and the CDF there. Exact quantiles would cost five times as much."""
-    size, first = len(_SCORES), 4 * np.sinh(np.linspace(-2, 2, len(_SCORES))) + 0.1
+def _rough_quantiles(law: Law, wanted: np.ndarray) -> tuple[Array, Array]:
+    """Points near some normal scores, and the CDF there. Exact quantiles would cost five times as much."""
+    size, first = len(wanted), 4 * np.sinh(np.linspace(-2, 2, len(wanted))) + 0.1
 
     def one_round(state: tuple[Array, ...]) -> tuple[Array, ...]:
         count, tried, scores, at, _, _ = state
         cdf = jnp.exp(law.tails(law.span.at(at, law.one_sided))[0])
-        found = ndtri(jnp.clip(jnp.nan_to_num(cdf), 1e-9, 1 - 1e-9))
+        found = ndtri(jnp.clip(jnp.nan_to_num(cdf), 1e-12, 1 - 1e-9))
         # Rounds that are still to come hold copies of this one.
         later = np.arange(_ROUNDS)[:, None] >= count
         tried, scores = jnp.where(later, at, tried), jnp.where(later, found, scores)
@@ -51,14 +53,14 @@ def _rough_quantiles(law: Law) -> tuple[Array, Array]:
             count + 1,
             tried,
             scores,
-            jnp.interp(_SCORES, rising, jnp.sort(tried.ravel())),
+            jnp.interp(wanted, rising, jnp.sort(tried.ravel())),
             at,
             cdf,
         )
 
     def far_off(state: tuple[Array, ...]) -> Array:
         count, _, scores, *_ = state
-        return (count == 0) | ((count < _ROUNDS) & (jnp.abs(scores[-1] - _SCORES).max() > 0.4))
+        return (count == 0) | ((count < _ROUNDS) & (jnp.abs(scores[-1] - wanted).max() > 0.4))
 
     blank = jnp.zeros((_ROUNDS, size))
     start: Any = jnp.array(0), blank, blank, jnp.asarray(first), blank[0], blank[0]
@@ -66,8 +68,8 @@ def _rough_quantiles(law: Law) -> tuple[Array, Array]:
     return law.span.at(at, law.one_sided), cdf
 
 
-@partial(compiled, static="rare")
-def _gaps(model: Model, case: Case, finer: Case, vector: Array, rare: bool) -> tuple[Array, Array]:
+@partial(compiled, static=("rare", "in_tail"))
+def _gaps(model: Model, case: Case, finer: Case, vector: Array, rare: bool, in_tail: bool) -> tuple[Array, Array]:
     """The CDF at points all over a law, and how much a finer grid changes it."""
     theta = as_theta(model, vector)
     law = case.law(model, theta)
@@ -75,7 +77,7 @@ def _gaps(model: Model, case: Case, finer: Case, vector: Array, rare: bool) -> t
         points = law.span.at(jnp.linspace(-1.5, 1.5, 9), law.one_sided)
         cdf = jnp.exp(law.tails(points)[0])
     else:
-        points, cdf = _rough_quantiles(law)
+        points, cdf = _rough_quantiles(law, _TAIL if in_tail else _SCORES)
     return cdf, jnp.abs(cdf - jnp.exp(finer.law(model, theta).tails(points)[0]))
 
 
@@ -144,7 +146,7 @@ def _own_law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str,
 def with_law_checks(source: Uncertainty, question: Question) -> Question:
     """The same question, whose every case is checked at the estimate when it is first used."""
     model, own_code = source.model, holds_own_code(source.model)
-    done: dict[tuple[int, ...], Case] = {}
+    done: dict[Any, Case] = {}
     said: set[str] = set()
 
     def warn_once(kind: str, message: str) -> None:
@@ -152,13 +154,13 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
             said.add(kind)
             warn(message)
 
-    def vet(case: UnitCase) -> Case:
+    def vet(case: UnitCase, in_tail: bool) -> Case:
         case = case.first_try(model)
         while case.has_grid(model) and (level := case.level_in(model)) <= grids.FINEST:
             finer = case.refined(level + 1)
-            both = (solved(model, each, source.vector) for each in (case, finer))
-            cdf, gaps = np.nan_to_num(_gaps(model, *both, source.vector, case.is_rare))
-            if case.is_rare:
+            both = solved(model, case, source.vector), solved(model, finer, source.vector, True)
+            cdf, gaps = np.nan_to_num(_gaps(model, *both, source.vector, case.is_rare, in_tail))
+            if case.is_rare or in_tail:
                 gaps = gaps / np.maximum(cdf, 1e-9)
                 allowed, error = _RARE_AGREEMENT, f"{gaps.max():.0%} of their size"
             else:
@@ -182,18 +184,20 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
             warn_once("law", " ".join(faults))
         return case.replace(turns_at=turn) if turn < np.inf else case
 
-    def pick(*position: int) -> Case:
-        if position not in done:
+    def pick(*position: int, in_tail: bool = False) -> Case:
+        if (position, in_tail) not in done:
             case = question.case(*position)
             if not (
                 isinstance(case, UnitCase)
                 and (case.has_grid(model) or case.may_turn(model, own_code))
             ):
                 return case
-            done[position] = vet(case)
-        return done[position]
+            if in_tail and not case.has_fine_tail(model):
+                return pick(*position)
+            done[position, in_tail] = vet(case, in_tail)
+        return done[position, in_tail]
 
-    return replace(question, case=pick)
+    return replace(question, case=pick, tail_case=partial(pick, in_tail=True))
 
 
 def refuse_beyond_turn(case: Case, x: float) -> None:

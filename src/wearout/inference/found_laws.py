@@ -50,11 +50,16 @@ def _tails_of(laws: Law, x: Array) -> Array:
     return jax.vmap(lambda law, own: jnp.stack(law.tails(own)), out_axes=1)(laws, x)
 
 
-def solved(model: Model, case: Case, vector: Any) -> Case:
-    """The case for one parameter vector. If its law is costly, that is found here and now."""
-    if not case.is_costly(model):
+def solved(model: Model, case: Case, vector: Any, alone: bool = False) -> Case:
+    """The case for one parameter vector. If its law is slow to find or to compile, that is found now.
+
+    The program for many vectors serves where it will be needed anyway, unless the law is wanted ``alone``.
+    """
+    if not is_worth_keeping(model, case, 2):
         return case
-    with compiling_quickly(False):
+    if not (alone or case.is_costly(model)):
+        return Solved(found=index(FoundLaws(model, case, np.asarray(vector)[None]).batches[0], 0))
+    with compiling_quickly(not case.is_costly(model)):
         return Solved(found=_law(model, case, np.asarray(vector)))
 
 

@@ -145,7 +145,8 @@ def _values_of(model: Model, target: Target, laws: Law, vectors: Array) -> Array
 
 def values(model: Model, target: Any, vectors: Any) -> Any:
     """The target at each parameter vector."""
-    if target.is_costly(model):
+    is_kept = isinstance(target, Property) and is_worth_keeping(model, target.case, 2)
+    if target.is_costly(model) or (is_kept and len(vectors) == 1):
 
         def one(vector: np.ndarray) -> np.ndarray:
             own = target.replace(case=solved(model, target.case, vector))
@@ -155,7 +156,7 @@ def values(model: Model, target: Any, vectors: Any) -> Any:
     if not target.expensive or len(vectors) == 1:
         return _values(model, target, vectors)
     batches = list(in_batches(model, vectors))
-    if isinstance(target, Property) and is_worth_keeping(model, target.case, len(vectors)):
+    if is_kept:
         pairs = list(zip(FoundLaws(model, target.case, vectors).batches, batches, strict=True))
         fixed = Flattened(model), Flattened(target.replace(case=None))
         found = in_threads(lambda pair: np.asarray(_values_of(*fixed, *pair)), pairs)

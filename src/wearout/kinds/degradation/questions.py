@@ -538,6 +538,9 @@ class PassageCase(_PathCase):
 
     is_passage = True
 
+    def has_fine_tail(self, model: Any) -> bool:
+        return model.takes_inspections and not self.is_rare
+
     def is_costly(self, model: Any) -> bool:
         return model.has_forecast_grid(True) and not (_is_monotone_law(model) or model.looks_back)
 

@@ -70,8 +70,6 @@ class Guide(NamedTuple):
     columns: Array
     slopes: State
     variance: Array
-    #: The precision that the inspections from each step's end onwards give to d there.
-    firmness: Array
     #: The mean and the sd of the first d; and z = effects @ (1, d, normal, normal).
     start: tuple[Array, Array]
     effects: Array
@@ -115,7 +113,7 @@ class Guide(NamedTuple):
         centre = mean + spread * (at_start[0] + slopes[0] + given.prod(1).sum() - own * mean)
         effects = jnp.hstack([(root[..., None] * given).sum(1), root])
         each = variance * pull, tuple(variance * part for part in along), variance
-        return cls(s, *each, later[0] + precisions[1:], (centre, jnp.sqrt(spread)), effects)
+        return cls(s, *each, (centre, jnp.sqrt(spread)), effects)
 
     def effects_given(self, d: Array, normals: Array) -> Array:
         """(1, z), given the first d."""
@@ -124,9 +122,10 @@ class Guide(NamedTuple):
         )
         return jnp.stack([1 + 0 * first, first, second])
 
-    def follow(self, normals: Array) -> tuple[Array, Array, Array, Array]:
-        """A path: d at each point, dv in each step, the last w, and z."""
-        s, start = self.steps, self.start[0] + self.start[1] * normals[0]
+    def follow(self, normals: Array, start: Any = None) -> tuple[Array, Array, Array, Array]:
+        """A path: d, dv, w and z. ``start`` replaces the first d."""
+        s = self.steps
+        start = self.start[0] + self.start[1] * normals[0] if start is None else start
         z, first = self.effects_given(start, normals[1:3]), np.arange(len(s.sd)) == 0
         speed, (by_d, by_w) = (z[:, None] * s.columns).sum(0), self.slopes
         # Each of these is a linear function of (d, w, 1) before the step.
@@ -141,4 +140,4 @@ class Guide(NamedTuple):
         after = recurrence(_affine, 2, rows)
         d, w = delayed(after)
         dv = speed + s.loading * w + s.sd * (fresh[0] * d + fresh[1] * w + fresh[2])
-        return jnp.append(start, after[0]), dv, after[1][-1], z[1:]
+        return jnp.append(start, after[0]), dv, jnp.append(0.0, after[1]), z[1:]

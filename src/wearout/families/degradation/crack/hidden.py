@@ -18,17 +18,16 @@ from jax import Array, lax
 from jax.nn import logsumexp
 from scipy import linalg, special
 
-from wearout.authoring import Instrument, Node, Records, Values, index, quadrature
+from wearout.authoring import Instrument, Node, Records, State, Values, delayed, index, quadrature, recurrence
 from wearout.families.degradation.crack.curve import CrackCurve
 from wearout.families.degradation.crack.guide import Guide, Steps
 from wearout.families.degradation.crack.scatter import effect_axes, in_time, mean_exp
+from wearout.families.degradation.crack.step_scatter import StepScatter
 
 #: On each level: the Gauss-Newton steps, and the opposite pairs of paths in the likelihood.
-_STEPS, _PAIRS = (4, 8, 16, 32), (8, 64, 256, 1024)
+_STEPS, _PAIRS = (3, 8, 16, 32), (8, 64, 256, 1024)
 #: A normal number that moves a log length or a log speed by much less than this is left at 0.
 _SLIGHT = 0.02
-#: For a normal e, sqrt(e^2 + 4) is near _MEAN_ROOT + (e^2 - 1) / _SKEW.
-_MEAN_ROOT, _SKEW = 2.21860, 5.1
 
 
 class History(NamedTuple):
@@ -110,17 +109,13 @@ def _straight(power: Array, cycles: Array) -> tuple[Array, Array]:
     return jnp.clip(d, -20.0, 20.0), jnp.where(x > 1e-9 - 1, log_slope, -1e3)
 
 
-def _skewed(normal: Array, skew: Array) -> tuple[Array, Array]:
-    """A normal number bent along a hyperbola, which keeps its mean at 0; and the slope there."""
-    root = jnp.sqrt(normal**2 + 4)
-    return normal + skew * (root - _MEAN_ROOT), 1 + skew * normal / root
+def _added(state: State, term: Array) -> State:
+    return (state[0] + term,)
 
 
-def _unskewed(skewed: Array, skew: Array) -> tuple[Array, Array]:
-    """The inverse of `_skewed`, and its slope."""
-    shifted, left = skewed + skew * _MEAN_ROOT, 1 - skew**2
-    root = jnp.sqrt(shifted**2 + 4 * left)
-    return (shifted - skew * root) / left, (1 - skew * shifted / root) / left
+def _running_sum(terms: Array) -> Array:
+    """XLA's own takes a time that grows with the square of the length."""
+    return recurrence(_added, 1, terms)[0]
 
 
 class Path(NamedTuple):
@@ -141,7 +136,7 @@ class HiddenCrack(Node):
     ) -> None:
         self.history, self.instrument, self.level = history, instrument, level
         self.axes, waits = effect_axes(p), jnp.diff(history.times)
-        self.size = 3 + len(waits)
+        self.size, self.remembers = 3 + len(waits), "wander_length" in p
 
         def improve(reference: Any, _: None) -> tuple[Any, Any]:
             x, v, scatter, tilt = reference
@@ -167,22 +162,8 @@ class HiddenCrack(Node):
         found = lax.scan(improve, first, length=_STEPS[level])[1]
         self.guide, self.precisions, along, scatter, self.tilt = index(found, -1)
         self.x = along[1]
-        self._tabulate_scatter(along, scatter, p)
+        self.scatter, self.explained = StepScatter.of(self.guide.steps, along, scatter, p)
         self._tabulate_curve(curve, p)
-
-    def _tabulate_scatter(self, along: Any, scatter: Array, p: Values) -> None:
-        """How the scatter of a step depends on the log of the growth that it would have without any."""
-        table = jax.vmap(lambda more: in_time(*along, scatter - more, p))(np.array([-1.0, 0.0, 1.0]))
-        fields = table.mean, table.loading, jnp.log(table.sd), table.keep, table.linked
-        self.by_growth = tuple(((more - less) / 2, (more + less) / 2 - usual) for less, usual, more in fields)
-        usual, s = index(table, 1), self.guide.steps
-        self.explained, self.wander = usual.explained[-1], jnp.max(jnp.asarray(p.wander))
-        self.plain = s.columns[0] - usual.mean + scatter
-        # A crack that is fast covers more length, over which its scatter averages out. That skews it.
-        skew = _SKEW * s.sd * self.by_growth[2][0] * usual.smooth / (1 + s.sd**4)
-        skew /= (1 + (skew / 0.8) ** 4) ** 0.25
-        known = jnp.append(0.0, usual.explained[:-1])
-        self.second_order = skew, s.loading * self.by_growth[1][0] * known, self.wander * (1 - jnp.cumprod(jnp.append(1.0, s.keep[:-1])))
 
     def _tabulate_curve(self, curve: CrackCurve, p: Values) -> None:
         """What carries a path beyond the linear model."""
@@ -195,67 +176,48 @@ class HiddenCrack(Node):
         self.lever_slopes = (lever[2:] - lever[:2]).mean(0) / 0.1
         # What the line leaves out is best taken up by the past, the step or the future: the loosest.
         self.carried = jnp.exp(jnp.clip(jnp.append(0.0, jnp.cumsum(jnp.log(s.carry))), -100, 100))
-        known = self.history.sd**-2 + jnp.cumsum(self.precisions * self.carried**2)[:-1]
-        past, own, firm = self.carried[1:] ** 2 / known, (s.gain * s.sd) ** 2, self.guide.firmness
-        self.by_step, self.by_past = own * firm / (1 + (past + own) * firm), past * firm / (1 + past * firm)
+        each = self.precisions * self.carried**2
+        past = 1 / (self.history.sd**-2 + jnp.cumsum(each)[:-1])
+        own, future = (s.gain * s.sd / self.carried[1:]) ** 2, lax.cumsum(each[1:], reverse=True)
+        self.by_step = own * future / (1 + (past + own) * future)
+        # A longer start makes a step grow more. Part of that is its speeding up, which a faster crack has too.
+        slowing = jnp.maximum(jnp.log(s.carry) + jnp.diff(self.x), -1.0) / 2
+        self.by_start = 1 - self.powers[:-1] - slowing / (1 + slowing)
+        self.loose = 1 / (1 + own * future)
+        self.by_past = past * future / (1 + past * future)
 
     def rough(self, normals: Array) -> Path:
         """`path` under the linear model."""
         d, _, memory, z = self.guide.follow(normals)
-        return Path(self.x + d, memory, *(self.axes @ z), jnp.zeros(()))
+        return Path(self.x + d, memory[-1], *(self.axes @ z), jnp.zeros(()))
 
     def path(self, normals: Array) -> Path:
         """A path. In place of d it follows `_curved` of d, in which the steps of a power law add up."""
-        guide, history = self.guide, self.history
-        first = guide.start[0] + guide.start[1] * normals[0]
+        guide, history, s = self.guide, self.history, self.guide.steps
         power = self.powers[0] * (guide.start[1] / history.sd) ** 2
-        start = _curved(power, first)
-        _, *z = guide.effects_given(start, normals[1:3])
+        first = guide.start[0] + guide.start[1] * normals[0]
+        linear, wanted, w, z = guide.follow(normals, _curved(power, first))
         faster, tilt = (row[0] * z[0] + row[1] * z[1] for row in self.axes)
-
-        def one_step(state: Any, row: Any) -> tuple[Any, Any]:
-            (d, w), (s, pulls, slopes, loose, normal), shares, by_growth, second_order = state, *row
-            by_step, by_past, lever_slope, plain, own_power = shares
-            effects, (skew, usual, settled) = s.columns[1] * z[0] + s.columns[2] * z[1], second_order
-            dv, memory = s.columns[0] + effects + s.loading * w, s.keep * w + s.drift
-            ahead = s.carry * d + s.offset + s.gain * dv
-            pull = pulls[0] + pulls[1] * z[0] + pulls[2] * z[1] - slopes[0] * ahead - slopes[1] * memory
-            # The guide's evidence is joined to this path's own scatter, in place of the reference's.
-            more = plain + effects + (1 - own_power) * d + s.loading * (w - settled)
-            more /= jnp.sqrt(1 + more**2 / 4)
-            mean, loading, log_sd, keep, linked = (more * (a + more * b) for a, b in by_growth)
-            log_sd += by_growth[1][0] * (w - settled) - skew * s.sd / _SKEW
-            centre, narrower = (mean + loading * w - usual) / s.sd, jnp.exp(-log_sd)
-            sd = (1 / loose - 1 + narrower**2) ** -0.5
-            skewed, stretch = _skewed(normal, skew * (sd * narrower) ** 3)
-            drawn = sd**2 * (pull / loose + centre * narrower**2) + sd * skewed
-            ahead, wanted = ahead + drawn * s.gain * s.sd, dv + drawn * s.sd
-            turn = (tilt - self.tilt) * lever_slope * (d + ahead) / 2
-            bent, log_slope = _straight(by_step, wanted)
-            own = (drawn + (bent - wanted - by_step * turn) / s.sd - centre) * narrower
-            left_out = s.gain * (jnp.exp(jnp.minimum(bent + (1 - by_step) * turn, 30.0)) - 1 - wanted)
-            fresh, slope = _unskewed(own, skew)
-            stretch *= sd * narrower * slope
-            later = ahead + (1 - by_past) * left_out, memory + keep * (w - self.wander) + fresh * (s.linked + linked)
-            by_more = (fresh**2 - 1) * by_growth[2][0] + fresh * by_growth[0][0] * narrower / s.sd
-            log_density = log_slope + jnp.log(stretch) - fresh**2 / 2
-            return later, (later[0], by_past * left_out, log_density, by_more * (1 - own_power))
-
-        steps = guide.steps._replace(columns=tuple(guide.steps.columns))
-        rows = steps, tuple(guide.columns), guide.slopes, guide.variance, normals[3:]
-        shares = self.by_step, self.by_past, self.lever_slopes, self.plain, self.powers[:-1]
-        (_, memory), (cycles, back, log_densities, by_start) = lax.scan(
-            one_step, (start, 0 * start), (rows, shares, self.by_growth, self.second_order)
-        )
-        earlier = jnp.append(lax.cumsum(back / self.carried[1:], reverse=True), 0.0) * self.carried
-        d, log_slopes = _straight(self.powers, jnp.append(start, cycles) - earlier)
-        # What the past took up has moved the start of each step, and so its scatter.
-        x, log_densities = self.x + d, log_densities - jnp.tanh(by_start * earlier[:-1])
+        turn = (tilt - self.tilt) * self.lever_slopes * (linear[:-1] + linear[1:]) / 2
+        effects, slower = s.columns[1] * z[0] + s.columns[2] * z[1], self.by_start
+        # As far as the inspections leave it free, a step takes the scatter that suits this path.
+        scatter = wanted - effects - s.columns[0]
+        own, slope = self.scatter.suited(scatter, effects + slower * linear[:-1], w[:-1])
+        freed, spread = self.loose * (own - scatter), 1 + self.loose * (slope - 1)
+        bent, stretch = _straight(self.by_step, wanted + freed)
+        dv = jnp.minimum(bent + (1 - self.by_step) * turn, 30.0)
+        left_out = s.gain / self.carried[1:] * (jnp.exp(dv) - 1 - wanted - freed)
+        moved = _running_sum(left_out + s.gain / self.carried[1:] * freed)
+        moved = jnp.append(0.0, moved) - (self.by_past * left_out).sum()
+        d, slopes = _straight(self.powers, linear + self.carried * moved)
+        x, scatter = self.x + d, dv - turn - effects - s.columns[0]
+        more = effects + slower * d[:-1]
+        log_density, memory = self.scatter.log_density(scatter, more, w[:-1], self.remembers)
         squares = ((x[0] - history.mean) / history.sd) ** 2 + z[0] ** 2 + z[1] ** 2 - (normals**2).sum()
         volume = jnp.log(guide.start[1] / history.sd * guide.effects[0, 2] * guide.effects[1, 3])
-        log_weight = volume + power * first + log_slopes[0] - squares / 2 + log_densities.sum()
-        log_weight += self.instrument.log_record(history.records, jnp.exp(x)).sum()
-        return Path(x, memory, faster, tilt, log_weight)
+        volume += jnp.log(guide.variance * spread**2).sum() / 2 + power * first + slopes[0] + stretch.sum()
+        seen = self.instrument.log_record(history.records, jnp.exp(x)).sum()
+        return Path(x, memory, faster, tilt, volume - squares / 2 + log_density + seen)
 
     def sample(self, level: int, whole: bool = False) -> tuple[Path, Array]:
         """Paths by a fixed rule, and the log of each one's part in the likelihood.
@@ -301,10 +263,13 @@ class HiddenCrack(Node):
 def _rule(size: int, level: int) -> tuple[np.ndarray, np.ndarray]:
     """Opposite pairs of normal vectors, and their log weights. Neighbouring numbers are uncorrelated."""
     pairs = _PAIRS[level]
-    if not level:  # Numbers of one size keep a stray path from outweighing the rest.
-        signs = linalg.hadamard(pairs)[:, np.r_[0, 1, 7, np.resize([2, 4, 3, 5, 6, 7], size - 3)]]
-        signs = signs * (-1) ** (np.arange(size) // 9)
-        return np.vstack([signs, -signs]), np.full(2 * pairs, -np.log(2 * pairs))
+    if not level:  # Numbers that are never large keep one stray path from outweighing the rest.
+        table = linalg.hadamard(pairs).astype(float)
+        points = table[:, np.r_[0, 1, 7, np.resize([2, 4, 3, 5, 6, 7], size - 3)]]
+        points *= (-1) ** (np.arange(size) // 9)
+        # The first two matter most. They take a small and a large size, nearer to a normal law's spread.
+        points[:, :2] *= np.sqrt(1 + 0.9 * table[:, 6:7])
+        return np.vstack([points, -points]), np.full(2 * pairs, -np.log(2 * pairs))
     points = special.ndtri(quadrature.even_points(pairs, size))
     for k in range(0, size, pairs // 4):
         axes, triangle = np.linalg.qr(points[:, k : k + pairs // 4])

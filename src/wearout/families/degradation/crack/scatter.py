@@ -137,7 +137,8 @@ def in_time(
         reach = jnp.minimum(whole / p.wander_length, 300.0)
         keep, with_start = jnp.exp(-reach), mean_exp(slowing - reach) / weights
         with_end = keep * mean_exp(slowing + reach) / weights
-        of_mean = jnp.maximum(wander_terms(growth, p)[2], with_start**2) + 1e-6
+        gap = jnp.where(jnp.abs(slowing + reach) < 1e-6, 1e-6, slowing + reach)
+        of_mean = 2 * (mean_exp(2 * slowing) - mean_exp(2 * slowing - gap)) / gap / weights**2 + 1e-5
     white = white_variance(growth, p)
     # The wait that is left of a jump in the cycles builds up over the first sigma^2 of growth.
     so_far = jnp.cumsum(whole)
