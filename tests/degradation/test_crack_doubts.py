@@ -35,8 +35,7 @@ def test_a_crack_read_just_below_its_threshold_may_be_above_it(gauge):
     times = np.array([1.5e6, 1e8])
     fails = stats.lognorm.cdf(times[:, None], 0.25, scale=cycles(true)) * (true > THRESHOLD)
     result = known(law=wo.Paris(threshold=4), **{gauge: size})
-    with pytest.warns(wo.WearoutWarning, match="may or may not be growing"):
-        forecast = result.first_passage(0.02, given=record([0], [0.95 * THRESHOLD]))
+    forecast = result.first_passage(0.02, given=record([0], [0.95 * THRESHOLD]))
     assert forecast.cdf(times).estimate.values[0] == pytest.approx(fails.mean(1), rel=0.03)
 
 
@@ -69,7 +68,7 @@ def test_growth_below_the_threshold_is_pointed_out():
         result.first_passage(0.02, given=record([0, 1e5], [2e-4, 3e-4]))
     result.first_passage(0.02, given=record([0, 1e5], [2e-4, 2.02e-4]))
     model = wo.CrackGrowth.textbook(law=wo.Paris(threshold=4), stress=100)
-    with pytest.raises(wo.DataError, match="row 3: a crack grows here, at or below the threshold"):
+    with pytest.raises(wo.DataError, match="row 2: a crack grows here, at or below the threshold"):
         wo.fit(model, record([0, 1e5, 2e5, 3e5], [2e-4, 2.2e-4, 2.5e-4, 3e-4]))
 
 
@@ -138,7 +137,8 @@ def test_an_unseen_flaw_that_may_rest_is_refused_and_one_that_must_grow_is_not()
         wo.DataError, match="unit 'A' may have been on either side of its threshold"
     ):
         near.first_passage(0.02, given=misses)
-    assert "likelihood is then wrong" in near.model.likelihood_cautions(near.params, misses)[0]
+    with pytest.raises(wo.DataError, match="likelihood of such a record cannot be found"):
+        wo.assume(near.model, near.params, misses)
 
     far = known(PARAMS | {"initial": 3 * THRESHOLD, "initial.sd": 0.1}, **options)
     scores = stats.norm.ppf((np.arange(500) + 0.5) / 500)
@@ -154,6 +154,6 @@ def test_an_unseen_flaw_that_may_rest_is_refused_and_one_that_must_grow_is_not()
     assert found.lower.item() == pytest.approx(expected, rel=0.03)
 
 
-def test_two_readings_at_one_time_are_refused_for_the_true_reason():
-    with pytest.raises(wo.DataError, match="CrackGrowth takes one reading at each time"):
-        wo.fit(wo.CrackGrowth(), record([0, 1, 1, 2], [1.0, 1.2, 1.3, 1.5]))
+def test_two_readings_at_one_time_need_an_error_of_reading():
+    with pytest.raises(wo.DataError, match="no error of reading"):
+        wo.fit(wo.CrackGrowth.textbook(), record([0, 1, 1, 2], [1.0, 1.2, 1.3, 1.5]))

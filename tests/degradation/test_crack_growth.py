@@ -20,6 +20,7 @@ FULL = {
 }
 FULL |= {"sigma": 0.08, "wander": 0.12, "wander_length": 2.0, "noise": 0.02}
 PIVOT = np.log(10 * 17) / 2
+PIVOTED = wo.CrackGrowth(bend=False).bind(COUNTED)
 
 
 def paris_cycles(start, end, rate, exponent):
@@ -67,21 +68,19 @@ def test_the_filter_gives_the_dense_normal_likelihood():
         np.log(mean) - np.diag(own) / 2, own + effects @ [[1, 0.4], [0.4, 1]] @ effects.T
     )
     expected = law.logpdf(np.log(np.diff(CYCLES))) - np.log(np.diff(CYCLES)).sum()
-    assert float(wo.CrackGrowth(bend=False).log_likelihood(FULL, COUNTED)) == pytest.approx(
-        expected, abs=1e-4
-    )
+    assert float(PIVOTED.log_likelihood(FULL, COUNTED)) == pytest.approx(expected, abs=1e-4)
 
     # A second unit on another grid switches off the shortcut for a common design.
     both = wo.Paths(
         unit=[1] * 5 + [2] * 2, time=[*CYCLES, 0, 2e4], value=[*LENGTH, 10, 12.5], fixed="value"
     )
-    model = wo.assume(wo.CrackGrowth(bend=False), FULL, COUNTED).model
+    model = wo.assume(PIVOTED, FULL, COUNTED).model
     apart = sum(model.log_likelihood(FULL, both.select(unit)) for unit in (1, 2))
     assert float(model.log_likelihood(FULL, both)) == pytest.approx(float(apart), abs=1e-9)
 
 
 def test_a_length_read_at_fixed_cycles_has_a_proper_density_even_where_it_falls():
-    model = wo.assume(wo.CrackGrowth(bend=False, resolution=0.05), FULL, COUNTED).model
+    model = wo.CrackGrowth(bend=False, resolution=0.05).bind(COUNTED)
 
     def likelihood(*lengths):
         data = wo.Paths(unit=[1] * len(lengths), time=500 * np.arange(len(lengths)), value=lengths)
@@ -113,7 +112,7 @@ def test_forecasts_against_a_brute_force_simulation_and_each_other():
     )
     cycles = (0.1 * 1e6 / middle**2 * white * np.exp(log_pace)).sum(axis=1)
 
-    known = wo.assume(wo.CrackGrowth(bend=False), FULL | {"noise": 0}, COUNTED)
+    known = wo.assume(PIVOTED, FULL | {"noise": 0}, COUNTED)
     found = known.first_passage(30).interval(0.9).to_dataarray().values
     np.testing.assert_allclose(found, np.quantile(cycles, [0.5, 0.05, 0.95]), rtol=0.005)
     assert float(known.path(found[1]).interval(0.9).upper) == pytest.approx(30, rel=1e-8)

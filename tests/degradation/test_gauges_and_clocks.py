@@ -133,7 +133,11 @@ def test_a_bent_clock_is_the_integral_of_its_speed():
             lambda u: np.exp(np.interp(u, np.arange(9) * 10, logs)), 0, t, limit=200
         )[0]
 
-    found = wo.assume(wo.WienerProcess(bend=True), params, data).path([25, 57, 120]).quantile(0.5)
+    found = (
+        wo.assume(wo.WienerProcess(bend=True).bind(data), params, data)
+        .path([25, 57, 120])
+        .quantile(0.5)
+    )
     np.testing.assert_allclose(
         numbers(found), [80 * clock(t) / clock(80) for t in (25, 57, 120)], 1e-6
     )

@@ -1,4 +1,4 @@
-"""Cracks whose true length is latent, against brute-force integration of a deterministic path."""
+"""Cracks whose true length is hidden, against brute-force integration of a deterministic path."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from wearout.results.residuals import path_residuals
 
 ENDS = [0.5, 0.05, 0.95]
 #: Of a forecast's quantiles, as docs/cracks-in-service.md states it.
-ACCURACY = 0.03
+ACCURACY = 0.02
 CYCLES = [0, 9_000, 21_000, 30_000, 38_000]
 
 
@@ -40,9 +40,7 @@ def test_the_likelihood_and_the_forecast_of_each_unit(name):
         errors.append(found - special.logsumexp(fleet.grid(own)[2]))
         passage = known.first_passage(30, given=paths(own))
         assert ends(passage) == pytest.approx(fleet.quantiles(own, ENDS), rel=ACCURACY)
-    # Laplace's approximation is not exact, but its errors go both ways.
-    assert np.abs(errors).max() < 0.1
-    assert abs(np.mean(errors)) < 0.02
+    assert np.abs(errors).max() < 0.03
 
 
 @pytest.mark.parametrize("own", [NEVER_FOUND, FOUND_THEN_MISSED], ids=["never", "missed again"])
@@ -131,22 +129,6 @@ def test_differences_between_cracks_are_not_taken_for_scatter_along_them():
     )
 
 
-@pytest.mark.parametrize(
-    ("fleet", "latent", "warned"),
-    [
-        (FLEETS["A"], True, False),
-        (FLEETS["B"], True, True),
-        (replace(FLEETS["B"], relative=0.05), True, True),
-        (replace(FLEETS["A"], noise=0.02), False, False),
-    ],
-)
-def test_the_default_model_suits_itself_to_the_gauge_or_names_the_option(fleet, latent, warned):
-    data = paths(fleet.draw(np.random.default_rng(0), 60)[0])
-    model = wo.CrackGrowth().bind(data)
-    assert model.latent is latent
-    assert ("relative_noise=wo.Free()" in " ".join(model.data_cautions(data))) is warned
-
-
 def test_a_length_far_beyond_the_data_is_warned_of():
     data = paths(replace(FLEETS["A"], until=9000).draw(np.random.default_rng(0), 9)[0])
     model = wo.CrackGrowth.textbook(noise=0.5)
@@ -160,8 +142,12 @@ def test_a_length_far_beyond_the_data_is_warned_of():
     [
         (wo.CrackGrowth(), FOUND_THEN_MISSED, "row 1: nothing was found in unit 1.*detection="),
         (wo.WienerProcess(), FOUND_THEN_MISSED, "row 1: nothing was found in unit 1.*detection="),
-        (wo.CrackGrowth(detection=wo.LogNormal()), FOUND_THEN_MISSED, "row 1: .*initial="),
-        (wo.CrackGrowth(), NEVER_FOUND, "no crack was ever found"),
+        (
+            wo.CrackGrowth(detection=wo.LogNormal(), initial="first reading"),
+            FOUND_THEN_MISSED,
+            "row 1: .*initial=",
+        ),
+        (wo.CrackGrowth(), NEVER_FOUND, "nothing was ever found"),
         (None, NEVER_FOUND.assign(found=[0, 0, 0, 1, 0]), "row 4: .*its size is empty or 0"),
         (None, FOUND_THEN_MISSED.assign(found=0), "row 3: nothing was found.*reads 1.9"),
         (None, NEVER_FOUND.assign(found="maybe"), "row 1: 'maybe' does not say whether"),
@@ -174,10 +160,12 @@ def test_bad_inspections_are_refused_by_row(model, table, message):
 
 @pytest.mark.parametrize(("noise", "relative"), [(0.4, 0.0), (1e-12, 0.2), (0.4, 0.2)])
 def test_the_gauge_is_normal_or_lognormal_or_between(noise, relative):
-    from wearout.authoring import Gauge
+    from wearout.authoring import NORMAL, Values
 
     readings = np.linspace(0.01, 12, 4000)
-    density = np.exp(Gauge(noise, relative).log_density(readings, 3.0))
+    density = np.exp(
+        NORMAL.log_density(readings, 3.0, Values({"noise": noise, "relative": relative}))
+    )
     if not relative:
         assert density == pytest.approx(stats.norm.pdf(readings, 3, noise))
     elif noise < 1e-6:

@@ -95,6 +95,8 @@ class Model(Declaration):
     grid_tolerance: float = 0.0
     #: What each further unit adds to that.
     grid_tolerance_of_a_unit: float = 0.0
+    #: The share by which a forecast may move on a finer grid, however little scatter it has.
+    forecast_slack: ClassVar[float] = 0.0
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

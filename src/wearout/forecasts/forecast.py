@@ -241,7 +241,9 @@ class Forecast:
             return whole and (lambda *position: _Remaining(whole=whole(*position), now=0.0))
 
         cases = {"case": from_now(question.case), "tail_case": from_now(question.tail_case)}
-        return Forecast(self.uncertainty, replace(question, about=f"remaining {question.about}", **cases))
+        return Forecast(
+            self.uncertainty, replace(question, about=f"remaining {question.about}", **cases)
+        )
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the distribution with its prediction interval, and return the figure.

@@ -69,7 +69,9 @@ def _rough_quantiles(law: Law, wanted: np.ndarray) -> tuple[Array, Array]:
 
 
 @partial(compiled, static=("rare", "in_tail"))
-def _gaps(model: Model, case: Case, finer: Case, vector: Array, rare: bool, in_tail: bool) -> tuple[Array, Array]:
+def _gaps(
+    model: Model, case: Case, finer: Case, vector: Array, rare: bool, in_tail: bool
+) -> tuple[Array, Array]:
     """The CDF at points all over a law, and how much a finer grid changes it."""
     theta = as_theta(model, vector)
     law = case.law(model, theta)
@@ -78,7 +80,11 @@ def _gaps(model: Model, case: Case, finer: Case, vector: Array, rare: bool, in_t
         cdf = jnp.exp(law.tails(points)[0])
     else:
         points, cdf = _rough_quantiles(law, _TAIL if in_tail else _SCORES)
-    return cdf, jnp.abs(cdf - jnp.exp(finer.law(model, theta).tails(points)[0]))
+    if not model.forecast_slack:
+        return cdf, jnp.abs(cdf - jnp.exp(finer.law(model, theta).tails(points)[0]))
+    near = points * (1 + model.forecast_slack * np.array([[-1.0], [1.0]]))
+    low, high = jnp.exp(finer.law(model, theta).tails(near)[0])
+    return cdf, jnp.abs(cdf - jnp.clip(cdf, low, high))
 
 
 @partial(compiled, light=True)

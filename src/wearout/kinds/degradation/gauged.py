@@ -1,7 +1,7 @@
 """The start and the gauge of a model of paths, as its constructor declares them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from wearout.contract.model import Model
 from wearout.contract.parameters import Parameter, Values, declared_by, real, scatter
+from wearout.contract.replay import recorded
 from wearout.contract.slots import Slot
 from wearout.kinds.degradation.gauges import NORMAL, Gauge
 from wearout.kinds.degradation.readings import Instrument
@@ -35,6 +36,8 @@ class GaugedModel(Model):
     declares_noise: ClassVar[bool] = False
     #: The `optional` parameters that are switched on.
     added: tuple[str, ...] = ()
+    #: Whether that ``noise`` is switched on.
+    has_noise = False
     gauge: Gauge | None = None
     detection: Any = None
     resolution: float | None = None
@@ -80,6 +83,9 @@ class GaugedModel(Model):
         if self.gauge is not None and (twice := given.keys() - {"initial"}):
             raise TypeError(f"gauge= takes the place of {twice.pop()}=, so give only one of them.")
         super().__init__(*contents, **slots | given)
+        self.has_noise = (
+            self.declares_noise and self.gauge is None and self.slot("noise").fixed != 0
+        )
         for prefix, part in self._parts.items():
             self.slots += tuple(_as_part(slot, prefix, part) for slot in part.slots)
         if self.detection is not None:
@@ -99,6 +105,12 @@ class GaugedModel(Model):
         replaced = "noise" * (self.gauge is not None and self.declares_noise)
         own = [each for each in super().declare() if each.name != replaced]
         return (*own, *(self.optional[name].named(name) for name in self.added))
+
+    @recorded
+    def fix(self, values: Mapping[str, float]) -> Self:
+        model = super().fix(values)
+        has_noise = self.has_noise or (self.declares_noise and bool(values.get("noise")))
+        return model.replace(has_noise=has_noise)
 
     def closed_form_effects(self) -> tuple[str, ...]:
         return ("initial",) * self.unseen_start
@@ -127,8 +139,7 @@ class GaugedModel(Model):
     @property
     def has_errors(self) -> bool:
         """Whether a reading has an error other than rounding."""
-        own = self.declares_noise and self.gauge is None and self.slot("noise").fixed != 0
-        return own or self.gauge is not None or bool({*self.added} - {"initial"})
+        return self.has_noise or self.gauge is not None or bool({*self.added} - {"initial"})
 
     @property
     def exact_readings(self) -> bool:

@@ -26,7 +26,7 @@ Value = Callable[[State, Array, Array], Array]
 
 def _tabulate(present: Any, linear: Any, value: Value, level: int, rough: bool) -> lines.Lines:
     """The law of a function of the paths."""
-    (mean, slopes, _), z = linear, lines.knots(level)
+    (mean, slopes, *_), z = linear, lines.knots(level)
     basis = lines.orthonormal(slopes)
     # The steepest direction is by secants, since a crack that rests has no slope.
     moves = jnp.zeros((5, 5)).at[:4, :4].set(basis @ slopes.T).at[4, 4].set(1.0)
@@ -139,7 +139,7 @@ def later_length(
     curve: CrackCurve, present: Any, time: Array, now: Now, p: Values, grid: int
 ) -> Law:
     """The length at a time after the last inspection."""
-    (mean, slopes, _), wait, begins = (linear := Linear.of(present)), time - now.time, _begins(now)
+    (mean, slopes, *_), wait, begins = (linear := Linear.of(present)), time - now.time, _begins(now)
     length, first = jnp.exp(mean[0]), p if begins is None else step_values(p, 0)
     # Panels up to a runaway show how far a fast crack gets. The others are laid only that far.
     sds = jnp.linalg.norm(slopes, axis=1)

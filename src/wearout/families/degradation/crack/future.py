@@ -39,7 +39,7 @@ class State(NamedTuple):
 class NormalPresent(Node):
     """Stands for a `HiddenCrack` where the state is normal: ``mean + root @ normals``."""
 
-    size = 4
+    size, waiting = 4, 0.0
 
     def __init__(self, mean: Array, root: Array, explained: float) -> None:
         self.mean, self.root, self.explained = mean, root, explained
@@ -63,6 +63,8 @@ class Linear(NamedTuple):
     slopes: Array
     #: The share of the memory's variance that a path's own ``memory`` stands for.
     explained: Any
+    #: The growth whose cycles the crack has still to wait, since it was caught within a jump of them.
+    waiting: Any
 
     @classmethod
     def of(cls, present: Any) -> "Linear":
@@ -70,7 +72,7 @@ class Linear(NamedTuple):
         slopes, mean = jax.jacrev(
             lambda normals: (jnp.stack(State.of(present.rough(normals))),) * 2, has_aux=True
         )(jnp.zeros(present.size))
-        return cls(mean, slopes, present.explained)
+        return cls(mean, slopes, present.explained, present.waiting)
 
 
 class _Load(NamedTuple):
@@ -130,7 +132,7 @@ class CrackFuture(Node):
         begins: Any = None,
         level_of_grid: int = 0,
     ) -> None:
-        mean, slopes, self.explained = linear
+        mean, slopes, self.explained, self.waiting = linear
         self.begins, self.rests = begins, curve.has("threshold")
         p = jax.tree.map(lambda each: jnp.asarray(each)[None], p) if begins is None else p
         loads = np.arange(1 if begins is None else len(begins))
@@ -229,18 +231,22 @@ class CrackFuture(Node):
         def under(at: tuple[Array, Array], row: Any) -> tuple[tuple[Array, Array], None]:
             (life, x), (load, start, begin, end) = at, row
             panels = self.panels(load, state, normals)
-            to_go = load.to_go(panels, x)
+            whole = load.to_go(panels, x)
+            to_go = jnp.where(begin > 0, whole, load.to_go(panels, x - late))
             to_go = jnp.where((x > start) & (to_go < RESTING), to_go, 10 * RESTING)
             # A load that would have broken the part before it came does so at once.
             to_go = jnp.where(begin > 0, jnp.maximum(to_go, 0.0), to_go)
             ends = (life > RESTING) & (to_go <= end - begin) & (end > begin)
             spent = jnp.clip(wait, begin, end) - begin
             # Below the panels a path keeps its distance from them.
-            moved = load.place(panels, to_go - spent) - load.place(panels, to_go)
+            moved = load.place(panels, jnp.minimum(to_go - spent, whole)) - load.place(
+                panels, whole
+            )
             x = x + jnp.where((to_go < RESTING) & (spent > 0), moved, 0.0)
             return (jnp.where(ends, begin + to_go, life), x), None
 
         begins = jnp.zeros(1) if self.begins is None else self.begins
         rows = self.loads, self.starts, begins, jnp.append(begins[1:], 2 * RESTING)
         at = jnp.asarray(10 * RESTING), state.x
+        late = self.waiting * jnp.exp(-state.x)
         return (under(at, index(rows, 0)) if self.begins is None else lax.scan(under, at, rows))[0]

@@ -42,7 +42,11 @@ def _integrated(later: State, row: Any) -> tuple[State, Array, State]:
     along, determinant = (dd * kick + dw * linked, dw * kick + ww * linked), dd * ww - dw**2
     variance = 1 / (1 + kick * along[0] + linked * along[1])
     # In this form nothing cancels for an exact reading.
-    left = dd + linked**2 * determinant, dw - kick * linked * determinant, ww + kick**2 * determinant
+    left = (
+        dd + linked**2 * determinant,
+        dw - kick * linked * determinant,
+        ww + kick**2 * determinant,
+    )
     return along, variance, tuple(variance * each for each in left)
 
 
@@ -91,7 +95,10 @@ class Guide(NamedTuple):
         ]
 
         def pulls(seen: Array, of_d: Array, of_w: Array) -> tuple[State, State]:
-            d, w = (*passed[0], passed[0][0] * seen - of_d), (*passed[1], passed[1][0] * seen - of_w)
+            d, w = (
+                (*passed[0], passed[0][0] * seen - of_d),
+                (*passed[1], passed[1][0] * seen - of_w),
+            )
             on_w = tuple(through * one + s.keep * two for one, two in zip(d, w, strict=True))
             return _backwards(_affine, 2, (tuple(s.carry * each for each in d), on_w))
 

@@ -18,7 +18,16 @@ from jax import Array, lax
 from jax.nn import logsumexp
 from scipy import linalg, special
 
-from wearout.authoring import Instrument, Node, Records, State, Values, delayed, index, quadrature, recurrence
+from wearout.authoring import (
+    Instrument,
+    Node,
+    Records,
+    State,
+    Values,
+    index,
+    quadrature,
+    recurrence,
+)
 from wearout.families.degradation.crack.curve import CrackCurve
 from wearout.families.degradation.crack.guide import Guide, Steps
 from wearout.families.degradation.crack.scatter import effect_axes, in_time, mean_exp
@@ -164,6 +173,8 @@ class HiddenCrack(Node):
         self.x = along[1]
         self.scatter, self.explained = StepScatter.of(self.guide.steps, along, scatter, p)
         self._tabulate_curve(curve, p)
+        jump, grown = jnp.max(jnp.asarray(p.sigma)) ** 2, jnp.abs(jnp.diff(jnp.exp(self.x)).sum())
+        self.waiting = jump / 2 * grown / (grown + jump + 1e-100)
 
     def _tabulate_curve(self, curve: CrackCurve, p: Values) -> None:
         """What carries a path beyond the linear model."""
@@ -213,9 +224,16 @@ class HiddenCrack(Node):
         x, scatter = self.x + d, dv - turn - effects - s.columns[0]
         more = effects + slower * d[:-1]
         log_density, memory = self.scatter.log_density(scatter, more, w[:-1], self.remembers)
-        squares = ((x[0] - history.mean) / history.sd) ** 2 + z[0] ** 2 + z[1] ** 2 - (normals**2).sum()
+        squares = (
+            ((x[0] - history.mean) / history.sd) ** 2 + z[0] ** 2 + z[1] ** 2 - (normals**2).sum()
+        )
         volume = jnp.log(guide.start[1] / history.sd * guide.effects[0, 2] * guide.effects[1, 3])
-        volume += jnp.log(guide.variance * spread**2).sum() / 2 + power * first + slopes[0] + stretch.sum()
+        volume += (
+            jnp.log(guide.variance * spread**2).sum() / 2
+            + power * first
+            + slopes[0]
+            + stretch.sum()
+        )
         seen = self.instrument.log_record(history.records, jnp.exp(x)).sum()
         return Path(x, memory, faster, tilt, volume - squares / 2 + log_density + seen)
 
@@ -227,8 +245,12 @@ class HiddenCrack(Node):
         (normals, log_weights), guide = _rule(self.size, level), self.guide
         effects = ((self.axes[..., None] * guide.effects[:, 2:]).sum(1) ** 2).sum(0)
         # A rule's error would otherwise leave a kink in the likelihood where a spread is 0.
-        sizes = jnp.hstack([guide.start[1] ** 2, effects, guide.steps.sd**2 * guide.variance]) + 1e-30
-        paths = jax.vmap(self.path)(normals * (1.0 if whole else jnp.sqrt(sizes / (sizes + _SLIGHT**2))))
+        sizes = (
+            jnp.hstack([guide.start[1] ** 2, effects, guide.steps.sd**2 * guide.variance]) + 1e-30
+        )
+        paths = jax.vmap(self.path)(
+            normals * (1.0 if whole else jnp.sqrt(sizes / (sizes + _SLIGHT**2)))
+        )
         return paths, paths.log_weight + log_weights
 
     def log_likelihood(self) -> Array:
@@ -240,7 +262,11 @@ class HiddenCrack(Node):
 
         def one_step(belief: Any, row: Any) -> tuple[Any, Array]:
             (mean, covariance), (s, x, record, k) = belief, row
-            moved = jnp.eye(4).at[0].set(jnp.hstack([s.carry, s.gain * s.loading, s.gain * s.columns[1:]]))
+            moved = (
+                jnp.eye(4)
+                .at[0]
+                .set(jnp.hstack([s.carry, s.gain * s.loading, s.gain * s.columns[1:]]))
+            )
             moved, kick = moved.at[1, 1].set(s.keep), jnp.array([s.gain * s.sd, s.linked, 0.0, 0.0])
             mean = moved @ mean + jnp.array([s.offset + s.gain * s.columns[0], s.drift, 0.0, 0.0])
             covariance = moved @ covariance @ moved.T + jnp.outer(kick, kick)
@@ -254,7 +280,10 @@ class HiddenCrack(Node):
 
         history, steps = self.history, self.guide.steps
         variance = 1 / (history.sd**-2 + self.precisions[0])
-        start = np.eye(4)[0] * (history.mean - self.x[0]), jnp.diag(jnp.array([variance, 0.0, 1.0, 1.0]))
+        start = (
+            np.eye(4)[0] * (history.mean - self.x[0]),
+            jnp.diag(jnp.array([variance, 0.0, 1.0, 1.0])),
+        )
         later = self.x[1:], index(history.records, slice(1, None)), np.arange(1, len(self.x))
         return lax.scan(one_step, start, (steps._replace(columns=steps.columns.T), *later))[1]
 

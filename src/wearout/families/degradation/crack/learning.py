@@ -61,10 +61,10 @@ class LearningCrack(CrackPaths):
         slots = [s for s in slots if wanders or s.name != "wander_length"]
         if not self.of_rates:
             slots.append(Slot(type(self).rate_scatter.named("rate_scatter"), None))
-        named = dict(self.input_columns)
+        named, has_noise = dict(self.input_columns), self.has_noise and "noise" not in untold
         later = named.pop("stress", None if self.is_loaded else "stress")
         changes = {"later_stress": later, "input_columns": tuple(named.items()), "wanders": wanders}
-        return self.replace(slots=tuple(slots), of_rates=True, **changes)
+        return self.replace(slots=tuple(slots), of_rates=True, has_noise=has_noise, **changes)
 
     def learn(self, data: Any) -> Self:
         first = self.curve.window is None
@@ -131,7 +131,13 @@ class LearningCrack(CrackPaths):
         else:
             sizes = super().measure(data)
             # A poor gauge can make a few cracks seem to shrink.
-            if data.direction < 0 and not (self.has_errors and len(data.units) < 5):
+            if (
+                data.direction < 0
+                and not self.is_bound
+                and not (
+                    self.has_errors and len(data.units) < 5 and (np.diff(data.value) > 0).any()
+                )
+            ):
                 raise DataError(f"Column {data.value_name!r}: these paths fall, and a crack grows.")
             # The growth and the drive are both averaged over the cycles, so that they belong together.
             weights = np.where(data.first, 0.0, np.diff(data.time, prepend=0.0))

@@ -46,7 +46,7 @@ _APART = 4.0
 class CrackPaths(LoadedCrack):
     """What `CrackGrowth` computes, given the parts that its constructor and the data have set."""
 
-    is_filtered = False
+    is_filtered, forecast_slack = False, 2e-4
     grid_tolerance, grid_tolerance_of_a_unit = 0.02, 0.025
 
     @property

@@ -138,11 +138,15 @@ def in_time(
         keep, with_start = jnp.exp(-reach), mean_exp(slowing - reach) / weights
         with_end = keep * mean_exp(slowing + reach) / weights
         gap = jnp.where(jnp.abs(slowing + reach) < 1e-6, 1e-6, slowing + reach)
-        of_mean = 2 * (mean_exp(2 * slowing) - mean_exp(2 * slowing - gap)) / gap / weights**2 + 1e-5
+        of_mean = (
+            2 * (mean_exp(2 * slowing) - mean_exp(2 * slowing - gap)) / gap / weights**2 + 1e-5
+        )
     white = white_variance(growth, p)
     # The wait that is left of a jump in the cycles builds up over the first sigma^2 of growth.
     so_far = jnp.cumsum(whole)
-    after, before = (each / (each + p.sigma**2) for each in (so_far, jnp.append(0.0, so_far[:-1]) + 1e-100))
+    after, before = (
+        each / (each + p.sigma**2) for each in (so_far, jnp.append(0.0, so_far[:-1]) + 1e-100)
+    )
     waiting = p.sigma**2 * (after * jnp.exp(slowing) - before) / (2 * nominal)
     row = wander**2 * of_mean + white + 1e-16, -wander * with_start, -wander * with_end, keep
     explained = recurrence(_explain, 1, row) if "wander_length" in p else (zero,)

@@ -42,7 +42,9 @@ def draw_lengths(curve: CrackCurve, times: Array, start: Array, p: Values, key: 
         linked = with_mean * (1 - keep) / rest
         alone = jnp.sqrt(jnp.maximum(of_mean - with_mean**2 - linked**2, 0.0))
         wander = here.wander * (with_mean * memory + linked * normals[0] + alone * normals[1])
-        drawn = jnp.exp(wander - here.wander**2 * of_mean / 2) * jax.random.gamma(second, shape) / shape
+        drawn = (
+            jnp.exp(wander - here.wander**2 * of_mean / 2) * jax.random.gamma(second, shape) / shape
+        )
         new = left <= 0
         left, factor = jnp.where(new, width, left), jnp.where(new, drawn, factor)
         memory = jnp.where(new, keep * memory + rest * normals[0], memory)

@@ -38,17 +38,27 @@ class StepScatter(NamedTuple):
     @classmethod
     def of(cls, s: Steps, along: Any, scatter: Array, p: Values) -> tuple["StepScatter", Array]:
         """From the reference's steps and the arguments of `in_time`; and what the memory has explained."""
-        table = jax.vmap(lambda more: in_time(*along, scatter - more, p))(np.array([-1.0, 0.0, 1.0]))
+        table = jax.vmap(lambda more: in_time(*along, scatter - more, p))(
+            np.array([-1.0, 0.0, 1.0])
+        )
         usual, counts = index(table, 1), s.gain**2 / (s.gain**2 + 1e-6)
         by_growth = tuple(
             (counts * (more - less) / 2, counts * ((more + less) / 2 - middle))
-            for less, middle, more in (table.mean, table.loading, jnp.log(table.sd), table.keep, table.linked)
+            for less, middle, more in (
+                table.mean,
+                table.loading,
+                jnp.log(table.sd),
+                table.keep,
+                table.linked,
+            )
         )
         skew = _CURVE * s.sd * by_growth[2][0] * usual.smooth / (1 + s.sd**4)
         settled = p.wander * (1 - jnp.cumprod(jnp.append(1.0, s.keep[:-1])))
         plain, known = s.columns[0] - usual.mean + scatter, jnp.append(0.0, usual.explained[:-1])
         skew, wander = skew / (1 + (skew / 0.8) ** 4) ** 0.25, p.wander + 0 * skew
-        return cls(usual, by_growth, plain, skew, settled, known, wander, counts), usual.explained[-1]
+        return cls(usual, by_growth, plain, skew, settled, known, wander, counts), usual.explained[
+            -1
+        ]
 
     def _changes(self, more: Array) -> list[Array]:
         more = (self.plain + more) / jnp.sqrt(1 + (self.plain + more) ** 2 / 4)
@@ -68,7 +78,9 @@ class StepScatter(NamedTuple):
         slope = sd / self.usual.sd * (1 + self.skew * fresh / root)
         return mean + sd * (fresh + self.skew * (root - _MEAN)), slope
 
-    def log_density(self, scatter: Array, more: Array, w: Array, remembers: bool) -> tuple[Array, Array]:
+    def log_density(
+        self, scatter: Array, more: Array, w: Array, remembers: bool
+    ) -> tuple[Array, Array]:
         """That of a path's scatter, in the reference's sds; and the last memory. ``w`` is the guide's."""
 
         def one_step(memory: Any, row: Any) -> tuple[Array, tuple[Array, Array]]:
@@ -76,10 +88,15 @@ class StepScatter(NamedTuple):
             mean, sd = own._moments(changes, w + own.counts * (memory - w))
             shifted, left = (scatter - mean) / sd + own.skew * _MEAN, 1 - own.skew**2
             root = jnp.sqrt(shifted**2 + 4 * left)
-            fresh, slope = (shifted - own.skew * root) / left, (1 - own.skew * shifted / root) / left
+            fresh, slope = (
+                (shifted - own.skew * root) / left,
+                (1 - own.skew * shifted / root) / left,
+            )
             keep, linked = own.usual.keep + changes[3], own.usual.linked + changes[4]
             return own.wander + keep * (memory - own.wander) + linked * fresh, (fresh, slope / sd)
 
         rows, start = (self, self._changes(more), scatter, w), jnp.zeros(())
-        memory, (fresh, slope) = lax.scan(one_step, start, rows) if remembers else one_step(start, rows)
+        memory, (fresh, slope) = (
+            lax.scan(one_step, start, rows) if remembers else one_step(start, rows)
+        )
         return (jnp.log(slope * self.usual.sd) - fresh**2 / 2).sum(), memory if remembers else start

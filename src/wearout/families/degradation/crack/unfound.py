@@ -102,7 +102,7 @@ class UnfoundPassage(Law):
         future, path = self.future, self.present.path(normals[: self.present.size])
         state = State.of(path)
         panels = future.panels(self.load, state, normals[self.present.size :])
-        life = self.load.to_go(panels, state.x)
+        life = self.load.to_go(panels, state.x - future.waiting * jnp.exp(-state.x))
         x = self.load.place(panels, life - jnp.where(done, self.waits, 0.0))
         cells = _CELLS * (x - future.edges[0]) / (future.top - future.edges[0])
         log_weight = jnp.where(state.x > future.starts[0], path.log_weight - self.log_total, -100.0)
