@@ -11,6 +11,7 @@ import argparse
 import os
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,14 +25,14 @@ from tests.degradation.scattered import ScatteredCracks
 GAUGE = {"relative_noise": wo.Free()}
 MODELS = {
     "real": GAUGE | {"geometry": wo.CentreCrack(152.4)},
-    "real-no-geometry": GAUGE,
     "real-bare": {},
+    "real-absolute": {},
     "scatter": GAUGE | {"initial": wo.PerUnit(), "detection": wo.LogNormal(scale=2.0, sigma=0.4)},
 }
 
 
-def real(rng):
-    """Five readings, with errors of 10%, of 34 panels to learn from and of the other 34 to forecast."""
+def real(rng, relative=0.1, noise=0.0):
+    """Five readings, with errors, of 34 panels to learn from and of the other 34 to forecast."""
     table = pd.read_csv(Path(os.environ["WEAROUT_TEST_DATA"], "external/virkler_crack_growth.csv"))
     panels = dict(list(table.groupby("specimen")))
     order, tables = rng.permutation(list(panels)), []
@@ -41,21 +42,22 @@ def real(rng):
             cycles = horizon * np.sort(rng.uniform(0.1, 1, 5))
             cycles = cycles[cycles < panels[unit].cycles.max()]
             true = np.interp(cycles, panels[unit].cycles, panels[unit].crack_length_mm)
-            read = true * np.exp(0.1 * rng.standard_normal((2, len(true)))[0])
+            errors = rng.standard_normal((2, len(true)))
+            read = true * np.exp(relative * errors[0]) + noise * errors[1]
             parts.append(pd.DataFrame({"unit": unit, "cycles": cycles, "length": read}))
         tables.append(pd.concat(parts).assign(found=True))
     return *tables, pd.Series({unit: each.cycles.max() for unit, each in panels.items()}), 49.8
 
 
 def scatter(rng):
-    """Four inspections of 40 cracks to learn from, and three of 100 to forecast."""
+    """Four inspections of 40 cracks to learn from, and three of 40 more to forecast."""
     cracks = ScatteredCracks(sigma=0.15, wander=0.3)
     training = cracks.inspect(rng, 40, [15e3, 30e3, 45e3, 60e3])[0]
-    return training, *cracks.inspect(rng, 100, [15e3, 30e3, 45e3]), cracks.critical
+    return training, *cracks.inspect(rng, 40, [15e3, 30e3, 45e3]), cracks.critical
 
 
 def one_repeat(name, seed):
-    draw = scatter if name == "scatter" else real
+    draw = {"scatter": scatter, "real-absolute": partial(real, relative=0, noise=1.5)}.get(name, real)
     training, shown, lives, critical = draw(np.random.default_rng(seed))
     model, data = wo.CrackGrowth(**MODELS[name]), paths(training)
     ways = {

@@ -80,8 +80,8 @@ def test_a_fit_under_a_removed_penalty_says_so_and_can_be_saved_again(tmp_path):
     old = wo.load(FOLDER / "poor_gauge.nc")
     old.save(tmp_path / "again.nc")
     for result in (old, wo.load(tmp_path / "again.nc")):
-        assert "penalty that the model no longer has" in str(result)
-        assert result.label == "penalised likelihood"
+        assert "earlier approximation or penalty" in str(result)
+        assert result.label == "maximum likelihood, as saved"
 
 
 @pytest.mark.slow

@@ -37,7 +37,7 @@ class Fit(Estimate):
     @property
     def label(self) -> str:  # type: ignore[override]
         """How the result was found."""
-        return label_of(self.model) if not self.optimum.outdated else "penalised likelihood"
+        return label_of(self.model) + ", as saved" * self.optimum.outdated
 
     @property
     def penalty(self) -> str:

@@ -139,7 +139,7 @@ class _Reader:
         saved, unpack_result = record["model"], KINDS[record["kind"]].unpack
         older, model = record.get("revision", 0) < superseded.REVISION and not self.own_law, None
         try:
-            model = self._bound(saved, data)
+            model = self._bound(saved, data, record["coefficients"])
             cause = evidence.objection(model, data, record)
         except (ValueError, TypeError) as error:
             declared = unpack_declaration(saved, self.data_at, self.own)
@@ -152,6 +152,8 @@ class _Reader:
                 cause = "With no data to test it on, it must be of the same class."
             if cause is None:
                 return unpack_result(record, model, data)
+            if older and superseded.means_the_same(model, record):
+                return unpack_result(record | {"outdated": True}, model, data)
             if not (older and self._may_be_corrected(model, record)):
                 raise self._refusal(model, saved, cause)
             if record["kind"] == "assumed" and not evidence.other_parameters(model, record):
@@ -161,8 +163,10 @@ class _Reader:
         self.notices.append(superseded.notice(saved["text"], cause))
         return unpack_result(record, model, data, self.notices[-1])
 
-    def _bound(self, saved: Record, data: Any) -> Model:
+    def _bound(self, saved: Record, data: Any, names: list[str]) -> Model:
         model = unpack_model(saved, self.data_at, self.own)
+        if absent := [name for name in model.optional_parts if name not in names]:
+            model = model.without(*absent)
         model = model.without_data() if data is None else model
         return model if model.is_bound else model.bind(data)
 

@@ -29,8 +29,8 @@ from wearout.storage.values import pack, unpack
 
 Record = dict[str, Any]
 _OUTDATED = (
-    "These estimates were found under a penalty that the model no longer has, so they have no profile "
-    "bounds. To refit: wo.fit(result.model, result.data)."
+    "These estimates were found under an earlier approximation or penalty of this model. They forecast "
+    "as they are, and have no profile bounds. To refit: wo.fit(result.model, result.data)."
 )
 
 
@@ -150,11 +150,10 @@ def _source(
 
 
 def _as_of_today(optimum: Optimum, record: Record) -> Optimum:
-    """The optimum with its rivals, or marked as outdated if it was found under another penalty."""
+    """The optimum with its rivals, or marked as outdated if it was found under another cost."""
     model, top = optimum.surface.model, optimum.evaluation
     moved = ridge(model).any() and not verified(optimum.surface.free, top)
-    # Releases that did not record this also penalised the scatter of cracks with a poor gauge.
-    if not (moved or record.get("outdated", getattr(model, "latent", False))):
+    if not (moved or record.get("outdated")):
         return replace(
             optimum, rivals=tuple(Evaluation(**each) for each in record.get("rivals", ()))
         )
@@ -188,8 +187,14 @@ def _restored_evaluation(record: Record, surface: Surface) -> Evaluation:
     ):
         return _saved_evaluation(record, surface)
     evaluation = surface.at(starting_points(model, [as_theta(model, theta)], closed=True)[0])
+    if record.get("outdated") and len(search["hessian"]) == len(surface.free):
+        # Today's cost may curve the wrong way there, so the saved curvature is carried over.
+        saved = _saved_evaluation(record, surface)
+        sizes = np.abs(saved.jacobian).max(axis=1, keepdims=True) + 1e-300
+        turn = np.linalg.lstsq(saved.jacobian / sizes, evaluation.jacobian / sizes)[0]
+        evaluation = evaluation._replace(hessian=turn.T @ saved.hessian @ turn)
     # A penalty is laid on the coordinates, so it moves with them.
-    is_optimum = ridge(model).any() or verified(surface.free, evaluation)
+    is_optimum = record.get("outdated") or ridge(model).any() or verified(surface.free, evaluation)
     if not (is_optimum and np.allclose(evaluation.theta, theta, 1e-6, 1e-300)):
         raise DataError(f"The saved estimates are not an optimum of {model!r}. Fit it again.")
     if isinstance(surface, DistanceSurface):

@@ -14,9 +14,10 @@ from jax import Array
 from wearout.contract import Model, Theta, effects, real
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Range
+from wearout.storage.evidence import other_parameters
 
 #: Raise this with each release that changes a likelihood. A file without one has revision 0.
-REVISION = 2
+REVISION = 3
 
 
 class AsSaved(Model):
@@ -62,6 +63,16 @@ class AsSaved(Model):
 def may_be_corrected(model: Model) -> bool:
     """Whether a model uses anything whose likelihood has been corrected: effects or relations."""
     return any(slot.effect or slot.relations for slot in model.slots)
+
+
+def means_the_same(model: Model, record: dict[str, Any]) -> bool:
+    """Whether only the approximation of a hidden value has changed, so that the estimates still forecast."""
+    hidden = getattr(model, "is_filtered", False) or getattr(model, "takes_inspections", False)
+    # Before revision 2 a column in PerUnit was ignored, and one reading could flatten a growth law.
+    was_right = record.get("revision", 0) >= 2 or not (
+        model.integrated_slots or getattr(model, "added", ()) or getattr(model, "detection", None)
+    )
+    return hidden and was_right and not other_parameters(model, record)
 
 
 def notice(text: str, cause: str) -> str:

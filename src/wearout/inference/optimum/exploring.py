@@ -107,12 +107,22 @@ def explore(surface: Surface, best: Evaluation) -> list[Evaluation]:
         if all(distance(surface.free, z, each) > near for each in known) or cost < best.cost - 1e-3:
             if any(distance(surface.free, z, each) <= near for each in known[1:]):
                 continue
+            if cost > best.cost - 1e-3 and _is_same_hill(surface, best.z, z, cost):
+                continue
             # On an edge the gradient across it is 0, so a search would never leave.
             found.append(
                 surface.minimise(z + 1e-3 * np.array([c.range.closed for c in surface.free]))
             )
             known += [z, found[-1].z]
     return found
+
+
+def _is_same_hill(surface: Surface, best: np.ndarray, end: np.ndarray, cost: float) -> bool:
+    """Whether a rough search has only stopped short, on a slope that goes on up to the best point."""
+    if not surface.by_differences:
+        return False
+    way = np.linspace(unfolded(surface.free, best), unfolded(surface.free, end), 6)[1:-1]
+    return all(surface.slope(z)[0] < cost + 1e-3 for z in way)
 
 
 def unfolded(free: list[Parameter], z: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ class Optimum:
     rivals: tuple[Evaluation, ...] = ()
     #: For a rival: how far it lies below the highest maximum, in log-likelihood.
     behind: float = 0.0
-    #: Whether it was saved as the maximum under a penalty that the model no longer has.
+    #: Whether it was saved as the maximum of a cost that the model no longer has.
     outdated: bool = False
 
     @cached_property

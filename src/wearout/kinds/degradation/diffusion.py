@@ -207,7 +207,9 @@ class SimulatedPath(Law):
         self.model, self.p, self.value, self.level = model, p, now.value, level
         self.start = now.time
         self.one_sided = level is not None
-        self.size = model.sizes["value"] + jnp.abs(now.value)
+        self.size = (
+            model.sizes["value"] + jnp.abs(now.value) + jnp.abs(0.0 if level is None else level)
+        )
         if self.one_sided:
             self.side, self.span = now.side, Span(now.time, 8 * model.step)  # type: ignore[operator]
         else:

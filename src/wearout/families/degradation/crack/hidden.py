@@ -31,12 +31,10 @@ from wearout.authoring import (
 from wearout.families.degradation.crack.curve import CrackCurve
 from wearout.families.degradation.crack.guide import Guide, Steps
 from wearout.families.degradation.crack.scatter import effect_axes, in_time, mean_exp
-from wearout.families.degradation.crack.step_scatter import StepScatter
+from wearout.families.degradation.crack.step_scatter import SLIGHT, StepScatter
 
 #: On each level: the Gauss-Newton steps, and the opposite pairs of paths in the likelihood.
 _STEPS, _PAIRS = (3, 8, 16, 32), (8, 64, 256, 1024)
-#: A normal number that moves a log length or a log speed by much less than this is left at 0.
-_SLIGHT = 0.02
 
 
 class History(NamedTuple):
@@ -249,7 +247,7 @@ class HiddenCrack(Node):
             jnp.hstack([guide.start[1] ** 2, effects, guide.steps.sd**2 * guide.variance]) + 1e-30
         )
         paths = jax.vmap(self.path)(
-            normals * (1.0 if whole else jnp.sqrt(sizes / (sizes + _SLIGHT**2)))
+            normals * (1.0 if whole else jnp.sqrt(sizes / (sizes + SLIGHT**2)))
         )
         return paths, paths.log_weight + log_weights
 

@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
-from scipy import special
+from scipy import linalg, special
 
 from wearout.authoring import Node, extended_line, normal_tails, sum_tails
 
-#: On each level: the lines, how far across they spread, and the paths that are worked out on each.
-_LINES, _ACROSS, _KNOTS = (12, 24, 64, 192), (3.3, 4.6, 5.5, 6.0), (13, 33, 65, 129)
+#: On each level: the lines, how much wider they spread than a normal law, and the paths on each.
+_LINES, _WIDER, _KNOTS = (16, 32, 64, 256), (1.3, 1.7, 2.0, 2.0), (13, 33, 65, 129)
 #: The lines are followed to these normal scores, which leaves out 3e-14 at each end.
 REACH = 7.5
 
@@ -32,11 +32,19 @@ def knots(level: int) -> np.ndarray:
 @cache
 def _across(size: int, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each line: its place in the leading direction across, its other numbers, and its log weight."""
-    lead = np.linspace(-_ACROSS[level], _ACROSS[level], _LINES[level])
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (size, len(lead) // 4)).T
-    # Neighbours have opposite numbers, and so have lines on opposite sides.
-    half = np.stack([signs, -signs], 1).reshape(-1, size)
-    return lead, np.vstack([half, -half[::-1]]), special.log_softmax(-(lead**2) / 2)
+    half, wider = _LINES[level] // 2, _WIDER[level]
+    lead = wider * special.ndtri((np.arange(half) + 0.5) / (2 * half))
+    log_weights = -(lead**2) * (1 - wider**-2) / 2
+    lead /= np.sqrt(special.softmax(log_weights) @ lead**2)
+    # The columns of the fastest alternation come first, since they are least like the leading place.
+    signs = linalg.hadamard(half)
+    signs = signs[:, np.argsort(-np.abs(np.diff(signs, axis=0)).sum(0))[:-1]]
+    others = signs[:, np.arange(size) % (half - 1)] * (-1.0) ** (np.arange(size) // (half - 1))
+    return (
+        np.append(lead, -lead),
+        np.vstack([others, -others]),
+        special.log_softmax(np.tile(log_weights, 2)),
+    )
 
 
 def orthonormal(rows: Array) -> Array:

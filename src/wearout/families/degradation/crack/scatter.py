@@ -148,7 +148,7 @@ def in_time(
         each / (each + p.sigma**2) for each in (so_far, jnp.append(0.0, so_far[:-1]) + 1e-100)
     )
     waiting = p.sigma**2 * (after * jnp.exp(slowing) - before) / (2 * nominal)
-    row = wander**2 * of_mean + white + 1e-16, -wander * with_start, -wander * with_end, keep
+    row = wander**2 * of_mean + white + 1e-10, -wander * with_start, -wander * with_end, keep
     explained = recurrence(_explain, 1, row) if "wander_length" in p else (zero,)
     sd, linked = _fresh(delayed(explained)[0], row)
     mean = wander**2 * (with_end - of_mean / 2) - white / 2 + waiting / jnp.sqrt(1 + waiting**2)

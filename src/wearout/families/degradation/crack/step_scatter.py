@@ -18,6 +18,8 @@ from wearout.families.degradation.crack.scatter import Speeds, in_time
 
 #: For a normal e, sqrt(e^2 + 4) is near _MEAN + (e^2 - 1) / _CURVE. Unlike a square it can be inverted.
 _MEAN, _CURVE = 2.21861, 5.098
+#: A normal number that moves a log length or a log speed by much less than this acts linearly.
+SLIGHT = 0.02
 
 
 class StepScatter(NamedTuple):
@@ -32,7 +34,7 @@ class StepScatter(NamedTuple):
     settled: Array
     known: Array
     wander: Array
-    #: 1, but for a step too short for its scatter to matter.
+    #: 1, but for a step whose time or scatter is too small for any of this to matter.
     counts: Array
 
     @classmethod
@@ -42,6 +44,7 @@ class StepScatter(NamedTuple):
             np.array([-1.0, 0.0, 1.0])
         )
         usual, counts = index(table, 1), s.gain**2 / (s.gain**2 + 1e-6)
+        counts *= s.sd**2 / (s.sd**2 + SLIGHT**2)
         by_growth = tuple(
             (counts * (more - less) / 2, counts * ((more + less) / 2 - middle))
             for less, middle, more in (
