@@ -20,11 +20,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:In this forecast ΔK runs")
 ROWS = rows()
 # The other models wait for `make test-slow`, which needs their fits for the samplers anyway.
 QUICK = {row.name for row in core.ROWS}
-no_latent_crack = pytest.mark.xfail(
-    jax.__version_info__ < (0, 10),
-    reason="this JAX cannot transpose the scan in the root finder of a latent crack",
-    strict=True,
-)
 # All of a model's checks run in one process, so that they share its compiled code.
 each_model = pytest.mark.parametrize(
     "row",
@@ -36,7 +31,6 @@ each_model = pytest.mark.parametrize(
                 pytest.mark.xdist_group(f"{row.name}, fitted"),
                 *[pytest.mark.optimised] * row.slow,
                 *[pytest.mark.slow] * (row.slow or row.name not in QUICK),
-                *[no_latent_crack] * (row.name == "crack-in-service"),
             ],
         )
         for row in ROWS
@@ -132,10 +126,7 @@ def test_the_unit_of_time_changes_no_fit(row):
 
 
 @each_model
-def test_a_fit_forecasts_as_the_truth_does(row, request):
-    if row.name == "own-degradation":
-        reason = "a path that settles at 10 is given an infinite B10 life to the level 6"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+def test_a_fit_forecasts_as_the_truth_does(row):
     (truth, *_), four_sigma = b10(row, wo.assume(row.fit.model, row.truth, row.data)), 0.99994
     # A spacing falls as the count rises, so its bounds come in the other order.
     lower, upper = sorted(b10(row, row.fit, level=four_sigma, method="wald")[1:])

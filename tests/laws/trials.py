@@ -4,10 +4,9 @@ from functools import cache, partial
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.stats import logistic
 
 import wearout as wo
-from models import bathtub_hazard, piecewise_hazard, saturating_damage
+from models import bathtub_hazard, logistic_gauge, piecewise_hazard, saturating_damage
 from tests.conformance.registry import inspections, life_test, rows, systems
 from tests.laws.combinations import Path, combinations
 from wearout.checks.laws import Trial
@@ -42,16 +41,11 @@ def as_written(model, params, design):
     return Trial(model, params, model.simulate(params, like=design, seed=1))
 
 
-class OwnErrors(wo.PathRegression):
-    """Its author gives logistic errors in the one place that seems to take them."""
-
+class RootWear(wo.PathRegression):
     rate = wo.positive("value / time**0.5")
 
     def curve(self, t, p):
         return p.rate * jnp.sqrt(t)
-
-    def log_terms(self, rows, p):
-        return logistic.logpdf(rows.after, self.curve(rows.end, p), p.noise)
 
 
 class Creep(wo.PathRegression):
@@ -127,7 +121,12 @@ OTHERS = {
         {"rate": 1.0, "exponent": 1.5, "ceiling": 3.0, "onset": 0.5},
         systems(units=8, events=5),
     ),
-    "user-own-errors": lambda: as_written(OwnErrors(), {"rate": 2, "noise": 0.3}, readings()),
+    "user-own-errors": lambda: as_written(
+        RootWear(gauge=logistic_gauge.Logistic()), {"rate": 2, "gauge.width": 0.3}, readings()
+    ),
+    "gallery-logistic-gauge": lambda: as_written(
+        logistic_gauge.model, {"shape": 2, "rate": 4, "gauge.width": 0.1}, readings(start=1)
+    ),
     "user-runaway-curve": lambda: as_written(
         Creep(rupture=wo.PerUnit(sd=0.05)), {"strain": 8, "rupture": 25, "noise": 0.1}, readings()
     ),

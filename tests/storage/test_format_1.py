@@ -158,7 +158,9 @@ def answer(ask, result):
 def test_it_opens_and_answers_as_it_did(name):
     result = wo.load(FOLDER / f"{name}.nc", Gompertz() if name == "own_model" else None)
     expected = json.loads(ANSWERS.read_text())[name]
-    np.testing.assert_allclose(answer(CASES[name][1], result), expected, rtol=1e-6)
+    # A crack's forecast has been corrected for the memory of its scatter: CHANGELOG.md.
+    accuracy = 0.005 if name == "crack_growth" else 1e-6
+    np.testing.assert_allclose(answer(CASES[name][1], result), expected, rtol=accuracy)
 
 
 @pytest.mark.parametrize("name", ["posterior", "posterior_by_pymc"])

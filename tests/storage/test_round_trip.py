@@ -55,7 +55,7 @@ def assert_same_data(found, wanted):
 
 @pytest.mark.parametrize("row", rows(), ids=lambda row: row.name)
 def test_every_model_is_made_again_exactly(row, again):
-    known = wo.assume(row.declared, row.truth, row.design())
+    known = wo.assume(row.declared.bind(design := row.design()), row.truth, design)
     own = not type(known.model).__module__.startswith("wearout.") or row.name == "law-TwoStage"
     loaded = again(known, model=row.declared if own else None)
     assert loaded.model == known.model

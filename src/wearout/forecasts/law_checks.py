@@ -122,7 +122,7 @@ def _late_start(model: Model, case: Case, survival: float) -> str:
     if getattr(case, "is_passage", False) and not getattr(model, "from_last_reading", True):
         return (
             f"Under {model!r}, {100 * (1 - survival):.3g}% of units start at or beyond the "
-            "threshold, and their time to it counts as just above 0. Check that the threshold is on "
+            "threshold, and their time to it counts as 0. Check that the threshold is on "
             "the scale of the readings."
         )
     return (

@@ -57,6 +57,7 @@ def growth_law(build, **truth):
 
 
 BENDS = {"bend_1": -0.1, "bend_2": 0.05, "bend_3": 0.0, "bend_4": 0.0}
+BENDS |= {"bend_below": 0.0, "bend_above": 0.0}
 ROWS = [
     Row(
         "wiener",
@@ -137,7 +138,7 @@ ROWS = [
     Row(
         "crack-timed",
         lambda _, value: wo.CrackGrowth(
-            exponent=wo.Free(), wander=0, bend=False, resolution=0.01 * value
+            exponent=wo.Free(), wander=0, bend=False, resolution=0.01 * value, noise=wo.Free(), initial="first reading"
         ),
         {"rate": 3e-4, "rate.sd": 0.15, "exponent": 1.5, "sigma": 0.06, "noise": 0.02},
         lambda: inspections(units=36, start=5, change=10),

@@ -76,7 +76,8 @@ class FitUncertainty(Uncertainty):
 
     @property
     def _bootstrap_falls_short(self) -> bool:
-        return bool(self.optimum.rivals) or averaged.has_variance_components(self.model)
+        cannot_simulate = getattr(self.model, "has_own_errors", False)
+        return bool(self.optimum.rivals) or cannot_simulate or averaged.has_variance_components(self.model)
 
     @cached_property
     def averaged(self) -> Uncertainty:  # type: ignore[override]

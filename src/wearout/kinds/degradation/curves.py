@@ -61,4 +61,5 @@ class CurveLaw(Law):
         lower, upper = self.scores.tails(
             value, size + extra, level, case.evidence(model, self.theta)
         )
-        return (upper, lower) if self.one_sided and model.sign != -1 else (lower, upper)
+        rising = self.one_sided and case.side > 0
+        return jnp.where(rising, upper, lower), jnp.where(rising, lower, upper)

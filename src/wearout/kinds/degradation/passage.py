@@ -113,6 +113,8 @@ def continuous_passage(
     places[at, cell] = np.arange(len(at))
     kernel = jnp.where(np.tri(points, k=-1, dtype=bool), listed[places], 0.0)
     kernel += _latest_cells(lambda start, wait: beyond(start, wait, level), now.time, starts, ends)
+    # A path that has settled for good has no law of change, and is as likely on one side as the other.
+    kernel = jnp.where(jnp.isnan(kernel), 0.5 * np.tri(points), kernel)
     # Where nothing stays beyond the level for even one cell, the equation says nothing more.
     kernel += 1e-9 * np.eye(points)
     mass = solve_lower(kernel, beyond(now.time, ends, now.value))

@@ -190,7 +190,7 @@ class _Subjects:
     ) -> None:
         """Let the model refuse the forecast, or warn of it. One of a value reaches to ``until``."""
         past, count = self.past, self.conditions.count
-        self.initial = theta.get("initial", 0.0)
+        self.theta = theta
         if self.given is not None:
             self.rows, apart = self.model.continued(theta, self.rows)
             if len(units := np.intersect1d(np.flatnonzero(apart), self.positions)):
@@ -242,8 +242,11 @@ class _Subjects:
     def side(self, which: int, level: float) -> int:
         """1 if a unit reaches a level by rising, -1 if by falling."""
         own = self.readings(which)[1][0]
+        if isinstance(self.model, PathRegression):
+            seen = [each.value for each in (self.data, self.given) if each is not None]
+            return self.model.side_from(self.theta, self.conditions.x(0), level, seen)
         if self.model.unseen_start and self.fleet is None:
-            own = self.initial
+            own = self.theta.get("initial", 0.0)
         return side_for(self.model, level, own, self.fleet)
 
 
@@ -369,11 +372,8 @@ def ask_passage(
         if certain or not known[which, k, 0]:
             return PassageCase(**fields, known=known[which, k])
         fields["known"], (times, values) = np.array([0.0, 0.0, 1.0]), subjects.readings(which)
-        if (
-            not model.from_last_reading
-            or model.looks_back
-            or (len(times) == 1 and model.resolution)
-        ):
+        only_rounded = len(times) == 1 and model.resolution and not model.has_errors
+        if not model.from_last_reading or only_rounded:
             return PassageCase(**fields)
         marks = times[_telling_readings(sides[which, k] * (values - levels[k]))]
         return DoubtfulCase(**fields, marks=marks, steps=_step_of(times, marks, model))
@@ -572,5 +572,7 @@ class DoubtfulCase(PassageCase):
             law = model.earlier_law(time, step, now.replace(measured=False))
             return jnp.where(self.side > 0, *law.tails(self.level))
 
-        short = jax.vmap(log_short)(self.marks, self.steps)
-        return MaybeCrossed(super().ask(model, now, p), self.marks, short)
+        ahead = super().ask(model, now, p)
+        if model.looks_back:
+            return MaybeCrossed(ahead, self.marks, ahead.tails(self.marks)[1])
+        return MaybeCrossed(ahead, self.marks, jax.vmap(log_short)(self.marks, self.steps))

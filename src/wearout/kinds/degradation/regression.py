@@ -1,5 +1,6 @@
 """Path regression: readings scattered about a curve."""
 
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
@@ -21,6 +22,7 @@ from wearout.kinds.degradation.exposure import exposure
 from wearout.kinds.degradation.laws import with_values
 from wearout.kinds.degradation.model import DegradationModel
 from wearout.kinds.degradation.sizes import finds
+from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import rectangle
 from wearout.numerics.tree import is_built_in
 
@@ -149,6 +151,14 @@ class PathRegression(DegradationModel):
     def side_of(self, level: float, origin: float) -> int:
         return self.sign or 1
 
+    def side_from(self, theta: Theta, x: Any, level: float, readings: list[np.ndarray]) -> int:
+        """The direction of wear, unless a level lies behind all the readings and every likely start."""
+        sign = self.sign or 1
+        if self._direction_given or any((sign * each <= sign * level).any() for each in readings):
+            return sign
+        starts = np.nan_to_num(_starts(self, dict(theta), x), nan=-sign * np.inf)
+        return sign if (sign * starts <= sign * level).any() else -sign
+
     @recorded
     def sized_by(self, theta: Theta) -> Self:
         model = super().sized_by(theta)
@@ -219,6 +229,14 @@ class PathRegression(DegradationModel):
 
     def options(self) -> dict[str, Any]:
         return super().options() | ({"destructive": True} if self.destructive else {})
+
+
+@partial(compiled, light=True)
+def _starts(model: PathRegression, theta: Theta, x: Any) -> Array:
+    """Where the curves begin, of units that are 4 sds out in any one effect."""
+    size, soon = len(model.integrated_slots), 1e-100 * model.sizes["time"]
+    scores = 4 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    return jax.vmap(lambda own: model.curve(soon, model.resolve(theta, x, own if size else None)))(scores)
 
 
 def _signed_slots(model: PathRegression) -> list[Slot]:
