@@ -57,7 +57,9 @@ def scatter(rng):
 
 
 def one_repeat(name, seed):
-    draw = {"scatter": scatter, "real-absolute": partial(real, relative=0, noise=1.5)}.get(name, real)
+    draw = {"scatter": scatter, "real-absolute": partial(real, relative=0, noise=1.5)}.get(
+        name, real
+    )
     training, shown, lives, critical = draw(np.random.default_rng(seed))
     model, data = wo.CrackGrowth(**MODELS[name]), paths(training)
     ways = {

@@ -91,6 +91,9 @@ OTHER = {
     "law": wo.Walker(0.5),
     "ratio": 0.5,
     "detection": wo.LogNormal(3.0, 0.4),
+    "gauge": wo.StudentGauge(),
+    "initial": wo.PerUnit(),
+    (wo.CrackGrowth, "initial"): "first reading",
     "direction": "falling",
     "resolution": 0.25,
     (wo.RenewalProcess, "resolution"): 20.0,
@@ -123,8 +126,6 @@ BESIDE = {
 
 def refusal(kind, name):
     """The words with which a model must refuse the other value of an argument, if it must."""
-    if name == "resolution" and issubclass(kind, wo.DegradationModel):
-        return None if kind.monotone or kind is wo.CrackGrowth else "is for monotone models"
     return "a path only falls" if name == "direction" and kind.monotone else None
 
 

@@ -42,9 +42,11 @@ def check_comparable(models: Iterable[Model]) -> None:
     covered = {model.likelihood_covers(): model for model in models}
     if len(covered) > 1:
         each = ", and ".join(f"that of {model!r} covers {what}" for what, model in covered.items())
+        remedy = "Compare models of one kind, or their forecasts."
+        if any(getattr(model, "unseen_start", False) for model in covered.values()):
+            remedy += ' With initial="first reading" a model leaves out each unit\'s first reading.'
         raise DataError(
-            f"These likelihoods are of different data, so they do not compare: {each}. Compare "
-            "models of one kind, or their forecasts."
+            f"These likelihoods are of different data, so they do not compare: {each}. {remedy}"
         )
 
 

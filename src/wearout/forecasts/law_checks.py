@@ -38,7 +38,7 @@ _SLACK = 1e-3
 
 
 def _rough_quantiles(law: Law, wanted: np.ndarray) -> tuple[Array, Array]:
-    """Points near some normal scores, and the CDF there. Exact quantiles would cost five times as much."""
+    """Points near some normal scores, and the CDF there. Exact quantiles cost five times as much."""
     size, first = len(wanted), 4 * np.sinh(np.linspace(-2, 2, len(wanted))) + 0.1
 
     def one_round(state: tuple[Array, ...]) -> tuple[Array, ...]:

@@ -53,7 +53,7 @@ def _tails_of(laws: Law, x: Array) -> Array:
 def solved(model: Model, case: Case, vector: Any, alone: bool = False) -> Case:
     """The case for one parameter vector. If its law is slow to find or to compile, that is found now.
 
-    The program for many vectors serves where it will be needed anyway, unless the law is wanted ``alone``.
+    Unless the law is wanted ``alone``, the program for many vectors serves if it is needed anyway.
     """
     if not is_worth_keeping(model, case, 2):
         return case

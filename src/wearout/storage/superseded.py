@@ -66,12 +66,11 @@ def may_be_corrected(model: Model) -> bool:
 
 
 def means_the_same(model: Model, record: dict[str, Any]) -> bool:
-    """Whether only the approximation of a hidden value has changed, so that the estimates still forecast."""
+    """Whether only a hidden value's approximation has changed, so that the estimates still hold."""
     hidden = getattr(model, "is_filtered", False) or getattr(model, "takes_inspections", False)
     # Before revision 2 a column in PerUnit was ignored, and one reading could flatten a growth law.
-    was_right = record.get("revision", 0) >= 2 or not (
-        model.integrated_slots or getattr(model, "added", ()) or getattr(model, "detection", None)
-    )
+    gauged = any(getattr(model, name, None) for name in ("added", "detection"))
+    was_right = record.get("revision", 0) >= 2 or not (model.integrated_slots or gauged)
     return hidden and was_right and not other_parameters(model, record)
 
 

@@ -138,7 +138,12 @@ ROWS = [
     Row(
         "crack-timed",
         lambda _, value: wo.CrackGrowth(
-            exponent=wo.Free(), wander=0, bend=False, resolution=0.01 * value, noise=wo.Free(), initial="first reading"
+            exponent=wo.Free(),
+            wander=0,
+            bend=False,
+            resolution=0.01 * value,
+            noise=wo.Free(),
+            initial="first reading",
         ),
         {"rate": 3e-4, "rate.sd": 0.15, "exponent": 1.5, "sigma": 0.06, "noise": 0.02},
         lambda: inspections(units=36, start=5, change=10),

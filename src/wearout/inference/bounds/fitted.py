@@ -77,7 +77,11 @@ class FitUncertainty(Uncertainty):
     @property
     def _bootstrap_falls_short(self) -> bool:
         cannot_simulate = getattr(self.model, "has_own_errors", False)
-        return bool(self.optimum.rivals) or cannot_simulate or averaged.has_variance_components(self.model)
+        return (
+            bool(self.optimum.rivals)
+            or cannot_simulate
+            or averaged.has_variance_components(self.model)
+        )
 
     @cached_property
     def averaged(self) -> Uncertainty:  # type: ignore[override]

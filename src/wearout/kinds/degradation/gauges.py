@@ -80,7 +80,7 @@ class Gauge(Extensible):
 
     def sd(self, true: Array, p: Values) -> Array:
         """Half the width of the middle 68% of the readings, which heavy tails leave finite."""
-        sides = np.reshape([-1.0, 1.0], (2, *[1] * jnp.ndim(true)))
+        sides = jnp.reshape(jnp.array([-1.0, 1.0]), (2, *[1] * jnp.ndim(true)))
         low, high = self.reading(true, sides, p)
         return (high - low) / 2
 

@@ -176,7 +176,8 @@ class GridFilter:
         if not self.model.unseen_start:
             return grids
         stated = {"noise": self.start.sd} | {k: 1e-9 for k in grids.p if k != "noise"}
-        first = _Grid(self.start.mean, 0.0, grids.p.changed(**stated), -_REACH, _REACH)
+        none, reach = jnp.zeros(()), jnp.asarray(_REACH)
+        first = _Grid(self.start.mean, none, grids.p.changed(**stated), -reach, reach)
         return jax.tree.map(lambda each, one: each.at[0].set(jnp.ravel(one)[0]), grids, first)
 
     def _changes(self, k: Array) -> tuple[Array, Array]:
@@ -220,8 +221,8 @@ class GridFilter:
             return way * changes, model.log_density(changes, step, p) + jnp.log(widths)
         # The nodes are even in the log of a small change, where its density may be infinite.
         size = jnp.maximum(1.5 * width, focus / 4)
-        ends = (_unbent(each / size) for each in (low, high, jnp.maximum(focus, size / 2)))
-        at, widths = focused_nodes(*ends, spread / size, self.count)
+        low, high, focus = (_unbent(v / size) for v in (low, high, jnp.maximum(focus, size / 2)))
+        at, widths = focused_nodes(low, high, focus, spread / size, self.count)
         changes, none = size * jax.nn.softplus(at), size * np.exp(-_NONE) + 0 * at[..., :1]
         logs = model.log_density(changes, step, p) + jnp.log(size * widths) + jax.nn.log_sigmoid(at)
         atom = jnp.maximum(model.log_tails(none, step, p)[0], -1e4) + 0 * logs[..., :1]

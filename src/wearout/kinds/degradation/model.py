@@ -181,7 +181,7 @@ class DegradationModel(GaugedModel):
     def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
         """The mean and the standard deviation of the change, roughly. They place a filter's grid."""
         scores, log_weights = quadrature.standard_normal(5)
-        changes = self._at_odds(jnp.subtract(*normal_tails(scores[:, 0])), step, p)
+        changes = self._at_odds(jnp.subtract(*normal_tails(jnp.asarray(scores[:, 0]))), step, p)
         mean = jnp.tensordot(np.exp(log_weights), changes, 1)
         variance = jnp.tensordot(np.exp(log_weights), (changes - mean) ** 2, 1)
         return mean, jnp.sqrt(variance + (1e-12 * self.sizes["value"]) ** 2)

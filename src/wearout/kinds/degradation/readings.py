@@ -25,7 +25,7 @@ class Records(NamedTuple):
     """What was written down at the start of one unit's first step, and at the end of each.
 
     Examples:
-        >>> rows = Rows(before=np.array([1.0]), after=np.array([0.0]), weight=np.ones(1), found=np.zeros(1))
+        >>> rows = Rows(before=np.ones(1), after=np.zeros(1), weight=np.ones(1), found=np.zeros(1))
         >>> Records.of(rows, unseen_start=False).sized.tolist()
         [1.0, 0.0]
     """

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -236,7 +237,9 @@ def _starts(model: PathRegression, theta: Theta, x: Any) -> Array:
     """Where the curves begin, of units that are 4 sds out in any one effect."""
     size, soon = len(model.integrated_slots), 1e-100 * model.sizes["time"]
     scores = 4 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-    return jax.vmap(lambda own: model.curve(soon, model.resolve(theta, x, own if size else None)))(scores)
+    return jax.vmap(lambda own: model.curve(soon, model.resolve(theta, x, own if size else None)))(
+        scores
+    )
 
 
 def _signed_slots(model: PathRegression) -> list[Slot]:

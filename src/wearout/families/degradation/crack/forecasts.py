@@ -171,9 +171,7 @@ def earlier_length(crack: HiddenCrack, k: Array, grid: int) -> Law:
     normals, of_lines = lines.lay(slopes[0], slopes[1] + 1e-3 * np.eye(crack.size)[1], grid)
     paths, z, power = jax.vmap(jax.vmap(crack.path))(normals), lines.knots(grid), crack.powers[k]
     log_weights = jnp.maximum(paths.log_weight - paths.log_weight.max(), -1e3)
-    tables = (
-        lines.refined(z, each, _FINER)
-        for each in (_curved(power, paths.x[..., k] - crack.x[k]), log_weights)
-    )
-    table = lines.Lines(lines.finer_scores(z, _FINER), *tables, of_lines)
+    values = lines.refined(z, _curved(power, paths.x[..., k] - crack.x[k]), _FINER)
+    log_weights = lines.refined(z, log_weights, _FINER)
+    table = lines.Lines(lines.finer_scores(z, _FINER), values, log_weights, of_lines)
     return CrackLength(table, crack.x[k], power, np.inf)

@@ -46,8 +46,8 @@ class NormalPresent(Node):
 
     def path(self, normals: Array) -> Path:
         """A path of one point."""
-        x, *others = self.mean + self.root @ normals
-        return Path(x[None], *others, jnp.zeros(()))
+        x, memory, faster, turn = self.mean + self.root @ normals
+        return Path(x[None], memory, faster, turn, jnp.zeros(()))
 
     rough = path
 
@@ -151,10 +151,10 @@ class CrackFuture(Node):
             else jnp.maximum(jnp.exp(-10 * spread), starts.min() > bottom)
         )
         count = round(_PANELS * (1 + (not curve.is_smooth)) * 1.5**level_of_grid)
-        shares = np.linspace(1e-300, 1, count + 1) ** (1 + sharp * (0.5 + (curve.law is not None)))
-        if RANGES in first and curve.has(
-            "toughness"
-        ):  # The rare highest peak takes over at the end.
+        power = 1 + sharp * (0.5 + (curve.law is not None))
+        shares = jnp.asarray(np.linspace(1e-300, 1, count + 1)) ** power
+        if RANGES in first and curve.has("toughness"):
+            # The rare highest peak takes over at the end.
             last = np.array([0.5, 0.8, 0.95, 1.0])
             shares = jnp.append(shares[:-1], shares[-2] + last * (1 - shares[-2]))
         self.edges = starts.min() + (self.top - starts.min()) * shares

@@ -80,7 +80,7 @@ class Guide(NamedTuple):
 
     @classmethod
     def of(cls, s: Steps, slopes: Array, precisions: Array, mean: Array, sd: Array) -> "Guide":
-        """From the slope and the curvature of each point's log-likelihood in d, and the first d's prior."""
+        """From the slope and curvature in d of each point's log-likelihood, and the first d's prior."""
         kick, through = s.gain * s.sd, s.gain * s.loading
         row = precisions[1:], kick, s.linked, s.carry, through, s.keep
         later, first = _backwards(_earlier_precision, 3, row)

@@ -109,7 +109,7 @@ def _curved(power: Array, d: Array) -> Array:
 
 
 def _straight(power: Array, cycles: Array) -> tuple[Array, Array]:
-    """The inverse of `_curved`, and the log of its slope. It stays finite for a crack that has run away."""
+    """The inverse of `_curved`, and the log of its slope. It is finite even after a runaway."""
     x = jnp.maximum(power * cycles, 1e-9 - 1)
     log_slope, small = -jnp.log1p(x), jnp.abs(x) < 1e-5
     d = jnp.where(small, cycles * (1 - x / 2 + x**2 / 3), -log_slope / jnp.where(small, 1.0, power))
@@ -145,7 +145,7 @@ class HiddenCrack(Node):
         self.axes, waits = effect_axes(p), jnp.diff(history.times)
         self.size, self.remembers = 3 + len(waits), "wander_length" in p
 
-        def improve(reference: Any, _: None) -> tuple[Any, Any]:
+        def improve(reference: Any, _: Any) -> tuple[Any, Any]:
             x, v, scatter, tilt = reference
             cycles, at_start, at_end, lever = _cycles(curve, x, tilt, p, 2**level)
             covered, fall = waits * jnp.exp(v), jnp.clip(at_end - at_start, -30, 30)
@@ -189,7 +189,7 @@ class HiddenCrack(Node):
         past = 1 / (self.history.sd**-2 + jnp.cumsum(each)[:-1])
         own, future = (s.gain * s.sd / self.carried[1:]) ** 2, lax.cumsum(each[1:], reverse=True)
         self.by_step = own * future / (1 + (past + own) * future)
-        # A longer start makes a step grow more. Part of that is its speeding up, which a faster crack has too.
+        # A longer start makes a step grow more, in part by speeding up, as a faster crack does too.
         slowing = jnp.maximum(jnp.log(s.carry) + jnp.diff(self.x), -1.0) / 2
         self.by_start = 1 - self.powers[:-1] - slowing / (1 + slowing)
         self.loose = 1 / (1 + own * future)
@@ -198,7 +198,8 @@ class HiddenCrack(Node):
     def rough(self, normals: Array) -> Path:
         """`path` under the linear model."""
         d, _, memory, z = self.guide.follow(normals)
-        return Path(self.x + d, memory[-1], *(self.axes @ z), jnp.zeros(()))
+        faster, turn = self.axes @ z
+        return Path(self.x + d, memory[-1], faster, turn, jnp.zeros(()))
 
     def path(self, normals: Array) -> Path:
         """A path. In place of d it follows `_curved` of d, in which the steps of a power law add up."""

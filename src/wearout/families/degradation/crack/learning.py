@@ -1,6 +1,6 @@
 """What a crack model takes from its data: its constants, its typical sizes and its starts."""
 
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from wearout.families.degradation.crack.paths import CrackPaths
 
 #: What a table of rates cannot tell: scatter along one crack, and the errors of its lengths.
 _ALONG = ("sigma", "wander", "noise")
+Crack = TypeVar("Crack", bound="LearningCrack")
 
 
 class LearningCrack(CrackPaths):
@@ -26,15 +27,7 @@ class LearningCrack(CrackPaths):
 
     @recorded
     def without(self, *names: str) -> Self:
-        return self._without(*names)
-
-    def _without(self, *names: str) -> Self:
-        gone = set(names).intersection(self.optional_parts)
-        return self.replace(
-            slots=tuple(slot for slot in self.slots if slot.name not in gone),
-            added=tuple(name for name in self.added if name not in gone),
-            optional_parts=tuple(name for name in self.optional_parts if name not in gone),
-        )
+        return _without(self, *names)
 
     def constants(self, theta: Theta | None = None) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -48,7 +41,7 @@ class LearningCrack(CrackPaths):
     def sized_by(self, theta: Theta) -> Self:
         return self  # A crack's own length is its only scale.
 
-    def _for_rates(self) -> Self:
+    def for_rates(self) -> Self:
         """A copy for a table of rates, in which the scatter along a crack is 0 unless it was given."""
         if self.added or self._parts or self.curve.geometry is not None:
             raise DataError(
@@ -78,8 +71,8 @@ class LearningCrack(CrackPaths):
         model = super().learn(data)
         if first and data is not None and getattr(data, "fixed", None) != "time":
             # Where lengths are not read, no unit starts unseen.
-            model = model._without("initial", "relative_noise")
-        model = model._for_rates() if first and isinstance(data, GrowthRates) else model
+            model = _without(model, "initial", "relative_noise")
+        model = model.for_rates() if first and isinstance(data, GrowthRates) else model
         parts = {name: getattr(self.curve, name) for name in ("geometry", "law")}
         curve = self.curve.replace(
             **{k: part.bind() for k, part in parts.items() if part is not None}
@@ -176,3 +169,12 @@ class LearningCrack(CrackPaths):
                 "initial.sd": 0.2,
             }
         return starts
+
+
+def _without(model: Crack, *names: str) -> Crack:
+    gone = set(names).intersection(model.optional_parts)
+    return model.replace(
+        slots=tuple(slot for slot in model.slots if slot.name not in gone),
+        added=tuple(name for name in model.added if name not in gone),
+        optional_parts=tuple(name for name in model.optional_parts if name not in gone),
+    )

@@ -69,7 +69,7 @@ def lay(along: Array, lead: Array, level: int) -> tuple[Array, np.ndarray]:
 
 
 def refined(z: np.ndarray, table: Any, times: int) -> Array:
-    """A table over the scores z, on its last axis, at ``times`` as many, by a cubic that never overshoots."""
+    """A table over the scores z (its last axis) at ``times`` as many, by a monotone cubic."""
     gaps = np.diff(z)
     rise = jnp.diff(table) / gaps
     left, right = rise[..., :-1], rise[..., 1:]
@@ -91,7 +91,7 @@ def finer_scores(z: np.ndarray, times: int) -> np.ndarray:
 
 
 class Lines(Node):
-    """For each line: rising values, the normal score of each among that line's paths, and a log weight."""
+    """For each line: rising values, their normal scores among its paths, and a log weight."""
 
     def __init__(self, z: np.ndarray, values: Array, log_weights: Array, of_lines: Any) -> None:
         middles = (log_weights[:, 1:] + log_weights[:, :-1]) / 2

@@ -192,11 +192,11 @@ class CrackPaths(LoadedCrack):
         found = self.instrument(p)
         if self.gauge is None:
             found = found.replace(p=found.p.changed(noise=jnp.hypot(p.noise, 1e-9 * start)))
-        read, found = found.draw(true, errors)
+        read, seen = found.draw(true, errors)
         # A gauge reports no negative length, and none beyond the part.
-        read = jnp.where(found > 0, jnp.maximum(read, true / 100), read)
+        read = jnp.where(seen > 0, jnp.maximum(read, true / 100), read)
         read = jnp.where(read < self.curve.limits(p)[1], read, jnp.nan)
-        return with_values(rows, read).replace(found=found)
+        return with_values(rows, read).replace(found=seen)
 
     def _present(self, now: Now, p: Values) -> Any:
         """The paths that lead to the crack's state now."""

@@ -39,8 +39,9 @@ class StepScatter(NamedTuple):
 
     @classmethod
     def of(cls, s: Steps, along: Any, scatter: Array, p: Values) -> tuple["StepScatter", Array]:
-        """From the reference's steps and the arguments of `in_time`; and what the memory has explained."""
-        table = jax.vmap(lambda more: in_time(*along, scatter - more, p))(
+        """From the reference's steps and the arguments of `in_time`; and what the memory explains."""
+        covered, x, log_q, fall = along
+        table = jax.vmap(lambda more: in_time(covered, x, log_q, fall, scatter - more, p))(
             np.array([-1.0, 0.0, 1.0])
         )
         usual, counts = index(table, 1), s.gain**2 / (s.gain**2 + 1e-6)
@@ -67,7 +68,7 @@ class StepScatter(NamedTuple):
         more = (self.plain + more) / jnp.sqrt(1 + (self.plain + more) ** 2 / 4)
         return [more * (slope + more * bend) for slope, bend in self.by_growth]
 
-    def _moments(self, changes: list[Array], w: Any) -> tuple[Array, Array]:
+    def moments(self, changes: list[Array], w: Any) -> tuple[Array, Array]:
         (mean, loading, log_sd), usual, own = changes[:3], self.usual, w - self.settled
         by_loading, by_sd = self.by_growth[1][0], self.by_growth[2][0]
         mean += (usual.loading + loading) * w + usual.loading * by_loading * (own**2 - self.known)
@@ -77,7 +78,7 @@ class StepScatter(NamedTuple):
     def suited(self, scatter: Array, more: Array, w: Array) -> tuple[Array, Array]:
         """The scatter that is as likely on a path as the given one is on the reference, and its slope."""
         fresh = (scatter - self.usual.loading * w) / self.usual.sd
-        (mean, sd), root = self._moments(self._changes(more), w), jnp.sqrt(fresh**2 + 4)
+        (mean, sd), root = self.moments(self._changes(more), w), jnp.sqrt(fresh**2 + 4)
         slope = sd / self.usual.sd * (1 + self.skew * fresh / root)
         return mean + sd * (fresh + self.skew * (root - _MEAN)), slope
 
@@ -86,9 +87,9 @@ class StepScatter(NamedTuple):
     ) -> tuple[Array, Array]:
         """That of a path's scatter, in the reference's sds; and the last memory. ``w`` is the guide's."""
 
-        def one_step(memory: Any, row: Any) -> tuple[Array, tuple[Array, Array]]:
+        def one_step(memory: Any, row: Any) -> tuple[Array, Any]:
             own, changes, scatter, w = row
-            mean, sd = own._moments(changes, w + own.counts * (memory - w))
+            mean, sd = own.moments(changes, w + own.counts * (memory - w))
             shifted, left = (scatter - mean) / sd + own.skew * _MEAN, 1 - own.skew**2
             root = jnp.sqrt(shifted**2 + 4 * left)
             fresh, slope = (

@@ -1,10 +1,11 @@
 """The time at which a crack reaches a level without having been found, by line sampling.
 
 The CDF is E[1{life <= T} * product of (1 - POD) at the inspections before the life], over the
-normal numbers of the crack's past and of its future. It is summed over the stretches between inspections. For
-each, a search finds the *design point*: the most likely path that fails there unfound. Parallel lines
-are laid around it, in the direction in which the life grows fastest. Along each line the integral is
-by Gauss-Legendre, between the points where the life equals the two ends of the stretch.
+normal numbers of the crack's past and of its future. It is summed over the stretches between
+inspections. For each, a search finds the *design point*: the most likely path that fails there
+unfound. Parallel lines are laid around it, in the direction in which the life grows fastest. Along
+each line the integral is by Gauss-Legendre, between the points where the life equals the two ends
+of the stretch.
 """
 
 from functools import cache
@@ -98,7 +99,7 @@ class UnfoundPassage(Law):
         return jnp.arcsinh(50 * jnp.clip(cycles, -RESTING, RESTING) / self.span.size)
 
     def _path(self, normals: Array, done: Array) -> tuple[Array, Array, Array]:
-        """A path's life; its cell of ``log_missed`` at each inspection that is done; and its log weight."""
+        """A path's life, its cell of ``log_missed`` at each inspection done, and its log weight."""
         future, path = self.future, self.present.path(normals[: self.present.size])
         state = State.of(path)
         panels = future.panels(self.load, state, normals[self.present.size :])
