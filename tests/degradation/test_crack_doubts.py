@@ -34,9 +34,11 @@ def test_a_crack_read_just_below_its_threshold_may_be_above_it(gauge):
         size, true = 0.1, 0.95 * THRESHOLD * np.exp(0.1 * scores)
     times = np.array([1.5e6, 1e8])
     fails = stats.lognorm.cdf(times[:, None], 0.25, scale=cycles(true)) * (true > THRESHOLD)
+    # Before its first reading, nothing is known of the crack's log length.
+    expected = np.average(fails, 1, 1 / true if gauge == "noise" else None)
     result = known(law=wo.Paris(threshold=4), **{gauge: size})
     forecast = result.first_passage(0.02, given=record([0], [0.95 * THRESHOLD]))
-    assert forecast.cdf(times).estimate.values[0] == pytest.approx(fails.mean(1), rel=0.03)
+    assert forecast.cdf(times).estimate.values[0] == pytest.approx(expected, rel=0.03)
 
 
 @pytest.mark.slow

@@ -26,17 +26,26 @@ def total_on_grid(model: Any, theta: Theta, rows: Rows) -> Array:
     return model.total(theta, rows)
 
 
+def _totals(model: Any, data: Any, thetas: Sequence[Theta]) -> np.ndarray:
+    rows = model.arrange(data)
+    floats = ({name: float(value) for name, value in theta.items()} for theta in thetas)
+    return np.array([total_on_grid(model, theta, rows) for theta in floats])
+
+
+def corrections(model: Any, data: Any, thetas: Sequence[Theta]) -> np.ndarray:
+    """What the next finer grid adds to the log-likelihood at each of some values."""
+    if model.grid_level > FINEST or not model.has_grid(model.arrange(data)):
+        return np.zeros(len(thetas))
+    finer = model.with_grid_level(model.grid_level + 1)
+    gains = _totals(finer, data, thetas) - _totals(model, data, thetas)
+    return np.where(np.isfinite(gains), gains, 0.0)
+
+
 def fine_enough(
     model: Any, data: Any, thetas: Sequence[Theta], tolerance: float = TOLERANCE
 ) -> tuple[Any, str | None]:
     """The model on the coarsest grid that will do at these values, and a warning if none does."""
-
-    def totals(each: Any) -> np.ndarray:
-        rows = each.arrange(data)
-        floats = ({name: float(value) for name, value in theta.items()} for theta in thetas)
-        return np.array([total_on_grid(each, theta, rows) for theta in floats])
-
-    weight, used = model.arrange(data).weight, totals(model)
+    weight, used = model.arrange(data).weight, _totals(model, data, thetas)
     units = weight.reshape(len(weight), -1).any(axis=1).sum()
     tolerance = max(tolerance, model.grid_tolerance + model.grid_tolerance_of_a_unit * (units - 1))
     while True:
@@ -44,7 +53,7 @@ def fine_enough(
         if level > FINEST + 1:
             return model, None
         finer = model.with_grid_level(level)
-        better = totals(finer)
+        better = _totals(finer, data, thetas)
         both = np.isfinite(used) & np.isfinite(better)
         error = np.abs(used[both] - better[both]).max(initial=0.0)
         if error <= tolerance:

@@ -168,7 +168,7 @@ def _run(
         ahead = partial(costs_at, density, starts[0][None])
     trace_ahead(density)
     with meanwhile(ahead), compiling_quickly(is_small_job(model, density.rows)):
-        found = find_modes(density, starts + wide_starts(density, starts[0]))
+        found = find_modes(density, starts + wide_starts(density, starts[0]), data)
         if found is None:
             raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
         density, modes = found

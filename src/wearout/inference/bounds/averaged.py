@@ -5,16 +5,18 @@ where it leaves a parameter open.
 """
 
 import numpy as np
+from scipy import special
 
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
 from wearout.contract.ranges import FromZero
+from wearout.data import Data
 from wearout.errors import warn
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.surface import starting_points
 from wearout.inference.sampling.density import Density, costs_at, vectors_of
-from wearout.inference.sampling.importance import importance_draws
-from wearout.inference.sampling.modes import find_modes
+from wearout.inference.sampling.importance import importance_draws, resampled
+from wearout.inference.sampling.modes import find_modes, grid_errors
 from wearout.inference.sampling.priors import Prior
 
 DRAWS = 512
@@ -41,7 +43,7 @@ def is_nearly_normal(optimum: Optimum) -> bool:
     return all(abs(optimum.surface.slope(top.z + ray)[0] - top.cost - 4.5) < 0.1 for ray in rays)
 
 
-def weighted_vectors(optimum: Optimum, seed: int) -> np.ndarray | None:
+def weighted_vectors(optimum: Optimum, data: Data, seed: int) -> np.ndarray | None:
     """Parameter vectors by importance sampling, or None if the likelihood is nowhere finite."""
     surface, model = optimum.surface, optimum.surface.model
     tops = [as_theta(model, top.theta) for top in (optimum.evaluation, *optimum.rivals)]
@@ -50,16 +52,22 @@ def weighted_vectors(optimum: Optimum, seed: int) -> np.ndarray | None:
     starts = [
         np.where(on_edge, np.maximum(z, -2.0), z) for z in starting_points(model, tops, False)
     ]
-    found = find_modes(Density(Prior(model, None), surface.rows, surface), starts)
+    found = find_modes(Density(Prior(model, None), surface.rows, surface), starts, data)
     if found is None:
         return None
     (density, modes), rng = found, np.random.default_rng(seed)
     points, quality = importance_draws(
         lambda y: costs_at(density, y), modes, (_EFFECTIVE, DRAWS), rng
     )
-    if quality.effective < _TOO_FEW:
+    effective = quality.effective
+    # The grid was checked at the maximum. Where it errs unevenly over the draws, they are reweighted.
+    if np.ptp(grid_errors(density, points[:: DRAWS // 16], data)) > 1:
+        weights = special.softmax(grid_errors(density, points, data))
+        points = points[resampled(weights, DRAWS, rng)]
+        effective /= DRAWS * weights @ weights
+    if effective < _TOO_FEW:
         warn(
-            f"The average over the likelihood rests on only {quality.effective:.0f} effective draws, "
+            f"The average over the likelihood rests on only {effective:.0f} effective draws, "
             "so it is rough. Use wo.sample."
         )
     return np.asarray(vectors_of(density, points)[0])

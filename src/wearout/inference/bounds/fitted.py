@@ -89,7 +89,9 @@ class FitUncertainty(Uncertainty):
             return Uncertainty(self.model, self.vector)
         with waiting("averaging over the likelihood"):
             normal = averaged.is_nearly_normal(self.optimum)
-            vectors = None if normal else averaged.weighted_vectors(self.optimum, self.seed)
+            vectors = (
+                None if normal else averaged.weighted_vectors(self.optimum, self.data, self.seed)
+            )
         return Draws(
             self.model, self.plausible().vectors if vectors is None else vectors, "average"
         )

@@ -114,7 +114,7 @@ def importance_draws(
             weights, k_hat = pareto_smoothed(log_weights)
             quality = Quality(float(1 / (weights @ weights)), k_hat, len(points))
             if quality.is_enough(wanted) or len(points) >= _MOST_PER_EFFECTIVE * max(wanted, 300):
-                return points[_resampled(weights, returned, rng)], quality
+                return points[resampled(weights, returned, rng)], quality
             nearest = np.argmax([law.log_density(points) for law in current], axis=0)
             current = [
                 law.refitted(points[nearest == k], log_weights[nearest == k])
@@ -122,7 +122,7 @@ def importance_draws(
             ]
 
 
-def _resampled(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def resampled(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Systematic resampling. Copies stay together, so that even thinning is systematic too."""
     order = rng.permutation(len(weights))
     marks = (np.arange(count) + rng.random()) / count

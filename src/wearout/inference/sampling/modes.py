@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from wearout.contract import grids
+from wearout.contract.coordinates import as_theta
+from wearout.data import Data
 from wearout.errors import FitError
 from wearout.inference.optimum.exploring import has_one_maximum, scattered_starts
-from wearout.inference.sampling.density import Density
+from wearout.inference.sampling.density import Density, vectors_of
 from wearout.inference.sampling.whitening import (
     Whitening,
     descend,
@@ -34,7 +37,7 @@ def wide_starts(density: Density, first: np.ndarray) -> list[np.ndarray]:
 
 
 def find_modes(
-    density: Density, starts: list[np.ndarray]
+    density: Density, starts: list[np.ndarray], data: Data
 ) -> tuple[Density, list[Whitening]] | None:
     """The modes, the heaviest first, or None if the density is nowhere finite.
 
@@ -59,6 +62,8 @@ def find_modes(
             mode = polished(density, ends[k])
             modes += [mode] * _is_new(density, mode, modes)
     masses = np.array([_log_mass(density, mode) for mode in modes])
+    if modes[1:]:  # A hill may be only an error of the grid.
+        masses += grid_errors(density, np.array([mode.mode for mode in modes]), data)
     modes = [
         modes[k] for k in np.argsort(-masses) if masses[k] >= masses.max() + np.log(_LEAST_SHARE)
     ]
@@ -66,6 +71,12 @@ def find_modes(
         return density, modes
     density, whitening = reparametrised(density, modes[0])
     return density, [whitening]
+
+
+def grid_errors(density: Density, points: np.ndarray, data: Data) -> np.ndarray:
+    """What a finer grid adds to the log density at each of some points."""
+    model, vectors = density.prior.model, np.asarray(vectors_of(density, points)[0])
+    return grids.corrections(model, data, [as_theta(model, vector) for vector in vectors])
 
 
 def _log_mass(density: Density, mode: Whitening) -> float:

@@ -35,7 +35,12 @@ def _tabulate(present: Any, linear: Any, value: Value, level: int, rough: bool) 
     found = jnp.minimum(found, found.min() + 5)
     rises = found[:5] - found[5:] - 1e-9 * moves[:, (0, 2)].sum(1)
     along = jnp.append(rises[:4] @ basis, rises[4])
-    normals, of_lines = lines.lay(along, jnp.append(slopes[0] + 1e-3 * slopes[3], 0.0), level)
+    lead = jnp.append(slopes[0] + 1e-3 * slopes[3], 0.0)
+    if rough:
+        # A jump draws the lines along the length, and then they must spread over the speed.
+        speed = _by_speed(value, mean, slopes) * jnp.sign(along @ lead)
+        lead = lead / (jnp.linalg.norm(lead) + 1e-100) - speed / (jnp.linalg.norm(speed) + 1e-100)
+    normals, of_lines = lines.lay(along, lead, level)
     paths: Path = jax.vmap(jax.vmap(present.path))(normals[..., :-1])
     state, scatter, each = State.of(paths), normals[..., -1:], jax.vmap(jax.vmap(value))
     times = max((_ROUGH if rough else _FINER) >> level, 1)
@@ -56,6 +61,16 @@ def _tabulate(present: Any, linear: Any, value: Value, level: int, rough: bool) 
         inputs, table.values, table.scores
     )
     return table.replace(values=values, scores=scores)
+
+
+def _by_speed(value: Value, mean: Array, slopes: Array) -> Array:
+    """The direction in which all but the length raise a value, for a crack long enough to grow."""
+    sds = jnp.append(jnp.linalg.norm(slopes, axis=1), 1.0) + 1e-100
+    longer, moves = jnp.append(mean, 0.0).at[0].add(3 * sds[0]), jnp.diag(sds)[1:]
+    tried = longer + jnp.vstack([moves, -moves])
+    found = jax.vmap(lambda at: value(State(*at[:4]), at[4:], at[:1]))(tried)
+    rises = (found[:4] - found[4:]) / sds[1:]
+    return jnp.append(rises[:3] @ slopes[1:], rises[3])
 
 
 def _at_the_jump(value: Any, inputs: Array, values: Array, scores: Array) -> tuple[Array, Array]:

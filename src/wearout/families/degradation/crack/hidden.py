@@ -35,6 +35,8 @@ from wearout.families.degradation.crack.step_scatter import SLIGHT, StepScatter
 
 #: On each level: the Gauss-Newton steps, and the opposite pairs of paths in the likelihood.
 _STEPS, _PAIRS = (3, 8, 16, 32), (8, 64, 256, 1024)
+#: On the first level, a log weight counts only up to about this much above the middle path's.
+_STRAY = 1.5
 
 
 class History(NamedTuple):
@@ -254,7 +256,12 @@ class HiddenCrack(Node):
 
     def log_likelihood(self) -> Array:
         """The log density of the records."""
-        return logsumexp(self.sample(self.level)[1])
+        paths, parts = self.sample(self.level)
+        if self.level:
+            return logsumexp(parts)
+        # Among so few paths a stray one could raise a false hill, so it is held near the middle one.
+        excess = paths.log_weight - paths.log_weight[-1] - _STRAY
+        return logsumexp(parts - jax.nn.softplus(6 * excess) / 6)
 
     def scores(self) -> Array:
         """Each reading as a normal score, where what came before leaves (d, w, z) normal."""
@@ -297,7 +304,8 @@ def _rule(size: int, level: int) -> tuple[np.ndarray, np.ndarray]:
         points *= (-1) ** (np.arange(size) // 9)
         # The first two matter most. They take a small and a large size, nearer to a normal law's spread.
         points[:, :2] *= np.sqrt(1 + 0.9 * table[:, 6:7])
-        return np.vstack([points, -points]), np.full(2 * pairs, -np.log(2 * pairs))
+        log_weights = np.append(np.full(2 * pairs, -np.log(2 * pairs)), -1e3)
+        return np.vstack([points, -points, np.zeros(size)]), log_weights
     points = special.ndtri(quadrature.even_points(pairs, size))
     for k in range(0, size, pairs // 4):
         axes, triangle = np.linalg.qr(points[:, k : k + pairs // 4])
