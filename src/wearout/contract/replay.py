@@ -51,7 +51,18 @@ def calls_of(made: object) -> tuple[Call, ...]:
 
 
 def recorded(method: Method) -> Method:
-    """Decorate a method that returns a changed copy, so that the call joins the copy's history."""
+    """Decorate a method that returns a changed copy, so that the call joins the copy's history.
+
+    A saved model is made again from that history.
+
+    Examples:
+        >>> class Shiftable(wo.Weibull):
+        ...     @recorded
+        ...     def shifted(self, by):
+        ...         return self.replace(shift=by)
+        >>> Shiftable().shifted(2).shift
+        2
+    """
 
     @wraps(method)
     def call(self: Replayable, *arguments: Any, **keywords: Any) -> Any:

@@ -98,7 +98,12 @@ def is_built_in(thing: Any) -> bool:
 
 
 def index(tree: Any, position: Any) -> Any:
-    """The same position of every array in a tree."""
+    """The same position of every array in a tree.
+
+    Examples:
+        >>> index({"time": np.array([1.0, 2.0])}, 1)["time"].item()
+        2.0
+    """
     return jax.tree.map(lambda leaf: leaf[position], tree)
 
 

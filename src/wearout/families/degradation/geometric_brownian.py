@@ -43,7 +43,12 @@ class GeometricBrownian(PositivePaths):
             sigma: Any = None,
             *,
             direction: Direction = None,
+            noise: Any = None,
+            relative_noise: Any = None,
             resolution: float | None = None,
+            detection: Any = None,
+            gauge: Any = None,
+            initial: Any = None,
             **options: Any,
         ) -> None: ...
 

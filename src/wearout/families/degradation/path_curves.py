@@ -39,9 +39,12 @@ class LinearPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
-            relative_noise: Any = None,
             direction: Direction = None,
+            relative_noise: Any = None,
             resolution: float | None = None,
+            detection: Any = None,
+            gauge: Any = None,
+            initial: Any = None,
         ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:
@@ -69,9 +72,12 @@ class LogarithmicPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
-            relative_noise: Any = None,
             direction: Direction = None,
+            relative_noise: Any = None,
             resolution: float | None = None,
+            detection: Any = None,
+            gauge: Any = None,
+            initial: Any = None,
         ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:
@@ -112,9 +118,11 @@ class ExponentialPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
-            relative_noise: Any = None,
             direction: Direction = None,
+            relative_noise: Any = None,
             resolution: float | None = None,
+            detection: Any = None,
+            gauge: Any = None,
         ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:
@@ -147,9 +155,12 @@ class PowerPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
-            relative_noise: Any = None,
             direction: Direction = None,
+            relative_noise: Any = None,
             resolution: float | None = None,
+            detection: Any = None,
+            gauge: Any = None,
+            initial: Any = None,
         ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:
@@ -182,9 +193,12 @@ class LinearisedPowerPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
-            relative_noise: Any = None,
             direction: Direction = None,
+            relative_noise: Any = None,
             resolution: float | None = None,
+            detection: Any = None,
+            gauge: Any = None,
+            initial: Any = None,
         ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:
@@ -223,9 +237,12 @@ class OnsetPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
-            relative_noise: Any = None,
             direction: Direction = None,
+            relative_noise: Any = None,
             resolution: float | None = None,
+            detection: Any = None,
+            gauge: Any = None,
+            initial: Any = None,
         ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:
@@ -257,9 +274,12 @@ class RunawayPath(PathRegression):
             acceleration: Any = None,
             *,
             destructive: bool | None = None,
-            relative_noise: Any = None,
             direction: Direction = None,
+            relative_noise: Any = None,
             resolution: float | None = None,
+            detection: Any = None,
+            gauge: Any = None,
+            initial: Any = None,
         ) -> None: ...
 
     def curve(self, t: Array, p: Values) -> Array:

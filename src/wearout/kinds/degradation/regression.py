@@ -210,6 +210,10 @@ class PathRegression(DegradationModel):
             .replace(destructive=single if self.destructive is None else self.destructive)
         )
 
+    def constants(self, theta: Theta | None = None) -> dict[str, Any]:
+        # It travels with the parameters, but any data can say it again, so it is never missed.
+        return {"the kind of test": 1.0} if self.destructive and theta is None else {}
+
     def measure(self, data: Paths) -> dict[str, float]:
         data = finds(data)
         if np.ptp(data.value) == 0 or not data.time.any():

@@ -165,7 +165,7 @@ def later_length(
     fast = State(mean[0] + 8 * sds[0], mean[1], mean[2] + 8 * spread + 0.1, mean[3])
     life, reached = far.follow(fast, jnp.zeros(1), wait)
     top = jnp.where(life < wait, far.top, jnp.minimum(reached + 1e-5, far.top))
-    future = CrackFuture(curve, linear, jnp.exp(top), p, begins, grid + 1).leading(median)
+    future = CrackFuture(curve, linear, jnp.exp(top), p, begins, grid + 1).running()
     power = jnp.clip(1 - first.exponent, -3.0, 0.0)
     whole = jnp.minimum(future.loads.cycles, RESTING).sum(1).min()
     end = _curved(power, future.top - mean[0])

@@ -179,6 +179,7 @@ class CrackFuture(Node):
         growth = jnp.diff(jnp.exp(self.edges))
         self.white = first.sigma**2 / growth
         self.root = jnp.zeros((len(growth), 1))
+        self.wander_so_far: Any = None
 
     def _memory(self, x: Array) -> Array:
         """The loading on the memory at x, of the part of each panel that lies beyond x."""
@@ -187,28 +188,47 @@ class CrackFuture(Node):
         away = jnp.maximum(jnp.exp(self.edges) - jnp.exp(x), 0.0) / self.p.wander_length
         return self.p.wander * -jnp.diff(jnp.exp(-away)) / (jnp.diff(away) + 1e-12)
 
-    def _shares(self, until: Any) -> Array:
-        """Of the median crack's cycles, up to the log length ``until``, the share in each panel."""
+    def _shares(self) -> Array:
+        """Of the median crack's cycles, the share in each panel."""
         load, widths = index(self.loads, self.loads.cycles.sum(1).argmin()), jnp.diff(self.edges)
         x = jnp.clip(self.mean.x, self.edges[0], self.top - (self.top - self.edges[0]) / 20)
-        ahead = jnp.minimum(self.edges[1:], jnp.maximum(until, x + 1e-9)) - jnp.maximum(
-            self.edges[:-1], x
-        )
+        ahead = self.edges[1:] - jnp.maximum(self.edges[:-1], x)
         parts = jnp.maximum(ahead / widths, 0.0) * jnp.minimum(load.cycles, RESTING)
         parts *= jnp.exp(-self.mean.tilt * load.lever + self.memory * self.mean.memory)
         return parts / (parts.sum() + 1e-300)
 
-    def leading(self, until: Any = np.inf) -> "CrackFuture":
-        """With one normal number for the scatter to come: that which matters most up to ``until``.
+    def leading(self) -> "CrackFuture":
+        """With one normal number for the scatter to come: that which matters most to the life.
 
         The rest of the scatter cancels in the sum, to first order, and stands at its mean.
         """
-        shares = self._shares(until)
+        shares = self._shares()
         # The white noise of all the panels together is lognormal.
         each = self.white * shares
         variance = shares @ each + 1e-300
         with_sum = self.wander @ shares + each * jnp.log1p(variance) / variance
         return self.replace(root=with_sum[:, None] / jnp.sqrt(shares @ with_sum + 1e-30))
+
+    def running(self) -> "CrackFuture":
+        """With one normal number, which is the score of the cycles to every length at once."""
+        shares = self._shares()
+        added = shares * (2 * jnp.tril(self.wander) @ shares - jnp.diag(self.wander) * shares)
+        so_far = jnp.cumsum(shares)
+        variances = jnp.cumsum(added) / jnp.maximum(so_far, 1e-100) ** 2
+        return self.replace(wander_so_far=jnp.where(so_far > 0, variances, jnp.diag(self.wander)))
+
+    def _scatter_so_far(self, plain: Array, x: Array, score: Array) -> Array:
+        """Each panel's factor, such that the cycles from x to each edge are lognormal."""
+        edges = jnp.exp(self.edges)
+        growth = jnp.maximum(edges[1:] - jnp.maximum(edges[:-1], jnp.exp(x) - self.waiting), 0.0)
+        ahead = growth / jnp.diff(edges)
+        cycles = ahead * jnp.minimum(plain, RESTING)
+        total = jnp.cumsum(cycles) + 1e-100
+        white = jnp.cumsum(cycles**2 * self.white / (ahead + 1e-100)) / total**2
+        sd = jnp.sqrt(jnp.maximum(self.wander_so_far, 0.0) + jnp.log1p(white) + 1e-30)
+        scattered = jnp.diff(lax.cummax(total * jnp.exp(sd * (score - sd / 2))), prepend=0.0)
+        counts = cycles > 1e-9 * total
+        return jnp.where(counts, scattered / jnp.where(counts, cycles, 1.0) + 1e-9, 1.0)
 
     def complete(self) -> "CrackFuture":
         """With a normal number for the scatter of each panel."""
@@ -223,7 +243,10 @@ class CrackFuture(Node):
         memory = self._memory(state.x)
         own = memory * (state.memory - self.explained * memory / 2)
         own -= state.faster + state.tilt * load.lever
-        return load.cycles * jnp.exp(own + scatter)
+        panels = load.cycles * jnp.exp(own + scatter)
+        if self.wander_so_far is None:
+            return panels
+        return panels * self._scatter_so_far(panels, state.x, normals[0])
 
     def follow(self, state: State, normals: Array, wait: Any = np.inf) -> tuple[Array, Array]:
         """The cycles from now to the level, and x after a wait. Cycles of over `RESTING` never end."""

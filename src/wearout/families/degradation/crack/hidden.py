@@ -37,6 +37,7 @@ from wearout.families.degradation.crack.step_scatter import SLIGHT, StepScatter
 _STEPS, _PAIRS = (3, 8, 16, 32), (8, 64, 256, 1024)
 #: On the first level, a log weight counts only up to about this much above the middle path's.
 _STRAY = 1.5
+_WIDER = 2.0
 
 
 class History(NamedTuple):
@@ -244,6 +245,10 @@ class HiddenCrack(Node):
         Unless they are to show the ``whole`` spread, they vary only where the linear model may err.
         """
         (normals, log_weights), guide = _rule(self.size, level), self.guide
+        if level and not self.instrument.is_normal:
+            # Another gauge may have heavier tails than the guide, so the paths reach further.
+            wider = normals * np.where(np.arange(self.size) < 3, _WIDER, 1.0)
+            normals, log_weights = wider, special.log_softmax((normals**2 - wider**2).sum(1) / 2)
         effects = ((self.axes[..., None] * guide.effects[:, 2:]).sum(1) ** 2).sum(0)
         # A rule's error would otherwise leave a kink in the likelihood where a spread is 0.
         sizes = (
