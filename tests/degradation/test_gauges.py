@@ -168,8 +168,8 @@ def test_a_crack_is_read_through_its_gauge():
         special.logsumexp(logs), abs=0.05
     )
 
-    lives = np.log(8 / start) / rate
-    found = wo.assume(model, params, record()).first_passage(8, unit=1).quantile([0.05, 0.5, 0.95])
+    lives = np.log(7 / start) / rate
+    found = wo.assume(model, params, record()).first_passage(7, unit=1).quantile([0.05, 0.5, 0.95])
     weights = special.softmax(logs).ravel()
     expected = np.quantile(lives.ravel(), [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
     assert found.estimate.values.ravel() == pytest.approx(expected, rel=0.02)

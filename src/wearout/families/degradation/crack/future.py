@@ -180,6 +180,7 @@ class CrackFuture(Node):
         self.white = first.sigma**2 / growth
         self.root = jnp.zeros((len(growth), 1))
         self.wander_so_far: Any = None
+        self.leads = False
 
     def _memory(self, x: Array) -> Array:
         """The loading on the memory at x, of the part of each panel that lies beyond x."""
@@ -188,30 +189,37 @@ class CrackFuture(Node):
         away = jnp.maximum(jnp.exp(self.edges) - jnp.exp(x), 0.0) / self.p.wander_length
         return self.p.wander * -jnp.diff(jnp.exp(-away)) / (jnp.diff(away) + 1e-12)
 
-    def _shares(self) -> Array:
-        """Of the median crack's cycles, the share in each panel."""
-        load, widths = index(self.loads, self.loads.cycles.sum(1).argmin()), jnp.diff(self.edges)
-        x = jnp.clip(self.mean.x, self.edges[0], self.top - (self.top - self.edges[0]) / 20)
-        ahead = self.edges[1:] - jnp.maximum(self.edges[:-1], x)
-        parts = jnp.maximum(ahead / widths, 0.0) * jnp.minimum(load.cycles, RESTING)
-        parts *= jnp.exp(-self.mean.tilt * load.lever + self.memory * self.mean.memory)
+    def _ahead(self, x: Array) -> Array:
+        """The part of each panel that lies beyond x, and at least a little of the last."""
+        x = jnp.clip(x, self.edges[0], self.top - (self.top - self.edges[0]) / 20)
+        return jnp.clip((self.edges[1:] - x) / jnp.diff(self.edges), 0.0, 1.0)
+
+    def _shares(self, panels: Array, x: Array) -> Array:
+        """Of the cycles from x on, the share in each panel."""
+        parts = self._ahead(x) * jnp.minimum(panels, RESTING)
         return parts / (parts.sum() + 1e-300)
 
     def leading(self) -> "CrackFuture":
-        """With one normal number for the scatter to come: that which matters most to the life.
+        """With one normal number for the scatter to come: that which matters most to a path's life.
 
         The rest of the scatter cancels in the sum, to first order, and stands at its mean.
         """
-        shares = self._shares()
+        return self.replace(leads=True)
+
+    def _leading_scatter(self, plain: Array, x: Array, score: Array) -> Array:
+        """Each panel's factor, by its covariance with the cycles from x on."""
+        shares = self._shares(plain, x)
         # The white noise of all the panels together is lognormal.
-        each = self.white * shares
+        each = self.white * shares / (self._ahead(x) + 1e-100)
         variance = shares @ each + 1e-300
         with_sum = self.wander @ shares + each * jnp.log1p(variance) / variance
-        return self.replace(root=with_sum[:, None] / jnp.sqrt(shares @ with_sum + 1e-30))
+        root = with_sum / jnp.sqrt(shares @ with_sum + 1e-30)
+        return jnp.exp(root * (score - root / 2))
 
     def running(self) -> "CrackFuture":
         """With one normal number, which is the score of the cycles to every length at once."""
-        shares = self._shares()
+        load = index(self.loads, self.loads.cycles.sum(1).argmin())
+        shares = self._shares(self.panels(load, self.mean, jnp.zeros(1)), self.mean.x)
         added = shares * (2 * jnp.tril(self.wander) @ shares - jnp.diag(self.wander) * shares)
         so_far = jnp.cumsum(shares)
         variances = jnp.cumsum(added) / jnp.maximum(so_far, 1e-100) ** 2
@@ -244,6 +252,8 @@ class CrackFuture(Node):
         own = memory * (state.memory - self.explained * memory / 2)
         own -= state.faster + state.tilt * load.lever
         panels = load.cycles * jnp.exp(own + scatter)
+        if self.leads:
+            return panels * self._leading_scatter(panels, state.x, normals[0])
         if self.wander_so_far is None:
             return panels
         return panels * self._scatter_so_far(panels, state.x, normals[0])
