@@ -88,8 +88,7 @@ def test_scatter_along_the_crack_against_weighted_simulation():
     rng, count, edges = np.random.default_rng(0), 200_000, np.geomspace(1.5, 30, 101)
     effect = rng.normal(1.5, 1.2, count)  # Fast cracks are drawn too often, and weighted down.
     weights = stats.norm.pdf(effect) / stats.norm.pdf(effect, 1.5, 1.2)
-    # A crack is more often caught where it is slow, which shifts the memory by its own sd.
-    memory, age, seen = rng.normal(0.3, 1, count), np.zeros(count), np.full((2, count), np.inf)
+    memory, age, seen = rng.normal(0, 1, count), np.zeros(count), np.full((2, count), np.inf)
     for low, high in itertools.pairwise(edges):
         decay = np.exp(-(high - low) / 4)
         middle = decay * memory + np.sqrt(1 - decay**2) * rng.normal(size=count)

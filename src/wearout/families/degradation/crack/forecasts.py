@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.authoring import Law, Now, Span, Values, index, step_values
+from wearout.authoring import Law, Now, Span, Values, index, solve_positive, step_values
 from wearout.families.degradation.crack import lines
 from wearout.families.degradation.crack.curve import CrackCurve
 from wearout.families.degradation.crack.future import RESTING, CrackFuture, Linear, State
@@ -17,7 +17,7 @@ from wearout.families.degradation.crack.scatter import mean_exp
 
 #: The table of a line is this many times finer than its knots. Loads that change, and thresholds, put
 #: kinks and jumps in it, and so need more.
-_FINER, _ROUGH = 3, 12
+_FINER, _ROUGH = 3, 16
 #: Stands for infinity among values that have been through arcsinh.
 _ENDLESS = 1e3
 #: A function of a path's state, of its one normal number for the scatter to come, and of its x.
@@ -34,7 +34,10 @@ def _tabulate(present: Any, linear: Any, value: Value, level: int, rough: bool) 
     found = jax.vmap(lambda at: value(State(*at[:4]), at[4:], at[:1]))(tried)
     found = jnp.minimum(found, found.min() + 5)
     rises = found[:5] - found[5:] - 1e-9 * moves[:, (0, 2)].sum(1)
-    along = jnp.append(rises[:4] @ basis, rises[4])
+    # Where little is random the basis is padded, and a line must not stray into the padding.
+    unit = slopes / (jnp.linalg.norm(slopes, axis=1, keepdims=True) + 1e-100)
+    within = solve_positive(unit @ unit.T + 1e-9 * np.eye(4), unit @ (rises[:4] @ basis)) @ unit
+    along = jnp.append(within, rises[4])
     lead = jnp.append(slopes[0] + 1e-3 * slopes[3], 0.0)
     if rough:
         # A jump draws the lines along the length, and then they must spread over the speed.

@@ -245,8 +245,8 @@ class HiddenCrack(Node):
         Unless they are to show the ``whole`` spread, they vary only where the linear model may err.
         """
         (normals, log_weights), guide = _rule(self.size, level), self.guide
-        if level and not self.instrument.is_normal:
-            # Another gauge may have heavier tails than the guide, so the paths reach further.
+        if level and not (self.instrument.is_normal and self.instrument.detection is None):
+            # Misses and other gauges leave heavier tails than the guide's, so the paths reach further.
             wider = normals * np.where(np.arange(self.size) < 3, _WIDER, 1.0)
             normals, log_weights = wider, special.log_softmax((normals**2 - wider**2).sum(1) / 2)
         effects = ((self.axes[..., None] * guide.effects[:, 2:]).sum(1) ** 2).sum(0)
