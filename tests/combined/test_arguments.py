@@ -121,11 +121,15 @@ BESIDE = {
     "damage_weight": {"damage": "exponential"},
     (wo.LoadSharing, "link"): {"stress": "a", "damage": None},
     "sign": {"exponent": 1},
+    "initial": {"noise": 0.1},
+    "detection": {"noise": 0.1},
 }
 
 
 def refusal(kind, name):
     """The words with which a model must refuse the other value of an argument, if it must."""
+    if name == "initial" and issubclass(kind, wo.PathRegression):
+        return "takes no initial="
     return "a path only falls" if name == "direction" and kind.monotone else None
 
 

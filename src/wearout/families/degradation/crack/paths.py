@@ -47,7 +47,7 @@ class CrackPaths(LoadedCrack):
     """What `CrackGrowth` computes, given the parts that its constructor and the data have set."""
 
     is_filtered, forecast_slack = False, 2e-4
-    grid_tolerance, grid_tolerance_of_a_unit = 0.02, 0.025
+    grid_tolerance, grid_tolerance_of_a_unit = 0.01, 0.025
 
     @property
     def cost_of_a_row(self) -> float:  # type: ignore[override]
