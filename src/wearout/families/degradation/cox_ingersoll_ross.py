@@ -72,6 +72,16 @@ class CoxIngersollRoss(PositivePaths):
         unit, *law = self._chi_square(step, p)
         return noncentral.log_tails(jnp.maximum(step.value + change, 0.0) / unit, *law)
 
+    def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
+        unit, freedom, shift = self._chi_square(step, p)
+        return unit * (freedom + shift) - step.value, unit * jnp.sqrt(2 * freedom + 4 * shift)
+
+    def change_range(self, step: Step, p: Values, depth: Array) -> tuple[Array, Array]:
+        # Birgé's (2001) bounds on the tails of a noncentral chi-square.
+        (mean, sd), unit = self.change_moments(step, p), self._chi_square(step, p)[0]
+        reach = sd * jnp.sqrt(2 * depth)
+        return jnp.maximum(mean - reach, -step.value * (1 - 1e-9)), mean + reach + 2 * unit * depth
+
     def draw_change(self, key: Array, step: Step, p: Values) -> Array:
         (unit, freedom, shift), keys = self._chi_square(step, p), jax.random.split(key, 3)
         count = jax.random.poisson(keys[0], jnp.where(freedom > 1, 0.0, shift / 2))

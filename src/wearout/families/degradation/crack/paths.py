@@ -185,9 +185,7 @@ class CrackPaths(LoadedCrack):
         if self.unseen_start:
             start = jnp.exp(history.mean + history.sd * score)
         else:
-            start = first * jnp.exp(
-                score * self._instrument(step_values(p, 0), first).sd(first) / first
-            )
+            start = self._first_length(first, step_values(p, 0), score)
         true = draw_lengths(self.curve, history.times, start, p, growth)
         found = self.instrument(p)
         if self.gauge is None:
@@ -197,6 +195,14 @@ class CrackPaths(LoadedCrack):
         read = jnp.where(seen > 0, jnp.maximum(read, true / 100), read)
         read = jnp.where(read < self.curve.limits(p)[1], read, jnp.nan)
         return with_values(rows, read).replace(found=seen)
+
+    def _first_length(self, reading: Array, p: Values, score: Array) -> Array:
+        """The true length at a normal score, given one reading and nothing else of its log."""
+        gauge = self._instrument(p, reading)
+        edges = jnp.log(reading) + gauge.sd(reading) / reading * np.linspace(-8, 8, 161)
+        masses = jax.nn.softmax(gauge.log_density(reading, jnp.exp(edges[1:] + edges[:-1]) ** 0.5))
+        below = jnp.append(0.0, jnp.cumsum(masses))
+        return jnp.exp(jnp.interp(jax.scipy.special.ndtr(score), below, edges))
 
     def _present(self, now: Now, p: Values) -> Any:
         """The paths that lead to the crack's state now."""
