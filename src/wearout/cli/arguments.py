@@ -126,7 +126,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     datasets.add_argument("--json", action="store_true", help="print JSON")
     demo = command("demo", "forecast real cracks, and check against what happened")
     demo.add_argument("--figure", default="wearout-demo.png", help="where to save the figure")
-    demo.add_argument("--backend", choices=("numpyro", "pymc"), default="numpyro")
+    demo.add_argument("--backend", choices=("numpyro", "pymc"), help="sample by its NUTS")
     return parser, dict(group.choices)
 
 

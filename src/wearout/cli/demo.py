@@ -22,27 +22,28 @@ HIDDEN = [1, 4, 7, 10]
 
 def run(options: Namespace) -> None:
     """Print the forecasts beside the outcomes, and save their picture."""
-    figure_path, backend = options.figure, options.backend
+    figure_path = options.figure
+    how: dict[str, Any] = {"method": "importance"}
+    if options.backend:
+        how = {"backend": options.backend, "draws": 600, "warmup": 300}
     table = datasets.load("alloy_a")
     cracks = Paths(table, unit="specimen", time="cycles", value="crack_length_in")
     seen = cracks.take(~(np.isin(cracks.units[cracks.unit], HIDDEN) & (cracks.time > SEEN_UNTIL)))
     model = CrackGrowth()
     print(f"Alloy-A: {len(cracks.units)} fatigue cracks (Hudak et al. 1978; Lu and Meeker 1993).")
     print(f"Specimens {', '.join(map(str, HIDDEN))} are hidden after {SEEN_UNTIL:,} cycles.")
-    print("Fitting by maximum likelihood and by NUTS ...\n", flush=True)
+    print("Fitting by maximum likelihood, and sampling the posterior ...\n", flush=True)
 
     def with_intervals(result: Result) -> tuple[Result, Any]:
         return result, result.first_passage(CRITICAL, unit=HIDDEN).interval(LEVEL)
 
     with ThreadPoolExecutor(1) as beside:
-        fitting = beside.submit(lambda: with_intervals(fit(model, seen).with_bootstrap(128)))
-        post, by_post = with_intervals(
-            sample(model, seen, backend=backend, seed=0, draws=600, warmup=300)
-        )
+        fitting = beside.submit(lambda: with_intervals(fit(model, seen)))
+        post, by_post = with_intervals(sample(model, seen, seed=0, **how))
         _draw(cracks, post, by_post).savefig(figure_path, dpi=130)
         mle, by_mle = fitting.result()
     print(compare(mle, post, forecasts={}, level=LEVEL, method="wald"))
-    print(f"\nLargest R-hat {post.diagnostics.r_hat.max():.3f}; {post.divergences} divergences.\n")  # type: ignore[attr-defined]
+    print()
 
     happened = [np.interp(CRITICAL, own.value, own.time) for own in map(cracks.select, HIDDEN)]
     columns = {

@@ -101,7 +101,13 @@ def _first_guess(history: History, instrument: Instrument) -> Array:
     if instrument.detection is not None:
         missed = jnp.minimum(missed, jnp.log(jnp.min(instrument.detection.span.size) / 1.5))
     x = jnp.where(sized > 0, x, jnp.where(history.records.inspected > 0, missed, np.inf))
-    x = x.at[0].set(history.mean)
+    # A crack cannot have grown far in no time, however far from its reading the start's law lies.
+    times = history.times - history.times[0]
+    most = jnp.where(
+        (sized[0] > 0) | (x[1] == np.inf), np.inf, 20 * times[1] / (times[-1] + 1e-300)
+    )
+    then = jnp.where(x[1] < np.inf, x[1], history.mean)
+    x = x.at[0].set(jnp.clip(history.mean, then - most, then + most))
     # A point with no inspection stays where the last one was.
     return x[lax.cummax(jnp.where(x < np.inf, np.arange(len(x)), 0))]
 

@@ -124,6 +124,8 @@ def in_time(
             scatter in the log speed. The moments are those of the same steps without that scatter.
         log_q, fall: The log of a * dN/da at each step's start, and its change over the step.
     """
+    # A step of no time has no jumps, or the likelihood would have a ripple where sigma is next to 0.
+    p = p.changed(sigma=jnp.where(covered > 0, p.sigma, 0.0))
     plain, rise = jnp.exp(-scatter), jnp.clip(jnp.diff(x), -10, 10)
     fall, slowing = plain * fall, plain * (fall - rise)
     # The growth that counts is less than the whole, since most cycles are spent at the slow end.
