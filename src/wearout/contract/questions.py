@@ -62,6 +62,7 @@ class Question:
         removes: Whether inspections take units out of service, whose time is then infinite.
         asked: The single values that the user gave, in words, such as "unit = 4".
         tail_case: The same as ``case``, on a grid that is fine enough for chances far under 0.001.
+        drawn_case: The same, where a coarser grid will do for a plot.
 
     Examples:
         >>> question = wo.Exponential().ask_life(None, at=None, age=[0, 30], unit=None)
@@ -77,6 +78,7 @@ class Question:
     removes: bool = False
     asked: str = field(default="", kw_only=True)
     tail_case: Callable[..., Case] | None = field(default=None, kw_only=True)
+    drawn_case: Callable[..., Case] | None = field(default=None, kw_only=True)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -86,7 +88,7 @@ class Question:
     def __getstate__(self) -> dict[str, Any]:
         # ``case`` is a closure, which pickle cannot take. Its values can be.
         cases = {position: self.case(*position) for position in np.ndindex(self.shape)}
-        return vars(self) | {"case": _Tabled(cases), "tail_case": None}
+        return vars(self) | {"case": _Tabled(cases), "tail_case": None, "drawn_case": None}
 
 
 @dataclass(frozen=True)

@@ -203,7 +203,9 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
             done[position, in_tail] = vet(case, in_tail)
         return done[position, in_tail]
 
-    return replace(question, case=pick, tail_case=partial(pick, in_tail=True))
+    # Each finer grid would be compiled anew, for a change that no plot can show.
+    drawn = question.case if model.slow_to_compile and model.forecast_slack else None
+    return replace(question, case=pick, tail_case=partial(pick, in_tail=True), drawn_case=drawn)
 
 
 def refuse_beyond_turn(case: Case, x: float) -> None:

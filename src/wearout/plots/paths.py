@@ -1,5 +1,6 @@
 """Degradation paths with their predictive fans."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -176,7 +177,10 @@ def draw_fan(
     """The median and a prediction band over time. Returns the times, the median and the two ends."""
     from scipy.interpolate import PchipInterpolator
 
-    band = Forecast(forecast.uncertainty.plausible(_DRAWS), forecast.question).interval(level)
+    question = replace(
+        forecast.question, case=forecast.question.drawn_case or forecast.question.case
+    )
+    band = Forecast(forecast.uncertainty.plausible(_DRAWS), question).interval(level)
     ends = band.to_dataarray().values
     far = 10 * np.abs(ends[np.isfinite(ends)]).max()
     median, lower, upper = np.clip(ends, -far, far)
