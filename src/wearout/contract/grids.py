@@ -60,6 +60,8 @@ def fine_enough(
             return model, None
         nodes = effects.nodes_in_rule(len(model.integrated_slots), level)
         if level > FINEST or weight.size * nodes > _MOST_CELLS:
+            if error <= 2 * tolerance:  # Refining aims at half of the error that is promised.
+                return model, None
             remedy = "name any kinks" if model.integrates_law else "fewer PerUnit effects help"
             return model, (
                 f"The log-likelihood of {model!r} is right only to about {error:.1g} here: its "
