@@ -28,8 +28,7 @@ def _met(model: Any) -> list[Any]:
 
 def suited(model: Any, params: Mapping[str, Any], data: Any, may_lay: bool = False) -> Any:
     """The bound model. Unless it ``may_lay`` them, it takes no constants from ``data`` that matter."""
-    given = {*params.keys(), *model.held()}
-    if absent := [name for name in model.optional_parts if name not in given]:
+    if absent := [k for k in model.optional_parts if k not in {*params.keys(), *model.held()}]:
         model = model.without(*absent)
     origin = getattr(params, "__dict__", {}).get("_origin")
     if origin is not None and not model.is_bound and _met(origin.model):
