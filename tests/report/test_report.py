@@ -93,7 +93,10 @@ def test_a_posterior_stands_beside_its_fit(page):
     said = found.text["answer"].partition("The 10% quantile of life is ")[2]
     assert numbers(said)[:4] == [by_posterior[0], 95, *by_posterior[1:]]
     assert "The forecasts differ enough to matter" in found.text["answer"]
-    assert numbers(found.row("forecasts", "scale")[1])[0] == pytest.approx(law.sf(5e4), rel=1e-3)
+    chance = wo.fit(wo.Weibull(), FIELD).life().survival(5e4)
+    assert chance.estimate.item() == pytest.approx(law.sf(5e4), rel=1e-3)
+    shown = numbers(found.row("forecasts", "scale")[1])[0]
+    assert shown == pytest.approx(chance.predictive.item(), rel=1e-3)
 
     assert "Largest R-hat" in found.text["checks"]
     assert "Anderson-Darling" in found.text["checks"]
