@@ -1,7 +1,7 @@
 """What a model declares: its parameters, what fills each slot, and the columns that it reads."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, ClassVar, Self
 
@@ -41,6 +41,21 @@ class SlotsAsSignature:
         return inspect.Signature([*slots, *others])
 
 
+def filled_slots(
+    owner: str, parameters: Iterable[Parameter], contents: tuple[Any, ...], named: dict[str, Any]
+) -> tuple[Slot, ...]:
+    """A slot for each parameter, holding what a constructor was given by position or by name."""
+    declared = {parameter.name: parameter for parameter in parameters}
+    in_order = dict(zip(declared, contents, strict=False))
+    if len(in_order) < len(contents) or in_order.keys() & named.keys():
+        raise TypeError(f"{owner} takes {listing(declared)}, each at most once.")
+    declared = {each.name: each for each in elements(declared.values())}
+    given = by_element(named | in_order, declared.values())
+    for name in given.keys() - declared.keys():
+        raise TypeError(f"{owner} has no parameter {name!r}. {suggestion(name, declared)}")
+    return tuple(Slot(parameter, given.get(name)) for name, parameter in declared.items())
+
+
 class Declaration(Extensible):
     """The half of `Model` that knows the parameters, and nothing of a likelihood."""
 
@@ -61,16 +76,7 @@ class Declaration(Extensible):
         note_order(cls)
 
     def __init__(self, *contents: Any, **slots: Any) -> None:
-        declared = {parameter.name: parameter for parameter in self.declare()}
-        in_order = dict(zip(declared, contents, strict=False))
-        if len(in_order) < len(contents) or in_order.keys() & slots.keys():
-            raise TypeError(f"{type(self).__name__} takes {listing(declared)}, each at most once.")
-        declared = {each.name: each for each in elements(declared.values())}
-        slots = by_element(slots | in_order, declared.values())
-        for name in slots.keys() - declared.keys():
-            choices = suggestion(name, declared)
-            raise TypeError(f"{type(self).__name__} has no parameter {name!r}. {choices}")
-        self.slots = tuple(Slot(parameter, slots.get(name)) for name, parameter in declared.items())
+        self.slots = filled_slots(type(self).__name__, self.declare(), contents, slots)
         for slot in self.slots:
             if slot.relations and slot.name == getattr(self, "time_scale", None):
                 slot.takes_spectra = True

@@ -6,14 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.declaration import SlotsAsSignature
+from wearout.contract.declaration import SlotsAsSignature, filled_slots
 from wearout.contract.laws import normal_tails
 from wearout.contract.own_code import Extensible, Probes, SetByConstructor, calling
 from wearout.contract.parameters import Values, declared_by, note_order
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, log_density_from, other_tail, quantile_from
-from wearout.contract.vectors import by_element, elements
-from wearout.errors import listing, suggestion
 from wearout.numerics.special import ndtri_log
 
 
@@ -44,16 +42,8 @@ class Gauge(Extensible):
         note_order(cls)
 
     def __init__(self, *contents: Any, **slots: Any) -> None:
-        declared = {parameter.name: parameter for parameter in declared_by(type(self))}  # type: ignore[arg-type]
-        in_order = dict(zip(declared, contents, strict=False))
-        if len(in_order) < len(contents) or in_order.keys() & slots.keys():
-            raise TypeError(f"{type(self).__name__} takes {listing(declared)}, each at most once.")
-        declared = {each.name: each for each in elements(declared.values())}
-        slots = by_element(slots | in_order, declared.values())
-        for name in slots.keys() - declared.keys():
-            choices = suggestion(name, declared)
-            raise TypeError(f"{type(self).__name__} has no parameter {name!r}. {choices}")
-        self.slots = tuple(Slot(each, slots.get(name)) for name, each in declared.items())
+        declared = declared_by(type(self))  # type: ignore[arg-type]
+        self.slots = filled_slots(type(self).__name__, declared, contents, slots)
 
     def log_cdf(self, reading: Array, true: Array, p: Values) -> Array:
         """The log of the probability that a true value is read as at most ``reading``."""
