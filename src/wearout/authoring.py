@@ -75,7 +75,7 @@ from wearout.kinds.degradation.laws import (
 )
 from wearout.kinds.degradation.model import Direction, have_one_design
 from wearout.kinds.degradation.passage import continuous_passage
-from wearout.kinds.degradation.readings import Instrument, ReadingLaw, Records
+from wearout.kinds.degradation.readings import AT_FAILURE, Instrument, ReadingLaw, Records
 from wearout.kinds.degradation.sizes import finds
 from wearout.kinds.intensity.count_laws import PoissonCount, RenewalCount
 from wearout.kinds.intensity.damage import DamageFunction
@@ -114,6 +114,7 @@ from wearout.numerics.special import (
 from wearout.numerics.tree import Node, Static, guarded, index
 
 __all__ = [
+    "AT_FAILURE",
     "DETECTION",
     "FIRST_READING",
     "LOG_NEVER",

@@ -58,7 +58,7 @@ def _by_level(model: LifeModel, data: Lifetimes, levels: TestedLevels, freed: Se
     free = Formula(f"C(`{_COLUMN}`)") if np.ptp(levels.codes[kept]) else None
     slots = tuple(Slot(s.parameter, free) if s.name in freed else s for s in model.slots)
     pinned = {k: v for k, v in model.pinned.items() if k.partition(".")[0] not in freed}
-    return fit(model.replace(slots=slots, pinned=pinned), part)
+    return fit(model.replace(slots=slots, pinned=pinned), part, screen=False)
 
 
 def _ratio_test(statistic: float, df: float) -> dict[str, float]:
@@ -156,7 +156,7 @@ def equal_scatter(result: Fit, by: str | Sequence[str] | None = None) -> Summary
 
 def _alone(model: LifeModel, part: Lifetimes) -> float:
     try:
-        return fit(model, part).log_likelihood
+        return fit(model, part, screen=False).log_likelihood
     except FitError as error:
         where = part.table.locate(0)
         raise FitError(f"The level that holds {where} cannot be fitted alone. {error}") from None

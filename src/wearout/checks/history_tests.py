@@ -9,10 +9,10 @@ from jax.scipy.special import ndtr
 
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
+from wearout.contract.likelihood import by_row
 from wearout.kinds import IntensityModel
 from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
-from wearout.results.residuals import by_row
 
 
 @compiled
@@ -35,6 +35,9 @@ def transforms(model: Any, rows: Rows, vector: np.ndarray) -> tuple[np.ndarray, 
         low = -np.expm1(-np.add.reduceat(found[real], np.append(0, ends[:-1] + 1)))
         return low, np.where(failed[ends], low, 1.0), unit[ends]
     real &= np.asarray(rows.found) > 0
+    if "bound" in vars(rows):
+        real &= np.asarray(rows.unsized + rows.failed) == 0
+        real &= (np.asarray(rows.bound) == 0) | (not model.from_last_reading)
     at, bound = found[real], np.broadcast_to(vars(rows).get("bound", 0), real.shape)[real]
     return np.where(bound < 0, 0.0, at), np.where(bound > 0, 1.0, at), np.nonzero(real)[0]
 

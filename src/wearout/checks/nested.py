@@ -146,7 +146,9 @@ def _at_an_edge(smaller: Fit, larger: Fit, p_value: float, notes: list[str]) -> 
         # Names do not tell: the log-logistic is a Weibull with a frailty whose variance is 1, not 0.
         try:
             with collecting():
-                there = fit(larger.model.fix({c.name: end}), larger.data).log_likelihood
+                there = fit(
+                    larger.model.fix({c.name: end}), larger.data, screen=False
+                ).log_likelihood
         except (FitError, ValueError):
             continue
         if abs(there - smaller.log_likelihood) < max(1e-3, 2 * larger.model.grid_tolerance):

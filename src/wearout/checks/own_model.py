@@ -93,7 +93,8 @@ def _pickling(found: Fit) -> Iterator[str]:
 def _samplers(found: Fit) -> Iterator[str]:
     run: dict[str, Any] = {"draws": 300, "warmup": 200, "chains": 2, "seed": 0, "progress": False}
     one, other = (
-        sample(found.model, found.data, backend=name, **run) for name in ("numpyro", "pymc")
+        sample(found.model, found.data, backend=name, screen=False, **run)
+        for name in ("numpyro", "pymc")
     )  # type: ignore[arg-type]
     if max(one.divergences, other.divergences) > 12:
         yield (

@@ -1,6 +1,7 @@
 """Fit several models to one data set, and order them."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,7 @@ from wearout.contract.model import compiled_total
 from wearout.contract.rows import sample_size
 from wearout.data import Data, Lifetimes
 from wearout.errors import DataError, FitError
+from wearout.inference.optimum.screening import screened
 from wearout.progress import progress_bar
 from wearout.results import Fit, fit
 from wearout.results.result import check_model
@@ -75,10 +77,11 @@ def rank(
     errors: dict[str, Exception] = {}
     rows: dict[str, dict[str, float]] = {}
     notes: list[str] = []
+    data = _screened_for_all(named.values(), data)
     with progress_bar(len(named), "models") as bar:
         for name, model in named.items():
             try:
-                fits[name] = fit(model, data)
+                fits[name] = fit(model, data, screen=False)
                 rows[name] = _scores(fits[name])
                 notes += [f"{name}: {text}" for text in fits[name].warnings]
                 if levels is not None:
@@ -118,6 +121,15 @@ def _named(models: Any) -> dict[str, Model]:
         named = {name: model.without("initial") for name, model in named.items()}
     check_comparable(named.values())
     return named
+
+
+def _screened_for_all(models: Any, data: Any) -> Any:
+    """Models compare only on the same rows, so those are the ones of the model that explains most."""
+    kept = []
+    for model in models:
+        with suppress(FitError, DataError):
+            kept.append(screened(model, data))
+    return max(kept, key=len, default=data)
 
 
 def _scores(result: Fit) -> dict[str, float]:

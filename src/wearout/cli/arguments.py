@@ -38,7 +38,8 @@ _DATASETS_EXAMPLES = """examples:
 #: The keywords of the data classes that name a column.
 COLUMNS = {
     "time": "time of failure or of last sight (100+ and >100 are survivors), or of a reading",
-    "failed": "status, in which 1, yes or F is a failure",
+    "failed": "status, in which 1, yes or F is a failure; for a path, that the part broke then",
+    "renewed": "whether the part was repaired or replaced after that inspection",
     "censored": "status, in which 1 or yes is a survivor",
     "lower": "with --upper, in place of --time: the failure lies between the two",
     "upper": "empty for a survivor",
@@ -50,7 +51,7 @@ COLUMNS = {
     "mode": "cause of failure",
     "unit": "label of the specimen or system; for paths and events, A,B joins two columns",
     "value": "what was measured",
-    "found": "whether an inspection found anything; if not, the value is empty or 0",
+    "found": "whether an inspection found anything; if not, the value is empty, 0 or n/d",
     "delta_k": "with --rate, in place of --time and --value: a table of growth rates",
     "rate": "see --delta-k",
     "x": "with --y and --window: the coordinates of points",
@@ -117,7 +118,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     text = "give the remaining life of units in service, from a saved result"
     usage = "wearout forecast SAVED [FILE] [options]"
     _add_forecast(command("forecast", text, _FORECAST_EXAMPLES, usage))
-    _add_detection(command("detection", "fit a detection curve to hit-or-miss trials"))
+    _add_detection(command("detection", "fit a detection curve to hits and misses, or signals"))
     _add_survival(command("survival", "Kaplan-Meier curves, the log-rank test and Cox regression"))
     command("models", "list the built-in models and relations")
     datasets = command("datasets", "list or export the bundled tables", _DATASETS_EXAMPLES)
@@ -165,7 +166,12 @@ def _add_fit(fit: _Parser) -> None:
         help="with one --within: so many such periods in turn",
     )
     add("--costs", type=_numbers, metavar="PLANNED,FAILURE", help="add the best age to replace")
-    add("--risk", type=float, metavar="P", help="with --until: plan inspections of a crack")
+    add(
+        "--risk",
+        type=float,
+        metavar="P",
+        help="of each part's next inspection or, with --until, of a plan",
+    )
     add = fit.add_argument_group("posterior").add_argument
     add("--bayes", action="store_true", help="draw from the posterior")
     add("--sampler", choices=("nuts", "importance"), help="by default nuts")
@@ -209,7 +215,9 @@ def _add_forecast(forecast: _Parser) -> None:
         help="add a safe wait or, with --until, a plan",
     )
     _add_data(forecast)
-    _add_output(forecast.add_argument_group("output").add_argument)
+    add = forecast.add_argument_group("output").add_argument
+    _add_output(add)
+    add("--report", metavar="FILE.html", help="for paths: write a page that leads with the parts")
 
 
 def _add_questions(add: Any, methods: str) -> None:
@@ -222,6 +230,12 @@ def _add_questions(add: Any, methods: str) -> None:
     add("--inspections", type=_numbers, metavar="T,T", help="add the chance of failing unfound")
     add("--until", type=float, metavar="TIME", help="up to which that chance counts")
     add("--detection", metavar="CURVE", help="if not the model's: 'lognormal(2, 0.4)', or FILE.nc")
+    add("--repair-size", type=float, metavar="VALUE", help="a find removes a part only above this")
+    add(
+        "--usage",
+        metavar="COLUMN",
+        help="or a number: time that a part runs up in a unit of --within",
+    )
     add("--level", type=float, default=0.95, metavar="P", help="of the bounds; by default 0.95")
     add("--method", help=f"for a fit: {methods}")
     add("--replicates", type=int, metavar="N", help="of the bootstrap")
@@ -278,7 +292,14 @@ def _add_detection(command: _Parser) -> None:
     add = command.add_argument
     add("file", metavar="FILE", help="a row for each trial")
     add("--size", required=True, metavar="COLUMN", help="the true size of the crack")
-    add("--found", required=True, metavar="COLUMN", help="whether it was found")
+    add("--found", metavar="COLUMN", help="whether it was found; A,B for several inspectors")
+    add("--signal", metavar="COLUMN", help="with --decision, in place of --found")
+    add("--decision", type=float, metavar="VALUE", help="the signal above which it is a find")
+    add("--floor", type=float, metavar="VALUE", help="the least signal that can be read")
+    add("--saturation", type=float, metavar="VALUE", help="the greatest")
+    add("--log-signal", action="store_true", help="its logarithm is linear in the log size")
+    add("--crack", metavar="COLUMN", help="labels a crack that was scored several times")
+    add("--ceiling", type=float, metavar="P", help="by default it is estimated if misses show one")
     add("--model", help="by default log-logistic; lognormal gives the probit")
     add("--save", metavar="FILE.nc", help="keep the curve, for --detection")
     add("--figure", metavar="FILE.png", help="draw the curve")

@@ -1,4 +1,4 @@
-"""``wearout detection``: a detection curve from hit-or-miss trials."""
+"""``wearout detection``: a detection curve from trials."""
 
 from argparse import Namespace
 
@@ -12,7 +12,13 @@ def run(options: Namespace) -> None:
     reading.check_outputs(options, [options.file, options.model])
     model = choosing.one_model("--model", options.model)
     table = reading.table_of(options)
-    curve = detection_curve(table, size=options.size, found=options.found, model=model)
+    names = ("size", "found", "signal", "decision", "floor", "saturation", "log_signal", "crack")
+    given = {name: getattr(options, name) for name in names}
+    for name in ("found", "signal"):
+        if given[name] and given[name] not in table and "," in given[name]:
+            given[name] = [each.strip() for each in given[name].split(",")]
+    ceiling = False if options.ceiling == 1 else options.ceiling
+    curve = detection_curve(table, **given, ceiling=ceiling, model=model)
     if options.save is not None:
         curve.fit.save(options.save)
     if options.figure is not None:

@@ -25,6 +25,7 @@ from wearout.report.default_forecasts import (
     QUANTILES,
     Questions,
     default_forecasts_of,
+    fleet_parts,
     spelled,
 )
 from wearout.report.groups import group_forecasts
@@ -65,6 +66,8 @@ def run(options: Namespace) -> None:
         options.begin and tuple(options.begin),
         options.within,
         options.periods,
+        reading.usage(options.usage),
+        options.repair_size,
     )
     asked.check(models[0])
     if (
@@ -82,25 +85,45 @@ def run(options: Namespace) -> None:
     if options.save is not None:
         # At once, so that a forecast which fails does not cost the fit.
         result.save(options.save)
+    parts = None
     if isinstance(result, Fits):
         summary, forecasts = _of_groups(result), group_forecasts(result, asked)
     else:
         summary = result.summary(asked.level, method=options.method)
+        if (
+            options.report
+            or options.within
+            or options.usage
+            or (options.risk and not options.until)
+        ):
+            parts = fleet_parts(result, asked)
+        counted = parts is not None and parts.count is not None
+        asked = replace(asked, within=None) if counted else asked
         forecasts = default_forecasts_of(result, asked)
     drivers = influence(result) if options.influence else None
     if not options.json:
         blocks = _forecast_blocks(forecasts, options)
-        show(ranking or "", _for_the_shell(summary), *blocks, drivers or "")
+        show(
+            _for_the_shell(parts.summary()) if parts else "",
+            ranking or "",
+            _for_the_shell(summary),
+            *blocks,
+            drivers or "",
+        )
     if options.csv is not None:
         write_csv(forecasts.assign(level=asked.level), options.csv)
     if options.report is not None:
         title = options.title or (Path(options.file).name if options.file != "-" else None)
         notes = [text for text in options.warnings() if text not in _warnings_of(result)]
-        result.report(options.report, title=title, notes=notes, ranking=ranking, **vars(asked))
+        more = {"title": title, "notes": notes, "ranking": ranking, "parts": parts or False}
+        result.report(options.report, **more, **vars(asked))
     if options.save and isinstance(result, Estimate) and "replicates" in vars(result.uncertainty):
         result.save(options.save)  # Now with its bootstrap, which forecasts need not repeat.
     if options.json:
         more = {} if drivers is None else {"influence": drivers.table.reset_index()}
+        more |= {} if parts is None else {"parts": parts.table.reset_index()}
+        if parts and parts.count is not None:
+            more["fleet"] = {name: float(parts.count[name]) for name in (*ENDS, "expected")}
         show_json(_as_json(options, result, data, summary, forecasts, ranking) | more)
 
 

@@ -9,8 +9,8 @@ from wearout.cli import choosing, reading
 from wearout.cli.arguments import UsageError
 from wearout.cli.fit import seeded
 from wearout.cli.output import show, show_json
-from wearout.cli.remaining import remaining_lives
-from wearout.data import Events, GrowthRates, Lifetimes, columns
+from wearout.cli.remaining import parts_in, remaining_lives
+from wearout.data import Events, GrowthRates, Lifetimes, Paths, columns
 from wearout.data.dates import as_given
 from wearout.data.table import Table
 from wearout.data.writing import write_csv
@@ -41,8 +41,32 @@ def run(options: Namespace) -> None:
     at = spelled(reading.conditions(options.at, known.table) or {}, result.model.forecast_columns)
     if any(isinstance(value, list) for value in at.values()):
         raise UsageError("Here --at takes one value for each column.")
-    about, table, method = remaining_lives(result, data, at, options)
-    total = _total(result, data, at, options)
+    parts = None
+    total: Any
+    if isinstance(data, Paths):
+        parts, table = parts_in(result, data, at, options)
+        about, method, total = parts.about, parts.method, parts.count
+        assumed += parts.assumes[options.until is not None :]
+    else:
+        about, table, method = remaining_lives(result, data, at, options)
+        total = _total(result, data, at, options)
+    total = None if total is None else {name: float(total[name]) for name in (*total, "expected")}
+    warranty = getattr(data, "warranty", None) or getattr(result.data, "warranty", None)
+    if total is not None and warranty:
+        assumed.append(
+            f"The total counts only failures within the warranty of {warranty:g}. Each row's "
+            "probability goes on beyond it."
+        )
+    if options.report is not None:
+        shape = choosing.geometry(options.geometry)
+        result.report(
+            options.report,
+            threshold=options.threshold,
+            parts=parts,
+            level=options.level,
+            at=at or None,
+            **({} if shape is None else {"geometry": shape}),
+        )
     for text in result.warnings:
         warn(f"Of the saved result: {text}")
     if options.csv is not None:
@@ -69,17 +93,16 @@ def run(options: Namespace) -> None:
 def _total(result: Any, data: Any, at: dict[str, Any], options: Namespace) -> Any:
     """With ``--within``, the number of failures among all the lives or systems."""
     counts = options.method in (None, "bootstrap", "average", "plug-in") and options.failure is None
-    if options.within is None or at or not counts or isinstance(result.model, DegradationModel):
+    if options.within is None or at or not counts:
         return None
     try:
         given = None if data is result.data else data
-        found = result.fleet_failures(
+        return result.fleet_failures(
             options.within, options.level, given=given, method=options.method
         )
     except DataError as error:
         warn(f"There is no count for the whole fleet. {error}")
         return None
-    return {name: float(found[name]) for name in (*found, "expected")}
 
 
 def _saved(options: Namespace) -> Any:
@@ -107,11 +130,22 @@ def _check(options: Namespace, model: Any) -> None:
         raise DataError(f"{model!r} says nothing of remaining life.")
     asked = {
         k: getattr(options, k)
-        for k in ("threshold", "failure", "inspections", "until", "detection", "geometry")
+        for k in (
+            "threshold",
+            "failure",
+            "inspections",
+            "until",
+            "detection",
+            "geometry",
+            "usage",
+            "repair_size",
+        )
     }
     # Without --until, --risk asks for the next inspection alone.
     Questions(**asked, risk=None if options.until is None else options.risk).check(model)
     Level(options.level)
+    if options.report is not None and not isinstance(model, DegradationModel):
+        raise UsageError("Here --report is for paths. For other models use wearout fit --report.")
     if isinstance(model, DegradationModel) and options.threshold is None:
         raise UsageError("Give --threshold, the value at which a unit counts as failed.")
     if options.risk is not None and not 0 < options.risk < 1:

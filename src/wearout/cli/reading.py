@@ -158,3 +158,8 @@ def _amount(text: str) -> Any:
         return float(text)
     except ValueError:
         return text
+
+
+def usage(text: str | None) -> Any:
+    """``--usage``: a number, or a column."""
+    return None if text is None else _amount(text)

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearout.cli import choosing
+from wearout.cli import choosing, reading
 from wearout.data import Events, Lifetimes, Paths, columns
 from wearout.errors import DataError, collecting, warn
-from wearout.inference import targets
-from wearout.kinds.degradation.questions import crossing_is_seen, side_for
+from wearout.forecasts.path_fleet import OVER
 from wearout.kinds.intensity.spells import input_values
 from wearout.results import Forecast, Result
 from wearout.results.description import ENDS, leading
-from wearout.results.summary import number
+from wearout.results.parts import Parts
 
 #: Some rows of the table; the place of each along the one dimension of a forecast; the forecast.
 Batches = Iterator[tuple[np.ndarray, np.ndarray, Forecast]]
@@ -27,11 +26,7 @@ def remaining_lives(
     result: Result, data: Any, at: Mapping[str, Any], options: Namespace
 ) -> tuple[str, pd.DataFrame, str]:
     """What is forecast; a row for every unit, also those with no life left; and the method."""
-    if isinstance(data, Paths):
-        who = {"at": at, "geometry": choosing.geometry(options.geometry)}
-        about = f"time left until {data.value_name} reaches {number(options.threshold)}"
-        table, batches = _of_paths(result, data, who, options.threshold)
-    elif isinstance(data, Events):
+    if isinstance(data, Events):
         which = "the next failure" if options.failure is None else f"failure {options.failure}"
         about = f"time left until {which}"
         table, batches = _of_events(result, data, at, options.failure)
@@ -55,36 +50,67 @@ def remaining_lives(
         for name, values in answers.items():
             column = found.setdefault(name, np.full(len(table), np.nan))
             column[rows] = np.ravel(values)[places]
-    if options.until is not None:
-        found |= _inspections(
-            result, data, at, options, np.flatnonzero(table["status"] == _RUNNING)
-        )
     return about, table.assign(**found), interval.attrs["method"]
 
 
+def parts_in(
+    result: Result, data: Paths, at: Mapping[str, Any], options: Namespace
+) -> tuple[Parts, pd.DataFrame]:
+    """The parts of a fleet of paths, and their table with any plans."""
+    planned = options.until is not None
+    with collecting() as raised:
+        parts = result.next_inspections(
+            options.threshold,
+            0.01 if planned or options.risk is None else options.risk,
+            options.level,
+            given=data,
+            within=options.within,
+            usage=reading.usage(options.usage),
+            at=at,
+            geometry=choosing.geometry(options.geometry),
+            method=options.method,
+        )
+    for text, kind in raised.items():
+        if not text.startswith("Already crossed"):  # The table says so.
+            warn(text, kind)
+    table = parts.table.reset_index()
+    if not len(rows := np.flatnonzero(~table.status.isin(OVER))):
+        raise DataError(f"No unit is left to forecast: each is marked {table['status'][0]!r}.")
+    if planned:
+        table = table.drop(columns=["inspect_within", "inspect_at"])
+        table = table.assign(**_inspections(result, data, at, options, table.unit.to_numpy(), rows))
+    return parts, table
+
+
 def _inspections(
-    result: Result, data: Paths, at: Mapping[str, Any], options: Namespace, rows: np.ndarray
+    result: Result,
+    data: Paths,
+    at: Mapping[str, Any],
+    options: Namespace,
+    labels: np.ndarray,
+    rows: np.ndarray,
 ) -> dict[str, np.ndarray]:
     """Each unit's chance of failing unfound under ``--inspections``, and its plan for ``--risk``."""
     found: dict[str, np.ndarray] = {}
     asked = {"given": data, "at": at, "detection": choosing.detection(options.detection)}
     asked["geometry"] = choosing.geometry(options.geometry)
+    asked["repair_size"] = options.repair_size
     level, until = options.threshold, options.until
     if options.inspections is not None:
-        units = data.units[rows].tolist()
+        units = labels[rows].tolist()
         unfound = result.first_passage(level, unit=units, inspections=options.inspections, **asked)
         chance = unfound.cdf(until, options.level)
         for end, name in zip(ENDS, ("unfound", "unfound_lower", "unfound_upper"), strict=True):
-            found[name] = np.full(len(data.units), np.nan)
+            found[name] = np.full(len(labels), np.nan)
             found[name][rows] = leading(chance)[end]
     if options.risk is not None:
-        found["inspect_at"] = np.full(len(data.units), "", object)
+        found["inspect_at"] = np.full(len(labels), "", object)
         for row in rows:
-            own = asked | {"unit": data.units[row], "method": options.method}
+            own = asked | {"unit": labels[row], "method": options.method}
             try:
                 times = result.inspection_plan(level, options.risk, until, **own).times
             except DataError as error:
-                warn(f"Unit {data.units[row]} has no plan. {error}")
+                warn(f"Unit {labels[row]} has no plan. {error}")
                 found["inspect_at"][row] = "no plan"
             else:
                 found["inspect_at"][row] = " ".join(f"{t:.6g}" for t in times) or "none needed"
@@ -127,49 +153,6 @@ def _of_lives(
             yield rows, which, result.life(condition, ages, unit=unit)
 
     return table, batches()
-
-
-def _of_paths(
-    result: Result, data: Paths, who: Mapping[str, Any], threshold: float
-) -> tuple[pd.DataFrame, Batches]:
-    known = result.data if isinstance(result.data, Paths) else data
-    model: Any = result.model
-    fleet = float(np.median(known.value[known.first]))
-    sides = np.array([side_for(model, threshold, own, fleet) for own in data.value[data.first]])
-    reached = np.bincount(data.unit, sides[data.unit] * (data.value - threshold) >= 0) > 0
-    if reached.any() and not crossing_is_seen(model, data):
-        reached[reached] = _surely_crossed(result, data.take(reached[data.unit]), who, threshold)
-    table = pd.DataFrame(
-        {
-            "unit": data.units,
-            "age": data.time[data.last],
-            "reading": data.value[data.last],
-            "status": np.where(reached, "reached", _RUNNING),
-        }
-    )
-
-    def batches() -> Batches:
-        rows = np.flatnonzero(~reached)
-        given = data.take(~reached[data.unit])
-        forecast = result.first_passage(threshold, given=given, **who)
-        yield rows, np.arange(len(rows)), forecast
-
-    return table, batches()
-
-
-def _surely_crossed(
-    result: Result, data: Paths, who: Mapping[str, Any], threshold: float
-) -> np.ndarray:
-    """Of units with a reading beyond the level: whether its error leaves next to no doubt."""
-    with collecting():
-        passage = result.first_passage(threshold, given=data, **who)
-    source, ages = result.uncertainty, data.time[data.last]
-    cases = (passage.question.case(k) for k in range(len(ages)))
-    short = [
-        targets.tails(source.model, case, source.vector[None], age)[1].item()
-        for case, age in zip(cases, ages, strict=True)
-    ]
-    return np.exp(short) < 1e-3
 
 
 def _of_events(

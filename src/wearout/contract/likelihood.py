@@ -1,5 +1,6 @@
 """From the terms of each row to the likelihood of each unit, with its effects integrated out."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -21,7 +22,7 @@ def unit_likelihood(model: "Model", theta: Theta, rows: Rows) -> effects.UnitLik
     def given(scores: Any) -> Array:
         if rows.weight.ndim > 1:
             return jax.vmap(lambda own: unit_likelihood(model, theta, own)(scores))(rows).sum()
-        terms = model.log_terms(rows, model.resolve(theta, rows.x, scores))
+        terms = model.unit_terms(rows, model.resolve(theta, rows.x, scores))
         return jnp.sum(jnp.where(rows.weight > 0, terms, 0.0) * rows.weight)
 
     return given
@@ -42,3 +43,17 @@ def pointwise_log_likelihood(model: "Model", theta: Theta, rows: Rows) -> Array:
     common = {name: getattr(rows, name) for name in model.common_fields(rows)}
     common = index(common, jnp.argmax(rows.weight.sum(axis=1)))
     return jax.vmap(lambda unit: marginal(unit.replace(**common)))(rows)
+
+
+def by_row(model: "Model", theta: Theta, rows: Rows, function: Callable[[Rows, Any], Any]) -> Any:
+    """``function(rows, p)`` for each unit, with effects that need quadrature set to their mode."""
+    size = len(model.integrated_slots)
+
+    def peak(own: Rows) -> Array:
+        return effects.peak(unit_likelihood(model, theta, own), size)[0]
+
+    def unit(own: Rows, scores: Any) -> Any:
+        return function(own, model.resolve(theta, own.x, scores))
+
+    scores = batches.of_each_unit(rows, jax.vmap(peak)(batches.by_batch(rows))) if size else None
+    return jax.vmap(unit)(rows, scores)

@@ -428,6 +428,10 @@ class Model(Declaration):
         check_declaration(model)
         return model._vouched_for(None)
 
+    def unit_terms(self, rows: Rows, p: Values) -> Array:
+        """`log_terms`, with those of any records that the kind of model works out for its author."""
+        return self.log_terms(rows, p)
+
     def total(self, theta: Theta, rows: Rows) -> Array:
         """The log-likelihood: the one function that every back end runs."""
         if rows.weight.ndim == 1:

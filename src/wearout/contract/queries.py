@@ -78,6 +78,12 @@ def of_unknown_sign(model: Model) -> list[str]:
 
 
 @singledispatch
+def unexplained_rows(model: Model, data: Any) -> Any:
+    """A function from ``theta`` to the rows that look wrong, and why; or None if none are sought."""
+    return None
+
+
+@singledispatch
 def pointwise_rows(model: Model, data: Any) -> Rows:
     """Rows for which `pointwise` gives the `pieces`, in order and before any padding."""
     return model.arrange(data)

@@ -44,6 +44,14 @@ class Case(Record):
         """Whether finer grids make its small chances right in relative terms, and so should be tried."""
         return False
 
+    def successor(self, model: Any) -> "Case | None":
+        """The same for the new unit that would take this one's place; None if this one is new."""
+        if self.now > 0:
+            raise TypeError(
+                "A unit with a history has no replacement age here. Ask for a new one's."
+            )
+        return None
+
     def law(self, model: Any, theta: Theta) -> Law:
         """The law of the quantity at one value of the parameters."""
         raise NotImplementedError
@@ -61,7 +69,9 @@ class Question:
         dated: Whether its times are days, because the data came from dates.
         removes: Whether inspections take units out of service, whose time is then infinite.
         asked: The single values that the user gave, in words, such as "unit = 4".
+        assumes: What a decision that rests on it takes for granted, in words.
         tail_case: The same as ``case``, on a grid that is fine enough for chances far under 0.001.
+        rival: Gives another case that the records allow, or None. The earlier of the two counts.
         drawn_case: The same, where a coarser grid will do for a plot.
 
     Examples:
@@ -77,7 +87,9 @@ class Question:
     dated: bool = False
     removes: bool = False
     asked: str = field(default="", kw_only=True)
+    assumes: str = field(default="", kw_only=True)
     tail_case: Callable[..., Case] | None = field(default=None, kw_only=True)
+    rival: Callable[..., Case | None] | None = field(default=None, kw_only=True)
     drawn_case: Callable[..., Case] | None = field(default=None, kw_only=True)
 
     @property
@@ -88,7 +100,11 @@ class Question:
     def __getstate__(self) -> dict[str, Any]:
         # ``case`` is a closure, which pickle cannot take. Its values can be.
         cases = {position: self.case(*position) for position in np.ndindex(self.shape)}
-        return vars(self) | {"case": _Tabled(cases), "tail_case": None, "drawn_case": None}
+        return (
+            vars(self)
+            | dict.fromkeys(["tail_case", "drawn_case", "rival"])
+            | {"case": _Tabled(cases)}
+        )
 
 
 @dataclass(frozen=True)

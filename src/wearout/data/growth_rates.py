@@ -69,6 +69,8 @@ class GrowthRates(Histories):
         """True for every row: a table has no misses."""
         return np.ones(len(self), bool)
 
+    sized = plain = found
+
     @property
     def dated(self) -> bool:
         return False

@@ -1,5 +1,6 @@
 """Repeated measurements of units that degrade."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ from wearout.data.covariate_history import CovariateHistory
 from wearout.data.durations import as_time, not_time
 from wearout.data.histories import Histories
 from wearout.data.joined_labels import join_labels
+from wearout.data.renewals import lives_of
 from wearout.data.table import Table, as_table, gather
 from wearout.errors import DataError
 
@@ -32,7 +34,11 @@ class Paths(Histories):
             and the time to reach each was measured.
         since: The date of entry into service. The times are then dates too, and become days.
         covariates: Further columns, as a mapping of arrays.
-        found: Whether the inspection found anything. Where it did not, the value is empty or 0.
+        found: Whether the inspection found anything. Where it did not, the value is empty or 0. A find
+            with an empty value was not sized. It may name the column of values, if "n/d" marks a miss.
+        failed: Whether the part broke at that time. The value is then the level that failure means.
+        renewed: Whether the part was repaired or replaced after this inspection. Later rows are a new
+            path, on the same clock. An earlier path gets a label such as "A until 5100".
         history: A second table, of covariates that change between readings. It has the same columns
             for the time and, unless all share it, the unit. A row holds up to its time; or, with a
             column "start" in its place, from then on. With ``since`` its times may be dates.
@@ -46,7 +52,10 @@ class Paths(Histories):
         Paths: 2 units, 12 readings
     """
 
-    _row_arrays = ("time", "value", "found", "bound")
+    _row_arrays = ("time", "value", "found", "sized", "bound", "failed", "born", "removed")
+    #: After a fit has set rows aside: all the rows, and what was wrong with those.
+    whole: "Paths | None" = None
+    doubts: tuple[str, ...] = ()
     #: The covariates between readings, if they were given.
     history: CovariateHistory | None = None
     #: How many rows had no reading.
@@ -65,13 +74,23 @@ class Paths(Histories):
         since: Any = None,
         covariates: Mapping[str, Any] | None = None,
         found: Any = None,
+        failed: Any = None,
+        renewed: Any = None,
         history: Any = None,
     ) -> None:
         if fixed not in ("time", "value"):
             raise DataError(f"fixed= is 'time' or 'value', not {fixed!r}.")
         table, unit = join_labels(table, unit)
         keywords = {"unit": unit, "time": time, "value": value, "since": since, "found": found}
+        keywords |= {"failed": failed, "renewed": renewed}
         table, names = gather(table, keywords, covariates)
+        for keyword in names.keys() & {"found", "failed", "renewed"}:
+            if fixed == "value":
+                raise DataError(
+                    f"{keyword}= is for inspections at fixed times, not for fixed='value'."
+                )
+            if history is not None and keyword != "found":
+                raise DataError(f"{keyword}= does not go with history=. Put the loads in the rows.")
         if unit is None:
             if "unit" in table:
                 raise DataError("unit=None would replace the column 'unit'. Use it, or rename it.")
@@ -80,14 +99,8 @@ class Paths(Histories):
             table = self._with_readings(table, names, fixed)
         super().__init__(dates.to_ages(table, names), names)
         self.fixed = fixed
-        if found is None:
-            self.found = columns.frozen(np.ones(len(self), bool))
-            self.value, self.bound = map(
-                columns.frozen, columns.bounded_numbers(self.table, self.value_name)
-            )
-        else:
-            self.bound = columns.frozen(np.zeros(len(self), int))
-            self._read_finds()
+        self._read_records()
+        self._read_lives()
         if fixed == "value":
             self.refuse_repeats("time")
             self.refuse_repeats("value")
@@ -95,7 +108,16 @@ class Paths(Histories):
             self._read_history(history)
 
     def _with_readings(self, table: Table, names: Mapping[str, str], fixed: str) -> Table:
+        table.refuse(
+            names["value"],
+            status.says_nothing_found(table[names["value"]]),
+            lambda row: (
+                f"{table[names['value']][row]!r} may mean that nothing was found, or that nobody "
+                f"looked. If it is a miss, give found={names['value']!r}; if not, empty the cell"
+            ),
+        )
         empty = np.isnan(columns.bounded_numbers(table, names["value"])[0])
+        empty &= ~(_marked(table, names, "failed") | _marked(table, names, "renewed"))
         if fixed == "value":
             table.refuse(names["value"], empty, "the cell is empty")
             empty = columns.blank(table[names["time"]])
@@ -124,8 +146,53 @@ class Paths(Histories):
 
     def take(self, rows: np.ndarray) -> "Paths":
         part = super().take(rows)
-        part.skipped = 0
+        part.skipped, part.whole, part.doubts = 0, None, ()
         return part
+
+    def setting_aside(self, rows: np.ndarray, doubts: Iterable[str]) -> "Paths":
+        """The other rows, which remember these, and why they were left out."""
+        part = self.take(~np.isin(np.arange(len(self)), rows))
+        part.skipped, part.whole = self.skipped, self.whole or self
+        part.doubts = (*self.doubts, *doubts)
+        return part
+
+    def apart(self) -> "Paths":
+        """The same paths with no renewals: each under its own label, and on its own clock."""
+        if "renewed" not in self.names:
+            return self
+        part = copy.copy(self)
+        own = {self.names["unit"]: self.units[self.unit].astype(str), self.time_name: self.time}
+        part.table = self.table.assign(own)
+        part.names = {k: name for k, name in self.names.items() if k != "renewed"}
+        return part.with_table(part.table)
+
+    def as_columns(self) -> dict[str, np.ndarray]:
+        """What each row was taken to mean, under the keywords of the constructor."""
+        values = np.where(self.found & ~self.sized, np.nan, self.value)
+        renewed = self.last & np.isfinite(self.removed)
+        marks = {"found": self.found, "failed": self.failed, "renewed": renewed}
+        return {
+            "time": self.clock,
+            "value": columns.as_written(values, self.bound),
+            **{keyword: each for keyword, each in marks.items() if keyword in self.names},
+        }
+
+    @property
+    def clock(self) -> np.ndarray:
+        """The time of each row as it was given. ``time`` counts from the part's latest renewal."""
+        return columns.times(self.table, self.time_name) if self.born.any() else self.time
+
+    @property
+    def plain(self) -> np.ndarray:
+        """True for the rows that hold an ordinary reading."""
+        return self.sized & (self.bound == 0) & ~self.failed
+
+    @property
+    def is_latest(self) -> np.ndarray:
+        """For each path, whether it is the latest under its label."""
+        if "renewed" not in self.names:
+            return np.ones(len(self.units), bool)
+        return self.table[self.names["unit"]][self.last].astype(object) == self.units
 
     @classmethod
     def from_wide(
@@ -162,20 +229,65 @@ class Paths(Histories):
             wide.stack(table, shared, "value", units), unit="unit", time=shared, value="value"
         )
 
-    def _read_finds(self) -> None:
-        if self.fixed == "value":
-            raise DataError("found= is for inspections at fixed times, not for fixed='value'.")
-        self.found = columns.frozen(status.finds(self.table, self.names["found"]))
-        self.value = columns.frozen(columns.numbers(self.table, self.value_name, empty=0.0))
+    def _read_records(self) -> None:
+        """What each inspection found. A miss, and a find with no size, have the value 0."""
+        table, name, column = self.table, self.value_name, self.names.get("found")
+        missed = status.says_nothing_found(table[name])
+        if missed.any():
+            table = table.assign({name: np.where(missed, np.array(None), table[name])})
+        value, bound = columns.bounded_numbers(table, name)
+        failed, empty = _marked(table, self.names, "failed"), np.isnan(value)
+        table.refuse(
+            name,
+            failed & (empty | (bound != 0)),
+            lambda row: f"{self.label(row)} failed here, so give the level that failure means",
+        )
+        found = ~missed
+        if column == name:
+            table.refuse(
+                name, empty & ~missed, "the cell is empty. Write a size, or n/d for a miss"
+            )
+            found &= value != 0
+        elif column is not None:
+            found[~failed] = status.finds(table.take(~failed), column) if not failed.all() else []
+            table.refuse(
+                name,
+                found & (missed | (value == 0)),
+                lambda row: (
+                    f"something was found in {self.label(row)}, but its size is "
+                    f"{self.table[name][row]}. Leave the cell empty if it was not sized"
+                ),
+            )
+            # Under a miss, "<1" only restates the limit of detection.
+            table.refuse(
+                name,
+                ~found & ~empty & (value != 0) & (bound >= 0),
+                lambda row: f"nothing was found in {self.label(row)}, yet it reads {value[row]:g}",
+            )
+        sized = found & ~empty
+        own = found, sized, failed, np.where(sized, value, 0.0), bound * sized
+        self.found, self.sized, self.failed, self.value, self.bound = map(columns.frozen, own)
+
+    def _read_lives(self) -> None:
+        renewed = _marked(self.table, self.names, "renewed")
+        self.born, self.removed = np.zeros(len(self)), np.full(len(self), np.inf)
+        if renewed.any():
+            self.units, unit, born, self.removed = lives_of(
+                self.units, self.unit, self.time, renewed
+            )
+            self.unit, self.born, self.time = map(columns.frozen, (unit, born, self.time - born))
         self.table.refuse(
-            self.value_name,
-            self.found & (self.value == 0),
-            lambda row: f"something was found in {self.label(row)}, but its size is empty or 0",
+            self.names.get("failed", ""),
+            self.failed & ~self.last,
+            lambda row: (
+                f"{self.label(row)} failed here, and has more rows. If it was replaced, say so with "
+                "renewed="
+            ),
         )
         self.table.refuse(
-            self.value_name,
-            ~self.found & (self.value != 0),
-            lambda row: f"nothing was found in {self.label(row)}, yet it reads {self.value[row]:g}",
+            self.time_name,
+            self.failed & (self.time == np.where(self.first, 0.0, np.roll(self.time, 1))),
+            lambda row: f"{self.label(row)} fails in no time. Give the failure a later time",
         )
 
     def refuse_repeats(self, keyword: str, why: str = "") -> None:
@@ -198,6 +310,8 @@ class Paths(Histories):
     @property
     def direction(self) -> int:
         """1 if the paths rise on the whole, -1 if they fall."""
+        if self.sized.any() and (self.found != self.sized).any():
+            return self.take(self.sized).direction
         change = self.value[self.last] - self.value[self.first]
         if not change.any():
             # With one reading for each unit, only the fleet has a trend.
@@ -207,7 +321,7 @@ class Paths(Histories):
     def until(self, *, time: Any = None, value: float | None = None) -> "Paths":
         """The readings up to a time, or before each path first goes beyond a value."""
         time, value = as_time(time, self.dated, "time="), not_time(value, "value=")
-        keep = np.ones(len(self), bool) if time is None else self.time <= time
+        keep = np.ones(len(self), bool) if time is None else self.clock <= time
         if value is not None:
             beyond = self.direction * (self.value - value) > 0
             so_far = np.cumsum(beyond)
@@ -217,9 +331,22 @@ class Paths(Histories):
     def tally(self) -> dict[str, int]:
         """How many units and readings there are."""
         misses = {} if self.found.all() else {"missed": int((~self.found).sum())}
-        more = {"censored": int((self.bound != 0).sum()), "empty and skipped": self.skipped}
+        more = {
+            "censored": int((self.bound != 0).sum()),
+            "not sized": int((self.found & ~self.sized).sum()),
+            "failed": int(self.failed.sum()),
+            "renewed": int(np.isfinite(self.removed[self.last]).sum()),
+            "empty and skipped": self.skipped,
+            "set aside": len(self.whole or self) - len(self),
+        }
         more = {what: count for what, count in more.items() if count}
         return {"units": len(self.units), "readings": len(self), **misses, **more}
+
+
+def _marked(table: Table, names: Mapping[str, str], keyword: str) -> np.ndarray:
+    if keyword not in names:
+        return np.zeros(table.height, bool)
+    return status.marks(table, names[keyword], keyword)
 
 
 def _changes_at_gaps(table: Table, names: dict[str, str]) -> tuple[tuple[str, str], ...]:

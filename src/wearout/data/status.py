@@ -73,19 +73,54 @@ def failures(
     return np.array([meaning[word] for word in words])[rows]
 
 
+#: What a cell of sizes may say in place of a number, where nothing was found.
+_NOTHING = {
+    "nd",
+    "ndf",
+    "nf",
+    "nil",
+    "notdetected",
+    "notfound",
+    "nothingfound",
+    "noindication",
+    "miss",
+}
+_BROKE = {word for word, failed in _FATES.items() if failed and len(word) > 1} | {"broke"}
+_RENEWED = {"renewed", "replaced", "repaired"}
+
+
 def finds(table: Table, column: str) -> np.ndarray:
     """True for the inspections that found something."""
     meaning = _ANSWERS | {"found": True, "hit": True, "detected": True}
-    meaning |= dict.fromkeys(["f", "miss", "missed", "notfound", "notdetected"], False)
+    meaning |= dict.fromkeys(["f", "missed", *_NOTHING], False)
+    advice = "whether anything was found. Use 1 and 0, yes and no, or hit and miss"
+    return _read(table, column, meaning, advice)
+
+
+def says_nothing_found(cells: np.ndarray) -> np.ndarray:
+    """True for the cells of a column of sizes that hold "n/d" or its like."""
+    if cells.dtype.kind not in "OU":
+        return np.zeros(len(cells), bool)
+    rows, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return np.array([_word(cell) in _NOTHING for cell in distinct])[rows]
+
+
+def marks(table: Table, column: str, keyword: str) -> np.ndarray:
+    """True for the rows that are "failed", or "renewed". An empty cell is neither."""
+    own, other = (_BROKE, _RENEWED) if keyword == "failed" else (_RENEWED, _BROKE)
+    meaning = _ANSWERS | dict.fromkeys(["", "ok", "inservice", "running", *other], False)
+    meaning |= dict.fromkeys(["x", *own], True)
+    advice = f"whether the part was {keyword}. Use 1, yes or {keyword}; and 0, no or an empty cell"
+    return _read(table, column, meaning, advice.replace("was failed", "failed"))
+
+
+def _read(table: Table, column: str, meaning: Mapping[str, bool], advice: str) -> np.ndarray:
     rows, distinct = pd.factorize(table[column], use_na_sentinel=False)
     words = [_word(cell) for cell in distinct]
     table.refuse(
         column,
         np.array([word not in meaning for word in words])[rows],
-        lambda row: (
-            f"{listing(table[column][row : row + 1].tolist())} does not say whether anything was "
-            "found. Use 1 and 0, yes and no, or hit and miss"
-        ),
+        lambda row: f"{listing(table[column][row : row + 1].tolist())} does not say {advice}",
     )
     return np.array([meaning[word] for word in words])[rows]
 

@@ -114,7 +114,7 @@ def fleet_failures(
             part = slice(first, first + step)
             own = None if scores is None else scores[part][..., batch[rows]]
             for each in np.asarray(_chances(model, vectors[part], own, x, ages)):
-                yield _count_law(each[: len(counts)], counts)
+                yield count_law(each[: len(counts)], counts)
 
     about = {"survivors": int(counts.sum())}
     return count_table(laws, (period_axis, wait_axis), counts.sum(), level, method, **about)
@@ -160,7 +160,7 @@ def _refuse_rising_survival(source: Uncertainty, x: Any, ages: np.ndarray, perio
         )
 
 
-def _count_law(chances: np.ndarray, counts: np.ndarray) -> CountLaw:
+def count_law(chances: np.ndarray, counts: np.ndarray) -> CountLaw:
     """The law of a sum of binomials.
 
     It inverts the generating function, the product of (1 - p * (1 - s))^count, by an FFT. For small

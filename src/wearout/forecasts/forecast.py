@@ -175,6 +175,7 @@ class Forecast:
 
         ``planned`` and ``failure`` are the costs of the two kinds of replacement. The dimension
         ``answer`` holds the "age" and the "cost rate". With no rising hazard the age is infinite.
+        A unit in service is followed by new ones, and goes at once if it is past its best age.
 
         Examples:
             >>> life = wo.assume(wo.Weibull(), {"scale": 1000, "shape": 2.5}).life()
@@ -277,6 +278,7 @@ class Forecast:
     def _about(self, method: str) -> dict[str, Any]:
         """The attributes that every answer has. This also runs the bootstrap, if it is needed."""
         asked = {"asked": self.question.asked} if self.question.asked else {}
+        asked |= {"assumes": self.question.assumes} if self.question.assumes else {}
         return {**self.uncertainty.prepare(method), **asked}
 
     def _effort(self, points: int) -> Any:
@@ -376,6 +378,9 @@ class _Remaining(Case):
 
     def is_costly(self, model: Any) -> bool:
         return self.whole.is_costly(model)
+
+    def successor(self, model: Any) -> Case | None:
+        return self.whole.successor(model)
 
     def has_fine_tail(self, model: Any) -> bool:
         return self.whole.has_fine_tail(model)

@@ -40,6 +40,7 @@ class InspectionPlan:
         without: That chance with no inspection.
         curve: The ``chance`` by each ``time``, and the ``rate`` at which it grew just before.
         about, method: The event in words, and where the values of the parameters came from.
+        assumes: What becomes of a crack that is found.
     """
 
     times: np.ndarray
@@ -50,6 +51,7 @@ class InspectionPlan:
     curve: pd.DataFrame
     about: str
     method: str
+    assumes: str
 
     def plot(self) -> Any:
         """Draw the saw-toothed risk and its running total, and return the figure."""
@@ -64,7 +66,8 @@ class InspectionPlan:
         event = self.about.replace("time to reach", "reaching").replace("time to ", "")
         return (
             f"{first} The chance of {event} by {self.until:,.10g} is "
-            f"{self.risk:.3g}{rest}. The limit is {self.limit:g}. Parameters: {self.method}."
+            f"{self.risk:.3g}{rest}. The limit is {self.limit:g}. Parameters: {self.method}. "
+            f"{self.assumes}"
         )
 
 
@@ -204,5 +207,13 @@ def inspection_plan(
         case = checked
     without, curve = float(chances.mean()), _curve(guides, times, until)
     return InspectionPlan(
-        np.array(times), total, risk, until, without, curve, question.about, method
+        np.array(times),
+        total,
+        risk,
+        until,
+        without,
+        curve,
+        question.about,
+        method,
+        question.assumes,
     )

@@ -20,6 +20,7 @@ from wearout.errors import DataError, warn
 from wearout.forecasts.own_laws import disagreements
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.found_laws import solved
+from wearout.inference.targets import quantiles
 from wearout.numerics.compiling import compiled
 
 #: The normal scores near which two grids are compared. They are unevenly spaced, so that they
@@ -193,6 +194,14 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
     def pick(*position: int, in_tail: bool = False) -> Case:
         if (position, in_tail) not in done:
             case = question.case(*position)
+            if question.rival and (rival := question.rival(*position)) is not None:
+                case = min(
+                    case,
+                    rival,
+                    key=lambda own: float(
+                        quantiles(model, own, source.vector, np.array([0.01]))[0]
+                    ),
+                )
             if not (
                 isinstance(case, UnitCase)
                 and (case.has_grid(model) or case.may_turn(model, own_code))

@@ -5,10 +5,14 @@ With the costs c_p of a planned replacement and c_f of a failure, replacing at t
     rate(T) = [c_p S(T) + c_f F(T)] / I(T),   where I(T) is the integral of S from 0 to T.
 
 At a minimum, hazard(T) * I(T) - F(T) = c_p / (c_f - c_p).
+
+A unit in service is followed by new ones, which cost that least rate g. So its own T, from now on,
+minimises c_p S(T) + c_f F(T) - g I(T), where its own hazard(T) = g / (c_f - c_p).
 """
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
@@ -73,18 +77,46 @@ def best_replacement(law: Law, planned: Any, failure: Any) -> tuple[Array, Array
     return jnp.where(never, jnp.inf, age), jnp.where(never, to_failure, least)
 
 
+def best_in_service(law: Law, now: Any, extra: Any, rate: Array) -> Array:
+    """The best time for a unit in service, given what a failure adds to the cost, and the least rate."""
+    tried = lax.stop_gradient(law.quantile(jnp.asarray(_PROBABILITIES)))
+    ages = lax.cummax(jnp.append(now, jnp.where(jnp.isfinite(tried), tried, now)))
+    alive = jnp.append(0.0, jnp.cumsum(_time_alive(law, ages[:-1], ages[1:])))
+    costs = -extra * _survival(law, ages) - rate * alive
+    k = jnp.argmin(costs)
+    never = ~jnp.isfinite(tried[-1]) | (costs[-1] <= costs[k] + 1e-7 * extra)
+    low, high = (
+        ages[jnp.maximum(k - 1, 0)],
+        ages[jnp.minimum((ages <= ages[k]).sum(), len(ages) - 1)],
+    )
+
+    def excess(y: Array) -> Array:
+        age = low + (high - low) * jax.nn.sigmoid(y)
+        return jnp.where(never, y, law.log_density(age) - law.tails(age)[1] - jnp.log(rate / extra))
+
+    at_once = (k == 0) & (excess(jnp.asarray(-12.0)) >= 0)
+    root = increasing_root(lambda y: jnp.where(at_once, y, excess(y)), jnp.zeros(()))
+    age = jnp.where(jnp.isfinite(root), low + (high - low) * jax.nn.sigmoid(root), ages[k])
+    return jnp.where(never, jnp.inf, jnp.where(at_once, now, age))
+
+
 class Replacement(Target):
-    """The best age or, with ``which`` 1, its cost rate."""
+    """The best age or, with ``which`` 1, its cost rate. ``successor`` follows a unit in service."""
 
     expensive = True
     allowed = Above()
 
-    def __init__(self, case: Case, planned: float, failure: float, which: int) -> None:
-        self.case, self.planned, self.failure, self.which = case, planned, failure, np.array(which)
+    def __init__(self, case: Case, successor: Case | None, costs: Any, which: int) -> None:
+        self.case, self.successor, self.which = case, successor, np.array(which)
+        self.planned, self.failure = map(float, costs)
 
     def linked(self, model: Model, theta: Theta) -> Array:
-        found = best_replacement(self.case.law(model, theta), self.planned, self.failure)
-        return jnp.log(jnp.stack(found)[self.which])
+        new = self.case if self.successor is None else self.successor
+        age, rate = best_replacement(new.law(model, theta), self.planned, self.failure)
+        if self.successor is not None:
+            own = self.case.law(model, theta)
+            age = best_in_service(own, self.case.now, self.failure - self.planned, rate)
+        return jnp.log(jnp.stack([age, rate])[self.which])
 
 
 def replacement_age(
@@ -112,7 +144,7 @@ def replacement_age(
 
     def one(*position: int) -> np.ndarray:
         case = question.case(*position[:-1])
-        target = Replacement(case, float(planned), float(failure), position[-1])
+        target = Replacement(case, case.successor(source.model), (planned, failure), position[-1])
         return bounds_of(source, target, level, chosen)
 
     about = {"quantity": f"replacement age by the {question.about}", "kind": "confidence"}

@@ -9,6 +9,7 @@ from jax import Array
 from wearout.checks import cox_snell
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
+from wearout.contract.likelihood import by_row
 from wearout.errors import DataError
 from wearout.kinds import IntensityModel
 from wearout.kinds.intensity.spells import spells_of, wait_for
@@ -16,7 +17,6 @@ from wearout.nonparametric import nelson_aalen
 from wearout.numerics.compiling import compiled
 from wearout.plots.style import GREY, INK, colour, plain
 from wearout.results import Result
-from wearout.results.residuals import by_row
 
 _HAZARDS = 32
 

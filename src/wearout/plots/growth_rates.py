@@ -36,7 +36,7 @@ def plot_growth_rate(result: Result, ax: Any, level: float = 0.9) -> Any:
     model: Any = result.model
     if not hasattr(model, "rate_curve"):
         raise TypeError(f"{type(model).__name__} has no law of growth rate against the value.")
-    ax, data = axes(ax), result.data.take(result.data.found)
+    ax, data = axes(ax), result.data.take(result.data.plain)
     log_drives, inputs, _ = tested_loading(model, data)
     along = np.exp(log_drives / 2) if model.is_loaded else data.value
     middles, rates = _rates(data, along)

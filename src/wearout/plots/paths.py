@@ -47,6 +47,10 @@ def _plot_fans(
     level: float = 0.9,
 ) -> Any:
     """The data, and a fan for each chosen unit, or for a new one at each tested condition."""
+    given = given if given is None else given.apart()
+    if unit is not None and given is None and "renewed" in result.data.names:
+        given = result.data.apart()  # Every part is drawn against its own age.
+        unit = np.atleast_1d(unit).astype(str).tolist()
     ax, data, who = axes(ax), result.data, {"start": start, "geometry": geometry}
     if isinstance(data, Paths) and geometry is None:
         draw_paths(ax, data, GREY if unit is None and given is None else FAINT)
@@ -78,6 +82,8 @@ def _plot_fans(
     for k, label in enumerate(chosen):
         own = source.select(label)
         draw_paths(ax, own, colour(k), marker="o")
+        if own.failed.any():
+            continue
         times = np.linspace(own.time[-1], max(end, 1.1 * own.time[-1]), 25)
         fans.append(
             draw_fan(
@@ -108,7 +114,7 @@ def _plot_fans(
     if threshold is not None:
         ax.axhline(threshold, color=INK, linewidth=1, linestyle=":")
     # A crack that runs away must not flatten the rest of the picture.
-    reach = high - low
+    reach, fans = high - low, fans or [np.full((2, 1), high)]
     bottom, top = np.clip(
         [min(low, np.min(np.array(fans)[:, 1:])), max(high, np.max(np.array(fans)[:, 1:]))],
         low - 0.3 * reach,
@@ -153,7 +159,9 @@ def draw_paths(ax: Any, data: Paths, shade: str, **style: Any) -> None:
         "marker": "o" if data.first.all() else None,
         **style,
     }
-    values = np.where(data.found, data.value, np.nan)
+    values = np.where(data.sized, data.value, np.nan)
+    if data.failed.any():
+        ax.plot(data.time[data.failed], values[data.failed], "X", color=shade, markersize=6)
     if not data.found.all():
         # A miss is a cross at 0, and a find between two misses has no line to show it.
         ax.plot(data.time[~data.found], data.value[~data.found], "x", color=shade, markersize=3)

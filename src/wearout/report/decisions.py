@@ -20,7 +20,11 @@ Labelled = tuple[list[str], xr.Dataset]
 
 def check_decisions(asked: "Questions", model: Any) -> None:
     """Refuse a question on inspections or costs that lacks a part, or that would be passed over."""
-    planned = asked.inspections is not None or asked.risk is not None
+    # For paths, a risk alone is that of each part's next inspection.
+    alone = asked.until is None and isinstance(model, DegradationModel)
+    planned = asked.inspections is not None or (asked.risk is not None and not alone)
+    if not planned and asked.repair_size is not None:
+        raise DataError("repair_size= goes with until= and either inspections= or risk=.")
     if asked.until is None and planned:
         raise DataError("Give until= too: the time up to which the chance of failure counts.")
     if not planned and asked.until is not None:
@@ -31,7 +35,10 @@ def check_decisions(asked: "Questions", model: Any) -> None:
         raise DataError(f"Inspections to come are for cracks, and {model!r} takes none.")
     if asked.costs is not None and np.shape(asked.costs) != (2,):
         raise DataError("costs= takes two numbers: of a planned replacement, and of a failure.")
-    needs_level = planned or asked.costs is not None
+    needs_level = any(
+        each is not None
+        for each in (asked.inspections, asked.risk, asked.costs, asked.within, asked.usage)
+    )
     if needs_level and isinstance(model, DegradationModel) and asked.threshold is None:
         raise DataError("Give threshold= too: the value at which a unit counts as failed.")
 
@@ -52,6 +59,7 @@ def unfound_rows(result: Result, asked: "Questions", at: Any, method: str | None
         at=at,
         inspections=asked.inspections,
         detection=asked.detection,
+        repair_size=asked.repair_size,
         **asked.part,
     )
     label = f"chance of reaching {_event(asked)}, under the given inspections"
@@ -61,7 +69,9 @@ def unfound_rows(result: Result, asked: "Questions", at: Any, method: str | None
 def plan_for(result: Result, asked: "Questions", at: Any) -> InspectionPlan:
     """The plan that was asked for, for a new unit."""
     given: Any = asked.threshold, asked.risk, asked.until
-    return result.inspection_plan(*given, at=at, detection=asked.detection, **asked.part)
+    return result.inspection_plan(
+        *given, at=at, detection=asked.detection, repair_size=asked.repair_size, **asked.part
+    )
 
 
 def plan_rows(plan: InspectionPlan, asked: "Questions") -> Labelled:

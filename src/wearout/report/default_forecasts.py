@@ -12,13 +12,14 @@ import xarray as xr
 from wearout.data import Paths, Points
 from wearout.data.durations import as_time, not_time
 from wearout.data.table import fold
-from wearout.errors import DataError
+from wearout.errors import DataError, collecting, warn
 from wearout.initiation import SpatialPoisson, expected_points
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.report import decisions
 from wearout.results import Forecast, Result
 from wearout.results.description import ENDS
 from wearout.results.estimate import Estimate
+from wearout.results.parts import Parts
 from wearout.results.summary import number
 
 QUANTILES = (0.01, 0.1, 0.5, 0.9)
@@ -51,6 +52,8 @@ class Questions:
     start: tuple[Any, float] | None = None
     within: Any = None
     periods: int | None = None
+    usage: Any = None
+    repair_size: float | None = None
 
     @property
     def part(self) -> dict[str, Any]:
@@ -70,10 +73,10 @@ class Questions:
             raise DataError(f"times= is for models that forecast in time, unlike {model!r}.")
         if self.costs is not None and not isinstance(model, TIMED):
             raise DataError(f"costs= is for models that forecast in time, unlike {model!r}.")
-        if self.within is not None and not isinstance(model, LifeModel | IntensityModel):
-            raise DataError(
-                f"within= counts failures under a model of lives or events, not {model!r}."
-            )
+        if self.within is not None and not isinstance(model, TIMED):
+            raise DataError(f"within= counts failures in time, which {model!r} does not know.")
+        if self.usage is not None and not isinstance(model, DegradationModel):
+            raise DataError(f"usage= is for models of degradation, and {model!r} is not one.")
         if self.periods is not None and not (
             np.size(self.within) == 1 and self.within is not None and 0 < self.periods <= 1000
         ):
@@ -129,7 +132,7 @@ def default_forecasts_of(
                 answers.append(decisions.replacement_rows(name, forecast, asked, method))
             if asked.inspections is not None:
                 answers.append(decisions.unfound_rows(result, asked, at, method))
-            if asked.risk is not None:
+            if asked.risk is not None and asked.until is not None:
                 plans = {} if plans is None else plans
                 plans[describe(at)] = decisions.plan_for(result, asked, at)
                 answers.append(decisions.plan_rows(plans[describe(at)], asked))
@@ -139,15 +142,37 @@ def default_forecasts_of(
     return pd.DataFrame(rows, columns=["condition", "quantity", *ENDS, "kind", "method", *more])
 
 
+def fleet_parts(result: Result, asked: Questions) -> Parts | None:
+    """The fitted units as a fleet, if they are records of inspections and a threshold is given."""
+    model, data = result.model, result.data
+    asked.check(model)
+    if asked.threshold is None or asked.geometry is not None or not isinstance(data, Paths):
+        return None
+    if data.fixed == "value" or getattr(model, "destructive", False):
+        return None
+    single = asked.periods is None and np.size(asked.within) == 1 and asked.within is not None
+    within = np.ravel(as_time(asked.within, result.is_dated(), "within="))[0] if single else None
+    risk = 0.01 if asked.risk is None or asked.until is not None else asked.risk
+    with collecting() as raised:
+        parts = result.next_inspections(
+            asked.threshold, risk, asked.level, within=within, usage=asked.usage
+        )
+    for text, kind in raised.items():
+        if not text.startswith("Already crossed"):  # The table says so.
+            warn(text, kind)
+    return parts
+
+
 def _fleet_rows(result: Result, asked: Questions) -> list[dict[str, Any]]:
     within = np.atleast_1d(np.array(as_time(asked.within, result.is_dated(), "within="), float))
+    paths = {"threshold": asked.threshold, "usage": asked.usage}
     if asked.periods is None:
         labels = [f"failures within {number(time)}" for time in within]
-        return answer_rows(FLEET, labels, result.fleet_failures(within, asked.level))
+        return answer_rows(FLEET, labels, result.fleet_failures(within, asked.level, **paths))
     edges = within[0] * np.arange(asked.periods + 1)
     labels = [f"failures from {number(a)} to {number(b)}" for a, b in pairwise(edges)]
     return answer_rows(
-        FLEET, labels, result.fleet_failures(within[0], asked.level, after=edges[:-1])
+        FLEET, labels, result.fleet_failures(within[0], asked.level, after=edges[:-1], **paths)
     )
 
 

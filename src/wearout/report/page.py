@@ -14,10 +14,11 @@ from wearout.progress import waiting
 from wearout.report import groups, markup, sections
 from wearout.report.answer import far_beyond, in_sentences
 from wearout.report.checks import diagnostics
-from wearout.report.default_forecasts import QUANTILES, Questions, extrapolations
+from wearout.report.default_forecasts import QUANTILES, Questions, extrapolations, fleet_parts
 from wearout.report.forecasts import forecasts_of
 from wearout.report.markup import Html, tag
 from wearout.report.parameters import parameters
+from wearout.report.parts import parts_section
 from wearout.report.pictures import pictures
 from wearout.report.words import in_words
 from wearout.results import Fits, Posterior, Result
@@ -25,6 +26,7 @@ from wearout.results.comparison import Ask, method_for
 from wearout.results.description import capital
 from wearout.results.estimate import Estimate
 from wearout.results.fitting import fit_once_more
+from wearout.results.parts import Parts
 
 Sections = dict[str, list[Html]]
 
@@ -72,6 +74,9 @@ def write_report(
     start: tuple[Any, float] | None = None,
     within: Any = None,
     periods: int | None = None,
+    usage: Any = None,
+    repair_size: float | None = None,
+    parts: Parts | bool = True,
 ) -> None:
     """What `Result.report` does. If it fails, any old file is left whole."""
     destination(path)
@@ -81,7 +86,7 @@ def write_report(
         raise TypeError("beside= and forecasts= are for one result: use fits[label].report(...).")
     usual = at, quantiles, times, threshold, failure, Level(level).level, method
     decided = costs, inspections, risk, until, detection
-    asked = Questions(*usual, *decided, geometry, start, within, periods)
+    asked = Questions(*usual, *decided, geometry, start, within, periods, usage, repair_size)
     said = [notes] if isinstance(notes, str) else list(notes)
     with collecting() as raised, waiting("report"):
         if isinstance(result, Fits):
@@ -91,7 +96,10 @@ def write_report(
             results = _with_companion(result, beside, said)
             asked = replace(asked, method=method_for(results, method, Estimate))
             model, how = result.model, " and ".join(each.label for each in results)
-            body = _of_results(results, asked, forecasts or {}, ranking, said, raised)
+            fleet = fleet_parts(result, asked) if parts is True else parts or None
+            if fleet and fleet.count is not None and parts is True:
+                asked = replace(asked, within=None)
+            body = _of_results(results, asked, forecasts or {}, ranking, said, raised, fleet)
     name = type(model).__name__
     with replacing(path) as draft:
         page = _page(title or f"{name} analysis", f"{name}: {how}", body)
@@ -121,6 +129,7 @@ def _of_results(
     ranking: Ranking | None,
     said: list[str],
     raised: Mapping[str, type[Warning]],
+    parts: Parts | None,
 ) -> Sections:
     first = results[0]
     data, columns = first.data, first.model.columns
@@ -142,8 +151,19 @@ def _of_results(
     if ranking is not None:
         described += [tag("h3", "Choice of model"), *sections.summary_of(ranking, "model")]
     answer = in_sentences(first, found.rows, asked.level)
+    doubts = list(dict.fromkeys([*(parts.doubts if parts else ()), *getattr(data, "doubts", ())]))
+    # The fit and the forecast may word one row's fate differently.
+    doubts = list({text.partition(": ")[0]: text for text in doubts[::-1]}.values())[::-1]
+    places = tuple(text.partition(": ")[0] + ": " for text in doubts)
+    said, rest = (
+        [text for text in each if not any(place in text for place in places)]
+        for each in (said, rest)
+    )
+    data = getattr(data, "whole", None) or data
     return {
-        "Answer": [*answer, *_cautions(said), *(found.plans or picture)],
+        "Parts": list(parts_section(parts)) if parts else [],
+        "Doubtful rows": _cautions(doubts),
+        "A new unit" if parts else "Answer": [*answer, *_cautions(said), *(found.plans or picture)],
         "Forecasts": [*found.section, *(picture if found.plans else [])],
         "Checks": [*_cautions(rest), *checks],
         "Data": [] if data is None else list(sections.data_in_brief(data, columns)),

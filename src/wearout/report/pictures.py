@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -33,13 +34,14 @@ def _drawn(drawings: Drawings) -> Iterator[Html]:
 
 
 def _of_forecast(result: Result, asked: Questions) -> Drawings:
-    for at in conditions(result, asked.at):
-        for name, forecast in subjects(result, asked, at):
+    drawings: Drawings = {}
+    for at in conditions(result, asked.at)[: 1 if asked.at is None else None]:
+        for name, forecast in islice(subjects(result, asked, at), 1):
             caption = (
                 f"Where the {name} will fall, for a new unit{f' at {describe(at)}' * bool(at)}."
             )
-            return {caption: partial(forecast.plot, level=asked.level)}
-    return {}
+            drawings[caption] = partial(forecast.plot, level=asked.level)
+    return drawings
 
 
 def _drawings(result: Result, asked: Questions) -> tuple[Drawings, Drawings]:

@@ -12,6 +12,7 @@ from wearout.errors import suggestion, warn
 from wearout.inference.bounds.fitted import DistanceUncertainty, FitUncertainty
 from wearout.inference.optimum.accuracy import accurate_maximum
 from wearout.inference.optimum.minimum_distance import minimise_distance
+from wearout.inference.optimum.screening import screened
 from wearout.progress import waiting
 from wearout.results.distance_fit import DistanceFit
 from wearout.results.groups import Fits, fit_groups
@@ -30,6 +31,7 @@ def fit(
     method: Literal["likelihood"] = "likelihood",
     start: Mapping[str, float] | None = None,
     penalised: bool = True,
+    screen: bool = True,
 ) -> Fit: ...
 @overload
 def fit(
@@ -48,6 +50,7 @@ def fit(
     start: Mapping[str, float] | None = None,
     client: Any = None,
     penalised: bool = True,
+    screen: bool = True,
 ) -> Fits: ...
 def fit(
     model: Model,
@@ -58,6 +61,7 @@ def fit(
     start: Mapping[str, float] | None = None,
     client: Any = None,
     penalised: bool = True,
+    screen: bool = True,
 ) -> Fit | Fits | DistanceFit:
     """Fit a model by maximum likelihood, and verify the maximum.
 
@@ -70,6 +74,8 @@ def fit(
         client: With ``by``, a ``dask.distributed.Client`` over which to spread the groups.
         penalised: Whether to keep a penalty that the model declares, such as that on a bend. The
             result names any penalty that it has.
+        screen: Whether to set aside the readings of paths that the model cannot explain. The result
+            names them.
 
     Raises:
         NoMaximumError: If the likelihood of these data has no single maximum.
@@ -81,6 +87,9 @@ def fit(
         2.1533
     """
     model = check_model(model) if penalised else check_model(model).without_penalty()
+    if screen and by is None:
+        with waiting("fitting"):
+            data = screened(model, data)
     bound = model.bind(data)
     if start is not None:
         start = by_element(start, bound.coefficients())
@@ -102,7 +111,7 @@ def fit(
             warn(message)
         return found
     if by is not None:
-        return fit_groups(model, data, by, start, client)
+        return fit_groups(model, data, by, start, client, screen)
     if client is not None:
         raise ValueError("client= spreads the groups of by=. A single fit runs here.")
     with waiting("fitting"):
@@ -116,7 +125,7 @@ def fit(
 
 def fit_once_more(model: Model, data: Data) -> Fit:
     """A new fit, or an equal earlier one, which has already found its profiles and its bootstrap."""
-    earlier, new = list(_LIVING), fit(model, data)
+    earlier, new = list(_LIVING), fit(model, data, screen=False)
 
     def is_equal(old: Fit) -> bool:
         ours, theirs = new.optimum.evaluation, old.optimum.evaluation

@@ -19,6 +19,7 @@ from wearout.forecasts.fleet import fleet_failures
 from wearout.forecasts.forecast import Forecast
 from wearout.forecasts.inspection_plan import InspectionPlan, inspection_plan
 from wearout.forecasts.law_checks import with_law_checks
+from wearout.forecasts.path_fleet import Fleet
 from wearout.forecasts.repairable_fleet import fleet_of_systems
 from wearout.forecasts.strength import strength
 from wearout.forecasts.stress import acceleration_factor, checked
@@ -26,10 +27,12 @@ from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.kinds.degradation.inspections import ask_unfound
 from wearout.kinds.degradation.questions import ask_passage, ask_path
+from wearout.kinds.degradation.subjects import Subjects
 from wearout.kinds.intensity.questions import ask_count, ask_failure
 from wearout.kinds.life.detection import known_detection
 from wearout.levels import Level, Side
 from wearout.results.asked import keeps_question
+from wearout.results.parts import Parts, parts_of
 
 Kind = TypeVar("Kind", bound=Model)
 _ASKS = {
@@ -132,7 +135,9 @@ class Forecasting:
         level: float = 0.95,
         *,
         after: Any = 0,
-        given: Lifetimes | Events | None = None,
+        given: Lifetimes | Events | Paths | None = None,
+        threshold: float | None = None,
+        usage: Any = None,
         side: Side = "both",
         method: str | None = None,
     ) -> xr.Dataset:
@@ -144,8 +149,12 @@ class Forecasting:
             within: The length of the period, or several.
             after: For lifetimes, the time until the period begins, or several. Returns by month are
                 ``fleet_failures(1, after=range(12))``.
-            given: The fleet: lifetimes with survivors, or the events of repairable systems. By
+            given: The fleet: lifetimes with survivors, the events of repairable systems, or paths. By
                 default, the fitted data.
+            threshold: For paths, the level at which a part fails. Each part's period begins at its
+                last inspection.
+            usage: For paths, the time that a part runs up in one unit of the period, such as flights
+                in a month: a number, a column, or a mapping from each unit's label.
             level, side: As for a `Forecast`. Counts are whole, so the interval covers a little more.
             method: For a fit, "bootstrap" averages over refits, "average" over the likelihood, and
                 "plug-in" over nothing. The default is that of `Forecast.interval`.
@@ -158,6 +167,10 @@ class Forecasting:
         """
         within, after = self._time(within, "The period", given), self._time(after, "after=", given)
         asked = Level(level, side), method
+        if isinstance(self.model, DegradationModel):
+            return self._fleet(threshold, given, usage).count(within, after, *asked)
+        if threshold is not None or usage is not None:
+            raise TypeError("threshold= and usage= are for a model of paths.")
         if isinstance(self.model, IntensityModel):
             if np.any(after):
                 raise TypeError(
@@ -251,6 +264,7 @@ class Forecasting:
         geometry: Any = None,
         inspections: Any = None,
         detection: Any = None,
+        repair_size: float | None = None,
     ) -> Forecast:
         """The time at which a path first reaches a level, on the unit's own clock.
 
@@ -267,6 +281,7 @@ class Forecasting:
                 out of service, so the forecast is then of reaching the level *unfound*.
             detection: Their detection curve, if not the model's own: a life model with all its
                 parameters given, or the result of `detection_curve`.
+            repair_size: A find then takes the part out of service only if it reads more than this.
 
         Examples:
             >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
@@ -276,12 +291,20 @@ class Forecasting:
         who = self._who(unit, given, at, start, geometry)
         model = self._as(DegradationModel)
         if inspections is None:
-            if detection is not None:
-                raise TypeError("detection= describes inspections to come: give inspections= too.")
+            if detection is not None or repair_size is not None:
+                name = "repair_size" if detection is None else "detection"
+                raise TypeError(f"{name}= describes inspections to come: give inspections= too.")
             return self._forecast(ask_passage(model, self.data, self._theta, level, **who), given)
         times = self._time(inspections, "inspections=", given)
         question = ask_unfound(
-            model, self.data, self._theta, level, times, known_detection(detection), **who
+            model,
+            self.data,
+            self._theta,
+            level,
+            times,
+            known_detection(detection),
+            repair_size,
+            **who,
         )
         return self._forecast(question, given)
 
@@ -371,6 +394,55 @@ class Forecasting:
             .assign_attrs(risk=risk, method=bound.attrs["method"])
         )
 
+    def _fleet(
+        self, threshold: Any, given: Any, usage: Any, at: Any = None, geometry: Any = None
+    ) -> Fleet:
+        model, given = self._as(DegradationModel), self.data if given is None else given
+        if threshold is None or np.ndim(threshold):
+            raise TypeError("Give threshold=: one level, at which a part counts as failed.")
+        if not isinstance(given, Paths):
+            raise TypeError("The fleet must be wo.Paths: give it as given=.")
+        who = self._who(None, given, at, None, geometry)
+        if given is self.data and geometry is None:  # They then start as the fitted units do.
+            whole = given.whole or given
+            who |= {"unit": whole.units[whole.is_latest].tolist(), "given": None}
+        return Fleet(
+            self.uncertainty, Subjects(model, self.data, self._theta, **who), threshold, usage
+        )
+
+    def next_inspections(
+        self,
+        threshold: float,
+        risk: float = 0.01,
+        level: float = 0.95,
+        *,
+        given: Paths | None = None,
+        within: Any = None,
+        usage: Any = None,
+        at: Any = None,
+        geometry: Any = None,
+        method: str | None = None,
+    ) -> Parts:
+        """Every part's status, size, remaining life and next inspection, the most urgent first.
+
+        Args:
+            threshold, risk: As in `next_inspection`.
+            level: Of the intervals of the remaining life, and of the count.
+            given: The fleet's records. By default, the fitted ones.
+            within, usage: As in `fleet_failures`. They add each part's chance, and the fleet's count.
+            at, geometry, method: As in `first_passage` and `Forecast.interval`.
+
+        Examples:
+            >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
+            >>> seen = wo.Paths(unit=[*"aabb"], time=[0, 2, 0, 2], value=[0, 3, 0, 6])
+            >>> known.next_inspections(10, given=seen).table.inspect_at.round(2).to_dict()
+            {'b': 2.88, 'a': 3.86}
+        """
+        if not 0 < not_time(risk, "risk") < 1:
+            raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")
+        fleet = self._fleet(threshold, given, usage, at, geometry)
+        return parts_of(fleet, risk, Level(level), self._time(within, "within=", given), method)
+
     def inspection_plan(
         self,
         level: float,
@@ -383,6 +455,7 @@ class Forecasting:
         start: tuple[Any, float] | None = None,
         geometry: Any = None,
         detection: Any = None,
+        repair_size: float | None = None,
         method: str | None = None,
     ) -> InspectionPlan:
         """Few and late inspections that keep the chance of reaching a level unfound below ``risk``.
@@ -401,7 +474,9 @@ class Forecasting:
         """
         who = self._who(unit, given, at, start, geometry)
         model, curve = self._as(DegradationModel), known_detection(detection)
-        question = ask_unfound(model, self.data, self._theta, level, None, curve, **who)
+        question = ask_unfound(
+            model, self.data, self._theta, level, None, curve, repair_size, **who
+        )
         until = self._time(until, "until=", given)
         return inspection_plan(self.uncertainty, question, not_time(risk, "risk"), until, method)
 

@@ -18,6 +18,7 @@ from wearout.inference.optimum import batches, pooled
 from wearout.inference.optimum.accuracy import accurate_maximum, confirmed, without_lone_spreads
 from wearout.inference.optimum.exploring import has_one_maximum
 from wearout.inference.optimum.maximise import Optimum, check_identified, verified
+from wearout.inference.optimum.screening import screened
 from wearout.inference.optimum.surface import Surface, usual_starts
 from wearout.numerics.workers import spread
 from wearout.progress import progress_bar
@@ -142,7 +143,7 @@ def _columns(
     return {"status": "ok", **own, "log_likelihood": log_likelihood, "message": message}
 
 
-def fit_groups(model: Model, data: Data, by: str, start: Any, client: Any) -> Fits:
+def fit_groups(model: Model, data: Data, by: str, start: Any, client: Any, screen: bool) -> Fits:
     """Fit each group on its own, so that a hopeless one stops nothing."""
     labels, codes = columns.labels(data.table, by)
     if not isinstance(data, Lifetimes):
@@ -169,7 +170,7 @@ def fit_groups(model: Model, data: Data, by: str, start: Any, client: Any) -> Fi
     left = [k for k in range(len(labels)) if k not in outcomes]
     chunks = [[group(k) for k in left[at : at + _CHUNK]] for at in range(0, len(left), _CHUNK)]
     with progress_bar(len(left), "groups") as bar:
-        job = partial(fit_each, model, start=start)
+        job = partial(fit_each, model, start=start, screen=screen)
         parts = spread(job, chunks, client, lambda chunk: bar.update(len(chunk)))
     outcomes.update(zip(left, (each for part in parts for each in part), strict=True))
     fits = Fits(model, by, {label: outcomes[k] for k, label in enumerate(labels.tolist())}, rows)
@@ -187,12 +188,15 @@ def _fit_at(model: Model, data: Data, rows: np.ndarray, vector: np.ndarray) -> F
     return Fit(FitUncertainty(accurate_maximum(bound, group, as_theta(bound, vector)), group))
 
 
-def fit_each(model: Model, samples: list[Data], start: Any = None) -> list[Fit | Exception]:
+def fit_each(
+    model: Model, samples: list[Data], start: Any = None, screen: bool = False
+) -> list[Fit | Exception]:
     """The fit of each data set, or the error that stands in its place."""
     outcomes: dict[int, Fit | Exception] = {}
-    waiting = {}
+    waiting, samples = {}, list(samples)
     for k, data in enumerate(samples):
         try:
+            samples[k] = data = screened(model, data) if screen else data
             bound = without_lone_spreads(model.bind(data), data)
             check_identified(bound, data, set())
             bound.check_estimable(data)

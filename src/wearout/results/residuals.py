@@ -1,32 +1,16 @@
 """Residuals of paths and of systems, at a result's estimates."""
 
-from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 from jax import Array
 
-from wearout.contract import Model, Rows, Theta, batches, effects
-from wearout.contract.likelihood import unit_likelihood
+from wearout.contract import Rows, Theta
+from wearout.contract.likelihood import by_row
 from wearout.kinds.degradation.model import modelled_rows
 from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
-
-
-def by_row(model: Model, theta: Theta, rows: Rows, function: Callable[[Rows, Any], Any]) -> Any:
-    """``function(rows, p)`` for each unit, with effects that need quadrature set to their mode."""
-    size = len(model.integrated_slots)
-
-    def peak(own: Rows) -> Array:
-        return effects.peak(unit_likelihood(model, theta, own), size)[0]
-
-    def unit(own: Rows, scores: Any) -> Any:
-        return function(own, model.resolve(theta, own.x, scores))
-
-    scores = batches.of_each_unit(rows, jax.vmap(peak)(batches.by_batch(rows))) if size else None
-    return jax.vmap(unit)(rows, scores)
 
 
 @compiled
@@ -59,7 +43,7 @@ def path_residuals(result: Any) -> pd.DataFrame:
             "value": data.value[kept],
             "residual": scores,
         }
-    )[(data.found & (getattr(data, "bound", 0) == 0))[kept]]
+    )[data.plain[kept]]
 
 
 def autocorrelation(residuals: pd.DataFrame, most: int = 20) -> pd.DataFrame:

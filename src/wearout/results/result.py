@@ -243,6 +243,9 @@ class Result(Forecasting, Summarised):
             at, quantiles, times, threshold, failure, geometry, start: What to forecast: docs/saving.md.
             within, periods: The periods in which to count the fleet's failures.
             costs, inspections, risk, until, detection: What to decide: there too.
+            usage, repair_size: As in `next_inspections` and `inspection_plan`.
+            parts: With a threshold, the page leads with the fitted units. False leaves them out, and
+                the result of `next_inspections` takes their place.
             forecasts: Further questions by label, as in `compare`.
             level, method: Of the bounds.
             notes: Sentences of your own to show among the warnings.

@@ -18,6 +18,7 @@ from wearout.forecasts.law_checks import law_cautions
 from wearout.inference.bounds.uncertainty import Draws
 from wearout.inference.optimum.accuracy import lone_notes, without_lone_spreads
 from wearout.inference.optimum.maximise import check_identified, maximise, not_finite
+from wearout.inference.optimum.screening import screened
 from wearout.inference.optimum.surface import usual_starts
 from wearout.inference.sampling.chains import Settings
 from wearout.inference.sampling.density import Density, costs_at, trace_ahead, vectors_of
@@ -49,6 +50,7 @@ def sample(
     warmup: int = 500,
     target_accept: float | None = None,
     progress: bool | None = None,
+    screen: bool = True,
 ) -> Posterior:
     """Draw from the posterior, on the very likelihood that `fit` maximises.
 
@@ -71,6 +73,7 @@ def sample(
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default it is
             0.9, and a run that diverges is repeated once at 0.99.
         progress: Whether to show a bar. By default a long run shows one in a terminal or notebook.
+        screen: As in `fit`.
 
     Warns:
         SamplingWarning: On divergences, a high R-hat or few effective draws, saying what to do.
@@ -91,6 +94,9 @@ def sample(
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     target = 0.9 if target_accept is None else float(target_accept)
     settings = Settings(draws, chains, warmup, target, seed, progress)
+    if screen:
+        with waiting("sampling", progress):
+            data = screened(check_model(model), data)
     bound = check_model(model).bind(data)
     bound = without_lone_spreads(bound, data, Prior(bound, priors).named)
     prior, free = Prior(bound, priors), bound.free()

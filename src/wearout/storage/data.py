@@ -28,9 +28,8 @@ def _of_lifetimes(data: Lifetimes) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _of_paths(data: Paths) -> tuple[dict[str, Any], dict[str, Any]]:
-    rows = {"unit": data.units[data.unit], "time": data.time}
-    rows["value"] = columns.as_written(data.value, data.bound)
-    rows |= {"found": data.found} if "found" in data.names else {}
+    labels = data.table[data.names["unit"]] if "renewed" in data.names else data.units[data.unit]
+    rows = {"unit": labels, **data.as_columns()}
     history = {} if data.history is None else {"history": data.history.as_columns()}
     return rows, {"fixed": data.fixed, **history}
 
@@ -106,6 +105,8 @@ def pack_data(data: Any) -> dict[str, Any]:
         ],
     }
     record |= {name: getattr(data, name) for name in _NOTES if getattr(data, name, None)}
+    if getattr(data, "whole", None) is not None:
+        record |= {"whole": pack_data(data.whole), "doubts": list(data.doubts)}
     law = getattr(getattr(data, "births", None), "law", None)
     return record if law is None else record | {"birth_law": _pack_law(law)}
 
@@ -139,6 +140,8 @@ def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
         raise ValueError("the table and the rows differ in length")
     data.table, data.names = table, dict(record["names"])
     vars(data).update({name: record[name] for name in _NOTES if name in record})
+    if "whole" in record:
+        data.whole, data.doubts = unpack_data(record["whole"], None), tuple(record["doubts"])
     return data
 
 

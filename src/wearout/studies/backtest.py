@@ -139,6 +139,7 @@ def backtest(
     elif ahead is not None:
         raise TypeError("ahead= counts failures, so it is for wo.Events.")
     else:
+        data = data.apart()
         forecast, score = _of_paths(data, threshold, time, cut_values, cut_times, level)
     named = {repr(models): models} if isinstance(models, Model) else dict(models)
     runs = _runs(inference, seed)
@@ -215,7 +216,7 @@ def _of_paths(
     outcomes = (
         _crossings(data.take(data.bound == 0), threshold)
         if time is None
-        else _readings(data.take(data.found & (data.bound == 0)), time)
+        else _readings(data.take(data.sized & (data.bound == 0)), time)
     )
     cuts = [{"value": cut} for cut in cut_values] + [{"time": cut} for cut in cut_times]
     return (
@@ -257,7 +258,7 @@ def _crossings(data: Paths, threshold: float) -> pd.DataFrame:
     """For each unit: the outcome, whether it is censored, and the first time that would show it."""
     found, direction = {}, data.direction if data.found.all() else 1
     values = (
-        pd.Series(data.value).where(data.found).groupby(data.unit).ffill().fillna(0.0).to_numpy()
+        pd.Series(data.value).where(data.sized).groupby(data.unit).ffill().fillna(0.0).to_numpy()
     )
     for label, rows in zip(
         data.units, np.split(np.arange(len(data)), np.flatnonzero(data.first)[1:]), strict=True

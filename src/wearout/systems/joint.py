@@ -110,7 +110,7 @@ def _sampled(fit: FitUncertainty) -> Uncertainty:
     if not fit.model.free():
         return Draws(fit.model, fit.vector[None])
     if fit not in _SAMPLED:
-        _SAMPLED[fit] = sample(fit.model, fit.data, seed=0).uncertainty
+        _SAMPLED[fit] = sample(fit.model, fit.data, seed=0, screen=False).uncertainty
     return _SAMPLED[fit]
 
 

@@ -33,6 +33,8 @@ def _own_columns(data: Any) -> Columns:
     if isinstance(data, Events):
         return data.as_columns()
     if isinstance(data, Paths):
+        if data.names.keys() & {"failed", "renewed"} or (data.found != data.sized).any():
+            raise NotApplicableError("Failures, renewals and unsized finds are not rewritten.")
         found = {"found": data.found} if "found" in data.names else {}
         return {"time": data.time, "value": data.value, **found}
     if isinstance(data, GrowthRates):

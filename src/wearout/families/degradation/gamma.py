@@ -84,6 +84,11 @@ class GammaProcess(ClockedProcess):
     def _frail(self) -> bool:
         return not self.slot("frailty").off
 
+    def check_paths(self, data: Any) -> None:
+        if self._frail and self.has_gaps:
+            raise ValueError("frailty takes no bound and no unsized find: use rate=wo.PerUnit().")
+        super().check_paths(data)
+
     def spreads_between_units(self) -> list[str]:
         return super().spreads_between_units() + ["frailty"] * self._frail
 

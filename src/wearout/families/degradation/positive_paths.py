@@ -14,7 +14,7 @@ class PositivePaths(DegradationModel):
         super().check_paths(data)
         cause = f"a path of {type(self).__name__} stays above 0"
         data.table.refuse(
-            data.value_name, data.found & (data.value <= 0) & self.exact_readings, cause
+            data.value_name, data.sized & (data.value <= 0) & self.exact_readings, cause
         )
 
     def within(self, value: Array) -> Array:

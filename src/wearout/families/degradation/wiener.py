@@ -90,7 +90,7 @@ class WienerProcess(ClockedProcess):
     @property
     def is_filtered(self) -> bool:
         others = self.gauge, self.detection, self.resolution
-        return bool(self.added) or any(each is not None for each in others)
+        return bool(self.added) or self.has_gaps or any(each is not None for each in others)
 
     @property
     def exact_earlier_law(self) -> bool:  # type: ignore[override]

@@ -141,6 +141,15 @@ class Diffusion(DegradationModel):
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
         return SimulatedPath(self, now, p, level=level)
 
+    def check_paths(self, data: Paths) -> None:
+        super().check_paths(data)
+        data.table.refuse(
+            data.names.get("failed", ""),
+            data.failed,
+            f"{type(self).__name__} simulates its passage, which so has no density. Enter the "
+            "failure as a reading",
+        )
+
     def learn(self, data: Paths | None) -> Self:
         if self.step is None and data is None:
             raise ValueError(

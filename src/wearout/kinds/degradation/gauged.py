@@ -14,7 +14,7 @@ from wearout.contract.replay import recorded
 from wearout.contract.slots import Slot
 from wearout.kinds.degradation.gauges import NORMAL, Gauge
 from wearout.kinds.degradation.readings import Instrument
-from wearout.kinds.life.detection import detection_model
+from wearout.kinds.life.detection import detection_draws, detection_model, stacked_curves
 from wearout.kinds.life.laws import LifeLaw
 
 #: The prefixes of the parameters of a gauge, and of a detection curve.
@@ -40,6 +40,8 @@ class GaugedModel(Model):
     has_noise = False
     gauge: Gauge | None = None
     detection: Any = None
+    #: Weighted values of a fitted detection curve's parameters, for inspections to come.
+    curve_draws: Any = None
     resolution: float | None = None
 
     def __init__(
@@ -51,6 +53,7 @@ class GaugedModel(Model):
         detection: Any = None,
         gauge: Any = None,
         initial: Any = None,
+        curve_draws: Any = None,
         **slots: Any,
     ) -> None:
         given = {"noise": noise, "relative_noise": relative_noise, "initial": initial}
@@ -66,7 +69,9 @@ class GaugedModel(Model):
             detection_model(given.pop("detection", None)),
         )
         if self.detection not in (None, detection):
-            self.record_keywords(detection=self.detection)
+            curve_draws = detection_draws(detection)
+            self.record_keywords(detection=self.detection, curve_draws=curve_draws)
+        self.curve_draws = curve_draws and {k: np.array(v) for k, v in curve_draws.items()}
         if not (self.gauge is None or isinstance(self.gauge, Gauge)):
             raise TypeError(
                 f"gauge= takes one such as wo.StudentGauge(), with its brackets, not {gauge!r}."
@@ -155,6 +160,10 @@ class GaugedModel(Model):
         own = {"noise": jnp.hypot(noise, 1e-7 * self.sizes["value"])}
         own |= {"relative": p.relative_noise} if "relative_noise" in self.added else {}
         return Instrument(NORMAL, Values(own), self.resolution, found)
+
+    def _detection_curves(self, p: Values) -> dict[str, Any]:
+        """The fields of `Inspections` that say what the model's own curve would find."""
+        return stacked_curves(self.detection, p.part(DETECTION), self.curve_draws)
 
     def shown_slots(self) -> list[Slot]:
         return [slot for slot in self.slots if not slot.name.startswith(tuple(self._parts))]

@@ -80,7 +80,7 @@ class GridFilter:
         self.points = jnp.arange(len(rows.weight) + 1)
         first = self.instrument(0)
         #: Whether every true value is near its reading, so that a grid's nodes share their changes.
-        self.is_plain = first.is_normal and first.detection is None
+        self.is_plain = first.is_normal and first.detection is None and self.records.bound is None
         level += not self.is_plain
         self.shares, self.count = np.linspace(0, 1, _VALUES[level]), _CHANGES[level]
         self.errors = jax.vmap(lambda k: self.instrument(k).sd(self.records.reading[k]))(
@@ -114,7 +114,7 @@ class GridFilter:
 
     def _neighbours(self) -> tuple[Array, Array, Array, Array]:
         """Where the last reading before each point puts it, and the next one after it, with variances."""
-        reading, sized, _ = self.records
+        reading, sized = self.records[:2]
 
         def known(k: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
             return jnp.where(sized[k] > 0, reading[k], mean), jnp.where(
@@ -146,9 +146,11 @@ class GridFilter:
     def _grids(self) -> _Grid:
         """One for each point, about its reading unless its neighbours both speak against that."""
         ahead, after, back, before = self._neighbours()
-        (reading, sized, _), errors = self.records, self.errors
+        (reading, sized, _, bound, *_), errors = self.records, self.errors
         variance = 1 / (1 / after + 1 / before)
         others, sd = variance * (ahead / after + back / before), jnp.sqrt(variance)
+        if bound is not None:
+            others = jnp.where(bound * (reading - others) > 0, reading, others)
         own = sized * variance / (variance + errors**2)
         merged = others + own * (reading - others)
         if self.is_plain:
@@ -172,6 +174,10 @@ class GridFilter:
             jnp.minimum(grids.errors(ends[0]), -_REACH),
             jnp.maximum(grids.errors(ends[1]), _REACH),
         )
+        if bound is not None:  # The grid ends at a bound, so that no rule has to cross its edge.
+            edge = grids.errors(reading - bound * _REACH * errors)
+            low = jnp.where(bound > 0, jnp.maximum(low, edge), low)
+            high = jnp.where(bound < 0, jnp.minimum(high, edge), high)
         grids = grids._replace(low=low, high=high)
         if not self.model.unseen_start:
             return grids

@@ -4,12 +4,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wearout.contract.laws import Law
 from wearout.contract.parameters import Values
 from wearout.contract.rows import Rows
-from wearout.contract.tails import Span
+from wearout.contract.tails import Span, other_tail
 from wearout.numerics.tree import Node, Record
 
 
@@ -77,12 +78,29 @@ class Inspections(Record):
 
     Attributes:
         times: When they are, in order, on the unit's own clock. Those at infinity never come.
-        detection: The law whose CDF at a value is the chance of finding it; None for the model's own.
+        detection: Laws whose CDF at a value is the chance of finding it, stacked along a first axis:
+            one if the curve is known. It is None for the model's own.
+        log_shares: Their log weights.
+        repair_size: The reading above which a find takes the part out of service, unless any does.
+        instrument: The gauge that reads a find, which the model fills in.
 
     Examples:
         >>> Inspections(times=np.array([10.0, 20.0]), detection=None).times.size
         2
     """
+
+    repair_size: Any = None
+    log_shares: Any = np.zeros(1)
+
+    def log_left(self, true: Array) -> Array:
+        """The log chance that an inspection leaves a part in service, as true values by curves."""
+        missed = jnp.zeros((len(true), 1))
+        if self.detection is not None:
+            missed = jax.vmap(lambda law: law.tails(true)[1], out_axes=1)(self.detection)
+        if self.repair_size is not None:
+            short = self.instrument.log_tails(self.repair_size, true)[0][:, None]
+            missed = jnp.logaddexp(missed, other_tail(jnp.minimum(missed, -1e-40)) + short)
+        return jnp.maximum(missed, -700.0)
 
 
 def step_values(past: Values, k: Any) -> Values:

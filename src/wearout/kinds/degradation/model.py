@@ -22,7 +22,7 @@ from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
 from wearout.data import GrowthRates, Paths
 from wearout.errors import DataError, warn
-from wearout.kinds.degradation import exposure, hidden, rounding, sizes
+from wearout.kinds.degradation import exposure, hidden, records, rounding, sizes
 from wearout.kinds.degradation.earlier import Bridge
 from wearout.kinds.degradation.gauged import GaugedModel
 from wearout.kinds.degradation.gauges import as_score
@@ -100,8 +100,8 @@ class DegradationModel(GaugedModel):
     takes_inspections: ClassVar[bool] = False
     #: Whether its laws follow a schedule of future conditions, by `Now.starts`.
     takes_schedules: ClassVar[bool] = False
-    #: Whether it takes readings that are only known to lie below a floor or above a ceiling.
-    takes_bounds: ClassVar[bool] = False
+    #: Whether records that give no value, such as "<10", have put the true one on a grid.
+    has_gaps = False
     #: The encoded covariates of the acceleration at a tested condition.
     tested_x: Any = None
     _direction_given = False
@@ -122,10 +122,17 @@ class DegradationModel(GaugedModel):
     @property
     def is_filtered(self) -> bool:
         """Whether the true value is hidden, and found on a grid."""
-        others = self.added or self.detection is not None
+        others = self.added or self.detection is not None or self.has_gaps
         return bool(
             self.has_errors or others or (self.resolution is not None and not self.monotone)
         )
+
+    def _with_gaps(self, data: Any = None) -> Self:
+        """The same model, in a form that takes these records or, with no data, any."""
+        needed = data is None or (data.found & ~data.plain & ~data.failed).any()
+        if not needed or self.is_filtered or self.looks_back or not self.from_last_reading:
+            return self
+        return self.replace(has_gaps=True, grid_tolerance=0.01, cost_of_a_row=100.0)
 
     @property
     def _only_rounded(self) -> bool:
@@ -139,7 +146,7 @@ class DegradationModel(GaugedModel):
     @property
     def takes_repeats(self) -> bool:
         """Whether a unit may have several readings at one time, which differ by their errors."""
-        return self.has_errors or self.is_filtered
+        return self.has_errors or (self.is_filtered and not self.exact_readings)
 
     @property
     def paced_slot(self) -> Slot | None:
@@ -224,8 +231,17 @@ class DegradationModel(GaugedModel):
         step, change = _steps(rows, self.forward)
         return self.log_density(change, step, p)
 
+    def unit_terms(self, rows: Rows, p: Values) -> Array:
+        if "bound" not in vars(rows) or not rows.any_failed:
+            return self.log_terms(rows, p)
+        return records.terms_with_failure(self, rows, p)
+
     def has_grid(self, rows: Rows) -> bool:
-        return super().has_grid(rows) or self.is_filtered
+        failures = vars(rows).get("any_failed") and self.has_forecast_grid(True)
+        return bool(super().has_grid(rows) or self.is_filtered or failures)
+
+    def data_cautions(self, data: Any) -> tuple[str, ...]:
+        return getattr(data, "doubts", ())
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
         return hidden.start_moments(self, rows, p)
@@ -275,6 +291,8 @@ class DegradationModel(GaugedModel):
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
         if self.is_filtered:
             raise TypeError(f"The residuals of {self!r} have no exact median, so no test of signs.")
+        if "bound" in vars(rows):
+            raise DataError("A test of signs needs readings that are not censored.")
         return self.scores(rows, p), rows.weight * rows.found > 0
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
@@ -385,37 +403,15 @@ class DegradationModel(GaugedModel):
                 "fixed='value'. Swap time= and value= to model the time as a function of the "
                 "value, or use wo.CrackGrowth."
             )
-        if self.detection is None:
-            data.table.refuse(
-                data.value_name,
-                ~data.found,
-                lambda row: (
-                    f"nothing was found in {data.label(row)}, and {self!r} does not say how likely "
-                    "that is. Give detection=, such as wo.LogNormal()"
-                ),
-            )
-        data.table.refuse(
-            data.value_name,
-            data.first & ~data.found & (self.from_last_reading and not self.unseen_start),
-            lambda row: (
-                f"nothing was found at the first inspection of {data.label(row)}, so the model must "
-                "say where it started. Give initial=wo.PerUnit()"
-            ),
-        )
+        records.check(self, data)
         if not (self.takes_repeats and data.fixed == "time"):
             why = f"{self!r} has no error of reading (noise=) to explain that"
             data.refuse_repeats("time", f", and {why}")
-        data.table.refuse(
-            data.value_name,
-            (data.bound != 0) & (not self.takes_bounds),
-            lambda row: (
-                f"{data.table[data.value_name][row]!r} is a bound, which {type(self).__name__} does "
-                "not take. Use a path regression, such as wo.LinearPath"
-            ),
-        )
         exposure.check_history(self, data)
-        if self.monotone and not self.takes_repeats:
-            rounding.check_monotone(self, data)
+        if self.monotone and not self.has_errors and data.sized.any():
+            known = data.sized & (data.bound == 0)
+            if known.any() and (self.has_gaps or not self.is_filtered):
+                rounding.check_monotone(self, data.take(known))
 
     def steps(self, data: Paths) -> Rows:
         """The readings as padded steps, with a line of them for each unit, before `prepare`."""
@@ -434,6 +430,7 @@ class DegradationModel(GaugedModel):
         # A unit with a single reading has no step to repeat, so it is padded with a made-up one.
         lone = (earlier == cells) & (not self.unseen_start)
         return Rows(
+            **records.rare_fields(data, cells),
             start=np.where(data.first[cells] & self.unseen_start, 0.0, start),
             found=data.found[cells].astype(float),
             end=np.where(lone, end + self.sizes["time"] / 100, end),
@@ -461,6 +458,7 @@ class DegradationModel(GaugedModel):
 
     def learn(self, data: Paths | None) -> Self:
         model = super().learn(data)
+        model = model._with_gaps(data) if isinstance(data, Paths) else model
         if self.sign is not None or data is None:
             return model
         return model.replace(sign=sizes.finds(data).direction)

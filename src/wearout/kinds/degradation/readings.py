@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.stats import norm
 from scipy import special
 
 from wearout.contract.laws import Law, normal_tails, sum_tails
@@ -15,10 +16,13 @@ from wearout.contract.tails import Span, log_between, log_sum, other_tail
 from wearout.kinds.degradation.gauges import Gauge, NormalGauge, as_score
 from wearout.numerics import quadrature
 from wearout.numerics.roots import extended_line
+from wearout.numerics.special import ndtri_log
 from wearout.numerics.tree import Node
 
 #: Stands for the log of an impossible reading, so that derivatives stay finite.
 _IMPOSSIBLE = -1e15
+#: A failure has no error. This relative one stands for none, where a sharp one has no quadrature.
+AT_FAILURE = 2e-3
 
 
 class Records(NamedTuple):
@@ -34,12 +38,34 @@ class Records(NamedTuple):
     #: 1 where there is a reading; and where finding or missing the value is evidence.
     sized: Any
     inspected: Any
+    #: Where a unit has rarer records, these mark them: -1 or 1 for a reading below or above the
+    #: gauge's range, 1 for a find with no size, and 1 for a failure.
+    bound: Any = None
+    unsized: Any = None
+    failed: Any = None
 
     @classmethod
     def of(cls, rows: Rows, unseen_start: Any) -> "Records":
         """From one unit's steps."""
         sized = jnp.append(1.0 - unseen_start, rows.weight * rows.found)
-        return cls(jnp.append(rows.before[0], rows.after), sized, jnp.append(0.0, rows.weight))
+        plain = cls(jnp.append(rows.before[0], rows.after), sized, jnp.append(0.0, rows.weight))
+        if "bound" not in vars(rows):
+            return plain
+        bound, unsized, failed = (
+            jnp.append(0.0, rows.weight * each) for each in (rows.bound, rows.unsized, rows.failed)
+        )
+        sized *= (bound == 0) * (1 - unsized)
+        return cls(plain.reading, sized, plain.inspected * (1 - failed), bound, unsized, failed)
+
+    @property
+    def found(self) -> Any:
+        """Whether anything was found."""
+        return self.has_number if self.bound is None else self.has_number | (self.unsized > 0)
+
+    @property
+    def has_number(self) -> Any:
+        """Whether ``reading`` is a reading or a limit, and does not merely hold a place."""
+        return self.sized > 0 if self.bound is None else (self.sized > 0) | (self.bound != 0)
 
 
 class Instrument(Node):
@@ -104,7 +130,19 @@ class Instrument(Node):
         """The log-likelihood of a true value."""
         sized = record.sized > 0
         density = self.log_density(record.reading, jnp.where(sized, true, record.reading))
-        return jnp.where(sized, density, 0.0) + record.inspected * self.log_chance(sized, true)
+        if record.bound is not None:
+            sd = AT_FAILURE * jnp.where(record.failed > 0, jnp.abs(record.reading), 1.0)
+            density = jnp.where(record.failed > 0, norm.logpdf(true, record.reading, sd), density)
+        return jnp.where(sized, density, 0.0) + self.log_outcome(record, true)
+
+    def log_outcome(self, record: Records, true: Any) -> Array:
+        """The part of `log_record` that is a probability: of a find or a miss, and of a bound."""
+        chance = record.inspected * self.log_chance(record.found, true)
+        if record.bound is None:
+            return chance
+        limit = jnp.where(record.bound != 0, record.reading, true)
+        tail = jnp.where(record.bound < 0, *self.log_tails(limit, true))
+        return chance + jnp.where(record.bound != 0, jnp.maximum(tail, _IMPOSSIBLE), 0.0)
 
     def draw(self, true: Array, key: Array) -> tuple[Array, Array]:
         """Readings of some true values, and 1 for each that is found. A miss reads 0."""
@@ -119,7 +157,10 @@ class Instrument(Node):
         self, record: Records, mean: Array, sd: Array, in_logs: bool = False
     ) -> tuple[Array, Array, Array]:
         """For a true value that is normal, or lognormal, before one record: the reading's score among
-        those that would be found, and the mean and the variance of the value or its log afterwards."""
+        those that would be found, and the mean and the variance of the value or its log afterwards.
+
+        A miss or a bound has the score of its probability, if that is small.
+        """
         seen, error = record.reading, self.sd(record.reading)
         seen, error = (jnp.log(seen), error / seen) if in_logs else (seen, error)
         share = record.sized * sd**2 / (sd**2 + error**2)
@@ -135,7 +176,14 @@ class Instrument(Node):
         tails = (log_sum(found + tail) for tail in self.log_tails(record.reading, true))
         weights = jax.nn.softmax(log_weights + self.log_record(record, true))
         after = weights @ x
-        return as_score(*tails), after, weights @ (x - after) ** 2
+        score = as_score(*tails)
+        if record.bound is not None:
+            score = jnp.where(record.bound * score < 0, 0.0, score) * (1 - record.unsized)
+        if self.detection is not None:
+            missed = log_sum(jax.nn.log_softmax(log_weights) + self.log_chance(False, true))
+            rare = ndtri_log(jnp.clip(missed, -1e8, np.log(0.5)))
+            score = jnp.where(record.found, score, rare)
+        return score, after, weights @ (x - after) ** 2
 
 
 def focused_nodes(low: Any, high: Any, focus: Any, width: Any, count: int) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.stats import norm
 
 from wearout.contract.declaration import Theta
 from wearout.contract.own_code import Probes, calling, holds_own_code
@@ -22,10 +23,12 @@ from wearout.errors import DataError
 from wearout.kinds.degradation.exposure import exposure
 from wearout.kinds.degradation.laws import with_values
 from wearout.kinds.degradation.model import DegradationModel
+from wearout.kinds.degradation.readings import AT_FAILURE, Records
+from wearout.kinds.degradation.records import rare_fields
 from wearout.kinds.degradation.sizes import finds
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import rectangle
-from wearout.numerics.tree import is_built_in
+from wearout.numerics.tree import index, is_built_in
 
 _NOISE_BESIDE = scatter("value", typical=0.05, about="sd of a reading about the curve")
 
@@ -60,7 +63,7 @@ class PathRegression(DegradationModel):
     noise = positive("value", typical=0.1, about="sd of a reading about the curve")
     acceleration = positive(default=1.0, relative=True, about="speed of the clock")
     from_last_reading = exact_readings = is_filtered = False
-    takes_bounds = takes_repeats = declares_noise = True
+    takes_repeats = declares_noise = True
     optional: ClassVar = {
         "relative_noise": scatter(about="sd of a reading's log about the curve's")
     }
@@ -115,29 +118,41 @@ class PathRegression(DegradationModel):
         return jnp.where(gone, -1e6, self.instrument(p).score(rows.after, true))
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        (gone, true), instrument = self._seen(rows, p), self.instrument(p)
-        terms = instrument.log_density(rows.after, true)
-        if (bound := vars(rows).get("bound")) is not None:
-            lower, upper = instrument.log_tails(rows.after, true)
-            terms = jnp.where(bound == 0, terms, jnp.where(bound < 0, lower, upper))
-            gone &= bound != (self.sign or 1)
-            terms = jnp.where(jnp.isinf(self.curve(exposure(rows.end, p), p)), 0.0, terms)
-        terms = jnp.where(rows.found > 0, terms, 0.0) + instrument.log_chance(rows.found > 0, true)
-        return jnp.where(gone, -5e11, terms)
+        (gone, true), record = self._seen(rows, p), index(Records.of(rows, True), slice(1, None))
+        if record.bound is None:
+            return jnp.where(gone, -5e11, self.instrument(p).log_record(record, true))
+        terms = self.instrument(p).log_record(record._replace(failed=0 * record.failed), true)
+        beyond = (record.bound == (self.sign or 1)) | (record.unsized > 0)
+        return jnp.where(gone, jnp.where(beyond, 0.0, -5e11), terms)
 
-    def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
-        if "bound" in vars(rows):
-            raise DataError("A test of signs needs readings that are not censored.")
-        return super().residuals(rows, p)
+    def unit_terms(self, rows: Rows, p: Values) -> Array:
+        terms = self.log_terms(rows, p)
+        if not vars(rows).get("any_failed"):
+            return terms
+        # The curve meets the level at that time. Over its slope, a gap in value is one in time.
+        end = jnp.where(rows.failed > 0, rows.end, rows.end.max() + 1e-3 * self.sizes["time"])
+        (gone, true), (_, slope) = jax.jvp(
+            lambda t: self._seen(rows.replace(end=t), p), (end,), (end,)
+        )
+        late = (true - rows.after) / jnp.where(
+            gone | (rows.failed == 0), 1.0, jnp.abs(slope) + 1e-100
+        )
+        density = norm.logpdf(jnp.arcsinh(late), 0.0, AT_FAILURE) - jnp.log(end)
+        return jnp.where(rows.failed > 0, jnp.where(gone, -5e11, density), terms)
+
+    def check_paths(self, data: Paths) -> None:
+        super().check_paths(data)
+        data.table.refuse(
+            data.names.get("failed", ""),
+            data.failed & (not self.integrated_slots or self.batch_column is not None),
+            f"under {self!r} units share their curve, and so would all fail at one time. Let a "
+            "parameter vary by wo.PerUnit()",
+        )
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
         true = self.true_value(exposure(rows.end, p), p) + 0 * rows.end
         values, found = self.instrument(p).draw(true, key)
-        rows = rows.replace(found=found)
-        if "bound" not in vars(rows):
-            return with_values(rows, values)
-        bound = 1.0 * (values > rows.ceiling) - (values < rows.floor)
-        return with_values(rows.replace(bound=bound), jnp.clip(values, rows.floor, rows.ceiling))
+        return with_values(rows.replace(found=found), values)
 
     def simulator(self, like: Paths) -> Any:
         self.require_gauge("simulate")
@@ -189,9 +204,8 @@ class PathRegression(DegradationModel):
         if data.first.all():
             cells, real = cells[:, :1], real[:, :1]
         earlier = np.where(data.first[cells], cells, cells - 1)
-        limits = {k: each[cells] for k, each in _limits(data).items()} if data.bound.any() else {}
         return Rows(
-            **limits,
+            **rare_fields(data, cells),
             start=data.time[earlier],
             end=data.time[cells],
             before=data.value[earlier],
@@ -229,6 +243,7 @@ class PathRegression(DegradationModel):
 
     def starts(self, data: Paths) -> list[dict[str, float]]:
         levels = [slot.name for slot in _signed_slots(self) if slot.parameter.units == "level"]
+        data = finds(data)
         earliest = float(data.value[data.time == data.time.min()].mean())
         return [dict.fromkeys(levels, earliest), {}] if levels else [{}]
 
@@ -260,16 +275,6 @@ def _of_unknown_sign(model: PathRegression) -> list[str]:
     own = _signed_slots(model) if holds_own_code(model) else []
     related = [name for slot in model.slots for name in slot.relation_names()]
     return related + [slot.level for slot in own if slot.level]
-
-
-def _limits(data: Paths) -> dict[str, np.ndarray]:
-    """Each reading's censoring, and the nearest floor and ceiling in the data that it lies between."""
-    found = {"bound": data.bound.astype(float)}
-    for name, side in {"floor": -1, "ceiling": 1}.items():
-        outward = side * data.value
-        limits = np.append(np.unique(outward[data.bound == side]), np.inf)
-        found[name] = side * limits[np.searchsorted(limits, outward)]
-    return found
 
 
 def differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -94,7 +94,8 @@ def check_monotone(model: Any, data: Paths) -> None:
         lambda row: (
             f"{data.label(row)} goes from {data.value[row - 1]:g} to {data.value[row]:g}, but in "
             f"{type(model).__name__} a path only {'rises' if model.forward > 0 else 'falls'}. If "
-            f"the gauge is the cause, {remedy} noise=wo.Free()"
+            f"the gauge is the cause, {remedy} noise=wo.Free(). If the part was replaced, say so with "
+            "renewed="
         ),
     )
 

@@ -21,12 +21,13 @@ class PathSimulator:
     """Draws replicates of `Paths`.
 
     Where tests were stopped once a path had passed a limit, the replicates are stopped there too.
-    A path that runs away between two readings ends at the first of them.
+    A path that runs away between two readings ends at the first of them. A failure is drawn as an
+    inspection at that time.
     """
 
     def __init__(self, model: Any, like: Paths) -> None:
         self.model = model
-        self.like, self.limit = _planned(like)
+        self.like, self.limit = _planned(like.apart())
         self.rows = with_batches(model, model.steps(self.like), self.like)
 
     def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
@@ -35,6 +36,8 @@ class PathSimulator:
         scores = rng.standard_normal((count, units, len(self.model.integrated_slots)))
         scores = batches.of_each_unit(self.rows, scores, axis=1)
         drawn = to_numpy(_draw(self.model, theta, self.rows, scores, rng.integers(2**32)))
+        if "bound" in vars(drawn):
+            drawn = _as_recorded(drawn)
         going = np.isfinite(drawn.after) & np.isfinite(drawn.end)
         if self.limit is not None:
             going &= self.like.direction * (drawn.before - self.limit) <= 0
@@ -59,13 +62,30 @@ class PathSimulator:
         found, names = like.found.copy(), dict(like.names)
         found[modelled] = rows.found[drawn]
         outcome = {like.time_name: time, like.value_name: value}
+        if names.get("found") == like.value_name:
+            names["found"] = "(found)"
         if "found" in names or not found[kept].all():
             outcome[names.setdefault("found", "found")] = found
-        if like.bound.any():
+        if "bound" in vars(rows):
             bound = np.zeros(len(like))
             bound[modelled] = rows.bound[drawn]
-            outcome[like.value_name] = as_written(value, bound)
+            outcome[like.value_name] = as_written(
+                np.where(found & ~like.sized & like.found, np.nan, value), bound
+            )
+            if "found" not in names and not like.sized.all():
+                outcome[names.setdefault("found", "found")] = found
+        names.pop("failed", None)
         return like.with_table(like.table.assign(outcome).take(kept).renumbered(), names)
+
+
+def _as_recorded(rows: Rows) -> Rows:
+    """Drawn values within the range of the gauge. One that has run away is above any ceiling."""
+    sized = (rows.found > 0) & (rows.unsized == 0)
+    above = np.isfinite(rows.ceiling) & (sized & (rows.after > rows.ceiling) | np.isnan(rows.after))
+    below, found = sized & (rows.after < rows.floor), np.maximum(rows.found, above)
+    after = np.select([above, below], [rows.ceiling, rows.floor], rows.after)
+    own = {"bound": 1.0 * above - below, "unsized": rows.unsized * found, "failed": 0 * rows.failed}
+    return rows.replace(after=after, found=found, **own)
 
 
 def _planned(data: Paths) -> tuple[Paths, float | None]:
@@ -79,7 +99,7 @@ def _planned(data: Paths) -> tuple[Paths, float | None]:
         or not short.any()
         or "found" in data.names
         or data.history
-        or data.bound.any()
+        or not data.plain.all()
     ):
         return data, None
     limit = wear[~data.last].max()

@@ -20,17 +20,17 @@ def finds(data: Any) -> Any:
         >>> len(finds(wo.Paths(unit=[1, 1], time=[1, 2], value=[0, 3], found=[False, True])))
         1
     """
-    if not data.found.any():
+    if not data.sized.any():
         raise DataError(
-            f"Column {data.names['found']!r}: nothing was ever found, so these data say nothing "
+            f"Column {data.value_name!r}: nothing was ever found and sized, so these data say nothing "
             "of growth. Pass them as given= to a result of other data, or of wo.assume."
         )
-    return data if data.found.all() else data.take(data.found)
+    return data if data.sized.all() else data.take(data.sized)
 
 
 def of_steps(model: Any, data: Paths) -> dict[str, float]:
     """The length of a test and of a step, the change over a test, and a typical reading."""
-    if model.is_bound and not data.found.any():
+    if model.is_bound and not data.sized.any():
         return model.sizes
     data = finds(data)
     if model.unseen_start and data.first.all():

@@ -59,6 +59,9 @@ class LifeCase(UnitCase):
 
         return self.over_effects(model, theta, given)
 
+    def successor(self, model: Any) -> "LifeCase | None":
+        return self.replace(now=0 * self.now, aged=False, history=None) if self.aged else None
+
     def evidence(self, model: Any, theta: Theta) -> Any:
         whole = super().evidence(model, theta)
         if whole is None or not (self.fitted and self.aged):

@@ -10,7 +10,7 @@ from wearout.families.degradation.crack.coverage import Loading, beyond_the_data
 
 def gauge_step(readings: np.ndarray) -> float:
     """The largest step on whose multiples all readings lie, or 0 if it is too fine to matter."""
-    distinct = np.unique(readings)
+    distinct = np.unique(readings if len(readings) else 0.0)
     gaps = np.diff(distinct)
     gaps = gaps[gaps > 1e-9 * distinct[-1]]
     if len(gaps) < 8:
@@ -59,7 +59,26 @@ def check_lengths(model: Any, data: Paths) -> None:
         return f"a crack length must be {within}, not {data.value[row]:g}"
 
     outside = (data.value <= low) | (data.value >= high)
-    data.table.refuse(data.value_name, data.found & outside, cause)
+    data.table.refuse(data.value_name, data.sized & outside, cause)
+
+
+def check_exact_lengths(data: Paths) -> None:
+    """Refuse what a crack cannot show, if its readings have no error."""
+    remedy = "Allow for the gauge with noise= or resolution="
+    limits = (data.bound < 0) | ((data.bound > 0) & ~data.last)
+    data.table.refuse(data.value_name, limits, f"a bound needs an error of reading. {remedy}")
+    if not data.sized.any():
+        return
+    seen = data.take(data.sized)
+    remedy = f". {remedy}; or if the part was replaced, say so with renewed="
+    seen.table.refuse(
+        seen.value_name,
+        ~seen.first & (np.diff(seen.value, prepend=np.nan) <= 0),
+        lambda row: (
+            f"the crack of {seen.label(row)} does not grow, from {seen.value[row - 1]:g} to "
+            f"{seen.value[row]:g}{remedy * (seen.fixed == 'time')}"
+        ),
+    )
 
 
 def checked_loading(model: Any, data: Any) -> tuple[np.ndarray, Loading]:

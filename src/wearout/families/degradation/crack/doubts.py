@@ -87,12 +87,12 @@ def rest_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     if not asked.has_steps or "threshold" not in theta or theta.get("threshold.sd", 0.0):
         return []
     past, found = asked.past, []
-    if not past.found.any():
+    if not past.sized.any():
         return []
-    top = tested_loading(model, past.take(past.found))[2].at("top")
-    units = (np.cumsum(past.first) - 1)[past.found]
+    top = tested_loading(model, past.take(past.sized))[2].at("top")
+    units = (np.cumsum(past.first) - 1)[past.sized]
     for unit in np.intersect1d(units, asked.positions):
-        rows = np.flatnonzero(past.found)[units == unit]
+        rows = np.flatnonzero(past.sized)[units == unit]
         lengths = past.value[rows]
         # A step runs at the load of the row that ends it.
         resting = (top[units == unit] <= theta["threshold"])[1:]

@@ -19,6 +19,7 @@ from jax.nn import logsumexp
 from scipy import linalg, special
 
 from wearout.authoring import (
+    AT_FAILURE,
     Instrument,
     Node,
     Records,
@@ -48,6 +49,8 @@ class History(NamedTuple):
     #: The mean and the standard deviation of x at the first point, before any reading there.
     mean: Array
     sd: Array
+    #: 1 if the last time is that at which the crack got to the last reading, and not one that was set.
+    timed: Any = None
 
 
 def _cycles(curve: CrackCurve, x: Array, tilt: Array, p: Values, panels: int) -> tuple[Array, ...]:
@@ -82,25 +85,30 @@ def _evidence(records: Records, instrument: Instrument, x: Array) -> tuple[Array
         # This is exact for a normal error, and falls off as a wild reading loses its pull.
         gap, sd = reading / length - 1, instrument.sd(reading) / length
         precision = sized * (jnp.maximum(slope * gap, 0.0) + 1) / (gap**2 + sd**2)
-    if instrument.detection is None:
+    if records.bound is not None:
+        slope = jnp.where(records.failed > 0, (jnp.log(reading) - x) / AT_FAILURE**2, slope)
+        precision = jnp.where(records.failed > 0, AT_FAILURE**-2, precision)
+    elif instrument.detection is None:
         return slope, precision
 
     def rise(at: Array) -> Array:
-        return jax.jvp(lambda y: instrument.log_chance(sized > 0, jnp.exp(y)), (at,), (ones,))[1]
+        return jax.jvp(lambda y: instrument.log_outcome(records, jnp.exp(y)), (at,), (ones,))[1]
 
     chance, bend = jax.jvp(rise, (x,), (ones,))
-    return slope + records.inspected * chance, precision + records.inspected * jnp.maximum(-bend, 0)
+    return slope + chance, precision + jnp.maximum(-bend, 0)
 
 
 def _first_guess(history: History, instrument: Instrument) -> Array:
     """The readings. A crack that was missed is shorter than when next found, and likely to be missed."""
-    reading, sized, _ = history.records
+    records = history.records
+    reading, sized = records.reading, records.has_number
     x = jnp.log(jnp.maximum(reading, 0.05 * reading.max() + 1e-300))
-    x = jnp.where(sized > 0, x, np.inf)
+    x = jnp.where(sized, x if records.bound is None else x + 0.1 * records.bound, np.inf)
     missed = lax.cummin(x, reverse=True) - 0.2
     if instrument.detection is not None:
-        missed = jnp.minimum(missed, jnp.log(jnp.min(instrument.detection.span.size) / 1.5))
-    x = jnp.where(sized > 0, x, jnp.where(history.records.inspected > 0, missed, np.inf))
+        likely = jnp.log(jnp.min(instrument.detection.span.size) / 1.5)
+        missed = jnp.where(records.found, missed, jnp.minimum(missed, likely))
+    x = jnp.where(sized, x, jnp.where(records.inspected > 0, missed, np.inf))
     # A crack cannot have grown far in no time, however far from its reading the start's law lies.
     times = history.times - history.times[0]
     most = jnp.where(
@@ -191,6 +199,8 @@ class HiddenCrack(Node):
         powers = jnp.clip((log_q[2:] - log_q[:2]) / 0.1, -10, 10)
         #: Near each point the curve is a power law, whose cycles go as the length to this power.
         self.powers = jnp.append(powers[0, 0], powers[1])
+        if self.history.timed is not None:
+            self.at_end = log_q[1::2, -1].mean(), lever[1::2, -1].mean(), jnp.ravel(p.wander)[-1]
         self.lever_slopes = (lever[2:] - lever[:2]).mean(0) / 0.1
         # What the line leaves out is best taken up by the past, the step or the future: the loosest.
         self.carried = jnp.exp(jnp.clip(jnp.append(0.0, jnp.cumsum(jnp.log(s.carry))), -100, 100))
@@ -243,6 +253,11 @@ class HiddenCrack(Node):
             + stretch.sum()
         )
         seen = self.instrument.log_record(history.records, jnp.exp(x)).sum()
+        if history.timed is not None:
+            # The density of a time is that of the length, times the crack's speed there.
+            log_q, lever, wander = self.at_end
+            speed = x[-1] - log_q - self.powers[-1] * d[-1] + faster + (tilt - self.tilt) * lever
+            seen += history.timed * (speed + wander * (wander * (1 - self.explained / 2) - memory))
         return Path(x, memory, faster, tilt, volume - squares / 2 + log_density + seen)
 
     def sample(self, level: int, whole: bool = False) -> tuple[Path, Array]:
@@ -251,7 +266,8 @@ class HiddenCrack(Node):
         Unless they are to show the ``whole`` spread, they vary only where the linear model may err.
         """
         (normals, log_weights), guide = _rule(self.size, level), self.guide
-        if level and not (self.instrument.is_normal and self.instrument.detection is None):
+        plain = self.instrument.detection is None and self.history.records.bound is None
+        if level and not (self.instrument.is_normal and plain):
             # Misses and other gauges leave heavier tails than the guide's, so the paths reach further.
             wider = normals * np.where(np.arange(self.size) < 3, _WIDER, 1.0)
             normals, log_weights = wider, special.log_softmax((normals**2 - wider**2).sum(1) / 2)
@@ -288,7 +304,9 @@ class HiddenCrack(Node):
             mean = moved @ mean + jnp.array([s.offset + s.gain * s.columns[0], s.drift, 0.0, 0.0])
             covariance = moved @ covariance @ moved.T + jnp.outer(kick, kick)
             instrument = jax.tree.map(lambda a: a[k] if jnp.ndim(a) else a, self.instrument)
-            known = record._replace(reading=jnp.where(record.sized > 0, record.reading, jnp.exp(x)))
+            known = record._replace(
+                reading=jnp.where(record.has_number, record.reading, jnp.exp(x))
+            )
             sd = jnp.sqrt(covariance[0, 0] + 1e-20)
             score, after, variance = instrument.given(known, x + mean[0], sd, in_logs=True)
             gain = covariance[0] / sd**2

@@ -103,11 +103,11 @@ class LearningCrack(CrackPaths):
         )
         model = self.replace(curve=self.curve.replace(window=window), tested=tested)
         if self.finds_step and getattr(data, "fixed", None) == "time":
-            return model.replace(resolution=gauge_step(data.value) or None)
+            return model.replace(resolution=gauge_step(data.value[data.plain]) or None)
         return model
 
     def measure(self, data: Any) -> dict[str, float]:
-        if self.is_bound and not data.found.any():
+        if self.is_bound and not data.sized.any():
             return self.sizes
         data = finds(data)
         log_drives, loading = checked_loading(self, data)
@@ -159,7 +159,7 @@ class LearningCrack(CrackPaths):
             else (0.1,)
         )
         starts = [{"wander_length": share * self.sizes["value"]} for share in lengths]
-        if self.unseen_start and data.found.any():
+        if self.unseen_start and data.sized.any():
             # Follow a typical crack back to time 0, under the typical exponent of 1.5.
             seen = finds(data)
             length, age = np.median(seen.value[seen.first]), np.median(seen.time[seen.first])

@@ -222,7 +222,7 @@ class CrackGrowth(LearningCrack):
     def new_start(self, data: Paths | None) -> tuple[float, float]:
         if self.unseen_start:  # The length only holds a place in the new unit's row.
             if data is not None:
-                return 0.0, float(np.median(data.value[data.found]))
+                return 0.0, float(np.median(data.value[data.sized]))
             if self.curve.geometry is not None and self.curve.geometry.columns:
                 raise DataError("Give geometry= with its dimensions as numbers, or give start=.")
             low, high = self.curve.limits({})
@@ -273,23 +273,20 @@ class CrackGrowth(LearningCrack):
                 "and these paths have fixed='value'."
             )
         if data.fixed == "value" or self.exact_readings:
-            remedy = (
-                "" if data.fixed == "value" else ". Allow for the gauge with noise= or resolution="
-            )
-            data.table.refuse(
-                data.value_name,
-                ~data.first & data.found & (np.diff(data.value, prepend=np.nan) <= 0),
-                lambda row: (
-                    f"the crack of {data.label(row)} does not grow, from {data.value[row - 1]:g} "
-                    f"to {data.value[row]:g}{remedy}"
-                ),
-            )
+            checks.check_exact_lengths(data)
+
+    def unit_terms(self, rows: Rows, p: Values) -> Array:
+        return self.log_terms(rows, p)
 
     def cautions(self, theta: Theta) -> tuple[str, ...]:
         return coverage.distant_limit_cautions(self, theta)
 
     def data_cautions(self, data: Paths) -> tuple[str, ...]:
-        return checks.ratio_cautions(self) + doubts.gap_cautions(self, data)
+        return (
+            *super().data_cautions(data),
+            *checks.ratio_cautions(self),
+            *doubts.gap_cautions(self, data),
+        )
 
     def likelihood_cautions(self, theta: Theta, data: Any) -> tuple[str, ...]:
         doubts.refuse_near_threshold(self, theta, data)

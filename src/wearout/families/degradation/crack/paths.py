@@ -25,7 +25,7 @@ from wearout.authoring import (
     step_values,
     with_values,
 )
-from wearout.families.degradation.crack import counted, forecasts, rates
+from wearout.families.degradation.crack import beyond, counted, forecasts, rates
 from wearout.families.degradation.crack.future import NormalPresent
 from wearout.families.degradation.crack.hidden import HiddenCrack, History
 from wearout.families.degradation.crack.loads import LoadedCrack
@@ -96,6 +96,8 @@ class CrackPaths(LoadedCrack):
             jnp.log(jnp.where(rows.before[0] > 0, rows.before[0], 1.0)),
             jnp.asarray(_VAGUE),
         )
+        if vars(rows).get("any_failed"):
+            history = history._replace(timed=history.records.failed.sum())
         if not self.unseen_start:
             return history
         apart, (mean, sd) = rows.apart[0] > 0, self._start(p)
@@ -126,10 +128,17 @@ class CrackPaths(LoadedCrack):
     def log_terms(self, rows: Rows, p: Values) -> Array:
         if (found := self._filter(rows, p)) is not None:
             return found[0].log_terms() + found[1]
-        crack = self._crack(rows, p)
-        total = crack.log_likelihood()
+        history = self._history(rows, p)
+
+        def log_likelihood(own: History) -> Array:
+            return self._hidden(own, p).log_likelihood()
+
+        if vars(rows).get("any_above"):
+            total = beyond.log_likelihood(log_likelihood, history)
+        else:
+            total = log_likelihood(history)
         if not self.unseen_start:  # Less the density of the first reading, under the vague start.
-            total += crack.history.mean + np.log(_VAGUE * np.sqrt(2 * np.pi))
+            total += history.mean + np.log(_VAGUE * np.sqrt(2 * np.pi))
         return jnp.zeros(len(rows.weight)).at[0].set(total)
 
     def common_fields(self, rows: Rows) -> tuple[str, ...]:
@@ -159,6 +168,8 @@ class CrackPaths(LoadedCrack):
         if not ("initial" in self.optional_parts and self.unseen_start):
             return super().continued(theta, rows)
         apart = np.abs(_first_scores(self, dict(theta), rows)) * rows.found[:, 0] > _APART
+        if "bound" in vars(rows):
+            apart &= (rows.bound[:, 0] == 0) & (rows.failed[:, 0] == 0)
         return rows.replace(apart=apart[:, None] + 0 * rows.weight), apart & (rows.weight[:, 0] > 0)
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
@@ -239,12 +250,12 @@ class CrackPaths(LoadedCrack):
         k = jnp.clip((history.times[:-1] < time).sum() - 1, 0, size - 1)
         points, steps = (np.arange(n + 1) - (np.arange(n + 1) > k) for n in (size + 1, size))
         new = np.arange(size + 2) == k + 1
-        reading, sized, inspected = (each[points] for each in history.records)
+        records = jax.tree.map(lambda each: each[points] * ~new, history.records)
         times = jnp.where(
             new, jnp.clip(time, history.times[k], history.times[k + 1]), history.times[points]
         )
         longer = history._replace(
-            times=times, records=Records(reading, sized * ~new, inspected * ~new)
+            times=times, records=records._replace(reading=history.records.reading[points])
         )
         crack = self._hidden(longer, step_values(now.past, steps))
         return forecasts.earlier_length(crack, k + 1, self.grid_level)
@@ -255,8 +266,9 @@ class CrackPaths(LoadedCrack):
         )
 
     def unfound_law(self, level: Array, plan: Inspections, now: Now, p: Values) -> Law:
+        plan = plan.replace(instrument=self._instrument(p, level))
         if plan.detection is None:
-            plan = plan.replace(detection=self.instrument(p).detection)
+            plan = plan.replace(**self._detection_curves(p))
         return UnfoundPassage(
             self.curve, self._present(now, p), level, now, p, plan, self.grid_level
         )

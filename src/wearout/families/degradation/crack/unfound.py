@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.nn import logsumexp
 from scipy import special
 
 from wearout.authoring import (
@@ -56,7 +57,8 @@ def _normals(count: int, size: int) -> np.ndarray:
 def _look_up(table: Array, place: Array) -> Array:
     """A table at fractional positions, by straight lines that go on beyond its ends."""
     k = jnp.clip(jnp.floor(place), 0, len(table) - 2).astype(int)
-    return table[k] + (place - k) * (table[k + 1] - table[k])
+    share = jnp.expand_dims(place - k, range(place.ndim, place.ndim + table.ndim - 1))
+    return table[k] + share * (table[k + 1] - table[k])
 
 
 class UnfoundPassage(Law):
@@ -81,8 +83,9 @@ class UnfoundPassage(Law):
         self.load, self.size = index(future.loads, 0), present.size + len(future.root)
         self.by_length = jnp.append(linear.slopes[0], jnp.zeros(len(future.root)))
         lengths = jnp.exp(jnp.linspace(future.edges[0], future.top, _CELLS + 1))
-        missed = 0 * lengths if plan.detection is None else plan.detection.tails(lengths)[1]
-        self.log_missed = jnp.maximum(missed, -700.0)
+        #: The log chance that an inspection leaves the part in service: by length, for each curve.
+        self.under_each, self.log_shares = plan.log_left(lengths), plan.log_shares
+        self.log_missed = logsumexp(self.under_each + self.log_shares, axis=1)
         panels = future.panels(self.load, future.mean, jnp.zeros(len(future.root)))
         life = self.load.to_go(panels, jnp.maximum(future.mean.x, future.edges[0]))
         self.span = Span(now.time, jnp.minimum(jnp.maximum(life, panels.sum() / 1000), 1e20))
@@ -182,7 +185,8 @@ class UnfoundPassage(Law):
 
         def log_unfound(normals: Array) -> Array:
             _, cells, log_weight = self._path(normals, done)
-            return jnp.sum(done * _look_up(self.log_missed, cells)) + log_weight
+            missed = (done[:, None] * _look_up(self.under_each, cells)).sum(0)
+            return logsumexp(missed + self.log_shares) + log_weight
 
         def at_node(share: Array) -> Array:
             z = begin + share * width

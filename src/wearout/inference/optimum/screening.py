@@ -1,0 +1,60 @@
+"""Set aside, before a fit or a posterior, the rows that the model cannot explain.
+
+A wrong reading inflates the scatter that would expose it. So the rows that are merely odd are left out
+of a rough fit, and are then judged by that. Data with no such row come back as they are.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from wearout.contract import Model, Theta
+from wearout.contract.coordinates import as_theta
+from wearout.contract.queries import unexplained_rows
+from wearout.errors import DataError
+from wearout.inference.optimum.accuracy import without_lone_spreads
+from wearout.inference.optimum.large import surface_of
+from wearout.inference.optimum.surface import usual_starts
+
+_STEPS, _ROUNDS = 40, 4
+
+
+def _rough_fit(model: Model, data: Any) -> Theta:
+    surface = surface_of(model, model.arrange(data))
+    ends = [surface.minimise(point, _STEPS) for point in usual_starts(model, data)]
+    best = min(ends, key=lambda end: np.nan_to_num(end.cost, nan=np.inf))
+    return as_theta(model, best.theta.tolist())
+
+
+def screened(model: Model, data: Any) -> Any:
+    """The data, less any such rows. They then hold the ``whole``, and the ``doubts`` in words."""
+    if not hasattr(data, "setting_aside"):
+        return data
+    bound = without_lone_spreads(model.bind(data), data)
+    if (unexplained := unexplained_rows(bound, data)) is None:
+        return data
+    # One set of clean data in twenty has a residual beyond this.
+    odd = -special.ndtri(0.025 / max(len(data), 20))
+    theta, left_out = _rough_fit(bound, data), np.zeros(0, int)
+    for _ in range(_ROUNDS):
+        rows = unexplained(theta, odd)[0]
+        if np.isin(rows, left_out).all():
+            break
+        try:
+            theta, left_out = _rough_fit(bound, data.setting_aside(rows, ())), rows
+        except DataError:
+            break
+    rows, said = unexplained(theta)
+    if len(said) > max(3, len(data.units) / 3):
+        # So many wrong records are less likely than a wrong model.
+        return data.setting_aside(rows[:0], [_misfit(len(said), said[0])])
+    said = [text for text in said if text not in data.doubts]
+    return data.setting_aside(rows, said) if said else data
+
+
+def _misfit(count: int, first: str) -> str:
+    return (
+        f"The model cannot explain the records of {count} units, which is too many to be slips, so "
+        f"all rows are used. Try another model. The first: {first.partition('. ')[0]}."
+    )

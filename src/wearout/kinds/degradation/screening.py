@@ -1,0 +1,161 @@
+"""Readings that the model cannot explain, such as a slipped decimal point or an unrecorded repair."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from wearout.contract.declaration import Theta
+from wearout.contract.likelihood import by_row
+from wearout.contract.queries import unexplained_rows
+from wearout.contract.rows import Rows
+from wearout.data import Paths
+from wearout.errors import DataError
+from wearout.kinds.degradation.model import DegradationModel, modelled_rows
+from wearout.numerics.compiling import compiled
+from wearout.numerics.tree import index, to_numpy
+
+#: A residual beyond this has a chance of 6e-7. That of a miss counts from 4, a chance of 3e-5.
+LIMIT, _OF_A_MISS = 5.0, 4.0
+#: A residual within this is ordinary.
+_ORDINARY = 3.0
+#: Units are scored so many at a time, so that any number of them share one program.
+_BLOCK = 16
+
+
+class Doubt(NamedTuple):
+    """What is wrong with one unit's record.
+
+    Attributes:
+        rows: The positions of the rows that are set aside.
+        is_ahead: Whether its last reading shows far more wear than the other rows foretell.
+    """
+
+    unit: int
+    rows: np.ndarray
+    is_ahead: bool
+    text: str
+
+
+@partial(compiled, light=True)
+def _scores(model: Any, theta: Theta, rows: Rows) -> Array:
+    return by_row(model, theta, rows, model.scores)
+
+
+def _residuals(model: Any, theta: Theta, data: Paths, any_start: bool = False) -> np.ndarray:
+    """Each row's normal score, positive for more wear than expected, and scaled to `LIMIT`."""
+    rows = to_numpy(model.prepare(model.steps(data)))
+    if any_start:
+        rows = model.continued(theta, rows)[0]
+    blocks = np.resize(np.arange(len(rows.weight)), (-(-len(data.units) // _BLOCK), _BLOCK))
+    found = np.vstack([_scores(model, theta, index(rows, own)) for own in blocks])[
+        : len(data.units)
+    ]
+    scores = np.zeros(len(data))
+    scores[modelled_rows(model, data)] = found[rows.weight[: len(found)] > 0]
+    scores = np.where(data.found, (model.sign or 1) * scores, scores * LIMIT / _OF_A_MISS)
+    counts = ~data.failed if model.from_last_reading else data.plain
+    return np.where(counts, np.nan_to_num(scores, nan=0.0), 0.0)
+
+
+def doubts(model: Any, theta: Theta, data: Any, limit: float | None = None) -> list[Doubt]:
+    """The units whose records the model cannot explain at these parameters."""
+    if not is_screened(model, data):
+        return []
+    # Where a path may turn back, or has no gauge, a real jump looks just like a wrong reading.
+    strict = model.has_errors and (model.monotone or model.looks_back)
+    limit = limit or LIMIT * (1 if strict else 2)
+    theta = {name: float(value) for name, value in theta.items()}
+    odd = np.abs(_residuals(model, theta, data)) > limit
+    found = (_doubt(model, theta, data, int(unit), limit) for unit in np.unique(data.unit[odd]))
+    return [each for each in found if each is not None]
+
+
+def is_screened(model: Any, data: Any) -> bool:
+    """Whether the data are records of inspections, in which one row can be held against the others."""
+    if not isinstance(data, Paths) or data.fixed == "value" or data.first.all():
+        return False
+    return not (model.destructive or getattr(model, "has_own_errors", False))
+
+
+def _doubt(model: Any, theta: Theta, data: Paths, unit: int, limit: float) -> Doubt | None:
+    own = np.flatnonzero(data.unit == unit)
+
+    def scored(rows: np.ndarray, any_start: bool = True) -> np.ndarray:
+        try:
+            return _residuals(model, theta, data.take(rows), any_start)
+        except DataError:  # What is left is no record, as when it begins with a miss.
+            return np.full(len(rows), np.inf)
+
+    scores = scored(own)
+    beyond = np.abs(scores) > limit
+    k = int(beyond.argmax() if model.from_last_reading else np.abs(scores).argmax())
+    if not beyond.any() or len(own) == 1:
+        return None
+    # One wrong reading upsets its own residual, or only a later one.
+    slips = []
+    for j in range(max(k - 2, 0), min(k + 2, len(own))):
+        rest = np.delete(own, j)
+        if not data.failed[own[j]] and np.abs(scored(rest)).max() <= limit:
+            left, is_long = scored(rest, False), (scores[k] > 0) == (j == k)
+            slips.append((np.abs(left).max() > _ORDINARY, is_long, left @ left, j))
+    if slips:
+        _, is_long, _, k = min(slips)
+        aside = own[k : k + 1]
+    else:
+        is_long, one_way = scores[k] > 0, model.monotone or model.looks_back
+        aside = own[k:] if one_way and k else own[:0]
+    if own[-1] in aside and not is_long:
+        # The misses just before it are then no evidence either: the part may have been new by then.
+        while (
+            aside[0] - 1 > own[0]
+            and not data.found[aside[0] - 1]
+            and data.found[own[0] : aside[0]].any()
+        ):
+            aside = np.append(aside[0] - 1, aside)
+    is_ahead = bool(
+        own[-1] in aside
+        and data.sized[own[-1]]
+        and scored(np.append(np.setdiff1d(own, aside), own[-1]))[-1] > _ORDINARY
+    )
+    return Doubt(unit, aside, is_ahead, _in_words(model, data, own[k], aside, is_long, is_ahead))
+
+
+def _in_words(
+    model: Any, data: Paths, row: int, aside: np.ndarray, is_long: bool, is_ahead: bool
+) -> str:
+    way = "above" if is_long == ((model.sign or 1) > 0) else "below"
+    seen = (
+        f"reads {data.value[row]:g} at {data.clock[row]:.10g}, far {way} what its other rows allow"
+    )
+    if not data.found[row]:
+        seen = f"shows nothing at {data.clock[row]:.10g}, though by its other rows that could hardly be"
+    others = ", ".join(str(data.table.origin[each]) for each in aside[:9] if each != row)
+    others = f", with {data.table.row_word}{'s' * (len(aside) > 2)} {others}" * bool(others)
+    done = f"It is set aside{others}{' and more' * (len(aside) > 9)}."
+    if not len(aside):
+        done = "No single row is to blame, so all are used."
+    elif is_ahead:
+        done = (
+            f"It is left out of estimates{others}, but this unit's forecast takes its last reading as "
+            "true. Inspect it again."
+        )
+    replaced = not is_long and (len(aside) != 1 or data.last[aside[0]])
+    return (
+        f"Column {data.value_name!r}, {data.table.locate(row)}: {data.label(row)} {seen}. {done}"
+        + " If the part was repaired or replaced, say so with renewed=." * bool(replaced)
+    )
+
+
+@unexplained_rows.register(DegradationModel)
+def _unexplained_rows(model: DegradationModel, data: Any) -> Any:
+    if not is_screened(model, data):
+        return None
+
+    def at(theta: Theta, limit: float | None = None) -> tuple[np.ndarray, list[str]]:
+        found = doubts(model, theta, data, limit)
+        rows = np.concatenate([np.zeros(0, int), *(each.rows for each in found)])
+        return rows, [each.text for each in found]
+
+    return at

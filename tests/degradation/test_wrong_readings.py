@@ -1,0 +1,87 @@
+"""Readings that the model cannot explain are named, and never make a forecast later."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wearout as wo
+
+MODEL = wo.CrackGrowth.textbook(
+    rate=wo.PerUnit(),
+    sigma=0,
+    relative_noise=0.1,
+    initial=wo.PerUnit(),
+    detection=wo.LogNormal(scale=1.8, sigma=0.35),
+)
+PARAMS = {"rate": 1.67e-4, "rate.sd": 0.25, "exponent": 1.5, "initial": 1.5, "initial.sd": 0.3}
+TIMES = [2252, 3789, 4912, 6045]
+
+
+def lower(times, values, **marks):
+    found = [each > 0 for each in values]
+    part = wo.Paths(unit=["P26"] * len(times), time=times, value=values, found=found, **marks)
+    return wo.assume(MODEL, PARAMS).first_passage(25, given=part).interval(0.9).lower.item()
+
+
+@pytest.mark.parametrize("row", range(4))
+def test_a_slipped_decimal_point_is_named_and_set_aside(row):
+    values = [2, 3, 4.5, 7.5]
+    values[row] /= 10
+    with pytest.warns(wo.WearoutWarning, match=f"row {row + 1}: unit 'P26' reads .* far below"):
+        found = lower(TIMES, values)
+    assert found == pytest.approx(lower(np.delete(TIMES, row), np.delete(values, row)))
+    # By the closed form of the Paris law, the part fails at 8,150.
+    assert found < 8150
+
+
+def test_a_sudden_long_reading_is_taken_as_true():
+    with pytest.warns(wo.WearoutWarning, match="row 4: .* far above.*Inspect it again"):
+        found = lower(TIMES, [2, 2.4, 2.8, 18])
+    fast = 1.67e-4 * np.exp(1.645 * 0.25)
+    assert found == pytest.approx(6045 + 2 * (18**-0.5 - 25**-0.5) / fast, rel=1e-3)
+
+
+def test_a_record_that_starts_again_points_to_renewed():
+    times, values = [1245, 2318, 3589, 5100, 6400, 7700], [2.5, 0, 3.5, 5.5, 0, 2]
+    with pytest.warns(wo.WearoutWarning, match="unit 'P26'.*renewed="):
+        assert lower(times, values) == pytest.approx(lower(times[:4], values[:4]))
+    declared = lower(times, values, renewed=[0, 0, 0, 1, 0, 0])
+    assert declared == pytest.approx(5100 + lower([1300, 2600], [0, 2]))
+
+
+@pytest.fixture(scope="module")
+def wear():
+    rng = np.random.default_rng(0)
+    true = np.cumsum(rng.normal(1, 0.1, (12, 8)), axis=1)
+    table = pd.DataFrame(np.indices(true.shape).reshape(2, -1).T, columns=["unit", "time"])
+    return table.assign(value=true.ravel())
+
+
+def fitted(table, **options):
+    data = wo.Paths(table, unit="unit", time="time", value="value")
+    return wo.fit(wo.WienerProcess(), data, **options)
+
+
+def test_a_fit_sets_wrong_rows_aside_and_a_file_keeps_them(wear, tmp_path):
+    spoiled = wear.assign(
+        value=wear.value * np.select([wear.index == 20, wear.index == 47], [10, 0.1], 1)
+    )
+    with pytest.warns(wo.WearoutWarning, match="row 21: unit 2 |row 48: unit 5 "):
+        fitted(spoiled).save(tmp_path / "fit.nc")
+    result = wo.load(tmp_path / "fit.nc")
+    steps = wear.drop([20, 47]).groupby("unit").diff().dropna()
+    drift = steps.value.sum() / steps.time.sum()
+    sigma = ((steps.value - drift * steps.time) ** 2 / steps.time).mean() ** 0.5
+    assert [result.params[k] for k in ("drift", "sigma")] == pytest.approx([drift, sigma])
+    assert "row 21" in str(result)
+    assert "2 set aside" in str(result)
+    assert result.data.whole.value.tolist() == spoiled.value.tolist()
+    with pytest.warns(wo.WearoutWarning, match="row 48: unit 5"):
+        result.first_passage(12, unit=5)
+    assert fitted(spoiled, screen=False).params["sigma"] > 10 * sigma
+
+
+def test_clean_data_are_left_alone(wear):
+    result = fitted(wear)
+    assert result.data.whole is None
+    assert result.params == fitted(wear, screen=False).params
