@@ -23,6 +23,7 @@ from wearout.inference.optimum.surface import usual_starts
 from wearout.inference.sampling.chains import Settings
 from wearout.inference.sampling.density import Density, costs_at, trace_ahead, vectors_of
 from wearout.inference.sampling.elicitation import Jeffreys
+from wearout.inference.sampling.grid_trend import TRUSTED, GridTrend
 from wearout.inference.sampling.importance import K_LIMIT, Quality, importance_draws
 from wearout.inference.sampling.modes import find_modes, refuse_improper, wide_starts
 from wearout.inference.sampling.priors import Prior
@@ -113,7 +114,8 @@ def sample(
             run = _run(prior, data, method, backend, settings, target_accept is None)
             vectors, points, log_prior = map(np.asarray, vectors_of(run.density, run.positions))
             finer, doubt = _confirmed(bound, data, vectors)
-            if finer is bound:
+            if finer is bound or (run.is_corrected and finer.grid_level == bound.grid_level + 1):
+                bound = finer
                 break
             bound, prior = finer, Prior(finer, priors)
     is_free, settings = [c.name not in bound.held() for c in bound.coefficients()], run.settings
@@ -160,6 +162,8 @@ class _Run(NamedTuple):
     importance: Quality | None = None
     remarks: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    #: Whether the draws allow for the next finer grid.
+    is_corrected: bool = False
 
 
 def _run(
@@ -184,8 +188,9 @@ def _run(
     if method == "importance" or several:
         sizes = max(settings.draws, _LEAST_EFFECTIVE), settings.draws * settings.chains
         rng = np.random.default_rng(settings.seed)
+        trend = GridTrend(density, data) if model.grid_tolerance_of_a_unit else None
         points, quality = importance_draws(
-            partial(costs_at, density), modes, sizes, rng, settings.progress
+            partial(costs_at, density), modes, sizes, rng, settings.progress, trend
         )
         if quality.is_enough(sizes[0]):
             own = (
@@ -193,7 +198,8 @@ def _run(
             )
             stats = {"diverging": np.zeros((own.chains, own.draws), bool)}
             said = (f"{several}, which importance sampling has weighed.",) * bool(several)
-            return _Run(density, points, own, stats, quality, said)
+            corrected = trend is not None and trend.left < TRUSTED
+            return _Run(density, points, own, stats, quality, said, (), corrected)
         remarks = (
             f"Importance sampling got {quality.effective:.0f} effective draws of "
             f"{quality.proposed:,}, with a Pareto k of {quality.k_hat:.2f} (it should be below "

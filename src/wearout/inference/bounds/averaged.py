@@ -5,18 +5,19 @@ where it leaves a parameter open.
 """
 
 import numpy as np
-from scipy import special
 
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
 from wearout.contract.ranges import FromZero
 from wearout.data import Data
 from wearout.errors import warn
+from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.surface import starting_points
 from wearout.inference.sampling.density import Density, costs_at, vectors_of
-from wearout.inference.sampling.importance import importance_draws, resampled
-from wearout.inference.sampling.modes import find_modes, grid_errors
+from wearout.inference.sampling.grid_trend import TRUSTED, GridTrend
+from wearout.inference.sampling.importance import importance_draws
+from wearout.inference.sampling.modes import find_modes
 from wearout.inference.sampling.priors import Prior
 
 DRAWS = 512
@@ -46,6 +47,9 @@ def is_nearly_normal(optimum: Optimum) -> bool:
 def weighted_vectors(optimum: Optimum, data: Data, seed: int) -> np.ndarray | None:
     """Parameter vectors by importance sampling, or None if the likelihood is nowhere finite."""
     surface, model = optimum.surface, optimum.surface.model
+    if model.grid_tolerance_of_a_unit and model.grid_level:
+        model = model.with_grid_level(model.grid_level - 1)
+        surface = surface_of(model, model.arrange(data))
     tops = [as_theta(model, top.theta) for top in (optimum.evaluation, *optimum.rivals)]
     # An estimate on an edge lies at infinity in these coordinates.
     on_edge = np.array([c.range.closed for c in surface.free])
@@ -56,15 +60,16 @@ def weighted_vectors(optimum: Optimum, data: Data, seed: int) -> np.ndarray | No
     if found is None:
         return None
     (density, modes), rng = found, np.random.default_rng(seed)
+    trend = GridTrend(density, data)
     points, quality = importance_draws(
-        lambda y: costs_at(density, y), modes, (_EFFECTIVE, DRAWS), rng
+        lambda y: costs_at(density, y), modes, (_EFFECTIVE, DRAWS), rng, correction=trend
     )
     effective = quality.effective
-    # The grid was checked at the maximum. Where it errs unevenly over the draws, they are reweighted.
-    if np.ptp(grid_errors(density, points[:: DRAWS // 16], data)) > 1:
-        weights = special.softmax(grid_errors(density, points, data))
-        points = points[resampled(weights, DRAWS, rng)]
-        effective /= DRAWS * weights @ weights
+    if trend.left > TRUSTED:
+        warn(
+            f"Over the plausible parameters the log-likelihood is right only to about "
+            f"{trend.left:.1g}, so the average over it is rough. A simpler model will help."
+        )
     if effective < _TOO_FEW:
         warn(
             f"The average over the likelihood rests on only {effective:.0f} effective draws, "

@@ -68,5 +68,7 @@ def confirmed(optimum: Optimum, data: Data) -> Optimum:
             return (
                 replace(optimum, notes=(*optimum.notes, doubt), doubt=doubt) if doubt else optimum
             )
-        optimum = maximise(finer, data, theta)
+        # A finer grid is too slow for a wide search, and only moves the hills that one has found.
+        known = [top.z for top in (optimum.evaluation, *optimum.rivals)]
+        optimum = maximise(finer, data, theta, known if model.slow_to_compile else ())
     return optimum

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, cost_and_slope
 from wearout.inference.targets import vector_and_jacobian
@@ -21,6 +22,8 @@ from wearout.numerics.workers import in_threads
 _ONE_SIDED, _CENTRAL = 1e-7, 1e-5
 #: A search keeps its Hessian while it stays this close to where that was found.
 _NEAR = 1e-3
+#: From so many parameters on, BFGS leads the way, since each of Newton's steps costs as many gradients.
+_MANY, _STEPS = 10, 60
 
 
 class DifferencedSurface(Surface):
@@ -54,7 +57,37 @@ class DifferencedSurface(Surface):
             hessian = (ahead - behind + (ahead - behind).T) / (4 * _CENTRAL)
         return Evaluation(z, cost, gradient, hessian, placed[:, 0], placed[:, 1:])
 
+    def by_gradients(
+        self, start: np.ndarray, root: np.ndarray, tolerance: float
+    ) -> tuple[float, np.ndarray]:
+        """The cost and the place at which BFGS stops. ``root`` has axes along which it curves by 1."""
+        first = self.slope(start)[0]
+
+        def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:
+            cost, gradient = self.slope(start + root @ w)
+            is_finite = np.isfinite(cost + gradient.sum())
+            return (cost, gradient @ root) if is_finite else (first + 1e3, 0 * w)
+
+        if not np.isfinite(first):
+            return np.inf, start
+        with np.errstate(all="ignore"):
+            options = {"gtol": tolerance, "maxiter": _STEPS}
+            found = scipy.optimize.minimize(
+                evaluate, 0 * start, jac=True, method="BFGS", options=options
+            )
+        return found.fun, start + root @ found.x
+
+    def roughly(self, start: np.ndarray) -> tuple[float, np.ndarray]:
+        gradient = self.slope(start)[1]
+        bend = (self._gradients(start + _ONE_SIDED * np.eye(len(start))) - gradient) / _ONE_SIDED
+        if not np.isfinite(bend).all():
+            return np.inf, start
+        curvature, axes = np.linalg.eigh((bend + bend.T) / 2)
+        return self.by_gradients(start, axes / np.sqrt(np.maximum(np.abs(curvature), 1.0)), 1e-3)
+
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
+        if len(start) >= _MANY and max_steps:
+            start = self.roughly(start)[1]
         last: list[Any] = [np.inf, np.zeros((len(start),) * 2), np.inf]
 
         def expansion(z: np.ndarray) -> newton.Point:

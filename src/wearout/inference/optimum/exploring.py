@@ -1,12 +1,12 @@
 """Search the whole range for other maxima, so that a fit does not stay at the first one."""
 
 import numpy as np
-import scipy
 from scipy import special
 
 from wearout.contract import LinearRelation, Model, Rows
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Between, Correlation, FromZero, Within
+from wearout.inference.optimum.differenced import DifferencedSurface
 from wearout.inference.optimum.surface import Evaluation, Surface, unit_axes
 
 #: A second maximum matters if it is within this of the first in log-likelihood: a ratio of 55.
@@ -67,35 +67,13 @@ def _edge_starts(surface: Surface, best: Evaluation) -> list[np.ndarray]:
     return starts
 
 
-def _by_gradients(
-    surface: Surface, start: np.ndarray, root: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The cost and the place at which BFGS stops. It needs far fewer gradients than Newton's method."""
-    first = surface.slope(start)[0]
-
-    def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:
-        cost, gradient = surface.slope(start + root @ w)
-        return (
-            (cost, gradient @ root) if np.isfinite(cost + gradient.sum()) else (first + 1e3, 0 * w)
-        )
-
-    if not np.isfinite(first):
-        return np.inf, start
-    with np.errstate(all="ignore"):
-        options = {"gtol": 1e-2, "maxiter": _STEPS}
-        found = scipy.optimize.minimize(
-            evaluate, 0 * start, jac=True, method="BFGS", options=options
-        )
-    return found.fun, start + root @ found.x
-
-
 def explore(surface: Surface, best: Evaluation) -> list[Evaluation]:
     """The ends of further searches, as far as they come close to the best so far, or beat it."""
     most = 6 if surface.by_differences else 48
     starts = _edge_starts(surface, best) + scattered_starts(surface.model, surface.rows, most, True)
     root = unit_axes(best.hessian)
-    if surface.by_differences:
-        ends = [_by_gradients(surface, start, root) for start in starts]
+    if isinstance(surface, DifferencedSurface):
+        ends = [surface.by_gradients(start, root, 1e-2) for start in starts]
     else:
         ends = [(end.cost, end.z) for end in (surface.minimise(start, _STEPS) for start in starts)]
     found, known = [], [best.z]

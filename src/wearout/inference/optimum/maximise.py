@@ -1,6 +1,6 @@
 """Find the maximum of a likelihood and verify it, or say why there is none."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -77,13 +77,18 @@ class Optimum:
         return float(len(self.evaluation.z) - ridge(self.surface.model) @ np.diag(self.covariance))
 
 
-def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None) -> Optimum:
-    """The verified maximum for a bound model."""
+def maximise(
+    model: Model,
+    data: Data,
+    start: Mapping[str, float] | None = None,
+    known: Sequence[np.ndarray] = (),
+) -> Optimum:
+    """The verified maximum for a bound model. ``known`` maxima of a coarser grid spare a wide search."""
     check_identified(model, data, set())
     if model.free():
         model.check_estimable(data)
     surface = surface_of(model, model.arrange(data))
-    evaluations = [surface.minimise(point) for point in usual_starts(model, data, start)]
+    evaluations = [surface.minimise(point) for point in known or usual_starts(model, data, start)]
     good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     for point in () if good else more_starts(len(surface.free)):
         evaluations.append(surface.minimise(point))
@@ -92,7 +97,11 @@ def maximise(model: Model, data: Data, start: Mapping[str, float] | None = None)
             break
     reached = good or [evaluation for evaluation in evaluations if is_finite(evaluation)]
     # Where the likelihood is unbounded, a wider search would find only more degenerate points.
-    if reached and surface.free and not (model.unbounded or exploring.has_one_maximum(model)):
+    if (
+        reached
+        and surface.free
+        and not ((known and good) or model.unbounded or exploring.has_one_maximum(model))
+    ):
         further = exploring.explore(surface, min(reached, key=lambda each: each.cost))
         evaluations += [each for each in further if _is_genuine(surface, data, each)]
         good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]

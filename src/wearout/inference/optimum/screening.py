@@ -16,15 +16,16 @@ from wearout.errors import DataError
 from wearout.inference.optimum.accuracy import without_lone_spreads
 from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.surface import usual_starts
+from wearout.inference.targets import vector_and_jacobian
 
-_STEPS, _ROUNDS = 40, 4
+_ROUNDS = 4
 
 
 def _rough_fit(model: Model, data: Any) -> Theta:
     surface = surface_of(model, model.arrange(data))
-    ends = [surface.minimise(point, _STEPS) for point in usual_starts(model, data)]
-    best = min(ends, key=lambda end: np.nan_to_num(end.cost, nan=np.inf))
-    return as_theta(model, best.theta.tolist())
+    ends = [surface.roughly(point) for point in usual_starts(model, data)]
+    best = min(ends, key=lambda end: np.nan_to_num(end[0], nan=np.inf))[1]
+    return as_theta(model, np.asarray(vector_and_jacobian(model, best))[:, 0].tolist())
 
 
 def screened(model: Model, data: Any) -> Any:

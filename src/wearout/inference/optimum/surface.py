@@ -107,6 +107,11 @@ class Surface:
         """The lowest point reached from a start."""
         return Evaluation.unpack(self.descend(self.model, self.rows, start, max_steps), len(start))
 
+    def roughly(self, start: np.ndarray) -> tuple[float, np.ndarray]:
+        """The cost and the place at which a short search ends."""
+        end = self.minimise(start, 40)
+        return end.cost, end.z
+
     def slope(self, z: np.ndarray) -> tuple[float, np.ndarray]:
         """The cost and its gradient, by the quickest code that is compiled anyway."""
         found = self.at(z)

@@ -6,7 +6,7 @@ are Pareto-smoothed (Vehtari and others, 2024).
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -93,33 +93,49 @@ def importance_draws(
     sizes: tuple[int, int],
     rng: np.random.Generator,
     progress: bool | None = None,
+    correction: Callable[[np.ndarray], Any] | None = None,
 ) -> tuple[np.ndarray, Quality]:
     """Evenly weighted draws, and how good they are.
 
     Args:
         costs: Minus the log density at each of some points.
         sizes: The effective number of draws to reach, and the number to return.
+        correction: Called once with the first good draws. It may return a function, which is then
+            added to the log density.
     """
     (wanted, returned), each = sizes, max(min(sizes[0], 1000), 500) // len(modes)
     current = [_Student(mode.mode, mode.root, each) for mode in modes]
     used: list[_Student] = []
     points, log_density = np.zeros((0, len(modes[0].mode))), np.zeros(0)
+    added: Any = None
     with progress_bar(None, "sampling", progress):
         while True:
             new = np.vstack([law.draw(rng) for law in current])
             points, log_density = np.vstack([points, new]), np.append(log_density, -costs(new))
             used += current
             proposal = special.logsumexp([law.log_density(points) for law in used], axis=0)
-            log_weights = np.maximum(log_density - proposal, -1e300)
-            weights, k_hat = pareto_smoothed(log_weights)
-            quality = Quality(float(1 / (weights @ weights)), k_hat, len(points))
-            if quality.is_enough(wanted) or len(points) >= _MOST_PER_EFFECTIVE * max(wanted, 300):
+            log_weights, weights, quality = _weighed(points, log_density - proposal, added)
+            spent = len(points) >= _MOST_PER_EFFECTIVE * max(wanted, 300)
+            if correction and (quality.is_enough(min(wanted, 300)) or spent):
+                # Its own generator leaves the draws as they would be, where nothing is added.
+                picks = resampled(weights, 500, np.random.default_rng(0))
+                added, correction = correction(points[picks]), None
+                log_weights, weights, quality = _weighed(points, log_density - proposal, added)
+            if quality.is_enough(wanted) or spent:
                 return points[resampled(weights, returned, rng)], quality
             nearest = np.argmax([law.log_density(points) for law in current], axis=0)
             current = [
                 law.refitted(points[nearest == k], log_weights[nearest == k])
                 for k, law in enumerate(current)
             ]
+
+
+def _weighed(
+    points: np.ndarray, ratios: np.ndarray, added: Any
+) -> tuple[np.ndarray, np.ndarray, Quality]:
+    log_weights = np.maximum(ratios + (0.0 if added is None else added(points)), -1e300)
+    weights, k_hat = pareto_smoothed(log_weights)
+    return log_weights, weights, Quality(float(1 / (weights @ weights)), k_hat, len(points))
 
 
 def resampled(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -193,7 +193,13 @@ class Subjects:
         steps: Any = condition if starts is None else np.arange(len(starts))
         if starts is None and self.schedule is not None:
             steps = np.searchsorted(schedule, now, "right") - 1
+        # A forecast is checked on its own, and needs less of a grid than a sum over all units does.
+        coarser = (
+            self.model.looks_back and self.model.grid_level and not self.model.integrated_slots
+        )
+        level = {"own_grid": True, "grid_level": self.model.grid_level - 1} if coarser else {}
         return {
+            **level,
             "x": self.conditions.x(steps, at_unit),
             "starts": starts,
             "paces": self._paces(at_unit, condition, schedule),
