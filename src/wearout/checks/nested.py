@@ -1,7 +1,6 @@
 """The likelihood-ratio test."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from scipy import special, stats
@@ -10,31 +9,11 @@ from wearout.checks.common import verdict
 from wearout.checks.residuals import row_hazards
 from wearout.contract import Model
 from wearout.contract.pivots import NormalPivot
+from wearout.contract.rows import same_observations
 from wearout.errors import DataError, FitError, collecting
 from wearout.inference.optimum.surface import ridge
 from wearout.results import Fit, fit
 from wearout.results.summary import Summary
-
-_OBSERVED = (
-    "lower",
-    "upper",
-    "entry",
-    "until",
-    "count",
-    "time",
-    "value",
-    "failed",
-    "found",
-    "grouped",
-)
-
-
-def same_observations(first: Any, second: Any) -> bool:
-    """Whether two data sets hold the same outcomes, whatever their other columns."""
-    return first is second or (
-        type(first) is type(second)
-        and all(np.array_equal(getattr(first, k, 0), getattr(second, k, 0)) for k in _OBSERVED)
-    )
 
 
 def check_comparable(models: Iterable[Model]) -> None:

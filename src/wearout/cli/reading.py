@@ -15,7 +15,7 @@ from wearout.cli import calls, choosing
 from wearout.cli.arguments import COLUMNS, UsageError
 from wearout.data import Events, GrowthRates, Lifetimes, Paths, Points, read_table
 from wearout.data.table import Table
-from wearout.data.writing import destination
+from wearout.data.writing import destination, refuse_workbook_name
 from wearout.storage.data import scipy_law
 
 _WARRANTY = ("shipped", "period", "returns", "ages", "warranty", "layout")
@@ -33,6 +33,8 @@ def check_outputs(options: Namespace, inputs: Sequence[str | None]) -> None:
     for name in ("save", "report", "csv", "figure"):
         if (path := getattr(options, name, None)) is not None:
             target = destination(path)
+            if name == "csv":
+                refuse_workbook_name(path)
             for other, what in taken.items():
                 if other == target or (
                     other.exists() and target.exists() and other.samefile(target)
@@ -83,6 +85,10 @@ def keywords_of(options: Namespace) -> dict[str, Any]:
         raise UsageError(
             "--destructive goes with --value, and takes the place of --unit or --wide."
         )
+    if options.one_unit:
+        if options.unit or options.wide or options.destructive:
+            raise UsageError("--one-unit takes the place of --unit, --wide and --destructive.")
+        return given | {"unit": 1}
     return given | {"unit": None} if options.destructive else given
 
 
@@ -119,10 +125,11 @@ def check_keywords(kind: type, keywords: Mapping[str, Any], options: Namespace, 
                 raise UsageError(f"{flag(keyword)} goes with --shipped.")
             guess = f" Did you mean {name}-process?" * bool(calls.find(f"{name}-process"))
             raise UsageError(f"{reads}, which take no {flag(keyword)}.{guess}")
-    needed = [k for k, p in parameters.items() if p.default is p.empty and k != "table"]
+    needed = [k for k, p in parameters.items() if p.default in (p.empty, ...) and k != "table"]
     if missing := [flag(keyword) for keyword in needed if keyword not in keywords]:
-        other = " If each row is a specimen, say --destructive." * (
-            kind is Paths and "--unit" in missing
+        other = (
+            " If the file is of one specimen, say --one-unit; if each row is one, --destructive."
+            * (kind is Paths and "--unit" in missing)
         )
         raise UsageError(f"{reads}: give {' and '.join(missing)}.{other}")
 

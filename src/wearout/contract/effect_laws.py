@@ -107,7 +107,7 @@ class EffectCase(UnitCase):
         slot = model.slot(self.name)
         values = slot.values(theta.__getitem__, self.x, mean)
         return LinkedNormalLaw(
-            values[self.name], values[f"{self.name}.sd"] * sd + 1e-100, slot.parameter.range
+            values[self.name], values[f"{self.name}.sd"] * sd + 1e-100, slot.linked_range
         )
 
 

@@ -24,6 +24,7 @@ from wearout.data import Data, Events, GrowthRates, Lifetimes, Paths
 from wearout.errors import DataError, FitError, warn
 from wearout.numerics.padding import bucket
 from wearout.numerics.tree import guarded, index, is_built_in
+from wearout.numerics.workers import check_may_compute
 
 # Data are immutable, so they can be an argument of a user's jitted function.
 for _kind in (Lifetimes, Paths, Events, GrowthRates):
@@ -141,7 +142,10 @@ class Model(Declaration):
 
         With ``theta``, only those that matter at these values.
         """
-        return {}
+        found = (
+            each for slot in self.slots for r in slot.relations for each in r.constants().items()
+        )
+        return dict(found)
 
     def without(self, *names: str) -> Self:
         """A copy without some of its `optional_parts`."""
@@ -309,6 +313,7 @@ class Model(Declaration):
         if not issubclass(type(data), (self.data_type, *self.other_data_types)):
             wanted = getattr(self.data_type, "__name__", "Lifetimes, wo.Paths or wo.Events")
             raise TypeError(f"{type(self).__name__} needs wo.{wanted}, not {type(data).__name__}.")
+        check_may_compute()
         if jax.dtypes.canonicalize_dtype(float) != np.float64:
             raise RuntimeError("wearout needs 64-bit floats: do not switch jax_enable_x64 off.")
         model = self._among(data).learn(data)
@@ -417,6 +422,7 @@ class Model(Declaration):
     @recorded
     def without_data(self) -> Self:
         """A copy that can forecast from assumed parameters. Sizes then only start searches."""
+        check_may_compute()
         if self.is_bound:
             return restamped(self)
         slots = tuple(slot.without_data() for slot in self.slots)

@@ -132,6 +132,19 @@ class Above(Range):
 
 
 @dataclass(frozen=True)
+class Excess(Above):
+    """Values above a bound other than 0, as relations and unit effects see them: by their excess."""
+
+    link = "log"
+
+    def to_link(self, value: Any, xp: Any = jnp) -> Any:
+        return xp.log(value - self.lower)
+
+    def from_link(self, linked: Any, xp: Any = jnp) -> Any:
+        return self.lower + xp.exp(linked)
+
+
+@dataclass(frozen=True)
 class Between(Range):
     """Values between two bounds.
 

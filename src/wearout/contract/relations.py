@@ -177,6 +177,10 @@ class Relation(Factor):
             sizes=np.array([mean, lowest, highest, np.where(lowest == highest, 1.0, spread)])
         )
 
+    def constants(self) -> dict[str, Any]:
+        """What `bind` took from data, without which the coefficients have no meaning."""
+        return {}
+
     def without_data(self) -> Self:
         """A copy that can be evaluated although it has seen no data."""
         return self

@@ -1,12 +1,17 @@
 """Data as a likelihood reads them."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wearout.data import Data, Lifetimes
 from wearout.numerics.tree import Record
+
+_OBSERVED = (
+    *("lower", "upper", "entry", "until", "count", "time", "value", "failed"),
+    *("found", "grouped", "x", "y", "bound", "delta_k"),
+)
 
 
 class Rows(Record):
@@ -53,3 +58,11 @@ def group_codes(keys: list[np.ndarray]) -> np.ndarray:
     codes = np.empty(len(order), int)
     codes[order] = np.cumsum(new)
     return codes
+
+
+def same_observations(first: Any, second: Any) -> bool:
+    """Whether two data sets hold the same outcomes, whatever their other columns."""
+    return first is second or (
+        type(first) is type(second)
+        and all(np.array_equal(getattr(first, k, 0), getattr(second, k, 0)) for k in _OBSERVED)
+    )

@@ -12,7 +12,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from wearout.contract.parameters import Parameter, Values, real, scatter
-from wearout.contract.ranges import Between
+from wearout.contract.ranges import Above, Between, Excess, Range
 from wearout.contract.relations import Factor, Free, PerUnit, Relation
 from wearout.data.durations import not_time
 from wearout.data.spectra import holds_spectra, rules_of
@@ -85,9 +85,9 @@ class Slot(Node):
                 f"{self.name} is part of a vector, which is only free or fixed. Multiply the vector "
                 "by a further parameter, and put the relation or PerUnit in that."
             )
-        if factors and isinstance(parameter.range, Between) and parameter.units != "1":
+        if isinstance(self.linked_range, Between | Excess) and factors and parameter.units != "1":
             raise ValueError(f"{self.name} is bounded by the data, so it is only free or fixed.")
-        if any(r.sets_level for r in self.relations) and parameter.range.link != "log":
+        if any(r.sets_level for r in self.relations) and self.linked_range.link != "log":
             raise ValueError(f"{self!r} needs a positive parameter, which {self.name} is not.")
         #: Held at the model's own default, so that the model may leave the part out.
         self.off = self.fixed is not None and self.fixed == parameter.default
@@ -98,11 +98,16 @@ class Slot(Node):
         return self.parameter.name
 
     @property
+    def linked_range(self) -> Range:
+        """The parameter's range, with a link that keeps relations and unit effects within it."""
+        own = self.parameter.range
+        shifted = type(own) is Above and own.lower != 0 and (self.relations or self.effect)
+        return Excess(own.lower) if shifted else own
+
+    @property
     def _multiplied(self) -> bool:
         """Whether relations multiply a level of either sign, instead of adding on a link scale."""
-        return self.parameter.range.link == "identity" and not all(
-            r.additive for r in self.relations
-        )
+        return self.linked_range.link == "identity" and not all(r.additive for r in self.relations)
 
     @property
     def level(self) -> str | None:
@@ -138,7 +143,7 @@ class Slot(Node):
 
     def coefficients(self) -> list[Parameter]:
         """The coefficients, under their full names."""
-        own, link = self.parameter, self.parameter.range.link
+        own, link = self.parameter, self.linked_range.link
         found = []
         if self.level == self.name:
             found.append(own)
@@ -248,9 +253,9 @@ class Slot(Node):
         }
 
     def _combine(self, known: Known, centre: Any, offset: Any, effect: Any) -> Array:
-        allowed = self.parameter.range
+        allowed = self.linked_range
         if self.level is None:
-            return jnp.exp(centre + offset + effect)
+            return max(allowed.lower, 0.0) + jnp.exp(centre + offset + effect)
         level = known(self.level)
         if not (self.relations or self.effect):
             return level
@@ -265,11 +270,11 @@ class Slot(Node):
         """The level that gives this `central` value, in a slot with relations."""
         if self._multiplied:
             return central * jnp.exp(-self._centre(known))
-        return self.parameter.range.to_link(central) - self._centre(known)
+        return self.linked_range.to_link(central) - self._centre(known)
 
     def place(self, name: str, known: Known, size: Callable[[], Any]) -> tuple[Any, Any]:
         """The origin and the unit of a coefficient, given the size of the parameter's units."""
-        own, linear = self.parameter, self.parameter.range.link == "identity"
+        own, linear = self.parameter, self.linked_range.link == "identity"
         for relation, names in zip(self.relations, self._names(), strict=True):
             for c in relation.coefficients():
                 if names[c.name] == name:
@@ -288,7 +293,7 @@ class Slot(Node):
             return 0.0, size()
         if name != self.level:
             return 0.0, 1.0
-        middle = jnp.log(size() * own.typical) if own.range.link == "log" else 0.0
+        middle = jnp.log(size() * own.typical) if self.linked_range.link == "log" else 0.0
         return middle - self._centre(known), 1.0
 
     def _short(

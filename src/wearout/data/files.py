@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from wearout.data import layout, limits, numerals
 from wearout.data.table import Notation, Table, as_table
 from wearout.data.textfiles import read_text
 from wearout.data.workbooks import read_workbook
-from wearout.errors import DataError
+from wearout.errors import DataError, listing
 
 
 def read_table(
@@ -89,6 +89,28 @@ def read_table(
     return Table(typed, cells.origin, cells.row_word, notation)
 
 
+def stacked(paths: Iterable[Any]) -> Table:
+    """The rows of several files with the same columns, and each one's name in a column "file"."""
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise DataError("A list in place of a table holds the paths of files, one for each unit.")
+    tables = {Path(path).stem: read_table(path) for path in paths}
+    if len(tables) < len(list(paths)):
+        raise DataError("Two of the files have the same name, which must label their units.")
+    first, decimals = next(iter(tables.values())), {}
+    for name, table in tables.items():
+        if {*table} != {*first} or "file" in table:
+            raise DataError(
+                f"The files need the same columns, and none named 'file'; {name!r} has {listing(table)}."
+            )
+        decimals |= table.notation.decimals
+    cells = {name: np.concatenate([each[name] for each in tables.values()]) for name in first}
+    cells["file"] = np.repeat(
+        np.array(list(tables), object), [each.height for each in tables.values()]
+    )
+    origin = np.concatenate([each.origin for each in tables.values()])
+    return Table(cells, origin, first.row_word, Notation(decimals))
+
+
 def _check_options(
     delimiter: str | None, decimal: str | None, day_first: bool | None, rows: list[int]
 ) -> None:
@@ -123,9 +145,19 @@ def _content(path: Path) -> bytes:
 def _typed_file(content: bytes) -> pd.DataFrame:
     """The table in a Parquet or Arrow file."""
     try:
+        import pyarrow
+        from pyarrow import dataset
+
+        kind = dataset.ParquetFileFormat if content[:1] == b"P" else dataset.IpcFileFormat
+        packed = kind().make_fragment(pyarrow.py_buffer(content))
+        rows, width = packed.count_rows(), len(packed.physical_schema)
+        for what, amount in {"rows": rows, "columns": width, "cells": rows * width}.items():
+            limits.check(what, amount)
         frame = (pd.read_parquet if content[:1] == b"P" else pd.read_feather)(io.BytesIO(content))
     except ImportError:
         raise DataError("To read a Parquet or Arrow file, install pyarrow.") from None
+    except DataError:
+        raise
     except (OSError, ValueError) as error:
         raise DataError(f"The Parquet or Arrow file is damaged: {error}") from None
     return frame.reset_index() if any(frame.index.names) else frame
@@ -150,14 +182,34 @@ def _tidy(grid: layout.Grid) -> Table:
                 f"Two columns in {grid.row_word} {grid.header_row} are named {name!r}. Rename one; "
                 "or, if that is not the header, use read_table(path, header_row=...)."
             )
-    if keep.any() and layout.is_units([cells[keep.argmax()] for _, cells in named]):
-        keep[keep.argmax()] = False
+    _drop_headings(named, keep)
     if not keep.any():
         raise DataError(
             f"The file has no rows below its header, {grid.row_word} {grid.header_row}."
         )
     table = Table(dict(named), grid.origin, grid.row_word)
     return table if keep.all() else table.take(keep)
+
+
+def _drop_headings(named: list[tuple[str, np.ndarray]], keep: np.ndarray) -> None:
+    """Unmark comments, the header where a machine repeats it for each block, and its rows of units."""
+    if not keep.any():
+        return
+    (name, first), heads = named[0], [-1]
+    for at in (
+        np.flatnonzero((first == name) | (first.astype("U1") == "#"))
+        if first.dtype == object
+        else ()
+    ):
+        row = [cells[at] for _, cells in named]
+        if len(named) > 1 and all(
+            layout.text(cell) == own for cell, (own, _) in zip(row, named, strict=True)
+        ):
+            heads.append(at)
+        keep[at] = at != heads[-1] and not layout.is_remark(row)
+    for at in heads:
+        below = at + 1 + int(keep[at + 1 :].argmax()) if at + 1 < len(keep) else at
+        keep[below] &= not layout.is_units([cells[below] for _, cells in named])
 
 
 def _refuse_remarks(table: Table, keep_totals: bool) -> None:

@@ -22,9 +22,14 @@ _SPOILT = re.compile(
     rf"n/?a|nan|null|[+\-−]?inf(inity)?|{_ERROR}|(about|approx\w*\.?|ca\.?|[~≈]) *{_VALUE.pattern}.*",
     re.I,
 )
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|h|hrs?|s|sec|min|d|km|mi|[mµμc]?m|in|[kmg]?pa|[kp]si|k?[nv]|°[cf]|k?hz", re.I
+_ONE_UNIT = (
+    r"(?:1|h|hrs?|hours?|s|secs?|seconds?|ms|min|minutes?|d|days?|years?|cyc(?:les?)?|flights?|km|mi"
+    r"|[mµμcu]?m|in(?:ch)?|[kmg]?pa|[kp]si|bar|[kmd]?[nv]|k?gf?|lbf?|kips?|nm|(?:°|deg)? ?[cf]|k"
+    r"|k?hz|rpm)"
 )
+# A further factor or a power, as in MPa√m, mm/cycle and N/mm².
+_MORE = rf"(?:[ ·*./√]{{1,2}}(?:sqrt ?)?\(?{_ONE_UNIT}\)?|\^[\d./]++|[²³23])"
+_UNIT = re.compile(rf"[(\[].*[)\]]|-+|%|{_ONE_UNIT}{_MORE}{{0,4}}", re.I)
 
 
 @dataclass
@@ -64,10 +69,16 @@ def is_comment(row: Row) -> bool:
     return first.startswith("#") and not re.fullmatch(_ERROR, first)
 
 
+def is_remark(row: Row) -> bool:
+    """Whether a row is surely a comment, and not a unit such as "#12" or a row that was struck out."""
+    words = re.match(r"#+\s+[^\W\d]|#+$", text(row[0])) if len(row) else None
+    return bool(words) and not any(map(is_value, row[1:]))
+
+
 def is_units(row: Row) -> bool:
     """Whether a row holds nothing but units of measurement, such as ``h`` and ``[MPa]``."""
     cells = [text(cell) for cell in row if text(cell)]
-    return bool(set(cells) - {"S", "s", "N", "n"}) and all(
+    return bool({cell.upper() for cell in cells} - {*"SNFCKG"}) and all(
         _UNIT.fullmatch(cell) and not is_value(cell.strip("([")) for cell in cells
     )
 
@@ -90,7 +101,9 @@ def find_header(rows: Sequence[Row]) -> int | None:
     best, best_rank, last_values = None, (False, 0, False), -1
     for at in present:
         row, covered = rows[at], len(filled[at] & used)
-        if text(row[min(filled[at])]).endswith(":") or (best is not None and is_units(row)):
+        # Under a mere title, "cycles, mm" is the header.
+        of_units = best is not None and is_units(row) and best_rank[1] >= covered
+        if text(row[min(filled[at])]).endswith(":") or of_units:
             continue
         tested = [is_value(row[j]) for j in filled[at] & numeric]
         if tested and all(tested):
@@ -121,9 +134,13 @@ def _repeats(row: Row, header: Row) -> bool:
     return any(cell and cell.casefold() == name.casefold() for cell, name in pairs)
 
 
+class NoHeaderError(DataError):
+    """A file whose header was not found."""
+
+
 def no_header(row_word: str) -> DataError:
-    """The error for a file whose header was not found."""
-    return DataError(
+    """That error, with its remedy."""
+    return NoHeaderError(
         f"No header was found above the data. Give its {row_word} number, as in "
         "read_table(path, header_row=1), or header_row=0 if there is none."
     )

@@ -12,7 +12,7 @@ from wearout.data import columns, dates, numerals, status, warranty_tables
 from wearout.data.births import read_births
 from wearout.data.durations import as_time
 from wearout.data.start_stop import check_spells, last_rows
-from wearout.data.table import Table, gather
+from wearout.data.table import Table, as_table, gather
 from wearout.errors import DataError
 
 
@@ -27,6 +27,7 @@ class Lifetimes:
         time: When the unit failed or was last seen working. The text "100+" or ">100" marks a
             survivor, and "<100" a failure before that time.
         failed: True or 1 for a failure. With neither this nor ``censored``, all units failed.
+            Ties at a round greatest time are then refused as likely run-outs, unless it is True.
         censored: True or 1 for a unit that was still working.
         lower, upper: In place of ``time``: the failure lies in (lower, upper]. A lower end that is
             0 or empty is left censored, an upper end that is empty or infinite is right censored,
@@ -97,6 +98,9 @@ class Lifetimes:
         keywords |= {"upper": upper, "entry": entry, "count": count, "mode": mode, "since": since}
         keywords |= {"born_after": born_after, "born_by": born_by}
         keywords |= {"until": until, "weight": weight, "unit": unit}
+        if failed is True and time is not None:
+            table = table if table is None else as_table(table)
+            keywords["failed"] = np.ones(np.size(time) if table is None else table.height, bool)
         if birth_law is not None and born_by is None:
             raise DataError("birth_law= needs the intervals of birth: born_after= and born_by=.")
         _check_keywords({name for name, given in keywords.items() if given is not None})
@@ -112,6 +116,8 @@ class Lifetimes:
         ends = (
             _from_times(table, names, codes) if "time" in names else _from_intervals(table, names)
         )
+        if "time" in names and not names.keys() & {"failed", "censored", "since", "until"}:
+            _refuse_unmarked_run_outs(table, names["time"], *ends)
         self.births = read_births(table, names, *ends, birth_law) if "born_by" in names else None
         ages = ends if self.births is None else self.births.widest()
         self.lower, self.upper = map(columns.frozen, ages)
@@ -403,4 +409,27 @@ def _refuse_failure_at_zero(table: Table, column: str, bad: np.ndarray) -> None:
         bad,
         "a failure at time 0 has no likelihood. If the unit was found failed at its first check, "
         "it is left censored: give lower=0 and the time of that check as upper=",
+    )
+
+
+def _refuse_unmarked_run_outs(
+    table: Table, name: str, lower: np.ndarray, upper: np.ndarray
+) -> None:
+    """With no status, several lives that end together at a round time are a test that was stopped."""
+    longest = lower.max()
+    ties = lower == longest
+    if (
+        ties.sum() < 3
+        or np.isinf(upper).any()
+        or not longest > 0
+        or float(f"{longest:.2g}") != longest
+    ):
+        return
+    counts = np.unique(lower[~ties], return_counts=True)[1]
+    table.refuse(
+        name,
+        ties & (len(counts) >= 4 and ties.sum() > 2 * counts.max()),
+        f"{ties.sum()} lives end at exactly {longest:,.10g}, the greatest time, as run-outs do, and no "
+        "status is given. Name its column with failed=, write such times as "
+        f"{longest:.10g}+, or give failed=True if they all failed",
     )

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from wearout.data import columns, dates, status, wide
+from wearout.data import columns, dates, files, status, wide
 from wearout.data.covariate_history import CovariateHistory
 from wearout.data.durations import as_time, not_time
 from wearout.data.histories import Histories
@@ -24,9 +24,10 @@ class Paths(Histories):
     are there as covariates. Rows may come in any order.
 
     Args:
-        table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file.
-        unit: The label of the unit, or a list of the columns that tell units apart. None makes each
-            row a unit, as in a destructive test.
+        table: A DataFrame, a mapping of columns, or the path of a CSV, text or Excel file. A list
+            of files has one unit in each, which is labelled by the file's name.
+        unit: The label of the unit, or a list of the columns that tell units apart. A number labels
+            all the rows as one unit. None makes each row a unit, as in a destructive test.
         time: The age of the unit at the measurement.
         value: What was measured. A row with an empty cell is skipped, and counted. The text "<10" or
             ">10" is a reading beyond the range of the gauge.
@@ -67,7 +68,7 @@ class Paths(Histories):
         self,
         table: Any = None,
         *,
-        unit: Any,
+        unit: Any = ...,
         time: Any,
         value: Any,
         fixed: Literal["time", "value"] = "time",
@@ -80,6 +81,16 @@ class Paths(Histories):
     ) -> None:
         if fixed not in ("time", "value"):
             raise DataError(f"fixed= is 'time' or 'value', not {fixed!r}.")
+        if isinstance(table, list | tuple):
+            table, unit = files.stacked(table), "file" if unit is ... else unit
+        if unit is ...:
+            raise DataError(
+                "Give unit=: the column that tells units apart; unit=1 if all the rows are of one "
+                "specimen; or unit=None if each row is a specimen."
+            )
+        if isinstance(unit, int):
+            table = table if table is None else as_table(table)
+            unit = np.full(np.size(time) if table is None else table.height, unit)
         table, unit = join_labels(table, unit)
         keywords = {"unit": unit, "time": time, "value": value, "since": since, "found": found}
         keywords |= {"failed": failed, "renewed": renewed}

@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import re
+from collections.abc import Mapping
 from functools import cached_property, total_ordering
 from typing import Any, Literal, Self
 
@@ -9,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from wearout.data import columns
+from wearout.data.files import read_table
+from wearout.data.layout import NoHeaderError
 from wearout.data.spectrum_rules import Rule, Suited, reduced
 from wearout.data.table import Table, as_table, gather
 from wearout.errors import DataError, listing
@@ -59,19 +63,27 @@ class Spectrum:
 
     @classmethod
     def from_table(
-        cls, table: Any, ranges: str = "range", counts: str = "count", ratios: str | None = None
+        cls,
+        table: Any,
+        ranges: str = "range",
+        counts: str = "count",
+        ratios: str | Literal[False] | None = None,
     ) -> Self:
         """The spectrum in some columns of a DataFrame, a mapping or a file.
 
-        By default the ratios are those of a column "ratio" or "R", if there is one.
+        By default the ratios are those of a column such as "R" or "stress ratio", if there is one. False
+        leaves them out, and with them any column of mean or peak stresses.
 
         Examples:
             >>> wo.Spectrum.from_table({"mpa": [40, 80], "n": [9, 1]}, "mpa", "n").cycles
             10.0
         """
         made, table = object.__new__(cls), as_table(table)
-        ratios = ratios or next((name for name in ("ratio", "R") if name in table), None)
-        made._read(*gather(table, {"ranges": ranges, "counts": counts, "ratios": ratios}, None))
+        if ratios is None:
+            ratios = _column_of_ratios(table, {table.resolve(ranges), table.resolve(counts)})
+        made._read(
+            *gather(table, {"ranges": ranges, "counts": counts, "ratios": ratios or None}, None)
+        )
         return made
 
     @classmethod
@@ -134,6 +146,16 @@ class Spectrum:
         size = np.cbrt(np.average(self.ranges**3, weights=self.counts))
         return float(size), hashlib.sha1(np.stack(parts).tobytes()).digest()
 
+    def __mul__(self, factor: float) -> Self:
+        """The same block at stresses that are so many times greater."""
+        if not isinstance(factor, int | float | np.number):
+            return NotImplemented
+        if not 0 < factor < np.inf:
+            raise DataError(f"A spectrum is scaled by a number above 0, not {factor!r}.")
+        return type(self)(self.ranges * factor, self.counts, self.ratios)
+
+    __rmul__ = __mul__
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spectrum) and self._key == other._key
 
@@ -150,8 +172,37 @@ class Spectrum:
         return f"Spectrum({cycles}, range{'s' * ('to' in ends)} {ends})"
 
 
+def _column_of_ratios(table: Table, used: set[str]) -> str | None:
+    words = {
+        name: {
+            *re.findall(
+                r"[a-z]+", re.sub(r"(?<=[a-zR])(?=[A-Z])|(?<=R)(?=ratio)", " ", name).lower()
+            )
+        }
+        for name in table
+        if name not in used
+    }
+    found = [name for name, own in words.items() if own & {"ratio", "ratios", "r"}]
+    if len(found) > 1:
+        raise DataError(
+            f"The stress ratios could be in any of {listing(found)}. Choose with ratios=."
+        )
+    levels = {"mean", "max", "min", "maximum", "minimum", "peak", "valley", "smax", "smin", "smean"}
+    if not found and (others := [name for name, own in words.items() if own & levels]):
+        raise DataError(
+            f"{listing(others)} would bear on the growth of a crack, which needs each cycle's ratio of "
+            "least to greatest stress. Add that as a column for ratios=, or give ratios=False."
+        )
+    return found[0] if found else None
+
+
 def _signal(samples: Any, column: str | None) -> np.ndarray:
-    is_table = column is not None or isinstance(samples, str | os.PathLike | pd.DataFrame)
+    if isinstance(samples, str | os.PathLike):
+        try:
+            samples = read_table(samples)
+        except NoHeaderError:
+            samples = read_table(samples, header_row=0)
+    is_table = column is not None or isinstance(samples, pd.DataFrame | Mapping)
     table = as_table(samples if is_table else {"samples": samples})
     if column is None and len(table) != 1:
         raise DataError(f"The table has {listing(table)}. Name the signal with column=.")

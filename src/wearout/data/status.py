@@ -37,10 +37,17 @@ def failures(
             return ones if keyword == "failed" else ~ones
     rows, distinct = pd.factorize(raw, use_na_sentinel=False)
     words = [_word(cell) for cell in distinct]
-    table.refuse(column, np.array([not word for word in words])[rows], "the status is empty")
-    if codes is not None:
-        meaning = _given(codes)
-    else:
+    meaning = {} if codes is None else _given(codes)
+    if "" not in meaning:
+        mark = next((str(cell) for cell, word in zip(distinct, words, strict=True) if word), "x")
+        fates = ("failed", "censored")[:: 1 if _FATES.get(_word(mark), keyword == "failed") else -1]
+        example = {mark: fates[0], "blank": fates[1]}
+        advice = f". If that means {fates[1]}, say so: codes={example}"
+        advice *= len({*words} - {""}) <= 1
+        table.refuse(
+            column, np.array([not word for word in words])[rows], f"the status is empty{advice}"
+        )
+    if codes is None:
         meaning = {word: yes == (keyword == "failed") for word, yes in _ANSWERS.items()} | _FATES
         if keyword == "failed" and "f" in words:
             if not any(word in _FATES for word in words if word != "f"):
@@ -131,7 +138,7 @@ def _given(codes: Mapping[Any, str]) -> dict[str, bool]:
     meaning = {_word(code): _FATES[_word(fate)] for code, fate in codes.items()}
     if any(meaning[_word(code)] != _FATES[_word(fate)] for code, fate in codes.items()):
         raise DataError(f"codes= gives two meanings to codes that read alike: {codes!r}.")
-    return meaning
+    return meaning | ({"": meaning["blank"]} if "blank" in meaning else {})
 
 
 def _word(cell: Any) -> str:

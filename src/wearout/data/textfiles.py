@@ -1,6 +1,5 @@
 """Split a text file into cells."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -8,20 +7,13 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
+import charset_normalizer
 import numpy as np
 
 from wearout.data import layout, limits, numerals
 from wearout.data.plain_csv import PlainBody
 from wearout.errors import DataError, warn
 
-# UTF-32 comes first, because its mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 _DELIMITERS = ("\t", ";", "|", ",", " ", _ONE_COLUMN)
 _GAP = re.compile(r"\t|(?<!\d)\xa0|\xa0(?!\d)")  # between digits it separates thousands
@@ -37,7 +29,7 @@ def read_text(
     decimal_point: bool,
 ) -> layout.Grid:
     """The cells of a delimited or whitespace-separated file. A ``decimal_point`` is possible."""
-    content = _to_utf8(content, encoding)
+    content = _text(content, encoding).rstrip("\x1a").encode()
     height = max(content.count(b"\n"), content.count(b"\r") if b"\r" in content else 0)
     limits.check("rows", height)
 
@@ -75,32 +67,26 @@ def _first_lines_of(content: bytes, count: int) -> re.Match[bytes] | None:
     return re.match(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){%d}" % count, content)
 
 
-def _to_utf8(content: bytes, encoding: str | None) -> bytes:
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
-    if marked is None and max(even, odd) > len(content[:400]) / 4 > 2 * min(even, odd):
-        marked = "utf-16-be" if even > odd else "utf-16-le"
-    encoding = encoding or marked
-    if encoding is None and even + odd > 3:
-        raise DataError("The file is binary: it is neither text nor an xlsx workbook.")
-    try:
-        text = content.decode(encoding or "utf-8")
-    except LookupError:
-        raise DataError(f"There is no text encoding {encoding!r}.") from None
-    except UnicodeDecodeError as error:
-        line = len((content[: error.start] + b".").splitlines())
-        problem = f"Line {line} is not valid {encoding or 'UTF-8'}"
-        remedy = "Name the code page, as in read_table(path, encoding='cp1252')"
-        text = "\ufffd" if encoding else content.decode("cp1252", "replace")
-        if "\ufffd" in text:
-            raise DataError(f"{problem}. {remedy}.") from None
+def _text(content: bytes, encoding: str | None) -> str:
+    remedy = "Name the code page, as in read_table(path, encoding='cp1252')"
+    if encoding is not None:
+        try:
+            text = content.decode(encoding)
+        except (LookupError, UnicodeDecodeError) as error:
+            raise DataError(f"The file cannot be read as {encoding}: {error}. {remedy}.") from None
+    elif (guess := charset_normalizer.from_bytes(content).best()) is None:
+        raise DataError(f"The file is binary, or in an unknown encoding. If it is text: {remedy}.")
+    else:
+        text = str(guess)
         # Code pages agree on digits, so only names and labels are at stake.
-        shown = content[max(error.start - 15, 0) : error.start + 15].decode("cp1252")
-        warn(f"{problem}, so the file was read as Western European: {shown!r}. {remedy}.")
+        if not guess.encoding.startswith(("utf", "ascii")):
+            warn(
+                f"The file is not UTF-8, and was read as {guess.encoding}. If that is wrong: {remedy}."
+            )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise DataError(f"Line {line} holds a NUL character: the file is damaged, or is not text.")
-    return text.rstrip("\x1a").encode()
+    return text
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
@@ -131,7 +117,11 @@ def _try(
         even = len({len(row) for row in rows if row}) == 1 and max(map(len, rows)) > 1
         return 0.9 * even, delimiter, None, 0, 0
     header = rows[at] if header_row != 0 else [""] * len(next(filter(None, rows)))
-    body = [row for row in rows[at + 1 :] if any(cell.strip() for cell in row)]
+    body = [
+        row
+        for row in rows[at + 1 :]
+        if any(cell.strip() for cell in row) and not layout.is_comment(row)
+    ]
     score = float(np.mean([_fits(row, header) for row in body])) if body else 0.5
     if delimiter == _ONE_COLUMN:
         score = 1.0 if all(numerals.is_number(row[0]) for row in body) else 0.01
@@ -198,6 +188,8 @@ def _first_lines(rows: list[list[str]], line: int, delimiter: str) -> np.ndarray
 
 
 def _fit(row: list[str], header: list[str], line: int, delimiter: str) -> list[str]:
+    if layout.is_remark(row):
+        return [""] * len(header)
     if not _fits(row, header) and "".join(row).strip():
         if len(row) > len(header):
             remedy = "Put quotes round a cell that holds the delimiter"

@@ -8,7 +8,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,8 +41,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = destination(path)
     draft = target.with_name(f".wearout-{secrets.token_hex(8)}.part")
     try:
-        draft.touch(exist_ok=False)
-        if target.exists():
+        # It is never more open than the old file. Some network drives allow no change of mode.
+        draft.touch(target.stat().st_mode & 0o777 if target.exists() else 0o666, exist_ok=False)
+        with suppress(FileNotFoundError, PermissionError):
             shutil.copymode(target, draft)
         yield draft
         with draft.open("r+b") as written:
@@ -74,8 +75,17 @@ def _cell(value: Any) -> str:
     return "'" + text if _FORMULA.match(text) else text
 
 
+def refuse_workbook_name(path: str | os.PathLike[str]) -> None:
+    """Refuse a name under which a spreadsheet would not open text."""
+    if Path(path).suffix.lower() in (".xlsx", ".xls", ".xlsm", ".ods"):
+        raise ValueError(
+            f"{str(path)!r} would hold CSV, which spreadsheets open: end its name in .csv."
+        )
+
+
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Save `as_csv`. Excel needs a byte-order mark to read anything beyond ASCII as UTF-8."""
+    refuse_workbook_name(path)
     text = as_csv(table)
     with replacing(path) as draft:
         draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))

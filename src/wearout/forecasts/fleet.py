@@ -21,6 +21,7 @@ from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.kinds import LifeModel
 from wearout.kinds.life.fleets import batch_histories, in_service
 from wearout.kinds.life.laws import LifeLaw
+from wearout.kinds.life.past import with_past
 from wearout.levels import Level
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import bucket
@@ -88,7 +89,9 @@ def fleet_failures(
     waits, wait_axis = number_axis("after", window[1], least=0)
     units = in_service(fleet)
     histories, batch, _ = batch_histories(model, fitted, fleet, units)
-    x = model.encode(units.table)
+    x = with_past(
+        model, model.encode(units.table), fleet, np.flatnonzero(fleet.last & ~fleet.failed)
+    )
     codes = group_codes([units.lower, batch, *covariate_keys(x)])
     counts, rows = np.bincount(codes, units.count), np.unique(codes, return_index=True)[1]
     counts = np.diff(np.floor(np.cumsum(counts) + 0.5), prepend=0.0)  # Weights become whole units.

@@ -24,7 +24,8 @@ from wearout.numerics.compiling import compiled
 
 #: Each system's law is found at this many draws of the parameters and of its effects.
 _DRAWS = 1024
-_DRAWS_IF_SIMULATED = 256
+#: That is for laws that are simulated, and for a large fleet of laws that are convolved.
+_DRAWS_IF_COSTLY = 256
 
 
 @compiled
@@ -90,7 +91,8 @@ def fleet_of_systems(
     if model.batch_column is not None:
         group = batch_codes(fleet.table, fleet.unit, model.batch_column)[1]
     method, vectors = source.spread_of(method)
-    most = _DRAWS_IF_SIMULATED if "hazards" in vars(question.case(0, 0)) else _DRAWS
+    own = vars(question.case(0, 0))
+    most = _DRAWS_IF_COSTLY if "hazards" in own or ("cells" in own and len(group) > 50) else _DRAWS
     vectors = vectors[np.linspace(0, len(vectors) - 1, min(most, len(vectors))).astype(int)]
     vectors, shares = effect_draws(vectors, group.max() + 1, most if model.integrated_slots else 1)
 

@@ -14,6 +14,7 @@ import jax
 
 from wearout.numerics import disk_cache
 from wearout.numerics.tree import guarded
+from wearout.numerics.workers import check_may_compute
 from wearout.precision import require_64_bits
 from wearout.progress import waiting
 
@@ -134,6 +135,7 @@ def compiled(
     @wraps(function)
     def call(*arguments: Any) -> Any:
         require_64_bits()
+        check_may_compute()
         quick = light or _QUICK.get()
         unoptimised = bool(quick or getattr(_SWITCH, "value", False))
         key = function, unoptimised, getattr(arguments[0], "class_of_tree", type(arguments[0]))

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import platformdirs
 
 from wearout.numerics.merged_loops import with_merged_loops
 
@@ -38,10 +39,7 @@ def folder() -> Path | None:
     """Where the cache belongs, or None if ``WEAROUT_CACHE_DIR`` is set to nothing."""
     if (chosen := os.environ.get("WEAROUT_CACHE_DIR")) is not None:
         return Path(chosen).expanduser() if chosen else None
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Caches" / "wearout"
-    base = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
-    return Path(base or Path.home() / ".cache") / "wearout"
+    return platformdirs.user_cache_path("wearout", appauthor=False)
 
 
 def switch_on() -> None:

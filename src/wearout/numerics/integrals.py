@@ -45,6 +45,25 @@ def as_kinks(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Sequence) or jnp.ndim(given) else [given]
 
 
+def split_rule(start: Array, end: Array, kinks: Any, level: int) -> tuple[Array, Array]:
+    """Nodes between two finite ends, along a first axis, and their widths. They crowd to each kink.
+
+    Examples:
+        >>> nodes, widths = split_rule(jnp.array(0.0), jnp.array(2.0), [1.0], 0)
+        >>> round(float(widths @ jnp.abs(nodes - 1)), 9)
+        1.0
+    """
+    inner = (jnp.clip(lax.stop_gradient(kink), start, end) for kink in as_kinks(kinks))
+    cuts = jnp.sort(jnp.stack(jnp.broadcast_arrays(start, *inner, end)), 0)
+    shares, parts = (
+        each.reshape(-1, *[1] * (cuts.ndim - 1)) for each in tanh_sinh(40 * 2**level, 4.0)
+    )
+    widths = jnp.diff(cuts, axis=0)[:, None]
+    # An empty piece takes harmless nodes, and not the end at which the integrand may be infinite.
+    nodes = jnp.where(widths > 0, cuts[:-1, None] + widths * shares, (start + end) / 2)
+    return jnp.concatenate(nodes), jnp.concatenate(widths * parts)
+
+
 def log_integral(
     log_f: Callable[[Array], Array],
     end: Any,

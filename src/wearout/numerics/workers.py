@@ -2,11 +2,28 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from threading import Event
 from typing import Any
+
+#: In a worker: set once its caller has been interrupted, or has met an error.
+_ABANDONED: ContextVar[Event | None] = ContextVar("abandoned", default=None)
+#: The process that first used JAX.
+_OWNER: list[int] = []
+
+
+def check_may_compute() -> None:
+    """Stop a worker that nobody waits for, and a forked child, in which JAX would hang."""
+    if (abandoned := _ABANDONED.get()) is not None and abandoned.is_set():
+        raise CancelledError
+    _OWNER[:] = _OWNER or [os.getpid()]
+    if _OWNER[0] != os.getpid():
+        raise RuntimeError(
+            "JAX does not survive a fork, and this process was forked from one that had used it. Start "
+            "workers by multiprocessing.get_context('spawn')."
+        )
 
 
 def cores() -> int:
@@ -29,6 +46,9 @@ def in_threads(
         return [function(item) for item in items]
     first = [function(item) for item in items[:alone]]
     pool, context = ThreadPoolExecutor(cores()), copy_context()
+    abandoned = _ABANDONED.get() or Event()
+    is_outermost = _ABANDONED.get() is None
+    context.run(_ABANDONED.set, abandoned)
 
     def in_context(item: Any) -> Any:
         # The caller may be collecting warnings.
@@ -37,6 +57,8 @@ def in_threads(
     try:
         return [*first, *pool.map(in_context, items[alone:])]
     finally:
+        if is_outermost:
+            abandoned.set()
         if stop is not None:
             stop.set()
         pool.shutdown(cancel_futures=True)

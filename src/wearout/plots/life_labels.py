@@ -31,10 +31,16 @@ def add_title(ax: Any, result: Any, about: str) -> None:
     ax.set_title(style.plain(f"{model}\n{about}"), fontsize=9, loc="left")
 
 
+#: A longer legend would crush the axes, and its colours would repeat too often to tell curves apart.
+_MOST_ENTRIES = 28
+
+
 def add_legend(ax: Any, handles: list[Any], title: str = "", **place: Any) -> None:
     """A legend that keeps the entries of earlier results."""
     handles = ax._wearout_handles = [*getattr(ax, "_wearout_handles", []), *handles]
-    if handles:
+    if len(handles) > _MOST_ENTRIES:
+        ax.legend([], [], title=f"{len(handles)} curves", frameon=False)
+    elif handles:
         labels = [style.plain(handle.get_label()) for handle in handles]
         legend = ax.legend(
             handles,

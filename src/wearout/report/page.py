@@ -7,6 +7,7 @@ from importlib.resources import files
 from typing import Any, Literal
 
 from wearout.checks.ranking import Ranking
+from wearout.contract.rows import same_observations
 from wearout.data.writing import destination, replacing
 from wearout.errors import FitError, WearoutWarning, collecting, warn
 from wearout.levels import Level
@@ -117,7 +118,7 @@ def _with_companion(result: Result, beside: Any, said: list[str]) -> list[Result
     if not beside:
         return [result]
     ours, theirs = result.data, beside.data
-    if None not in (ours, theirs) and not ours.to_frame().equals(theirs.to_frame()):
+    if None not in (ours, theirs) and not same_observations(ours, theirs):
         said.append("The two results rest on different data. Those of the first are shown.")
     return [result, beside]
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearout.contract.queries import pieces_of
+from wearout.contract.rows import same_observations
 from wearout.errors import listing
 from wearout.results.description import ENDS, figures
 from wearout.results.maximum_likelihood import Fit
@@ -125,7 +126,7 @@ def _gap(one: pd.Series, other: pd.Series) -> float:
 
 def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
     apart = [] if same_model else ["they are different models"]
-    if one.data is not other.data and not one.data.to_frame().equals(other.data.to_frame()):
+    if not same_observations(one.data, other.data):
         apart.append("they rest on different data")
     if apart:
         return apart

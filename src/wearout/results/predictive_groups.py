@@ -130,6 +130,9 @@ def predictive_groups(
     observed = groups["observed_data"]
     predicted = [name for name in groups["posterior_predictive"] if name != "failed"]
     groups["constant_data"] = observed.drop_vars(predicted)
+    if isinstance(posterior.data, Lifetimes):
+        # ArviZ's censored plots look for the status here, under the observed variable's own name.
+        groups["constant_data"]["time"] = observed["failed"].astype(int)
     groups["observed_data"] = observed[predicted].astype(float)
     if prior is None:
         return groups

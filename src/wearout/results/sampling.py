@@ -12,6 +12,7 @@ from wearout.contract import Model, grids
 from wearout.contract.coordinates import as_theta
 from wearout.contract.queries import is_small_job
 from wearout.contract.replay import snapshot
+from wearout.contract.rows import same_observations
 from wearout.data import Data
 from wearout.errors import NoMaximumError, SamplingWarning, warn
 from wearout.forecasts.law_checks import law_cautions
@@ -219,7 +220,7 @@ def _run(
 
 def _check_earlier(model: Model, data: Data, earlier: Posterior) -> None:
     """Refuse a posterior that counts these data twice, or whose parameters mean something else."""
-    if earlier.data is data or earlier.data.to_frame().equals(data.to_frame()):
+    if same_observations(earlier.data, data):
         raise ValueError(
             "The earlier posterior is of these very data, so as a prior it would count them twice."
         )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from wearout.checks.nested import check_comparable
 from wearout.contract.queries import pieces_of
+from wearout.contract.rows import same_observations
 from wearout.errors import DataError, warn
 from wearout.inference.sampling.arviz_data import leave_one_out
 from wearout.results import Posterior
@@ -35,7 +36,7 @@ def loo(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
         raise TypeError("loo takes a mapping from names to results of wo.sample.")
     first, *others = posteriors.values()
     for other in others:
-        if other.data is not first.data and not other.data.to_frame().equals(first.data.to_frame()):
+        if not same_observations(other.data, first.data):
             raise DataError("These posteriors rest on different data, so they do not compare.")
         ours, theirs = (pieces_of(each.model, each.data) for each in (first, other))
         if ours.name != theirs.name or not np.array_equal(ours.labels, theirs.labels):

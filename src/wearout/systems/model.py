@@ -35,6 +35,8 @@ class SystemLife(Composite):
         ('board.scale', 'weibull.scale', 'weibull.shape')
     """
 
+    of_survivals = True
+
     def __init__(
         self,
         models: Sequence[LifeModel],

@@ -220,6 +220,11 @@ class LoadSharing(IntensityModel):
 
         return model.replace(slots=tuple(map(bound, model.slots)))
 
+    def constants(self, theta: Any = None) -> dict[str, Any]:
+        return super().constants(theta) | (
+            {"tau": self.tau} if "tau_is_learnt" in vars(self) else {}
+        )
+
     def learn(self, data: Events | None) -> Self:
         model = self
         if self.integrates_law:
@@ -230,7 +235,7 @@ class LoadSharing(IntensityModel):
                 raise ValueError(
                     "With damage, the meaning of the parameters depends on tau: give tau=."
                 )
-            model = model.replace(tau=float(data.time[data.last].mean()))
+            model = model.replace(tau=float(data.time[data.last].mean()), tau_is_learnt=True)
         if self.damage != "spline" or self.knots is not None:
             return model
         if data is None:

@@ -65,6 +65,8 @@ class CompetingRisks(Composite):
         ('surge.scale', 'wear.scale', 'wear.shape')
     """
 
+    of_survivals = True
+
     def __init__(self, modes: Mapping[Any, LifeModel], **slots: Any) -> None:
         names = mode_names(self, modes)
         super().__init__({f"{n}.": m for n, m in zip(names, modes.values(), strict=True)}, slots)

@@ -37,6 +37,7 @@ class Defective(Modified):
     """
 
     fraction = bounded(0, 1, closed=True, about="of units that can fail")
+    of_survivals = True
 
     def __init__(self, model: LifeModel, fraction: Any = None) -> None:
         super().__init__(model, fraction=fraction)

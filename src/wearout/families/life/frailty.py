@@ -36,6 +36,7 @@ class GammaFrailty(Modified):
     """
 
     variance = nonnegative(about="of the factor on the hazard", typical=0.3, spread=5.0)
+    of_survivals = True
 
     def __init__(self, model: LifeModel, variance: Any = None) -> None:
         super().__init__(model, variance=variance)

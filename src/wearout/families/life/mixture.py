@@ -48,7 +48,7 @@ class Mixture(Composite):
         ('1.scale', '2.scale', '2.shape', '1.fraction')
     """
 
-    unbounded = True
+    unbounded = of_survivals = True
 
     def __init__(self, *components: LifeModel, fractions: Sequence[Any] | None = None) -> None:
         if len(components) < 2:

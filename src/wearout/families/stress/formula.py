@@ -184,7 +184,8 @@ def _learn(factor: Expression, table: Table) -> tuple[Any, ...] | None:
     if not 1 < len(levels) <= _MOST_COEFFICIENTS:
         raise DataError(
             f"Column {column!r} has {len(levels)} distinct value{'s' * (len(levels) > 1)}, and "
-            f"labels in a formula need from 2 to {_MOST_COEFFICIENTS}. For amounts, write I({column})."
+            f"labels in a formula need from 2 to {_MOST_COEFFICIENTS}. For amounts, write I({column}); "
+            f"for many lots or batches, use wo.PerUnit({column!r})."
         )
     return tuple(levels)
 

@@ -31,6 +31,8 @@ class Spline(LinearRelation):
     """
 
     additive = True
+    #: Whether data placed the knots.
+    laid = False
 
     def __init__(
         self,
@@ -90,7 +92,12 @@ class Spline(LinearRelation):
                 f"{count} knots needs {count + 1}. Give fewer knots=."
             )
         knots = np.quantile(levels, np.linspace(0, 1, count))
-        return self.replace(knots=np.exp(knots) if self.log else knots).bind(table, weight)
+        return self.replace(knots=np.exp(knots) if self.log else knots, laid=True).bind(
+            table, weight
+        )
+
+    def constants(self) -> dict[str, Any]:
+        return {f"the knots in {self.columns[0]!r}": self.knots} if self.laid else {}
 
     def without_data(self) -> Self:
         if self.knots is None:

@@ -35,16 +35,19 @@ def screened(model: Model, data: Any) -> Any:
     bound = without_lone_spreads(model.bind(data), data)
     if (unexplained := unexplained_rows(bound, data)) is None:
         return data
-    # One set of clean data in twenty has a residual beyond this.
-    odd = -special.ndtri(0.025 / max(len(data), 20))
-    theta, left_out = _rough_fit(bound, data), np.zeros(0, int)
+    # Clean data have about one residual beyond this.
+    odd = -special.ndtri(0.5 / max(len(data), 150))
+    theta, wrong = _rough_fit(bound, data), 0
     for _ in range(_ROUNDS):
-        rows = unexplained(theta, odd)[0]
-        if np.isin(rows, left_out).all():
+        if not len(rows := unexplained(theta, odd)[0]):
             break
         try:
-            theta, left_out = _rough_fit(bound, data.setting_aside(rows, ())), rows
+            theta = _rough_fit(bound, data.setting_aside(rows, ()))
         except DataError:
+            break
+        # Each wrong row that comes to light may have hidden another.
+        before, wrong = wrong, len(unexplained(theta)[0])
+        if wrong <= before:
             break
     rows, said = unexplained(theta)
     if len(said) > max(3, len(data.units) / 3):

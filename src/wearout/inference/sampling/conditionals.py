@@ -120,6 +120,17 @@ class Conditionals:
         parents = {each: jnp.mean(given[each]) for each in self.parents[name]}
         return Conditional(self.prior, self.free[name], parents)
 
+    def steady(self, name: str, typical: Mapping[str, float]) -> Conditional | None:
+        """One coefficient's prior at typical parents, unless they decide its support."""
+        c = self.free[name]
+        with jax.ensure_compile_time_eval():
+            law = self.of(name, typical)
+            if law.stated is not None and law.stated.name != name:
+                far = law.value(jnp.zeros(())) * np.array([1e-6, 1e6])
+                return law if all(law.allows(x) for x in far) else None
+        has_ends = c.range.upper < np.inf or c.range.lower not in (0, -np.inf)
+        return None if has_ends and c.units != "1" else law
+
     @cached_property
     def parents(self) -> dict[str, list[str]]:
         """For each free coefficient, in that order, the names on which its prior depends."""

@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 
 from wearout.contract import Model
+from wearout.contract.coordinates import to_theta
 from wearout.contract.vectors import by_element
 from wearout.data import Data
 from wearout.errors import suggestion
@@ -56,6 +58,10 @@ def to_numpyro(
         cache(lambda names: _conditionals(bound, priors, names)),
     )
 
+    with jax.ensure_compile_time_eval():  # A user's model may build the block while it is traced.
+        typical = to_theta(bound, jnp.zeros(len(bound.free())))
+    steady = cache(lambda names, name: conditionals(names).steady(name, typical))
+
     def run(params: Mapping[str, Any] | None = None, *, observed: bool = True) -> dict[str, Any]:
         given = by_element(params or {}, bound.coefficients())
         laws, coordinates = conditionals(tuple(given)), {}
@@ -67,7 +73,9 @@ def to_numpyro(
             outcomes.check_array(name, value.shape)
         for name in laws.parents:
             law = laws.of(name, theta)
-            theta[name] = numpyro.sample(prefix + name, ParameterPrior(law))
+            theta[name] = numpyro.sample(
+                prefix + name, ParameterPrior(law, steady(tuple(given), name))
+            )
             coordinates[name] = law.coordinate(theta[name])
         if coordinates:
             # This also makes NumPyro run the model again for each draw, as our supports need.

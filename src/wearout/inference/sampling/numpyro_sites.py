@@ -56,17 +56,21 @@ def _each(draw: Any, key: Array, shape: tuple[int, ...]) -> Array:
 
 
 class ParameterPrior(Distribution):
-    """The prior of one parameter, given those that it depends on."""
+    """The prior of one parameter, given those that it depends on.
 
-    pytree_aux_fields = ("law",)
+    NumPyro's guides map every draw onto the support as they mapped their first. So where the support
+    allows, that map is the ``steady`` one, which does not follow the other parameters.
+    """
 
-    def __init__(self, law: Conditional) -> None:
-        self.law = law
+    pytree_aux_fields = ("law", "steady")
+
+    def __init__(self, law: Conditional, steady: Conditional | None) -> None:
+        self.law, self.steady = law, steady or law
         super().__init__(validate_args=False)
 
     @property
     def support(self) -> Any:
-        return _Support(self.law)
+        return _Support(self.steady)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         return _each(self.law.draw, key, sample_shape)

@@ -29,7 +29,8 @@ from wearout.data import GrowthRates, Lifetimes, Paths, Points, columns
 from wearout.data.alignment import aligned
 from wearout.errors import DataError, TooManyUnitsError
 from wearout.kinds import LifeModel
-from wearout.kinds.life.rows import MODE, mode_codes
+from wearout.kinds.life.past import remembers
+from wearout.kinds.life.rows import MODE, layout, mode_codes
 from wearout.numerics.tree import guarded, index
 
 #: Rows with counts are taken apart into units, if those are at most this many.
@@ -138,8 +139,11 @@ class Outcomes:
                 f"{name} must be one number, or one for each {what} of the data, which has {size}; "
                 f"not an array of shape {shape}."
             )
-        if shape and self.spells:
-            raise ValueError(f"{name} must be one number here: units have several start-stop rows.")
+        if shape and self.spells and remembers(self.model):
+            raise ValueError(
+                f"{name} must be one number here: {self.model!r} carries a unit's past across its "
+                "start-stop rows. Supply the values to its parts' model, and put the rest in your own."
+            )
         if shape and self.batch is not None:
             raise ValueError(
                 f"{name} has a value for each {what}, and {self.model!r} shares an effect within "
@@ -150,6 +154,8 @@ class Outcomes:
 
     def _at_cells(self, array: Any, cells: int) -> Any:
         """An array over the rows or units as they were given, at the padded ones."""
+        if self.spells:
+            return array[layout(len(array), self.data.unit, False)[0]]
         source = self.source if self.by_row else np.arange(len(array))
         return array[source[np.minimum(np.arange(cells), len(source) - 1)]]
 
@@ -206,14 +212,17 @@ class Outcomes:
         simulator = self._simulator
         theta = {k: np.asarray(v, float) if np.ndim(v) else float(v) for k, v in theta.items()}
         arrays = {k: v for k, v in theta.items() if np.ndim(v)}
-        if arrays and not self.by_row:
+        if arrays and not (self.by_row or self.spells):
             # Units are independent, so each comes from a test in which all have its values.
             kinds, kind = np.unique(
                 np.column_stack(list(arrays.values())), axis=0, return_inverse=True
             )
             tests = [self.draw_units(theta | dict(zip(arrays, k, strict=True)), rng) for k in kinds]
             return np.stack(tests)[kind.ravel(), np.arange(kind.size)]
-        theta |= {k: self._at_cells(v, len(simulator.cells)) for k, v in arrays.items()}
+        theta |= {
+            k: v[simulator.cells] if self.spells else self._at_cells(v, len(simulator.cells))
+            for k, v in arrays.items()
+        }
         try:
             drawn = self.of_each_unit(simulator.to_data(index(simulator.draw(theta, rng, 1), 0)))
         except DataError:

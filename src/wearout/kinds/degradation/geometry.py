@@ -84,6 +84,14 @@ class OwnGeometry(Geometry):
         return getattr(self.function, "__name__", "function")
 
 
+class _Constant(Geometry):
+    def __call__(self, length: Any) -> Array:
+        return self.size["factor"] + jnp.zeros_like(length, float)
+
+    def __repr__(self) -> str:
+        return f"{self.size['factor']:g}"
+
+
 def as_geometry(given: Any) -> Geometry | None:
     """What ``geometry=`` stands for.
 
@@ -91,8 +99,10 @@ def as_geometry(given: Any) -> Geometry | None:
         >>> as_geometry(wo.CentreCrack(100))
         CentreCrack(width=100)
     """
+    if isinstance(given, int | float | np.number) and not isinstance(given, bool):
+        return _Constant(factor=float(given))
     if isinstance(given, type) or not (given is None or callable(given)):
         raise TypeError(
-            f"geometry= takes one such as wo.CentreCrack(width), or a function, not {given!r}."
+            f"geometry= takes one such as wo.CentreCrack(width), a number or a function, not {given!r}."
         )
     return given if given is None or isinstance(given, Geometry) else OwnGeometry(given)

@@ -226,7 +226,8 @@ class PathRegression(DegradationModel):
 
     def constants(self, theta: Theta | None = None) -> dict[str, Any]:
         # It travels with the parameters, but any data can say it again, so it is never missed.
-        return {"the kind of test": 1.0} if self.destructive and theta is None else {}
+        kind = {"the kind of test": 1.0} if self.destructive and theta is None else {}
+        return super().constants(theta) | kind
 
     def measure(self, data: Paths) -> dict[str, float]:
         data = finds(data)

@@ -130,6 +130,13 @@ class Subjects:
             )
             later = model.encode(self.conditions.table)
             refuse_changes(model, self.conditions.table, lambda k: differ(x[k], later[k]), "in at=")
+            for name, column in model.input_columns:
+                self.conditions.table.refuse(
+                    column,
+                    differ(x[name], later[name]),
+                    "it changes in at=, and the curve reads it, so the wear so far would change too. "
+                    "Put a relation in acceleration=, which acts only from then on",
+                )
 
     def _standing(self, past: Paths) -> Paths:
         """Note where each unit stands, and return the records without the rows that are set aside."""

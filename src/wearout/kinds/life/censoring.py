@@ -74,8 +74,9 @@ class Censoring:
             which = self._blurred(lives, rows, never_exact)
             lower, upper = np.where(which, blurred[0], lives), np.where(which, blurred[1], lives)
         gone = lives > stop
-        # A unit that never fails is watched for as long as any other was.
-        end = np.where(np.isinf(stop), np.where(self.survived, self.lower, self.upper).max(), stop)
+        # A unit that never fails is watched for far longer than any other can be expected to last.
+        longest = np.where(self.survived, self.lower, self.upper).max()
+        end = np.where(np.isinf(stop), 1e3 * longest, stop)
         gone |= np.isinf(lives)
         return np.where(gone, end, lower), np.where(gone, np.inf, np.minimum(upper, stop))
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +22,9 @@ from wearout.contract.slots import Slot
 from wearout.contract.tails import Span
 from wearout.data import Lifetimes
 from wearout.errors import FitError, listing
+from wearout.kinds.life import past
 from wearout.kinds.life.model import LifeModel, has_own_likelihood
+from wearout.numerics.integrals import as_kinks
 from wearout.numerics.tree import guarded
 
 
@@ -37,6 +39,9 @@ class Composite(LifeModel):
         >>> Composite({"early.": wo.Exponential(), "late.": wo.Weibull()}, {}).parameters
         ('early.scale', 'late.scale', 'late.shape')
     """
+
+    #: Whether its survival at a time is a function of its parts' survivals at that time.
+    of_survivals: ClassVar[bool] = False
 
     def __init__(self, parts: Mapping[str, Any], slots: Mapping[str, Any]) -> None:
         self.prefixes = tuple(parts)
@@ -74,6 +79,20 @@ class Composite(LifeModel):
     def each(self) -> Iterator[tuple[str, LifeModel]]:
         """Each part with its prefix."""
         return zip(self.prefixes, self.parts, strict=True)
+
+    def _going_on(self, p: Values) -> LifeModel:
+        if not (self.of_survivals and past.carries(p)):
+            return self
+        own = (
+            part._going_on(p) if getattr(part, "of_survivals", False) else _Aged(part)
+            for part in self.parts
+        )
+        return self.replace(parts=tuple(own))
+
+    def kinks(self, p: Values) -> Any:
+        # A part's own scale is where its share of the hazard may change fast.
+        own = ((part, p.part(prefix)) for prefix, part in self.each() if self.of_survivals)
+        return [at for part, q in own for at in (*as_kinks(part.kinks(q)), sum(part.span(q)))]
 
     def _gathered(self, ask: Callable[[LifeModel], Mapping[str, Any]]) -> dict[str, Any]:
         return {prefix + k: v for prefix, part in self.each() for k, v in ask(part).items()}
@@ -186,6 +205,33 @@ class Composite(LifeModel):
         theirs = self._gathered(lambda part: part.pinned)
         pinned = {k: v for k, v in self.pinned.items() if k not in theirs}
         return f".fix({pinned})" if pinned else ""
+
+
+class _Aged(LifeModel):
+    """A part that goes on from the cumulative hazard that it met under earlier loads."""
+
+    def __init__(self, part: LifeModel) -> None:
+        self.part, self.sizes, self.modes = part, part.sizes, part.modes
+        vars(self).update(one_sided=part.one_sided)
+
+    def cumulative_hazard(self, t: Array, p: Values) -> Array:
+        # Before the present load began the sum means nothing, and may be negative.
+        return jnp.maximum(self.part.cumulative_hazard(t, p) + p[past.CARRIED], 1e-300)
+
+    def log_hazard(self, t: Array, p: Values) -> Array:
+        return self.part.log_hazard(t, p)
+
+    def log_density(self, t: Array, p: Values) -> Array:
+        return self.log_hazard(t, p) - self.cumulative_hazard(t, p)
+
+    def log_shares(self, t: Array, p: Values) -> Array:
+        return self.part.log_shares(t, p)
+
+    def kinks(self, p: Values) -> Any:
+        return self.part.kinks(p)
+
+    def span(self, p: Values) -> Span:
+        return self.part.span(p)
 
 
 class Modified(Composite):

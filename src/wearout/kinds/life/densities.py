@@ -16,11 +16,15 @@ if TYPE_CHECKING:
 
 
 def peak_of(model: "LifeModel", p: Values) -> Array:
-    """About where log life is densest, by a coarse grid over 24 decades and then a fine one."""
+    """About where log life is densest, by a coarse grid over 24 decades and then finer ones."""
     p, peak = lax.stop_gradient((p, jnp.asarray(model.sizes["time"], float)))
     peak = jnp.broadcast_to(peak, jax.eval_shape(lambda t: model.log_density(t, p), peak).shape)
-    for steps in (np.linspace(-28, 28, 113), np.linspace(-0.5, 0.5, 21)):
-        tried = peak * np.exp(steps).reshape(-1, *[1] * peak.ndim)
+    # A narrow density underflows between the points of any grid, but lies near one of its parameters.
+    own = [jnp.asarray(p[slot.name]) + 0 * peak for slot in model.slots if slot.name in p]
+    own = [jnp.clip(at, 1e-100, 1e100)[None] for each in own for at in (each, jnp.exp(each))]
+    for reach, count in ((28, 113), (0.5, 21), (0.05, 21), (0.005, 21)):
+        tried = peak * np.exp(np.linspace(-reach, reach, count)).reshape(-1, *[1] * peak.ndim)
+        tried, own = jnp.concatenate([tried, *own]), []
         heights = jnp.nan_to_num(model.log_density(tried, p) + jnp.log(tried), nan=-np.inf)
         peak = jnp.take_along_axis(tried, heights.argmax(0)[None], 0)[0]
     return peak

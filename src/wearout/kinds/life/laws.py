@@ -23,7 +23,7 @@ class LifeLaw(Law):
     """
 
     def __init__(self, model: "LifeModel", p: Values) -> None:
-        self.model, self.p = model, p
+        self.model, self.p = model._going_on(p), p
         self.span, self.one_sided = model.span(p), model.one_sided
 
     def inside(self, x: Array) -> tuple[Array, Array]:

@@ -38,6 +38,7 @@ from wearout.contract.tails import (
 )
 from wearout.data import Lifetimes, columns
 from wearout.errors import DataError, NoMaximumError, listing, suggestion
+from wearout.kinds.life import past
 from wearout.kinds.life.densities import integrated_tails, peak_of
 from wearout.kinds.life.design import LifeTest
 from wearout.kinds.life.fleets import batch_histories, in_service
@@ -199,14 +200,23 @@ class LifeModel(Model):
         """A copy in which only the `modes` at these positions act."""
         raise NotImplementedError
 
+    def resolve(self, theta: Any, x: Mapping[str, Array], scores: Any = None) -> Values:
+        p = super().resolve(theta, x, scores)
+        return p.changed(**past.carried(self, theta, x, scores)) if past.ENDS in x else p
+
+    def _going_on(self, p: Values) -> "LifeModel":
+        """The model whose parts go on from what they have met, if ``p`` holds that."""
+        return self
+
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        return life_terms(self, rows, p)
+        return life_terms(self._going_on(p), rows, p)
 
     def likelihood_covers(self) -> str:
         return "the times and the modes of failure" if self.modes else super().likelihood_covers()
 
     def has_grid(self, rows: Rows) -> bool:
-        return super().has_grid(rows) or getattr(rows, "births", None) is not None
+        of_modes = bool(self.modes) and getattr(rows, "intervals", None) is not None
+        return super().has_grid(rows) or of_modes or getattr(rows, "births", None) is not None
 
     def _law_probes(self, p: Values) -> Probes:
         t = self.sizes["time"] * np.array([0.05, 0.3, 1.0, 3.0, 20.0])
@@ -262,7 +272,7 @@ class LifeModel(Model):
         )
 
     def _encode_rows(self, data: Lifetimes) -> dict[str, np.ndarray]:
-        x = self.encode(data.table)
+        x = past.with_past(self, self.encode(data.table), data, np.arange(len(data)))
         return x | {MODE: mode_codes(data, self.modes)} if self.modes else x
 
     def measure(self, data: Lifetimes) -> dict[str, float]:
@@ -336,11 +346,11 @@ class LifeModel(Model):
         history, batches, batch_axis = self._batches(data, unit)
 
         def case(batch: int, condition: int, k: int) -> Case:
-            past = None if history is None else index(history, batches[batch])
+            known = None if history is None else index(history, batches[batch])
             found = LifeCase(
-                x=conditions.x(condition), now=ages[k], aged=bool(ages[k] > 0), history=past
+                x=conditions.x(condition), now=ages[k], aged=bool(ages[k] > 0), history=known
             )
-            if past is None or fitted is False:
+            if known is None or fitted is False:
                 return found
             if _is_survivor(found):
                 return found.replace(fitted=True)
@@ -367,13 +377,16 @@ class LifeModel(Model):
         if not at:
             self.encode(units.table)  # A bad cell is then reported with its own row.
         histories, batch, seen = batch_histories(self, data, given, units)
+        if given.has_spells or (at and all(name in given.table for name in self.columns)):
+            rows = np.repeat(np.flatnonzero(given.last & ~given.failed), conditions.count)
+            conditions.encoded = past.with_past(self, conditions.encoded, given, rows, ended=True)
 
         def case(k: int, condition: int) -> Case:
-            age, past = units.lower[k], None if histories is None else histories[batch[k]]
+            age, known = units.lower[k], None if histories is None else histories[batch[k]]
             found = LifeCase(
-                x=conditions.x(condition, k), now=age, aged=bool(age > 0), history=past
+                x=conditions.x(condition, k), now=age, aged=bool(age > 0), history=known
             )
-            counted = past is not None and (seen[batch[k]] or _is_survivor(found))
+            counted = known is not None and (seen[batch[k]] or _is_survivor(found))
             return found.replace(fitted=True) if counted else found
 
         labels = units.table[units.names["unit"]] if units.unit is not None else units.table.origin
@@ -402,6 +415,8 @@ def _is_survivor(case: Case) -> bool:
     rows = case.history
     same = (rows.weight > 0) & np.isinf(rows.upper) & np.isclose(rows.lower, case.now, 1e-9, 0)
     for name, value in case.x.items():
+        if name.startswith("/past"):
+            continue
         same &= np.isclose(rows.x[name], value, 1e-9, 0).reshape(len(same), -1).all(axis=1)
     return bool(same.any())
 

@@ -16,6 +16,7 @@ from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
 from wearout.data.table import Table
 from wearout.errors import DataError, TooManyUnitsError
+from wearout.kinds.life import past
 from wearout.kinds.life.censoring import Censoring
 from wearout.kinds.life.counted import CountedTest, Outcomes
 from wearout.kinds.life.design import LifeTest
@@ -68,7 +69,7 @@ class LifeSimulator:
         else:
             data.unit = None
         count = data.count if self.counted else np.ones(len(data))
-        x = model.encode(data.table)
+        x = past.with_past(model, model.encode(data.table), data, np.arange(len(data)))
         column = model.batch_column
         batch = None if column is None else columns.labels(data.table, column)[1]
         self.batch, self.row_x = batch, x
@@ -341,6 +342,7 @@ def _lives(
     p = model.resolve(theta, x, scores if len(scores) else None)
     if limits.until is not None:
         uniform *= _failed_by(model, theta, x, limits, limits.until, scores)
+    model = model._going_on(p)
     if (entry := limits.entry) is not None:
         reached = model.log_survival(jnp.where(entry > 0, entry, 1.0), p)
         uniform = -jnp.expm1(jnp.where(entry > 0, reached, 0.0) + jnp.log1p(-uniform))
@@ -356,6 +358,7 @@ def _failed_by(
 ) -> Array:
     """The probability of failing by some times, given survival to the entry."""
     p = model.resolve(theta, x, scores if len(scores) else None)
+    model = model._going_on(p)
     surviving = jnp.where(times < jnp.inf, model.log_survival(times, p), -jnp.inf)
     if (entry := limits.entry) is not None:
         surviving -= jnp.where(entry > 0, model.log_survival(jnp.where(entry > 0, entry, 1), p), 0)

@@ -10,7 +10,7 @@ from wearout.contract.parameters import Values
 from wearout.contract.rows import Rows
 from wearout.contract.tails import LOG_ZERO, log_between, log_sum
 from wearout.kinds.life.rows import MODE
-from wearout.numerics.quadrature import tanh_sinh
+from wearout.numerics.integrals import log_of, split_rule
 
 if TYPE_CHECKING:
     from wearout.kinds.life.model import LifeModel
@@ -79,7 +79,9 @@ def _log_share(model: "LifeModel", rows: Rows, p: Values, start: Array, end: Arr
 
     if rows.intervals is None:
         return own(end)
-    nodes, weights = (each.reshape(-1, *[1] * end.ndim) for each in tanh_sinh(40, 4.0))
-    t = start + (end - start) * nodes
-    mass = jnp.maximum(np.log(weights) + model.log_density(t, p), LOG_ZERO)
+    # An exact time is an interval of no width, in which every node is that time.
+    t, widths = split_rule(start, end, model.kinks(p), model.grid_level)
+    mass = jnp.maximum(
+        log_of(jnp.where(end > start, widths, 1.0)) + model.log_density(t, p), LOG_ZERO
+    )
     return log_sum(mass + own(t)) - log_sum(mass)

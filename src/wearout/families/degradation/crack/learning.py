@@ -30,7 +30,7 @@ class LearningCrack(CrackPaths):
         return _without(self, *names)
 
     def constants(self, theta: Theta | None = None) -> dict[str, Any]:
-        found: dict[str, Any] = {}
+        found = super().constants(theta)
         names = {c.name for c in self.coefficients()}
         if matters(theta, *names.intersection([*BEND_NAMES, "exponent.sd"])):
             found["the range of the bend and the pivot"] = self.curve.window

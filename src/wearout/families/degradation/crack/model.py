@@ -67,8 +67,8 @@ class CrackGrowth(LearningCrack):
         stress: The stress range, as a number, a `Spectrum`, or a column of either. The law is then
             ``da/dN = C * dK**m`` with ``dK = stress * Y * sqrt(pi * a)``, in the units of the data;
             ``rate`` is C and ``exponent`` is m / 2.
-        geometry: `CentreCrack`, `EdgeCrack`, `CompactTension`, or a JAX function from the length
-            to Y. By default Y is 1.
+        geometry: `CentreCrack`, `EdgeCrack`, `CompactTension`, Y itself, or a JAX function from
+            the length to Y. By default Y is 1.
         sigma: Scatter without memory: the coefficient of variation of the cycles to grow by one
             unit of length. 0 switches it off.
         wander: Scatter with memory: its standard deviation in the log growth rate. 0 switches it
@@ -120,7 +120,7 @@ class CrackGrowth(LearningCrack):
         law: GrowthLaw | None = None,
         stress: str | float | Spectrum | None = None,
         ratio: str | float | None = None,
-        geometry: Geometry | Callable[[Array], Array] | None = None,
+        geometry: Geometry | float | Callable[[Array], Array] | None = None,
         bend: bool = True,
         resolution: float | None = None,
         sigma: Any = None,
@@ -204,6 +204,27 @@ class CrackGrowth(LearningCrack):
         return size * jnp.sqrt(
             1 + look_up("value") / look_up("readings") / (2 * look_up("wander_length"))
         )
+
+    def complete(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        return super().complete(self._in_own_names(params))
+
+    def fix(self, values: Mapping[str, float]) -> Self:
+        return super().fix(self._in_own_names(values))
+
+    def _in_own_names(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Values in which a handbook's C and m may stand for the rate and twice the exponent."""
+        if not {"C", "m"} & {*given.keys()}:
+            return given
+        if "C" in given and not self.is_loaded:
+            raise ValueError(
+                "C is the coefficient of a law in ΔK, so give wo.CrackGrowth stress= too."
+            )
+        found = {name: value for name, value in given.items() if name not in ("C", "m")}
+        for theirs, ours, share in (("C", "rate", 1.0), ("m", "exponent", 0.5)):
+            if theirs in given and ours in given:
+                raise ValueError(f"{theirs} and {ours} are the same parameter, so give only one.")
+            found |= {ours: share * given[theirs]} if theirs in given else {}
+        return found
 
     def closed_form_effects(self) -> tuple[str, ...]:
         return ("rate", "exponent", "initial")

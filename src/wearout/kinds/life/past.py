@@ -1,0 +1,95 @@
+"""What a unit's earlier start-stop rows leave behind, in a model that is made of parts.
+
+Whatever is hidden about a unit, such as its frailty or its component of a mixture, holds for its whole
+life. So each part goes on from the cumulative hazard that it has met, under all the earlier loads.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wearout.contract.parameters import Values
+from wearout.data import Lifetimes
+from wearout.errors import DataError
+
+#: Among the covariates: those of each earlier row, and the time at which it ended.
+_PAST, ENDS = "/past/", "/past ends"
+#: Among a part's parameters: its cumulative hazard, less what the present load alone would give.
+CARRIED = "(carried)"
+
+
+def leaves(model: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The parts of whose survivals the model's is a function, each with its prefix."""
+    if not getattr(model, "of_survivals", False):
+        yield prefix, model
+        return
+    for own, part in model.each():
+        yield from leaves(part, prefix + own)
+
+
+def remembers(model: Any) -> bool:
+    """Whether a unit's earlier loads bear on its hazard now."""
+    return getattr(model, "of_survivals", False) or any(map(remembers, getattr(model, "parts", ())))
+
+
+def with_past(
+    model: Any, x: Mapping[str, np.ndarray], data: Lifetimes, rows: np.ndarray, ended: bool = False
+) -> dict[str, np.ndarray]:
+    """The covariates ``x`` of some rows, with those before each; and its own, if it has ``ended``."""
+    if not (model.columns and remembers(model) and (data.has_spells or ended)):
+        return dict(x)
+    if any(remembers(part) and part.columns for _, part in leaves(model)):
+        raise DataError(
+            f"{model!r} cannot carry what is hidden about a unit across a change of load. Put the "
+            "frailty, the defect or the mixture on the outside."
+        )
+    unit = np.arange(len(data)) if data.unit is None else data.unit
+    order = np.lexsort((data.lower, data.entry, unit))
+    place = np.argsort(order)[rows]
+    first = np.searchsorted(unit[order], unit[rows])
+    count = place - first + ended
+    steps = np.arange(2 ** int(np.ceil(np.log2(max(count.max(), 1)))))
+    earlier, real = (
+        order[np.minimum(first[:, None] + steps, place[:, None])],
+        steps < count[:, None],
+    )
+    ends = data.lower[earlier]
+    real &= ends > 0
+    found = {ENDS: np.where(real, ends, model.sizes["time"])}
+    # Padding has the present load, and so carries nothing over.
+    for name, values in model.encode(data.table).items():
+        is_real = real.reshape(*real.shape, *[1] * (values.ndim - 1))
+        found[_PAST + name] = np.where(is_real, values[earlier], x[name][:, None])
+    return dict(x) | found
+
+
+def carried(model: Any, theta: Any, x: Mapping[str, Array], scores: Any) -> dict[str, Array]:
+    """Each part's `CARRIED`: the sum, over the changes of load, of the jump that each would make."""
+    axis = jnp.ndim(x[ENDS]) - 1
+    past = {
+        k.removeprefix(_PAST): jnp.moveaxis(v, axis, 0) for k, v in x.items() if k.startswith(_PAST)
+    }
+    after = jax.tree.map(
+        lambda own, now: jnp.concatenate([own[1:], jnp.asarray(now)[None]]),
+        past,
+        {k: x[k] for k in past},
+    )
+    ends, (old, new) = (
+        jnp.moveaxis(x[ENDS], axis, 0),
+        (model.resolve(theta, each, scores) for each in (past, after)),
+    )
+
+    def jump(part: Any, prefix: str) -> Array:
+        before, later = (part.cumulative_hazard(ends, p.part(prefix)) for p in (old, new))
+        return (before - later).sum(0)
+
+    return {prefix + CARRIED: jump(part, prefix) for prefix, part in leaves(model)}
+
+
+def carries(p: Values) -> bool:
+    """Whether these are the parameters of a unit with such a past."""
+    return any(name.endswith(CARRIED) for name in p)
