@@ -1,10 +1,9 @@
-"""Every trial obeys every law, but for the faults in known_faults.py."""
+"""Every trial obeys every law."""
 
 import pytest
 
 from tests.conformance.registry import rows
 from tests.laws import of_the_library
-from tests.laws.known_faults import FAULTS
 from tests.laws.trials import NAMES, trial
 from wearout.checks.laws import LAWS, NotApplicableError, faults_of
 
@@ -24,19 +23,8 @@ NOTHING_TO_CHECK = {
 }
 
 
-class KnownFaultError(AssertionError):
-    """The law is broken in just the ways that are listed."""
-
-
-def expected(name, law):
-    return [fault for fault in FAULTS if fault.law == law and fault.shows_in(name)]
-
-
 def case(name, law):
     marks = [pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name not in QUICK)]
-    if known := expected(name, law):
-        reason = "; ".join(fault.name for fault in known)
-        marks.append(pytest.mark.xfail(reason=reason, raises=KnownFaultError, strict=True))
     return pytest.param(name, law, id=f"{name}: {law}", marks=marks)
 
 
@@ -48,12 +36,7 @@ def test_law(name, law):
             found += [(check.__name__, fault) for fault in faults_of(check, trial(name))]
         except NotApplicableError as reason:
             reasons.append(str(reason))
-    known = expected(name, law)
-    assert [each for each in found if not any(fault.explains(*each) for fault in known)] == []
-    mended = [f.name for f in known if not any(f.explains(*each) for each in found)]
-    assert mended == [], f"Take {name} off the list of these in known_faults.py."
-    if found:
-        raise KnownFaultError(found)
+    assert found == []
     if len(reasons) == len(checks):
         assert law in OPTIONAL or name in NOTHING_TO_CHECK.get(law, ()), reasons
         pytest.skip(f"nothing to check for {law!r}")
@@ -61,8 +44,7 @@ def test_law(name, law):
 
 def test_the_lists_name_real_trials():
     assert len({row.name for row in rows()}) == len(rows())
-    named = {name for fault in FAULTS for name in fault.trials if "*" not in name}
-    assert (QUICK | named) - set(NAMES) == set()
+    assert QUICK - set(NAMES) == set()
 
 
 def test_every_model_of_the_gallery_has_a_trial(pytestconfig):

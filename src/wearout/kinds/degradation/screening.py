@@ -1,5 +1,6 @@
 """Readings that the model cannot explain, such as a slipped decimal point or an unrecorded repair."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from wearout.numerics.tree import index, to_numpy
 
 #: A residual beyond this has a chance of 6e-7. That of a miss counts from 4, a chance of 3e-5.
 LIMIT, _OF_A_MISS = 5.0, 4.0
-#: A residual within this is ordinary.
+#: A residual within this is ordinary. One beyond it is wrong, if a moved decimal point mends it.
 _ORDINARY = 3.0
 #: Units are scored so many at a time, so that any number of them share one program.
 _BLOCK = 16
@@ -67,9 +68,25 @@ def doubts(model: Any, theta: Theta, data: Any, limit: float | None = None) -> l
     strict = model.has_errors and (model.monotone or model.looks_back)
     limit = limit or LIMIT * (1 if strict else 2)
     theta = {name: float(value) for name, value in theta.items()}
-    odd = np.abs(_residuals(model, theta, data)) > limit
-    found = (_doubt(model, theta, data, int(unit), limit) for unit in np.unique(data.unit[odd]))
+    sizes = np.abs(_residuals(model, theta, data))
+    limits = dict.fromkeys(data.unit[sizes > limit].tolist(), limit)
+    for row in np.flatnonzero((sizes > _ORDINARY) & data.plain & strict):
+        if data.unit[row] not in limits and _is_a_slip(model, theta, data, int(row)):
+            limits[int(data.unit[row])] = _ORDINARY
+    found = (_doubt(model, theta, data, *each) for each in sorted(limits.items()))
     return [each for each in found if each is not None]
+
+
+def _is_a_slip(model: Any, theta: Theta, data: Paths, row: int) -> bool:
+    """Whether a unit's record is ordinary once one reading is ten times greater, or smaller."""
+    own = np.flatnonzero(data.unit == data.unit[row])
+    for factor in (10.0, 0.1):
+        mended = data.take(own)
+        mended.value = np.where(own == row, factor, 1.0) * mended.value
+        with suppress(DataError):
+            if np.abs(_residuals(model, theta, mended)).max() < _ORDINARY - 1:
+                return True
+    return False
 
 
 def is_screened(model: Any, data: Any) -> bool:
