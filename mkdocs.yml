@@ -56,7 +56,7 @@ nav:
       - notebooks/6-load-sharing.md
   - Data in and out: [data.md, command-line.md, saving.md]
   - Lives: [life.md, stress.md, nonparametric.md]
-  - Paths: [degradation.md, crack-growth.md, growth-laws.md, cracks-in-service.md, initiation.md]
+  - Paths: [degradation.md, crack-growth.md, growth-laws.md, cracks-in-service.md, fleets.md, initiation.md]
   - Events and systems: [load-sharing.md, repairable.md, systems.md]
   - Your own model: [models.md, hooks.md]
   - Answers: [results.md, intervals.md, posteriors.md, checks.md, sign-depth.md, planning.md]

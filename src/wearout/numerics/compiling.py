@@ -18,7 +18,8 @@ from wearout.numerics.workers import check_may_compute
 from wearout.precision import require_64_bits
 from wearout.progress import waiting
 
-# The first that the installed XLA knows is used. Neither gives up any accuracy.
+# The first that the installed XLA knows is used. Neither gives up any accuracy. On JAX 0.10.2
+# the empty fusion type also avoids a wrong result: JAX issue 39103.
 _QUICKER: tuple[dict[str, Any], ...] = (
     {
         "xla_cpu_use_fusion_emitters": False,

@@ -1,0 +1,107 @@
+"""A unit's past in a wrapper, integrals over sharp features, and a range under a relation."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import pytest
+from numpyro.infer import SVI, Trace_ELBO, autoguide
+from numpyro.infer.util import log_density
+from scipy import integrate, stats
+
+import wearout as wo
+
+BASE = wo.Exponential(scale=wo.Basquin("s"))
+PARAMS = {"scale.intercept": np.log(200), "scale.exponent": -2.0}
+#: Over both rows the cumulative hazard is 0.95, and the hazard at the end is 0.045.
+ROWS = {"u": ["A", "A"], "entry": [0, 100.0], "t": [100, 110.0], "s": [1.0, 3.0]}
+
+
+def spells(failed):
+    return wo.Lifetimes(ROWS, unit="u", entry="entry", time="t", failed=[0, failed])
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "right"),
+    [
+        (wo.GammaFrailty(BASE, 1.0), PARAMS, 0.045 / 1.95**2),
+        (wo.Defective(BASE, 0.5), PARAMS, 0.045 / 2 * np.exp(-0.95)),
+        (
+            wo.Mixture(wo.GammaFrailty(BASE, 1.0), wo.Exponential(1000), fractions=[0.5]),
+            {f"1.{name}": value for name, value in PARAMS.items()},
+            0.045 / 2 / 1.95**2 + 5e-4 * np.exp(-0.11),
+        ),
+    ],
+)
+def test_what_is_hidden_about_a_unit_holds_over_all_its_rows(model, params, right):
+    assert model.log_likelihood(params, spells(1)) == pytest.approx(np.log(right))
+
+
+def test_a_forecast_goes_on_from_the_hazard_that_a_unit_has_met():
+    known = wo.assume(wo.GammaFrailty(BASE, 1.0), PARAMS)
+    for at, hazard in ((None, 0.045), ({"s": 2.0}, 0.02)):
+        found = known.life(given=spells(0), at=at).survival(130).estimate.item()
+        assert found == pytest.approx(1.95 / (1.95 + 20 * hazard))
+    count = known.fleet_failures(20, given=spells(0))
+    assert count.expected.item() == pytest.approx(1 - 1.95 / 2.85)
+
+
+def test_numpyro_takes_a_value_for_each_start_stop_row():
+    data = wo.Lifetimes(unit=["B", "A", "A"], entry=[0, 0, 10], time=[40, 10, 25], failed=[0, 0, 1])
+    block = wo.to_numpyro(wo.Weibull(shape=2), data)
+    found = log_density(block, ({"scale": jnp.array([30, 10, 20.0])},), {}, {})[0]
+    assert found == pytest.approx(np.log(50 / 400) - 1 - (25**2 - 10**2) / 400 - (40 / 30) ** 2)
+
+
+def test_a_guide_of_numpyro_reads_the_scale_rightly():
+    data = wo.Lifetimes(time=[212, 305, 371, 440, 498, 577, 600, 600], failed=[1] * 6 + [0, 0])
+    guide = autoguide.AutoNormal(block := wo.to_numpyro(wo.Weibull(), data))
+    search = SVI(block, guide, numpyro.optim.Adam(0.02), Trace_ELBO())
+    found = search.run(jax.random.key(0), 3000, progress_bar=False)
+    # SciPy's maximum is at 535.6, with a standard error of 13%.
+    assert guide.median(found.params)["scale"] == pytest.approx(535.6, rel=0.15)
+
+
+@pytest.mark.parametrize("shape", [40, 400])
+def test_a_sharp_mode_within_an_interval_is_integrated(shape):
+    data = wo.Lifetimes(lower=[0.0, 0], upper=[200.0, 200], mode=["a", "b"], count=[10, 10])
+    model = wo.CompetingRisks({"a": wo.Weibull(100, shape), "b": wo.Exponential(150)})
+    a, b = stats.weibull_min(shape, scale=100), stats.expon(scale=150)
+    first = integrate.quad(lambda share: b.sf(a.ppf(share)), 0, 1)[0]
+    assert model.log_likelihood({}, data) == pytest.approx(
+        10 * np.log(first * (1 - first)), abs=1e-4
+    )
+
+
+def test_a_narrow_density_far_from_1_is_found():
+    class Own(wo.LifeModel):
+        scale, sigma = wo.positive("time"), wo.positive()
+
+        def density(self, t, p):
+            return jax.scipy.stats.norm.pdf(jnp.log(t / p.scale), 0, p.sigma) / t
+
+    found = wo.assume(Own(), {"scale": 3e7, "sigma": 0.004}).life().cdf(2.99e7).estimate
+    assert found.item() == pytest.approx(stats.lognorm.cdf(2.99e7, 0.004, scale=3e7), abs=1e-4)
+
+
+def test_a_relation_acts_on_the_excess_over_a_declared_bound():
+    class WearOut(wo.LifeModel):
+        rising = wo.positive(above=1)
+
+        def cumulative_hazard(self, t, p):
+            return t**p.rising
+
+    known = wo.assume(WearOut(wo.Basquin("s")), {"rising.intercept": 0, "rising.exponent": -2})
+    assert known.life({"s": 10}).survival(2).estimate.item() == pytest.approx(np.exp(-(2**1.01)))
+
+
+def test_ragged_records_are_evaluated_near_their_own_lengths():
+    lengths = [900] + [3] * 100
+    unit, time = np.repeat(np.arange(101), lengths), np.concatenate([np.arange(n) for n in lengths])
+    value = np.random.default_rng(0).normal(size=len(unit))
+    data, model = wo.Paths(unit=unit, time=time, value=value), wo.WienerProcess(0.1, 1.5)
+    assert sum(count * width for count, width in model.bind(data).arrange(data).tiers) < 3 * len(
+        data
+    )
+    right = stats.norm.logpdf(np.diff(value)[time[1:] > 0], 0.1, 1.5).sum()
+    assert model.log_likelihood({}, data) == pytest.approx(right)
