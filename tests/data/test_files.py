@@ -57,6 +57,11 @@ def workbook(tmp_path):
         ('hours,note\n5,"two\nlines"\n6,\n', [5, 6]),
         ("hours,n\n5,1,\n\n,,\n6,1,\n\x1a", [5, 6]),
         ("hours\t\tn\n5\t1\n6\t\t\t1\n", [5, 6]),
+        ("hours,note\n1,x\nhours,note\n2,\n3,\n4,\n", [1, 2, 3, 4]),
+        ("hours,n\n1,1\n\nhours,n\n2,1\n3,1\n", [1, 2, 3]),
+        ("hours,lot\n1,é\n2,≥\n", [1, 2]),
+        ("Rig\nHours\n5\n6\n", [5, 6]),
+        ("hours\n[h]\n5\n6\n", [5, 6]),
         ("hours,id\n5,#1\n6,#2\n", [5, 6]),
         ("hours\n5\n".encode("utf-32"), [5]),
     ],
@@ -75,7 +80,6 @@ def test_forms_of_text(saved, content, hours):
         ("unit;hours\n1.1;12.500\n", "'12.500' is ambiguous"),
         ('hours,bolts\n1.234,"1,2"\n', "'1.234' is ambiguous"),
         ("hours;n\nNA;1\nNA;1\n1.234;1\n", "'1.234' is ambiguous"),
-        ("hours,note\n1,x\nhours,note\n2,\n3,\n4,\n", "line 3: 'hours' is not a number"),
         ("hours applied load\n1 1\n2 1\n", "Line 2 has 2 cells, but the header has 3"),
         ("hours,n\n1,1\n2,1\n3", "Line 4 has 1 cell"),
         ('hours,note\n1,"\n2,a\n3,"\n4,b\n', "Line 2: a quotation mark"),
@@ -85,7 +89,6 @@ def test_forms_of_text(saved, content, hours):
         ("hours\nsoon\n6\n7\n8\n", "header is taken to be line 2"),
         ("hours,n\n10⁷,1\n5,1\n", "'10⁷' is not a number"),
         ("hours,n\n1_0,1\n5,1\n", "'1_0' is not a number"),
-        ("hours,n\n1,1\n\nhours,n\n2,1\n3,1\n", "line 4: 'hours' is not a number"),
         ("unit,hours\nA,1\nB,2\nTotal,3\n", r"'Total' looks like a summary.*skip_rows=\[4\]"),
         ("unit,hours\nA,1\n#B,2\nC,3\n", "line 3: '#B' may be a comment"),
         ("hours,hours\n1,2\n", "Two columns in line 1 are named 'hours'"),
@@ -94,8 +97,8 @@ def test_forms_of_text(saved, content, hours):
         ("5,1\n6,0\n", "No header.*header_row=0"),
         ("hours,n\n", "no rows below"),
         ("\n \n", "empty"),
-        ("hours,n\n1,1\n2\0,1\n", "Line 3 holds a NUL"),
-        (b"hours,n\n1,\x81\n", "Line 2 is not valid UTF-8.*encoding="),
+        pytest.param("hours,n\n1,1\n2\0,1\n" + "3,1\n" * 40, "Line 3 holds a NUL", id="NUL"),
+        (b"hours,n\n1,\x81\n", "unknown encoding.*encoding="),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "old xls"),
         (b"PK\x03\x04" + bytes(99), "damaged"),
         (bytes(99), "binary"),
@@ -135,7 +138,7 @@ def test_a_bad_option_is_named(saved, options):
 
 def test_a_code_page_is_never_assumed_in_silence(saved):
     path = saved("hours,mode\n5,износ\n".encode("cp1251"))
-    with pytest.warns(wo.WearoutWarning, match="Line 2 is not valid UTF-8.*encoding="):
+    with pytest.warns(wo.WearoutWarning, match="not UTF-8.*encoding="):
         assert wo.read_table(path)["hours"].tolist() == [5]
     assert wo.read_table(path, encoding="cp1251")["mode"].tolist() == ["износ"]
 

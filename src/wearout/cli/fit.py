@@ -97,6 +97,8 @@ def run(options: Namespace) -> None:
             or (options.risk and not options.until)
         ):
             parts = fleet_parts(result, asked)
+        if isinstance(result, Estimate) and asked.method is None:
+            asked = replace(asked, method=result.uncertainty.method_of_a_report)
         counted = parts is not None and parts.count is not None
         asked = replace(asked, within=None) if counted else asked
         forecasts = default_forecasts_of(result, asked)

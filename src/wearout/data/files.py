@@ -96,7 +96,8 @@ def stacked(paths: Iterable[Any]) -> Table:
     tables = {Path(path).stem: read_table(path) for path in paths}
     if len(tables) < len(list(paths)):
         raise DataError("Two of the files have the same name, which must label their units.")
-    first, decimals = next(iter(tables.values())), {}
+    first = next(iter(tables.values()))
+    decimals: dict[str, str] = {}
     for name, table in tables.items():
         if {*table} != {*first} or "file" in table:
             raise DataError(
@@ -205,10 +206,10 @@ def _drop_headings(named: list[tuple[str, np.ndarray]], keep: np.ndarray) -> Non
         if len(named) > 1 and all(
             layout.text(cell) == own for cell, (own, _) in zip(row, named, strict=True)
         ):
-            heads.append(at)
+            heads.append(int(at))
         keep[at] = at != heads[-1] and not layout.is_remark(row)
-    for at in heads:
-        below = at + 1 + int(keep[at + 1 :].argmax()) if at + 1 < len(keep) else at
+    for head in heads:
+        below = head + 1 + int(keep[head + 1 :].argmax()) if head + 1 < len(keep) else head
         keep[below] &= not layout.is_units([cells[below] for _, cells in named])
 
 

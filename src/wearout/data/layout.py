@@ -101,8 +101,9 @@ def find_header(rows: Sequence[Row]) -> int | None:
     best, best_rank, last_values = None, (False, 0, False), -1
     for at in present:
         row, covered = rows[at], len(filled[at] & used)
-        # Under a mere title, "cycles, mm" is the header.
-        of_units = best is not None and is_units(row) and best_rank[1] >= covered
+        # Under a mere title, "cycles, mm" is the header, and so is a lone "Hours".
+        lone_word = len(used) == 1 and re.fullmatch(r"\w{4,}", text(row[min(filled[at])]))
+        of_units = best is not None and is_units(row) and best_rank[1] >= covered and not lone_word
         if text(row[min(filled[at])]).endswith(":") or of_units:
             continue
         tested = [is_value(row[j]) for j in filled[at] & numeric]

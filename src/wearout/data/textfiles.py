@@ -1,13 +1,14 @@
 """Split a text file into cells."""
 
 import csv
+import functools
 import io
 import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
-import charset_normalizer
+import chardet
 import numpy as np
 
 from wearout.data import layout, limits, numerals
@@ -18,6 +19,14 @@ _ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 _DELIMITERS = ("\t", ";", "|", ",", " ", _ONE_COLUMN)
 _GAP = re.compile(r"\t|(?<!\d)\xa0|\xa0(?!\d)")  # between digits it separates thousands
 _BATCH = 512  # rows are freed before the garbage collector takes an interest in them
+# A table has too few letters to tell one code page from another.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_detect = functools.partial(
+    chardet.detect,
+    include_encodings=_ENCODINGS,
+    no_match_encoding=None,
+    compat_names=False,
+)
 
 
 def read_text(
@@ -29,7 +38,7 @@ def read_text(
     decimal_point: bool,
 ) -> layout.Grid:
     """The cells of a delimited or whitespace-separated file. A ``decimal_point`` is possible."""
-    content = _text(content, encoding).rstrip("\x1a").encode()
+    content = _text(content.rstrip(b"\x1a"), encoding).encode()
     height = max(content.count(b"\n"), content.count(b"\r") if b"\r" in content else 0)
     limits.check("rows", height)
 
@@ -69,20 +78,16 @@ def _first_lines_of(content: bytes, count: int) -> re.Match[bytes] | None:
 
 def _text(content: bytes, encoding: str | None) -> str:
     remedy = "Name the code page, as in read_table(path, encoding='cp1252')"
-    if encoding is not None:
-        try:
-            text = content.decode(encoding)
-        except (LookupError, UnicodeDecodeError) as error:
-            raise DataError(f"The file cannot be read as {encoding}: {error}. {remedy}.") from None
-    elif (guess := charset_normalizer.from_bytes(content).best()) is None:
+    name = encoding or _detect(content, max_bytes=len(content) + 1)["encoding"]
+    if name is None:
         raise DataError(f"The file is binary, or in an unknown encoding. If it is text: {remedy}.")
-    else:
-        text = str(guess)
+    try:
+        text = content.decode(name)
+    except (LookupError, UnicodeDecodeError) as error:
+        raise DataError(f"The file cannot be read as {name}: {error}. {remedy}.") from None
+    if encoding is None and name == "cp1252":
         # Code pages agree on digits, so only names and labels are at stake.
-        if not guess.encoding.startswith(("utf", "ascii")):
-            warn(
-                f"The file is not UTF-8, and was read as {guess.encoding}. If that is wrong: {remedy}."
-            )
+        warn(f"The file is not UTF-8, so it was read as Western European. {remedy}.")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise DataError(f"Line {line} holds a NUL character: the file is damaged, or is not text.")

@@ -88,7 +88,7 @@ class Forecast:
     ) -> xr.Dataset:
         """The value below which a share ``p`` falls: 0.1 gives the B10 life.
 
-        For a fit, ``method`` is "profile" (the default), "wald" or "bootstrap".
+        For a fit, ``method`` is "profile" (the default), "wald", "bootstrap" or "average".
 
         Examples:
             >>> life = wo.assume(wo.Exponential(), {"scale": 100}).life()

@@ -43,13 +43,18 @@ def _own_laws(model: Any, case: Any, vectors: Array, shares: Array, counts: Arra
     return lax.map(one, (vectors, shares))
 
 
-def _law_of(model: Any, case: Case, vectors: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """`_own_laws`, at as many counts as matter."""
-    for size in (36, 288, 4608):
-        found = np.asarray(_own_laws(model, case, vectors, shares, np.arange(float(size))))
-        if found.ndim == 1 or found[:, -1].min() > 1 - 1e-6:
-            break
-    return found
+def _laws_of(
+    model: Any, cases: list[Case], vectors: np.ndarray, shares: np.ndarray
+) -> Iterator[np.ndarray]:
+    """`_own_laws` of each system, at as many counts as have mattered so far."""
+    sizes = [12, 36, 288, 4608]
+    for case, own in zip(cases, shares.T, strict=True):
+        while True:
+            found = np.asarray(_own_laws(model, case, vectors, own, np.arange(float(sizes[0]))))
+            if found.ndim == 1 or found[:, -1].min() > 1 - 1e-6 or len(sizes) == 1:
+                break
+            del sizes[0]
+        yield found
 
 
 def _summed(cdfs: list[np.ndarray]) -> Iterator[CountLaw]:
@@ -97,10 +102,8 @@ def fleet_of_systems(
     vectors, shares = effect_draws(vectors, group.max() + 1, most if model.integrated_slots else 1)
 
     def laws(period: int) -> Iterator[CountLaw]:
-        found = [
-            _law_of(model, question.case(k, period), vectors, shares[:, own])
-            for k, own in enumerate(group)
-        ]
+        cases = [question.case(k, period) for k in range(len(group))]
+        found = list(_laws_of(model, cases, vectors, shares[:, group]))
         return _poisson(np.sum(found, axis=0)) if found[0].ndim == 1 else _summed(found)
 
     return count_table(laws, (axis,), np.inf, level, method, systems=len(group))

@@ -95,6 +95,12 @@ def write_report(
             body = _of_groups(result, asked, said, raised)
         else:
             results = _with_companion(result, beside, said)
+            quick = [
+                each.uncertainty.method_of_a_report
+                for each in results
+                if isinstance(each, Estimate)
+            ]
+            method = method or (quick[0] if quick and all(quick) else None)
             asked = replace(asked, method=method_for(results, method, Estimate))
             model, how = result.model, " and ".join(each.label for each in results)
             fleet = fleet_parts(result, asked) if parts is True else parts or None

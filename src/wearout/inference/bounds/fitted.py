@@ -36,6 +36,7 @@ class FitUncertainty(Uncertainty):
         "profile",
         "wald",
         "bootstrap",
+        "average",
         "exact",
         *residual_tests.METHODS,
     )
@@ -73,6 +74,13 @@ class FitUncertainty(Uncertainty):
         if optimum.outdated:  # The profile would find a higher likelihood.
             self.bound_methods, self.test_methods = ("wald", "bootstrap"), ("wald",)
             self.interval_methods = tuple(m for m in self.interval_methods if m != "union")
+
+    @property
+    def method_of_a_report(self) -> str | None:
+        """The bounds for a page of many answers, if each profile would take minutes."""
+        slow = self.model.slow_to_compile and self.model.cost_of_a_row > 1
+        quick = self.interval_methods[0] == "average" and "average" in self.bound_methods
+        return "average" if slow and quick else None
 
     @property
     def _bootstrap_falls_short(self) -> bool:
@@ -197,6 +205,9 @@ class FitUncertainty(Uncertainty):
     def linked_bounds(self, target: Target, level: Level, method: str) -> np.ndarray:
         if method == "bootstrap":
             return self._bootstrap_bounds(target, level)
+        if method == "average":
+            estimate = super().linked_bounds(target, level, method)[0]
+            return np.append(estimate, self.averaged.linked_bounds(target, level, method)[1:])
         if method in residual_tests.METHODS:
             found = self._over_accepted(target, level.level, (True, True), method)
             _warn_if_open(target, found, method)

@@ -59,7 +59,7 @@ def to_numpyro(
     )
 
     with jax.ensure_compile_time_eval():  # A user's model may build the block while it is traced.
-        typical = to_theta(bound, jnp.zeros(len(bound.free())))
+        typical: dict[str, Any] = to_theta(bound, jnp.zeros(len(bound.free())))
     steady = cache(lambda names, name: conditionals(names).steady(name, typical))
 
     def run(params: Mapping[str, Any] | None = None, *, observed: bool = True) -> dict[str, Any]:
