@@ -159,10 +159,9 @@ RECORDS = [
 ]  # fmt: skip
 
 
-@pytest.fixture(scope="module")
-def simulated():
-    """The log-likelihood of each record, as the mean over simulated cracks."""
-    edges, cycles = CRACKS.grow(np.random.default_rng(0), 200_000, cells=80)
+def simulated(rng):
+    """The likelihood of each record, as the mean over simulated cracks."""
+    edges, cycles = CRACKS.grow(rng, 200_000, cells=80)
     rows, weights = np.arange(len(edges)), {}
     for unit, time, said in RECORDS:
         k = np.minimum((cycles <= time).sum(axis=1), 80)
@@ -180,10 +179,10 @@ def simulated():
         else:
             chance = found * stats.lognorm.pdf(float(said), 0.15, scale=true)
         weights[unit] = weights.get(unit, 1.0) * chance
-    return {unit: np.log(each.mean()) for unit, each in weights.items()}
+    return {unit: each.mean() for unit, each in weights.items()}
 
 
-def test_a_crack_takes_every_kind_of_record(simulated):
+def test_a_crack_takes_every_kind_of_record():
     table = pd.DataFrame(RECORDS, columns=["unit", "cycles", "said"])
     table["mm"] = table.said.replace({"failed": "30", "found": None})
     marks = {"found": table.said != "n/d", "failed": table.said == "failed"}
@@ -193,4 +192,7 @@ def test_a_crack_takes_every_kind_of_record(simulated):
     for k, unit in enumerate(data.units):
         own = rows.replace(weight=rows.weight * (np.arange(len(rows.weight)) == k)[:, None])
         found[unit] = float(total_on_grid(model, model.complete(PARAMS), own))
-    assert found == pytest.approx(simulated, abs=0.05)
+    rng = np.random.default_rng(0)
+    # A million cracks bring the error of a failure's density under 0.01.
+    expected = np.log(pd.DataFrame([simulated(rng) for _ in range(5)]).mean())
+    assert found == pytest.approx(expected.to_dict(), abs=0.05)
