@@ -187,7 +187,7 @@ def test_a_crack_takes_every_kind_of_record():
     table["mm"] = table.said.replace({"failed": "30", "found": None})
     marks = {"found": table.said != "n/d", "failed": table.said == "failed"}
     data = wo.Paths(table, unit="unit", time="cycles", value="mm", **marks)
-    model = CRACK.bind(data).with_grid_level(1)
+    model = CRACK.bind(data).with_grid_level(2)
     rows, found = model.arrange(data), {}
     for k, unit in enumerate(data.units):
         own = rows.replace(weight=rows.weight * (np.arange(len(rows.weight)) == k)[:, None])

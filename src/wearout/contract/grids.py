@@ -10,6 +10,7 @@ from jax import Array
 from wearout.contract import effects
 from wearout.contract.declaration import Theta
 from wearout.contract.rows import Rows
+from wearout.contract.tiers import parts_of, rows_to_sum
 from wearout.numerics.compiling import compiled
 
 #: The finest level that is used. One more exists, to check it against.
@@ -26,15 +27,20 @@ def total_on_grid(model: Any, theta: Theta, rows: Rows) -> Array:
     return model.total(theta, rows)
 
 
+def has_grid(model: Any, data: Any) -> bool:
+    """Whether the likelihood of these data depends on the model's `grid_level`."""
+    return any(map(model.has_grid, parts_of(rows_to_sum(model, data))))
+
+
 def _totals(model: Any, data: Any, thetas: Sequence[Theta]) -> np.ndarray:
-    rows = model.arrange(data)
+    rows = rows_to_sum(model, data)
     floats = ({name: float(value) for name, value in theta.items()} for theta in thetas)
     return np.array([total_on_grid(model, theta, rows) for theta in floats])
 
 
 def corrections(model: Any, data: Any, thetas: Sequence[Theta]) -> np.ndarray:
     """What the next finer grid adds to the log-likelihood at each of some values."""
-    if model.grid_level > FINEST or not model.has_grid(model.arrange(data)):
+    if model.grid_level > FINEST or not has_grid(model, data):
         return np.zeros(len(thetas))
     finer = model.with_grid_level(model.grid_level + 1)
     gains = _totals(finer, data, thetas) - _totals(model, data, thetas)
@@ -45,8 +51,9 @@ def fine_enough(
     model: Any, data: Any, thetas: Sequence[Theta], tolerance: float = TOLERANCE
 ) -> tuple[Any, str | None]:
     """The model on the coarsest grid that will do at these values, and a warning if none does."""
-    weight, used = model.arrange(data).weight, _totals(model, data, thetas)
-    units = weight.reshape(len(weight), -1).any(axis=1).sum()
+    rows, used = rows_to_sum(model, data), _totals(model, data, thetas)
+    weights = (part.weight.reshape(len(part.weight), -1) for part in parts_of(rows))
+    units = sum(weight.any(axis=1).sum() for weight in weights)
     tolerance = max(tolerance, model.grid_tolerance + model.grid_tolerance_of_a_unit * (units - 1))
     while True:
         level = model.grid_level + 1
@@ -59,7 +66,7 @@ def fine_enough(
         if error <= tolerance:
             return model, None
         nodes = effects.nodes_in_rule(len(model.integrated_slots), level)
-        if level > FINEST or weight.size * nodes > _MOST_CELLS:
+        if level > FINEST or rows.weight.size * nodes > _MOST_CELLS:
             if error <= 2 * tolerance:  # Refining aims at half of the error that is promised.
                 return model, None
             remedy = "name any kinks" if model.integrates_law else "fewer PerUnit effects help"

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from wearout.contract import batches, effects
@@ -31,6 +30,10 @@ def unit_likelihood(model: "Model", theta: Theta, rows: Rows) -> effects.UnitLik
 
 def pointwise_log_likelihood(model: "Model", theta: Theta, rows: Rows) -> Array:
     """The log-likelihood of each independent piece: a batch, a unit, or one member of a row."""
+    if "parts" in vars(rows):
+        each = (pointwise_log_likelihood(model, theta, part) for part in rows.parts)
+        found = [values[: len(own)] for values, own in zip(each, rows.pieces, strict=True)]
+        return jnp.concatenate(found)[jnp.argsort(jnp.concatenate(rows.pieces))]
     if rows.weight.ndim == 1:
         return model.log_terms(rows, model.resolve(theta, rows.x))
     size = len(model.integrated_slots)
@@ -43,36 +46,7 @@ def pointwise_log_likelihood(model: "Model", theta: Theta, rows: Rows) -> Array:
         return jax.vmap(marginal)(batches.by_batch(rows))
     common = {name: getattr(rows, name) for name in model.common_fields(rows)}
     common = index(common, jnp.argmax(rows.weight.sum(axis=1)))
-    if common or sum(count for count, _ in vars(rows).get("tiers", ())) != len(rows.weight):
-        return jax.vmap(lambda unit: marginal(unit.replace(**common)))(rows)
-    order, parts = jnp.argsort(-_lengths(rows.weight)), []
-    for count, width in rows.tiers:
-        own, order = order[:count], order[count:]
-        cut = jax.tree.map(lambda leaf, width=width: jnp.asarray(leaf)[:, :width], rows)
-        parts.append((own, jax.vmap(marginal)(index(cut, own))))
-    places, values = map(jnp.concatenate, zip(*parts, strict=True))
-    return jnp.zeros(len(places)).at[places].set(values)
-
-
-def _lengths(weight: Any) -> Any:
-    return ((weight > 0) * np.arange(1, weight.shape[1] + 1, dtype=np.int32)).max(axis=1)
-
-
-def in_tiers(rows: Rows) -> Rows:
-    """Rows whose units differ widely in length, marked so that each is evaluated near its own.
-
-    ``tiers`` holds a count and a width for each group of units, from the longest on.
-    """
-    shape = rows.weight.shape
-    if len(shape) != 2 or any(np.shape(leaf)[:2] != shape for leaf in jax.tree.leaves(rows)):
-        return rows
-    lengths = np.maximum(_lengths(rows.weight), 1)
-    widths = np.minimum(9 * 4 ** np.ceil(np.log(np.maximum(lengths / 9, 1)) / np.log(4)), shape[1])
-    # Each tier is compiled on its own, which only a large saving repays.
-    if rows.weight.size < max(4 * widths.sum(), 20_000):
-        return rows
-    sizes, counts = np.unique(widths.astype(int), return_counts=True)
-    return rows.replace(tiers=tuple(zip(counts[::-1].tolist(), sizes[::-1].tolist(), strict=True)))
+    return jax.vmap(lambda unit: marginal(unit.replace(**common)))(rows)
 
 
 def by_row(model: "Model", theta: Theta, rows: Rows, function: Callable[[Rows, Any], Any]) -> Any:

@@ -19,6 +19,7 @@ from wearout.contract.ranges import Range
 from wearout.contract.replay import recorded
 from wearout.contract.rows import Rows, row_weights
 from wearout.contract.slots import Slot
+from wearout.contract.tiers import parts_of, rows_to_sum
 from wearout.contract.units import names_in, size_of
 from wearout.data import Data, Events, GrowthRates, Lifetimes, Paths
 from wearout.errors import DataError, FitError, warn
@@ -283,14 +284,14 @@ class Model(Declaration):
             -100.0
         """
         model = assumed.suited(self, params, data)
-        theta, rows = model.complete(params), model.arrange(data)
+        theta, rows = model.complete(params), rows_to_sum(model, data)
         found = compiled_total(model, theta, rows)
-        if isinstance(found, jax.core.Tracer) or not model.has_grid(rows):
+        if isinstance(found, jax.core.Tracer) or not any(map(model.has_grid, parts_of(rows))):
             return found
         model, doubt = grids.fine_enough(model, data, [theta])
         if doubt:
             warn(doubt)
-        return compiled_total(model, theta, model.arrange(data))
+        return compiled_total(model, theta, rows_to_sum(model, data))
 
     def simulate(self, params: Mapping[str, float], *, like: Any, seed: Any = None) -> Any:
         """New data from the model, with the design and the censoring of ``like``.
@@ -440,6 +441,8 @@ class Model(Declaration):
 
     def total(self, theta: Theta, rows: Rows) -> Array:
         """The log-likelihood: the one function that every back end runs."""
+        if "parts" in vars(rows):
+            return jnp.stack([self.total(theta, part) for part in rows.parts]).sum()
         if rows.weight.ndim == 1:
             return unit_likelihood(self, theta, rows)(None)
         weight = batches.by_batch(rows).weight

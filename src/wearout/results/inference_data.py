@@ -1,5 +1,6 @@
 """A posterior as ArviZ holds it."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.queries import pieces_of, pointwise_rows
+from wearout.contract.tiers import rows_to_sum
 from wearout.contract.vectors import vectors_among
 from wearout.data import GrowthRates, Lifetimes, Paths, Points
 from wearout.errors import TooManyUnitsError, warn
@@ -41,7 +43,8 @@ def pointwise(posterior: "Posterior") -> np.ndarray:
             f"The log-likelihoods of {pieces:,} rows at {len(vectors):,} draws are too many to "
             "keep. Give equal rows as one with a count, or take fewer draws."
         )
-    values = np.asarray(pointwise_at(model, pointwise_rows(model, data), vectors))
+    rows = rows_to_sum(model, data, partial(pointwise_rows, model))
+    values = np.asarray(pointwise_at(model, rows, vectors))
     return values[:, :pieces].reshape(*posterior.sample_stats["diverging"].shape, pieces)
 
 

@@ -8,6 +8,7 @@ from jax import Array
 
 from wearout.contract import Rows, Theta
 from wearout.contract.likelihood import by_row
+from wearout.contract.tiers import by_tier
 from wearout.kinds.degradation.model import modelled_rows
 from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
@@ -31,17 +32,20 @@ def _hazards(model: Any, theta: Theta, rows: Rows) -> Array:
 def path_residuals(result: Any) -> pd.DataFrame:
     """The normal score of each modelled reading, given the unit's earlier ones."""
     model, data = result.model, result.data
-    rows = model.arrange(data)
-    scores = np.asarray(_scores(model, model.complete(result.params), rows))[
-        np.asarray(rows.weight) > 0
-    ]
+
+    def scores(own: Any) -> np.ndarray:
+        rows, found = model.arrange(own), np.zeros(len(own))
+        cells = np.asarray(_scores(model, model.complete(result.params), rows))
+        found[modelled_rows(model, own)] = cells[np.asarray(rows.weight) > 0]
+        return found
+
     kept = modelled_rows(model, data)
     return pd.DataFrame(
         {
             "unit": data.units[data.unit[kept]],
             "time": data.time[kept],
             "value": data.value[kept],
-            "residual": scores,
+            "residual": by_tier(model, data, scores)[kept],
         }
     )[data.plain[kept]]
 
@@ -61,7 +65,11 @@ def autocorrelation(residuals: pd.DataFrame, most: int = 20) -> pd.DataFrame:
 def spell_hazards(result: Any) -> np.ndarray:
     """The intensity integrated over the wait that each row of the events ends."""
     model, data = result.model, result.data
-    rows = model.arrange(data)
-    hazards = np.asarray(_hazards(model, model.complete(result.params), rows))
-    hazards = np.where(rows.weight > 0, hazards, 0.0)
-    return hazards[data.unit, np.arange(len(data)) - np.flatnonzero(data.first)[data.unit]]
+
+    def hazards(own: Any) -> np.ndarray:
+        rows = model.arrange(own)
+        cells = np.asarray(_hazards(model, model.complete(result.params), rows))
+        place = np.arange(len(own)) - np.flatnonzero(own.first)[own.unit]
+        return np.where(rows.weight > 0, cells, 0.0)[own.unit, place]
+
+    return by_tier(model, data, hazards)

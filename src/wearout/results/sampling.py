@@ -13,6 +13,7 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.queries import is_small_job
 from wearout.contract.replay import snapshot
 from wearout.contract.rows import same_observations
+from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data
 from wearout.errors import NoMaximumError, SamplingWarning, warn
 from wearout.forecasts.law_checks import law_cautions
@@ -171,7 +172,7 @@ def _run(
     prior: Prior, data: Data, method: str, backend: str, settings: Settings, may_repeat: bool
 ) -> _Run:
     model = prior.model
-    density = Density(prior, model.arrange(data))
+    density = Density(prior, rows_to_sum(model, data))
     starts = usual_starts(model, data, closed=False)
     sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
     ahead = partial(sampler.compile_ahead, density, settings)
@@ -238,7 +239,7 @@ def _check_earlier(model: Model, data: Data, earlier: Posterior) -> None:
 
 def _confirmed(model: Model, data: Data, vectors: np.ndarray) -> tuple[Model, str | None]:
     """The model on a grid that is fine enough in the middle of the draws, and over their bulk."""
-    if not model.has_grid(model.arrange(data)):
+    if not grids.has_grid(model, data):
         return model, None
     finer, doubt = grids.fine_enough(model, data, [as_theta(model, np.median(vectors, axis=0))])
     if finer is not model or doubt:

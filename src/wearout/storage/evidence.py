@@ -8,6 +8,7 @@ from jax import Array
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta
+from wearout.contract.tiers import rows_to_sum
 from wearout.errors import DataError
 from wearout.numerics.compiling import compiled
 
@@ -26,7 +27,7 @@ _compiled_total = compiled(_total, light=True)
 
 def log_likelihoods(model: Model, data: Any, vectors: np.ndarray) -> np.ndarray:
     """The log-likelihood at each parameter vector."""
-    rows = model.arrange(data)
+    rows = rows_to_sum(model, data)
     return np.array([float(_compiled_total(model, rows, vector)) for vector in vectors])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta
+from wearout.contract.tiers import rows_to_sum
 from wearout.errors import DataError
 from wearout.inference import targets
 from wearout.inference.bounds import bootstrap
@@ -134,7 +135,7 @@ def _source(
     data: Any,
     superseded: str | None,
 ) -> FitUncertainty:
-    surface = Surface(model, Rows()) if superseded else cost(model, model.arrange(data))
+    surface = Surface(model, Rows()) if superseded else cost(model, rows_to_sum(model, data))
     evaluation = (
         _saved_evaluation(record, surface) if superseded else _restored_evaluation(record, surface)
     )

@@ -9,6 +9,7 @@ import numpy as np
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
 from wearout.contract.ranges import FromZero
+from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data
 from wearout.errors import warn
 from wearout.inference.optimum.large import surface_of
@@ -49,7 +50,7 @@ def weighted_vectors(optimum: Optimum, data: Data, seed: int) -> np.ndarray | No
     surface, model = optimum.surface, optimum.surface.model
     if model.grid_tolerance_of_a_unit and model.grid_level:
         model = model.with_grid_level(model.grid_level - 1)
-        surface = surface_of(model, model.arrange(data))
+        surface = surface_of(model, rows_to_sum(model, data))
     tops = [as_theta(model, top.theta) for top in (optimum.evaluation, *optimum.rivals)]
     # An estimate on an edge lies at infinity in these coordinates.
     on_edge = np.array([c.range.closed for c in surface.free])

@@ -57,7 +57,7 @@ def accurate_maximum(model: Model, data: Data, start: Mapping[str, float] | None
             # A grid that is too coarse leaves a slope where there should be none.
             if isinstance(error, NoMaximumError) or model.grid_level >= 1:
                 raise
-            if not model.has_grid(model.arrange(data)):
+            if not grids.has_grid(model, data):
                 raise
             model = model.with_grid_level(1)
 

@@ -15,6 +15,7 @@ from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.parameters import Parameter
 from wearout.contract.queries import pieces_of, pointwise_rows, unidentified_coefficients
 from wearout.contract.ranges import FromZero, Range, Within
+from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
 from wearout.inference.optimum import exploring
@@ -87,7 +88,7 @@ def maximise(
     check_identified(model, data, set())
     if model.free():
         model.check_estimable(data)
-    surface = surface_of(model, model.arrange(data))
+    surface = surface_of(model, rows_to_sum(model, data))
     evaluations = [surface.minimise(point) for point in known or usual_starts(model, data, start)]
     good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     for point in () if good else more_starts(len(surface.free)):
@@ -139,7 +140,7 @@ def _is_genuine(surface: Surface, data: Data, found: Evaluation) -> bool:
     if verified(surface.free, found) or not model.has_grid(surface.rows):
         return True
     finer = model.with_grid_level(model.grid_level + 1)
-    there = total_on_grid(finer, as_theta(model, found.theta.tolist()), finer.arrange(data))
+    there = total_on_grid(finer, as_theta(model, found.theta.tolist()), rows_to_sum(finer, data))
     return bool(abs(there + found.cost - penalty(model, found.z)) < 1)
 
 

@@ -12,6 +12,7 @@ from scipy import special
 from wearout.contract import Model, Theta
 from wearout.contract.coordinates import as_theta
 from wearout.contract.queries import unexplained_rows
+from wearout.contract.tiers import rows_to_sum
 from wearout.errors import DataError
 from wearout.inference.optimum.accuracy import without_lone_spreads
 from wearout.inference.optimum.large import surface_of
@@ -22,7 +23,7 @@ _ROUNDS = 4
 
 
 def _rough_fit(model: Model, data: Any) -> Theta:
-    surface = surface_of(model, model.arrange(data))
+    surface = surface_of(model, rows_to_sum(model, data))
     ends = [surface.roughly(point) for point in usual_starts(model, data)]
     best = min(ends, key=lambda end: np.nan_to_num(end[0], nan=np.inf))[1]
     return as_theta(model, np.asarray(vector_and_jacobian(model, best))[:, 0].tolist())

@@ -11,7 +11,6 @@ from jax import Array
 from wearout.contract.batches import with_batches
 from wearout.contract.declaration import Theta
 from wearout.contract.laws import Law, Mixed, normal_tails
-from wearout.contract.likelihood import in_tiers
 from wearout.contract.ordering import Ordered, class_keys
 from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
@@ -455,7 +454,7 @@ class DegradationModel(GaugedModel):
         return own | exposure.history_of(slot, x, earlier, data.time[earlier] * real)
 
     def arrange(self, data: Paths) -> Rows:
-        return in_tiers(self.prepare(with_batches(self, self.steps(data), data)))
+        return self.prepare(with_batches(self, self.steps(data), data))
 
     def learn(self, data: Paths | None) -> Self:
         model = super().learn(data)

@@ -11,6 +11,7 @@ from wearout.contract.declaration import Theta
 from wearout.contract.likelihood import by_row
 from wearout.contract.queries import unexplained_rows
 from wearout.contract.rows import Rows
+from wearout.contract.tiers import by_tier
 from wearout.data import Paths
 from wearout.errors import DataError
 from wearout.kinds.degradation.model import DegradationModel, modelled_rows
@@ -46,6 +47,10 @@ def _scores(model: Any, theta: Theta, rows: Rows) -> Array:
 
 def _residuals(model: Any, theta: Theta, data: Paths, any_start: bool = False) -> np.ndarray:
     """Each row's normal score, positive for more wear than expected, and scaled to `LIMIT`."""
+    return by_tier(model, data, partial(_residuals_of_a_tier, model, theta, any_start))
+
+
+def _residuals_of_a_tier(model: Any, theta: Theta, any_start: bool, data: Paths) -> np.ndarray:
     rows = to_numpy(model.prepare(model.steps(data)))
     if any_start:
         rows = model.continued(theta, rows)[0]

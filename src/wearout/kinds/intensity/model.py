@@ -11,7 +11,6 @@ from jax import Array
 
 from wearout.contract.batches import with_batches
 from wearout.contract.laws import Law
-from wearout.contract.likelihood import in_tiers
 from wearout.contract.model import Model
 from wearout.contract.ordering import Ordered, class_keys, median_test
 from wearout.contract.own_code import Probes, calling, overrides_any
@@ -281,7 +280,7 @@ class IntensityModel(Model):
             weight=(real & (count < room)[cells]).astype(float),
             x={name: values[cells] for name, values in x.items()},
         )
-        return in_tiers(with_batches(self, rows, data))
+        return with_batches(self, rows, data)
 
     def data_cautions(self, data: Events) -> tuple[str, ...]:
         ends = data.early_ends

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from wearout.contract.likelihood import in_tiers
 from wearout.contract.rows import Rows, covariate_keys, group_codes
 from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
@@ -115,7 +114,7 @@ def arrange_lifetimes(
     truncated, intervals = data.entry.any(), (data.failed & ~data.exact).any()
     weight = weight[cells]
     weight[~real] = 0.0
-    found = Rows(
+    return Rows(
         # An interval is first cut to lie above the entry.
         lower=(np.maximum(data.lower, data.entry) if truncated else data.lower)[rows],
         upper=data.upper[rows],
@@ -126,7 +125,6 @@ def arrange_lifetimes(
         x={name: values[rows] for name, values in x.items()},
         **({"until": data.until[rows]} if data.right_truncated else {}),
     )
-    return in_tiers(found)
 
 
 def _merged(keys: list[np.ndarray], count: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
