@@ -132,3 +132,44 @@ def test_a_forked_child_is_told_to_spawn():
         pytest.raises(RuntimeError, match="spawn"),
     ):
         pool.apply_async(wo.fit, (wo.Weibull(), data)).get(20)
+
+
+def test_blocks_and_files_in_different_units_are_not_pooled(tmp_path):
+    blocks = ["N,a\nkcycles,mm\n0,1\n5,1.2\n", "N,a\nkcycles,m\n0,0.0011\n5,0.0015\n"]
+    one, two, both, same = (tmp_path / f"{name}.csv" for name in ("A", "B", "both", "C"))
+    for path, text in {
+        one: blocks[0],
+        two: blocks[1],
+        both: "".join(blocks),
+        same: blocks[0],
+    }.items():
+        path.write_text(text)
+    with pytest.raises(wo.DataError, match="'a' is in 'mm' at first, and in 'm' in the file 'B'"):
+        wo.Paths([one, two], time="N", value="a")
+    with pytest.raises(wo.DataError, match="and in 'm' from line 6 on"):
+        wo.read_table(both)
+    assert wo.Paths([one, same], unit=1, time="N", value="a").units.tolist() == ["A", "C"]
+    same.write_text("N,a\n0,1\n-5,2\n")
+    with pytest.raises(wo.DataError, match="line 3 of 'C'"):
+        wo.Paths([one, same], time="N", value="a")
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        ({"Failed": [1, 0, 0]}, "failed="),
+        ({"runout": [None, "x", "x"]}, "censored="),
+        ({"remark": ["grip", "Run-out", None]}, "failed="),
+        ({"count": [1, 40, 2]}, "count="),
+    ],
+)
+def test_a_status_or_a_count_is_not_dropped_in_silence(column, message):
+    with pytest.raises(wo.DataError, match=message):
+        wo.Lifetimes({"n": [3, 5, 8]} | column, time="n")
+    assert wo.Lifetimes(time=[3, 5, 8], covariates=column).failed.all()
+
+
+@pytest.mark.parametrize("name", ["Sm", "S_m (MPa)", "σm", "sigma_max"])
+def test_a_mean_stress_is_known_by_its_symbol(name):
+    with pytest.raises(wo.DataError, match="ratios="):
+        wo.Spectrum.from_table({"range": [80, 50], "count": [1, 9], name: [40, 60]})

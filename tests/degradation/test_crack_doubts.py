@@ -64,6 +64,7 @@ def test_after_a_drop_in_load_only_the_longer_cracks_go_on():
     assert float(forecast.cdf(1e10).estimate) == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*far below what its other rows allow")
 def test_growth_below_the_threshold_is_pointed_out():
     result = known(law=wo.Paris(threshold=4), noise=1e-6)
     with pytest.warns(wo.WearoutWarning, match="unit 'A' has grown.*below the threshold of 4"):
@@ -74,6 +75,7 @@ def test_growth_below_the_threshold_is_pointed_out():
         wo.fit(model, record([0, 1e5, 2e5, 3e5], [2e-4, 2.2e-4, 2.5e-4, 3e-4]))
 
 
+@pytest.mark.filterwarnings("ignore:.*far below what its other rows allow")
 def test_a_record_gives_its_own_past_load_where_the_model_has_a_constant():
     result, times, lengths = known(sigma=1e-5), [0, cycles(0.001, 0.002, 80)], [0.001, 0.002]
     with pytest.warns(wo.WearoutWarning, match="its past too is taken to have run at 200"):
@@ -83,6 +85,7 @@ def test_a_record_gives_its_own_past_load_where_the_model_has_a_constant():
     assert found.item() == pytest.approx(cycles(0.002, stress=200), rel=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*has been found already")
 def test_an_inspection_is_not_counted_twice_and_empty_cells_may_be_misses():
     result = known(detection=wo.LogNormal(0.002, 0.4), relative_noise=0.1)
     with pytest.raises(wo.DataError, match="would count it again"):

@@ -106,7 +106,9 @@ def test_readings_beyond_a_floor_and_empty_ones(tmp_path):
     assert repr(wo.load(tmp_path / "fit.nc").data) == repr(data)
     again = fit.model.simulate(fit.params, like=data, seed=0)
     assert (again.value.min(), again.value.max(), again.bound[0]) == (10, 17, -1)
-    with pytest.raises(wo.DataError, match="'<10' is a bound, which GammaProcess does not take"):
+    with pytest.raises(
+        wo.DataError, match=r"row 1: there is no reading in the first inspection.*initial="
+    ):
         wo.fit(wo.GammaProcess(), data)
 
 

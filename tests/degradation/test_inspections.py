@@ -143,11 +143,13 @@ def test_a_plan_meets_its_risk_and_has_nothing_to_spare(risk, count):
         ({"inspections": [3e4], "detection": wo.LogNormal(2.0)}, "leaves 'sigma' open"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*has been found already")
 def test_bad_inspections_are_refused_by_name(asked, message):
     with pytest.raises((wo.DataError, TypeError), match=message):
         FLEET.known().first_passage(30, **asked)
 
 
+@pytest.mark.filterwarnings("ignore:.*has been found already")
 def test_what_cannot_be_planned_is_refused():
     with pytest.raises(wo.DataError, match="give detection="):
         FLEETS["A"].known().inspection_plan(30, 0.01, 60_000)

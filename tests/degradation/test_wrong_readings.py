@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import wearout as wo
 
@@ -85,3 +86,65 @@ def test_clean_data_are_left_alone(wear):
     result = fitted(wear)
     assert result.data.whole is None
     assert result.params == fitted(wear, screen=False).params
+
+
+WIENER = wo.assume(wo.WienerProcess(noise=0.1), {"drift": 0.005, "sigma": 0.015})
+LINE = wo.assume(wo.LinearPath(0.0, wo.PerUnit(), noise=0.1), {"slope": 0.005, "slope.sd": 0.001})
+
+
+def due(known, values, times=None):
+    times = 200.0 * np.arange(len(values)) if times is None else times
+    part = wo.Paths(unit=["E"] * len(values), time=times, value=values)
+    return known.next_inspections(10, given=part).table.iloc[0]
+
+
+@pytest.mark.parametrize("known", [WIENER, LINE])
+@pytest.mark.parametrize("old", [2, 3, 4])
+def test_an_unmarked_replacement_leaves_the_old_part_in_the_forecast(known, old):
+    values = [0.05, 1.05, 1.95, 3.1][:old] + [0.1, 1.1, 2.1, 3.2][: 6 - old]
+    with pytest.warns(wo.WearoutWarning, match=f"row {old + 1}: .*renewed="):
+        found = due(known, values)
+    assert found.inspect_at == pytest.approx(due(known, values[:old]).inspect_at)
+
+
+def test_an_unmarked_replacement_does_not_move_the_fleet(wear):
+    renewed = (wear.unit == 3) & (wear.time >= 5)
+    with pytest.warns(wo.WearoutWarning, match="row 30: unit 3 .*renewed="):
+        found = fitted(wear.assign(value=wear.value - 4.5 * renewed))
+    assert found.params == pytest.approx(fitted(wear[~renewed]).params)
+
+
+@pytest.mark.parametrize(
+    ("times", "values"),
+    [([0, 200], [0.05, 9]), ([0, 200, 400, 400], [0, 1, 9, 2]), ([0, 200, 400, 400], [0, 1, 2, 9])],
+)
+def test_a_long_reading_at_the_last_inspection_counts_wherever_it_stands(times, values):
+    with pytest.warns(wo.WearoutWarning, match="reads 9 .*Inspect it again"):
+        found = due(WIENER, values, times)
+    assert (found.status, found.reading) == ("read again", 9)
+
+
+def test_a_jump_is_neither_blamed_on_a_good_row_nor_explained_away():
+    with pytest.warns(wo.WearoutWarning, match="row 5: .*all are used"):
+        assert due(WIENER, [0.05, 1.05, 1.95, 3.1, 7, 8.05])["size"] == pytest.approx(8, abs=0.1)
+    with pytest.warns(wo.WearoutWarning, match="row 6: .*set aside"):
+        assert due(WIENER, [0.05, 1.05, 1.95, 3.1, 8, 0.9])["size"] > 8
+    with pytest.raises(wo.DataError, match=r"reads >9 .*No curve follows"):
+        due(LINE, [0.05, 1.05, 1.95, 3.1, 4, ">9"])
+
+
+@pytest.mark.parametrize(
+    ("row", "wild"), [(5, 6.5), (5, 7), (5, 9), (5, 0.505), (4, 0.4), (4, 40), (1, 10.5), (0, 5)]
+)
+def test_students_gauge_takes_a_wild_reading_anywhere(row, wild):
+    values = [0.05, 1.05, 1.95, 3.1, 4.0, 5.05]
+    values[row], true = wild, np.linspace(-3, 14, 851)
+    step = 0.02 * stats.norm.pdf(true[:, None], true + 1, 0.015 * 200**0.5)
+    density = stats.t.pdf(values[0], 4, true, 0.1)
+    for value in values[1:]:
+        density = step @ density * stats.t.pdf(value, 4, true, 0.1)
+    model, data = (
+        wo.WienerProcess(0.005, 0.015, gauge=wo.StudentGauge(0.1)),
+        wo.Paths(unit=1, time=200 * np.arange(6), value=values),
+    )
+    assert model.log_likelihood({}, data) == pytest.approx(np.log(0.02 * density.sum()), abs=0.01)

@@ -10,6 +10,8 @@ from numpyro.infer.util import log_density
 from scipy import integrate, stats
 
 import wearout as wo
+from wearout.contract.tiers import rows_to_sum
+from wearout.results.residuals import path_residuals
 
 BASE = wo.Exponential(scale=wo.Basquin("s"))
 PARAMS = {"scale.intercept": np.log(200), "scale.exponent": -2.0}
@@ -100,8 +102,23 @@ def test_ragged_records_are_evaluated_near_their_own_lengths():
     unit, time = np.repeat(np.arange(101), lengths), np.concatenate([np.arange(n) for n in lengths])
     value = np.random.default_rng(0).normal(size=len(unit))
     data, model = wo.Paths(unit=unit, time=time, value=value), wo.WienerProcess(0.1, 1.5)
-    assert sum(count * width for count, width in model.bind(data).arrange(data).tiers) < 3 * len(
-        data
-    )
+    assert rows_to_sum(model.bind(data), data).weight.size < 12 * len(data)
     right = stats.norm.logpdf(np.diff(value)[time[1:] > 0], 0.1, 1.5).sum()
     assert model.log_likelihood({}, data) == pytest.approx(right)
+    residuals = path_residuals(wo.assume(model, {}, data)).residual
+    np.testing.assert_allclose(residuals, (np.diff(value)[time[1:] > 0] - 0.1) / 1.5, atol=1e-9)
+
+
+def test_the_incidence_of_a_mode_that_sets_in_late():
+    model = wo.CompetingRisks({"x": wo.Threshold(wo.Exponential()), "y": wo.Exponential()})
+    known = wo.assume(model, {"x.scale": 10, "x.threshold": 50, "y.scale": 100})
+    t = np.array([40, 51, 60, 120])
+    right = np.exp(-0.5) / 1.1 * -np.expm1(-0.11 * np.maximum(t - 50, 0))
+    np.testing.assert_allclose(known.life().incidence(t).estimate.sel(mode="x"), right, atol=1e-8)
+
+
+def test_an_embedded_frailty_takes_a_value_for_each_unit():
+    data = wo.Lifetimes(unit=["B", "A", "A"], entry=[0, 0, 10], time=[40, 10, 25], failed=[0, 0, 0])
+    block = wo.to_numpyro(wo.GammaFrailty(wo.Exponential(), variance=0.5), data)
+    found = log_density(block, ({"scale": np.array([20.0, 30.0])},), {}, {})[0]
+    assert float(found) == pytest.approx(-2 * np.log1p(np.array([25 / 20, 40 / 30]) / 2).sum())

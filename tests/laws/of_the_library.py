@@ -7,10 +7,19 @@ from numpyro.infer.util import log_density
 
 import wearout as wo
 from wearout.checks.laws import NotApplicableError, records
-from wearout.checks.laws.answers import Answer, disagreement, gap, longest_record, typical_asks
+from wearout.checks.laws.answers import (
+    Answer,
+    conditions,
+    disagreement,
+    gap,
+    longest_record,
+    typical_asks,
+)
+from wearout.checks.laws.history import _two_loads
 from wearout.checks.laws.routes import passage_and_path
 from wearout.checks.laws.trial import differ
 from wearout.contract.tails import Span
+from wearout.kinds.life.past import remembers
 
 
 def cut_records_in_numpyro(trial):
@@ -22,12 +31,41 @@ def cut_records_in_numpyro(trial):
     values = trial.theta[name] * (1 - 0.01 * (trial.piece % 3))
 
     def embedded(lives, rows):
-        given = trial.free | {name: values[rows]}
+        own = (
+            values[np.unique(data.unit, return_index=True)[1]] if remembers(model) else values[rows]
+        )
+        given = trial.free | {name: own}
         return float(log_density(wo.to_numpyro(model, lives), (given,), {}, {})[0])
 
     after, before = embedded(cut, source), embedded(data, slice(None))
     if differ(before, after, 1e-4):
         yield f"Cutting the records takes the log density from {before:.7g} to {after:.7g}."
+
+
+def new_load(trial):
+    """A load from now on leaves a path's value as it was, both earlier and just after now."""
+    ask, data = typical_asks(trial)[-1], trial.data
+    if not isinstance(data, wo.Paths):
+        raise NotApplicableError("Only a path has a value in its past to ask about.")
+    at, times = conditions(trial, _two_loads(trial)[1]), data.time[longest_record(trial)]
+    size = trial.bound.sizes
+    for time in (times[-2:].mean(), times[-1] + 1e-9 * size["time"]):
+        try:
+            changed = Answer(trial.result, ask.but(time, at=at))
+        except wo.DataError as error:
+            raise NotApplicableError(f"The model refuses a change of load: {error}") from None
+        before, after = _median(Answer(trial.result, ask.but(time))), _median(changed)
+        if not abs(after - before) < 1e-3 * size["value"]:
+            yield (
+                f"{changed.ask} has the median {after:.5g}, and {before:.5g} under the unit's own "
+                "load, though the new one has had no time to act. The formula takes the load as if it "
+                "had always held: put a relation in acceleration=, which acts only from then on."
+            )
+            return
+
+
+def _median(answer):
+    return float(np.interp(0.5, answer.cdf(answer.points), answer.points))
 
 
 def level_behind(trial):
@@ -74,5 +112,6 @@ def no_inspections(trial):
 
 CHECKS = {
     "splitting": (cut_records_in_numpyro,),
+    "the past stands": (new_load,),
     "the forecast is the simulator's": (level_behind, level_at_the_start, no_inspections),
 }

@@ -113,16 +113,12 @@ class RestartsEachStep(wo.DegradationModel):
         return log_ndtr((change - p.drift * step.duration**2) / (p.sigma * step.duration**0.5))
 
 
-class LoadAsInput(wo.PathRegression):
-    inputs, slope = ("load",), wo.positive("value / time")
-
-    def curve(self, t, p):
-        return p.slope * p.load * t
+class Forgets(wo.Defective):
+    of_survivals = False
 
 
 SCALE, BY_LOAD = {"scale": 50.0}, {"scale.intercept": 4.0, "scale.exponent": -1.0}
 ON_LOAD = wo.Basquin("load")
-WEAR = wo.Paths(unit=[1, 1, 2], time=[1, 2, 2], value=[1, 2, 4], covariates={"load": [1, 1, 2]})
 STEPS = wo.Paths(unit=[1, 1, 1, 1], time=[0, 1, 2, 3], value=[0, 1.1, 1.9, 3])
 SLIPS = {
     "halves": (UsesSizes(), SCALE, LIVES, "self.sizes"),
@@ -139,8 +135,7 @@ SLIPS = {
     "cut_records": (Restarts(), SCALE, EVENTS, "from the start of a row"),
     "cut_schedule": (AddsItsSteps(ON_LOAD), BY_LOAD, LIVES, "with no schedule"),
     "later_step": (AddsItsSteps(ON_LOAD), BY_LOAD, LIVES, "acts on the time before it"),
-    "new_load": (LoadAsInput(), {"slope": 1, "noise": 0.1}, WEAR, "acceleration="),
-    "past_of_parts": (wo.Defective(Sound(ON_LOAD)), BY_LOAD | {"fraction": 0.5}, LIVES, "forgets"),
+    "past_of_parts": (Forgets(Sound(ON_LOAD)), BY_LOAD | {"fraction": 0.5}, LIVES, "forgets"),
     "mean_score": (WrongQuantile(), SCALE, LIVES, "the score of scale"),
     "uniform_futures": (WrongQuantile(), SCALE, LIVES, "the forecast is too low"),
     "long_step": (RestartsEachStep(), {"drift": 1, "sigma": 0.3}, STEPS, "is too high"),

@@ -275,7 +275,8 @@ def check_declaration(model: Declaration) -> None:
             raise ValueError(f"{model!r} has no parameter {name!r}. {suggestion(name, known)}")
         known[name].checked(value)
     names = {*model.sizes, *(slot.name for slot in model.slots)}
-    for slot in model.slots:
+    # A part has checked its own parameters.
+    for slot in (each for each in model.slots if "." not in each.name):
         for name in names_in(slot.parameter.units) - names:
             choices = suggestion(name, sorted(names))
             raise ValueError(f"The units of {slot.name} mention {name!r}. {choices}")

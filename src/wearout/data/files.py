@@ -4,7 +4,7 @@ import io
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -74,13 +74,14 @@ def read_table(
         grid = read_text(content, encoding, delimiter, header_row, skip, decimal != ",")
     del content
     cells = _tidy(grid)
+    measures = cells.notation.measures
     _refuse_remarks(cells, keep_totals)
     decimals = _decimals(cells, decimal, grid.delimiter)
     hint = (
         f" The header is taken to be {grid.row_word} {grid.header_row}; if it is not, use "
         "read_table(path, header_row=...)."
     )
-    notation = Notation(decimals, day_first, hint if header_row is None else "")
+    notation = Notation(decimals, day_first, hint if header_row is None else "", measures=measures)
     typed = {name: _typed(cells, name, notation) for name in cells}
     for at, values in enumerate(grid.columns):
         if grid.written and values.dtype != object:
@@ -98,18 +99,30 @@ def stacked(paths: Iterable[Any]) -> Table:
         raise DataError("Two of the files have the same name, which must label their units.")
     first = next(iter(tables.values()))
     decimals: dict[str, str] = {}
+    measures: dict[str, str] = {}
     for name, table in tables.items():
         if {*table} != {*first} or "file" in table:
             raise DataError(
                 f"The files need the same columns, and none named 'file'; {name!r} has {listing(table)}."
             )
         decimals |= table.notation.decimals
+        _add_measures(measures, table.notation.measures, f"in the file {name!r}")
     cells = {name: np.concatenate([each[name] for each in tables.values()]) for name in first}
     cells["file"] = np.repeat(
         np.array(list(tables), object), [each.height for each in tables.values()]
     )
     origin = np.concatenate([each.origin for each in tables.values()])
-    return Table(cells, origin, first.row_word, Notation(decimals))
+    return Table(cells, origin, first.row_word, Notation(decimals, file_column="file"))
+
+
+def _add_measures(known: dict[str, str], more: Mapping[str, str], where: str) -> None:
+    """Note each column's unit of measurement, and refuse one that differs from an earlier block's."""
+    for name, measure in more.items():
+        if known.setdefault(name, measure).strip("()[] ") != measure.strip("()[] "):
+            raise DataError(
+                f"Column {name!r} is in {known[name]!r} at first, and in {measure!r} {where}. "
+                "Convert it to one unit."
+            )
 
 
 def _check_options(
@@ -183,19 +196,25 @@ def _tidy(grid: layout.Grid) -> Table:
                 f"Two columns in {grid.row_word} {grid.header_row} are named {name!r}. Rename one; "
                 "or, if that is not the header, use read_table(path, header_row=...)."
             )
-    _drop_headings(named, keep)
+    measures = _drop_headings(named, keep, grid)
     if not keep.any():
         raise DataError(
             f"The file has no rows below its header, {grid.row_word} {grid.header_row}."
         )
-    table = Table(dict(named), grid.origin, grid.row_word)
+    table = Table(dict(named), grid.origin, grid.row_word, Notation(measures=measures))
     return table if keep.all() else table.take(keep)
 
 
-def _drop_headings(named: list[tuple[str, np.ndarray]], keep: np.ndarray) -> None:
-    """Unmark comments, the header where a machine repeats it for each block, and its rows of units."""
+def _drop_headings(
+    named: list[tuple[str, np.ndarray]], keep: np.ndarray, grid: layout.Grid
+) -> dict[str, str]:
+    """Unmark comments, the header where a machine repeats it for each block, and its rows of units.
+
+    Returns the units that those rows give.
+    """
+    measures: dict[str, str] = {}
     if not keep.any():
-        return
+        return measures
     (name, first), heads = named[0], [-1]
     for at in (
         np.flatnonzero((first == name) | (first.astype("U1") == "#"))
@@ -210,7 +229,11 @@ def _drop_headings(named: list[tuple[str, np.ndarray]], keep: np.ndarray) -> Non
         keep[at] = at != heads[-1] and not layout.is_remark(row)
     for head in heads:
         below = head + 1 + int(keep[head + 1 :].argmax()) if head + 1 < len(keep) else head
-        keep[below] &= not layout.is_units([cells[below] for _, cells in named])
+        units = {own: layout.text(cells[below]) for own, cells in named}
+        if layout.is_units(list(units.values())):
+            keep[below], where = False, f"from {grid.row_word} {grid.origin[below]} on"
+            _add_measures(measures, {own: unit for own, unit in units.items() if unit}, where)
+    return measures
 
 
 def _refuse_remarks(table: Table, keep_totals: bool) -> None:

@@ -23,9 +23,9 @@ _SPOILT = re.compile(
     re.I,
 )
 _ONE_UNIT = (
-    r"(?:1|h|hrs?|hours?|s|secs?|seconds?|ms|min|minutes?|d|days?|years?|cyc(?:les?)?|flights?|km|mi"
+    r"(?:1|h|hrs?|hours?|s|secs?|seconds?|ms|min|minutes?|d|days?|years?|[km]?cyc(?:les?)?|km|mi"
     r"|[mµμcu]?m|in(?:ch)?|[kmg]?pa|[kp]si|bar|[kmd]?[nv]|k?gf?|lbf?|kips?|nm|(?:°|deg)? ?[cf]|k"
-    r"|k?hz|rpm)"
+    r"|k?hz|rpm|flights?)"
 )
 # A further factor or a power, as in MPa√m, mm/cycle and N/mm².
 _MORE = rf"(?:[ ·*./√]{{1,2}}(?:sqrt ?)?\(?{_ONE_UNIT}\)?|\^[\d./]++|[²³23])"

@@ -1,6 +1,7 @@
 """Times to failure, under any censoring and truncation."""
 
 import copy
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -12,8 +13,14 @@ from wearout.data import columns, dates, numerals, status, warranty_tables
 from wearout.data.births import read_births
 from wearout.data.durations import as_time
 from wearout.data.start_stop import check_spells, last_rows
-from wearout.data.table import Table, as_table, gather
+from wearout.data.table import Table, as_table, fold, gather
 from wearout.errors import DataError
+
+_RUN_OUT = re.compile(r"r/?o|run-?outs?|suspen(ded|sion)|censored|survived|unbroken|nofailure")
+_STATUS = re.compile(
+    rf"(is)?(status|fail(ed|ure)?|broken?|event|censor(ing)?|{_RUN_OUT.pattern})\??"
+)
+_COUNT = re.compile(r"counts?|quantity|qty|(n|no\.?|number)(of)?units")
 
 
 class Lifetimes:
@@ -118,6 +125,7 @@ class Lifetimes:
         )
         if "time" in names and not names.keys() & {"failed", "censored", "since", "until"}:
             _refuse_unmarked_run_outs(table, names["time"], *ends)
+        _refuse_unread_columns(table, names, () if covariates is None else covariates, ends[1])
         self.births = read_births(table, names, *ends, birth_law) if "born_by" in names else None
         ages = ends if self.births is None else self.births.widest()
         self.lower, self.upper = map(columns.frozen, ages)
@@ -410,6 +418,33 @@ def _refuse_failure_at_zero(table: Table, column: str, bad: np.ndarray) -> None:
         "a failure at time 0 has no likelihood. If the unit was found failed at its first check, "
         "it is left censored: give lower=0 and the time of that check as upper=",
     )
+
+
+def _refuse_unread_columns(
+    table: Table, names: Mapping[str, str], covariates: Any, upper: np.ndarray
+) -> None:
+    """A column that looks like the status or the count must not be left out by an oversight."""
+    all_failed = (
+        names.keys() <= {"time", "count", "weight", "entry", "unit"} and upper.max() < np.inf
+    )
+    for name, cells in table.items():
+        if name in names.values() or name in covariates:
+            continue
+        if all_failed and (_STATUS.fullmatch(fold(name)) or cells.dtype == object):
+            words = {fold(str(cell)) for cell in pd.unique(cells)}
+            if len(words) > 1 and (
+                _STATUS.fullmatch(fold(name)) or any(map(_RUN_OUT.fullmatch, words))
+            ):
+                raise DataError(
+                    f"Column {name!r} seems to say which units failed, and no status is given. Name "
+                    "it with failed= or censored=, or give failed=True if they all failed."
+                )
+        uncounted = not names.keys() & {"count", "weight"} and cells.dtype.kind in "iuf"
+        if uncounted and _COUNT.fullmatch(fold(name)) and (cells != 1).any():
+            raise DataError(
+                f"Column {name!r} seems to say how many units each row stands for. Name it with "
+                "count=; or, if each row is one unit, rename it or give it in covariates=."
+            )
 
 
 def _refuse_unmarked_run_outs(

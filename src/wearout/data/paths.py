@@ -82,7 +82,10 @@ class Paths(Histories):
         if fixed not in ("time", "value"):
             raise DataError(f"fixed= is 'time' or 'value', not {fixed!r}.")
         if isinstance(table, list | tuple):
-            table, unit = files.stacked(table), "file" if unit is ... else unit
+            table, unit = (
+                files.stacked(table),
+                "file" if unit is ... or isinstance(unit, int) else unit,
+            )
         if unit is ...:
             raise DataError(
                 "Give unit=: the column that tells units apart; unit=1 if all the rows are of one "

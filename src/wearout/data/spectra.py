@@ -14,8 +14,11 @@ from wearout.data import columns
 from wearout.data.files import read_table
 from wearout.data.layout import NoHeaderError
 from wearout.data.spectrum_rules import Rule, Suited, reduced
-from wearout.data.table import Table, as_table, gather
+from wearout.data.table import Table, as_table, fold, gather
 from wearout.errors import DataError, listing
+
+#: The usual symbols of a mean, greatest or least stress or load: Sm, σ_max, Pmin.
+_LEVEL = re.compile(r"(s|σ|sigma|p|f)(m|mean|max|min)\b")
 
 
 @total_ordering
@@ -187,8 +190,9 @@ def _column_of_ratios(table: Table, used: set[str]) -> str | None:
         raise DataError(
             f"The stress ratios could be in any of {listing(found)}. Choose with ratios=."
         )
-    levels = {"mean", "max", "min", "maximum", "minimum", "peak", "valley", "smax", "smin", "smean"}
-    if not found and (others := [name for name, own in words.items() if own & levels]):
+    levels = {"mean", "max", "min", "maximum", "minimum", "peak", "valley"}
+    others = [name for name, own in words.items() if own & levels or _LEVEL.match(fold(name))]
+    if not found and others:
         raise DataError(
             f"{listing(others)} would bear on the growth of a crack, which needs each cycle's ratio of "
             "least to greatest stress. Add that as a column for ratios=, or give ratios=False."
@@ -202,6 +206,15 @@ def _signal(samples: Any, column: str | None) -> np.ndarray:
             samples = read_table(samples)
         except NoHeaderError:
             samples = read_table(samples, header_row=0)
+            if column is None and len(samples) > 1 and samples.height > 1:
+                raise DataError(
+                    f"The file has no header, and {len(samples)} numbers on a line. If those are "
+                    "channels, name the signal, as in column='column 2'. If the commas are decimal "
+                    "marks, give read_table(path, header_row=0, delimiter=';', decimal=','). If one "
+                    "sequence runs across the lines, give numpy.loadtxt(path).ravel()."
+                ) from None
+            if column is None and samples.height == 1:
+                samples = [columns.numbers(samples, name)[0] for name in samples]
     is_table = column is not None or isinstance(samples, pd.DataFrame | Mapping)
     table = as_table(samples if is_table else {"samples": samples})
     if column is None and len(table) != 1:

@@ -27,6 +27,8 @@ class Notation:
             function that looks for them.
         categories: The levels, in their own order, of each column that was a pandas category.
         days: The columns that hold days, counted from dates.
+        measures: The unit of measurement of each column, if a row of the file gave it.
+        file_column: The column that says from which of several files a row comes.
     """
 
     decimals: Mapping[str, str] = field(default_factory=dict)
@@ -35,6 +37,8 @@ class Notation:
     clashes: dict[str, str | Callable[[], str | None] | None] = field(default_factory=dict)
     categories: Mapping[str, pd.CategoricalDtype] = field(default_factory=dict)
     days: frozenset[str] = frozenset()
+    measures: Mapping[str, str] = field(default_factory=dict)
+    file_column: str | None = None
 
     def clash(self, name: str) -> str | None:
         """The two spellings of one number in a column, if it has any."""
@@ -152,7 +156,10 @@ class Table(Mapping[str, np.ndarray]):
 
     def locate(self, row: int) -> str:
         """Where the user finds a row, such as ``row 3``."""
-        return f"{self.row_word} {self.origin[row]}"
+        files = self._columns.get(self.notation.file_column or "")
+        return f"{self.row_word} {self.origin[row]}" + (
+            "" if files is None else f" of {files[row]!r}"
+        )
 
     def refuse(self, column: str, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
         """Raise a `DataError` for the first row that is ``bad``, if there is one."""

@@ -22,6 +22,7 @@ from wearout.inference.targets import Target
 from wearout.kinds.life.laws import LifeCase
 from wearout.kinds.life.rows import mode_name
 from wearout.levels import Level
+from wearout.numerics.integrals import as_kinks
 from wearout.numerics.quadrature import tanh_sinh
 
 #: A finite stand-in for infinity.
@@ -56,9 +57,23 @@ class ModeIncidence(Target):
         age = self.case.now if self.case.aged else -jnp.inf
         # Infinity itself would say nothing of the units that never fail.
         time = jnp.clip(self.time, age, law.span.origin + 1e60 * law.span.size)
-        start, end = law.tails(jnp.asarray(age)), law.tails(time)
+        kinks = (jnp.clip(jnp.ravel(each), age, time) for each in as_kinks(law.model.kinks(law.p)))
+        cuts = jnp.sort(jnp.hstack([age, *kinks, time]))
+
+        def piece(start: Array, end: Array) -> Array:
+            holds = (end > start) & (log_between(law.tails(start), law.tails(end)) > -1e30)
+            # An empty piece is given harmless ends, which keep its gradient finite.
+            found = self._of_piece(law, jnp.where(holds, start, age), jnp.where(holds, end, time))
+            return jnp.where(holds, found, -jnp.inf)
+
+        pieces = jax.vmap(piece)(cuts[:-1], cuts[1:])
+        return jnp.append(log_sum(pieces), law.tails(time)[1])
+
+    @staticmethod
+    def _of_piece(law: Any, earlier: Array, later: Array) -> Array:
+        start, end = law.tails(earlier), law.tails(later)
         mass = log_between(start, end)
-        # Over equal steps of probability the modes' shares are bounded and smooth.
+        # Between kinks, and over equal steps of probability, the shares are bounded and smooth.
         nodes, weights = tanh_sinh(64, 3.2)
         lower = jnp.logaddexp(jnp.maximum(start[0], -_EVER), mass + np.log(nodes))
         upper = jnp.logaddexp(jnp.maximum(end[1], -_EVER), mass + np.log(nodes[::-1]))
@@ -66,7 +81,7 @@ class ModeIncidence(Target):
         inside = jnp.isfinite(times) & (law.log_density(times) > -jnp.inf)
         shares = law.model.log_shares(jnp.where(inside, times, sum(law.span)), law.p)
         chances = log_sum(jnp.where(inside[:, None], np.log(weights)[:, None] + shares, -jnp.inf))
-        return jnp.append(mass + chances, end[1])
+        return mass + chances
 
 
 def modes_of(model: Model, question: Question) -> tuple[str, ...]:

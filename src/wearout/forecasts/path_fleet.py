@@ -63,9 +63,11 @@ class Fleet:
         subjects, own = self.subjects, self.subjects.standing[k]
         if k not in self.running or own.state == "ahead":
             return own.reading
-        if own.state == "renewed" or subjects.readings(k)[0][-1] + own.born < own.now * (1 - 1e-12):
+        if own.state == "renewed":
             return np.nan
-        case = value_case(subjects, k, 0, subjects.readings(k)[0][-1] + own.born, False)
+        case = value_case(
+            subjects, k, 0, max(subjects.readings(k)[0][-1] + own.born, own.now), False
+        )
         if "known" in vars(case) and case.known[0]:
             return float(case.known[1:].mean())
         return float(

@@ -204,10 +204,15 @@ def _weights(
         trials.refuse(crack, sizes != first[codes], "this crack has another size in an earlier row")
         said = f"The {len(sizes)} trials are of {len(first)} cracks, and each crack counts once."
         return 1 / np.bincount(codes)[codes], (said,) * (len(first) < len(sizes))
-    counts = np.unique(sizes, return_counts=True)[1]
-    if (times := np.gcd.reduce(counts)) > 1 and len(counts) >= _FEWEST_STACKED:
-        return np.full(len(sizes), 1 / times), (
-            f"Every size is repeated, so the trials are taken as {len(sizes) // times} cracks, each "
+    _, codes, counts = np.unique(sizes, return_inverse=True, return_counts=True)
+    # A few lost scores must not hide that the rest are repeats.
+    times = int(np.bincount(counts).argmax())
+    is_stacked = (counts % times == 0).mean() >= 0.75
+    times = times if is_stacked else int(np.gcd.reduce(counts))
+    if times > 1 and len(counts) >= _FEWEST_STACKED:
+        cracks = np.ceil(counts / times)
+        return (cracks / counts)[codes], (
+            f"The sizes are repeated, so the trials are taken as {cracks.sum():.0f} cracks, each "
             f"scored {times} times. If they are different cracks, label them with crack=.",
         )
     said = "Some sizes repeat, and count as independent cracks. If they are not, give crack=."

@@ -1,6 +1,6 @@
 """A probe's signal against the size of a crack, as in MIL-HDBK-1823A, Appendix G."""
 
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,6 +29,12 @@ class SignalResponse(Model):
     #: The size; the signal less the decision level; and -1 at the floor, or 1 at saturation.
     inputs: ClassVar = {"size": "(size)", "excess": "(excess)", "side": "(side)"}
     implied_curve: ClassVar = LogNormal()
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, scale: Any = None, sigma: Any = None, slope: Any = None, **slots: Any
+        ) -> None: ...
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
         score = (p.excess / p.slope - jnp.log(p.size / p.scale)) / p.sigma

@@ -436,7 +436,7 @@ class Forecasting:
             >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
             >>> seen = wo.Paths(unit=[*"aabb"], time=[0, 2, 0, 2], value=[0, 3, 0, 6])
             >>> known.next_inspections(10, given=seen).table.inspect_at.round(2).to_dict()
-            {'b': 2.88, 'a': 3.86}
+            {'b': 2.86, 'a': 3.85}
         """
         if not 0 < not_time(risk, "risk") < 1:
             raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")

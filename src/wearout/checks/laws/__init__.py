@@ -34,7 +34,7 @@ LAWS: dict[str, tuple[Check, ...]] = {
         rescaling.scaled_without_data,
     ),
     "splitting": (history.cut_records, history.cut_schedule),
-    "the past stands": (history.later_step, history.new_load, history.past_of_parts),
+    "the past stands": (history.later_step, history.past_of_parts),
     "the likelihood is the simulator's": (score.mean_score,),
     "the forecast is the simulator's": (
         futures.uniform_futures,

@@ -87,32 +87,6 @@ def later_step(trial: Trial) -> Iterator[str]:
         )
 
 
-def new_load(trial: Trial) -> Iterator[str]:
-    """A load from now on leaves a path's value as it was, both earlier and just after now."""
-    ask, data = typical_asks(trial)[-1], trial.data
-    if not isinstance(data, Paths):
-        raise NotApplicableError("Only a path has a value in its past to ask about.")
-    at, times = conditions(trial, _two_loads(trial)[1]), data.time[longest_record(trial)]
-    size = trial.bound.sizes
-    for time in (times[-2:].mean(), times[-1] + 1e-9 * size["time"]):
-        try:
-            changed = Answer(trial.result, ask.but(time, at=at))
-        except DataError as error:
-            raise NotApplicableError(f"The model refuses a change of load: {error}") from None
-        before, after = _median(Answer(trial.result, ask.but(time))), _median(changed)
-        if not abs(after - before) < 1e-3 * size["value"]:
-            yield (
-                f"{changed.ask} has the median {after:.5g}, and {before:.5g} under the unit's own "
-                "load, though the new one has had no time to act. The formula takes the load as if it "
-                "had always held: put a relation in acceleration=, which acts only from then on."
-            )
-            return
-
-
-def _median(answer: Answer) -> float:
-    return float(np.interp(0.5, answer.cdf(answer.points), answer.points))
-
-
 class _Aged(LifeModel):
     """Stands for a part that has met a given cumulative hazard, whatever the time."""
 

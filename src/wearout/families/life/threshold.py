@@ -14,6 +14,7 @@ from wearout.authoring import (
     Span,
     Theta,
     Values,
+    as_kinks,
     bounded,
     representative_times,
 )
@@ -72,6 +73,9 @@ class Threshold(Modified):
 
     def log_shares(self, t: Array, p: Values) -> Array:
         return self.base.log_shares(self._beyond(t, p)[0], p)
+
+    def kinks(self, p: Values) -> Any:
+        return [p.threshold + at for at in (0.0, *as_kinks(self.base.kinks(p)))]
 
     def quantile(self, probability: Array, p: Values) -> Array:
         return p.threshold + self.base.quantile(probability, p)

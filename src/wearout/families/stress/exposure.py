@@ -247,6 +247,9 @@ class CumulativeExposure(Modified):
         mean = self.quantile(jnp.asarray(shares), p) @ (weights / weights.sum())
         return jnp.where(jnp.isinf(self.base.mean(p)), jnp.inf, mean)
 
+    def kinks(self, p: Values) -> Any:
+        return list(jnp.moveaxis(p[_START], -1, 0))
+
     def span(self, p: Values) -> Span:
         return Span(0.0, p[self.scaled])
 
@@ -262,6 +265,15 @@ class CumulativeExposure(Modified):
             steps = {name: given.pop(name) for name in ("start", *self.stepped) if name in given}
             twin.steps = twin.sorted_steps(as_table(steps), dated)
         return LifeModel.ask_life(twin, data, given, *who, **more)
+
+    def ask_lives(self, data: Lifetimes | None, given: Lifetimes, at: Any) -> Question:
+        if changed := sorted(as_conditions(at).keys() & {*self.stepped, "start"}):
+            raise DataError(
+                f"The units of given= follow their own steps, so at= cannot set {listing(changed)}. "
+                "For a change from now on, give the unit's age= and its whole history, past and "
+                f"future, as at={{'start': [...], {self.stepped[0]!r}: [...]}}."
+            )
+        return super().ask_lives(data, given, at)
 
     def __repr__(self) -> str:
         count = len(self.steps.numbers["start"])

@@ -132,17 +132,16 @@ class Outcomes:
 
     def check_array(self, name: str, shape: tuple[int, ...]) -> None:
         """Refuse a supplied parameter that is neither one number, nor one for each row or unit."""
-        by_row = self.by_row or isinstance(self.data, Lifetimes)
-        size, what = (len(self.given), "row") if by_row else (len(self.data.units), "unit")
+        if self.spells and remembers(self.model):
+            size, what = len(self.source), "unit"  # What is hidden about it lasts its whole life.
+        elif self.by_row or isinstance(self.data, Lifetimes):
+            size, what = len(self.given), "row"
+        else:
+            size, what = len(self.data.units), "unit"
         if shape not in ((), (size,)):
             raise ValueError(
                 f"{name} must be one number, or one for each {what} of the data, which has {size}; "
                 f"not an array of shape {shape}."
-            )
-        if shape and self.spells and remembers(self.model):
-            raise ValueError(
-                f"{name} must be one number here: {self.model!r} carries a unit's past across its "
-                "start-stop rows. Supply the values to its parts' model, and put the rest in your own."
             )
         if shape and self.batch is not None:
             raise ValueError(
@@ -152,10 +151,13 @@ class Outcomes:
         if shape and any(c.name == name and c.is_element for c in self.model.coefficients()):
             raise ValueError(f"{name} is part of a vector, which is the same for every {what}.")
 
+    def _of_spells(self, array: Any) -> Any:
+        return array[self.given.unit] if remembers(self.model) else array
+
     def _at_cells(self, array: Any, cells: int) -> Any:
         """An array over the rows or units as they were given, at the padded ones."""
         if self.spells:
-            return array[layout(len(array), self.data.unit, False)[0]]
+            return self._of_spells(array)[layout(len(self.data), self.data.unit, False)[0]]
         source = self.source if self.by_row else np.arange(len(array))
         return array[source[np.minimum(np.arange(cells), len(source) - 1)]]
 
@@ -220,7 +222,9 @@ class Outcomes:
             tests = [self.draw_units(theta | dict(zip(arrays, k, strict=True)), rng) for k in kinds]
             return np.stack(tests)[kind.ravel(), np.arange(kind.size)]
         theta |= {
-            k: v[simulator.cells] if self.spells else self._at_cells(v, len(simulator.cells))
+            k: self._of_spells(v)[simulator.cells]
+            if self.spells
+            else self._at_cells(v, len(simulator.cells))
             for k, v in arrays.items()
         }
         try:

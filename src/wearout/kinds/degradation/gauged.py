@@ -53,9 +53,9 @@ class GaugedModel(Model):
         detection: Any = None,
         gauge: Any = None,
         initial: Any = None,
-        curve_draws: Any = None,
         **slots: Any,
     ) -> None:
+        curve_draws = slots.pop("curve_draws", None)  # Only a saved model gives them.
         given = {"noise": noise, "relative_noise": relative_noise, "initial": initial}
         given = {
             name: value
@@ -127,7 +127,8 @@ class GaugedModel(Model):
 
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
         if parameter.name.startswith(DETECTION):  # The lives of that model are values.
-            return super().typical(parameter, lambda k: look_up("level") if k == "time" else 1.0)
+            sized = {"time", "spread"}
+            return super().typical(parameter, lambda k: look_up("level") if k in sized else 1.0)
         return super().typical(parameter, look_up)
 
     def learn(self, data: Any) -> Self:

@@ -136,12 +136,15 @@ class GridFilter:
         last = known(self.points[-1], ahead[-1], vague)
         back, before = lax.scan(backwards, last, (steps, *moves), reverse=True)[1]
         first = start if self.model.unseen_start else (back[0], vague)
-        return (
-            jnp.append(first[0], ahead),
-            jnp.append(first[1], after),
-            jnp.append(back, ahead[-1]),
-            jnp.append(before, vague),
-        )
+        ahead, after = jnp.append(first[0], ahead), jnp.append(first[1], after)
+        back, before = jnp.append(back, ahead[-1]), jnp.append(before, vague)
+        if not self.instrument(0).is_normal:
+            # Any one reading may be wild, so at an end the next but one is the second neighbour.
+            from_earlier = jnp.append(back[0], ahead[:-1] + moves[0])
+            from_later = jnp.append(back[1:] - moves[0], ahead[-1])
+            ahead = jnp.where(after >= vague, from_later, ahead)
+            back = jnp.where(before >= vague, from_earlier, back)
+        return ahead, after, back, before
 
     def _grids(self) -> _Grid:
         """One for each point, about its reading unless its neighbours both speak against that."""

@@ -95,7 +95,7 @@ def check_monotone(model: Any, data: Paths) -> None:
             f"{data.label(row)} goes from {data.value[row - 1]:g} to {data.value[row]:g}, but in "
             f"{type(model).__name__} a path only {'rises' if model.forward > 0 else 'falls'}. If "
             f"the gauge is the cause, {remedy} noise=wo.Free(). If the part was replaced, say so with "
-            "renewed="
+            f"renewed=. Or this row, or {data.table.locate(row - 1)}, is mistyped"
         ),
     )
 

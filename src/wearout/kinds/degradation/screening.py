@@ -31,12 +31,12 @@ class Doubt(NamedTuple):
 
     Attributes:
         rows: The positions of the rows that are set aside.
-        is_ahead: Whether its last reading shows far more wear than the other rows foretell.
+        ahead: Its latest reading, if that shows far more wear than the other rows foretell; or NaN.
     """
 
     unit: int
     rows: np.ndarray
-    is_ahead: bool
+    ahead: float
     text: str
 
 
@@ -73,8 +73,9 @@ def doubts(model: Any, theta: Theta, data: Any, limit: float | None = None) -> l
     strict = model.has_errors and (model.monotone or model.looks_back)
     limit = limit or LIMIT * (1 if strict else 2)
     theta = {name: float(value) for name, value in theta.items()}
-    sizes = np.abs(_residuals(model, theta, data))
-    limits = dict.fromkeys(data.unit[sizes > limit].tolist(), limit)
+    sizes = np.abs(scores := _residuals(model, theta, data))
+    odd = (sizes > limit) | _restarts(model, data, scores, limit)
+    limits = dict.fromkeys(data.unit[odd].tolist(), limit)
     for row in np.flatnonzero((sizes > _ORDINARY) & data.plain & strict):
         if data.unit[row] not in limits and _is_a_slip(model, theta, data, int(row)):
             limits[int(data.unit[row])] = _ORDINARY
@@ -111,6 +112,8 @@ def _doubt(model: Any, theta: Theta, data: Paths, unit: int, limit: float) -> Do
             return np.full(len(rows), np.inf)
 
     scores = scored(own)
+    restarts = np.flatnonzero(_restarts(model, data.take(own), scores, limit))
+    limit = min(limit, LIMIT) if len(restarts) else limit
     beyond = np.abs(scores) > limit
     k = int(beyond.argmax() if model.from_last_reading else np.abs(scores).argmax())
     if not beyond.any() or len(own) == 1:
@@ -119,12 +122,16 @@ def _doubt(model: Any, theta: Theta, data: Paths, unit: int, limit: float) -> Do
     slips = []
     for j in range(max(k - 2, 0), min(k + 2, len(own))):
         rest = np.delete(own, j)
-        if not data.failed[own[j]] and np.abs(scored(rest)).max() <= limit:
+        sizes = np.abs(scored(rest))
+        near = sizes[max(j - 1, 0) : j + 2].max()
+        if not data.failed[own[j]] and sizes.max() <= limit and near <= LIMIT:
             left, is_long = scored(rest, False), (scores[k] > 0) == (j == k)
             slips.append((np.abs(left).max() > _ORDINARY, is_long, left @ left, j))
     if slips:
         _, is_long, _, k = min(slips)
         aside = own[k : k + 1]
+    elif len(restarts):
+        k, is_long, aside = restarts[0], False, own[restarts[0] :]
     else:
         is_long, one_way = scores[k] > 0, model.monotone or model.looks_back
         aside = own[k:] if one_way and k else own[:0]
@@ -136,21 +143,36 @@ def _doubt(model: Any, theta: Theta, data: Paths, unit: int, limit: float) -> Do
             and data.found[own[0] : aside[0]].any()
         ):
             aside = np.append(aside[0] - 1, aside)
-    is_ahead = bool(
-        own[-1] in aside
-        and data.sized[own[-1]]
-        and scored(np.append(np.setdiff1d(own, aside), own[-1]))[-1] > _ORDINARY
-    )
-    return Doubt(unit, aside, is_ahead, _in_words(model, data, own[k], aside, is_long, is_ahead))
+    kept, way = np.setdiff1d(own, aside), model.sign or 1
+    if len(own) == 2 and scores[-1] > limit:  # Either may be wrong, and the last is the danger.
+        k, is_long, kept, aside = 1, True, own[:1], own[1:]
+    latest = aside[(data.time[aside] == data.time[own[-1]]) & data.sized[aside]]
+    long = [row for row in latest if scored(np.append(kept[kept < row], row))[-1] > _ORDINARY]
+    long += [row for row in latest if data.bound[row] == way and is_long]
+    ahead = way * max((way * data.value[row] for row in long), default=np.nan)
+    return Doubt(unit, aside, ahead, _in_words(model, data, own[k], aside, is_long, bool(long)))
+
+
+def _restarts(model: Any, data: Paths, scores: np.ndarray, limit: float) -> np.ndarray:
+    """The rows at which a path falls back towards its start, as after a repair.
+
+    A fall counts if it undoes half of the wear so far. Undoing nine tenths, it needs no more than
+    the usual residual, even in a model whose paths may jump.
+    """
+    wear = (model.sign or 1) * np.where(data.plain, data.value, np.nan)
+    later = ~data.first & data.plain & np.roll(data.plain, 1)
+    start, before = wear[data.first][np.cumsum(data.first) - 1], np.roll(wear, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        undone = np.where(later & (before > start), (before - wear) / (before - start), 0.0)
+    return ((undone > 0.5) & (scores < -limit)) | ((undone > 0.9) & (scores < -LIMIT))
 
 
 def _in_words(
     model: Any, data: Paths, row: int, aside: np.ndarray, is_long: bool, is_ahead: bool
 ) -> str:
     way = "above" if is_long == ((model.sign or 1) > 0) else "below"
-    seen = (
-        f"reads {data.value[row]:g} at {data.clock[row]:.10g}, far {way} what its other rows allow"
-    )
+    value = ("", ">", "<")[int(data.bound[row])] + f"{data.value[row]:g}"
+    seen = f"reads {value} at {data.clock[row]:.10g}, far {way} what its other rows allow"
     if not data.found[row]:
         seen = f"shows nothing at {data.clock[row]:.10g}, though by its other rows that could hardly be"
     others = ", ".join(str(data.table.origin[each]) for each in aside[:9] if each != row)

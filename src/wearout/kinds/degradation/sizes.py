@@ -38,7 +38,7 @@ def of_steps(model: Any, data: Paths) -> dict[str, float]:
         return {"time": time, "step": time, "value": level, "level": level}
     if data.first.all():
         raise DataError(
-            f"Column {data.names['unit']!r}: no unit has two readings, and "
+            f"Column {data.names['unit']!r}: no unit has two readings with a value, and "
             f"{type(model).__name__} models the steps between them. For destructive tests use "
             "wo.PathRegression."
         )

@@ -152,12 +152,14 @@ class Subjects:
             if past.removed[row] < np.inf and past.is_latest[unit]:
                 own = Standing(past.removed[row], past.removed[row], np.nan, "renewed")
             elif doubt is not None and not own.state:
-                if doubt.is_ahead and not self.model.from_last_reading:
+                is_ahead = not np.isnan(doubt.ahead)
+                if is_ahead and not self.model.from_last_reading:
                     cause = doubt.text.partition(". ")[0]
                     raise DataError(
                         f"{cause}. No curve follows such a jump, so correct or drop it."
                     )
-                own = own._replace(state="ahead" if doubt.is_ahead else "doubted", doubt=doubt.text)
+                own = own._replace(state="doubted", doubt=doubt.text)
+                own = own._replace(state="ahead", reading=doubt.ahead) if is_ahead else own
                 aside.append(doubt.rows)
                 warn(doubt.text)
             self.standing.append(own)
@@ -295,7 +297,7 @@ class Subjects:
             now_in_force=in_force,
             elsewhere=self.elsewhere,
             inspected=inspected,
-            has_steps=not past.first.all(),
+            has_steps=not (past.whole or past).first.all(),
             waits=np.maximum(ends - begins, 0.0),
             until=until,
             new=self.new,

@@ -86,7 +86,7 @@ def rest_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     """Whether a crack was seen to grow where the law says that it rests."""
     if not asked.has_steps or "threshold" not in theta or theta.get("threshold.sd", 0.0):
         return []
-    past, found = asked.past, []
+    past, found = asked.past.whole or asked.past, []
     if not past.sized.any():
         return []
     top = tested_loading(model, past.take(past.sized))[2].at("top")
