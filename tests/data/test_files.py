@@ -85,6 +85,7 @@ def test_forms_of_text(saved, content, hours):
         ('hours,note\n1,"\n2,a\n3,"\n4,b\n', "Line 2: a quotation mark"),
         ('Rig\n\nhours,note\n1,"a\nb"\n\n-2,c\n3,d\n', "line 7: -2 is negative"),
         ("hours,status\nabout 5,F\n6,F\n7,F\n", "line 2: 'about 5' is not a number"),
+        ("id,hours,mm,note\nA,n/a,n/d,\nB,6,1,\nC,7,2,\nD,8,3,x\n", "line 2: the cell is empty"),
         ("hours\nn/a\n6\n7\n8\n", "line 2: the cell is empty"),
         ("hours\nsoon\n6\n7\n8\n", "header is taken to be line 2"),
         ("hours,n\n10⁷,1\n5,1\n", "'10⁷' is not a number"),

@@ -115,7 +115,7 @@ def find_header(rows: Sequence[Row]) -> int | None:
             continue
         if best is not None and best < last_values and _repeats(row, rows[best]):
             break  # the rows between two copies of a header are data
-        below_header = best is not None and best_rank[2] and filled[best] == filled[at]
+        below_header = best is not None and best_rank[2] and filled[best] >= filled[at]
         spoilt = any((j, row[j]) in words or _is_spoilt(row[j]) for j in filled[at])
         if below_header and spoilt:
             continue  # a first row of data with a spoilt number
