@@ -15,8 +15,9 @@ from wearout.contract.parameters import declared_by
 
 PUBLIC = [getattr(wo, name) for name in wo.__all__]
 KINDS = [k for k in PUBLIC if isinstance(k, type) and issubclass(k, wo.Model | wo.Relation)]
-# The arguments of a SystemLife are those that wo.series and its like work out.
-KINDS = [k for k in KINDS if k not in (*BASES, wo.SystemLife)]
+# The arguments of a SystemLife are those that wo.series and its like work out, and only
+# detection_curve lays out data for a SignalResponse.
+KINDS = [k for k in KINDS if k not in (*BASES, wo.SystemLife, wo.SignalResponse)]
 COLUMNS = {"a": [300, 340, 390], "b": [310, 370, 320, 400], "plan": [1, 2], "lot": list("xyz")}
 COLUMNS["batch"] = [2, 1]
 COVARIATES = {name: np.resize(values, 12) for name, values in COLUMNS.items()}
@@ -188,7 +189,9 @@ def typical(bound):
 @pytest.mark.slow
 # These rising paths are also declared as falling, and as destroyed by a reading.
 @pytest.mark.filterwarnings(
-    "ignore:Already crossed", "ignore:The forecast for unit 0 is that of a new"
+    "ignore:Already crossed",
+    "ignore:The forecast for unit 0 is that of a new",
+    "ignore:.*all are used",
 )
 @pytest.mark.parametrize("kind", KINDS, ids=lambda k: k.__name__)
 def test_an_option_changes_a_number_or_is_refused(kind, monkeypatch):

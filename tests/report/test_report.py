@@ -120,7 +120,7 @@ def test_paths_that_do_not_fit_are_tested_too(page):
     wear = np.outer(slopes, time) + 0.05 * np.sin(np.arange(72)).reshape(8, 9)
     paths = wo.Paths(unit=np.repeat(range(8), 9), time=np.tile(time, 8), value=wear.ravel())
     found = page(wo.fit(wo.WienerProcess(), paths), threshold=30, start=(0, 0), method="wald")
-    assert "successive residuals are correlated (p = 0.005)" in found.text["answer"]
+    assert "successive residuals are correlated (p = 0.005)" in found.text["parts"]
 
 
 @pytest.mark.slow

@@ -168,9 +168,13 @@ def _of_results(
     )
     data = getattr(data, "whole", None) or data
     return {
-        "Parts": list(parts_section(parts)) if parts else [],
+        "Parts": [*_cautions(said), *parts_section(parts)] if parts else [],
         "Doubtful rows": _cautions(doubts),
-        "A new unit" if parts else "Answer": [*answer, *_cautions(said), *(found.plans or picture)],
+        "A new unit" if parts else "Answer": [
+            *answer,
+            *_cautions([] if parts else said),
+            *(found.plans or picture),
+        ],
         "Forecasts": [*found.section, *(picture if found.plans else [])],
         "Checks": [*_cautions(rest), *checks],
         "Data": [] if data is None else list(sections.data_in_brief(data, columns)),

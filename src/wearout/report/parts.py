@@ -38,6 +38,9 @@ def parts_section(parts: Parts) -> Iterator[Html]:
         )
     )
     shown = shown.assign(
+        **{k: _rounded_down(shown[k], 3) for k in ("lower", "due_in") if k in shown}
+    )
+    shown = shown.assign(
         **{
             k: shown[k].map(_brief)
             for k in ("size", "lower", "estimate", "due_in", "probability")
@@ -50,15 +53,17 @@ def parts_section(parts: Parts) -> Iterator[Html]:
     if len(rest := shown[cut:]):
         yield markup.folded(f"The other {len(rest):,} parts", markup.table(rest, "part", digits=7))
     basis = f"A size is the median of the true value. Intervals: {percent}, {parts.method}."
-    yield tag("p", " ".join([*parts.assumes, basis]), class_="aside")
+    yield tag("p", " ".join([f"This is the {parts.about}.", *parts.assumes, basis]), class_="aside")
 
 
 def _brief(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _rounded_down(times: pd.Series) -> pd.Series:
-    unit = 10.0 ** np.floor(np.log10(times.where(np.isfinite(times) & (times > 0), 1.0)) - 3)
+def _rounded_down(times: pd.Series, digits: int = 4) -> pd.Series:
+    unit = 10.0 ** np.floor(
+        np.log10(times.where(np.isfinite(times) & (times > 0), 1.0)) + 1 - digits
+    )
     return np.floor(times / unit) * unit
 
 

@@ -99,7 +99,7 @@ def parts_of(fleet: Fleet, risk: float, level: Level, within: Any, method: str |
     )
     assumes.insert(
         0,
-        f"Times count from each part's last inspection. By its next one a part has a chance of "
+        f"Lives and waits count from each part's last inspection. By its next one a part has a chance of "
         f"{number(float(risk))} of having reached the limit, so that inspection must not miss.",
     )
     doubts = tuple(own.doubt for own in standing if own.doubt)
