@@ -74,4 +74,7 @@ def test_the_report_holds_the_chance_and_the_plan(folder):
     ],
 )
 def test_half_a_question_is_refused(run, options, message):
-    assert message in run(f"fit field.csv --model weibull --time mileage {options}").complaint
+    assert (
+        message
+        in run(f"fit field.csv --model weibull --time mileage --failed failed {options}").complaint
+    )

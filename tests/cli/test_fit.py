@@ -244,10 +244,17 @@ def test_a_mistake_gives_one_line(run, folder, line, cause):
 
 
 def test_a_file_cannot_steer_the_terminal(run):
-    Path("lots.csv").write_text("hours,lot\n10,a\x1b[2J\n30,a\x1b[2J\n")
+    Path("lots.csv").write_text("hours,lot\n10,a\x1b[2J\n30,a\x1b[2J\n" + "20,b\n" * 80)
     out = run("fit lots.csv --model exponential --time hours --by lot --quantiles 0.5").out
     assert "a\\x1b[2J" in out
     assert "\x1b" not in out
+
+
+def test_a_status_is_named_or_waived(run):
+    Path("lives.csv").write_text("hours,status\n10,A\n30,B\n")
+    line = "fit lives.csv --model exponential --time hours"
+    assert "or give --all-failed" in run(line).complaint
+    assert "2 failed" in run(f"{line} --all-failed").out
 
 
 def test_bundled_tables_are_listed_and_exported(run):

@@ -64,7 +64,7 @@ def test_after_a_drop_in_load_only_the_longer_cracks_go_on():
     assert float(forecast.cdf(1e10).estimate) == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*far below what its other rows allow")
+@pytest.mark.filterwarnings("ignore:.*far above what its other rows allow")
 def test_growth_below_the_threshold_is_pointed_out():
     result = known(law=wo.Paris(threshold=4), noise=1e-6)
     with pytest.warns(wo.WearoutWarning, match="unit 'A' has grown.*below the threshold of 4"):

@@ -253,6 +253,7 @@ def _add_data(command: _Parser) -> None:
     add("--history", metavar="FILE", help="a table of covariates that change between readings")
     add("--fixed", choices=("time", "value"), help="which of a path's two was set in advance")
     add("--destructive", action="store_true", help="in place of --unit: each row is a specimen")
+    add("--all-failed", action="store_true", help="in place of --failed: every life is a failure")
     add("--one-unit", action="store_true", help="in place of --unit: the file is one specimen")
     add("--wide", action="store_true", help="a column for each unit, beside --time or --value")
     add("--units", metavar="A,B", help="with --wide: the units' columns, if there are others")

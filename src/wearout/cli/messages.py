@@ -62,6 +62,7 @@ def _rules() -> list[tuple[str, str | Callable[[re.Match[str]], str]]]:
     return [
         (r"read_table\(path, ([^()]*)\)", r"\1"),
         (r"wo\.load\(path, model=\.\.\.\)", "--model FILE.py"),
+        (r"failed=True", "--all-failed"),
         (r"day_first=True", "--day-first"),
         (r"day_first=False", "--month-first"),
         (r"model\.(fix)\(\{([^}]*)\}\)", _pairs),

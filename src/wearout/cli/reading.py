@@ -85,6 +85,10 @@ def keywords_of(options: Namespace) -> dict[str, Any]:
         raise UsageError(
             "--destructive goes with --value, and takes the place of --unit or --wide."
         )
+    if options.all_failed:
+        if options.failed or options.censored:
+            raise UsageError("--all-failed takes the place of --failed and --censored.")
+        given["failed"] = True
     if options.one_unit:
         if options.unit or options.wide or options.destructive:
             raise UsageError("--one-unit takes the place of --unit, --wide and --destructive.")
