@@ -73,6 +73,8 @@ def level_behind(trial):
     model, data, ask = trial.bound, trial.data, typical_asks(trial)[:2][-1]
     if not isinstance(model, wo.DegradationModel) or trial.model.sign is not None or model.monotone:
         raise NotApplicableError("Only a path of no declared direction can go either way.")
+    if isinstance(model, wo.LogarithmicPath):
+        raise NotApplicableError("It starts at infinity, and so has been at every level behind it.")
     level = model.sign * ((model.sign * data.value).min() - 2 * model.sizes["value"])
     try:
         answer = Answer(trial.result, ask.but(level))
