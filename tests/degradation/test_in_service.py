@@ -148,7 +148,11 @@ def test_a_length_far_beyond_the_data_is_warned_of():
             "row 1: .*initial=",
         ),
         (wo.CrackGrowth(), NEVER_FOUND, "nothing was ever found"),
-        (wo.CrackGrowth(), NEVER_FOUND.assign(found=[0, 0, 0, 1, 0]), "nothing was ever|no size"),
+        (
+            wo.CrackGrowth(),
+            NEVER_FOUND.assign(found=[0, 0, 0, 1, 0]),
+            "nothing was ever found and sized",
+        ),
         (None, FOUND_THEN_MISSED.assign(found=0), "row 3: nothing was found.*reads 1.9"),
         (None, NEVER_FOUND.assign(found="maybe"), "row 1: 'maybe' does not say whether"),
     ],

@@ -10,9 +10,10 @@ import pandas as pd
 
 from wearout.cli import choosing, reading
 from wearout.data import Events, Lifetimes, Paths, columns
-from wearout.errors import DataError, collecting, warn
+from wearout.errors import DataError, warn
 from wearout.forecasts.path_fleet import OVER
 from wearout.kinds.intensity.spells import input_values
+from wearout.report.default_forecasts import listed_parts
 from wearout.results import Forecast, Result
 from wearout.results.description import ENDS, leading
 from wearout.results.parts import Parts
@@ -57,26 +58,23 @@ def parts_in(
     result: Result, data: Paths, at: Mapping[str, Any], options: Namespace
 ) -> tuple[Parts, pd.DataFrame]:
     """The parts of a fleet of paths, and their table with any plans."""
-    planned = options.until is not None
-    with collecting() as raised:
-        parts = result.next_inspections(
-            options.threshold,
-            0.01 if planned or options.risk is None else options.risk,
-            options.level,
-            given=data,
-            within=options.within,
-            usage=reading.usage(options.usage),
-            at=at,
-            geometry=choosing.geometry(options.geometry),
-            method=options.method,
-        )
-    for text, kind in raised.items():
-        if not text.startswith("Already crossed"):  # The table says so.
-            warn(text, kind)
+    parts = listed_parts(
+        result,
+        options.threshold,
+        options.risk,
+        options.until,
+        options.level,
+        given=data,
+        within=options.within,
+        usage=reading.usage(options.usage),
+        at=at,
+        geometry=choosing.geometry(options.geometry),
+        method=options.method,
+    )
     table = parts.table.reset_index()
     if not len(rows := np.flatnonzero(~table.status.isin(OVER))):
         raise DataError(f"No unit is left to forecast: each is marked {table['status'][0]!r}.")
-    if planned:
+    if options.until is not None:
         table = table.drop(columns=["inspect_within", "inspect_at"])
         table = table.assign(**_inspections(result, data, at, options, table.unit.to_numpy(), rows))
     return parts, table

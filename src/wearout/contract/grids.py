@@ -32,8 +32,7 @@ def has_grid(model: Any, data: Any) -> bool:
     return any(map(model.has_grid, parts_of(rows_to_sum(model, data))))
 
 
-def _totals(model: Any, data: Any, thetas: Sequence[Theta]) -> np.ndarray:
-    rows = rows_to_sum(model, data)
+def _totals(model: Any, rows: Rows, thetas: Sequence[Theta]) -> np.ndarray:
     floats = ({name: float(value) for name, value in theta.items()} for theta in thetas)
     return np.array([total_on_grid(model, theta, rows) for theta in floats])
 
@@ -43,7 +42,8 @@ def corrections(model: Any, data: Any, thetas: Sequence[Theta]) -> np.ndarray:
     if model.grid_level > FINEST or not has_grid(model, data):
         return np.zeros(len(thetas))
     finer = model.with_grid_level(model.grid_level + 1)
-    gains = _totals(finer, data, thetas) - _totals(model, data, thetas)
+    better, used = (_totals(each, rows_to_sum(each, data), thetas) for each in (finer, model))
+    gains = better - used
     return np.where(np.isfinite(gains), gains, 0.0)
 
 
@@ -51,7 +51,8 @@ def fine_enough(
     model: Any, data: Any, thetas: Sequence[Theta], tolerance: float = TOLERANCE
 ) -> tuple[Any, str | None]:
     """The model on the coarsest grid that will do at these values, and a warning if none does."""
-    rows, used = rows_to_sum(model, data), _totals(model, data, thetas)
+    rows = rows_to_sum(model, data)
+    used = _totals(model, rows, thetas)
     weights = (part.weight.reshape(len(part.weight), -1) for part in parts_of(rows))
     units = sum(weight.any(axis=1).sum() for weight in weights)
     tolerance = max(tolerance, model.grid_tolerance + model.grid_tolerance_of_a_unit * (units - 1))
@@ -60,7 +61,7 @@ def fine_enough(
         if level > FINEST + 1:
             return model, None
         finer = model.with_grid_level(level)
-        better = _totals(finer, data, thetas)
+        better = _totals(finer, rows_to_sum(finer, data), thetas)
         both = np.isfinite(used) & np.isfinite(better)
         error = np.abs(used[both] - better[both]).max(initial=0.0)
         if error <= tolerance:

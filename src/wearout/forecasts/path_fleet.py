@@ -50,9 +50,7 @@ class Fleet:
         if case.known[0]:
             return "reached"
         values = self.subjects.readings(k)[1]
-        read = self.subjects.past.sized[self.subjects.starts[self.subjects.positions[k]] :][
-            : len(values)
-        ]
+        read = self.subjects.past.sized[self.subjects.rows_of(k)]
         if case.new or not (read & (case.side * (values - level) >= 0)).any():
             return _WORDS.get(own.state, "in service")
         short = targets.tails(self.source.model, case, self.source.vector[None], own.now)[1].item()

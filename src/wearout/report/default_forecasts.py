@@ -152,11 +152,17 @@ def fleet_parts(result: Result, asked: Questions) -> Parts | None:
         return None
     single = asked.periods is None and np.size(asked.within) == 1 and asked.within is not None
     within = np.ravel(as_time(asked.within, result.is_dated(), "within="))[0] if single else None
-    risk = 0.01 if asked.risk is None or asked.until is not None else asked.risk
+    decided = asked.threshold, asked.risk, asked.until, asked.level
+    return listed_parts(result, *decided, within=within, usage=asked.usage)
+
+
+def listed_parts(
+    result: Result, threshold: float, risk: float | None, until: Any, level: float, **more: Any
+) -> Parts:
+    """`next_inspections` for a table that is shown. With ``until``, the risk is that of a plan."""
+    risk = 0.01 if risk is None or until is not None else risk
     with collecting() as raised:
-        parts = result.next_inspections(
-            asked.threshold, risk, asked.level, within=within, usage=asked.usage
-        )
+        parts = result.next_inspections(threshold, risk, level, **more)
     for text, kind in raised.items():
         if not text.startswith("Already crossed"):  # The table says so.
             warn(text, kind)

@@ -38,7 +38,7 @@ def screened(model: Model, data: Any) -> Any:
         return data
     # Clean data have about one residual beyond this.
     odd = -special.ndtri(0.5 / max(len(data), 150))
-    theta, wrong = _rough_fit(bound, data), 0
+    theta, wrong, judged = _rough_fit(bound, data), 0, None
     for _ in range(_ROUNDS):
         if not len(rows := unexplained(theta, odd)[0]):
             break
@@ -47,10 +47,11 @@ def screened(model: Model, data: Any) -> Any:
         except DataError:
             break
         # Each wrong row that comes to light may have hidden another.
-        before, wrong = wrong, len(unexplained(theta)[0])
+        judged = unexplained(theta)
+        before, wrong = wrong, len(judged[0])
         if wrong <= before:
             break
-    rows, said = unexplained(theta)
+    rows, said = judged or unexplained(theta)
     if len(said) > max(3, len(data.units) / 3):
         # So many wrong records are less likely than a wrong model.
         return data.setting_aside(rows[:0], [_misfit(len(said), said[0])])

@@ -44,7 +44,7 @@ def ask_path(
             )
         if (
             model.looks_back
-            and subjects.past.bound[subjects.starts[subjects.positions[which] + 1] - 1] > 0
+            and subjects.past.bound[subjects.rows_of(which)][-1] > 0
             and own.state != "renewed"
         ):
             raise DataError(
@@ -76,11 +76,11 @@ def value_case(subjects: Subjects, which: int, condition: int, time: float, meas
     if not fields["start_is_known"]:
         fields["time"] = max(time, 1e-9 * model.sizes["time"])
     if not model.from_last_reading or fields["time"] > times[-1]:
-        return ValueCase(**fields, known=np.array([0.0, 0.0, 1.0]))
+        return ValueCase(**fields, known=_OPEN)
     nearest = np.abs(times - time).argmin()
     read = abs(times[nearest] - time) <= 1e-12 * model.sizes["time"]
     certain = read and (model.exact_readings or measured or fields["new"])
-    certain &= afresh or subjects.past.plain[subjects.starts[subjects.positions[which]] + nearest]
+    certain &= afresh or subjects.past.plain[subjects.rows_of(which)][nearest]
     if certain or (len(times) == 1 and model.resolution and not model.has_errors):
         half = 1e-12 * model.sizes["level"] if certain else model.resolution / 2  # type: ignore[operator]
         known = np.array([1.0, values[nearest] - half, values[nearest] + half])
@@ -155,8 +155,8 @@ def _seen(subjects: Subjects, which: int, level: float, side: float) -> tuple[An
     model, past, own = subjects.model, subjects.past, subjects.standing[which]
     if subjects.unseen or own.state == "renewed" or (subjects.new and not model.from_last_reading):
         return _OPEN, False
-    (times, values), first = subjects.readings(which), subjects.starts[subjects.positions[which]]
-    rows, excess = slice(first, first + len(times)), side * (values - level)
+    (times, values), rows = subjects.readings(which), subjects.rows_of(which)
+    excess = side * (values - level)
     # A reading that is censored on the near side may not have got there.
     excess[(past.bound[rows] == -side) | ~past.sized[rows]] = -1.0
     if own.state == "failed":

@@ -186,9 +186,13 @@ class Subjects:
         """One of the units asked about, as a message names it."""
         return self.past.label(self.starts[self.positions[which]])
 
+    def rows_of(self, which: int) -> slice:
+        """Where one of the units asked about lies in `past`."""
+        return slice(*self.starts[self.positions[which] :][:2])
+
     def readings(self, which: int) -> tuple[np.ndarray, np.ndarray]:
         """The times and values of one of the units asked about."""
-        own = slice(*self.starts[self.positions[which] :][:2])
+        own = self.rows_of(which)
         return self.past.time[own], self.past.value[own] * (not self.unseen)
 
     def fields(self, which: int, condition: int) -> dict[str, Any]:
