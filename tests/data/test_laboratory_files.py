@@ -173,3 +173,16 @@ def test_a_status_or_a_count_is_not_dropped_in_silence(column, message):
 def test_a_mean_stress_is_known_by_its_symbol(name):
     with pytest.raises(wo.DataError, match="ratios="):
         wo.Spectrum.from_table({"range": [80, 50], "count": [1, 9], name: [40, 60]})
+
+
+def test_tables_that_the_library_builds_are_not_searched_for_a_status_or_a_count():
+    like = wo.Lifetimes(time=[3, 5, 8], covariates={"count": [1, 4, 2], "status": [0, 1, 0]})
+    model = wo.Exponential(scale=wo.LogLinear("count"))
+    assert len(model.simulate(wo.fit(model, like).params, like=like, seed=0)) == 3
+    assert like.rounded(1).tally()["units"] == 3
+    trials = {"size": [1, 2, 3, 4, 5], "signal": [1.1, 1.8, 3.3, 3.9, 5.2]}
+    plain, marked = (
+        wo.detection_curve(trials | more, size="size", signal="signal", decision=2.5)
+        for more in ({}, {"status": list("ababa")})
+    )
+    assert repr(plain) == repr(marked)

@@ -11,6 +11,7 @@ from wearout.checks.common import life_parts
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
 from wearout.data import Events, Lifetimes
+from wearout.data.lifetimes import derived_lifetimes
 from wearout.forecasts.life_curves import quantile_table
 from wearout.kinds import LifeModel
 from wearout.kinds.life.laws import LifeCase
@@ -94,7 +95,7 @@ def cox_snell(result: Result) -> Lifetimes:
     own["weight" if data.weighted else "count"] = data.count
     table = dict(data.table) | {f"residual_{key}": values for key, values in own.items()}
     keywords: dict[str, Any] = {key: f"residual_{key}" for key in own}
-    return Lifetimes(table, **keywords)
+    return derived_lifetimes(table, **keywords)
 
 
 def _hazard_transforms(result: Result, data: Events) -> Lifetimes:
@@ -103,7 +104,9 @@ def _hazard_transforms(result: Result, data: Events) -> Lifetimes:
     ends = np.flatnonzero(data.failed | data.last)
     hazards = np.add.reduceat(spell_hazards(result), np.append(0, ends[:-1] + 1))
     own = {"residual": np.maximum(hazards, 1e-300), "residual_failed": data.failed[ends]}
-    return Lifetimes(dict(data.table.take(ends)) | own, time="residual", failed="residual_failed")
+    return derived_lifetimes(
+        dict(data.table.take(ends)) | own, time="residual", failed="residual_failed"
+    )
 
 
 def medians(result: Result) -> np.ndarray:

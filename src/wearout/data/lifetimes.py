@@ -113,6 +113,28 @@ class Lifetimes:
         _check_keywords({name for name, given in keywords.items() if given is not None})
         if codes is not None and failed is None and censored is None:
             raise DataError("codes= explains a column of statuses: name it with failed=.")
+        ends = self._read(table, keywords, birth_law, codes, as_of, covariates)
+        if "time" in self.names and not self.names.keys() & {
+            "failed",
+            "censored",
+            "since",
+            "until",
+        }:
+            _refuse_unmarked_run_outs(self.table, self.names["time"], *ends)
+        _refuse_unread_columns(
+            self.table, self.names, () if covariates is None else covariates, ends[1]
+        )
+
+    def _read(
+        self,
+        table: Any,
+        keywords: dict[str, Any],
+        birth_law: Any,
+        codes: Mapping[Any, str] | None = None,
+        as_of: Any = None,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Set the attributes. Returns the ends of each life as the table has them."""
         if isinstance(as_of, pd.Series):
             keywords["as_of"], as_of = as_of, "as_of"
         table, names = gather(table, keywords, covariates)
@@ -123,9 +145,6 @@ class Lifetimes:
         ends = (
             _from_times(table, names, codes) if "time" in names else _from_intervals(table, names)
         )
-        if "time" in names and not names.keys() & {"failed", "censored", "since", "until"}:
-            _refuse_unmarked_run_outs(table, names["time"], *ends)
-        _refuse_unread_columns(table, names, () if covariates is None else covariates, ends[1])
         self.births = read_births(table, names, *ends, birth_law) if "born_by" in names else None
         ages = ends if self.births is None else self.births.widest()
         self.lower, self.upper = map(columns.frozen, ages)
@@ -139,6 +158,7 @@ class Lifetimes:
         self.unit = columns.labels(table, names["unit"])[1] if "unit" in names else None
         if self.has_spells:
             check_spells(self)
+        return ends
 
     @classmethod
     def from_warranty(
@@ -333,7 +353,7 @@ class Lifetimes:
             k: v for k, v in self.names.items() if k not in ("time", "failed", "censored", "since")
         }
         law = None if self.births is None else self.births.law
-        return Lifetimes(table, **(kept | ends), birth_law=law)  # type: ignore[arg-type]
+        return derived_lifetimes(table, law, **(kept | ends))
 
     def tally(self) -> dict[str, Any]:
         """How many units there are, and what became of them. Weights may make these fractions."""
@@ -351,6 +371,13 @@ class Lifetimes:
     def __repr__(self) -> str:
         amounts = ", ".join(f"{n:,} {what}" for what, n in self.tally().items())
         return f"Lifetimes: {amounts}" + f"; {self.reading}" * bool(self.reading)
+
+
+def derived_lifetimes(table: Any, birth_law: Any = None, **keywords: Any) -> Lifetimes:
+    """From a table that the library has made, in which no status or count can be overlooked."""
+    data = object.__new__(Lifetimes)
+    data._read(table, keywords, birth_law)
+    return data
 
 
 def _check_keywords(given: set[str]) -> None:

@@ -12,6 +12,7 @@ from wearout.contract import Model, Theta, Values
 from wearout.contract.laws import Law
 from wearout.contract.questions import Case, Question
 from wearout.data import Lifetimes, columns, status
+from wearout.data.lifetimes import derived_lifetimes
 from wearout.data.table import Table, as_table, gather, names_columns
 from wearout.errors import DataError, FitError, NoMaximumError, collecting
 from wearout.families.life import Defective, LogLogistic
@@ -171,14 +172,14 @@ def detection_curve(
         if model is not None or ceiling not in (None, False):
             raise TypeError("model= and ceiling= are for hits and misses, and not for signal=.")
         own = _signals(trials, names["signal"], sizes, (decision, floor, saturation), log_signal)
-        data = Lifetimes(trials.assign(own), time="(size)", **counted)
+        data = derived_lifetimes(trials.assign(own), time="(size)", **counted)
         return DetectionCurve(fit(SignalResponse(), data), names["size"], notes)
     if (decision, floor, saturation) != (None,) * 3 or log_signal:
         raise TypeError("decision=, floor=, saturation= and log_signal= go with signal=.")
     hit, model = status.finds(trials, names["found"]), LogLogistic() if model is None else model
     _check_hits(sizes, hit, names["found"], model)
     ends = {"missed at": np.where(hit, 0.0, sizes), "found at": np.where(hit, sizes, np.inf)}
-    data = Lifetimes(trials.assign(ends), lower="missed at", upper="found at", **counted)
+    data = derived_lifetimes(trials.assign(ends), lower="missed at", upper="found at", **counted)
     result, said = _with_ceiling(model, data, ceiling)
     return DetectionCurve(result, names["size"], (*notes, *said))
 

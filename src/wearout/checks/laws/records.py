@@ -8,6 +8,7 @@ import numpy as np
 from wearout.checks.laws.trial import NotApplicableError
 from wearout.data import Events, GrowthRates, Lifetimes, Paths
 from wearout.data.columns import as_written
+from wearout.data.lifetimes import derived_lifetimes
 from wearout.data.table import Table
 
 Change = Callable[[np.ndarray], np.ndarray]
@@ -49,7 +50,7 @@ def _made(data: Any, rows: np.ndarray, own: Columns, history: Columns | None = N
         names["period_count"] = data.table.resolve(data.names["period_count"])
     table = data.table.take(rows).assign({names[k]: values for k, values in own.items()})
     if isinstance(data, Lifetimes):
-        return Lifetimes(table, **names)  # type: ignore[arg-type]
+        return derived_lifetimes(table, **names)
     names["unit"] = data.names["unit"]
     if not isinstance(data, Paths):
         return type(data)(table, **names)

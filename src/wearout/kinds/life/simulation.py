@@ -14,6 +14,7 @@ from wearout.contract.own_code import overrides_any
 from wearout.contract.rows import Rows, covariate_keys, group_codes
 from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
+from wearout.data.lifetimes import derived_lifetimes
 from wearout.data.table import Table
 from wearout.errors import DataError, TooManyUnitsError
 from wearout.kinds.life import past
@@ -258,7 +259,7 @@ class LifeSimulator:
             made = made.in_days(keywords[keyword] for keyword in times)
         if like.unit is not None:
             made = made.take(unpadded(rows.weight) > 0).renumbered()
-        data = Lifetimes(made, **keywords, birth_law=law)  # type: ignore[arg-type]
+        data = derived_lifetimes(made, **keywords, birth_law=law)
         data.warranty = like.warranty
         return data
 
@@ -309,7 +310,7 @@ def run_test(
     model: "LifeModel", params: Mapping[str, float], test: LifeTest, rng: np.random.Generator
 ) -> Lifetimes:
     """One run of a planned test."""
-    units = Lifetimes(test.conditions, time=np.ones(test.units))
+    units = derived_lifetimes(test.conditions, time=np.ones(test.units))
     model = model.bind(units)
     lives, modes = LifeSimulator(model, units).lives(model.complete(params), rng, 1)
     lives = _recordable(lives[0], model, float(np.median(np.abs(lives))))
@@ -318,7 +319,7 @@ def run_test(
         raise DataError(f"Some units of {model!r} never fail, so the test must end: give until=.")
     failed = lives == time
     mode = None if modes is None else _labels(model, modes[0], failed)
-    return Lifetimes(test.conditions, time=time, failed=failed, mode=mode)
+    return derived_lifetimes(test.conditions, time=time, failed=failed, mode=mode)
 
 
 def _recordable(lives: np.ndarray, model: "LifeModel", size: float) -> np.ndarray:
