@@ -1,17 +1,18 @@
 """Check a likelihood's quadrature against a finer one, and refine it until the two agree."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 from jax import Array
 
 from wearout.contract import effects
+from wearout.contract.coordinates import as_theta
 from wearout.contract.declaration import Theta
 from wearout.contract.rows import Rows
 from wearout.contract.tiers import parts_of, rows_to_sum
-from wearout.numerics.compiling import compiled
+from wearout.numerics.compiling import Flattened, compiled
+from wearout.numerics.workers import cores, in_threads
 
 #: The finest level that is used. One more exists, to check it against.
 FINEST = 2
@@ -21,10 +22,25 @@ TOLERANCE = 5e-5
 _MOST_CELLS = 4_000_000
 
 
-@partial(compiled, light=True)
-def total_on_grid(model: Any, theta: Theta, rows: Rows) -> Array:
-    """The log-likelihood on the model's present grid, unchecked, by code that is quick to compile."""
-    return model.total(theta, rows)
+@compiled
+def _total(model: Any, rows: Rows, vector: Array) -> Array:
+    return model.total(as_theta(model, vector), rows)
+
+
+def totals(model: Any, rows: Rows, vectors: Any) -> np.ndarray:
+    """The log-likelihood at each parameter vector, on the model's present grid and on every core."""
+    fixed, vectors = (Flattened(model), Flattened(rows)), np.asarray(vectors, float)
+
+    def of_block(block: np.ndarray) -> np.ndarray:
+        return np.array([np.asarray(_total(*fixed, vector)) for vector in block])
+
+    blocks = np.array_split(vectors, min(len(vectors), 4 * cores()))
+    return np.concatenate(in_threads(of_block, blocks, compiled=True))
+
+
+def total_on_grid(model: Any, theta: Theta, rows: Rows) -> float:
+    """The log-likelihood on the model's present grid, unchecked."""
+    return float(_totals(model, rows, [theta])[0])
 
 
 def has_grid(model: Any, data: Any) -> bool:
@@ -33,8 +49,7 @@ def has_grid(model: Any, data: Any) -> bool:
 
 
 def _totals(model: Any, rows: Rows, thetas: Sequence[Theta]) -> np.ndarray:
-    floats = ({name: float(value) for name, value in theta.items()} for theta in thetas)
-    return np.array([total_on_grid(model, theta, rows) for theta in floats])
+    return totals(model, rows, [[theta[c.name] for c in model.coefficients()] for theta in thetas])
 
 
 def corrections(model: Any, data: Any, thetas: Sequence[Theta]) -> np.ndarray:

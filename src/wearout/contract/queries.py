@@ -30,11 +30,6 @@ def unidentified_coefficients(model: Model, data: Any) -> dict[str, str]:
     }
 
 
-def is_small_job(model: Model, rows: Rows) -> bool:
-    """Whether a search on these rows would spend far longer compiling than running."""
-    return model.slow_to_compile and rows.weight.size * model.cost_of_a_row < 1000
-
-
 def lone_spreads(model: Model, data: Any) -> list[str]:
     """Those of `spreads_between_units` for which the data hold a single unit or batch."""
     names = model.spreads_between_units()

@@ -18,7 +18,6 @@ from wearout.forecasts.law_checks import refuse_beyond_turn
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Property, values
 from wearout.levels import Level, Side
-from wearout.numerics.compiling import compiling_quickly
 
 #: A forecast's usual check does not reach chances under this.
 _FAR_TAIL = 2e-3
@@ -70,8 +69,7 @@ class Forecast:
 
         def one(*position: int) -> np.ndarray:
             case = self.question.case(*position)
-            with self._effort(1):
-                found, names = source.predict_and_name(case, allowed, asked, method)
+            found, names = source.predict_and_name(case, allowed, asked, method)
             used.update(names)
             if "delta" in names:
                 found = self._not_before_now(case, found)
@@ -281,11 +279,6 @@ class Forecast:
         asked |= {"assumes": self.question.assumes} if self.question.assumes else {}
         return {**self.uncertainty.prepare(method), **asked}
 
-    def _effort(self, points: int) -> Any:
-        """A context that skips slow compiler optimisation when there are only a few answers to find."""
-        few = points * math.prod(self.question.shape) <= 8
-        return compiling_quickly(self.uncertainty.model.slow_to_compile and few)
-
     @property
     def _own_axis(self) -> str:
         return "time" if self.question.is_time else "value"
@@ -317,10 +310,9 @@ class Forecast:
                 refuse_beyond_turn(case, x)
             if kind != "mean":
                 case = self._for_the_tail(case, position[: len(question.axes)], kind, x)
-            with self._effort(len(points)):
-                found = bounds_of(source, Property(case, kind, x, allowed), level, method)
-                if is_chance:
-                    return np.append(found, source.mean_of(Property(case, kind, x, allowed)))
+            found = bounds_of(source, Property(case, kind, x, allowed), level, method)
+            if is_chance:
+                return np.append(found, source.mean_of(Property(case, kind, x, allowed)))
             if method == "wald" and kind in ("quantile", "mean") and level.wanted[0]:
                 found = self._not_before_now(case, found)
             return found

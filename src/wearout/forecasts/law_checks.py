@@ -88,7 +88,7 @@ def _gaps(
     return cdf, jnp.abs(cdf - jnp.clip(cdf, low, high))
 
 
-@partial(compiled, light=True)
+@compiled
 def _outline(model: Model, case: Case, vector: Array) -> tuple[Array, Array]:
     """Points all over a law, the first two next to its origin if it has one, and the survival."""
     law = case.law(model, as_theta(model, vector))

@@ -175,7 +175,7 @@ def _identities(model: Model, p: Values) -> Iterator[Identity]:
     yield from ((f"{type(model).__name__} {text}", pair) for text, pair in found)
 
 
-@partial(compiled, light=True)
+@compiled
 def _gaps(model: Model, vector: Array, x: Any) -> dict[str, Array]:
     """The greatest relative difference in each identity."""
     found = {}

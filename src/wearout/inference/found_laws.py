@@ -19,9 +19,9 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.laws import Law
 from wearout.contract.questions import Case
 from wearout.contract.tails import Span
-from wearout.numerics.compiling import compiled, compiling_quickly
+from wearout.numerics.compiling import Flattened, compiled
 from wearout.numerics.roots import increasing_root_in_numpy
-from wearout.numerics.tree import Flattened, index, to_numpy
+from wearout.numerics.tree import index, to_numpy
 from wearout.numerics.workers import in_threads
 
 #: The points at which a law is read in one call: a median and the two ends of an interval.
@@ -59,8 +59,7 @@ def solved(model: Model, case: Case, vector: Any, alone: bool = False) -> Case:
         return case
     if not (alone or case.is_costly(model)):
         return Solved(found=index(FoundLaws(model, case, np.asarray(vector)[None]).batches[0], 0))
-    with compiling_quickly(not case.is_costly(model)):
-        return Solved(found=_law(model, case, np.asarray(vector)))
+    return Solved(found=_law(model, case, np.asarray(vector)))
 
 
 def is_worth_keeping(model: Model, case: Case, count: int) -> bool:
@@ -90,8 +89,7 @@ class FoundLaws:
             self.batches = [index(stacked, own) for own in places]
             return
         fixed, batches = (Flattened(model), Flattened(case)), list(in_batches(model, vectors))
-        with compiling_quickly(False):
-            self.batches = in_threads(lambda own: to_numpy(_laws(*fixed, own)), batches)
+        self.batches = in_threads(lambda own: to_numpy(_laws(*fixed, own)), batches)
 
     @cached_property
     def _on_device(self) -> list[Flattened]:
@@ -105,9 +103,8 @@ class FoundLaws:
         """The log CDF and the log survival, as parameter vectors by points."""
         points = np.resize(np.asarray(x, float), (-(-np.size(x) // _POINTS), 1, _POINTS))
         points = np.repeat(points, self._width, axis=1)
-        with compiling_quickly(False):
-            # JAX runs each call in the background, so all are started before any is awaited.
-            calls = [[_tails_of(laws, own) for own in points] for laws in self._on_device]
+        # JAX runs each call in the background, so all are started before any is awaited.
+        calls = [[_tails_of(laws, own) for own in points] for laws in self._on_device]
         found = np.block([[np.asarray(each) for each in row] for row in calls])
         return found[:, : self.count, : np.size(x)].reshape(2, self.count, *np.shape(x))
 
@@ -129,8 +126,7 @@ class FoundLaws:
 
         def tails(x: np.ndarray) -> np.ndarray:
             blocks = np.resize(x, (-(-count // (self._width * _POINTS)), self._width, _POINTS))
-            with compiling_quickly(False):
-                found = [np.reshape(_tails_of(laws, own), (2, -1)) for own in blocks]
+            found = [np.reshape(_tails_of(laws, own), (2, -1)) for own in blocks]
             return np.hstack(found)[:, :count]
 
         return _quantiles(tails, probabilities, index(copies.span, 0), copies.one_sided)

@@ -1,7 +1,6 @@
 """Quantities that get bounds, each a function of the parameters on a scale that suits it."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -15,9 +14,9 @@ from wearout.contract.laws import Law, Mixed
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
 from wearout.inference.found_laws import FoundLaws, Solved, in_batches, is_worth_keeping, solved
-from wearout.numerics.compiling import compiled
+from wearout.numerics.compiling import Flattened, compiled
 from wearout.numerics.fingerprint import Traced
-from wearout.numerics.tree import Flattened, Node
+from wearout.numerics.tree import Node
 from wearout.numerics.workers import in_threads
 
 #: An expensive law is found for so many parameter vectors at once.
@@ -185,7 +184,7 @@ def value_and_slope(model: Model, target: Target, z: Array) -> Array:
     return jnp.append(value, slope)
 
 
-@partial(compiled, light=True)
+@compiled
 def vectors_at(model: Model, points: Array) -> Array:
     """The parameter vector at each point."""
     return jax.vmap(lambda z: as_vector(model, to_theta(model, z)))(points)
@@ -234,7 +233,7 @@ def mixture_quantiles(
     return _mixture_quantiles(model, case, vectors, log_weights, probabilities)
 
 
-@partial(compiled, light=True)
+@compiled
 def vector_and_jacobian(model: Model, z: Array) -> Array:
     """Every coefficient at a point, with its derivatives in the further columns."""
     jacobian, vector = jax.jacfwd(

@@ -1,16 +1,15 @@
-"""``jax.jit`` for programs that are small, so that compiling takes longer than running."""
+"""Compile a function once for each structure and shape of its arguments, and keep the code."""
 
-import importlib
+import inspect
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
+from collections.abc import Callable, Sequence
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 from wearout.numerics import disk_cache
 from wearout.numerics.tree import guarded
@@ -18,84 +17,108 @@ from wearout.numerics.workers import check_may_compute
 from wearout.precision import require_64_bits
 from wearout.progress import waiting
 
-# The first that the installed XLA knows is used. Neither gives up any accuracy. On JAX 0.10.2
-# the empty fusion type also avoids a wrong result: JAX issue 39103.
-_QUICKER: tuple[dict[str, Any], ...] = (
-    {
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_cpu_experimental_ynn_fusion_type": "",
-        "xla_cpu_enable_concurrency_optimized_scheduler": False,
-        "xla_backend_optimization_level": 1,
-    },
-    {"xla_backend_optimization_level": 1},
+# Our programs are small, so compiling takes longer than running. The first of these that the installed
+# XLA knows is used, and neither gives up any accuracy. On JAX 0.10.2 the empty fusion type also avoids
+# a wrong result: JAX issue 39103.
+_OPTIONS: tuple[dict[str, Any], ...] = (
+    {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""},
+    {"xla_cpu_use_fusion_emitters": False},
+    {},
 )
-# What JAX's own switch, jax_disable_most_optimizations, asks for: a third of the compile time.
-_QUICKEST = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
-# That switch has no attribute in jax.config, and jax.config.values is too slow for every call.
-_SWITCH = getattr(jax.config, "_value_holders", {}).get("jax_disable_most_optimizations")
 
 #: How many compiled programs are kept in memory.
 MOST_PROGRAMS = 300
 
-_THREAD, _LOCK = threading.local(), threading.Lock()
-_QUICK = ContextVar("quick", default=False)
-_KEPT: "OrderedDict[Any, _Programs]" = OrderedDict()
+_LOCK = threading.Lock()
+_KEPT: "OrderedDict[Any, _Program]" = OrderedDict()
 
 
-@contextmanager
-def compiling_quickly(enabled: bool) -> Iterator[None]:
-    """Say that the code inside will not run long enough to repay optimising it."""
-    before = _QUICK.set(enabled)
-    try:
-        yield
-    finally:
-        _QUICK.reset(before)
+class _Layout(NamedTuple):
+    """What compiled code depends on in one argument."""
+
+    structure: Any
+    #: The shape and the type of each array.
+    arrays: tuple[Any, ...]
+
+
+class Flattened:
+    """An argument that is ready for many calls. A `compiled` function sees the tree itself.
+
+    Flattening and copying a model and its rows would take as long as a small likelihood does.
+    """
+
+    def __init__(self, tree: Any) -> None:
+        self.leaves, self.layout = _flatten(jax.device_put(tree))
+
+    def tree(self) -> Any:
+        """The tree itself."""
+        return self.layout.structure.unflatten(self.leaves)
+
+
+def _flatten(tree: Any) -> tuple[list[Any], _Layout]:
+    if type(tree) is Flattened:
+        return tree.leaves, tree.layout
+    leaves, structure = jax.tree.flatten(tree)
+    arrays = [
+        (x.shape, x.dtype) if hasattr(x, "dtype") else ((), np.dtype(type(x))) for x in leaves
+    ]
+    return leaves, _Layout(structure, tuple(arrays))
 
 
 @cache
-def _options(unoptimised: bool) -> dict[str, Any]:
-    disk_cache.switch_on()
-    # NumPyro imports this. In JAX 0.12 that lengthens the key of every program, and so loses them all.
-    with suppress(ImportError):
-        importlib.import_module("jax._src.pallas.core")
-    if jax.default_backend() == "cpu":
-        for options in _QUICKER:
-            chosen: dict[str, Any] = options | _QUICKEST if unoptimised else options
-            try:
-                jax.jit(lambda x: x).lower(0.0).compile(chosen)
-            except jax.errors.JaxRuntimeError:
-                continue
-            return chosen
+def _options(optimised: bool) -> dict[str, Any]:
+    """Asking starts JAX's back end, so this must wait until the user has set that up."""
+    usual: dict[str, Any] = {"xla_backend_optimization_level": int(optimised)}
+    usual["xla_cpu_enable_concurrency_optimized_scheduler"] = False
+    usual |= {} if optimised else {"xla_cpu_parallel_codegen_split_count": 1}
+    for options in _OPTIONS if jax.default_backend() == "cpu" else ():
+        try:
+            jax.jit(lambda x: x).lower(0.0).compile(options | usual)
+        except jax.errors.JaxRuntimeError:
+            continue
+        return options | usual
     return {}
 
 
-class _Programs:
-    """The compiled code of one function for one class of model, and how many programs that is."""
+class _Program:
+    """The code of a function for one layout of its arguments. A static argument stands for itself."""
 
-    def __init__(self, function: Callable[..., Any], static: Any, unoptimised: bool) -> None:
-        count = self.count = [0]
+    def __init__(self, function: Callable[..., Any], layouts: Sequence[Any]) -> None:
+        self.function, self.layouts = function, layouts
+        self.lock = threading.Lock()
+        self.code: Any = None
+        self.answer: Any = None
 
-        @wraps(function)
-        def counted(*arguments: Any) -> Any:
-            count[0] += 1
-            # Tracing starts a compilation, which lasts until `compiled` has its answer.
-            if (stack := getattr(_THREAD, "compiling", None)) is not None:
-                stack.enter_context(waiting("compiling"))
-            return guarded(function)(*arguments)
+    def _lowered(self) -> tuple[Any, Any]:
+        """The traced function of flat arrays, and the structure of its answer."""
+        structures = []
 
-        # Asking for the options starts JAX's back end, which must wait until the user has set it up.
-        self.run: Any = jax.jit(
-            counted, static_argnames=static, compiler_options=_options(unoptimised)
-        )
+        def flat(*leaves: Any) -> list[Any]:
+            rest = iter(leaves)
+            arguments = [
+                each.structure.unflatten([next(rest) for _ in each.arrays])
+                if type(each) is _Layout
+                else each
+                for each in self.layouts
+            ]
+            found, structure = jax.tree.flatten(guarded(self.function)(*arguments))
+            structures.append(structure)
+            return found
 
-    def __call__(self, merged: bool, *arguments: Any) -> Any:
-        outer = getattr(_THREAD, "compiling", None), getattr(disk_cache.MERGING, "wanted", False)
-        try:
-            disk_cache.MERGING.wanted = merged
-            with ExitStack() as _THREAD.compiling:
-                return self.run(*arguments)
-        finally:
-            _THREAD.compiling, disk_cache.MERGING.wanted = outer
+        flat.__name__ = self.function.__name__
+        arrays = [array for each in self.layouts if type(each) is _Layout for array in each.arrays]
+        return jax.jit(flat).lower(*(jax.ShapeDtypeStruct(*a) for a in arrays)), structures[0]
+
+    def __call__(self, leaves: list[Any]) -> Any:
+        if self.code is None:
+            with waiting("compiling"), self.lock:
+                if self.code is None:
+                    options = _options(not jax.config.values["jax_disable_most_optimizations"])
+                    self.answer, self.code = disk_cache.load_or_compile(
+                        self.function, self.layouts, self._lowered, options
+                    )
+            _make_room()
+        return self.answer.unflatten(self.code(*leaves))
 
 
 def _short_of_maps() -> bool:
@@ -109,46 +132,38 @@ def _short_of_maps() -> bool:
 
 def _make_room() -> None:
     """Drop the code that was used least recently."""
-    kept = sum(programs.count[0] for programs in _KEPT.values())
-    room = kept // 2 if kept > 20 and _short_of_maps() else MOST_PROGRAMS
-    while kept > room and _KEPT:
-        oldest = _KEPT.popitem(last=False)[1]
-        oldest.run.clear_cache()
-        kept -= oldest.count[0]
+    with _LOCK:
+        room = len(_KEPT) // 2 if len(_KEPT) > 20 and _short_of_maps() else MOST_PROGRAMS
+        while len(_KEPT) > room:
+            _KEPT.popitem(last=False)
 
 
 def compiled(
-    function: Callable[..., Any],
-    static: str | tuple[str, ...] = (),
-    light: bool = False,
-    merged: bool = False,
+    function: Callable[..., Any], static: str | tuple[str, ...] = ()
 ) -> Callable[..., Any]:
-    """An outermost ``jit``. It cannot be called while another function is being traced.
-
-    ``light`` marks code that never runs long enough to repay optimising it, and ``merged`` code
-    that spends its time in loops over small arrays.
+    """An outermost ``jit``, whose code is also kept on disk. It takes no traced values.
 
     Examples:
-        >>> float(compiled(lambda x: 2 * x, light=True)(3.0))
+        >>> float(compiled(lambda x: 2 * x)(3.0))
         6.0
     """
+    names = (static,) if isinstance(static, str) else static
+    fixed = [k for k, name in enumerate(inspect.signature(function).parameters) if name in names]
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         require_64_bits()
         check_may_compute()
-        quick = light or _QUICK.get()
-        unoptimised = bool(quick or getattr(_SWITCH, "value", False))
-        key = function, unoptimised, getattr(arguments[0], "class_of_tree", type(arguments[0]))
+        if jax.config.jax_disable_jit:  # The user is stepping through their own function.
+            return function(*(a.tree() if type(a) is Flattened else a for a in arguments))
+        leaves, layouts = [], []
+        for k, argument in enumerate(arguments):
+            own, layout = ([], argument) if k in fixed else _flatten(argument)
+            leaves += own
+            layouts.append(layout)
+        key = function, jax.config.jax_default_device, *layouts
         with _LOCK:
-            if key not in _KEPT:
-                _KEPT[key] = _Programs(function, static, unoptimised)
-            _KEPT.move_to_end(key)
-            programs = _KEPT[key]
-        before, found = programs.count[0], programs(merged and not unoptimised, *arguments)
-        if programs.count[0] > before:
-            with _LOCK:
-                _make_room()
-        return found
+            program = _KEPT[key] = _KEPT.pop(key, None) or _Program(function, layouts)
+        return program(leaves)
 
     return call

@@ -1,136 +1,173 @@
 """Keep our compiled code between processes, in a folder of bounded size.
 
-JAX has one disk cache for the whole process, and it is the user's. So ours changes no setting: it
-stands in front of JAX's compiler, and passes on every program that is not ours.
+JAX has one disk cache for the whole process, and it is the user's, so ours changes no setting. Code is
+filed under a hash of its traced program. A call that involves none of the user's code is also filed
+under its declaration and shapes, which spares the next process the tracing too.
 """
 
-import inspect
+import hashlib
+import io
 import os
-import sys
-import threading
+import pickle
+import platform
 import time
 import uuid
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
+from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import jax
+import numpy as np
 import platformdirs
+import scipy
+from jax.experimental import serialize_executable
 
-from wearout.numerics.merged_loops import with_merged_loops
+from wearout.numerics.tree import is_built_in
 
 MOST_BYTES = 256 * 2**20
 #: An entry goes once it has not been used for this long.
 _MOST_SECONDS = 90 * 86400
 _ENTRIES = "jit_*-cache"
-#: The frames between a call of JAX and its compiler.
-_BETWEEN = ("jax", "jaxlib", "contextlib", "functools")
-_LOCK = threading.Lock()
-#: Its ``wanted`` says whether the program that this thread compiles is to have its loops merged.
-MERGING = threading.local()
-#: The bytes written since the folder was last tidied.
-_written = MOST_BYTES
+#: The code of these packages changes only with the versions that every key includes.
+_UNCHANGING = {
+    "wearout",
+    "builtins",
+    "copyreg",
+    "collections",
+    "functools",
+    "jax",
+    "jaxlib",
+    "numpy",
+}
 
 
 def folder() -> Path | None:
-    """Where the cache belongs, or None if ``WEAROUT_CACHE_DIR`` is set to nothing."""
+    """Where the cache belongs, or None if it is turned off or the user has set up JAX's own."""
+    settings = jax.config.values
+    if settings["jax_compilation_cache_dir"] or not settings["jax_enable_compilation_cache"]:
+        return None
     if (chosen := os.environ.get("WEAROUT_CACHE_DIR")) is not None:
         return Path(chosen).expanduser() if chosen else None
     return platformdirs.user_cache_path("wearout", appauthor=False)
 
 
-def switch_on() -> None:
-    """Stand in front of the compiler. That is private to JAX, so any surprise means no cache."""
-    with _LOCK, suppress(Exception):
-        from jax._src import compiler
+def load_or_compile(
+    function: Callable[..., Any],
+    layouts: Any,
+    lower: Callable[[], tuple[Any, Any]],
+    options: dict[str, Any],
+) -> tuple[Any, Any]:
+    """The structure of a function's answer, and its code. ``lower`` traces the function."""
+    if (path := folder()) is None:
+        lowered, answer = lower()
+        return answer, lowered.compile(options)
 
-        if not hasattr(compiler.compile_or_get_cached, "wearout"):
-            compiler.compile_or_get_cached = _with_cache(compiler.compile_or_get_cached)
+    def entry(content: bytes) -> Path:
+        digest = hashlib.sha256(content + repr((options, _host())).encode()).hexdigest()
+        return path / f"jit_{function.__name__.strip('<>')}-{digest}-cache"
 
-
-def _with_cache(build: Callable[..., Any]) -> Any:
-    signature = inspect.signature(build)
-
-    @wraps(build)
-    def cached(*arguments: Any, **keywords: Any) -> Any:
-        entry = None
+    declared = _declaration(function, layouts)
+    if declared:
+        with suppress(Exception):  # A missing or damaged entry is made again.
+            name, answer = _read(entry(declared))
+            return answer, _load(path / name)
+    lowered, answer = lower()
+    text = lowered.as_text()
+    if "callback" in text:  # That ties the code to this process.
+        return answer, lowered.compile(options)
+    own = entry(text.encode())
+    try:
+        code = _load(own)
+    except Exception:
+        code = lowered.compile(options)
         with suppress(Exception):
-            if _called_by_us(sys._getframe(1)):
-                bound = signature.bind(*arguments, **keywords)
-                job = bound.arguments
-                if getattr(MERGING, "wanted", False):
-                    job["compile_options"] = with_merged_loops(job["compile_options"])
-                    arguments, keywords = bound.args, bound.kwargs
-                if (entry := _entry(job)) is not None:
-                    return _read(entry, job)
-        program = build(*arguments, **keywords)
-        if entry is not None:
-            with suppress(Exception):
-                _write(entry, program.serialize())
-        return program
-
-    cached.wearout = True  # type: ignore[attr-defined]
-    return cached
+            _write(own, serialize_executable.serialize(code))
+    if declared:
+        with suppress(Exception):
+            _write(entry(declared), (own.name, answer))
+    return answer, code
 
 
-def _called_by_us(frame: Any) -> bool:
-    """A user's own ``jit`` is theirs, even round one of our models or inside one of our calls."""
-    while (package := frame.f_globals.get("__name__", "").partition(".")[0]) in _BETWEEN:
-        frame = frame.f_back
-    return bool(package == "wearout")
+def _device() -> Any:
+    chosen = jax.config.jax_default_device
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
-def _entry(job: dict[str, Any]) -> Path | None:
-    """The file of a program, unless the user has set JAX's cache up or turned it off."""
-    from jax._src import cache_key
+def _host() -> tuple[Any, ...]:
+    """What machine code depends on, besides its program."""
+    device, instructions = _device(), np.show_config(mode="dicts")["SIMD Extensions"]
+    versions = jax.__version__, jax.lib.__version__, device.client.platform_version
+    processor = platform.machine(), instructions, device.device_kind, device.id
+    return *versions, *processor, os.environ.get("XLA_FLAGS")
 
-    settings = jax.config.values
-    if settings["jax_compilation_cache_dir"] is not None:
+
+@cache
+def _sources() -> tuple[Any, ...]:
+    """What a trace of our own code depends on, besides its arguments."""
+    from importlib.metadata import version
+
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.digest(), np.__version__, scipy.__version__, version("numpyro")
+
+
+class _OnlyOurs(pickle.Pickler):
+    """Pickling records a class or a function by its name, which the user's may keep as it changes."""
+
+    def reducer_override(self, part: Any) -> Any:
+        is_code = isinstance(part, type | FunctionType)
+        if is_code and part.__module__.partition(".")[0] not in _UNCHANGING:
+            raise pickle.PicklingError
+        return NotImplemented
+
+
+def _declaration(function: Callable[..., Any], layouts: Any) -> bytes | None:
+    """Bytes that fix what tracing would give, or None if that depends on the user's code."""
+    if not is_built_in(function) or "<" in function.__qualname__:
         return None
-    if not settings["jax_enable_compilation_cache"] or (path := folder()) is None:
+    pickler = _OnlyOurs(stream := io.BytesIO())
+    pickler.fast = True  # Equal objects then give the same bytes, whether or not they are one.
+    try:
+        pickler.dump((function.__module__, layouts, _sources(), repr(jax.config.values)))
+    except Exception:
         return None
-    # These tie a program to the process that compiled it.
-    if job["host_callbacks"] or job.get("pgle_profiler") or jax.distributed.is_initialized():
-        return None
-    # The last names the format, which keeps these entries apart from any that JAX wrote.
-    key = cache_key.get(
-        job["computation"], job["devices"], job["compile_options"], job["backend"], "wearout-zlib"
-    )
-    entry = path / f"{key}-cache"
-    return entry if entry.match(_ENTRIES) else None
+    return stream.getvalue()
 
 
-def _read(entry: Path, job: dict[str, Any]) -> Any:
-    # The checksum of zlib keeps a damaged entry from XLA. It is then compiled and written again.
-    program = job["backend"].deserialize_executable(
-        zlib.decompress(entry.read_bytes()),
-        executable_devices=job["executable_devices"],
-        compile_options=job["compile_options"],
-    )
+def _load(entry: Path) -> Any:
+    device = _device()
+    return serialize_executable.deserialize_and_load(*_read(entry), device.client, [device])
+
+
+def _read(entry: Path) -> Any:
+    # The checksum of zlib keeps a damaged entry from XLA.
+    found = pickle.loads(zlib.decompress(entry.read_bytes()))
     with suppress(OSError):
         os.utime(entry)
-    return program
+    return found
 
 
-def _write(entry: Path, program: bytes) -> None:
-    global _written
+def _write(entry: Path, content: Any) -> None:
     # Whoever can write here can run code as the user.
     entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    _tidy_once(entry.parent, int(time.time() / 60))
     # Named as an entry, so that a draft left by a killed process is tidied away in its turn.
     draft = entry.with_name(f"jit_draft-{uuid.uuid4().hex}-cache")
     try:
-        size = draft.write_bytes(zlib.compress(program))
+        draft.write_bytes(zlib.compress(pickle.dumps(content), 1))
         draft.replace(entry)
     finally:
         draft.unlink(missing_ok=True)
-    with _LOCK:
-        _written += size
-        if _written > MOST_BYTES / 64:
-            _written = 0
-            tidy(entry.parent)
+
+
+@cache
+def _tidy_once(path: Path, minute: int) -> None:
+    tidy(path)
 
 
 def tidy(path: Path) -> None:

@@ -6,17 +6,12 @@ global, an attribute or a method has changed. A fingerprint of a fresh trace doe
 
 import hashlib
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any
 
 import jax
 import numpy as np
-from jax._src import config as jax_config
 
 from wearout.numerics.tree import Static
-
-# Within jax.ensure_compile_time_eval the same function would trace differently.
-_FOLDING = getattr(jax_config, "eager_constant_folding", nullcontext)
 
 
 def of_call(function: Callable[..., Any], *arguments: Any) -> bytes:
@@ -57,8 +52,7 @@ class Traced(Static):
 
 def _trace(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
     # A new function each time, or JAX would answer from its own cache of traces.
-    with _FOLDING(False):
-        return jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
+    return jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
 
 
 def _of_trace(trace: Any) -> bytes:

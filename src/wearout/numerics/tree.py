@@ -142,22 +142,6 @@ def _unflatten(cls: type[Node], layout: tuple[Any, ...], children: list[Any]) ->
     return node
 
 
-class Flattened:
-    """A tree on the device, for code that is called many times with it. ``jit`` sees the tree itself.
-
-    Flattening and copying a model and its rows would take as long as a small likelihood does.
-    """
-
-    def __init__(self, tree: Any) -> None:
-        self.leaves, self.structure = jax.tree.flatten(jax.device_put(tree))
-        self.class_of_tree = type(tree)
-
-
-jax.tree_util.register_pytree_node(
-    Flattened, lambda flat: (flat.leaves, flat.structure), jax.tree.unflatten
-)
-
-
 class Record(Node):
     """A node of freely named attributes."""
 

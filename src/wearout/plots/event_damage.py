@@ -1,6 +1,5 @@
 """The factor that accumulated damage puts on the intensity."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -15,7 +14,7 @@ from wearout.plots.style import GREY, colour, plain
 from wearout.results import Result
 
 
-@partial(compiled, light=True)
+@compiled
 def _log_factors(model: Any, vectors: Array, damage: Array, load: Array, x: Any) -> Array:
     """Over the factor at the last of the amounts of damage."""
 

@@ -7,7 +7,6 @@ import numpy as np
 from wearout.forecasts.counts import CountForecast
 from wearout.forecasts.forecast import Forecast
 from wearout.inference import targets
-from wearout.numerics.compiling import compiling_quickly
 from wearout.plots.style import axes, colour, plain, thousands
 from wearout.results.summary import number
 
@@ -48,8 +47,7 @@ def draw_forecast(
         if in_logs:
             x = np.geomspace(low * (low / high) ** 0.4, high * (high / low) ** 0.4, 160)
         case = question.case(*position)
-        with compiling_quickly(source.model.slow_to_compile and question.is_time):
-            cdf = np.exp(targets.tails(source.model, case, vectors, x)[0]).mean(axis=0)
+        cdf = np.exp(targets.tails(source.model, case, vectors, x)[0]).mean(axis=0)
         middles, density = (x[1:] + x[:-1]) / 2, np.diff(cdf) / np.diff(x)
         if in_logs:
             density = np.diff(cdf) / np.diff(np.log(x))

@@ -1,6 +1,5 @@
 """The growth rate of cracks on log axes, where the Paris law is a straight line."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -21,7 +20,7 @@ from wearout.results.summary import number
 _MOST_CURVES = 6
 
 
-@partial(compiled, light=True)
+@compiled
 def _curves(model: Any, vectors: Array, log_drives: Array, x: Any) -> tuple[Array, Array, Array]:
     def one(vector: Array) -> tuple[Array, Array, Array]:
         return model.rate_curve(log_drives, model.resolve(as_theta(model, vector), x))

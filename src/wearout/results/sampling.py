@@ -10,7 +10,6 @@ import numpy as np
 
 from wearout.contract import Model, grids
 from wearout.contract.coordinates import as_theta
-from wearout.contract.queries import is_small_job
 from wearout.contract.replay import snapshot
 from wearout.contract.rows import same_observations
 from wearout.contract.tiers import rows_to_sum
@@ -19,18 +18,18 @@ from wearout.errors import NoMaximumError, SamplingWarning, warn
 from wearout.forecasts.law_checks import law_cautions
 from wearout.inference.bounds.uncertainty import Draws
 from wearout.inference.optimum.accuracy import lone_notes, without_lone_spreads
+from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.maximise import check_identified, maximise, not_finite
 from wearout.inference.optimum.screening import screened
 from wearout.inference.optimum.surface import usual_starts
-from wearout.inference.sampling.chains import Settings
-from wearout.inference.sampling.density import Density, costs_at, trace_ahead, vectors_of
+from wearout.inference.sampling.chains import Schedule, Settings
+from wearout.inference.sampling.density import Density, costs_at, vectors_of
 from wearout.inference.sampling.elicitation import Jeffreys
-from wearout.inference.sampling.grid_trend import TRUSTED, GridTrend
+from wearout.inference.sampling.grid_trend import PILOT, TRUSTED, corrected_draws
 from wearout.inference.sampling.importance import K_LIMIT, Quality, importance_draws
 from wearout.inference.sampling.modes import find_modes, refuse_improper, wide_starts
 from wearout.inference.sampling.priors import Prior
 from wearout.inference.sampling.whitening import reparametrised
-from wearout.numerics.compiling import compiling_quickly
 from wearout.numerics.workers import meanwhile
 from wearout.progress import waiting
 from wearout.results.posterior import BACKENDS, Posterior
@@ -38,6 +37,12 @@ from wearout.results.result import check_model
 
 #: Bounds need this many effective draws.
 _LEAST_EFFECTIVE = 400
+#: The first draws, and the warm-up, of chains that start from importance sampling.
+_SHORT_RUN: dict[str, Any] = {"draws": 250, "warmup": 100}
+_TOO_COARSE = (
+    "The likelihood needs a finer grid here, on which chains would take hours, so these draws are by "
+    "importance sampling."
+)
 
 
 def sample(
@@ -45,12 +50,12 @@ def sample(
     data: Data,
     priors: Mapping[Any, Any] | Jeffreys | Posterior | None = None,
     backend: Literal["numpyro", "pymc"] = "numpyro",
-    draws: int = 1000,
+    draws: int | None = None,
     chains: int = 4,
     seed: int | None = None,
     *,
-    method: Literal["nuts", "importance"] = "nuts",
-    warmup: int = 500,
+    method: Literal["nuts", "importance"] | None = None,
+    warmup: int | None = None,
     target_accept: float | None = None,
     progress: bool | None = None,
     screen: bool = True,
@@ -65,14 +70,16 @@ def sample(
             or for all. The other parameters keep weak default priors, which the summary prints. See
             also `between` and `Jeffreys`.
         backend: "numpyro", or "pymc" for a PyMC model that nutpie samples.
-        draws: The draws kept from each chain.
+        draws: The draws kept from each chain. By default the chains go on until every parameter has
+            1,000 effective draws, or they have 16,000 in all. A quick model gets at least 1,000 each.
         chains: The number of chains.
         seed: Repeats a run. Without it one is drawn, and the result keeps it.
-        method: "importance" is adaptive importance sampling, which is much faster for a costly
-            likelihood with few parameters. It runs until it has ``draws`` effective draws, and goes on
-            by NUTS if its weights are too uneven. It also weighs separate modes, which no chain can,
-            so it is used whenever there are several.
-        warmup: The draws spent on tuning each chain.
+        method: "nuts", or "importance" for adaptive importance sampling, which is much faster for a
+            costly likelihood with few parameters. That runs until it has ``draws`` effective draws, and
+            goes on by NUTS if its weights are too uneven. The default is NUTS, unless there are separate
+            modes, which no chain can weigh, or a crack's likelihood needs a finer grid than the first.
+        warmup: The draws spent on tuning each chain: 500, or 100 for a costly likelihood, whose chains
+            start from a short run of importance sampling.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default it is
             0.9, and a run that diverges is repeated once at 0.99.
         progress: Whether to show a bar. By default a long run shows one in a terminal or notebook.
@@ -92,11 +99,14 @@ def sample(
 
     if backend not in BACKENDS:
         raise ValueError(f"backend is 'numpyro' or 'pymc', not {backend!r}.")
-    if method not in ("nuts", "importance"):
+    if method not in (None, "nuts", "importance"):
         raise ValueError(f"method is 'nuts' or 'importance', not {method!r}.")
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     target = 0.9 if target_accept is None else float(target_accept)
-    settings = Settings(draws, chains, warmup, target, seed, progress)
+    lengths = 1000 if draws is None else draws, chains, 500 if warmup is None else warmup
+    settings = Settings(*lengths, target, seed, progress)
+    given = {"draws": draws, "warmup": warmup, "target_accept": target_accept}
+    left_open = {name for name, value in given.items() if value is None}
     if screen:
         with waiting("sampling", progress):
             data = screened(check_model(model), data)
@@ -113,15 +123,15 @@ def sample(
         _check_proper(bound, data, prior)
     with waiting("sampling", progress):
         while True:
-            run = _run(prior, data, method, backend, settings, target_accept is None)
+            run = _run(prior, data, method, backend, settings, left_open)
             vectors, points, log_prior = map(np.asarray, vectors_of(run.density, run.positions))
+            bound = run.density.prior.model
             finer, doubt = _confirmed(bound, data, vectors)
             if finer is bound or (run.is_corrected and finer.grid_level == bound.grid_level + 1):
                 bound = finer
                 break
             bound, prior = finer, Prior(finer, priors)
-    is_free, settings = [c.name not in bound.held() for c in bound.coefficients()], run.settings
-    by_chain = vectors[:, is_free].reshape(settings.chains, settings.draws, -1)
+    settings, by_chain = run.settings, _by_chain(bound, vectors, run.settings.chains)
     found, notes = diagnostics.diagnose(by_chain, run.importance), list(run.doubts)
     if run.importance is None:
         divergences = int(run.stats["diverging"].sum())
@@ -169,54 +179,97 @@ class _Run(NamedTuple):
 
 
 def _run(
-    prior: Prior, data: Data, method: str, backend: str, settings: Settings, may_repeat: bool
+    prior: Prior,
+    data: Data,
+    method: str | None,
+    backend: str,
+    settings: Settings,
+    left_open: set[str],
 ) -> _Run:
-    model = prior.model
-    density = Density(prior, rows_to_sum(model, data))
-    starts = usual_starts(model, data, closed=False)
+    """One run on the model's present grid. ``left_open`` names the settings that are ours to choose."""
+    from wearout.inference.sampling import diagnostics
+
+    model, rng = prior.model, np.random.default_rng(settings.seed)
+    surface = surface_of(model, rows_to_sum(model, data))
+    density = Density(prior, surface.rows, surface if surface.by_differences else None)
+    is_costly = surface.by_differences or model.cost_of_a_row > 1
+    sizes = max(settings.draws, _LEAST_EFFECTIVE), settings.draws * settings.chains
+    short = {k: v for k, v in _SHORT_RUN.items() if is_costly and k in left_open}
     sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
-    ahead = partial(sampler.compile_ahead, density, settings)
-    if method == "importance":
-        ahead = partial(costs_at, density, starts[0][None])
-    trace_ahead(density)
-    with meanwhile(ahead), compiling_quickly(is_small_job(model, density.rows)):
+    starts = usual_starts(model, data, closed=False)
+    ahead: Any = partial(costs_at, density, starts[0][None])
+    if method != "importance" and backend == "numpyro" and not model.grid_tolerance_of_a_unit:
+        ahead = partial(
+            sampler.compile_ahead, density, replace(settings, **short), "warmup" in short
+        )
+    with meanwhile(ahead):
         found = find_modes(density, starts + wide_starts(density, starts[0]), data)
         if found is None:
             raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
         density, modes = found
         refuse_improper(density, modes[0])
+        pilot = None
+        if is_costly and method != "importance":
+            pilot = importance_draws(
+                partial(costs_at, density), modes, PILOT, rng, settings.progress
+            )
     several = f"The posterior has {len(modes)} separate modes" * bool(modes[1:])
-    remarks: tuple[str, ...] = ()
-    if method == "importance" or several:
-        sizes = max(settings.draws, _LEAST_EFFECTIVE), settings.draws * settings.chains
-        rng = np.random.default_rng(settings.seed)
-        trend = GridTrend(density, data) if model.grid_tolerance_of_a_unit else None
-        points, quality = importance_draws(
-            partial(costs_at, density), modes, sizes, rng, settings.progress, trend
+    remarks: tuple[str, ...] = (f"{several}, which importance sampling has weighed.",) * bool(
+        several
+    )
+    if pilot and method is None and model.grid_tolerance_of_a_unit and not several:
+        vectors = np.asarray(vectors_of(density, pilot.points)[0])
+        remarks = (_TOO_COARSE,) * (_confirmed(model, data, vectors)[0] is not model)
+    if method == "importance" or remarks:
+        (points, quality, _), finer, left = corrected_draws(
+            density, modes, data, sizes, rng, settings.progress, pilot
         )
         if quality.is_enough(sizes[0]):
             own = (
                 replace(settings, chains=1, draws=sizes[1]) if method == "importance" else settings
             )
             stats = {"diverging": np.zeros((own.chains, own.draws), bool)}
-            said = (f"{several}, which importance sampling has weighed.",) * bool(several)
-            corrected = trend is not None and trend.left < TRUSTED
-            return _Run(density, points, own, stats, quality, said, (), corrected)
+            corrected = bool(model.grid_tolerance_of_a_unit) and left < TRUSTED
+            return _Run(finer, points, own, stats, quality, remarks, (), corrected)
         remarks = (
             f"Importance sampling got {quality.effective:.0f} effective draws of "
             f"{quality.proposed:,}, with a Pareto k of {quality.k_hat:.2f} (it should be below "
             f"{K_LIMIT}), so these draws are by NUTS.",
         )
     density, whitening = reparametrised(density, modes[0]) if several else (density, modes[0])
-    if (run := sampler.run(density, whitening, settings, may_repeat)) is None:
+    is_tuned = False
+    if pilot and not several and pilot.quality.effective >= PILOT[0]:
+        whitening, settings, is_tuned = (
+            pilot.modes[0],
+            replace(settings, **short),
+            "warmup" in short,
+        )
+
+    def needed(positions: np.ndarray) -> int:
+        if "draws" not in left_open:
+            return positions.shape[1]
+        vectors = vectors_of(density, whitening.points(positions))[0]
+        return diagnostics.draws_needed(_by_chain(model, vectors, settings.chains))
+
+    schedule = Schedule(needed, "target_accept" in left_open, is_tuned)
+    if (run := sampler.run(density, whitening, settings, schedule)) is None:
         settings = replace(settings, target_accept=0.99)
-        run = sampler.run(density, whitening, settings, False)
-    positions = whitening.mode + run.positions.reshape(-1, len(whitening.mode)) @ whitening.root.T
+        run = sampler.run(density, whitening, settings, schedule._replace(give_up=False))
     doubt = (
         f"{several}, and they could not be weighed. The chains began at the heaviest, so the bounds "
         "may leave the others out. State priors that rule those out, or simplify the model."
     )
+    settings, positions = (
+        replace(settings, draws=run.positions.shape[1]),
+        whitening.points(run.positions),
+    )
     return _Run(density, positions, settings, run.stats, None, remarks, (doubt,) * bool(several))
+
+
+def _by_chain(model: Model, vectors: Any, chains: int) -> np.ndarray:
+    """The free coefficients, as chains by draws by coefficients."""
+    is_free = [c.name not in model.held() for c in model.coefficients()]
+    return np.asarray(vectors)[:, is_free].reshape(chains, -1, sum(is_free))
 
 
 def _check_earlier(model: Model, data: Data, earlier: Posterior) -> None:

@@ -22,7 +22,7 @@ def _total(model: Model, rows: Rows, vector: Array) -> Array:
     return model.total(as_theta(model, vector), rows)
 
 
-_compiled_total = compiled(_total, light=True)
+_compiled_total = compiled(_total)
 
 
 def log_likelihoods(model: Model, data: Any, vectors: np.ndarray) -> np.ndarray:

@@ -16,11 +16,10 @@ from scipy import linalg
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta, to_theta
-from wearout.contract.queries import is_small_job
 from wearout.inference.bounds import bootstrap, profile
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.surface import ridge
-from wearout.numerics.compiling import compiled, compiling_quickly
+from wearout.numerics.compiling import compiled
 
 #: From a point to the local canonical parameter there, which is 0 at the estimate, and its Jacobian.
 Chart = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -53,15 +52,11 @@ def chart_of(optimum: Optimum, data: Any) -> Chart | None:
         return lambda z: (z, np.eye(0))
     if optimum.at_edge or model.unbounded or ridge(model).any() or cells > _MOST_CELLS:
         return None
-    with compiling_quickly(model.slow_to_compile):
-        theta = as_theta(model, optimum.evaluation.theta)
-        replicates = jax.device_put(
-            model.simulator(data).draw(theta, np.random.default_rng(0), count)
-        )
+    theta = as_theta(model, optimum.evaluation.theta)
+    replicates = jax.device_put(model.simulator(data).draw(theta, np.random.default_rng(0), count))
 
     def likelihoods_at(z: np.ndarray) -> np.ndarray:
-        with compiling_quickly(is_small_job(model, optimum.surface.rows)):
-            return np.asarray(_likelihoods(model, replicates, z))
+        return np.asarray(_likelihoods(model, replicates, z))
 
     top = likelihoods_at(centre)
     regression = np.linalg.pinv(np.nan_to_num(top[:, 1:] - top[:, 1:].mean(axis=0)))

@@ -15,9 +15,8 @@ from wearout.errors import warn
 from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.surface import starting_points
-from wearout.inference.sampling.density import Density, costs_at, vectors_of
-from wearout.inference.sampling.grid_trend import TRUSTED, GridTrend
-from wearout.inference.sampling.importance import importance_draws
+from wearout.inference.sampling.density import Density, vectors_of
+from wearout.inference.sampling.grid_trend import TRUSTED, corrected_draws
 from wearout.inference.sampling.modes import find_modes
 from wearout.inference.sampling.priors import Prior
 
@@ -49,7 +48,7 @@ def weighted_vectors(optimum: Optimum, data: Data, seed: int) -> np.ndarray | No
     """Parameter vectors by importance sampling, or None if the likelihood is nowhere finite."""
     surface, model = optimum.surface, optimum.surface.model
     if model.grid_tolerance_of_a_unit and model.grid_level:
-        model = model.with_grid_level(model.grid_level - 1)
+        model = model.with_grid_level(0)
         surface = surface_of(model, rows_to_sum(model, data))
     tops = [as_theta(model, top.theta) for top in (optimum.evaluation, *optimum.rivals)]
     # An estimate on an edge lies at infinity in these coordinates.
@@ -61,15 +60,14 @@ def weighted_vectors(optimum: Optimum, data: Data, seed: int) -> np.ndarray | No
     if found is None:
         return None
     (density, modes), rng = found, np.random.default_rng(seed)
-    trend = GridTrend(density, data)
-    points, quality = importance_draws(
-        lambda y: costs_at(density, y), modes, (_EFFECTIVE, DRAWS), rng, correction=trend
+    (points, quality, _), density, left = corrected_draws(
+        density, modes, data, (_EFFECTIVE, DRAWS), rng
     )
     effective = quality.effective
-    if trend.left > TRUSTED:
+    if left > TRUSTED:
         warn(
             f"Over the plausible parameters the log-likelihood is right only to about "
-            f"{trend.left:.1g}, so the average over it is rough. A simpler model will help."
+            f"{left:.1g}, so the average over it is rough. A simpler model will help."
         )
     if effective < _TOO_FEW:
         warn(

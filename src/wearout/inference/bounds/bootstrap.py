@@ -18,7 +18,6 @@ from wearout.inference.optimum import batches
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.refitting import Refitter, hessian_cost
 from wearout.kinds.life.simulation import repeated_simulator
-from wearout.numerics.compiling import compiling_quickly
 from wearout.numerics.workers import spread
 from wearout.progress import progress_bar
 
@@ -92,8 +91,7 @@ def _refit_chunk(
     refitter: Refitter, simulator: Any, vector: np.ndarray, width: int, chunk: tuple[Any, int]
 ) -> list[np.ndarray | None]:
     (seed, wanted), model = chunk, refitter.model
-    with compiling_quickly(model.slow_to_compile):
-        batch = simulator.draw(as_theta(model, vector), np.random.default_rng(seed), width)
+    batch = simulator.draw(as_theta(model, vector), np.random.default_rng(seed), width)
     return refitter.each(batch, wanted)
 
 

@@ -10,7 +10,7 @@ from wearout.inference import targets
 from wearout.inference.bounds.profile import Quantity
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.targets import Named, Target
-from wearout.numerics.tree import Flattened
+from wearout.numerics.compiling import Flattened
 
 
 def quantity(optimum: Optimum, target: Target, sign: float) -> Quantity:

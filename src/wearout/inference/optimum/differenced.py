@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 import scipy
 
-from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, cost_and_slope
-from wearout.inference.targets import vector_and_jacobian
+from wearout.contract import Model, Rows, grids
+from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, cost_and_slope, ridge
+from wearout.inference.targets import vector_and_jacobian, vectors_at
 from wearout.numerics import newton
-from wearout.numerics.compiling import compiling_quickly
-from wearout.numerics.tree import Flattened
+from wearout.numerics.compiling import Flattened
 from wearout.numerics.workers import in_threads
 
 #: The steps of one-sided differences, which steer a search, and of central ones, which are reported.
 _ONE_SIDED, _CENTRAL = 1e-7, 1e-5
+#: The step of a gradient from values, which are found in blocks that share compiled code.
+_OF_VALUES, _BLOCK = 1e-6, 32
 #: A search keeps its Hessian while it stays this close to where that was found.
 _NEAR = 1e-3
 #: From so many parameters on, BFGS leads the way, since each of Newton's steps costs as many gradients.
@@ -39,8 +41,7 @@ class DifferencedSurface(Surface):
         return {name: value for name, value in vars(self).items() if name != "_arguments"}
 
     def slope(self, z: np.ndarray) -> tuple[float, np.ndarray]:
-        with compiling_quickly(False):  # Whoever asks, the fit has compiled it already.
-            packed = np.asarray(cost_and_slope(*self._arguments, z))
+        packed = np.asarray(cost_and_slope(*self._arguments, z))
         return packed[0], packed[1:]
 
     def _gradients(self, points: np.ndarray) -> np.ndarray:
@@ -48,14 +49,19 @@ class DifferencedSurface(Surface):
             return np.array([self.slope(z)[1] for z in points])
         return np.array(in_threads(lambda z: self.slope(z)[1], list(points), compiled=True))
 
-    def at(self, z: np.ndarray) -> Evaluation:
-        cost, gradient = self.slope(z)
+    def _rough_hessian(self, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        bend = (self._gradients(z + _ONE_SIDED * np.eye(len(z))) - gradient) / _ONE_SIDED
+        return (bend + bend.T) / 2
+
+    def _hessian(self, z: np.ndarray) -> np.ndarray:
         steps = _CENTRAL * np.eye(len(z))
         ahead, behind = np.split(self._gradients(z + np.vstack([steps, -steps])), 2)
+        return (ahead - behind + (ahead - behind).T) / (4 * _CENTRAL)
+
+    def at(self, z: np.ndarray) -> Evaluation:
         placed = np.asarray(vector_and_jacobian(self._arguments[0], z))
         with np.errstate(all="ignore"):
-            hessian = (ahead - behind + (ahead - behind).T) / (4 * _CENTRAL)
-        return Evaluation(z, cost, gradient, hessian, placed[:, 0], placed[:, 1:])
+            return Evaluation(z, *self.slope(z), self._hessian(z), placed[:, 0], placed[:, 1:])
 
     def by_gradients(
         self, start: np.ndarray, root: np.ndarray, tolerance: float
@@ -78,11 +84,11 @@ class DifferencedSurface(Surface):
         return found.fun, start + root @ found.x
 
     def roughly(self, start: np.ndarray) -> tuple[float, np.ndarray]:
-        gradient = self.slope(start)[1]
-        bend = (self._gradients(start + _ONE_SIDED * np.eye(len(start))) - gradient) / _ONE_SIDED
+        with np.errstate(all="ignore"):
+            bend = self._rough_hessian(start, self.slope(start)[1])
         if not np.isfinite(bend).all():
             return np.inf, start
-        curvature, axes = np.linalg.eigh((bend + bend.T) / 2)
+        curvature, axes = np.linalg.eigh(bend)
         return self.by_gradients(start, axes / np.sqrt(np.maximum(np.abs(curvature), 1.0)), 1e-3)
 
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
@@ -94,10 +100,54 @@ class DifferencedSurface(Surface):
             cost, gradient = self.slope(z)
             # A step that has made things worse is rejected, and needs no Hessian.
             if cost < last[2] + 1e-6 and np.abs(z - last[0]).max() > _NEAR:
-                bend = (self._gradients(z + _ONE_SIDED * np.eye(len(z))) - gradient) / _ONE_SIDED
+                bend = self._rough_hessian(z, gradient)
                 if not np.isfinite(bend).all():
                     return newton.Point(z, cost, gradient, bend)  # type: ignore[arg-type]
-                last[:] = z, (bend + bend.T) / 2, cost
+                last[:] = z, bend, cost
             return newton.Point(z, cost, gradient, last[1])  # type: ignore[arg-type]
 
         return self.at(np.asarray(newton.minimise_in_numpy(expansion, start, max_steps).position))
+
+
+class RefinedSurface(DifferencedSurface):
+    """The cost on a finer grid, whose derivatives are all differences of its values.
+
+    Such a gradient would take as long to run as these differences do, and far longer to compile.
+    """
+
+    def __init__(self, model: Model, rows: Rows) -> None:
+        super().__init__(model, rows)
+        #: The last Hessian, and where it was found.
+        self._kept: tuple[Any, Any] = np.inf, None
+
+    def _costs(self, points: np.ndarray) -> np.ndarray:
+        blocks = np.resize(points, (-(-len(points) // _BLOCK), _BLOCK, points.shape[1]))
+        vectors = np.vstack([vectors_at(self._arguments[0], block) for block in blocks])
+        found = grids.totals(self.model, self.rows, vectors[: len(points)])
+        return points**2 @ ridge(self.model) / 2 - found
+
+    def slope(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        costs = self._costs(z + _OF_VALUES * np.eye(len(z) + 1, len(z), -1))
+        with np.errstate(invalid="ignore"):
+            return costs[0], (costs[1:] - costs[0]) / _OF_VALUES
+
+    def _rough_hessian(self, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        return self._hessian(z)
+
+    def _hessian(self, z: np.ndarray) -> np.ndarray:
+        place, hessian = self._kept
+        if np.abs(z - place).max() < _NEAR:
+            return hessian  # type: ignore[no-any-return]
+        here = self._costs(z[None])[0]
+
+        def bends(steps: np.ndarray) -> np.ndarray:
+            """s' H s, for each step s."""
+            return self._costs(z + steps) + self._costs(z - steps) - 2 * here  # type: ignore[no-any-return]
+
+        # Each step is a hundredth of its coordinate's error, given the others.
+        sizes = 1e-2 / np.sqrt(np.fmax(np.abs(bends(1e-4 * np.eye(len(z)))) / 1e-8, 1.0))
+        steps, (i, j) = np.diag(sizes), np.triu_indices(len(z), 1)
+        own, hessian = bends(steps), np.zeros_like(steps)
+        hessian[i, j] = (bends(steps[i] + steps[j]) - own[i] - own[j]) / 2 if len(i) else 0.0
+        self._kept = z, (hessian + hessian.T + np.diag(own)) / np.outer(sizes, sizes)
+        return self._kept[1]  # type: ignore[no-any-return]

@@ -10,7 +10,7 @@ from jax import Array, lax
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import to_theta
 from wearout.contract.own_code import overrides_any
-from wearout.inference.optimum.differenced import DifferencedSurface
+from wearout.inference.optimum.differenced import DifferencedSurface, RefinedSurface
 from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, ridge
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
@@ -26,6 +26,8 @@ _PART = (32, 1024)
 
 def surface_of(model: Model, rows: Rows) -> Surface:
     """The surface that suits the size of the model and of the data."""
+    if model.grid_tolerance_of_a_unit and model.grid_level and model.free():
+        return RefinedSurface(model, rows)
     if (model.slow_to_compile or model.integrated_slots) and model.free():
         return DifferencedSurface(model, rows)
     size = rows.weight.size

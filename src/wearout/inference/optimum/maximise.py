@@ -19,6 +19,7 @@ from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
 from wearout.inference.optimum import exploring
+from wearout.inference.optimum.differenced import DifferencedSurface
 from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.surface import Evaluation, Surface, penalty, ridge, usual_starts
 from wearout.numerics.tree import guarded
@@ -106,7 +107,9 @@ def maximise(
         further = exploring.explore(surface, min(reached, key=lambda each: each.cost))
         evaluations += [each for each in further if _is_genuine(surface, data, each)]
         good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
-    if surface.by_differences and any(_is_nearly_flat(surface.free, each) for each in good):
+    if type(surface) is DifferencedSurface and any(
+        _is_nearly_flat(surface.free, each) for each in good
+    ):
         # Differences cannot tell a slight curvature from none.
         surface = Surface(model, surface.rows)
         evaluations = [surface.minimise(evaluation.z) for evaluation in evaluations]

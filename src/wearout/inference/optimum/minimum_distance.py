@@ -6,7 +6,6 @@ compensator of the systems follow their mean count of failures, by least squares
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import jax
@@ -79,7 +78,7 @@ class DistanceSurface(Surface):
     descend = staticmethod(_descend)
 
 
-@partial(compiled, light=True)
+@compiled
 def _sandwich(model: IntensityModel, rows: Rows, z: Array) -> tuple[Array, Array]:
     """The factors of the sandwich covariance, which is bread^-1 @ meat @ bread^-1."""
     times, failed, systems = _pooled(rows)

@@ -80,7 +80,9 @@ class Refitter:
 
 def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, bool]:
     """The maximum by BFGS, and True; or where Newton's method should start, if that must check it."""
-    slope = DifferencedSurface(surface.model, surface.rows).slope
+    slope = (
+        surface if surface.by_differences else DifferencedSurface(surface.model, surface.rows)
+    ).slope
 
     def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:
         cost, gradient = slope(start + root @ w)

@@ -65,7 +65,7 @@ def _cost(model: Model, rows: Rows, z: Array) -> Array:
     return penalty(model, z) - model.total(to_theta(model, z), rows)
 
 
-@partial(compiled, merged=True)
+@compiled
 def cost_and_slope(model: Model, rows: Rows, z: Array) -> Array:
     """The cost followed by its gradient."""
     return jnp.append(*jax.value_and_grad(partial(_cost, model, rows))(z))
@@ -167,4 +167,4 @@ def usual_starts(
     return points + [first + side * step for step in steps for side in (2, -2)]
 
 
-_to_point = compiled(to_point, static="closed", light=True)
+_to_point = compiled(to_point, static="closed")

@@ -1,5 +1,6 @@
 """What a sampler is asked for, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +27,17 @@ class Settings:
                 )
         if not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must be between 0 and 1, not {self.target_accept!r}.")
+
+
+class Schedule(NamedTuple):
+    """How a run is to end, and to begin."""
+
+    #: From the positions so far, the draws that each chain should have in the end.
+    draws_needed: Callable[[np.ndarray], int]
+    #: Whether a divergence ends the run, with no answer.
+    give_up: bool
+    #: Whether the whitening is by the posterior's own covariance, so that only the step needs tuning.
+    is_tuned: bool
 
 
 class Chains(NamedTuple):

@@ -1,7 +1,5 @@
 """The posterior density that both samplers run, reparametrised so that NUTS can take long steps."""
 
-from contextlib import suppress
-from functools import partial
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
@@ -10,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import Rows
-from wearout.contract.coordinates import as_vector
+from wearout.contract import Rows, grids
+from wearout.contract.coordinates import as_vector, to_point
 from wearout.inference.optimum.surface import Surface, penalty
 from wearout.inference.sampling.priors import Prior
-from wearout.numerics.compiling import compiled
-from wearout.numerics.tree import Flattened, Node, guarded
+from wearout.numerics.compiling import Flattened, compiled
+from wearout.numerics.tree import Node
 from wearout.numerics.workers import in_threads
 
 _LINEAR_REACH = 8.0
@@ -41,7 +39,7 @@ class Density(Node):
     the bulk of the posterior.
 
     Args:
-        surface: A fit's, if the priors are the defaults. Its compiled gradient then serves here too.
+        surface: That of a fit to the same rows. Its compiled gradient then serves here too.
     """
 
     __slots__ = ("surface",)  # No part of the pytree.
@@ -93,36 +91,21 @@ def differentiated(density: Density, y: Array) -> Array:
     return jnp.append(*jax.value_and_grad(density.cost)(y))
 
 
-def trace_ahead(density: Density) -> None:
-    """Trace the gradient before two threads need it. Any error shows again when it is compiled.
-
-    If both traced it at once, their programs would differ from run to run, and miss the disk cache.
-    """
-    with suppress(Exception):
-        jax.eval_shape(guarded(differentiated), density, np.zeros(len(density.knee)))
-
-
-@partial(compiled, merged=True)
+@compiled
 def _cost_and_gradient(density: Density, y: Array) -> Array:
     return differentiated(density, y)
 
 
-@partial(compiled, light=True)
+@compiled
 def _as_in_a_fit(density: Density, y: Array) -> Array:
     """The fit's coordinates at ``y``, then what the cost has beyond the fit's; and their derivatives."""
     model = density.prior.model
 
     def both(y: Array) -> tuple[Array, Array]:
         z, stretch = density.standard(y)
-        pairs = list(zip(model.free(), z, strict=True))
-        closed = jnp.array(
-            [
-                c.range.coordinate(c.range.value(at, False), True) if c.range.closed else at
-                for c, at in pairs
-            ]
-        )
-        log_prior = sum(c.range.log_prior(at, c.spread) for c, at in pairs)
-        return (jnp.append(closed, -stretch - log_prior - penalty(model, closed)),) * 2
+        theta, log_prior, _ = density.prior.evaluate(z)
+        closed = to_point(model, theta)
+        return (jnp.append(closed, -stretch - log_prior.sum() - penalty(model, closed)),) * 2
 
     slopes, values = jax.jacfwd(both, has_aux=True)(y)
     return jnp.column_stack([values, slopes])
@@ -146,7 +129,7 @@ def cost_and_gradient(density: Density, y: Any) -> Any:
         return table[-1] + np.append(cost, gradient @ table[:-1, 1:])
 
 
-@partial(compiled, merged=True)
+@compiled
 def _costs(density: Density, points: Array) -> Array:
     return jax.lax.map(density.cost, points)
 
@@ -155,19 +138,36 @@ def costs_at(density: Density, points: np.ndarray) -> np.ndarray:
     """The cost at many points, on every core."""
     blocks = np.resize(points, (-(-len(points) // _BLOCK), _BLOCK, points.shape[1]))
     flat = _flat(density)
-    found = in_threads(lambda block: np.asarray(_costs(flat, block)), list(blocks))
-    return np.concatenate(found)[: len(points)]
+    if density.surface is None or not density.surface.by_differences:
+        found = in_threads(lambda block: np.asarray(_costs(flat, block)), list(blocks))
+        return np.concatenate(found)[: len(points)]
+    # A large likelihood has one program of values, which the checks of its grid use too.
+    vectors, *_, log_prior = _described(density, points)
+    with np.errstate(invalid="ignore"):
+        costs = -log_prior - grids.totals(density.prior.model, density.rows, vectors)
+    return np.where(np.isfinite(costs), costs, np.inf)
 
 
-@partial(compiled, light=True)
-def vectors_of(density: Density, points: Array) -> tuple[Array, Array, Array]:
+def vectors_of(density: Density, points: np.ndarray) -> tuple[np.ndarray, ...]:
     """At each point: the parameter vector, the standard coordinates and the log prior.
 
     The log prior is relative to `Prior.flat`, so it is constant for a prior that says nothing.
     """
+    return _described(density, points)[:3]
 
-    def one(y: Array) -> tuple[Array, Array, Array]:
-        z = density.standard(y)[0]
+
+def _described(density: Density, points: np.ndarray) -> tuple[np.ndarray, ...]:
+    blocks = np.resize(points, (-(-len(points) // 500), 500, points.shape[1]))
+    found = [_describe(_flat(density), block) for block in blocks]
+    return tuple(np.concatenate(part)[: len(points)] for part in zip(*found, strict=True))
+
+
+@compiled
+def _describe(density: Density, points: Array) -> tuple[Array, ...]:
+    """`vectors_of`, and the log density of the prior over ``y``."""
+
+    def one(y: Array) -> tuple[Array, ...]:
+        z, stretch = density.standard(y)
         theta, terms, _ = density.prior.evaluate(z)
         # A ridge that `fit` applies too is part of the model, and no reason for the two to differ.
         own = [
@@ -175,6 +175,11 @@ def vectors_of(density: Density, points: Array) -> tuple[Array, Array, Array]:
             for k, c in enumerate(density.prior.model.free())
             if not c.shrink or c.name in density.prior.named
         ]
-        return as_vector(density.prior.model, theta), z, sum(own, jnp.zeros(()))
+        return (
+            as_vector(density.prior.model, theta),
+            z,
+            sum(own, jnp.zeros(())),
+            stretch + terms.sum(),
+        )
 
     return jax.vmap(one)(points)

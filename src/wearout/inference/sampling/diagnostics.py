@@ -15,6 +15,8 @@ from wearout.inference.sampling.importance import Quality
 
 R_HAT_LIMIT = 1.01
 DRAWS_PER_CHAIN = 100
+#: By default a run goes on until it has so many effective draws, or this many in all.
+EFFECTIVE, _MOST_DRAWS = 1000, 16_000
 #: A bound at the very peak of a normal likelihood has a pull of 2 / pi. More puts the peak beyond it.
 _PRESSED = 0.7
 
@@ -45,6 +47,16 @@ def diagnose(draws: np.ndarray, importance: Quality | None = None) -> Diagnostic
     most = split[..., 0].size * np.log10(split[..., 0].size)
     ess = np.where(ess < 0, most, np.minimum(ess, most)).reshape(3, -1)
     return Diagnostics(r_hat, ess[0], ess[1:].min(axis=0))
+
+
+def draws_needed(draws: np.ndarray) -> int:
+    """The draws that each chain should have, for `EFFECTIVE` draws of every parameter."""
+    found, length = diagnose(draws), draws.shape[1]
+    short = EFFECTIVE / max(np.nan_to_num(found.ess_bulk).min(), 1.0)
+    if short <= 1 and (found.r_hat < R_HAT_LIMIT).all():
+        return length
+    most = max(_MOST_DRAWS // len(draws), length)
+    return min(int(np.ceil(length * np.clip(1.1 * short, 1.25, 3.0) / 50) * 50), most)
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:

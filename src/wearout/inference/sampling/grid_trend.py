@@ -1,55 +1,94 @@
-"""Sample on a coarse grid, and correct for what a finer one would add.
+"""Importance sampling on a coarse grid, corrected for what a finer one would add.
 
 That error is smooth in the parameters. So it is found at some of the draws, and a regression gives it
-at all the others.
+at all the others. Where the regression fails, the draws go on upon the finer grid itself.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from wearout.contract import grids
+from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data
-from wearout.inference.sampling.density import Density
+from wearout.inference.optimum.large import surface_of
+from wearout.inference.sampling.density import Density, costs_at
+from wearout.inference.sampling.importance import Weighted, importance_draws
 from wearout.inference.sampling.modes import grid_errors
+from wearout.inference.sampling.whitening import Whitening
 
 #: Errors of this sd in the log density move a mean by at most as many sds. They are left alone.
 _SLIGHT = 0.1
 #: The regression is trusted if it leaves errors of under this sd.
 TRUSTED = 0.5
 _FIRST, _FOR_EACH_TERM = 16, 4
+#: The effective draws of a pilot run, and the number that it returns.
+PILOT = 150, 500
 
 
-class GridTrend:
-    """Called with draws, it gives the error as a function, or None if that is slight.
+class Corrected(NamedTuple):
+    """Draws, the density on the grid that they came from, and the sd of the errors that remain."""
 
-    Attributes:
-        left: The sd of the errors that remain, by leaving each out of the regression.
-    """
+    draws: Weighted
+    density: Density
+    left: float
 
+
+def on_finer_grid(density: Density, data: Data) -> Density:
+    """The same density in the same coordinates, with the likelihood on the next grid."""
+    model = density.prior.model.with_grid_level(density.prior.model.grid_level + 1)
+    finer = density.replace(prior=density.prior.replace(model=model), rows=rows_to_sum(model, data))
+    finer.surface = surface_of(model, finer.rows)
+    return finer
+
+
+def corrected_draws(
+    density: Density,
+    modes: Sequence[Whitening],
+    data: Data,
+    sizes: tuple[int, int],
+    rng: np.random.Generator,
+    progress: bool | None = None,
+    pilot: Weighted | None = None,
+) -> Corrected:
+    """`importance_draws`, which allow for the next grid where the likelihood is itself a simulation."""
+    added: Any = None
     left = 0.0
 
-    def __init__(self, density: Density, data: Data) -> None:
-        self.density, self.data = density, data
+    def costs(points: np.ndarray) -> np.ndarray:
+        return costs_at(density, points) - (added(points) if left else 0.0)  # type: ignore[no-any-return]
 
-    def _at(self, draws: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        distinct = draws[np.sort(np.unique(draws[:, 0], return_index=True)[1])]
+    if density.prior.model.grid_tolerance_of_a_unit:
+        pilot = pilot or importance_draws(costs, modes, PILOT, rng, progress)
+        added, left = _trend(density, data, pilot.points)
+        while left > TRUSTED and density.prior.model.grid_level < grids.FINEST:
+            density = on_finer_grid(density, data)
+            added, left = _trend(density, data, pilot.points)
+    start = pilot.modes if pilot else modes
+    return Corrected(importance_draws(costs, start, sizes, rng, progress), density, left)
+
+
+def _trend(density: Density, data: Data, draws: np.ndarray) -> tuple[Callable[..., Any], float]:
+    """The error as a function, and the sd of what that leaves, by leaving out each point in turn."""
+    distinct = draws[np.sort(np.unique(draws[:, 0], return_index=True)[1])]
+
+    def errors_at(count: int) -> tuple[np.ndarray, np.ndarray]:
         points = distinct[:: max(len(distinct) // count, 1)][:count]
-        return points, grid_errors(self.density, points, self.data)
+        return points, grid_errors(density, points, data)
 
-    def __call__(self, draws: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
-        self.left = float(self._at(draws, _FIRST)[1].std())
-        if self.left < _SLIGHT:
-            return None
-        centre, sd = draws.mean(axis=0), draws.std(axis=0) + 1e-12
+    if (spread := float(errors_at(_FIRST)[1].std())) < _SLIGHT:
+        return lambda at: 0.0, spread
+    centre, sd = draws.mean(axis=0), draws.std(axis=0) + 1e-12
 
-        def terms(points: np.ndarray) -> np.ndarray:
-            # They level off, so that the regression says nothing wild far from its points.
-            scores = 3 * np.tanh((points - centre) / sd / 3)
-            return np.hstack([np.ones((len(points), 1)), scores, scores**2])
+    def terms(points: np.ndarray) -> np.ndarray:
+        # They level off, so that the regression says nothing wild far from its points.
+        scores = 3 * np.tanh((points - centre) / sd / 3)
+        return np.hstack([np.ones((len(points), 1)), scores, scores**2])
 
-        points, errors = self._at(draws, _FOR_EACH_TERM * (2 * len(centre) + 1))
-        x, errors = terms(points), errors - errors.mean()
-        solver = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T)
-        slopes = solver @ errors
-        self.left = float(((errors - x @ slopes) / (1 - (x * solver.T).sum(axis=1))).std())
-        return lambda at: terms(at) @ slopes
+    points, errors = errors_at(_FOR_EACH_TERM * (2 * len(centre) + 1))
+    x, errors = terms(points), errors - errors.mean()
+    solver = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T)
+    slopes = solver @ errors
+    left = float(((errors - x @ slopes) / (1 - (x * solver.T).sum(axis=1))).std())
+    return lambda at: terms(at) @ slopes, left

@@ -6,7 +6,7 @@ are Pareto-smoothed (Vehtari and others, 2024).
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -87,55 +87,49 @@ def pareto_smoothed(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
     return weights / weights.sum(), float(shape)
 
 
+class Weighted(NamedTuple):
+    """Evenly weighted draws, how good they are, and the mean and the spread of those about each mode."""
+
+    points: np.ndarray
+    quality: Quality
+    modes: list[Whitening]
+
+
 def importance_draws(
     costs: Callable[[np.ndarray], np.ndarray],
     modes: Sequence[Whitening],
     sizes: tuple[int, int],
     rng: np.random.Generator,
     progress: bool | None = None,
-    correction: Callable[[np.ndarray], Any] | None = None,
-) -> tuple[np.ndarray, Quality]:
-    """Evenly weighted draws, and how good they are.
+) -> Weighted:
+    """Draw in rounds, until the weights are even enough or too many draws have been spent.
 
     Args:
         costs: Minus the log density at each of some points.
         sizes: The effective number of draws to reach, and the number to return.
-        correction: Called once with the first good draws. It may return a function, which is then
-            added to the log density.
     """
-    (wanted, returned), each = sizes, max(min(sizes[0], 1000), 500) // len(modes)
+    (wanted, returned), each = sizes, 500 // len(modes)
     current = [_Student(mode.mode, mode.root, each) for mode in modes]
     used: list[_Student] = []
     points, log_density = np.zeros((0, len(modes[0].mode))), np.zeros(0)
-    added: Any = None
     with progress_bar(None, "sampling", progress):
         while True:
-            new = np.vstack([law.draw(rng) for law in current])
-            points, log_density = np.vstack([points, new]), np.append(log_density, -costs(new))
-            used += current
+            for _ in range(max(wanted // 2000, 1)):
+                new = np.vstack([law.draw(rng) for law in current])
+                points, log_density = np.vstack([points, new]), np.append(log_density, -costs(new))
+                used += current
             proposal = special.logsumexp([law.log_density(points) for law in used], axis=0)
-            log_weights, weights, quality = _weighed(points, log_density - proposal, added)
-            spent = len(points) >= _MOST_PER_EFFECTIVE * max(wanted, 300)
-            if correction and (quality.is_enough(min(wanted, 300)) or spent):
-                # Its own generator leaves the draws as they would be, where nothing is added.
-                picks = resampled(weights, 500, np.random.default_rng(0))
-                added, correction = correction(points[picks]), None
-                log_weights, weights, quality = _weighed(points, log_density - proposal, added)
-            if quality.is_enough(wanted) or spent:
-                return points[resampled(weights, returned, rng)], quality
+            log_weights = np.maximum(log_density - proposal, -1e300)
+            weights, k_hat = pareto_smoothed(log_weights)
+            quality = Quality(float(1 / (weights @ weights)), k_hat, len(points))
             nearest = np.argmax([law.log_density(points) for law in current], axis=0)
             current = [
                 law.refitted(points[nearest == k], log_weights[nearest == k])
                 for k, law in enumerate(current)
             ]
-
-
-def _weighed(
-    points: np.ndarray, ratios: np.ndarray, added: Any
-) -> tuple[np.ndarray, np.ndarray, Quality]:
-    log_weights = np.maximum(ratios + (0.0 if added is None else added(points)), -1e300)
-    weights, k_hat = pareto_smoothed(log_weights)
-    return log_weights, weights, Quality(float(1 / (weights @ weights)), k_hat, len(points))
+            if quality.is_enough(wanted) or len(points) >= _MOST_PER_EFFECTIVE * max(wanted, 300):
+                fitted = [Whitening(law.centre, law.root) for law in current]
+                return Weighted(points[resampled(weights, returned, rng)], quality, fitted)
 
 
 def resampled(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -248,7 +248,7 @@ def _shared(model: Model, earlier: Any) -> tuple[str, ...]:
     return names
 
 
-@partial(compiled, light=True)
+@compiled
 def _from_draws(prior: Prior, draws: dict[str, Array]) -> Array:
     """Vectors, from standard values for the default priors and the values for the stated ones."""
     model = prior.model
@@ -271,7 +271,7 @@ def _from_draws(prior: Prior, draws: dict[str, Array]) -> Array:
     return jax.vmap(one)(draws)
 
 
-@partial(compiled, light=True)
+@compiled
 def _origins_and_units(prior: Prior, z: Array) -> tuple[Array, Array, Array]:
     """Each coefficient's origin and unit at ``z``, which coordinates they depend on, and its value."""
 

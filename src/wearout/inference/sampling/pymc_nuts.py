@@ -1,6 +1,7 @@
 """A PyMC model around the compiled JAX density, sampled by nutpie as PyMC 6 would choose."""
 
 import threading
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,8 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from wearout.contract.queries import is_small_job
-from wearout.inference.sampling.chains import Chains, Settings
-from wearout.inference.sampling.density import Density, cost_and_gradient
+from wearout.inference.sampling.chains import Chains, Schedule, Settings
+from wearout.inference.sampling.density import Density
 from wearout.inference.sampling.whitening import Whitening
 from wearout.numerics.workers import cores
 from wearout.progress import progress_bar
@@ -45,13 +45,9 @@ class _LogDensity(Op):
         L_op = pullback  # The name before PyTensor 3.
 
 
-def compile_ahead(density: Density, settings: Settings) -> None:
-    """Compile the optimised gradient, as can be done while the mode is sought with a rough one."""
-    if is_small_job(density.prior.model, density.rows):
-        cost_and_gradient(density, np.zeros(len(density.knee)))
-
-
-def run(density: Density, whitening: Whitening, settings: Settings, give_up: bool) -> Chains | None:
+def run(
+    density: Density, whitening: Whitening, settings: Settings, schedule: Schedule
+) -> Chains | None:
     """Run the chains in nutpie's threads. Its own wrapper of a model would compile on each run."""
     rng, size = np.random.default_rng(settings.seed), len(whitening.mode)
     starts = [whitening.scattered(density, rng) for _ in range(8 * settings.chains)]
@@ -100,6 +96,8 @@ def run(density: Density, whitening: Whitening, settings: Settings, give_up: boo
     if positions.shape[:2] != (settings.chains, settings.draws) or np.isnan(positions).any():
         raise KeyboardInterrupt  # nutpie swallows the interrupt and returns what it has.
     stats = {ours: np.asarray(trace.sample_stats[theirs]) for ours, theirs in _STATS.items()}
-    if give_up and stats["diverging"].any():
+    if schedule.give_up and stats["diverging"].any():
         return None
+    if (needed := schedule.draws_needed(positions)) > settings.draws:  # nutpie cannot go on.
+        return run(density, whitening, replace(settings, draws=needed), schedule)
     return Chains(positions, stats | {"n_steps": stats["n_steps"].astype(int)})

@@ -14,6 +14,10 @@ class Whitening(NamedTuple):
     mode: np.ndarray
     root: np.ndarray
 
+    def points(self, positions: np.ndarray) -> np.ndarray:
+        """The points for some positions, in one list."""
+        return self.mode + positions.reshape(-1, len(self.mode)) @ self.root.T  # type: ignore[no-any-return]
+
     def evaluate(self, density: Density, w: np.ndarray) -> tuple[float, np.ndarray]:
         """The cost at a position, and its gradient."""
         cost, gradient = evaluate(density, self.mode + self.root @ w)

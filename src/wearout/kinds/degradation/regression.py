@@ -1,6 +1,5 @@
 """Path regression: readings scattered about a curve."""
 
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import jax
@@ -252,7 +251,7 @@ class PathRegression(DegradationModel):
         return super().options() | ({"destructive": True} if self.destructive else {})
 
 
-@partial(compiled, light=True)
+@compiled
 def _starts(model: PathRegression, theta: Theta, x: Any) -> Array:
     """Where the curves begin, of units that are 4 sds out in any one effect."""
     size, soon = len(model.integrated_slots), 1e-100 * model.sizes["time"]

@@ -40,7 +40,7 @@ class Doubt(NamedTuple):
     text: str
 
 
-@partial(compiled, light=True)
+@compiled
 def _scores(model: Any, theta: Theta, rows: Rows) -> Array:
     return by_row(model, theta, rows, model.scores)
 

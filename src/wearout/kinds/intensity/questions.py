@@ -1,6 +1,5 @@
 """Questions about systems: when a failure comes, and how many come in a period."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -108,7 +107,7 @@ def ask_count(model: IntensityModel, data: Any, theta: Theta, within: Any, **who
     return grid("number of failures", case, *systems.axes, axis, is_time=False)
 
 
-@partial(compiled, light=True)
+@compiled
 def _rough_count(model: IntensityModel, theta: Theta, case: CountCase) -> Array:
     """The count if every wait used up a hazard of 1, in the frailest of systems. It stops at 2,048."""
 

@@ -199,7 +199,7 @@ class EventSimulator:
         return Table({name: np.concatenate([old[name][~marker], table[name]]) for name in table})
 
 
-@partial(compiled, light=True)
+@compiled
 def _effects_given(model: "IntensityModel", theta: Theta, history: Rows) -> tuple[Array, Array]:
     size = len(model.integrated_slots)
 

@@ -1,7 +1,6 @@
 """What the tests of a crack model covered: the coefficients that they tell, and the forecasts."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -62,10 +61,8 @@ def _log_drives(curve: CrackCurve, lengths: np.ndarray, inputs: Mapping[str, Any
         for name, values in inputs.items()
         if name == "stress" or name.startswith("geometry.")
     }
-    with jax.ensure_compile_time_eval():
-        return np.asarray(_log_drive(curve.replace(window=None, law=None), lengths[picks], read))[
-            : len(lengths)
-        ]
+    found = _log_drive(curve.replace(window=None, law=None), lengths[picks], read)
+    return np.asarray(found)[: len(lengths)]
 
 
 _log_drive = jax.jit(guarded(CrackCurve.log_drive))
@@ -110,7 +107,7 @@ def check_limits(model: Any, data: Any, loading: Loading) -> None:
         )
 
 
-@partial(compiled, light=True)
+@compiled
 def _slopes(model: Any, log_drives: Array, x: Any) -> dict[str, Array]:
     """The derivatives of each row's log pace in each coefficient, at their typical values."""
 
@@ -157,7 +154,7 @@ def distant_limit_cautions(model: Any, theta: Theta) -> tuple[str, ...]:
     )
 
 
-@partial(compiled, light=True)
+@compiled
 def _ends(
     model: Any, theta: Theta, x: Any, start: Array, level: Array | None, waits: Array | None
 ) -> tuple[Any, ...]:

@@ -1,6 +1,5 @@
 """Where a crack's own record casts doubt on its forecast, or may not have been read as was meant."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -62,7 +61,7 @@ def flat_law_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     ]
 
 
-@partial(compiled, light=True)
+@compiled
 def _may_have_rested(model: Any, theta: Theta, rows: Rows) -> Array:
     return jax.vmap(lambda own: model.may_have_rested(own, model.resolve(theta, own.x)))(rows)
 

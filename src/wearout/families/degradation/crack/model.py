@@ -1,7 +1,6 @@
 """Fatigue crack growth by the Paris law or any other, with the scatter that real cracks show."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import jax
@@ -280,10 +279,7 @@ class CrackGrowth(LearningCrack):
         return rows.replace(nodes=nodes * 2**self.grid_level, common=bool(common))
 
     def prepare(self, rows: Rows) -> Rows:
-        if not rows.by_value:
-            return rows
-        with jax.ensure_compile_time_eval():  # A user's jit may be tracing the likelihood.
-            return _prepare(self, rows)
+        return _prepare(self, rows) if rows.by_value else rows
 
     def check_paths(self, data: Paths) -> None:
         super().check_paths(data)
@@ -371,7 +367,7 @@ class CrackGrowth(LearningCrack):
         return f"CrackGrowth({', '.join(given)})" + (f".fix({pinned})" if pinned else "")
 
 
-@partial(compiled, light=True)
+@compiled
 def _prepare(model: CrackGrowth, rows: Rows) -> Rows:
     prepare = lambda unit: counted.prepare(model.curve, unit, model.input_numbers | unit.x)  # noqa: E731
     for _ in range(rows.weight.ndim - 1):

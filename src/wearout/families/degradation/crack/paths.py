@@ -1,7 +1,6 @@
 """What a crack model computes: its likelihood, its residuals, its simulation and its forecasts."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Self
 
 import jax
@@ -289,7 +288,7 @@ class CrackPaths(LoadedCrack):
         return -log_pace, -straight, jnp.sqrt(jnp.maximum(variance, 0.0))
 
 
-@partial(compiled, light=True)
+@compiled
 def _first_scores(model: Any, theta: Theta, rows: Rows) -> Array:
     """The residual of each unit's first reading, from that reading alone."""
     first = jax.tree.map(lambda leaf: leaf[:, :1], rows)
