@@ -51,5 +51,5 @@ if __name__ == "__main__":
             model, data, draws = known[name].declared, known[name].data, 4000
         quick, seconds = timed(model, data, method="importance", draws=draws)
         print(f"{name}: {quick.importance}, {seconds:.0f} s", end="; ", flush=True)
-        chains, seconds = timed(model, data, draws=draws)
+        chains, seconds = timed(model, data, method="nuts", draws=draws)
         print(f"NUTS {seconds:.0f} s; gap {gap(quick, chains):.2f}", flush=True)

@@ -7,8 +7,7 @@ from numpyro import distributions as dist
 from scipy import stats
 
 import wearout as wo
-from wearout.inference.sampling import importance
-from wearout.results import sampling
+from wearout.inference.sampling import grid_trend, importance
 
 DATA = wo.Lifetimes(time=[12, 19, 27, 34, 50], failed=[1, 1, 1, 1, 0], count=[1, 1, 2, 1, 3])
 SHAPE, RATE = 6 + 5, 100 + 269
@@ -70,9 +69,10 @@ def test_it_is_an_ordinary_posterior_with_no_r_hat(post, tmp_path):
 
 def test_poor_weights_hand_over_to_nuts(monkeypatch):
     def poor(*arguments):
-        return importance.importance_draws(*arguments)[0], importance.Quality(90.0, 0.9, 3000)
+        found = importance.importance_draws(*arguments)
+        return found._replace(quality=importance.Quality(90.0, 0.9, 3000))
 
-    monkeypatch.setattr(sampling, "importance_draws", poor)
+    monkeypatch.setattr(grid_trend, "importance_draws", poor)
     post = wo.sample(wo.Exponential(), DATA, method="importance", seed=0)
     assert post.importance is None
     assert post.draws["scale"].shape == (4, 1000)

@@ -7,6 +7,7 @@ import time
 import zlib
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -31,7 +32,10 @@ def fit_in_new_process(before="", **settings):
 
 
 def entries(folder):
-    return {path.name: path.stat().st_size for path in folder.glob("jit_descend*")}
+    found = {path.name: path.stat().st_size for path in folder.glob("jit_descend*")}
+    return {
+        name: size for name, size in found.items() if size > 2000
+    }  # The others only name these.
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a limit on the size of files")
@@ -73,9 +77,36 @@ def test_the_users_own_cache_is_left_as_it_is(tmp_path):
     assert not (tmp_path / "ours").exists()
 
 
-def test_an_empty_setting_turns_the_cache_off(monkeypatch):
-    monkeypatch.setenv("WEAROUT_CACHE_DIR", "")
-    assert disk_cache.folder() is None
+@pytest.mark.slow
+def test_an_empty_setting_turns_the_cache_off(tmp_path):
+    fit_in_new_process(WEAROUT_CACHE_DIR="", XDG_CACHE_HOME=tmp_path, HOME=tmp_path)
+    assert not list(tmp_path.rglob("jit_*"))
+
+
+@pytest.mark.slow
+def test_a_second_process_does_not_trace_a_built_in_model(tmp_path):
+    fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path)
+    forbid = "from wearout.numerics import compiling; compiling._Program._lowered = None"
+    fit_in_new_process(forbid, WEAROUT_CACHE_DIR=tmp_path)
+
+
+@pytest.mark.slow
+def test_a_users_function_that_changes_between_processes_is_compiled_anew(tmp_path):
+    own = """
+import wearout as wo
+class Own(wo.LifeModel):
+    scale = wo.positive("time")
+    def cumulative_hazard(self, t, p):
+        return {0} * t / p.scale
+assert abs(wo.fit(Own(), wo.Lifetimes(time=[10, 30])).params["scale"] - 20 * {0}) < 1e-6
+"""
+    for factor in (1, 2):
+        fit_in_new_process(own.format(factor), WEAROUT_CACHE_DIR=tmp_path)
+
+
+def test_code_can_be_stepped_through_without_jit():
+    with jax.disable_jit():
+        assert compiling.compiled(lambda x: float(x) + 1)(compiling.Flattened(1.0)) == 2
 
 
 def test_the_oldest_entries_go_and_other_files_stay(tmp_path, monkeypatch):

@@ -411,7 +411,9 @@ class Model(Declaration):
 
         if level not in range(grids.FINEST + 2):
             raise ValueError(f"The level of a grid is from 0 to {grids.FINEST + 1}, not {level!r}.")
-        twin = self.replace(**{k: refined(v) for k, v in vars(self).items()} | {"grid_level": level})
+        twin = self.replace(
+            **{k: refined(v) for k, v in vars(self).items()} | {"grid_level": level}
+        )
         if not level:  # It then shares the compiled code of a model that was never refined.
             del twin.grid_level
         return twin

@@ -5,7 +5,9 @@ its share up. The share is adjusted until the total meets the limit. Since the c
 with the length of a stretch, equal shares need about as few inspections as any.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,13 +20,14 @@ from wearout.errors import DataError
 from wearout.forecasts.law_checks import with_law_checks
 from wearout.inference import targets
 from wearout.inference.bounds.uncertainty import Uncertainty
-from wearout.numerics.workers import in_threads
 
 _MOST_INSPECTIONS = 64
 #: The values of the parameters that the chance is averaged over, and those that guide the search.
 _DRAWS, _GUIDES = 512, 32
 #: The lengths at which a stretch is tried, as shares of the time that is left.
 _TRIED = np.geomspace(1 / 500, 1, 14)
+#: A wait is first sought within this factor of a like one.
+_NEAR = 1.15
 _PASSES = 8
 _NO_PLAN = "The search found no plan that meets this risk. Allow a little more."
 
@@ -38,7 +41,6 @@ class InspectionPlan:
         risk: The chance of failing unfound by ``until``, averaged over the parameters.
         limit, until: What was asked for.
         without: That chance with no inspection.
-        curve: The ``chance`` by each ``time``, and the ``rate`` at which it grew just before.
         about, method: The event in words, and where the values of the parameters came from.
         assumes: What becomes of a crack that is found.
     """
@@ -48,10 +50,15 @@ class InspectionPlan:
     limit: float
     until: float
     without: float
-    curve: pd.DataFrame
+    _curve: Callable[[], pd.DataFrame]
     about: str
     method: str
     assumes: str
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """The ``chance`` by each ``time``, and the ``rate`` at which it grew just before."""
+        return self._curve()
 
     def plot(self) -> Any:
         """Draw the saw-toothed risk and its running total, and return the figure."""
@@ -88,15 +95,10 @@ class _Average:
 
     def each(self, times: Any, by: Any) -> np.ndarray:
         """The chance by each of some times, in a row for each value of the parameters."""
-        count, width = len(self.vectors), self.vectors.shape[1]
         # The program for a single value of the parameters has a fixed number of times.
-        size, by = (1, by + np.zeros(len(_TRIED))) if count == 1 else (_GUIDES, np.atleast_1d(by))
-        blocks = np.resize(self.vectors, (-(-count // size), size, width))
-        case = self.under(times)
-        found = in_threads(
-            lambda own: np.asarray(targets.tails(self.model, case, own, by)[0]), list(blocks)
-        )
-        chances = np.exp(np.concatenate(found)[:count])
+        padded = np.resize(by, len(_TRIED)) if len(self.vectors) == 1 else np.atleast_1d(by)
+        logs = targets.tails(self.model, self.under(times), self.vectors, padded)[0]
+        chances = np.exp(logs)[:, : np.size(by)]
         if np.isnan(chances).any():
             raise DataError("For some plausible values of the parameters the risk is undefined.")
         return chances
@@ -115,22 +117,42 @@ class _Average:
         return replace(self, vectors=self.vectors[picks], weights=weights)
 
 
-def _march(average: _Average, share: float, until: float) -> list[float]:
-    """Inspections, each at the time when the chance since the one before reaches ``share``."""
+def _next_wait(
+    average: _Average, times: list[float], share: float, waits: np.ndarray, left: float
+) -> float:
+    """The wait in which the chance reaches ``share``: 0 if below those tried, and infinite if above."""
+    last = times[-1] if times else float(average.case.now)
+    found = average.at(times, last + np.append(0.0, waits))
+    # The chance that the level has been passed already belongs to the first stretch.
+    chances = found[1:] - (found[0] if times else 0.0)
+    if chances[-1] <= share:
+        return left if waits[-1] >= left else np.inf
+    if chances[0] > share:
+        return 0.0
+    logs = np.log(np.maximum.accumulate(np.maximum(chances, 1e-9 * share)) / share)
+    excess = scipy.interpolate.PchipInterpolator(np.log(waits), logs)
+    return float(np.exp(scipy.optimize.brentq(excess, *excess.x[[0, -1]])))
+
+
+def _march(average: _Average, share: float, until: float, before: list[float]) -> list[float]:
+    """Inspections, each at the time when the chance since the last one reaches ``share``.
+
+    Each wait is first sought near that of the plan ``before``, or else near the one before it.
+    """
     times: list[float] = []
+    last = float(average.case.now)
+    hints, wait = np.diff([last, *before]), 0.0
     while len(times) <= _MOST_INSPECTIONS:
-        last = times[-1] if times else float(average.case.now)
-        waits = (until - last) * _TRIED
-        found = average.at(times, last + np.append(0.0, waits[1:]))
-        # The chance that the level has been passed already belongs to the first stretch.
-        chances = found[1:] - (found[0] if times else 0.0)
-        if chances[-1] <= share:
+        left, hint = until - last, hints[len(times)] if len(times) < len(hints) else wait
+        near = min(_NEAR * hint, left) * np.array([_NEAR**-2, 1.0])
+        wait = _next_wait(average, times, share, near, left) if hint else 0.0
+        if not 0 < wait < np.inf:
+            wait = _next_wait(average, times, share, left * _TRIED[1:], left)
+        if wait >= left:
             return times
-        if chances[0] > share:
+        if not wait:
             break
-        logs = np.log(np.maximum.accumulate(np.maximum(chances, 1e-9 * share)) / share)
-        excess = scipy.interpolate.PchipInterpolator(np.log(waits[1:]), logs)
-        times.append(last + float(np.exp(scipy.optimize.brentq(excess, *excess.x[[0, -1]]))))
+        times.append(last := last + wait)
     raise DataError(
         f"No practical plan meets this risk: it would take over {_MOST_INSPECTIONS} inspections, or "
         f"one at once after {last:g}. The crack may be too near the level already, or too often "
@@ -138,11 +160,13 @@ def _march(average: _Average, share: float, until: float) -> list[float]:
     )
 
 
-def _tuned(guides: _Average, share: float, risk: float, until: float) -> tuple[list[float], float]:
+def _tuned(
+    guides: _Average, share: float, risk: float, until: float, times: list[float]
+) -> tuple[list[float], float]:
     """The fewest times whose chance over a few values is just below the risk, and their share."""
     valid: list[tuple[list[float], float, float]] = []
     for attempt in range(3 * _PASSES):
-        times = _march(guides, share, until)
+        times = _march(guides, share, until, times)
         if (total := float(guides.at(times, until)[0])) <= risk:
             valid.append((times, share, total))
         if valid and (0.97 * risk <= total <= risk or attempt >= _PASSES // 2):
@@ -155,14 +179,14 @@ def _search(average: _Average, risk: float, until: float) -> tuple[list[float], 
     """The times, their chance, and the values of the parameters that matter most to it."""
     share, guides = risk / 4, average.guided_by(np.ones(len(average.vectors)))
     # The first guides are a blind pick, so they only serve to find better ones.
-    times, aim = _march(guides, share, until), risk
+    times, aim = _march(guides, share, until, []), risk
     for attempt in range(_PASSES):
         chances = average.each(times, until)[:, 0]
         total, guides = float(average.weights @ chances), average.guided_by(chances)
         if attempt and total <= risk:
             return times, total, guides
         aim *= 0.98**attempt
-        times, share = _tuned(guides, share * min(0.99 * aim / total, 4.0), aim, until)
+        times, share = _tuned(guides, share * min(0.99 * aim / total, 4.0), aim, until, times)
     raise DataError(_NO_PLAN)
 
 
@@ -205,7 +229,7 @@ def inspection_plan(
         if checked.grid_level == case.grid_level:  # type: ignore[attr-defined]
             break
         case = checked
-    without, curve = float(chances.mean()), _curve(guides, times, until)
+    without, curve = float(chances.mean()), partial(_curve, guides, times, until)
     return InspectionPlan(
         np.array(times),
         total,

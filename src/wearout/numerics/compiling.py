@@ -29,6 +29,7 @@ _OPTIONS: tuple[dict[str, Any], ...] = (
 #: How many compiled programs are kept in memory.
 MOST_PROGRAMS = 300
 
+_CONFIG: Any = jax.config
 _LOCK = threading.Lock()
 _KEPT: "OrderedDict[Any, _Program]" = OrderedDict()
 
@@ -118,7 +119,8 @@ class _Program:
                         self.function, self.layouts, self._lowered, options
                     )
             _make_room()
-        return self.answer.unflatten(self.code(*leaves))
+        with jax.ensure_compile_time_eval():  # A user's own jit may be tracing the caller.
+            return self.answer.unflatten(self.code(*leaves))
 
 
 def _short_of_maps() -> bool:
@@ -154,16 +156,18 @@ def compiled(
     def call(*arguments: Any) -> Any:
         require_64_bits()
         check_may_compute()
-        if jax.config.jax_disable_jit:  # The user is stepping through their own function.
+        if _CONFIG.jax_disable_jit:  # The user is stepping through their own function.
             return function(*(a.tree() if type(a) is Flattened else a for a in arguments))
         leaves, layouts = [], []
         for k, argument in enumerate(arguments):
             own, layout = ([], argument) if k in fixed else _flatten(argument)
             leaves += own
             layouts.append(layout)
-        key = function, jax.config.jax_default_device, *layouts
+        key = function, _CONFIG.jax_default_device, *layouts
         with _LOCK:
-            program = _KEPT[key] = _KEPT.pop(key, None) or _Program(function, layouts)
+            if (program := _KEPT.get(key)) is None:
+                program = _KEPT[key] = _Program(function, layouts)
+            _KEPT.move_to_end(key)
         return program(leaves)
 
     return call

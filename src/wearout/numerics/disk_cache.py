@@ -93,7 +93,7 @@ def load_or_compile(
 
 
 def _device() -> Any:
-    chosen = jax.config.jax_default_device
+    chosen = jax.config.values["jax_default_device"]
     return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
@@ -141,7 +141,9 @@ def _declaration(function: Callable[..., Any], layouts: Any) -> bytes | None:
 
 def _load(entry: Path) -> Any:
     device = _device()
-    return serialize_executable.deserialize_and_load(*_read(entry), device.client, [device])
+    return serialize_executable.deserialize_and_load(
+        *_read(entry), backend=device.client, execution_devices=[device]
+    )
 
 
 def _read(entry: Path) -> Any:

@@ -24,7 +24,7 @@ def delayed(states: State) -> State:
         >>> delayed((np.array([1.0, 2.0, 3.0]),))[0].tolist()
         [0.0, 1.0, 2.0]
     """
-    return tuple(jnp.pad(values[:-1], (1, 0)) for values in states)
+    return tuple(jnp.pad(values[:-1], [(1, 0)] + [(0, 0)] * (values.ndim - 1)) for values in states)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))

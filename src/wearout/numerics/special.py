@@ -8,6 +8,7 @@ Sums run over a trailing axis of fixed nodes, because an unrolled series is slow
 """
 
 from collections.abc import Callable
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -27,12 +28,22 @@ def _unit_rule(size: int, bend: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     return t * (1 - bend + bend * t), weights / 2 * (1 - bend + 2 * bend * t)
 
 
+def _hermite_fraction(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The Gauss-Hermite rule for the integral of exp(-t²) / (1 + u t²) / pi, as two polynomials in u.
+
+    A sum over nodes would keep XLA from working on several values at once.
+    """
+    nodes, weights = (half[size:] for half in np.polynomial.hermite.hermgauss(2 * size))
+    others = np.array([np.poly(-(np.delete(nodes, k) ** 2)) for k in range(size)])
+    return (2 / np.pi * weights @ others)[::-1], np.poly(-(nodes**2))[::-1]
+
+
 _LOG_2 = float(np.log(2))
 _LOG_2PI = float(np.log(2 * np.pi))
 _ROOT_HALF = float(np.sqrt(0.5))
 _NEAR_NODES, _NEAR_WEIGHTS = _unit_rule(8)
 _TAIL_NODES, _TAIL_WEIGHTS = _unit_rule(40, bend=0.7)
-_HERMITE_NODES, _HERMITE_WEIGHTS = (half[8:] for half in np.polynomial.hermite.hermgauss(16))
+_FAR_ERFCX = _hermite_fraction(8)
 _STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 # A tail integral stops where its log integrand has fallen by this much.
 _DROP = 42.0
@@ -122,9 +133,9 @@ def log_erfcx(x: ArrayLike) -> Array:
     is_far = x > 6
     near, far = jnp.where(is_far, 0.0, x), jnp.where(is_far, x, 6.0)
     # erfcx(x) is the integral of exp(-t²) / (1 + t²/x²) over the line, divided by pi x.
-    ratios = (1 / far)[..., None] * _HERMITE_NODES
-    integral = jnp.sum(2 / np.pi * _HERMITE_WEIGHTS / (1 + ratios**2), axis=-1)
-    return jnp.where(is_far, jnp.log(integral) - jnp.log(far), near**2 + jnp.log(erfc(near)))
+    u = (1 / far) ** 2
+    above, below = (reduce(lambda total, c: total * u + c, own) for own in _FAR_ERFCX)
+    return near**2 + jnp.log(jnp.where(is_far, above / below / far, erfc(near)))
 
 
 @jax.jit

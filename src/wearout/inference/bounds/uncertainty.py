@@ -1,5 +1,6 @@
 """How sure we are of the parameters. This is all that a forecast needs of a result."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
 from wearout.errors import listing
 from wearout.inference import targets
+from wearout.inference.bounds.thinning import balanced
 from wearout.inference.targets import Target
 from wearout.levels import Level
 
@@ -96,6 +98,11 @@ class Draws(Uncertainty):
         if name:
             self.bound_methods = self.interval_methods = (name,)
 
+    @cached_property
+    def few(self) -> np.ndarray:
+        """The draws over which the bulk of an expensive law is averaged."""
+        return balanced(self.vectors, self.THINNED // 4)
+
     def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
         return self.choose(method, self.interval_methods), self.thinned
 
@@ -118,7 +125,10 @@ class Draws(Uncertainty):
         return np.where(np.abs(found) > 1e280, np.copysign(np.inf, found), found)
 
     def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
-        vectors = self.thinned if case.expensive else self.vectors
+        vectors = self.vectors
+        if case.expensive:
+            # A far tail comes from a few extreme draws, which no balance can stand in for.
+            vectors = self.few if level.tail > 0.02 else self.thinned
         even = np.full(len(vectors), -np.log(len(vectors)))
         return np.array(
             targets.mixture_quantiles(self.model, case, vectors, even, self.probabilities(level))

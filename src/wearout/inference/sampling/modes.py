@@ -50,7 +50,9 @@ def find_modes(
     finite = finite or [z for z in spare if np.isfinite(evaluate(density, z)[0])][:1]
     if not finite:
         return None
-    ends = [descend(density, Whitening(z, np.eye(size))) for z in finite]
+    # Where a gradient is costly these searches are rough, since the best ends are polished anyway.
+    tolerance = 0.03 if density.surface and density.surface.by_differences else 1e-4
+    ends = [descend(density, Whitening(z, np.eye(size)), tolerance) for z in finite]
     # Far from the data an approximate likelihood can have spikes, where no search comes to rest.
     ends = [
         end for end in ends if end is ends[0] or np.abs(evaluate(density, end.mode)[1]).max() < 1

@@ -66,21 +66,24 @@ def _funnel(density: Density, whitening: Whitening) -> np.ndarray:
     free, errors = density.prior.model.free(), np.linalg.norm(whitening.root, axis=1)
     drives = np.array([c.range.link == "log" and (c.units == "1" or c.range.closed) for c in free])
     funnel, axes = np.zeros((len(free), len(free))), np.eye(len(free))
+    others = np.flatnonzero(~drives)
 
-    def curvature(at: np.ndarray, j: np.integer) -> float:
-        step = 1e-3 * errors[j] * axes[j]
-        return evaluate(density, at + step)[1][j] - evaluate(density, at - step)[1][j]
+    def curvatures(at: np.ndarray) -> np.ndarray:
+        here, steps = evaluate(density, at)[1], 1e-5 * errors * axes
+        return np.array([evaluate(density, at + steps[j])[1][j] - here[j] for j in others])
 
     for k in np.flatnonzero(drives & (errors > 0.1)):
         move = whitening.root @ whitening.root[k] / errors[k]
-        for j in np.flatnonzero(~drives):
-            above, below = curvature(whitening.mode + move, j), curvature(whitening.mode - move, j)
+        pairs = zip(
+            others, *(curvatures(whitening.mode + side * move) for side in (1, -1)), strict=True
+        )
+        for j, above, below in pairs:
             growth = np.log(below / above) / 4 if min(above, below) > 0 else 0.0
             funnel[j, k] = np.clip(growth / errors[k], -1, 1) if abs(growth) > 0.1 else 0.0
     return funnel
 
 
-def descend(density: Density, whitening: Whitening) -> Whitening:
+def descend(density: Density, whitening: Whitening, tolerance: float = 1e-4) -> Whitening:
     """The same whitening, moved to the mode that BFGS finds from it."""
 
     def bounded(w: np.ndarray) -> tuple[float, np.ndarray]:
@@ -100,7 +103,7 @@ def descend(density: Density, whitening: Whitening) -> Whitening:
             np.zeros(whitening.root.shape[1]),
             jac=True,
             method="BFGS",
-            options={"gtol": 1e-4},
+            options={"gtol": tolerance},
         )
     return whitening._replace(mode=whitening.mode + whitening.root @ found.x)
 

@@ -51,6 +51,7 @@ def _residuals(model: Any, theta: Theta, data: Paths, any_start: bool = False) -
 
 
 def _residuals_of_a_tier(model: Any, theta: Theta, any_start: bool, data: Paths) -> np.ndarray:
+    model = model.with_grid_level(0)  # Screening needs few digits, and then compiles only once.
     rows = to_numpy(model.prepare(model.steps(data)))
     if any_start:
         rows = model.continued(theta, rows)[0]

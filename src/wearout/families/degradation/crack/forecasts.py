@@ -44,7 +44,7 @@ def _tabulate(present: Any, linear: Any, value: Value, level: int, rough: bool) 
         speed = _by_speed(value, mean, slopes) * jnp.sign(along @ lead)
         lead = lead / (jnp.linalg.norm(lead) + 1e-100) - speed / (jnp.linalg.norm(speed) + 1e-100)
     normals, of_lines = lines.lay(along, lead, level)
-    paths: Path = jax.vmap(jax.vmap(present.path))(normals[..., :-1])
+    paths: Path = present.path(normals[..., :-1])
     state, scatter, each = State.of(paths), normals[..., -1:], jax.vmap(jax.vmap(value))
     times = max((_ROUGH if rough else _FINER) >> level, 1)
     log_weights = lines.refined(
@@ -187,7 +187,7 @@ def earlier_length(crack: HiddenCrack, k: Array, grid: int) -> Law:
     """The length at point k of a crack's history."""
     slopes = jax.jacrev(lambda at: crack.rough(at).x[jnp.array([k, -1])])(jnp.zeros(crack.size))
     normals, of_lines = lines.lay(slopes[0], slopes[1] + 1e-3 * np.eye(crack.size)[1], grid)
-    paths, z, power = jax.vmap(jax.vmap(crack.path))(normals), lines.knots(grid), crack.powers[k]
+    paths, z, power = crack.path(normals), lines.knots(grid), crack.powers[k]
     log_weights = jnp.maximum(paths.log_weight - paths.log_weight.max(), -1e3)
     values = lines.refined(z, _curved(power, paths.x[..., k] - crack.x[k]), _FINER)
     log_weights = lines.refined(z, log_weights, _FINER)

@@ -45,9 +45,9 @@ class NormalPresent(Node):
         self.mean, self.root, self.explained = mean, root, explained
 
     def path(self, normals: Array) -> Path:
-        """A path of one point."""
-        x, memory, faster, turn = self.mean + self.root @ normals
-        return Path(x[None], memory, faster, turn, jnp.zeros(()))
+        """Paths of one point, from normal numbers on a last axis."""
+        x, memory, faster, turn = jnp.moveaxis(self.mean + normals @ self.root.T, -1, 0)
+        return Path(x[..., None], memory, faster, turn, jnp.zeros_like(x))
 
     rough = path
 

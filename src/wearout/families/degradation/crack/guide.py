@@ -122,29 +122,49 @@ class Guide(NamedTuple):
         each = variance * pull, tuple(variance * part for part in along), variance
         return cls(s, *each, (centre, jnp.sqrt(spread)), effects)
 
-    def effects_given(self, d: Array, normals: Array) -> Array:
-        """(1, z), given the first d."""
-        first, second = (
+    def effects_given(self, d: Array, normals: Array) -> tuple[Array, ...]:
+        """z, given the first d."""
+        return tuple(
             row[0] + row[1] * d + row[2] * normals[0] + row[3] * normals[1] for row in self.effects
         )
-        return jnp.stack([1 + 0 * first, first, second])
 
     def follow(self, normals: Array, start: Any = None) -> tuple[Array, Array, Array, Array]:
-        """A path: d, dv, w and z. ``start`` replaces the first d."""
+        """d, dv, w and z of a path, or of several on a last axis. ``start`` replaces the first d."""
         s = self.steps
         start = self.start[0] + self.start[1] * normals[0] if start is None else start
-        z, first = self.effects_given(start, normals[1:3]), np.arange(len(s.sd)) == 0
-        speed, (by_d, by_w) = (z[:, None] * s.columns).sum(0), self.slopes
+        z = self.effects_given(start, normals[1:3])
+        first, (by_d, by_w) = np.arange(len(s.sd)).reshape(s.sd.shape) == 0, self.slopes
+        speed, pull = (own[0] + z[0] * own[1] + z[1] * own[2] for own in (s.columns, self.columns))
         # Each of these is a linear function of (d, w, 1) before the step.
         ahead = s.carry, s.gain * s.loading, s.offset + s.gain * speed + first * s.carry * start
         memory = 0 * s.keep, s.keep, s.drift
         fresh = [-by_d * one - by_w * two for one, two in zip(ahead, memory, strict=True)]
-        fresh[2] += (z[:, None] * self.columns).sum(0) + jnp.sqrt(self.variance) * normals[3:]
+        fresh[2] += pull + jnp.sqrt(self.variance) * normals[3:]
         rows = tuple(
             tuple(each + kick * own for each, own in zip(part, fresh, strict=True))
             for part, kick in ((ahead, s.gain * s.sd), (memory, s.linked))
         )
-        after = recurrence(_affine, 2, rows)
-        d, w = delayed(after)
-        dv = speed + s.loading * w + s.sd * (fresh[0] * d + fresh[1] * w + fresh[2])
-        return jnp.append(start, after[0]), dv, jnp.append(0.0, after[1]), z[1:]
+        after = for_each_path(_affine, 2, rows)
+        d, w = prepend(start, after[0]), prepend(0.0, after[1])
+        before = delayed(after)
+        dv = (
+            speed
+            + s.loading * before[1]
+            + s.sd * (fresh[0] * before[0] + fresh[1] * before[1] + fresh[2])
+        )
+        return d, dv, w, jnp.stack(z)
+
+
+def prepend(first: Any, rest: Array) -> Array:
+    """A value at the first point, before those at the ends of the steps."""
+    return jnp.concatenate([jnp.broadcast_to(first, (1, *rest.shape[1:])), rest])
+
+
+def for_each_path(step: Any, size: int, rows: Any) -> State:
+    """`recurrence`, where a last axis may hold paths. A row that all share has one column."""
+    if jax.tree.leaves(rows)[0].ndim == 1:
+        return recurrence(step, size, rows)
+    width = max(each.shape[1] for each in jax.tree.leaves(rows))
+    axes = jax.tree.map(lambda each: 1 if each.shape[1] == width else None, rows)
+    rows = jax.tree.map(lambda each: each if each.shape[1] == width else each[:, 0], rows)
+    return jax.vmap(lambda own: recurrence(step, size, own), (axes,), 1)(rows)

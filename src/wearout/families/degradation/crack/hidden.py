@@ -8,6 +8,7 @@ likelihood and the forecasts exact in the limit of many paths.
 A step of N cycles covers N * exp(v) cycles of the mean curve, and v is its log speed.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -27,10 +28,9 @@ from wearout.authoring import (
     Values,
     index,
     quadrature,
-    recurrence,
 )
 from wearout.families.degradation.crack.curve import CrackCurve
-from wearout.families.degradation.crack.guide import Guide, Steps
+from wearout.families.degradation.crack.guide import Guide, Steps, for_each_path, prepend
 from wearout.families.degradation.crack.scatter import effect_axes, in_time, mean_exp
 from wearout.families.degradation.crack.step_scatter import SLIGHT, StepScatter
 
@@ -139,7 +139,12 @@ def _added(state: State, term: Array) -> State:
 
 def _running_sum(terms: Array) -> Array:
     """XLA's own takes a time that grows with the square of the length."""
-    return recurrence(_added, 1, terms)[0]
+    return for_each_path(_added, 1, terms)[0]
+
+
+def _total(terms: Array) -> Array:
+    """The sum over the steps. XLA would fuse a plain sum with its terms, and find those one by one."""
+    return _running_sum(terms)[-1] if terms.ndim > 1 else terms.sum()
 
 
 class Path(NamedTuple):
@@ -221,7 +226,27 @@ class HiddenCrack(Node):
         return Path(self.x + d, memory[-1], faster, turn, jnp.zeros(()))
 
     def path(self, normals: Array) -> Path:
-        """A path. In place of d it follows `_curved` of d, in which the steps of a power law add up."""
+        """The path of each vector of normal numbers, which lie on the last axis."""
+        if normals.ndim == 1:
+            return self._path(normals, self._log_records)
+        # With the paths on a last axis, XLA works on several at once.
+        own = jax.tree.map(lambda each: jnp.asarray(each)[..., None], self.replace(instrument=None))
+        found = own._path(normals.reshape(-1, self.size).T, self._log_records)  # noqa: SLF001
+        return jax.tree.map(lambda a: a.T.reshape(*normals.shape[:-1], *a.shape[:-1]), found)
+
+    def _gauge_at(self, k: Any) -> Instrument:
+        return jax.tree.map(lambda a: a[k] if jnp.ndim(a) else a, self.instrument)
+
+    def _log_records(self, x: Array) -> Array:
+        def at_point(k: Any, record: Records, x: Array) -> Array:
+            return self._gauge_at(k).log_record(record, jnp.exp(x))
+
+        if x.ndim == 1:
+            return self.instrument.log_record(self.history.records, jnp.exp(x))
+        return jax.vmap(at_point)(np.arange(len(x)), self.history.records, x)
+
+    def _path(self, normals: Array, log_records: Callable[[Array], Array]) -> Path:
+        """In place of d it follows `_curved` of d, in which the steps of a power law add up."""
         guide, history, s = self.guide, self.history, self.guide.steps
         power = self.powers[0] * (guide.start[1] / history.sd) ** 2
         first = guide.start[0] + guide.start[1] * normals[0]
@@ -237,28 +262,24 @@ class HiddenCrack(Node):
         dv = jnp.minimum(bent + (1 - self.by_step) * turn, 30.0)
         left_out = s.gain / self.carried[1:] * (jnp.exp(dv) - 1 - wanted - freed)
         moved = _running_sum(left_out + s.gain / self.carried[1:] * freed)
-        moved = jnp.append(0.0, moved) - (self.by_past * left_out).sum()
+        moved = prepend(0.0, moved) - (self.by_past * left_out).sum(0)
         d, slopes = _straight(self.powers, linear + self.carried * moved)
         x, scatter = self.x + d, dv - turn - effects - s.columns[0]
         more = effects + slower * d[:-1]
         log_density, memory = self.scatter.log_density(scatter, more, w[:-1], self.remembers)
         squares = (
-            ((x[0] - history.mean) / history.sd) ** 2 + z[0] ** 2 + z[1] ** 2 - (normals**2).sum()
+            ((x[0] - history.mean) / history.sd) ** 2 + z[0] ** 2 + z[1] ** 2 - (normals**2).sum(0)
         )
         volume = jnp.log(guide.start[1] / history.sd * guide.effects[0, 2] * guide.effects[1, 3])
-        volume += (
-            jnp.log(guide.variance * spread**2).sum() / 2
-            + power * first
-            + slopes[0]
-            + stretch.sum()
-        )
-        seen = self.instrument.log_record(history.records, jnp.exp(x)).sum()
+        of_steps = jnp.log(guide.variance * spread**2) / 2 + stretch + log_density
+        volume += power * first + slopes[0]
+        seen = _total(log_records(x)) + _total(of_steps)
         if history.timed is not None:
             # The density of a time is that of the length, times the crack's speed there.
             log_q, lever, wander = self.at_end
             speed = x[-1] - log_q - self.powers[-1] * d[-1] + faster + (tilt - self.tilt) * lever
             seen += history.timed * (speed + wander * (wander * (1 - self.explained / 2) - memory))
-        return Path(x, memory, faster, tilt, volume - squares / 2 + log_density + seen)
+        return Path(x, memory, faster, tilt, volume - squares / 2 + seen)
 
     def sample(self, level: int, whole: bool = False) -> tuple[Path, Array]:
         """Paths by a fixed rule, and the log of each one's part in the likelihood.
@@ -276,9 +297,7 @@ class HiddenCrack(Node):
         sizes = (
             jnp.hstack([guide.start[1] ** 2, effects, guide.steps.sd**2 * guide.variance]) + 1e-30
         )
-        paths = jax.vmap(self.path)(
-            normals * (1.0 if whole else jnp.sqrt(sizes / (sizes + SLIGHT**2)))
-        )
+        paths = self.path(normals * (1.0 if whole else jnp.sqrt(sizes / (sizes + SLIGHT**2))))
         return paths, paths.log_weight + log_weights
 
     def log_likelihood(self) -> Array:
@@ -303,12 +322,11 @@ class HiddenCrack(Node):
             moved, kick = moved.at[1, 1].set(s.keep), jnp.array([s.gain * s.sd, s.linked, 0.0, 0.0])
             mean = moved @ mean + jnp.array([s.offset + s.gain * s.columns[0], s.drift, 0.0, 0.0])
             covariance = moved @ covariance @ moved.T + jnp.outer(kick, kick)
-            instrument = jax.tree.map(lambda a: a[k] if jnp.ndim(a) else a, self.instrument)
             known = record._replace(
                 reading=jnp.where(record.has_number, record.reading, jnp.exp(x))
             )
             sd = jnp.sqrt(covariance[0, 0] + 1e-20)
-            score, after, variance = instrument.given(known, x + mean[0], sd, in_logs=True)
+            score, after, variance = self._gauge_at(k).given(known, x + mean[0], sd, in_logs=True)
             gain = covariance[0] / sd**2
             covariance += jnp.outer(gain, gain) * (variance - sd**2)
             return (mean + gain * (after - x - mean[0]), covariance), score

@@ -85,7 +85,7 @@ class StepScatter(NamedTuple):
     def log_density(
         self, scatter: Array, more: Array, w: Array, remembers: bool
     ) -> tuple[Array, Array]:
-        """That of a path's scatter, in the reference's sds; and the last memory. ``w`` is the guide's."""
+        """Of each step's scatter, in the reference's sds; and the last memory. ``w`` is the guide's."""
 
         def one_step(memory: Any, row: Any) -> tuple[Array, Any]:
             own, changes, scatter, w = row
@@ -99,8 +99,8 @@ class StepScatter(NamedTuple):
             keep, linked = own.usual.keep + changes[3], own.usual.linked + changes[4]
             return own.wander + keep * (memory - own.wander) + linked * fresh, (fresh, slope / sd)
 
-        rows, start = (self, self._changes(more), scatter, w), jnp.zeros(())
+        rows, start = (self, self._changes(more), scatter, w), jnp.zeros(scatter.shape[1:])
         memory, (fresh, slope) = (
             lax.scan(one_step, start, rows) if remembers else one_step(start, rows)
         )
-        return (jnp.log(slope * self.usual.sd) - fresh**2 / 2).sum(), memory if remembers else start
+        return (jnp.log(slope * self.usual.sd) - fresh**2 / 2), memory if remembers else start
