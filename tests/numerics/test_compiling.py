@@ -104,6 +104,14 @@ assert abs(wo.fit(Own(), wo.Lifetimes(time=[10, 30])).params["scale"] - 20 * {0}
         fit_in_new_process(own.format(factor), WEAROUT_CACHE_DIR=tmp_path)
 
 
+def test_programs_that_differ_only_in_the_argument_they_ignore_are_filed_apart(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(disk_cache, "folder", lambda: tmp_path)
+    first, second = (compiling.compiled(f) for f in (lambda a, b: 2 * a, lambda a, b: 2 * b))
+    assert (first(1.0, 5.0), second(1.0, 5.0)) == (2, 10)
+
+
 def test_code_can_be_stepped_through_without_jit():
     with jax.disable_jit():
         assert compiling.compiled(lambda x: float(x) + 1)(compiling.Flattened(1.0)) == 2

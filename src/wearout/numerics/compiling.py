@@ -108,7 +108,10 @@ class _Program:
 
         flat.__name__ = self.function.__name__
         arrays = [array for each in self.layouts if type(each) is _Layout for array in each.arrays]
-        return jax.jit(flat).lower(*(jax.ShapeDtypeStruct(*a) for a in arrays)), structures[0]
+        # With every argument kept, the text of the program says all about how it is called.
+        return jax.jit(flat, keep_unused=True).lower(
+            *(jax.ShapeDtypeStruct(*a) for a in arrays)
+        ), structures[0]
 
     def __call__(self, leaves: list[Any]) -> Any:
         if self.code is None:

@@ -7,16 +7,13 @@ A grid is any discretisation inside the likelihood, such as the quadrature over 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from wearout.contract import Model, grids
 from wearout.contract.coordinates import as_theta
 from wearout.contract.queries import lone_spreads
 from wearout.data import Data
 from wearout.errors import FitError, NoMaximumError, listing
-from wearout.inference.optimum.exploring import unfolded
+from wearout.inference.optimum.exploring import hills
 from wearout.inference.optimum.maximise import Optimum, maximise
-from wearout.inference.optimum.surface import Evaluation
 
 
 def without_lone_spreads(model: Model, data: Data, with_prior: Collection[str] = ()) -> Model:
@@ -73,23 +70,7 @@ def confirmed(optimum: Optimum, data: Data) -> Optimum:
                 replace(optimum, notes=(*optimum.notes, doubt), doubt=doubt) if doubt else optimum
             )
         # A finer grid is too slow for a wide search, and only moves the hills that one has found.
-        known = _hills(optimum, data) if model.slow_to_compile else ()
+        tops = [top.z for top in (optimum.evaluation, *optimum.rivals)]
+        known = hills(optimum.surface, data, tops) if model.slow_to_compile else ()
         optimum = maximise(finer, data, theta, known)
     return optimum
-
-
-def _hills(optimum: Optimum, data: Data) -> list[np.ndarray]:
-    """The maxima by their height on the next grid, less those that no real valley parts from a higher."""
-    surface, tops = optimum.surface, [optimum.evaluation, *optimum.rivals]
-    gains = grids.corrections(
-        surface.model, data, [as_theta(surface.model, top.theta) for top in tops]
-    )
-    kept: list[Evaluation] = []
-
-    def is_apart(one: Evaluation, other: Evaluation) -> bool:
-        way = np.linspace(unfolded(surface.free, one.z), unfolded(surface.free, other.z), 6)[1:-1]
-        return not all(surface.slope(z)[0] < max(one.cost, other.cost) + 1 for z in way)
-
-    for k in np.argsort([top.cost for top in tops] - gains):
-        kept += [tops[k]] * all(is_apart(tops[k], other) for other in kept)
-    return [top.z for top in kept]

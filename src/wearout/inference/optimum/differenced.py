@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from wearout.contract import Model, Rows, grids
+from wearout.contract import grids
 from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, cost_and_slope, ridge
 from wearout.inference.targets import vector_and_jacobian, vectors_at
 from wearout.numerics import newton
@@ -25,7 +25,7 @@ _OF_VALUES, _BLOCK = 1e-6, 32
 #: A search keeps its Hessian while it stays this close to where that was found.
 _NEAR = 1e-3
 #: From so many parameters on, BFGS leads the way, since each of Newton's steps costs as many gradients.
-_MANY, _STEPS = 10, 60
+_MANY, _STEPS, _AFTERWARDS = 10, 60, 30
 
 
 class DifferencedSurface(Surface):
@@ -94,6 +94,10 @@ class DifferencedSurface(Surface):
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
         if len(start) >= _MANY and max_steps:
             start = self.roughly(start)[1]
+            # Newton's method would creep along any kink that simulated paths leave.
+            max_steps = (
+                min(max_steps, _AFTERWARDS) if self.model.grid_tolerance_of_a_unit else max_steps
+            )
         last: list[Any] = [np.inf, np.zeros((len(start),) * 2), np.inf]
 
         def expansion(z: np.ndarray) -> newton.Point:
@@ -115,11 +119,6 @@ class RefinedSurface(DifferencedSurface):
     Such a gradient would take as long to run as these differences do, and far longer to compile.
     """
 
-    def __init__(self, model: Model, rows: Rows) -> None:
-        super().__init__(model, rows)
-        #: The last Hessian, and where it was found.
-        self._kept: tuple[Any, Any] = np.inf, None
-
     def _costs(self, points: np.ndarray) -> np.ndarray:
         blocks = np.resize(points, (-(-len(points) // _BLOCK), _BLOCK, points.shape[1]))
         vectors = np.vstack([vectors_at(self._arguments[0], block) for block in blocks])
@@ -131,23 +130,48 @@ class RefinedSurface(DifferencedSurface):
         with np.errstate(invalid="ignore"):
             return costs[0], (costs[1:] - costs[0]) / _OF_VALUES
 
+    def _along(self, z: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each step s: g's and s'Hs, by central differences."""
+        costs = self._costs(np.vstack([z, z + steps, z - steps]))
+        ahead, behind = np.split(costs[1:] - costs[0], 2)
+        return (ahead - behind) / 2, ahead + behind
+
+    def _sizes(self, z: np.ndarray) -> np.ndarray:
+        """A hundredth of each coordinate's error, given the others. Such steps pass over small kinks."""
+        return 1e-2 / np.sqrt(np.fmax(np.abs(self._along(z, 1e-3 * np.eye(len(z)))[1]) / 1e-6, 1.0))
+
+    def _hessian(self, z: np.ndarray) -> np.ndarray:
+        steps, (i, j) = np.diag(sizes := self._sizes(z)), np.triu_indices(len(z), 1)
+        own, pairs = np.split(self._along(z, np.vstack([steps, steps[i] + steps[j]]))[1], [len(z)])
+        upper = np.diag(own / 2)
+        upper[i, j] = (pairs - own[i] - own[j]) / 2
+        return (upper + upper.T) / np.outer(sizes, sizes)
+
     def _rough_hessian(self, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         return self._hessian(z)
 
-    def _hessian(self, z: np.ndarray) -> np.ndarray:
-        place, hessian = self._kept
-        if np.abs(z - place).max() < _NEAR:
-            return hessian  # type: ignore[no-any-return]
-        here = self._costs(z[None])[0]
+    def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
+        """BFGS, and then Newton's steps on the gradient of those wider differences."""
+        z = self.roughly(start)[1] if max_steps else start
+        with np.errstate(all="ignore"):
+            sizes, hessian, found_at = self._sizes(z), self._hessian(z), z
+            for steps in range(min(max_steps, _AFTERWARDS), -1, -1):
+                gradient = self._along(z, np.diag(sizes))[0] / sizes
+                if not (steps and np.isfinite(hessian.sum() + gradient.sum())):
+                    break
+                curvature, axes = np.linalg.eigh(hessian)
+                move = -axes @ np.clip(
+                    gradient @ axes / np.maximum(np.abs(curvature), 1e-4), -0.3, 0.3
+                )
+                if -gradient @ move < 1e-10 and np.abs(move).max() < 1e-6:
+                    break
+                z = z + move
+                if np.abs(z - found_at).max() > 30 * _NEAR:
+                    hessian, found_at = self._hessian(z), z
+        placed = np.asarray(vector_and_jacobian(self._arguments[0], z))
+        return Evaluation(
+            z, self._costs(z[None])[0], gradient, hessian, placed[:, 0], placed[:, 1:]
+        )
 
-        def bends(steps: np.ndarray) -> np.ndarray:
-            """s' H s, for each step s."""
-            return self._costs(z + steps) + self._costs(z - steps) - 2 * here  # type: ignore[no-any-return]
-
-        # Each step is a hundredth of its coordinate's error, given the others.
-        sizes = 1e-2 / np.sqrt(np.fmax(np.abs(bends(1e-4 * np.eye(len(z)))) / 1e-8, 1.0))
-        steps, (i, j) = np.diag(sizes), np.triu_indices(len(z), 1)
-        own, hessian = bends(steps), np.zeros_like(steps)
-        hessian[i, j] = (bends(steps[i] + steps[j]) - own[i] - own[j]) / 2 if len(i) else 0.0
-        self._kept = z, (hessian + hessian.T + np.diag(own)) / np.outer(sizes, sizes)
-        return self._kept[1]  # type: ignore[no-any-return]
+    def at(self, z: np.ndarray) -> Evaluation:
+        return self.minimise(z, 0)

@@ -3,11 +3,14 @@
 import numpy as np
 from scipy import special
 
-from wearout.contract import LinearRelation, Model, Rows
+from wearout.contract import LinearRelation, Model, Rows, grids
+from wearout.contract.coordinates import as_theta
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Between, Correlation, FromZero, Within
+from wearout.data import Data
 from wearout.inference.optimum.differenced import DifferencedSurface
 from wearout.inference.optimum.surface import Evaluation, Surface, unit_axes
+from wearout.inference.targets import vector_and_jacobian
 
 #: A second maximum matters if it is within this of the first in log-likelihood: a ratio of 55.
 CLOSE = 4.0
@@ -101,6 +104,21 @@ def _is_same_hill(surface: Surface, best: np.ndarray, end: np.ndarray, cost: flo
         return False
     way = np.linspace(unfolded(surface.free, best), unfolded(surface.free, end), 6)[1:-1]
     return all(surface.slope(z)[0] < cost + 1e-3 for z in way)
+
+
+def hills(surface: Surface, data: Data, ends: list[np.ndarray]) -> list[np.ndarray]:
+    """Some maxima by their height on the next grid, less those that no valley parts from a higher."""
+    model, costs = surface.model, np.array([surface.slope(z)[0] for z in ends])
+    thetas = [as_theta(model, np.asarray(vector_and_jacobian(model, z))[:, 0]) for z in ends]
+    kept: list[int] = []
+
+    def is_apart(j: int, k: int) -> bool:
+        way = np.linspace(unfolded(surface.free, ends[j]), unfolded(surface.free, ends[k]), 6)[1:-1]
+        return not all(surface.slope(z)[0] < costs[[j, k]].max() + 1 for z in way)
+
+    for k in np.argsort(costs - grids.corrections(model, data, thetas)):
+        kept += [k] * all(is_apart(k, other) for other in kept)
+    return [ends[k] for k in kept]
 
 
 def unfolded(free: list[Parameter], z: np.ndarray) -> np.ndarray:

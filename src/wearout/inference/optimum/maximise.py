@@ -92,7 +92,10 @@ def maximise(
     surface = surface_of(model, rows_to_sum(model, data))
     evaluations = [surface.minimise(point) for point in known or usual_starts(model, data, start)]
     good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
-    for point in () if good else more_starts(len(surface.free)):
+    # A likelihood from a few simulated paths has small kinks, at which a search from anywhere may end.
+    is_rough = bool(model.grid_tolerance_of_a_unit) and model.has_grid(surface.rows)
+    is_rough = is_rough and any(map(is_finite, evaluations))
+    for point in () if good or is_rough else more_starts(len(surface.free)):
         evaluations.append(surface.minimise(point))
         if verified(surface.free, evaluations[-1]):
             good.append(evaluations[-1])
@@ -102,7 +105,9 @@ def maximise(
     if (
         reached
         and surface.free
-        and not ((known and good) or model.unbounded or exploring.has_one_maximum(model))
+        and not (
+            (known and (good or is_rough)) or model.unbounded or exploring.has_one_maximum(model)
+        )
     ):
         further = exploring.explore(surface, min(reached, key=lambda each: each.cost))
         evaluations += [each for each in further if _is_genuine(surface, data, each)]
@@ -123,6 +128,9 @@ def maximise(
     # Of equal maxima the first is kept, such as that from the user's start.
     best = next((one for one in good if one.cost <= min(each.cost for each in good) + 1e-7), None)
     beaten = best is not None and finite[0].cost < best.cost - 1e-4
+    if is_rough and (best is None or beaten) and not model.grid_level:
+        ends = [each.z for each in finite if each.cost < finite[0].cost + exploring.CLOSE]
+        return maximise(model.with_grid_level(1), data, None, exploring.hills(surface, data, ends))
     if best is None or (beaten and not model.unbounded):
         raise model.explain(_diagnose(surface, finite[0]), as_theta(model, finite[0].theta))
     notes = [
