@@ -5,10 +5,10 @@ NumPyro or PyMC, and both results answer the same questions.
 """
 
 import importlib
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from wearout import precision as _precision
 
 __version__ = "0.1.0"
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from wearout.families.life import *  # noqa: F403
     from wearout.families.stress import *  # noqa: F403
     from wearout.initiation import *  # noqa: F403
+    from wearout.kinds import *  # noqa: F403
     from wearout.nonparametric import *  # noqa: F403
     from wearout.planning import *  # noqa: F403
     from wearout.results import *  # noqa: F403
@@ -32,13 +33,16 @@ if TYPE_CHECKING:
     from wearout.studies import *  # noqa: F403
     from wearout.systems import *  # noqa: F403
 
-_precision.use_64_bits()
+# The command line loads JAX only for the commands that need it, since that takes a second.
+_STARTED_AS = Path(sys.argv[0]).stem if sys.argv else ""
+if _STARTED_AS != "wearout" and (_STARTED_AS != "-m" or "wearout" not in sys.orig_argv):
+    importlib.import_module("wearout.precision")
 
 _MODULES = ("datasets", "exponential", "special")
-# Each lists its public names in __all__. They load in this order, and only until a name is found:
-# the command line then answers without JAX, and a fit does not wait for what it never uses.
+# Each lists its public names in __all__. They load in this order, and only until a name is found,
+# so that a fit does not wait for what it never uses.
 _FLOORS = (
-    *("errors", "data", "contract", "families.life", "results"),
+    *("errors", "data", "contract", "kinds", "families.life", "results"),
     *("families.stress", "families.degradation", "families.intensity", "storage"),
     *("nonparametric", "studies", "checks", "systems", "planning", "initiation"),
 )

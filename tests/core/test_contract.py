@@ -211,9 +211,3 @@ def test_a_parameter_may_have_the_name_of_a_method(name):
     fit = wo.fit(type("Own", (wo.LifeModel,), members)(), wo.Lifetimes(time=[10, 30]))
     assert fit.params[name] == pytest.approx(20)
     assert fit.life().mean(method="wald").estimate.item() == pytest.approx(20)
-
-
-def test_the_contract_still_exports_the_kinds_of_model():
-    from wearout.contract import LifeModel, Spell, Step
-
-    assert (LifeModel, Spell, Step) == (wo.LifeModel, wo.Spell, wo.Step)

@@ -315,8 +315,6 @@ class Model(Declaration):
             wanted = getattr(self.data_type, "__name__", "Lifetimes, wo.Paths or wo.Events")
             raise TypeError(f"{type(self).__name__} needs wo.{wanted}, not {type(data).__name__}.")
         check_may_compute()
-        if jax.dtypes.canonicalize_dtype(float) != np.float64:
-            raise RuntimeError("wearout needs 64-bit floats: do not switch jax_enable_x64 off.")
         model = self._among(data).learn(data)
         slots = tuple(_placed(slot, data) for slot in model.slots)
         model = model.replace(slots=slots, sizes=model.measure(data), is_bound=True)

@@ -14,7 +14,6 @@ import numpy as np
 from wearout.numerics import disk_cache
 from wearout.numerics.tree import guarded
 from wearout.numerics.workers import check_may_compute
-from wearout.precision import require_64_bits
 from wearout.progress import waiting
 
 # Our programs are small, so compiling takes longer than running. The first of these that the installed
@@ -157,7 +156,6 @@ def compiled(
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        require_64_bits()
         check_may_compute()
         if _CONFIG.jax_disable_jit:  # The user is stepping through their own function.
             return function(*(a.tree() if type(a) is Flattened else a for a in arguments))

@@ -8,6 +8,8 @@ from contextvars import ContextVar, copy_context
 from threading import Event
 from typing import Any
 
+import jax
+
 #: In a worker: set once its caller has been interrupted, or has met an error.
 _ABANDONED: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 #: The process that first used JAX.
@@ -15,7 +17,9 @@ _OWNER: list[int] = []
 
 
 def check_may_compute() -> None:
-    """Stop a worker that nobody waits for, and a forked child, in which JAX would hang."""
+    """Refuse 32-bit floats, a worker that nobody waits for, and a forked child, where JAX would hang."""
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError("wearout needs 64-bit floats: do not switch jax_enable_x64 off.")
     if (abandoned := _ABANDONED.get()) is not None and abandoned.is_set():
         raise CancelledError
     _OWNER[:] = _OWNER or [os.getpid()]

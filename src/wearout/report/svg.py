@@ -6,18 +6,49 @@ from typing import Any
 
 from matplotlib.backends.backend_mixed import MixedModeRenderer
 from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
+from matplotlib.colors import to_hex
 from matplotlib.font_manager import findfont, get_font
 from matplotlib.text import Text
 
 _POINTS_IN_AN_INCH, _DOTS_IN_AN_INCH = 72, 170
+_ANCHORS = {"left": ("start", 0.0), "center": ("middle", 0.5), "right": ("end", 1.0)}
+_FONTS = "'DejaVu Sans', Verdana, sans-serif"
 _IDENTIFIER = re.compile(r'( id="|href="#|="url\(#|: url\(#)([a-zA-Z]+[0-9a-f]{10})\b')
 
 
 class _Renderer(RendererSVG):
     """Leaves text to the browser, which has fonts for scripts that Matplotlib's own font lacks."""
 
-    def _draw_text_as_path(self, *arguments: Any, **keywords: Any) -> None:
-        self._draw_text_as_text(*arguments, **keywords)  # type: ignore[attr-defined]
+    def draw_text(
+        self,
+        gc: Any,
+        x: float,
+        y: float,
+        s: str,
+        prop: Any,
+        angle: float,
+        ismath: Any = False,
+        mtext: Any = None,
+    ) -> None:
+        if ismath:
+            super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
+            return
+        # The browser's font has other widths, so the text is anchored where it is aligned.
+        aligned = "center" if angle else mtext.get_horizontalalignment() if mtext else "left"
+        anchor, share = _ANCHORS[aligned]
+        style = {
+            "font": f"{prop.get_weight()} {prop.get_size_in_points():g}px {_FONTS}",
+            "fill": to_hex(gc.get_rgb()),
+            "text-anchor": anchor,
+            "white-space": "pre",
+        }
+        self.writer.element(
+            "text",
+            s,
+            x=f"{share * self.get_text_width_height_descent(s, prop, False)[0]:.2f}",
+            transform=f"translate({x:.2f} {y:.2f}) rotate({-angle:g})",
+            style="; ".join(f"{name}: {value}" for name, value in style.items()),
+        )
 
     def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> Any:
         # A missing glyph would raise a warning, so it is measured as a wide letter.
