@@ -1,10 +1,11 @@
-"""Time to an answer in a new process with nothing cached, beside an earlier commit and two peers.
+"""Time to an answer in a new process with nothing cached, beside an earlier commit and some peers.
 
-    python benchmarks/answers.py [JOB ...] [--against COMMIT] [--concrete PATH/concrete_fatigue_sn.csv]
+    python benchmarks/answers.py [JOB ...] [--against COMMIT]
 
 Each job runs once for this checkout and once for the commit, which is unpacked in a temporary folder.
-The peers are a hierarchical Paris model written by hand. It has a rate and an exponent for each
-specimen and errors of reading, but none of the scatter along a crack that `CrackGrowth` has.
+"again" is timed in a second process, with the disk cache of a first. The jobs on the concrete and the
+batteries need WEAROUT_TEST_DATA. The peers are hierarchical Paris models written by hand. They have
+unit effects and errors of reading, but none of the scatter along a crack that `CrackGrowth` has.
 """
 
 import argparse
@@ -27,6 +28,11 @@ def step(name):
     begun = time.perf_counter()
     yield
     STEPS[name] = time.perf_counter() - begun
+    print(f"{name} {STEPS[name]:.3g}", flush=True)  # For a run that is stopped.
+
+
+def external(name):
+    return next(Path(os.environ["WEAROUT_TEST_DATA"]).rglob(f"{name}.csv"))
 
 
 def alloy_a(wo):
@@ -54,6 +60,62 @@ def sequence(_):
         wo.compare(fit, post)
     with step("report"), tempfile.TemporaryDirectory() as folder:
         post.report(Path(folder, "report.html"))
+
+
+def again(_):
+    """The same, in a second process."""
+    sequence(_)
+
+
+def fleet_table(units):
+    import numpy as np
+
+    sys.path.append(str(ROOT))
+    from tests.degradation.fleets import FLEETS
+
+    return FLEETS["C"].draw(np.random.default_rng(0), units, 5)[0]
+
+
+def fleet_of(wo, units):
+    data = wo.Paths(fleet_table(units), unit="unit", time="cycles", value="length", found="found")
+    unseen = {"initial": wo.PerUnit(), "detection": wo.LogNormal(scale=2.0, sigma=0.4)}
+    return wo.CrackGrowth(relative_noise=wo.Free(), **unseen), data
+
+
+def fleet(_, units=60):
+    """The analysis of 60 cracks in service, with five inspections each."""
+    import wearout as wo
+
+    model, data = fleet_of(wo, units)
+    with step("fit"):
+        fit = wo.fit(model, data)
+    with step("one interval"):
+        fit.first_passage(30, unit=3).interval(0.9)
+    with step("sample"):
+        post = wo.sample(model, data, seed=0)
+    with step("all intervals"):
+        found = post.first_passage(30, given=data).interval(0.9).sel(unit=3)
+    with step("plan"):
+        post.inspection_plan(30, 1e-4, 60_000)
+    return [found.lower, found.upper, post.diagnostics.ess_bulk.min()]
+
+
+def large_fleet(_):
+    """The same for 600 cracks."""
+    return fleet(_, 600)
+
+
+def batteries(_):
+    """A back-test of 48 batteries."""
+    import wearout as wo
+
+    data = wo.Paths(
+        external("battery_baumhofer_48_cells"), unit="cell", time="cycles", value="capacity_ah"
+    )
+    model = wo.WienerProcess(noise=wo.Free(), bend=True, acceleration=wo.PerUnit())
+    with step("back-test"):
+        table = wo.backtest(model, data, threshold=1.3, cut_times=[500, 800, 1000]).table
+    return [table.coverage.mean(), table.score.mean()]
 
 
 def posterior(_):
@@ -92,11 +154,11 @@ def wiener(_):
     return [float(found[end]) for found in (interval, bounds) for end in ("lower", "upper")]
 
 
-def concrete(options):
+def concrete(_):
     """The posterior of a random fatigue limit."""
     import wearout as wo
 
-    data = wo.Lifetimes(options.concrete, time="kilocycles")
+    data = wo.Lifetimes(external("concrete_fatigue_sn"), time="kilocycles")
     with step("sample"):
         post = wo.sample(wo.RandomFatigueLimit(stress="stress_ratio"), data, seed=0)
     return [post.params["limit"], post.summary().table.ess_bulk.min(), post.divergences]
@@ -200,20 +262,68 @@ def by_hand_in_pymc(_):
     return _interval(np.exp(own[:, :, 19, 0]), own[:, :, 19, 1])
 
 
-JOBS = {job.__name__: job for job in (sequence, posterior, wiener, concrete, pymc, csv)}
-PEERS = {"NumPyro by hand": by_hand_in_numpyro, "PyMC and nutpie by hand": by_hand_in_pymc}
+def fleet_by_hand(_):
+    """Each crack has a start and a rate. They are sampled with the five parameters that all share."""
+    import numpyro
+
+    numpyro.set_host_device_count(4), numpyro.enable_x64()
+    import jax
+    import jax.numpy as jnp
+    import numpy as np
+    import numpyro.distributions as dist
+    from jax.scipy.special import log_ndtr
+    from numpyro.diagnostics import summary
+    from numpyro.infer import MCMC, NUTS, init_to_median
+
+    table = fleet_table(60)
+    unit, found = table.unit.values, table.found.values.astype(bool)
+    read = np.log(np.where(found, table.length.values, 1.0))
+
+    def model():
+        mean = numpyro.sample("mean", dist.Normal(jnp.array([0.0, -11.0]), 1.0))
+        sd = numpyro.sample("sd", dist.HalfNormal(jnp.full(2, 0.5)))
+        power = numpyro.sample("power", dist.Normal(0.5, 0.5))
+        start, rate = jnp.exp(mean + sd * numpyro.sample("own", dist.Normal(jnp.zeros((60, 2))))).T
+        numpyro.deterministic("life", (start**-power - 30**-power) / (rate * power))
+        left = 1 - (start**power * rate * power)[unit] * table.cycles.values
+        x = jnp.log(start)[unit] - jnp.log(jnp.maximum(left, 1e-9)) / power
+        error = dist.Normal(x, numpyro.sample("noise", dist.HalfNormal(0.5))).log_prob(read)
+        numpyro.factor("seen", log_ndtr((2 * found - 1) * (x - np.log(2)) / 0.4) + found * error)
+
+    kernel = NUTS(
+        model,
+        target_accept_prob=0.9,
+        init_strategy=init_to_median(),
+        dense_mass=[("mean", "power")],
+    )
+    run = MCMC(kernel, num_warmup=1000, num_samples=1500, num_chains=4, progress_bar=False)
+    run.run(jax.random.key(0))
+    draws = run.get_samples(group_by_chain=True)
+    shared = summary({name: draws[name] for name in ("mean", "sd", "power", "noise")}).values()
+    return [
+        *np.quantile(draws["life"][..., 3], [0.05, 0.95]),
+        min(np.min(each["n_eff"]) for each in shared),
+    ]
+
+
+JOBS = (sequence, again, posterior, fleet, large_fleet, batteries, wiener, concrete, pymc, csv)
+JOBS = {job.__name__: job for job in JOBS}
+PEERS = {"Alloy-A in NumPyro": by_hand_in_numpyro, "Alloy-A in PyMC and nutpie": by_hand_in_pymc}
+PEERS["the fleet in NumPyro"] = fleet_by_hand
 
 
 def run(label, name, source, options):
     with tempfile.TemporaryDirectory() as caches:
-        settings = {"WEAROUT_CACHE_DIR": "", "PYTHONPATH": str(source), "MPLBACKEND": "Agg"}
+        settings = {"WEAROUT_CACHE_DIR": caches, "PYTHONPATH": str(source), "MPLBACKEND": "Agg"}
         settings |= {"PYTENSOR_FLAGS": f"base_compiledir={caches}", "NUMBA_CACHE_DIR": caches}
-        command = [sys.executable, __file__, "--inside", name, "--concrete", options.concrete]
+        command = [sys.executable, __file__, "--inside", name]
         how = {"env": os.environ | settings, "timeout": options.limit}
         try:
-            done = subprocess.run(command, capture_output=True, text=True, **how)
-        except subprocess.TimeoutExpired:
-            return print(f"  {label}: stopped after {options.limit} s", flush=True)
+            for _ in range(1 + (name == "again")):
+                done = subprocess.run(command, capture_output=True, text=True, **how)
+        except subprocess.TimeoutExpired as stopped:
+            steps = "; ".join((stopped.stdout or b"").decode().splitlines())
+            return print(f"  {label}: stopped after {options.limit} s; {steps}", flush=True)
     if done.returncode:
         return print(f"  {label}: not run: {done.stderr.strip().splitlines()[-1]}", flush=True)
     steps, total, peak, answer = json.loads(done.stdout.splitlines()[-1])
@@ -227,8 +337,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join([*JOBS, "peers"]))
-    parser.add_argument("--against", default="b0884b2", help='a commit, or "" for none')
-    parser.add_argument("--concrete", default="", help="the data of the job named concrete")
+    parser.add_argument("--against", default="", help="a commit")
     parser.add_argument("--limit", type=int, default=900, help="seconds, for any one run")
     parser.add_argument("--inside", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -244,8 +353,7 @@ if __name__ == "__main__":
             archive = subprocess.check_output(["git", "archive", options.against, "src"], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
             sources[options.against] = Path(earlier, "src")
-        every = [name for name in JOBS if name != "concrete" or options.concrete]
-        for name in options.jobs or [*every, "peers"]:
+        for name in options.jobs or [*JOBS, "peers"]:
             print(JOBS[name].__doc__ if name in JOBS else "The same interval by hand.", flush=True)
             if name == "peers":
                 for label in PEERS:

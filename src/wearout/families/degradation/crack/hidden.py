@@ -38,7 +38,7 @@ from wearout.families.degradation.crack.step_scatter import SLIGHT, StepScatter
 _STEPS, _PAIRS = (3, 8, 16, 32), (8, 64, 256, 1024)
 #: On the first level, a log weight counts only up to about this much above the middle path's.
 _STRAY = 1.5
-_WIDER = 2.0
+_WIDER, _PIECES = 2.0, 6
 
 
 class History(NamedTuple):
@@ -59,6 +59,8 @@ def _cycles(curve: CrackCurve, x: Array, tilt: Array, p: Values, panels: int) ->
     It is a Simpson's rule that is exact for an exponential q. ``tilt`` is the unit's own exponent
     less the median.
     """
+    # The first step may come up from a tiny start, so it is cut into pieces.
+    widths, x = jnp.diff(x), jnp.append(x[0] + (x[1] - x[0]) * np.arange(_PIECES) / _PIECES, x[1:])
     at = x[:-1] + jnp.diff(x) * np.linspace(0, 1, 2 * panels + 1)[:, None]
     # A loop, because XLA would otherwise work the curve out again for each use of it.
     log_q, lever = lax.map(lambda own: curve.log_cycles(own, tilt, p), at)
@@ -67,8 +69,12 @@ def _cycles(curve: CrackCurve, x: Array, tilt: Array, p: Values, panels: int) ->
     parts = jnp.exp((first + 4 * middle + last) / 6 - rise / 2) * mean_exp(rise)
     # More of a panel's cycles are spent at its slower end.
     levers = lever[1::2] + (lever[2::2] - lever[:-1:2]) * rise / jnp.sqrt(144 + 4 * rise**2)
-    total = parts.sum(0)
-    return total * jnp.diff(x) / panels, log_q[0], log_q[-1], (parts * levers).sum(0) / total
+    total, moment = (
+        jnp.append(each[:_PIECES].mean(), each[_PIECES:])
+        for each in (parts.sum(0), (parts * levers).sum(0))
+    )
+    at_start = jnp.append(log_q[0, 0], log_q[0, _PIECES:])
+    return total * widths / panels, at_start, log_q[-1, _PIECES - 1 :], moment / total
 
 
 def _evidence(records: Records, instrument: Instrument, x: Array) -> tuple[Array, Array]:
