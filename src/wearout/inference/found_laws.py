@@ -5,7 +5,7 @@ Here one program finds the laws, another gives their tails, and NumPy does the r
 have fixed sizes, so that refits, draws and plots all share them.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -26,6 +26,7 @@ from wearout.numerics.workers import in_threads
 
 #: The points at which a law is read in one call: a median and the two ends of an interval.
 _POINTS = 3
+_SECANTS = 6
 
 
 class Solved(Case):
@@ -99,14 +100,14 @@ class FoundLaws:
     def _width(self) -> int:
         return len(self.batches[0].span.size)
 
-    def tails(self, x: Any) -> np.ndarray:
-        """The log CDF and the log survival, as parameter vectors by points."""
+    def tails(self, x: Any, batches: int | None = None) -> np.ndarray:
+        """The log CDF and the log survival, as parameter vectors by points; or of the first batches."""
         points = np.resize(np.asarray(x, float), (-(-np.size(x) // _POINTS), 1, _POINTS))
         points = np.repeat(points, self._width, axis=1)
         # JAX runs each call in the background, so all are started before any is awaited.
-        calls = [[_tails_of(laws, own) for own in points] for laws in self._on_device]
+        calls = [[_tails_of(laws, own) for own in points] for laws in self._on_device[:batches]]
         found = np.block([[np.asarray(each) for each in row] for row in calls])
-        return found[:, : self.count, : np.size(x)].reshape(2, self.count, *np.shape(x))
+        return found[:, : self.count, : np.size(x)].reshape(2, -1, *np.shape(x))
 
     def mixture_quantiles(self, log_weights: Any, probabilities: Any) -> np.ndarray:
         """Quantiles of the weighted mixture of the laws."""
@@ -114,10 +115,12 @@ class FoundLaws:
         origins, sizes = np.concatenate([np.stack(each.span) for each in self.batches], axis=1)
         span = Span(origins.min() if one_sided else origins[main], sizes[main])
 
-        def tails(x: np.ndarray) -> np.ndarray:
-            return _log_sum(self.tails(x) + np.reshape(log_weights, (-1, *[1] * x.ndim)))
+        def tails(batches: int | None, x: np.ndarray) -> np.ndarray:
+            each = self.tails(x, batches)
+            return _log_sum(each + np.reshape(log_weights[: each.shape[1]], (-1, *[1] * x.ndim)))
 
-        return _quantiles(tails, probabilities, span, one_sided)
+        rough = partial(tails, 1) if len(self.batches) > 3 else None
+        return _quantiles(partial(tails, None), probabilities, span, one_sided, rough)
 
     def first_quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         """Quantiles of the first law."""
@@ -139,11 +142,26 @@ def _log_sum(terms: np.ndarray) -> np.ndarray:
     return top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
 
 
-def _quantiles(tails: Any, probabilities: Any, span: Span, one_sided: bool) -> np.ndarray:
-    """`quantile_from`, for tails that NumPy returns."""
+def _quantiles(
+    tails: Any, probabilities: Any, span: Span, one_sided: bool, rough: Any = None
+) -> np.ndarray:
+    """`quantile_from`, for tails that NumPy returns. ``rough`` ones may show where to start."""
     wanted = np.arcsinh(special.logit(probabilities))
 
-    def excess(y: np.ndarray) -> np.ndarray:
-        return np.arcsinh(np.subtract(*tails(span.at(y, one_sided, np)))) - wanted
+    def excess(own: Any, y: np.ndarray) -> np.ndarray:
+        return np.arcsinh(np.subtract(*own(span.at(y, one_sided, np)))) - wanted
 
-    return span.at(increasing_root_in_numpy(excess, np.zeros(wanted.shape)), one_sided, np)
+    if rough is not None:
+        y = increasing_root_in_numpy(partial(excess, rough), np.zeros(wanted.shape))
+        with np.errstate(all="ignore"):
+            # Secant steps on the whole mixture. Each nearly squares the error of the last.
+            slope, gap = excess(rough, y + 1e-4) / 1e-4, excess(tails, y)
+            for _ in range(_SECANTS):
+                if not (np.isfinite(move := -gap / slope).all() and (slope > 0).all()):
+                    break
+                if np.abs(gap).max() < 1e-5:
+                    return span.at(y + move, one_sided, np)
+                y, before, gap = y + move, gap, excess(tails, y + move)
+                slope = np.where(np.abs(before) > 1e-9, (gap - before) / move, slope)
+    y = increasing_root_in_numpy(partial(excess, tails), np.zeros(wanted.shape))
+    return span.at(y, one_sided, np)

@@ -178,7 +178,7 @@ class Posterior(Result):
                 **{
                     k: dict(zip(draws, v.round(digits[k]), strict=True))
                     for k, v in self.diagnostics._asdict().items()
-                    if self.importance is None
+                    if self.importance is None or k != "r_hat"
                 },
             }
         )

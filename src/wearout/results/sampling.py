@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -39,6 +39,7 @@ from wearout.results.result import check_model
 _LEAST_EFFECTIVE = 400
 #: The first draws, and the warm-up, of chains that start from importance sampling.
 _SHORT_RUN: dict[str, Any] = {"draws": 250, "warmup": 100}
+_DIVERGED = "The chains diverged, so these draws are by importance sampling."
 _TOO_COARSE = (
     "The likelihood needs a finer grid here, on which chains would take hours, so these draws are by "
     "importance sampling."
@@ -77,7 +78,8 @@ def sample(
         method: "nuts", or "importance" for adaptive importance sampling, which is much faster for a
             costly likelihood with few parameters. That runs until it has ``draws`` effective draws, and
             goes on by NUTS if its weights are too uneven. The default is NUTS, unless there are separate
-            modes, which no chain can weigh, or a crack's likelihood needs a finer grid than the first.
+            modes, which no chain can weigh, or a costly likelihood makes the chains diverge or needs
+            a finer grid. The summary then says so.
         warmup: The draws spent on tuning each chain: 500, or 100 for a costly likelihood, whose chains
             start from a short run of importance sampling.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default it is
@@ -192,6 +194,7 @@ def _run(
     model, rng = prior.model, np.random.default_rng(settings.seed)
     surface = surface_of(model, rows_to_sum(model, data))
     density = Density(prior, surface.rows, surface if surface.by_differences else None)
+    asked = settings
     is_costly = surface.by_differences or model.cost_of_a_row > 1
     sizes = max(settings.draws, _LEAST_EFFECTIVE), settings.draws * settings.chains
     short = {k: v for k, v in _SHORT_RUN.items() if is_costly and k in left_open}
@@ -220,17 +223,20 @@ def _run(
     if pilot and method is None and model.grid_tolerance_of_a_unit and not several:
         vectors = np.asarray(vectors_of(density, pilot.points)[0])
         remarks = (_TOO_COARSE,) * (_confirmed(model, data, vectors)[0] is not model)
-    if method == "importance" or remarks:
+
+    def by_importance(remarks: tuple[str, ...]) -> _Run:
         (points, quality, _), finer, left = corrected_draws(
-            density, modes, data, sizes, rng, settings.progress, pilot
+            density, modes, data, sizes, rng, asked.progress, pilot
         )
-        if quality.is_enough(sizes[0]):
-            own = (
-                replace(settings, chains=1, draws=sizes[1]) if method == "importance" else settings
-            )
-            stats = {"diverging": np.zeros((own.chains, own.draws), bool)}
-            corrected = bool(model.grid_tolerance_of_a_unit) and left < TRUSTED
-            return _Run(finer, points, own, stats, quality, remarks, (), corrected)
+        own = replace(asked, chains=1, draws=sizes[1]) if method == "importance" else asked
+        stats = {"diverging": np.zeros((own.chains, own.draws), bool)}
+        corrected = bool(model.grid_tolerance_of_a_unit) and left < TRUSTED
+        return _Run(finer, points, own, stats, quality, remarks, (), corrected)
+
+    if method == "importance" or remarks:
+        weighted = by_importance(remarks)
+        if (quality := cast(Quality, weighted.importance)).is_enough(sizes[0]):
+            return weighted
         remarks = (
             f"Importance sampling got {quality.effective:.0f} effective draws of "
             f"{quality.proposed:,}, with a Pareto k of {quality.k_hat:.2f} (it should be below "
@@ -253,6 +259,10 @@ def _run(
 
     schedule = Schedule(needed, "target_accept" in left_open, is_tuned)
     if (run := sampler.run(density, whitening, settings, schedule)) is None:
+        if is_tuned and method is None and "draws" in left_open:
+            weighted = by_importance((_DIVERGED,))
+            if cast(Quality, weighted.importance).is_enough(sizes[0]):
+                return weighted
         settings = replace(settings, target_accept=0.99)
         run = sampler.run(density, whitening, settings, schedule._replace(give_up=False))
     doubt = (

@@ -160,13 +160,16 @@ class RefinedSurface(DifferencedSurface):
                 if not (steps and np.isfinite(hessian.sum() + gradient.sum())):
                     break
                 curvature, axes = np.linalg.eigh(hessian)
-                move = -axes @ np.clip(
-                    gradient @ axes / np.maximum(np.abs(curvature), 1e-4), -0.3, 0.3
-                )
+                move = -axes @ np.clip(gradient @ axes / np.maximum(np.abs(curvature), 1e-4), -1, 1)
                 if -gradient @ move < 1e-10 and np.abs(move).max() < 1e-6:
                     break
+                shares = 0.5 ** np.arange(6)
+                if -gradient @ move > 1e-5:  # Nearer the top, kinks would hide the gain.
+                    move *= shares[
+                        np.nan_to_num(self._costs(z + np.outer(shares, move)), nan=np.inf).argmin()
+                    ]
                 z = z + move
-                if np.abs(z - found_at).max() > 30 * _NEAR:
+                if np.abs(z - found_at).max() > 100 * _NEAR:
                     hessian, found_at = self._hessian(z), z
         placed = np.asarray(vector_and_jacobian(self._arguments[0], z))
         return Evaluation(
