@@ -48,6 +48,11 @@ def has_grid(model: Any, data: Any) -> bool:
     return any(map(model.has_grid, parts_of(rows_to_sum(model, data))))
 
 
+def is_simulated(model: Any, rows: Rows) -> bool:
+    """Whether the grid is a fixed set of random paths, whose error grows with the number of units."""
+    return bool(model.grid_tolerance_of_a_unit) and any(map(model.has_grid, parts_of(rows)))
+
+
 def _totals(model: Any, rows: Rows, thetas: Sequence[Theta]) -> np.ndarray:
     return totals(model, rows, [[theta[c.name] for c in model.coefficients()] for theta in thetas])
 

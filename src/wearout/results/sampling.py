@@ -1,10 +1,7 @@
 """Draw from a posterior by NUTS, through NumPyro or PyMC, or by importance sampling."""
 
-import importlib
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
-from typing import Any, Literal, NamedTuple, cast
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,38 +9,20 @@ from wearout.contract import Model, grids
 from wearout.contract.coordinates import as_theta
 from wearout.contract.replay import snapshot
 from wearout.contract.rows import same_observations
-from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data
 from wearout.errors import NoMaximumError, SamplingWarning, warn
 from wearout.forecasts.law_checks import law_cautions
 from wearout.inference.bounds.uncertainty import Draws
 from wearout.inference.optimum.accuracy import lone_notes, without_lone_spreads
-from wearout.inference.optimum.large import surface_of
-from wearout.inference.optimum.maximise import check_identified, maximise, not_finite
+from wearout.inference.optimum.maximise import check_identified, maximise
 from wearout.inference.optimum.screening import screened
-from wearout.inference.optimum.surface import usual_starts
-from wearout.inference.sampling.chains import Schedule, Settings
-from wearout.inference.sampling.density import Density, costs_at, vectors_of
+from wearout.inference.sampling.chains import Settings
+from wearout.inference.sampling.density import vectors_of
 from wearout.inference.sampling.elicitation import Jeffreys
-from wearout.inference.sampling.grid_trend import PILOT, TRUSTED, corrected_draws
-from wearout.inference.sampling.importance import K_LIMIT, Quality, importance_draws
-from wearout.inference.sampling.modes import find_modes, refuse_improper, wide_starts
 from wearout.inference.sampling.priors import Prior
-from wearout.inference.sampling.whitening import reparametrised
-from wearout.numerics.workers import meanwhile
 from wearout.progress import waiting
 from wearout.results.posterior import BACKENDS, Posterior
 from wearout.results.result import check_model
-
-#: Bounds need this many effective draws.
-_LEAST_EFFECTIVE = 400
-#: The first draws, and the warm-up, of chains that start from importance sampling.
-_SHORT_RUN: dict[str, Any] = {"draws": 250, "warmup": 100}
-_DIVERGED = "The chains diverged, so these draws are by importance sampling."
-_TOO_COARSE = (
-    "The likelihood needs a finer grid here, on which chains would take hours, so these draws are by "
-    "importance sampling."
-)
 
 
 def sample(
@@ -77,9 +56,9 @@ def sample(
         seed: Repeats a run. Without it one is drawn, and the result keeps it.
         method: "nuts", or "importance" for adaptive importance sampling, which is much faster for a
             costly likelihood with few parameters. That runs until it has ``draws`` effective draws, and
-            goes on by NUTS if its weights are too uneven. The default is NUTS, unless there are separate
-            modes, which no chain can weigh, or a costly likelihood makes the chains diverge or needs
-            a finer grid. The summary then says so.
+            goes on by NUTS if its weights are too uneven. The default is NUTS, except for
+            separate modes, which no chain can weigh; for cracks read at fixed cycles; and for a costly
+            likelihood on which the chains diverge. The summary names the method.
         warmup: The draws spent on tuning each chain: 500, or 100 for a costly likelihood, whose chains
             start from a short run of importance sampling.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default it is
@@ -97,7 +76,7 @@ def sample(
         >>> post.priors
         {'rate': 'Gamma(concentration 2, rate 50)'}
     """
-    from wearout.inference.sampling import diagnostics
+    from wearout.inference.sampling import diagnostics, runs
 
     if backend not in BACKENDS:
         raise ValueError(f"backend is 'numpyro' or 'pymc', not {backend!r}.")
@@ -125,15 +104,15 @@ def sample(
         _check_proper(bound, data, prior)
     with waiting("sampling", progress):
         while True:
-            run = _run(prior, data, method, backend, settings, left_open)
-            vectors, points, log_prior = map(np.asarray, vectors_of(run.density, run.positions))
+            run = runs.Sampling(prior, data, settings, method, backend, left_open).run()
+            vectors, points, log_prior = vectors_of(run.density, run.positions)
             bound = run.density.prior.model
             finer, doubt = _confirmed(bound, data, vectors)
             if finer is bound or (run.is_corrected and finer.grid_level == bound.grid_level + 1):
                 bound = finer
                 break
             bound, prior = finer, Prior(finer, priors)
-    settings, by_chain = run.settings, _by_chain(bound, vectors, run.settings.chains)
+    settings, by_chain = run.settings, runs.by_chain(bound, vectors, run.settings.chains)
     found, notes = diagnostics.diagnose(by_chain, run.importance), list(run.doubts)
     if run.importance is None:
         divergences = int(run.stats["diverging"].sum())
@@ -164,122 +143,6 @@ def sample(
         importance=run.importance,
         bound_pulls=pulls,
     )
-
-
-class _Run(NamedTuple):
-    """Draws in the coordinates of ``density``, and how they came about."""
-
-    density: Density
-    positions: np.ndarray
-    settings: Settings
-    stats: dict[str, np.ndarray]
-    importance: Quality | None = None
-    remarks: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-    #: Whether the draws allow for the next finer grid.
-    is_corrected: bool = False
-
-
-def _run(
-    prior: Prior,
-    data: Data,
-    method: str | None,
-    backend: str,
-    settings: Settings,
-    left_open: set[str],
-) -> _Run:
-    """One run on the model's present grid. ``left_open`` names the settings that are ours to choose."""
-    from wearout.inference.sampling import diagnostics
-
-    model, rng = prior.model, np.random.default_rng(settings.seed)
-    surface = surface_of(model, rows_to_sum(model, data))
-    density = Density(prior, surface.rows, surface if surface.by_differences else None)
-    asked = settings
-    is_costly = surface.by_differences or model.cost_of_a_row > 1
-    sizes = max(settings.draws, _LEAST_EFFECTIVE), settings.draws * settings.chains
-    short = {k: v for k, v in _SHORT_RUN.items() if is_costly and k in left_open}
-    sampler = importlib.import_module(f"wearout.inference.sampling.{backend}_nuts")
-    starts = usual_starts(model, data, closed=False)
-    ahead: Any = partial(costs_at, density, starts[0][None])
-    if method != "importance" and backend == "numpyro" and not model.grid_tolerance_of_a_unit:
-        ahead = partial(
-            sampler.compile_ahead, density, replace(settings, **short), "warmup" in short
-        )
-    with meanwhile(ahead):
-        found = find_modes(density, starts + wide_starts(density, starts[0]), data)
-        if found is None:
-            raise not_finite(model, data, np.asarray(vectors_of(density, starts[0][None])[0])[0])
-        density, modes = found
-        refuse_improper(density, modes[0])
-        pilot = None
-        if is_costly and method != "importance":
-            pilot = importance_draws(
-                partial(costs_at, density), modes, PILOT, rng, settings.progress
-            )
-    several = f"The posterior has {len(modes)} separate modes" * bool(modes[1:])
-    remarks: tuple[str, ...] = (f"{several}, which importance sampling has weighed.",) * bool(
-        several
-    )
-    if pilot and method is None and model.grid_tolerance_of_a_unit and not several:
-        vectors = np.asarray(vectors_of(density, pilot.points)[0])
-        remarks = (_TOO_COARSE,) * (_confirmed(model, data, vectors)[0] is not model)
-
-    def by_importance(remarks: tuple[str, ...]) -> _Run:
-        (points, quality, _), finer, left = corrected_draws(
-            density, modes, data, sizes, rng, asked.progress, pilot
-        )
-        own = replace(asked, chains=1, draws=sizes[1]) if method == "importance" else asked
-        stats = {"diverging": np.zeros((own.chains, own.draws), bool)}
-        corrected = bool(model.grid_tolerance_of_a_unit) and left < TRUSTED
-        return _Run(finer, points, own, stats, quality, remarks, (), corrected)
-
-    if method == "importance" or remarks:
-        weighted = by_importance(remarks)
-        if (quality := cast(Quality, weighted.importance)).is_enough(sizes[0]):
-            return weighted
-        remarks = (
-            f"Importance sampling got {quality.effective:.0f} effective draws of "
-            f"{quality.proposed:,}, with a Pareto k of {quality.k_hat:.2f} (it should be below "
-            f"{K_LIMIT}), so these draws are by NUTS.",
-        )
-    density, whitening = reparametrised(density, modes[0]) if several else (density, modes[0])
-    is_tuned = False
-    if pilot and not several and pilot.quality.effective >= PILOT[0]:
-        whitening, settings, is_tuned = (
-            pilot.modes[0],
-            replace(settings, **short),
-            "warmup" in short,
-        )
-
-    def needed(positions: np.ndarray) -> int:
-        if "draws" not in left_open:
-            return positions.shape[1]
-        vectors = vectors_of(density, whitening.points(positions))[0]
-        return diagnostics.draws_needed(_by_chain(model, vectors, settings.chains))
-
-    schedule = Schedule(needed, "target_accept" in left_open, is_tuned)
-    if (run := sampler.run(density, whitening, settings, schedule)) is None:
-        if is_tuned and method is None and "draws" in left_open:
-            weighted = by_importance((_DIVERGED,))
-            if cast(Quality, weighted.importance).is_enough(sizes[0]):
-                return weighted
-        settings = replace(settings, target_accept=0.99)
-        run = sampler.run(density, whitening, settings, schedule._replace(give_up=False))
-    doubt = (
-        f"{several}, and they could not be weighed. The chains began at the heaviest, so the bounds "
-        "may leave the others out. State priors that rule those out, or simplify the model."
-    )
-    settings, positions = (
-        replace(settings, draws=run.positions.shape[1]),
-        whitening.points(run.positions),
-    )
-    return _Run(density, positions, settings, run.stats, None, remarks, (doubt,) * bool(several))
-
-
-def _by_chain(model: Model, vectors: Any, chains: int) -> np.ndarray:
-    """The free coefficients, as chains by draws by coefficients."""
-    is_free = [c.name not in model.held() for c in model.coefficients()]
-    return np.asarray(vectors)[:, is_free].reshape(chains, -1, sum(is_free))
 
 
 def _check_earlier(model: Model, data: Data, earlier: Posterior) -> None:

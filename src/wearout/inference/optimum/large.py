@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.contract import Model, Rows
+from wearout.contract import Model, Rows, grids
 from wearout.contract.coordinates import to_theta
 from wearout.contract.own_code import overrides_any
 from wearout.inference.optimum.differenced import DifferencedSurface, RefinedSurface
@@ -26,7 +26,7 @@ _PART = (32, 1024)
 
 def surface_of(model: Model, rows: Rows) -> Surface:
     """The surface that suits the size of the model and of the data."""
-    if model.grid_tolerance_of_a_unit and model.grid_level and model.free():
+    if model.grid_level and model.free() and grids.is_simulated(model, rows):
         return RefinedSurface(model, rows)
     if (model.slow_to_compile or model.integrated_slots) and model.free():
         return DifferencedSurface(model, rows)

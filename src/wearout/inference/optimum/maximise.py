@@ -10,7 +10,7 @@ import numpy as np
 
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
-from wearout.contract.grids import total_on_grid
+from wearout.contract.grids import is_simulated, total_on_grid
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.parameters import Parameter
 from wearout.contract.queries import pieces_of, pointwise_rows, unidentified_coefficients
@@ -93,8 +93,7 @@ def maximise(
     evaluations = [surface.minimise(point) for point in known or usual_starts(model, data, start)]
     good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     # A likelihood from a few simulated paths has small kinks, at which a search from anywhere may end.
-    is_rough = bool(model.grid_tolerance_of_a_unit) and model.has_grid(surface.rows)
-    is_rough = is_rough and any(map(is_finite, evaluations))
+    is_rough = is_simulated(model, surface.rows) and any(map(is_finite, evaluations))
     for point in () if good or is_rough else more_starts(len(surface.free)):
         evaluations.append(surface.minimise(point))
         if verified(surface.free, evaluations[-1]):

@@ -59,7 +59,7 @@ def corrected_draws(
     def costs(points: np.ndarray) -> np.ndarray:
         return costs_at(density, points) - (added(points) if left else 0.0)  # type: ignore[no-any-return]
 
-    if density.prior.model.grid_tolerance_of_a_unit:
+    if grids.is_simulated(density.prior.model, density.rows):
         pilot = pilot or importance_draws(costs, modes, PILOT, rng, progress)
         added, left = _trend(density, data, pilot.points)
         while left > TRUSTED and density.prior.model.grid_level < grids.FINEST:

@@ -21,6 +21,7 @@ from wearout.authoring import (
     Values,
     cholesky,
     compiled,
+    index,
     step_values,
     with_values,
 )
@@ -40,6 +41,8 @@ _VAGUE = 5.0
 _NOMINAL = 0.01
 #: A first reading so many sds from what the default start foretells is not of that fleet.
 _APART = 4.0
+#: Units are scored in blocks of this many, so that any number of them share compiled code.
+_BLOCK = 16
 
 
 class CrackPaths(LoadedCrack):
@@ -166,7 +169,13 @@ class CrackPaths(LoadedCrack):
     def continued(self, theta: Theta, rows: Rows) -> tuple[Rows, np.ndarray]:
         if not ("initial" in self.optional_parts and self.unseen_start):
             return super().continued(theta, rows)
-        apart = np.abs(_first_scores(self, dict(theta), rows)) * rows.found[:, 0] > _APART
+        first, count = jax.tree.map(lambda leaf: np.asarray(leaf)[:, :1], rows), len(rows.weight)
+        blocks = np.resize(np.arange(count), (-(-count // _BLOCK), _BLOCK))
+        model = self.with_grid_level(0)
+        scores = np.concatenate(
+            [_first_scores(model, dict(theta), index(first, own)) for own in blocks]
+        )
+        apart = np.abs(scores[:count]) * rows.found[:, 0] > _APART
         if "bound" in vars(rows):
             apart &= (rows.bound[:, 0] == 0) & (rows.failed[:, 0] == 0)
         return rows.replace(apart=apart[:, None] + 0 * rows.weight), apart & (rows.weight[:, 0] > 0)
@@ -289,7 +298,6 @@ class CrackPaths(LoadedCrack):
 
 
 @compiled
-def _first_scores(model: Any, theta: Theta, rows: Rows) -> Array:
+def _first_scores(model: Any, theta: Theta, first: Rows) -> Array:
     """The residual of each unit's first reading, from that reading alone."""
-    first = jax.tree.map(lambda leaf: leaf[:, :1], rows)
     return jax.vmap(lambda own: model.scores(own, model.resolve(theta, own.x))[0])(first)
