@@ -140,10 +140,8 @@ def _declaration(function: Callable[..., Any], layouts: Any) -> bytes | None:
 
 
 def _load(entry: Path) -> Any:
-    device = _device()
-    return serialize_executable.deserialize_and_load(
-        *_read(entry), backend=device.client, execution_devices=[device]
-    )
+    device, (code, takes, gives) = _device(), _read(entry)
+    return serialize_executable.deserialize_and_load(code, takes, gives, device.client, [device])
 
 
 def _read(entry: Path) -> Any:

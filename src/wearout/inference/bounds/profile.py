@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from wearout.contract.grids import is_simulated
 from wearout.contract.ranges import FromZero
 from wearout.errors import FitError
 from wearout.inference.optimum.maximise import Optimum, is_finite
@@ -34,12 +35,22 @@ def upper_end(
     """The largest value of the quantity with the log-likelihood within ``drop`` of its maximum."""
     if optimum.surface.by_differences and (end := _by_gradients(optimum, quantity, drop, start)):
         return end
+    if _is_rough(optimum):
+        return _by_following(
+            optimum, quantity, drop, optimum.evaluation.z if start is None else start
+        )
     evaluation = optimum.evaluation if start is None else optimum.surface.at(start)
     return (
         _by_newton(optimum, quantity, drop, evaluation)
         or (not optimum.surface.by_differences and _by_gradients(optimum, quantity, drop, start))
         or _by_following(optimum, quantity, drop, evaluation.z)
     )
+
+
+def _is_rough(optimum: Optimum) -> bool:
+    """Whether the likelihood is a simulation, whose small kinks would mislead Newton's method."""
+    surface = optimum.surface
+    return surface.by_differences and is_simulated(surface.model, surface.rows)
 
 
 def upper_end_of_costly(optimum: Optimum, quantity: Quantity, drop: float) -> End:
@@ -247,27 +258,22 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
     value, slope = quantity(start)
     error = np.sqrt(slope @ optimum.covariance @ slope)
     error = float(error) if 0 < error < np.inf else 1.0
-    visited = {value: (optimum.surface.at(start).cost - optimum.evaluation.cost - drop, start)}
+    visited = {value: (optimum.surface.slope(start)[0] - optimum.evaluation.cost - drop, start)}
+
+    search, tolerance = (_by_bfgs, 1e-3) if _is_rough(optimum) else (_penalised_minimum, 1e-8)
 
     def excess(anchor: float) -> float:
         if anchor not in visited:
             inside = max(known for known in visited if known <= anchor)
-            evaluation = _penalised_minimum(
-                optimum, quantity, anchor, error / 10, visited[inside][1]
-            )
-            if (
-                evaluation.cost < optimum.evaluation.cost - optimum.behind - 1e-3
-                and not optimum.surface.model.unbounded
-            ):
-                raise FitError(_BEATEN)
-            visited[anchor] = evaluation.cost - optimum.evaluation.cost - drop, evaluation.z
+            z = search(optimum, quantity, anchor, error / 10, visited[inside][1])
+            visited[anchor] = _rise(optimum, z)[0] - drop, z
         return visited[anchor][0]
 
     near, stride = value, min(error, 1 + abs(value))
     for _ in range(24):
         far = near + stride
         if excess(far) > 0:
-            root = scipy.optimize.brentq(excess, near, far, xtol=1e-8 * error)
+            root = scipy.optimize.brentq(excess, near, far, xtol=tolerance * error)
             excess(root)
             return End(quantity(visited[root][1])[0], visited[root][1])
         level_off = abs(excess(far) - excess(near)) < 1e-7 and far - value > 20 * error
@@ -279,7 +285,7 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
 
 def _penalised_minimum(
     optimum: Optimum, quantity: Quantity, anchor: float, width: float, start: np.ndarray
-) -> Evaluation:
+) -> np.ndarray:
     """The minimum of cost(z) + (quantity(z) - anchor)^2 / (2 * width^2)."""
     seen: dict[bytes, tuple[float, np.ndarray, Evaluation, np.ndarray, float]] = {}
 
@@ -320,7 +326,31 @@ def _penalised_minimum(
             method="trust-exact",
             options=options,
         )
-    return evaluate(found.x)[2]
+    return np.asarray(found.x)
+
+
+def _by_bfgs(
+    optimum: Optimum, quantity: Quantity, anchor: float, width: float, start: np.ndarray
+) -> np.ndarray:
+    """`_penalised_minimum`, by gradients alone."""
+    steep = np.nan_to_num(quantity(start)[1] / width, nan=0.0, posinf=0.0, neginf=0.0)
+    root = unit_axes(optimum.evaluation.hessian + np.outer(steep, steep))
+    start = start + _off_the_edges(optimum)
+
+    def total(w: np.ndarray) -> tuple[float, np.ndarray]:
+        (rise, gradient), (value, slope) = (
+            _rise(optimum, start + root @ w),
+            quantity(start + root @ w),
+        )
+        if not np.abs(np.append(slope, value)).max() < 1e100:
+            return 1e6, 0 * w
+        force = (value - anchor) / width**2
+        return rise + force * (value - anchor) / 2, (gradient + force * slope) @ root
+
+    with np.errstate(all="ignore"):
+        options = {"gtol": 1e-2, "maxiter": 60}
+        found = scipy.optimize.minimize(total, 0 * start, jac=True, method="BFGS", options=options)
+    return np.asarray(start + root @ found.x)
 
 
 def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray, rough: bool) -> np.ndarray:
