@@ -38,6 +38,20 @@ def test_quantiles_of_the_first(laws):
     assert laws.first_quantiles(shares) == pytest.approx(LIVES.ppf(shares)[0], rel=1e-6)
 
 
+def test_quantiles_of_a_mixture_in_many_batches():
+    model = wo.CrackGrowth.textbook(rate=wo.PerUnit(), sigma=0)
+    known = wo.assume(model, {"rate": 1e-5, "rate.sd": 0.2, "exponent": 2})
+    rates, shares = np.geomspace(1e-5, 3e-5, 100), np.array([0.5, 1e-4, 0.95])
+    vectors = np.tile(known.uncertainty.vector, (100, 1))
+    vectors[:, list(known.params).index("rate")] = rates
+    question = known.first_passage(2, start=(0, 1)).question
+    many = FoundLaws(known.model, question.case(*[0] * len(question.shape)), vectors)
+    found = many.mixture_quantiles(np.full(100, -np.log(100)), shares)
+    assert len(many.batches) > 3
+    chances = stats.lognorm.cdf(found, 0.2, scale=0.5 / rates[:, None]).mean(axis=0)
+    assert chances == pytest.approx(shares, rel=1e-4)
+
+
 def test_quantiles_of_a_weighted_mixture(laws):
     weights, shares = RATES / RATES.sum(), np.array([0.5, 1e-6, 0.05, 0.999])
     expected = [

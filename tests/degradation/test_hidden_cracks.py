@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import wearout as wo
 from tests.degradation.scattered import ScatteredCracks
+from wearout.authoring import Values
+from wearout.families.degradation.crack.hidden import _cycles
 
 pytestmark = pytest.mark.slow
 CRACKS, TIMES = ScatteredCracks(sigma=0.15, wander=0.3), [15e3, 30e3, 45e3]
@@ -82,3 +84,14 @@ def test_cracks_and_other_processes_are_ranked_on_the_same_readings():
     )
     assert not ranking.errors
     assert "initial='first reading'" in repr(ranking.fits["crack"].model)
+
+
+def test_the_first_grid_follows_a_bent_curve_up_from_a_tiny_start():
+    data = wo.Paths(unit=[1, 1, 2, 2], time=[1, 2, 1, 2], value=[3, 5, 4, 8])
+    fixed = {"sigma": 0, "initial": 1e-3, "relative_noise": 0.1, "exponent": 1}
+    model = wo.CrackGrowth.textbook(bend=True, **fixed).bind(data)
+    bends = {c.name: 0.0 for c in model.free() if "bend" in c.name} | {"bend_below": 0.3}
+    p = Values({"rate": 1.0, "exponent": 1.0, **bends})
+    x = np.linspace(np.log(1e-3), np.log(3), 2001)
+    expected = integrate.simpson(np.exp(model.curve.log_cycles(x, 0.0, p)[0]), x=x)
+    assert _cycles(model.curve, x[[0, -1]], 0.0, p, 1)[0][0] == pytest.approx(expected, rel=0.005)

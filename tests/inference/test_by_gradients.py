@@ -6,6 +6,7 @@ from jax.scipy.stats import norm
 from scipy import optimize, stats
 
 import wearout as wo
+from wearout.inference.optimum.differenced import RefinedSurface
 
 pytestmark = pytest.mark.xdist_group("by gradients")
 BATCH = np.repeat(np.arange(6), 5)
@@ -125,3 +126,23 @@ def test_a_correlation_does_not_reach_its_far_edge_through_a_negative_spread():
     assert 2 * (held.optimum.evaluation.cost - fit.optimum.evaluation.cost) == pytest.approx(
         3.8415, abs=2e-3
     )
+
+
+def test_derivatives_from_values_alone_find_the_same_maximum_and_errors():
+    exact = fitted(y := logs(0.5)).optimum
+    surface = RefinedSurface(exact.surface.model, exact.surface.rows)
+    found = surface.minimise(exact.evaluation.z + 0.3)
+    expected = optimize.minimize(lambda at: cost(y, *np.exp(at)), [5, -1, -1], tol=1e-9)
+    assert found.theta == pytest.approx(np.exp(expected.x), rel=1e-4)
+    assert found.hessian == pytest.approx(exact.evaluation.hessian, abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_chains_on_a_costly_likelihood_go_on_until_they_have_enough_effective_draws():
+    import arviz as az
+
+    data = wo.Lifetimes({"t": np.exp(logs(0.5)), "lot": BATCH}, time="t")
+    post = wo.sample(wo.LogNormal(scale=wo.PerUnit("lot")), data, seed=0, target_accept=0.99)
+    assert (post.importance, post.settings.warmup) == (None, 100)
+    assert min(az.ess(each) for each in post.draws.values()) > 980

@@ -174,7 +174,7 @@ def _add_fit(fit: _Parser) -> None:
     )
     add = fit.add_argument_group("posterior").add_argument
     add("--bayes", action="store_true", help="draw from the posterior")
-    add("--sampler", choices=("nuts", "importance"), help="by default nuts")
+    add("--sampler", choices=("nuts", "importance"), help="by default nuts, except for cracks")
     add("--backend", choices=("numpyro", "pymc"), help="by default numpyro")
     add(
         "--prior",
@@ -182,7 +182,9 @@ def _add_fit(fit: _Parser) -> None:
         metavar="NAME=PRIOR",
         help="LOW:HIGH for 95%% between the two, jeffreys, or NumPyro's as in 'Gamma(2, 50)'",
     )
-    add("--draws", type=int, metavar="N", help="for each chain; by default 1000")
+    add(
+        "--draws", type=int, metavar="N", help="for each chain; by default until 1000 are effective"
+    )
     add("--chains", type=int, metavar="N", help="by default 4")
     add("--warmup", type=int, metavar="N", help="by default 500")
     add("--target-accept", type=float, metavar="P", help="closer to 1 gives fewer divergences")

@@ -156,7 +156,7 @@ def _result(options: Namespace, model: Model, data: Any, ranking: Ranking | None
     if options.bayes:
         given = {name: getattr(options, name) for name in _SAMPLING}
         settings = {name: value for name, value in given.items() if value is not None}
-        settings["method"] = settings.pop("sampler", "nuts")
+        settings["method"] = settings.pop("sampler", None)
         best = model if ranking is None else ranking.best.model
         return sample(best, data, choosing.priors(options.prior), seed=options.seed, **settings)
     if ranking is not None:

@@ -5,6 +5,8 @@ Here one program finds the laws, another gives their tails, and NumPy does the r
 have fixed sizes, so that refits, draws and plots all share them.
 """
 
+import operator
+from collections import deque
 from functools import cached_property, partial
 from typing import Any
 
@@ -27,6 +29,7 @@ from wearout.numerics.workers import in_threads
 #: The points at which a law is read in one call: a median and the two ends of an interval.
 _POINTS = 3
 _SECANTS = 6
+_LATEST: deque[Any] = deque(maxlen=2)
 
 
 class Solved(Case):
@@ -133,6 +136,15 @@ class FoundLaws:
             return np.hstack(found)[:, :count]
 
         return _quantiles(tails, probabilities, index(copies.span, 0), copies.one_sided)
+
+
+def found_laws(model: Model, case: Case, vectors: Any) -> FoundLaws:
+    """`FoundLaws`. The last few are kept, since the questions put to one forecast share its laws."""
+    for *key, laws in tuple(_LATEST):
+        if all(map(operator.is_, key, (model, case, vectors))):
+            return laws  # type: ignore[no-any-return]
+    _LATEST.append((model, case, vectors, laws := FoundLaws(model, case, vectors)))
+    return laws
 
 
 def _log_sum(terms: np.ndarray) -> np.ndarray:

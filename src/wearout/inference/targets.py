@@ -13,7 +13,7 @@ from wearout.contract.coordinates import as_theta, as_vector, to_theta
 from wearout.contract.laws import Law, Mixed
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
-from wearout.inference.found_laws import FoundLaws, Solved, in_batches, is_worth_keeping, solved
+from wearout.inference.found_laws import Solved, found_laws, in_batches, is_worth_keeping, solved
 from wearout.numerics.compiling import Flattened, compiled
 from wearout.numerics.fingerprint import Traced
 from wearout.numerics.tree import Node
@@ -156,7 +156,7 @@ def values(model: Model, target: Any, vectors: Any) -> Any:
         return _values(model, target, vectors)
     batches = list(in_batches(model, vectors))
     if is_kept:
-        pairs = list(zip(FoundLaws(model, target.case, vectors).batches, batches, strict=True))
+        pairs = list(zip(found_laws(model, target.case, vectors).batches, batches, strict=True))
         fixed = Flattened(model), Flattened(target.replace(case=None))
         found = in_threads(lambda pair: np.asarray(_values_of(*fixed, *pair)), pairs)
     else:
@@ -210,7 +210,7 @@ def _tails(model: Model, case: Case, vectors: Array, x: Array) -> tuple[Array, A
 def tails(model: Model, case: Case, vectors: Any, x: Any) -> tuple[Any, Any]:
     """The log CDF and the log survival, as parameter vectors by points."""
     if is_worth_keeping(model, case, len(vectors)):
-        lower, upper = FoundLaws(model, case, vectors).tails(x)
+        lower, upper = found_laws(model, case, vectors).tails(x)
         return lower, upper
     return _tails(model, solved(model, case, vectors[0]), vectors, x)
 
@@ -228,7 +228,7 @@ def mixture_quantiles(
 ) -> Any:
     """Quantiles of the law averaged over parameter vectors."""
     if is_worth_keeping(model, case, len(vectors)):
-        return FoundLaws(model, case, vectors).mixture_quantiles(log_weights, probabilities)
+        return found_laws(model, case, vectors).mixture_quantiles(log_weights, probabilities)
     case = solved(model, case, vectors[0])
     return _mixture_quantiles(model, case, vectors, log_weights, probabilities)
 

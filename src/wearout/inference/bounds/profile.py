@@ -354,11 +354,16 @@ def _by_bfgs(
 
 
 def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray, rough: bool) -> np.ndarray:
-    """The upper end for each of some increasing drops; if ``rough``, as exactly as a plot shows it."""
+    """The upper end for each of some increasing drops.
+
+    If ``rough``, as exactly as a plot shows it, and NaN from where that would take minutes.
+    """
     ends, start = np.full(len(drops), np.inf), None
     rough &= optimum.surface.by_differences
     for k, drop in enumerate(drops):
         end = _by_gradients(optimum, quantity, drop, start, True) if rough else None
+        if rough and not end and _is_rough(optimum):
+            return np.where(np.arange(len(drops)) < k, ends, np.nan)
         ends[k], start = end or upper_end(optimum, quantity, drop, start)
         if start is None:
             break

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import GrowthRates, Theta, bucket, compiled, guarded, to_theta
+from wearout.authoring import GrowthRates, Theta, bucket, compiled, to_theta
 from wearout.errors import DataError
 from wearout.families.degradation.crack.curve import (
     BREAKS_AT,
@@ -65,7 +65,7 @@ def _log_drives(curve: CrackCurve, lengths: np.ndarray, inputs: Mapping[str, Any
     return np.asarray(found)[: len(lengths)]
 
 
-_log_drive = jax.jit(guarded(CrackCurve.log_drive))
+_log_drive = compiled(CrackCurve.log_drive)
 
 
 def tested_loading(model: Any, data: Any) -> tuple[np.ndarray, dict[str, Any], Loading]:
