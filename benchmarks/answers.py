@@ -3,7 +3,7 @@
     python benchmarks/answers.py [JOB ...] [--against COMMIT]
 
 Each job runs once for this checkout and once for the commit, which is unpacked in a temporary folder.
-"again" is timed in a second process, with the disk cache of a first. The jobs on the concrete and the
+"sequence" runs again in a second process, with the first's disk cache. The jobs on the concrete and the
 batteries need WEAROUT_TEST_DATA. The peers are hierarchical Paris models written by hand. They have
 unit effects and errors of reading, but none of the scatter along a crack that `CrackGrowth` has.
 """
@@ -60,11 +60,6 @@ def sequence(_):
         wo.compare(fit, post)
     with step("report"), tempfile.TemporaryDirectory() as folder:
         post.report(Path(folder, "report.html"))
-
-
-def again(_):
-    """The same, in a second process."""
-    sequence(_)
 
 
 def fleet_table(units):
@@ -306,7 +301,7 @@ def fleet_by_hand(_):
     ]
 
 
-JOBS = (sequence, again, posterior, fleet, large_fleet, batteries, wiener, concrete, pymc, csv)
+JOBS = (sequence, posterior, fleet, large_fleet, batteries, wiener, concrete, pymc, csv)
 JOBS = {job.__name__: job for job in JOBS}
 PEERS = {"Alloy-A in NumPyro": by_hand_in_numpyro, "Alloy-A in PyMC and nutpie": by_hand_in_pymc}
 PEERS["the fleet in NumPyro"] = fleet_by_hand
@@ -314,16 +309,19 @@ PEERS["the fleet in NumPyro"] = fleet_by_hand
 
 def run(label, name, source, options):
     with tempfile.TemporaryDirectory() as caches:
-        settings = {"WEAROUT_CACHE_DIR": caches, "PYTHONPATH": str(source), "MPLBACKEND": "Agg"}
-        settings |= {"PYTENSOR_FLAGS": f"base_compiledir={caches}", "NUMBA_CACHE_DIR": caches}
-        command = [sys.executable, __file__, "--inside", name]
-        how = {"env": os.environ | settings, "timeout": options.limit}
-        try:
-            for _ in range(1 + (name == "again")):
-                done = subprocess.run(command, capture_output=True, text=True, **how)
-        except subprocess.TimeoutExpired as stopped:
-            steps = "; ".join((stopped.stdout or b"").decode().splitlines())
-            return print(f"  {label}: stopped after {options.limit} s; {steps}", flush=True)
+        for suffix in ["", ", second process"][: 1 + (name == "sequence")]:
+            in_new_process(label + suffix, name, source, caches, options.limit)
+
+
+def in_new_process(label, name, source, caches, limit):
+    settings = {"WEAROUT_CACHE_DIR": caches, "PYTHONPATH": str(source), "MPLBACKEND": "Agg"}
+    settings |= {"PYTENSOR_FLAGS": f"base_compiledir={caches}", "NUMBA_CACHE_DIR": caches}
+    how = {"env": os.environ | settings, "timeout": limit, "capture_output": True, "text": True}
+    try:
+        done = subprocess.run([sys.executable, __file__, "--inside", name], **how)
+    except subprocess.TimeoutExpired as stopped:
+        steps = "; ".join((stopped.stdout or b"").decode().splitlines())
+        return print(f"  {label}: stopped after {limit} s; {steps}", flush=True)
     if done.returncode:
         return print(f"  {label}: not run: {done.stderr.strip().splitlines()[-1]}", flush=True)
     steps, total, peak, answer = json.loads(done.stdout.splitlines()[-1])
