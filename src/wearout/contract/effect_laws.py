@@ -47,10 +47,7 @@ class UnitCase(Case):
         A forecast needs fewer digits than a likelihood. A costly one starts a level lower, and so
         is still checked against the grid that the likelihood needed.
         """
-        is_costly = model.grid_tolerance_of_a_unit or (
-            model.integrated_slots and self.is_costly(model)
-        )
-        if self.grid_level < model.grid_level and is_costly:
+        if self.grid_level < model.grid_level and model.integrated_slots and self.is_costly(model):
             return self.replace(own_grid=True).refined(model.grid_level - 1)
         return self
 
