@@ -1,6 +1,7 @@
 """One run of a sampler: find the modes, and then draw by NUTS or by importance sampling."""
 
 import importlib
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -103,11 +104,11 @@ class Sampling:
 
     def _find_modes(self, by_weights: bool) -> None:
         density, starts = self.density, usual_starts(self.model, self.data, closed=False)
-        ahead: Any = partial(costs_at, density, starts[0][None])
+        ahead: Any = partial(costs_at, density, starts[0][None]) if by_weights else None
         if not by_weights and self.backend == "numpyro":
             settings = replace(self.settings, **self.short)
             ahead = partial(self._nuts.compile_ahead, density, settings, "warmup" in self.short)
-        with meanwhile(ahead):
+        with meanwhile(ahead) if ahead else nullcontext():
             found = find_modes(density, starts + wide_starts(density, starts[0]), self.data)
             if found is None:
                 raise not_finite(self.model, self.data, vectors_of(density, starts[0][None])[0][0])

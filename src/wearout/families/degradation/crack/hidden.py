@@ -28,6 +28,7 @@ from wearout.authoring import (
     Values,
     index,
     quadrature,
+    step_values,
 )
 from wearout.families.degradation.crack.curve import CrackCurve
 from wearout.families.degradation.crack.guide import Guide, Steps, for_each_path, prepend
@@ -61,6 +62,7 @@ def _cycles(curve: CrackCurve, x: Array, tilt: Array, p: Values, panels: int) ->
     """
     # The first step may come up from a tiny start, so it is cut into pieces.
     widths, x = jnp.diff(x), jnp.append(x[0] + (x[1] - x[0]) * np.arange(_PIECES) / _PIECES, x[1:])
+    p = step_values(p, np.maximum(np.arange(len(x) - 1) - _PIECES + 1, 0))
     at = x[:-1] + jnp.diff(x) * np.linspace(0, 1, 2 * panels + 1)[:, None]
     # A loop, because XLA would otherwise work the curve out again for each use of it.
     log_q, lever = lax.map(lambda own: curve.log_cycles(own, tilt, p), at)
