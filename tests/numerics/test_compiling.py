@@ -85,9 +85,16 @@ def test_an_empty_setting_turns_the_cache_off(tmp_path):
 
 @pytest.mark.slow
 def test_a_second_process_does_not_trace_a_built_in_model(tmp_path):
-    fit_in_new_process(WEAROUT_CACHE_DIR=tmp_path)
+    # With several parameters, the search calls LAPACK.
+    several = """
+import wearout as wo
+wo.fit(wo.Weibull(), wo.Lifetimes(time=[12, 19, 27, 34]))
+table = {"t": [50, 61, 22, 30, 9, 14], "load": [1, 1, 2, 2, 3, 3]}
+wo.fit(wo.Weibull(scale=wo.Basquin("load")), wo.Lifetimes(table, time="t"))
+"""
+    fit_in_new_process(several, WEAROUT_CACHE_DIR=tmp_path)
     forbid = "from wearout.numerics import compiling; compiling._Program._lowered = None"
-    fit_in_new_process(forbid, WEAROUT_CACHE_DIR=tmp_path)
+    fit_in_new_process(forbid + several, WEAROUT_CACHE_DIR=tmp_path)
 
 
 @pytest.mark.slow

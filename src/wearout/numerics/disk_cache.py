@@ -10,6 +10,7 @@ import io
 import os
 import pickle
 import platform
+import re
 import time
 import uuid
 import zlib
@@ -73,7 +74,9 @@ def load_or_compile(
     declared = _declaration(function, layouts)
     if declared:
         with suppress(Exception):  # A missing or damaged entry is made again.
-            name, answer = _read(entry(declared))
+            name, answer, calls_lapack = _read(entry(declared))
+            if calls_lapack:
+                _connect_lapack()
             return answer, _load(path / name)
     lowered, answer = lower()
     text = lowered.as_text()
@@ -86,10 +89,18 @@ def load_or_compile(
         code = lowered.compile(options)
         with suppress(Exception):
             _write(own, serialize_executable.serialize(code))
-    if declared:
+    # Tracing also sets up the libraries that a program calls, and we can do that only for LAPACK.
+    outside = re.findall(r"custom_call @(\w+)", text)
+    if declared and all(name.startswith("lapack_") for name in outside):
         with suppress(Exception):
-            _write(entry(declared), (own.name, answer))
+            _write(entry(declared), (own.name, answer, bool(outside)))
     return answer, code
+
+
+@cache
+def _connect_lapack() -> None:
+    """JAX does so when it first lowers a call to it. Until then, code that calls it would crash."""
+    jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
 
 
 def _device() -> Any:
