@@ -4,13 +4,11 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from jax import Array
 
-from wearout.contract import Model, Rows
-from wearout.contract.coordinates import as_theta
+from wearout.contract import Model
+from wearout.contract.grids import totals
 from wearout.contract.tiers import rows_to_sum
 from wearout.errors import DataError
-from wearout.numerics.compiling import compiled
 
 #: Far below what could move an answer, and far above the rounding of another machine.
 _ABSOLUTE, _RELATIVE = 1e-4, 1e-10
@@ -18,17 +16,9 @@ _ABSOLUTE, _RELATIVE = 1e-4, 1e-10
 _OLD_GRID = 2e-3
 
 
-def _total(model: Model, rows: Rows, vector: Array) -> Array:
-    return model.total(as_theta(model, vector), rows)
-
-
-_compiled_total = compiled(_total)
-
-
 def log_likelihoods(model: Model, data: Any, vectors: np.ndarray) -> np.ndarray:
     """The log-likelihood at each parameter vector."""
-    rows = rows_to_sum(model, data)
-    return np.array([float(_compiled_total(model, rows, vector)) for vector in vectors])
+    return totals(model, rows_to_sum(model, data), vectors)
 
 
 def gather(model: Model, data: Any, vectors: np.ndarray) -> dict[str, Any]:

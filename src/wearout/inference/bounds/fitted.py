@@ -319,12 +319,12 @@ class FitUncertainty(Uncertainty):
         unlink &= sign < 0 and self.optimum.surface.by_differences
         searched = target.replace(allowed=Range()) if unlink else target
         ends = sign * profile.curve(self.optimum, self.quantity(searched, sign), drops, rough)
+        if not unlink:
+            return ends
+        # A search that has come down to 0 ends within rounding of it.
+        zero = 1e-9 * abs(self.quantity(searched)(self.optimum.evaluation.z)[0])
         with np.errstate(divide="ignore"):
-            # A search that has come down to 0 ends within rounding of it.
-            zero = (
-                1e-9 * abs(self.quantity(searched)(self.optimum.evaluation.z)[0]) if unlink else 0.0
-            )
-            return np.log(np.where(ends <= zero, 0.0, ends)) if unlink else ends
+            return np.log(np.where(ends <= zero, 0.0, ends))
 
     def _end_from_ellipsoid(self, quantity: profile.Quantity, radius: float, method: str) -> float:
         """The upper end of a quantity that is flat or infinite at the estimate, but maybe not nearby.

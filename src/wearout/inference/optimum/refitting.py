@@ -80,12 +80,11 @@ class Refitter:
 
 def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, bool]:
     """The maximum by BFGS, and True; or where Newton's method should start, if that must check it."""
-    slope = (
-        surface if surface.by_differences else DifferencedSurface(surface.model, surface.rows)
-    ).slope
+    if not surface.by_differences:
+        surface = DifferencedSurface(surface.model, surface.rows)
 
     def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:
-        cost, gradient = slope(start + root @ w)
+        cost, gradient = surface.slope(start + root @ w)
         return (cost, gradient @ root) if np.isfinite(cost + gradient.sum()) else (1e30, 0 * w)
 
     found = scipy.optimize.minimize(

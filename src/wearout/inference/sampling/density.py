@@ -136,9 +136,9 @@ def _costs(density: Density, points: Array) -> Array:
 
 def costs_at(density: Density, points: np.ndarray) -> np.ndarray:
     """The cost at many points, on every core."""
-    blocks = np.resize(points, (-(-len(points) // _BLOCK), _BLOCK, points.shape[1]))
-    flat = _flat(density)
     if density.surface is None or not density.surface.by_differences:
+        blocks = np.resize(points, (-(-len(points) // _BLOCK), _BLOCK, points.shape[1]))
+        flat = _flat(density)
         found = in_threads(lambda block: np.asarray(_costs(flat, block)), list(blocks))
         return np.concatenate(found)[: len(points)]
     # A large likelihood has one program of values, which the checks of its grid use too.
