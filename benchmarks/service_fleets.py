@@ -43,8 +43,7 @@ def one_repeat(name, seed, options):
         result = wo.fit(model, training)
         result = result.with_bootstrap(options.replicates) if options.replicates else result
     else:
-        run = {"draws": options.draws, "warmup": options.draws, "chains": 2, "target_accept": 0.8}
-        result = wo.sample(model, training, seed=seed, **run)
+        result = wo.sample(model, training, seed=seed)
     forecast = result.first_passage(fleet.critical, given=paths(table))
     found = forecast.interval(0.9, method=options.method)
     lower, upper = found.lower.values, found.upper.values
@@ -72,7 +71,6 @@ if __name__ == "__main__":
     parser.add_argument("--inference", choices=["fit", "sample"], default="fit")
     parser.add_argument("--method", help="of a fit's intervals")
     parser.add_argument("--replicates", type=int, help="of the bootstrap, if not the default")
-    parser.add_argument("--draws", type=int, default=500, help="in each of two chains")
     parser.add_argument("--verbose", action="store_true", help="print the estimates")
     options = parser.parse_args()
     warnings.simplefilter("ignore", wo.WearoutWarning)

@@ -1,11 +1,13 @@
 """Importance sampling on a coarse grid, corrected for what a finer one would add.
 
 That error is smooth in the parameters. So it is found at some of the draws, and a regression gives it
-at all the others. Where the regression fails, the draws go on upon the finer grid itself.
+at all the others. Where the regression fails, the finer grid itself is used, and the coarse one only
+picks the draws that are worth it.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data
 from wearout.inference.optimum.large import surface_of
 from wearout.inference.sampling.density import Density, costs_at
-from wearout.inference.sampling.importance import Weighted, importance_draws
+from wearout.inference.sampling.importance import Costs, Weighted, importance_draws, screened_costs
 from wearout.inference.sampling.modes import grid_errors
 from wearout.inference.sampling.whitening import Whitening
 
@@ -53,24 +55,22 @@ def corrected_draws(
     pilot: Weighted | None = None,
 ) -> Corrected:
     """`importance_draws`, which allow for the next grid where the likelihood is itself a simulation."""
-    added: Any = None
+    costs: Costs = partial(costs_at, density)
     left = 0.0
-
-    def costs(points: np.ndarray) -> np.ndarray:
-        return costs_at(density, points) - (added(points) if left else 0.0)  # type: ignore[no-any-return]
-
     if grids.is_simulated(density.prior.model, density.rows):
         pilot = pilot or importance_draws(costs, modes, PILOT, rng, progress)
-        added, left = _trend(density, data, pilot.points)
+        costs, left = _with_trend(density, data, pilot.points)
+        coarse = costs
         while left > TRUSTED and density.prior.model.grid_level < grids.FINEST:
             density = on_finer_grid(density, data)
-            added, left = _trend(density, data, pilot.points)
+            fine, left = _with_trend(density, data, pilot.points)
+            costs = screened_costs(fine, coarse, pilot, rng)
     start = pilot.modes if pilot else modes
     return Corrected(importance_draws(costs, start, sizes, rng, progress), density, left)
 
 
-def _trend(density: Density, data: Data, draws: np.ndarray) -> tuple[Callable[..., Any], float]:
-    """The error as a function, and the sd of what that leaves, by leaving out each point in turn."""
+def _with_trend(density: Density, data: Data, draws: np.ndarray) -> tuple[Costs, float]:
+    """The costs less the regression of their error, and the leave-one-out sd of what that leaves."""
     distinct = draws[np.sort(np.unique(draws[:, 0], return_index=True)[1])]
 
     def errors_at(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +78,7 @@ def _trend(density: Density, data: Data, draws: np.ndarray) -> tuple[Callable[..
         return points, grid_errors(density, points, data)
 
     if (spread := float(errors_at(_FIRST)[1].std())) < _SLIGHT:
-        return lambda at: 0.0, spread
+        return partial(costs_at, density), spread
     centre, sd = draws.mean(axis=0), draws.std(axis=0) + 1e-12
 
     def terms(points: np.ndarray) -> np.ndarray:
@@ -91,4 +91,4 @@ def _trend(density: Density, data: Data, draws: np.ndarray) -> tuple[Callable[..
     solver = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T)
     slopes = solver @ errors
     left = float(((errors - x @ slopes) / (1 - (x * solver.T).sum(axis=1))).std())
-    return lambda at: terms(at) @ slopes, left
+    return lambda at: costs_at(density, at) - terms(at) @ slopes, left

@@ -19,6 +19,8 @@ K_LIMIT = 0.7
 _FREEDOM = 5
 #: It gives up after this many draws for each effective one that is wanted.
 _MOST_PER_EFFECTIVE = 30
+#: Minus the log density at each of some points.
+Costs = Callable[[np.ndarray], np.ndarray]
 
 
 class Quality(NamedTuple):
@@ -96,7 +98,7 @@ class Weighted(NamedTuple):
 
 
 def importance_draws(
-    costs: Callable[[np.ndarray], np.ndarray],
+    costs: Costs,
     modes: Sequence[Whitening],
     sizes: tuple[int, int],
     rng: np.random.Generator,
@@ -105,7 +107,6 @@ def importance_draws(
     """Draw in rounds, until the weights are even enough or too many draws have been spent.
 
     Args:
-        costs: Minus the log density at each of some points.
         sizes: The effective number of draws to reach, and the number to return.
     """
     (wanted, returned), each = sizes, 500 // len(modes)
@@ -130,6 +131,30 @@ def importance_draws(
             if quality.is_enough(wanted) or len(points) >= _MOST_PER_EFFECTIVE * max(wanted, 300):
                 fitted = [Whitening(law.centre, law.root) for law in current]
                 return Weighted(points[resampled(weights, returned, rng)], quality, fitted)
+
+
+def screened_costs(fine: Costs, coarse: Costs, pilot: Weighted, rng: np.random.Generator) -> Costs:
+    """Costs that give unbiased weights, and call ``fine`` only at a few points.
+
+    This is rejection control (Liu, Chen and Wong, 1998). A point whose coarse weight is a share r of
+    a typical one is kept with the chance r, and its density is then divided by r.
+    """
+    laws = [_Student(mode.mode, mode.root, 0) for mode in pilot.modes]
+
+    def log_weights(points: np.ndarray) -> np.ndarray:
+        return -coarse(points) - special.logsumexp([law.log_density(points) for law in laws], 0)
+
+    typical = np.median(log_weights(pilot.points[::4])) - np.log(2)
+
+    def costs(points: np.ndarray) -> np.ndarray:
+        # No point is ruled out, as the coarse density may be far too low.
+        chances = np.exp(np.clip(log_weights(points) - typical, np.log(0.02), 0.0))
+        kept, found = rng.random(len(points)) < chances, np.full(len(points), np.inf)
+        if kept.any():
+            found[kept] = fine(points[kept]) + np.log(chances[kept])
+        return found
+
+    return costs
 
 
 def resampled(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
