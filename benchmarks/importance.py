@@ -4,7 +4,8 @@ python -m benchmarks.importance [NAME ...]
 python -m benchmarks.importance fleet
 
 The gap is the largest difference in a 5%, 50% or 95% point of any parameter, in posterior sds.
-The seconds include compiling.
+The seconds are the processor's, and include compiling. The fleet stays on its first grid, since chains
+on a finer one would take hours.
 """
 
 import sys
@@ -26,8 +27,11 @@ KINDS = [
 
 
 def timed(model, data, **options):
-    begun = time.perf_counter()
-    return wo.sample(model, data, seed=0, **options), time.perf_counter() - begun
+    begun = time.process_time()
+    post = wo.sample(model, data, seed=0, screen=False, **options)
+    seconds, least = time.process_time() - begun, post.diagnostics.ess_bulk.min()
+    print(f"{options['method']}: {least:.0f} effective draws, {seconds:.0f} s;", end=" ", flush=True)
+    return post
 
 
 def gap(first, second):
@@ -44,12 +48,12 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", wo.WearoutWarning)
     known = {row.name: row for row in rows()}
     for name in sys.argv[1:] or KINDS:
+        print(name, end=": ")
         if name == "fleet":
             table = FLEETS["C"].draw(np.random.default_rng(0), 60)[0]
-            model, data, draws = wo.CrackGrowth(**MODELS["C"]), paths(table), 1000
+            model, data, draws = wo.CrackGrowth(**MODELS["C"]), paths(table), None
+            type(model).has_grid = lambda self, rows: False
         else:
             model, data, draws = known[name].declared, known[name].data, 4000
-        quick, seconds = timed(model, data, method="importance", draws=draws)
-        print(f"{name}: {quick.importance}, {seconds:.0f} s", end="; ", flush=True)
-        chains, seconds = timed(model, data, method="nuts", draws=draws)
-        print(f"NUTS {seconds:.0f} s; gap {gap(quick, chains):.2f}", flush=True)
+        quick, chains = (timed(model, data, method=m, draws=draws) for m in ("importance", "nuts"))
+        print(f"k {quick.importance.k_hat:.2f}; gap {gap(quick, chains):.2f}", flush=True)
