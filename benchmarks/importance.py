@@ -30,7 +30,9 @@ def timed(model, data, **options):
     begun = time.process_time()
     post = wo.sample(model, data, seed=0, screen=False, **options)
     seconds, least = time.process_time() - begun, post.diagnostics.ess_bulk.min()
-    print(f"{options['method']}: {least:.0f} effective draws, {seconds:.0f} s;", end=" ", flush=True)
+    print(
+        f"{options['method']}: {least:.0f} effective draws, {seconds:.0f} s;", end=" ", flush=True
+    )
     return post
 
 
@@ -52,7 +54,7 @@ if __name__ == "__main__":
         if name == "fleet":
             table = FLEETS["C"].draw(np.random.default_rng(0), 60)[0]
             model, data, draws = wo.CrackGrowth(**MODELS["C"]), paths(table), None
-            type(model).has_grid = lambda self, rows: False
+            type(model.machinery).has_grid = lambda self, rows: False
         else:
             model, data, draws = known[name].declared, known[name].data, 4000
         quick, chains = (timed(model, data, method=m, draws=draws) for m in ("importance", "nuts"))

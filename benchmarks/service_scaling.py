@@ -22,7 +22,7 @@ if __name__ == "__main__":
         data = paths(FLEETS["B"].draw(np.random.default_rng(0), units, inspections)[0])
         bound = model.bind(data)
         given = bound.complete(TRUTH), bound.arrange(data)
-        gradient = jax.jit(jax.grad(bound.total)).lower(*given).compile()
+        gradient = jax.jit(jax.grad(bound.machinery.total)).lower(*given).compile()
         jax.block_until_ready(gradient(*given))
         begun = time.process_time()
         for _ in range(30):

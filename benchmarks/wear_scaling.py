@@ -39,7 +39,7 @@ def records(model, size):
 def seconds(model, data):
     bound = model.bind(data)
     given = bound.complete({c.name: 0.1 for c in bound.free()}), bound.arrange(data)
-    total = jax.jit(bound.total)
+    total = jax.jit(bound.machinery.total)
     assert np.isfinite(total(*given))
     begun, calls = time.process_time(), 0
     while time.process_time() - begun < 0.5:

@@ -37,7 +37,7 @@ def one_pass():
     import jax
 
     wo = _imported()
-    total = jax.jit(wo.Model.total)
+    total = jax.jit(lambda model, theta, rows: model.machinery.total(theta, rows))
 
     def call(table):
         model = wo.Weibull().bind(data := _lives(wo, table))

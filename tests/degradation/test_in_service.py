@@ -164,7 +164,8 @@ def test_bad_inspections_are_refused_by_row(model, table, message):
 
 @pytest.mark.parametrize(("noise", "relative"), [(0.4, 0.0), (1e-12, 0.2), (0.4, 0.2)])
 def test_the_gauge_is_normal_or_lognormal_or_between(noise, relative):
-    from wearout.authoring import NORMAL, Values
+    from wearout.authoring import Values
+    from wearout.machinery import NORMAL
 
     readings = np.linspace(0.01, 12, 4000)
     density = np.exp(

@@ -91,7 +91,7 @@ def level_at_the_start(trial):
     """The units that start beyond a level have reached it at time 0."""
     model, ask = trial.bound, typical_asks(trial)[0]
     if not isinstance(model, wo.DegradationModel) or not {"offset", "initial"} & {
-        *model.effect_slots
+        *model.machinery.effect_slots
     }:
         raise NotApplicableError("New units all start alike.")
     near = Span(float(np.median(trial.data.value)), model.sizes["value"])

@@ -39,7 +39,7 @@ def _levels(model: LifeModel, data: Lifetimes, by: str | Sequence[str] | None) -
 def _location(model: LifeModel) -> str:
     """The parameter that places the lives: the one in units of time."""
     timed = [s.name for s in model.slots if s.parameter.units == "time" and s.fixed is None]
-    if len(timed) != 1 or model.effect_slots or overrides_any(model, LifeModel, "encode"):
+    if len(timed) != 1 or model.machinery.effect_slots or overrides_any(model, LifeModel, "encode"):
         raise TypeError(
             f"{model!r} has no single scale of life to set free at each level. Use a family with "
             "a relation in its scale and no PerUnit, or compare two fits with wo.likelihood_ratio."

@@ -21,6 +21,7 @@ from wearout.results.summary import Summary
 
 TESTS = ("Kolmogorov-Smirnov", "Cramer-von Mises", "Anderson-Darling")
 _CELLS_AT_ONCE = 1_000_000
+Tested = LifeModel | DegradationModel | IntensityModel
 
 
 def distances(low: np.ndarray, high: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -50,7 +51,7 @@ def distances(low: np.ndarray, high: np.ndarray, count: np.ndarray) -> np.ndarra
     )
 
 
-def _measured(model: Any, rows: Rows, vector: np.ndarray, spells: Any = None) -> np.ndarray:
+def _measured(model: Tested, rows: Rows, vector: np.ndarray, spells: Any = None) -> np.ndarray:
     """The statistics. ``spells`` is the unit of each cell, for start-stop rows."""
     if not isinstance(model, LifeModel):
         low, high, unit = transforms(model, rows, vector)

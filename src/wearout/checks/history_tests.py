@@ -10,22 +10,24 @@ from jax.scipy.special import ndtr
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
 from wearout.contract.likelihood import by_row
-from wearout.kinds import IntensityModel
+from wearout.kinds import DegradationModel, IntensityModel
 from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
 
 
 @compiled
-def _residuals(model: Any, rows: Rows, vector: Array) -> Array:
+def _residuals(model: DegradationModel | IntensityModel, rows: Rows, vector: Array) -> Array:
     def own(unit: Rows, p: Any) -> Array:
         if isinstance(model, IntensityModel):
             return hazard_over(model, unit.wait, spells_of(model, unit, p), p)
-        return ndtr(model.scores(unit, p))
+        return ndtr(model.machinery.quantile_residuals(unit, p))
 
     return jnp.nan_to_num(by_row(model, as_theta(model, vector), rows, own), nan=0.5)
 
 
-def transforms(model: Any, rows: Rows, vector: np.ndarray) -> tuple[np.ndarray, ...]:
+def transforms(
+    model: DegradationModel | IntensityModel, rows: Rows, vector: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """The two ends of each outcome's probability given its past, and its unit, in order."""
     real, found = np.asarray(rows.weight) > 0, np.asarray(_residuals(model, rows, vector))
     if isinstance(model, IntensityModel):
@@ -35,10 +37,10 @@ def transforms(model: Any, rows: Rows, vector: np.ndarray) -> tuple[np.ndarray, 
         low = -np.expm1(-np.add.reduceat(found[real], np.append(0, ends[:-1] + 1)))
         return low, np.where(failed[ends], low, 1.0), unit[ends]
     real &= np.asarray(rows.found) > 0
-    if "bound" in vars(rows):
+    if rows.bound is not None:
         real &= np.asarray(rows.unsized + rows.failed) == 0
-        real &= (np.asarray(rows.bound) == 0) | (not model.from_last_reading)
-    at, bound = found[real], np.broadcast_to(vars(rows).get("bound", 0), real.shape)[real]
+        real &= (np.asarray(rows.bound) == 0) | (not model.machinery.from_last_reading)
+    at, bound = found[real], 0 if rows.bound is None else np.asarray(rows.bound)[real]
     return np.where(bound < 0, 0.0, at), np.where(bound > 0, 1.0, at), np.nonzero(real)[0]
 
 

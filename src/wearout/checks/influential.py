@@ -16,7 +16,7 @@ from scipy import special
 from wearout.checks.history_tests import transforms
 from wearout.checks.residuals import row_hazards, since_entry
 from wearout.contract.coordinates import as_theta
-from wearout.contract.queries import pieces_of, pointwise_rows
+from wearout.contract.queries import pieces_of
 from wearout.data import Events, Lifetimes, Paths, columns
 from wearout.errors import DataError
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
@@ -96,7 +96,7 @@ def influence(result: Fit, parameters: str | Sequence[str] | None = None) -> Inf
     left = np.where(alone[:, None], np.nan, 1 - sizes)
     moves = np.einsum("uij,ui->uj", axes, score) / left
     # The classical values use the unbiased variance, where the fit has that of maximum likelihood.
-    lives = isinstance(result.data, Lifetimes) and result.model.batch_column is None
+    lives = isinstance(result.data, Lifetimes) and result.model.machinery.batch_column is None
     unbiased = max(1 - len(names) / pieces.counts.sum(), 0.0) if lives else 1.0
     table = {
         "leverage": sizes.sum(axis=1),
@@ -104,7 +104,9 @@ def influence(result: Fit, parameters: str | Sequence[str] | None = None) -> Inf
         "cooks_distance": np.where(alone, np.inf, (moves**2).sum(axis=1) * unbiased / len(names)),
     }
     name = (
-        result.data.table.row_word if pieces.name == "row" else result.model.batch_column or "unit"
+        result.data.table.row_word
+        if pieces.name == "row"
+        else result.model.machinery.batch_column or "unit"
     )
     frame = pd.DataFrame(table, pd.Index(pieces.labels, name=name))[pieces.counts > 0]
     return Influence(frame, tuple(names), f"Influence on {result.model!r}")
@@ -146,7 +148,9 @@ def _derivatives(result: Fit, names: list[str], count: int) -> tuple[np.ndarray,
     theta = as_theta(model, result.uncertainty.vector)
     theta |= dict(zip(names, scale.from_link((scale.centre + steps).T), strict=True))
     vectors = np.column_stack(np.broadcast_arrays(*theta.values()))
-    found = np.asarray(pointwise_at(model, pointwise_rows(model, result.data), vectors))[:, :count]
+    found = np.asarray(pointwise_at(model, model.machinery.pointwise_rows(result.data), vectors))[
+        :, :count
+    ]
     centre, ahead, behind, both, neither = np.split(found, np.cumsum([1, size, size, size**2]))
     own = ahead + behind - 2 * centre
     joint = (both + neither - 2 * centre).reshape(size, size, count) - own[:, None] - own[None]
@@ -159,7 +163,7 @@ def _normal_scores(result: Fit, count: int) -> np.ndarray:
     if isinstance(model, LifeModel) and isinstance(data, Lifetimes):
         logs = -since_entry(row_hazards(result, data), data.unit)
         scores = -special.ndtri_exp(np.logaddexp(*logs) - np.log(2))
-        column = model.batch_column or (data.names["unit"] if data.has_spells else None)
+        column = model.machinery.batch_column or (data.names["unit"] if data.has_spells else None)
         if column is None:
             return scores
         piece = columns.labels(data.table, column)[1]
@@ -171,8 +175,8 @@ def _normal_scores(result: Fit, count: int) -> np.ndarray:
         rows = model.arrange(data)  # type: ignore[arg-type]
         low, high, piece = transforms(model, rows, result.uncertainty.vector)
         scores = special.ndtri(np.clip((low + high) / 2, 1e-15, 1 - 1e-15))
-        if model.batch_column is not None:
-            piece = columns.labels(data.table, model.batch_column)[1][data.first][piece]
+        if model.machinery.batch_column is not None:
+            piece = columns.labels(data.table, model.machinery.batch_column)[1][data.first][piece]
     else:
         return np.full(count, np.nan)
     outcomes = np.bincount(piece, minlength=count)

@@ -18,11 +18,11 @@ from wearout.results.summary import Summary
 
 def check_comparable(models: Iterable[Model]) -> None:
     """Refuse likelihoods that are densities of different parts of the data."""
-    covered = {model.likelihood_covers(): model for model in models}
+    covered = {model.machinery.likelihood_covers(): model for model in models}
     if len(covered) > 1:
         each = ", and ".join(f"that of {model!r} covers {what}" for what, model in covered.items())
         remedy = "Compare models of one kind, or their forecasts."
-        if any(getattr(model, "unseen_start", False) for model in covered.values()):
+        if any(getattr(model.machinery, "unseen_start", False) for model in covered.values()):
             remedy += ' With initial="first reading" a model leaves out each unit\'s first reading.'
         raise DataError(
             f"These likelihoods are of different data, so they do not compare: {each}. {remedy}"
@@ -85,7 +85,7 @@ def likelihood_ratio(smaller: Fit, larger: Fit, *, method: str = "chi-square") -
         )
     statistic, notes = max(statistic, 0.0), []
     title = f"{smaller.model!r} against {larger.model!r}"
-    pivots = [each.model.pivot(each.data) for each in (smaller, larger)]
+    pivots = [each.model.machinery.pivot(each.data) for each in (smaller, larger)]
     normal = all(isinstance(pivot, NormalPivot) for pivot in pivots)
     normal &= type(smaller.model) is type(larger.model) and df % 1 == 0
     if method == "exact":
@@ -130,7 +130,9 @@ def _at_an_edge(smaller: Fit, larger: Fit, p_value: float, notes: list[str]) -> 
                 ).log_likelihood
         except (FitError, ValueError):
             continue
-        if abs(there - smaller.log_likelihood) < max(1e-3, 2 * larger.model.grid_tolerance):
+        if abs(there - smaller.log_likelihood) < max(
+            1e-3, 2 * larger.model.machinery.grid_tolerance
+        ):
             notes.append(f"{c.name} is tested at the end of its range, so the p-value is halved.")
             return p_value / 2 if p_value < 1 - 1e-4 else 1.0
     return p_value

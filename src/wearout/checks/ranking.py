@@ -116,9 +116,9 @@ def _named(models: Any) -> dict[str, Model]:
         named[f"{name} #{len(named) + 1}" if name in named else str(name)] = check_model(model)
     if not named:
         raise ValueError("rank needs at least one model.")
-    if len({model.likelihood_covers() for model in named.values()}) > 1:
+    if len({model.machinery.likelihood_covers() for model in named.values()}) > 1:
         # A start that only a default added is left out, so that all are of the same readings.
-        named = {name: model.without("initial") for name, model in named.items()}
+        named = {name: model.machinery.without("initial") for name, model in named.items()}
     check_comparable(named.values())
     return named
 

@@ -78,7 +78,7 @@ def run(options: Namespace) -> None:
         and not options.geometry
     ):
         bound = models[0].bind(data)
-        Conditions(bound, spelled(asked.at, bound.forecast_columns))
+        Conditions(bound, spelled(asked.at, bound.machinery.forecast_columns))
 
     ranking = rank(models, data) if len(models) > 1 else None
     result = _result(options, models[0], data, ranking)

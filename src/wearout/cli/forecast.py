@@ -10,6 +10,7 @@ from wearout.cli.arguments import UsageError
 from wearout.cli.fit import seeded
 from wearout.cli.output import show, show_json
 from wearout.cli.remaining import parts_in, remaining_lives
+from wearout.contract import Model
 from wearout.data import Events, GrowthRates, Lifetimes, Paths, columns
 from wearout.data.dates import as_given
 from wearout.data.table import Table
@@ -38,7 +39,9 @@ def run(options: Namespace) -> None:
     _check(options, result.model)
     data, assumed = _units(options, result)
     known = data if result.data is None else result.data
-    at = spelled(reading.conditions(options.at, known.table) or {}, result.model.forecast_columns)
+    at = spelled(
+        reading.conditions(options.at, known.table) or {}, result.model.machinery.forecast_columns
+    )
     if any(isinstance(value, list) for value in at.values()):
         raise UsageError("Here --at takes one value for each column.")
     parts = None
@@ -125,7 +128,7 @@ def _saved(options: Namespace) -> Any:
     return result
 
 
-def _check(options: Namespace, model: Any) -> None:
+def _check(options: Namespace, model: Model) -> None:
     if not isinstance(model, TIMED):
         raise DataError(f"{model!r} says nothing of remaining life.")
     asked = {

@@ -13,6 +13,7 @@ from typing import Any
 
 from wearout.cli import calls, choosing
 from wearout.cli.arguments import COLUMNS, UsageError
+from wearout.contract import Model
 from wearout.data import Events, GrowthRates, Lifetimes, Paths, Points, read_table
 from wearout.data.table import Table
 from wearout.data.writing import destination, refuse_workbook_name
@@ -96,9 +97,9 @@ def keywords_of(options: Namespace) -> dict[str, Any]:
     return given | {"unit": None} if options.destructive else given
 
 
-def kind_for(model: Any, options: Namespace) -> type:
+def kind_for(model: Model, options: Namespace) -> type:
     """The class of data that a model reads. Where it reads any, the options tell."""
-    if GrowthRates in model.other_data_types and (options.delta_k or options.rate):
+    if GrowthRates in model.machinery.other_data_types and (options.delta_k or options.rate):
         return GrowthRates
     if isinstance(model.data_type, type):
         return model.data_type
@@ -107,7 +108,9 @@ def kind_for(model: Any, options: Namespace) -> type:
     return Paths if options.value or options.wide else Events if options.unit else Lifetimes
 
 
-def check_keywords(kind: type, keywords: Mapping[str, Any], options: Namespace, model: Any) -> None:
+def check_keywords(
+    kind: type, keywords: Mapping[str, Any], options: Namespace, model: Model | str
+) -> None:
     """Refuse an option that this class of data does not take, or the lack of one that it needs."""
     name = model if isinstance(model, str) else calls.dashed(type(model).__name__)
     reads = f"{name} reads {calls.dashed(kind.__name__)}"

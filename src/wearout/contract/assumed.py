@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,27 +11,32 @@ from wearout.contract.replay import calls_of
 from wearout.errors import listing
 from wearout.numerics.tree import Static
 
+if TYPE_CHECKING:
+    from wearout.contract.model import Model
+
 
 @dataclass(frozen=True, eq=False)
 class _Origin(Static):
-    model: Any
+    model: "Model"
 
 
-def with_origin(params: Values, model: Any) -> Values:
+def with_origin(params: Values, model: "Model") -> Values:
     """A result's parameters, which carry the constants that their model took from data."""
     return params.replace(_origin=_Origin(model)) if model.constants() else params
 
 
-def _met(model: Any) -> list[Any]:
+def _met(model: "Model") -> list[Any]:
     return [call.arguments[0] for call in calls_of(model) if call.name == "bind"]
 
 
-def suited(model: Any, params: Mapping[str, Any], data: Any, may_lay: bool = False) -> Any:
+def suited(model: "Model", params: Mapping[str, Any], data: Any, may_lay: bool = False) -> Any:
     """The bound model. Unless it ``may_lay`` them, it takes no constants from ``data`` that matter."""
-    if absent := [k for k in model.optional_parts if k not in {*params.keys(), *model.held()}]:
-        model = model.without(*absent)
+    if absent := [
+        k for k in model.machinery.optional_parts if k not in {*params.keys(), *model.held()}
+    ]:
+        model = model.machinery.without(*absent)
     origin = getattr(params, "__dict__", {}).get("_origin")
-    if origin is not None and not model.is_bound and _met(origin.model):
+    if origin is not None and not model.machinery.is_bound and _met(origin.model):
         model = model.bind(_met(origin.model)[0])
         ours, theirs = (
             each.constants(each.held() | dict(params.items())) for each in (model, origin.model)
@@ -45,9 +50,11 @@ def suited(model: Any, params: Mapping[str, Any], data: Any, may_lay: bool = Fal
             )
     if data is None:
         bound = model.without_data()
-        return bound if _met(bound) else bound.sized_by(bound.complete(params))
+        return bound if _met(bound) else bound.machinery.sized_by(bound.complete(params))
     bound = model.bind(data)
-    if not (model.is_bound or may_lay) and (needed := bound.constants(bound.complete(params))):
+    if not (model.machinery.is_bound or may_lay) and (
+        needed := bound.constants(bound.complete(params))
+    ):
         raise ValueError(
             f"The parameters of {model!r} have no meaning without {' and '.join(needed)}, which it takes "
             "from the data that it is fitted to. Give a result's .params as they are, or use its "

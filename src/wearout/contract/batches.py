@@ -1,6 +1,6 @@
 """Paths or systems that share their unit effects, because they come from one batch or lot."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,9 @@ from wearout.data import columns
 from wearout.data.table import Table
 from wearout.numerics.padding import tight_bucket
 from wearout.numerics.tree import index, to_numpy
+
+if TYPE_CHECKING:
+    from wearout.contract.model import Model
 
 
 def batch_codes(table: Table, unit: np.ndarray, column: str) -> tuple[np.ndarray, np.ndarray]:
@@ -25,7 +28,7 @@ def batch_codes(table: Table, unit: np.ndarray, column: str) -> tuple[np.ndarray
     return labels, codes[first]
 
 
-def with_batches(model: Any, rows: Rows, data: Any) -> Rows:
+def with_batches(model: "Model", rows: Rows, data: Any) -> Rows:
     """The rows of paths or systems, with each unit's ``batch`` and its ``place`` in it, if any.
 
     Padding gets a batch beyond the last.
@@ -34,9 +37,9 @@ def with_batches(model: Any, rows: Rows, data: Any) -> Rows:
         >>> is_batched(with_batches(wo.WienerProcess(), Rows(), None))
         False
     """
-    if model.batch_column is None:
+    if model.machinery.batch_column is None:
         return rows
-    return mark_batches(rows, batch_codes(data.table, data.unit, model.batch_column)[1])
+    return mark_batches(rows, batch_codes(data.table, data.unit, model.machinery.batch_column)[1])
 
 
 def mark_batches(rows: Rows, codes: np.ndarray) -> Rows:
@@ -86,11 +89,11 @@ class Mates:
     earlier time, and counts once.
     """
 
-    def __init__(self, model: Any, fitted: Any, given: Any) -> None:
+    def __init__(self, model: "Model", fitted: Any, given: Any) -> None:
         self.sources = []
-        if model.batch_column is not None:
+        if model.machinery.batch_column is not None:
             for data in (each for each in (given, fitted) if each is not None):
-                labels, codes = batch_codes(data.table, data.unit, model.batch_column)
+                labels, codes = batch_codes(data.table, data.unit, model.machinery.batch_column)
                 firsts = (getattr(data, name, data.time)[data.first] for name in ("time", "value"))
                 keys = list(zip(data.units.tolist(), *firsts, strict=True))
                 self.sources.append(

@@ -12,12 +12,12 @@ from wearout.contract.declaration import Theta
 from wearout.contract.laws import Law, LinkedNormalLaw, Mixed
 from wearout.contract.likelihood import unit_likelihood
 from wearout.contract.model import Model
-from wearout.contract.questions import Case
+from wearout.contract.questions import Case, M
 from wearout.contract.rows import Rows
 from wearout.contract.score_functions import Scores
 
 
-class UnitCase(Case):
+class UnitCase(Case[M]):
     """A case about one unit, whose ``history`` is None if it is new."""
 
     #: The rows of the other units that share its effects.
@@ -29,47 +29,58 @@ class UnitCase(Case):
     #: Whether the event is rare, so that small probabilities must be right in relative terms.
     is_rare = False
 
-    def has_grid(self, model: Any) -> bool:
+    def has_grid(self, model: M) -> bool:
         """Whether the law rests on a quadrature, a grid or a fixed set of paths."""
-        return bool(model.integrated_slots) or model.integrates_law
+        return bool(model.machinery.integrated_slots) or model.machinery.integrates_law
 
-    def may_turn(self, model: Any, own_code: bool) -> bool:
+    def may_turn(self, model: M, own_code: bool) -> bool:
         """Whether the law's CDF must be checked for monotonicity, as with a user's own code."""
         return own_code
 
     def refined(self, level: int) -> Self:
         """The same case, on a finer grid."""
-        return self.replace(grid_level=level)
+        twin = self.replace(grid_level=level)
+        if not (level or self.own_grid):  # It then shares the code of one that was never refined.
+            del twin.grid_level
+        return twin
 
-    def first_try(self, model: Any) -> Self:
+    def coarser(self, model: M) -> Self | None:
+        level = self.level_in(model) - 1
+        return self.refined(level) if level >= (0 if self.own_grid else model.grid_level) else None
+
+    def first_try(self, model: M) -> Self:
         """The case from which the check of its grid starts.
 
         A forecast needs fewer digits than a likelihood. A costly one starts a level lower, and so
         is still checked against the grid that the likelihood needed.
         """
-        if self.grid_level < model.grid_level and model.integrated_slots and self.is_costly(model):
+        if (
+            self.grid_level < model.grid_level
+            and model.machinery.integrated_slots
+            and self.is_costly(model)
+        ):
             return self.replace(own_grid=True).refined(model.grid_level - 1)
         return self
 
-    def level_in(self, model: Any) -> int:
+    def level_in(self, model: M) -> int:
         """The level of the grid on which the law is worked out."""
         return self.grid_level if self.own_grid else max(self.grid_level, model.grid_level)
 
-    def on_grid(self, model: Any) -> Any:
+    def on_grid(self, model: M) -> Any:
         """The model on that grid."""
         level = self.level_in(model)
         return model if level == model.grid_level else model.with_grid_level(level)
 
-    def evidence(self, model: Model, theta: Theta) -> effects.UnitLikelihood | None:
+    def evidence(self, model: M, theta: Theta) -> effects.UnitLikelihood | None:
         """The log-likelihood of all that bears on the unit's effects, given its scores."""
         if self.history is None:
             return None
         parts = [unit_likelihood(model, theta, rows) for rows in (self.history, *self.mates)]
         return lambda scores: sum((part(scores) for part in parts), jnp.zeros(()))
 
-    def over_effects(self, model: Model, theta: Theta, law: Callable[[Any], Law]) -> Law:
+    def over_effects(self, model: M, theta: Theta, law: Callable[[Any], Law]) -> Law:
         """A law that depends on the unit's scores, averaged over what is known of them."""
-        size, evidence = len(model.integrated_slots), self.evidence(model, theta)
+        size, evidence = len(model.machinery.integrated_slots), self.evidence(model, theta)
         if size == 0:
             return law(None)
         if evidence is None:
@@ -81,21 +92,21 @@ class UnitCase(Case):
         return Mixed(jax.vmap(law)(nodes), log_weights)
 
 
-class EffectCase(UnitCase):
+class EffectCase(UnitCase[Model]):
     """One unit's own value of the parameter ``name``, at the covariates ``x``."""
 
     expensive = True
 
-    def may_turn(self, model: Any, own_code: bool) -> bool:
+    def may_turn(self, model: Model, own_code: bool) -> bool:
         return False
 
     def law(self, model: Model, theta: Theta) -> Law:
         model, rows = self.on_grid(model), self.history
-        if self.name in model.integrated_slots:
+        if self.name in model.machinery.integrated_slots:
             return _OwnValue(model, self, theta)
 
         def given(scores: Any) -> Law:
-            mean, variance = model.effect_moments(
+            mean, variance = model.machinery.effect_moments(
                 self.name, rows, model.resolve(theta, rows.x, scores)
             )
             return self.normal(model, theta, mean, jnp.sqrt(jnp.maximum(variance, 1e-24)))
@@ -115,7 +126,7 @@ class _OwnValue(Law):
     """A parameter whose effect needs quadrature. A unit with few failures leaves it skewed."""
 
     def __init__(self, model: Model, case: EffectCase, theta: Theta) -> None:
-        names = model.integrated_slots
+        names = model.machinery.integrated_slots
         self.model, self.case, self.theta = model, case, dict(theta)
         self.scores = Scores(case.evidence(model, theta), len(names), model.grid_level)
         loading = effects.correlate(names, theta, jnp.eye(len(names)))[case.name]

@@ -10,6 +10,7 @@ from jax import Array
 from wearout.contract import batches, effects
 from wearout.contract.declaration import Theta
 from wearout.contract.rows import Rows
+from wearout.contract.tiers import Tiers
 from wearout.numerics.tree import index
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def unit_likelihood(model: "Model", theta: Theta, rows: Rows) -> effects.UnitLik
     def given(scores: Any) -> Array:
         if rows.weight.ndim > 1:
             return jax.vmap(lambda own: unit_likelihood(model, theta, own)(scores))(rows).sum()
-        terms = model.unit_terms(rows, model.resolve(theta, rows.x, scores))
+        terms = model.machinery.unit_terms(rows, model.resolve(theta, rows.x, scores))
         return jnp.sum(jnp.where(rows.weight > 0, terms, 0.0) * rows.weight)
 
     return given
@@ -30,13 +31,13 @@ def unit_likelihood(model: "Model", theta: Theta, rows: Rows) -> effects.UnitLik
 
 def pointwise_log_likelihood(model: "Model", theta: Theta, rows: Rows) -> Array:
     """The log-likelihood of each independent piece: a batch, a unit, or one member of a row."""
-    if "parts" in vars(rows):
+    if isinstance(rows, Tiers):
         each = (pointwise_log_likelihood(model, theta, part) for part in rows.parts)
         found = [values[: len(own)] for values, own in zip(each, rows.pieces, strict=True)]
         return jnp.concatenate(found)[jnp.argsort(jnp.concatenate(rows.pieces))]
     if rows.weight.ndim == 1:
         return model.log_terms(rows, model.resolve(theta, rows.x))
-    size = len(model.integrated_slots)
+    size = len(model.machinery.integrated_slots)
 
     def marginal(unit: Rows) -> Array:
         given = unit_likelihood(model, theta, unit)
@@ -44,14 +45,14 @@ def pointwise_log_likelihood(model: "Model", theta: Theta, rows: Rows) -> Array:
 
     if batches.is_batched(rows):
         return jax.vmap(marginal)(batches.by_batch(rows))
-    common = {name: getattr(rows, name) for name in model.common_fields(rows)}
+    common = {name: getattr(rows, name) for name in model.machinery.common_fields(rows)}
     common = index(common, jnp.argmax(rows.weight.sum(axis=1)))
     return jax.vmap(lambda unit: marginal(unit.replace(**common)))(rows)
 
 
 def by_row(model: "Model", theta: Theta, rows: Rows, function: Callable[[Rows, Any], Any]) -> Any:
     """``function(rows, p)`` for each unit, with effects that need quadrature set to their mode."""
-    size = len(model.integrated_slots)
+    size = len(model.machinery.integrated_slots)
 
     def peak(own: Rows) -> Array:
         return effects.peak(unit_likelihood(model, theta, own), size)[0]

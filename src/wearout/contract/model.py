@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract import assumed, batches, grids, overrides
+from wearout.contract import assumed, effects, grids, overrides
 from wearout.contract.coordinates import to_theta
-from wearout.contract.declaration import Declaration, Theta, check_declaration
-from wearout.contract.likelihood import pointwise_log_likelihood, unit_likelihood
+from wearout.contract.declaration import Declaration, Theta
+from wearout.contract.likelihood import unit_likelihood
+from wearout.contract.machinery import Machinery
 from wearout.contract.own_code import Probes, calling, restamped, shapes_of
 from wearout.contract.parameters import Parameter, Values
 from wearout.contract.ranges import Range
@@ -21,8 +22,11 @@ from wearout.contract.rows import Rows, row_weights
 from wearout.contract.slots import Slot
 from wearout.contract.tiers import parts_of, rows_to_sum
 from wearout.contract.units import names_in, size_of
-from wearout.data import Data, Events, GrowthRates, Lifetimes, Paths
-from wearout.errors import DataError, FitError, warn
+from wearout.contract.vectors import by_element
+from wearout.data import Data, Events, GrowthRates, Lifetimes, Paths, columns
+from wearout.data.durations import not_time
+from wearout.data.table import Table
+from wearout.errors import DataError, FitError, listing, suggestion, warn
 from wearout.numerics.padding import bucket
 from wearout.numerics.tree import guarded, index, is_built_in
 from wearout.numerics.workers import check_may_compute
@@ -32,7 +36,7 @@ for _kind in (Lifetimes, Paths, Events, GrowthRates):
     jax.tree_util.register_static(_kind)
 
 
-_READ_ROWS = ("log_terms", "arrange", "encode", "resolve", "total", "residuals")
+_READ_ROWS = ("log_terms", "arrange", "encode", "resolve", "machinery", "residuals")
 
 
 class Alias(NamedTuple):
@@ -75,36 +79,48 @@ class Model(Declaration):
 
     #: The class of data that the model reads.
     data_type: ClassVar[Any] = Data
-    #: Further classes of data that it reads.
-    other_data_types: ClassVar[tuple[type, ...]] = ()
-    #: Whether the likelihood may grow without bound, so that a local maximum is the estimate.
-    unbounded: ClassVar[bool] = False
+    #: Names to add to ``p``, each for a column of the data or for a number; or a list of columns.
+    inputs: ClassVar[Any] = {}
     #: Whether the likelihood of the plain model has a single maximum, so that one search will do.
     unimodal: ClassVar[bool] = False
-    #: Whether `fit` penalises the parameters that are declared with ``shrink``.
-    penalised: bool = True
-
-    #: Parameters that the model has by default, and leaves out where given values do.
-    optional_parts: tuple[str, ...] = ()
-
-    #: Whether its derivatives take many seconds to compile. Small jobs then skip optimising them.
-    slow_to_compile: ClassVar[bool] = False
-    #: How many times more work a row is than usual. It makes a job less small.
-    cost_of_a_row: float = 1.0
     #: The refinement of its quadratures and simulated paths. An accuracy check may raise it from 0.
     grid_level: int = 0
-    #: The change in the log-likelihood on a finer grid that will do, if more than the usual.
-    grid_tolerance: float = 0.0
-    #: What each further unit adds to that.
-    grid_tolerance_of_a_unit: float = 0.0
-    #: The share by which a forecast may move on a finer grid, however little scatter it has.
-    forecast_slack: ClassVar[float] = 0.0
+    #: The typical sizes in the data, once the model is bound.
+    sizes: dict[str, Any]
+    _is_bound, _penalised = False, True
+    #: The column of unit labels, if a `PerUnit` names it. Such an effect is not shared by a batch.
+    _column_of_units: str | None = None
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "bind" in vars(cls):
             # It may hand its base a view of the data, and the history must hold the data as given.
             cls.bind = recorded(cls.bind)  # type: ignore[method-assign]
+
+    def __init__(self, *contents: Any, **slots: Any) -> None:
+        super().__init__(*contents, **slots)
+        for slot in self.slots:
+            if slot.relations and slot.name == getattr(self, "time_scale", None):
+                slot.takes_spectra = True
+        self.pinned: dict[str, float] = {}
+        inputs = [self.inputs] if isinstance(self.inputs, str) else self.inputs
+        self.read(**(inputs if isinstance(inputs, Mapping) else {name: name for name in inputs}))
+        if len(self.machinery.integrated_slots) > effects.MOST_EFFECTS:
+            raise ValueError(f"At most {effects.MOST_EFFECTS} parameters can be PerUnit.")
+
+    def read(self, **inputs: Any) -> None:
+        """In a constructor: set the `inputs`, each the name of a column or a number."""
+        self.input_columns = tuple((k, v) for k, v in inputs.items() if isinstance(v, str))
+        self.input_numbers = {
+            k: float(not_time(v, k))
+            for k, v in inputs.items()
+            if v is not None and not isinstance(v, str)
+        }
+
+    @property
+    def machinery(self) -> Machinery[Any]:
+        """The model as inference and forecasts use it."""
+        return Machinery(self)
 
     # What a subclass defines.
 
@@ -114,7 +130,7 @@ class Model(Declaration):
 
     def arrange(self, data: Any) -> Rows:
         """Lay the data out as the padded `Rows` that `log_terms` receives."""
-        if self.effect_slots:
+        if self.machinery.effect_slots:
             raise TypeError("PerUnit needs a life, degradation or intensity model.")
         picks = np.arange(bucket(len(data), 72))
         rows = np.minimum(picks, len(data) - 1)
@@ -134,10 +150,6 @@ class Model(Declaration):
         """
         return self
 
-    def placed_in(self, data: Any) -> Self:
-        """`learn`, for constants that need the relations, which by now have met the data."""
-        return self
-
     def constants(self, theta: Theta | None = None) -> dict[str, Any]:
         """The constants from `learn` without which the parameters have no meaning, by their names.
 
@@ -147,14 +159,6 @@ class Model(Declaration):
             each for slot in self.slots for r in slot.relations for each in r.constants().items()
         )
         return dict(found)
-
-    def without(self, *names: str) -> Self:
-        """A copy without some of its `optional_parts`."""
-        return self
-
-    def sized_by(self, theta: Theta) -> Self:
-        """For a model that has met no data: a copy with the sizes that assumed values imply."""
-        return self
 
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
         """The size of a parameter's units, which scales its start and its default prior.
@@ -176,37 +180,13 @@ class Model(Declaration):
     def check_estimable(self, data: Any) -> None:
         """Before a fit, raise `NoMaximumError` if the data alone show that no estimate exists."""
 
-    def unidentified(self, data: Any) -> dict[str, str]:
-        """The coefficients on which these data carry no information, each with the cause."""
-        return {}
-
-    def pivot(self, data: Any) -> Any:
-        """A `ScalePivot` or a `NormalPivot` if these data allow exact intervals, else None."""
-        return None
-
     def cautions(self, theta: Theta) -> tuple[str, ...]:
         """The warnings to report with a fit that ends at these estimates."""
         return ()
 
-    def likelihood_cautions(self, theta: Theta, data: Any) -> tuple[str, ...]:
-        """Warnings that an approximation in the likelihood fails for these data, at these values."""
-        return ()
-
-    def refitted_to(self, rows: Rows) -> Self:
-        """The model with which to fit simulated ``rows``, as in a bootstrap.
-
-        Override it if a parameter's range depends on the data, as a threshold must lie below the
-        first failure.
-        """
-        return self
-
     def explain(self, error: FitError, theta: Theta) -> FitError:
         """The error to raise for a search that failed at ``theta``: ``error``, or a clearer one."""
         return error
-
-    def aliases(self) -> dict[str, Alias]:
-        """Other quantities on which a user may put a prior."""
-        return {}
 
     def derived(self, theta: Theta) -> dict[str, Array]:
         """Further quantities for a summary to report."""
@@ -216,51 +196,9 @@ class Model(Declaration):
         """The values that one of the `derived` quantities can take. Its bounds keep to them."""
         return Range()
 
-    def derived_about(self, name: str, data: Any) -> str:
-        """A few words on one of the `derived` quantities, for the summary of these data."""
-        return "derived"
-
     def data_cautions(self, data: Any) -> tuple[str, ...]:
         """The warnings to report with a fit, about how the model interprets these data."""
         return ()
-
-    def spreads_between_units(self) -> list[str]:
-        """The coefficients of the variation between units, which need several units to estimate."""
-        return [c.name for c in self.coefficients() if ".corr." in c.name] + [
-            f"{name}.sd" for name in self.effect_slots
-        ]
-
-    def likelihood_covers(self) -> str:
-        """What the likelihood is the density of. Two models compare only if they agree in it."""
-        return "the data"
-
-    def has_grid(self, rows: Rows) -> bool:
-        """Whether the likelihood of these rows depends on `grid_level`."""
-        return bool(self.integrated_slots) or self.integrates_law
-
-    @property
-    def integrates_law(self) -> bool:
-        """Whether a hazard or its like is integrated numerically, by the model or by a part of it."""
-        inner = (
-            part
-            for value in vars(self).values()
-            for part in (value if type(value) is tuple else [value])
-        )
-        return any(part.integrates_law for part in inner if isinstance(part, Model))
-
-    def common_fields(self, rows: Rows) -> tuple[str, ...]:
-        """The fields of ``rows`` that all units share, so that work on them is done only once.
-
-        A shorter unit must match the start of the longest one.
-        """
-        return ()
-
-    def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
-        """The mean and the variance of a unit's standardised effect on ``name``, given its rows.
-
-        A model must define it for each of its `closed_form_effects`.
-        """
-        raise NotImplementedError
 
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
         """For tests of signs: each row's residual, and whether it counts.
@@ -273,7 +211,99 @@ class Model(Declaration):
         """An object with ``draw(theta, rng, count) -> Rows`` and ``to_data(rows)``."""
         raise TypeError(f"{type(self).__name__} gives only a likelihood, so it cannot simulate.")
 
+    # Its coefficients and covariates.
+
+    def slot(self, name: str) -> Slot:
+        """The slot of a parameter."""
+        return next(slot for slot in self.slots if slot.name == name)
+
+    @property
+    def columns(self) -> list[str]:
+        """The covariates that the model reads."""
+        related = [c for slot in self.slots for r in slot.relations for c in r.columns]
+        return list(dict.fromkeys([*related, *(column for _, column in self.input_columns)]))
+
+    def coefficients(self) -> list[Parameter]:
+        """Every number in the model, free or fixed."""
+        found = [c for slot in self.slots for c in slot.coefficients()]
+        integrated = (machinery := self.machinery).integrated_slots
+        closed = [name for name in machinery.effect_slots if name not in integrated]
+        return found + effects.correlations(closed) + effects.correlations(integrated)
+
+    def held(self) -> dict[str, Any]:
+        """The fixed coefficients."""
+        return {k: v for slot in self.slots for k, v in slot.held().items()} | self.pinned
+
+    def free(self) -> list[Parameter]:
+        """The coefficients to estimate."""
+        held = self.held()
+        return [c for c in self.coefficients() if c.name not in held]
+
+    def complete(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """The user's values, checked, together with the fixed ones."""
+        params = by_element(dict(params.items()), self.coefficients())  # A Series is no mapping.
+        known, held = {c.name: c for c in self.coefficients()}, self.held()
+        for name in params.keys() - known.keys():
+            raise ValueError(f"{self!r} has no {name!r}. {suggestion(name, self.parameters)}")
+        if missing := [name for name in known if name not in params and name not in held]:
+            raise ValueError(f"{self!r} needs a value for {listing(missing)}.")
+        theta = {
+            name: value if isinstance(value, jax.core.Tracer) else known[name].checked(value)
+            for name, value in params.items()
+        }
+        for name, value in held.items():
+            if isinstance(theta.get(name), float) and theta[name] != value:
+                raise ValueError(f"{self!r} holds {name} at {value:g}, not {theta[name]:g}.")
+        return theta | held
+
+    def encode(self, table: Table) -> dict[str, np.ndarray]:
+        """The covariates of each row, as numbers."""
+        x = {name: columns.numbers(table, column) for name, column in self.input_columns}
+        return x | {k: v for slot in self.slots for k, v in slot.encode(table).items()}
+
+    def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
+        """The parameters ``p`` of each row, from the coefficients and the encoded covariates.
+
+        ``scores`` are the independent standard normal variables behind a unit's effects. With None,
+        the unit is a median one.
+        """
+        integrated = self.machinery.integrated_slots
+        effect = {} if scores is None else effects.correlate(integrated, theta, scores)
+        values = self.input_numbers | {name: x[name] for name, _ in self.input_columns}
+        values |= {name: value for name, value in theta.items() if ".corr." in name}
+        for slot in self.slots:
+            values |= slot.values(theta.__getitem__, x, effect.get(slot.name, 0.0))
+        # An effect that is shared comes through the scores, and must not be integrated again.
+        shared = set(self.machinery.closed_form_effects()).intersection(integrated)
+        return Values(values | {f"{name}.sd": 0.0 for name in shared})
+
     # What a user calls.
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names in a result's ``params``."""
+        off = {slot.name for slot in self.slots if slot.off}
+        return tuple(c.name for c in self.coefficients() if c.name not in off)
+
+    @recorded
+    def fix(self, values: Mapping[str, float]) -> Self:
+        """A copy with some `parameters` held fixed, such as one coefficient of a relation.
+
+        Examples:
+            >>> wo.Weibull(scale=wo.Basquin("load")).fix({"scale.intercept": 20})
+            Weibull(scale=Basquin('load')).fix({'scale.intercept': 20.0})
+        """
+        known: list[Parameter] = []
+        for slot in self.slots:
+            with suppress(ValueError, TypeError):  # A formula has no coefficients before its data.
+                known += slot.coefficients()
+        values = by_element(values, known)
+        numbers = {name: float(not_time(value, name)) for name, value in values.items()}
+        slots = tuple(
+            Slot(s.parameter, numbers[s.name]) if s.off and s.name in numbers else s
+            for s in self.slots
+        )
+        return self.replace(slots=slots, pinned=self.pinned | numbers)
 
     def log_likelihood(self, params: Mapping[str, Any], data: Data) -> Array:
         """The log density of the data. It works under ``jax.jit``, ``jax.grad`` and ``jax.vmap``.
@@ -286,7 +316,9 @@ class Model(Declaration):
         model = assumed.suited(self, params, data)
         theta, rows = model.complete(params), rows_to_sum(model, data)
         found = compiled_total(model, theta, rows)
-        if isinstance(found, jax.core.Tracer) or not any(map(model.has_grid, parts_of(rows))):
+        if isinstance(found, jax.core.Tracer) or not any(
+            map(model.machinery.has_grid, parts_of(rows))
+        ):
             return found
         model, doubt = grids.fine_enough(model, data, [theta])
         if doubt:
@@ -306,33 +338,32 @@ class Model(Declaration):
         rows = simulator.draw(model.complete(params), np.random.default_rng(seed), 1)
         return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))
 
-    # What inference calls.
-
     @recorded
     def bind(self, data: Any) -> Self:
         """A copy that knows the sizes in the data. The meaning of no parameter changes."""
-        if not issubclass(type(data), (self.data_type, *self.other_data_types)):
+        if not issubclass(type(data), (self.data_type, *self.machinery.other_data_types)):
             wanted = getattr(self.data_type, "__name__", "Lifetimes, wo.Paths or wo.Events")
             raise TypeError(f"{type(self).__name__} needs wo.{wanted}, not {type(data).__name__}.")
         check_may_compute()
         model = self._among(data).learn(data)
         slots = tuple(_placed(slot, data) for slot in model.slots)
-        model = model.replace(slots=slots, sizes=model.measure(data), is_bound=True)
-        check_declaration(model)
-        return model.placed_in(data)._vouched_for(data)
+        model = model.replace(slots=slots, sizes=model.measure(data), _is_bound=True)
+        _check_declaration(model)
+        return model._fingerprinted(data)
 
     def _among(self, data: Any) -> Self:
         """A copy that knows whether a `PerUnit` names the column of these paths or systems."""
-        if isinstance(data, Paths | Events | GrowthRates) and not self.is_bound:
+        if isinstance(data, Paths | Events | GrowthRates) and not self._is_bound:
             for by in {s.effect.by for s in self.slots if s.effect and s.effect.by is not None}:
                 if data.table.resolve(by) == data.table.resolve(data.names["unit"]):
-                    return self.replace(column_of_units=by)
+                    return self.replace(_column_of_units=by)
         return self
 
-    def _vouched_for(self, data: Any) -> Self:
+    def _fingerprinted(self, data: Any) -> Self:
         """A copy with a fingerprint of the user's code, after checking that its overrides agree."""
         if not self._is_own:
             return self._stamped({})
+        overrides.refuse_machinery(self)
         if self._extends_a_family:
             overrides.refuse_unused(self)
         if overrides.inherits_closed_forms(self):
@@ -358,7 +389,7 @@ class Model(Declaration):
 
     def _example_values(self) -> Values:
         names = [*(slot.name for slot in self.slots), *(name for name, _ in self.input_columns)]
-        names += [f"{name}.sd" for name in self.effect_slots]
+        names += [f"{name}.sd" for name in self.machinery.effect_slots]
         return Values(dict.fromkeys(names, 1.0) | self.input_numbers)
 
     def _plausible_values(self, data: Any) -> Values:
@@ -378,11 +409,12 @@ class Model(Declaration):
 
     def _probes(self, rows: Any) -> Probes:
         p, theta = self._example_values(), {c.name: 1.0 for c in self.coefficients()}
-        own, scores = self._own_methods(), np.zeros(len(self.integrated_slots))
+        own, scores = self._own_methods(), np.zeros(len(self.machinery.integrated_slots))
         coordinates = (to_theta, np.zeros(len(self.free())))
         probes = self._law_probes(p) | {"typical": coordinates, "origin": coordinates}
         probes |= {"derived": (calling("derived"), theta), "aliases": (_through_aliases, theta)}
-        if not self._extends_a_family:  # A family's methods may call any of the user's.
+        # A family's methods, and a user's machinery, may call any of the user's code.
+        if not (self._extends_a_family or "machinery" in own):
             probes = {name: probe for name, probe in probes.items() if name in own}
         if rows is None:
             return probes | (
@@ -390,12 +422,6 @@ class Model(Declaration):
             )
         if "residuals" in own:
             probes["residuals"] = (calling("residuals"), rows, p)
-        if "total" in own:
-            stacked = jax.tree.map(lambda x: x.update(shape=(1, *x.shape)), rows)
-            probes |= {
-                f"total {k}": (calling("total"), theta, each)
-                for k, each in enumerate((rows, stacked))
-            }
         return probes | {"rows": (_unit_total, theta, rows, scores)}
 
     @recorded
@@ -417,38 +443,47 @@ class Model(Declaration):
         return twin
 
     @recorded
-    def without_penalty(self) -> Self:
-        """A copy that `fit` does not penalise."""
-        return self.replace(penalised=False)
-
-    @recorded
     def without_data(self) -> Self:
         """A copy that can forecast from assumed parameters. Sizes then only start searches."""
         check_may_compute()
-        if self.is_bound:
+        if self._is_bound:
             return restamped(self)
         slots = tuple(slot.without_data() for slot in self.slots)
         names = {"time", "value", "level", "step"}.union(
             *(names_in(s.parameter.units) for s in slots)
         )
         sizes = dict.fromkeys(names - {slot.name for slot in slots}, 1.0)
-        model = self._among(None).learn(None).replace(slots=slots, sizes=sizes, is_bound=True)
-        check_declaration(model)
-        return model._vouched_for(None)
+        model = self._among(None).learn(None).replace(slots=slots, sizes=sizes, _is_bound=True)
+        _check_declaration(model)
+        return model._fingerprinted(None)
 
-    def unit_terms(self, rows: Rows, p: Values) -> Array:
-        """`log_terms`, with those of any records that the kind of model works out for its author."""
-        return self.log_terms(rows, p)
+    def __repr__(self) -> str:
+        return super().__repr__() + (f".fix({self.pinned})" if self.pinned else "")
 
-    def total(self, theta: Theta, rows: Rows) -> Array:
-        """The log-likelihood: the one function that every back end runs."""
-        if "parts" in vars(rows):
-            return jnp.stack([self.total(theta, part) for part in rows.parts]).sum()
-        if rows.weight.ndim == 1:
-            return unit_likelihood(self, theta, rows)(None)
-        weight = batches.by_batch(rows).weight
-        real = weight.reshape(len(weight), -1).any(axis=1)
-        return jnp.sum(jnp.where(real, pointwise_log_likelihood(self, theta, rows), 0.0))
+    def __eq__(self, other: object) -> bool:
+        (mine, shape), (theirs, other_shape) = jax.tree.flatten(self), jax.tree.flatten(other)
+        return shape == other_shape and all(map(np.array_equal, mine, theirs))  # type: ignore[operator]
+
+    def __hash__(self) -> int:
+        return hash(jax.tree.structure(self))
+
+
+def _check_declaration(model: Model) -> None:
+    """Refuse names that are unknown or used twice, and fixed values out of range."""
+    coefficients = model.coefficients()
+    known = {c.name: c for c in coefficients}
+    if len(known) < len(coefficients):
+        raise ValueError(f"{model!r} has the same relation twice in one slot.")
+    for name, value in model.held().items():
+        if name not in known:
+            raise ValueError(f"{model!r} has no parameter {name!r}. {suggestion(name, known)}")
+        known[name].checked(value)
+    names = {*model.sizes, *(slot.name for slot in model.slots)}
+    # A part has checked its own parameters.
+    for slot in (each for each in model.slots if "." not in each.name):
+        for name in names_in(slot.parameter.units) - names:
+            choices = suggestion(name, sorted(names))
+            raise ValueError(f"The units of {slot.name} mention {name!r}. {choices}")
 
 
 def _unit_total(model: Model, theta: Theta, rows: Rows, scores: Array) -> Array:
@@ -458,7 +493,7 @@ def _unit_total(model: Model, theta: Theta, rows: Rows, scores: Array) -> Array:
 def _through_aliases(model: Model, theta: Theta) -> Any:
     return [
         way(theta[alias.target], theta.__getitem__)
-        for alias in model.aliases().values()
+        for alias in model.machinery.aliases().values()
         for way in (alias.from_target, alias.to_target)
     ]
 
@@ -467,7 +502,7 @@ def _through_aliases(model: Model, theta: Theta) -> Any:
 @guarded
 def compiled_total(model: Model, theta: Theta, rows: Rows) -> Array:
     """`Model.total`, which a user may also call inside their own ``jit``."""
-    return model.total(theta, rows)
+    return model.machinery.total(theta, rows)
 
 
 def _placed(slot: Slot, data: Any) -> Slot:

@@ -2,7 +2,7 @@
 
 import inspect
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -12,6 +12,9 @@ from wearout.errors import listing
 from wearout.numerics import fingerprint
 from wearout.numerics.tree import is_built_in
 
+if TYPE_CHECKING:
+    from wearout.contract.model import Model
+
 #: The base class that reads each of the methods by which a law may be given.
 _BASES = {
     "drift_at": "Diffusion",
@@ -20,14 +23,17 @@ _BASES = {
     "cumulative_hazard": "LifeModel",
     "cumulative_intensity": "IntensityModel",
 }
+#: Hooks that the machinery takes from a model that has them, and names that only look like hooks.
+_OPTIONAL = ("aliases", "pivot", "refitted_to", "unbounded", "unidentified")
+_UNREAD = ("scores", "placed_in", "level_cautions")
 
 
-def inherits_closed_forms(model: Any) -> bool:
+def inherits_closed_forms(model: "Model") -> bool:
     """Whether a user's class states part of its law, and a family that it extends another part."""
     return _parent(model) is not None
 
 
-def check_overrides(model: Any, probes: Probes) -> None:
+def check_overrides(model: "Model", probes: Probes) -> None:
     """Raise if an inherited method would go on with the parent's law.
 
     Args:
@@ -37,8 +43,10 @@ def check_overrides(model: Any, probes: Probes) -> None:
     assert parent is not None
     changed = [name for name in model._law_methods if _owner(kind, name) not in parent.__mro__]
     inherited = [name for name in probes if _is_family(_owner(kind, name), parent)]
+    if _is_base(_owner(kind, "log_terms")) and not _is_base(type(model.machinery)):
+        inherited += ["log_terms"] * ("log_terms" in probes)
     stale = [name for name in inherited if not _calls_any(model, changed, *probes[name])]
-    if _is_family(_owner(kind, "pivot"), parent):
+    if hasattr(kind, "pivot") and _is_family(_owner(kind, "pivot"), parent):
         stale.append("pivot")
     if not stale or all(_same_numbers(model, parent, name, probes[name][1:]) for name in changed):
         return
@@ -53,7 +61,7 @@ def check_overrides(model: Any, probes: Probes) -> None:
     )
 
 
-def refuse_unused(model: Any) -> None:
+def refuse_unused(model: "Model") -> None:
     """Refuse a subclass of a family that only adds a method which another kind of model reads."""
     inherited = {name for k in type(model).__mro__ if is_built_in(k) for name in vars(k)}
     own = {name for name in model._own_methods() if inspect.ismethod(getattr(model, name, None))}
@@ -63,6 +71,19 @@ def refuse_unused(model: Any) -> None:
         raise TypeError(
             f"{type(model).__name__} defines {listing(unused)}, which {family} never calls. "
             f"Subclass wo.{_BASES[unused[0]]} instead, and declare the parameters."
+        )
+
+
+def refuse_machinery(model: "Model") -> None:
+    """Refuse a method or a flag that only a model's machinery has, since it would be ignored."""
+    kinds, machinery = type(model).__mro__, type(model.machinery)
+    own = {k for kind in kinds[:-1] if not is_built_in(kind) for k in vars(kind)}
+    own -= {k for kind in kinds if is_built_in(kind) for k in vars(kind)}
+    own -= {*(slot.name for slot in model.slots), *_OPTIONAL}
+    for name in sorted(k for k in own & {*dir(machinery), *_UNREAD} if k[0] != "_"):
+        raise TypeError(
+            f"{type(model).__name__} defines {name}, which nothing reads on a model. Rename it; or to "
+            f"change how the model is worked out, give it a machinery that extends {machinery.__name__}."
         )
 
 
@@ -78,7 +99,7 @@ def _is_family(owner: type, parent: type) -> bool:
     return owner in parent.__mro__ and not _is_base(owner)
 
 
-def _parent(model: Any) -> type | None:
+def _parent(model: "Model") -> type | None:
     """The model class after the first one of the user's that defines a method of the law."""
     kinds = type(model).__mro__
     first = next((k for k in kinds if vars(k).keys() & set(model._law_methods)), None)
@@ -88,7 +109,7 @@ def _parent(model: Any) -> type | None:
     return None if _is_base(parent) else parent
 
 
-def _calls_any(model: Any, names: list[str], function: Any, *arguments: Any) -> bool:
+def _calls_any(model: "Model", names: list[str], function: Any, *arguments: Any) -> bool:
     called = []
 
     def watched(name: str) -> Any:
@@ -101,7 +122,7 @@ def _calls_any(model: Any, names: list[str], function: Any, *arguments: Any) -> 
     return bool(called)
 
 
-def _same_numbers(model: Any, parent: type, name: str, arguments: tuple[Any, ...]) -> bool:
+def _same_numbers(model: "Model", parent: type, name: str, arguments: tuple[Any, ...]) -> bool:
     """Whether an override only writes the parent's law in another way."""
     twin: Any = object.__new__(parent)
     twin.__dict__.update(vars(model))

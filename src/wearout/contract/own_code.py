@@ -8,7 +8,7 @@ result keeps its stamp, and refuses to trace or to run them once they no longer 
 from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
 import numpy as np
@@ -17,6 +17,9 @@ from wearout.contract.replay import Replayable, snapshot
 from wearout.errors import FitError
 from wearout.numerics import fingerprint
 from wearout.numerics.tree import Guard, Node, is_built_in
+
+if TYPE_CHECKING:
+    from wearout.contract.model import Model
 
 #: By name: a function of the object and of some arguments, then examples of those arguments.
 Probes = dict[str, tuple[Any, ...]]
@@ -172,7 +175,7 @@ def _stamps(tree: Any) -> Iterator[Stamp]:
     return (guard for guard in Guard.within(tree) if isinstance(guard, Stamp))
 
 
-def overrides_any(model: Any, base: type, *methods: str) -> bool:
+def overrides_any(model: "Model", base: type, *methods: str) -> bool:
     """Whether the author of a model wrote any of these methods, instead of inheriting the base's."""
     return any(getattr(type(model), name) is not getattr(base, name) for name in methods)
 

@@ -34,6 +34,7 @@ class Parameter(Static):
     shrink: bool = False
     needs: tuple[str, ...] = ()
     relative: bool = False
+    of_gauge: bool = False
     labels: tuple[str, ...] | None = None
     #: Whether it is one element of a vector.
     is_element: bool = False
@@ -85,6 +86,7 @@ class Details(TypedDict, total=False):
     shrink: bool
     needs: tuple[str, ...]
     relative: bool
+    of_gauge: bool
     labels: Any
 
 
@@ -123,6 +125,7 @@ def positive(units: str = "1", *, above: float = 0.0, **details: Unpack[Details]
         shrink: Let the default prior also act in `fit`, as a ridge penalty. The fit then says so.
         needs: Parameters that leave this one without effect when they are zero.
         relative: The parameter only multiplies another, so a relation in it has no intercept.
+        of_gauge: For a parameter named ``noise`` in a model of paths: it is the error of a reading.
         labels: Makes it a vector: the names of its elements, or how many. ``p.heights`` is then an
             array, and ``params`` has ``heights[early]`` and so on.
 

@@ -1,10 +1,13 @@
 """Pivotal quantities: the cases in which a model's estimates have exact confidence intervals."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from wearout.contract.relations import LinearRelation
+
+if TYPE_CHECKING:
+    from wearout.contract.model import Model
 
 
 class ScalePivot(NamedTuple):
@@ -34,19 +37,21 @@ def _from_new(data: Any) -> bool:
     return not (data.entry.any() or data.right_truncated or data.weighted)
 
 
-def only_scale_is_free(model: Any, data: Any) -> bool:
+def only_scale_is_free(model: "Model", data: Any) -> bool:
     """Whether lives are exact or right censored from new, and nothing but the scale is unknown.
 
     Examples:
         >>> only_scale_is_free(wo.Weibull(shape=2), wo.Lifetimes(time=[5, 8]))
         True
     """
-    plain = _from_new(data) and not ((data.failed & ~data.exact).any() or model.effect_slots)
+    plain = _from_new(data) and not (
+        (data.failed & ~data.exact).any() or model.machinery.effect_slots
+    )
     simple = not any(slot.relations for slot in model.slots if slot.name != "scale")
     return plain and simple and [c.name for c in model.free()] in (["scale"], ["scale.intercept"])
 
 
-def exponential_pivot(model: Any, data: Any, power: float) -> ScalePivot | None:
+def exponential_pivot(model: "Model", data: Any, power: float) -> ScalePivot | None:
     """The pivot of the scale where ``life ** power`` is exponential, or None if it is not exact.
 
     Examples:
@@ -61,7 +66,7 @@ def exponential_pivot(model: Any, data: Any, power: float) -> ScalePivot | None:
     return ScalePivot(power, 2 * data.tally()["failed"], 0 if at_failures else 2)
 
 
-def normal_pivot(model: Any, data: Any, location: str) -> NormalPivot | None:
+def normal_pivot(model: "Model", data: Any, location: str) -> NormalPivot | None:
     """The pivot of uncensored normal or lognormal lives with a linear ``location``, else None.
 
     Examples:
@@ -71,6 +76,6 @@ def normal_pivot(model: Any, data: Any, location: str) -> NormalPivot | None:
     slot, spread = model.slot(location), model.slot("sigma")
     adds = slot.parameter.range.link == "log" or all(r.additive for r in slot.relations)
     linear = adds and all(isinstance(r, LinearRelation) for r in slot.relations)
-    common = not (spread.relations or model.effect_slots or "sigma" in model.held())
+    common = not (spread.relations or model.machinery.effect_slots or "sigma" in model.held())
     complete = data.exact.all() and _from_new(data)
     return NormalPivot("sigma", data.count.sum()) if linear and common and complete else None

@@ -1,14 +1,12 @@
-"""What inference asks of any bound model. An author need not know these."""
+"""What inference works out in the same way for any bound model."""
 
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
 from wearout.contract.model import Model
-from wearout.contract.ordering import Ordered
 from wearout.contract.own_code import overrides_any
-from wearout.contract.rows import Pieces, Rows, row_weights
+from wearout.contract.rows import Pieces, row_weights
 from wearout.data import Lifetimes, columns
 from wearout.data.table import Table
 from wearout.errors import listing
@@ -23,7 +21,7 @@ def starting_guesses(model: Model, data: Any) -> list[dict[str, float]]:
 
 def unidentified_coefficients(model: Model, data: Any) -> dict[str, str]:
     """The coefficients on which the bound data carry no information, each with the cause."""
-    return model.unidentified(data) | {
+    return model.machinery.unidentified(data) | {
         name: f"Column {listing(relation.columns)} has too few distinct values for {relation!r}"
         for slot in model.slots
         for name, relation in slot.unidentified().items()
@@ -32,12 +30,14 @@ def unidentified_coefficients(model: Model, data: Any) -> dict[str, str]:
 
 def lone_spreads(model: Model, data: Any) -> list[str]:
     """Those of `spreads_between_units` for which the data hold a single unit or batch."""
-    names = model.spreads_between_units()
+    names = model.machinery.spreads_between_units()
     if not names or len(pieces_of(model, data).labels) > 1:
         return []
     if isinstance(data, Lifetimes) or len(data.units) == 1:
         return names
-    return [n for n in names if any(n.startswith(f"{s}.") for s in model.integrated_slots)]
+    return [
+        n for n in names if any(n.startswith(f"{s}.") for s in model.machinery.integrated_slots)
+    ]
 
 
 def sample_conditions(model: Model, data: Any) -> list[dict[str, np.ndarray]]:
@@ -52,8 +52,8 @@ def sample_conditions(model: Model, data: Any) -> list[dict[str, np.ndarray]]:
 
 def pieces_of(model: Model, data: Any) -> Pieces:
     """The independent pieces of the data: rows, units, or batches that share an effect."""
-    if model.batch_column is not None:
-        labels = columns.labels(data.table, model.batch_column)[0]
+    if model.machinery.batch_column is not None:
+        labels = columns.labels(data.table, model.machinery.batch_column)[0]
     elif isinstance(data, Lifetimes) and data.has_spells and overrides_any(model, Model, "arrange"):
         labels = columns.labels(data.table, data.names["unit"])[0]
     elif isinstance(data, Lifetimes) or not overrides_any(model, Model, "arrange"):
@@ -61,37 +61,3 @@ def pieces_of(model: Model, data: Any) -> Pieces:
     else:
         labels = data.units
     return Pieces("unit", labels, np.ones(len(labels)))
-
-
-# Each kind of model registers its own version of the functions below.
-
-
-@singledispatch
-def of_unknown_sign(model: Model) -> list[str]:
-    """The coefficients for which the likelihood may have a maximum on each side of 0."""
-    return []
-
-
-@singledispatch
-def unexplained_rows(model: Model, data: Any) -> Any:
-    """A function from ``theta`` to the rows that look wrong, and why; or None if none are sought."""
-    return None
-
-
-@singledispatch
-def pointwise_rows(model: Model, data: Any) -> Rows:
-    """Rows for which `pointwise` gives the `pieces`, in order and before any padding."""
-    return model.arrange(data)
-
-
-@singledispatch
-def sample_cases(model: Model, data: Any) -> list[Any]:
-    """Forecasts of a new unit at some tested conditions, on which to check the model's law."""
-    return []
-
-
-@singledispatch
-def ordered_residuals(model: Model, data: Any) -> Ordered:
-    """The rows for `residuals`, and an order that does not depend on their outcomes."""
-    every = np.arange(len(data))
-    return Ordered(model.arrange(data), every, every, [every])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from wearout.data.table import Table
 from wearout.errors import DataError, listing, suggestion
 from wearout.numerics.tree import Record
 
+M = TypeVar("M", bound=Model)
 
-class Case(Record):
+
+class Case(Record, Generic[M]):
     """One future quantity, such as the life of one unit at one stress.
 
     Its field ``now`` is the present on the unit's own clock.
@@ -36,15 +38,19 @@ class Case(Record):
         """The point beyond which the law's survival rises again, once that has been checked."""
         return vars(self).get("turns_at", np.inf)
 
-    def is_costly(self, model: Any) -> bool:
+    def is_costly(self, model: M) -> bool:
         """Whether the law takes long to find even at known unit effects, and little to read."""
         return False
 
-    def has_fine_tail(self, model: Any) -> bool:
+    def has_fine_tail(self, model: M) -> bool:
         """Whether finer grids make its small chances right in relative terms, and so should be tried."""
         return False
 
-    def successor(self, model: Any) -> "Case | None":
+    def coarser(self, model: M) -> "Case[M] | None":
+        """The same case on the grid before its own, if it has been refined."""
+        return None
+
+    def successor(self, model: M) -> "Case | None":
         """The same for the new unit that would take this one's place; None if this one is new."""
         if self.now > 0:
             raise TypeError(
@@ -52,7 +58,7 @@ class Case(Record):
             )
         return None
 
-    def law(self, model: Any, theta: Theta) -> Law:
+    def law(self, model: M, theta: Theta) -> Law:
         """The law of the quantity at one value of the parameters."""
         raise NotImplementedError
 
@@ -185,12 +191,12 @@ class Conditions:
         self, model: Model, at: Any, own: Table | None = None, needed: list[str] | None = None
     ) -> None:
         given = as_conditions(at)
-        needed = model.forecast_columns if needed is None else needed
-        constants = [name for name in model.replaceable if name not in needed]
+        needed = model.machinery.forecast_columns if needed is None else needed
+        constants = [name for name in model.machinery.replaceable if name not in needed]
         for name in set(given.keys()) - {*needed, *constants}:
             choices = suggestion(name, [*needed, *constants])
             raise DataError(f"at= names {name!r}, which the model does not use. {choices}")
-        given = model.implied_conditions(given) | given
+        given = model.machinery.implied_conditions(given) | given
         if missing := [c for c in needed if c not in given and (own is None or c not in own)]:
             raise DataError(
                 f"The forecast depends on {listing(missing)}: give at={{{missing[0]!r}: ...}}."

@@ -27,22 +27,32 @@ class Replayable(Node):
 
     def __new__(cls, /, *arguments: Any, **keywords: Any) -> Self:
         made = super().__new__(cls)
-        made.record_arguments(*arguments, **keywords)
+        record_arguments(made, *arguments, **keywords)
         return made
-
-    def record_arguments(self, /, *arguments: Any, **keywords: Any) -> None:
-        """In a constructor: the arguments to save, in place of given ones that a file cannot hold."""
-        self._calls = (Call("new", snapshot(arguments), snapshot(keywords)),)
-
-    def record_keywords(self, **changes: Any) -> None:
-        """`record_arguments`, where only some keywords need other values."""
-        for made in self._calls[:1]:
-            self.record_arguments(*made.arguments, **made.keywords | changes)
 
     def replace(self, **changes: Any) -> Self:
         twin = super().replace(**changes)
         twin._calls = calls_of(self)
         return twin
+
+
+def record_arguments(made: Replayable, /, *arguments: Any, **keywords: Any) -> None:
+    """In a constructor: the arguments to save, in place of given ones that a file cannot hold.
+
+    Examples:
+        >>> record_arguments(wo.Weibull(shape=np.float32(2)), shape=2.0)
+    """
+    made._calls = (Call("new", snapshot(arguments), snapshot(keywords)),)
+
+
+def record_keywords(made: Replayable, /, **changes: Any) -> None:
+    """`record_arguments`, where only some keywords need other values.
+
+    Examples:
+        >>> record_keywords(wo.Weibull(100, shape=np.float32(2)), shape=2.0)
+    """
+    for call in made._calls[:1]:
+        record_arguments(made, *call.arguments, **call.keywords | changes)
 
 
 def calls_of(made: object) -> tuple[Call, ...]:
@@ -53,7 +63,7 @@ def calls_of(made: object) -> tuple[Call, ...]:
 def recorded(method: Method) -> Method:
     """Decorate a method that returns a changed copy, so that the call joins the copy's history.
 
-    A saved model is made again from that history.
+    A saved model is made again from that history. The method may be one of the model's machinery.
 
     Examples:
         >>> class Shiftable(wo.Weibull):
@@ -65,9 +75,10 @@ def recorded(method: Method) -> Method:
     """
 
     @wraps(method)
-    def call(self: Replayable, *arguments: Any, **keywords: Any) -> Any:
-        made, calls = method(self, *arguments, **keywords), calls_of(self)
-        if made is not self and calls:
+    def call(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        original = self if isinstance(self, Replayable) else self.model
+        made, calls = method(self, *arguments, **keywords), calls_of(original)
+        if made is not original and calls:
             if method.__name__ == "bind":
                 # Constants come from the first data and sizes from the last; let go of the others.
                 later = [k for k, each in enumerate(calls) if each.name == "bind"][1:]

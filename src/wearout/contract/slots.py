@@ -98,6 +98,16 @@ class Slot(Node):
         return self.parameter.name
 
     @property
+    def is_free(self) -> bool:
+        """Whether the parameter is one number to estimate."""
+        return self.fixed is None and not (self.relations or self.effect)
+
+    @property
+    def is_as_declared(self) -> bool:
+        """Whether it holds what it would if the constructor were not told of it."""
+        return self.off or (self.is_free and self.parameter.default is None)
+
+    @property
     def linked_range(self) -> Range:
         """The parameter's range, with a link that keeps relations and unit effects within it."""
         own = self.parameter.range

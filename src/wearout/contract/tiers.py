@@ -5,21 +5,28 @@ therefore sorted into a few tiers, each with a rectangle of its own.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wearout.contract.rows import Rows
 from wearout.data import Events, Paths, columns
 
+if TYPE_CHECKING:
+    from wearout.contract.model import Model
 
-def _piece_of_each_row(model: Any, data: Any) -> np.ndarray | None:
-    if getattr(model, "batch_column", None) is not None and hasattr(data, "table"):
-        return columns.labels(data.table, model.batch_column)[1]
+
+class Tiers(Rows):
+    """Several rectangles of rows: the ``parts``, and the positions of their ``pieces`` in the data."""
+
+
+def _piece_of_each_row(model: "Model", data: Any) -> np.ndarray | None:
+    if model.machinery.batch_column is not None and hasattr(data, "table"):
+        return columns.labels(data.table, model.machinery.batch_column)[1]
     return data.unit if isinstance(data, Paths | Events) else None
 
 
-def tiers_of(model: Any, data: Any) -> list[np.ndarray]:
+def tiers_of(model: "Model", data: Any) -> list[np.ndarray]:
     """The positions of the rows in each tier. There are none where one rectangle will do."""
     if (piece := _piece_of_each_row(model, data)) is None:
         return []
@@ -31,14 +38,14 @@ def tiers_of(model: Any, data: Any) -> list[np.ndarray]:
     return [np.flatnonzero(tier[piece] == each) for each in np.unique(tier)]
 
 
-def rows_to_sum(model: Any, data: Any, arrange: Callable[[Any], Rows] | None = None) -> Rows:
+def rows_to_sum(model: "Model", data: Any, arrange: Callable[[Any], Rows] | None = None) -> Rows:
     """`Model.arrange`, for a caller that wants only the log-likelihood or that of each piece."""
     arrange = arrange or model.arrange
-    if "total" in model._own_methods() or not (tiers := tiers_of(model, data)):
+    if not (tiers := tiers_of(model, data)):
         return arrange(data)
     piece: Any = _piece_of_each_row(model, data)
     parts = tuple(arrange(data.take(own)) for own in tiers)
-    return Rows(
+    return Tiers(
         parts=parts,
         pieces=tuple(np.unique(piece[own]) for own in tiers),
         weight=np.concatenate([part.weight.ravel() for part in parts])[:, None],
@@ -47,10 +54,10 @@ def rows_to_sum(model: Any, data: Any, arrange: Callable[[Any], Rows] | None = N
 
 def parts_of(rows: Rows) -> tuple[Rows, ...]:
     """The rectangles of `rows_to_sum`."""
-    return vars(rows).get("parts", (rows,))
+    return rows.parts if isinstance(rows, Tiers) else (rows,)
 
 
-def by_tier(model: Any, data: Any, values: Callable[[Any], np.ndarray]) -> np.ndarray:
+def by_tier(model: "Model", data: Any, values: Callable[[Any], np.ndarray]) -> np.ndarray:
     """``values(data)``, which is a number for each row, worked out a tier at a time."""
     if not (tiers := tiers_of(model, data)):
         return values(data)

@@ -8,7 +8,6 @@ import xarray as xr
 from wearout.contract import Model
 from wearout.contract.batches import Mates, batch_codes
 from wearout.contract.effect_laws import EffectCase
-from wearout.contract.queries import pointwise_rows
 from wearout.contract.questions import Conditions, Question
 from wearout.data import Lifetimes, columns
 from wearout.data.table import Table
@@ -22,12 +21,15 @@ from wearout.numerics.tree import index, to_numpy
 def unit_effects(source: Uncertainty, fitted: Any, given: Any, at: Any, level: float) -> xr.Dataset:
     """What `Result.unit_effects` returns."""
     model, data = source.model, fitted if given is None else given
-    names = model.effect_slots
+    names = model.machinery.effect_slots
     if not names or data is None:
         raise ValueError("Unit effects need a parameter that is PerUnit, and some data.")
-    if not issubclass(type(data), (model.data_type, *model.other_data_types)):
+    if not issubclass(type(data), (model.data_type, *model.machinery.other_data_types)):
         raise TypeError(f"given= takes wo.{model.data_type.__name__}, not {type(data).__name__}.")
-    rows, (labels, codes, members) = to_numpy(pointwise_rows(model, data)), _groups(model, data)
+    rows, (labels, codes, members) = (
+        to_numpy(model.machinery.pointwise_rows(data)),
+        _groups(model, data),
+    )
     mates = None if isinstance(data, Lifetimes) else Mates(model, fitted, given)
     conditions = Conditions(model, at, _own_conditions(model, data, codes), model.columns)
     if conditions.count > 1:
@@ -58,11 +60,14 @@ def unit_effects(source: Uncertainty, fitted: Any, given: Any, at: Any, level: f
 def _groups(model: Model, data: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The units or batches with effects: labels, each data row's group, and an index into `Rows`."""
     if isinstance(data, Lifetimes):
-        labels, codes = columns.labels(data.table, model.batch_column)  # type: ignore[arg-type]
+        labels, codes = columns.labels(data.table, model.machinery.batch_column)  # type: ignore[arg-type]
         return labels, codes, np.arange(len(labels))
-    if model.batch_column is None or model.integrated_slots != model.effect_slots:
+    if (
+        model.machinery.batch_column is None
+        or model.machinery.integrated_slots != model.machinery.effect_slots
+    ):
         return data.units, data.unit, np.arange(len(data.units))
-    labels, codes = batch_codes(data.table, data.unit, model.batch_column)
+    labels, codes = batch_codes(data.table, data.unit, model.machinery.batch_column)
     return labels, codes[data.unit], np.unique(codes, return_index=True)[1]
 
 

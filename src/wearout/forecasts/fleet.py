@@ -41,9 +41,9 @@ def effect_draws(vectors: np.ndarray, groups: int, least: int) -> tuple[np.ndarr
     return vectors, np.random.default_rng(0).permuted(grid, axis=1).T
 
 
-def drawn_scores(model: Any, evidence: Any, share: Array) -> Array:
+def drawn_scores(model: LifeModel, evidence: Any, share: Array) -> Array:
     """The unit effects at some shares of their law, given the evidence on them."""
-    size = len(model.integrated_slots)
+    size = len(model.machinery.integrated_slots)
     nodes, log_weights = effects.given_history(evidence, size, model.grid_level)
     picks = jnp.searchsorted(jnp.cumsum(jnp.exp(log_weights)), share)
     return nodes[jnp.minimum(picks, len(nodes) - 1)]

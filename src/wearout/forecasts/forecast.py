@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wearout.contract import Theta
+from wearout.contract import Model, Theta
 from wearout.contract.laws import Law, Shifted
 from wearout.contract.questions import Case, Question, number_axis
 from wearout.contract.ranges import Above, Range
@@ -340,7 +340,9 @@ class Forecast:
         """Raise a lower end that the normal approximation has put in a running unit's past."""
         source = self.uncertainty
         # A fitted curve may have crossed already, at other values of its parameters.
-        if not (self.question.is_time and getattr(source.model, "from_last_reading", True)):
+        if not (
+            self.question.is_time and getattr(source.model.machinery, "from_last_reading", True)
+        ):
             return found
         now = float(case.now)
         if not 0 <= found[1] < now <= found[0]:
@@ -368,14 +370,18 @@ class _Remaining(Case):
     def valid_until(self) -> Any:
         return self.whole.valid_until - self.whole.now
 
-    def is_costly(self, model: Any) -> bool:
+    def is_costly(self, model: Model) -> bool:
         return self.whole.is_costly(model)
 
-    def successor(self, model: Any) -> Case | None:
+    def successor(self, model: Model) -> Case | None:
         return self.whole.successor(model)
 
-    def has_fine_tail(self, model: Any) -> bool:
+    def coarser(self, model: Model) -> Case | None:
+        whole = self.whole.coarser(model)
+        return whole and self.replace(whole=whole)
+
+    def has_fine_tail(self, model: Model) -> bool:
         return self.whole.has_fine_tail(model)
 
-    def law(self, model: Any, theta: Theta) -> Law:
+    def law(self, model: Model, theta: Theta) -> Law:
         return Shifted(self.whole.law(model, theta), self.whole.now)

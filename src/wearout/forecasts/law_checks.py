@@ -14,7 +14,6 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.effect_laws import UnitCase
 from wearout.contract.laws import Law
 from wearout.contract.own_code import holds_own_code
-from wearout.contract.queries import sample_cases
 from wearout.contract.questions import Case, Question
 from wearout.errors import DataError, warn
 from wearout.forecasts.own_laws import disagreements
@@ -81,9 +80,9 @@ def _gaps(
         cdf = jnp.exp(law.tails(points)[0])
     else:
         points, cdf = _rough_quantiles(law, _TAIL if in_tail else _SCORES)
-    if not model.forecast_slack:
+    if not model.machinery.forecast_slack:
         return cdf, jnp.abs(cdf - jnp.exp(finer.law(model, theta).tails(points)[0]))
-    near = points * (1 + model.forecast_slack * np.array([[-1.0], [1.0]]))
+    near = points * (1 + model.machinery.forecast_slack * np.array([[-1.0], [1.0]]))
     low, high = jnp.exp(finer.law(model, theta).tails(near)[0])
     return cdf, jnp.abs(cdf - jnp.clip(cdf, low, high))
 
@@ -120,7 +119,9 @@ def _faults(model: Model, case: Case, vector: np.ndarray) -> tuple[list[str], fl
 
 def _late_start(model: Model, case: Case, survival: float) -> str:
     """Why a survival does not start at 1."""
-    if getattr(case, "is_passage", False) and not getattr(model, "from_last_reading", True):
+    if getattr(case, "is_passage", False) and not getattr(
+        model.machinery, "from_last_reading", True
+    ):
         return (
             f"Under {model!r}, {100 * (1 - survival):.3g}% of units start at or beyond the "
             "threshold, and their time to it counts as 0. Check that the threshold is on "
@@ -135,7 +136,9 @@ def _late_start(model: Model, case: Case, survival: float) -> str:
 
 def law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]:
     """What is wrong with a model's likelihood, or with a user's own law at the tested conditions."""
-    found = () if data is None else model.likelihood_cautions(as_theta(model, vector), data)
+    found = (
+        () if data is None else model.machinery.likelihood_cautions(as_theta(model, vector), data)
+    )
     return found + _own_law_cautions(model, vector, data)
 
 
@@ -144,7 +147,7 @@ def _own_law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str,
         return ()
     if contradictions := disagreements(model, vector, data):
         return tuple(contradictions)
-    for case in sample_cases(model, data):
+    for case in model.machinery.sample_cases(data):
         if found := _faults(model, case, vector)[0]:
             return tuple(found)
     return ()
@@ -213,7 +216,11 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
         return done[position, in_tail]
 
     # Each finer grid would be compiled anew, for a change that no plot can show.
-    drawn = question.case if model.slow_to_compile and model.forecast_slack else None
+    drawn = (
+        question.case
+        if model.machinery.slow_to_compile and model.machinery.forecast_slack
+        else None
+    )
     return replace(question, case=pick, tail_case=partial(pick, in_tail=True), drawn_case=drawn)
 
 

@@ -1,7 +1,7 @@
 """Questions about the modes of failure of a life."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from wearout.errors import DataError, suggestion
 from wearout.forecasts.answers import bounds_of, tabulate
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Target
+from wearout.kinds import LifeModel
 from wearout.kinds.life.laws import LifeCase
 from wearout.kinds.life.rows import mode_name
 from wearout.levels import Level
@@ -38,8 +39,8 @@ class ModeIncidence(Target):
     def __init__(self, case: LifeCase, mode: int, time: float) -> None:
         self.case, self.mode, self.time = case, np.array(mode), float(time)
 
-    def linked(self, model: Any, theta: Theta) -> Array:
-        law: Any = self.case.from_new(model, theta)
+    def linked(self, model: Model, theta: Theta) -> Array:
+        law: Any = self.case.from_new(cast(LifeModel, model), theta)
         if isinstance(law, Mixed):
             chances = log_sum(jax.vmap(self._log_chances)(law.laws) + law.log_weights[:, None])
         else:

@@ -40,7 +40,9 @@ def _elementwise(function: Callable[[Array], Array], x: Array) -> tuple[Array, A
     return function(x), jax.vmap(lambda each: function(each[None]))(x).ravel()
 
 
-def _of_tails(model: Any, base: type, x: Array, *given: Any) -> Iterator[Identity]:
+def _of_tails(
+    model: LifeModel | DegradationModel, base: type, x: Array, *given: Any
+) -> Iterator[Identity]:
     """For a life or a step, whose methods take a point and then ``given``."""
     gives = partial(overrides_any, model, base)
 
@@ -60,7 +62,7 @@ def _of_tails(model: Any, base: type, x: Array, *given: Any) -> Iterator[Identit
     if gives("quantile"):
         yield (
             "has a quantile that is not the inverse of its CDF",
-            lambda: (jnp.exp(tails(model.quantile(_SHARES, *given))[0]), _SHARES),
+            lambda: (jnp.exp(tails(model.quantile(jnp.asarray(_SHARES), *given))[0]), _SHARES),
         )
 
 
@@ -85,7 +87,7 @@ def _of_lives(model: LifeModel, p: Values) -> Iterator[Identity]:
     def derived_density() -> Array:
         return jnp.exp(log_density_from(lambda at: model.log_tails(at, p), t))
 
-    if model.integrates_law and not isinstance(model, Composite):
+    if model.machinery.integrates_law and not isinstance(model, Composite):
         yield from _of_an_integral(model, p)
         return
     if gives("density"):
@@ -132,7 +134,7 @@ def _of_spells(model: IntensityModel, p: Values) -> Iterator[Identity]:
     if gives("intensity", "log_intensity"):
         yield (
             _ROUGH
-            if model.integrates_law
+            if model.machinery.integrates_law
             else "has an intensity that is not the derivative of its cumulative_intensity",
             lambda: (model.intensity(waits, spell, p), slope(total, waits)[1]),
         )

@@ -121,7 +121,7 @@ class Fleet:
         self, chances: Any, axes: tuple[Axis, ...], level: Level, method: str
     ) -> xr.Dataset:
         """The count, given a function from a position to the chances, as parts by draws."""
-        if self.source.model.batch_column is not None:
+        if self.source.model.machinery.batch_column is not None:
             raise DataError(
                 "Parts of one batch share an effect, and so fail together in a way that this count "
                 "does not follow. Ask for each part's own chance."

@@ -17,6 +17,7 @@ from wearout.errors import DataError
 from wearout.forecasts.fleet import CountLaw, count_table, drawn_scores, effect_draws
 from wearout.forecasts.law_checks import with_law_checks
 from wearout.inference.bounds.uncertainty import Uncertainty
+from wearout.kinds import IntensityModel
 from wearout.kinds.intensity.count_laws import PoissonCount
 from wearout.kinds.intensity.questions import ask_count
 from wearout.levels import Level
@@ -29,13 +30,15 @@ _DRAWS_IF_COSTLY = 256
 
 
 @compiled
-def _own_laws(model: Any, case: Any, vectors: Array, shares: Array, counts: Array) -> Array:
+def _own_laws(
+    model: IntensityModel, case: Any, vectors: Array, shares: Array, counts: Array
+) -> Array:
     """At each draw, one system's mean if its count is Poisson, and else its CDF at some counts."""
 
     def one(pair: tuple[Array, Array]) -> Array:
         theta, fine = as_theta(model, pair[0]), case.on_grid(model)
         scores = None
-        if model.integrated_slots:
+        if model.machinery.integrated_slots:
             scores = drawn_scores(fine, case.evidence(fine, theta), pair[1])
         law = fine.laws.count_law(fine, case, *case.present(fine, theta, scores))
         return law.mean() if isinstance(law, PoissonCount) else jnp.exp(law.at_most(counts)[0])
@@ -44,7 +47,7 @@ def _own_laws(model: Any, case: Any, vectors: Array, shares: Array, counts: Arra
 
 
 def _laws_of(
-    model: Any, cases: list[Case], vectors: np.ndarray, shares: np.ndarray
+    model: IntensityModel, cases: list[Case], vectors: np.ndarray, shares: np.ndarray
 ) -> Iterator[np.ndarray]:
     """`_own_laws` of each system, at as many counts as have mattered so far."""
     sizes = [12, 36, 288, 4608]
@@ -93,13 +96,15 @@ def fleet_of_systems(
     question = ask_count(model, fitted, as_theta(model, source.vector), periods, **who)
     question = with_law_checks(source, question)
     group = np.arange(len(fleet.units))
-    if model.batch_column is not None:
-        group = batch_codes(fleet.table, fleet.unit, model.batch_column)[1]
+    if model.machinery.batch_column is not None:
+        group = batch_codes(fleet.table, fleet.unit, model.machinery.batch_column)[1]
     method, vectors = source.spread_of(method)
     own = vars(question.case(0, 0))
     most = _DRAWS_IF_COSTLY if "hazards" in own or ("cells" in own and len(group) > 50) else _DRAWS
     vectors = vectors[np.linspace(0, len(vectors) - 1, min(most, len(vectors))).astype(int)]
-    vectors, shares = effect_draws(vectors, group.max() + 1, most if model.integrated_slots else 1)
+    vectors, shares = effect_draws(
+        vectors, group.max() + 1, most if model.machinery.integrated_slots else 1
+    )
 
     def laws(period: int) -> Iterator[CountLaw]:
         cases = [question.case(k, period) for k in range(len(group))]

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 from scipy import stats
 
+from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
 from wearout.inference import targets
 from wearout.numerics.compiling import compiled
@@ -14,19 +15,19 @@ from wearout.numerics.padding import bucket
 
 
 @compiled
-def _log_density(model: Any, case: Any, vector: Array, x: Array) -> Array:
+def _log_density(model: Model, case: Any, vector: Array, x: Array) -> Array:
     return case.law(model, as_theta(model, vector)).log_density(x)
 
 
 @compiled
-def _mean(model: Any, case: Any, vector: Array) -> Array:
+def _mean(model: Model, case: Any, vector: Array) -> Array:
     return case.law(model, as_theta(model, vector)).mean()
 
 
 class ForecastLaw(stats.rv_continuous):
     """The law of a ``case`` under a ``model`` at one ``vector`` of parameters."""
 
-    def __init__(self, model: Any, case: Any, vector: np.ndarray, **settings: Any) -> None:
+    def __init__(self, model: Model, case: Any, vector: np.ndarray, **settings: Any) -> None:
         super().__init__(**settings)
         self._own = model, case, vector
 

@@ -22,6 +22,7 @@ from wearout.contract.laws import Law
 from wearout.contract.questions import Case
 from wearout.contract.tails import Span
 from wearout.numerics.compiling import Flattened, compiled
+from wearout.numerics.padding import blocks_of
 from wearout.numerics.roots import increasing_root_in_numpy
 from wearout.numerics.tree import index, to_numpy
 from wearout.numerics.workers import in_threads
@@ -35,7 +36,7 @@ _LATEST: deque[Any] = deque(maxlen=2)
 class Solved(Case):
     """A case whose law has been ``found`` already."""
 
-    def law(self, model: Any, theta: Theta) -> Law:
+    def law(self, model: Model, theta: Theta) -> Law:
         return self.found
 
 
@@ -68,13 +69,15 @@ def solved(model: Model, case: Case, vector: Any, alone: bool = False) -> Case:
 
 def is_worth_keeping(model: Model, case: Case, count: int) -> bool:
     """Whether `FoundLaws` is the quickest way to read a case at so many parameter vectors."""
-    return count > 1 and (case.is_costly(model) or (case.expensive and model.slow_to_compile))
+    return count > 1 and (
+        case.is_costly(model) or (case.expensive and model.machinery.slow_to_compile)
+    )
 
 
 def in_batches(model: Model, vectors: Any) -> np.ndarray:
     """Parameter vectors in batches that are large enough for a gradient by central differences."""
     size = 8 * (len(model.free()) // 4 + 1)
-    return np.resize(vectors, (-(-len(vectors) // size), size, np.shape(vectors)[1]))
+    return blocks_of(vectors, size)
 
 
 class FoundLaws:
@@ -105,7 +108,7 @@ class FoundLaws:
 
     def tails(self, x: Any, batches: int | None = None) -> np.ndarray:
         """The log CDF and the log survival, as parameter vectors by points; or of the first batches."""
-        points = np.resize(np.asarray(x, float), (-(-np.size(x) // _POINTS), 1, _POINTS))
+        points = blocks_of(np.ravel(x).astype(float), _POINTS)[:, None]
         points = np.repeat(points, self._width, axis=1)
         # JAX runs each call in the background, so all are started before any is awaited.
         calls = [[_tails_of(laws, own) for own in points] for laws in self._on_device[:batches]]

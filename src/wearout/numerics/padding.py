@@ -48,3 +48,13 @@ def rectangle(unit: np.ndarray, units: int, tight: bool = False) -> tuple[np.nda
     column = np.arange(side(int(lengths.max())))
     rows = starts[:, None] + np.clip(column, 0, np.maximum(lengths[:, None] - 1, 0))
     return np.minimum(rows, len(unit) - 1), column < lengths[:, None]
+
+
+def blocks_of(items: np.ndarray, size: int) -> np.ndarray:
+    """Items in blocks of one size, which share compiled code. The first items fill up the last block.
+
+    Examples:
+        >>> blocks_of(np.arange(3), 2).tolist()
+        [[0, 1], [2, 0]]
+    """
+    return np.resize(items, (-(-len(items) // size), size, *np.shape(items)[1:]))

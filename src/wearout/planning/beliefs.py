@@ -29,7 +29,7 @@ def life_model(result: Any) -> LifeModel:
         )
     if not isinstance(result.model, LifeModel):
         raise TypeError(f"Plans are for life models, and {result.model!r} is not one.")
-    if result.model.effect_slots:
+    if result.model.machinery.effect_slots:
         raise ValueError(
             "Units that share a PerUnit effect are not independent, so their worth does not add up "
             "unit by unit. Plan without the effect, and check the plan with wo.study."

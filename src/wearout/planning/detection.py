@@ -16,6 +16,7 @@ from wearout.data.lifetimes import derived_lifetimes
 from wearout.data.table import Table, as_table, gather, names_columns
 from wearout.errors import DataError, FitError, NoMaximumError, collecting
 from wearout.families.life import Defective, LogLogistic
+from wearout.kinds import LifeModel
 from wearout.kinds.life.laws import LifeLaw
 from wearout.levels import Side
 from wearout.planning.signals import SignalResponse
@@ -29,7 +30,7 @@ _FEWEST_STACKED = 10
 
 
 class _Implied(Case):
-    def law(self, model: Any, theta: Theta) -> Law:
+    def law(self, model: Model, theta: Theta) -> Law:
         return LifeLaw(self.curve, Values({name: theta[name] for name in self.curve.parameters}))
 
 
@@ -132,7 +133,7 @@ def detection_curve(
     log_signal: bool = False,
     crack: Any = None,
     ceiling: bool | float | None = None,
-    model: Model | None = None,
+    model: LifeModel | None = None,
 ) -> DetectionCurve:
     """Fit the probability of detection to hits and misses, or to a probe's signals.
 
@@ -272,7 +273,7 @@ def _check_hits(sizes: np.ndarray, hit: np.ndarray, name: str, model: Model) -> 
         )
 
 
-def _with_ceiling(model: Any, data: Lifetimes, ceiling: Any) -> tuple[Fit, tuple[str, ...]]:
+def _with_ceiling(model: LifeModel, data: Lifetimes, ceiling: Any) -> tuple[Fit, tuple[str, ...]]:
     if ceiling is False or isinstance(model, Defective):
         return fit(model, data), ()
     if ceiling is not None:

@@ -7,8 +7,9 @@ import numpy as np
 from jax import Array
 from jax.scipy.stats import norm
 
-from wearout.authoring import Model, Rows, Values, log_ndtr, positive
+from wearout.authoring import Model, Rows, Values, positive
 from wearout.families.life import LogNormal
+from wearout.special import log_ndtr
 
 
 class SignalResponse(Model):

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract.coordinates import as_theta
+from wearout.families.intensity import LoadSharing
 from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import index
 from wearout.plots.style import GREY, colour, plain
@@ -15,7 +16,7 @@ from wearout.results import Result
 
 
 @compiled
-def _log_factors(model: Any, vectors: Array, damage: Array, load: Array, x: Any) -> Array:
+def _log_factors(model: LoadSharing, vectors: Array, damage: Array, load: Array, x: Any) -> Array:
     """Over the factor at the last of the amounts of damage."""
 
     def one(vector: Array) -> Array:

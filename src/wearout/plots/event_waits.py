@@ -66,7 +66,11 @@ def draw_waits(result: Result, ax: Any, *, level: float = 0.9) -> None:
         3 * max(seen.max(), np.where(high < np.inf, high, 0).max()),
     )
     low, high = np.minimum(low, top), np.minimum(high, top)
-    if getattr(model, "memoryless", False) and len(model.columns) <= 1 and not model.effect_slots:
+    if (
+        getattr(model, "memoryless", False)
+        and len(model.columns) <= 1
+        and not model.machinery.effect_slots
+    ):
         ax.fill_between(
             load[order],
             low[order],

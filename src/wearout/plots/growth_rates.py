@@ -12,6 +12,7 @@ from wearout.contract.coordinates import as_theta
 from wearout.data import GrowthRates
 from wearout.families.degradation.crack.coverage import tested_loading
 from wearout.families.degradation.crack.curve import RANGES
+from wearout.families.degradation.crack.model import CrackGrowth
 from wearout.numerics.compiling import compiled
 from wearout.plots.style import GREY, axes, colour, plain, thousands
 from wearout.results import Result
@@ -21,9 +22,11 @@ _MOST_CURVES = 6
 
 
 @compiled
-def _curves(model: Any, vectors: Array, log_drives: Array, x: Any) -> tuple[Array, Array, Array]:
+def _curves(
+    model: CrackGrowth, vectors: Array, log_dk2: Array, x: Any
+) -> tuple[Array, Array, Array]:
     def one(vector: Array) -> tuple[Array, Array, Array]:
-        return model.rate_curve(log_drives, model.resolve(as_theta(model, vector), x))
+        return model.machinery.rate_curve(log_dk2, model.resolve(as_theta(model, vector), x))
 
     return jax.vmap(one)(vectors)
 
@@ -33,11 +36,11 @@ def plot_growth_rate(result: Result, ax: Any, level: float = 0.9) -> Any:
     from matplotlib.ticker import LogFormatter, LogLocator
 
     model: Any = result.model
-    if not hasattr(model, "rate_curve"):
+    if not hasattr(model.machinery, "rate_curve"):
         raise TypeError(f"{type(model).__name__} has no law of growth rate against the value.")
     ax, data = axes(ax), result.data.take(result.data.plain)
-    log_drives, inputs, _ = tested_loading(model, data)
-    along = np.exp(log_drives / 2) if model.is_loaded else data.value
+    log_dk2, inputs, _ = tested_loading(model, data)
+    along = np.exp(log_dk2 / 2) if model.machinery.is_loaded else data.value
     middles, rates = _rates(data, along)
     shown, groups = rates > 0, _groups(model, data, inputs)
     style = {"markersize": 2.5, "markeredgewidth": 0, "alpha": min(0.7, 0.1 + 300 / len(data))}
@@ -48,9 +51,9 @@ def plot_growth_rate(result: Result, ax: Any, level: float = 0.9) -> Any:
         shown = shown & ~rows
         order = np.argsort(along[rows])
         grid = np.linspace(np.log(along[rows].min()), np.log(along[rows].max()), 100)
-        drives = np.interp(grid, np.log(along[rows][order]), log_drives[rows][order])
+        dk2 = np.interp(grid, np.log(along[rows][order]), log_dk2[rows][order])
         x = {name: values[rows.argmax()] for name, values in inputs.items() if np.ndim(values)}
-        _draw_curve(ax, result, (np.exp(grid), drives, x), level, k, label)
+        _draw_curve(ax, result, (np.exp(grid), dk2, x), level, k, label)
     ax.plot(middles[shown], rates[shown], "o", color=GREY, **style)
     flat = int((rates <= 0).sum())
     title = f"median, and band for {100 * level:g}% of specimens"
@@ -74,7 +77,7 @@ def _rates(data: Any, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (along + np.roll(along, 1)) / 2, np.diff(data.value, prepend=0.0) / waits
 
 
-def _groups(model: Any, data: Any, inputs: dict[str, Any]) -> dict[str, np.ndarray]:
+def _groups(model: CrackGrowth, data: Any, inputs: dict[str, Any]) -> dict[str, np.ndarray]:
     """The rows that share a curve, by its label."""
     keys = {c: data.table[c] for slot in model.slots for r in slot.relations for c in r.columns}
     if RANGES in inputs and (stress := dict(model.input_columns).get("stress")):
@@ -92,9 +95,9 @@ def _groups(model: Any, data: Any, inputs: dict[str, Any]) -> dict[str, np.ndarr
 
 
 def _draw_curve(ax: Any, result: Result, where: Any, level: float, k: int, label: str) -> None:
-    (along, log_drives, x), source = where, result.uncertainty
+    (along, log_dk2, x), source = where, result.uncertainty
     vectors = np.vstack([source.vector, source.plausible(128).thinned])
-    means, straight, sds = map(np.asarray, _curves(result.model, vectors, log_drives, x))
+    means, straight, sds = map(np.asarray, _curves(result.model, vectors, log_dk2, x))
     scores = special.ndtri((np.arange(64) + 0.5) / 64)[:, None, None]
     band = np.nanquantile(means + sds * scores, [0.5 - level / 2, 0.5 + level / 2], axis=(0, 1))
     ax.fill_between(along, *np.exp(band), color=colour(k), alpha=0.18, linewidth=0)
@@ -104,9 +107,9 @@ def _draw_curve(ax: Any, result: Result, where: Any, level: float, k: int, label
         ax.plot(along, np.exp(straight[0]), "--", color=colour(k), linewidth=1, label=without)
 
 
-def _labels(model: Any, data: Any, under_spectra: bool) -> tuple[str, str]:
+def _labels(model: CrackGrowth, data: Any, under_spectra: bool) -> tuple[str, str]:
     if isinstance(data, GrowthRates):
         return data.time_name, data.value_name
     across = "ΔK" + " (root mean cube over the block)" * under_spectra
     up = f"growth of {data.value_name} per unit of {data.time_name}"
-    return across if model.is_loaded else data.value_name, up
+    return across if model.machinery.is_loaded else data.value_name, up

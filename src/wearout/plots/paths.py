@@ -96,8 +96,12 @@ def _plot_fans(
         )
     if not chosen:
         model: Any = result.model
-        first = np.median(data.time[data.first]) if model.from_last_reading else data.time.min()
-        first = 0.0 if model.unseen_start else first
+        first = (
+            np.median(data.time[data.first])
+            if model.machinery.from_last_reading
+            else data.time.min()
+        )
+        first = 0.0 if model.machinery.unseen_start else first
         times = np.linspace(first if start is None else start[0], end, 25)
         for k, condition in enumerate(_conditions(result) if at is None else [at]):
             parts = (

@@ -75,10 +75,10 @@ def _quick_to_simulate(fit: Fit) -> bool:
     model, surface = fit.model, fit.optimum.surface
     if isinstance(model, DegradationModel):
         # Cracks, and likelihoods on a grid, are slow to refit however few the readings.
-        slow = model.takes_inspections or model.tight_padding or model.has_grid(surface.rows)
+        slow = model.machinery.tight_padding or model.machinery.has_grid(surface.rows)
         plain = isinstance(fit.data, Paths) and not slow
     else:
-        plain = isinstance(model, LifeModel | IntensityModel) and not model.effect_slots
+        plain = isinstance(model, LifeModel | IntensityModel) and not model.machinery.effect_slots
     return (
         plain
         and max(fit.data.tally()["units"], len(fit.data)) <= _MOST_TO_SIMULATE

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from wearout.contract import Model
 from wearout.errors import DataError
 from wearout.forecasts.inspection_plan import InspectionPlan
 from wearout.kinds import DegradationModel
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 Labelled = tuple[list[str], xr.Dataset]
 
 
-def check_decisions(asked: "Questions", model: Any) -> None:
+def check_decisions(asked: "Questions", model: Model) -> None:
     """Refuse a question on inspections or costs that lacks a part, or that would be passed over."""
     # For paths, a risk alone is that of each part's next inspection.
     alone = asked.until is None and isinstance(model, DegradationModel)
@@ -31,7 +32,7 @@ def check_decisions(asked: "Questions", model: Any) -> None:
         raise DataError("until= goes with inspections= or with risk=.")
     if not planned and asked.detection is not None:
         raise DataError("detection= goes with until= and either inspections= or risk=.")
-    if planned and not getattr(model, "takes_inspections", False):
+    if planned and not hasattr(model.machinery, "unfound_law"):
         raise DataError(f"Inspections to come are for cracks, and {model!r} takes none.")
     if asked.costs is not None and np.shape(asked.costs) != (2,):
         raise DataError("costs= takes two numbers: of a planned replacement, and of a failure.")

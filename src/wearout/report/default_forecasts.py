@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wearout.contract import Model
 from wearout.data import Paths, Points
 from wearout.data.durations import as_time, not_time
 from wearout.data.table import fold
@@ -60,7 +61,7 @@ class Questions:
         """The keywords of a forecast that describe a new unit of a degradation model."""
         return {"geometry": self.geometry, "start": self.start}
 
-    def check(self, model: Any) -> None:
+    def check(self, model: Model) -> None:
         """Refuse a question that this kind of model would pass over."""
         if self.threshold is not None and not isinstance(model, DegradationModel):
             raise DataError(f"threshold= is for models of degradation, and {model!r} is not one.")

@@ -65,7 +65,11 @@ def _drawings(result: Result, asked: Questions) -> tuple[Drawings, Drawings]:
         limit = asked.threshold if asked.geometry is None and asked.threshold != np.inf else None
         caption = "The measured paths, and where the model expects a new unit."
         paths: Drawings = {caption: partial(plot, threshold=limit, level=asked.level)}
-        others = {rates: partial(plot, kind="rate")} if getattr(model, "is_loaded", False) else {}
+        others = (
+            {rates: partial(plot, kind="rate")}
+            if getattr(model.machinery, "is_loaded", False)
+            else {}
+        )
         as_tested = asked.geometry is None and asked.start is None and asked.at is None
         return (paths, others) if as_tested else ({}, paths | others)
     if isinstance(model, IntensityModel):

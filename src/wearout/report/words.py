@@ -22,13 +22,13 @@ def in_words(model: Model, within: str = "") -> Html:
     return join([tag("p", tag("code", repr(model))), _kind(model), each])
 
 
-def parts_of(model: Any) -> tuple[Model, ...]:
+def parts_of(model: Model) -> tuple[Model, ...]:
     """The models that a model is made of."""
     baseline = getattr(model, "baseline", None)
     return (baseline,) if isinstance(baseline, Model) else getattr(model, "parts", ())
 
 
-def _kind(model: Any) -> Html:
+def _kind(model: Model) -> Html:
     parts = parts_of(model)
     prefixes = getattr(model, "prefixes", [""] * len(parts))
     inner = [

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wearout.contract import Model
 from wearout.data import Paths
 from wearout.errors import warn
 from wearout.forecasts.forecast import Forecast
@@ -187,7 +188,7 @@ def other_level(row: Any, level: float) -> str:
     return f" [{100 * row.level:g}%{f', {row.side} bound' * (row.side != 'both')}]"
 
 
-def nuisance(model: Any) -> list[str]:
+def nuisance(model: Model) -> list[str]:
     """The parameters that only make a model flexible: those that are shrunk, and correlations."""
     return [c.name for c in model.coefficients() if c.shrink or ".corr." in c.name]
 

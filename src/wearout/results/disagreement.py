@@ -134,7 +134,7 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
     failures = tally.get("failed", tally.get("events"))
     if failures is not None and failures < _FEW:
         reasons.append(f"few failures ({failures})")
-    if one.model.effect_slots and len(pieces_of(one.model, one.data).labels) < 2 * _FEW:
+    if one.model.machinery.effect_slots and len(pieces_of(one.model, one.data).labels) < 2 * _FEW:
         reasons.append(
             f"few units ({len(pieces_of(one.model, one.data).labels)}) to show the spread between them"
         )

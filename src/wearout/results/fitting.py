@@ -66,7 +66,7 @@ def fit(
     """Fit a model by maximum likelihood, and verify the maximum.
 
     Args:
-        model: Any model.
+        model: Model model.
         data: `Lifetimes`, `Paths` or `Events`, as the model needs.
         by: A column. Each of its groups is then fitted on its own, and has a status.
         method: "distance" gives the minimum distance estimator of an intensity model instead.
@@ -86,7 +86,7 @@ def fit(
         >>> round(result.params["shape"], 4)
         2.1533
     """
-    model = check_model(model) if penalised else check_model(model).without_penalty()
+    model = check_model(model) if penalised else check_model(model).machinery.without_penalty()
     if screen and by is None:
         with waiting("fitting"):
             data = screened(model, data)

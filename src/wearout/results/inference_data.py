@@ -1,6 +1,5 @@
 """A posterior as ArviZ holds it."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from wearout import __version__
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta
 from wearout.contract.likelihood import pointwise_log_likelihood
-from wearout.contract.queries import pieces_of, pointwise_rows
+from wearout.contract.queries import pieces_of
 from wearout.contract.tiers import rows_to_sum
 from wearout.contract.vectors import vectors_among
 from wearout.data import GrowthRates, Lifetimes, Paths, Points
@@ -43,7 +42,7 @@ def pointwise(posterior: "Posterior") -> np.ndarray:
             f"The log-likelihoods of {pieces:,} rows at {len(vectors):,} draws are too many to "
             "keep. Give equal rows as one with a count, or take fewer draws."
         )
-    rows = rows_to_sum(model, data, partial(pointwise_rows, model))
+    rows = rows_to_sum(model, data, model.machinery.pointwise_rows)
     values = np.asarray(pointwise_at(model, rows, vectors))
     return values[:, :pieces].reshape(*posterior.sample_stats["diverging"].shape, pieces)
 

@@ -86,7 +86,7 @@ def parts_of(fleet: Fleet, risk: float, level: Level, within: Any, method: str |
         found["probability"] = chances[..., 0].mean(axis=1)
         ends = np.quantile(chances[..., 0], [level.tail, 1 - level.tail], axis=1)
         found["probability_lower"], found["probability_upper"] = ends
-        if source.model.batch_column is None:
+        if source.model.machinery.batch_column is None:
             count = fleet.counted(lambda _: chances[..., 0], (Axis("period"),), level, counting)
         assumes.append(fleet.assumes)
     table = table.join(found).set_axis(pd.Index(fleet.labels, name="unit"))

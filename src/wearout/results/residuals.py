@@ -9,18 +9,14 @@ from jax import Array
 from wearout.contract import Rows, Theta
 from wearout.contract.likelihood import by_row
 from wearout.contract.tiers import by_tier
-from wearout.kinds.degradation.model import modelled_rows
+from wearout.kinds import IntensityModel
+from wearout.kinds.degradation.screening import quantile_residuals
 from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
 
 
 @compiled
-def _scores(model: Any, theta: Theta, rows: Rows) -> Array:
-    return by_row(model, theta, rows, model.scores)
-
-
-@compiled
-def _hazards(model: Any, theta: Theta, rows: Rows) -> Array:
+def _hazards(model: IntensityModel, theta: Theta, rows: Rows) -> Array:
     return by_row(
         model,
         theta,
@@ -35,11 +31,11 @@ def path_residuals(result: Any) -> pd.DataFrame:
 
     def scores(own: Any) -> np.ndarray:
         rows, found = model.arrange(own), np.zeros(len(own))
-        cells = np.asarray(_scores(model, model.complete(result.params), rows))
-        found[modelled_rows(model, own)] = cells[np.asarray(rows.weight) > 0]
+        cells = np.asarray(quantile_residuals(model, model.complete(result.params), rows))
+        found[model.machinery.modelled_rows(own)] = cells[np.asarray(rows.weight) > 0]
         return found
 
-    kept = modelled_rows(model, data)
+    kept = model.machinery.modelled_rows(data)
     return pd.DataFrame(
         {
             "unit": data.units[data.unit[kept]],

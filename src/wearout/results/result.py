@@ -204,7 +204,11 @@ class Result(Forecasting, Summarised):
             for c in self.model.coefficients()
         }
         table = pd.DataFrame(columns, index=list(next(iter(columns.values()))))
-        about |= {k: self.model.derived_about(k, self.data) for k in table.index if k not in about}
+        about |= {
+            k: self.model.machinery.derived_about(k, self.data)
+            for k in table.index
+            if k not in about
+        }
         return table.assign(about=[about[name] for name in table.index])
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
@@ -264,7 +268,7 @@ def assume(model: Model, params: Mapping[str, float], data: Data | None = None) 
     """A result with known parameters and no uncertainty, for what-if questions and planning.
 
     Args:
-        model: Any model.
+        model: Model model.
         params: A value for each of ``model.parameters`` that is not fixed. A result's ``params``
             carry any constants that its model took from data, such as the range of a bend.
         data: Data whose units ``unit=`` can continue.
@@ -283,7 +287,7 @@ def assume(model: Model, params: Mapping[str, float], data: Data | None = None) 
     return Result(Uncertainty(bound, vector), data, alarms)
 
 
-def check_model(model: Any) -> Model:
+def check_model(model: Model) -> Model:
     """The model, or a `TypeError` if it is a class or no model at all."""
     if isinstance(model, type) and issubclass(model, Model):
         raise TypeError(f"Give an instance of the model: {model.__name__}(), with its brackets.")

@@ -43,7 +43,7 @@ def sample(
     """Draw from the posterior, on the very likelihood that `fit` maximises.
 
     Args:
-        model: Any model.
+        model: Model model.
         data: `Lifetimes`, `Paths` or `Events`, as the model needs.
         priors: NumPyro distributions by parameter name, on either back end. A vector, or a tuple of
             names, takes a batched or a joint one. An earlier `Posterior` may stand for one of these,

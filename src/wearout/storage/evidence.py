@@ -54,7 +54,7 @@ def objection(model: Model, data: Any, record: dict[str, Any]) -> str | None:
     if cause or "at" not in evidence:
         return cause
     found = log_likelihoods(model, data, in_order(model, record["coefficients"], evidence["at"]))
-    coarser = "revision" not in record and model.integrated_slots
+    coarser = "revision" not in record and model.machinery.integrated_slots
     for now, then in zip(found, evidence["log_likelihood"], strict=True):
         if not np.isclose(
             now, then, _RELATIVE, _OLD_GRID if coarser else _ABSOLUTE, equal_nan=True

@@ -165,10 +165,10 @@ class _Reader:
 
     def _bound(self, saved: Record, data: Any, names: list[str]) -> Model:
         model = unpack_model(saved, self.data_at, self.own)
-        if absent := [name for name in model.optional_parts if name not in names]:
-            model = model.without(*absent)
+        if absent := [name for name in model.machinery.optional_parts if name not in names]:
+            model = model.machinery.without(*absent)
         model = model.without_data() if data is None else model
-        return model if model.is_bound else model.bind(data)
+        return model if model.machinery.is_bound else model.bind(data)
 
     def _may_be_corrected(self, model: Model, record: Record) -> bool:
         same_class = type(model).__name__ == record["model"]["class"]

@@ -16,15 +16,8 @@ from wearout.errors import DataError, warn
 from wearout.families.stress import CumulativeExposure
 from wearout.storage.values import UnsaveableError, pack, unpack
 
-_METHODS = (
-    "fix",
-    "bind",
-    "without_data",
-    "with_grid_level",
-    "without_penalty",
-    "without",
-    "sized_by",
-)
+_OF_MACHINERY = ("without_penalty", "without", "sized_by")
+_METHODS = ("fix", "bind", "without_data", "with_grid_level", *_OF_MACHINERY)
 
 
 @cache
@@ -113,7 +106,8 @@ def another_model(own: Model, record: dict[str, Any], cause: str) -> DataError:
 
 def _repeat(made: Any, steps: Sequence[Call]) -> Any:
     for step in steps:
-        made = getattr(made, step.name)(*step.arguments)
+        owner = made.machinery if step.name in _OF_MACHINERY else made
+        made = getattr(owner, step.name)(*step.arguments)
     return made
 
 

@@ -14,6 +14,7 @@ from jax import Array
 from wearout.contract import Model, Theta, effects, real
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Range
+from wearout.kinds.degradation.machinery import PathMachinery
 from wearout.storage.evidence import other_parameters
 
 #: Raise this with each release that changes a likelihood. A file without one has revision 0.
@@ -29,13 +30,13 @@ class AsSaved(Model):
     def __init__(self, declared: Model, record: Mapping[str, Any]) -> None:
         super().__init__()
         saved = dict(zip(record["coefficients"], record["estimate"].tolist(), strict=True))
-        known = {c.name: c for c in effects.correlations(declared.effect_slots)}
+        known = {c.name: c for c in effects.correlations(declared.machinery.effect_slots)}
         for slot in declared.slots:
             known[slot.name] = slot.parameter
             with suppress(ValueError, TypeError):  # A formula has no coefficients before its data.
                 known |= {c.name: c for c in slot.coefficients()}
         self.declared, self.text, self.sizes = declared, record["model"]["text"], {}
-        self.is_bound = True
+        self._is_bound = True
         self.saved = tuple(replace(known.get(name, real()), name=name, units="1") for name in saved)
         self.pinned = {name: saved[name] for name in record["evidence"]["fixed"]}
 
@@ -67,10 +68,12 @@ def may_be_corrected(model: Model) -> bool:
 
 def means_the_same(model: Model, record: dict[str, Any]) -> bool:
     """Whether only a hidden value's approximation has changed, so that the estimates still hold."""
-    hidden = getattr(model, "is_filtered", False) or getattr(model, "takes_inspections", False)
+    if not isinstance(machinery := model.machinery, PathMachinery):
+        return False
+    hidden = machinery.is_filtered or hasattr(machinery, "unfound_law")
     # Before revision 2 a column in PerUnit was ignored, and one reading could flatten a growth law.
-    gauged = any(getattr(model, name, None) for name in ("added", "detection"))
-    was_right = record.get("revision", 0) >= 2 or not (model.integrated_slots or gauged)
+    gauged = machinery.added or machinery.model.detection
+    was_right = record.get("revision", 0) >= 2 or not (model.machinery.integrated_slots or gauged)
     return hidden and was_right and not other_parameters(model, record)
 
 

@@ -34,7 +34,9 @@ def _likelihoods(model: Model, replicates: Rows, z: Array) -> Array:
     """For each replicate, its log-likelihood followed by its score."""
 
     def one(rows: Rows) -> Array:
-        return jnp.append(*jax.value_and_grad(lambda at: model.total(to_theta(model, at), rows))(z))
+        return jnp.append(
+            *jax.value_and_grad(lambda at: model.machinery.total(to_theta(model, at), rows))(z)
+        )
 
     return jax.lax.map(one, replicates)
 
@@ -50,7 +52,7 @@ def chart_of(optimum: Optimum, data: Any) -> Chart | None:
     cells = count * max(optimum.surface.rows.weight.size, data.tally()["units"])
     if not len(centre):
         return lambda z: (z, np.eye(0))
-    if optimum.at_edge or model.unbounded or ridge(model).any() or cells > _MOST_CELLS:
+    if optimum.at_edge or model.machinery.unbounded or ridge(model).any() or cells > _MOST_CELLS:
         return None
     theta = as_theta(model, optimum.evaluation.theta)
     replicates = jax.device_put(model.simulator(data).draw(theta, np.random.default_rng(0), count))

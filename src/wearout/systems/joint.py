@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 
 from wearout.contract import Model, real
 from wearout.contract.coordinates import as_theta
+from wearout.contract.machinery import Machinery
 from wearout.contract.parameters import Parameter
 from wearout.errors import warn
 from wearout.inference.bounds import profile
@@ -37,10 +38,14 @@ class JointModel(Model):
     def __init__(self, models: Sequence[Model]) -> None:
         super().__init__()
         self.size = sum(len(model.coefficients()) for model in models)
-        vars(self).update(
-            unbounded=any(model.unbounded for model in models),
-            slow_to_compile=any(model.slow_to_compile for model in models),
-        )
+        self.unbounded = any(model.machinery.unbounded for model in models)
+        self.is_slow = any(model.machinery.slow_to_compile for model in models)
+
+    @property
+    def machinery(self) -> Machinery[Any]:
+        machinery = Machinery(self)
+        machinery.slow_to_compile = self.is_slow
+        return machinery
 
     def coefficients(self) -> list[Parameter]:
         coefficient = real()

@@ -73,7 +73,7 @@ class SystemLife(Composite):
         model = super().learn(data)
         if data is None or len(self.parts) == 1:
             return model
-        unbounded = model.unbounded or self.unbounded
+        unbounded = model.machinery.unbounded or self.unbounded
         return model.replace(
             modes=() if data.mode is None else self.kind_names, unbounded=unbounded
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from wearout.checks.laws import records
 from wearout.checks.laws.trial import NotApplicableError, Trial, differ
+from wearout.contract import Model
 from wearout.data import Lifetimes, Paths
 
 
@@ -21,7 +22,7 @@ def _splits(trial: Trial) -> list[tuple[Any, Any]]:
     return [(data.take(rank <= k), data.take(rank > k)) for k in {0, (rank.max() - 1) // 2}]
 
 
-def _sums(trial: Trial, model: Any) -> Iterator[float]:
+def _sums(trial: Trial, model: Model) -> Iterator[float]:
     """The wrong sums of two parts. A part may be refused, as one with no step of a path is."""
     refusals = []
     for parts in (splits := _splits(trial)):
@@ -62,7 +63,9 @@ def order_of_rows(trial: Trial) -> Iterator[str]:
     order = np.random.default_rng(0).permutation(len(trial.data))
     shuffled = Trial(trial.model, trial.params, records.rewritten(trial.data, order))
     # A filter's small errors depend on the order of tied readings.
-    if differ(shuffled.log_likelihood, trial.log_likelihood, trial.bound.grid_tolerance or 1e-6):
+    if differ(
+        shuffled.log_likelihood, trial.log_likelihood, trial.bound.machinery.grid_tolerance or 1e-6
+    ):
         yield (
             f"With the rows shuffled the log-likelihood is {shuffled.log_likelihood:.7g}, not "
             f"{trial.log_likelihood:.7g}. Look for a cumsum, a diff or an index over the rows."

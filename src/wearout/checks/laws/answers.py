@@ -17,6 +17,7 @@ from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.found_laws import solved
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.kinds.intensity.spells import input_values, present_state
+from wearout.numerics.padding import blocks_of
 from wearout.results import Result
 
 #: Every CDF is read at this many points at once, so that one compiled program serves.
@@ -101,7 +102,7 @@ class Answer:
             self._refined if refined else self._rough,
             (self._source.model, self._source.vector),
         )
-        blocks = np.resize(np.multiply(x, self.scale), (-(-np.size(x) // POINTS), POINTS))
+        blocks = blocks_of(np.ravel(x) * self.scale, POINTS)
         logs = [targets.tails(model, case, vector[None], block)[0] for block in blocks]
         return np.exp(logs).ravel()[: np.size(x)]
 
@@ -148,7 +149,7 @@ def conditions(trial: Trial, row: int, data: Any = None) -> dict[str, Any] | Non
     """The covariates of a row of the trial's data, or of others, as ``at=`` takes them."""
     table = (trial.data if data is None else data).table
     return {
-        name: table[name][row] for name in trial.bound.forecast_columns if name in table
+        name: table[name][row] for name in trial.bound.machinery.forecast_columns if name in table
     } or None
 
 
@@ -170,7 +171,9 @@ def _room(trial: Trial) -> np.ndarray:
 
 def is_slow_ahead(model: IntensityModel) -> bool:
     """Whether a failure beyond the next is simulated through a quadrature, which takes minutes."""
-    return not model.memoryless and bool(model.integrated_slots or model.integrates_law)
+    return not model.memoryless and bool(
+        model.machinery.integrated_slots or model.machinery.integrates_law
+    )
 
 
 def typical_asks(trial: Trial, like: Trial | None = None) -> list[Ask]:
@@ -183,8 +186,11 @@ def typical_asks(trial: Trial, like: Trial | None = None) -> list[Ask]:
     if isinstance(model, LifeModel):
         size, at = model.sizes["time"], conditions(trial, 0)
         new = Ask("life", Span(0.0, size), (), {"at": at})
-        batch = model.batch_column and data.table[model.batch_column][0]
-        return [new, new.but(age=size / 2, **({"unit": batch} if model.batch_column else {}))]
+        batch = model.machinery.batch_column and data.table[model.machinery.batch_column][0]
+        return [
+            new,
+            new.but(age=size / 2, **({"unit": batch} if model.machinery.batch_column else {})),
+        ]
     if not (
         isinstance(model, IntensityModel)
         or (isinstance(model, DegradationModel) and isinstance(data, Paths))
@@ -203,9 +209,18 @@ def typical_asks(trial: Trial, like: Trial | None = None) -> list[Ask]:
     change = (model.sign or 1) * 0.3 * model.sizes["value"]
     level = data.value[seen][np.argmax(change * data.value[seen])] + change
     begins = (data.time[seen[0]], data.value[seen[0]])
-    start = {"start": begins} if model.from_last_reading and not model.unseen_start else {}
+    start = (
+        {"start": begins}
+        if model.machinery.from_last_reading and not model.machinery.unseen_start
+        else {}
+    )
     return [
         Ask("first_passage", Span(begins[0] if start else 0.0, size), (level,), at | start),
-        Ask("first_passage", Span(now if model.from_last_reading else 0.0, size), (level,), unit),
+        Ask(
+            "first_passage",
+            Span(now if model.machinery.from_last_reading else 0.0, size),
+            (level,),
+            unit,
+        ),
         Ask("path", Span(data.value[seen[-1]], abs(change)), (now + 0.2 * size,), unit),
     ]

@@ -30,10 +30,12 @@ def _of_lives(trial: Trial) -> Iterator[Futures]:
     for age in (0.0, size / 2):
         units, end = np.arange(72), 1e9 * size
         like = records.as_survivors(trial.data, 0 * units, units, age + 0 * units, end + 0 * units)
-        if model.batch_column is not None:
+        if model.machinery.batch_column is not None:
             if age:
                 return  # A late entrant's survival is taken to say nothing of its batch.
-            like.table = like.table.assign({like.table.resolve(model.batch_column): units})
+            like.table = like.table.assign(
+                {like.table.resolve(model.machinery.batch_column): units}
+            )
         drawn = model.simulator(like).draw(trial.theta, np.random.default_rng(0), 8)
         lower, upper = (np.asarray(each)[drawn.weight > 0] for each in (drawn.lower, drawn.upper))
         answer = Answer(trial.result, new.but(age=age))
@@ -53,7 +55,7 @@ def _of_systems(trial: Trial) -> Iterator[Futures]:
     test = EventTest(
         data, failures=failures, until=np.maximum(answer.points[-1], now * 1.01 + 1e-9 * now.max())
     )
-    count = REPLICATES * (1 if trial.bound.integrates_law else 4)
+    count = REPLICATES * (1 if trial.bound.machinery.integrates_law else 4)
     drawn = trial.bound.simulator(test).draw(trial.theta, np.random.default_rng(0), count)
     own = index(drawn, (slice(None), unit))
     real = own.weight > 0

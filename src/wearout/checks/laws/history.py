@@ -21,7 +21,7 @@ from wearout.kinds.life.composite import Composite
 
 def cut_records(trial: Trial) -> Iterator[str]:
     """Cutting each spell in two changes neither the likelihood nor a unit's forecast."""
-    slot = getattr(trial.bound, "paced_slot", None)
+    slot = getattr(trial.bound.machinery, "paced_slot", None)
     if not isinstance(trial.data, Lifetimes | Events | Paths):
         raise NotApplicableError("These data have no start-stop rows.")
     asks = typical_asks(trial)
@@ -105,7 +105,7 @@ def past_of_parts(trial: Trial) -> Iterator[str]:
     unit holds for its whole life.
     """
     model, data = trial.bound, trial.data
-    if not isinstance(model, Composite) or model.effect_slots:
+    if not isinstance(model, Composite) or model.machinery.effect_slots:
         raise NotApplicableError("The model is not made of parts with known parameters.")
     rows, time = _two_loads(trial), model.sizes["time"]
     x: Any = model.encode(data.table.take(np.array(rows)))

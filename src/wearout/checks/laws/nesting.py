@@ -151,7 +151,7 @@ def null_forecast(trial: Trial, nested: Any = None) -> Iterator[str]:
     for nulls, large, small in nested_pairs(trial, nested):
         ask = typical_asks(large)[-1]
         at = {k: v for k, v in (ask.keywords.get("at") or {}).items() if k in small.bound.columns}
-        lost_batches = ask.method == "life" and small.bound.batch_column is None
+        lost_batches = ask.method == "life" and small.bound.machinery.batch_column is None
         plain = ask.but(at=at or None, **{"unit": None} if lost_batches else {})
         usual, other = Answer(small.result, plain), Answer(large.result, ask)
         if moved := gap(usual, other):

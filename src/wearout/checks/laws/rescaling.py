@@ -66,7 +66,9 @@ def _scaled(trial: Trial) -> list[_Scaled]:
         factors = (factor, 1.0) if what == "time" else (1.0, factor)
         model = trial.in_units(*factors) if trial.in_units else trial.model
         data = records.rewritten(trial.data, **{what: partial(np.multiply, factor)})
-        bound = model.without(*(k for k in model.optional_parts if k not in trial.theta)).bind(data)
+        bound = model.machinery.without(
+            *(k for k in model.machinery.optional_parts if k not in trial.theta)
+        ).bind(data)
         theta = as_theta(bound, np.asarray(vectors_at(bound, point[None]))[0].tolist())
         found.append(_Scaled(Trial(model, {k: theta[k] for k in trial.free}, data), what, factor))
     return found

@@ -72,7 +72,7 @@ def _of_lives(trial: Trial) -> Iterator[tuple[str, str]]:
 
 def _of_systems(trial: Trial) -> Iterator[tuple[str, str]]:
     """Failure k comes within a period just if the count in that period reaches k."""
-    if trial.bound.integrates_law and is_slow_ahead(trial.bound):
+    if trial.bound.machinery.integrates_law and is_slow_ahead(trial.bound):
         raise NotApplicableError("A count of these failures takes minutes to forecast.")
     ask = typical_asks(trial)[-1]
     failure, rows = Answer(trial.result, ask), longest_record(trial)
@@ -92,7 +92,7 @@ def passage_and_path(trial: Trial, ask: Ask, sign: int, times: Any = None) -> tu
     model, passage, (level,) = trial.bound, Answer(trial.result, ask), ask.arguments
     times = passage.points[2::4] if times is None else times
     paths = [Answer(trial.result, replace(ask.but(time), method="path")) for time in times]
-    one_way = model.monotone or model.takes_fixed_values or not model.from_last_reading
+    one_way = model.machinery.never_turns_back or not model.machinery.from_last_reading
 
     def chances(refined: bool) -> Any:
         below = np.concatenate([path.cdf(level, refined) for path in paths])
@@ -107,7 +107,7 @@ def _of_paths(trial: Trial) -> Iterator[tuple[str, str]]:
     passage = typical_asks(trial)[1]
     yield passage_and_path(trial, passage, sign)
     given = passage.but(given=data.select(passage.keywords["unit"]))
-    if model.batch_column is None:
+    if model.machinery.batch_column is None:
         yield (
             f"{given} and {passage}",
             gap(Answer(trial.result, passage), Answer(trial.result, given)),

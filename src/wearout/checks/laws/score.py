@@ -22,7 +22,7 @@ _LIMIT = 5.0
 
 @compiled
 def _score(model: Model, theta: Theta, rows: Rows) -> dict[str, Array]:
-    return jax.grad(model.total)(theta, rows)
+    return jax.grad(model.machinery.total)(theta, rows)
 
 
 def _is_regular(c: Parameter) -> bool:

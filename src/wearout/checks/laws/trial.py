@@ -81,7 +81,7 @@ class Trial:
     def piece(self) -> np.ndarray:
         """For each row, a number that it shares with the rows on which its term may depend."""
         data = self.data
-        if (column := self.bound.batch_column) is not None:
+        if (column := self.bound.machinery.batch_column) is not None:
             return columns.labels(data.table, column)[1]
         if isinstance(data, Lifetimes) and pieces_of(self.bound, data).name == "row":
             return np.arange(len(data))
@@ -115,7 +115,9 @@ def likelihood_gap(usual: Trial, other: Trial, tolerance: float) -> str:
     """Words for two log-likelihoods that differ, on grids as fine as a user's; or none if they agree."""
     pair = usual, other
     one, two = (trial.log_likelihood for trial in pair)
-    if differ(one, two, tolerance) and any(t.bound.has_grid(t.bound.arrange(t.data)) for t in pair):
+    if differ(one, two, tolerance) and any(
+        t.bound.machinery.has_grid(t.bound.arrange(t.data)) for t in pair
+    ):
         one, two = (float(t.bound.log_likelihood(t.params, t.data)) for t in pair)
         tolerance = _APPROXIMATE
     return f"a log-likelihood of {two:.7g} in place of {one:.7g}" * differ(one, two, tolerance)

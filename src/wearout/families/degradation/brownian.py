@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.authoring import log_erfcx, normal_tails, other_tail
+from wearout.special import log_erfcx, normal_tails, other_tail
 
 
 def passage_tails(

@@ -16,11 +16,11 @@ from wearout.authoring import (
     Theta,
     Values,
     exposure,
-    exprel,
-    matters,
     positive,
     real,
 )
+from wearout.machinery import matters
+from wearout.special import exprel
 
 #: The units of the clock, for the units of other parameters.
 CLOCK = "(acceleration * time)**power"
@@ -54,27 +54,23 @@ class ClockedProcess(DegradationModel):
         return super().options() | ({"bend": True} if self.bends else {})
 
     def learn(self, data: Paths | None) -> Self:
-        if self.bends and data is None and self.reached is None:
+        if not self.bends or self.reached is not None:
+            return super().learn(data)
+        if data is None:
             raise ValueError(
                 "The bend is defined over the range of some data: give data=, or use a result's .model."
             )
-        return super().learn(data)
+        last = np.flatnonzero(data.last & (data.time > 0))
+        picks = np.linspace(0, len(last) - 1, 36).round().astype(int)
+        last = last[np.argsort(data.time[last])][picks]
+        slot = self.slot("acceleration").bind(data.table, np.ones(len(data)))
+        reached = np.log(data.time[last]), slot.encode(data.table.take(last))
+        return super().learn(data).replace(reached=reached)
 
     def constants(self, theta: Theta | None = None) -> dict[str, Any]:
         if self.reached is None or not matters(theta, *_BENDS):
             return {}
         return {"the range of the bend": self.reached[0]}
-
-    def placed_in(self, data: Paths) -> Self:
-        model = super().placed_in(data)
-        if not self.bends or self.reached is not None:
-            return model
-        last = np.flatnonzero(data.last & (data.time > 0))
-        last = last[np.argsort(data.time[last])][
-            np.linspace(0, len(last) - 1, 36).round().astype(int)
-        ]
-        x = self.slot("acceleration").encode(data.table.take(last))
-        return model.replace(reached=(np.log(data.time[last]), x))
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
         p, slot = super().resolve(theta, x, scores), self.slot("acceleration")

@@ -7,22 +7,20 @@ import jax.numpy as jnp
 from jax import Array
 
 from wearout.authoring import (
+    DegradationModel,
     Direction,
     Law,
     Now,
     Step,
     Values,
     continuous_passage,
-    exprel,
-    noncentral,
-    normal_tails,
     positive,
     real,
 )
-from wearout.families.degradation.positive_paths import PositivePaths
+from wearout.special import exprel, noncentral, normal_tails
 
 
-class CoxIngersollRoss(PositivePaths):
+class CoxIngersollRoss(DegradationModel):
     """``dY = (drift - reversion * Y) dt + sigma * sqrt(Y) dB``, by its exact transitions.
 
     Examples:
@@ -35,6 +33,7 @@ class CoxIngersollRoss(PositivePaths):
     drift = positive("level / time", about="mean change per unit of time, at 0")
     reversion = real("1 / step", about="rate of return")
     sigma = positive("value / (level * time)**0.5", typical=0.3)
+    stays_positive = True
 
     if TYPE_CHECKING:
 

@@ -7,22 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from wearout.authoring import (
-    Direction,
-    Law,
-    MonotonePassage,
-    Now,
-    Rows,
-    Step,
-    ValueLaw,
-    Values,
-    log1prel,
-    log_beta_tails,
-    log_gamma_tails,
-    positive,
-    scatter,
-)
+from wearout.authoring import Direction, Law, Now, Rows, Step, Values, positive, scatter
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
+from wearout.machinery import PathMachinery
+from wearout.special import log1prel, log_beta_tails, log_gamma_tails
 
 
 class GammaProcess(ClockedProcess):
@@ -75,7 +63,8 @@ class GammaProcess(ClockedProcess):
         slots |= {"gauge": gauge, "detection": detection, "initial": initial}
         slots |= {"direction": direction, "resolution": resolution}
         super().__init__(shape, rate, frailty, power, acceleration, **slots)
-        if self._frail and (not self.exact_readings or self.slot("frailty").relations):
+        errs = not self.machinery.exact_readings or super().machinery.is_filtered
+        if self._frail and (errs or self.slot("frailty").relations):
             raise ValueError(
                 "frailty takes no relation, no resolution and no error of reading: use rate=wo.PerUnit()."
             )
@@ -84,13 +73,9 @@ class GammaProcess(ClockedProcess):
     def _frail(self) -> bool:
         return not self.slot("frailty").off
 
-    def check_paths(self, data: Any) -> None:
-        if self._frail and self.has_gaps:
-            raise ValueError("frailty takes no bound and no unsized find: use rate=wo.PerUnit().")
-        super().check_paths(data)
-
-    def spreads_between_units(self) -> list[str]:
-        return super().spreads_between_units() + ["frailty"] * self._frail
+    @property
+    def machinery(self) -> PathMachinery:
+        return _Frail(self) if self._frail else super().machinery
 
     def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
         shape = p.shape * self.clock(step, p)
@@ -107,19 +92,40 @@ class GammaProcess(ClockedProcess):
         away = jnp.sqrt(2 * depth / shape) + depth / shape  # By Chernoff's bound.
         return shape / p.rate * jnp.exp(-away), shape / p.rate * (1 + away)
 
-    def _totals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
-        """The shape and the scaled wear of each step."""
-        shape = p.shape * self.clock(Step(rows.start, rows.end, rows.before), p)
-        return shape, p.rate * self.forward * (rows.after - rows.before)
-
     def log_density(self, change: Array, step: Step, p: Values) -> Array:
         shape, wear = p.shape * self.clock(step, p), p.rate * change
         return shape * jnp.log(wear) - wear - gammaln(shape) - jnp.log(change)
 
+    def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        return super().value_law(time, now, _Frail(self).as_of(now, p) if self._frail else p)
+
+    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        return super().passage_law(level, now, _Frail(self).as_of(now, p) if self._frail else p)
+
+    def draw_change(self, key: Array, step: Step, p: Values) -> Array:
+        return jax.random.gamma(key, p.shape * self.clock(step, p)) / p.rate
+
+
+class _Frail(PathMachinery):
+    """A gamma frailty, integrated out in closed form."""
+
+    model: GammaProcess
+
+    def check(self, data: Any) -> None:
+        if self.has_gaps:
+            raise ValueError("frailty takes no bound and no unsized find: use rate=wo.PerUnit().")
+        super().check(data)
+
+    def spreads_between_units(self) -> list[str]:
+        return [*super().spreads_between_units(), "frailty"]
+
+    def _totals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
+        """The shape and the scaled wear of each step."""
+        change, step = self.changes(rows)
+        return p.shape * self.model.clock(step, p), p.rate * change
+
     def log_terms(self, rows: Rows, p: Values) -> Array:
         terms = super().log_terms(rows, p)
-        if not self._frail:
-            return terms
         shape, wear = (rows.weight @ each for each in self._totals(rows, p))
         variance = p.frailty**2
         # With k = 1 / variance, integrating the frailty out multiplies the likelihood by
@@ -135,35 +141,20 @@ class GammaProcess(ClockedProcess):
         (shape, wear), prior = totals, 1 / (p.frailty**2 + 1e-6)
         return p.changed(rate=p.rate * (prior + shape) / (prior + wear), factor_shape=prior + shape)
 
-    def _now(self, now: Now, p: Values) -> Values:
+    def as_of(self, now: Now, p: Values) -> Values:
+        """The parameters of a unit, given its history."""
         return self._given(
             [now.steps.weight @ each for each in self._totals(now.steps, now.past)], p
         )
 
-    def value_law(self, time: Array, now: Now, p: Values) -> Law:
-        if not self._frail:
-            return super().value_law(time, now, p)
-        return ValueLaw(self, Step(now.time, time, now.value), self._now(now, p))
-
-    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
-        if not self._frail:
-            return super().passage_law(level, now, p)
-        return MonotonePassage(self, level, now, self._now(now, p))
-
-    def scores(self, rows: Rows, p: Values) -> Array:
-        if self._frail:
-            p = self._given([jnp.cumsum(each) - each for each in self._totals(rows, p)], p)
-        return super().scores(rows, p)
-
-    def draw_change(self, key: Array, step: Step, p: Values) -> Array:
-        return jax.random.gamma(key, p.shape * self.clock(step, p)) / p.rate
+    def quantile_residuals(self, rows: Rows, p: Values) -> Array:
+        so_far = [jnp.cumsum(each) - each for each in self._totals(rows, p)]
+        return super().quantile_residuals(rows, self._given(so_far, p))
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
-        if self._frail:
-            key, own = jax.random.split(key)
-            size = 1 / (p.frailty**2 + 1e-12)
-            p = p.changed(rate=p.rate * jax.random.gamma(own, size) / size)
-        return super().draw_steps(rows, p, key)
+        (key, own), size = jax.random.split(key), 1 / (p.frailty**2 + 1e-12)
+        rate = p.rate * jax.random.gamma(own, size) / size
+        return super().draw_steps(rows, p.changed(rate=rate), key)
 
 
 def _log_rising(count: Array, variance: Array) -> Array:

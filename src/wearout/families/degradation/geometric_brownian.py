@@ -8,6 +8,7 @@ from jax.scipy.stats import norm
 
 from wearout.authoring import (
     Above,
+    DegradationModel,
     Direction,
     Law,
     LinkedNormalLaw,
@@ -15,15 +16,14 @@ from wearout.authoring import (
     Span,
     Step,
     Values,
-    normal_tails,
     positive,
     real,
 )
 from wearout.families.degradation.brownian import passage_tails
-from wearout.families.degradation.positive_paths import PositivePaths
+from wearout.special import normal_tails
 
 
-class GeometricBrownian(PositivePaths):
+class GeometricBrownian(DegradationModel):
     """``dY = drift * Y dt + sigma * Y dB``, by its exact transitions.
 
     Examples:
@@ -34,6 +34,7 @@ class GeometricBrownian(PositivePaths):
 
     drift = real("1 / time", about="relative change per unit of time")
     sigma = positive("1 / time**0.5", typical=0.1, about="volatility")
+    stays_positive = exact_passage_law = True
 
     if TYPE_CHECKING:
 
@@ -67,9 +68,6 @@ class GeometricBrownian(PositivePaths):
 
     def quantile(self, probability: Array, step: Step, p: Values) -> Array:
         return step.value * jnp.expm1(norm.ppf(probability, *self._moments(step.duration, p)))
-
-    def has_forecast_grid(self, passage: bool) -> bool:
-        return False
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
         mean, sd = self._moments(time - now.time, p)

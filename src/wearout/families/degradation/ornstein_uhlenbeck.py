@@ -6,16 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.stats import norm
 
-from wearout.authoring import (
-    DegradationModel,
-    Direction,
-    Step,
-    Values,
-    exprel,
-    normal_tails,
-    positive,
-    real,
-)
+from wearout.authoring import DegradationModel, Direction, Step, Values, positive, real
+from wearout.special import exprel, normal_tails
 
 
 class OrnsteinUhlenbeck(DegradationModel):

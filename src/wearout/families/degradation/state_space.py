@@ -12,8 +12,7 @@ In the fields of `Steps`, step k departs from its mean by
     Corr(w[k], w[k + 1]) = decay,   Corr(u1, u2) = linked,
 
 where the effects u, the errors e of the readings and the Markov memory w are standard normal. The
-filter's state is (w, e). A *surprise* is its innovation: y[k] less its mean given the earlier
-steps.
+filter's state is (w, e). Its innovation is y[k] less its mean given the earlier steps.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +21,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wearout.authoring import State, delayed, recurrence
+from wearout.machinery import State, delayed, recurrence
 
 
 class Steps(NamedTuple):
@@ -42,20 +41,20 @@ class Steps(NamedTuple):
     scatter: Any
 
 
-class Belief(NamedTuple):
+class FilteredState(NamedTuple):
     """The normal law of the two effects, the memory and the last reading's error."""
 
     mean: Array
     covariance: Array
 
-    def without_error(self) -> "Belief":
+    def without_error(self) -> "FilteredState":
         """The same for a new unit, whose start is its true value."""
-        return Belief(self.mean, self.covariance.at[3, 3].set(0.0))
+        return FilteredState(self.mean, self.covariance.at[3, 3].set(0.0))
 
-    def about_value(self, seen: Array, sd: Array) -> "Belief":
+    def about_value(self, seen: Array, sd: Array) -> "FilteredState":
         """The same with the true value, ``seen - sd * error``, in place of the error."""
         scale = jnp.ones(4).at[3].set(-sd)
-        return Belief(
+        return FilteredState(
             (self.mean * scale).at[3].add(seen), self.covariance * jnp.outer(scale, scale)
         )
 
@@ -69,14 +68,14 @@ class Filter:
         self.variance, gains, self.explained = _gains(s)
 
         self.steps, self.gains = s, gains
-        self.surprise, self.state = self._whiten(observed)
+        self.innovation, self.state = self._whiten(observed)
         self.loadings, self.loading_states = jax.vmap(self._whiten)(jnp.stack([s.first, s.second]))
 
     def _whiten(self, column: Array) -> tuple[Array, State]:
         """The innovations of any column over the steps, and the state's mean after each."""
         row = (column, self.steps.memory, self.steps.before, self.steps.decay, *self.gains)
         state = recurrence(_update_mean, 2, row)
-        return _surprise(delayed(state), row), state
+        return _innovation(delayed(state), row), state
 
     def with_error(self, k: Array) -> Array:
         """The covariance of each step with the standard error of the reading that starts step k."""
@@ -98,13 +97,13 @@ class Filter:
         left = (
             variance - self._sum(gain * whitened) + v1 * one**2 + 2 * v12 * one * two + v2 * two**2
         )
-        return self._sum(gain * self.surprise) + m1 * one + m2 * two, left
+        return self._sum(gain * self.innovation) + m1 * one + m2 * two, left
 
     def _effects(self, total: Any) -> tuple[tuple[Array, ...], tuple[Array, ...], Array]:
-        """`effects_given` the surprises. ``total`` sums over all the steps, or those before each."""
+        """`effects_given` the innovations. ``total`` sums over all the steps, or those before each."""
         one, two = self.loadings
         a, b, c = (total(x * y / self.variance) for x, y in ((one, one), (one, two), (two, two)))
-        p, q = (total(x * self.surprise / self.variance) for x in (one, two))
+        p, q = (total(x * self.innovation / self.variance) for x in (one, two))
         return effects_given((a, b, c), (p, q), self.linked)
 
     def _sum(self, values: Array) -> Array:
@@ -113,21 +112,21 @@ class Filter:
     def log_terms(self) -> Array:
         """Terms that add up to the log density. The first holds the effects' share."""
         shared = jnp.where(jnp.arange(len(self.weight)) == 0, self._effects(self._sum)[2], 0.0)
-        return log_normal(self.surprise, self.variance) + shared
+        return log_normal(self.innovation, self.variance) + shared
 
-    def scores(self) -> Array:
+    def quantile_residuals(self) -> Array:
         """Each step as a standard normal score, given the steps before it."""
-        surprise, variance = self.unforeseen()
-        return surprise / jnp.sqrt(variance)
+        innovation, variance = self.unforeseen()
+        return innovation / jnp.sqrt(variance)
 
     def unforeseen(self) -> tuple[Array, Array]:
         """Each step less its mean given the steps before it, and the variance of that."""
         (m1, m2), (v1, v12, v2), _ = self._effects(lambda x: jnp.append(0.0, jnp.cumsum(x)[:-1]))
         one, two = self.loadings
         variance = self.variance + v1 * one**2 + 2 * v12 * one * two + v2 * two**2
-        return self.surprise - m1 * one - m2 * two, variance
+        return self.innovation - m1 * one - m2 * two, variance
 
-    def belief(self) -> Belief:
+    def filtered(self) -> FilteredState:
         """The state after the last step."""
         last = jnp.arange(1, len(self.weight) + 1) == self.weight.sum()
         own, loaded, explained = (
@@ -138,12 +137,12 @@ class Filter:
         through = jnp.concatenate([jnp.eye(2), -loaded])
         left = jnp.eye(2) - explained[jnp.array([[0, 1], [1, 2]])]
         covariance = through @ jnp.array([[v1, v12], [v12, v2]]) @ through.T
-        return Belief(
+        return FilteredState(
             through @ jnp.stack(mean) + jnp.pad(own, (2, 0)), covariance + jnp.pad(left, (2, 0))
         )
 
 
-def _surprise(state: State, row: Any) -> Array:
+def _innovation(state: State, row: Any) -> Array:
     value, memory, before, *_ = row
     return value - memory * state[0] - before * state[1]
 
@@ -151,12 +150,12 @@ def _surprise(state: State, row: Any) -> Array:
 def _update_mean(state: State, row: Any) -> State:
     """The mean of the memory and of the error after a step."""
     decay, to_memory, to_error = row[3:]
-    surprise = _surprise(state, row)
-    return decay * state[0] + to_memory * surprise, to_error * surprise
+    innovation = _innovation(state, row)
+    return decay * state[0] + to_memory * innovation, to_error * innovation
 
 
 def _predict(known: State, row: Any) -> tuple[Array, Array]:
-    """The variance of the next surprise, and its covariance with the memory after it."""
+    """The variance of the next innovation, and its covariance with the memory after it."""
     memory, decay, before, _, total = row
     of_memory = known[0] * memory + known[1] * before
     of_error = known[1] * memory + known[2] * before
@@ -173,7 +172,7 @@ def _update_covariance(known: State, row: Any) -> State:
 
 
 def _gains(s: Steps) -> tuple[Array, tuple[Array, Array], State]:
-    """Each surprise's variance, its gains, and what is explained after it."""
+    """Each innovation's variance, its gains, and what is explained after it."""
     row = (s.memory, s.decay, s.before, s.after, s.scatter + s.before**2 + s.after**2)
     explained = recurrence(_update_covariance, 3, row)
     variance, fresh = _predict(delayed(explained), row)
@@ -192,22 +191,22 @@ def draw(steps: Steps, effects: tuple[Array, Array], normals: Array) -> Array:
     variance, gains, _ = _gains(s._replace(scatter=s.scatter + 1e-100))
 
     def step(state: Any, row: Any) -> tuple[Any, Array]:
-        surprise, memory, before, decay, (to_memory, to_error) = row
-        later = decay * state[0] + to_memory * surprise, to_error * surprise
-        return later, surprise + memory * state[0] + before * state[1]
+        innovation, memory, before, decay, (to_memory, to_error) = row
+        later = decay * state[0] + to_memory * innovation, to_error * innovation
+        return later, innovation + memory * state[0] + before * state[1]
 
-    surprises = jnp.sqrt(jnp.maximum(variance, 0.0)) * normals
-    own = lax.scan(step, (0.0, 0.0), (surprises, s.memory, s.before, s.decay, gains))[1]
+    innovations = jnp.sqrt(jnp.maximum(variance, 0.0)) * normals
+    own = lax.scan(step, (0.0, 0.0), (innovations, s.memory, s.before, s.decay, gains))[1]
     return own + s.first * effects[0] + s.second * effects[1]
 
 
-def log_normal(surprise: Array, variance: Array) -> Array:
-    """The log density of a surprise."""
-    return -(surprise**2 / variance + jnp.log(2 * jnp.pi * variance)) / 2
+def log_normal(innovation: Array, variance: Array) -> Array:
+    """The log density of an innovation."""
+    return -(innovation**2 / variance + jnp.log(2 * jnp.pi * variance)) / 2
 
 
 def vector(*parts: Any) -> Array:
-    """Scalars or arrays as loadings on a `Belief`, along a last axis."""
+    """Scalars or arrays as loadings on a `FilteredState`, along a last axis."""
     return jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(part, float) for part in parts)), axis=-1)
 
 

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.stats import t as student
 
-from wearout.authoring import Gauge, Values, log_beta_tails, other_tail, positive
+from wearout.authoring import Gauge, Values, positive
+from wearout.special import log_beta_tails, other_tail
 
 
 class StudentGauge(Gauge):

@@ -18,17 +18,15 @@ from wearout.authoring import (
     Span,
     Step,
     Values,
-    normal_tails,
-    quadrature,
     real,
     scatter,
-    step_values,
-    with_values,
 )
 from wearout.families.degradation import state_space
 from wearout.families.degradation.brownian import passage_tails
 from wearout.families.degradation.clock import CLOCK, ClockedProcess
-from wearout.families.degradation.state_space import Belief, Filter, Steps, vector
+from wearout.families.degradation.state_space import Filter, FilteredState, Steps, vector
+from wearout.machinery import HiddenPaths, PathMachinery, quadrature, step_values, with_values
+from wearout.special import normal_tails
 
 #: Nodes for the error of the last reading, on each level of grid, and how far they reach in sds.
 _NODES, _REACH = (36, 144, 576, 1152), 5.5
@@ -60,9 +58,14 @@ class WienerProcess(ClockedProcess):
     drift = real(f"value / {CLOCK}", about="mean change per unit of the clock")
     sigma = scatter(f"value / ({CLOCK})**0.5", typical=0.2, about="sd of that change")
     noise = scatter(
-        "value", typical=0.03, spread=30.0, default=0.0, about="sd of a reading's error"
+        "value",
+        typical=0.03,
+        spread=30.0,
+        default=0.0,
+        of_gauge=True,
+        about="sd of a reading's error",
     )
-    unimodal = declares_noise = True
+    unimodal = True
 
     if TYPE_CHECKING:
 
@@ -84,17 +87,10 @@ class WienerProcess(ClockedProcess):
             **slots: Any,
         ) -> None: ...
 
-    def closed_form_effects(self) -> tuple[str, ...]:
-        return super().closed_form_effects() if self.is_filtered else ("drift",)
-
     @property
-    def is_filtered(self) -> bool:
-        others = self.gauge, self.detection, self.resolution
-        return bool(self.added) or self.has_gaps or any(each is not None for each in others)
-
-    @property
-    def exact_earlier_law(self) -> bool:  # type: ignore[override]
-        return not self.is_filtered
+    def machinery(self) -> PathMachinery:
+        others = self._added or self._parts or self._has_gaps or self.resolution is not None
+        return HiddenPaths(self) if others else _Kalman(self)
 
     def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
         ticks = self.clock(step, p)
@@ -116,9 +112,30 @@ class WienerProcess(ClockedProcess):
         ticks = self.clock(step, p)
         return normal_tails((change - p.drift * ticks) / (p.sigma * jnp.sqrt(ticks)))
 
+    def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        if isinstance(machinery := self.machinery, _Kalman):
+            return machinery.value_law(time, now, p)
+        return super().value_law(time, now, p)
+
+    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        if isinstance(machinery := self.machinery, _Kalman):
+            return machinery.passage_law(level, now, p)
+        gap = jnp.maximum(now.side * (level - now.value), 1e-12 * self.sizes["value"])
+        return _OnClock(self, p, now, _Passage(gap, now.side * p.drift, jnp.zeros(()), p.sigma))
+
+
+class _Kalman(PathMachinery):
+    """A unit's own drift and the normal errors of its readings, integrated out exactly."""
+
+    model: WienerProcess
+    exact_earlier_law = True
+
+    def closed_form_effects(self) -> tuple[str, ...]:
+        return ("drift",)
+
     @property
     def _independent(self) -> bool:
-        own_drift = self.slot("drift").effect and "drift" not in self.integrated_slots
+        own_drift = self.model.slot("drift").effect and "drift" not in self.integrated_slots
         return self.exact_readings and not own_drift
 
     def has_forecast_grid(self, passage: bool) -> bool:
@@ -126,7 +143,7 @@ class WienerProcess(ClockedProcess):
 
     def _steps(self, rows: Rows, p: Values) -> tuple[Steps, Array]:
         """The law of the changes about their means, and those means."""
-        ticks = self.clock(Step(rows.start, rows.end, rows.before), p)
+        ticks = self.model.clock(Step(rows.start, rows.end, rows.before), p)
         effect = p.get("drift.sd", 0.0) * ticks
         # A step starts at the reading that ended the one before, and with that reading's error.
         before = jnp.append(p.noise[:1], p.noise[:-1]) if jnp.ndim(p.noise) else p.noise
@@ -137,54 +154,45 @@ class WienerProcess(ClockedProcess):
         steps, expected = self._steps(rows, p)
         return Filter(steps, rows.after - rows.before - expected, rows.weight)
 
-    def _belief(self, now: Now) -> Belief:
+    def _filtered(self, now: Now) -> FilteredState:
         if self._independent:
-            return Belief(jnp.zeros(4), jnp.eye(4))
-        belief = self._filter(now.steps, now.past).belief()
-        return belief.without_error() if now.new else belief
+            return FilteredState(jnp.zeros(4), jnp.eye(4))
+        filtered = self._filter(now.steps, now.past).filtered()
+        return filtered.without_error() if now.new else filtered
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
-        if self.is_filtered:
-            return super().log_terms(rows, p)
         if not self._independent:
             return self._filter(rows, p).log_terms()
         steps, expected = self._steps(rows, p)
         return state_space.log_normal(rows.after - rows.before - expected, steps.scatter)
 
-    def scores(self, rows: Rows, p: Values) -> Array:
-        if self.is_filtered:
-            return super().scores(rows, p)
-        return self._filter(rows, p).scores()
+    def quantile_residuals(self, rows: Rows, p: Values) -> Array:
+        return self._filter(rows, p).quantile_residuals()
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
-        if self.is_filtered:
-            return super().effect_moments(name, rows, p)
-        belief = self._filter(rows, p).belief()
-        return belief.mean[0], belief.covariance[0, 0]
+        filtered = self._filter(rows, p).filtered()
+        return filtered.mean[0], filtered.covariance[0, 0]
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
-        if self.is_filtered:
-            return super().draw_steps(rows, p, key)
         steps, expected = self._steps(rows, p)
         normals = jax.random.normal(key, (len(rows.weight) + 1,))
         changes = expected + state_space.draw(steps, (normals[-1], normals[-1]), normals[:-1])
         return with_values(rows, rows.before[0] + jnp.cumsum(changes))
 
     def value_law(self, time: Array, now: Now, p: Values) -> Law:
-        if self.is_filtered:
-            return super().value_law(time, now, p)
-        ticks, belief = self.clock(Step(now.time, time, now.value), p), self._belief(now)
+        """The true value at a later time, given the readings."""
+        ticks, filtered = self.model.clock(Step(now.time, time, now.value), p), self._filtered(now)
         loading = vector(p.get("drift.sd", 0.0) * ticks, 0.0, 0.0, -jnp.ravel(now.past.noise)[-1])
-        variance = loading @ belief.covariance @ loading + p.sigma**2 * ticks
-        return NormalLaw(now.value + p.drift * ticks + loading @ belief.mean, jnp.sqrt(variance))
+        variance = loading @ filtered.covariance @ loading + p.sigma**2 * ticks
+        return NormalLaw(now.value + p.drift * ticks + loading @ filtered.mean, jnp.sqrt(variance))
 
     def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
-        if self.is_filtered:
-            return super().earlier_law(time, k, now)
         rows, p, found = now.steps, step_values(now.past, k), self._filter(now.steps, now.past)
         start, before = (jnp.asarray(each)[k] for each in (rows.start, rows.before))
         ticks = jnp.where(
-            time > start, self.clock(Step(start, jnp.maximum(time, start + 1e-300), before), p), 0.0
+            time > start,
+            self.model.clock(Step(start, jnp.maximum(time, start + 1e-300), before), p),
+            0.0,
         )
         # The true value is the reading before it, less that reading's error, plus the change since.
         noise, spread = -found.steps.before[k], p.sigma**2 * ticks
@@ -192,35 +200,36 @@ class WienerProcess(ClockedProcess):
         shift, variance = found.smooth(
             covariance, noise**2 + spread, p.get("drift.sd", 0.0) * ticks
         )
-        variance = jnp.maximum(variance, (1e-12 * self.sizes["value"]) ** 2)
+        variance = jnp.maximum(variance, (1e-12 * self.model.sizes["value"]) ** 2)
         return NormalLaw(before + p.drift * ticks + shift, jnp.sqrt(variance))
 
     def as_read(self, true: Law, now: Now, p: Values) -> Law:
-        if isinstance(true, NormalLaw) and not self.is_filtered:
+        if isinstance(true, NormalLaw):
             return NormalLaw(true.span.origin, jnp.hypot(true.span.size, p.noise))
         return super().as_read(true, now, p)
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
-        if self.is_filtered:
-            gap = jnp.maximum(now.side * (level - now.value), 1e-12 * self.sizes["value"])
-            return _OnClock(self, p, now, _Passage(gap, now.side * p.drift, jnp.zeros(()), p.sigma))
-        mean, covariance = self._belief(now)
+        """The time at which the true value first reaches a level, given the readings."""
+        mean, covariance = self._filtered(now)
         sd, noise = p.get("drift.sd", 0.0), jnp.ravel(now.past.noise)[-1]
-        gap, least = now.side * (level - now.value + noise * mean[3]), 1e-12 * self.sizes["value"]
+        gap, least = (
+            now.side * (level - now.value + noise * mean[3]),
+            1e-12 * self.model.sizes["value"],
+        )
 
         def law(distance: Array, effect: Array, variance: Array) -> Law:
             drift = now.side * (p.drift + sd * effect)
             return _Passage(jnp.maximum(distance, least), drift, sd**2 * variance, p.sigma)
 
         if self.exact_readings or now.new:
-            return _OnClock(self, p, now, law(gap, mean[0], covariance[0, 0]))
+            return _OnClock(self.model, p, now, law(gap, mean[0], covariance[0, 0]))
         # The true value is uncertain, and what it is says something of the drift.
         error_sd = jnp.sqrt(covariance[3, 3] + 1e-12)
         link, spread = now.side * covariance[0, 3] / error_sd, noise * error_sd + least
         left = jnp.maximum(covariance[0, 0] - link**2, 0.0)
         # The nodes cover the true values short of the level. One more stands for those beyond it.
         edge = jnp.clip(-gap / spread, -_REACH, 30.0)
-        nodes, weights = quadrature.unit_interval(_NODES[self.grid_level])
+        nodes, weights = quadrature.unit_interval(_NODES[self.model.grid_level])
         z = edge + (jnp.maximum(_REACH, edge + 3) - edge) * nodes
         short = log_ndtr(-edge) + jax.nn.log_softmax(np.log(weights) - z**2 / 2)
         laws = jax.vmap(law, (0, 0, None))(
@@ -228,7 +237,7 @@ class WienerProcess(ClockedProcess):
             mean[0] + link * jnp.append(z, edge),
             left,
         )
-        return _OnClock(self, p, now, Mixed(laws, jnp.append(short, log_ndtr(edge))))
+        return _OnClock(self.model, p, now, Mixed(laws, jnp.append(short, log_ndtr(edge))))
 
 
 class _Passage(Law):

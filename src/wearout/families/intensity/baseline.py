@@ -18,12 +18,11 @@ from wearout.authoring import (
     Spell,
     Theta,
     Values,
-    has_own_likelihood,
     increasing_root,
-    spell_table,
 )
 from wearout.errors import DataError, FitError, listing
 from wearout.families.life import Exponential
+from wearout.machinery import has_own_likelihood, spell_table
 
 #: Beyond this cumulative hazard, a probability of failure has too few digits to be inverted.
 _FAR = 12.0
@@ -134,9 +133,6 @@ class OnBaseline(IntensityModel):
     def derived_range(self, name: str) -> Range:
         return self.baseline.derived_range(name)
 
-    def has_grid(self, rows: Any) -> bool:
-        return super().has_grid(rows) or self.baseline.has_grid(rows)
-
     def cautions(self, theta: Theta) -> tuple[str, ...]:
         return self.baseline.cautions(theta)
 
@@ -145,8 +141,8 @@ class OnBaseline(IntensityModel):
 
     def shown(self, *arguments: str) -> str:
         """The ``repr``, from the arguments of the constructor other than slots."""
-        own = [s for s in self.shown_slots() if not self._inherited(s.name) and repr(s) != "Free()"]
+        own = [s for s in self._shown_slots() if not self._inherited(s.name) and not s.is_free]
         pinned = {k: v for k, v in self.pinned.items() if k not in self.baseline.pinned}
-        options = (f"{name}={value!r}" for name, value in self.shown_options().items())
+        options = (f"{name}={value!r}" for name, value in self._shown_options().items())
         given = ", ".join([*arguments, *(f"{s.name}={s!r}" for s in own), *options])
         return f"{type(self).__name__}({given})" + (f".fix({pinned})" if pinned else "")

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import Table, columns
+from wearout.authoring import IntensityModel, Table, columns
 
 
 def checked_components(components: Any) -> Any:
@@ -27,7 +27,7 @@ def check_inputs(table: Table, input_columns: tuple[tuple[str, str], ...]) -> No
             table.refuse(column, read(table, column) <= 0, f"the {name} must be above 0")
 
 
-def shown_inputs(model: Any) -> dict[str, Any]:
+def shown_inputs(model: IntensityModel) -> dict[str, Any]:
     """The components and the stress, as the constructor takes them."""
     given = model.input_numbers | dict(model.input_columns)
     if "components" in model.input_numbers:

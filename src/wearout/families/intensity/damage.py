@@ -15,17 +15,13 @@ from jax import Array
 from wearout.authoring import (
     DamageFunction,
     Parameter,
-    Static,
     Values,
-    as_kinks,
-    exprel,
     increasing_root,
-    log1prel,
-    log_integral,
-    log_of,
     nonnegative,
     positive,
 )
+from wearout.machinery import Static, as_kinks, log_integral, log_of
+from wearout.special import exprel, log1prel
 
 
 @dataclass(frozen=True)

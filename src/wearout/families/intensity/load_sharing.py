@@ -10,21 +10,15 @@ from jax import Array
 from wearout.authoring import (
     DamageFunction,
     Events,
-    Factor,
     IntensityModel,
     Parameter,
     Relation,
-    Slot,
     Spell,
     Table,
     Values,
-    bucket,
     columns,
-    input_values,
-    not_time,
     positive,
     real,
-    spell_table,
 )
 from wearout.errors import DataError, listing
 from wearout.families.intensity.components import (
@@ -34,6 +28,7 @@ from wearout.families.intensity.components import (
     shown_inputs,
 )
 from wearout.families.intensity.damage import KINDS, SLOPES, OwnDamage, SplineDamage
+from wearout.machinery import Factor, Slot, bucket, input_values, not_time, spell_table
 
 _LINK = positive(relative=True, about="factor of the stress").named("link")
 Kind = Literal["multiplicative", "shifted", "exponential", "additive", "spline"]
@@ -133,7 +128,7 @@ class LoadSharing(IntensityModel):
         return (*own, *more)
 
     @property
-    def integrates_law(self) -> bool:
+    def _has_own_damage(self) -> bool:
         return isinstance(self.damage, DamageFunction)
 
     @property
@@ -141,7 +136,7 @@ class LoadSharing(IntensityModel):
         if self.damage == "spline":
             return SplineDamage(self.knots)
         return (
-            OwnDamage(self.damage, self.grid_level) if self.integrates_law else KINDS[self.damage]
+            OwnDamage(self.damage, self.grid_level) if self._has_own_damage else KINDS[self.damage]
         )
 
     def load(self, count: Array, p: Values) -> Array:
@@ -227,7 +222,7 @@ class LoadSharing(IntensityModel):
 
     def learn(self, data: Events | None) -> Self:
         model = self
-        if self.integrates_law:
+        if self._has_own_damage:
             names = [*(slot.name for slot in self.slots), "stress", "components"]
             model = self.replace(damage=self.damage.bind(Values(dict.fromkeys(names, 1.0))))
         if self.tau is None and self.damage:

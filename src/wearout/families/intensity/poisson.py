@@ -15,12 +15,10 @@ from wearout.authoring import (
     Span,
     Spell,
     Values,
-    exprel,
-    log1prel,
-    log_gamma_tails,
     positive,
     real,
 )
+from wearout.special import exprel, log1prel, log_gamma_tails
 
 
 class _Poisson(IntensityModel):

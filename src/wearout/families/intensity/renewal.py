@@ -6,19 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import (
-    Events,
-    Law,
-    LifeLaw,
-    LifeModel,
-    RenewalCount,
-    Rows,
-    Spell,
-    Values,
-    not_time,
-    spell_table,
-)
+from wearout.authoring import Events, Law, LifeLaw, LifeModel, RenewalCount, Rows, Spell, Values
 from wearout.families.intensity.baseline import OnBaseline
+from wearout.machinery import not_time, spell_table
 
 
 class RenewalProcess(OnBaseline):

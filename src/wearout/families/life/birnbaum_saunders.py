@@ -7,7 +7,8 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
-from wearout.authoring import LifeModel, Values, normal_tails, positive
+from wearout.authoring import LifeModel, Values, positive
+from wearout.special import normal_tails
 
 
 class BirnbaumSaunders(LifeModel):

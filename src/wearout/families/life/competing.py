@@ -9,22 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import (
-    LOG_ZERO,
-    MODE,
-    Composite,
-    LifeModel,
-    Lifetimes,
-    Rows,
-    Values,
-    as_seen,
-    bounded,
-    log_sum,
-    mode_codes,
-    mode_name,
-    other_tail,
-)
+from wearout.authoring import Composite, LifeModel, Lifetimes, Rows, Values, bounded
 from wearout.errors import NoMaximumError
+from wearout.machinery import MODE, as_seen, mode_codes, mode_name
+from wearout.special import LOG_ZERO, log_sum, other_tail
 
 
 def mode_names(model: LifeModel, modes: Any) -> tuple[str, ...]:

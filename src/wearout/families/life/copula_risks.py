@@ -6,8 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.authoring import LOG_ZERO, LifeModel, Values, bounded, log_sum, other_tail
+from wearout.authoring import LifeModel, Values, bounded
 from wearout.families.life.competing import CompetingRisks
+from wearout.special import LOG_ZERO, log_sum, other_tail
 
 
 class CopulaRisks(CompetingRisks):

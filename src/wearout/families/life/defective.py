@@ -6,18 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import (
-    LifeModel,
-    Lifetimes,
-    Modified,
-    Values,
-    as_seen,
-    bounded,
-    guess_for,
-    other_tail,
-    safe_density,
-    safe_tails,
-)
+from wearout.authoring import LifeModel, Lifetimes, Modified, Values, bounded
+from wearout.machinery import as_seen, guess_for, safe_density, safe_tails
+from wearout.special import other_tail
 
 
 class Defective(Modified):

@@ -6,15 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import (
-    LifeModel,
-    Lifetimes,
-    Values,
-    log_exprel,
-    positive,
-    representative_times,
-)
+from wearout.authoring import LifeModel, Lifetimes, Values, positive, representative_times
 from wearout.families.life.location import log_extreme_cdf
+from wearout.special import log_exprel
 
 
 class ExponentialPower(LifeModel):

@@ -8,9 +8,10 @@ from jax import Array
 from jax.scipy.special import gammaln
 from scipy.special import zeta
 
-from wearout.authoring import Lifetimes, Theta, Values, exprel, log1prel, positive, real
+from wearout.authoring import Lifetimes, Theta, Values, positive, real
 from wearout.errors import FitError, NoMaximumError
 from wearout.families.life.location import LocationModel, log_extreme_cdf
+from wearout.special import exprel, log1prel
 
 # log Gamma(1 - x) / x as a polynomial near 0, highest power first.
 _SERIES = np.array([*(zeta(k) / k for k in range(8, 1, -1)), np.euler_gamma])

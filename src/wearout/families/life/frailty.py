@@ -5,17 +5,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.authoring import (
-    LifeModel,
-    Lifetimes,
-    Modified,
-    Theta,
-    Values,
-    log1prel,
-    nonnegative,
-    other_tail,
-)
+from wearout.authoring import LifeModel, Lifetimes, Modified, Theta, Values, nonnegative
 from wearout.errors import FitError, NoMaximumError
+from wearout.special import log1prel, other_tail
 
 
 class GammaFrailty(Modified):

@@ -14,10 +14,10 @@ from wearout.authoring import (
     ScalePivot,
     Span,
     Values,
-    log_gamma_tails,
     only_scale_is_free,
     positive,
 )
+from wearout.special import log_gamma_tails
 
 
 class Gamma(LifeModel):

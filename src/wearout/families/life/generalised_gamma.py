@@ -8,17 +8,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln, ndtri
 
-from wearout.authoring import (
-    LifeModel,
-    Model,
-    Parameter,
-    Values,
-    exprel,
-    log_gamma_tails,
-    normal_tails,
-    positive,
-    real,
-)
+from wearout.authoring import LifeModel, Model, Parameter, Values, positive, real
+from wearout.special import exprel, log_gamma_tails, normal_tails
 
 #: Closer to 0 the gamma's shape is too large, and Wilson and Hilferty's cube root is right to 1e-8.
 _NEAR_LOGNORMAL = 1e-3

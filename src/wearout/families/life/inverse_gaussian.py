@@ -7,18 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import (
-    LifeModel,
-    Model,
-    Parameter,
-    Theta,
-    Values,
-    log1mexp,
-    log_erfcx,
-    other_tail,
-    positive,
-)
+from wearout.authoring import LifeModel, Model, Parameter, Theta, Values, positive
 from wearout.errors import FitError, NoMaximumError
+from wearout.special import log1mexp, log_erfcx, other_tail
 
 
 class InverseGaussian(LifeModel):

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.nn import log_sigmoid
 
-from wearout.authoring import LifeModel, Values, log_odds, positive
+from wearout.authoring import LifeModel, Values, positive
+from wearout.special import log_odds
 
 
 class LogLogistic(LifeModel):

@@ -7,7 +7,8 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
-from wearout.authoring import LifeModel, Values, log_ndtr, normal_pivot, positive
+from wearout.authoring import LifeModel, Values, normal_pivot, positive
+from wearout.special import log_ndtr
 
 
 class LogNormal(LifeModel):

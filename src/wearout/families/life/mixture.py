@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array
 
 from wearout.authoring import (
-    LOG_ZERO,
     Between,
     Composite,
     LifeModel,
@@ -18,17 +17,12 @@ from wearout.authoring import (
     Range,
     Theta,
     Values,
-    as_seen,
     bounded,
-    guarded,
-    guess_for,
-    log_sum,
     representative_times,
-    safe_density,
-    safe_tails,
-    sum_tails,
 )
 from wearout.errors import FitError, NoMaximumError
+from wearout.machinery import as_seen, guarded, guess_for, safe_density, safe_tails
+from wearout.special import LOG_ZERO, log_sum, sum_tails
 
 
 class Mixture(Composite):

@@ -8,10 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import LOG_ZERO, LifeModel, Lifetimes, Theta, Values, mode_codes
+from wearout.authoring import LifeModel, Lifetimes, Theta, Values
 from wearout.errors import FitError
 from wearout.families.life.competing import check_modes_are_seen, mode_names
 from wearout.families.life.mixture import Mixture
+from wearout.machinery import mode_codes
+from wearout.special import LOG_ZERO
 
 
 class MixtureRisks(Mixture):

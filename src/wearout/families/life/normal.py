@@ -7,8 +7,9 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
-from wearout.authoring import Values, normal_pivot, normal_tails, positive, real
+from wearout.authoring import Values, normal_pivot, positive, real
 from wearout.families.life.location import LocationModel
+from wearout.special import normal_tails
 
 
 class Normal(LocationModel):

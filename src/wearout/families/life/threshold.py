@@ -14,12 +14,12 @@ from wearout.authoring import (
     Span,
     Theta,
     Values,
-    as_kinks,
     bounded,
     representative_times,
 )
 from wearout.errors import FitError, NoMaximumError
 from wearout.families.life.exponential import Exponential
+from wearout.machinery import as_kinks
 
 
 class Threshold(Modified):
@@ -92,7 +92,9 @@ class Threshold(Modified):
         if data is None or "threshold" in self.held() or isinstance(self.base, Exponential):
             return model
         first = data.upper == data.upper[data.count > 0].min()
-        return model.replace(unbounded=model.unbounded or bool((first & data.exact).any()))
+        return model.replace(
+            unbounded=model.machinery.unbounded or bool((first & data.exact).any())
+        )
 
     def measure(self, data: Lifetimes) -> dict[str, float]:
         sizes = super().measure(data)

@@ -5,8 +5,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from wearout.authoring import Lifetimes, Values, nonnegative, normal_tails, positive
+from wearout.authoring import Lifetimes, Values, nonnegative, positive
 from wearout.families.stress.sn_model import SNModel
+from wearout.special import normal_tails
 
 
 class ErrorInStress(SNModel):

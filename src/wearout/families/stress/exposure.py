@@ -8,26 +8,20 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from wearout.authoring import (
-    LifeModel,
-    Lifetimes,
-    Modified,
-    Question,
-    Slot,
-    Span,
-    Table,
-    Theta,
-    Values,
-    as_conditions,
-    as_table,
-    as_time,
-    columns,
-    holds_times,
-    is_dated,
-)
+from wearout.authoring import LifeModel, Lifetimes, Modified, Span, Table, Theta, Values, columns
 from wearout.errors import DataError, listing, suggestion
 from wearout.families.stress.formula import Formula
 from wearout.families.stress.stored import Stored
+from wearout.machinery import (
+    Question,
+    Slot,
+    as_conditions,
+    as_table,
+    as_time,
+    holds_times,
+    is_dated,
+    record_arguments,
+)
 
 _START, _LENGTH, _PERIOD, _PACE = "/start", "/length", "/period", "/log_pace"
 
@@ -95,7 +89,7 @@ class CumulativeExposure(Modified):
         self.needs_dates = holds_times([table["start"], repeat])
         declared = table if holds_times(table["start"]) else self.steps.table
         kept = {name: declared.typed(name) for name in self.steps.order}
-        self.record_arguments(model, steps=kept, by=by, repeat=repeat)
+        record_arguments(self, model, steps=kept, by=by, repeat=repeat)
 
     def learn(self, data: Lifetimes | None) -> Self:
         if self.needs_dates and not getattr(data, "dated", False):

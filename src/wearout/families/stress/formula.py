@@ -9,11 +9,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from wearout.authoring import LinearRelation, Parameter, Static, Table, columns
+from wearout.authoring import LinearRelation, Parameter, Table, columns
 from wearout.errors import DataError, listing, suggestion
 from wearout.families.stress import expressions
 from wearout.families.stress.expansion import check_expansion
 from wearout.families.stress.expressions import Expression
+from wearout.machinery import Static
 
 _LONGEST, _MOST_COEFFICIENTS = 2000, 100
 

@@ -19,14 +19,13 @@ from wearout.authoring import (
     Range,
     Theta,
     Values,
-    balanced,
-    log1mexp,
     positive,
-    quadrature,
     real,
 )
 from wearout.errors import FitError, NoMaximumError
 from wearout.families.stress.sn_model import SNModel
+from wearout.machinery import LifeMachinery, quadrature
+from wearout.special import balanced, log1mexp
 
 Form = Literal["lognormal", "weibull"]
 _NODES = 48
@@ -112,6 +111,15 @@ _STANDARD = {
 }
 
 
+class _OverTheLimit(LifeMachinery):
+    """Each row is an integral over the specimen's limit."""
+
+    cost_of_a_row = float(_NODES)
+
+    def has_grid(self, rows: Any) -> bool:
+        return True
+
+
 class RandomFatigueLimit(SNModel):
     """An S-N curve in which each specimen has its own fatigue limit.
 
@@ -139,7 +147,6 @@ class RandomFatigueLimit(SNModel):
     )
     limit = positive("lowest", typical=0.8, spread=0.5, about="typical fatigue limit")
     limit_sigma = Parameter(Scatter(), typical=0.5, spread=1.0, about="scale of log limit")
-    cost_of_a_row = float(_NODES)
 
     def __init__(
         self,
@@ -170,8 +177,9 @@ class RandomFatigueLimit(SNModel):
         laws = {"life_law": self.life_law, "limit_law": self.limit_law}
         return super().options() | {k: law for k, law in laws.items() if law != "lognormal"}
 
-    def has_grid(self, rows: Any) -> bool:
-        return True
+    @property
+    def machinery(self) -> LifeMachinery:
+        return _OverTheLimit(self)
 
     def derived(self, theta: Theta) -> dict[str, Array]:
         return {"log_limit": jnp.log(theta["limit"])} if "limit" in theta else {}

@@ -7,23 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import (
-    NEVER,
-    LifeModel,
-    Lifetimes,
-    Modified,
-    Slot,
-    Span,
-    Table,
-    Values,
-    columns,
-    not_time,
-    one_condition,
-    other_tail,
-    positive,
-)
+from wearout.authoring import LifeModel, Lifetimes, Modified, Span, Table, Values, columns, positive
 from wearout.errors import DataError, listing
 from wearout.families.stress.stored import Stored
+from wearout.machinery import NEVER, Slot, not_time, one_condition, record_keywords
+from wearout.special import other_tail
 
 
 class Relative(Modified):
@@ -43,7 +31,7 @@ class Relative(Modified):
         self.reference = None if reference is None else _stored(reference)
         if reference is not None:
             # Loading a saved model repeats this call, so record plain values and not a Series.
-            self.record_keywords(reference=reference)
+            record_keywords(self, reference=reference)
 
     @property
     def _slot(self) -> Slot:

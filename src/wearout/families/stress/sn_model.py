@@ -5,17 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from jax import Array
 
-from wearout.authoring import (
-    Conditions,
-    LifeModel,
-    Lifetimes,
-    Question,
-    Table,
-    Values,
-    columns,
-    representative_times,
-)
+from wearout.authoring import LifeModel, Lifetimes, Table, Values, columns, representative_times
 from wearout.errors import NotIdentifiedError
+from wearout.machinery import Conditions, Question
 
 
 class SNModel(LifeModel):

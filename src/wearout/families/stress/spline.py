@@ -6,8 +6,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from jax import Array
 
-from wearout.authoring import LinearRelation, Parameter, Table, columns, elements, nonnegative, real
+from wearout.authoring import LinearRelation, Parameter, Table, columns, nonnegative, real
 from wearout.errors import DataError
+from wearout.machinery import elements
 
 
 class Spline(LinearRelation):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearout.authoring import Node, Static, Table, as_table
+from wearout.authoring import Table
+from wearout.machinery import Node, Static, as_table
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def has_variance_components(model: Model) -> bool:
     Such a variance is often poorly known or estimated at 0, and a bootstrap from there never sees it.
     """
     free = model.free()
-    between = {c.name for c in free}.intersection(model.spreads_between_units())
+    between = {c.name for c in free}.intersection(model.machinery.spreads_between_units())
     return bool(between) or sum(isinstance(c.range, FromZero) for c in free) > 1
 
 
@@ -47,7 +47,7 @@ def is_nearly_normal(optimum: Optimum) -> bool:
 def weighted_vectors(optimum: Optimum, data: Data, seed: int) -> np.ndarray | None:
     """Parameter vectors by importance sampling, or None if the likelihood is nowhere finite."""
     surface, model = optimum.surface, optimum.surface.model
-    if model.grid_tolerance_of_a_unit and model.grid_level:
+    if model.machinery.grid_tolerance_of_a_unit and model.grid_level:
         model = model.with_grid_level(0)
         surface = surface_of(model, rows_to_sum(model, data))
     tops = [as_theta(model, top.theta) for top in (optimum.evaluation, *optimum.rivals)]

@@ -78,13 +78,13 @@ class FitUncertainty(Uncertainty):
     @property
     def method_of_a_report(self) -> str | None:
         """The bounds for a page of many answers, if each profile would take minutes."""
-        slow = self.model.slow_to_compile and self.model.cost_of_a_row > 1
+        slow = self.model.machinery.slow_to_compile and self.model.machinery.cost_of_a_row > 1
         quick = self.interval_methods[0] == "average" and "average" in self.bound_methods
         return "average" if slow and quick else None
 
     @property
     def _bootstrap_falls_short(self) -> bool:
-        cannot_simulate = getattr(self.model, "has_own_errors", False)
+        cannot_simulate = getattr(self.model.machinery, "has_own_errors", False)
         return (
             bool(self.optimum.rivals)
             or cannot_simulate
@@ -137,7 +137,7 @@ class FitUncertainty(Uncertainty):
 
     @cached_property
     def _exact(self) -> Exact:
-        pivot = self.model.pivot(self.data)
+        pivot = self.model.machinery.pivot(self.data)
         if pivot is None:
             raise ValueError(
                 f"{self.model!r} has no exact method for these data. There is one for a scale alone "
@@ -438,7 +438,7 @@ class FitUncertainty(Uncertainty):
 
     @property
     def _share_of_parameters(self) -> float:
-        """Their share of the log of a level: half, until it falls as their errors do."""
+        """s in level = level**s * level**(1 - s), for the parameters and the future. It falls as 1/√n."""
         data = self.data
         seen = row_weights(data) * getattr(data, "failed", True)
         return 0.5 * min(1.0, float(np.sqrt(_FEW / max(seen.sum(), 1))))

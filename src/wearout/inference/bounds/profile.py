@@ -100,7 +100,7 @@ def _rise(optimum: Optimum, z: np.ndarray) -> tuple[float, np.ndarray]:
         return 1e6, np.zeros(len(z))
     if (
         cost < optimum.evaluation.cost - optimum.behind - 1e-3
-        and not optimum.surface.model.unbounded
+        and not optimum.surface.model.machinery.unbounded
     ):
         raise FitError(_BEATEN)
     return cost - optimum.evaluation.cost, gradient

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wearout.contract import Model
 from wearout.inference import targets
 from wearout.inference.bounds.profile import Quantity
 from wearout.inference.optimum.maximise import Optimum
@@ -37,7 +38,7 @@ def _quickest(optimum: Optimum, target: Target) -> Callable[[np.ndarray], np.nda
     return partial(_by_autodiff, Flattened(model), Flattened(target))
 
 
-def _by_autodiff(model: Any, target: Any, z: np.ndarray) -> np.ndarray:
+def _by_autodiff(model: Model | Flattened, target: Any, z: np.ndarray) -> np.ndarray:
     """By differences where autodiff gives NaN, which would pass for bounds that do not close."""
     found = np.array(targets.value_and_slope(model, target, z))
     for k in np.flatnonzero(np.isnan(found[1:]) & np.isfinite(found[0])):
@@ -49,7 +50,7 @@ def _by_autodiff(model: Any, target: Any, z: np.ndarray) -> np.ndarray:
     return found
 
 
-def _of_coefficient(model: Any, target: Named, z: np.ndarray) -> np.ndarray:
+def _of_coefficient(model: Model | Flattened, target: Named, z: np.ndarray) -> np.ndarray:
     """From the Jacobian that the fit has compiled."""
     row = np.asarray(targets.vector_and_jacobian(model, z))[target.position]
     with np.errstate(all="ignore"):

@@ -11,8 +11,12 @@ from wearout.contract.ranges import Range
 from wearout.errors import listing
 from wearout.inference import targets
 from wearout.inference.bounds.thinning import balanced
+from wearout.inference.found_laws import is_worth_keeping
 from wearout.inference.targets import Target
 from wearout.levels import Level
+
+#: A change in a quantile is small up to this share of the interval, and of the time until it.
+_SMALL_CHANGE = 0.05
 
 
 class Uncertainty:
@@ -103,6 +107,10 @@ class Draws(Uncertainty):
         """The draws over which the bulk of an expensive law is averaged."""
         return balanced(self.vectors, self.THINNED // 4)
 
+    @cached_property
+    def _fewest(self) -> np.ndarray:
+        return balanced(self.few, 32)
+
     def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
         return self.choose(method, self.interval_methods), self.thinned
 
@@ -125,11 +133,20 @@ class Draws(Uncertainty):
         return np.where(np.abs(found) > 1e280, np.copysign(np.inf, found), found)
 
     def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
-        vectors = self.vectors
-        if case.expensive:
+        def averaged(own: Case, vectors: np.ndarray) -> np.ndarray:
+            even, shares = np.full(len(vectors), -np.log(len(vectors))), self.probabilities(level)
+            return np.array(targets.mixture_quantiles(self.model, own, vectors, even, shares))
+
+        if not case.expensive or level.tail <= 0.02:
             # A far tail comes from a few extreme draws, which no balance can stand in for.
-            vectors = self.few if level.tail > 0.02 else self.thinned
-        even = np.full(len(vectors), -np.log(len(vectors)))
-        return np.array(
-            targets.mixture_quantiles(self.model, case, vectors, even, self.probabilities(level))
-        )
+            return averaged(case, self.thinned if case.expensive else self.vectors)
+        is_slow = is_worth_keeping(self.model, case, 2) and len(self.few) > len(self._fewest)
+        if is_slow and (coarse := case.coarser(self.model)) is not None:
+            # Multilevel Monte Carlo: a finer grid's small change is found from a few of the draws.
+            with np.errstate(invalid="ignore"):
+                change = averaged(case, self._fewest) - averaged(coarse, self._fewest)
+                found = averaged(coarse, self.few)
+                room = np.minimum(found[2] - found[1], np.abs(found - vars(case).get("now", 0.0)))
+                if np.isfinite(room).all() and (np.abs(change) <= _SMALL_CHANGE * room).all():
+                    return found + change
+        return averaged(case, self.few)

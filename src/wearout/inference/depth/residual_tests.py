@@ -12,7 +12,6 @@ from scipy import special
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta
 from wearout.contract.ordering import class_keys
-from wearout.contract.queries import ordered_residuals
 from wearout.errors import DataError, suggestion
 from wearout.inference.depth import depth_laws
 from wearout.inference.depth.sign_depth import alternations, checked_k, normalised, window_score
@@ -49,9 +48,9 @@ class ResidualTest:
     """One of the `METHODS` on one data set."""
 
     def __init__(self, model: Model, data: Any, method: str, signs: Signs) -> None:
-        if model.integrated_slots:
+        if effects := model.machinery.integrated_slots:
             raise TypeError(
-                f"The PerUnit effect in {model.integrated_slots[0]} makes the residuals of a unit "
+                f"The PerUnit effect in {effects[0]} makes the residuals of a unit "
                 f"depend on each other, and method={method!r} needs them independent."
             )
         if method != "depth" and not isinstance(model, DegradationModel):
@@ -60,7 +59,7 @@ class ResidualTest:
             raise DataError(
                 f"order= takes covariates of the model, not {name!r}. {suggestion(name, model.columns)}"
             )
-        ordered = ordered_residuals(model, data)
+        ordered = model.machinery.ordered_residuals(data)
         keys = [*class_keys(data.table, signs.order, ordered.origin), *ordered.keys]
         self.cells = ordered.cells[np.lexsort([np.arange(len(ordered.cells)), *keys[::-1]])]
         if len(self.cells) < max(signs.k, 4):

@@ -61,7 +61,7 @@ def accurate_maximum(model: Model, data: Data, start: Mapping[str, float] | None
 
 def confirmed(optimum: Optimum, data: Data) -> Optimum:
     """The same maximum if a finer grid agrees there, or else that of a grid that is fine enough."""
-    while optimum.surface.model.has_grid(optimum.surface.rows):
+    while optimum.surface.model.machinery.has_grid(optimum.surface.rows):
         model = optimum.surface.model
         theta = as_theta(model, optimum.evaluation.theta)
         finer, doubt = grids.fine_enough(model, data, [theta])
@@ -71,6 +71,6 @@ def confirmed(optimum: Optimum, data: Data) -> Optimum:
             )
         # A finer grid is too slow for a wide search, and only moves the hills that one has found.
         tops = [top.z for top in (optimum.evaluation, *optimum.rivals)]
-        known = hills(optimum.surface, data, tops) if model.slow_to_compile else ()
+        known = hills(optimum.surface, data, tops) if model.machinery.slow_to_compile else ()
         optimum = maximise(finer, data, theta, known)
     return optimum

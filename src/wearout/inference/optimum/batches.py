@@ -11,6 +11,7 @@ from jax import Array
 from wearout.contract import Model, Rows
 from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, descend
 from wearout.numerics.compiling import compiled
+from wearout.numerics.padding import blocks_of
 
 #: Fits that share one call. All wait for the slowest, so more would not be quicker.
 WIDTH = 32
@@ -20,7 +21,7 @@ def in_blocks(function: Callable[[np.ndarray], Any], items: np.ndarray, cells: i
     """Apply a function to blocks of one size, so that it compiles once and its memory is bounded."""
     most = 0 if len(items) == 1 else 6 if len(items) <= 1024 else 9
     size = int(2 ** np.clip(np.log2(2**19 / cells), 0, most).round())
-    blocks = np.resize(items, (-(-len(items) // size), size, *items.shape[1:]))
+    blocks = blocks_of(items, size)
     return np.concatenate([np.asarray(function(block)) for block in blocks])[: len(items)]
 
 

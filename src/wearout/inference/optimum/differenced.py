@@ -16,6 +16,7 @@ from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, co
 from wearout.inference.targets import vector_and_jacobian, vectors_at
 from wearout.numerics import newton
 from wearout.numerics.compiling import Flattened
+from wearout.numerics.padding import blocks_of
 from wearout.numerics.workers import in_threads
 
 #: The steps of one-sided differences, which steer a search, and of central ones, which are reported.
@@ -45,7 +46,7 @@ class DifferencedSurface(Surface):
         return packed[0], packed[1:]
 
     def _gradients(self, points: np.ndarray) -> np.ndarray:
-        if self.rows.weight.size * self.model.cost_of_a_row < 2000:
+        if self.rows.weight.size * self.model.machinery.cost_of_a_row < 2000:
             return np.array([self.slope(z)[1] for z in points])
         return np.array(in_threads(lambda z: self.slope(z)[1], list(points), compiled=True))
 
@@ -96,7 +97,9 @@ class DifferencedSurface(Surface):
             start = self.roughly(start)[1]
             # Newton's method would creep along any kink that simulated paths leave.
             max_steps = (
-                min(max_steps, _AFTERWARDS) if self.model.grid_tolerance_of_a_unit else max_steps
+                min(max_steps, _AFTERWARDS)
+                if self.model.machinery.grid_tolerance_of_a_unit
+                else max_steps
             )
         last: list[Any] = [np.inf, np.zeros((len(start),) * 2), np.inf]
 
@@ -120,7 +123,7 @@ class RefinedSurface(DifferencedSurface):
     """
 
     def _costs(self, points: np.ndarray) -> np.ndarray:
-        blocks = np.resize(points, (-(-len(points) // _BLOCK), _BLOCK, points.shape[1]))
+        blocks = blocks_of(points, _BLOCK)
         vectors = np.vstack([vectors_at(self._arguments[0], block) for block in blocks])
         found = grids.totals(self.model, self.rows, vectors[: len(points)])
         return points**2 @ ridge(self.model) / 2 - found

@@ -27,7 +27,7 @@ def has_one_maximum(model: Model) -> bool:
     estimated = [slot for slot in model.slots if slot.level in free]
     return (
         model.unimodal
-        and not model.effect_slots
+        and not model.machinery.effect_slots
         and len(estimated) <= 2
         and len(related) <= 1
         and all(isinstance(r, LinearRelation) for slot in related for r in slot.relations)
@@ -38,7 +38,11 @@ def has_one_maximum(model: Model) -> bool:
 def scattered_starts(model: Model, rows: Rows, most: int, closed: bool) -> list[np.ndarray]:
     """Points all over the plausible range, as a Latin hypercube. Large data get few of them."""
     free = model.free()
-    work = rows.weight.size * model.cost_of_a_row * (1 + 20 * len(model.integrated_slots) ** 2)
+    work = (
+        rows.weight.size
+        * model.machinery.cost_of_a_row
+        * (1 + 20 * len(model.machinery.integrated_slots) ** 2)
+    )
     count = int(min(most, 12 * len(free), max(_WORK / (work * len(free)), 2)))
     rng = np.random.default_rng(0)
     shares = (np.column_stack([rng.permutation(count) for _ in free]) + 0.5) / count

@@ -9,12 +9,11 @@ from jax import Array, lax
 
 from wearout.contract import Model, Rows, grids
 from wearout.contract.coordinates import to_theta
-from wearout.contract.own_code import overrides_any
 from wearout.inference.optimum.differenced import DifferencedSurface, RefinedSurface
 from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, Surface, ridge
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
-from wearout.numerics.tree import index
+from wearout.numerics.tree import index, is_built_in
 from wearout.numerics.workers import in_threads
 
 #: Below this many rows the plain search is as quick, and compiles less.
@@ -28,10 +27,14 @@ def surface_of(model: Model, rows: Rows) -> Surface:
     """The surface that suits the size of the model and of the data."""
     if model.grid_level and model.free() and grids.is_simulated(model, rows):
         return RefinedSurface(model, rows)
-    if (model.slow_to_compile or model.integrated_slots) and model.free():
+    if (model.machinery.slow_to_compile or model.machinery.integrated_slots) and model.free():
         return DifferencedSurface(model, rows)
     size = rows.weight.size
-    if rows.weight.shape != (size,) or size < FEWEST_ROWS or overrides_any(model, Model, "total"):
+    if (
+        rows.weight.shape != (size,)
+        or size < FEWEST_ROWS
+        or not is_built_in(type(model.machinery).total)
+    ):
         return Surface(model, rows)
     by_row = all(np.shape(leaf)[:1] == (size,) for leaf in jax.tree.leaves(rows))
     return LargeSurface(model, rows) if by_row else Surface(model, rows)
@@ -42,7 +45,7 @@ def _sums(model: Model, part: Rows, z: Array) -> Array:
     """The log-likelihood, its gradient and its Hessian, end to end."""
 
     def line(rows: Rows) -> Array:
-        point = newton.expand(lambda at: model.total(to_theta(model, at), rows), z)
+        point = newton.expand(lambda at: model.machinery.total(to_theta(model, at), rows), z)
         return jnp.concatenate([point.value[None], point.gradient, point.hessian.ravel()])
 
     return lax.map(line, part).sum(axis=0)

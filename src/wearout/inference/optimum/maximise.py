@@ -13,7 +13,7 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.grids import is_simulated, total_on_grid
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.parameters import Parameter
-from wearout.contract.queries import pieces_of, pointwise_rows, unidentified_coefficients
+from wearout.contract.queries import pieces_of, unidentified_coefficients
 from wearout.contract.ranges import FromZero, Range, Within
 from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data, Lifetimes
@@ -105,7 +105,9 @@ def maximise(
         reached
         and surface.free
         and not (
-            (known and (good or is_rough)) or model.unbounded or exploring.has_one_maximum(model)
+            (known and (good or is_rough))
+            or model.machinery.unbounded
+            or exploring.has_one_maximum(model)
         )
     ):
         further = exploring.explore(surface, min(reached, key=lambda each: each.cost))
@@ -130,7 +132,7 @@ def maximise(
     if is_rough and (best is None or beaten) and not model.grid_level:
         ends = [each.z for each in finite if each.cost < finite[0].cost + exploring.CLOSE]
         return maximise(model.with_grid_level(1), data, None, exploring.hills(surface, data, ends))
-    if best is None or (beaten and not model.unbounded):
+    if best is None or (beaten and not model.machinery.unbounded):
         raise model.explain(_diagnose(surface, finite[0]), as_theta(model, finite[0].theta))
     notes = [
         "This is a local maximum: the likelihood is higher still at a degenerate point."
@@ -147,7 +149,7 @@ def maximise(
 def _is_genuine(surface: Surface, data: Data, found: Evaluation) -> bool:
     """False for a height that is no maximum, and that a finer grid shows to be an error of this one."""
     model = surface.model
-    if verified(surface.free, found) or not model.has_grid(surface.rows):
+    if verified(surface.free, found) or not model.machinery.has_grid(surface.rows):
         return True
     finer = model.with_grid_level(model.grid_level + 1)
     there = total_on_grid(finer, as_theta(model, found.theta.tolist()), rows_to_sum(finer, data))
@@ -272,7 +274,7 @@ def more_starts(size: int) -> Iterator[np.ndarray]:
 def not_finite(model: Model, data: Data, vector: np.ndarray) -> FitError:
     """The error for a likelihood that cannot be evaluated, naming the data that it fails on."""
     theta = as_theta(model, vector)
-    rows = pointwise_rows(model, data)
+    rows = model.machinery.pointwise_rows(data)
     bad = np.flatnonzero(
         ~np.isfinite(np.asarray(jax.jit(guarded(pointwise_log_likelihood))(model, theta, rows)))
     )

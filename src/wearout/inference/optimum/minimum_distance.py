@@ -90,7 +90,7 @@ def _sandwich(model: IntensityModel, rows: Rows, z: Array) -> tuple[Array, Array
 
 def minimise_distance(model: Model, data: Any, start: Mapping[str, float] | None) -> Optimum:
     """The verified minimum for a bound model. Its Hessian is the inverse of the plug-in covariance."""
-    if not isinstance(model, IntensityModel) or model.effect_slots:
+    if not isinstance(model, IntensityModel) or model.machinery.effect_slots:
         raise TypeError("method='distance' is for intensity models with no PerUnit effect.")
     if not model.free():
         raise ValueError(f"{model!r} has no parameter left to estimate.")

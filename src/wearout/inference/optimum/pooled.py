@@ -10,7 +10,6 @@ import numpy as np
 
 from wearout.contract import Model, Rows
 from wearout.contract.own_code import overrides_any
-from wearout.contract.queries import pointwise_rows
 from wearout.contract.ranges import Above, Range
 from wearout.data import Data, Lifetimes
 from wearout.inference.optimum import batches
@@ -46,7 +45,7 @@ def can_pool(model: Model, data: Data) -> bool:
         and not (data.has_spells or data.weighted)
         and isinstance(model, LifeModel)
         and not overrides_any(model, LifeModel, *_HOOKS)
-        and not (model.unbounded or any(s.relations or s.effect for s in model.slots))
+        and not (model.machinery.unbounded or any(s.relations or s.effect for s in model.slots))
         and bool(model.free())
         and has_one_maximum(model)
         and all(type(c.range) in (Range, Above) and not c.shrink for c in model.free())
@@ -55,7 +54,7 @@ def can_pool(model: Model, data: Data) -> bool:
 
 def fit_pooled(model: Model, data: Data, codes: np.ndarray) -> Pooled:
     """Search every group, given the position of each row's group."""
-    rows, order = pointwise_rows(model, data), np.argsort(codes, kind="stable")
+    rows, order = model.machinery.pointwise_rows(data), np.argsort(codes, kind="stable")
     lengths = np.bincount(codes)
     firsts, start = np.cumsum(lengths) - lengths, starting_points(model, [{}], closed=True)[0]
     distinct, which = np.unique(lengths, return_inverse=True)

@@ -24,7 +24,9 @@ def hessian_cost(optimum: Optimum) -> int:
     """A rough cost of one Hessian."""
     model, rows = optimum.surface.model, optimum.surface.rows
     return (
-        rows.weight.size * len(optimum.evaluation.z) * (1 + 20 * len(model.integrated_slots) ** 2)
+        rows.weight.size
+        * len(optimum.evaluation.z)
+        * (1 + 20 * len(model.machinery.integrated_slots) ** 2)
     )
 
 
@@ -48,7 +50,7 @@ class Refitter:
         # With many parameters a Hessian costs as much as all the gradients of a search without one.
         if likelihood and not cheap and (len(free) > 5 or optimum.surface.by_differences):
             self.root = unit_axes(optimum.evaluation.hessian)
-        small = len(free) <= 3 and cheap and not self.model.slow_to_compile
+        small = len(free) <= 3 and cheap and not self.model.machinery.slow_to_compile
         bounded_by_data = any(c.units != "1" and isinstance(c.range, Between) for c in free)
         self.vectorised = (
             likelihood and (vectorised or small) and self.root is None and not bounded_by_data
@@ -56,7 +58,7 @@ class Refitter:
 
     def one(self, rows: Rows) -> np.ndarray | None:
         """The refit of one replicate."""
-        surface = self.surface(self.model.refitted_to(rows), rows)
+        surface = self.surface(self.model.machinery.refitted_to(rows), rows)
         z, settled = self.start, False
         if self.root is not None:
             z, settled = _by_gradients(surface, self.start, self.root)

@@ -11,7 +11,6 @@ from scipy import special
 
 from wearout.contract import Model, Theta
 from wearout.contract.coordinates import as_theta
-from wearout.contract.queries import unexplained_rows
 from wearout.contract.tiers import rows_to_sum
 from wearout.errors import DataError
 from wearout.inference.optimum.accuracy import without_lone_spreads
@@ -34,7 +33,7 @@ def screened(model: Model, data: Any) -> Any:
     if not hasattr(data, "setting_aside"):
         return data
     bound = without_lone_spreads(model.bind(data), data)
-    if (unexplained := unexplained_rows(bound, data)) is None:
+    if (unexplained := bound.machinery.unexplained_rows(data)) is None:
         return data
     # Clean data have about one residual beyond this.
     odd = -special.ndtri(0.5 / max(len(data), 150))

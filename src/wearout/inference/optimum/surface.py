@@ -11,7 +11,7 @@ from jax import Array
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta, as_vector, to_point, to_theta
-from wearout.contract.queries import of_unknown_sign, starting_guesses
+from wearout.contract.queries import starting_guesses
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
 
@@ -22,7 +22,9 @@ _MOST_SIGNS = 6
 
 def ridge(model: Model) -> np.ndarray:
     """The curvature of the penalty on each coordinate: 0 unless the model asks to shrink it."""
-    return np.array([model.penalised * c.shrink / c.spread**2 for c in model.free()], float)
+    return np.array(
+        [model.machinery.penalised * c.shrink / c.spread**2 for c in model.free()], float
+    )
 
 
 def penalty(model: Model, z: Any) -> Any:
@@ -62,7 +64,7 @@ class Evaluation(NamedTuple):
 
 
 def _cost(model: Model, rows: Rows, z: Array) -> Array:
-    return penalty(model, z) - model.total(to_theta(model, z), rows)
+    return penalty(model, z) - model.machinery.total(to_theta(model, z), rows)
 
 
 @compiled
@@ -137,7 +139,7 @@ class QuadraticSurface(Surface):
 @compiled
 def log_likelihoods(model: Model, rows: Rows, vectors: Array) -> Array:
     """The log-likelihood at each parameter vector."""
-    return jax.vmap(lambda vector: model.total(as_theta(model, vector), rows))(vectors)
+    return jax.vmap(lambda vector: model.machinery.total(as_theta(model, vector), rows))(vectors)
 
 
 def starting_points(
@@ -161,7 +163,7 @@ def usual_starts(
     if start:
         return starting_points(model, [dict(start)], closed)
     points = starting_points(model, starting_guesses(model, data), closed)
-    first, unsigned = points[0], of_unknown_sign(model)
+    first, unsigned = points[0], model.machinery.of_unknown_sign()
     axes = zip(model.free(), first, np.eye(len(first)), strict=True)
     steps = [axis for c, at, axis in axes if c.name in unsigned and at == 0][:_MOST_SIGNS]
     return points + [first + side * step for step in steps for side in (2, -2)]

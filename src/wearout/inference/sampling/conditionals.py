@@ -41,7 +41,7 @@ class Conditional:
         # A prior on an alias, such as b10, is one on the coefficient by a change of variable.
         self.outward = self.inward = lambda value: value
         if self.stated is not None and self.stated.name != c.name:
-            alias = prior.model.aliases()[self.stated.name]
+            alias = prior.model.machinery.aliases()[self.stated.name]
             self.outward = lambda value: alias.to_target(value, theta.__getitem__)
             self.inward = lambda value: alias.from_target(value, theta.__getitem__)
             typical = self.origin + self.unit * c.range.value(0.0, closed=False)

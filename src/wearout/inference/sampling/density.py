@@ -13,6 +13,7 @@ from wearout.contract.coordinates import as_vector, to_point
 from wearout.inference.optimum.surface import Surface, penalty
 from wearout.inference.sampling.priors import Prior
 from wearout.numerics.compiling import Flattened, compiled
+from wearout.numerics.padding import blocks_of
 from wearout.numerics.tree import Node
 from wearout.numerics.workers import in_threads
 
@@ -81,7 +82,7 @@ class Density(Node):
         """Minus the log density. It is infinite where the model cannot be evaluated."""
         z, stretch = self.standard(y)
         theta, log_prior, _ = self.prior.evaluate(z)
-        cost = -stretch - log_prior.sum() - self.prior.model.total(theta, self.rows)
+        cost = -stretch - log_prior.sum() - self.prior.model.machinery.total(theta, self.rows)
         return jnp.where(jnp.isfinite(cost), cost, jnp.inf)
 
 
@@ -137,7 +138,7 @@ def _costs(density: Density, points: Array) -> Array:
 def costs_at(density: Density, points: np.ndarray) -> np.ndarray:
     """The cost at many points, on every core."""
     if density.surface is None or not density.surface.by_differences:
-        blocks = np.resize(points, (-(-len(points) // _BLOCK), _BLOCK, points.shape[1]))
+        blocks = blocks_of(points, _BLOCK)
         flat = _flat(density)
         found = in_threads(lambda block: np.asarray(_costs(flat, block)), list(blocks))
         return np.concatenate(found)[: len(points)]
@@ -157,7 +158,7 @@ def vectors_of(density: Density, points: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def _described(density: Density, points: np.ndarray) -> tuple[np.ndarray, ...]:
-    blocks = np.resize(points, (-(-len(points) // 500), 500, points.shape[1]))
+    blocks = blocks_of(points, 500)
     found = [_describe(_flat(density), block) for block in blocks]
     return tuple(np.concatenate(part)[: len(points)] for part in zip(*found, strict=True))
 

@@ -26,7 +26,7 @@ def wide_starts(density: Density, first: np.ndarray) -> list[np.ndarray]:
     """Starts all over the range, and along each coordinate whose prior may have several peaks."""
     model, prior, starts = density.prior.model, density.prior, []
     if not has_one_maximum(model):
-        costly = model.slow_to_compile or model.integrated_slots
+        costly = model.machinery.slow_to_compile or model.machinery.integrated_slots
         starts += scattered_starts(model, density.rows, 4 if costly else 24, False)
     for k, c in enumerate(model.free()):
         if c.name in prior.stated and prior.stated[c.name].may_have_peaks:

@@ -24,7 +24,7 @@ from jax import Array
 
 from wearout.contract import Model, batches
 from wearout.contract.likelihood import pointwise_log_likelihood
-from wearout.contract.queries import pieces_of, pointwise_rows
+from wearout.contract.queries import pieces_of
 from wearout.data import GrowthRates, Lifetimes, Paths, Points, columns
 from wearout.data.alignment import aligned
 from wearout.errors import DataError, TooManyUnitsError
@@ -72,12 +72,15 @@ class Outcomes:
     def __init__(self, model: Model, data: Any) -> None:
         self.model, self.given = model, data
         self.data, self.source = unit_by_unit(data)
-        self.rows, self.pieces = pointwise_rows(model, self.data), pieces_of(model, self.data)
+        self.rows, self.pieces = (
+            model.machinery.pointwise_rows(self.data),
+            pieces_of(model, self.data),
+        )
         self.by_row = self.pieces.name == "row"
         self.batch, self.spells = None, isinstance(data, Lifetimes) and data.has_spells
         if self.spells:
             self.source = _last_of_each(data)
-        if (column := model.batch_column) is not None and isinstance(data, Lifetimes):
+        if (column := model.machinery.batch_column) is not None and isinstance(data, Lifetimes):
             self.batch = columns.labels(self.data.table, column)[1]
             self.batch = self.batch[self.source] if self.spells else self.batch
         elif column is not None:
@@ -146,7 +149,7 @@ class Outcomes:
         if shape and self.batch is not None:
             raise ValueError(
                 f"{name} has a value for each {what}, and {self.model!r} shares an effect within "
-                f"{self.model.batch_column!r}. Put that effect in your own model too."
+                f"{self.model.machinery.batch_column!r}. Put that effect in your own model too."
             )
         if shape and any(c.name == name and c.is_element for c in self.model.coefficients()):
             raise ValueError(f"{name} is part of a vector, which is the same for every {what}.")

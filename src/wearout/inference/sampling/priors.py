@@ -35,7 +35,9 @@ class Prior(Node):
         free = {c.name: c for c in model.free()}
         targets = {name: name for name in free}
         targets |= {
-            name: alias.target for name, alias in model.aliases().items() if alias.target in free
+            name: alias.target
+            for name, alias in model.machinery.aliases().items()
+            if alias.target in free
         }
         self.stated: dict[str, Stated] = {}
         self.joints: tuple[Joint, ...] = ()
@@ -120,7 +122,7 @@ class Prior(Node):
             if stated.name == c.name:
                 value, terms[c.name] = stated.value(at[c.name], origin, unit)
                 return value
-            alias = self.model.aliases()[stated.name]
+            alias = self.model.machinery.aliases()[stated.name]
             typical = alias.from_target(origin + unit * c.range.value(0.0, closed=False), known)
             value, terms[c.name] = stated.value(at[c.name], 0.0, typical)
             return alias.to_target(value, known)
@@ -151,7 +153,7 @@ class Prior(Node):
 
     def pull_of_bounds(self, vectors: np.ndarray) -> dict[str, float]:
         """`Stated.pull_of_bounds` for each coefficient that has a stated prior."""
-        theta, aliases = as_theta(self.model, vectors.T), self.model.aliases()
+        theta, aliases = as_theta(self.model, vectors.T), self.model.machinery.aliases()
         return {
             name: stated.pull_of_bounds(
                 theta[name]
@@ -263,7 +265,7 @@ def _from_draws(prior: Prior, draws: dict[str, Array]) -> Array:
             return (
                 drawn[c.name]
                 if name == c.name
-                else model.aliases()[name].to_target(drawn[c.name], known)
+                else model.machinery.aliases()[name].to_target(drawn[c.name], known)
             )
 
         return as_vector(model, walk(model, rule))

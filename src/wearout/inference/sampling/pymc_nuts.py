@@ -86,7 +86,7 @@ def run(
             draws=settings.draws,
             tune=settings.warmup,
             chains=settings.chains,
-            cores=cores() if density.prior.model.slow_to_compile else 1,
+            cores=cores() if density.prior.model.machinery.slow_to_compile else 1,
             seed=int(rng.integers(2**31)),
             target_accept=settings.target_accept,
             save_warmup=False,

@@ -66,7 +66,7 @@ class Sampling:
         self.rng = np.random.default_rng(settings.seed)
         surface = surface_of(self.model, rows_to_sum(self.model, data))
         self.density = Density(prior, surface.rows, surface if surface.by_differences else None)
-        self.is_costly = surface.by_differences or self.model.cost_of_a_row > 1
+        self.is_costly = surface.by_differences or self.model.machinery.cost_of_a_row > 1
         self.short = {k: v for k, v in _SHORT.items() if self.is_costly and k in left_open}
         #: Whether nothing that the user has set is meant for chains alone.
         self.is_free = (

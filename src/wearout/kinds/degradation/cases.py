@@ -16,28 +16,27 @@ from wearout.contract.ranges import Above
 from wearout.errors import DataError
 from wearout.kinds.degradation import exposure
 from wearout.kinds.degradation.curves import CurveLaw
-from wearout.kinds.degradation.diffusion import Diffusion
 from wearout.kinds.degradation.earlier import MaybeCrossed
-from wearout.kinds.degradation.laws import Now, Unless, step_values
+from wearout.kinds.degradation.laws import Now, step_values
 from wearout.kinds.degradation.model import DegradationModel
 from wearout.kinds.degradation.schedules import Paced
 
 
-def _is_monotone_law(model: Any) -> bool:
+def _is_monotone_law(model: DegradationModel) -> bool:
     """Whether a first passage comes straight from the law of a change, and not from simulation."""
-    return model.monotone and not isinstance(model, Diffusion)
+    return model.monotone and not model._is_simulated
 
 
-class KnownCase(Case):
+class KnownCase(Case[DegradationModel]):
     """A time that the records have settled: it lies between ``known[1]`` and ``known[2]``."""
 
     new = False
 
-    def law(self, model: Any, theta: Theta) -> Law:
+    def law(self, model: DegradationModel, theta: Theta) -> Law:
         return Happened(LinkedNormalLaw(1.0, 1.0, Above()), True, *(self.born + self.known[1:]))
 
 
-class _PathCase(UnitCase):
+class _PathCase(UnitCase[DegradationModel]):
     is_passage = False
     #: The starts of the steps of a schedule, and a geometry in place of the model's.
     starts: Any = None
@@ -49,15 +48,17 @@ class _PathCase(UnitCase):
     is_specimen = False
     expensive = True
 
-    def has_grid(self, model: Any) -> bool:
-        hidden = model.is_filtered or (model.from_last_reading and model.resolution is not None)
-        fine = self.has_gaps or model.has_forecast_grid(self.is_passage)
+    def has_grid(self, model: DegradationModel) -> bool:
+        hidden = model.machinery.is_filtered or (
+            model.machinery.from_last_reading and model.resolution is not None
+        )
+        fine = self.has_gaps or model.machinery.has_forecast_grid(self.is_passage)
         return super().has_grid(model) or hidden or fine
 
-    def evidence(self, model: Any, theta: Theta) -> Any:
+    def evidence(self, model: DegradationModel, theta: Theta) -> Any:
         return None if self.new else super().evidence(model, theta)
 
-    def successor(self, model: Any) -> Case | None:
+    def successor(self, model: DegradationModel) -> Case | None:
         age, value = self.begins
         if self.new and self.now == age:
             return None
@@ -65,14 +66,19 @@ class _PathCase(UnitCase):
             raise DataError(
                 "The cost depends on the next part, and the model has no start for one."
             )
-        new = {"new": True, "start_is_known": not model.unseen_start, "lived": None, "mates": ()}
+        new = {
+            "new": True,
+            "start_is_known": not model.machinery.unseen_start,
+            "lived": None,
+            "mates": (),
+        }
         history = self.history.replace(weight=0 * self.history.weight)
         return self.replace(age=age, now=age, born=0 * age, value=value, history=history, **new)
 
     def law(self, model: DegradationModel, theta: Theta) -> Law:
         # ``now`` is on the clock of the records. A part's law is in its own age, which may lag that.
         law = self.replace(now=self.age).by_age(
-            model._with_gaps() if self.has_gaps else model, theta
+            model.machinery.with_gaps() if self.has_gaps else model, theta
         )
         return Shifted(law, -self.born) if self.is_passage else law
 
@@ -85,7 +91,9 @@ class _PathCase(UnitCase):
             if self.is_passage:
                 return Paced(steady.by_age(model, theta), paces, *where)
             return steady.replace(time=paces.steady_time(*where, self.time)).by_age(model, theta)
-        model = self.on_grid(model if self.geometry is None else model.with_geometry(self.geometry))
+        if self.geometry is not None:
+            model = model.machinery.with_geometry(self.geometry)  # type: ignore[attr-defined]
+        model = self.on_grid(model)
 
         def given(scores: Any) -> Law:
             past, p = (model.resolve(theta, x, scores) for x in (self.history.x, self.x))
@@ -100,7 +108,7 @@ class _PathCase(UnitCase):
             )
             return self.ask(model, now, p if self.new else exposure.from_now_on(p, past, self.now))
 
-        if model.from_last_reading:
+        if model.machinery.from_last_reading:
             return self.settled(self.over_effects(model, theta, given))
         return self.settled(CurveLaw(model, self, theta))
 
@@ -112,31 +120,41 @@ class _PathCase(UnitCase):
 class ValueCase(_PathCase):
     """The value of one path at one time after its last reading."""
 
-    def may_turn(self, model: Any, own_code: bool) -> bool:
-        return own_code and not (model.has_forecast_grid(False) or model.is_filtered)
+    def may_turn(self, model: DegradationModel, own_code: bool) -> bool:
+        return own_code and not (
+            model.machinery.has_forecast_grid(False) or model.machinery.is_filtered
+        )
 
     def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
         """The law, for given unit effects."""
         now = now.replace(measured=self.measured)
-        true = model.from_true_value(now, p, lambda known: model.value_law(self.time, known, p))
+        true = model.machinery.from_true_value(
+            now, p, lambda known: model.value_law(self.time, known, p)
+        )
         if self.starts is not None:
             p = step_values(p, jnp.sum(self.starts < self.time) - 1)
-        return model.as_read(true, now, p) if self.measured else true
+        return model.machinery.as_read(true, now, p) if self.measured else true
 
 
 class EarlierCase(_PathCase):
     """The value of one path at a time within the ``step`` of its history."""
 
-    def has_grid(self, model: Any) -> bool:
-        return super().has_grid(model) or not model.exact_earlier_law
+    def has_grid(self, model: DegradationModel) -> bool:
+        return super().has_grid(model) or not model.machinery.exact_earlier_law
 
     def settled(self, law: Law) -> Law:
         return law
 
     def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
         """The law, for given unit effects."""
-        true = model.earlier_law(self.time, self.step, now.replace(measured=self.measured))
-        return model.as_read(true, now, step_values(now.past, self.step)) if self.measured else true
+        true = model.machinery.earlier_law(
+            self.time, self.step, now.replace(measured=self.measured)
+        )
+        return (
+            model.machinery.as_read(true, now, step_values(now.past, self.step))
+            if self.measured
+            else true
+        )
 
 
 class PassageCase(_PathCase):
@@ -144,14 +162,16 @@ class PassageCase(_PathCase):
 
     is_passage = True
 
-    def has_fine_tail(self, model: Any) -> bool:
-        return model.takes_inspections and not self.is_rare
+    def has_fine_tail(self, model: DegradationModel) -> bool:
+        return hasattr(model.machinery, "unfound_law") and not self.is_rare
 
-    def is_costly(self, model: Any) -> bool:
-        return model.has_forecast_grid(True) and not (_is_monotone_law(model) or model.looks_back)
+    def is_costly(self, model: DegradationModel) -> bool:
+        return model.machinery.has_forecast_grid(True) and not (
+            _is_monotone_law(model) or model.machinery.looks_back
+        )
 
-    def may_turn(self, model: Any, own_code: bool) -> bool:
-        return not model.from_last_reading or (own_code and _is_monotone_law(model))
+    def may_turn(self, model: DegradationModel, own_code: bool) -> bool:
+        return not model.machinery.from_last_reading or (own_code and _is_monotone_law(model))
 
     def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
         """The law, for given unit effects."""
@@ -159,15 +179,7 @@ class PassageCase(_PathCase):
         level = jnp.where(
             self.known[0] > 0, now.value + self.side * model.sizes["value"], self.level
         )
-
-        def from_true(true: Now) -> Law:
-            if not model.is_filtered:
-                return model.passage_law(level, true, p)
-            beyond = self.side * (true.value - level) >= 0
-            short = jnp.where(beyond, level - 1e-3 * self.side * model.sizes["value"], true.value)
-            return Unless(model.passage_law(level, true.replace(value=short), p), beyond)
-
-        return model.from_true_value(now.replace(side=self.side), p, from_true)
+        return model.machinery.passage(level, now.replace(side=self.side), p)
 
 
 class DoubtfulCase(PassageCase):
@@ -175,10 +187,10 @@ class DoubtfulCase(PassageCase):
 
     def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
         def log_short(time: Any, step: Any) -> Any:
-            law = model.earlier_law(time, step, now.replace(measured=False))
+            law = model.machinery.earlier_law(time, step, now.replace(measured=False))
             return jnp.where(self.side > 0, *law.tails(self.level))
 
         ahead = super().ask(model, now, p)
-        if model.looks_back:
+        if model.machinery.looks_back:
             return MaybeCrossed(ahead, self.marks, ahead.tails(self.marks)[1])
         return MaybeCrossed(ahead, self.marks, jax.vmap(log_short)(self.marks, self.steps))

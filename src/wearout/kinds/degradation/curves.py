@@ -1,6 +1,6 @@
 """Forecasts for paths that follow a curve of their own, whose parameters vary by unit."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -12,20 +12,23 @@ from wearout.contract.tails import Span
 from wearout.kinds.degradation import exposure
 from wearout.kinds.degradation.laws import step_values
 
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.regression import PathRegression
+
 
 class CurveLaw(Law):
     """The value of a unit's curve at ``case.time``, or the time at which it meets ``case.level``."""
 
-    def __init__(self, model: Any, case: Any, theta: Theta) -> None:
+    def __init__(self, model: "PathRegression", case: Any, theta: Theta) -> None:
         self.model, self.theta, self.case = model, dict(theta), case
         self.one_sided = self.closed = case.is_passage
-        self.noisy = (model.destructive or (not self.one_sided and case.measured)) and (
+        self.noisy = (model.machinery.destructive or (not self.one_sided and case.measured)) and (
             not case.is_specimen
         )
         if self.noisy:
-            model.require_gauge("forecast a reading")
+            model.machinery.require_gauge("forecast a reading")
         self.scores = Scores(
-            case.evidence(model, theta), len(model.integrated_slots), model.grid_level
+            case.evidence(model, theta), len(model.machinery.integrated_slots), model.grid_level
         )
         self.span = (
             Span(0.0, model.sizes["time"])
@@ -54,9 +57,9 @@ class CurveLaw(Law):
             score = z[-1] * (1.0 if self.noisy else 1e-6) if extra else 0.0
             if case.is_specimen:
                 tested = model.resolve(self.theta, case.history.x, self.scores.at(z))
-                score += model.scores(case.history, tested)[0]
-            true = model.true_value(clock, p)
-            return model.instrument(p).reading(true, score) if extra else true
+                score += model.machinery.quantile_residuals(case.history, tested)[0]
+            true = model.machinery.true_value(clock, p)
+            return model.machinery.instrument(p).reading(true, score) if extra else true
 
         lower, upper = self.scores.tails(
             value, size + extra, level, case.evidence(model, self.theta)

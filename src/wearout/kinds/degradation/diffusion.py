@@ -18,7 +18,9 @@ from wearout.contract.parameters import Values
 from wearout.contract.tails import Span
 from wearout.data import Paths
 from wearout.data.durations import not_time
+from wearout.kinds.degradation.hidden import HiddenPaths
 from wearout.kinds.degradation.laws import Now, Step
+from wearout.kinds.degradation.machinery import PathMachinery
 from wearout.kinds.degradation.model import DegradationModel
 from wearout.numerics.roots import extended_line
 from wearout.numerics.special import log_gamma_tails
@@ -58,6 +60,7 @@ class Diffusion(DegradationModel):
     """
 
     has_gamma_noise = False
+    _is_simulated = True
 
     def __init__(
         self,
@@ -76,10 +79,10 @@ class Diffusion(DegradationModel):
         super().__init__(*contents, **options)
 
     @property
-    def is_filtered(self) -> bool:
-        return super().is_filtered or self.resolution is not None
+    def machinery(self) -> PathMachinery:
+        return super().machinery if self.resolution is None else HiddenPaths(self)
 
-    def shown_options(self) -> dict[str, Any]:
+    def _shown_options(self) -> dict[str, Any]:
         return self.options() | ({"increments": "gamma"} if self.has_gamma_noise else {})
 
     def drift_at(self, y: Array, p: Values) -> Array:
@@ -97,12 +100,12 @@ class Diffusion(DegradationModel):
 
     def change_moments(self, step: Step, p: Values) -> tuple[Array, Array]:
         mean, sd = self.moments(step, p)
-        return self.forward * mean, sd
+        return self.machinery.forward * mean, sd
 
     def _gamma(self, step: Step, p: Values) -> tuple[Array, Array]:
         """The shape and the rate of a step's wear. They are NaN for a drift the wrong way."""
         mean, sd = self.moments(step, p)
-        wear = jnp.where(self.forward * mean > 0, jnp.abs(mean), np.nan)
+        wear = jnp.where(self.machinery.forward * mean > 0, jnp.abs(mean), np.nan)
         return (wear / sd) ** 2, wear / sd**2
 
     def log_tails(self, change: Array, step: Step, p: Values) -> tuple[Array, Array]:
@@ -122,9 +125,6 @@ class Diffusion(DegradationModel):
         if self.has_gamma_noise:
             return super().quantile(probability, step, p)
         return norm.ppf(probability, *self.moments(step, p))
-
-    def has_forecast_grid(self, passage: bool) -> bool:
-        return True
 
     def _law_probes(self, p: Values) -> Probes:
         step = Step(np.ones(2), np.full(2, 2.0), np.ones(2))
@@ -240,7 +240,7 @@ class SimulatedPath(Law):
             score = normals[k, :, None] + roots[k] * pull
             later = y + self.side * mean + sd * score
             if self.model.has_gamma_noise:
-                way = self.model.forward
+                way = self.model.machinery.forward
                 wear = _gamma_step(jnp.maximum(way * mean, 0.0), sd, self.side * way * score)
                 later, sd = y + self.side * way * wear, 0 * sd
             # A path stays where it is once it has run away, or has left the model's domain.

@@ -1,6 +1,6 @@
 """The true value of a path at a time within its history, and whether it has reached a level."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,13 @@ from jax import Array
 
 from wearout.contract.laws import Law
 from wearout.contract.tails import Span, balanced, log_between, log_sum, other_tail
-from wearout.kinds.degradation import rounding
 from wearout.kinds.degradation.laws import Now, Step, step_values
+from wearout.kinds.degradation.records import sub_step_edges
 from wearout.numerics import tables
+
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.model import DegradationModel
+    from wearout.kinds.degradation.rounding import RoundedPaths
 
 
 class Bridge(Law):
@@ -23,13 +27,13 @@ class Bridge(Law):
 
     one_sided = False
 
-    def __init__(self, model: Any, time: Array, k: Array, now: Now) -> None:
+    def __init__(self, model: "DegradationModel", time: Array, k: Array, now: Now) -> None:
         rows, p = now.steps, step_values(now.past, k)
         start, end, self.before, self.after = (
             jnp.asarray(each)[k] for each in (rows.start, rows.end, rows.before, rows.after)
         )
         share = jnp.clip((time - start) / (end - start), 1e-9, 1 - 1e-9)
-        time, self.forward = start + share * (end - start), model.forward
+        time, self.forward = start + share * (end - start), model.machinery.forward
         self.kind = (
             "rounded" if model.resolution is not None else "monotone" if model.monotone else "free"
         )
@@ -57,7 +61,7 @@ class Bridge(Law):
 
         def rounded(first: Array) -> Array:
             there, on = steps(first)
-            edges = rounding.edges(len(arrive), model.resolution)[:, None]
+            edges = sub_step_edges(len(arrive), model.resolution)[:, None]
             reach = _within(model, (first - edges)[::-1], there, p)[::-1]
             leave = _within(model, whole + edges - first, on, p)
             return log_sum(arrive[:, None] + reach) + log_sum(depart[:, None] + leave)
@@ -65,9 +69,8 @@ class Bridge(Law):
         log_density: Any = exact
         ends: Any = -7.0, 7.0
         if model.resolution is not None:
-            arrive, depart = (
-                each[k] for each in rounding.chain_of(model, rows, now.past).around_steps()
-            )
+            chain = cast("RoundedPaths", model.machinery).chain(rows, now.past)
+            arrive, depart = (each[k] for each in chain.around_steps())
             log_density, ends = rounded, (-model.resolution / 2, whole + model.resolution / 2)
         self.ends = tables.window(log_density, *ends)
         logs = log_density(tables.midpoints(*self.ends, 256 * 2**model.grid_level))
@@ -86,10 +89,10 @@ class Bridge(Law):
         return balanced(*(jnp.log(part + 1e-300) for part in parts))
 
 
-def _within(model: Any, changes: Array, step: Step, p: Any) -> Array:
+def _within(model: "DegradationModel", changes: Array, step: Step, p: Any) -> Array:
     """The log probability of a monotone change between each two of some rising values."""
     some = changes > 0
-    lower, upper = model.log_tails(jnp.where(some, changes, model.resolution), step, p)
+    lower, upper = model.log_tails(jnp.where(some, changes, model.sizes["value"]), step, p)
     lower, upper = jnp.where(some, lower, -jnp.inf), jnp.where(some, upper, 0.0)
     return log_between((lower[:-1], upper[:-1]), (lower[1:], upper[1:]))
 

@@ -6,7 +6,7 @@ s adds ``(a - b) * s`` to it.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,6 +21,9 @@ from wearout.contract.slots import Placed, Slot
 from wearout.contract.units import names_in
 from wearout.data import Paths, columns
 from wearout.errors import DataError, listing
+
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.model import DegradationModel
 
 _START, _HEAD_START, _BEFORE = "/start", "/head_start", "/before"
 #: Marks a parameter as it stands at a tested condition.
@@ -73,10 +76,14 @@ def columns_of(slot: Slot) -> list[str]:
     return list(dict.fromkeys(c for relation in slot.relations for c in relation.columns))
 
 
-def refuse_unpaced(model: Any, changing: Any, where: str) -> None:
+def refuse_unpaced(model: "DegradationModel", changing: Any, where: str) -> None:
     """Refuse covariates that change within a step, unless only the acceleration reads them."""
     readers = {name: [column] for name, column in model.input_columns}
-    readers |= {slot.name: columns_of(slot) for slot in model.slots if slot is not model.paced_slot}
+    readers |= {
+        slot.name: columns_of(slot)
+        for slot in model.slots
+        if slot is not model.machinery.paced_slot
+    }
     for name, read in readers.items():
         if both := [column for column in read if column in changing]:
             raise DataError(
@@ -85,7 +92,7 @@ def refuse_unpaced(model: Any, changing: Any, where: str) -> None:
             )
 
 
-def check_history(model: Any, data: Paths) -> None:
+def check_history(model: "DegradationModel", data: Paths) -> None:
     """Refuse a model that would read a history of covariates at the readings alone."""
     for column, where in data.skipped_changes:
         if column in (data.table.resolve(name) for name in model.columns if name in data.table):
@@ -123,12 +130,12 @@ def tested_condition(slot: Slot, data: Any) -> str:
     return "at " + ", ".join(shown)
 
 
-def at_tested(model: Any, theta: Theta) -> dict[str, Array]:
+def at_tested(model: "DegradationModel", theta: Theta) -> dict[str, Array]:
     """The parameters with which an acceleration of 1 would give the paths of the tested condition.
 
     Their units say how each changes with the speed of the clock.
     """
-    p = model.paced_slot.values(theta.__getitem__, model.tested_x, 0.0)
+    p = model.slot("acceleration").values(theta.__getitem__, model._tested_x, 0.0)
     now = {slot.name: slot.central(theta.__getitem__) for slot in model.slots} | dict(p)
     moved = {"acceleration": 1.0}
 

@@ -6,16 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.declaration import SlotsAsSignature, filled_slots
+from wearout.contract.declaration import Declaration
 from wearout.contract.laws import normal_tails
-from wearout.contract.own_code import Extensible, Probes, SetByConstructor, calling
-from wearout.contract.parameters import Values, declared_by, note_order
-from wearout.contract.slots import Slot
+from wearout.contract.own_code import Probes, calling
+from wearout.contract.parameters import Values
 from wearout.contract.tails import Span, log_density_from, other_tail, quantile_from
 from wearout.numerics.special import ndtri_log
 
 
-class Gauge(Extensible):
+class Gauge(Declaration):
     """The error of a reading. Subclass it to declare your own, for the ``gauge=`` of any path model.
 
     Declare the parameters and give `log_cdf`, as an elementwise JAX function. The density, rounding,
@@ -34,16 +33,6 @@ class Gauge(Extensible):
     """
 
     _law_methods = ("log_cdf", "log_tails", "log_density")
-    slots: tuple[Slot, ...] = SetByConstructor()  # type: ignore[assignment]
-    __signature__ = SlotsAsSignature()
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        note_order(cls)
-
-    def __init__(self, *contents: Any, **slots: Any) -> None:
-        declared = declared_by(type(self))  # type: ignore[arg-type]
-        self.slots = filled_slots(type(self).__name__, declared, contents, slots)
 
     def log_cdf(self, reading: Array, true: Array, p: Values) -> Array:
         """The log of the probability that a true value is read as at most ``reading``."""
@@ -81,14 +70,6 @@ class Gauge(Extensible):
     def _probes(self, rows: Any) -> Probes:
         p = Values({slot.name: 1.0 for slot in self.slots})
         return {name: (calling(name), np.ones(2), np.ones(2), p) for name in self._law_methods}
-
-    def __repr__(self) -> str:
-        given = [
-            f"{s.name}={s!r}"
-            for s in self.slots
-            if not (s.off or (repr(s) == "Free()" and s.parameter.default is None))
-        ]
-        return f"{type(self).__name__}({', '.join(given)})"
 
 
 class NormalGauge(Gauge):

@@ -5,7 +5,7 @@ there, so a cubic interpolates it well. It is carried backwards through each ste
 the change.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,9 @@ from wearout.kinds.degradation.gauges import NORMAL
 from wearout.kinds.degradation.laws import Step, step_values
 from wearout.kinds.degradation.readings import Instrument, Records, focused_nodes
 from wearout.numerics.tree import index
+
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.hidden import HiddenPaths
 
 #: On each level: the nodes of a grid, and those of a change.
 _VALUES, _CHANGES = (25, 37, 55, 83, 125, 187), (32, 48, 72, 108, 162, 243)
@@ -74,9 +77,10 @@ class GridFilter:
     Points count from 0, the start of the first step. Step k ends at point k + 1.
     """
 
-    def __init__(self, model: Any, rows: Rows, p: Values, level: int) -> None:
-        self.model, self.rows, self.p = model, jax.tree.map(jnp.asarray, rows), p
-        self.records = Records.of(rows, model.unseen_start)
+    def __init__(self, machinery: "HiddenPaths", rows: Rows, p: Values, level: int) -> None:
+        self.machinery, self.model = machinery, machinery.model
+        self.rows, self.p = jax.tree.map(jnp.asarray, rows), p
+        self.records = Records.of(rows, machinery.unseen_start)
         self.points = jnp.arange(len(rows.weight) + 1)
         first = self.instrument(0)
         #: Whether every true value is near its reading, so that a grid's nodes share their changes.
@@ -86,12 +90,12 @@ class GridFilter:
         self.errors = jax.vmap(lambda k: self.instrument(k).sd(self.records.reading[k]))(
             self.points
         )
-        self.start = model.start_law(rows, step_values(p, 0), self.errors[0])
+        self.start = machinery.start_law(rows, step_values(p, 0), self.errors[0])
         self.grids = self._grids()
 
     def instrument(self, k: Any) -> Instrument:
         """The gauge at a point, which is that of the step that ends there."""
-        found = self.model.instrument(step_values(self.p, jnp.maximum(k - 1, 0)))
+        found = self.machinery.instrument(step_values(self.p, jnp.maximum(k - 1, 0)))
         if found.resolution is None or self.model.gauge is not None:
             return found
         # No grid resolves a sharp edge. So it is blurred, and the step narrowed to keep the variance.
@@ -106,11 +110,11 @@ class GridFilter:
         """Step k from a true value, and its parameters. Two readings at one time are a trace apart."""
         start, end = self.rows.start[k], self.rows.end[k]
         end = jnp.maximum(end, start + 1e-12 * (start + self.model.sizes["time"]))
-        return Step(start, end, self.model.within(value)), step_values(self.p, k)
+        return Step(start, end, self.machinery.within(value)), step_values(self.p, k)
 
     def _moments(self, k: Array, value: Array) -> tuple[Array, Array]:
         mean, sd = self.model.change_moments(*self.step(k, value))
-        return self.rows.weight[k] * self.model.forward * mean, sd**2
+        return self.rows.weight[k] * self.machinery.forward * mean, sd**2
 
     def _neighbours(self) -> tuple[Array, Array, Array, Array]:
         """Where the last reading before each point puts it, and the next one after it, with variances."""
@@ -135,7 +139,7 @@ class GridFilter:
         vague = 1e8 * (after.max() + self.errors.max() ** 2)
         last = known(self.points[-1], ahead[-1], vague)
         back, before = lax.scan(backwards, last, (steps, *moves), reverse=True)[1]
-        first = start if self.model.unseen_start else (back[0], vague)
+        first = start if self.machinery.unseen_start else (back[0], vague)
         ahead, after = jnp.append(first[0], ahead), jnp.append(first[1], after)
         back, before = jnp.append(back, ahead[-1]), jnp.append(before, vague)
         if not self.instrument(0).is_normal:
@@ -182,7 +186,7 @@ class GridFilter:
             low = jnp.where(bound > 0, jnp.maximum(low, edge), low)
             high = jnp.where(bound < 0, jnp.minimum(high, edge), high)
         grids = grids._replace(low=low, high=high)
-        if not self.model.unseen_start:
+        if not self.machinery.unseen_start:
             return grids
         stated = {"noise": self.start.sd} | {k: 1e-9 for k in grids.p if k != "noise"}
         none, reach = jnp.zeros(()), jnp.asarray(_REACH)
@@ -191,7 +195,7 @@ class GridFilter:
 
     def _changes(self, k: Array) -> tuple[Array, Array]:
         """Nodes for the change over step k from each node of its grid, and their log probabilities."""
-        model, way = self.model, self.model.forward
+        model, way = self.model, self.machinery.forward
         here, there = index(self.grids, k), index(self.grids, k + 1)
         values = self.values(k, self.shares)[:, None]
         step, p = self.step(k, values)
@@ -259,7 +263,7 @@ class GridFilter:
         each = steps, *jax.vmap(self._changes)(steps), probes[1:]
         first, terms = lax.scan(one_step, 0 * probes[0], each, reverse=True)
         fine, grid = np.linspace(0, 1, 6 * len(self.shares) - 5), index(self.grids, 0)
-        if self.is_plain or self.model.unseen_start:
+        if self.is_plain or self.machinery.unseen_start:
             prior = -((grid.low + (grid.high - grid.low) * fine) ** 2) / 2
         else:
             true = grid.values(fine)
@@ -278,7 +282,7 @@ class GridFilter:
         scores = lax.cummax(ndtri(jnp.clip(below, 1e-9, 1 - 1e-9))) + 1e-9 * np.arange(len(below))
         return self.values(k, jnp.interp(SCORES, scores, (self.shares[1:] + self.shares[:-1]) / 2))
 
-    def scores(self) -> Array:
+    def quantile_residuals(self) -> Array:
         """Each reading as a normal score, where what came before leaves the true value normal."""
 
         def one_step(state: Any, k: Array) -> tuple[Any, Array]:

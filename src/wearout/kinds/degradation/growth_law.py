@@ -8,12 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.contract.declaration import SlotsAsSignature
-from wearout.contract.own_code import Extensible, Probes, SetByConstructor, calling
-from wearout.contract.parameters import Values, declared_by, nonnegative, note_order, positive
-from wearout.contract.slots import Slot
-from wearout.contract.vectors import by_element, elements
-from wearout.errors import listing, suggestion
+from wearout.contract.declaration import Declaration
+from wearout.contract.own_code import Probes, calling
+from wearout.contract.parameters import (
+    Parameter,
+    Values,
+    declared_by,
+    nonnegative,
+    positive,
+)
+from wearout.contract.vectors import elements
+from wearout.errors import suggestion
 from wearout.numerics.tree import is_built_in
 
 #: The log growth rate of a crack that rests. It is finite so that derivatives stay finite.
@@ -24,7 +29,7 @@ _LIMITS = {
 }
 
 
-class GrowthLaw(Extensible):
+class GrowthLaw(Declaration):
     """The growth of a crack in one cycle. Subclass it to declare your own, for `CrackGrowth`.
 
     Declare any further coefficients as a model declares parameters, and give `growth_rate` as an
@@ -46,38 +51,29 @@ class GrowthLaw(Extensible):
     """
 
     _law_methods = ("growth_rate",)
-    slots: tuple[Slot, ...] = SetByConstructor()  # type: ignore[assignment]
-    __signature__ = SlotsAsSignature()
     #: Whether the rate depends on the stress ratio, once the law is bound.
     feels_ratio = False
     #: Whether the rate is still above 0 just over the threshold, once the law is bound.
     jumps_at_threshold = False
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        note_order(cls)
-
     def __init__(self, *contents: Any, **slots: Any) -> None:
-        declared = {parameter.name: parameter for parameter in declared_by(type(self))}  # type: ignore[arg-type]
-        in_order = dict(zip(declared, contents, strict=False))
-        if len(in_order) < len(contents) or in_order.keys() & slots.keys():
-            takes = listing(declared) or "only keywords"
-            raise TypeError(f"{type(self).__name__} takes {takes}, each at most once.")
-        for name in (k for k in _LIMITS if k in slots and k not in declared):
-            if slots[name] is None:
-                del slots[name]
-            else:
-                declared[name] = _LIMITS[name].named(name)
-        declared = {each.name: each for each in elements(declared.values())}
-        slots = by_element(slots | in_order, declared.values())
-        for name in slots.keys() - declared.keys():
+        declared = [each.name for each in declared_by(type(self))]
+        slots = {name: given for name, given in slots.items() if given is not None}
+        self._limits = tuple(k for k in _LIMITS if k in slots and k not in declared)
+        known = [*(each.name for each in elements(declared_by(type(self)))), *declared, *_LIMITS]
+        for name in slots.keys() - known:
             elsewhere = " Give C and m / 2 to wo.CrackGrowth, as rate= and exponent=."
             raise TypeError(
-                f"{type(self).__name__} has no coefficient {name!r}. "
-                + suggestion(name, [*declared, *_LIMITS])
+                f"{type(self).__name__} has no coefficient {name!r}. {suggestion(name, known)}"
                 + elsewhere * (name in ("C", "m", "rate", "exponent"))
             )
-        self.slots = tuple(Slot(each, slots.get(name)) for name, each in declared.items())
+        super().__init__(*contents, **slots)
+
+    def declare(self) -> tuple[Parameter, ...]:
+        return (*super().declare(), *(_LIMITS[name].named(name) for name in self._limits))
+
+    def options(self) -> dict[str, Any]:
+        return {s.name: s for s in self.slots if s.name in self._limits and s.is_free}
 
     @staticmethod
     def limit(name: str, **details: Any) -> Any:
@@ -152,13 +148,3 @@ class GrowthLaw(Extensible):
 
     def _probes(self, rows: Any) -> Probes:
         return {"growth_rate": (calling("growth_rate"), np.ones(2), np.zeros(2), self._example())}
-
-    def __repr__(self) -> str:
-        own = {each.name for each in elements(declared_by(type(self)))}  # type: ignore[arg-type]
-
-        def is_usual(slot: Slot) -> bool:
-            is_free = repr(slot) == "Free()" and slot.parameter.default is None
-            return slot.off or (is_free and slot.name in own)
-
-        given = ", ".join(f"{s.name}={s!r}" for s in self.slots if not is_usual(s))
-        return f"{type(self).__name__}({given})"

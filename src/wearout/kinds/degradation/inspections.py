@@ -25,10 +25,10 @@ class UnfoundCase(PassageCase):
 
     is_rare = True
 
-    def has_grid(self, model: Any) -> bool:
+    def has_grid(self, model: DegradationModel) -> bool:
         return True
 
-    def may_turn(self, model: Any, own_code: bool) -> bool:
+    def may_turn(self, model: DegradationModel, own_code: bool) -> bool:
         return False
 
     def settled(self, law: Law) -> Law:
@@ -36,7 +36,7 @@ class UnfoundCase(PassageCase):
 
     def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
         plan = self.plan.replace(times=self.plan.times - self.born)
-        return model.unfound_law(self.level, plan, now, p)
+        return model.machinery.unfound_law(self.level, plan, now, p)  # type: ignore[attr-defined]
 
 
 def inspection_times(given: Any) -> np.ndarray:
@@ -82,7 +82,7 @@ def ask_unfound(
 
     ``inspections`` is None where they are yet to be planned.
     """
-    if not model.takes_inspections:
+    if not hasattr(model.machinery, "unfound_law"):
         raise TypeError(
             f"Inspections to come are for wo.CrackGrowth, and {type(model).__name__} takes none. "
             "next_inspection gives the latest time for one that misses nothing."

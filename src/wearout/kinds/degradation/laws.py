@@ -1,6 +1,6 @@
 """The laws of a future value and of a monotone first passage, from the law of a change."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,9 @@ from wearout.contract.parameters import Values
 from wearout.contract.rows import Rows
 from wearout.contract.tails import Span, other_tail
 from wearout.numerics.tree import Node, Record
+
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.model import DegradationModel
 
 
 class Step(Node):
@@ -136,14 +139,14 @@ class ValueLaw(Law):
         array([0.5, 0.5])
     """
 
-    def __init__(self, model: Any, step: Step, p: Values) -> None:
+    def __init__(self, model: "DegradationModel", step: Step, p: Values) -> None:
         self.model, self.step, self.p = model, step, p
-        self.one_sided = model.monotone and model.forward > 0
+        self.one_sided = model.monotone and model.machinery.forward > 0
         self.span = Span(step.value, model.sizes["value"])
 
     def inside(self, x: Array) -> tuple[Array, Array]:
-        change = self.model.forward * (x - self.step.value)
-        if self.model.forward > 0:
+        change = self.model.machinery.forward * (x - self.step.value)
+        if self.model.machinery.forward > 0:
             return self.model.log_tails(change, self.step, self.p)
         fallen = change > 0
         less, more = self.model.log_tails(
@@ -161,9 +164,9 @@ class MonotonePassage(Law):
         3.0
     """
 
-    def __init__(self, model: Any, level: Array, now: Now, p: Values) -> None:
+    def __init__(self, model: "DegradationModel", level: Array, now: Now, p: Values) -> None:
         self.model, self.p, self.value = model, p, now.value
-        self.distance = model.forward * (level - now.value)
+        self.distance = model.machinery.forward * (level - now.value)
         self.span = Span(now.time, model.sizes["time"])
 
     def inside(self, x: Array) -> tuple[Array, Array]:

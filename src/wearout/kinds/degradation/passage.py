@@ -1,7 +1,7 @@
 """First passage of a continuous path that may turn back, where no closed form is known."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +13,9 @@ from wearout.contract.tails import Span
 from wearout.kinds.degradation.laws import Now, Step
 from wearout.numerics import quadrature
 from wearout.numerics.matrices import solve_lower
+
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.model import DegradationModel
 
 #: The times at which the equation is solved, on each level of grid.
 _POINTS = (128, 192, 288, 432)
@@ -72,7 +75,10 @@ def wait_grid(cdf: Callable[[Array], Array], size: Array, points: int) -> Array:
 
 
 def continuous_passage(
-    tails: Callable[[Array, Step], tuple[Array, Array]], level: Array, now: Now, model: Any
+    tails: Callable[[Array, Step], tuple[Array, Array]],
+    level: Array,
+    now: Now,
+    model: "DegradationModel",
 ) -> Law:
     """Solve Fortet's equation, which needs only the law of a change.
 

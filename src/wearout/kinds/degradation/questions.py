@@ -43,7 +43,7 @@ def ask_path(
                 f"The record of {subjects.name(which)} ends in failure, so it has no path. Leave it out."
             )
         if (
-            model.looks_back
+            model.machinery.looks_back
             and subjects.past.bound[subjects.rows_of(which)][-1] > 0
             and own.state != "renewed"
         ):
@@ -51,9 +51,13 @@ def ask_path(
                 f"The record of {subjects.name(which)} ends beyond the gauge's range, so it has "
                 "no known path."
             )
-        begins = 0.0 if model.unseen_start and not subjects.new else subjects.readings(which)[0][0]
+        begins = (
+            0.0
+            if model.machinery.unseen_start and not subjects.new
+            else subjects.readings(which)[0][0]
+        )
         begins = subjects.as_new(which, 0)["age"] if own.state == "renewed" else begins
-        if later.min() < (begins := own.born + begins * model.from_last_reading):
+        if later.min() < (begins := own.born + begins * model.machinery.from_last_reading):
             raise DataError(
                 f"The path starts at time {begins:g}, so it has no value at {later.min():g}."
             )
@@ -75,13 +79,13 @@ def value_case(subjects: Subjects, which: int, condition: int, time: float, meas
         times, values = np.array([fields["age"]]), np.array([fields["value"]])
     if not fields["start_is_known"]:
         fields["time"] = max(time, 1e-9 * model.sizes["time"])
-    if not model.from_last_reading or fields["time"] > times[-1]:
+    if not model.machinery.from_last_reading or fields["time"] > times[-1]:
         return ValueCase(**fields, known=_OPEN)
     nearest = np.abs(times - time).argmin()
     read = abs(times[nearest] - time) <= 1e-12 * model.sizes["time"]
-    certain = read and (model.exact_readings or measured or fields["new"])
+    certain = read and (model.machinery.exact_readings or measured or fields["new"])
     certain &= afresh or subjects.past.plain[subjects.rows_of(which)][nearest]
-    if certain or (len(times) == 1 and model.resolution and not model.has_errors):
+    if certain or (len(times) == 1 and model.resolution and not model.machinery.has_errors):
         half = 1e-12 * model.sizes["level"] if certain else model.resolution / 2  # type: ignore[operator]
         known = np.array([1.0, values[nearest] - half, values[nearest] + half])
         return ValueCase(**fields | {"time": times[-1] + model.sizes["time"]}, known=known)
@@ -103,9 +107,6 @@ def passage_of(subjects: Subjects, level: Any, inspected: bool = False) -> Quest
     to_fracture = isinstance(level, float) and level == np.inf
     levels, level_axis = number_axis("threshold", _BEYOND if to_fracture else level)
     subjects.check(np.inf if to_fracture else levels.max(), inspected)
-    if subjects.data is not None and not to_fracture:
-        for message in model.level_cautions(levels.max(), subjects.data):
-            warn(message)
     sides = np.array(
         [[subjects.side(w, each) for each in levels] for w in range(len(subjects.positions))], float
     )
@@ -126,8 +127,8 @@ def passage_of(subjects: Subjects, level: Any, inspected: bool = False) -> Quest
         if certain or not known[which, k, 0]:
             return PassageCase(**fields, known=known[which, k])
         fields["known"], (times, values) = _OPEN, subjects.readings(which)
-        only_rounded = len(times) == 1 and model.resolution and not model.has_errors
-        if not model.from_last_reading or only_rounded:
+        only_rounded = len(times) == 1 and model.resolution and not model.machinery.has_errors
+        if not model.machinery.from_last_reading or only_rounded:
             return PassageCase(**fields)
         marks = times[_telling_readings(sides[which, k] * (values - levels[k]))]
         return DoubtfulCase(**fields, marks=marks, steps=_step_of(times, marks, model))
@@ -153,7 +154,11 @@ def passage_of(subjects: Subjects, level: Any, inspected: bool = False) -> Quest
 def _seen(subjects: Subjects, which: int, level: float, side: float) -> tuple[Any, bool]:
     """A unit's `_crossing`, and whether its records settle that although readings err."""
     model, past, own = subjects.model, subjects.past, subjects.standing[which]
-    if subjects.unseen or own.state == "renewed" or (subjects.new and not model.from_last_reading):
+    if (
+        subjects.unseen
+        or own.state == "renewed"
+        or (subjects.new and not model.machinery.from_last_reading)
+    ):
         return _OPEN, False
     (times, values), rows = subjects.readings(which), subjects.rows_of(which)
     excess = side * (values - level)
@@ -166,7 +171,7 @@ def _seen(subjects: Subjects, which: int, level: float, side: float) -> tuple[An
     if own.state == "ahead" and side * (own.reading - level) >= 0:
         return (1.0, times[-1], own.now - own.born), True
     # Beyond the gauge's range such a path may have run away, and has no state to go on from.
-    lost = model.looks_back and past.bound[rows][-1] == side and own.state != "ahead"
+    lost = model.machinery.looks_back and past.bound[rows][-1] == side and own.state != "ahead"
     if lost and excess[-1] < 0:
         raise DataError(
             f"The record of {subjects.name(which)} ends beyond the gauge's range of {values[-1]:g}, "
@@ -177,12 +182,16 @@ def _seen(subjects: Subjects, which: int, level: float, side: float) -> tuple[An
 
 def crossing_is_seen(model: DegradationModel, paths: Paths) -> bool:
     """Whether a reading at or beyond a level proves that the level has been reached."""
-    return model.exact_readings or paths.fixed == "value" or bool(model.destructive)
+    return (
+        model.machinery.exact_readings
+        or paths.fixed == "value"
+        or bool(model.machinery.destructive)
+    )
 
 
 def _step_of(times: np.ndarray, at: Any, model: DegradationModel) -> Any:
     """The step of a history that holds each time."""
-    times = np.append(0.0, times) if model.unseen_start else times
+    times = np.append(0.0, times) if model.machinery.unseen_start else times
     return np.clip(np.searchsorted(times, at) - 1, 0, max(len(times) - 2, 0))
 
 

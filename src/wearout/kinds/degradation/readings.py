@@ -30,7 +30,7 @@ class Records(NamedTuple):
 
     Examples:
         >>> rows = Rows(before=np.ones(1), after=np.zeros(1), weight=np.ones(1), found=np.zeros(1))
-        >>> Records.of(rows, unseen_start=False).sized.tolist()
+        >>> Records.of(rows.replace(bound=None), unseen_start=False).sized.tolist()
         [1.0, 0.0]
     """
 
@@ -49,7 +49,7 @@ class Records(NamedTuple):
         """From one unit's steps."""
         sized = jnp.append(1.0 - unseen_start, rows.weight * rows.found)
         plain = cls(jnp.append(rows.before[0], rows.after), sized, jnp.append(0.0, rows.weight))
-        if "bound" not in vars(rows):
+        if rows.bound is None:
             return plain
         bound, unsized, failed = (
             jnp.append(0.0, rows.weight * each) for each in (rows.bound, rows.unsized, rows.failed)

@@ -1,8 +1,7 @@
-"""The rarer records of an inspection: a bound, a find with no size, and a failure."""
+"""The records of inspections, and the rarer ones: a bound, a find with no size, and a failure."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,11 +9,23 @@ from jax import Array
 from wearout.contract.parameters import Values
 from wearout.contract.rows import Rows
 from wearout.data import Paths
-from wearout.kinds.degradation.grid_filter import GridFilter
+from wearout.errors import DataError
 from wearout.kinds.degradation.laws import Now, step_values
 from wearout.numerics.tree import is_built_in
 
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.model import DegradationModel
+
 _FIELDS = ("bound", "unsized", "failed", "floor", "ceiling", "any_failed", "any_above")
+#: A rounded reading's true value is followed in this many parts of the gauge's step, at first.
+SUB_STEPS = 4
+
+
+class StepRows(Rows):
+    """The steps of paths. Only data with rarer records have the fields of `rare_fields`."""
+
+    bound: Any = None
+    any_failed = any_above = False
 
 
 def rare_fields(data: Paths, cells: np.ndarray) -> dict[str, Any]:
@@ -40,14 +51,24 @@ def rare_fields(data: Paths, cells: np.ndarray) -> dict[str, Any]:
 
 def without_unused(rows: Rows) -> Rows:
     """One unit's rows, less those fields if it has no such record, so that it shares compiled code."""
-    if "bound" not in vars(rows):
+    if rows.bound is None:
         return rows
     if (rows.weight * (np.abs(rows.bound) + rows.unsized + rows.failed)).any():
         return rows.replace(any_failed=False, any_above=False)
-    return Rows(**{name: each for name, each in vars(rows).items() if name not in _FIELDS})
+    return type(rows)(**{name: each for name, each in vars(rows).items() if name not in _FIELDS})
 
 
-def check(model: Any, data: Paths) -> None:
+def refuse_fixed_values(model: "DegradationModel", data: Paths) -> None:
+    """Refuse times that were measured at fixed values."""
+    if data.fixed == "value":
+        raise DataError(
+            f"{type(model).__name__} models values read at fixed times, and these paths have "
+            "fixed='value'. Swap time= and value= to model the time as a function of the "
+            "value, or use wo.CrackGrowth."
+        )
+
+
+def check(model: "DegradationModel", data: Paths) -> None:
     """Refuse a record that the model has no term for."""
     refuse, name = data.table.refuse, data.value_name
     refuse(
@@ -60,7 +81,9 @@ def check(model: Any, data: Paths) -> None:
     )
     refuse(
         name,
-        data.first & ~data.plain & (model.from_last_reading and not model.unseen_start),
+        data.first
+        & ~data.plain
+        & (model.machinery.from_last_reading and not model.machinery.unseen_start),
         lambda row: (
             f"{'nothing was found at' if not data.found[row] else 'there is no reading in'} the first "
             f"inspection of {data.label(row)}, so the model must say where it started. Give "
@@ -68,13 +91,13 @@ def check(model: Any, data: Paths) -> None:
         ),
     )
     # A regression's own terms are handed the bounds.
-    passed_over = data.found & ~data.plain & ((data.bound == 0) | model.from_last_reading)
+    passed_over = data.found & ~data.plain & ((data.bound == 0) | model.machinery.from_last_reading)
     refuse(
         name,
         passed_over & (not is_built_in(type(model).log_terms)),
         f"{type(model).__name__} has a log_terms of its own, which takes only plain readings",
     )
-    if model.from_last_reading and model.exact_readings:
+    if model.machinery.from_last_reading and model.machinery.exact_readings:
         behind = (model.sign or 1) * np.diff(data.value, prepend=np.nan) <= 0
         refuse(
             name,
@@ -83,37 +106,68 @@ def check(model: Any, data: Paths) -> None:
         )
 
 
-def terms_with_failure(model: Any, rows: Rows, p: Values) -> Array:
-    """One unit's terms. That of a failure is the density of the forecast from the rows before it."""
-    failed = rows.weight * rows.failed
-    seen, k, side = rows.replace(weight=rows.weight - failed), jnp.argmax(failed), model.sign or 1
-    start, end, before, after = (
-        jnp.asarray(each)[k] for each in (rows.start, rows.end, rows.before, rows.after)
-    )
-    # A unit that did not fail is given a harmless failure, which does not count.
-    time = jnp.where(failed[k] > 0, end, start + model.sizes["time"])
-    level = jnp.where(failed[k] > 0, after, before + side * model.sizes["value"])
-    now = Now(
-        time=start,
-        value=before,
-        steps=seen,
-        past=p,
-        new=False,
-        side=float(side),
-        start_is_known=True,
-    )
-    own = step_values(p, k)
-    if not model.is_filtered:
-        law = model.from_true_value(now, own, lambda true: model.passage_law(level, true, own))
-        terms = jnp.where(failed > 0, 0.0, model.log_terms(seen, p))
-        return terms.at[k].add(jnp.where(failed[k] > 0, law.log_density(time), 0.0))
+def sub_step_edges(cells: int, resolution: Any) -> Array:
+    """The ends of the sub-steps, as distances from the reading."""
+    return resolution * (np.arange(cells + 1) / cells - 0.5)
 
-    def from_value(value: Array) -> Array:
-        value = level - side * jnp.maximum(side * (level - value), 1e-3 * model.sizes["value"])
-        law = model.passage_law(level, now.replace(value=model.within(value)), own)
-        return jnp.maximum(law.log_density(time), -1e4)
 
-    found, last = GridFilter(model, seen, p, model.grid_level), seen.weight.sum().astype(int)
-    table = failed[k] * jax.vmap(from_value)(found.values(last, found.shares))
-    probes = jnp.zeros((len(found.points), len(table))).at[last].set(table)
-    return jnp.zeros(len(failed)).at[0].set(found.log_likelihood(probes))
+def check_monotone(model: "DegradationModel", data: Paths) -> None:
+    """Refuse a reading that lies further back than the gauge can explain."""
+    if not (known := data.sized & (data.bound == 0)).any():
+        return
+    data = data.take(known)
+    wear, way = model.machinery.forward * data.value, "falls" if model.sign == -1 else "rises"
+    if model.resolution is None:
+        back = np.diff(wear, prepend=np.nan) <= 0
+        remedy = "give resolution=, the step of the gauge, or use"
+    else:
+        # Each reading must share a sub-step with the furthest one before it.
+        offset = data.unit * 2 * (np.ptp(wear) + model.resolution)
+        behind = np.maximum.accumulate(wear + offset) - (wear + offset)
+        back = behind > model.resolution * (1 - 1 / SUB_STEPS) + 1e-9 * model.resolution
+        remedy = f"give a resolution of at least {behind.max() / (1 - 1 / SUB_STEPS) * 1.005:.3g}, or use"
+    data.table.refuse(
+        data.value_name,
+        back & ~data.first,
+        lambda row: (
+            f"{data.label(row)} goes from {data.value[row - 1]:g} to {data.value[row]:g}, but in "
+            f"{type(model).__name__} a path only {way}. If "
+            f"the gauge is the cause, {remedy} noise=wo.Free(). If the part was replaced, say so with "
+            f"renewed=. Or this row, or {data.table.locate(row - 1)}, is mistyped"
+        ),
+    )
+
+
+class Failure(NamedTuple):
+    """The failure in one unit's record. A unit that has none is given a harmless one.
+
+    Attributes:
+        counts, k: 1 for a step that ends in failure, and the position of that step.
+        time, level: When the unit failed, and at what value.
+        now, p: What was known before it, and the parameters of its step.
+    """
+
+    counts: Array
+    k: Array
+    time: Array
+    level: Array
+    now: Now
+    p: Values
+
+    @classmethod
+    def of(cls, model: "DegradationModel", rows: Rows, p: Values) -> "Failure":
+        """From one unit's steps."""
+        failed = rows.weight * rows.failed
+        seen, k, side = (
+            rows.replace(weight=rows.weight - failed),
+            jnp.argmax(failed),
+            model.sign or 1,
+        )
+        start, end, before, after = (
+            jnp.asarray(each)[k] for each in (rows.start, rows.end, rows.before, rows.after)
+        )
+        time = jnp.where(failed[k] > 0, end, start + model.sizes["time"])
+        level = jnp.where(failed[k] > 0, after, before + side * model.sizes["value"])
+        known = {"new": False, "side": float(side), "start_is_known": True}
+        now = Now(time=start, value=before, steps=seen, past=p, **known)
+        return cls(failed, k, time, level, now, step_values(p, k))

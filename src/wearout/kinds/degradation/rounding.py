@@ -4,6 +4,7 @@ A reading says only which step of the gauge the path is in. Where it lies within
 over to the next reading, so the likelihood is that of a hidden Markov chain on a few sub-steps.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,19 +14,15 @@ from jax import Array, lax
 from jax.nn import logsumexp
 
 from wearout.contract import Rows, Values
+from wearout.contract.laws import Law, Mixed
 from wearout.contract.tails import Tails, log_between
-from wearout.data import Paths
-from wearout.kinds.degradation.laws import Step
+from wearout.kinds.degradation.gauges import as_score
+from wearout.kinds.degradation.laws import Now, with_values
+from wearout.kinds.degradation.machinery import PathMachinery
+from wearout.kinds.degradation.records import SUB_STEPS, sub_step_edges
 from wearout.numerics import quadrature
 
-#: The sub-steps on the coarsest grid.
-_CELLS = 4
 _IMPOSSIBLE = -1e30
-
-
-def edges(cells: int, resolution: Any) -> Array:
-    """The ends of the sub-steps, as distances from the reading."""
-    return resolution * (np.arange(cells + 1) / cells - 0.5)
 
 
 class Chain:
@@ -34,7 +31,7 @@ class Chain:
     def __init__(
         self, tails: Tails, change: Array, weight: Array, resolution: Any, level: int
     ) -> None:
-        self.cells = cells = _CELLS * 2**level
+        self.cells = cells = SUB_STEPS * 2**level
         self.weight, self.resolution = weight, resolution
         nodes, shares = quadrature.unit_interval(3)
         # Squaring crowds the nodes where the CDF of a small change rises steeply from zero.
@@ -52,11 +49,11 @@ class Chain:
         self.shift = np.arange(cells) - np.arange(cells)[:, None] + cells - 1
 
     def _run(self, backwards: bool) -> tuple[Array, tuple[Array, Array]]:
-        def one_reading(belief: Array, row: Any) -> tuple[Array, tuple[Array, Array]]:
+        def one_reading(filtered: Array, row: Any) -> tuple[Array, tuple[Array, Array]]:
             moves = row[0][self.shift.T if backwards else self.shift]
-            joint = logsumexp(belief[:, None] + moves, axis=0)
+            joint = logsumexp(filtered[:, None] + moves, axis=0)
             term = logsumexp(joint)
-            return jnp.where(row[1] > 0, joint - term, belief), (term, belief)
+            return jnp.where(row[1] > 0, joint - term, filtered), (term, filtered)
 
         even = jax.nn.log_softmax(jnp.zeros(self.cells))
         return lax.scan(one_reading, even, (self.moves, self.weight), reverse=backwards)
@@ -74,39 +71,40 @@ class Chain:
         return self._run(False)[1][1], self._run(True)[1][1]
 
 
-def check_monotone(model: Any, data: Paths) -> None:
-    """Refuse a reading that lies further back than the gauge can explain."""
-    wear = model.forward * data.value
-    if model.resolution is None:
-        back = np.diff(wear, prepend=np.nan) <= 0
-        remedy = "give resolution=, the step of the gauge, or use"
-    else:
-        # Each reading must share a sub-step with the furthest one before it.
-        offset = data.unit * 2 * (np.ptp(wear) + model.resolution)
-        behind = np.maximum.accumulate(wear + offset) - (wear + offset)
-        back = behind > model.resolution * (1 - 1 / _CELLS) + 1e-9 * model.resolution
-        remedy = (
-            f"give a resolution of at least {behind.max() / (1 - 1 / _CELLS) * 1.005:.3g}, or use"
-        )
-    data.table.refuse(
-        data.value_name,
-        back & ~data.first,
-        lambda row: (
-            f"{data.label(row)} goes from {data.value[row - 1]:g} to {data.value[row]:g}, but in "
-            f"{type(model).__name__} a path only {'rises' if model.forward > 0 else 'falls'}. If "
-            f"the gauge is the cause, {remedy} noise=wo.Free(). If the part was replaced, say so with "
-            f"renewed=. Or this row, or {data.table.locate(row - 1)}, is mistyped"
-        ),
-    )
+class RoundedPaths(PathMachinery):
+    """Monotone paths whose readings have no error but rounding."""
 
+    def chain(self, rows: Rows, p: Values) -> Chain:
+        """One unit's readings, as a hidden Markov chain."""
+        (change, step), model = self.changes(rows), self.model
 
-def chain_of(model: Any, rows: Rows, p: Values) -> Chain:
-    """One unit's rounded readings, as a hidden Markov chain."""
-    step, change = Step(rows.start, rows.end, rows.before), rows.after - rows.before
-    return Chain(
-        lambda at: model.log_tails(at, step, p),
-        model.forward * change,
-        rows.weight,
-        model.resolution,
-        model.grid_level,
-    )
+        def tails(at: Array) -> tuple[Array, Array]:
+            return model.log_tails(at, step, p)
+
+        return Chain(tails, change, rows.weight, model.resolution, model.grid_level)
+
+    def log_terms(self, rows: Rows, p: Values) -> Array:
+        return self.chain(rows, p).log_terms()
+
+    def quantile_residuals(self, rows: Rows, p: Values) -> Array:
+        change, step = self.changes(rows)
+        change = jnp.maximum(change, self._step / 4)
+        return self.forward * as_score(*self.model.log_tails(change, step, p))
+
+    @property
+    def _step(self) -> Any:
+        return self.model.resolution
+
+    def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
+        (key, within), first = jax.random.split(key), rows.before[0]
+        true = self.draw_path(rows, p, first + self._step * (jax.random.uniform(within) - 0.5), key)
+        return with_values(rows, first + self._step * jnp.round((true - first) / self._step))
+
+    def from_true_value(self, now: Now, p: Values, law: Callable[[Now], Law]) -> Law:
+        if now.new:
+            return law(now)
+        # Several points in each sub-step, because a short way ahead the law is narrower than one.
+        log_weights = jnp.repeat(self.chain(now.steps, now.past).at_last_reading(), 2) - np.log(2)
+        ends = sub_step_edges(len(log_weights), self._step)
+        values = now.value + self.forward * (ends[1:] + ends[:-1]) / 2
+        return Mixed(jax.vmap(lambda value: law(now.replace(value=value)))(values), log_weights)

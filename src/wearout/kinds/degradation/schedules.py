@@ -1,6 +1,6 @@
 """Future conditions that change in steps, as in ``at={"start": [0, 500], "stress": [40, 100]}``."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,23 +12,23 @@ from wearout.contract.questions import time_axis
 from wearout.data.conditions import as_conditions
 from wearout.data.table import Table
 from wearout.errors import DataError
-from wearout.kinds.degradation.exposure import refuse_unpaced
 from wearout.numerics.padding import bucket
 from wearout.numerics.tree import Node
+
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.model import DegradationModel
 
 _NEVER = 1e300
 
 
-def split_schedule(model: Any, at: Any, dated: bool) -> tuple[dict[str, Any], np.ndarray | None]:
+def split_schedule(
+    model: "DegradationModel", at: Any, dated: bool
+) -> tuple[dict[str, Any], np.ndarray | None]:
     """The conditions, and the time at which each comes into force if they are a schedule."""
     given = as_conditions(at)
     if "start" not in given or "start" in model.columns:
         return given, None
-    if not (model.takes_schedules or model.paced_slot):
-        raise DataError(f"A schedule needs a relation in acceleration=, which {model!r} lacks.")
-    if not model.takes_schedules:
-        changing = [name for name, values in given.items() if len(set(np.ravel(values))) > 1]
-        refuse_unpaced(model, changing, "in the schedule")
+    model.machinery.check_schedule(given)
     if "repeat" in given and "repeat" not in model.columns:
         raise DataError("A schedule does not repeat. For a block that does, give a wo.Spectrum.")
     starts = time_axis("start of a step", given.pop("start"), dated, least=0)[0]
@@ -49,17 +49,22 @@ def split_schedule(model: Any, at: Any, dated: bool) -> tuple[dict[str, Any], np
 class Paces(Node):
     """Stretches of time, each with the covariates of an acceleration. After them their mean holds."""
 
-    def __init__(self, model: Any, table: Table, begins: np.ndarray, ends: np.ndarray) -> None:
+    def __init__(
+        self, model: "DegradationModel", table: Table, begins: np.ndarray, ends: np.ndarray
+    ) -> None:
         picks = np.minimum(np.arange(bucket(len(ends))), len(ends) - 1)
+        self.x: Any
         self.x, self.ends = (
-            model.paced_slot.encode(table.take(picks)),
+            model.slot("acceleration").encode(table.take(picks)),
             np.minimum(ends, _NEVER)[picks],
         )
         self.begins = np.where(np.arange(len(picks)) < len(ends), begins[picks], self.ends)
 
-    def steady_time(self, model: Any, theta: Theta, x: Any, now: Any, time: Any) -> Array:
+    def steady_time(
+        self, model: "DegradationModel", theta: Theta, x: Any, now: Any, time: Any
+    ) -> Array:
         """When the steady covariates ``x`` would have given the exposure that these give by a time."""
-        slot, lengths = model.paced_slot, self.ends - self.begins
+        slot, lengths = model.slot("acceleration"), self.ends - self.begins
         paces = jnp.exp(slot.offset(theta.__getitem__, self.x) - slot.offset(theta.__getitem__, x))
         first, last = jnp.maximum(self.begins, now), jnp.maximum(self.ends, now)
         lived = (jnp.clip(jnp.asarray(time)[..., None], first, last) - first) @ paces
@@ -67,14 +72,16 @@ class Paces(Node):
         return jnp.minimum(time, now) + lived + beyond
 
 
-class Lived(Paces):
+class PastPaces(Paces):
     """The same for a unit's past, whose steps the model knows by their mean acceleration."""
 
     #: The times of the readings, from 0 and padded with the last.
     readings: np.ndarray
 
-    def steady_time(self, model: Any, theta: Theta, x: Any, now: Any, time: Any) -> Array:
-        logs = model.paced_slot.offset(theta.__getitem__, self.x)
+    def steady_time(
+        self, model: "DegradationModel", theta: Theta, x: Any, now: Any, time: Any
+    ) -> Array:
+        logs = model.slot("acceleration").offset(theta.__getitem__, self.x)
         edges = jnp.minimum(jnp.append(0.0, self.ends), now)
         lived = jnp.append(0.0, jnp.cumsum(jnp.diff(edges) * jnp.exp(logs - logs.max())))
         then, marks = (jnp.interp(at, edges, lived) for at in (time, self.readings))

@@ -2,21 +2,23 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from wearout.contract.declaration import Theta
 from wearout.contract.likelihood import by_row
-from wearout.contract.queries import unexplained_rows
 from wearout.contract.rows import Rows
 from wearout.contract.tiers import by_tier
 from wearout.data import Paths
 from wearout.errors import DataError
-from wearout.kinds.degradation.model import DegradationModel, modelled_rows
 from wearout.numerics.compiling import compiled
+from wearout.numerics.padding import blocks_of
 from wearout.numerics.tree import index, to_numpy
+
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.model import DegradationModel
 
 #: A residual beyond this has a chance of 6e-7. That of a miss counts from 4, a chance of 3e-5.
 LIMIT, _OF_A_MISS = 5.0, 4.0
@@ -41,37 +43,44 @@ class Doubt(NamedTuple):
 
 
 @compiled
-def _scores(model: Any, theta: Theta, rows: Rows) -> Array:
-    return by_row(model, theta, rows, model.scores)
+def quantile_residuals(model: "DegradationModel", theta: Theta, rows: Rows) -> Array:
+    """Those of each unit, with its effects at their most probable."""
+    return by_row(model, theta, rows, model.machinery.quantile_residuals)
 
 
-def _residuals(model: Any, theta: Theta, data: Paths, any_start: bool = False) -> np.ndarray:
+def _residuals(
+    model: "DegradationModel", theta: Theta, data: Paths, any_start: bool = False
+) -> np.ndarray:
     """Each row's normal score, positive for more wear than expected, and scaled to `LIMIT`."""
     return by_tier(model, data, partial(_residuals_of_a_tier, model, theta, any_start))
 
 
-def _residuals_of_a_tier(model: Any, theta: Theta, any_start: bool, data: Paths) -> np.ndarray:
+def _residuals_of_a_tier(
+    model: "DegradationModel", theta: Theta, any_start: bool, data: Paths
+) -> np.ndarray:
     model = model.with_grid_level(0)  # Screening needs few digits, and then compiles only once.
-    rows = to_numpy(model.prepare(model.steps(data)))
+    rows = to_numpy(model.machinery.prepare(model.machinery.steps(data)))
     if any_start:
-        rows = model.continued(theta, rows)[0]
-    blocks = np.resize(np.arange(len(rows.weight)), (-(-len(data.units) // _BLOCK), _BLOCK))
-    found = np.vstack([_scores(model, theta, index(rows, own)) for own in blocks])[
+        rows = model.machinery.continued(theta, rows)[0]
+    blocks = blocks_of(np.arange(len(data.units)), _BLOCK)
+    found = np.vstack([quantile_residuals(model, theta, index(rows, own)) for own in blocks])[
         : len(data.units)
     ]
     scores = np.zeros(len(data))
-    scores[modelled_rows(model, data)] = found[rows.weight[: len(found)] > 0]
+    scores[model.machinery.modelled_rows(data)] = found[rows.weight[: len(found)] > 0]
     scores = np.where(data.found, (model.sign or 1) * scores, scores * LIMIT / _OF_A_MISS)
-    counts = ~data.failed if model.from_last_reading else data.plain
+    counts = ~data.failed if model.machinery.from_last_reading else data.plain
     return np.where(counts, np.nan_to_num(scores, nan=0.0), 0.0)
 
 
-def doubts(model: Any, theta: Theta, data: Any, limit: float | None = None) -> list[Doubt]:
+def doubts(
+    model: "DegradationModel", theta: Theta, data: Any, limit: float | None = None
+) -> list[Doubt]:
     """The units whose records the model cannot explain at these parameters."""
     if not is_screened(model, data):
         return []
     # Where a path may turn back, or has no gauge, a real jump looks just like a wrong reading.
-    strict = model.has_errors and (model.monotone or model.looks_back)
+    strict = model.machinery.has_errors and model.machinery.never_turns_back
     limit = limit or LIMIT * (1 if strict else 2)
     theta = {name: float(value) for name, value in theta.items()}
     sizes = np.abs(scores := _residuals(model, theta, data))
@@ -84,7 +93,7 @@ def doubts(model: Any, theta: Theta, data: Any, limit: float | None = None) -> l
     return [each for each in found if each is not None]
 
 
-def _is_a_slip(model: Any, theta: Theta, data: Paths, row: int) -> bool:
+def _is_a_slip(model: "DegradationModel", theta: Theta, data: Paths, row: int) -> bool:
     """Whether a unit's record is ordinary once one reading is ten times greater, or smaller."""
     own = np.flatnonzero(data.unit == data.unit[row])
     for factor in (10.0, 0.1):
@@ -96,14 +105,16 @@ def _is_a_slip(model: Any, theta: Theta, data: Paths, row: int) -> bool:
     return False
 
 
-def is_screened(model: Any, data: Any) -> bool:
+def is_screened(model: "DegradationModel", data: Any) -> bool:
     """Whether the data are records of inspections, in which one row can be held against the others."""
     if not isinstance(data, Paths) or data.fixed == "value" or data.first.all():
         return False
-    return not (model.destructive or getattr(model, "has_own_errors", False))
+    return not (model.machinery.destructive or model.machinery.has_own_errors)
 
 
-def _doubt(model: Any, theta: Theta, data: Paths, unit: int, limit: float) -> Doubt | None:
+def _doubt(
+    model: "DegradationModel", theta: Theta, data: Paths, unit: int, limit: float
+) -> Doubt | None:
     own = np.flatnonzero(data.unit == unit)
 
     def scored(rows: np.ndarray, any_start: bool = True) -> np.ndarray:
@@ -116,7 +127,7 @@ def _doubt(model: Any, theta: Theta, data: Paths, unit: int, limit: float) -> Do
     restarts = np.flatnonzero(_restarts(model, data.take(own), scores, limit))
     limit = min(limit, LIMIT) if len(restarts) else limit
     beyond = np.abs(scores) > limit
-    k = int(beyond.argmax() if model.from_last_reading else np.abs(scores).argmax())
+    k = int(beyond.argmax() if model.machinery.from_last_reading else np.abs(scores).argmax())
     if not beyond.any() or len(own) == 1:
         return None
     # One wrong reading upsets its own residual, or only a later one.
@@ -134,7 +145,7 @@ def _doubt(model: Any, theta: Theta, data: Paths, unit: int, limit: float) -> Do
     elif len(restarts):
         k, is_long, aside = restarts[0], False, own[restarts[0] :]
     else:
-        is_long, one_way = scores[k] > 0, model.monotone or model.looks_back
+        is_long, one_way = scores[k] > 0, model.machinery.never_turns_back
         aside = own[k:] if one_way and k else own[:0]
     if own[-1] in aside and not is_long:
         # The misses just before it are then no evidence either: the part may have been new by then.
@@ -154,7 +165,9 @@ def _doubt(model: Any, theta: Theta, data: Paths, unit: int, limit: float) -> Do
     return Doubt(unit, aside, ahead, _in_words(model, data, own[k], aside, is_long, bool(long)))
 
 
-def _restarts(model: Any, data: Paths, scores: np.ndarray, limit: float) -> np.ndarray:
+def _restarts(
+    model: "DegradationModel", data: Paths, scores: np.ndarray, limit: float
+) -> np.ndarray:
     """The rows at which a path falls back towards its start, as after a repair.
 
     A fall counts if it undoes half of the wear so far. Undoing nine tenths, it needs no more than
@@ -169,7 +182,12 @@ def _restarts(model: Any, data: Paths, scores: np.ndarray, limit: float) -> np.n
 
 
 def _in_words(
-    model: Any, data: Paths, row: int, aside: np.ndarray, is_long: bool, is_ahead: bool
+    model: "DegradationModel",
+    data: Paths,
+    row: int,
+    aside: np.ndarray,
+    is_long: bool,
+    is_ahead: bool,
 ) -> str:
     way = "above" if is_long == ((model.sign or 1) > 0) else "below"
     value = ("", ">", "<")[int(data.bound[row])] + f"{data.value[row]:g}"
@@ -193,8 +211,8 @@ def _in_words(
     )
 
 
-@unexplained_rows.register(DegradationModel)
-def _unexplained_rows(model: DegradationModel, data: Any) -> Any:
+def unexplained_rows(model: "DegradationModel", data: Any) -> Any:
+    """A function from ``theta`` to the rows that look wrong, and why; or None if none are sought."""
     if not is_screened(model, data):
         return None
 

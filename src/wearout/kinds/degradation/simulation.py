@@ -1,6 +1,6 @@
 """Simulate paths again, from the same first readings and on the same schedule."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -16,6 +16,9 @@ from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import rectangle
 from wearout.numerics.tree import to_numpy
 
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.model import DegradationModel
+
 
 class PathSimulator:
     """Draws replicates of `Paths`.
@@ -25,18 +28,18 @@ class PathSimulator:
     inspection at that time.
     """
 
-    def __init__(self, model: Any, like: Paths) -> None:
+    def __init__(self, model: "DegradationModel", like: Paths) -> None:
         self.model = model
         self.like, self.limit = _planned(like.apart())
-        self.rows = with_batches(model, model.steps(self.like), self.like)
+        self.rows = with_batches(model, model.machinery.steps(self.like), self.like)
 
     def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
         """Replicates, along a new first axis."""
         units = len(self.rows.weight)
-        scores = rng.standard_normal((count, units, len(self.model.integrated_slots)))
+        scores = rng.standard_normal((count, units, len(self.model.machinery.integrated_slots)))
         scores = batches.of_each_unit(self.rows, scores, axis=1)
         drawn = to_numpy(_draw(self.model, theta, self.rows, scores, rng.integers(2**32)))
-        if "bound" in vars(drawn):
+        if drawn.bound is not None:
             drawn = _as_recorded(drawn)
         going = np.isfinite(drawn.after) & np.isfinite(drawn.end)
         if self.limit is not None:
@@ -46,7 +49,9 @@ class PathSimulator:
             name: np.where(real, getattr(drawn, name), getattr(self.rows, name))
             for name in ("start", "end", "before", "after", "found")
         }
-        return to_numpy(self.model.prepare(drawn.replace(weight=real.astype(float), **fields)))
+        return to_numpy(
+            self.model.machinery.prepare(drawn.replace(weight=real.astype(float), **fields))
+        )
 
     def to_data(self, rows: Rows) -> Paths:
         """One replicate as data, under the column names of the original."""
@@ -66,7 +71,7 @@ class PathSimulator:
             names["found"] = "(found)"
         if "found" in names or not found[kept].all():
             outcome[names.setdefault("found", "found")] = found
-        if "bound" in vars(rows):
+        if rows.bound is not None:
             bound = np.zeros(len(like))
             bound[modelled] = rows.bound[drawn]
             outcome[like.value_name] = as_written(
@@ -117,9 +122,9 @@ def _planned(data: Paths) -> tuple[Paths, float | None]:
 
 
 @compiled
-def _draw(model: Any, theta: Theta, rows: Rows, scores: Array, seed: Array) -> Rows:
+def _draw(model: "DegradationModel", theta: Theta, rows: Rows, scores: Array, seed: Array) -> Rows:
     def unit(steps: Rows, own: Array, key: Array) -> Rows:
-        return model.draw_steps(
+        return model.machinery.draw_steps(
             steps, model.resolve(theta, steps.x, own if len(own) else None), key
         )
 

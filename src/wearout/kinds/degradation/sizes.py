@@ -1,6 +1,6 @@
 """The typical sizes of paths: those in the data, or those that assumed parameters imply."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from wearout.contract.declaration import Theta
 from wearout.contract.slots import Placed
 from wearout.data import Paths
 from wearout.errors import DataError
+
+if TYPE_CHECKING:
+    from wearout.kinds.degradation.model import DegradationModel
 
 #: The sizes that are times. All others are taken as values.
 _TIMES = ("time", "step", "latest")
@@ -28,12 +31,12 @@ def finds(data: Any) -> Any:
     return data if data.sized.all() else data.take(data.sized)
 
 
-def of_steps(model: Any, data: Paths) -> dict[str, float]:
+def of_steps(model: "DegradationModel", data: Paths) -> dict[str, float]:
     """The length of a test and of a step, the change over a test, and a typical reading."""
-    if model.is_bound and not data.sized.any():
+    if model.machinery.is_bound and not data.sized.any():
         return model.sizes
     data = finds(data)
-    if model.unseen_start and data.first.all():
+    if model.machinery.unseen_start and data.first.all():
         time, level = float(data.time.mean()) or 1.0, float(np.abs(data.value).mean())
         return {"time": time, "step": time, "value": level, "level": level}
     if data.first.all():
@@ -57,7 +60,7 @@ def of_steps(model: Any, data: Paths) -> dict[str, float]:
     }
 
 
-def implied_by(model: Any, theta: Theta) -> dict[str, float]:
+def implied_by(model: "DegradationModel", theta: Theta) -> dict[str, float]:
     """The time and the value at which the parameters are nearest to their typical sizes, in logs."""
     # A relation that has met no data has no middle, so only its level counts.
     own = {s.name: theta.get(s.name, theta.get(f"{s.name}.factor", 1.0)) for s in model.slots}

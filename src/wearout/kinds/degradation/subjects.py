@@ -1,6 +1,6 @@
 """The units that a question is about: their records, their clocks and their conditions."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from wearout.kinds.degradation.laws import Asked
 from wearout.kinds.degradation.model import DegradationModel
 from wearout.kinds.degradation.records import without_unused
 from wearout.kinds.degradation.regression import PathRegression, differ, refuse_changes
-from wearout.kinds.degradation.schedules import Lived, Paces, split_schedule
+from wearout.kinds.degradation.schedules import Paces, PastPaces, split_schedule
 from wearout.kinds.degradation.screening import doubts
 from wearout.numerics.padding import bucket
 from wearout.numerics.tree import index, to_numpy
@@ -67,15 +67,21 @@ class Subjects:
         ):
             why = "has no lengths" if geometry is None else "keeps its own geometry"
             raise DataError(f"A fitted specimen {why}. Give start= for a new crack, or given=.")
-        self.geometry = None if geometry is None else model.checked_geometry(geometry)
+        self.geometry, shaped = None, cast(Any, model.machinery)
+        if geometry is not None:
+            if not hasattr(shaped, "with_geometry"):
+                raise TypeError(
+                    f"geometry= is for wo.CrackGrowth, and {type(model).__name__} has none."
+                )
+            self.geometry = shaped.checked_geometry(geometry)
         if geometry is not None or isinstance(data, GrowthRates):
-            if given is not None and model.batch_column is not None:
+            if given is not None and model.machinery.batch_column is not None:
                 raise DataError(
                     "Effects shared by a batch cannot be carried to given= cracks in another "
                     "geometry, or from a table of rates. Forecast a new crack with start=."
                 )
             # The fitted paths say nothing of where a crack in another part starts.
-            model, data = model if geometry is None else model.with_geometry(self.geometry), None
+            model, data = model if geometry is None else shaped.with_geometry(self.geometry), None
         self.data, self.named = data, set(at)
         fitted, latest = (getattr(each, "whole", None) or each for each in (data, given))
         if isinstance(latest, Paths) and unit is None and not latest.is_latest.all():
@@ -83,15 +89,15 @@ class Subjects:
         past, self.positions, self.axis = histories(fitted, unit, latest, Paths)
         if past is not None and start is not None:
             raise DataError("start= is for a new unit. A unit with readings starts from its last.")
-        if start is not None and not model.from_last_reading:
+        if start is not None and not model.machinery.from_last_reading:
             raise DataError(
                 f"{type(model).__name__} takes no start=: a new unit follows its curve from time 0. "
                 "For a unit with a reading, use given=."
             )
         self.as_fitted, self.new, self.theta = model, past is None, theta
-        self.model = model = model if past is None else model._with_gaps(past)
+        self.model = model = model if past is None else model.machinery.with_gaps(past)
         #: Whether it is a new unit whose start is a parameter, and not a value that was given.
-        self.unseen = self.new and start is None and model.unseen_start
+        self.unseen = self.new and start is None and model.machinery.unseen_start
         self.conditions = Conditions(
             model, at, None if past is None else past.table.take(past.last)
         )
@@ -118,7 +124,11 @@ class Subjects:
             [past.time[0], past.value[0]] if self.new else _beginning(model, data, past)
         )
         self.axes = self.axis, self.conditions.axis if self.schedule is None else Axis("condition")
-        now = 0.0 if self.new and not model.from_last_reading else past.clock[past.last].min()
+        now = (
+            0.0
+            if self.new and not model.machinery.from_last_reading
+            else past.clock[past.last].min()
+        )
         if self.schedule is not None and self.schedule[0] > now:
             raise DataError(
                 f"The schedule starts at {self.schedule[0]:g}, and must say what holds from {now:g} on. "
@@ -153,7 +163,7 @@ class Subjects:
                 own = Standing(past.removed[row], past.removed[row], np.nan, "renewed")
             elif doubt is not None and not own.state:
                 is_ahead = not np.isnan(doubt.ahead)
-                if is_ahead and not self.model.from_last_reading:
+                if is_ahead and not self.model.machinery.from_last_reading:
                     cause = doubt.text.partition(". ")[0]
                     raise DataError(
                         f"{cause}. No curve follows such a jump, so correct or drop it."
@@ -172,7 +182,7 @@ class Subjects:
         if own.state == "ahead":
             age, value, is_known = own.now - own.born, own.reading, True
         else:
-            (age, value), is_known = self.begins, not self.model.unseen_start
+            (age, value), is_known = self.begins, not self.model.machinery.unseen_start
         if np.isnan(age):
             raise DataError(
                 f"The record of {self.name(which)} ends in a renewal, and the model does not say "
@@ -199,16 +209,17 @@ class Subjects:
         """What every case holds."""
         times = self.readings(which)[0]
         at_unit = self.positions[which]
-        now = 0.0 if self.new and not self.model.from_last_reading else times[-1]
+        now = 0.0 if self.new and not self.model.machinery.from_last_reading else times[-1]
         own = self.standing[which]
         schedule: Any = None if self.schedule is None else self.schedule - own.born
-        starts = schedule if self.model.takes_schedules else None
-        steps: Any = condition if starts is None else np.arange(len(starts))
-        if starts is None and self.schedule is not None:
-            steps = np.searchsorted(schedule, now, "right") - 1
+        steps, starts = condition, None
+        if schedule is not None:
+            steps, starts = self.model.machinery.under_schedule(schedule, now)
         # A forecast is checked on its own, and needs less of a grid than a sum over all units does.
         coarser = (
-            self.model.looks_back and self.model.grid_level and not self.model.integrated_slots
+            self.model.machinery.looks_back
+            and self.model.grid_level
+            and not self.model.machinery.integrated_slots
         )
         level = {"own_grid": True, "grid_level": self.model.grid_level - 1} if coarser else {}
         return {
@@ -219,7 +230,7 @@ class Subjects:
             "lived": self._lived(at_unit, times),
             "geometry": self.geometry,
             "history": without_unused(index(self.rows, at_unit)),
-            "has_gaps": self.model.has_gaps and not self.as_fitted.has_gaps,
+            "has_gaps": self.model.machinery.has_gaps and not self.as_fitted.machinery.has_gaps,
             "begins": self.begins,
             "born": np.float64(own.born),
             "age": np.float64(now),
@@ -233,7 +244,7 @@ class Subjects:
 
     def is_specimen(self, which: int) -> bool:
         """Whether the unit is one destroyed specimen, whose reading gives its lasting departure."""
-        if self.new or not self.model.destructive:
+        if self.new or not self.model.machinery.destructive:
             return False
         row = self.starts[self.positions[which]]
         single = self.past.first.all() and (self.data is None or self.data.first.all())
@@ -242,7 +253,7 @@ class Subjects:
     def _paces(self, unit: int, condition: int, schedule: Any) -> Paces | None:
         """The future of an acceleration that changes: by a schedule, or by the unit's own history."""
         model, table, count = self.model, self.conditions.table, self.conditions.count
-        if (slot := model.paced_slot) is None:
+        if (slot := model.machinery.paced_slot) is None:
             return None
         if schedule is not None:
             own = table.take(unit * count + np.arange(count))
@@ -256,16 +267,16 @@ class Subjects:
         own = own.assign({column: history.table[column][rows] for column in kept})
         return Paces(model, own, history.begins[rows], history.ends[rows])
 
-    def _lived(self, unit: int, times: np.ndarray) -> Lived | None:
+    def _lived(self, unit: int, times: np.ndarray) -> PastPaces | None:
         """How the acceleration changed between a unit's readings, if its history says."""
         past, history = self.past, self.past.history
-        if history is None or self.model.paced_slot is None:
+        if history is None or self.model.machinery.paced_slot is None:
             return None
         rows = history.rows_of(past.units[unit])
         own = past.table.take(np.full(len(rows), self.starts[unit])).assign(
             dict(history.table.take(rows))
         )
-        lived = Lived(
+        lived = PastPaces(
             self.model, own, history.begins[rows], np.append(history.ends[rows][:-1], np.inf)
         )
         readings = np.pad(np.append(0.0, times), (0, bucket(len(times)) - len(times)), "edge")
@@ -275,7 +286,7 @@ class Subjects:
         """Let the model refuse the forecast, or warn of it. One of a value reaches to ``until``."""
         past, count, theta = self.past, self.conditions.count, self.theta
         if self.given is not None:
-            self.rows, apart = self.model.continued(theta, self.rows)
+            self.rows, apart = self.model.machinery.continued(theta, self.rows)
             if len(units := np.intersect1d(np.flatnonzero(apart), self.positions)):
                 more = f" and {len(units) - 1} more" * (len(units) > 1)
                 warn(
@@ -311,9 +322,9 @@ class Subjects:
             given=self.given,
             assumed=self.assumed,
         )
-        for message in self.model.forecast_cautions(theta, asked):
+        for message in self.model.machinery.forecast_cautions(theta, asked):
             warn(message)
-        if self.model.destructive and not (self.new or self.model.effect_slots):
+        if self.model.machinery.destructive and not (self.new or self.model.machinery.effect_slots):
             unused = [w for w in range(len(self.positions)) if not self.is_specimen(w)]
             if unused:
                 warn(
@@ -327,8 +338,8 @@ class Subjects:
         own = self.readings(which)[1][0]
         if isinstance(self.model, PathRegression):
             seen = [each.value for each in (self.data, self.given) if each is not None]
-            return self.model.side_from(self.theta, self.conditions.x(0), level, seen)
-        if self.model.unseen_start and self.fleet is None:
+            return self.model.machinery.side_from(self.theta, self.conditions.x(0), level, seen)
+        if self.model.machinery.unseen_start and self.fleet is None:
             own = self.theta.get("initial", 0.0)
         return side_for(self.model, level, own, self.fleet)
 
@@ -340,16 +351,16 @@ def side_for(model: DegradationModel, level: float, own: float, fleet: float | N
     """
     if fleet is not None and model.sign is not None:
         own = min(own, fleet) if model.sign > 0 else max(own, fleet)
-    return model.side_of(level, own)
+    return model.machinery.side_of(level, own)
 
 
 def _beginning(model: DegradationModel, data: Any, past: Paths) -> tuple[float, float]:
-    if not model.from_last_reading:
+    if not model.machinery.from_last_reading:
         return 0.0, float(past.value[0])
     try:
         with collecting():
-            return model.new_start(
-                data or (past if model.unseen_start and past.sized.any() else None)
+            return model.machinery.new_start(
+                data or (past if model.machinery.unseen_start and past.sized.any() else None)
             )
     except DataError:
         return np.nan, np.nan
@@ -359,7 +370,7 @@ def _new_unit(
     model: DegradationModel, data: Paths | None, start: Any, conditions: Conditions
 ) -> Paths:
     if start is None:
-        start = model.new_start(data)
+        start = model.machinery.new_start(data)
     try:
         time, value = (float(number) for number in start)
     except (TypeError, ValueError):
@@ -367,8 +378,8 @@ def _new_unit(
             f"start= takes a time and a value, as in (0, 0.9), not {start!r}."
         ) from None
     covariates = dict(conditions.table.take(np.zeros(1, int)))
-    if model.batch_column is not None:
-        covariates.setdefault(model.batch_column, np.array(["new"], object))
+    if model.machinery.batch_column is not None:
+        covariates.setdefault(model.machinery.batch_column, np.array(["new"], object))
     fixed = "time" if data is None else data.fixed
     names = {"unit": "(unit)", "time": "(start time)", "value": "(start value)"}
     table = covariates | dict(zip(names.values(), (["new"], [time], [value]), strict=True))

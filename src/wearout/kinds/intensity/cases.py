@@ -1,6 +1,6 @@
 """One future quantity of one system: the time of a failure, or a count of failures."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import jax.numpy as jnp
 from jax import lax
@@ -12,9 +12,12 @@ from wearout.kinds.intensity.count_laws import SimulatedCount
 from wearout.kinds.intensity.failure_laws import radial_draws
 from wearout.kinds.intensity.spells import Spell, spent_by_now, total_exposure
 
+if TYPE_CHECKING:
+    from wearout.kinds.intensity.model import IntensityModel
 
-class _SystemCase(UnitCase):
-    def present(self, model: Any, theta: Theta, scores: Any) -> tuple[Spell, Any]:
+
+class _SystemCase(UnitCase["IntensityModel"]):
+    def present(self, model: "IntensityModel", theta: Theta, scores: Any) -> tuple[Spell, Any]:
         """The spell that starts now, and the parameters from now on."""
         p, exposure, spent = model.resolve(theta, self.x, scores), jnp.zeros(()), jnp.zeros(())
         if self.history is not None:
@@ -32,11 +35,11 @@ class FailureCase(_SystemCase):
     def expensive(self) -> bool:  # type: ignore[override]
         return not self.next
 
-    def has_grid(self, model: Any) -> bool:
+    def has_grid(self, model: "IntensityModel") -> bool:
         exact = model.irregular is None and (model.memoryless or model.exact_failure_law)
         return super().has_grid(model) or not (self.next or exact)
 
-    def may_turn(self, model: Any, own_code: bool) -> bool:
+    def may_turn(self, model: "IntensityModel", own_code: bool) -> bool:
         return own_code and self.next
 
     def refined(self, level: int) -> Self:
@@ -46,7 +49,7 @@ class FailureCase(_SystemCase):
             .replace(**({} if self.next else radial_draws(int(self.more), level)))
         )
 
-    def law(self, model: Any, theta: Theta) -> Law:
+    def law(self, model: "IntensityModel", theta: Theta) -> Law:
         model = self.on_grid(model)
 
         def given(scores: Any) -> Law:
@@ -64,10 +67,10 @@ class CountCase(_SystemCase):
 
     expensive = True
 
-    def has_grid(self, model: Any) -> bool:
+    def has_grid(self, model: "IntensityModel") -> bool:
         return super().has_grid(model) or bool(vars(self).keys() & {"hazards", "cells"})
 
-    def may_turn(self, model: Any, own_code: bool) -> bool:
+    def may_turn(self, model: "IntensityModel", own_code: bool) -> bool:
         return False
 
     def refined(self, level: int) -> Self:
@@ -80,7 +83,7 @@ class CountCase(_SystemCase):
             else finer
         )
 
-    def law(self, model: Any, theta: Theta) -> Law:
+    def law(self, model: "IntensityModel", theta: Theta) -> Law:
         model = self.on_grid(model)
 
         def given(scores: Any) -> Law:

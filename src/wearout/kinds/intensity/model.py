@@ -12,21 +12,20 @@ from jax import Array
 from wearout.contract.batches import with_batches
 from wearout.contract.laws import Law
 from wearout.contract.model import Model
-from wearout.contract.ordering import Ordered, class_keys, median_test
+from wearout.contract.ordering import median_test
 from wearout.contract.own_code import Probes, calling, overrides_any
 from wearout.contract.parameters import Values
 from wearout.contract.pivots import ScalePivot
-from wearout.contract.queries import ordered_residuals, sample_cases, sample_conditions
 from wearout.contract.questions import Case
 from wearout.contract.rows import Rows, covariate_keys
 from wearout.contract.tails import Span
 from wearout.data import Events
 from wearout.errors import DataError, NoMaximumError
-from wearout.kinds.intensity.cases import FailureCase
 from wearout.kinds.intensity.count_laws import SimulatedCount
 from wearout.kinds.intensity.design import EventTest
-from wearout.kinds.intensity.failure_laws import NextFailure, SimulatedFailure, radial_draws
+from wearout.kinds.intensity.failure_laws import NextFailure, SimulatedFailure
 from wearout.kinds.intensity.hypoexponential import Hypoexponential
+from wearout.kinds.intensity.machinery import IntensityMachinery
 from wearout.kinds.intensity.partial_records import (
     check_history_is_known,
     log_counts,
@@ -37,7 +36,6 @@ from wearout.kinds.intensity.spells import (
     Spell,
     hazard_over,
     input_values,
-    known_load,
     log_density_at,
     spell_table,
     spells_of,
@@ -105,10 +103,10 @@ class IntensityModel(Model):
         """The class whose forecasts hold. A subclass's closed forms are for exponential waits."""
         return type(self) if self.irregular is None else IntensityModel
 
-    def shown_slots(self) -> list[Any]:
+    def _shown_slots(self) -> list[Any]:
         return [slot for slot in self.slots if not slot.name.startswith("waits.")]
 
-    def shown_options(self) -> dict[str, Any]:
+    def _shown_options(self) -> dict[str, Any]:
         return self.options() | ({} if self.irregular is None else self.irregular.options())
 
     def _among(self, data: Any) -> Self:
@@ -146,8 +144,8 @@ class IntensityModel(Model):
         return gives("intensity", "log_intensity") and not gives("cumulative_intensity")
 
     @property
-    def integrates_law(self) -> bool:
-        return self._only_intensity or super().integrates_law
+    def machinery(self) -> IntensityMachinery:
+        return IntensityMachinery(self)
 
     def log_intensity(self, wait: Array, spell: Spell, p: Values) -> Array:
         """The log of the intensity after ``wait``."""
@@ -215,7 +213,7 @@ class IntensityModel(Model):
         """
         if not isinstance(like, Events | EventTest):
             raise TypeError(f"like= takes wo.Events or wo.EventTest, not {type(like).__name__}.")
-        if self.is_bound:
+        if self.machinery.is_bound:
             model = self
         elif isinstance(like, Events) or like.past is not None:
             model = self.bind(like if isinstance(like, Events) else like.past)
@@ -330,7 +328,7 @@ class IntensityModel(Model):
     def pivot(self, data: Events) -> ScalePivot | None:
         if (
             [c.name for c in self.free()] != [self.proportional_to]
-            or self.effect_slots
+            or self.machinery.effect_slots
             or self.irregular
         ):
             return None
@@ -342,27 +340,3 @@ class IntensityModel(Model):
     def residuals(self, rows: Rows, p: Values) -> tuple[Array, Array]:
         spell = spells_of(self, rows, p)
         return median_test(lambda wait: hazard_over(self, wait, spell, p), rows)
-
-
-@sample_cases.register(IntensityModel)
-def _sample_cases(model: IntensityModel, data: Events | None) -> list[Any]:
-    new = {"history": None, "now": 0.0, "count": 0.0, "waited": 0.0, "room": 1.0, "known": -1.0}
-    first = {"more": 1.0, "next": True, **radial_draws(1)}
-    return [FailureCase(x=x, **new, **first) for x in sample_conditions(model, data)]
-
-
-@ordered_residuals.register(IntensityModel)
-def _ordered_residuals(model: IntensityModel, data: Events) -> Ordered:
-    """By the count, then the covariates, then the exposure: all known as a wait begins."""
-    data.refuse_period_counts("a test of signs")
-    rows, (cells, real) = model.arrange(data), rectangle(data.unit, len(data.units))
-    # A wait can be cut off only by the next row that is no failure.
-    stops = np.where(real & (rows.failed == 0), rows.end, np.inf)
-    limit = np.minimum.accumulate(stops[:, ::-1], axis=1)[:, ::-1] - rows.start
-    kept = rows.weight > 0
-    load = np.asarray(known_load(model, rows.count, input_values(model, rows.x)))
-    dose = np.where(kept, load * rows.wait, 0.0)
-    exposure = np.pad(np.cumsum(dose, axis=1)[:, :-1], [(0, 0), (1, 0)])
-    classes = class_keys(data.table, model.columns, cells[kept])
-    keys = [rows.count[kept], *classes, exposure[kept]]
-    return Ordered(rows.replace(limit=limit), np.flatnonzero(kept), cells[kept], keys)

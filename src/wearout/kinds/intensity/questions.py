@@ -121,5 +121,5 @@ def _rough_count(model: IntensityModel, theta: Theta, case: CountCase) -> Array:
         )
         return reached.count - first.count
 
-    axes = 4 * np.eye(len(model.integrated_slots))
+    axes = 4 * np.eye(len(model.machinery.integrated_slots))
     return jax.vmap(count)(np.vstack([axes, -axes])).max() if len(axes) else count(None)

@@ -78,8 +78,10 @@ class EventSimulator:
                 since = np.where(like.after_gap, like.entry, 0.0)[np.append(0, rows[:-1] + 1)]
             self.width = bucket(int(np.bincount(like.unit).max()), fine_above=144)
         self.systems, self.batch = int(unit[-1]) + 1, None
-        if model.batch_column is not None:
-            self.batch = batches.batch_codes(self.table.take(rows), unit, model.batch_column)[1]
+        if model.machinery.batch_column is not None:
+            self.batch = batches.batch_codes(
+                self.table.take(rows), unit, model.machinery.batch_column
+            )[1]
         cells, real = rectangle(unit, self.systems)
         if len(rows) == self.systems:
             cells, real = cells[:, :1], real[:, :1]
@@ -93,7 +95,7 @@ class EventSimulator:
 
     def _beginning(self, theta: Theta, rng: np.random.Generator, count: int) -> Record:
         """Each system's state and unit effects, the latter given any history."""
-        shape, size = (count, len(self.stage_rows)), len(self.model.integrated_slots)
+        shape, size = (count, len(self.stage_rows)), len(self.model.machinery.integrated_slots)
         state, history, scores = np.zeros((3, shape[1])), None, rng.standard_normal((*shape, size))
         if self.past is not None:
             state[:, : self.systems] = present_state(self.past)
@@ -201,7 +203,7 @@ class EventSimulator:
 
 @compiled
 def _effects_given(model: "IntensityModel", theta: Theta, history: Rows) -> tuple[Array, Array]:
-    size = len(model.integrated_slots)
+    size = len(model.machinery.integrated_slots)
 
     def given(own: Rows) -> tuple[Array, Array]:
         return effects.given_history(unit_likelihood(model, theta, own), size, model.grid_level)

@@ -133,7 +133,7 @@ def _check_life(life: Any) -> None:
     others = [slot for slot in life.slots if slot.name != life.time_scale]
     if life.time_scale is None or not life.one_sided or life.modes or life.input_columns:
         raise TypeError(f"waits= takes a life above 0 that has a scale, which {life!r} is not.")
-    if repr(life.slot(life.time_scale)) != "Free()" or life.time_scale in life.pinned:
+    if not life.slot(life.time_scale).is_free or life.time_scale in life.pinned:
         raise ValueError(
             f"The waits have a mean of 1, so leave the {life.time_scale} of waits= out."
         )

@@ -169,9 +169,6 @@ class Composite(LifeModel):
                 return part.derived_range(name.removeprefix(prefix))
         return Range()
 
-    def has_grid(self, rows: Rows) -> bool:
-        return super().has_grid(rows) or any(part.has_grid(rows) for part in self.parts)
-
     def cautions(self, theta: Theta) -> tuple[str, ...]:
         values = Values(theta)
         return tuple(c for prefix, part in self.each() for c in part.cautions(values.part(prefix)))
@@ -197,7 +194,7 @@ class Composite(LifeModel):
 
     def __repr__(self) -> str:
         own = {parameter.name for parameter in self.declare()}
-        given = [f", {s.name}={s!r}" for s in self.slots if s.name in own and repr(s) != "Free()"]
+        given = [f", {s.name}={s!r}" for s in self.slots if s.name in own and not s.is_free]
         return f"{type(self).__name__}({self.shown_parts()}{''.join(given)}){self.shown_pins()}"
 
     def shown_pins(self) -> str:

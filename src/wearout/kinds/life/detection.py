@@ -39,7 +39,7 @@ def detection_model(given: Any) -> LifeModel | None:
             "detection= takes a plain life model, such as wo.LogNormal(scale=2.0, sigma=0.4), or "
             f"the result of wo.detection_curve, not {given!r}."
         )
-    if given.effect_slots or given.input_columns or given.input_numbers:
+    if given.machinery.effect_slots or given.input_columns or given.input_numbers:
         raise TypeError(f"detection= takes no PerUnit effects and no inputs, which {given!r} has.")
     return given
 

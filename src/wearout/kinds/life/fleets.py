@@ -31,7 +31,7 @@ def batch_histories(
     A fitted batch is judged by the fitted data if the fleet lists only its survivors. Rows that hold
     failures are a record of their own, which may repeat the fitted one, so they take its place.
     """
-    if (column := model.batch_column) is None:
+    if (column := model.machinery.batch_column) is None:
         return None, np.zeros(len(units), int), []
     labels, batch = columns.labels(units.table, column)
     names, codes = columns.labels(fleet.table, column)

@@ -41,7 +41,7 @@ class LifeLaw(Law):
         return self.model.mean(self.p)
 
 
-class LifeCase(UnitCase):
+class LifeCase(UnitCase["LifeModel"]):
     """The life of one unit at one condition."""
 
     #: The positions of the only modes that act, or None for all.
@@ -59,10 +59,10 @@ class LifeCase(UnitCase):
 
         return self.over_effects(model, theta, given)
 
-    def successor(self, model: Any) -> "LifeCase | None":
+    def successor(self, model: "LifeModel") -> "LifeCase | None":
         return self.replace(now=0 * self.now, aged=False, history=None) if self.aged else None
 
-    def evidence(self, model: Any, theta: Theta) -> Any:
+    def evidence(self, model: "LifeModel", theta: Theta) -> Any:
         whole = super().evidence(model, theta)
         if whole is None or not (self.fitted and self.aged):
             return whole

@@ -10,15 +10,9 @@ from jax import Array
 
 from wearout.contract.laws import Law
 from wearout.contract.model import Alias, Model
-from wearout.contract.ordering import Ordered, class_keys, life_rows, median_test
+from wearout.contract.ordering import median_test
 from wearout.contract.own_code import Probes, calling, overrides_any
 from wearout.contract.parameters import Parameter, Values
-from wearout.contract.queries import (
-    ordered_residuals,
-    pointwise_rows,
-    sample_cases,
-    sample_conditions,
-)
 from wearout.contract.questions import (
     Axis,
     Case,
@@ -43,6 +37,7 @@ from wearout.kinds.life.densities import integrated_tails, peak_of
 from wearout.kinds.life.design import LifeTest
 from wearout.kinds.life.fleets import batch_histories, in_service
 from wearout.kinds.life.laws import LifeCase, LifeLaw
+from wearout.kinds.life.machinery import LifeMachinery
 from wearout.kinds.life.rows import MODE, arrange_lifetimes, mode_codes
 from wearout.kinds.life.simulation import LifeSimulator, run_test
 from wearout.kinds.life.terms import life_terms
@@ -74,6 +69,8 @@ class LifeModel(Model):
     one_sided: ClassVar[bool] = True
     #: The parameter to which life is proportional, if any.
     time_scale: ClassVar[str | None] = None
+    #: Whether the likelihood may grow without bound, so that a local maximum is the estimate.
+    unbounded: ClassVar[bool] = False
     #: The causes of failure that the model tells apart, if any. It then gives `log_shares`.
     modes: tuple[str, ...] = ()
     _law_methods = (
@@ -189,8 +186,12 @@ class LifeModel(Model):
         return found
 
     @property
-    def integrates_law(self) -> bool:
-        return self._integrand is not None or super().integrates_law
+    def machinery(self) -> LifeMachinery:
+        return LifeMachinery(self)
+
+    def pivot(self, data: Lifetimes) -> Any:
+        """A `ScalePivot` or a `NormalPivot` if these data allow exact intervals, else None."""
+        return None
 
     def log_shares(self, t: Array, p: Values) -> Array:
         """The log probability that a failure at ``t`` is of each of the `modes`, on a last axis."""
@@ -210,13 +211,6 @@ class LifeModel(Model):
 
     def log_terms(self, rows: Rows, p: Values) -> Array:
         return life_terms(self._going_on(p), rows, p)
-
-    def likelihood_covers(self) -> str:
-        return "the times and the modes of failure" if self.modes else super().likelihood_covers()
-
-    def has_grid(self, rows: Rows) -> bool:
-        of_modes = bool(self.modes) and getattr(rows, "intervals", None) is not None
-        return super().has_grid(rows) or of_modes or getattr(rows, "births", None) is not None
 
     def _law_probes(self, p: Values) -> Probes:
         t = self.sizes["time"] * np.array([0.05, 0.3, 1.0, 3.0, 20.0])
@@ -248,27 +242,16 @@ class LifeModel(Model):
             return run_test(self, params, like, np.random.default_rng(seed))
         return super().simulate(params, like=like, seed=seed)
 
-    @property
-    def batch_column(self) -> str | None:
-        """The column whose levels share a unit effect."""
-        named = {slot.effect.by for slot in self.slots if slot.effect}
-        if None in named or len(named) > 1:
-            raise ValueError(
-                "In a life model, every PerUnit must name the same column, as in "
-                "wo.PerUnit('batch'): one life alone cannot tell a unit's effect from its luck."
-            )
-        return named.pop() if named else None
-
     def arrange(self, data: Lifetimes) -> Rows:
         if data.right_truncated and "log_terms" in self._own_methods():
             raise DataError(f"{type(self).__name__} has its own log_terms, so it takes no until=.")
         return arrange_lifetimes(
             data,
             self._encode_rows(data),
-            self.batch_column,
+            self.machinery.batch_column,
             True,
             self.grid_level,
-            self.cost_of_a_row > 1,
+            self.machinery.cost_of_a_row > 1,
         )
 
     def _encode_rows(self, data: Lifetimes) -> dict[str, np.ndarray]:
@@ -300,6 +283,7 @@ class LifeModel(Model):
         return size / self.quantile(look_up("failed_share") / 2, unit_scale)
 
     def aliases(self) -> dict[str, Alias]:
+        """Other quantities on which a user may put a prior."""
         scale = self.time_scale
         if scale is None or any(slot.relations for slot in self.slots):
             return {}
@@ -397,15 +381,15 @@ class LifeModel(Model):
     def _batches(self, data: Lifetimes | None, unit: Any) -> tuple[Rows | None, list[int], Axis]:
         if unit is None:
             return None, [0], Axis("unit")
-        if data is None or self.batch_column is None:
+        if data is None or self.machinery.batch_column is None:
             raise DataError("unit= picks a fitted batch, and this result has no PerUnit effect.")
-        known = columns.labels(data.table, self.batch_column)[0].tolist()
+        known = columns.labels(data.table, self.machinery.batch_column)[0].tolist()
         wanted = list(unit) if np.ndim(unit) else [unit]
         for label in wanted:
             if label not in known:
                 choices = suggestion(label, known)
                 raise DataError(
-                    f"Column {self.batch_column!r} has no {listing([label])}. {choices}"
+                    f"Column {self.machinery.batch_column!r} has no {listing([label])}. {choices}"
                 )
         axis = Axis("unit", wanted if np.ndim(unit) else None)
         return self.arrange(data), [known.index(label) for label in wanted], axis
@@ -419,28 +403,6 @@ def _is_survivor(case: Case) -> bool:
             continue
         same &= np.isclose(rows.x[name], value, 1e-9, 0).reshape(len(same), -1).all(axis=1)
     return bool(same.any())
-
-
-@pointwise_rows.register(LifeModel)
-def _pointwise_rows(model: LifeModel, data: Lifetimes) -> Rows:
-    column = model.batch_column or (data.names["unit"] if data.has_spells else None)
-    return arrange_lifetimes(data, model._encode_rows(data), column, False, model.grid_level)
-
-
-@sample_cases.register(LifeModel)
-def _sample_cases(model: LifeModel, data: Lifetimes | None) -> list[Any]:
-    new = {"now": np.float64(0), "aged": False, "history": None}
-    return [LifeCase(x=x, **new) for x in sample_conditions(model, data)]
-
-
-@ordered_residuals.register(LifeModel)
-def _ordered_residuals(model: LifeModel, data: Lifetimes) -> Ordered:
-    """By the covariates."""
-    fields, picks = life_rows(data, model.columns)
-    x = {name: values[picks] for name, values in model.encode(data.table).items()}
-    cells = np.flatnonzero(fields["weight"])
-    keys = class_keys(data.table, model.columns, picks[cells])
-    return Ordered(Rows(**fields, x=x), cells, picks[cells], keys)
 
 
 def has_own_likelihood(model: LifeModel) -> bool:

@@ -5,16 +5,20 @@ life. So each part goes on from the cumulative hazard that it has met, under all
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from wearout.contract.model import Model
 from wearout.contract.parameters import Values
 from wearout.data import Lifetimes
 from wearout.errors import DataError
+
+if TYPE_CHECKING:
+    from wearout.kinds.life.model import LifeModel
 
 #: Among the covariates: those of each earlier row, and the time at which it ended.
 _PAST, ENDS = "/past/", "/past ends"
@@ -22,22 +26,26 @@ _PAST, ENDS = "/past/", "/past ends"
 CARRIED = "(carried)"
 
 
-def leaves(model: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(model: "LifeModel", prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The parts of whose survivals the model's is a function, each with its prefix."""
     if not getattr(model, "of_survivals", False):
         yield prefix, model
         return
-    for own, part in model.each():
+    for own, part in model.each():  # type: ignore[attr-defined]
         yield from leaves(part, prefix + own)
 
 
-def remembers(model: Any) -> bool:
+def remembers(model: Model) -> bool:
     """Whether a unit's earlier loads bear on its hazard now."""
     return getattr(model, "of_survivals", False) or any(map(remembers, getattr(model, "parts", ())))
 
 
 def with_past(
-    model: Any, x: Mapping[str, np.ndarray], data: Lifetimes, rows: np.ndarray, ended: bool = False
+    model: "LifeModel",
+    x: Mapping[str, np.ndarray],
+    data: Lifetimes,
+    rows: np.ndarray,
+    ended: bool = False,
 ) -> dict[str, np.ndarray]:
     """The covariates ``x`` of some rows, with those before each; and its own, if it has ``ended``."""
     if not (model.columns and remembers(model) and (data.has_spells or ended)):
@@ -67,7 +75,9 @@ def with_past(
     return dict(x) | found
 
 
-def carried(model: Any, theta: Any, x: Mapping[str, Array], scores: Any) -> dict[str, Array]:
+def carried(
+    model: "LifeModel", theta: Any, x: Mapping[str, Array], scores: Any
+) -> dict[str, Array]:
     """Each part's `CARRIED`: the sum, over the changes of load, of the jump that each would make."""
     axis = jnp.ndim(x[ENDS]) - 1
     past = {

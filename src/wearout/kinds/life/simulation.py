@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from wearout.contract.declaration import Theta
+from wearout.contract.model import Model
 from wearout.contract.own_code import overrides_any
 from wearout.contract.rows import Rows, covariate_keys, group_codes
 from wearout.data import Lifetimes, columns
@@ -71,10 +72,10 @@ class LifeSimulator:
             data.unit = None
         count = data.count if self.counted else np.ones(len(data))
         x = past.with_past(model, model.encode(data.table), data, np.arange(len(data)))
-        column = model.batch_column
+        column = model.machinery.batch_column
         batch = None if column is None else columns.labels(data.table, column)[1]
         self.batch, self.row_x = batch, x
-        self.cells, self.real = layout(len(data), batch, model.cost_of_a_row > 1)
+        self.cells, self.real = layout(len(data), batch, model.machinery.cost_of_a_row > 1)
         self.x = {name: values[self.cells] for name, values in x.items()}
         self.limits = Record(
             entry=data.entry if data.entry.any() else None,
@@ -102,7 +103,7 @@ class LifeSimulator:
     def lives(self, theta: Theta, rng: np.random.Generator, count: int) -> tuple[np.ndarray, Any]:
         """Whole lives as replicates by units, and their modes if the model has any."""
         shape = (count, *self.cells.shape)
-        scores = rng.standard_normal((len(self.model.integrated_slots), *shape[:-1], 1))
+        scores = rng.standard_normal((len(self.model.machinery.integrated_slots), *shape[:-1], 1))
         limits = index(self.limits, self.cells)
         padded, shares = _lives(self.model, theta, self.x, limits, rng.random(shape), scores)
         if shares is None:
@@ -161,7 +162,9 @@ class LifeSimulator:
     def _outcomes(self, theta: Theta, rng: np.random.Generator, count: int) -> Outcomes:
         model = self.model
         batch = np.zeros(len(self.like), int) if self.batch is None else self.batch
-        scores = rng.standard_normal((len(model.integrated_slots), count, batch.max() + 1))
+        scores = rng.standard_normal(
+            (len(model.machinery.integrated_slots), count, batch.max() + 1)
+        )
 
         def in_blocks(function: Callable[..., Any], replicate: Any, row: Any, values: Any) -> Any:
             size, found = _BLOCKS[len(row) > 8 * _BLOCKS[0]], []
@@ -193,7 +196,7 @@ class LifeSimulator:
         lengths = np.bincount(line, minlength=count * batches).reshape(count, batches)
         starts = (np.cumsum(lengths) - lengths.ravel()).reshape(lengths.shape)
         if self.batch is None:
-            width = padded_size(int(lengths.max()), self.model.cost_of_a_row > 1)
+            width = padded_size(int(lengths.max()), self.model.machinery.cost_of_a_row > 1)
             lengths, starts = lengths[:, 0], starts[:, 0]
         else:
             width, spare = bucket(int(lengths.max())), [(0, 0), (0, len(self.cells) - batches)]
@@ -290,7 +293,7 @@ def _fields(limits: Record) -> dict[str, Any]:
     return {"entry": limits.entry} | ({} if limits.until is None else {"until": limits.until})
 
 
-def repeated_simulator(model: Any, data: Any, instead: str) -> tuple[Any, int]:
+def repeated_simulator(model: Model, data: Any, instead: str) -> tuple[Any, int]:
     """Any model's simulator for hundreds of replicates, and about how many units each holds.
 
     ``instead`` is the advice to give if counts stand for too many units.

@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.stats import norm
 
-from wearout.authoring import log_ndtr
 from wearout.families.degradation.crack.hidden import History
+from wearout.special import log_ndtr
 
 
 def log_likelihood(of_history: Callable[[History], Array], history: History) -> Array:

@@ -1,11 +1,15 @@
 """What a crack model refuses in its inspections, and what it warns of."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wearout.authoring import Paths
 from wearout.families.degradation.crack.coverage import Loading, beyond_the_data, tested_loading
+from wearout.families.degradation.crack.loads import encode_tested
+
+if TYPE_CHECKING:
+    from wearout.families.degradation.crack.model import CrackGrowth
 
 
 def gauge_step(readings: np.ndarray) -> float:
@@ -22,15 +26,15 @@ def gauge_step(readings: np.ndarray) -> float:
     return 0.0
 
 
-def extrapolation_cautions(level: float, data: Paths) -> tuple[str, ...]:
+def extrapolation_cautions(level: float | None, data: Paths | None) -> tuple[str, ...]:
     """Whether a length lies far beyond those from which the growth law was estimated."""
-    if not 0 < 2 * data.value.max() < level:
+    if level is None or data is None or not 0 < 2 * data.value.max() < level < np.inf:
         return ()
     subject = f"The length {level:g} is more than twice the longest crack"
     return (beyond_the_data(subject, data.value.max()),)
 
 
-def ratio_cautions(model: Any) -> tuple[str, ...]:
+def ratio_cautions(model: "CrackGrowth") -> tuple[str, ...]:
     """Whether the tests differ in their stress ratio, and the model takes no account of that."""
     law, column = model.curve.law, dict(model.input_columns).get("ratio")
     related = {c for slot in model.slots for r in slot.relations for c in r.columns}
@@ -44,11 +48,11 @@ def ratio_cautions(model: Any) -> tuple[str, ...]:
     )
 
 
-def check_lengths(model: Any, data: Paths) -> None:
+def check_lengths(model: "CrackGrowth", data: Paths) -> None:
     """Refuse a length that the geometry does not allow."""
     geometry = model.curve.geometry
     inputs = (
-        model.encode_tested(data.table, with_ratios=False) if geometry and geometry.columns else {}
+        encode_tested(model, data.table, with_ratios=False) if geometry and geometry.columns else {}
     )
     low, high = (np.broadcast_to(end, len(data)) for end in model.curve.limits(inputs))
 
@@ -81,14 +85,14 @@ def check_exact_lengths(data: Paths) -> None:
     )
 
 
-def checked_loading(model: Any, data: Any) -> tuple[np.ndarray, Loading]:
-    """The log drive and the loading of each find or rate, which the geometry must give."""
+def checked_loading(model: "CrackGrowth", data: Any) -> tuple[np.ndarray, Loading]:
+    """The log ΔK² and the loading of each find or rate, which the geometry must give."""
     if isinstance(data, Paths):
         check_lengths(model, data)
-    log_drives, _, loading = tested_loading(model, data)
+    log_dk2, _, loading = tested_loading(model, data)
     data.table.refuse(
         data.value_name,
-        ~np.isfinite(log_drives),
+        ~np.isfinite(log_dk2),
         "the geometry gives no factor above 0 at this length",
     )
-    return log_drives, loading
+    return log_dk2, loading

@@ -1,8 +1,7 @@
 """Cycles counted at fixed lengths: the steps of one crack as a normal law, and their simulation.
 
-The *pace* is dN/da, the cycles for each unit of length. Over a step from length a0 to a1 the mean
-curve takes C cycles, the integral of its pace. If the crack takes N, then log(N / C) is close to
-normal, with the parts that `scatter` gives, and `state_space` filters it.
+Over a step from length a0 to a1 the mean curve takes C cycles, the integral of its dN/da. If the crack
+takes N, then log(N / C) is close to normal, with the parts that `scatter` gives.
 """
 
 from collections.abc import Mapping
@@ -10,12 +9,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wearout.authoring import Rows, Values
 from wearout.families.degradation import state_space
 from wearout.families.degradation.crack.curve import CrackCurve
-from wearout.families.degradation.crack.scatter import pace_steps
+from wearout.families.degradation.crack.scatter import law_of_steps
 from wearout.families.degradation.state_space import Filter, Steps
 
 
@@ -29,9 +29,9 @@ def prepare(curve: CrackCurve, rows: Rows, inputs: Mapping[str, Any]) -> Rows:
 
 def _at_fixed_lengths(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Steps, Array]:
     """For cycles counted at fixed lengths: their law, and the mean log cycles of each step."""
-    cycles, lever = curve.cycles(rows.stretch, p)
-    before, after = jnp.exp(curve.log_pace(rows.ends, p)) / cycles
-    steps = pace_steps(rows.after - rows.before, lever, before, after, p)
+    cycles, centred = curve.cycles(rows.stretch, p)
+    before, after = jnp.exp(curve.log_dn_da(rows.ends, p)) / cycles
+    steps = law_of_steps(rows.after - rows.before, centred, before, after, p)
     # E[log N] = log C - variance / 2, because the scatter and the errors have mean 1 in N / C.
     return steps, jnp.log(cycles) - (steps.scatter + steps.before**2 + steps.after**2) / 2
 
@@ -50,3 +50,10 @@ def draw_steps(curve: CrackCurve, rows: Rows, p: Values, key: Array) -> Rows:
     waits = jnp.exp(expected + state_space.draw(steps, effects, normals[:-2]))
     ends = rows.start[0] + jnp.cumsum(waits)
     return rows.replace(start=jnp.concatenate([rows.start[:1], ends[:-1]]), end=ends)
+
+
+def have_one_design(rows: Rows, *fields: np.ndarray) -> bool:
+    """Whether all units share these fields, such as the times of readings. Some may stop early."""
+    real = rows.weight > 0
+    longest = int(real.sum(axis=1).argmax())
+    return all((field == field[longest])[real].all() for field in fields)

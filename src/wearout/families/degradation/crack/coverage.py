@@ -1,14 +1,14 @@
 """What the tests of a crack model covered: the coefficients that they tell, and the forecasts."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import GrowthRates, Theta, bucket, compiled, to_theta
+from wearout.authoring import GrowthRates, Theta
 from wearout.errors import DataError
 from wearout.families.degradation.crack.curve import (
     BREAKS_AT,
@@ -18,6 +18,11 @@ from wearout.families.degradation.crack.curve import (
     CrackCurve,
     Places,
 )
+from wearout.families.degradation.crack.loads import encode_tested
+from wearout.machinery import bucket, compiled, to_theta
+
+if TYPE_CHECKING:
+    from wearout.families.degradation.crack.model import CrackGrowth
 
 #: A forecast may go this far beyond the tested ΔK or ratio without a word.
 _MARGIN = 0.05
@@ -36,9 +41,9 @@ class Loading(NamedTuple):
     ratio: np.ndarray
 
     @classmethod
-    def of(cls, log_drives: np.ndarray, inputs: Mapping[str, Any]) -> "Loading":
-        """From the log drives of some rows, and their encoded loads."""
-        delta_k, ratio = np.exp(log_drives / 2), inputs.get("ratio", np.nan) + 0 * log_drives
+    def of(cls, log_dk2: np.ndarray, inputs: Mapping[str, Any]) -> "Loading":
+        """From the log ΔK² of some rows, and their encoded loads."""
+        delta_k, ratio = np.exp(log_dk2 / 2), inputs.get("ratio", np.nan) + 0 * log_dk2
         if RANGES not in inputs:
             return cls(delta_k, 0.0, 0.0, 0.0, -np.log1p(-np.nan_to_num(ratio)), ratio)
         order = np.argsort(inputs[RANGES], axis=1)
@@ -53,33 +58,35 @@ class Loading(NamedTuple):
         return self.delta_k * np.exp(getattr(self, multiple))
 
 
-def _log_drives(curve: CrackCurve, lengths: np.ndarray, inputs: Mapping[str, Any]) -> np.ndarray:
-    """The log drive of each reading, as numbers even while a user's function is being traced."""
+def _log_dk2_of_rows(
+    curve: CrackCurve, lengths: np.ndarray, inputs: Mapping[str, Any]
+) -> np.ndarray:
+    """The log ΔK² of each reading, as numbers even while a user's function is being traced."""
     picks = np.minimum(np.arange(bucket(len(lengths), 288)), len(lengths) - 1)
     read = {
         name: np.broadcast_to(values, lengths.shape)[picks]
         for name, values in inputs.items()
         if name == "stress" or name.startswith("geometry.")
     }
-    found = _log_drive(curve.replace(window=None, law=None), lengths[picks], read)
+    found = _log_dk2(curve.replace(window=None, law=None), lengths[picks], read)
     return np.asarray(found)[: len(lengths)]
 
 
-_log_drive = compiled(CrackCurve.log_drive)
+_log_dk2 = compiled(CrackCurve.log_dk2)
 
 
-def tested_loading(model: Any, data: Any) -> tuple[np.ndarray, dict[str, Any], Loading]:
-    """The log drive of each find or rate, the inputs there, and its loading."""
+def tested_loading(model: "CrackGrowth", data: Any) -> tuple[np.ndarray, dict[str, Any], Loading]:
+    """The log ΔK² of each find or rate, the inputs there, and its loading."""
     if isinstance(data, GrowthRates):
-        inputs = model.input_numbers | model.encode_tested(data.table)
-        log_drives = 2 * np.log(data.delta_k)
+        inputs = model.input_numbers | encode_tested(model, data.table)
+        log_dk2 = 2 * np.log(data.delta_k)
     else:
         inputs = model.input_numbers | model.encode(data.table)
-        log_drives = _log_drives(model.curve, data.value, inputs)
-    return log_drives, inputs, Loading.of(log_drives, inputs)
+        log_dk2 = _log_dk2_of_rows(model.curve, data.value, inputs)
+    return log_dk2, inputs, Loading.of(log_dk2, inputs)
 
 
-def check_limits(model: Any, data: Any, loading: Loading) -> None:
+def check_limits(model: "CrackGrowth", data: Any, loading: Loading) -> None:
     """Refuse data that a fixed toughness or threshold rules out."""
     held, peak, top = model.held(), loading.at("peak"), loading.at("top")
     column = data.names.get("delta_k", data.value_name)
@@ -95,7 +102,7 @@ def check_limits(model: Any, data: Any, loading: Loading) -> None:
     if (
         model.curve.has("threshold")
         and "threshold" in held
-        and (model.exact_readings or getattr(data, "fixed", None) != "time")
+        and (model.machinery.exact_readings or getattr(data, "fixed", None) != "time")
     ):
         grows = top <= held["threshold"]
         if not isinstance(data, GrowthRates):
@@ -108,23 +115,24 @@ def check_limits(model: Any, data: Any, loading: Loading) -> None:
 
 
 @compiled
-def _slopes(model: Any, log_drives: Array, x: Any) -> dict[str, Array]:
-    """The derivatives of each row's log pace in each coefficient, at their typical values."""
+def _slopes(model: "CrackGrowth", log_dk2: Array, x: Any) -> dict[str, Array]:
+    """The derivatives of each row's log dN/da in each coefficient, at their typical values."""
 
-    def log_pace(theta: Theta) -> Array:
-        return model.curve.log_pace(Places(log_drives, ()), model.resolve(theta, x))
+    def log_dn_da(theta: Theta) -> Array:
+        return model.curve.log_dn_da(Places(log_dk2, ()), model.resolve(theta, x))
 
-    return jax.jacfwd(log_pace)(to_theta(model, jnp.zeros(len(model.free()))))
+    return jax.jacfwd(log_dn_da)(to_theta(model, jnp.zeros(len(model.free()))))
 
 
-def untold(model: Any, data: Any) -> dict[str, str]:
+def unidentified(model: "CrackGrowth", data: Any) -> dict[str, str]:
     """The coefficients of the law whose effect on these data those before them could have too."""
-    log_drives, inputs, loading = tested_loading(model, data)
+    log_dk2, inputs, loading = tested_loading(model, data)
     picks = np.linspace(0, len(data) - 1, bucket(len(data), 288)).astype(int)
     x = {name: values[picks] for name, values in inputs.items() if np.ndim(values)}
-    slopes, free = _slopes(model, log_drives[picks], x), {c.name for c in model.free()}
+    slopes, free = _slopes(model, log_dk2[picks], x), {c.name for c in model.free()}
     found, axes = {}, np.zeros((len(picks), 0))
-    for name in (each for each in ("rate", "exponent", *model.curve.law.names) if each in free):
+    of_law = () if model.curve.law is None else model.curve.law.names
+    for name in (each for each in ("rate", "exponent", *of_law) if each in free):
         own = np.asarray(slopes[name])
         if not np.isfinite(own).all():
             continue
@@ -133,14 +141,14 @@ def untold(model: Any, data: Any) -> dict[str, str]:
             axes = np.column_stack([axes, rest / np.linalg.norm(rest)])
         elif name in ("threshold", "toughness") and not own.any():
             found[name] = f"Under {model.curve.law!r} the growth does not slow or speed up near it"
-        elif name in model.curve.law.names and np.ptp(loading.ratio) == 0:
+        elif name in of_law and np.ptp(loading.ratio) == 0:
             found[name] = f"All the data are at one stress ratio, {loading.ratio[0]:.3g}"
         else:
             found[name] = f"Under {model.curve.law!r} its effect here is that of other coefficients"
     return found
 
 
-def distant_limit_cautions(model: Any, theta: Theta) -> tuple[str, ...]:
+def distant_limit_cautions(model: "CrackGrowth", theta: Theta) -> tuple[str, ...]:
     """Whether an estimated toughness or threshold lies too far from the tests to rest on them."""
     free, sizes, found = {c.name for c in model.free()}, model.sizes, []
     if "toughness" in free and theta["toughness"] > 1.5 * sizes["highest"]:
@@ -156,9 +164,14 @@ def distant_limit_cautions(model: Any, theta: Theta) -> tuple[str, ...]:
 
 @compiled
 def _ends(
-    model: Any, theta: Theta, x: Any, start: Array, level: Array | None, waits: Array | None
+    model: "CrackGrowth",
+    theta: Theta,
+    x: Any,
+    start: Array,
+    level: Array | None,
+    waits: Array | None,
 ) -> tuple[Any, ...]:
-    """For each forecast: its two ends, the log drives there, and the law's limits.
+    """For each forecast: its two ends, log ΔK² at each, and the law's limits.
 
     It ends at the level, or else where a typical crack is after its wait.
     """
@@ -176,7 +189,7 @@ def _ends(
             cycles = jnp.append(0.0, jnp.cumsum(curve.cycles_between(way, p, 2)[0]))
             end = jnp.interp(wait, jnp.minimum(cycles, 1e30), way)
         limits = p.get(BREAKS_AT, np.inf), p.get("toughness", np.inf), p.get("threshold", 0.0)
-        return start, end, curve.log_drive(start, p), curve.log_drive(end, p), *limits
+        return start, end, curve.log_dk2(start, p), curve.log_dk2(end, p), *limits
 
     return jax.vmap(one)(x, start, waits)
 
@@ -189,7 +202,7 @@ def beyond_the_data(subject: str, longest: float) -> str:
     )
 
 
-def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
+def forecast_cautions(model: "CrackGrowth", theta: Theta, asked: Any) -> list[str]:
     """Refuse a crack that is past its toughness, and say where a forecast leaves the tests."""
     fitted, curve = asked.fitted, model.curve
     elsewhere = asked.elsewhere and model.tested is not None
@@ -201,8 +214,8 @@ def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     inputs, level = model.input_numbers | asked.x, asked.level
     level, waits = level if level is None else np.float64(level), asked.waits if goes_on else None
     ends = _ends(model, dict(theta), asked.x, asked.starts, level, waits)
-    start, end, *log_drives, breaks_at, toughness, threshold = map(np.asarray, ends)
-    first, last = (Loading.of(each, inputs) for each in log_drives)
+    start, end, *log_dk2, breaks_at, toughness, threshold = map(np.asarray, ends)
+    first, last = (Loading.of(each, inputs) for each in log_dk2)
     for k in np.flatnonzero((start >= breaks_at) & asked.now_in_force):
         raise DataError(
             f"{asked.names[k]} is already past its toughness: at a length of {start[k]:.4g} Kmax "
@@ -224,7 +237,7 @@ def forecast_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
     low = np.maximum(np.minimum(first.at("low"), last.at("low")), threshold).min()
     high = np.maximum(first.at("high"), last.at("high")).max()
     if low < least * (1 - _MARGIN) or high > most * (1 + _MARGIN):
-        what = "ΔK" if model.is_loaded else "Y * sqrt(a)"
+        what = "ΔK" if model.machinery.is_loaded else "Y * sqrt(a)"
         found.append(
             f"{what} runs from {low:.3g} to {high:.3g}, and was tested from {least:.3g} to {most:.3g}"
         )

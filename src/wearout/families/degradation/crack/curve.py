@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array, lax
 from jax.nn import logsumexp, softmax
 
-from wearout.authoring import LOG_REST, Geometry, GrowthLaw, Node, Values, quadrature
+from wearout.authoring import Geometry, GrowthLaw, Values
 from wearout.families.degradation.crack.growth_laws import Paris, Walker
 from wearout.families.degradation.crack.thresholds import cell_edges, staircase_factors
+from wearout.machinery import LOG_REST, Node, quadrature
 
 #: Under a spectrum: each level's log range over ``stress``, its ratio and its log share of the
 #: cycles, all on a last axis; and the greatest stress over ``stress``.
@@ -48,7 +49,7 @@ def _series(coefficients: list[float], t: Array) -> Array:
 class Places(NamedTuple):
     """What the curve needs of some crack lengths, none of which depends on a parameter."""
 
-    log_drive: Array
+    log_dk2: Array
     waves: tuple[Array, ...]
 
 
@@ -64,9 +65,9 @@ def _bend(places: Places, p: Values) -> Any:
 
 
 class CrackCurve(Node):
-    """The growth rate as a function of the *drive*: the squared stress intensity range.
+    """The growth rate as a function of ΔK², the squared stress intensity range. Names say ``dk2``.
 
-    Without a stress the drive is ``Y**2 * a``, so that the exponent is that of the length. Under a
+    Without a stress, ``Y**2 * a`` stands for it, so that the exponent is that of the length. Under a
     spectrum ``stress`` is the root mean cube of its ranges.
     """
 
@@ -74,34 +75,32 @@ class CrackCurve(Node):
         self.geometry, self.bends = geometry, bends
         #: None for the plain Paris law, which is worked out in logarithms.
         self.law = law
-        #: The lowest and the highest log drive in the data that the model learnt from.
+        #: The lowest and the highest log ΔK² in the data that the model learnt from.
         self.window: Any = None
 
-    def log_drive(self, length: Any, inputs: Mapping[str, Any]) -> Array:
-        """The logarithm of the drive."""
-        log_drive = jnp.log(length)
+    def log_dk2(self, length: Any, inputs: Mapping[str, Any]) -> Array:
+        """The logarithm of ΔK²."""
+        log_dk2 = jnp.log(length)
         if self.geometry is not None:
-            log_drive += 2 * jnp.log(self.geometry.sized(inputs)(length))
-        return (
-            log_drive + jnp.log(jnp.pi * inputs["stress"] ** 2) if "stress" in inputs else log_drive
-        )
+            log_dk2 += 2 * jnp.log(self.geometry.sized(inputs)(length))
+        return log_dk2 + jnp.log(jnp.pi * inputs["stress"] ** 2) if "stress" in inputs else log_dk2
 
     @property
     def pivot(self) -> Array:
-        """The log drive about which a unit's own exponent turns the curve."""
+        """The log ΔK² about which a unit's own exponent turns the curve."""
         return (self.window[0] + self.window[1]) / 2
 
     def places(self, length: Any, inputs: Mapping[str, Any]) -> Places:
-        """The drive and the basis of the bend at these lengths."""
-        return self.at_drive(self.log_drive(length, inputs))
+        """The log ΔK² and the basis of the bend at these lengths."""
+        return self.at_dk2(self.log_dk2(length, inputs))
 
-    def at_drive(self, log_drive: Array) -> Places:
-        """The `Places` of some log drives."""
+    def at_dk2(self, log_dk2: Array) -> Places:
+        """The `Places` at some values of log ΔK²."""
         if not self.bends:
-            return Places(log_drive, ())
+            return Places(log_dk2, ())
         # Sine waves have no curvature at the ends of the window, and go on straight beyond it.
-        # Each is cleared of its own straight line, which keeps the power law the best-fitting one.
-        share = (log_drive - self.window[0]) / (self.window[1] - self.window[0])
+        # Each has its least-squares line taken out, so that a bend does not change the best power law.
+        share = (log_dk2 - self.window[0]) / (self.window[1] - self.window[0])
         within = jnp.clip(share, 0, 1)
         turn = np.pi * (within - 0.5)
         sines: list[Any] = [0.0, _series(_COSINE, turn)]
@@ -116,7 +115,7 @@ class CrackCurve(Node):
         )
         beyond = jnp.abs(share - within)
         doubt = beyond**2 / (beyond + _SMOOTH) / jnp.sqrt(beyond + _SMOOTH)
-        return Places(log_drive, (*waves, doubt * (share < 0), doubt * (share > 1)))
+        return Places(log_dk2, (*waves, doubt * (share < 0), doubt * (share > 1)))
 
     def stretch(self, start: Any, end: Any, inputs: Mapping[str, Any], nodes: int) -> Stretch:
         """Nodes for integrating from one length to another, evenly in the log length."""
@@ -131,30 +130,30 @@ class CrackCurve(Node):
     def _log_rate(self, places: Places, ratio: Any, p: Values) -> Array:
         bend = _bend(places, p)
         if self.law is None:
-            return jnp.log(p.rate) + p.exponent * places.log_drive + bend
-        return self.law.log_rate(jnp.exp(places.log_drive / 2), ratio, p) + bend
+            return jnp.log(p.rate) + p.exponent * places.log_dk2 + bend
+        return self.law.log_rate(jnp.exp(places.log_dk2 / 2), ratio, p) + bend
 
-    def pace(self, places: Places, p: Values) -> tuple[Array, Array]:
-        """The log of the median unit's cycles for each unit of length, and the *lever* there.
+    def log_dn_da_and_centred(self, places: Places, p: Values) -> tuple[Array, Array]:
+        """The median unit's log dN/da, and the centred log ΔK² there.
 
-        A unit's own exponent acts through the lever: the log drive less the pivot, and under a
-        spectrum the mean of that over the growth.
+        A unit's own exponent multiplies the latter, which is log ΔK² less the pivot. Under a spectrum
+        it is the mean of that over the growth.
         """
         if RANGES not in p:
-            return -self._log_rate(places, p.get("ratio", 0.0), p), places.log_drive - self.pivot
-        drives = places.log_drive[..., None] + 2 * p[RANGES]
-        levels = self.at_drive(drives) if places.waves else Places(drives, ())
+            return -self._log_rate(places, p.get("ratio", 0.0), p), places.log_dk2 - self.pivot
+        dk2 = places.log_dk2[..., None] + 2 * p[RANGES]
+        levels = self.at_dk2(dk2) if places.waves else Places(dk2, ())
         each = Values({name: jnp.asarray(value)[..., None] for name, value in p.items()})
         if self.law is None or type(self.law) in (Paris, Walker):
-            return self._power_pace(places.log_drive, levels, each, p)
+            return self._of_power_law(places.log_dk2, levels, each, p)
         parts = self._log_rate(levels, p[RATIOS], each) + p[SHARES]
-        lever = (softmax(parts) * drives).sum(-1) - self.pivot
-        return -jnp.maximum(logsumexp(parts, -1), LOG_REST), lever
+        centred = (softmax(parts) * dk2).sum(-1) - self.pivot
+        return -jnp.maximum(logsumexp(parts, -1), LOG_REST), centred
 
-    def _power_pace(
-        self, log_drive: Array, levels: Places, each: Values, p: Values
+    def _of_power_law(
+        self, log_dk2: Array, levels: Places, each: Values, p: Values
     ) -> tuple[Array, Array]:
-        """`pace` for a power of ΔK, in which a level does the same share of the harm at any length."""
+        """The same for a power of ΔK, in which a level does one share of the harm at any length."""
         shifted = p[RANGES]
         if isinstance(self.law, Walker):  # In logarithms, since XLA's powers are slow.
             shifted = shifted + (each.gamma - 1) * jnp.log1p(-p[RATIOS])
@@ -162,31 +161,31 @@ class CrackCurve(Node):
         most = lax.stop_gradient(log_harm.max(-1))
         parts = jnp.exp(log_harm - most[..., None] + jnp.clip(_bend(levels, each), -300, 300))
         if self.has("threshold"):
-            parts = jnp.where(levels.log_drive > 2 * jnp.log(each.threshold), parts, 0.0)
+            parts = jnp.where(levels.log_dk2 > 2 * jnp.log(each.threshold), parts, 0.0)
         total, moment = parts.sum(-1), (parts * p[RANGES]).sum(-1)
         grows = total > 1e-100
         total = jnp.where(grows, total, 1.0)
-        log_rate = jnp.log(p.rate) + most + p.exponent * log_drive
+        log_rate = jnp.log(p.rate) + most + p.exponent * log_dk2
         log_rate = jnp.where(grows, jnp.maximum(log_rate + jnp.log(total), LOG_REST), LOG_REST)
-        return -log_rate, log_drive + 2 * moment / total - self.pivot
+        return -log_rate, log_dk2 + 2 * moment / total - self.pivot
 
-    def log_pace(self, places: Places, p: Values) -> Array:
-        """The first part of `pace`."""
-        return self.pace(places, p)[0]
+    def log_dn_da(self, places: Places, p: Values) -> Array:
+        """The first part of `log_dn_da_and_centred`."""
+        return self.log_dn_da_and_centred(places, p)[0]
 
     def log_cycles(self, x: Array, tilt: Any, p: Values) -> tuple[Array, Array]:
-        """`pace` for each unit of x, the log length, of a unit whose exponent is greater by ``tilt``."""
+        """log(a dN/da), and the centred log ΔK², at x = log a if the exponent is greater by ``tilt``."""
         shortest, longest = self.limits(p)
         length = jnp.clip(jnp.exp(x), shortest * (1 + 1e-9), longest * (1 - 1e-4))
-        log_pace, lever = self.pace(self.places(length, p), p)
-        return log_pace + x - tilt * lever, lever
+        log_dn_da, centred = self.log_dn_da_and_centred(self.places(length, p), p)
+        return log_dn_da + x - tilt * centred, centred
 
     def cycles(self, stretch: Stretch, p: Values) -> tuple[Array, Array]:
-        """The median unit's cycles over a stretch, and the lever there, weighted by cycles."""
-        log_pace, lever = self.pace(stretch.places, p)
-        parts = stretch.widths * jnp.exp(log_pace)
+        """The median unit's cycles over a stretch, and the centred log ΔK² there, weighted by cycles."""
+        log_dn_da, centred = self.log_dn_da_and_centred(stretch.places, p)
+        parts = stretch.widths * jnp.exp(log_dn_da)
         total = parts.sum(0)
-        return total, (parts * lever).sum(0) / jnp.where(total == 0, 1.0, total)
+        return total, (parts * centred).sum(0) / jnp.where(total == 0, 1.0, total)
 
     def cycles_between(self, edges: Array, p: Values, nodes: int) -> tuple[Array, Array]:
         """`cycles` of each panel of a forecast. A panel is cut where a level passes the threshold."""
@@ -197,16 +196,16 @@ class CrackCurve(Node):
             return self.cycles(stretch, p)
         cuts = jnp.clip(jnp.sort(p[_STARTS])[:, None], edges[:-1], edges[1:])
         ends = jnp.vstack([edges[:-1], cuts, edges[1:]])
-        parts, levers = self.cycles(self.stretch(ends[:-1], ends[1:], p, nodes), p)
-        return parts.sum(0), (parts * levers).sum(0) / parts.sum(0)
+        parts, each_centred = self.cycles(self.stretch(ends[:-1], ends[1:], p, nodes), p)
+        return parts.sum(0), (parts * each_centred).sum(0) / parts.sum(0)
 
     def _over_jumps(self, stretch: Stretch, cells: Array, p: Values) -> Stretch:
         """A stretch whose widths allow for more levels than it could be cut at."""
         at_threshold = 2 * jnp.log(p.threshold + 1e-100)
         jumps = self._log_rate(Places(at_threshold + 1e-9 + 0 * p[RANGES], ()), p[RATIOS], p)
         factors = staircase_factors(
-            stretch.places.log_drive,
-            self.log_drive(cells, p),
+            stretch.places.log_dk2,
+            self.log_dk2(cells, p),
             at_threshold - 2 * p[RANGES],
             jumps + 2 * p.exponent * p[RANGES] + p[SHARES],
             p.exponent,
@@ -225,7 +224,7 @@ class CrackCurve(Node):
     def over_threshold(self, length: Array, p: Values) -> Array:
         """The log of the greatest ΔK at a length over the threshold."""
         top = p[RANGES].max(-1) if RANGES in p else 0.0
-        return self.log_drive(length, p) / 2 + top - jnp.log(p.threshold + 1e-100)
+        return self.log_dk2(length, p) / 2 + top - jnp.log(p.threshold + 1e-100)
 
     def limits(self, inputs: Mapping[str, Any]) -> tuple[Any, Any]:
         """The lengths between which the geometry holds."""
@@ -269,7 +268,7 @@ class CrackCurve(Node):
         ends = jnp.maximum(shortest, near / 1e3), jnp.minimum(longest * (1 - 1e-9), 1e9 * near)
 
         def excess(x: Array) -> Array:
-            return self.log_drive(jnp.exp(x), p) / 2 - log_delta_k
+            return self.log_dk2(jnp.exp(x), p) / 2 - log_delta_k
 
         def halve(_: Any, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
             middle = (bracket[0] + bracket[1]) / 2

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.authoring import Law, Now, Span, Values, index, solve_positive, step_values
+from wearout.authoring import Law, Now, Span, Values
 from wearout.families.degradation.crack import lines
 from wearout.families.degradation.crack.curve import CrackCurve
 from wearout.families.degradation.crack.future import RESTING, CrackFuture, Linear, State
 from wearout.families.degradation.crack.hidden import HiddenCrack, Path
 from wearout.families.degradation.crack.scatter import mean_exp
+from wearout.machinery import index, solve_positive, step_values
 
 #: The table of a line is this many times finer than its knots. Loads that change, and thresholds, put
 #: kinks and jumps in it, and so need more.

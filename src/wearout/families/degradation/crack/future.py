@@ -12,10 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.authoring import Node, Values, cholesky, index, step_values
+from wearout.authoring import Values
 from wearout.families.degradation.crack.curve import RANGES, CrackCurve
 from wearout.families.degradation.crack.hidden import Path
 from wearout.families.degradation.crack.scatter import mean_exp, wander_terms
+from wearout.machinery import Node, cholesky, index, step_values
 
 _PANELS = 20
 #: A crack that needs more cycles than this rests.
@@ -80,7 +81,7 @@ class _Load(NamedTuple):
 
     edges: Array
     cycles: Array
-    lever: Array
+    centred: Array
     #: Within a panel the cycles for each unit of x change by this factor, on a log scale.
     slopes: Array
 
@@ -161,10 +162,10 @@ class CrackFuture(Node):
 
         def under(own: Values, start: Array, top: Array) -> _Load:
             edges = jnp.clip(self.edges, jnp.minimum(start, top - 1e-9), top)
-            cycles, lever = curve.cycles_between(jnp.exp(edges), own, 3)
+            cycles, centred = curve.cycles_between(jnp.exp(edges), own, 3)
             rises = jnp.diff(curve.log_cycles(edges, 0.0, own)[0])
             rises = jnp.where(jnp.abs(rises) < 1e-9, 1e-9, jnp.clip(rises, -3, 3))
-            return _Load(edges, jnp.nan_to_num(cycles), jnp.nan_to_num(lever), rises)
+            return _Load(edges, jnp.nan_to_num(cycles), jnp.nan_to_num(centred), rises)
 
         self.loads = jax.vmap(under)(limited, starts, tops)
         #: The log length up to which the crack rests under each load.
@@ -250,7 +251,7 @@ class CrackFuture(Node):
         scatter = (self.root * (normals - self.root / 2)).sum(1)
         memory = self._memory(state.x)
         own = memory * (state.memory - self.explained * memory / 2)
-        own -= state.faster + state.tilt * load.lever
+        own -= state.faster + state.tilt * load.centred
         panels = load.cycles * jnp.exp(own + scatter)
         if self.leads:
             return panels * self._leading_scatter(panels, state.x, normals[0])

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import State, delayed, recurrence
+from wearout.machinery import State, delayed, recurrence
 
 
 class Steps(NamedTuple):

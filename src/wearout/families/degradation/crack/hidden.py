@@ -19,21 +19,21 @@ from jax import Array, lax
 from jax.nn import logsumexp
 from scipy import linalg, special
 
-from wearout.authoring import (
+from wearout.authoring import Values
+from wearout.families.degradation.crack.curve import CrackCurve
+from wearout.families.degradation.crack.guide import Guide, Steps, for_each_path, prepend
+from wearout.families.degradation.crack.scatter import effect_axes, in_time, mean_exp
+from wearout.families.degradation.crack.step_scatter import SLIGHT, StepScatter
+from wearout.machinery import (
     AT_FAILURE,
     Instrument,
     Node,
     Records,
     State,
-    Values,
     index,
     quadrature,
     step_values,
 )
-from wearout.families.degradation.crack.curve import CrackCurve
-from wearout.families.degradation.crack.guide import Guide, Steps, for_each_path, prepend
-from wearout.families.degradation.crack.scatter import effect_axes, in_time, mean_exp
-from wearout.families.degradation.crack.step_scatter import SLIGHT, StepScatter
 
 #: On each level: the Gauss-Newton steps, and the opposite pairs of paths in the likelihood.
 _STEPS, _PAIRS = (3, 8, 16, 32), (8, 64, 256, 1024)
@@ -55,7 +55,7 @@ class History(NamedTuple):
 
 
 def _cycles(curve: CrackCurve, x: Array, tilt: Array, p: Values, panels: int) -> tuple[Array, ...]:
-    """Each step's cycles of the curve; log q = log(a dN/da) at its ends; and its mean lever.
+    """Each step's cycles of the curve; log q = log(a dN/da) at its ends; and its centred log ΔK².
 
     It is a Simpson's rule that is exact for an exponential q. ``tilt`` is the unit's own exponent
     less the median.
@@ -65,15 +65,17 @@ def _cycles(curve: CrackCurve, x: Array, tilt: Array, p: Values, panels: int) ->
     p = step_values(p, np.maximum(np.arange(len(x) - 1) - _PIECES + 1, 0))
     at = x[:-1] + jnp.diff(x) * np.linspace(0, 1, 2 * panels + 1)[:, None]
     # A loop, because XLA would otherwise work the curve out again for each use of it.
-    log_q, lever = lax.map(lambda own: curve.log_cycles(own, tilt, p), at)
+    log_q, centred = lax.map(lambda own: curve.log_cycles(own, tilt, p), at)
     first, middle, last = log_q[:-1:2], log_q[1::2], log_q[2::2]
     rise = jnp.clip(last - first, -30, 30)
     parts = jnp.exp((first + 4 * middle + last) / 6 - rise / 2) * mean_exp(rise)
     # More of a panel's cycles are spent at its slower end.
-    levers = lever[1::2] + (lever[2::2] - lever[:-1:2]) * rise / jnp.sqrt(144 + 4 * rise**2)
+    each_centred = centred[1::2] + (centred[2::2] - centred[:-1:2]) * rise / jnp.sqrt(
+        144 + 4 * rise**2
+    )
     total, moment = (
         jnp.append(each[:_PIECES].mean(), each[_PIECES:])
-        for each in (parts.sum(0), (parts * levers).sum(0))
+        for each in (parts.sum(0), (parts * each_centred).sum(0))
     )
     at_start = jnp.append(log_q[0, 0], log_q[0, _PIECES:])
     return total * widths / panels, at_start, log_q[-1, _PIECES - 1 :], moment / total
@@ -177,22 +179,22 @@ class HiddenCrack(Node):
 
         def improve(reference: Any, _: Any) -> tuple[Any, Any]:
             x, v, scatter, tilt = reference
-            cycles, at_start, at_end, lever = _cycles(curve, x, tilt, p, 2**level)
+            cycles, at_start, at_end, centred = _cycles(curve, x, tilt, p, 2**level)
             covered, fall = waits * jnp.exp(v), jnp.clip(at_end - at_start, -30, 30)
             along, per_cycle = (covered, x, at_start, fall), jnp.exp(-at_end)
             mean, *others = in_time(*along, scatter, p)[:6]
-            effects = self.axes[0][:, None] + self.axes[1][:, None] * lever
+            effects = self.axes[0][:, None] + self.axes[1][:, None] * centred
             moves = jnp.exp(-fall), (covered - cycles) * per_cycle, covered * per_cycle
-            steps = Steps(*moves, jnp.vstack([mean - tilt * lever - v, effects]), *others)
+            steps = Steps(*moves, jnp.vstack([mean - tilt * centred - v, effects]), *others)
             slopes, precisions = _evidence(history.records, instrument, x)
             guide = Guide.of(steps, slopes, precisions, history.mean - x[0], history.sd)
             d, dv, _, z = guide.follow(jnp.zeros(self.size))
             faster, turn = (self.axes * z).sum(1) - np.array([0, 1]) * tilt
-            later = jnp.clip(v + dv - faster - turn * lever, -1, 1)
+            later = jnp.clip(v + dv - faster - turn * centred, -1, 1)
             # Far from the answer the line is a poor guide, so long moves are shortened.
             turn, d = turn / jnp.sqrt(1 + turn**2), d / jnp.sqrt(1 + (d / 1.5) ** 2)
             grown = jnp.log((1 + dv + jnp.sqrt((1 + dv) ** 2 + 0.04)) / (1 + 1.04**0.5))
-            moved = x + d, v + grown - turn * lever, later, tilt + turn
+            moved = x + d, v + grown - turn * centred, later, tilt + turn
             return moved, (guide, precisions, along, scatter, tilt)
 
         first = _first_guess(history, instrument), 0 * waits, 0 * waits, jnp.zeros(())
@@ -208,13 +210,13 @@ class HiddenCrack(Node):
         """What carries a path beyond the linear model."""
         ends, s = jnp.stack([self.x[:-1], self.x[1:]]), self.guide.steps
         near = jnp.vstack([ends - 0.05, ends + 0.05])
-        log_q, lever = lax.map(lambda at: curve.log_cycles(at, self.tilt, p), near)
+        log_q, centred = lax.map(lambda at: curve.log_cycles(at, self.tilt, p), near)
         powers = jnp.clip((log_q[2:] - log_q[:2]) / 0.1, -10, 10)
         #: Near each point the curve is a power law, whose cycles go as the length to this power.
         self.powers = jnp.append(powers[0, 0], powers[1])
         if self.history.timed is not None:
-            self.at_end = log_q[1::2, -1].mean(), lever[1::2, -1].mean(), jnp.ravel(p.wander)[-1]
-        self.lever_slopes = (lever[2:] - lever[:2]).mean(0) / 0.1
+            self.at_end = log_q[1::2, -1].mean(), centred[1::2, -1].mean(), jnp.ravel(p.wander)[-1]
+        self.centred_slopes = (centred[2:] - centred[:2]).mean(0) / 0.1
         # What the line leaves out is best taken up by the past, the step or the future: the loosest.
         self.carried = jnp.exp(jnp.clip(jnp.append(0.0, jnp.cumsum(jnp.log(s.carry))), -100, 100))
         each = self.precisions * self.carried**2
@@ -260,7 +262,7 @@ class HiddenCrack(Node):
         first = guide.start[0] + guide.start[1] * normals[0]
         linear, wanted, w, z = guide.follow(normals, _curved(power, first))
         faster, tilt = (row[0] * z[0] + row[1] * z[1] for row in self.axes)
-        turn = (tilt - self.tilt) * self.lever_slopes * (linear[:-1] + linear[1:]) / 2
+        turn = (tilt - self.tilt) * self.centred_slopes * (linear[:-1] + linear[1:]) / 2
         effects, slower = s.columns[1] * z[0] + s.columns[2] * z[1], self.by_start
         # As far as the inspections leave it free, a step takes the scatter that suits this path.
         scatter = wanted - effects - s.columns[0]
@@ -284,8 +286,8 @@ class HiddenCrack(Node):
         seen = _total(log_records(x)) + _total(of_steps)
         if history.timed is not None:
             # The density of a time is that of the length, times the crack's speed there.
-            log_q, lever, wander = self.at_end
-            speed = x[-1] - log_q - self.powers[-1] * d[-1] + faster + (tilt - self.tilt) * lever
+            log_q, centred, wander = self.at_end
+            speed = x[-1] - log_q - self.powers[-1] * d[-1] + faster + (tilt - self.tilt) * centred
             seen += history.timed * (speed + wander * (wander * (1 - self.explained / 2) - memory))
         return Path(x, memory, faster, tilt, volume - squares / 2 + seen)
 
@@ -317,11 +319,11 @@ class HiddenCrack(Node):
         excess = paths.log_weight - paths.log_weight[-1] - _STRAY
         return logsumexp(parts - jax.nn.softplus(6 * excess) / 6)
 
-    def scores(self) -> Array:
+    def quantile_residuals(self) -> Array:
         """Each reading as a normal score, where what came before leaves (d, w, z) normal."""
 
-        def one_step(belief: Any, row: Any) -> tuple[Any, Array]:
-            (mean, covariance), (s, x, record, k) = belief, row
+        def one_step(filtered: Any, row: Any) -> tuple[Any, Array]:
+            (mean, covariance), (s, x, record, k) = filtered, row
             moved = (
                 jnp.eye(4)
                 .at[0]

@@ -15,7 +15,8 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 from scipy import linalg, special
 
-from wearout.authoring import Node, extended_line, normal_tails, sum_tails
+from wearout.machinery import Node, extended_line
+from wearout.special import normal_tails, sum_tails
 
 #: On each level: the lines, how much wider they spread than a normal law, and the paths on each.
 _LINES, _WIDER, _KNOTS = (16, 32, 64, 256), (1.3, 1.7, 2.0, 2.0), (13, 33, 65, 129)
@@ -48,7 +49,7 @@ def _across(size: int, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def orthonormal(rows: Array) -> Array:
-    """Gram and Schmidt's basis. A trace of another direction stands in where few things are random."""
+    """The Gram-Schmidt basis of some rows. Each is perturbed a little, since they may be dependent."""
     found: list[Array] = []
     for k, row in enumerate(rows):
         row = row / (jnp.linalg.norm(row) + 1e-100) + 1e-6 * np.cos((k + 0.5) * np.arange(len(row)))

@@ -1,40 +1,36 @@
 """Fatigue crack growth by the Paris law or any other, with the scatter that real cracks show."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from wearout.authoring import (
-    DETECTION,
-    FIRST_READING,
     Above,
+    DegradationModel,
     Free,
     Gauge,
     Geometry,
     GrowthLaw,
     GrowthRates,
+    Law,
+    Now,
     Parameter,
     Paths,
     PerUnit,
     Range,
-    Rows,
     Spectrum,
+    Table,
     Theta,
     Values,
-    as_geometry,
-    compiled,
-    have_one_design,
-    is_zero,
     positive,
     real,
     scatter,
 )
 from wearout.errors import DataError
-from wearout.families.degradation.crack import checks, counted, coverage, doubts, rates
+from wearout.families.degradation.crack import cautions, checks, coverage, forecasts, loads, rates
 from wearout.families.degradation.crack.curve import (
     BEND_NAMES,
     BENDS,
@@ -43,13 +39,18 @@ from wearout.families.degradation.crack.curve import (
     CrackCurve,
 )
 from wearout.families.degradation.crack.growth_laws import Paris
-from wearout.families.degradation.crack.learning import LearningCrack
+from wearout.families.degradation.crack.machinery import CrackMachinery
+from wearout.machinery import DETECTION, FIRST_READING, Slot, as_geometry, finds, is_zero, matters
 
 _RESERVED = {"C", "m", "stress", "ratio", "error", "initial", "rate_scatter"}
-_RESERVED |= {"time", "value", "level", "step", "growth", "drive", "delta_k", "lowest", "highest"}
+_RESERVED |= {"time", "value", "level", "step", "growth", "dk2", "delta_k", "lowest", "highest"}
+#: What a table of rates cannot tell: scatter along one crack, and the errors of its lengths.
+_ALONG = ("sigma", "wander", "noise")
+_RELATIVE_NOISE = scatter(typical=0.03, spread=30.0, about="sd of the error in a reading's log")
+_INITIAL = positive("level", typical=0.3, about="length at time 0")
 
 
-class CrackGrowth(LearningCrack):
+class CrackGrowth(DegradationModel):
     """The Paris law, ``da/dN = rate * a**exponent``, with the scatter that real cracks show.
 
     By default both parameters vary from unit to unit, the growth scatters along the crack with and
@@ -92,24 +93,17 @@ class CrackGrowth(LearningCrack):
         50000
     """
 
-    rate = positive("growth / drive**exponent", about="Paris coefficient")
+    rate = positive("growth / dk2**exponent", about="Paris coefficient")
     exponent = real(typical=1.5, spread=3.0, about="power of the length, m / 2")
     sigma = scatter("value**0.5", typical=0.02, spread=25.0, about="scatter without memory")
     wander = scatter(about="scatter with memory")
     wander_length = positive(
         "value", typical=0.1, spread=1.5, shrink=True, about="length of that memory"
     )
-    noise = scatter("value / readings", about="sd of a reading's error")
+    noise = scatter("value / readings", of_gauge=True, about="sd of a reading's error")
     rate_scatter = positive(typical=0.2, spread=1.5, about="sd of a log rate about its curve")
-    other_data_types = (GrowthRates,)
-    optional: ClassVar = {
-        "relative_noise": scatter(
-            typical=0.03, spread=30.0, about="sd of the error in a reading's log"
-        ),
-        "initial": positive("level", typical=0.3, about="length at time 0"),
-    }
-    takes_fixed_values = takes_inspections = declares_noise = looks_back = True
-    tight_padding = slow_to_compile = True
+    #: After a fit to growth rates: the column of stresses, which only forecasts and paths need.
+    later_stress: str | None = None
 
     def __init__(
         self,
@@ -153,16 +147,24 @@ class CrackGrowth(LearningCrack):
         errs = not (is_zero(noise) and (relative_noise is None or is_zero(relative_noise)))
         if initial is None and (errs or gauge is not None):
             usual["initial"] = PerUnit()
-        self.optional_parts = (*usual, *BEND_NAMES[BENDS:] * bool(bend))
+        #: The parameters that it has only by default.
+        self.default_parts = (*usual, *BEND_NAMES[BENDS:] * bool(bend))
         reading = {"noise": noise, "relative_noise": relative_noise, "gauge": gauge}
         reading |= {"initial": None if is_zero(initial) else initial, "detection": detection}
         super().__init__(direction="rising", resolution=resolution, **reading | usual, **slots)
-        self.read_loads(stress, ratio)
+        #: The spectrum of all units, if ``stress=`` was one.
+        self.block, stress = loads.checked(stress, ratio)
+        self.read(stress=stress, ratio=ratio)
+        self.input_columns += loads.dimensions(self.curve)
         if law is not None:
             taken = {*(slot.name for slot in self.slots), *_RESERVED}
             if twice := sorted(taken & set(law.names)):
                 raise ValueError(f"A crack model has a use of its own for the name {twice[0]!r}.")
             self.slots += law.slots
+
+    @property
+    def machinery(self) -> CrackMachinery:
+        return CrackMachinery(self)
 
     @classmethod
     def textbook(cls, **changes: Any) -> Self:
@@ -183,14 +185,17 @@ class CrackGrowth(LearningCrack):
             for name, spread, words in zip(BEND_NAMES, spreads, about, strict=True)
         ]
         absent = {"wander_length" * (not self.wanders), "rate_scatter" * (not self.of_rates)}
-        own = [p for p in super().declare() if p.name not in absent]
+        added = {"relative_noise": _RELATIVE_NOISE, "initial": _INITIAL}
+        own = [
+            added.get(p.name, p).named(p.name) for p in super().declare() if p.name not in absent
+        ]
         return (*own, *bends) if self.curve.bends else tuple(own)
 
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
         if parameter.name == "rate" and (law := self.curve.law) is not None:
             # The data fix the rate in their middle, whatever the law's other coefficients.
             p = Values({name: look_up(name) for name in ("exponent", *law.names)} | {"rate": 1.0})
-            middle = jnp.sqrt(look_up("drive"))
+            middle = jnp.sqrt(look_up("dk2"))
             # Under a spectrum the middle may lie below the threshold.
             delta_k = middle * (1 + (p.get("threshold", 0.0) / middle) ** 4) ** 0.25
             log_rate = law.log_rate(delta_k, self.sizes.get("ratio", 0.0), p)
@@ -214,7 +219,7 @@ class CrackGrowth(LearningCrack):
         """Values in which a handbook's C and m may stand for the rate and twice the exponent."""
         if not {"C", "m"} & {*given.keys()}:
             return given
-        if "C" in given and not self.is_loaded:
+        if "C" in given and not self.machinery.is_loaded:
             raise ValueError(
                 "C is the coefficient of a law in ΔK, so give wo.CrackGrowth stress= too."
             )
@@ -225,75 +230,182 @@ class CrackGrowth(LearningCrack):
             found |= {ours: share * given[theirs]} if theirs in given else {}
         return found
 
-    def closed_form_effects(self) -> tuple[str, ...]:
-        return ("rate", "exponent", "initial")
+    def encode(self, table: Table) -> dict[str, np.ndarray]:
+        return loads.encode(self, table)
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
-        p = super().resolve(theta, x, scores)
-        if "exponent" not in self.integrated_slots:
+        p = super().resolve(theta, x, scores).changed(**{k: x[k] for k in loads.NAMES if k in x})
+        if "exponent" not in self.machinery.integrated_slots:
             return p
         # A batch's own exponent turns the curve about the pivot, as a unit's does.
         turn = p.exponent - super().resolve(theta, x).exponent
         return p.changed(rate=p.rate * jnp.exp(-turn * self.curve.pivot))
 
-    def side_of(self, level: float, origin: float) -> int:
-        return 1
+    def value_law(self, time: Array, now: Now, p: Values) -> Law:
+        present = self.machinery.present(now, p)
+        return forecasts.later_length(self.curve, present, time, now, p, self.grid_level)
 
-    def new_start(self, data: Paths | None) -> tuple[float, float]:
-        if self.unseen_start:  # The length only holds a place in the new unit's row.
-            if data is not None:
-                return 0.0, float(np.median(data.value[data.sized]))
-            if self.curve.geometry is not None and self.curve.geometry.columns:
-                raise DataError("Give geometry= with its dimensions as numbers, or give start=.")
-            low, high = self.curve.limits({})
-            return 0.0, low + min(self.sizes["level"], (high - low) / 2)
-        if data is None:
-            raise DataError("Say how long the new crack is: give start=(cycles, length).")
-        return super().new_start(data)
+    def passage_law(self, level: Array, now: Now, p: Values) -> Law:
+        present = self.machinery.present(now, p)
+        return forecasts.CrackPassage(self.curve, present, level, now, p, self.grid_level)
 
     def simulator(self, like: Any) -> Any:
         if isinstance(like, GrowthRates):
             return rates.RateSimulator(self, like)
         return super().simulator(like)
 
-    def likelihood_covers(self) -> str:
-        return "the growth rates" if self.of_rates else super().likelihood_covers()
+    # What it takes from data.
 
-    def steps(self, data: Any) -> Rows:
-        if isinstance(data, GrowthRates):
-            return rates.rate_rows(self, data)
-        rows = super().steps(data)
-        if not self.unseen_start and (self.curve.geometry or self.curve.law):
-            # The step that pads a single reading must stay within the geometry.
-            alone = ~rows.weight.any(axis=1, keepdims=True)
-            rows = rows.replace(after=np.where(alone, rows.before * (1 + 1e-6), rows.after))
-        if not rows.by_value:
-            # Inspections in service are few, and padding them to nine would cost half as much again.
-            kept = slice(None if rows.weight[:, 6:].any() else 6)
-            rows = jax.tree.map(lambda leaf: leaf[:, kept], rows)
-            return rows.replace(common=False, apart=0 * rows.weight)
-        # Short steps need few quadrature nodes.
-        longest = (rows.after / rows.before).max()
-        nodes = 2 if longest < 1.04 else 3 if longest < 1.35 else 6
-        common = have_one_design(rows, rows.before, rows.after, *rows.x.values())
-        return rows.replace(nodes=nodes * 2**self.grid_level, common=bool(common))
+    def constants(self, theta: Theta | None = None) -> dict[str, Any]:
+        found = super().constants(theta)
+        names = {c.name for c in self.coefficients()}
+        if matters(theta, *names.intersection([*BEND_NAMES, "exponent.sd"])):
+            found["the range of the bend and the pivot"] = self.curve.window
+        if self.finds_step and self.resolution:
+            found["the step to which lengths are rounded"] = self.resolution
+        return found
 
-    def prepare(self, rows: Rows) -> Rows:
-        return _prepare(self, rows) if rows.by_value else rows
+    def learn(self, data: Any) -> Self:
+        first = self.curve.window is None
+        if data is not None and not first and isinstance(data, GrowthRates) != self.of_rates:
+            had = "growth rates" if self.of_rates else "paths"
+            raise DataError(
+                f"This model has been fitted to {had}. Declare a new one for these data."
+            )
+        if self.of_rates and isinstance(data, Paths):
+            raise DataError("rate_scatter= is for wo.GrowthRates, and these data are paths.")
+        model = super().learn(data)
+        if first and data is not None and getattr(data, "fixed", None) != "time":
+            # Where lengths are not read, no unit starts unseen.
+            model = model.machinery.less("initial", "relative_noise")
+        model = model.for_rates() if first and isinstance(data, GrowthRates) else model
+        parts = {name: getattr(self.curve, name) for name in ("geometry", "law")}
+        curve = self.curve.replace(
+            **{k: part.bind() for k, part in parts.items() if part is not None}
+        )
+        model = model.replace(curve=curve)
+        if curve.law is not None and not model.machinery.is_loaded:
+            raise DataError(f"{curve.law!r} is a law of ΔK, so give wo.CrackGrowth stress= too.")
+        if not first:
+            return model
+        if data is None:
+            if curve.bends or self.slot("exponent").effect:
+                raise ValueError(
+                    "The bend and the exponent's unit effect are defined over the range of some "
+                    "data: use a result's .model, give data=, or set bend=False and exponent=wo.Free()."
+                )
+            return model.replace(curve=curve.replace(window=np.array([0.0, 1.0])))
+        return model.learnt_from(finds(data))
+
+    def learnt_from(self, data: Any) -> Self:
+        """A copy with the constants that the first data give."""
+        log_dk2, loading = checks.checked_loading(self, data)
+        window = np.array([(log_dk2 + 2 * loading.low).min(), (log_dk2 + 2 * loading.high).max()])
+        ratios = [loading.ratio.min(), loading.ratio.max()]
+        tested = np.append(
+            np.exp(window / 2), np.where(np.isnan(ratios), [-np.inf, np.inf], ratios)
+        )
+        model = self.replace(curve=self.curve.replace(window=window), tested=tested)
+        if self.finds_step and getattr(data, "fixed", None) == "time":
+            return model.replace(resolution=checks.gauge_step(data.value[data.plain]) or None)
+        return model
+
+    def measure(self, data: Any) -> dict[str, float]:
+        if self._is_bound and not data.sized.any():
+            return self.sizes
+        data = finds(data)
+        log_dk2, loading = checks.checked_loading(self, data)
+        coverage.check_limits(self, data, loading)
+        weights = np.ones(len(data))
+        if self.of_rates:
+            sizes = dict.fromkeys(["time", "step", "value", "level", "readings"], 1.0)
+            sizes["growth"] = float(np.exp(np.log(data.rate).mean()))
+        elif self.machinery.unseen_start and data.first.all():
+            # Each crack was found once, and has grown from next to nothing.
+            time, length = float(data.time.mean()) or 1.0, float(data.value.mean())
+            sizes = {"time": time, "step": time, "value": length, "level": length}
+            sizes |= {"growth": length / time, "readings": 1.0}
+        else:
+            sizes = super().measure(data)
+            # A poor gauge can make a few cracks seem to shrink.
+            if (
+                data.direction < 0
+                and not self._is_bound
+                and not (
+                    self.machinery.has_errors
+                    and len(data.units) < 5
+                    and (np.diff(data.value) > 0).any()
+                )
+            ):
+                raise DataError(f"Column {data.value_name!r}: these paths fall, and a crack grows.")
+            # The growth and ΔK² are both averaged over the cycles, so that they belong together.
+            weights = np.where(data.first, 0.0, np.diff(data.time, prepend=0.0))
+            sizes["growth"] = sizes["value"] / sizes["time"]
+            sizes["readings"] = float((~data.first).sum() / len(data.units))
+        sizes["dk2"] = float(np.exp(np.average(log_dk2, weights=weights)))
+        if self.curve.law is None:
+            return sizes
+        ratio = np.average(np.nan_to_num(loading.ratio), weights=weights)
+        limits = {"lowest": loading.at("top").min(), "highest": loading.at("peak").max()}
+        more = {"delta_k": sizes["dk2"] ** 0.5, "ratio": ratio, **limits}
+        return sizes | {name: float(size) for name, size in more.items()}
+
+    def for_rates(self) -> Self:
+        """A copy for a table of rates, in which the scatter along a crack is 0 unless it was given."""
+        if self._added or self._parts or self.curve.geometry is not None:
+            raise DataError(
+                "A table of growth rates has ΔK and no lengths, so geometry=, relative_noise=, initial=, "
+                "gauge= and detection= do not apply. Give geometry= and start= to the forecast."
+            )
+        unseen = [s.name for s in self.slots if s.name in _ALONG and s.is_free]
+        wanders = self.wanders and "wander" not in unseen
+        slots = [Slot(s.parameter, 0.0) if s.name in unseen else s for s in self.slots]
+        slots = [s for s in slots if wanders or s.name != "wander_length"]
+        if not self.of_rates:
+            slots.append(Slot(type(self).rate_scatter.named("rate_scatter"), None))
+        named, has_noise = dict(self.input_columns), self._has_noise and "noise" not in unseen
+        later = named.pop("stress", None if self.machinery.is_loaded else "stress")
+        changes = {"later_stress": later, "input_columns": tuple(named.items()), "wanders": wanders}
+        return self.replace(slots=tuple(slots), of_rates=True, _has_noise=has_noise, **changes)
+
+    def starts(self, data: Paths) -> list[dict[str, float]]:
+        if self.of_rates:
+            return [{}]
+        # Scatter with a long memory and unit effects can stand in for each other in thin data.
+        lengths = (
+            (0.1, 0.02, 0.5)
+            if self.wanders and not self.machinery.unseen_start and len(data) < 2000
+            else (0.1,)
+        )
+        starts = [{"wander_length": share * self.sizes["value"]} for share in lengths]
+        if self.machinery.unseen_start and data.sized.any():
+            # Follow a typical crack back to time 0, under the typical exponent of 1.5.
+            seen = finds(data)
+            length, age = np.median(seen.value[seen.first]), np.median(seen.time[seen.first])
+            speed = self.sizes["growth"] * (length / self.sizes["level"]) ** 1.5
+            starts[0] |= {
+                "initial": length / (1 + speed * age / length / 2) ** 2,
+                "initial.sd": 0.2,
+            }
+        return starts
+
+    # What it refuses, warns of and shows.
 
     def check_paths(self, data: Paths) -> None:
         super().check_paths(data)
         checks.check_lengths(self, data)
-        if data.fixed == "value" and (self.added or self._parts):
+        if data.fixed == "value" and (self._added or self._parts):
             raise DataError(
                 "relative_noise=, gauge=, initial= and detection= are for lengths read at fixed cycles, "
                 "and these paths have fixed='value'."
             )
-        if data.fixed == "value" or self.exact_readings:
+        if data.fixed == "value" or self.machinery.exact_readings:
             checks.check_exact_lengths(data)
 
-    def unit_terms(self, rows: Rows, p: Values) -> Array:
-        return self.log_terms(rows, p)
+    def unidentified(self, data: Any) -> dict[str, str]:
+        found = {} if self.curve.law is None else coverage.unidentified(self, finds(data))
+        along = [c.name for c in self.free() if c.name.startswith(_ALONG) and self.of_rates]
+        return found | dict.fromkeys(along, "A table of rates shows no scatter along one crack")
 
     def cautions(self, theta: Theta) -> tuple[str, ...]:
         return coverage.distant_limit_cautions(self, theta)
@@ -302,47 +414,13 @@ class CrackGrowth(LearningCrack):
         return (
             *super().data_cautions(data),
             *checks.ratio_cautions(self),
-            *doubts.gap_cautions(self, data),
+            *cautions.gap_cautions(self, data),
         )
-
-    def likelihood_cautions(self, theta: Theta, data: Any) -> tuple[str, ...]:
-        doubts.refuse_near_threshold(self, theta, data)
-        return ()
-
-    def forecast_cautions(self, theta: Theta, asked: Any) -> list[str]:
-        if asked.level == np.inf and not self.curve.has("toughness"):
-            raise DataError(
-                "An infinite length asks for fracture, and the law has no toughness. Give one, as in "
-                "law=wo.Paris(toughness=...)."
-            )
-        if (
-            self.of_rates
-            and asked.has_steps
-            and not any(theta.get(k) for k in ("sigma", "wander", "noise"))
-        ):
-            raise DataError(
-                "A table of rates shows no scatter along one crack, so this fit would take a crack's "
-                "readings as exact, and claim to know its future. Fit again with values for sigma= and "
-                "noise=, or give only its last reading."
-            )
-        if not asked.new:
-            doubts.refuse_near_threshold(self, theta, asked.past, asked.positions)
-        return [
-            *coverage.forecast_cautions(self, theta, asked),
-            *doubts.gap_cautions(self, asked.given),
-            *doubts.past_load_cautions(self, asked),
-            *doubts.scatter_cautions(self, theta),
-            *doubts.flat_law_cautions(self, theta, asked),
-            *doubts.rest_cautions(self, theta, asked),
-        ]
-
-    def level_cautions(self, level: float, data: Paths) -> tuple[str, ...]:
-        return checks.extrapolation_cautions(level, data)
 
     def derived(self, theta: Theta) -> dict[str, Array]:
         if "exponent" not in theta:
             return {}
-        return ({"C": theta["rate"]} if self.is_loaded and "rate" in theta else {}) | {
+        return ({"C": theta["rate"]} if self.machinery.is_loaded and "rate" in theta else {}) | {
             "m": 2 * theta["exponent"]
         }
 
@@ -350,26 +428,23 @@ class CrackGrowth(LearningCrack):
         return Above() if name == "C" else Range()
 
     def __repr__(self) -> str:
-        usual = {"rate": "PerUnit()", "exponent": "PerUnit()"} | dict.fromkeys(self.added, "")
+        def is_usual(slot: Slot) -> bool:
+            if slot.name not in ("rate", "exponent"):
+                return slot.is_free and slot.name not in self._added
+            effect = slot.effect
+            return not slot.relations and effect is not None and effect.by is effect.sd is None
+
         law = self.curve.law
-        own = [slot for slot in self.shown_slots() if law is None or slot.name not in law.names]
-        given = [f"{s.name}={s!r}" for s in own if repr(s) != usual.get(s.name, "Free()")]
+        own = [slot for slot in self._shown_slots() if law is None or slot.name not in law.names]
+        given = [f"{s.name}={s!r}" for s in own if not is_usual(s)]
         options: dict[str, Any] = {"law": law, "stress": self.block and self.block.spectrum}
         options |= self.input_numbers | {k: v for k, v in self.input_columns if "." not in k}
         options |= {"geometry": self.curve.geometry, "resolution": self.resolution}
         options |= {"gauge": self.gauge, "detection": self.detection}
-        if self.has_errors and not (self.unseen_start or self.of_rates):
+        if self.machinery.has_errors and not (self.machinery.unseen_start or self.of_rates):
             options["initial"] = FIRST_READING
         theirs = {} if self.detection is None else self.detection.pinned
         pinned = {k: v for k, v in self.pinned.items() if k.removeprefix(DETECTION) not in theirs}
         given += [f"{name}={value!r}" for name, value in options.items() if value is not None]
         given += [] if self.curve.bends else ["bend=False"]
         return f"CrackGrowth({', '.join(given)})" + (f".fix({pinned})" if pinned else "")
-
-
-@compiled
-def _prepare(model: CrackGrowth, rows: Rows) -> Rows:
-    prepare = lambda unit: counted.prepare(model.curve, unit, model.input_numbers | unit.x)  # noqa: E731
-    for _ in range(rows.weight.ndim - 1):
-        prepare = jax.vmap(prepare)
-    return prepare(rows)

@@ -4,71 +4,66 @@ The log of a rate is that of the mean curve, plus the specimen's two effects, pl
 normal error of sd ``rate_scatter``.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 from jax import Array
 
-from wearout.authoring import (
-    GrowthRates,
-    Rows,
-    Theta,
-    Values,
-    compiled,
-    of_each_unit,
-    rectangle,
-    with_batches,
-)
+from wearout.authoring import GrowthRates, Rows, Theta, Values
 from wearout.families.degradation import state_space
 from wearout.families.degradation.crack.curve import CrackCurve
+from wearout.families.degradation.crack.loads import encode_tested
 from wearout.families.degradation.state_space import Filter, Steps
+from wearout.machinery import StepRows, compiled, of_each_unit, rectangle, with_batches
+
+if TYPE_CHECKING:
+    from wearout.families.degradation.crack.model import CrackGrowth
 
 
-def rate_rows(model: Any, data: GrowthRates) -> Rows:
+class RateRows(StepRows):
+    """The rows of a table of rates."""
+
+
+def rate_rows(model: "CrackGrowth", data: GrowthRates) -> Rows:
     """The rates as padded rows, with a line of them for each specimen."""
     cells, real = rectangle(data.unit, len(data.units), True)
-    return Rows(
-        log_drive=2 * np.log(data.delta_k)[cells],
+    return RateRows(
+        log_dk2=2 * np.log(data.delta_k)[cells],
         log_rate=np.log(data.rate)[cells],
         weight=real.astype(float),
         found=real.astype(float),
         common=False,
         by_value=False,
-        x={name: values[cells] for name, values in model.encode_tested(data.table).items()},
+        x={name: values[cells] for name, values in encode_tested(model, data.table).items()},
     )
 
 
-def holds_rates(rows: Rows) -> bool:
-    """Whether the rows are those of a table of rates."""
-    return "log_rate" in vars(rows)
-
-
 def _law(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Steps, Array]:
-    """How each log pace departs from the mean curve's, and that curve's."""
-    log_pace, lever = curve.pace(curve.at_drive(rows.log_drive), p)
-    effects = -p.get("rate.sd", 0.0), -p.get("exponent.sd", 0.0) * lever
+    """How each log dN/da departs from the mean curve's, and that curve's."""
+    log_dn_da, centred = curve.log_dn_da_and_centred(curve.at_dk2(rows.log_dk2), p)
+    effects = -p.get("rate.sd", 0.0), -p.get("exponent.sd", 0.0) * centred
     linked = p.get("rate.corr.exponent", 0.0)
-    return Steps(*effects, linked, 0.0, 0.0, 0.0, 0.0, scatter=p.rate_scatter**2), log_pace
+    return Steps(*effects, linked, 0.0, 0.0, 0.0, 0.0, scatter=p.rate_scatter**2), log_dn_da
 
 
 def filter_rates(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Filter, Array]:
-    """The filter of one specimen's log paces, and the log Jacobian from those to its rates."""
-    steps, log_pace = _law(curve, rows, p)
-    return Filter(steps, -rows.log_rate - log_pace, rows.weight), -rows.log_rate
+    """The filter of one specimen's log dN/da, and the log Jacobian from those to its rates."""
+    steps, log_dn_da = _law(curve, rows, p)
+    return Filter(steps, -rows.log_rate - log_dn_da, rows.weight), -rows.log_rate
 
 
 class RateSimulator:
     """Draws replicates of `GrowthRates`, at the same values of ΔK."""
 
-    def __init__(self, model: Any, like: GrowthRates) -> None:
+    def __init__(self, model: "CrackGrowth", like: GrowthRates) -> None:
         self.model, self.like = model, like
         self.rows = with_batches(model, rate_rows(model, like), like)
 
     def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
         """Replicates, along a new first axis."""
         units, width = self.rows.weight.shape
-        scores = rng.standard_normal((count, units, len(self.model.integrated_slots)))
+        scores = rng.standard_normal((count, units, len(self.model.machinery.integrated_slots)))
         normals = rng.standard_normal((count, units, width + 2))
         drawn = _draw(self.model, theta, self.rows, of_each_unit(self.rows, scores, 1), normals)
         return jax.tree.map(np.asarray, drawn)
@@ -80,12 +75,12 @@ class RateSimulator:
 
 
 @compiled
-def _draw(model: Any, theta: Theta, rows: Rows, scores: Array, normals: Array) -> Rows:
+def _draw(model: "CrackGrowth", theta: Theta, rows: Rows, scores: Array, normals: Array) -> Rows:
     def unit(own: Rows, shared: Array, normal: Array) -> Rows:
         p = model.resolve(theta, own.x, shared if len(shared) else None)
-        steps, log_pace = _law(model.curve, own, p)
+        steps, log_dn_da = _law(model.curve, own, p)
         first, second = state_space.draw_effects(steps.linked, normal[:2])
         departure = steps.first * first + steps.second * second + p.rate_scatter * normal[2:]
-        return own.replace(log_rate=-log_pace - departure)
+        return own.replace(log_rate=-log_dn_da - departure)
 
     return jax.vmap(lambda shared, normal: jax.vmap(unit)(rows, shared, normal))(scores, normals)

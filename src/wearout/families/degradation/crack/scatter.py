@@ -1,8 +1,8 @@
 """How one crack departs from the mean curve over a step.
 
-The logarithm of its pace (cycles for each unit of length) departs by the unit's two effects, by an
-Ornstein-Uhlenbeck process along the crack, and by white noise. The last two have mean 1 in the
-pace and are averaged over each step, so the parameters mean the same on any grid.
+The logarithm of its dN/da departs by the unit's two effects, by an
+Ornstein-Uhlenbeck process along the crack, and by white noise. The last two have mean 1 in
+dN/da and are averaged over each step, so the parameters mean the same on any grid.
 """
 
 from typing import Any, NamedTuple
@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wearout.authoring import State, Values, delayed, recurrence
+from wearout.authoring import Values
 from wearout.families.degradation.state_space import Steps
+from wearout.machinery import State, delayed, recurrence
 
 
 def wander_terms(growth: Array, p: Values) -> tuple[Array, Array, Array]:
@@ -36,20 +37,20 @@ def white_variance(growth: Array, p: Values) -> Array:
     return jnp.log1p(p.sigma**2 / growth)
 
 
-def pace_steps(growth: Array, lever: Array, before: Any, after: Any, p: Values) -> Steps:
+def law_of_steps(growth: Array, centred: Array, before: Any, after: Any, p: Values) -> Steps:
     """The law of log(N / C): each step's cycles over those of the mean curve.
 
-        log(N / C) = -rate.sd * u1 - exponent.sd * lever * u2 + wander * (mean of W over the step)
+        log(N / C) = -rate.sd * u1 - exponent.sd * centred * u2 + wander * (mean of W over the step)
                      + white noise + error * (before * e0 - after * e1) + a constant
 
     The unit's effects u1 and u2, the Ornstein-Uhlenbeck process W and the errors e0 and e1 of the
-    two readings are standard normal. ``lever`` is the step's log drive, measured from the curve's
-    pivot. ``before`` and ``after`` are the pace at each end over C.
+    two readings are standard normal. ``centred`` is the step's log ΔK², measured from the curve's
+    pivot. ``before`` and ``after`` are dN/da at each end over C.
     """
     decay, with_mean, of_mean = wander_terms(growth, p)
     return Steps(
         first=-p.get("rate.sd", 0.0),
-        second=-p.get("exponent.sd", 0.0) * lever,
+        second=-p.get("exponent.sd", 0.0) * centred,
         linked=p.get("rate.corr.exponent", 0.0),
         memory=p.wander * with_mean,
         decay=decay,
@@ -100,7 +101,7 @@ class Speeds(NamedTuple):
 
 
 def _fresh(explained: Array, row: Any) -> tuple[Array, Array]:
-    """The sd of a step's surprise, and the memory's loading on that."""
+    """The sd of a step's innovation, and the memory's loading on that."""
     total, loading, with_end, keep = row
     sd = jnp.sqrt(total - loading**2 * explained)
     return sd, (with_end - keep * loading * explained) / sd

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.authoring import Values, step_values
+from wearout.authoring import Values
 from wearout.families.degradation.crack.curve import CrackCurve
 from wearout.families.degradation.crack.scatter import effect_axes, mean_exp, wander_terms
+from wearout.machinery import step_values
 
 #: A stretch is this share of what the crack would grow in its step.
 _SHARE = 1 / 12

@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wearout.authoring import Values, index
+from wearout.authoring import Values
 from wearout.families.degradation.crack.guide import Steps
 from wearout.families.degradation.crack.scatter import Speeds, in_time
+from wearout.machinery import index
 
 #: For a normal e, sqrt(e^2 + 4) is near _MEAN + (e^2 - 1) / _CURVE. Unlike a square it can be inverted.
 _MEAN, _CURVE = 2.21861, 5.098

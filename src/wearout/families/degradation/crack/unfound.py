@@ -18,21 +18,12 @@ from jax import Array, lax
 from jax.nn import logsumexp
 from scipy import special
 
-from wearout.authoring import (
-    Inspections,
-    Law,
-    Now,
-    Span,
-    Values,
-    index,
-    log_ndtr,
-    other_tail,
-    quadrature,
-    solve_positive,
-)
+from wearout.authoring import Law, Now, Span, Values
 from wearout.families.degradation.crack.curve import CrackCurve
 from wearout.families.degradation.crack.future import RESTING, CrackFuture, Linear, State
 from wearout.families.degradation.crack.lines import REACH, orthonormal
+from wearout.machinery import Inspections, index, quadrature, solve_positive
+from wearout.special import log_ndtr, other_tail
 
 _KNOTS = np.linspace(-REACH, REACH, 9)
 #: The lines, and the nodes on each, on the coarsest grid.

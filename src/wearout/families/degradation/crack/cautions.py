@@ -1,17 +1,21 @@
 """Where a crack's own record casts doubt on its forecast, or may not have been read as was meant."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 from jax import Array
 
-from wearout.authoring import Paths, Rows, Theta, compiled
+from wearout.authoring import Paths, Rows, Theta
 from wearout.errors import DataError
 from wearout.families.degradation.crack.coverage import tested_loading
+from wearout.machinery import compiled
+
+if TYPE_CHECKING:
+    from wearout.families.degradation.crack.model import CrackGrowth
 
 
-def gap_cautions(model: Any, data: Any) -> tuple[str, ...]:
+def gap_cautions(model: "CrackGrowth", data: Any) -> tuple[str, ...]:
     """Whether rows that were skipped as empty may be inspections that found nothing."""
     if not (model.detection and isinstance(data, Paths) and data.skipped):
         return ()
@@ -22,9 +26,9 @@ def gap_cautions(model: Any, data: Any) -> tuple[str, ...]:
     )
 
 
-def past_load_cautions(model: Any, asked: Any) -> list[str]:
+def past_load_cautions(model: "CrackGrowth", asked: Any) -> list[str]:
     """Whether a record with no loads of its own is read at another load than the model's."""
-    if not (asked.has_steps or model.unseen_start):
+    if not (asked.has_steps or model.machinery.unseen_start):
         return []
     own = model.input_numbers | ({} if model.block is None else {"stress": model.block.spectrum})
     return [
@@ -35,7 +39,7 @@ def past_load_cautions(model: Any, asked: Any) -> list[str]:
     ]
 
 
-def scatter_cautions(model: Any, theta: Theta) -> list[str]:
+def scatter_cautions(model: "CrackGrowth", theta: Theta) -> list[str]:
     """Whether a fit to growth rates has left a forecast with no scatter at all."""
     spreads = [k for k in theta if k.endswith(".sd") or k in ("sigma", "wander")]
     if not model.of_rates or any(theta[k] for k in spreads):
@@ -47,10 +51,12 @@ def scatter_cautions(model: Any, theta: Theta) -> list[str]:
     ]
 
 
-def flat_law_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
+def flat_law_cautions(model: "CrackGrowth", theta: Theta, asked: Any) -> list[str]:
     """Whether poor readings gave a flatter law than metals have, which makes lives too long."""
     estimated = "exponent" in theta and "exponent" not in model.held()
-    if not (model.has_errors and estimated and asked.level and isinstance(asked.fitted, Paths)):
+    if not (
+        model.machinery.has_errors and estimated and asked.level and isinstance(asked.fitted, Paths)
+    ):
         return []
     if theta["exponent"] >= 1 or asked.level <= asked.fitted.value.max():
         return []
@@ -62,11 +68,15 @@ def flat_law_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
 
 
 @compiled
-def _may_have_rested(model: Any, theta: Theta, rows: Rows) -> Array:
-    return jax.vmap(lambda own: model.may_have_rested(own, model.resolve(theta, own.x)))(rows)
+def _may_have_rested(model: "CrackGrowth", theta: Theta, rows: Rows) -> Array:
+    return jax.vmap(lambda own: model.machinery.may_have_rested(own, model.resolve(theta, own.x)))(
+        rows
+    )
 
 
-def refuse_near_threshold(model: Any, theta: Theta, data: Any, positions: Any = None) -> None:
+def refuse_near_threshold(
+    model: "CrackGrowth", theta: Theta, data: Any, positions: Any = None
+) -> None:
     """Refuse cracks whose past has no smooth guide, since they may have either rested or grown."""
     if not (model.curve.has("threshold") and getattr(data, "fixed", None) == "time"):
         return
@@ -81,7 +91,7 @@ def refuse_near_threshold(model: Any, theta: Theta, data: Any, positions: Any = 
         )
 
 
-def rest_cautions(model: Any, theta: Theta, asked: Any) -> list[str]:
+def rest_cautions(model: "CrackGrowth", theta: Theta, asked: Any) -> list[str]:
     """Whether a crack was seen to grow where the law says that it rests."""
     if not asked.has_steps or "threshold" not in theta or theta.get("threshold.sd", 0.0):
         return []
