@@ -122,3 +122,21 @@ def test_an_embedded_frailty_takes_a_value_for_each_unit():
     block = wo.to_numpyro(wo.GammaFrailty(wo.Exponential(), variance=0.5), data)
     found = log_density(block, ({"scale": np.array([20.0, 30.0])},), {}, {})[0]
     assert float(found) == pytest.approx(-2 * np.log1p(np.array([25 / 20, 40 / 30]) / 2).sum())
+
+
+def test_the_integrals_of_a_forecast_are_refined_at_a_kink():
+    class Stepped(wo.LifeModel):
+        rate = wo.positive("1 / time")
+
+        def cumulative_hazard(self, t, p):
+            return p.rate * (t + 400 * jnp.maximum(t - 130, 0))
+
+    def raw_moment(k):
+        def weighted(t):
+            return k * t ** (k - 1) * np.exp(-0.01 * (t + 400 * max(t - 130, 0)))
+
+        return sum(integrate.quad(weighted, *ends)[0] for ends in ((0, 130), (130, 150)))
+
+    life = wo.assume(Stepped(), {"rate": 0.01}).life()
+    found = [life.mean().estimate.item(), life.moment(2).estimate.item()]
+    assert found == pytest.approx([raw_moment(1), raw_moment(2)], rel=3e-4)

@@ -9,6 +9,7 @@ from wearout.checks.history_tests import serial_correlation, transforms
 from wearout.checks.residuals import hazards, row_hazards, since_entry
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
+from wearout.contract.tiers import parts_of, rows_to_sum
 from wearout.errors import FitError
 from wearout.inference.optimum.refitting import Refitter
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
@@ -59,8 +60,8 @@ def _measured(model: Tested, rows: Rows, vector: np.ndarray, spells: Any = None)
         return np.append(
             distances(low, high, np.ones(len(low))), serial_correlation(low, high, unit)
         )
-    count = np.ravel(rows.weight)
-    return _of_lives(np.asarray(hazards(model, rows, vector)), count, spells)
+    found = np.hstack([hazards(model, part, vector) for part in parts_of(rows)])
+    return _of_lives(found, np.ravel(rows.weight), spells)
 
 
 def _of_lives(found: np.ndarray, count: np.ndarray, unit: np.ndarray | None) -> np.ndarray:
@@ -120,7 +121,7 @@ def goodness_of_fit(result: Result, replicates: int = 499, *, seed: Any = 0) -> 
         spells = np.asarray(simulator.like.unit)[simulator.cells].ravel()
         seen = _of_lives(row_hazards(result, data), data.count, data.unit)
     else:
-        spells, seen = None, _measured(model, model.arrange(data), vector)
+        spells, seen = None, _measured(model, rows_to_sum(model, data), vector)
     rng = np.random.default_rng(seed)
     chunk = int(np.clip(_CELLS_AT_ONCE // size, 1, 100))
     runs: list[np.ndarray | None] = []

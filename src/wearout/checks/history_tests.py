@@ -10,6 +10,7 @@ from jax.scipy.special import ndtr
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
 from wearout.contract.likelihood import by_row
+from wearout.contract.tiers import Tiers
 from wearout.kinds import DegradationModel, IntensityModel
 from wearout.kinds.intensity.spells import hazard_over, spells_of
 from wearout.numerics.compiling import compiled
@@ -29,6 +30,14 @@ def transforms(
     model: DegradationModel | IntensityModel, rows: Rows, vector: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """The two ends of each outcome's probability given its past, and its unit, in order."""
+    if isinstance(rows, Tiers):
+        low, high, units = zip(
+            *(transforms(model, part, vector) for part in rows.parts), strict=True
+        )
+        # Units are numbered through the tiers, which only tells them apart.
+        firsts = np.cumsum([0, *(len(part.weight) for part in rows.parts)])
+        own = [first + unit for first, unit in zip(firsts, units, strict=False)]
+        return np.concatenate(low), np.concatenate(high), np.concatenate(own)
     real, found = np.asarray(rows.weight) > 0, np.asarray(_residuals(model, rows, vector))
     if isinstance(model, IntensityModel):
         unit, failed = np.nonzero(real)[0], np.asarray(rows.failed)[real] > 0

@@ -13,6 +13,7 @@ from wearout.checks.nested import check_comparable
 from wearout.contract import Model
 from wearout.contract.model import compiled_total
 from wearout.contract.rows import sample_size
+from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data, Lifetimes
 from wearout.errors import DataError, FitError
 from wearout.inference.optimum.screening import screened
@@ -154,5 +155,7 @@ def _left_out(result: Fit, levels: TestedLevels, name: str, notes: list[str]) ->
             notes.append(f"{name} cannot be fitted without level {levels.label(level)}. {error}")
             return np.inf
         model, held_out = rest.model, result.data.take(out)
-        total += float(compiled_total(model, model.complete(rest.params), model.arrange(held_out)))
+        total += float(
+            compiled_total(model, model.complete(rest.params), rows_to_sum(model, held_out))
+        )
     return np.inf if np.isnan(total) else -2 * total

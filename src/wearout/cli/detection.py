@@ -1,6 +1,7 @@
 """``wearout detection``: a detection curve from trials."""
 
 from argparse import Namespace
+from typing import Any
 
 from wearout.cli import choosing, reading
 from wearout.cli.output import save_figure, show, show_json
@@ -10,7 +11,7 @@ from wearout.planning import detection_curve
 def run(options: Namespace) -> None:
     """Print the sizes that are found, and write the files that were asked for."""
     reading.check_outputs(options, [options.file, options.model])
-    model = choosing.one_model("--model", options.model)
+    model: Any = choosing.one_model("--model", options.model)
     table = reading.table_of(options)
     names = ("size", "found", "signal", "decision", "floor", "saturation", "log_signal", "crack")
     given = {name: getattr(options, name) for name in names}

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from wearout.contract.rows import Rows
+from wearout.contract.tiers import RowsByPiece
 from wearout.data import columns
 from wearout.data.table import Table
 from wearout.numerics.padding import tight_bucket
-from wearout.numerics.tree import index, to_numpy
 
 if TYPE_CHECKING:
     from wearout.contract.model import Model
@@ -96,9 +96,7 @@ class Mates:
                 labels, codes = batch_codes(data.table, data.unit, model.machinery.batch_column)
                 firsts = (getattr(data, name, data.time)[data.first] for name in ("time", "value"))
                 keys = list(zip(data.units.tolist(), *firsts, strict=True))
-                self.sources.append(
-                    (to_numpy(model.arrange(data)), labels[codes].astype(object), keys)
-                )
+                self.sources.append((RowsByPiece(model, data), labels[codes].astype(object), keys))
 
     def of(self, label: Any) -> tuple[Rows, ...]:
         """The rows of the mates of one of the units asked about, in arrays of one size."""
@@ -110,7 +108,8 @@ class Mates:
         for rows, batches, keys in self.sources:
             others = [k for k in np.flatnonzero(batches == batch) if keys[k] not in counted]
             counted |= {keys[k] for k in others}
-            real = np.arange(rows.batches[1]) < len(others)
-            picked = index(rows, np.resize(np.array(others) if others else 0, len(real)))
+            members = np.array(others or [np.argmax(batches == batch)])
+            real = np.arange(rows[members[0]].batches[1]) < len(others)
+            picked = rows[np.resize(members, len(real))]
             found.append(picked.replace(weight=picked.weight * real[:, None]))
         return tuple(found)

@@ -14,7 +14,7 @@ from wearout.contract.ordering import Ordered
 from wearout.contract.parameters import Values
 from wearout.contract.replay import recorded
 from wearout.contract.rows import Rows
-from wearout.contract.tiers import Tiers
+from wearout.contract.tiers import TieredSimulator, Tiers, tiers_of
 
 if TYPE_CHECKING:
     from wearout.contract.model import Alias, Model
@@ -100,6 +100,12 @@ class Machinery(Generic[M]):
                 if hasattr(type(part), "machinery"):
                     yield part.machinery
 
+    def tiered_simulator(self, like: Any) -> Any:
+        """The model's simulator, or for ragged data one that draws their tiers in turn."""
+        if not (tiers := tiers_of(self.model, like)):
+            return self.model.simulator(like)
+        return TieredSimulator([self.model.simulator(like.take(own)) for own in tiers], tiers)
+
     # Unit effects.
 
     @property
@@ -166,7 +172,8 @@ class Machinery(Generic[M]):
 
     def refitted_to(self, rows: Rows) -> M:
         """The model with which to fit simulated ``rows``, as in a bootstrap."""
-        return self._hook("refitted_to", rows) or self.model
+        flat = rows.flat() if isinstance(rows, Tiers) else rows
+        return self._hook("refitted_to", flat) or self.model
 
     def unidentified(self, data: Any) -> dict[str, str]:
         """The coefficients on which these data carry no information, each with the cause."""

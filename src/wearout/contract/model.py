@@ -334,7 +334,7 @@ class Model(Declaration):
             50.0
         """
         model = assumed.suited(self, params, like, may_lay=True)
-        simulator = model.simulator(like)
+        simulator = model.machinery.tiered_simulator(like)
         rows = simulator.draw(model.complete(params), np.random.default_rng(seed), 1)
         return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))
 

@@ -46,6 +46,10 @@ class Case(Record, Generic[M]):
         """Whether finer grids make its small chances right in relative terms, and so should be tried."""
         return False
 
+    def integrates_mean(self, model: M) -> bool:
+        """Whether its mean is an integral of its law, which may have kinks."""
+        return False
+
     def coarser(self, model: M) -> "Case[M] | None":
         """The same case on the grid before its own, if it has been refined."""
         return None

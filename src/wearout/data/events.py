@@ -148,6 +148,10 @@ class Events(Histories):
         explained = np.roll(self.entry > 0, -1) & (np.roll(self.entry, -1) >= self.time)
         return ~(self.failed | self.last | explained | self.grouped)
 
+    def with_table(self, table: Table) -> "Events":
+        """Events that are read in the same way from another table, which has the same columns."""
+        return Events(table, **self.names)  # type: ignore[arg-type]
+
     def as_columns(self) -> dict[str, np.ndarray]:
         """The keywords other than ``unit`` that make these rows again."""
         own = {"period_count": self.failed.astype(int)} if self.grouped else {"failed": self.failed}

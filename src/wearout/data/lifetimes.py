@@ -324,6 +324,10 @@ class Lifetimes:
         part.births = None if self.births is None else self.births.take(rows)
         return part
 
+    def with_table(self, table: Any) -> "Lifetimes":
+        """Lives that are read in the same way from another table, which has the same columns."""
+        return derived_lifetimes(table, self.births and self.births.law, **self.names)
+
     def rounded(self, step: Any) -> "Lifetimes":
         """The same data, with each exact failure taken as rounded to the nearest ``step``.
 

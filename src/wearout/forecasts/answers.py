@@ -7,16 +7,43 @@ import numpy as np
 import xarray as xr
 
 from wearout.contract.questions import number_axis
-from wearout.errors import DataError, FitError
+from wearout.errors import DataError, FitError, warn
 from wearout.inference.bounds.uncertainty import Uncertainty
-from wearout.inference.targets import Target
+from wearout.inference.targets import Target, values
 from wearout.levels import Level
 from wearout.numerics.workers import in_threads
 from wearout.progress import progress_bar
 
+#: The relative change on a finer rule that is accepted, and the last rule that is checked.
+_RULE_TOLERANCE, _FINEST_RULE = 1e-4, 3
+
+
+def converged(uncertainty: Uncertainty, target: Target) -> Target:
+    """A target that is an integral, by the first rule that a finer one confirms at the estimate."""
+    if target.rule is None:
+        return target
+
+    def value(own: Target) -> float:
+        return float(
+            own.restore(np.asarray(values(uncertainty.model, own, uncertainty.vector[None])))[0]
+        )
+
+    used = value(target)
+    for level in range(1, _FINEST_RULE + 2):
+        better = value(finer := target.replace(rule=level))
+        if np.isclose(used, better, _RULE_TOLERANCE, target.negligible, equal_nan=True):
+            return target
+        target, error, used = finer, abs(used / better - 1), better
+    warn(
+        f"An integral in this answer is right only to about {error:.0e} of its size, on the finest rule "
+        "that is practical. If the model is your own, name its kinks."
+    )
+    return target
+
 
 def bounds_of(uncertainty: Uncertainty, target: Target, level: Level, method: str) -> np.ndarray:
     """The estimate, the lower bound and the upper bound on the user's scale."""
+    target = target if target.rule else converged(uncertainty, target)
     falling = bool(np.subtract(*target.restore(np.array([-1.0, 1.0]))) > 0)
     level = level.flipped() if falling else level
     linked = uncertainty.linked_bounds(target, level, method)

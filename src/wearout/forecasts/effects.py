@@ -9,13 +9,13 @@ from wearout.contract import Model
 from wearout.contract.batches import Mates, batch_codes
 from wearout.contract.effect_laws import EffectCase
 from wearout.contract.questions import Conditions, Question
+from wearout.contract.tiers import RowsByPiece
 from wearout.data import Lifetimes, columns
 from wearout.data.table import Table
 from wearout.errors import DataError
 from wearout.forecasts.forecast import Forecast
 from wearout.forecasts.law_checks import with_law_checks
 from wearout.inference.bounds.uncertainty import Uncertainty
-from wearout.numerics.tree import index, to_numpy
 
 
 def unit_effects(source: Uncertainty, fitted: Any, given: Any, at: Any, level: float) -> xr.Dataset:
@@ -27,7 +27,7 @@ def unit_effects(source: Uncertainty, fitted: Any, given: Any, at: Any, level: f
     if not issubclass(type(data), (model.data_type, *model.machinery.other_data_types)):
         raise TypeError(f"given= takes wo.{model.data_type.__name__}, not {type(data).__name__}.")
     rows, (labels, codes, members) = (
-        to_numpy(model.machinery.pointwise_rows(data)),
+        RowsByPiece(model, data, model.machinery.pointwise_rows),
         _groups(model, data),
     )
     mates = None if isinstance(data, Lifetimes) else Mates(model, fitted, given)
@@ -38,9 +38,7 @@ def unit_effects(source: Uncertainty, fitted: Any, given: Any, at: Any, level: f
     def case(which: int, k: int) -> EffectCase:
         unit = members[which]
         others = () if mates is None else mates.of(data.units[unit])
-        return EffectCase(
-            history=index(rows, unit), mates=others, x=conditions.x(0, which), name=names[k]
-        )
+        return EffectCase(history=rows[unit], mates=others, x=conditions.x(0, which), name=names[k])
 
     question = Question("unit effect", case, {"unit": labels, "parameter": names}, is_time=False)
     found = Forecast(source.plausible(), with_law_checks(source, question)).interval(level)

@@ -310,9 +310,12 @@ class Forecast:
                 refuse_beyond_turn(case, x)
             if kind != "mean":
                 case = self._for_the_tail(case, position[: len(question.axes)], kind, x)
-            found = bounds_of(source, Property(case, kind, x, allowed), level, method)
+            target = Property(case, kind, x, allowed)
+            if kind == "mean" and case.integrates_mean(source.model):
+                target.rule = 0
+            found = bounds_of(source, target, level, method)
             if is_chance:
-                return np.append(found, source.mean_of(Property(case, kind, x, allowed)))
+                return np.append(found, source.mean_of(target))
             if method == "wald" and kind in ("quantile", "mean") and level.wanted[0]:
                 found = self._not_before_now(case, found)
             return found
@@ -375,6 +378,9 @@ class _Remaining(Case):
 
     def successor(self, model: Model) -> Case | None:
         return self.whole.successor(model)
+
+    def integrates_mean(self, model: Model) -> bool:
+        return self.whole.integrates_mean(model)
 
     def coarser(self, model: Model) -> Case | None:
         whole = self.whole.coarser(model)

@@ -16,7 +16,7 @@ from wearout.contract.ranges import Between
 from wearout.contract.tails import log_between, log_sum, quantile_from
 from wearout.data.durations import as_time
 from wearout.errors import DataError, suggestion
-from wearout.forecasts.answers import bounds_of, tabulate
+from wearout.forecasts.answers import bounds_of, converged, tabulate
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Target
 from wearout.kinds import LifeModel
@@ -34,7 +34,7 @@ class ModeIncidence(Target):
     """The probability of failing by one mode before a time, given survival to the case's age."""
 
     allowed = Between(0.0, 1.0)
-    expensive = True
+    expensive, rule, negligible = True, 0, 1e-12
 
     def __init__(self, case: LifeCase, mode: int, time: float) -> None:
         self.case, self.mode, self.time = case, np.array(mode), float(time)
@@ -70,12 +70,11 @@ class ModeIncidence(Target):
         pieces = jax.vmap(piece)(cuts[:-1], cuts[1:])
         return jnp.append(log_sum(pieces), law.tails(time)[1])
 
-    @staticmethod
-    def _of_piece(law: Any, earlier: Array, later: Array) -> Array:
+    def _of_piece(self, law: Any, earlier: Array, later: Array) -> Array:
         start, end = law.tails(earlier), law.tails(later)
         mass = log_between(start, end)
         # Between kinks, and over equal steps of probability, the shares are bounded and smooth.
-        nodes, weights = tanh_sinh(64, 3.2)
+        nodes, weights = tanh_sinh(64 * 2**self.rule, 3.2)
         lower = jnp.logaddexp(jnp.maximum(start[0], -_EVER), mass + np.log(nodes))
         upper = jnp.logaddexp(jnp.maximum(end[1], -_EVER), mass + np.log(nodes[::-1]))
         times = quantile_from(law.tails, lower - upper, law.span, law.one_sided)
@@ -107,7 +106,8 @@ def incidence(
 
     def one(*position: int) -> np.ndarray:
         case: Any = question.case(*position[:depth])
-        target = ModeIncidence(case, position[depth], times[position[-1] if labels else 0])
+        target: Target = ModeIncidence(case, position[depth], times[position[-1] if labels else 0])
+        target = converged(source, target)
         return np.append(bounds_of(source, target, level, chosen), source.mean_of(target))
 
     source.averaged  # noqa: B018  It is found once, before threads share the cases.

@@ -25,15 +25,16 @@ _HIGHEST = 8
 class Moment(Target):
     """A named moment of a case, or the raw moment of a whole order."""
 
-    expensive = True
+    expensive, rule = True, 0
 
     def __init__(self, case: Case, which: str | int) -> None:
         self.case, self.which = case, which
         self.order = _ORDERS[which] if isinstance(which, str) else which
+        self.negligible = 1e-5 * (which == "skewness")
         self.allowed = Above() if self.order % 2 == 0 else Range()
 
     def linked(self, model: Model, theta: Theta) -> Array:
-        median, found = about_median(self.case.law(model, theta), self.order)
+        median, found = about_median(self.case.law(model, theta), self.order, self.rule)
         moments: list[Any] = [1.0, *found]
 
         # With m the median, E(X - m + shift)^n = sum over k of C(n, k) E(X - m)^k shift^(n - k).

@@ -41,19 +41,19 @@ def _survival(law: Law, age: Array) -> Array:
     return jnp.exp(law.tails(age)[1])
 
 
-def _time_alive(law: Law, start: Array, end: Array) -> Array:
+def _time_alive(law: Law, start: Array, end: Array, rule: int) -> Array:
     """The integral of the survival between two ages that are close."""
-    nodes, weights = quadrature.unit_interval(4)
+    nodes, weights = quadrature.unit_interval(4 * 2**rule)
     ages = jnp.expand_dims(start, -1) + jnp.expand_dims(end - start, -1) * nodes
     return (end - start) * (_survival(law, ages.ravel()).reshape(ages.shape) @ weights)
 
 
-def best_replacement(law: Law, planned: Any, failure: Any) -> tuple[Array, Array]:
+def best_replacement(law: Law, planned: Any, failure: Any, rule: int) -> tuple[Array, Array]:
     """The best age and its cost rate. The age is infinite if running to failure costs no more."""
     tried = lax.stop_gradient(law.quantile(jnp.asarray(_PROBABILITIES)))
     always_fails = jnp.isfinite(tried[-1])
     ages = lax.cummax(jnp.append(0.0, jnp.where(jnp.isfinite(tried), jnp.maximum(tried, 0), 0)))
-    alive = jnp.cumsum(_time_alive(law, ages[:-1], ages[1:]))
+    alive = jnp.cumsum(_time_alive(law, ages[:-1], ages[1:], rule))
 
     def rate(age: Array, time_alive: Array) -> Array:
         return (failure + (planned - failure) * _survival(law, age)) / (time_alive + 1e-300)
@@ -68,20 +68,22 @@ def best_replacement(law: Law, planned: Any, failure: Any) -> tuple[Array, Array
     def excess(y: Array) -> Array:
         age = near + step * jnp.tanh(y) * 4
         lower, upper = law.tails(age)
-        used = jnp.exp(law.log_density(age) - upper) * (alive[k] + _time_alive(law, near, age))
+        used = jnp.exp(law.log_density(age) - upper) * (
+            alive[k] + _time_alive(law, near, age, rule)
+        )
         return jnp.where(never, y, used - jnp.exp(lower) - planned / (failure - planned))
 
     root = increasing_root(excess, jnp.zeros(()))
     age = near + step * jnp.tanh(jnp.where(jnp.isfinite(root), root, 0.0)) * 4
-    least = rate(age, alive[k] + _time_alive(law, near, age))
+    least = rate(age, alive[k] + _time_alive(law, near, age, rule))
     return jnp.where(never, jnp.inf, age), jnp.where(never, to_failure, least)
 
 
-def best_in_service(law: Law, now: Any, extra: Any, rate: Array) -> Array:
+def best_in_service(law: Law, now: Any, extra: Any, rate: Array, rule: int) -> Array:
     """The best time for a unit in service, given what a failure adds to the cost, and the least rate."""
     tried = lax.stop_gradient(law.quantile(jnp.asarray(_PROBABILITIES)))
     ages = lax.cummax(jnp.append(now, jnp.where(jnp.isfinite(tried), tried, now)))
-    alive = jnp.append(0.0, jnp.cumsum(_time_alive(law, ages[:-1], ages[1:])))
+    alive = jnp.append(0.0, jnp.cumsum(_time_alive(law, ages[:-1], ages[1:], rule)))
     costs = -extra * _survival(law, ages) - rate * alive
     k = jnp.argmin(costs)
     never = ~jnp.isfinite(tried[-1]) | (costs[-1] <= costs[k] + 1e-7 * extra)
@@ -103,7 +105,7 @@ def best_in_service(law: Law, now: Any, extra: Any, rate: Array) -> Array:
 class Replacement(Target):
     """The best age or, with ``which`` 1, its cost rate. ``successor`` follows a unit in service."""
 
-    expensive = True
+    expensive, rule = True, 0
     allowed = Above()
 
     def __init__(self, case: Case, successor: Case | None, costs: Any, which: int) -> None:
@@ -112,10 +114,10 @@ class Replacement(Target):
 
     def linked(self, model: Model, theta: Theta) -> Array:
         new = self.case if self.successor is None else self.successor
-        age, rate = best_replacement(new.law(model, theta), self.planned, self.failure)
+        age, rate = best_replacement(new.law(model, theta), self.planned, self.failure, self.rule)
         if self.successor is not None:
             own = self.case.law(model, theta)
-            age = best_in_service(own, self.case.now, self.failure - self.planned, rate)
+            age = best_in_service(own, self.case.now, self.failure - self.planned, rate, self.rule)
         return jnp.log(jnp.stack([age, rate])[self.which])
 
 

@@ -11,6 +11,7 @@ from jax import Array, lax
 from wearout.contract import Model, Theta, Values
 from wearout.contract.coordinates import as_theta, as_vector, to_theta
 from wearout.contract.laws import Law, Mixed
+from wearout.contract.moments import about_median
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
 from wearout.inference.found_laws import Solved, found_laws, in_batches, is_worth_keeping, solved
@@ -36,6 +37,10 @@ class Target(Node):
     expensive = False
     #: The range on the user's scale. A logarithmic or logit link keeps bounds inside it.
     allowed: Range = Range()
+    #: If it is an integral over a law: the level of that rule, each of which doubles its nodes.
+    rule: int | None = None
+    #: A change on a finer rule that is accepted however small the number is.
+    negligible = 0.0
 
     def linked(self, model: Model, theta: Theta) -> Array:
         """The number on its link scale."""
@@ -96,7 +101,11 @@ class Property(Target):
     def linked(self, model: Model, theta: Theta) -> Array:
         law = self.case.law(model, theta)
         if self.kind in ("quantile", "mean"):
-            value = law.quantile(self.x) if self.kind == "quantile" else law.mean()
+            if self.rule:
+                median, (first,) = about_median(law, 1, self.rule)
+                value = median + first
+            else:
+                value = law.quantile(self.x) if self.kind == "quantile" else law.mean()
             return jnp.log(jnp.maximum(value, 0.0)) if self.allowed.link == "log" else value
         lower, upper = law.tails(self.x)
         if self.kind == "hazard":

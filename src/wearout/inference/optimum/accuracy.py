@@ -70,7 +70,7 @@ def confirmed(optimum: Optimum, data: Data) -> Optimum:
                 replace(optimum, notes=(*optimum.notes, doubt), doubt=doubt) if doubt else optimum
             )
         # A finer grid is too slow for a wide search, and only moves the hills that one has found.
-        tops = [top.z for top in (optimum.evaluation, *optimum.rivals)]
+        tops = [optimum.evaluation, *optimum.rivals]
         known = hills(optimum.surface, data, tops) if model.machinery.slow_to_compile else ()
         optimum = maximise(finer, data, theta, known)
     return optimum

@@ -143,8 +143,9 @@ class RefinedSurface(DifferencedSurface):
         """A hundredth of each coordinate's error, given the others. Such steps pass over small kinks."""
         return 1e-2 / np.sqrt(np.fmax(np.abs(self._along(z, 1e-3 * np.eye(len(z)))[1]) / 1e-6, 1.0))
 
-    def _hessian(self, z: np.ndarray) -> np.ndarray:
-        steps, (i, j) = np.diag(sizes := self._sizes(z)), np.triu_indices(len(z), 1)
+    def _hessian(self, z: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
+        sizes = self._sizes(z) if sizes is None else sizes
+        steps, (i, j) = np.diag(sizes), np.triu_indices(len(z), 1)
         own, pairs = np.split(self._along(z, np.vstack([steps, steps[i] + steps[j]]))[1], [len(z)])
         upper = np.diag(own / 2)
         upper[i, j] = (pairs - own[i] - own[j]) / 2
@@ -154,26 +155,29 @@ class RefinedSurface(DifferencedSurface):
         return self._hessian(z)
 
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
-        """BFGS, and then Newton's steps on the gradient of those wider differences."""
-        z = self.roughly(start)[1] if max_steps else start
+        return self.polished(self.roughly(start)[1] if max_steps else start, max_steps)
+
+    def polished(self, z: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
+        """Newton's steps on those wider differences. Each renews the diagonal of the Hessian."""
         with np.errstate(all="ignore"):
-            sizes, hessian, found_at = self._sizes(z), self._hessian(z), z
+            sizes = self._sizes(z)
+            hessian, found_at, is_settled = self._hessian(z, sizes), z, False
             for steps in range(min(max_steps, _AFTERWARDS), -1, -1):
-                gradient = self._along(z, np.diag(sizes))[0] / sizes
+                if (is_settled or steps % 10 == 0) and np.abs(z - found_at).max() > 100 * _NEAR:
+                    hessian, found_at = self._hessian(z, sizes), z
+                rises, bends = self._along(z, np.diag(sizes))
+                gradient, hessian[np.diag_indices(len(z))] = rises / sizes, bends / sizes**2
                 if not (steps and np.isfinite(hessian.sum() + gradient.sum())):
                     break
                 curvature, axes = np.linalg.eigh(hessian)
                 move = -axes @ np.clip(gradient @ axes / np.maximum(np.abs(curvature), 1e-4), -1, 1)
-                if -gradient @ move < 1e-10 and np.abs(move).max() < 1e-6:
+                is_settled = -gradient @ move < 1e-10 and np.abs(move).max() < 1e-6
+                if is_settled and np.abs(z - found_at).max() <= 100 * _NEAR:
                     break
-                shares = 0.5 ** np.arange(6)
                 if -gradient @ move > 1e-5:  # Nearer the top, kinks would hide the gain.
-                    move *= shares[
-                        np.nan_to_num(self._costs(z + np.outer(shares, move)), nan=np.inf).argmin()
-                    ]
+                    tried = np.outer(0.5 ** np.arange(6), move)
+                    move = tried[np.nan_to_num(self._costs(z + tried), nan=np.inf).argmin()]
                 z = z + move
-                if np.abs(z - found_at).max() > 100 * _NEAR:
-                    hessian, found_at = self._hessian(z), z
         placed = np.asarray(vector_and_jacobian(self._arguments[0], z))
         return Evaluation(
             z, self._costs(z[None])[0], gradient, hessian, placed[:, 0], placed[:, 1:]

@@ -1,5 +1,7 @@
 """Search the whole range for other maxima, so that a fit does not stay at the first one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -8,14 +10,13 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.parameters import Parameter
 from wearout.contract.ranges import Between, Correlation, FromZero, Within
 from wearout.data import Data
-from wearout.inference.optimum.differenced import DifferencedSurface
+from wearout.inference.optimum.differenced import DifferencedSurface, RefinedSurface
 from wearout.inference.optimum.surface import Evaluation, Surface, unit_axes
-from wearout.inference.targets import vector_and_jacobian
 
 #: A second maximum matters if it is within this of the first in log-likelihood: a ratio of 55.
 CLOSE = 4.0
 #: Most searches take under 30 steps. One that runs off is stopped, unless it is doing well.
-_STEPS = 60
+_STEPS, _FEW_STEPS = 60, 8
 #: The starts of a wide search, times the cost of a row, the rows and the parameters, stay below this.
 _WORK = 300_000
 
@@ -110,19 +111,37 @@ def _is_same_hill(surface: Surface, best: np.ndarray, end: np.ndarray, cost: flo
     return all(surface.slope(z)[0] < cost + 1e-3 for z in way)
 
 
-def hills(surface: Surface, data: Data, ends: list[np.ndarray]) -> list[np.ndarray]:
+def hills(surface: Surface, data: Data, ends: list[Evaluation]) -> list[Evaluation]:
     """Some maxima by their height on the next grid, less those that no valley parts from a higher."""
-    model, costs = surface.model, np.array([surface.slope(z)[0] for z in ends])
-    thetas = [as_theta(model, np.asarray(vector_and_jacobian(model, z))[:, 0]) for z in ends]
-    kept: list[int] = []
+    thetas = [as_theta(surface.model, end.theta) for end in ends]
+    costs = [end.cost for end in ends] - grids.corrections(surface.model, data, thetas)
+    kept: list[Evaluation] = []
 
-    def is_apart(j: int, k: int) -> bool:
-        way = np.linspace(unfolded(surface.free, ends[j]), unfolded(surface.free, ends[k]), 6)[1:-1]
-        return not all(surface.slope(z)[0] < costs[[j, k]].max() + 1 for z in way)
+    def is_apart(*pair: Evaluation) -> bool:
+        one, other = (unfolded(surface.free, end.z) for end in pair)
+        valley = max(end.cost for end in pair) + 1
+        return not all(surface.slope(z)[0] < valley for z in np.linspace(one, other, 6)[1:-1])
 
-    for k in np.argsort(costs - grids.corrections(model, data, thetas)):
-        kept += [k] * all(is_apart(k, other) for other in kept)
-    return [ends[k] for k in kept]
+    for k in np.argsort(costs):
+        kept += [ends[k]] * all(is_apart(ends[k], other) for other in kept)
+    return kept
+
+
+def moved(surface: Surface, known: Sequence[Evaluation]) -> list[Evaluation]:
+    """Where the maxima of a coarser grid lie on this one. Those that merge are polished only once."""
+    if not isinstance(surface, RefinedSurface):
+        return [surface.minimise(top.z) for top in known]
+    ends = [surface.by_gradients(top.z, unit_axes(top.hessian), 1e-3) for top in known]
+    found: list[Evaluation] = []
+    for cost, z in sorted(ends, key=lambda end: end[0]):
+        is_new = all(distance(surface.free, z, top.z) > 0.1 for top in found)
+        if not found:
+            found.append(surface.polished(z))
+        elif is_new and cost < found[0].cost + CLOSE:
+            # A lower maximum is smooth enough to settle quickly, or else is only a kink.
+            top = surface.polished(z, _FEW_STEPS)
+            found.append(surface.polished(top.z) if top.cost < found[0].cost else top)
+    return found
 
 
 def unfolded(free: list[Parameter], z: np.ndarray) -> np.ndarray:

@@ -83,14 +83,16 @@ def maximise(
     model: Model,
     data: Data,
     start: Mapping[str, float] | None = None,
-    known: Sequence[np.ndarray] = (),
+    known: Sequence[Evaluation] = (),
 ) -> Optimum:
     """The verified maximum for a bound model. ``known`` maxima of a coarser grid spare a wide search."""
     check_identified(model, data, set())
     if model.free():
         model.check_estimable(data)
     surface = surface_of(model, rows_to_sum(model, data))
-    evaluations = [surface.minimise(point) for point in known or usual_starts(model, data, start)]
+    evaluations = exploring.moved(surface, known) or [
+        surface.minimise(point) for point in usual_starts(model, data, start)
+    ]
     good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     # A likelihood from a few simulated paths has small kinks, at which a search from anywhere may end.
     is_rough = is_simulated(model, surface.rows) and any(map(is_finite, evaluations))
@@ -130,7 +132,7 @@ def maximise(
     best = next((one for one in good if one.cost <= min(each.cost for each in good) + 1e-7), None)
     beaten = best is not None and finite[0].cost < best.cost - 1e-4
     if is_rough and (best is None or beaten) and not model.grid_level:
-        ends = [each.z for each in finite if each.cost < finite[0].cost + exploring.CLOSE]
+        ends = [each for each in finite if each.cost < finite[0].cost + exploring.CLOSE]
         return maximise(model.with_grid_level(1), data, None, exploring.hills(surface, data, ends))
     if best is None or (beaten and not model.machinery.unbounded):
         raise model.explain(_diagnose(surface, finite[0]), as_theta(model, finite[0].theta))

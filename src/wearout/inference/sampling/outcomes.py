@@ -25,6 +25,7 @@ from jax import Array
 from wearout.contract import Model, batches
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.queries import pieces_of
+from wearout.contract.tiers import Tiers, rows_to_sum
 from wearout.data import GrowthRates, Lifetimes, Paths, Points, columns
 from wearout.data.alignment import aligned
 from wearout.errors import DataError, TooManyUnitsError
@@ -72,10 +73,7 @@ class Outcomes:
     def __init__(self, model: Model, data: Any) -> None:
         self.model, self.given = model, data
         self.data, self.source = unit_by_unit(data)
-        self.rows, self.pieces = (
-            model.machinery.pointwise_rows(self.data),
-            pieces_of(model, self.data),
-        )
+        self.pieces = pieces_of(model, self.data)
         self.by_row = self.pieces.name == "row"
         self.batch, self.spells = None, isinstance(data, Lifetimes) and data.has_spells
         if self.spells:
@@ -86,7 +84,18 @@ class Outcomes:
         elif column is not None:
             self.batch = batches.batch_codes(data.table, data.unit, column)[1]
         self.is_exact = isinstance(data, Lifetimes) and data.exact.all() and not self._modes
+        self._tiers = rows_to_sum(model, self.data, model.machinery.pointwise_rows)
         self.observed = self._by_batch(self.of_each_unit(self.data))
+
+    @cached_property
+    def rows(self) -> Any:
+        """The rows in one rectangle, as parameters that differ between units need."""
+        if not isinstance(self._tiers, Tiers):
+            return self._tiers
+        with (
+            jax.ensure_compile_time_eval()
+        ):  # They are kept, and may first be asked for in a trace.
+            return self.model.machinery.pointwise_rows(self.data)
 
     @property
     def _modes(self) -> tuple[str, ...]:
@@ -167,7 +176,7 @@ class Outcomes:
     def _rows_for(self, value: Any) -> Any:
         """The rows with other outcomes in place of the observed ones."""
         if not isinstance(value, jax.core.Tracer) and np.array_equal(value, self.observed):
-            return self.rows
+            return self._tiers
         if not self.takes_other_values or jnp.shape(value) != self.observed.shape:
             raise ValueError(
                 "This likelihood can be evaluated only at the data that it was built on. Build it "
@@ -187,7 +196,9 @@ class Outcomes:
 
     def log_density(self, theta: Mapping[str, Any], value: Any = None) -> Array:
         """The log-likelihood of each piece. Some of ``theta`` may be arrays over rows or units."""
-        rows = self.rows if value is None else self._rows_for(value)
+        rows = self._tiers if value is None else self._rows_for(value)
+        if isinstance(rows, Tiers) and any(map(jnp.ndim, theta.values())):
+            rows = self.rows
         cells = len(rows.weight)
         own = {k: self._at_cells(jnp.asarray(v), cells) for k, v in theta.items() if jnp.ndim(v)}
         shared = {k: v for k, v in theta.items() if k not in own}

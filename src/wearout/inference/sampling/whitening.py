@@ -66,7 +66,8 @@ def _funnel(density: Density, whitening: Whitening) -> np.ndarray:
     free, errors = density.prior.model.free(), np.linalg.norm(whitening.root, axis=1)
     drives = np.array([c.range.link == "log" and (c.units == "1" or c.range.closed) for c in free])
     funnel, axes = np.zeros((len(free), len(free))), np.eye(len(free))
-    others = np.flatnonzero(~drives)
+    # A shrunk coefficient's error levels off at that of its prior, and a funnel would go on.
+    others = np.flatnonzero(~drives & ~np.array([c.shrink for c in free]))
 
     def curvatures(at: np.ndarray) -> np.ndarray:
         here, steps = evaluate(density, at)[1], 1e-5 * errors * axes

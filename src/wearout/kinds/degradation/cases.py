@@ -162,6 +162,9 @@ class PassageCase(_PathCase):
 
     is_passage = True
 
+    def integrates_mean(self, model: DegradationModel) -> bool:
+        return self.starts is not None or self.paces is not None
+
     def has_fine_tail(self, model: DegradationModel) -> bool:
         return hasattr(model.machinery, "unfound_law") and not self.is_rare
 

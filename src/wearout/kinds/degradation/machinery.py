@@ -25,6 +25,7 @@ from wearout.kinds.degradation.gauges import NORMAL, as_score
 from wearout.kinds.degradation.laws import Asked, Now, Rounded, Step, step_values, with_values
 from wearout.kinds.degradation.readings import Instrument, ReadingLaw
 from wearout.kinds.degradation.records import StepRows
+from wearout.kinds.degradation.simulation import stopping_limit
 from wearout.kinds.life.detection import stacked_curves
 from wearout.kinds.life.laws import LifeLaw
 from wearout.numerics.padding import rectangle
@@ -252,6 +253,12 @@ class PathMachinery(Machinery["DegradationModel"]):
         return self.forward * as_score(*self.model.log_tails(*self.changes(rows), p))
 
     # Simulation.
+
+    def tiered_simulator(self, like: Any) -> Any:
+        # Tests that were stopped at a limit may all run longer in a replicate.
+        if isinstance(like, Paths) and stopping_limit(like) is not None:
+            return self.model.simulator(like)
+        return super().tiered_simulator(like)
 
     def draw_steps(self, rows: Rows, p: Values, key: Array) -> Rows:
         """One unit's steps, simulated from its first reading."""

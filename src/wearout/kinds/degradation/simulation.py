@@ -30,7 +30,8 @@ class PathSimulator:
 
     def __init__(self, model: "DegradationModel", like: Paths) -> None:
         self.model = model
-        self.like, self.limit = _planned(like.apart())
+        self.limit = stopping_limit(like := like.apart())
+        self.like = like if self.limit is None else _planned(like)
         self.rows = with_batches(model, model.machinery.steps(self.like), self.like)
 
     def draw(self, theta: Theta, rng: np.random.Generator, count: int) -> Rows:
@@ -93,24 +94,23 @@ def _as_recorded(rows: Rows) -> Rows:
     return rows.replace(after=after, found=found, **own)
 
 
-def _planned(data: Paths) -> tuple[Paths, float | None]:
-    """If the short tests all ended on passing a limit: the full schedule, and that limit."""
+def stopping_limit(data: Paths) -> float | None:
+    """The limit on passing which all the short tests ended, if they did, on one schedule."""
+    starts, wear = np.flatnonzero(data.first), data.direction * data.value
+    lengths = np.bincount(data.unit)
+    short, is_plain = lengths < lengths.max(), data.plain.all() and "found" not in data.names
+    if data.fixed == "value" or data.history or not (is_plain and short.any()):
+        return None
+    limit, place = wear[~data.last].max(), np.arange(len(data)) - starts[data.unit]
+    same_times = (data.time == data.time[starts[lengths.argmax()] + place]).all()
+    return data.direction * limit if same_times and (wear[data.last][short] > limit).all() else None
+
+
+def _planned(data: Paths) -> Paths:
+    """The paths with the rest of the schedule that their tests would have followed."""
     cells, real = (part[: len(data.units)] for part in rectangle(data.unit, len(data.units)))
     lengths = real.sum(axis=1)
-    longest, wear = int(lengths.argmax()), data.direction * data.value
-    short = lengths < lengths[longest]
-    if (
-        data.fixed == "value"
-        or not short.any()
-        or "found" in data.names
-        or data.history
-        or not data.plain.all()
-    ):
-        return data, None
-    limit = wear[~data.last].max()
-    same_times = (data.time[cells] == data.time[cells[longest]])[real].all()
-    if not same_times or (wear[data.last][short] <= limit).any():
-        return data, None
+    longest = int(lengths.argmax())
     cells, real = cells[:, : lengths[longest]], real[:, : lengths[longest]]
     # The added values only hold places, but must be ones that a monotone model accepts.
     extra = np.cumsum(~real, axis=1) * data.direction * 1e-6 * np.ptp(data.value)
@@ -118,7 +118,7 @@ def _planned(data: Paths) -> tuple[Paths, float | None]:
     table[data.time_name] = np.tile(data.time[cells[longest]], len(cells))
     table[data.value_name] = (data.value[cells] + extra).ravel()
     planned = data.table.take(cells.ravel()).assign(table).renumbered()
-    return Paths(planned, **data.names), data.direction * limit  # type: ignore[arg-type]
+    return Paths(planned, **data.names)  # type: ignore[arg-type]
 
 
 @compiled

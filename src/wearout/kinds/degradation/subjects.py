@@ -13,6 +13,7 @@ from wearout.contract.questions import (
     histories,
     is_dated,
 )
+from wearout.contract.tiers import RowsByPiece
 from wearout.data import GrowthRates, Paths
 from wearout.errors import DataError, collecting, warn
 from wearout.kinds.degradation import exposure
@@ -23,7 +24,6 @@ from wearout.kinds.degradation.regression import PathRegression, differ, refuse_
 from wearout.kinds.degradation.schedules import Paces, PastPaces, split_schedule
 from wearout.kinds.degradation.screening import doubts
 from wearout.numerics.padding import bucket
-from wearout.numerics.tree import index, to_numpy
 
 
 class Standing(NamedTuple):
@@ -113,9 +113,9 @@ class Subjects:
                 self.assumed = {name: table[f"({name})"][0] for name in replaced}
             past, given = (_at_one_condition(each, self.conditions) for each in (past, given))
         self.past = past = self._standing(past)
-        self.rows = to_numpy(model.arrange(past))
+        self.rows = RowsByPiece(model, past)
         if self.new:
-            self.rows = self.rows.replace(weight=np.zeros_like(self.rows.weight))
+            self.rows.parts = [part.replace(weight=0 * part.weight) for part in self.rows.parts]
         self.starts = np.append(np.flatnonzero(past.first), len(past))
         self.mates = Mates(model, *((None, None) if self.new else (data, given)))
         self.fleet = None if data is None else float(np.median(data.value[data.first]))
@@ -229,7 +229,7 @@ class Subjects:
             "paces": self._paces(at_unit, condition, schedule),
             "lived": self._lived(at_unit, times),
             "geometry": self.geometry,
-            "history": without_unused(index(self.rows, at_unit)),
+            "history": without_unused(self.rows[at_unit]),
             "has_gaps": self.model.machinery.has_gaps and not self.as_fitted.machinery.has_gaps,
             "begins": self.begins,
             "born": np.float64(own.born),
@@ -286,7 +286,9 @@ class Subjects:
         """Let the model refuse the forecast, or warn of it. One of a value reaches to ``until``."""
         past, count, theta = self.past, self.conditions.count, self.theta
         if self.given is not None:
-            self.rows, apart = self.model.machinery.continued(theta, self.rows)
+            found = [self.model.machinery.continued(theta, part) for part in self.rows.parts]
+            self.rows.parts = [rows for rows, _ in found]
+            apart = self.rows.gathered([own for _, own in found])
             if len(units := np.intersect1d(np.flatnonzero(apart), self.positions)):
                 more = f" and {len(units) - 1} more" * (len(units) > 1)
                 warn(

@@ -221,8 +221,11 @@ class IntensityModel(Model):
             # New systems have no times yet, from which the model could take its constants.
             table = like.table.assign({"time": np.ones(like.table.height)})
             model = self.learn(None).bind(Events(table.renumbered(), unit="unit", time="time"))
-        simulator = EventSimulator(model, like)
-        rows = simulator.draw(model.complete(params), np.random.default_rng(seed), 1, hazards)
+        theta, rng = model.complete(params), np.random.default_rng(seed)
+        if hazards is None and isinstance(like, Events):
+            rows = (simulator := model.machinery.tiered_simulator(like)).draw(theta, rng, 1)
+        else:
+            rows = (simulator := EventSimulator(model, like)).draw(theta, rng, 1, hazards)
         return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))
 
     def log_terms(self, rows: Rows, p: Values) -> Array:

@@ -17,6 +17,7 @@ from wearout.contract.questions import (
     histories,
     number_axis,
 )
+from wearout.contract.tiers import RowsByPiece
 from wearout.data import Events
 from wearout.errors import DataError
 from wearout.kinds.intensity.cases import CountCase, FailureCase
@@ -24,7 +25,6 @@ from wearout.kinds.intensity.failure_laws import radial_draws
 from wearout.kinds.intensity.model import IntensityModel
 from wearout.kinds.intensity.spells import advance, input_values, present_state
 from wearout.numerics.compiling import compiled
-from wearout.numerics.tree import index
 
 
 class _Systems:
@@ -37,7 +37,7 @@ class _Systems:
             model, at, None if past is None else past.table.take(past.last)
         )
         self.axes = unit_axis, self.conditions.axis
-        self.rows = None if past is None else model.arrange(past)
+        self.rows = None if past is None else RowsByPiece(model, past)
         self.state = np.zeros((3, 1)) if past is None else np.array(present_state(past))
         self.model, self.mates = (
             model,
@@ -51,7 +51,7 @@ class _Systems:
         x = self.conditions.x(condition, unit)
         return {
             "x": x,
-            "history": None if self.rows is None else index(self.rows, unit),
+            "history": None if self.rows is None else self.rows[unit],
             "mates": () if self.past is None else self.mates.of(self.past.units[unit]),
             "now": now,
             "count": count,

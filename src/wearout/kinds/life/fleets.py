@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wearout.contract.rows import Rows
+from wearout.contract.tiers import RowsByPiece
 from wearout.data import Lifetimes, columns
 from wearout.errors import DataError
-from wearout.numerics.tree import index, to_numpy
 
 if TYPE_CHECKING:
     from wearout.kinds.life.model import LifeModel
@@ -36,11 +36,11 @@ def batch_histories(
     labels, batch = columns.labels(units.table, column)
     names, codes = columns.labels(fleet.table, column)
     recorded = set(names[codes[fleet.failed & (fleet.count > 0)]].tolist())
-    sources: dict[object, tuple[Rows, int, bool]] = {}
+    sources: dict[object, tuple[RowsByPiece, int, bool]] = {}
     for data in (fleet,) if fitted is None or fitted is fleet else (fleet, fitted):
-        rows, known = to_numpy(model.arrange(data)), columns.labels(data.table, column)[0]
+        rows, known = RowsByPiece(model, data), columns.labels(data.table, column)[0]
         for k, label in enumerate(known.tolist()):
             if data is fleet or label not in recorded:
                 sources[label] = rows, k, data is fleet
     found = [sources[label] for label in labels.tolist()]
-    return [index(rows, k) for rows, k, _ in found], batch, [own for *_, own in found]
+    return [rows[k] for rows, k, _ in found], batch, [own for *_, own in found]

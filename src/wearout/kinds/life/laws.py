@@ -59,6 +59,9 @@ class LifeCase(UnitCase["LifeModel"]):
 
         return self.over_effects(model, theta, given)
 
+    def integrates_mean(self, model: "LifeModel") -> bool:
+        return bool(self.aged or model.machinery.integrated_slots or not model._gives("mean"))
+
     def successor(self, model: "LifeModel") -> "LifeCase | None":
         return self.replace(now=0 * self.now, aged=False, history=None) if self.aged else None
 

@@ -50,6 +50,20 @@ class LifeMachinery(Machinery["LifeModel"]):
         x = model._encode_rows(data)
         return arrange_lifetimes(data, x, self.batch_column or units, False, model.grid_level)
 
+    def tiered_simulator(self, like: Lifetimes) -> Any:
+        model = self.model
+        if (
+            model._gives("simulator")
+            or like.has_spells
+            or like.births is not None
+            or (like.count != 1).any()
+        ):
+            return model.simulator(like)
+        simulator = super().tiered_simulator(like)
+        for each in getattr(simulator, "simulators", ()):
+            each.observe_as(like)
+        return simulator
+
     def sample_cases(self, data: Lifetimes | None) -> list[Any]:
         new = {"now": np.float64(0), "aged": False, "history": None}
         return [LifeCase(x=x, **new) for x in sample_conditions(self.model, data)]

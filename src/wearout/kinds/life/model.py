@@ -30,6 +30,7 @@ from wearout.contract.tails import (
     other_tail,
     quantile_from,
 )
+from wearout.contract.tiers import RowsByPiece
 from wearout.data import Lifetimes, columns
 from wearout.errors import DataError, NoMaximumError, listing, suggestion
 from wearout.kinds.life import past
@@ -43,7 +44,6 @@ from wearout.kinds.life.simulation import LifeSimulator, run_test
 from wearout.kinds.life.terms import life_terms
 from wearout.numerics.integrals import log_integral, log_of
 from wearout.numerics.roots import slope
-from wearout.numerics.tree import index
 
 
 class LifeModel(Model):
@@ -330,7 +330,7 @@ class LifeModel(Model):
         history, batches, batch_axis = self._batches(data, unit)
 
         def case(batch: int, condition: int, k: int) -> Case:
-            known = None if history is None else index(history, batches[batch])
+            known = None if history is None else history[batches[batch]]
             found = LifeCase(
                 x=conditions.x(condition), now=ages[k], aged=bool(ages[k] > 0), history=known
             )
@@ -378,7 +378,9 @@ class LifeModel(Model):
             "life", case, Axis("row" if units.unit is None else "unit", labels), conditions.axis
         )
 
-    def _batches(self, data: Lifetimes | None, unit: Any) -> tuple[Rows | None, list[int], Axis]:
+    def _batches(
+        self, data: Lifetimes | None, unit: Any
+    ) -> tuple[RowsByPiece | None, list[int], Axis]:
         if unit is None:
             return None, [0], Axis("unit")
         if data is None or self.machinery.batch_column is None:
@@ -392,7 +394,7 @@ class LifeModel(Model):
                     f"Column {self.machinery.batch_column!r} has no {listing([label])}. {choices}"
                 )
         axis = Axis("unit", wanted if np.ndim(unit) else None)
-        return self.arrange(data), [known.index(label) for label in wanted], axis
+        return RowsByPiece(self, data), [known.index(label) for label in wanted], axis
 
 
 def _is_survivor(case: Case) -> bool:

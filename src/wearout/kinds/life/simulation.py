@@ -13,6 +13,7 @@ from wearout.contract.declaration import Theta
 from wearout.contract.model import Model
 from wearout.contract.own_code import overrides_any
 from wearout.contract.rows import Rows, covariate_keys, group_codes
+from wearout.contract.tiers import tiers_of
 from wearout.data import Lifetimes, columns
 from wearout.data.births import Births
 from wearout.data.lifetimes import derived_lifetimes
@@ -83,10 +84,7 @@ class LifeSimulator:
         )
         # With uncertain births, units are watched by the calendar and not by their ages.
         clock = data if data.births is None else data.births
-        exact = clock.lower == clock.upper
-        self.inspected = bool((data.failed & ~exact).any())
-        self.never_exact = self.inspected and not exact.any()
-        self.once = self.never_exact and not clock.lower[data.failed].any()
+        self.observe_as(data)
 
         keys = [np.zeros(len(data)), *covariate_keys(x), *([] if batch is None else [batch])]
         condition = group_codes(keys)
@@ -99,6 +97,14 @@ class LifeSimulator:
         self.plans = [
             (rows, Censoring(clock.lower[rows], clock.upper[rows], count[rows])) for rows in groups
         ]
+
+    def observe_as(self, data: Lifetimes) -> None:
+        """Take from some data whether failures are timed, or are found at one inspection or several."""
+        clock = data if data.births is None else data.births
+        exact = clock.lower == clock.upper
+        self.inspected = bool((data.failed & ~exact).any())
+        self.never_exact = self.inspected and not exact.any()
+        self.once = self.never_exact and not clock.lower[data.failed].any()
 
     def lives(self, theta: Theta, rng: np.random.Generator, count: int) -> tuple[np.ndarray, Any]:
         """Whole lives as replicates by units, and their modes if the model has any."""
@@ -300,10 +306,11 @@ def repeated_simulator(model: Model, data: Any, instead: str) -> tuple[Any, int]
     """
     from wearout.kinds.life.model import LifeModel
 
-    if not isinstance(model, LifeModel) or overrides_any(model, LifeModel, "simulator"):
-        return model.simulator(data), data.tally()["units"]
+    is_plain = isinstance(model, LifeModel) and not overrides_any(model, LifeModel, "simulator")
+    if not is_plain or (tiers_of(model, data) and (data.count == 1).all()):
+        return model.machinery.tiered_simulator(data), data.tally()["units"]
     try:
-        simulator = LifeSimulator(model, data, repeatedly=True)
+        simulator = LifeSimulator(model, data, repeatedly=True)  # type: ignore[arg-type]
     except TooManyUnitsError as error:
         raise TooManyUnitsError(f"{error} {instead}") from None
     return simulator, simulator.size
