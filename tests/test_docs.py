@@ -9,7 +9,7 @@ import nbformat
 import pytest
 
 import wearout as wo
-from wearout import authoring
+from wearout import authoring, machinery, special
 from wearout.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -71,9 +71,14 @@ def test_every_public_name_has_an_example():
 
 
 def test_every_function_and_class_for_authors_has_an_example():
-    things = [getattr(authoring, name) for name in authoring.__all__]
+    things = [getattr(m, name) for m in (authoring, special, machinery) for name in m.__all__]
     ours = [t for t in things if callable(t) and getattr(t, "__module__", "").startswith("wearout")]
     assert [thing for thing in ours if ">>>" not in thing.__doc__] == []
+
+
+def test_the_contract_is_narrow():
+    assert len([name for name in dir(wo.DegradationModel) if name[0] != "_"]) <= 55
+    assert len(authoring.__all__) <= 60
 
 
 def test_every_member_that_a_family_overrides_is_a_documented_hook():

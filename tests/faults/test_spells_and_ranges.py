@@ -124,19 +124,22 @@ def test_an_embedded_frailty_takes_a_value_for_each_unit():
     assert float(found) == pytest.approx(-2 * np.log1p(np.array([25 / 20, 40 / 30]) / 2).sum())
 
 
-def test_the_integrals_of_a_forecast_are_refined_at_a_kink():
-    class Stepped(wo.LifeModel):
-        rate = wo.positive("1 / time")
-
-        def cumulative_hazard(self, t, p):
-            return p.rate * (t + 400 * jnp.maximum(t - 130, 0))
+@pytest.mark.parametrize(
+    ("kink", "jump", "kinks", "error"),
+    [(130, 400, [130], 1e-9), (20, 40, [20], 1e-9), (130, 8, [], 2e-4)],
+)
+def test_the_integrals_of_a_forecast_are_split_at_a_kink_or_refined(kink, jump, kinks, error):
+    def hazard(t, xp):
+        return 0.01 * (t + jump * xp.maximum(t - kink, 0))
 
     def raw_moment(k):
-        def weighted(t):
-            return k * t ** (k - 1) * np.exp(-0.01 * (t + 400 * max(t - 130, 0)))
+        pieces = [(0, kink), (kink, kink + 4000 / jump)]
+        return sum(
+            integrate.quad(lambda t: k * t ** (k - 1) * np.exp(-hazard(t, np)), *ends)[0]
+            for ends in pieces
+        )
 
-        return sum(integrate.quad(weighted, *ends)[0] for ends in ((0, 130), (130, 150)))
-
-    life = wo.assume(Stepped(), {"rate": 0.01}).life()
+    members = {"kinks": kinks, "cumulative_hazard": lambda self, t, p: hazard(t, jnp)}
+    life = wo.assume(type("Stepped", (wo.LifeModel,), members)(), {}).life()
     found = [life.mean().estimate.item(), life.moment(2).estimate.item()]
-    assert found == pytest.approx([raw_moment(1), raw_moment(2)], rel=3e-4)
+    assert found == pytest.approx([raw_moment(1), raw_moment(2)], rel=error)

@@ -8,6 +8,7 @@ from scipy import stats
 
 import wearout as wo
 from wearout.inference.sampling import grid_trend, importance
+from wearout.inference.sampling.whitening import Whitening
 
 DATA = wo.Lifetimes(time=[12, 19, 27, 34, 50], failed=[1, 1, 1, 1, 0], count=[1, 1, 2, 1, 3])
 SHAPE, RATE = 6 + 5, 100 + 269
@@ -97,3 +98,22 @@ def test_a_spread_that_is_estimated_at_zero_still_widens_the_interval():
     half = stats.t(8).ppf(0.95) * logs.std(ddof=1) * np.sqrt(1 + 1 / 9)
     assert found.attrs["method"] == "average"
     assert np.log(found.upper / found.lower) > 2.2 * half
+
+
+def test_screening_by_a_biased_density_leaves_the_draws_right():
+    rng, calls = np.random.default_rng(0), []
+    start = [Whitening(np.zeros(6), np.eye(6))]
+
+    def coarse(points):
+        return ((points - 0.2) ** 2).sum(1) / 2
+
+    def fine(points):
+        calls.append(len(points))
+        return (points**2).sum(1) / 2
+
+    pilot = importance.importance_draws(coarse, start, (150, 500), rng)
+    costs = importance.screened_costs(fine, coarse, pilot, rng)
+    found = importance.importance_draws(costs, pilot.modes, (8000, 8000), rng)
+    assert sum(calls) < 0.9 * found.quality.proposed
+    np.testing.assert_allclose(found.points.mean(0), 0, atol=0.05)
+    np.testing.assert_allclose(found.points.std(0), 1, atol=0.04)

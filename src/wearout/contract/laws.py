@@ -18,7 +18,7 @@ from wearout.contract.tails import (
     quantile_from,
 )
 from wearout.numerics.special import log_ndtr
-from wearout.numerics.tree import Node
+from wearout.numerics.tree import Node, index
 
 
 class Law(Node):
@@ -53,6 +53,10 @@ class Law(Node):
         safe = jnp.where(below, self.span.origin + self.span.size, x)
         lower, upper = self.inside(safe)
         return jnp.where(below, -jnp.inf, lower), jnp.where(below, 0.0, upper)
+
+    def kinks(self) -> list[Any]:
+        """The points at which its density jumps or bends sharply, as far as they are known."""
+        return []
 
     def log_density(self, x: Array) -> Array:
         """The log density."""
@@ -148,6 +152,10 @@ class Mixed(Law):
 
         return sum_tails(*jax.vmap(weighted)(self.laws, self.log_weights))
 
+    def kinks(self) -> list[Any]:
+        # Those that differ between the laws are smoothed by the mixture.
+        return index(self.laws, jnp.argmax(self.log_weights)).kinks()  # type: ignore[no-any-return]
+
     def mean(self) -> Array:
         if not self.laws.counts:
             return super().mean()
@@ -177,6 +185,9 @@ class Survivor(Law):
         upper = self.law.tails(x)[1] - self.reached
         return other_tail(upper), upper
 
+    def kinks(self) -> list[Any]:
+        return self.law.kinks()
+
 
 class Shifted(Law):
     """The law of a quantity less a constant."""
@@ -193,6 +204,9 @@ class Shifted(Law):
 
     def mean(self) -> Array:
         return self.law.mean() - self.less
+
+    def kinks(self) -> list[Any]:
+        return [kink - self.less for kink in self.law.kinks()]
 
 
 class Happened(Law):

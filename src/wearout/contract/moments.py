@@ -1,12 +1,14 @@
 """The moments of any law, by integrating each tail outwards from the median."""
 
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from wearout.numerics.integrals import split_rule
 
 if TYPE_CHECKING:
     from wearout.contract.laws import Law
@@ -25,34 +27,52 @@ def about_median(law: "Law", highest: int, level: int = 0) -> tuple[Array, list[
     """The median, and the moments about it from the first on. One that diverges is infinite.
 
     E (X - m)**k = k * integral over u > 0 of u**(k - 1) * (S(m + u) + (-1)**k * F(m - u)).
+
+    The stretch from the law's first kink to its last is split at each, and the tails begin beyond it.
     """
     log_nodes, log_weights = _rule(level)
     nodes = np.exp(log_nodes[log_nodes < 200])
     low, median, high = jax.lax.stop_gradient(law.quantile(jnp.array([0.16, 0.5, 0.84])))
+    kinks = [_within(law, each, median) for each in law.kinks()]
+    first, last = jnp.sort(jnp.stack([median, *kinks]))[np.array([0, -1])]
     if law.one_sided:
-        reach = median - law.span.origin
+        reach = first - law.span.origin
         rate = jnp.minimum((median - low) / reach, 1.0)
         down, stretch = -reach * jnp.expm1(-rate * nodes), reach * rate * jnp.exp(-rate * nodes)
     else:
         down, stretch = (median - low) * nodes, median - low
     width = high - median
-    lower, upper = jax.vmap(law.tails)(jnp.concatenate([median - down, median + width * nodes]))
+    lower, upper = jax.vmap(law.tails)(jnp.concatenate([first - down, last + width * nodes]))
     # A tabulated law keeps its tails off 0 with a floor, which is no mass at infinity.
     upper = jnp.where(
         (upper < -600) & (upper <= upper[-1]) & (upper[-2] == upper[-1]), -jnp.inf, upper
     )
     lower, (upper, decay) = lower[: len(nodes)], _continued(upper[len(nodes) :], log_nodes)
-    some = lower > -700
-    below = jnp.where(some, jnp.exp(lower + log_weights[: len(nodes)]) * stretch, 0.0)
+    # Apart from the upper tail: the distance of each node from the median, and its signed weight.
+    away = first - median - down
+    masses = -jnp.where(lower > -700, jnp.exp(lower + log_weights[: len(nodes)]) * stretch, 0.0)
+    if kinks:
+        inner, widths = split_rule(first, last, [median, *kinks], level)
+        below, above = jnp.exp(jnp.stack(jax.vmap(law.tails)(inner)))
+        away = jnp.append(away, inner - median)
+        masses = jnp.append(masses, widths * jnp.where(inner < median, -below, above))
+    log_away = jnp.logaddexp(log_nodes, jnp.log((last - median) / width)) if kinks else log_nodes
 
     def moment(order: int) -> Array:
-        terms = upper + log_weights + (order - 1) * log_nodes
-        above = width**order * jnp.where(terms > -700, jnp.exp(terms), 0.0).sum()
-        total = order * (above - (below * jnp.where(some, -down, 0.0) ** (order - 1)).sum())
-        return jnp.where(jnp.isinf(high) | (decay < order + 1e-3), jnp.inf, total)
+        terms = upper + log_weights + (order - 1) * log_away
+        total = width**order * jnp.where(terms > -700, jnp.exp(terms), 0.0).sum()
+        total += (masses * jnp.where(masses != 0, away, 0.0) ** (order - 1)).sum()
+        return jnp.where(jnp.isinf(high) | (decay < order + 1e-3), jnp.inf, order * total)
 
     median = jnp.where(jnp.isinf(high), 0.0, median)
     return median, [moment(order) for order in range(1, highest + 1)]
+
+
+def _within(law: "Law", kink: Any, median: Array) -> Array:
+    """A kink, or the median in place of one beyond which the law has next to no mass."""
+    kink = jax.lax.stop_gradient(jnp.ravel(jnp.asarray(kink, float))[0])
+    tails = jax.lax.stop_gradient(law.tails(kink))
+    return jnp.where(jnp.minimum(*tails) > -40, kink, median)
 
 
 def _continued(log_tail: Array, log_nodes: np.ndarray) -> tuple[Array, Array]:

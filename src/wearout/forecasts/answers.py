@@ -36,7 +36,7 @@ def converged(uncertainty: Uncertainty, target: Target) -> Target:
         target, error, used = finer, abs(used / better - 1), better
     warn(
         f"An integral in this answer is right only to about {error:.0e} of its size, on the finest rule "
-        "that is practical. If the model is your own, name its kinks."
+        "that is practical. If the model is your own, list its kinks."
     )
     return target
 

@@ -23,7 +23,6 @@ from wearout.kinds import LifeModel
 from wearout.kinds.life.laws import LifeCase
 from wearout.kinds.life.rows import mode_name
 from wearout.levels import Level
-from wearout.numerics.integrals import as_kinks
 from wearout.numerics.quadrature import tanh_sinh
 
 #: A finite stand-in for infinity.
@@ -58,7 +57,7 @@ class ModeIncidence(Target):
         age = self.case.now if self.case.aged else -jnp.inf
         # Infinity itself would say nothing of the units that never fail.
         time = jnp.clip(self.time, age, law.span.origin + 1e60 * law.span.size)
-        kinks = (jnp.clip(jnp.ravel(each), age, time) for each in as_kinks(law.model.kinks(law.p)))
+        kinks = (jnp.clip(jnp.ravel(each), age, time) for each in law.kinks())
         cuts = jnp.sort(jnp.hstack([age, *kinks, time]))
 
         def piece(start: Array, end: Array) -> Array:

@@ -32,7 +32,7 @@ from wearout.kinds.intensity.questions import ask_count, ask_failure
 from wearout.kinds.life.detection import known_detection
 from wearout.levels import Level, Side
 from wearout.results.asked import keeps_question
-from wearout.results.parts import Parts, parts_of
+from wearout.results.parts import Parts, most_urgent_first
 
 Kind = TypeVar("Kind", bound=Model)
 _ASKS = {
@@ -441,7 +441,9 @@ class Forecasting:
         if not 0 < not_time(risk, "risk") < 1:
             raise ValueError(f"risk is a probability between 0 and 1, not {risk!r}.")
         fleet = self._fleet(threshold, given, usage, at, geometry)
-        return parts_of(fleet, risk, Level(level), self._time(within, "within=", given), method)
+        return most_urgent_first(
+            fleet, risk, Level(level), self._time(within, "within=", given), method
+        )
 
     def inspection_plan(
         self,

@@ -55,7 +55,9 @@ class Parts(Summarised):
         return Summary(self.about[0].upper() + self.about[1:], facts, self.table, notes)
 
 
-def parts_of(fleet: Fleet, risk: float, level: Level, within: Any, method: str | None) -> Parts:
+def most_urgent_first(
+    fleet: Fleet, risk: float, level: Level, within: Any, method: str | None
+) -> Parts:
     """Forecast every part that is still running."""
     source, standing, running = fleet.source, fleet.subjects.standing, fleet.running
     periods = np.zeros(0) if within is None else number_axis("period", within, least=0)[0]

@@ -35,6 +35,8 @@ _CHARTS: WeakKeyDictionary[FitUncertainty, adjusted.Chart | None] = WeakKeyDicti
 class JointModel(Model):
     """The coefficients of several models, end to end. It has no likelihood of its own."""
 
+    is_slow = False
+
     def __init__(self, models: Sequence[Model]) -> None:
         super().__init__()
         self.size = sum(len(model.coefficients()) for model in models)

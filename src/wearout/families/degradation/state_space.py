@@ -51,13 +51,6 @@ class FilteredState(NamedTuple):
         """The same for a new unit, whose start is its true value."""
         return FilteredState(self.mean, self.covariance.at[3, 3].set(0.0))
 
-    def about_value(self, seen: Array, sd: Array) -> "FilteredState":
-        """The same with the true value, ``seen - sd * error``, in place of the error."""
-        scale = jnp.ones(4).at[3].set(-sd)
-        return FilteredState(
-            (self.mean * scale).at[3].add(seen), self.covariance * jnp.outer(scale, scale)
-        )
-
 
 class Filter:
     """The filter for one unit's steps, with the observed departures from their means."""

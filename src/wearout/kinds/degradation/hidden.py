@@ -30,7 +30,12 @@ class Start(NamedTuple):
 
 
 class HiddenPaths(PathMachinery):
-    """The true value is hidden, and a `GridFilter` follows its law from record to record."""
+    """The true value is hidden, and a `GridFilter` follows its law from record to record.
+
+    Examples:
+        >>> isinstance(wo.GammaProcess(noise=0.1).machinery, HiddenPaths)
+        True
+    """
 
     is_filtered, grid_tolerance, cost_of_a_row = True, 0.01, 100.0
 

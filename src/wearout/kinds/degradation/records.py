@@ -22,7 +22,12 @@ SUB_STEPS = 4
 
 
 class StepRows(Rows):
-    """The steps of paths. Only data with rarer records have the fields of `rare_fields`."""
+    """The steps of paths. Only data with rarer records have the fields of `rare_fields`.
+
+    Examples:
+        >>> StepRows(weight=np.ones(2)).any_failed
+        False
+    """
 
     bound: Any = None
     any_failed = any_above = False

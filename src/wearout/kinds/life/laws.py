@@ -9,6 +9,7 @@ from wearout.contract.declaration import Theta
 from wearout.contract.effect_laws import UnitCase
 from wearout.contract.laws import Law, Survivor
 from wearout.contract.parameters import Values
+from wearout.numerics.integrals import as_kinks
 
 if TYPE_CHECKING:
     from wearout.kinds.life.model import LifeModel
@@ -28,6 +29,9 @@ class LifeLaw(Law):
 
     def inside(self, x: Array) -> tuple[Array, Array]:
         return self.model.log_tails(x, self.p)
+
+    def kinks(self) -> list[Any]:
+        return as_kinks(self.model.kinks(self.p))
 
     def log_density(self, x: Array) -> Array:
         below = self.one_sided & (x <= self.span.origin)
