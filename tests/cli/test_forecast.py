@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import wearout as wo
+from wearout.cli.arguments import parse
 
 ENDS = ("estimate", "lower", "upper")
 SHARES = np.array([0.5, 0.025, 0.975])
@@ -160,3 +161,8 @@ def test_counts_of_events_are_read_as_in_the_fit(run):
     assert not found["assumed"]
     again = known.model.simulate(known.params, like=data, seed=0)
     assert again.to_frame()["faults"].sum() == again.tally()["events"]
+
+
+def test_a_negative_number_is_a_value_and_no_option():
+    options = parse(["forecast", "saved.nc", "--threshold", "-1e-3", "--inspections", "-2,5"])
+    assert (options.threshold, options.inspections) == (-0.001, [-2, 5])

@@ -3,7 +3,7 @@
 import argparse
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from wearout import __version__
@@ -70,8 +70,14 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(**settings, formatter_class=formatter, allow_abbrev=False)
-        # So that -1e-3 is a number, as it is from Python 3.13.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
+        self.options = ["--help"]
+
+    def section(self, title: str | None = None) -> Callable[..., None]:
+        """`add_argument` for one section of the help. It also lists the name in `options`."""
+        add = (self.add_argument_group(title) if title else self).add_argument
+        return lambda *names, **settings: self.options.extend(
+            add(*names, **settings).option_strings
+        )
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message[0].upper()}{message[1:].rstrip('.')}. See {self.prog} --help.")
@@ -87,18 +93,23 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.parse_args(given or ["--help"])
         parser.error("give a command")
     command = commands[given[0]]
-    known = [name for action in command._actions for name in action.option_strings]
     for name in (word.partition("=")[0] for word in given if re.match(r"--\w", word)):
-        if name not in known:
-            guess = suggestion(name, known).partition("The choices")[0]
+        if name not in command.options:
+            guess = suggestion(name, command.options).partition("The choices")[0]
             command.error(f"there is no option {name}. {guess}".strip())
-    return command.parse_intermixed_args(given[1:], argparse.Namespace(command=given[0]))
+    words: list[str] = []
+    for word in given[1:]:
+        # argparse would take a value such as -1e-3 or -2,5 for an option.
+        if words and words[-1] in command.options and re.match(r"-\.?\d", word):
+            word = f"{words.pop()}={word}"
+        words.append(word)
+    return command.parse_intermixed_args(words, argparse.Namespace(command=given[0]))
 
 
 def option_names() -> list[str]:
     """The long options of all commands, without their dashes."""
-    actions = (action for command in _parsers()[1].values() for action in command._actions)
-    return sorted({name[2:] for action in actions for name in action.option_strings if name[2:]})
+    names = {name for command in _parsers()[1].values() for name in command.options}
+    return sorted(name[2:] for name in names if name[2:])
 
 
 def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
@@ -121,19 +132,19 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     _add_detection(command("detection", "fit a detection curve to hits and misses, or signals"))
     _add_survival(command("survival", "Kaplan-Meier curves, the log-rank test and Cox regression"))
     command("models", "list the built-in models and relations")
-    datasets = command("datasets", "list or export the bundled tables", _DATASETS_EXAMPLES)
-    datasets.add_argument("name", nargs="?", help="the table to export as CSV")
-    datasets.add_argument("-o", "--output", metavar="FILE", help="in place of standard output")
-    datasets.add_argument("--json", action="store_true", help="print JSON")
-    demo = command("demo", "forecast real cracks, and check against what happened")
-    demo.add_argument("--figure", default="wearout-demo.png", help="where to save the figure")
-    demo.add_argument("--backend", choices=("numpyro", "pymc"), help="sample by its NUTS")
+    add = command("datasets", "list or export the bundled tables", _DATASETS_EXAMPLES).section()
+    add("name", nargs="?", help="the table to export as CSV")
+    add("-o", "--output", metavar="FILE", help="in place of standard output")
+    add("--json", action="store_true", help="print JSON")
+    add = command("demo", "forecast real cracks, and check against what happened").section()
+    add("--figure", default="wearout-demo.png", help="where to save the figure")
+    add("--backend", choices=("numpyro", "pymc"), help="sample by its NUTS")
     return parser, dict(group.choices)
 
 
 def _add_fit(fit: _Parser) -> None:
     fit.add_argument("file", metavar="FILE", help="a CSV, text or xlsx file; - is standard input")
-    add = fit.add_argument_group("model").add_argument
+    add = fit.section("model")
     add(
         "--model",
         action="append",
@@ -153,7 +164,7 @@ def _add_fit(fit: _Parser) -> None:
     add("--estimator", choices=("likelihood", "distance"), help="for events; by default likelihood")
     add("--by", metavar="COLUMN", help="fit each group on its own")
     _add_data(fit)
-    add = fit.add_argument_group("forecasts").add_argument
+    add = fit.section("forecasts")
     _add_questions(add, "profile (the default), wald, bootstrap, exact or depth")
     add("--quantiles", type=_numbers, metavar="P,P", help="by default 0.01,0.1,0.5,0.9")
     add("--times", type=_numbers, metavar="T,T", help="reliability, or a path's value, at these")
@@ -172,7 +183,7 @@ def _add_fit(fit: _Parser) -> None:
         metavar="P",
         help="of each part's next inspection or, with --until, of a plan",
     )
-    add = fit.add_argument_group("posterior").add_argument
+    add = fit.section("posterior")
     add("--bayes", action="store_true", help="draw from the posterior")
     add("--sampler", choices=("nuts", "importance"), help="by default nuts, except for cracks")
     add("--backend", choices=("numpyro", "pymc"), help="by default numpyro")
@@ -188,7 +199,7 @@ def _add_fit(fit: _Parser) -> None:
     add("--chains", type=int, metavar="N", help="by default 4")
     add("--warmup", type=int, metavar="N", help="by default 500")
     add("--target-accept", type=float, metavar="P", help="closer to 1 gives fewer divergences")
-    add = fit.add_argument_group("output").add_argument
+    add = fit.section("output")
     _add_output(add)
     add("--influence", action="store_true", help="add the units that drive the fit")
     add("--save", metavar="FILE.nc", help="keep the result, for `wearout forecast` or wo.load")
@@ -197,18 +208,21 @@ def _add_fit(fit: _Parser) -> None:
 
 
 def _add_forecast(forecast: _Parser) -> None:
-    forecast.add_argument("saved", metavar="SAVED", help="a file from `wearout fit --save`")
-    forecast.add_argument(
+    add = forecast.section()
+    add("saved", metavar="SAVED", help="a file from `wearout fit --save`")
+    add(
         "file",
         metavar="FILE",
         nargs="?",
         help="the ages, readings or events of the units, with columns named as in the fit unless "
         "options say otherwise. By default, the fitted units",
     )
-    forecast.add_argument("--model", help="the model, if it is your own: FILE.py")
-    forecast.add_argument("--group", metavar="LABEL", help="the group, if the fit had --by")
-    add = forecast.add_argument_group("forecasts").add_argument
-    _add_questions(add, "bootstrap (the default), plug-in, delta, union, exact or depth")
+    add("--model", help="the model, if it is your own: FILE.py")
+    add("--group", metavar="LABEL", help="the group, if the fit had --by")
+    add = forecast.section("forecasts")
+    _add_questions(
+        add, "bootstrap or average (the defaults), plug-in, delta, union, exact or depth"
+    )
     add("--within", type=float, metavar="TIME", help="add the probability of failing that soon")
     add(
         "--risk",
@@ -217,7 +231,7 @@ def _add_forecast(forecast: _Parser) -> None:
         help="add a safe wait or, with --until, a plan",
     )
     _add_data(forecast)
-    add = forecast.add_argument_group("output").add_argument
+    add = forecast.section("output")
     _add_output(add)
     add("--report", metavar="FILE.html", help="for paths: write a page that leads with the parts")
 
@@ -245,7 +259,7 @@ def _add_questions(add: Any, methods: str) -> None:
 
 
 def _add_data(command: _Parser) -> None:
-    add = command.add_argument_group("columns").add_argument
+    add = command.section("columns")
     for keyword, text in COLUMNS.items():
         add(f"--{keyword.replace('_', '-')}", metavar="COLUMN", help=text)
     add("--codes", metavar="CODE=FATE,...", help="other statuses, as in 2=failed,1=censored")
@@ -259,7 +273,7 @@ def _add_data(command: _Parser) -> None:
     add("--one-unit", action="store_true", help="in place of --unit: the file is one specimen")
     add("--wide", action="store_true", help="a column for each unit, beside --time or --value")
     add("--units", metavar="A,B", help="with --wide: the units' columns, if there are others")
-    add = command.add_argument_group("a table of shipments and returns").add_argument
+    add = command.section("a table of shipments and returns")
     add("--shipped", metavar="COLUMN", help="the numbers shipped; the other columns are returns")
     add("--period", metavar="COLUMN", help="when they were shipped; by default the first column")
     add("--returns", metavar="A,B", help="the columns of returns, if there are others")
@@ -274,7 +288,7 @@ def _add_data(command: _Parser) -> None:
 
 
 def _add_survival(command: _Parser) -> None:
-    add = command.add_argument
+    add = command.section()
     add("file", metavar="FILE", help="a CSV, text or xlsx file; - is standard input")
     add("--by", metavar="COLUMN", help="a curve for each group, and the log-rank test")
     add(
@@ -293,7 +307,7 @@ def _add_survival(command: _Parser) -> None:
 
 
 def _add_detection(command: _Parser) -> None:
-    add = command.add_argument
+    add = command.section()
     add("file", metavar="FILE", help="a row for each trial")
     add("--size", required=True, metavar="COLUMN", help="the true size of the crack")
     add("--found", metavar="COLUMN", help="whether it was found; A,B for several inspectors")
@@ -312,7 +326,7 @@ def _add_detection(command: _Parser) -> None:
 
 
 def _add_reading(command: _Parser) -> None:
-    add = command.add_argument_group("reading the file (only if a message asks)").add_argument
+    add = command.section("reading the file (only if a message asks)")
     add("--encoding", help="such as cp1251")
     add("--delimiter", metavar="CHARACTER", help="also tab or space")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
