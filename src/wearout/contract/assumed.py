@@ -1,4 +1,4 @@
-"""Bind a model to parameter values that it was given, so that they mean what they meant."""
+"""Bind a model for given parameter values, keeping the constants that define those values."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ def _met(model: "Model") -> list[Any]:
 
 
 def suited(model: "Model", params: Mapping[str, Any], data: Any, may_lay: bool = False) -> Any:
-    """The bound model. Unless it ``may_lay`` them, it takes no constants from ``data`` that matter."""
+    """The bound model. Constants that define parameters come from ``data`` only if ``may_lay``."""
     if absent := [
         k for k in model.machinery.optional_parts if k not in {*params.keys(), *model.held()}
     ]:

@@ -99,7 +99,7 @@ class Mates:
                 self.sources.append((RowsByPiece(model, data), labels[codes].astype(object), keys))
 
     def of(self, label: Any) -> tuple[Rows, ...]:
-        """The rows of the mates of one of the units asked about, in arrays of one size."""
+        """The rows of the other units in one unit's batch, padded to a fixed size."""
         if not self.sources:
             return ()
         _, batches, keys = self.sources[0]

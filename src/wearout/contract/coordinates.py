@@ -1,8 +1,8 @@
 """Standard coordinates: unconstrained, free of the user's units, and nearly uncorrelated.
 
 Each free coefficient is ``origin + unit * value(z)``. Its origin and unit may depend on other
-coefficients, but never in a circle, so the map is triangular. That is what lets any one
-coefficient be fixed, or given its own prior, while the others keep theirs.
+coefficients, but never cyclically, so the map is triangular. So any one coefficient can be fixed, or
+given its own prior, while the others keep their default priors.
 """
 
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""Laws that depend on a unit's effects, averaged over what its history says of them."""
+"""Laws that depend on a unit's random effects, averaged over the posterior of those effects."""
 
 from collections.abc import Callable
 from typing import Any, Self
@@ -22,9 +22,9 @@ class UnitCase(Case[M]):
 
     #: The rows of the other units that share its effects.
     mates: tuple[Rows, ...] = ()
-    #: How fine its law must be, if finer than the model's likelihood.
+    #: The grid level of its law, where that is finer than the likelihood's.
     grid_level = 0
-    #: Whether that level holds even where the likelihood's is finer.
+    #: Whether ``grid_level`` holds even where the likelihood's is finer.
     own_grid = False
     #: Whether the event is rare, so that small probabilities must be right in relative terms.
     is_rare = False
@@ -38,7 +38,7 @@ class UnitCase(Case[M]):
         return own_code
 
     def refined(self, level: int) -> Self:
-        """The same case, on a finer grid."""
+        """A copy on the grid of this level."""
         twin = self.replace(grid_level=level)
         if not (level or self.own_grid):  # It then shares the code of one that was never refined.
             del twin.grid_level
@@ -67,19 +67,19 @@ class UnitCase(Case[M]):
         return self.grid_level if self.own_grid else max(self.grid_level, model.grid_level)
 
     def on_grid(self, model: M) -> Any:
-        """The model on that grid."""
+        """The model at the grid level of `level_in`."""
         level = self.level_in(model)
         return model if level == model.grid_level else model.with_grid_level(level)
 
     def evidence(self, model: M, theta: Theta) -> effects.UnitLikelihood | None:
-        """The log-likelihood of all that bears on the unit's effects, given its scores."""
+        """The log-likelihood of the unit and its batch, as a function of the standardised effects."""
         if self.history is None:
             return None
         parts = [unit_likelihood(model, theta, rows) for rows in (self.history, *self.mates)]
         return lambda scores: sum((part(scores) for part in parts), jnp.zeros(()))
 
     def over_effects(self, model: M, theta: Theta, law: Callable[[Any], Law]) -> Law:
-        """A law that depends on the unit's scores, averaged over what is known of them."""
+        """``law(scores)``, averaged over the posterior of the unit's standardised effects."""
         size, evidence = len(model.machinery.integrated_slots), self.evidence(model, theta)
         if size == 0:
             return law(None)
@@ -123,7 +123,7 @@ class EffectCase(UnitCase[Model]):
 
 
 class _OwnValue(Law):
-    """A parameter whose effect needs quadrature. A unit with few failures leaves it skewed."""
+    """The posterior of a unit's own parameter, by quadrature. With few failures it is skewed."""
 
     def __init__(self, model: Model, case: EffectCase, theta: Theta) -> None:
         names = model.machinery.integrated_slots

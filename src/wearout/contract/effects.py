@@ -65,19 +65,19 @@ def nodes_in_rule(size: int, level: int) -> int:
 
 
 def integrate(log_likelihood: UnitLikelihood, size: int, level: int) -> Array:
-    """The log of a unit's likelihood averaged over its standard normal scores."""
+    """The log of a unit's likelihood, integrated over its standard normal effects."""
     return logsumexp(_adapted(log_likelihood, size, level)[1])
 
 
 def before_history(size: int, level: int) -> tuple[Array, Array]:
-    """Nodes and normalised log weights for the scores of a new unit."""
+    """Nodes and normalised log weights for the standardised effects of a new unit."""
     return tuple(map(jnp.asarray, quadrature.dense_normal(size, level)))  # type: ignore[return-value]
 
 
 def given_history(
     log_likelihood: UnitLikelihood, size: int, level: int, costly: bool = False
 ) -> tuple[Array, Array]:
-    """Nodes and normalised log weights for a unit's scores, given its history.
+    """Nodes and normalised log weights for the posterior of a unit's standardised effects.
 
     A ``costly`` law starts with fewer nodes. The check of its grid adds more where they are needed.
     """
@@ -93,7 +93,7 @@ def given_history(
 
 
 def score_moments(log_likelihood: UnitLikelihood, size: int, level: int) -> tuple[Array, Array]:
-    """The mean and the covariance of a unit's scores, given its history."""
+    """The posterior mean and covariance of a unit's standardised effects."""
     nodes, log_weights = _adapted(log_likelihood, size, level)
     weights = jax.nn.softmax(log_weights)
     offsets = nodes - weights @ nodes
@@ -101,9 +101,9 @@ def score_moments(log_likelihood: UnitLikelihood, size: int, level: int) -> tupl
 
 
 def peak(log_likelihood: UnitLikelihood, size: int) -> tuple[Array, Array]:
-    """The most probable scores, and a square root of their covariance. Neither is differentiated.
+    """The posterior mode of the standardised effects, and a root of the Laplace covariance.
 
-    They only say where to put the nodes, and the integral does not depend on that.
+    Neither is differentiated: they only place the nodes, and the integral does not depend on that.
     """
     best = newton.minimise(_cost(log_likelihood, size), jnp.zeros(size), 60)
     curvature, axes = matrices.eigh(best.hessian)
@@ -135,7 +135,7 @@ def _moved(rule: Any, log_weights: Any, centre: Array, root: Array) -> tuple[Arr
 
 
 def _on_a_line(log_likelihood: UnitLikelihood, count: int, level: int) -> tuple[Array, Array]:
-    """A rule for one standard normal score, which suits a lopsided integrand too.
+    """A quadrature rule for one standard normal effect, which suits a skewed integrand too.
 
     For a group with few failures or none, the integrand has the prior's tail on one side and a
     cliff on the other, and Gauss-Hermite nodes miss one or the other. So this is the trapezoid rule

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 #: The finest level that is used. One more exists, to check it against.
 FINEST = 2
-#: Half of the error that is promised in a log-likelihood, since the finer grid has some too.
+#: Half the promised error of a log-likelihood, since the finer grid has an error too.
 TOLERANCE = 5e-5
 #: A finer grid is not used for a search if it would evaluate more rows than this.
 _MOST_CELLS = 4_000_000

@@ -38,7 +38,7 @@ class Law(Node):
     one_sided = True
     #: Whether some of the mass may lie at that origin itself.
     closed = False
-    #: Whether it stands for a count, whose mean is not that of the continuous law.
+    #: Whether this is a count spread out to a continuous law, whose `mean` is still the count's.
     counts = False
     span: Span
 
@@ -160,7 +160,7 @@ class Mixed(Law):
         if not self.laws.counts:
             return super().mean()
         means, weights = jax.vmap(lambda law: law.mean())(self.laws), jnp.exp(self.log_weights)
-        # A count that overflows its table at a node of next to no weight is not infinite.
+        # A count that overflows its table at a node of negligible weight is left out.
         return weights @ jnp.where(jnp.isinf(means) & (weights < 1e-6), 0.0, means)
 
 

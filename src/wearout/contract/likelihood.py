@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def unit_likelihood(model: "Model", theta: Theta, rows: Rows) -> effects.UnitLikelihood:
-    """The log-likelihood of one unit's rows, or of a batch of units, given its scores."""
+    """The log-likelihood of one unit, or of a batch, as a function of the standardised effects."""
 
     def given(scores: Any) -> Array:
         if rows.weight.ndim > 1:

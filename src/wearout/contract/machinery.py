@@ -37,13 +37,13 @@ class Machinery(Generic[M]):
     other_data_types: tuple[type, ...] = ()
     #: Whether its derivatives take many seconds to compile, so that it compiles only its gradient.
     slow_to_compile = False
-    #: How many times more work a row is than usual.
+    #: The time to evaluate a row, relative to an ordinary model's.
     cost_of_a_row = 1.0
-    #: The change in the log-likelihood on a finer grid that will do, if more than the usual.
+    #: The change in the log-likelihood on a finer grid that is accepted, if above `grids.TOLERANCE`.
     grid_tolerance = 0.0
-    #: What each further unit adds to that.
+    #: What each further unit adds to ``grid_tolerance``.
     grid_tolerance_of_a_unit = 0.0
-    #: The share by which a forecast may move on a finer grid, however little scatter it has.
+    #: The relative change in a forecast on a finer grid that is accepted, however narrow it is.
     forecast_slack = 0.0
 
     def __init__(self, model: M) -> None:
@@ -62,7 +62,7 @@ class Machinery(Generic[M]):
         return jnp.sum(jnp.where(real, pointwise_log_likelihood(self.model, theta, rows), 0.0))
 
     def unit_terms(self, rows: Rows, p: Values) -> Array:
-        """The model's `log_terms`, with those of any records that its kind works out for it."""
+        """The model's `log_terms`, plus the terms that its kind adds, such as those of failures."""
         return self.model.log_terms(rows, p)
 
     def pointwise_rows(self, data: Any) -> Rows:
@@ -118,7 +118,7 @@ class Machinery(Generic[M]):
         return ()
 
     def effect_moments(self, name: str, rows: Rows, p: Values) -> tuple[Array, Array]:
-        """For each of those: the mean and variance of a unit's standardised effect, given its rows."""
+        """The posterior mean and variance of a unit's standardised effect, for a closed-form one."""
         raise NotImplementedError
 
     @property
@@ -198,7 +198,7 @@ class Machinery(Generic[M]):
 
     @property
     def optional_parts(self) -> tuple[str, ...]:
-        """Parameters that the model has by default, and leaves out where given values do."""
+        """Parameters that the model has by default, but drops if assumed values omit them."""
         return ()
 
     def without(self, *names: str) -> M:

@@ -94,7 +94,7 @@ class Model(Declaration):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "bind" in vars(cls):
-            # It may hand its base a view of the data, and the history must hold the data as given.
+            # An override may pass its base altered data, but the history must record the data as given.
             cls.bind = recorded(cls.bind)  # type: ignore[method-assign]
 
     def __init__(self, *contents: Any, **slots: Any) -> None:
@@ -501,14 +501,14 @@ def _through_aliases(model: Model, theta: Theta) -> Any:
 @jax.jit
 @guarded
 def compiled_total(model: Model, theta: Theta, rows: Rows) -> Array:
-    """`Model.total`, which a user may also call inside their own ``jit``."""
+    """`Machinery.total`, which a user may also call inside their own ``jit``."""
     return model.machinery.total(theta, rows)
 
 
 def _placed(slot: Slot, data: Any) -> Slot:
-    """A slot bound to where the failures lie, if they span its relations, and else to all the rows.
+    """A slot centred on the failures if they identify its relations, and else on all the rows.
 
-    A run-out far from them may say nothing, and must then not move a default prior.
+    A run-out far from the failures may carry no information, and must not move a default prior.
     """
     weight = row_weights(data)
     if slot.relations and isinstance(data, Lifetimes) and (failures := weight * data.failed).any():

@@ -43,7 +43,7 @@ def about_median(law: "Law", highest: int, level: int = 0) -> tuple[Array, list[
         down, stretch = (median - low) * nodes, median - low
     width = high - median
     lower, upper = jax.vmap(law.tails)(jnp.concatenate([first - down, last + width * nodes]))
-    # A tabulated law keeps its tails off 0 with a floor, which is no mass at infinity.
+    # A tabulated law puts a floor under its tails, which must not be read as mass at infinity.
     upper = jnp.where(
         (upper < -600) & (upper <= upper[-1]) & (upper[-2] == upper[-1]), -jnp.inf, upper
     )
@@ -69,14 +69,14 @@ def about_median(law: "Law", highest: int, level: int = 0) -> tuple[Array, list[
 
 
 def _within(law: "Law", kink: Any, median: Array) -> Array:
-    """A kink, or the median in place of one beyond which the law has next to no mass."""
+    """The kink, or the median if the law has negligible mass beyond the kink."""
     kink = jax.lax.stop_gradient(jnp.ravel(jnp.asarray(kink, float))[0])
     tails = jax.lax.stop_gradient(law.tails(kink))
     return jnp.where(jnp.minimum(*tails) > -40, kink, median)
 
 
 def _continued(log_tail: Array, log_nodes: np.ndarray) -> tuple[Array, Array]:
-    """A log tail at every node, as a power law beyond what floats can hold; and that power."""
+    """The log tail at every node, extrapolated as a power law where it underflows; and the power."""
     last = jnp.cumprod(jnp.isfinite(log_tail)).sum() - 1
     ends, before = jnp.asarray(log_nodes)[last], jnp.asarray(log_nodes)[last - 1]
     # Any other tail has met the end of its support, or is far too light to matter.

@@ -38,9 +38,10 @@ def class_keys(table: Table, names: Sequence[str], rows: np.ndarray) -> list[np.
 
 
 def median_test(hazard: Callable[[Array], Array], rows: Any) -> tuple[Array, Array]:
-    """The hazard of each ``wait`` less its median, and whether its ``limit`` let it get that far.
+    """The cumulative hazard of each ``wait`` less log 2, its median; and whether the wait counts.
 
-    Counting only the waits that ended in a failure would favour short ones.
+    A wait counts if its censoring ``limit`` lies beyond the median. Counting only the waits that
+    ended in a failure would favour short ones.
     """
     endless = jnp.isinf(rows.limit)
     counted = endless | (hazard(jnp.where(endless, rows.wait, rows.limit)) >= _MEDIAN)

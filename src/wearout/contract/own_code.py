@@ -127,7 +127,7 @@ class Stamp(Guard):
 
 
 def _outcome(function: Callable[..., bytes], *arguments: Any) -> bytes | str:
-    """A function that fails will fail again where it is needed, and be reported there."""
+    """The function's result, or the name of its error, which is reported where the code is run."""
     try:
         return function(*arguments)
     except Exception as error:
@@ -135,7 +135,7 @@ def _outcome(function: Callable[..., bytes], *arguments: Any) -> bytes | str:
 
 
 def calling(name: str) -> Callable[..., Any]:
-    """A probe's function that calls a method. A law that comes back is asked for its tails."""
+    """A probe that calls a method. If that returns a law, the probe evaluates its tails."""
 
     def call(made: Any, *arguments: Any) -> Any:
         found = getattr(made, name)(*arguments)
@@ -145,7 +145,7 @@ def calling(name: str) -> Callable[..., Any]:
 
 
 def shapes_of(tree: Any) -> Any:
-    """A tree without its numbers."""
+    """The shapes and dtypes of a pytree's arrays."""
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x), jax.numpy.result_type(x)), tree)
 
 

@@ -50,7 +50,7 @@ class Parameter(Static):
     @property
     def is_rate(self) -> bool:
         """Whether a larger value means that things happen sooner."""
-        # The sizes differ a little, because units may hold the difference of two.
+        # The sizes differ a little, so that a difference of two in the units is not 0.
         sizes = {name: 1 + k / 64 for k, name in enumerate(sorted(names_in(self.units)))}
         short, long = (abs(size_of(self.units, (sizes | {"time": t}).get)) for t in (2.0, 4.0))
         return self.relative or long < short

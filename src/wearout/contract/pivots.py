@@ -33,7 +33,7 @@ class NormalPivot(NamedTuple):
 
 
 def _from_new(data: Any) -> bool:
-    """Whether whole units were watched from new, whatever became of them."""
+    """Whether the units are unweighted and not truncated. They may be censored."""
     return not (data.entry.any() or data.right_truncated or data.weighted)
 
 

@@ -29,7 +29,7 @@ def unidentified_coefficients(model: Model, data: Any) -> dict[str, str]:
 
 
 def lone_spreads(model: Model, data: Any) -> list[str]:
-    """Those of `spreads_between_units` for which the data hold a single unit or batch."""
+    """The spreads between units that cannot be estimated because there is one unit or batch."""
     names = model.machinery.spreads_between_units()
     if not names or len(pieces_of(model, data).labels) > 1:
         return []

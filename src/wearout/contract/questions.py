@@ -35,15 +35,15 @@ class Case(Record, Generic[M]):
 
     @property
     def valid_until(self) -> Any:
-        """The point beyond which the law's survival rises again, once that has been checked."""
+        """The time at which a faulty survival function starts to rise, if a check has found one."""
         return vars(self).get("turns_at", np.inf)
 
     def is_costly(self, model: M) -> bool:
-        """Whether the law takes long to find even at known unit effects, and little to read."""
+        """Whether the law is slow to build even at known unit effects, but quick to evaluate."""
         return False
 
     def has_fine_tail(self, model: M) -> bool:
-        """Whether finer grids make its small chances right in relative terms, and so should be tried."""
+        """Whether finer grids improve the relative accuracy of small probabilities."""
         return False
 
     def integrates_mean(self, model: M) -> bool:
@@ -55,7 +55,7 @@ class Case(Record, Generic[M]):
         return None
 
     def successor(self, model: M) -> "Case | None":
-        """The same for the new unit that would take this one's place; None if this one is new."""
+        """The case of the new unit that would replace this one, or None if this one is new."""
         if self.now > 0:
             raise TypeError(
                 "A unit with a history has no replacement age here. Ask for a new one's."
@@ -80,9 +80,9 @@ class Question:
         removes: Whether inspections take units out of service, whose time is then infinite.
         asked: The single values that the user gave, in words, such as "unit = 4".
         assumes: What a decision that rests on it takes for granted, in words.
-        tail_case: The same as ``case``, on a grid that is fine enough for chances far under 0.001.
+        tail_case: Like ``case``, on a grid that is fine enough for probabilities far under 0.001.
         rival: Gives another case that the records allow, or None. The earlier of the two counts.
-        drawn_case: The same, where a coarser grid will do for a plot.
+        drawn_case: Like ``case``, on a coarser grid that is enough for a plot.
 
     Examples:
         >>> question = wo.Exponential().ask_life(None, at=None, age=[0, 30], unit=None)

@@ -49,7 +49,7 @@ class Range(Static):
         return -0.5 * (z / spread) ** 2
 
     def log_prior_constant(self, spread: float) -> float:
-        """What `log_prior` lacks of a density."""
+        """The normalising constant to add to `log_prior`."""
         return -math.log(spread * math.sqrt(2 * math.pi))
 
     def prior_quantile(self, share: Any, spread: float, xp: Any = jnp) -> Any:
@@ -83,7 +83,7 @@ class Range(Static):
             return 1 / (value - self.lower) + 1 / (self.upper - value)
         return 1 / value if self.link == "log" else 1.0
 
-    #: Whether data may leave the value anywhere down to 0, where a sampler needs no log scale.
+    #: Whether the posterior may reach down to 0, so that a sampler should not use a log scale.
     may_vanish = False
 
     def folds_around(self, z: float) -> tuple[float, ...]:
@@ -133,7 +133,7 @@ class Above(Range):
 
 @dataclass(frozen=True)
 class Excess(Above):
-    """Values above a bound other than 0, as relations and unit effects see them: by their excess."""
+    """Values above a bound other than 0, with the link log(value - lower)."""
 
     link = "log"
 

@@ -16,7 +16,7 @@ from wearout.data.durations import not_time
 from wearout.data.table import Table
 from wearout.errors import listing, suggestion
 
-#: The log factor of a time that never comes. It is finite so that derivatives stay finite.
+#: The log factor of an infinite life. It is finite so that derivatives stay finite.
 LOG_NEVER = 300.0
 
 

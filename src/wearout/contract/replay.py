@@ -20,7 +20,7 @@ class Call(NamedTuple):
 
 
 class Replayable(Node):
-    """A node with a history. That is no part of its pytree, so it changes no compiled code."""
+    """A node that records the calls that made it. The record is no part of its pytree."""
 
     __slots__ = ("_calls",)
     _calls: tuple[Call, ...]
@@ -91,7 +91,7 @@ def recorded(method: Method) -> Method:
 
 
 def snapshot(value: Any) -> Any:
-    """Containers are copied, because the caller may go on to change them."""
+    """A copy of any containers and arrays, which the caller may go on to change."""
     if type(value) in (list, tuple):
         return type(value)(map(snapshot, value))
     if isinstance(value, Mapping):

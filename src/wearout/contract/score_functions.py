@@ -1,7 +1,7 @@
-"""The law of a function of a unit's scores, such as its curve's value or its own parameter.
+"""The law of a function of a unit's standardised effects, such as its curve's value.
 
-Given the scores such a quantity is certain, so averaging over nodes would give a staircase. The
-direction that matters most is integrated exactly instead, by finding where along it the function
+Given the effects such a quantity is certain, so averaging over nodes would give a step function for
+the CDF. Instead the steepest direction is integrated exactly, by finding where along it the function
 meets a level, and the others by quadrature.
 """
 
@@ -25,9 +25,9 @@ _REACH = 12.0
 
 
 class Scores(Node):
-    """What a unit's history says of its scores, in coordinates of mean 0 and variance 1.
+    """The posterior of a unit's standardised effects, in coordinates of mean 0 and variance 1.
 
-    On the coarsest grid these are taken as normal. On finer ones their true density is tabulated.
+    On the coarsest grid it is taken as normal. On finer ones its true density is tabulated.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Scores(Node):
             self.root = matrices.cholesky(covariance)
 
     def at(self, z: Array) -> Array | None:
-        """The scores at some coordinates. Any further coordinates are independent normal ones."""
+        """The standardised effects at coordinates z. Any further coordinates are ignored."""
         return self.centre + self.root @ z[: len(self.centre)] if len(self.centre) else None
 
     def tails(

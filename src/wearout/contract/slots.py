@@ -104,7 +104,7 @@ class Slot(Node):
 
     @property
     def is_as_declared(self) -> bool:
-        """Whether it holds what it would if the constructor were not told of it."""
+        """Whether the slot holds its default, as if the constructor had been given nothing."""
         return self.off or (self.is_free and self.parameter.default is None)
 
     @property

@@ -109,7 +109,7 @@ def quantile_from(tails: Tails, odds: Array, span: Span, one_sided: bool) -> Arr
     @jax.jit
     def excess(y: Array) -> Array:
         lower, upper = tails(span.at(y, one_sided))
-        # The outer arcsinh tames tails that grow exponentially, which false position dislikes.
+        # The outer arcsinh flattens tails that grow exponentially, on which false position is slow.
         return jnp.arcsinh(lower - upper) - jnp.arcsinh(odds)
 
     shape = jax.eval_shape(excess, jnp.zeros(jnp.shape(odds))).shape

@@ -47,7 +47,7 @@ def tiers_of(model: "Model", data: Any) -> list[np.ndarray]:
         return []
     sizes = np.bincount(piece)
     tier = np.ceil(np.log(np.maximum(sizes / 9, 1)) / np.log(4))
-    # Each tier is compiled on its own, which only a large saving repays.
+    # Each tier is compiled separately, so tiers are used only where they save much padding.
     if len(sizes) * sizes.max() < max(4 * (9 * 4**tier).clip(max=sizes.max()).sum(), 20_000):
         return []
     return [np.flatnonzero(tier[piece] == each) for each in np.unique(tier)]

@@ -53,7 +53,7 @@ def _graph(labels: np.ndarray, pixels: np.ndarray) -> sparse.csr_array:
 
 
 def _diameter(graph: sparse.csr_array) -> tuple[float, list[int]]:
-    """Exact, in few searches: each bounds how far every other pixel can reach (Takes and Kosters)."""
+    """The exact diameter and its ends, by Takes and Kosters's bounds on each eccentricity."""
     size = graph.shape[0]
     least, most = np.zeros(size), np.full(size, np.inf)
     best, ends, source = 0.0, [0, 0], 0

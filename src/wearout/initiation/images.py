@@ -12,7 +12,7 @@ from wearout.data import Rectangle
 from wearout.errors import DataError
 from wearout.initiation.geodesics import longest_paths
 
-#: Noise seldom reaches so many standard deviations: once, and all along an edge.
+#: In sds of the noise: how dark a crack must be somewhere, and how dark along its edge.
 _CORE, _EDGE = 5.0, 3.0
 _LUMINANCE = np.array([0.299, 0.587, 0.114])
 

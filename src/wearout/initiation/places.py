@@ -48,7 +48,7 @@ def intensity(model: Model, theta: Theta, x: dict[str, np.ndarray], count: int) 
 def intensity_on(
     model: Model, theta: Theta, data: Points, unit: int, x: np.ndarray, y: np.ndarray
 ) -> np.ndarray:
-    """The same at places on one specimen."""
+    """`intensity` at the places (x, y) on one specimen."""
     if not x.size:
         return np.zeros(x.shape)
     encoded = model.encode(table_at(model, data, unit, x, y))

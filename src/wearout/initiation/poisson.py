@@ -119,7 +119,7 @@ class SpatialPoisson(Model):
         return self.lay_out(data, [np.array([data.x[own], data.y[own]]) for own in data.rows()])
 
     def lay_out(self, data: Points, patterns: Sequence[np.ndarray], room: int = 0) -> Rows:
-        """A line for each unit: its nodes, then its pattern, padded to ``room`` points or more."""
+        """Rows as units by cells: quadrature nodes, then points, padded to ``room`` points or more."""
         count = len(patterns)
         units = np.minimum(np.arange(1 if count == 1 else bucket(count, fine_above=144)), count - 1)
         rules, lengths = (

@@ -67,7 +67,7 @@ def _flatten(tree: Any) -> tuple[list[Any], _Layout]:
 
 @cache
 def _options(optimised: bool) -> dict[str, Any]:
-    """Asking starts JAX's back end, so this must wait until the user has set that up."""
+    """XLA's options. Probing them starts JAX's back end, so it waits until the first compile."""
     usual: dict[str, Any] = {"xla_backend_optimization_level": int(optimised)}
     usual["xla_cpu_enable_concurrency_optimized_scheduler"] = False
     usual |= {} if optimised else {"xla_cpu_parallel_codegen_split_count": 1}
@@ -81,7 +81,7 @@ def _options(optimised: bool) -> dict[str, Any]:
 
 
 class _Program:
-    """The code of a function for one layout of its arguments. A static argument stands for itself."""
+    """A function's code for one layout of its arguments. A static argument is its own layout."""
 
     def __init__(self, function: Callable[..., Any], layouts: Sequence[Any]) -> None:
         self.function, self.layouts = function, layouts
@@ -126,7 +126,7 @@ class _Program:
 
 
 def _short_of_maps() -> bool:
-    """Each program takes memory maps, and on Linux a process crashes when it has none left."""
+    """Whether half of Linux's memory maps are used. Programs take some; running out is a crash."""
     try:
         limit = int(Path("/proc/sys/vm/max_map_count").read_text())
         return Path("/proc/self/maps").read_bytes().count(b"\n") > limit / 2

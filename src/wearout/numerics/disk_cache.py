@@ -99,7 +99,7 @@ def load_or_compile(
 
 @cache
 def _connect_lapack() -> None:
-    """JAX does so when it first lowers a call to it. Until then, code that calls it would crash."""
+    """Make JAX load LAPACK, by lowering a call to it. Cached code would crash without that."""
     jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
 
 
@@ -128,7 +128,7 @@ def _sources() -> tuple[Any, ...]:
 
 
 class _OnlyOurs(pickle.Pickler):
-    """Pickling records a class or a function by its name, which the user's may keep as it changes."""
+    """A pickler that refuses the user's code, which could change and yet keep its pickled name."""
 
     def reducer_override(self, part: Any) -> Any:
         is_code = isinstance(part, type | FunctionType)
@@ -156,7 +156,7 @@ def _load(entry: Path) -> Any:
 
 
 def _read(entry: Path) -> Any:
-    # The checksum of zlib keeps a damaged entry from XLA.
+    # zlib's checksum raises on a damaged entry before XLA can load it.
     found = pickle.loads(zlib.decompress(entry.read_bytes()))
     with suppress(OSError):
         os.utime(entry)
@@ -164,7 +164,7 @@ def _read(entry: Path) -> Any:
 
 
 def _write(entry: Path, content: Any) -> None:
-    # Whoever can write here can run code as the user.
+    # The folder is private, because whoever can write to it can run code as the user.
     entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     _tidy_once(entry.parent, int(time.time() / 60))
     # Named as an entry, so that a draft left by a killed process is tidied away in its turn.

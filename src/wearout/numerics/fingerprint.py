@@ -62,7 +62,7 @@ def _of_trace(trace: Any) -> bytes:
 
 
 def _add(write: Callable[[bytes], None], part: Any) -> None:
-    """A trace, or a parameter of one of its operations. Its printed form would leave arrays out."""
+    """Hash a trace or one of its parameters. The printed form would leave large arrays out."""
     if hasattr(part, "eqns"):
         _add(write, getattr(part, "consts", ()))
         _add_operations(write, part.jaxpr if hasattr(part, "consts") else part)

@@ -59,7 +59,7 @@ def split_rule(start: Array, end: Array, kinks: Any, level: int) -> tuple[Array,
         each.reshape(-1, *[1] * (cuts.ndim - 1)) for each in tanh_sinh(40 * 2**level, 4.0)
     )
     widths = jnp.diff(cuts, axis=0)[:, None]
-    # An empty piece takes harmless nodes, and not the end at which the integrand may be infinite.
+    # An empty piece gets nodes in the middle, since the integrand may be infinite at an end.
     nodes = jnp.where(widths > 0, cuts[:-1, None] + widths * shares, (start + end) / 2)
     return jnp.concatenate(nodes), jnp.concatenate(widths * parts)
 

@@ -88,7 +88,7 @@ def _search(
         trial = expansion(state.best.position + state.step)
         finite = xp.isfinite(trial.value + trial.gradient.sum() + trial.hessian.sum())
         gain = xp.where(finite, state.best.value - trial.value, -xp.inf)
-        # Close to the end, rounding and quadrature hide the gain, but the gradient still leads.
+        # Near the minimum, rounding and quadrature errors hide the gain, so the step is trusted.
         noise = xp.where(state.promised < 1e-6, 1e-7 + 1e-13 * xp.abs(trial.value), 0.0)
         ratio = (gain + noise) / state.promised
         first = state.passes == 0
@@ -116,6 +116,6 @@ def _step(point: Point, radius: Array, xp: Any) -> tuple[Array, Array]:
     tiny = 1e-14 * xp.maximum(xp.abs(curvature).max(), 1.0)
     newton = xp.clip(-slope / xp.maximum(curvature, tiny), -radius, radius)
     move = xp.where(curvature < -tiny, xp.where(slope > 0, -radius, radius), newton)
-    # A direction that is flat to rounding offers nothing, so do not wander along it.
+    # Do not move along a direction that is flat to rounding error.
     move = xp.where((xp.abs(curvature) <= 100 * tiny) & (xp.abs(slope) <= 100 * tiny), 0.0, move)
     return axes @ move, -xp.sum(move * (slope + curvature * move / 2))

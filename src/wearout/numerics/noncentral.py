@@ -21,7 +21,7 @@ _TERMS = 64
 def _poisson_terms(centre: Array, width: Array, mean: Array) -> tuple[Array, Array]:
     """Counts about a peak, along a last axis, and their log Poisson weights.
 
-    The terms of a wide peak are so smooth that every few of them give the sum to all digits.
+    The terms of a wide peak are so smooth that a sum over every few of them is exact to rounding.
     """
     stride = lax.stop_gradient(jnp.maximum(jnp.floor(width / 2), 1.0))[..., None]
     first = lax.stop_gradient(jnp.maximum(jnp.floor(centre[..., None] - stride * _TERMS / 2), 0.0))

@@ -55,7 +55,7 @@ def dense_normal(dimensions: int, level: int = 0) -> tuple[np.ndarray, np.ndarra
         nodes = np.linspace(-6, 6, 128 * 4**level + 1)[:, None]
         log_weights = -(nodes[:, 0] ** 2) / 2
     else:
-        # Points spread wider than the law itself reach its tails.
+        # Importance sampling from a wider normal law, to reach the tails.
         wide = special.ndtri(even_points(256 * 4**level, dimensions))
         nodes = 1.4 * np.concatenate([wide, -wide])
         log_weights = -(nodes**2).sum(axis=1) * (1 - 1 / 1.4**2) / 2

@@ -29,7 +29,7 @@ def increasing_root(function: Callable[[Array], Array], start: Array) -> Array:
         slope = linear(jnp.ones_like(rhs))
         return rhs / jnp.where(slope > 0, slope, jnp.inf)
 
-    # Its own jit has the function traced once, and not for each of its three uses.
+    # The jit makes JAX trace the function once, and not for each of its three uses.
     root, side = lax.custom_root(jax.jit(function), start, _search, slope_solve, has_aux=True)
     return jnp.where(side == 0, root, side * jnp.inf)
 

@@ -40,7 +40,7 @@ _REMEDIES["Only scalar arrays can be converted"] = _REMEDIES["ConcretizationType
 
 
 def explained(error: Exception) -> TypeError | None:
-    """The error to raise in place of one that a known slip in a user's code has caused."""
+    """A clearer error for a known mistake in a user's JAX code, or None."""
     said = f"{type(error).__name__} {error}"
     remedy = next((text for phrase, text in _REMEDIES.items() if phrase in said), None)
     frames = [

@@ -70,7 +70,7 @@ def log1mexp(x: ArrayLike) -> Array:
 
 
 def _exprel_minus_one(x: Array) -> Array:
-    """For |x| <= 1, from exprel(x) = the mean of exp(x t) over t in (0, 1)."""
+    """exprel(x) - 1 for |x| <= 1, from exprel(x) = the mean of exp(x t) over t in (0, 1)."""
     return jnp.sum(_NEAR_WEIGHTS * jnp.expm1(x[..., None] * _NEAR_NODES), axis=-1)
 
 

@@ -17,7 +17,7 @@ _OWNER: list[int] = []
 
 
 def check_may_compute() -> None:
-    """Refuse 32-bit floats, a worker that nobody waits for, and a forked child, where JAX would hang."""
+    """Raise in 32-bit mode, in a cancelled worker, or in a forked child, where JAX would hang."""
     if not jax.config.read("jax_enable_x64"):
         raise RuntimeError("wearout needs 64-bit floats: do not switch jax_enable_x64 off.")
     if (abandoned := _ABANDONED.get()) is not None and abandoned.is_set():

@@ -1,8 +1,9 @@
 """Profile bounds from the modified likelihood root r*, which removes the bias of many small fits.
 
-Each fit is biased by about one failure's worth. Over a system those biases add up, while the errors
-partly cancel, so that the plain profile can miss half the time. The adjustment is Barndorff-Nielsen's,
-in the form of Fraser, Reid and Wu, with Skovgaard's covariances taken over simulated tests.
+Each fit's bias is about that of one failure more or less. Over a system those biases add up, while
+the random errors partly cancel, so that the plain profile can miss half the time. The adjustment is
+Barndorff-Nielsen's, in the form of Fraser, Reid and Wu, with Skovgaard's covariances taken over
+simulated tests.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,7 +26,7 @@ from wearout.numerics.compiling import compiled
 Chart = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _MOST_CELLS = 2_000_000
-#: The adjustment is 0 / 0 at the estimate. An end stays this many standard errors from it.
+#: The adjustment is 0 / 0 at the estimate, so a bound stays this many standard errors from it.
 _NEAREST = 0.1
 
 
@@ -77,10 +78,10 @@ def upper_end(
     quantity: profile.Quantity,
     radius: float,
 ) -> float:
-    """Where r* reaches ``radius``, given the chart of each fit and the cuts between their coordinates.
+    """The upper bound at which r* = ``radius``. ``cuts`` split the coordinates among the fits.
 
-    Where r* has no value the plain root is used. Where a chart is missing the standard coordinates
-    stand in, and the end may then move only outwards.
+    Where r* is undefined the plain root r is used. A fit with no canonical parameter in ``charts``
+    uses its standard coordinates, and the adjustment may then only widen the bound.
     """
     nearest = _NEAREST if all(charts) else radius
 

@@ -43,7 +43,7 @@ class Diagram(Node):
         return Diagram(np.pad(self.low, more), np.pad(self.high, more))
 
     def irrelevant(self) -> list[int]:
-        """The components that never decide anything."""
+        """The irrelevant components, on which the system's state never depends."""
         return np.flatnonzero((self.low == self.high).all(axis=1)).tolist()
 
     def share(self) -> float:
@@ -97,8 +97,8 @@ class Diagram(Node):
     def tails(self, kinds: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The log probabilities that the system has failed and that it works.
 
-        ``lower`` and ``upper`` are the same for each kind of component, along their first axis, and
-        ``kinds`` gives the kind at each level.
+        ``lower`` and ``upper`` are the log CDF and log survival of each kind of component, along
+        their first axis, and ``kinds`` gives the kind at each level.
         """
         failed, works = self._climb(kinds, jnp.stack([lower, upper], axis=1))
         return sum_tails(failed[None], works[None])

@@ -114,7 +114,7 @@ class Builder:
 def at_least(k: int, size: int) -> Diagram:
     """The structure that works while ``k`` of its components do."""
     builder = Builder()
-    # By how many more must work. Counts that the earlier components cannot leave are skipped.
+    # ``needing[j]`` is the node at which j more must work. Counts that cannot occur are skipped.
     needing = {0: WORKS}
     for level in reversed(range(size)):
         needing = {0: WORKS} | {

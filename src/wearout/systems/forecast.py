@@ -41,7 +41,7 @@ class System(Forecast):
 
     @cached_property
     def uncertainty(self) -> Uncertainty:  # type: ignore[override]
-        # It may have to sample a fit, which a block that is only nested in another should not.
+        # Lazy, because it may sample a fit, which is wasted on a system that is nested in another.
         return combine(self._sources)
 
     @property
@@ -91,11 +91,11 @@ class System(Forecast):
 
         Args:
             t: One time or several. With none the answer is the structural importance: the share of
-                the states of the other components in which this one decides.
+                the states of the other components in which this one is critical.
             measure: With Q the chance that the system has failed: "birnbaum", the chance that the
-                component decides; "improvement", the fall in Q if it were perfect; "criticality",
-                that fall as a share of Q; "achievement", the factor by which Q rises if it has
-                failed; or "reduction", the factor by which Q falls if it were perfect.
+                component is critical; "improvement", the fall in Q if it were perfect;
+                "criticality", that fall as a share of Q; "achievement", the factor by which Q rises
+                if it has failed; or "reduction", the factor by which Q falls if it were perfect.
             level, side, method: As for a `Forecast`.
 
         Examples:

@@ -65,7 +65,7 @@ class Importance(Target):
 
 
 def structural(block: Block, level: Level) -> xr.Dataset:
-    """The share of the states of the other components in which each one decides."""
+    """The share of the states of the other components in which each one is critical."""
 
     def one(k: int) -> np.ndarray:
         return np.full(3, block.diagram.critical(k).share())

@@ -58,14 +58,14 @@ class JointModel(Model):
 
 
 def sources_of(uncertainty: Uncertainty) -> tuple[Uncertainty, ...]:
-    """The results on which a forecast rests, in the order of its coefficients. Known ones are none."""
+    """The uncertain results behind a forecast, in the order of its coefficients."""
     if isinstance(uncertainty.model, JointModel):
         return uncertainty.sources  # type: ignore[attr-defined]
     return () if uncertainty.bound_methods == Uncertainty.bound_methods else (uncertainty,)
 
 
 def identity(source: Uncertainty) -> int:
-    """The same number for forecasts of one result, even with another bootstrap."""
+    """A key that is equal for all forecasts of one result, even with different bootstraps."""
     return id(source.optimum if isinstance(source, FitUncertainty) else source)
 
 
@@ -128,7 +128,7 @@ def _chart_of(fit: FitUncertainty) -> adjusted.Chart | None:
 
 
 def small_fits(sources: Sequence[Any]) -> str:
-    """A sentence, if the biases of the fits can add up to most of a standard error."""
+    """A warning if the biases of the fits can add up to most of a standard error, else ""."""
     fits = [source for source in sources if isinstance(source, FitUncertainty)]
     tallies = [fit.data.tally() for fit in fits]
     counts = [next(t[k] for k in ("failed", "events", "readings") if k in t) for t in tallies]
@@ -142,7 +142,7 @@ def small_fits(sources: Sequence[Any]) -> str:
 
 
 def _paired(draws: Sequence[np.ndarray]) -> np.ndarray:
-    """Draws side by side. Runs with one seed would move together, so all but one are shuffled."""
+    """Independent draws side by side. All but the first are shuffled, since they may share a seed."""
     rng, count = np.random.default_rng(0), max(map(len, draws))
     columns = [each[np.arange(count) % len(each)] for each in draws]
     return np.hstack([columns[0], *(rng.permutation(each) for each in columns[1:])])

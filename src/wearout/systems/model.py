@@ -45,7 +45,7 @@ class SystemLife(Composite):
         low: Any,
         high: Any,
     ) -> None:
-        """From plain values, which a file can hold. They are a `Block`'s, as `of` gives them."""
+        """The arguments are a `Block` as plain values, which a file can hold. `of` builds them."""
         self.kinds, self.part_names = tuple(kinds), tuple((name, shared) for name, shared in names)
         self.diagram = Diagram(np.asarray(low), np.asarray(high))
         self.kind_names = _names(models, self.kinds, [name for name, _ in names])
@@ -117,7 +117,7 @@ class SystemLife(Composite):
         ]
         if len(self.parts) == 1:
             return own or [{}]
-        # Alike models must start apart: each in turn takes the early failures.
+        # Break the symmetry between like models: each in turn starts from the early failures.
         times = representative_times(data)
         early = times <= np.median(times[data.failed] if data.failed.any() else times)
         views = [as_seen(data, data.failed, kept) for kept in (~early, early)]

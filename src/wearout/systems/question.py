@@ -58,7 +58,7 @@ def assemble(block: Block) -> tuple[SystemQuestion, list[Uncertainty]]:
         return SystemCase.of(block.diagram, [kind(f, at) for f in forecasts], at_level)
 
     _warn_of_clocks(forecasts, axes)
-    # The components share one clock, so one that knows its unit speaks for all.
+    # The components share one clock, so if one is dated, all are.
     dated = any(forecast.question.dated for forecast in forecasts)
     return SystemQuestion("system life", case, axes, dated=dated, shares=shares), sources
 

@@ -76,7 +76,7 @@ class ClockedProcess(DegradationModel):
         p, slot = super().resolve(theta, x, scores), self.slot("acceleration")
         if self.reached is None:
             return p
-        # The pieces end near the greatest exposure in the data, by a maximum that is smooth.
+        # The spline ends at a smooth maximum of the exposures in the data.
         logs = self.reached[0] + slot.offset(theta.__getitem__, self.reached[1])
         top = logsumexp(17 * logs) - logsumexp(16 * logs)
         return p.changed(**{_REACH: slot.central(theta.__getitem__) * jnp.exp(top)})
@@ -96,10 +96,10 @@ class ClockedProcess(DegradationModel):
 
 
 def _bent(start: Any, ticks: Any, p: Values) -> Array:
-    """A stretch of exposure on the bent clock, which is on time again at the end of its pieces.
+    """The increase of the bent clock over ``ticks``. At the spline's end it equals the plain clock.
 
-    It is the rest of the piece in which it starts, whole pieces, and part of one more. A difference
-    of two readings of the clock would lose the digits of a short stretch.
+    The increase is summed over the rest of the first piece, whole pieces, and part of the last. A
+    difference of two readings of the clock would lose the digits of a short stretch.
     """
     count = len(_BENDS)
     width = p.get(_REACH, 1.0) / count

@@ -95,7 +95,7 @@ class CoxIngersollRoss(DegradationModel):
 
     def passage_law(self, level: Array, now: Now, p: Values) -> Law:
         def tails(change: Array, step: Step) -> tuple[Array, Array]:
-            # The equation needs some 30,000 transition probabilities for each set of parameters.
+            # Fortet's equation needs some 30,000 transition probabilities, hence the saddlepoint.
             unit, *law = self._chi_square(step, p)
             return normal_tails(noncentral.saddlepoint_score((step.value + change) / unit, *law))
 

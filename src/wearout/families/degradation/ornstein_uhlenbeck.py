@@ -45,7 +45,7 @@ class OrnsteinUhlenbeck(DegradationModel):
         ) -> None: ...
 
     def _moments(self, step: Step, p: Values) -> tuple[Array, Array]:
-        # Beyond this an explosive path has left the range of floats, and its law is settled.
+        # Beyond this an explosive path would overflow, so its law is frozen there.
         pull = jnp.maximum(p.reversion * step.duration, -200.0)
         duration = jnp.where(
             pull > -200, step.duration, -200 / jnp.where(pull > -200, 1.0, p.reversion)

@@ -223,7 +223,7 @@ class _Kalman(PathMachinery):
 
         if self.exact_readings or now.new:
             return _OnClock(self.model, p, now, law(gap, mean[0], covariance[0, 0]))
-        # The true value is uncertain, and what it is says something of the drift.
+        # Integrate over the true value now, which is uncertain and correlated with the drift.
         error_sd = jnp.sqrt(covariance[3, 3] + 1e-12)
         link, spread = now.side * covariance[0, 3] / error_sd, noise * error_sd + least
         left = jnp.maximum(covariance[0, 0] - link**2, 0.0)
@@ -241,7 +241,7 @@ class _Kalman(PathMachinery):
 
 
 class _Passage(Law):
-    """The ticks of the clock that it takes to cover a distance, at a normal drift towards it."""
+    """The first passage on the clock's scale, for a drift towards the level that is normal."""
 
     def __init__(self, distance: Array, drift: Array, drift_variance: Array, sigma: Array) -> None:
         self.distance, self.drift, self.drift_variance = distance, drift, drift_variance

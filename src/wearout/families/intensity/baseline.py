@@ -82,7 +82,7 @@ class OnBaseline(IntensityModel):
         return jnp.maximum(jnp.where(far, base * stretch, near) - age, 1e-15 * age)
 
     def _lives(self, data: Events) -> Lifetimes:
-        """The spells as lives that enter late, from which the baseline takes its sizes."""
+        """The spells as left-truncated lives, from which the baseline takes its sizes."""
         start, count, waited = spell_table(data)
         entry, kept = self.clock(Spell(start, count, 1.0, 0.0, waited)), data.time > start
         if not kept.any():

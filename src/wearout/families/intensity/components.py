@@ -36,7 +36,7 @@ def shown_inputs(model: IntensityModel) -> dict[str, Any]:
 
 
 def at_count(values: Array, count: Any) -> Array:
-    """From values for each count along the last axis. The last of them holds from there on."""
+    """The value at each count, from a last axis over counts. Larger counts take the last value."""
     position = jnp.minimum(jnp.asarray(count, int), values.shape[-1] - 1)
     if values.ndim == 1:
         return values[position]

@@ -156,7 +156,7 @@ class SplineDamage:
         return tuple(own.named(name) for name in SLOPES)
 
     def _pieces(self, damage: Any, p: Values) -> tuple[Array, ...]:
-        """Along a last axis: the way to each piece, its start and width from there, and its power."""
+        """Per piece, on a last axis: the distance to it, its start and remaining width, and its power."""
         at, low = jnp.asarray(self.knots[0] + damage)[..., None], jnp.asarray(self.knots)
         high = jnp.append(low[1:], 1e30 * low[-1])
         slopes = jnp.stack(jnp.broadcast_arrays(*(p[name] for name in SLOPES)), axis=-1)

@@ -63,7 +63,7 @@ class Gamma(LifeModel):
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
         if parameter.name != "scale":
             return super().typical(parameter, look_up)
-        # A rough quantile does as well as the true one, and needs no root.
+        # This only scales the search, so a rough quantile will do, and needs no root finding.
         shape = look_up("shape")
         return look_up("time") / ((shape + 0.5) * (look_up("failed_share") / 2) ** (1 / shape))
 

@@ -65,5 +65,5 @@ class GeneralisedGamma(LifeModel):
         size = Model.typical(self, parameter, look_up)
         if parameter.name != "scale":
             return size
-        # The lognormal's quantile does as well as the true one, and needs no root.
+        # This only scales the search, so the lognormal's quantile will do, and needs no root finding.
         return size * jnp.exp(-look_up("sigma") * ndtri(look_up("failed_share") / 2))

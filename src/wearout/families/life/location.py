@@ -8,7 +8,7 @@ from wearout.authoring import LifeModel, Lifetimes, Span, Values, representative
 
 
 class LocationModel(LifeModel):
-    """A law of ``(t - location) / sigma``. Its units may mention ``spread``, the times' own."""
+    """A law of ``(t - location) / sigma``. Units may mention ``spread``, the scatter of the times."""
 
     one_sided = False
 

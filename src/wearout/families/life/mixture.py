@@ -101,7 +101,7 @@ class Mixture(Composite):
         return list(zip(logs, self.parts, map(p.part, self.prefixes), strict=True))
 
     def _begun(self, part: LifeModel, t: Array) -> tuple[Any, Array]:
-        """Beside a law on the whole line, a component may be asked about a negative time."""
+        """Whether ``t`` is in a part's support, and a safe time. Another part may allow ``t`` <= 0."""
         if self.one_sided or not part.one_sided:
             return True, t
         return t > 0, jnp.where(t > 0, t, part.sizes["time"])
@@ -225,7 +225,7 @@ def _stacked(terms: Sequence[Array]) -> Array:
 @jax.jit
 @guarded
 def _quartiles(model: Mixture, theta: Theta) -> Array:
-    """Those of each component, in the middle of the data."""
+    """The quartiles of each component, at the central covariates of the data."""
     central = {slot.name: slot.central(theta.__getitem__) for slot in model.slots}
     p, shares = Values(model.input_numbers | central), jnp.array([0.25, 0.5, 0.75])
     return jnp.stack([part.quantile(shares, p.part(prefix)) for prefix, part in model.each()])

@@ -49,7 +49,7 @@ class Threshold(Modified):
             )
 
     def _beyond(self, t: Array, p: Values, edge: bool = False) -> tuple[Array, Array]:
-        """The time since the threshold, or a harmless one; and whether the threshold is passed."""
+        """The time since the threshold, or a safe dummy before it; and whether it has been passed."""
         since = t - p.threshold
         if not self.one_sided:
             return since, jnp.ones(since.shape, bool)

@@ -83,7 +83,7 @@ class LogPower(Relation):
 
 @dataclass(frozen=True)
 class _Slow(Above):
-    """Positive values in short steps, so that a search settles the slopes before it leaves a gap."""
+    """A log coordinate slowed by `_SLOWER`, so that a search fits the slopes before moving the knee."""
 
     def value(self, z: Any, closed: bool) -> Array:
         return jnp.exp(z / _SLOWER)
@@ -145,7 +145,7 @@ class Bilinear(Relation):
 
     def log_factor(self, stress: Array, c: Values) -> Array:
         d = jnp.log(stress / c.knee)
-        # A tiny width stays a true corner, or its curvature would pass for that of a maximum.
+        # A tiny width is treated as a sharp corner, whose huge curvature could pass for a maximum's.
         square = d**2 + c.width**2
         sharp = jnp.abs(d) + c.width**2 / (2 * jnp.maximum(jnp.abs(d), 1e-3))
         rounded = jnp.abs(c.width) > 1e-6

@@ -192,7 +192,7 @@ class CumulativeExposure(Modified):
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
         p, known = super().resolve(theta, x, scores), theta.__getitem__
-        # The scale is that of the unit's harshest step, so that no pace is above 1.
+        # The scale is that of the unit's most severe step, so that no relative rate is above 1.
         offsets = self._slot.offset(known, x, "/steps")
         least = offsets.min(axis=-1)
         scale = p[self.scaled] * jnp.exp(least - self._slot.offset(known, x))
@@ -207,7 +207,7 @@ class CumulativeExposure(Modified):
         return repeats, length.sum(axis=-1), (jnp.exp(p[_PACE]) * length).sum(axis=-1)
 
     def _exposure(self, t: Array, p: Values) -> tuple[Array, Array]:
-        """The time in the harshest step that does the same harm, and the log pace at ``t``."""
+        """The equivalent time at the most severe step's stress, and the log relative rate at ``t``."""
         repeats, period, per_block = self._block(p)
         blocks = jnp.where(repeats, jnp.maximum(jnp.ceil(t / period) - 1, 0), 0.0)
         since = jnp.clip(t - blocks * period, 1e-300, p[_PERIOD])[..., None] - p[_START]
@@ -234,7 +234,7 @@ class CumulativeExposure(Modified):
         return blocks * period + jnp.where(spent < p[_LENGTH], spent, p[_LENGTH]).sum(axis=-1)
 
     def mean(self, p: Values) -> Array:
-        # The quantile function has corners, so a fine even rule does better than a clever one.
+        # The quantile function has kinks, so a fine uniform rule in log odds beats a Gaussian one.
         odds = np.linspace(-30, 30, 6001)
         shares = 1 / (1 + np.exp(-odds))
         weights = shares * shares[::-1]

@@ -57,7 +57,7 @@ class Negative(Range):
 
 @dataclass(frozen=True)
 class Scatter(Above):
-    """The range of two scatters of which the data may show only the sum."""
+    """A scale that may be near 0, because the data may identify only the total of two scatters."""
 
     may_vanish = True
 
@@ -73,7 +73,7 @@ class Standard(NamedTuple):
 
 
 def _extreme_log_cdf(z: Array) -> Array:
-    """As `log_extreme_cdf`, less its digits near 0, which no sum over the nodes needs."""
+    """`log_extreme_cdf` without its relative accuracy near 0, which the quadrature does not need."""
     return jnp.where(z < -40, z, jnp.log(-jnp.expm1(-jnp.exp(jnp.clip(z, -40, 40)))))
 
 
@@ -242,10 +242,10 @@ class RandomFatigueLimit(SNModel):
         return jnp.full(jnp.shape(p.stress), jnp.inf)
 
     def _nodes(self, t: Array, p: Values) -> tuple[Array, Array, Array]:
-        """Scores of the limit and of life, and log weights: at each node, then at the two ends.
+        """The standardised log limit and log life, and log weights, at the nodes and the two ends.
 
-        The nodes run over the log-odds of limit / stress, where both scores are plausible. So they
-        follow the integrand however narrow either law is, and however far out ``t`` lies.
+        The nodes cover the log-odds of limit / stress where both are plausible. So they follow the
+        integrand however narrow either law is, and however far out ``t`` lies.
         """
         lead = (-1,) + (1,) * len(jnp.broadcast_shapes(jnp.shape(t), *map(jnp.shape, p.values())))
         log_stress = jnp.log(p.stress)

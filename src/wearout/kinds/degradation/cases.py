@@ -28,7 +28,7 @@ def _is_monotone_law(model: DegradationModel) -> bool:
 
 
 class KnownCase(Case[DegradationModel]):
-    """A time that the records have settled: it lies between ``known[1]`` and ``known[2]``."""
+    """A passage time that is known from the records to lie between ``known[1]`` and ``known[2]``."""
 
     new = False
 
@@ -186,7 +186,7 @@ class PassageCase(_PathCase):
 
 
 class DoubtfulCase(PassageCase):
-    """The same, where a reading with an error lies beyond the level. ``marks`` are readings."""
+    """A first passage where a noisy reading lies beyond the level. ``marks`` are reading times."""
 
     def ask(self, model: DegradationModel, now: Now, p: Any) -> Law:
         def log_short(time: Any, step: Any) -> Any:

@@ -53,7 +53,7 @@ class CurveLaw(Law):
                 clock = exposure.at_any_time(time, case.history, past, p)
                 then = step_values(past, jnp.argmax(case.history.end >= time))
                 p = p.changed(**{k: jnp.where(time <= case.now, then[k], p[k]) for k in p})
-            # A curve that all units share keeps a trace of scatter, so that it still has a law.
+            # A curve that all units share gets a tiny scatter, so that its law is not a point mass.
             score = z[-1] * (1.0 if self.noisy else 1e-6) if extra else 0.0
             if case.is_specimen:
                 tested = model.resolve(self.theta, case.history.x, self.scores.at(z))

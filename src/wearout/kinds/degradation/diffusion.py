@@ -29,7 +29,7 @@ _MOST_STEPS = 1024
 #: The number of paths on each level of grid.
 _PATHS = (64, 192, 576, 1728)
 _SCORES = np.array([-6.0, -4.0, -2.8, -2.0, -1.3, -0.65, 0.0, 0.65, 1.3, 2.0, 2.8, 4.0, 6.0])
-#: A path this many times the size of the data has run away.
+#: A path beyond this multiple of the data's scale has diverged.
 _GONE = 1e6
 
 
@@ -172,7 +172,7 @@ def _at_start(function: Any, step: Step, p: Values) -> Array:
 
 @cache
 def _draws(paths: int) -> tuple[np.ndarray, np.ndarray]:
-    """Stratified normal and exponential draws for each step, the normal ones in opposite pairs."""
+    """Stratified normal and exponential draws for each step. The normal ones are antithetic."""
     rng = np.random.default_rng(0)
     strata = np.tile((np.arange(paths) + 0.5) / paths, (_MOST_STEPS, 1))
     half = rng.permuted(special.ndtri(strata[:, paths // 2 :]), axis=1) * rng.choice(
@@ -206,8 +206,8 @@ def _gamma_step(mean: Array, sd: Array, score: Array) -> Array:
 class SimulatedPath(Law):
     """A later value, or a first passage, by conditional Monte Carlo.
 
-    The noise's total over the horizon matters most, and is integrated exactly. Only the way there
-    is sampled, which makes the law smooth and good in the tails.
+    The sum of the noise over the horizon matters most, and is integrated out on a grid of normal
+    scores. Only the bridge to that sum is sampled, so the CDF is smooth and accurate in the tails.
     """
 
     def __init__(
@@ -226,7 +226,7 @@ class SimulatedPath(Law):
             self.table = self._simulate(time - now.time)[0]
 
     def _simulate(self, horizon: Array) -> tuple[Array, Array]:
-        """The last and the furthest value, as paths by scores, turned so that both rise."""
+        """The final value and the running maximum of ``side * y``, as arrays of paths by scores."""
         length = jnp.maximum(self.model.step, horizon / _MOST_STEPS)  # type: ignore[arg-type]
         waits = jnp.clip(horizon - length * np.arange(_MOST_STEPS), 0.0, length)
         roots = jnp.where(waits > 0, jnp.sqrt(jnp.where(waits > 0, waits, 1.0) / horizon), 0.0)

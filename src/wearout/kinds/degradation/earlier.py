@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 class Bridge(Law):
     """The value at a time within step ``k``, for a path whose changes depend only on its value.
 
-    Its density is that of getting there from the reading before, times that of going on from there
-    to the reading after. That is tabulated in a coordinate which suits the kind of path.
+    Its density at y is proportional to f(y | reading before) * f(reading after | y). It is tabulated
+    in a coordinate that suits the kind of path.
     """
 
     one_sided = False
@@ -90,7 +90,7 @@ class Bridge(Law):
 
 
 def _within(model: "DegradationModel", changes: Array, step: Step, p: Any) -> Array:
-    """The log probability of a monotone change between each two of some rising values."""
+    """The log probability that a monotone change lies between consecutive ``changes``."""
     some = changes > 0
     lower, upper = model.log_tails(jnp.where(some, changes, model.sizes["value"]), step, p)
     lower, upper = jnp.where(some, lower, -jnp.inf), jnp.where(some, upper, 0.0)
@@ -100,9 +100,9 @@ def _within(model: "DegradationModel", changes: Array, step: Step, p: Any) -> Ar
 class MaybeCrossed(Law):
     """The time of reaching a level that the true value may have reached already.
 
-    The chance of having reached it by a reading is the greatest chance, at that reading or an
-    earlier one, that the true value was beyond it. Between readings the chance rises evenly. What
-    is left follows ``ahead``, the passage from the true value now, given that this is short of it.
+    P(T <= t) at a reading is the greatest probability, at that reading or an earlier one, that the
+    true value was beyond the level. It is linear between readings. The remaining probability follows
+    ``ahead``, the passage from the true value now, given that this is short of the level.
     """
 
     def __init__(self, ahead: Law, times: Array, log_short: Array) -> None:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from wearout.kinds.degradation.model import DegradationModel
 
 _START, _HEAD_START, _BEFORE = "/start", "/head_start", "/before"
-#: Marks a parameter as it stands at a tested condition.
+#: The suffix of a parameter's value at a tested condition.
 TESTED = ".tested"
 
 
@@ -58,7 +58,7 @@ def along_steps(slot: Slot, theta: Theta, x: Mapping[str, Array], p: Values) -> 
 
 
 def from_now_on(p: Values, past: Values, now: Any) -> Values:
-    """The parameters of the future, for a clock that goes on from where its past has left it."""
+    """The future's parameters, with the head start that keeps the exposure continuous at ``now``."""
     if _HEAD_START not in past:
         return p
     return p.changed(**{_HEAD_START: exposure(now, past)[-1] - p.acceleration * now})
@@ -93,7 +93,7 @@ def refuse_unpaced(model: "DegradationModel", changing: Any, where: str) -> None
 
 
 def check_history(model: "DegradationModel", data: Paths) -> None:
-    """Refuse a model that would read a history of covariates at the readings alone."""
+    """Refuse changes of covariates between readings that the model would overlook."""
     for column, where in data.skipped_changes:
         if column in (data.table.resolve(name) for name in model.columns if name in data.table):
             raise DataError(
@@ -105,7 +105,7 @@ def check_history(model: "DegradationModel", data: Paths) -> None:
 
 
 def within_steps(slot: Slot, data: Paths) -> dict[str, np.ndarray]:
-    """For each reading: the slot's covariates over the stretches since the last, and their shares."""
+    """For each step: the slot's covariates in each part of it, and each part's share of the time."""
     history: Any = data.history
     picks, shares = history.within(data)
     long = data.table.take(np.repeat(np.arange(len(data)), picks.shape[1]))
@@ -133,7 +133,7 @@ def tested_condition(slot: Slot, data: Any) -> str:
 def at_tested(model: "DegradationModel", theta: Theta) -> dict[str, Array]:
     """The parameters with which an acceleration of 1 would give the paths of the tested condition.
 
-    Their units say how each changes with the speed of the clock.
+    Each parameter is rescaled as its units say, since they mention ``acceleration``.
     """
     p = model.slot("acceleration").values(theta.__getitem__, model._tested_x, 0.0)
     now = {slot.name: slot.central(theta.__getitem__) for slot in model.slots} | dict(p)

@@ -1,8 +1,8 @@
 """The true values behind one unit's readings, for any process whose next change depends on its value.
 
-At each reading the true value is held on a grid. The log probability of all later records is smooth
-there, so a cubic interpolates it well. It is carried backwards through each step by a quadrature over
-the change.
+At each reading the true value y is put on a grid. The backward message, log P(later records | y), is
+smooth in y, so a cubic interpolates it well. The backward recursion integrates over each step's
+change by quadrature.
 """
 
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -24,18 +24,18 @@ from wearout.numerics.tree import index
 if TYPE_CHECKING:
     from wearout.kinds.degradation.hidden import HiddenPaths
 
-#: On each level: the nodes of a grid, and those of a change.
+#: For each grid level: the number of nodes for the true value, and for the change over a step.
 _VALUES, _CHANGES = (25, 37, 55, 83, 125, 187), (32, 48, 72, 108, 162, 243)
-#: A grid reaches this many sds of a normal error, and a change reaches to exp(-_DEPTH) of its peak.
+#: A grid spans _REACH sds of a normal error. A change is cut off at tail probability exp(-_DEPTH).
 _REACH, _DEPTH = 6.0, 15.0
-#: A monotone change under exp(-_NONE) of the size that matters counts as none.
+#: A monotone change below exp(-_NONE) times its scale counts as 0.
 _NONE = 9.0
 #: The normal scores at which a true value is tabulated.
 SCORES = np.linspace(-4.5, 4.5, 37)
 
 
 class _Grid(NamedTuple):
-    """True values that are even, from ``low`` to ``high``, in the errors of a `NormalGauge`."""
+    """True values evenly spaced in the normal score of a `NormalGauge`, from ``low`` to ``high``."""
 
     origin: Array
     anchor: Array
@@ -55,7 +55,7 @@ class _Grid(NamedTuple):
 
 
 def _cubic(table: Array, shares: Any) -> Array:
-    """A table at shares of the way along it. It is constant beyond its ends."""
+    """Cubic interpolation at fractions ``shares`` of a table's length, constant beyond its ends."""
     place = jnp.clip(shares, 0, 1) * (len(table) - 1)
     k = jnp.clip(jnp.floor(place).astype(int) - 1, 0, len(table) - 4)
     differences = [
@@ -98,7 +98,8 @@ class GridFilter:
         found = self.machinery.instrument(step_values(self.p, jnp.maximum(k - 1, 0)))
         if found.resolution is None or self.model.gauge is not None:
             return found
-        # No grid resolves a sharp edge. So it is blurred, and the step narrowed to keep the variance.
+        # No grid resolves the sharp edges of rounding, so they are blurred by a normal error, and
+        # the resolution is reduced to keep the total variance.
         blur = (found.resolution / 10) ** 2
         blur *= jnp.exp(-(found.p.noise**2) / blur / 2)
         return found.replace(
@@ -107,7 +108,7 @@ class GridFilter:
         )
 
     def step(self, k: Any, value: Any) -> tuple[Step, Values]:
-        """Step k from a true value, and its parameters. Two readings at one time are a trace apart."""
+        """Step k from a true value, and its parameters. A step of no time gets a tiny duration."""
         start, end = self.rows.start[k], self.rows.end[k]
         end = jnp.maximum(end, start + 1e-12 * (start + self.model.sizes["time"]))
         return Step(start, end, self.machinery.within(value)), step_values(self.p, k)
@@ -117,7 +118,7 @@ class GridFilter:
         return self.rows.weight[k] * self.machinery.forward * mean, sd**2
 
     def _neighbours(self) -> tuple[Array, Array, Array, Array]:
-        """Where the last reading before each point puts it, and the next one after it, with variances."""
+        """Each point's mean and variance, predicted from the reading before and from the one after."""
         reading, sized = self.records[:2]
 
         def known(k: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
@@ -143,7 +144,7 @@ class GridFilter:
         ahead, after = jnp.append(first[0], ahead), jnp.append(first[1], after)
         back, before = jnp.append(back, ahead[-1]), jnp.append(before, vague)
         if not self.instrument(0).is_normal:
-            # Any one reading may be wild, so at an end the next but one is the second neighbour.
+            # Any reading may be an outlier, so an end point's second neighbour is the next but one.
             from_earlier = jnp.append(back[0], ahead[:-1] + moves[0])
             from_later = jnp.append(back[1:] - moves[0], ahead[-1])
             ahead = jnp.where(after >= vague, from_later, ahead)
@@ -151,7 +152,7 @@ class GridFilter:
         return ahead, after, back, before
 
     def _grids(self) -> _Grid:
-        """One for each point, about its reading unless its neighbours both speak against that."""
+        """A grid for each point, centred on its reading unless both neighbours contradict it."""
         ahead, after, back, before = self._neighbours()
         (reading, sized, _, bound, *_), errors = self.records, self.errors
         variance = 1 / (1 / after + 1 / before)
@@ -209,7 +210,7 @@ class GridFilter:
             sized = self.records.sized[k + 1] > 0
             reading, error = jnp.where(sized, reading, there.origin), there.p.noise
             seen, blur = way * (reading - values), error
-        # Where the records and the process disagree, both ranges grow until they meet.
+        # Where the reading and the process disagree, both ranges are widened until they overlap.
         conflict = (seen - mean) ** 2 / (blur**2 + sd**2) / 2
         conflict += model.monotone * jnp.minimum(seen, 0.0) ** 2 / blur**2 / 2
         if self.is_plain:
@@ -224,7 +225,7 @@ class GridFilter:
             low, high = (way * (end - values) for end in there.values(np.array([0.0, 1.0])[::way]))
         least, most = model.change_range(step, p, _DEPTH + jnp.minimum(conflict, 500.0))
         width = 1 / jnp.hypot(1 / error, 1 / sd)
-        # Where the two do not meet, a stretch of the process's range stands for them.
+        # If the two ranges still do not overlap, the nearest end of the process's range is used.
         low, high = jnp.clip(low, least, most - width), jnp.clip(high, least + width, most)
         low, high = jnp.maximum(low, least), jnp.maximum(high, jnp.maximum(low, least) + width / 4)
         share = sd**2 / (sd**2 + blur**2)
@@ -272,18 +273,18 @@ class GridFilter:
         return terms.sum() + logsumexp(_cubic(first + probes[0], fine) + jax.nn.log_softmax(prior))
 
     def masses(self) -> Array:
-        """For each point, the chance of each node given all records: the slopes in the probes."""
+        """The posterior probability of each node: the gradient of the log-likelihood in ``probes``."""
         return jax.grad(self.log_likelihood)(jnp.zeros((len(self.points), len(self.shares))))
 
     def quantiles(self, k: Array, masses: Array) -> Array:
         """The true value at point k, at each of `SCORES`."""
-        # The second term is Euler and Maclaurin's, for a sum of masses that stands for an integral.
+        # The second term is the Euler-Maclaurin correction from a sum of masses to an integral.
         below = jnp.cumsum(masses)[:-1] + jnp.diff(masses) / 24
         scores = lax.cummax(ndtri(jnp.clip(below, 1e-9, 1 - 1e-9))) + 1e-9 * np.arange(len(below))
         return self.values(k, jnp.interp(SCORES, scores, (self.shares[1:] + self.shares[:-1]) / 2))
 
     def quantile_residuals(self) -> Array:
-        """Each reading as a normal score, where what came before leaves the true value normal."""
+        """Each reading's quantile residual, with the predicted true value approximated as normal."""
 
         def one_step(state: Any, k: Array) -> tuple[Any, Array]:
             mean, sd = state[0], jnp.sqrt(state[1])

@@ -109,7 +109,7 @@ class GrowthLaw(Declaration):
         return Values({"C": 1.0, "m": 3.0} | {name: limits.get(name, 0.37) for name in self.names})
 
     def bind(self) -> Self:
-        """A copy that has been tried out, with a fingerprint of the user's formula."""
+        """A copy whose formula has been checked on sample values, and fingerprinted."""
         c = self._example()
         delta_k: Any = np.repeat([0.2, 3.0, 9.0], 3)
         ratio: Any = np.tile([-1.0, 0.1, 0.8], 3)

@@ -25,7 +25,7 @@ class Start(NamedTuple):
 
     mean: Array
     sd: Array
-    #: The share of that sd which applies. It is next to 0 where the reading is the origin of the wear.
+    #: A factor on that sd. It is nearly 0 where a monotone path reads 0 at time 0.
     share: Any = 1.0
 
 
@@ -49,7 +49,7 @@ class HiddenPaths(PathMachinery):
             return Start(p.initial, jnp.hypot(p.get("initial.sd", 0.0), 1e-9 * sizes["value"]))
         if not self.model.monotone:
             return Start(rows.before[0], error)
-        # Wear is counted from 0 at time 0. A reading with an error would hardly be so near that.
+        # A reading of exactly 0 at time 0 defines the origin of the wear, and so has no error.
         away = (1e3 * rows.before[0] / error) ** 2 + (1e6 * rows.start[0] / sizes["time"]) ** 2
         return Start(rows.before[0], error, jnp.sqrt(1e-12 - jnp.expm1(-away)))
 
@@ -120,7 +120,7 @@ class HiddenPaths(PathMachinery):
         return self.from_true_value(now, p, from_true)
 
     def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
-        """From its quantiles at the two ends of the step, widened by the bridge between them."""
+        """Interpolate the smoothed quantiles at the two ends of step k, and add the bridge's variance."""
         model, found = self.model, self._filter(now.steps, now.past, 1)
         masses, middle = found.masses(), len(SCORES) // 2
         first, second = (found.quantiles(j, masses[j]) for j in (k, k + 1))

@@ -93,7 +93,7 @@ def ask_unfound(
             "Say how likely an inspection is to find the crack: give detection=, such as "
             "wo.LogNormal(scale=2.0, sigma=0.4) or the result of wo.detection_curve."
         )
-    # The law needs one inspection, and this one never comes.
+    # The law needs at least one inspection, so an empty plan gets one at infinity.
     plan = Inspections(times=times if len(times) else np.array([np.inf]), detection=None)
     plan = plan.replace(**detection)
     if repair_size is not None:

@@ -178,7 +178,7 @@ class MonotonePassage(Law):
 
 
 class Unless(Law):
-    """The law of a time, unless that has ``come`` already, and so is the present."""
+    """The law of a time, or a point mass at the present where ``come`` says that it has passed."""
 
     closed = True
 

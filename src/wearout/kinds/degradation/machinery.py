@@ -48,13 +48,13 @@ class PathMachinery(Machinery["DegradationModel"]):
         True
     """
 
-    #: Whether the true value is hidden, and found on the common grid.
+    #: Whether the true value is hidden, and integrated out by `GridFilter`.
     is_filtered = False
     #: Whether a forecast starts from the last reading. If not, it follows the unit's fitted curve.
     from_last_reading = True
     #: Whether `earlier_law` is exact, and so does not depend on the grid.
     exact_earlier_law = False
-    #: Whether a passage from uncertain readings covers a crossing in the past.
+    #: Whether the passage law itself allows for a crossing before the last reading.
     looks_back = False
 
     # The start and the gauge.
@@ -82,7 +82,7 @@ class PathMachinery(Machinery["DegradationModel"]):
 
     @property
     def has_own_errors(self) -> bool:
-        """Whether a likelihood of the author's own leaves the law of a reading unknown."""
+        """Whether the model has its own `log_terms`, so that the law of a reading is unknown."""
         return False
 
     @property
@@ -92,11 +92,11 @@ class PathMachinery(Machinery["DegradationModel"]):
 
     @property
     def has_gaps(self) -> bool:
-        """Whether records that give no value, such as "<10", have put the true one on a grid."""
+        """Whether censored or unsized records, such as "<10", make the true value a hidden state."""
         return self.model._has_gaps
 
     def with_gaps(self, data: Any = None) -> "DegradationModel":
-        """The same model, in a form that takes these records or, with no data, any."""
+        """The model, switched to a hidden state if these data need one, or if ``data`` is None."""
         needed = data is None or (data.found & ~data.plain & ~data.failed).any()
         if not needed or self.is_filtered or self.looks_back or not self.from_last_reading:
             return self.model
@@ -145,7 +145,7 @@ class PathMachinery(Machinery["DegradationModel"]):
     # The data.
 
     def check(self, data: Paths) -> None:
-        """Refuse records that no path of the model could leave."""
+        """Refuse records that the model cannot have produced."""
         self.check_design(data)
         records.check(self.model, data)
         if not (self.repeats_may_differ and data.fixed == "time"):
@@ -178,7 +178,7 @@ class PathMachinery(Machinery["DegradationModel"]):
         return ~data.first | self.unseen_start | (not stepwise)
 
     def steps(self, data: Paths) -> Rows:
-        """The readings as padded steps, with a line of them for each unit, before `prepare`."""
+        """The readings as padded steps, in arrays of units by steps, before `prepare`."""
         model = self.model
         model.check_paths(data)
         ends = np.flatnonzero(~data.first | data.last | self.unseen_start)
@@ -233,7 +233,7 @@ class PathMachinery(Machinery["DegradationModel"]):
         return self.terms_with_failure(records.Failure.of(self.model, rows, p))
 
     def terms_with_failure(self, failure: records.Failure) -> Array:
-        """One unit's terms. That of a failure is the density of the forecast from the rows before."""
+        """One unit's terms. A failure's is the passage density, given the readings before it."""
         counts, k, time, level, now, p = failure
         law = self.passage(level, now, p)
         terms = jnp.where(counts > 0, 0.0, self.model.log_terms(now.steps, now.past))
@@ -273,7 +273,7 @@ class PathMachinery(Machinery["DegradationModel"]):
             step = Step(begin, jnp.where(end > begin, end, begin + model.sizes["time"]), value)
             change = model.draw_change(own_key, step, step_values(p, k))
             if model.monotone:
-                # A change too small to show in the sum would be a step that the model refuses.
+                # A change lost to rounding would give a zero step, which a monotone model refuses.
                 change = jnp.maximum(change, 1e-15 * (jnp.abs(value) + model.sizes["value"]))
             return (value + self.forward * jnp.where(end > begin, change, 0.0),) * 2
 
@@ -296,7 +296,7 @@ class PathMachinery(Machinery["DegradationModel"]):
         return self.from_true_value(now, p, lambda true: self.model.passage_law(level, true, p))
 
     def earlier_law(self, time: Array, k: Array, now: Now) -> Law:
-        """The law of the true value at a time within step ``k`` of its history, given all of that."""
+        """The law of the true value at a time within step ``k``, given all the readings."""
         return Bridge(self.model, time, k, now)
 
     def as_read(self, true: Law, now: Now, p: Values) -> Law:
@@ -319,7 +319,7 @@ class PathMachinery(Machinery["DegradationModel"]):
         return 1 if level >= origin else -1
 
     def new_start(self, data: Paths | None) -> tuple[float, float]:
-        """The time and the value at which a new unit starts. An unseen value only holds a place."""
+        """The time and value at which a new unit starts. With an unseen start the value is a dummy."""
         sizes, positive = self.model.sizes, self.model.stays_positive
         if self.unseen_start:
             return 0.0, sizes["level"] * positive
@@ -338,7 +338,7 @@ class PathMachinery(Machinery["DegradationModel"]):
         return start
 
     def continued(self, theta: Theta, rows: Rows) -> tuple[Rows, np.ndarray]:
-        """The records from which to forecast, and which units do not start as the fitted ones did."""
+        """The records to forecast from, and a mask of the units whose start is unlike the fleet's."""
         return rows, np.zeros(len(rows.weight), bool)
 
     def check_schedule(self, given: dict[str, Any]) -> None:
@@ -367,7 +367,7 @@ class PathMachinery(Machinery["DegradationModel"]):
         return self.model.replace(sizes=sizes.implied_by(self.model, theta))
 
     def of_unknown_sign(self) -> list[str]:
-        """Those of a relation in a drift, which may seem to go one way when cool and another when hot."""
+        """The coefficients of relations in real parameters, such as a drift, whose sign is open."""
         signed = (slot for slot in self.model.slots if type(slot.parameter.range) is Range)
         return [name for slot in signed for name in slot.relation_names()]
 

@@ -96,7 +96,7 @@ class DegradationModel(Model):
     #: The parameters of `_OPTIONAL` that are switched on, and whether the class's own noise is.
     _added: tuple[str, ...] = ()
     _has_noise = False
-    #: Whether records that give no value, such as "<10", have put the true one on a grid.
+    #: Whether censored or unsized records, such as "<10", make the true value a hidden state.
     _has_gaps = False
     #: Whether its forecasts come from simulated paths.
     _is_simulated = False
@@ -216,7 +216,7 @@ class DegradationModel(Model):
         return mean, jnp.sqrt(variance + (1e-12 * self.sizes["value"]) ** 2)
 
     def change_range(self, step: Step, p: Values, depth: Array) -> tuple[Array, Array]:
-        """A change with a probability of at most exp(-depth) below it, and one with as little above."""
+        """Bounds on the change, each with a tail probability of at most exp(-depth) beyond it."""
         low, high = self._at_odds(jnp.stack([-depth, depth]), step, p)
         return low, high
 
@@ -311,7 +311,7 @@ class DegradationModel(Model):
         return super().fix(values).replace(_has_noise=has_noise)
 
     def coefficients(self) -> list[Parameter]:
-        # Where a unit starts is independent of how it goes on.
+        # A unit's initial value is independent of its other effects.
         closed = "initial" in self._added and "initial" not in self.machinery.integrated_slots
         return [c for c in super().coefficients() if not (closed and ".corr.initial" in c.name)]
 
@@ -381,7 +381,7 @@ def _as_part(slot: Slot, prefix: str, part: Any) -> Slot:
     own = replace(old, name=prefix + old.name, units=units, needs=needs)
     if prefix == DETECTION:
         own = replace(own, about=own.about.replace("life", "size that is found"))
-        # Where no find is followed by a miss the best curve is a step, so its shape is shrunk.
+        # If finds and misses are completely separated, the MLE is a step function, so shrink the shape.
         if own.units == "1" and not slot.relations:
             own = replace(own, shrink=True, spread=1.0)
     return slot.replace(parameter=own)

@@ -17,12 +17,12 @@ from wearout.numerics.matrices import solve_lower
 if TYPE_CHECKING:
     from wearout.kinds.degradation.model import DegradationModel
 
-#: The times at which the equation is solved, on each level of grid.
+#: For each grid level: the number of times at which Fortet's equation is solved.
 _POINTS = (128, 192, 288, 432)
 #: The times covered, as logarithms of multiples of the length of a test.
 _FIRST, _LAST = -16.0, 12.0
 _CERTAIN = 1e-12
-#: How many lags are taken within the latest cell, and the range of their logarithms.
+#: The number of quadrature nodes in the latest cell, and the range of their log lags.
 _LAGS, _LAG_RANGE = 32, 20.0
 
 
@@ -49,7 +49,7 @@ class Tabulated(Law):
         s = jnp.clip((at - grid[k]) / width, 0, 1)
         score = self.scores[k] + s * s * (3 - 2 * s) * (self.scores[k + 1] - self.scores[k])
         score += width * s * (1 - s) * ((1 - s) * self.slopes[k] - s * self.slopes[k + 1])
-        # What the table cannot tell from certainty is taken as certain, not as mass at infinity.
+        # Beyond a score of 4.5 the CDF is taken on to 1, so that rounding leaves no mass at infinity.
         done = jnp.where(
             self.scores[-1] > 4.5, jnp.maximum(at - grid[jnp.argmax(self.scores > 4.5)], 0), 0
         )
@@ -57,7 +57,7 @@ class Tabulated(Law):
 
 
 def wait_grid(cdf: Callable[[Array], Array], size: Array, points: int) -> Array:
-    """Log waits that are close where ``cdf``, or something like it, rises."""
+    """A grid of log waiting times that is densest where ``cdf``, a proxy for the passage's, rises."""
 
     def refine(grid: Array, _: None) -> tuple[Array, None]:
         score = lax.cummax(
@@ -104,9 +104,9 @@ def continuous_passage(
     )
     ends = jnp.exp(log_waits)
     starts = jnp.concatenate([jnp.zeros(1), ends[:-1]])
-    # The kernel is smooth in the root of the lag, so average it over each cell on that scale.
+    # The kernel is smooth in sqrt(lag), so average it over each cell on that scale.
     nodes, weights = quadrature.unit_interval(2)
-    # Only earlier cells count, so the triangle of the kernel is worked out as a list.
+    # The kernel is lower triangular, so only those entries are computed, as a flat list.
     at, cell = np.tril_indices(points, -1)
     near, far = jnp.sqrt(ends[at] - ends[cell]), jnp.sqrt(ends[at] - starts[cell])
     root = near + (far - near) * nodes[:, None]
@@ -119,9 +119,9 @@ def continuous_passage(
     places[at, cell] = np.arange(len(at))
     kernel = jnp.where(np.tri(points, k=-1, dtype=bool), listed[places], 0.0)
     kernel += _latest_cells(lambda start, wait: beyond(start, wait, level), now.time, starts, ends)
-    # A path that has settled for good has no law of change, and is as likely on one side as the other.
+    # The kernel is NaN where the law of a change is degenerate. Take either side as equally likely.
     kernel = jnp.where(jnp.isnan(kernel), 0.5 * np.tri(points), kernel)
-    # Where nothing stays beyond the level for even one cell, the equation says nothing more.
+    # This keeps the system nonsingular where the diagonal is 0.
     kernel += 1e-9 * np.eye(points)
     mass = solve_lower(kernel, beyond(now.time, ends, now.value))
     return Tabulated(now.time, log_waits, jnp.cumsum(mass))
@@ -132,8 +132,8 @@ def _latest_cells(
 ) -> Array:
     """The part of the kernel for a passage within the cell that has just ended.
 
-    A path that is pulled back stays beyond the level for a sliver of a long cell, and that sliver
-    sets the rate of passage. So the lags are spread evenly in their logarithm.
+    A mean-reverting path stays beyond the level for only a small part of a long cell, and that part
+    sets the rate of passage. So the quadrature is in the log of the lag.
     """
     nodes, weights = quadrature.unit_interval(_LAGS)
     shares = np.exp(-_LAG_RANGE * np.asarray(nodes))
@@ -141,7 +141,7 @@ def _latest_cells(
     width, end = ends - starts, origin + ends
     lag = jnp.maximum(shares[:, None] * width, 1e-13 * end)
     kernel = stays(jnp.maximum(end - lag, origin), lag)
-    # Such a sliver sees the density at the cell's end, which is extrapolated from the last two.
+    # Short lags need the passage density at the cell's end: extrapolate it from the last two cells.
     moment = jnp.maximum((weights * (weights @ shares - shares)) @ kernel, 0.0)[1:]
     ratio = width[1:] / width[:-1]
     tilt = moment * 2 * ratio / (1 + ratio)

@@ -142,7 +142,7 @@ def passage_of(subjects: Subjects, level: Any, inspected: bool = False) -> Quest
         return from_records(which, condition, k)
 
     def rival(which: int, condition: int, k: int) -> Case | None:
-        # A reading that is taken as true says nothing of speed, which the earlier rows may know better.
+        # A restart from the last reading loses what the earlier rows say of the rate of wear.
         ahead = subjects.standing[which].state == "ahead" and not settled[which, k]
         return from_records(which, condition, k) if ahead else None
 
@@ -152,7 +152,7 @@ def passage_of(subjects: Subjects, level: Any, inspected: bool = False) -> Quest
 
 
 def _seen(subjects: Subjects, which: int, level: float, side: float) -> tuple[Any, bool]:
-    """A unit's `_crossing`, and whether its records settle that although readings err."""
+    """A unit's `_crossing`, and whether it is certain in spite of measurement error."""
     model, past, own = subjects.model, subjects.past, subjects.standing[which]
     if (
         subjects.unseen
@@ -162,7 +162,7 @@ def _seen(subjects: Subjects, which: int, level: float, side: float) -> tuple[An
         return _OPEN, False
     (times, values), rows = subjects.readings(which), subjects.rows_of(which)
     excess = side * (values - level)
-    # A reading that is censored on the near side may not have got there.
+    # A reading censored on the near side of the level is no evidence of a crossing.
     excess[(past.bound[rows] == -side) | ~past.sized[rows]] = -1.0
     if own.state == "failed":
         # A part that has broken has reached every level.
@@ -170,7 +170,7 @@ def _seen(subjects: Subjects, which: int, level: float, side: float) -> tuple[An
         return _crossing(times, excess, "value", model), True
     if own.state == "ahead" and side * (own.reading - level) >= 0:
         return (1.0, times[-1], own.now - own.born), True
-    # Beyond the gauge's range such a path may have run away, and has no state to go on from.
+    # A path beyond the gauge's range may have diverged, so there is no state to forecast from.
     lost = model.machinery.looks_back and past.bound[rows][-1] == side and own.state != "ahead"
     if lost and excess[-1] < 0:
         raise DataError(

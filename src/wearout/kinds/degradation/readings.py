@@ -1,4 +1,4 @@
-"""The chance of what an inspection wrote down, given the true value, and the law of a reading."""
+"""The likelihood of an inspection's record given the true value, and the law of a reading."""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from wearout.numerics.tree import Node
 
 #: Stands for the log of an impossible reading, so that derivatives stay finite.
 _IMPOSSIBLE = -1e15
-#: A failure has no error. This relative one stands for none, where a sharp one has no quadrature.
+#: The value at failure is exact, but quadrature needs a density, so it gets this relative sd.
 AT_FAILURE = 2e-3
 
 
@@ -35,7 +35,7 @@ class Records(NamedTuple):
     """
 
     reading: Any
-    #: 1 where there is a reading; and where finding or missing the value is evidence.
+    #: ``sized`` is 1 where there is a reading, and ``inspected`` where a find or a miss is evidence.
     sized: Any
     inspected: Any
     #: Where a unit has rarer records, these mark them: -1 or 1 for a reading below or above the
@@ -64,7 +64,7 @@ class Records(NamedTuple):
 
     @property
     def has_number(self) -> Any:
-        """Whether ``reading`` is a reading or a limit, and does not merely hold a place."""
+        """Whether ``reading`` is a reading or a censoring limit, and not a placeholder."""
         return self.sized > 0 if self.bound is None else (self.sized > 0) | (self.bound != 0)
 
 
@@ -120,7 +120,7 @@ class Instrument(Node):
         """The log probability of finding a true value or, where ``found`` is false, of missing it."""
         if self.detection is None:
             return jnp.zeros_like(true)
-        # One tail costs half as much as both, and holds the digits of the other.
+        # One tail costs half as much as both, and its log gives the other accurately.
         missed = self.detection.tails(true)[1]
         # Closer to 0, the higher derivatives of the other tail would overflow.
         safe = jnp.where(found, jnp.minimum(missed, -1e-40), -1.0)
@@ -156,10 +156,11 @@ class Instrument(Node):
     def given(
         self, record: Records, mean: Array, sd: Array, in_logs: bool = False
     ) -> tuple[Array, Array, Array]:
-        """For a true value that is normal, or lognormal, before one record: the reading's score among
-        those that would be found, and the mean and the variance of the value or its log afterwards.
+        """A Bayesian update, by one record, of a true value with a normal or lognormal prior.
 
-        A miss or a bound has the score of its probability, if that is small.
+        This gives the reading's quantile residual given detection, and the posterior mean and
+        variance of the value or its log. A miss or a bound gets the normal score of its probability,
+        or 0 if that is over 1/2.
         """
         seen, error = record.reading, self.sd(record.reading)
         seen, error = (jnp.log(seen), error / seen) if in_logs else (seen, error)
@@ -187,7 +188,7 @@ class Instrument(Node):
 
 
 def focused_nodes(low: Any, high: Any, focus: Any, width: Any, count: int) -> tuple[Array, Array]:
-    """Nodes between two ends that are closest within ``width`` of a ``focus``, and their widths."""
+    """Quadrature nodes and weights on (low, high), densest within ``width`` of ``focus``."""
     shares, weights = quadrature.unit_interval(count)
     first, last = (jnp.arcsinh((end - focus) / width) for end in (low, high))
     grown = jnp.exp(first + (last - first) * shares)
@@ -217,7 +218,7 @@ class ReadingLaw(Law):
 
     def __init__(self, true: Law, instrument: Instrument) -> None:
         values = true.quantile(special.ndtr(_SCORES))
-        # A value that has run away is infinite, and any very large one stands for it.
+        # A diverged value is infinite, and is replaced by a very large one.
         far = jnp.abs(true.span.origin) + true.span.size
         self.values, self.instrument = jnp.clip(values, -1e6 * far, 1e6 * far), instrument
         self.readings = instrument.reading(self.values, _SCORES[:, None])

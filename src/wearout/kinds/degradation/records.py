@@ -34,7 +34,7 @@ class StepRows(Rows):
 
 
 def rare_fields(data: Paths, cells: np.ndarray) -> dict[str, Any]:
-    """What `Rows` hold of such records, if there are any.
+    """The fields of `Rows` for bounds, unsized finds and failures, if the data have any.
 
     ``floor`` and ``ceiling`` are the nearest limits in the data that each reading lies between.
     """
@@ -55,7 +55,7 @@ def rare_fields(data: Paths, cells: np.ndarray) -> dict[str, Any]:
 
 
 def without_unused(rows: Rows) -> Rows:
-    """One unit's rows, less those fields if it has no such record, so that it shares compiled code."""
+    """One unit's rows, without the `rare_fields` if unused, so that units share compiled code."""
     if rows.bound is None:
         return rows
     if (rows.weight * (np.abs(rows.bound) + rows.unsized + rows.failed)).any():
@@ -95,7 +95,7 @@ def check(model: "DegradationModel", data: Paths) -> None:
             "initial=wo.PerUnit()"
         ),
     )
-    # A regression's own terms are handed the bounds.
+    # A regression's own `log_terms` receives censored readings, so those are allowed.
     passed_over = data.found & ~data.plain & ((data.bound == 0) | model.machinery.from_last_reading)
     refuse(
         name,
@@ -144,7 +144,7 @@ def check_monotone(model: "DegradationModel", data: Paths) -> None:
 
 
 class Failure(NamedTuple):
-    """The failure in one unit's record. A unit that has none is given a harmless one.
+    """The failure in one unit's record. A unit that has none gets a dummy with a count of 0.
 
     Attributes:
         counts, k: 1 for a step that ends in failure, and the position of that step.

@@ -100,7 +100,7 @@ class PathRegression(DegradationModel):
         )
 
     def constants(self, theta: Theta | None = None) -> dict[str, Any]:
-        # It travels with the parameters, but any data can say it again, so it is never missed.
+        # Data always tell whether a test is destructive, so parameters need not come with this flag.
         kind = {"the kind of test": 1.0} if self.destructive and theta is None else {}
         return super().constants(theta) | kind
 
@@ -157,7 +157,7 @@ class CurveMachinery(PathMachinery):
         return jnp.where(jnp.isnan(value) & began, (self.model.sign or 1) * jnp.inf, value)
 
     def _seen(self, rows: Rows, p: Values) -> tuple[Array, Array]:
-        """Where the curve has run away, and its value at each reading, which is harmless there."""
+        """A mask of where the curve is infinite, and the curve with the readings put in there."""
         curve = self.model.curve(exposure(rows.end, p), p)
         gone = jnp.isinf(curve)
         return gone, jnp.where(gone, rows.after, curve)
@@ -178,7 +178,7 @@ class CurveMachinery(PathMachinery):
         terms = self.model.log_terms(rows, p)
         if not rows.any_failed:
             return terms
-        # The curve meets the level at that time. Over its slope, a gap in value is one in time.
+        # At a failure curve(t) = level, and (curve - level) / (t * slope) is t's relative error.
         end = jnp.where(rows.failed > 0, rows.end, rows.end.max() + 1e-3 * self.model.sizes["time"])
         (gone, true), (_, slope) = jax.jvp(
             lambda t: self._seen(rows.replace(end=t), p), (end,), (end,)
@@ -260,7 +260,7 @@ class CurveMachinery(PathMachinery):
 
 @compiled
 def _starts(model: PathRegression, theta: Theta, x: Any) -> Array:
-    """Where the curves begin, of units that are 4 sds out in any one effect."""
+    """The curve's value at time 0, for the median unit and for units 4 sds out in each effect."""
     size, soon = len(model.machinery.integrated_slots), 1e-100 * model.sizes["time"]
     scores = 4 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
     return jax.vmap(lambda own: model.curve(soon, model.resolve(theta, x, own if size else None)))(
@@ -281,7 +281,7 @@ def differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def refuse_changes(model: PathRegression, table: Table, changed: Any, where: str) -> None:
-    """Refuse a change of covariates that would move a unit to another curve, past and all.
+    """Refuse a change of covariates that would alter a unit's past curve as well as its future.
 
     ``changed`` takes an encoded covariate's name, and tells in which rows it has changed.
     """

@@ -47,7 +47,7 @@ def split_schedule(
 
 
 class Paces(Node):
-    """Stretches of time, each with the covariates of an acceleration. After them their mean holds."""
+    """Intervals of time and the acceleration's covariates in each. Later, the mean rate applies."""
 
     def __init__(
         self, model: "DegradationModel", table: Table, begins: np.ndarray, ends: np.ndarray
@@ -63,7 +63,7 @@ class Paces(Node):
     def steady_time(
         self, model: "DegradationModel", theta: Theta, x: Any, now: Any, time: Any
     ) -> Array:
-        """When the steady covariates ``x`` would have given the exposure that these give by a time."""
+        """The time at which constant covariates ``x`` give the exposure that these give by ``time``."""
         slot, lengths = model.slot("acceleration"), self.ends - self.begins
         paces = jnp.exp(slot.offset(theta.__getitem__, self.x) - slot.offset(theta.__getitem__, x))
         first, last = jnp.maximum(self.begins, now), jnp.maximum(self.ends, now)
@@ -73,7 +73,7 @@ class Paces(Node):
 
 
 class PastPaces(Paces):
-    """The same for a unit's past, whose steps the model knows by their mean acceleration."""
+    """`Paces` for a unit's past, where the model uses each step's mean acceleration."""
 
     #: The times of the readings, from 0 and padded with the last.
     readings: np.ndarray

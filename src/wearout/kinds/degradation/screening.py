@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 #: A residual beyond this has a chance of 6e-7. That of a miss counts from 4, a chance of 3e-5.
 LIMIT, _OF_A_MISS = 5.0, 4.0
-#: A residual within this is ordinary. One beyond it is wrong, if a moved decimal point mends it.
+#: A residual within this is ordinary. Beyond it, a misplaced decimal point is looked for.
 _ORDINARY = 3.0
 #: Units are scored so many at a time, so that any number of them share one program.
 _BLOCK = 16
@@ -44,7 +44,7 @@ class Doubt(NamedTuple):
 
 @compiled
 def quantile_residuals(model: "DegradationModel", theta: Theta, rows: Rows) -> Array:
-    """Those of each unit, with its effects at their most probable."""
+    """Each unit's quantile residuals, with its random effects at their posterior mode."""
     return by_row(model, theta, rows, model.machinery.quantile_residuals)
 
 
@@ -79,7 +79,7 @@ def doubts(
     """The units whose records the model cannot explain at these parameters."""
     if not is_screened(model, data):
         return []
-    # Where a path may turn back, or has no gauge, a real jump looks just like a wrong reading.
+    # Where paths may turn back, or readings are exact, a real jump looks just like a wrong reading.
     strict = model.machinery.has_errors and model.machinery.never_turns_back
     limit = limit or LIMIT * (1 if strict else 2)
     theta = {name: float(value) for name, value in theta.items()}
@@ -106,7 +106,7 @@ def _is_a_slip(model: "DegradationModel", theta: Theta, data: Paths, row: int) -
 
 
 def is_screened(model: "DegradationModel", data: Any) -> bool:
-    """Whether the data are records of inspections, in which one row can be held against the others."""
+    """Whether the data are repeated inspections, so that a row can be checked against the others."""
     if not isinstance(data, Paths) or data.fixed == "value" or data.first.all():
         return False
     return not (model.machinery.destructive or model.machinery.has_own_errors)
@@ -148,7 +148,7 @@ def _doubt(
         is_long, one_way = scores[k] > 0, model.machinery.never_turns_back
         aside = own[k:] if one_way and k else own[:0]
     if own[-1] in aside and not is_long:
-        # The misses just before it are then no evidence either: the part may have been new by then.
+        # Set aside the misses just before it too: the part may already have been replaced by then.
         while (
             aside[0] - 1 > own[0]
             and not data.found[aside[0] - 1]
@@ -170,8 +170,8 @@ def _restarts(
 ) -> np.ndarray:
     """The rows at which a path falls back towards its start, as after a repair.
 
-    A fall counts if it undoes half of the wear so far. Undoing nine tenths, it needs no more than
-    the usual residual, even in a model whose paths may jump.
+    A fall counts if it undoes half of the wear so far and its residual is below ``-limit``. If it
+    undoes nine tenths, ``-LIMIT`` is enough, even in a model whose paths may jump.
     """
     wear = (model.sign or 1) * np.where(data.plain, data.value, np.nan)
     later = ~data.first & data.plain & np.roll(data.plain, 1)

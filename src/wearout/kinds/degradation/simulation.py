@@ -85,7 +85,7 @@ class PathSimulator:
 
 
 def _as_recorded(rows: Rows) -> Rows:
-    """Drawn values within the range of the gauge. One that has run away is above any ceiling."""
+    """Censor drawn values at the gauge's limits. A diverged one is censored at the ceiling."""
     sized = (rows.found > 0) & (rows.unsized == 0)
     above = np.isfinite(rows.ceiling) & (sized & (rows.after > rows.ceiling) | np.isnan(rows.after))
     below, found = sized & (rows.after < rows.floor), np.maximum(rows.found, above)
@@ -95,7 +95,7 @@ def _as_recorded(rows: Rows) -> Rows:
 
 
 def stopping_limit(data: Paths) -> float | None:
-    """The limit on passing which all the short tests ended, if they did, on one schedule."""
+    """The limit whose crossing ended every short test, if all share one schedule; else None."""
     starts, wear = np.flatnonzero(data.first), data.direction * data.value
     lengths = np.bincount(data.unit)
     short, is_plain = lengths < lengths.max(), data.plain.all() and "found" not in data.names
@@ -112,7 +112,7 @@ def _planned(data: Paths) -> Paths:
     lengths = real.sum(axis=1)
     longest = int(lengths.argmax())
     cells, real = cells[:, : lengths[longest]], real[:, : lengths[longest]]
-    # The added values only hold places, but must be ones that a monotone model accepts.
+    # The added values are placeholders, but must be ones that a monotone model accepts.
     extra = np.cumsum(~real, axis=1) * data.direction * 1e-6 * np.ptp(data.value)
     table = {}
     table[data.time_name] = np.tile(data.time[cells[longest]], len(cells))

@@ -61,8 +61,8 @@ def of_steps(model: "DegradationModel", data: Paths) -> dict[str, float]:
 
 
 def implied_by(model: "DegradationModel", theta: Theta) -> dict[str, float]:
-    """The time and the value at which the parameters are nearest to their typical sizes, in logs."""
-    # A relation that has met no data has no middle, so only its level counts.
+    """The scales of time and value that bring the parameters nearest their typical sizes, in logs."""
+    # An unbound relation has no centre for its covariates, so only its level is used.
     own = {s.name: theta.get(s.name, theta.get(f"{s.name}.factor", 1.0)) for s in model.slots}
     slots = [s for s in model.slots if s.name in theta and own[s.name]]
 

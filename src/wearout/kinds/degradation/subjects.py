@@ -27,7 +27,7 @@ from wearout.numerics.padding import bucket
 
 
 class Standing(NamedTuple):
-    """Where one unit stands. Its times are on the clock of its records.
+    """One unit's status at the time of the forecast. Its times are on the clock of its records.
 
     Attributes:
         born, now: When its present part began, and its last inspection or renewal.
@@ -215,7 +215,7 @@ class Subjects:
         steps, starts = condition, None
         if schedule is not None:
             steps, starts = self.model.machinery.under_schedule(schedule, now)
-        # A forecast is checked on its own, and needs less of a grid than a sum over all units does.
+        # A forecast checks its own grid, and needs a coarser one than the likelihood of all units.
         coarser = (
             self.model.machinery.looks_back
             and self.model.grid_level
@@ -283,7 +283,7 @@ class Subjects:
         return lived.replace(readings=readings)
 
     def check(self, level: float | None, inspected: bool = False, until: float = 0.0) -> None:
-        """Let the model refuse the forecast, or warn of it. One of a value reaches to ``until``."""
+        """Let the model refuse the forecast, or warn. ``until`` is the last time of a path forecast."""
         past, count, theta = self.past, self.conditions.count, self.theta
         if self.given is not None:
             found = [self.model.machinery.continued(theta, part) for part in self.rows.parts]

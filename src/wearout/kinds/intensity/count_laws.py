@@ -1,6 +1,6 @@
 """The number of failures of a system in a coming period.
 
-A count N is carried as N plus an independent uniform share. That has a continuous law, which every
+A count N is represented as N + U, with U uniform on (0, 1). That has a continuous law, which every
 method of inference can work on, and rounding its quantiles gives those of N exactly.
 """
 
@@ -46,7 +46,7 @@ class Count(Law):
 
 
 def _logs(more: Array, floor: float) -> tuple[Array, Array]:
-    """Both log tails from the chance of more. A tail below ``floor`` is lost in its error."""
+    """Both log tails from P(N > n). A tail below ``floor`` is numerical error, and is set to 0."""
     safe = jnp.clip(more, floor, 1 - max(floor, 1e-16))
     none, sure = more <= floor, more >= 1 - floor
     return (
@@ -88,7 +88,7 @@ class SimulatedCount(Count):
 
     @classmethod
     def plan(cls, rough: float, room: float) -> dict[str, Any]:
-        """Fixed hazards, for well over the failures that are expected."""
+        """Fixed exponential draws, for many more failures than are expected."""
         _refuse_beyond(min(rough, room), 500)
         steps = bucket(int(min(room + 1, 2 * rough + 8 * math.sqrt(rough) + 12)))
         return {"hazards": cls.hazards(steps, 0)}
@@ -117,7 +117,7 @@ class SimulatedCount(Count):
         self.span = Span(0.0, self.more.sum() + 1)
 
     def at_most(self, n: Array) -> tuple[Array, Array]:
-        # What is left beyond the last step lies at infinity, so no upper bound is too low.
+        # The mass beyond the last step is put at infinity, so that upper bounds are conservative.
         return _logs(self.more[jnp.minimum(n, len(self.more) - 1).astype(int)], 1e-300)
 
     def mean(self) -> Array:

@@ -109,7 +109,7 @@ class EventTest:
 
 
 def _by_unit(given: Any, units: pd.Index) -> dict[str, Any]:
-    """Series in the order of the units, but for one value, or pandas' default numbers of rows."""
+    """Align Series with the units by label, unless they have one value or the default index."""
 
     def bare(value: Any) -> bool:
         if not isinstance(value, pd.Series) or value.index.isin(units).all():

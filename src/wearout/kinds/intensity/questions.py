@@ -109,7 +109,7 @@ def ask_count(model: IntensityModel, data: Any, theta: Theta, within: Any, **who
 
 @compiled
 def _rough_count(model: IntensityModel, theta: Theta, case: CountCase) -> Array:
-    """The count if every wait used up a hazard of 1, in the frailest of systems. It stops at 2,048."""
+    """The count if every wait had a cumulative hazard of 1, at the worst effects. At most 2,048."""
 
     def count(scores: Any) -> Array:
         first, p = case.present(model, theta, scores)

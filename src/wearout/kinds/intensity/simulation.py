@@ -66,7 +66,7 @@ class EventSimulator:
                 int(np.where(np.isinf(until), most, np.fmin(most, 9)).max()), 9, 144
             )
         else:
-            # A system that would wait for ever is given up at the end of the longest test.
+            # If a failure never comes, the system is censored at the end of the longest test.
             self.past, self.give_up = None, like.time.max()
             changes = [key != np.roll(key, -1) for key in covariate_keys(x)]
             paused = (np.roll(like.after_gap, -1) & ~like.last) | (like.grouped & ~like.failed)

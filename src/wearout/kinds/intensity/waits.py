@@ -27,7 +27,7 @@ _BURSTS = (
     bounded(0, 1, closed=True, about="of the later failures, which follow at once").named(
         "burst_share"
     ),
-    # They are shrunk, because a burst law that closes on one wait has an infinite likelihood.
+    # They are shrunk, because the likelihood is unbounded as a burst's law collapses on one wait.
     positive(
         "time",
         typical=1e-4,
@@ -51,7 +51,7 @@ class Waits(Node):
         if life is not None:
             _check_life(life)
         self.life, self.bursts = life, bool(bursts)
-        #: Two failures at one time count as a wait shorter than this: the least in the data.
+        #: Tied failures are taken as a wait shorter than this, the least positive one in the data.
         self.tie: Any = None
 
     def slots(self, given: dict[str, Any]) -> tuple[Slot, ...]:
@@ -111,7 +111,7 @@ class Waits(Node):
     def log_density(
         self, spent: Array, log_intensity: Array, waited: Array, count: Array, p: Values
     ) -> Array:
-        """The log density of a failure then."""
+        """The log density of a failure after the time ``waited`` and the hazard ``spent``."""
         found = log_intensity - spent
         if self.life is not None:
             safe = jnp.maximum(spent, 1e-200)
@@ -123,7 +123,7 @@ class Waits(Node):
         return jnp.logaddexp(ordinary + found, burst + at_once)
 
     def log_tie(self, hazard: Array) -> Array:
-        """The mean density over a wait shorter than ``tie``, given the hazard over that."""
+        """The log of the mean density over (0, ``tie``), given the cumulative hazard there."""
         return other_tail(-hazard) - jnp.log(self.tie)
 
 

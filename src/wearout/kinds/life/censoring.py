@@ -91,7 +91,7 @@ class Censoring:
 
     @cached_property
     def _staying(self) -> tuple[np.ndarray, np.ndarray]:
-        """The times of withdrawal, and the chance of staying until each and beyond the last."""
+        """The withdrawal times, and their Kaplan-Meier survival function, which starts with 1."""
         times, which = np.unique(self.lower[self.survived], return_inverse=True)
         withdrawn = np.bincount(which, self.count[self.survived], len(times))
         seen = np.where(self.survived, self.lower, self.upper)
@@ -130,7 +130,7 @@ class Censoring:
             return np.ones(lives.shape, bool)
         if self.lower[self.inspected].any():
             return np.broadcast_to(self.inspected[rows], lives.shape)
-        # Exact failures beside left-censored ones: only the time before the first look is blind.
+        # With exact and left-censored failures, only those before the first inspection are censored.
         return lives <= self.upper[self.inspected].max()
 
     def _inspect(self, lives: np.ndarray, rows: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -150,13 +150,13 @@ class Censoring:
             return None
         later = self.lower[self.survived]
         visits = np.unique([*visits, *later[later > visits[-1]]])
-        # Two units tell as much of an even schedule as any more do.
+        # Two units of a row are enough to show that the schedule is even.
         widths = np.repeat(upper - lower, np.minimum(self.count[self.inspected], 2))
         return self._fill_gaps(visits, widths)
 
     @cached_property
     def _paces(self) -> np.ndarray:
-        """With no common schedule, each unit is inspected at the pace of its own interval."""
+        """Each unit's time between inspections, taken from its own interval if there is no schedule."""
         widths = self.upper - self.lower
         usual = weighted_median(widths[self.inspected], self.count[self.inspected])
         return np.where(self.inspected, widths, usual)

@@ -212,7 +212,7 @@ class _Aged(LifeModel):
         vars(self).update(one_sided=part.one_sided)
 
     def cumulative_hazard(self, t: Array, p: Values) -> Array:
-        # Before the present load began the sum means nothing, and may be negative.
+        # Before the present load began the sum is not a cumulative hazard, and may be negative.
         return jnp.maximum(self.part.cumulative_hazard(t, p) + p[past.CARRIED], 1e-300)
 
     def log_hazard(self, t: Array, p: Values) -> Array:
@@ -280,7 +280,7 @@ def prefixed_slot(slot: Slot, prefix: str, part: LifeModel) -> Slot:
 
 
 def spent(part: LifeModel, t: Array, p: Values) -> tuple[Array, Array]:
-    """Where a part's cumulative hazard nears overflow, and the times with harmless ones there.
+    """A mask of where a part's cumulative hazard nears overflow, and ``t`` with safe values there.
 
     Such a part adds nothing to a sum of probabilities, but its derivatives would be NaN.
     """

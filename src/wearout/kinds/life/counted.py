@@ -1,8 +1,8 @@
-"""Simulate rows with large counts, at the cost of the distinct outcomes and not of the units.
+"""Simulate rows with large counts, in a time that depends only on the distinct outcomes.
 
-The lives of a group are quantiles of sorted uniform numbers. If two of them are recorded alike, as
+The lives of a group are quantiles of uniform order statistics. If two of them are recorded alike, as
 survivors or as failures between the same inspections, so is every unit in between. Only the others
-are drawn, by halving, so the law is that of simulating each unit.
+are drawn, by bisection of the ranks, and the law is that of simulating each unit.
 """
 
 from collections.abc import Callable, Sequence
@@ -137,7 +137,7 @@ class CountedTest:
         return found
 
     def _in_stages(self, rows: np.ndarray, plan: Censoring) -> list[Outcomes]:
-        """A test that waits for so many failures, withdraws so many survivors, and goes on."""
+        """Progressive Type II censoring: each stage waits for some failures, then withdraws units."""
         found: list[Outcomes] = []
         size, rng = self.replicates, self.rng
         running, reached = np.tile(plan.count, (size, 1)), np.zeros((size, len(rows)))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def peak_of(model: "LifeModel", p: Values) -> Array:
-    """About where log life is densest, by a coarse grid over 24 decades and then finer ones."""
+    """The approximate mode of log life, as a time, by a grid over 24 decades and then finer ones."""
     p, peak = lax.stop_gradient((p, jnp.asarray(model.sizes["time"], float)))
     peak = jnp.broadcast_to(peak, jax.eval_shape(lambda t: model.log_density(t, p), peak).shape)
     # A narrow density underflows between the points of any grid, but lies near one of its parameters.
@@ -32,7 +32,7 @@ def peak_of(model: "LifeModel", p: Values) -> Array:
 
 def integrated_tails(model: "LifeModel", t: Array, p: Values) -> tuple[Array, Array]:
     """The logs of the density's integrals below and above ``t``."""
-    # Nodes crowd to a kink, so a narrow peak far from t cannot slip between them.
+    # The peak is passed as a kink, so that nodes cluster there and cannot miss a narrow one.
     kinks = [*as_kinks(model.kinks(p)), peak_of(model, p)]
     integral = partial(log_integral, partial(model.log_density, p=p), t, kinks, model.grid_level)
     lower, upper = jax.vmap(integral)(np.array([False, True]))

@@ -46,7 +46,7 @@ class LifeTest:
         self.until = until = aligned({"until": until}, index_of(units))["until"]
         if until is not None and not hasattr(until, "rvs"):
             days = self._times(as_time(until, True, "until="))
-            # A duration waits for the model, which may know the unit of time.
+            # A duration is converted later, by `on_clock`, once the model's unit of time is known.
             self.until = copy.copy(until) if holds_times(until) else days
         if failures is not None and withdraw is not None:
             raise DataError("Give failures= or withdraw=, not both: withdraw= sets the failures.")

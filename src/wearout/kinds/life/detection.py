@@ -12,13 +12,13 @@ from wearout.errors import listing
 from wearout.kinds.life.laws import LifeLaw
 from wearout.kinds.life.model import LifeModel, has_own_likelihood
 
-#: So many curves stand for the uncertainty of a fitted one.
+#: The number of curves that represent the uncertainty of a fitted one.
 _CURVES = 32
 _SHARE = "(share)"
 
 
 def _curve_in(result: Any) -> Any:
-    """The model of a result's curve. A model of signals has one that it implies."""
+    """The detection curve in a result: its model, or the curve that a model of signals implies."""
     model = getattr(result, "model", None) if hasattr(result, "params") else None
     return getattr(model, "implied_curve", model)
 
@@ -47,7 +47,7 @@ def detection_model(given: Any) -> LifeModel | None:
 def detection_draws(given: Any) -> dict[str, list[float]] | None:
     """A few weighted values of a fitted curve's parameters, or None if it has no uncertainty.
 
-    A plan's risk comes from the curves that miss large cracks most, so those are taken most finely.
+    The risk comes mostly from the curves that miss large cracks, so their strata are the finest.
     """
     if not isinstance(curve := _curve_in(given), LifeModel) or curve.columns:
         return None

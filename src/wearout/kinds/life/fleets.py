@@ -28,8 +28,8 @@ def batch_histories(
 ) -> tuple[list[Rows] | None, np.ndarray, list[bool]]:
     """The rows of each batch of some units; each unit's batch; and whether the rows are the fleet's.
 
-    A fitted batch is judged by the fitted data if the fleet lists only its survivors. Rows that hold
-    failures are a record of their own, which may repeat the fitted one, so they take its place.
+    A fitted batch uses the fitted data if the fleet lists only its survivors. If the fleet lists
+    failures too, its rows may repeat the fitted ones, so they replace them.
     """
     if (column := model.machinery.batch_column) is None:
         return None, np.zeros(len(units), int), []

@@ -12,12 +12,12 @@ from wearout.contract.questions import Question
 from wearout.kinds.life.laws import LifeCase
 from wearout.kinds.life.model import LifeModel
 
-#: No time is this long, unless a relation has made it `relations.LOG_NEVER`.
+#: A time beyond this can only come from `relations.LOG_NEVER`, and means that there is no failure.
 NEVER = 1e100
 
 
 class Reachable(Law):
-    """A law whose endless times are infinite."""
+    """A law in which times beyond `NEVER` are infinite."""
 
     def __init__(self, law: Law) -> None:
         self.law, self.span, self.one_sided = law, law.span, law.one_sided

@@ -50,7 +50,7 @@ class LifeCase(UnitCase["LifeModel"]):
 
     #: The positions of the only modes that act, or None for all.
     acting: tuple[int, ...] | None = None
-    #: Whether the unit is a survivor in its ``history``, which has then counted its age already.
+    #: Whether the unit is a survivor in its ``history``, so that its age is in that likelihood.
     fitted = False
 
     def from_new(self, model: "LifeModel", theta: Theta) -> Law:

@@ -109,7 +109,7 @@ class LifeModel(Model):
             return other_tail(upper), upper
         if self._integrand != "density":
             return self.log_cdf(t, p), self.log_survival(t, p)
-        # The smaller tail holds the digits.
+        # The smaller tail is the more accurate, so the other is recomputed from it.
         return balanced(*integrated_tails(self, t, p))
 
     def density(self, t: Array, p: Values) -> Array:
@@ -132,7 +132,7 @@ class LifeModel(Model):
             return log_of(self.density(t, p))
         if self._gives("log_cdf") or self._only_tails:
             return log_density_from(lambda at: self.log_tails(at, p), t)
-        # The CDF would only be derived from the survival, so it has no more digits to offer.
+        # The CDF would only be derived from the survival, so it is no more accurate.
         return log_density_from(lambda at: (jnp.zeros_like(at), self.log_survival(at, p)), t)
 
     def log_hazard(self, t: Array, p: Values) -> Array:
@@ -206,7 +206,7 @@ class LifeModel(Model):
         return p.changed(**past.carried(self, theta, x, scores)) if past.ENDS in x else p
 
     def _going_on(self, p: Values) -> "LifeModel":
-        """The model whose parts go on from what they have met, if ``p`` holds that."""
+        """The model whose parts carry over their past cumulative hazards, if ``p`` holds those."""
         return self
 
     def log_terms(self, rows: Rows, p: Values) -> Array:

@@ -1,7 +1,7 @@
-"""What a unit's earlier start-stop rows leave behind, in a model that is made of parts.
+"""The hazard carried over from a unit's earlier start-stop rows, in a composite model.
 
-Whatever is hidden about a unit, such as its frailty or its component of a mixture, holds for its whole
-life. So each part goes on from the cumulative hazard that it has met, under all the earlier loads.
+A unit's latent variable, such as its frailty or its component of a mixture, is fixed for life. So
+each part continues from the cumulative hazard that it accumulated under the earlier loads.
 """
 
 from collections.abc import Iterator, Mapping
@@ -27,7 +27,7 @@ CARRIED = "(carried)"
 
 
 def leaves(model: "LifeModel", prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The parts of whose survivals the model's is a function, each with its prefix."""
+    """The innermost parts whose survival functions make up the model's, each with its prefix."""
     if not getattr(model, "of_survivals", False):
         yield prefix, model
         return
@@ -47,7 +47,7 @@ def with_past(
     rows: np.ndarray,
     ended: bool = False,
 ) -> dict[str, np.ndarray]:
-    """The covariates ``x`` of some rows, with those before each; and its own, if it has ``ended``."""
+    """``x`` plus the covariates of each row's earlier spells, and of the row itself if ``ended``."""
     if not (model.columns and remembers(model) and (data.has_spells or ended)):
         return dict(x)
     if any(remembers(part) and part.columns for _, part in leaves(model)):
@@ -78,7 +78,7 @@ def with_past(
 def carried(
     model: "LifeModel", theta: Any, x: Mapping[str, Array], scores: Any
 ) -> dict[str, Array]:
-    """Each part's `CARRIED`: the sum, over the changes of load, of the jump that each would make."""
+    """Each part's `CARRIED`: the sum over changes of load of H(t | old load) - H(t | new load)."""
     axis = jnp.ndim(x[ENDS]) - 1
     past = {
         k.removeprefix(_PAST): jnp.moveaxis(v, axis, 0) for k, v in x.items() if k.startswith(_PAST)
@@ -101,5 +101,5 @@ def carried(
 
 
 def carries(p: Values) -> bool:
-    """Whether these are the parameters of a unit with such a past."""
+    """Whether the parameters include a hazard carried over from earlier loads."""
     return any(name.endswith(CARRIED) for name in p)

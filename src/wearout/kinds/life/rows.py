@@ -76,7 +76,7 @@ def birth_rows(births: Births, level: int = 0) -> Record:
 
 
 def padded_size(size: int, tight: bool) -> int:
-    """The cells for some rows. ``tight`` is for models in which each row is an integral."""
+    """The padded number of rows. ``tight`` pads less, for models in which each row is an integral."""
     return tight_bucket(max(size, 24)) if tight else bucket(size, _SMALLEST)
 
 
@@ -99,7 +99,7 @@ def arrange_lifetimes(
     level: int,
     tight: bool = False,
 ) -> Rows:
-    """Padded rows, with one line of them for each batch if batches share an effect."""
+    """Padded rows, as arrays of batches by rows if batches share an effect."""
     batch = None if batch_column is None else columns.labels(data.table, batch_column)[1]
     kept, weight = None, data.count
     if merge and len(data) > _MERGE_ABOVE:
@@ -128,7 +128,7 @@ def arrange_lifetimes(
 
 
 def _merged(keys: list[np.ndarray], count: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-    """Equal rows as one, where that shortens the table enough to repay the sort."""
+    """Merge equal rows and add their counts, if a sample shows that there are many."""
     size = len(count)
     glance = np.arange(0, size, max(size // 2000, 1))
     if group_codes([key[glance] for key in keys]).max() < len(glance) / 4:

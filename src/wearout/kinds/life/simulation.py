@@ -61,7 +61,7 @@ class LifeSimulator:
                 f"{singly:,.0f} {what} are too many to simulate one by one"
                 f"{', test after test' * repeatedly}: the limit is {self.most:,}."
             )
-        # Chance gives a replicate more failures than the data have.
+        # The limit is doubled, since a replicate may by chance have more failures than the data.
         self.model, self.most = model, self.most * (1 + repeatedly)
         every = np.arange(len(like))
         kept = every[like.count > 0] if self.counted else np.repeat(every, like.count.astype(int))
@@ -333,7 +333,7 @@ def run_test(
 
 
 def _recordable(lives: np.ndarray, model: "LifeModel", size: float) -> np.ndarray:
-    """A law on the whole line can give a negative life, which a test would record as all but 0."""
+    """Lives with a small positive floor, since a law on the whole line can give negative ones."""
     return np.maximum(lives, 1e-140 if model.one_sided else 1e-9 * size)
 
 

@@ -1,8 +1,8 @@
 """A record that ends above the gauge's range, where the crack may even have run away.
 
-No path can be guided to such an end. But the reading is above the limit now if it was so at the
-inspection before, or has come up to the limit at some time since. The density of that time is like
-that of a failure, and is close to normal in the logarithm of the wait.
+No path can be guided to such an end. Instead, P(above now) = P(above at the inspection before) + the
+integral since then of the density of reaching the limit. That density is close to normal in the log
+of the wait, so the integral is by Laplace's method.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from wearout.special import log_ndtr
 
 
 def log_likelihood(of_history: Callable[[History], Array], history: History) -> Array:
-    """That of any unit, given a function that serves for one whose last record is a reading."""
+    """A unit's log-likelihood, from ``of_history``, which needs the last record to be a reading."""
     records, times, points = history.records, history.times, np.arange(len(history.times))
     above = records.bound > 0
     passed = above | (records.inspected + records.sized == 0)
@@ -30,7 +30,7 @@ def log_likelihood(of_history: Callable[[History], Array], history: History) -> 
     timed = 0.0 if history.timed is None else history.timed
 
     def at(log_share: Array, comes: Array) -> Array:
-        """With the last wait shortened: coming up to the limit then, or else being above it."""
+        """The log density of reaching the limit at a log share of the wait; or log P(above before)."""
         own = records._replace(
             sized=jnp.where(here, comes, records.sized),
             inspected=records.inspected * ~later,
@@ -50,7 +50,7 @@ def log_likelihood(of_history: Callable[[History], Array], history: History) -> 
         sd, shift = bend**-0.5, (high - low) / (2 * width * bend)
         z = -(centre + shift) / sd
         since = middle + bend * shift**2 / 2 + jnp.log(sd * np.sqrt(2 * np.pi)) + log_ndtr(z)
-        # The next parabola is laid where this one has its mass.
+        # Centre the next quadratic fit on the mean of this truncated normal.
         ratio = jnp.exp(norm.logpdf(z) - log_ndtr(z))
         spread = sd * jnp.sqrt(jnp.clip(1 - ratio * (z + ratio), 0.01, 1.0))
         place = jnp.clip(-sd * (z + ratio), -5.0, 0.0), jnp.clip(1.5 * spread, 0.005, 1.0)

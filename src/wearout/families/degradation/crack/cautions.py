@@ -1,4 +1,4 @@
-"""Where a crack's own record casts doubt on its forecast, or may not have been read as was meant."""
+"""Warnings where a crack's record conflicts with the model, or may have been misread."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -77,7 +77,7 @@ def _may_have_rested(model: "CrackGrowth", theta: Theta, rows: Rows) -> Array:
 def refuse_near_threshold(
     model: "CrackGrowth", theta: Theta, data: Any, positions: Any = None
 ) -> None:
-    """Refuse cracks whose past has no smooth guide, since they may have either rested or grown."""
+    """Refuse cracks that may have been on either side of the threshold: no normal proposal fits."""
     if not (model.curve.has("threshold") and getattr(data, "fixed", None) == "time"):
         return
     found = np.flatnonzero(_may_have_rested(model, dict(theta), model.arrange(data)))

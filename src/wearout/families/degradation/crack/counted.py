@@ -37,7 +37,7 @@ def _at_fixed_lengths(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Steps, 
 
 
 def filter_steps(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Filter, Array]:
-    """The filter of log N - E[log N], and the log of that's derivative in the cycles N."""
+    """The filter of log N - E[log N], and the log Jacobian, -log N."""
     (steps, expected), waits = _at_fixed_lengths(curve, rows, p), rows.end - rows.start
     return Filter(steps, jnp.log(waits) - expected, rows.weight), -jnp.log(waits)
 

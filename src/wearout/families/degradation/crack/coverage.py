@@ -1,4 +1,4 @@
-"""What the tests of a crack model covered: the coefficients that they tell, and the forecasts."""
+"""The range of a crack model's tests: which coefficients they identify, and extrapolation."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -24,7 +24,7 @@ from wearout.machinery import bucket, compiled, to_theta
 if TYPE_CHECKING:
     from wearout.families.degradation.crack.model import CrackGrowth
 
-#: A forecast may go this far beyond the tested ΔK or ratio without a word.
+#: A forecast may go this far beyond the tested ΔK or ratio without a warning.
 _MARGIN = 0.05
 
 
@@ -125,7 +125,7 @@ def _slopes(model: "CrackGrowth", log_dk2: Array, x: Any) -> dict[str, Array]:
 
 
 def unidentified(model: "CrackGrowth", data: Any) -> dict[str, str]:
-    """The coefficients of the law whose effect on these data those before them could have too."""
+    """The coefficients whose derivative is collinear with those of earlier ones, each with why."""
     log_dk2, inputs, loading = tested_loading(model, data)
     picks = np.linspace(0, len(data) - 1, bucket(len(data), 288)).astype(int)
     x = {name: values[picks] for name, values in inputs.items() if np.ndim(values)}
@@ -149,7 +149,7 @@ def unidentified(model: "CrackGrowth", data: Any) -> dict[str, str]:
 
 
 def distant_limit_cautions(model: "CrackGrowth", theta: Theta) -> tuple[str, ...]:
-    """Whether an estimated toughness or threshold lies too far from the tests to rest on them."""
+    """Warn if an estimated toughness or threshold lies far outside the tested range."""
     free, sizes, found = {c.name for c in model.free()}, model.sizes, []
     if "toughness" in free and theta["toughness"] > 1.5 * sizes["highest"]:
         found.append(("toughness", f"far above the greatest Kmax tested, {sizes['highest']:.4g}"))

@@ -28,7 +28,7 @@ ROUGHNESS = 0.2
 BEND_NAMES = (*(f"bend_{j}" for j in range(1, BENDS + 1)), "bend_below", "bend_above")
 #: Such waves are the first terms of a Brownian motion, whose sd is this over the width of the data.
 BEYOND_SD = ROUGHNESS * np.pi / 2**0.5
-#: Up to about this share of that width, their curvature limits how fast the doubt can grow.
+#: Within about this share of that width, the waves' curvature limits how fast the sd can grow.
 _SMOOTH = (2 * BEYOND_SD / ROUGHNESS / np.pi**2 / np.linalg.norm(np.arange(1, BENDS + 1))) ** (
     2 / 3
 )
@@ -87,7 +87,7 @@ class CrackCurve(Node):
 
     @property
     def pivot(self) -> Array:
-        """The log ΔK² about which a unit's own exponent turns the curve."""
+        """The log ΔK² at which a unit's own exponent leaves the growth rate unchanged."""
         return (self.window[0] + self.window[1]) / 2
 
     def places(self, length: Any, inputs: Mapping[str, Any]) -> Places:
@@ -153,7 +153,7 @@ class CrackCurve(Node):
     def _of_power_law(
         self, log_dk2: Array, levels: Places, each: Values, p: Values
     ) -> tuple[Array, Array]:
-        """The same for a power of ΔK, in which a level does one share of the harm at any length."""
+        """`log_dn_da_and_centred` for a power law, whose spectrum factors out of the power of ΔK."""
         shifted = p[RANGES]
         if isinstance(self.law, Walker):  # In logarithms, since XLA's powers are slow.
             shifted = shifted + (each.gamma - 1) * jnp.log1p(-p[RATIOS])
@@ -200,7 +200,7 @@ class CrackCurve(Node):
         return parts.sum(0), (parts * each_centred).sum(0) / parts.sum(0)
 
     def _over_jumps(self, stretch: Stretch, cells: Array, p: Values) -> Stretch:
-        """A stretch whose widths allow for more levels than it could be cut at."""
+        """Correct the weights for the jumps at the threshold, where there are too many to cut at."""
         at_threshold = 2 * jnp.log(p.threshold + 1e-100)
         jumps = self._log_rate(Places(at_threshold + 1e-9 + 0 * p[RANGES], ()), p[RATIOS], p)
         factors = staircase_factors(
@@ -222,7 +222,7 @@ class CrackCurve(Node):
         return self.law is not None and coefficient in self.law.names
 
     def over_threshold(self, length: Array, p: Values) -> Array:
-        """The log of the greatest ΔK at a length over the threshold."""
+        """log(greatest ΔK / threshold) at a length."""
         top = p[RANGES].max(-1) if RANGES in p else 0.0
         return self.log_dk2(length, p) / 2 + top - jnp.log(p.threshold + 1e-100)
 
@@ -249,7 +249,7 @@ class CrackCurve(Node):
         return p
 
     def grows_from(self, low: Array, high: Array, p: Values) -> Array:
-        """The log length, between two, up to which a crack at the lower one rests."""
+        """The log length between ``low`` and ``high`` at which ΔK first exceeds the threshold."""
         if not self.has("threshold"):
             return low
 
@@ -262,7 +262,7 @@ class CrackCurve(Node):
         return jnp.where(self.over_threshold(jnp.exp(low), p) > 0, low, found)
 
     def _length_at(self, log_delta_k: Array, near: Array, p: Values) -> Array:
-        """The length at which ΔK has a value, by bisection. One step of Newton's gives its slopes."""
+        """The length at a given ΔK, by bisection. A last Newton step supplies the derivatives."""
         shortest, longest = self.limits(p)
         zero = jnp.zeros(jnp.broadcast_shapes(jnp.shape(log_delta_k), jnp.shape(p.stress)))
         ends = jnp.maximum(shortest, near / 1e3), jnp.minimum(longest * (1 - 1e-9), 1e9 * near)

@@ -26,7 +26,7 @@ Value = Callable[[State, Array, Array], Array]
 
 
 def _tabulate(present: Any, linear: Any, value: Value, level: int, rough: bool) -> lines.Lines:
-    """The law of a function of the paths."""
+    """The distribution of ``value`` over the paths, by line sampling."""
     (mean, slopes, *_), z = linear, lines.knots(level)
     basis = lines.orthonormal(slopes)
     # The steepest direction is by secants, since a crack that rests has no slope.
@@ -35,13 +35,13 @@ def _tabulate(present: Any, linear: Any, value: Value, level: int, rough: bool) 
     found = jax.vmap(lambda at: value(State(*at[:4]), at[4:], at[:1]))(tried)
     found = jnp.minimum(found, found.min() + 5)
     rises = found[:5] - found[5:] - 1e-9 * moves[:, (0, 2)].sum(1)
-    # Where little is random the basis is padded, and a line must not stray into the padding.
+    # With few random inputs the basis has arbitrary vectors, so project on the span of the slopes.
     unit = slopes / (jnp.linalg.norm(slopes, axis=1, keepdims=True) + 1e-100)
     within = solve_positive(unit @ unit.T + 1e-9 * np.eye(4), unit @ (rises[:4] @ basis)) @ unit
     along = jnp.append(within, rises[4])
     lead = jnp.append(slopes[0] + 1e-3 * slopes[3], 0.0)
     if rough:
-        # A jump draws the lines along the length, and then they must spread over the speed.
+        # At a jump the lines run along the length, so the leading direction across must be the speed.
         speed = _by_speed(value, mean, slopes) * jnp.sign(along @ lead)
         lead = lead / (jnp.linalg.norm(lead) + 1e-100) - speed / (jnp.linalg.norm(speed) + 1e-100)
     normals, of_lines = lines.lay(along, lead, level)
@@ -68,7 +68,7 @@ def _tabulate(present: Any, linear: Any, value: Value, level: int, rough: bool) 
 
 
 def _by_speed(value: Value, mean: Array, slopes: Array) -> Array:
-    """The direction in which all but the length raise a value, for a crack long enough to grow."""
+    """The gradient of ``value`` in all but the length, at a length 3 sds up, where the crack grows."""
     sds = jnp.append(jnp.linalg.norm(slopes, axis=1), 1.0) + 1e-100
     longer, moves = jnp.append(mean, 0.0).at[0].add(3 * sds[0]), jnp.diag(sds)[1:]
     tried = longer + jnp.vstack([moves, -moves])
@@ -115,7 +115,7 @@ class CrackPassage(Law):
         k = jnp.minimum((load.edges[1:] <= future.mean.x).sum(), len(load.cycles) - 1)
         per_x = jnp.minimum(load.cycles[k], RESTING) / jnp.maximum(jnp.diff(load.edges)[k], 1e-9)
         whole = jnp.minimum(future.loads.cycles, RESTING).sum(1).min()
-        # The life is straightened by a logarithm, which is linear within the doubt of the present length.
+        # The table is of arcsinh(life / blur). blur is the cycles to grow by one sd of the length.
         self.now, self.blur = now.time, jnp.minimum(per_x * sd, whole) + 1e-9 * whole
 
         def value(state: State, normals: Array, x: Array) -> Array:
@@ -139,7 +139,7 @@ class CrackPassage(Law):
 class CrackLength(Law):
     """The length at a time. A crack that has run away or broken the part is infinitely long.
 
-    The lines hold `_curved` of x: like the cycles of a power law, it passes smoothly through a runaway.
+    The lines hold `_curved` of x, a Box-Cox transform of the length that is smooth at a runaway.
     """
 
     def __init__(self, table: lines.Lines, x: Array, power: Array, top: Any) -> None:
@@ -160,7 +160,7 @@ def later_length(
     """The length at a time after the last inspection."""
     (mean, slopes, *_), wait, begins = (linear := Linear.of(present)), time - now.time, _begins(now)
     length, first = jnp.exp(mean[0]), p if begins is None else step_values(p, 0)
-    # Panels up to a runaway show how far a fast crack gets. The others are laid only that far.
+    # A first pass to a runaway shows how far a fast crack gets. The final panels end there.
     sds = jnp.linalg.norm(slopes, axis=1)
     far = CrackFuture(curve, linear, 1e3 * length, p, begins)
     median = far.follow(State(*mean), jnp.zeros(1), wait)[1]

@@ -38,7 +38,7 @@ class State(NamedTuple):
 
 
 class NormalPresent(Node):
-    """Stands for a `HiddenCrack` where the state is normal: ``mean + root @ normals``."""
+    """A normal present state, ``mean + root @ normals``, with the interface of `HiddenCrack`."""
 
     size, waiting = 4, 0.0
 
@@ -62,9 +62,9 @@ class Linear(NamedTuple):
 
     mean: Array
     slopes: Array
-    #: The share of the memory's variance that a path's own ``memory`` stands for.
+    #: The share of the memory's variance that a path's ``memory`` explains.
     explained: Any
-    #: The growth whose cycles the crack has still to wait, since it was caught within a jump of them.
+    #: The residual wait within a jump of the cycles (the inspection paradox), as a length of growth.
     waiting: Any
 
     @classmethod
@@ -82,7 +82,7 @@ class _Load(NamedTuple):
     edges: Array
     cycles: Array
     centred: Array
-    #: Within a panel the cycles for each unit of x change by this factor, on a log scale.
+    #: The change in log(dN/dx) across each panel.
     slopes: Array
 
     def to_go(self, panels: Array, x: Array) -> Array:
@@ -171,7 +171,7 @@ class CrackFuture(Node):
         #: The log length up to which the crack rests under each load.
         self.starts = jnp.where(starts > bottom, starts, -np.inf)
         self.p = Values({k: first[k] for k in ("wander", "wander_length") if k in first})
-        # The covariance that is left needs the loadings of whole panels, on either side of the crack.
+        # Conditioning on the memory needs the loadings of whole panels, on either side of the crack.
         away, reach = jnp.exp(self.edges) - length, first.get("wander_length", length)
         integral = -jnp.sign(away) * reach * jnp.expm1(-jnp.abs(away) / reach)
         self.memory = first.wander * jnp.diff(integral) / jnp.diff(away)
@@ -201,9 +201,9 @@ class CrackFuture(Node):
         return parts / (parts.sum() + 1e-300)
 
     def leading(self) -> "CrackFuture":
-        """With one normal number for the scatter to come: that which matters most to a path's life.
+        """A copy whose future scatter is one normal number: its projection on the path's life.
 
-        The rest of the scatter cancels in the sum, to first order, and stands at its mean.
+        The rest of the scatter has no first-order effect on the life, and is set to its mean.
         """
         return self.replace(leads=True)
 
@@ -218,7 +218,7 @@ class CrackFuture(Node):
         return jnp.exp(root * (score - root / 2))
 
     def running(self) -> "CrackFuture":
-        """With one normal number, which is the score of the cycles to every length at once."""
+        """A copy whose future scatter is one normal score, shared by the cycles to every length."""
         load = index(self.loads, self.loads.cycles.sum(1).argmin())
         shares = self._shares(self.panels(load, self.mean, jnp.zeros(1)), self.mean.x)
         added = shares * (2 * jnp.tril(self.wander) @ shares - jnp.diag(self.wander) * shares)
@@ -240,7 +240,7 @@ class CrackFuture(Node):
         return jnp.where(counts, scattered / jnp.where(counts, cycles, 1.0) + 1e-9, 1.0)
 
     def complete(self) -> "CrackFuture":
-        """With a normal number for the scatter of each panel."""
+        """A copy with a normal number for the scatter of each panel."""
         covariance = self.wander + jnp.diag(jnp.log1p(self.white))
         return self.replace(
             root=cholesky(covariance + jnp.diag(1e-6 * jnp.diag(covariance) + 1e-12))
@@ -268,11 +268,11 @@ class CrackFuture(Node):
             whole = load.to_go(panels, x)
             to_go = jnp.where(begin > 0, whole, load.to_go(panels, x - late))
             to_go = jnp.where((x > start) & (to_go < RESTING), to_go, 10 * RESTING)
-            # A load that would have broken the part before it came does so at once.
+            # If the crack is already critical under a new load, the part breaks as that load begins.
             to_go = jnp.where(begin > 0, jnp.maximum(to_go, 0.0), to_go)
             ends = (life > RESTING) & (to_go <= end - begin) & (end > begin)
             spent = jnp.clip(wait, begin, end) - begin
-            # Below the panels a path keeps its distance from them.
+            # A path that starts below the first panel moves as far as one at its edge would.
             moved = load.place(panels, jnp.minimum(to_go - spent, whole)) - load.place(
                 panels, whole
             )

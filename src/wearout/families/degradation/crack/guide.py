@@ -35,8 +35,10 @@ class Steps(NamedTuple):
 
 
 def _integrated(later: State, row: Any) -> tuple[State, Array, State]:
-    """Of the precision of the state after a step, with that point's reading: its product with the
-    fresh number's effect; that number's variance; and what is left once it is integrated out."""
+    """Integrate a step's noise e out of the later precision P, which includes the step's reading.
+
+    With b the state's loading on e, this gives P b, v = 1 / (1 + b'P b) and P - v P b b'P.
+    """
     (precision, kick, linked), (dd, dw, ww) = row[:3], later
     dd += precision
     along, determinant = (dd * kick + dw * linked, dw * kick + ww * linked), dd * ww - dw**2
@@ -67,8 +69,10 @@ def _backwards(step: Any, size: int, rows: Any) -> tuple[State, State]:
 
 
 class Guide(NamedTuple):
-    """Each normal number's law. A step's has the mean ``columns @ (1, z) - slopes @ state``, where the
-    state is the one that the step would lead to without it."""
+    """The smoothed normal law of each step's noise e, which is the proposal for the paths.
+
+    Its mean is ``columns @ (1, z) - slopes @ state``, for the next state that e = 0 would give.
+    """
 
     steps: Steps
     columns: Array
@@ -109,7 +113,7 @@ class Guide(NamedTuple):
         for move, own, hold in zip(moves, left, held, strict=True):
             squares += move[1:, None] * (own - hold) + own[1:, None] * move
         squares = squares.sum(-1)
-        # The effects' precision is I - squares, and this is a root of its inverse.
+        # The effects' precision is I - squares, and ``root`` is the Cholesky factor of its inverse.
         second = (1 - squares[1, 2]) ** -0.5
         link = squares[0, 2] * second**2
         lead = jnp.maximum(1 - squares[0, 1] - link * squares[0, 2], 1.0) ** -0.5

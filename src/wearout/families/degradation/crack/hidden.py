@@ -1,9 +1,9 @@
-"""One crack whose lengths are hidden: weighted paths that suit its inspections.
+"""Importance sampling of one crack's true lengths, given its inspections.
 
 x is the log of the true length, at the start of the first step and at the end of each. Gauss-Newton
-steps find the most probable path, scatter included. About it the model is linear and normal, which
-guides further paths to the inspections. Their weights, the true density over the guide's, make the
-likelihood and the forecasts exact in the limit of many paths.
+steps find the most probable path, scatter included. The model is linearised about it, and the
+resulting normal law, the guide, is the proposal. The weights, true density over proposal density,
+make the likelihood and the forecasts exact in the limit of many paths.
 
 A step of N cycles covers N * exp(v) cycles of the mean curve, and v is its log speed.
 """
@@ -35,9 +35,9 @@ from wearout.machinery import (
     step_values,
 )
 
-#: On each level: the Gauss-Newton steps, and the opposite pairs of paths in the likelihood.
+#: For each grid level: the Gauss-Newton steps, and the antithetic pairs of paths in the likelihood.
 _STEPS, _PAIRS = (3, 8, 16, 32), (8, 64, 256, 1024)
-#: On the first level, a log weight counts only up to about this much above the middle path's.
+#: On the coarsest level, log weights are softly capped at this much above the central path's.
 _STRAY = 1.5
 _WIDER, _PIECES = 2.0, 6
 
@@ -50,7 +50,7 @@ class History(NamedTuple):
     #: The mean and the standard deviation of x at the first point, before any reading there.
     mean: Array
     sd: Array
-    #: 1 if the last time is that at which the crack got to the last reading, and not one that was set.
+    #: 1 if the last time is an observed passage time to the last reading, and not a fixed inspection.
     timed: Any = None
 
 
@@ -92,7 +92,7 @@ def _evidence(records: Records, instrument: Instrument, x: Array) -> tuple[Array
         slope = (
             sized * jax.jvp(lambda a: instrument.log_density(reading, a), (length,), (length,))[1]
         )
-        # This is exact for a normal error, and falls off as a wild reading loses its pull.
+        # This is exact for a normal error, and gives an outlier less weight.
         gap, sd = reading / length - 1, instrument.sd(reading) / length
         precision = sized * (jnp.maximum(slope * gap, 0.0) + 1) / (gap**2 + sd**2)
     if records.bound is not None:
@@ -109,7 +109,7 @@ def _evidence(records: Records, instrument: Instrument, x: Array) -> tuple[Array
 
 
 def _first_guess(history: History, instrument: Instrument) -> Array:
-    """The readings. A crack that was missed is shorter than when next found, and likely to be missed."""
+    """The log readings. A missed crack starts shorter than when next found, and hard to detect."""
     records = history.records
     reading, sized = records.reading, records.has_number
     x = jnp.log(jnp.maximum(reading, 0.05 * reading.max() + 1e-300))
@@ -119,7 +119,7 @@ def _first_guess(history: History, instrument: Instrument) -> Array:
         likely = jnp.log(jnp.min(instrument.detection.span.size) / 1.5)
         missed = jnp.where(records.found, missed, jnp.minimum(missed, likely))
     x = jnp.where(sized, x, jnp.where(records.inspected > 0, missed, np.inf))
-    # A crack cannot have grown far in no time, however far from its reading the start's law lies.
+    # However far the prior's start is from the first reading, a short first step allows little growth.
     times = history.times - history.times[0]
     most = jnp.where(
         (sized[0] > 0) | (x[1] == np.inf), np.inf, 20 * times[1] / (times[-1] + 1e-300)
@@ -131,7 +131,7 @@ def _first_guess(history: History, instrument: Instrument) -> Array:
 
 
 def _curved(power: Array, d: Array) -> Array:
-    """(exp(power * d) - 1) / power: the cycles of a power law over d, in their units at its start."""
+    """(exp(power * d) - 1) / power: a power law's cycles to grow by d in x, over dN/dx at the start."""
     return d * mean_exp(jnp.minimum(power * d, 50.0))
 
 
@@ -148,12 +148,12 @@ def _added(state: State, term: Array) -> State:
 
 
 def _running_sum(terms: Array) -> Array:
-    """XLA's own takes a time that grows with the square of the length."""
+    """A cumulative sum in linear time. XLA's own takes quadratic time."""
     return for_each_path(_added, 1, terms)[0]
 
 
 def _total(terms: Array) -> Array:
-    """The sum over the steps. XLA would fuse a plain sum with its terms, and find those one by one."""
+    """The sum over the steps. XLA would fuse a plain sum with its terms, and not vectorise them."""
     return _running_sum(terms)[-1] if terms.ndim > 1 else terms.sum()
 
 
@@ -191,7 +191,7 @@ class HiddenCrack(Node):
             d, dv, _, z = guide.follow(jnp.zeros(self.size))
             faster, turn = (self.axes * z).sum(1) - np.array([0, 1]) * tilt
             later = jnp.clip(v + dv - faster - turn * centred, -1, 1)
-            # Far from the answer the line is a poor guide, so long moves are shortened.
+            # Far from the mode the linearisation is poor, so long moves are damped.
             turn, d = turn / jnp.sqrt(1 + turn**2), d / jnp.sqrt(1 + (d / 1.5) ** 2)
             grown = jnp.log((1 + dv + jnp.sqrt((1 + dv) ** 2 + 0.04)) / (1 + 1.04**0.5))
             moved = x + d, v + grown - turn * centred, later, tilt + turn
@@ -207,7 +207,7 @@ class HiddenCrack(Node):
         self.waiting = jump / 2 * grown / (grown + jump + 1e-100)
 
     def _tabulate_curve(self, curve: CrackCurve, p: Values) -> None:
-        """What carries a path beyond the linear model."""
+        """Precompute the terms that correct a path for the nonlinearity of the curve."""
         ends, s = jnp.stack([self.x[:-1], self.x[1:]]), self.guide.steps
         near = jnp.vstack([ends - 0.05, ends + 0.05])
         log_q, centred = lax.map(lambda at: curve.log_cycles(at, self.tilt, p), near)
@@ -217,13 +217,13 @@ class HiddenCrack(Node):
         if self.history.timed is not None:
             self.at_end = log_q[1::2, -1].mean(), centred[1::2, -1].mean(), jnp.ravel(p.wander)[-1]
         self.centred_slopes = (centred[2:] - centred[:2]).mean(0) / 0.1
-        # What the line leaves out is best taken up by the past, the step or the future: the loosest.
+        # The linearisation error is shared among the past, the step and the future, by their variances.
         self.carried = jnp.exp(jnp.clip(jnp.append(0.0, jnp.cumsum(jnp.log(s.carry))), -100, 100))
         each = self.precisions * self.carried**2
         past = 1 / (self.history.sd**-2 + jnp.cumsum(each)[:-1])
         own, future = (s.gain * s.sd / self.carried[1:]) ** 2, lax.cumsum(each[1:], reverse=True)
         self.by_step = own * future / (1 + (past + own) * future)
-        # A longer start makes a step grow more, in part by speeding up, as a faster crack does too.
+        # d log(growth in the step) / dx at its start, allowing for the speeding up within the step.
         slowing = jnp.maximum(jnp.log(s.carry) + jnp.diff(self.x), -1.0) / 2
         self.by_start = 1 - self.powers[:-1] - slowing / (1 + slowing)
         self.loose = 1 / (1 + own * future)
@@ -256,7 +256,7 @@ class HiddenCrack(Node):
         return jax.vmap(at_point)(np.arange(len(x)), self.history.records, x)
 
     def _path(self, normals: Array, log_records: Callable[[Array], Array]) -> Path:
-        """In place of d it follows `_curved` of d, in which the steps of a power law add up."""
+        """A path and its log weight. The guide is applied to `_curved` of d, in which steps add up."""
         guide, history, s = self.guide, self.history, self.guide.steps
         power = self.powers[0] * (guide.start[1] / history.sd) ** 2
         first = guide.start[0] + guide.start[1] * normals[0]
@@ -264,7 +264,7 @@ class HiddenCrack(Node):
         faster, tilt = (row[0] * z[0] + row[1] * z[1] for row in self.axes)
         turn = (tilt - self.tilt) * self.centred_slopes * (linear[:-1] + linear[1:]) / 2
         effects, slower = s.columns[1] * z[0] + s.columns[2] * z[1], self.by_start
-        # As far as the inspections leave it free, a step takes the scatter that suits this path.
+        # Where the inspections leave a step's scatter free, draw it from its law on this path.
         scatter = wanted - effects - s.columns[0]
         own, slope = self.scatter.suited(scatter, effects + slower * linear[:-1], w[:-1])
         freed, spread = self.loose * (own - scatter), 1 + self.loose * (slope - 1)
@@ -292,9 +292,9 @@ class HiddenCrack(Node):
         return Path(x, memory, faster, tilt, volume - squares / 2 + seen)
 
     def sample(self, level: int, whole: bool = False) -> tuple[Path, Array]:
-        """Paths by a fixed rule, and the log of each one's part in the likelihood.
+        """Paths from fixed normal numbers, and the log of each one's term in the likelihood.
 
-        Unless they are to show the ``whole`` spread, they vary only where the linear model may err.
+        Unless ``whole``, numbers that act linearly are shrunk to 0: the guide is exact in those.
         """
         (normals, log_weights), guide = _rule(self.size, level), self.guide
         plain = self.instrument.detection is None and self.history.records.bound is None
@@ -303,7 +303,7 @@ class HiddenCrack(Node):
             wider = normals * np.where(np.arange(self.size) < 3, _WIDER, 1.0)
             normals, log_weights = wider, special.log_softmax((normals**2 - wider**2).sum(1) / 2)
         effects = ((self.axes[..., None] * guide.effects[:, 2:]).sum(1) ** 2).sum(0)
-        # A rule's error would otherwise leave a kink in the likelihood where a spread is 0.
+        # Without the shrinkage, sampling error would leave a kink in the likelihood where an sd is 0.
         sizes = (
             jnp.hstack([guide.start[1] ** 2, effects, guide.steps.sd**2 * guide.variance]) + 1e-30
         )
@@ -315,12 +315,12 @@ class HiddenCrack(Node):
         paths, parts = self.sample(self.level)
         if self.level:
             return logsumexp(parts)
-        # Among so few paths a stray one could raise a false hill, so it is held near the middle one.
+        # With so few paths one large weight could make a spurious maximum, so the weights are capped.
         excess = paths.log_weight - paths.log_weight[-1] - _STRAY
         return logsumexp(parts - jax.nn.softplus(6 * excess) / 6)
 
     def quantile_residuals(self) -> Array:
-        """Each reading as a normal score, where what came before leaves (d, w, z) normal."""
+        """Each reading's quantile residual, by a filter that approximates (d, w, z) as normal."""
 
         def one_step(filtered: Any, row: Any) -> tuple[Any, Array]:
             (mean, covariance), (s, x, record, k) = filtered, row
@@ -353,13 +353,13 @@ class HiddenCrack(Node):
 
 @cache
 def _rule(size: int, level: int) -> tuple[np.ndarray, np.ndarray]:
-    """Opposite pairs of normal vectors, and their log weights. Neighbouring numbers are uncorrelated."""
+    """Antithetic normal vectors and their log weights. Neighbouring coordinates are orthogonal."""
     pairs = _PAIRS[level]
     if not level:  # Numbers that are never large keep one stray path from outweighing the rest.
         table = linalg.hadamard(pairs).astype(float)
         points = table[:, np.r_[0, 1, 7, np.resize([2, 4, 3, 5, 6, 7], size - 3)]]
         points *= (-1) ** (np.arange(size) // 9)
-        # The first two matter most. They take a small and a large size, nearer to a normal law's spread.
+        # The first two matter most, so they take two magnitudes, which is closer to a normal law.
         points[:, :2] *= np.sqrt(1 + 0.9 * table[:, 6:7])
         log_weights = np.append(np.full(2 * pairs, -np.log(2 * pairs)), -1e3)
         return np.vstack([points, -points, np.zeros(size)]), log_weights

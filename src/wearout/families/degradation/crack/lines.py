@@ -32,7 +32,7 @@ def knots(level: int) -> np.ndarray:
 
 @cache
 def _across(size: int, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each line: its place in the leading direction across, its other numbers, and its log weight."""
+    """Each line's offset in the leading direction across, its other offsets, and its log weight."""
     half, wider = _LINES[level] // 2, _WIDER[level]
     lead = wider * special.ndtri((np.arange(half) + 0.5) / (2 * half))
     log_weights = -(lead**2) * (1 - wider**-2) / 2
@@ -70,7 +70,7 @@ def lay(along: Array, lead: Array, level: int) -> tuple[Array, np.ndarray]:
 
 
 def refined(z: np.ndarray, table: Any, times: int) -> Array:
-    """A table over the scores z (its last axis) at ``times`` as many, by a monotone cubic."""
+    """Interpolate a table over the scores z (its last axis) ``times`` finer, by a monotone cubic."""
     gaps = np.diff(z)
     rise = jnp.diff(table) / gaps
     left, right = rise[..., :-1], rise[..., 1:]

@@ -96,7 +96,7 @@ def encode_tested(
 
 
 def _ratios(model: "CrackGrowth", table: Table, wanted: np.ndarray) -> np.ndarray:
-    """The model's ratio in the rows that want one."""
+    """The stress ratio of each row. Only the ``wanted`` rows must have one."""
     column = "(ratio)" if "(ratio)" in table else dict(model.input_columns).get("ratio")
     if column is not None:
         ratios = stress_ratios(table, column, np.nan)

@@ -45,12 +45,12 @@ from wearout.machinery import (
 if TYPE_CHECKING:
     from wearout.families.degradation.crack.model import CrackGrowth
 
-#: The sd of a log length of which next to nothing is known.
+#: The sd of the vague prior on a log length.
 _VAGUE = 5.0
 #: The least sd of the log length at time 0 under the default start. Records often give every unit one
 #: nominal length there, and the likelihood would otherwise grow without limit as the gauge's error falls.
 _NOMINAL = 0.01
-#: A first reading so many sds from what the default start foretells is not of that fleet.
+#: A first reading more than this many sds from its prediction is taken to be from another population.
 _APART = 4.0
 #: Units are scored in blocks of this many, so that any number of them share compiled code.
 _BLOCK = 16
@@ -191,12 +191,12 @@ class CrackMachinery(PathMachinery):
     # The likelihood.
 
     def _error(self, p: Values, length: Any) -> Array:
-        """The sd of noise and rounding together. A trace of it stands for none."""
+        """The sd of noise and rounding together, with a tiny floor."""
         step = 0.0 if self.model.resolution is None else self.model.resolution
         return jnp.sqrt(p.noise**2 + step**2 / 12 + (1e-6 * length) ** 2)
 
     def _instrument(self, p: Values, length: Any) -> Instrument:
-        """The gauge, whose rounding counts as a further normal error. Paths can be guided by that."""
+        """The gauge, with rounding approximated as a further normal error, which the guide needs."""
         found = self.instrument(p)
         if self.model.gauge is not None:
             return found
@@ -241,7 +241,7 @@ class CrackMachinery(PathMachinery):
         return self._hidden(self._history(rows, p), p)
 
     def _filter(self, rows: Rows, p: Values) -> tuple[Filter, Array] | None:
-        """For rates or counted cycles: their exact filter, and the log Jacobian to what it observes."""
+        """For rates or counted cycles: the Kalman filter of their logs, and the log Jacobian."""
         if isinstance(rows, rates.RateRows):
             return rates.filter_rates(self.model.curve, rows, p)
         if not rows.by_value:
@@ -287,7 +287,7 @@ class CrackMachinery(PathMachinery):
         """Whether, at the start of some step, the crack may have been on either side of its threshold."""
         crack = self._crack(rows, p)
         history, error = crack.history, (crack.precisions + 1e-12) ** -0.5
-        # A search that has stuck at the threshold ends anywhere, so the start's own law counts too.
+        # The search for the mode may stall at the threshold, so the prior's start is tried too.
         reach = 3 * jnp.minimum(error[:-1], jnp.minimum(history.sd, error.max()))
         reach = reach.at[0].min(
             3 * jnp.where(history.times[1] > history.times[0], np.inf, error[1])
@@ -349,7 +349,7 @@ class CrackMachinery(PathMachinery):
         return with_values(rows, read).replace(found=seen)
 
     def _first_length(self, reading: Array, p: Values, score: Array) -> Array:
-        """The true length at a normal score, given one reading and nothing else of its log."""
+        """The posterior quantile of the true length given one reading, under a flat prior on its log."""
         gauge = self._instrument(p, reading)
         edges = jnp.log(reading) + gauge.sd(reading) / reading * np.linspace(-8, 8, 161)
         masses = jax.nn.softmax(gauge.log_density(reading, jnp.exp(edges[1:] + edges[:-1]) ** 0.5))

@@ -44,7 +44,7 @@ from wearout.machinery import DETECTION, FIRST_READING, Slot, as_geometry, finds
 
 _RESERVED = {"C", "m", "stress", "ratio", "error", "initial", "rate_scatter"}
 _RESERVED |= {"time", "value", "level", "step", "growth", "dk2", "delta_k", "lowest", "highest"}
-#: What a table of rates cannot tell: scatter along one crack, and the errors of its lengths.
+#: The parameters that a table of rates cannot identify: scatter along a crack, and errors of length.
 _ALONG = ("sigma", "wander", "noise")
 _RELATIVE_NOISE = scatter(typical=0.03, spread=30.0, about="sd of the error in a reading's log")
 _INITIAL = positive("level", typical=0.3, about="length at time 0")
@@ -84,8 +84,8 @@ class CrackGrowth(DegradationModel):
         rate_scatter: For `GrowthRates`: the standard deviation of a log rate about its specimen's
             curve.
         bend: Whether the mean curve may leave the law. Its coefficients are shrunk towards zero,
-            in `fit` too, so that thin data give the law itself. Two of them hold the doubt about
-            lengths beyond those in the data.
+            in `fit` too, so that sparse data give the law itself. Two of them carry the uncertainty
+            of extrapolating beyond the lengths in the data.
 
     Examples:
         >>> known = wo.assume(wo.CrackGrowth.textbook(), {"rate": 1e-5, "exponent": 2, "sigma": 0.01})
@@ -193,7 +193,7 @@ class CrackGrowth(DegradationModel):
 
     def typical(self, parameter: Parameter, look_up: Callable[[str], Any]) -> Any:
         if parameter.name == "rate" and (law := self.curve.law) is not None:
-            # The data fix the rate in their middle, whatever the law's other coefficients.
+            # Scale C to give a typical da/dN at the central ΔK, whatever the other coefficients.
             p = Values({name: look_up(name) for name in ("exponent", *law.names)} | {"rate": 1.0})
             middle = jnp.sqrt(look_up("dk2"))
             # Under a spectrum the middle may lie below the threshold.
@@ -371,7 +371,7 @@ class CrackGrowth(DegradationModel):
     def starts(self, data: Paths) -> list[dict[str, float]]:
         if self.of_rates:
             return [{}]
-        # Scatter with a long memory and unit effects can stand in for each other in thin data.
+        # In sparse data, scatter with a long memory is confounded with the unit effects.
         lengths = (
             (0.1, 0.02, 0.5)
             if self.wanders and not self.machinery.unseen_start and len(data) < 2000

@@ -26,7 +26,7 @@ class RateRows(StepRows):
 
 
 def rate_rows(model: "CrackGrowth", data: GrowthRates) -> Rows:
-    """The rates as padded rows, with a line of them for each specimen."""
+    """The rates as padded arrays of specimens by rows."""
     cells, real = rectangle(data.unit, len(data.units), True)
     return RateRows(
         log_dk2=2 * np.log(data.delta_k)[cells],
@@ -40,7 +40,7 @@ def rate_rows(model: "CrackGrowth", data: GrowthRates) -> Rows:
 
 
 def _law(curve: CrackCurve, rows: Rows, p: Values) -> tuple[Steps, Array]:
-    """How each log dN/da departs from the mean curve's, and that curve's."""
+    """The law of each log dN/da about the mean curve, and the mean curve's log dN/da."""
     log_dn_da, centred = curve.log_dn_da_and_centred(curve.at_dk2(rows.log_dk2), p)
     effects = -p.get("rate.sd", 0.0), -p.get("exponent.sd", 0.0) * centred
     linked = p.get("rate.corr.exponent", 0.0)

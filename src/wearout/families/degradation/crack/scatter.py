@@ -96,7 +96,7 @@ class Speeds(NamedTuple):
     linked: Array
     #: The variance of the memory that the steps explain, up to the end of this one.
     explained: Array
-    #: 1 less a third of the white noise's share. Its gamma law has that much of a lognormal's skew.
+    #: 1 - (white noise's share of the variance) / 3, as a gamma law has 2/3 of a lognormal's skewness.
     smooth: Array
 
 
@@ -116,20 +116,20 @@ def in_time(
 ) -> Speeds:
     """The scatter of steps of given cycles, as a lognormal speed with its first two moments.
 
-    At a given time a crack is more often caught where it is slow. So the memory drifts towards
-    ``wander``, and by Wald's identity a step covers more than its cycles by their covariance with the
-    scatter at its end.
+    At a given time a crack is more likely to be where it grows slowly (length-biased sampling), so
+    the memory drifts towards ``wander``. By Wald's identity, the mean cycles of the curve that a
+    step covers exceed its own by their covariance with the scatter at its end.
 
     Args:
         covered, x, scatter: Along a path: the curve's cycles in each step, the log lengths, and the
             scatter in the log speed. The moments are those of the same steps without that scatter.
         log_q, fall: The log of a * dN/da at each step's start, and its change over the step.
     """
-    # A step of no time has no jumps, or the likelihood would have a ripple where sigma is next to 0.
+    # A step of no time gets no white noise, or the likelihood would ripple near sigma = 0.
     p = p.changed(sigma=jnp.where(covered > 0, p.sigma, 0.0))
     plain, rise = jnp.exp(-scatter), jnp.clip(jnp.diff(x), -10, 10)
     fall, slowing = plain * fall, plain * (fall - rise)
-    # The growth that counts is less than the whole, since most cycles are spent at the slow end.
+    # The effective growth is less than the whole, since most cycles are spent at the slow end.
     by_length = mean_exp(fall) / mean_exp(fall + slowing)
     nominal = plain * covered * jnp.exp(x[:-1] - log_q) + 1e-12 * jnp.exp(x[:-1])
     growth, weights = nominal * by_length, mean_exp(slowing)
@@ -145,7 +145,7 @@ def in_time(
             2 * (mean_exp(2 * slowing) - mean_exp(2 * slowing - gap)) / gap / weights**2 + 1e-5
         )
     white = white_variance(growth, p)
-    # The wait that is left of a jump in the cycles builds up over the first sigma^2 of growth.
+    # The residual wait within a jump of the cycles builds up over the first sigma^2 of growth.
     so_far = jnp.cumsum(whole)
     after, before = (
         each / (each + p.sigma**2) for each in (so_far, jnp.append(0.0, so_far[:-1]) + 1e-100)

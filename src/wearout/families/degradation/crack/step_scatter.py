@@ -19,7 +19,7 @@ from wearout.machinery import index
 
 #: For a normal e, sqrt(e^2 + 4) is near _MEAN + (e^2 - 1) / _CURVE. Unlike a square it can be inverted.
 _MEAN, _CURVE = 2.21861, 5.098
-#: A normal number that moves a log length or a log speed by much less than this acts linearly.
+#: A normal number whose effect on a log length or log speed is far below this is treated as linear.
 SLIGHT = 0.02
 
 
@@ -35,12 +35,12 @@ class StepScatter(NamedTuple):
     settled: Array
     known: Array
     wander: Array
-    #: 1, but for a step whose time or scatter is too small for any of this to matter.
+    #: Near 1, and falling to 0 for a step whose time or scatter is too small to need these corrections.
     counts: Array
 
     @classmethod
     def of(cls, s: Steps, along: Any, scatter: Array, p: Values) -> tuple["StepScatter", Array]:
-        """From the reference's steps and the arguments of `in_time`; and what the memory explains."""
+        """From the reference's steps and `in_time`'s arguments. Also the last ``explained``."""
         covered, x, log_q, fall = along
         table = jax.vmap(lambda more: in_time(covered, x, log_q, fall, scatter - more, p))(
             np.array([-1.0, 0.0, 1.0])
@@ -77,7 +77,7 @@ class StepScatter(NamedTuple):
         return mean, usual.sd * jnp.exp(log_sd)
 
     def suited(self, scatter: Array, more: Array, w: Array) -> tuple[Array, Array]:
-        """The scatter that is as likely on a path as the given one is on the reference, and its slope."""
+        """Map a scatter on the reference to the same quantile on this path. Also give the slope."""
         fresh = (scatter - self.usual.loading * w) / self.usual.sd
         (mean, sd), root = self.moments(self._changes(more), w), jnp.sqrt(fresh**2 + 4)
         slope = sd / self.usual.sd * (1 + self.skew * fresh / root)
@@ -86,7 +86,10 @@ class StepScatter(NamedTuple):
     def log_density(
         self, scatter: Array, more: Array, w: Array, remembers: bool
     ) -> tuple[Array, Array]:
-        """Of each step's scatter, in the reference's sds; and the last memory. ``w`` is the guide's."""
+        """Each step's log density, standardised by the reference's sd; and the last memory.
+
+        ``w`` is the memory under the guide.
+        """
 
         def one_step(memory: Any, row: Any) -> tuple[Array, Any]:
             own, changes, scatter, w = row

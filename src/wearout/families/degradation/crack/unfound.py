@@ -37,7 +37,7 @@ _CELLS = 511
 
 @cache
 def _normals(count: int, size: int) -> np.ndarray:
-    """Normal coordinates for each line. Those that matter least come in opposite pairs."""
+    """Normal coordinates for each line. Those that matter least are antithetic."""
     points = quadrature.even_points(count // 2, _LEADING + size)
     points = np.vstack([points, np.hstack([points[:, :_LEADING], 1 - points[:, _LEADING:]])])
     cell = np.floor(points[:, 0] * count / 2)
@@ -89,7 +89,7 @@ class UnfoundPassage(Law):
         self.earlier = jnp.append(0.0, jnp.cumsum(lax.map(whole, np.arange(len(self.waits)))))
 
     def _straightened(self, cycles: Array) -> Array:
-        """Like the logarithm, but it takes the negative life of a crack beyond the level."""
+        """An arcsinh: like the log, but defined for the negative life of a crack beyond the level."""
         return jnp.arcsinh(50 * jnp.clip(cycles, -RESTING, RESTING) / self.span.size)
 
     def _path(self, normals: Array, done: Array) -> tuple[Array, Array, Array]:
@@ -113,15 +113,15 @@ class UnfoundPassage(Law):
         def improve(point: Array, _: None) -> tuple[Array, Array]:
             slopes, at = jax.jacrev(features, has_aux=True)(point)
             below, here, above = _look_up(self.log_missed, at[1:-1] + np.array([[-4], [0], [4]]))
-            # The ends of the stretch act as soft walls, each a third of a standard deviation thick.
+            # The two limits on the life are smoothed into probit barriers, of scale sd / 3.
             thick = jnp.linalg.norm(slopes[0]) / 3 + 1e-12
             inside = jnp.clip((at[0] - ends) * np.array([1, -1]) / thick, -30, 30)
             push = jnp.exp(-(inside**2) / 2 - log_ndtr(inside)) / np.sqrt(2 * np.pi)
             rise = jnp.hstack([(push[0] - push[1]) / thick, done * (above - below) / 8, 1.0])
-            # The log weight of the past is taken as minus half a square.
+            # For its curvature, the past's log weight is taken as -r^2 / 2 in some residual r.
             bends = push @ (push + inside) / thick**2, done * (2 * here - above - below) / 16
             bend = jnp.hstack([*bends, 1 / jnp.maximum(-2 * at[-1], 1.0)])
-            # Woodbury's identity keeps the system as small as the features are few.
+            # By Woodbury's identity the linear system has only one row for each feature.
             rows, pull = jnp.sqrt(jnp.maximum(bend, 0.0))[:, None] * slopes, rise @ slopes - point
             move = 0.7 * (
                 pull - solve_positive(np.eye(len(rows)) + rows @ rows.T, rows @ pull) @ rows
@@ -129,7 +129,7 @@ class UnfoundPassage(Law):
             return point + move * jnp.minimum(1.0, 2 / (jnp.linalg.norm(move) + 1e-9)), slopes
 
         point, slopes = lax.scan(improve, jnp.zeros(self.size), length=12)
-        # The last two inspections decide most; then the present length.
+        # The leading axes across: the lengths at the last two inspections, then the present length.
         count, plain = done.sum(), np.eye(2, self.size)
         last = [jnp.where(count > k, slopes[-1, count - k], plain[k]) for k in (0, 1)]
         axes = orthonormal(jnp.stack([slopes[-1, 0], *last, self.by_length]))
