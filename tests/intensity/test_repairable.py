@@ -58,6 +58,12 @@ def test_a_renewal_fit_is_the_fit_of_its_gaps():
     assert dict(fit.params) == pytest.approx({"scale": scale, "shape": shape}, rel=1e-4)
 
 
+def test_ties_leave_a_renewal_of_exponential_gaps_a_poisson_process():
+    renewal = wo.RenewalProcess(wo.Exponential(), resolution=1e-3)
+    expected = -SEATS.failed.sum() * np.log(500) - SEATS.time[SEATS.last].sum() / 500
+    assert renewal.log_likelihood({"scale": 500}, SEATS) == pytest.approx(expected, abs=1e-4)
+
+
 def test_one_engine_under_the_three_poisson_processes(external):
     table = external("halfbeak_engine_maintenance").assign(engine=1)
     data = wo.Events(table, unit="engine", time="kilohours", failed="maintenance")

@@ -20,3 +20,9 @@ def test_a_file_of_an_earlier_revision_opens_whole_and_asks_for_a_refit():
     assert "log-likelihood -76.7724" in str(old)
     with pytest.raises(wo.FitError, match="Refit it"):
         old.first_passage(30).interval(0.9)
+
+
+def test_a_likelihood_that_only_gained_a_constant_goes_on_forecasting():
+    saved = wo.load(Path(__file__).parent / "renewal_ties.nc")
+    rate = saved.data.failed.sum() / saved.data.time[saved.data.last].sum()
+    assert saved.failure(1).mean().estimate.item() == pytest.approx(1 / rate, rel=1e-3)

@@ -63,6 +63,16 @@ def objection(model: Model, data: Any, record: dict[str, Any]) -> str | None:
     return None
 
 
+def is_shifted(model: Model, data: Any, record: dict[str, Any]) -> bool:
+    """Whether the log-likelihood has only gained a constant, which moves no estimate."""
+    evidence = record["evidence"]
+    if other_parameters(model, record) or "at" not in evidence:
+        return False
+    found = log_likelihoods(model, data, in_order(model, record["coefficients"], evidence["at"]))
+    tested = len(np.unique(found)) > 1 or record["kind"] == "assumed"
+    return tested and bool(np.ptp(found - evidence["log_likelihood"]) < 1e-8)
+
+
 def in_order(model: Model, saved: list[str], vectors: np.ndarray) -> np.ndarray:
     """Saved parameter vectors, along a last axis, in the order that the model has today."""
     place, held = {name: k for k, name in enumerate(saved)}, model.held()

@@ -68,9 +68,10 @@ class ClockedProcess(DegradationModel):
         return super().learn(data).replace(reached=reached)
 
     def constants(self, theta: Theta | None = None) -> dict[str, Any]:
-        if self.reached is None or not matters(theta, *_BENDS):
-            return {}
-        return {"the range of the bend": self.reached[0]}
+        found = super().constants(theta)
+        if self.reached is not None and matters(theta, *_BENDS):
+            found["the range of the bend"] = self.reached[0]
+        return found
 
     def resolve(self, theta: Theta, x: Mapping[str, Array], scores: Any = None) -> Values:
         p, slot = super().resolve(theta, x, scores), self.slot("acceleration")

@@ -83,4 +83,4 @@ class ParisDiffusion(Diffusion):
             )
 
     def options(self) -> dict[str, Any]:
-        return {} if self.towards > 0 else {"sign": -1}
+        return super().options() | ({} if self.towards > 0 else {"sign": -1})

@@ -99,6 +99,9 @@ class OnBaseline(IntensityModel):
         baseline = baseline.without_data() if data is None else baseline.bind(self._lives(data))
         return self.replace(baseline=baseline, unbounded=baseline.unbounded)
 
+    def constants(self, theta: Any = None) -> dict[str, Any]:
+        return super().constants(theta) | self.baseline.constants(theta)
+
     def measure(self, data: Events) -> dict[str, float]:
         return self.baseline.sizes
 

@@ -216,9 +216,12 @@ class LoadSharing(IntensityModel):
         return model.replace(slots=tuple(map(bound, model.slots)))
 
     def constants(self, theta: Any = None) -> dict[str, Any]:
-        return super().constants(theta) | (
-            {"tau": self.tau} if "tau_is_learnt" in vars(self) else {}
-        )
+        found = super().constants(theta)
+        if "tau_is_learnt" in vars(self):
+            found["tau"] = self.tau
+        if self.knots is not None:
+            found["the knots of the damage"] = self.knots
+        return found
 
     def learn(self, data: Events | None) -> Self:
         model = self

@@ -58,7 +58,8 @@ class RenewalProcess(OnBaseline):
             jnp.where(tied, self.resolution, self.sizes["time"])
         )
         others = super().log_terms(rows.replace(failed=jnp.where(tied, 0.0, rows.failed)), p)
-        return jnp.where(tied, short[0], others)
+        # As a mean density, so that the likelihood compares with others in any unit of time.
+        return jnp.where(tied, short[0] - jnp.log(self.resolution), others)
 
     def check_estimable(self, data: Events) -> None:
         super().check_estimable(data)

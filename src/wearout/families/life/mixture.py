@@ -199,10 +199,10 @@ class Mixture(Composite):
 
     def cautions(self, theta: Theta) -> tuple[str, ...]:
         if not all(name in theta for name in self._names):
-            return ()
+            return super().cautions(theta)
         fractions = [theta[name] for name in self._names]
         units = np.array([*fractions, 1 - sum(fractions)]) * self.sizes["units"]
-        return tuple(
+        return super().cautions(theta) + tuple(
             f"Component {k} rests on about {count:.0f} units. It may be degenerate: a chance "
             "cluster of times, and no real subpopulation."
             for k, count in enumerate(units, 1)

@@ -18,6 +18,7 @@ class Relative(Modified):
     """A baseline, and a factor that is 1 at a reference condition."""
 
     _factor: ClassVar[str]
+    _reference_is_learnt = False
 
     def __init__(self, model: LifeModel, factor: Any, reference: Any) -> None:
         super().__init__(model, **{self._factor: factor})
@@ -63,7 +64,17 @@ class Relative(Modified):
             running = np.cumsum(np.bincount(codes, weight))
             return labels[0 if labels.dtype.kind in "OU" else np.argmax(running >= running[-1] / 2)]
 
-        return model.replace(reference=_stored({c: middle(c) for c in self._columns}))
+        reference = _stored({c: middle(c) for c in self._columns})
+        return model.replace(reference=reference, _reference_is_learnt=True)
+
+    def constants(self, theta: Any = None) -> dict[str, Any]:
+        # A label is no number, so the values stand in the name.
+        own = {f"reference={self._condition()}": 1.0} if self._reference_is_learnt else {}
+        return super().constants(theta) | own
+
+    def _condition(self) -> dict[str, Any]:
+        assert self.reference is not None
+        return {name: each.tolist()[0] for name, each in self.reference.table.items()}
 
     def encode(self, table: Table) -> dict[str, np.ndarray]:
         x = super().encode(table)
@@ -76,8 +87,7 @@ class Relative(Modified):
     def __repr__(self) -> str:
         shown = f"{type(self).__name__}({self.base!r}, {self._slot!r}"
         if self.reference is not None:
-            values = {name: each.tolist()[0] for name, each in self.reference.table.items()}
-            shown += f", reference={values}"
+            shown += f", reference={self._condition()}"
         return f"{shown}){self.shown_pins()}"
 
 

@@ -157,6 +157,11 @@ class Diffusion(DegradationModel):
             )
         return super().learn(data).replace(step=self.step or self.measure(data)["step"])  # type: ignore[arg-type]
 
+    def constants(self, theta: Any = None) -> dict[str, Any]:
+        # The estimates belong to their Euler step, so it travels with them. Other values take the data's.
+        own = {"the step": self.step} if self.step and theta is None else {}
+        return super().constants(theta) | own
+
 
 def _at_start(function: Any, step: Step, p: Values) -> Array:
     """A drift or a diffusion at the start of a step. It gets the time if it asks for ``t``."""

@@ -111,6 +111,10 @@ class Composite(LifeModel):
         unbounded = type(self).unbounded or any(part.unbounded for part in parts)
         return self.replace(parts=tuple(parts), unbounded=unbounded)
 
+    def constants(self, theta: Theta | None = None) -> dict[str, Any]:
+        own = (part.constants(theta and Values(theta).part(prefix)) for prefix, part in self.each())
+        return super().constants(theta) | {k: v for each in own for k, v in each.items()}
+
     def measure(self, data: Lifetimes) -> dict[str, float]:
         return {k: v for part in self.parts for k, v in part.sizes.items()} | super().measure(data)
 
