@@ -14,10 +14,10 @@ from wearout.inference import targets
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.numerics.tree import guarded
 
-#: The log odds of failure at whose quantiles the hazard is evaluated.
+#: The hazard is evaluated at the quantiles with these log odds of failure.
 _ODDS = np.sinh(np.linspace(-5.5, 7.1, 120))
 _STRETCHES = np.exp(np.sinh(np.linspace(-2.8, 2.8, 80)))
-#: By the signs of the successive rises and falls of the hazard.
+#: The hazard's shape, by the signs of its successive rises and falls.
 _SHAPES = {
     (): "constant",
     (1,): "increasing",

@@ -14,12 +14,12 @@ from wearout.levels import Level
 from wearout.numerics.workers import in_threads
 from wearout.progress import progress_bar
 
-#: The relative change on a finer rule that is accepted, and the last rule that is checked.
+#: The relative tolerance against a finer quadrature rule, and the finest rule that is checked.
 _RULE_TOLERANCE, _FINEST_RULE = 1e-4, 3
 
 
 def converged(uncertainty: Uncertainty, target: Target) -> Target:
-    """A target that is an integral, by the first rule that a finer one confirms at the estimate."""
+    """The target with the coarsest quadrature rule that agrees with the next one at the estimate."""
     if target.rule is None:
         return target
 
@@ -56,8 +56,8 @@ def tabulate(
 ) -> xr.Dataset:
     """A dataset of ``estimate``, ``lower`` and ``upper``, from their values at each position.
 
-    ``one(*position)`` gives those three, and for a chance then the ``predictive`` one. ``attrs``
-    must include ``quantity``, which names the answer.
+    ``one(*position)`` gives those three, followed for a probability by its ``predictive`` mean.
+    ``attrs`` must include ``quantity``, which names the answer.
     """
     shape = tuple(len(labels) for labels in axes.values())
     positions = list(np.ndindex(shape))

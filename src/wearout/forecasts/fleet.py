@@ -30,19 +30,19 @@ from wearout.numerics.tree import index
 _CELLS_AT_ONCE = 4_000_000
 #: Unit effects are averaged over at least this many draws.
 EFFECT_DRAWS = 2048
-#: The law of a count: the first count that matters, and the masses from there.
+#: The distribution of a count: the least count with appreciable mass, and the masses from there.
 CountLaw = tuple[int, np.ndarray]
 
 
 def effect_draws(vectors: np.ndarray, groups: int, least: int) -> tuple[np.ndarray, np.ndarray]:
-    """The vectors, repeated to at least so many, and a Latin hypercube of that many by ``groups``."""
+    """The vectors tiled to at least ``least``, and a Latin hypercube of that length by ``groups``."""
     vectors = np.tile(vectors, (-(-least // len(vectors)), 1))
     grid = np.tile((np.arange(len(vectors)) + 0.5) / len(vectors), (groups, 1))
     return vectors, np.random.default_rng(0).permuted(grid, axis=1).T
 
 
 def drawn_scores(model: LifeModel, evidence: Any, share: Array) -> Array:
-    """The unit effects at some shares of their law, given the evidence on them."""
+    """Standardised unit effects, by inverting the CDF of their posterior at ``share``."""
     size = len(model.machinery.integrated_slots)
     nodes, log_weights = effects.given_history(evidence, size, model.grid_level)
     picks = jnp.searchsorted(jnp.cumsum(jnp.exp(log_weights)), share)
@@ -67,7 +67,7 @@ def _chances(model: LifeModel, vectors: Array, scores: Any, x: Any, ages: Array)
         law = LifeLaw(model, model.resolve(as_theta(model, pair[0]), x, pair[1]))
         now, start, end = law.tails(ages)[1]
         chance = jnp.where(start == -jnp.inf, 0.0, -jnp.exp(start - now) * jnp.expm1(end - start))
-        # A unit that the parameters say cannot have survived is about to fail.
+        # If S(now) = 0 at these parameters, the unit fails at once.
         return jnp.where(now == -jnp.inf, (ages[1] == ages[0]) & (ages[2] > ages[0]), chance)
 
     return lax.map(one, (vectors, scores))
@@ -131,7 +131,7 @@ def count_table(
     method: str,
     **about: Any,
 ) -> xr.Dataset:
-    """The median and the interval of an even mixture of laws. The coordinate ``expected`` is its mean."""
+    """The median and the interval of an equal mixture of laws, with its mean as ``expected``."""
     shown = {axis.name: axis.labels for axis in axes if axis.labels is not None}
     expected = np.empty([len(labels) for labels in shown.values()])
 
@@ -141,7 +141,7 @@ def count_table(
         mass = np.zeros(max(start + len(law) for start, law in found))
         for start, law in found:
             mass[start : start + len(law)] += law / len(found)
-        # Mass that is missing lies beyond every count.
+        # If the masses add up to less than 1, the rest is at infinity.
         expected[position] = mass @ np.arange(len(mass)) if mass.sum() > 1 - 1e-3 else np.inf
         ends = np.searchsorted(np.cumsum(mass), Uncertainty.probabilities(level) - 1e-9)
         ends = np.where(ends < len(mass), ends, float(most))

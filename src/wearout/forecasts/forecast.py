@@ -19,7 +19,7 @@ from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.targets import Property, values
 from wearout.levels import Level, Side
 
-#: A forecast's usual check does not reach chances under this.
+#: The usual check of a forecast's grid does not cover probabilities below this.
 _FAR_TAIL = 2e-3
 
 

@@ -1,8 +1,8 @@
 """Few inspections that keep the chance of failing unfound below a limit.
 
-Every stretch between inspections gets the same *share* of that chance, and ends when it has used
-its share up. The share is adjusted until the total meets the limit. Since the chance rises steeply
-with the length of a stretch, equal shares need about as few inspections as any.
+Each interval between inspections gets the same *share* of that probability, and ends when it has
+accumulated its share. The share is adjusted until the total meets the limit. The probability rises
+steeply with the length of an interval, so equal shares need close to the fewest inspections.
 """
 
 from collections.abc import Callable
@@ -22,11 +22,11 @@ from wearout.inference import targets
 from wearout.inference.bounds.uncertainty import Uncertainty
 
 _MOST_INSPECTIONS = 64
-#: The values of the parameters that the chance is averaged over, and those that guide the search.
+#: The number of parameter draws that the risk is averaged over, and the number used in the search.
 _DRAWS, _GUIDES = 512, 32
-#: The lengths at which a stretch is tried, as shares of the time that is left.
+#: The trial lengths of an interval, as fractions of the time that is left.
 _TRIED = np.geomspace(1 / 500, 1, 14)
-#: A wait is first sought within this factor of a like one.
+#: An interval's length is first sought within this factor of an earlier one's.
 _NEAR = 1.15
 _PASSES = 8
 _NO_PLAN = "The search found no plan that meets this risk. Allow a little more."
@@ -57,7 +57,7 @@ class InspectionPlan:
 
     @cached_property
     def curve(self) -> pd.DataFrame:
-        """The ``chance`` by each ``time``, and the ``rate`` at which it grew just before."""
+        """The cumulative ``chance`` of failure at each ``time``, and its slope, ``rate``."""
         return self._curve()
 
     def plot(self) -> Any:
@@ -95,7 +95,7 @@ class _Average:
 
     def each(self, times: Any, by: Any) -> np.ndarray:
         """The chance by each of some times, in a row for each value of the parameters."""
-        # The program for a single value of the parameters has a fixed number of times.
+        # The compiled function for one parameter vector takes a fixed number of times.
         padded = np.resize(by, len(_TRIED)) if len(self.vectors) == 1 else np.atleast_1d(by)
         logs = targets.tails(self.model, self.under(times), self.vectors, padded)[0]
         chances = np.exp(logs)[:, : np.size(by)]
@@ -107,7 +107,7 @@ class _Average:
         return self.weights @ self.each(times, by)
 
     def guided_by(self, chances: np.ndarray) -> "_Average":
-        """A few of the values, picked in proportion to their chances, with the same total."""
+        """A few draws, resampled in proportion to their risks and reweighted to keep the total."""
         if len(self.vectors) <= _GUIDES:
             return self
         parts = self.weights * chances + 1e-300
@@ -120,10 +120,10 @@ class _Average:
 def _next_wait(
     average: _Average, times: list[float], share: float, waits: np.ndarray, left: float
 ) -> float:
-    """The wait in which the chance reaches ``share``: 0 if below those tried, and infinite if above."""
+    """The wait until the risk reaches ``share``: 0 if below all ``waits``, infinite if above."""
     last = times[-1] if times else float(average.case.now)
     found = average.at(times, last + np.append(0.0, waits))
-    # The chance that the level has been passed already belongs to the first stretch.
+    # The probability that the level has already been passed counts in the first interval.
     chances = found[1:] - (found[0] if times else 0.0)
     if chances[-1] <= share:
         return left if waits[-1] >= left else np.inf
@@ -137,7 +137,7 @@ def _next_wait(
 def _march(average: _Average, share: float, until: float, before: list[float]) -> list[float]:
     """Inspections, each at the time when the chance since the last one reaches ``share``.
 
-    Each wait is first sought near that of the plan ``before``, or else near the one before it.
+    Each wait is first sought near its length in the plan ``before``, or else near the last wait.
     """
     times: list[float] = []
     last = float(average.case.now)
@@ -163,7 +163,7 @@ def _march(average: _Average, share: float, until: float, before: list[float]) -
 def _tuned(
     guides: _Average, share: float, risk: float, until: float, times: list[float]
 ) -> tuple[list[float], float]:
-    """The fewest times whose chance over a few values is just below the risk, and their share."""
+    """The fewest inspections with a risk just below ``risk`` over ``guides``, and their share."""
     valid: list[tuple[list[float], float, float]] = []
     for attempt in range(3 * _PASSES):
         times = _march(guides, share, until, times)
@@ -176,9 +176,9 @@ def _tuned(
 
 
 def _search(average: _Average, risk: float, until: float) -> tuple[list[float], float, _Average]:
-    """The times, their chance, and the values of the parameters that matter most to it."""
+    """The inspection times, their risk, and the parameter draws that contribute most to it."""
     share, guides = risk / 4, average.guided_by(np.ones(len(average.vectors)))
-    # The first guides are a blind pick, so they only serve to find better ones.
+    # The first subset of draws ignores their risks, so it only serves to find a better one.
     times, aim = _march(guides, share, until, []), risk
     for attempt in range(_PASSES):
         chances = average.each(times, until)[:, 0]

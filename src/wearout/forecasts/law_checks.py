@@ -25,7 +25,7 @@ from wearout.numerics.compiling import compiled
 #: The normal scores near which two grids are compared. They are unevenly spaced, so that they
 #: cannot all fall where two CDFs that rise in steps happen to agree.
 _SCORES = np.array([-3.1, -2.3, -1.65, -1.1, -0.7, -0.3, 0.0, 0.45, 0.9, 1.3, 1.65, 2.0, 2.6])
-#: The same for a chance that is small: from 1e-8 up to the first of those.
+#: The normal scores for the lower tail: probabilities from about 1e-8 up to `_SCORES[0]`.
 _TAIL = np.linspace(-5.5, -2.9, 13)
 #: The most rounds in which to close in on those scores.
 _ROUNDS = 8
@@ -45,7 +45,7 @@ def _rough_quantiles(law: Law, wanted: np.ndarray) -> tuple[Array, Array]:
         count, tried, scores, at, _, _ = state
         cdf = jnp.exp(law.tails(law.span.at(at, law.one_sided))[0])
         found = ndtri(jnp.clip(jnp.nan_to_num(cdf), 1e-12, 1 - 1e-9))
-        # Rounds that are still to come hold copies of this one.
+        # The rows of later rounds are filled with copies of this round.
         later = np.arange(_ROUNDS)[:, None] >= count
         tried, scores = jnp.where(later, at, tried), jnp.where(later, found, scores)
         rising = jnp.sort(scores.ravel()) + 1e-9 * np.arange(scores.size)
@@ -89,7 +89,7 @@ def _gaps(
 
 @compiled
 def _outline(model: Model, case: Case, vector: Array) -> tuple[Array, Array]:
-    """Points all over a law, the first two next to its origin if it has one, and the survival."""
+    """A grid over a law's support, and the survival there. Two points lie next to any origin."""
     law = case.law(model, as_theta(model, vector))
     steps = np.linspace(-9, 9, 217)
     points = law.span.at(
@@ -135,7 +135,7 @@ def _late_start(model: Model, case: Case, survival: float) -> str:
 
 
 def law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str, ...]:
-    """What is wrong with a model's likelihood, or with a user's own law at the tested conditions."""
+    """Warnings about a model's likelihood, or about a user's own law at the tested conditions."""
     found = (
         () if data is None else model.machinery.likelihood_cautions(as_theta(model, vector), data)
     )
@@ -215,7 +215,7 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
             done[position, in_tail] = vet(case, in_tail)
         return done[position, in_tail]
 
-    # Each finer grid would be compiled anew, for a change that no plot can show.
+    # Plots skip the check: a finer grid would be compiled anew, for a change too small to see.
     drawn = (
         question.case
         if model.machinery.slow_to_compile and model.machinery.forecast_slack

@@ -19,7 +19,7 @@ from wearout.numerics.compiling import compiled
 
 #: Curves against stress have this many points, so that they share their compiled code.
 POINTS = 64
-#: Scatter that depends on stress bends the low quantiles first.
+#: The quantiles that are checked. If the scatter depends on stress, the low ones turn first.
 _WATCHED = np.array([0.5, 0.1, 0.01])
 _MOST_CURVES = 24
 
@@ -47,7 +47,7 @@ def quantile_table(model: LifeModel, cases: Case, vectors: Array, probabilities:
 
 
 def stresses(model: LifeModel) -> list[str]:
-    """The columns that the model reads as amounts, in which life can be said to rise or fall."""
+    """The model's numeric covariates, as opposed to its categorical ones."""
     relations = [relation for slot in model.slots for relation in slot.relations]
     named = [c for r in relations for c in r.columns] + [c for _, c in model.input_columns]
     labels = {column for relation in relations for column in relation.categorical}

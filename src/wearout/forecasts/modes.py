@@ -55,7 +55,7 @@ class ModeIncidence(Target):
         hazard and F is the CDF of the life.
         """
         age = self.case.now if self.case.aged else -jnp.inf
-        # Infinity itself would say nothing of the units that never fail.
+        # A huge finite time, since S(infinity) would not give the fraction that never fails.
         time = jnp.clip(self.time, age, law.span.origin + 1e60 * law.span.size)
         kinks = (jnp.clip(jnp.ravel(each), age, time) for each in law.kinks())
         cuts = jnp.sort(jnp.hstack([age, *kinks, time]))
@@ -72,7 +72,7 @@ class ModeIncidence(Target):
     def _of_piece(self, law: Any, earlier: Array, later: Array) -> Array:
         start, end = law.tails(earlier), law.tails(later)
         mass = log_between(start, end)
-        # Between kinks, and over equal steps of probability, the shares are bounded and smooth.
+        # Between kinks, and as functions of F, the modes' shares are bounded and smooth.
         nodes, weights = tanh_sinh(64 * 2**self.rule, 3.2)
         lower = jnp.logaddexp(jnp.maximum(start[0], -_EVER), mass + np.log(nodes))
         upper = jnp.logaddexp(jnp.maximum(end[1], -_EVER), mass + np.log(nodes[::-1]))

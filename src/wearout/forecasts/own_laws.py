@@ -22,7 +22,7 @@ from wearout.numerics.compiling import compiled
 from wearout.numerics.roots import slope
 from wearout.numerics.tree import is_built_in
 
-#: What is wrong if they differ, and a function that gives two arrays which must be equal.
+#: A message, and a function that gives two arrays. The message applies if the arrays differ.
 Identity = tuple[str, Callable[[], tuple[Any, Any]]]
 _SHARES, _MULTIPLES = np.array([0.1, 0.5, 0.9]), np.array([0.3, 0.8, 1.5])
 _TOLERANCE = 1e-3
@@ -43,7 +43,7 @@ def _elementwise(function: Callable[[Array], Array], x: Array) -> tuple[Array, A
 def _of_tails(
     model: LifeModel | DegradationModel, base: type, x: Array, *given: Any
 ) -> Iterator[Identity]:
-    """For a life or a step, whose methods take a point and then ``given``."""
+    """Identities among the tails, density and quantile of a life or a step, called with ``given``."""
     gives = partial(overrides_any, model, base)
 
     def tails(at: Array) -> tuple[Array, Array]:
@@ -67,7 +67,7 @@ def _of_tails(
 
 
 def _of_an_integral(model: LifeModel, p: Values) -> Iterator[Identity]:
-    """For a life that is given by its hazard or its density alone."""
+    """Identities for a life that is given by its hazard or its density alone."""
 
     def slopes() -> tuple[Array, Array]:
         t = model.quantile(jnp.array([0.1, 0.5, 0.9, 0.99]), p)

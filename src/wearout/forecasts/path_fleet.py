@@ -1,4 +1,4 @@
-"""A fleet of degrading parts: where each stands, and how many reach their limit in a period."""
+"""A fleet of degrading parts: the state of each, and how many reach their limit in a period."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -25,7 +25,7 @@ from wearout.progress import progress_bar
 #: The statuses of the parts that have no life left.
 OVER = ("failed", "reached")
 _WORDS = {"renewed": "renewed", "ahead": "read again", "doubted": "check record"}
-#: A reading beyond the limit counts as proof, if it leaves less chance than this that the part is short.
+#: A part read beyond the limit has reached it if P(true value is short of it) is below this.
 _DOUBT = 1e-3
 
 
@@ -128,7 +128,7 @@ class Fleet:
             )
 
         def laws(*position: int) -> Iterator[CountLaw]:
-            # Given the parameters, parts are independent. Over their draws they are not.
+            # Parts are independent only given the parameters, so the count is found for each draw.
             return (count_law(own, np.ones(len(own))) for own in chances(*position).T)
 
         about = {"survivors": len(self.running), "assumes": self.assumes}

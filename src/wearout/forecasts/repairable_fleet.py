@@ -25,7 +25,7 @@ from wearout.numerics.compiling import compiled
 
 #: Each system's law is found at this many draws of the parameters and of its effects.
 _DRAWS = 1024
-#: That is for laws that are simulated, and for a large fleet of laws that are convolved.
+#: The number of draws if the laws are simulated, or are convolved over a large fleet.
 _DRAWS_IF_COSTLY = 256
 
 
@@ -49,7 +49,7 @@ def _own_laws(
 def _laws_of(
     model: IntensityModel, cases: list[Case], vectors: np.ndarray, shares: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """`_own_laws` of each system, at as many counts as have mattered so far."""
+    """`_own_laws` of each system. The range of counts grows whenever a system's CDF needs more."""
     sizes = [12, 36, 288, 4608]
     for case, own in zip(cases, shares.T, strict=True):
         while True:

@@ -6,7 +6,7 @@ With the costs c_p of a planned replacement and c_f of a failure, replacing at t
 
 At a minimum, hazard(T) * I(T) - F(T) = c_p / (c_f - c_p).
 
-A unit in service is followed by new ones, which cost that least rate g. So its own T, from now on,
+A unit in service is followed by new ones, which cost the minimum rate g. So its own T, from now on,
 minimises c_p S(T) + c_f F(T) - g I(T), where its own hazard(T) = g / (c_f - c_p).
 """
 
@@ -32,7 +32,7 @@ from wearout.levels import Level
 from wearout.numerics import quadrature
 from wearout.numerics.roots import increasing_root
 
-#: The chances of failing by the ages that are tried. The best of them is then refined.
+#: The trial ages are the quantiles at these probabilities. The best of them is then refined.
 _PROBABILITIES = special.ndtr(np.linspace(-6.5, 6.5, 79))
 _QUANTITIES = ("age", "cost rate")
 
@@ -80,7 +80,7 @@ def best_replacement(law: Law, planned: Any, failure: Any, rule: int) -> tuple[A
 
 
 def best_in_service(law: Law, now: Any, extra: Any, rate: Array, rule: int) -> Array:
-    """The best time for a unit in service, given what a failure adds to the cost, and the least rate."""
+    """The best time for a unit in service, given ``extra`` = c_f - c_p and ``rate`` = g."""
     tried = lax.stop_gradient(law.quantile(jnp.asarray(_PROBABILITIES)))
     ages = lax.cummax(jnp.append(now, jnp.where(jnp.isfinite(tried), tried, now)))
     alive = jnp.append(0.0, jnp.cumsum(_time_alive(law, ages[:-1], ages[1:], rule)))

@@ -66,7 +66,7 @@ class ForecastLaw(stats.rv_continuous):
         return self._each(targets.quantiles, q)
 
     def _munp(self, order: int) -> float:
-        # Over probabilities, since SciPy's integral over an endless range can miss a narrow law.
+        # Integrate over probabilities, since SciPy's integral over x can miss a narrow law.
         if order == 1:
             return float(_mean(*self._own))
         return float(self._mom1_sc(order))

@@ -1,8 +1,8 @@
-"""The laws of one case at many values of the parameters, found once and then read.
+"""The distribution of one case at many parameter vectors, computed once and reused.
 
-Where a law is slow to find or to compile, each kind of question would otherwise pay for it again.
-Here one program finds the laws, another gives their tails, and NumPy does the rest. Both programs
-have fixed sizes, so that refits, draws and plots all share them.
+Where a law is slow to compute or to compile, each kind of question would otherwise repeat that
+work. Here one compiled function computes the laws, another gives their tails, and NumPy does the
+rest. Both have fixed array sizes, so that refits, draws and plots all share them.
 """
 
 import operator
@@ -27,14 +27,14 @@ from wearout.numerics.roots import increasing_root_in_numpy
 from wearout.numerics.tree import index, to_numpy
 from wearout.numerics.workers import in_threads
 
-#: The points at which a law is read in one call: a median and the two ends of an interval.
+#: The number of points evaluated in one call: a median and the two ends of an interval.
 _POINTS = 3
 _SECANTS = 6
 _LATEST: deque[Any] = deque(maxlen=2)
 
 
 class Solved(Case):
-    """A case whose law has been ``found`` already."""
+    """A case whose law has already been computed, and is held in ``found``."""
 
     def law(self, model: Model, theta: Theta) -> Law:
         return self.found
@@ -56,9 +56,9 @@ def _tails_of(laws: Law, x: Array) -> Array:
 
 
 def solved(model: Model, case: Case, vector: Any, alone: bool = False) -> Case:
-    """The case for one parameter vector. If its law is slow to find or to compile, that is found now.
+    """The case at one parameter vector, with its law precomputed if that is slow to run or compile.
 
-    Unless the law is wanted ``alone``, the program for many vectors serves if it is needed anyway.
+    Unless ``alone`` or the case is costly, this reuses the code compiled for batches.
     """
     if not is_worth_keeping(model, case, 2):
         return case
@@ -68,7 +68,7 @@ def solved(model: Model, case: Case, vector: Any, alone: bool = False) -> Case:
 
 
 def is_worth_keeping(model: Model, case: Case, count: int) -> bool:
-    """Whether `FoundLaws` is the quickest way to read a case at so many parameter vectors."""
+    """Whether `FoundLaws` is the quickest way to evaluate a case at ``count`` parameter vectors."""
     return count > 1 and (
         case.is_costly(model) or (case.expensive and model.machinery.slow_to_compile)
     )
@@ -107,7 +107,7 @@ class FoundLaws:
         return len(self.batches[0].span.size)
 
     def tails(self, x: Any, batches: int | None = None) -> np.ndarray:
-        """The log CDF and the log survival, as parameter vectors by points; or of the first batches."""
+        """Log CDF and log survival, as parameter vectors by points. ``batches`` keeps the first few."""
         points = blocks_of(np.ravel(x).astype(float), _POINTS)[:, None]
         points = np.repeat(points, self._width, axis=1)
         # JAX runs each call in the background, so all are started before any is awaited.
@@ -142,7 +142,7 @@ class FoundLaws:
 
 
 def found_laws(model: Model, case: Case, vectors: Any) -> FoundLaws:
-    """`FoundLaws`. The last few are kept, since the questions put to one forecast share its laws."""
+    """`FoundLaws`, with the last two cached, since the questions put to one forecast share them."""
     for *key, laws in tuple(_LATEST):
         if all(map(operator.is_, key, (model, case, vectors))):
             return laws  # type: ignore[no-any-return]
@@ -151,7 +151,7 @@ def found_laws(model: Model, case: Case, vectors: Any) -> FoundLaws:
 
 
 def _log_sum(terms: np.ndarray) -> np.ndarray:
-    """Over the second axis. SciPy's own takes longer to check its arguments than to add them up."""
+    """logsumexp over axis 1. SciPy's spends longer checking its arguments than adding."""
     top = terms.max(axis=1)
     top = np.where(np.isfinite(top), top, 0.0)
     return top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
@@ -160,7 +160,7 @@ def _log_sum(terms: np.ndarray) -> np.ndarray:
 def _quantiles(
     tails: Any, probabilities: Any, span: Span, one_sided: bool, rough: Any = None
 ) -> np.ndarray:
-    """`quantile_from`, for tails that NumPy returns. ``rough`` ones may show where to start."""
+    """`quantile_from`, for tails in NumPy. Cheaper ``rough`` tails, if given, supply the start."""
     wanted = np.arcsinh(special.logit(probabilities))
 
     def excess(own: Any, y: np.ndarray) -> np.ndarray:

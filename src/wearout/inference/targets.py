@@ -20,7 +20,7 @@ from wearout.numerics.fingerprint import Traced
 from wearout.numerics.tree import Node
 from wearout.numerics.workers import in_threads
 
-#: An expensive law is found for so many parameter vectors at once.
+#: An expensive law is computed for this many parameter vectors at once.
 _BATCH = 64
 #: The step of central differences, in standard coordinates.
 _STEP = 1e-4
@@ -37,9 +37,9 @@ class Target(Node):
     expensive = False
     #: The range on the user's scale. A logarithmic or logit link keeps bounds inside it.
     allowed: Range = Range()
-    #: If it is an integral over a law: the level of that rule, each of which doubles its nodes.
+    #: For an integral over a law: the level of the quadrature rule. Each level doubles the nodes.
     rule: int | None = None
-    #: A change on a finer rule that is accepted however small the number is.
+    #: The absolute tolerance when the value is compared with that of a finer rule.
     negligible = 0.0
 
     def linked(self, model: Model, theta: Theta) -> Array:
@@ -47,7 +47,7 @@ class Target(Node):
         raise NotImplementedError
 
     def is_costly(self, model: Model) -> bool:
-        """Whether it is read from a costly law, which it then holds as ``case``."""
+        """Whether it comes from a costly law. If so, the target has that law's ``case``."""
         return False
 
     def restore(self, linked: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from wearout.results.maximum_likelihood import Fit
 from wearout.results.result import Result
 from wearout.results.summary import Summarised, Summary, number
 
-#: From a result to a forecast, which is shown by its prediction interval, or to any answer.
+#: A function from a result to a forecast (shown by its prediction interval) or to any answer.
 Ask = Callable[[Result], Forecast | xr.Dataset]
 
 
@@ -160,7 +160,7 @@ def compare(
 
 
 def method_for(results: Sequence[Result], method: str | None, kind: type) -> str | None:
-    """The method of bounds, or None with a warning if no result is of the kind that takes one."""
+    """``method``, or None with a warning if no result is a ``kind``, the class that takes one."""
     if method is None or any(isinstance(result, kind) for result in results):
         return method
     if any(method not in result.uncertainty.bound_methods for result in results):
@@ -182,14 +182,14 @@ def forecast_rows(
 
 
 def other_level(row: Any, level: float) -> str:
-    """A remark on bounds that are not those of the heading: two-sided, at its level."""
+    """A remark on a row whose bounds are one-sided, or at another level than the heading's."""
     if (row.level, row.side) == (level, "both"):
         return ""
     return f" [{100 * row.level:g}%{f', {row.side} bound' * (row.side != 'both')}]"
 
 
 def nuisance(model: Model) -> list[str]:
-    """The parameters that only make a model flexible: those that are shrunk, and correlations."""
+    """The nuisance parameters: penalised coefficients and correlations."""
     return [c.name for c in model.coefficients() if c.shrink or ".corr." in c.name]
 
 

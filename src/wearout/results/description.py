@@ -75,7 +75,7 @@ def describe(answer: xr.Dataset) -> Sentence | Summary:
 
 
 def leading(answer: Any) -> Any:
-    """Answers with the figure to show as their ``estimate``: for a risk, the predictive chance."""
+    """The answer with a probability's ``estimate`` replaced by its ``predictive`` mean."""
     if "predictive" not in answer:
         return answer
     return answer.assign(estimate=answer["predictive"].fillna(answer["estimate"]))
@@ -104,7 +104,7 @@ def capital(text: str) -> str:
 
 
 def _why(answer: xr.Dataset) -> str:
-    """What an estimate that is no number means."""
+    """A sentence that explains a NaN or infinite estimate."""
     if np.isnan(answer.estimate).any():
         return "An unknown estimate lies beyond the data."
     if np.isposinf(answer.estimate).any() and answer.attrs.get("quantity", "").startswith("mean"):
@@ -126,14 +126,14 @@ def _bounds(answer: xr.Dataset) -> str:
 def _subject(answer: xr.Dataset) -> str:
     about = answer.attrs
     text = about.get("quantity", "estimate")
-    # One asked about alone is an attribute, and one picked with .sel is a coordinate.
+    # A single value is in the attributes if it was asked for, and a coordinate if picked by .sel.
     picked = {k: about[k] for k in ("probability", "time", "value", "count") if k in about}
     picked |= {str(k): v.item() for k, v in answer.coords.items() if v.ndim == 0}
     if text.startswith("quantile") and "probability" in picked:
         text = f"{100 * picked.pop('probability'):g}% {text}"
     for word, verb in (("cdf of ", "is at most"), ("survival of ", "exceeds")):
         if text.startswith(word):
-            # The value of a path has a time too, and that is not the limit.
+            # A path's forecast also has a time, but its CDF's argument is the value.
             axis = next((k for k in ("value", "count") if k in {*picked, *answer.dims}), "time")
             limit = number(picked.pop(axis)) if axis in picked else f"the {axis}"
             text = f"probability that {text.removeprefix(word)} {verb} {limit}"

@@ -17,7 +17,7 @@ from wearout.results.result import Result
 #: Two intervals disagree if an end or the estimate moves by this share of their mean width.
 _NOTABLE = 0.15
 _FEW = 15
-#: A forecast that moves by less than this share of itself changes few decisions.
+#: A relative change in a forecast below this changes few decisions.
 _SMALL = 0.1
 MATTERS = "The forecasts differ enough to matter"
 
@@ -49,7 +49,7 @@ def explain_disagreement(results: Mapping[str, Result], table: pd.DataFrame) -> 
 
 
 def forecast_verdict(results: Mapping[str, Result], table: pd.DataFrame) -> str:
-    """Whether the forecasts in a table differ enough to matter, and where most. Empty if none pair."""
+    """A sentence on whether the forecasts differ enough to matter. Empty if none is shared."""
     gaps = {
         (quantity, first, second): _gap(table.loc[quantity, first], table.loc[quantity, second])
         for quantity in table.index.unique("quantity")
@@ -80,7 +80,7 @@ def forecast_verdict(results: Mapping[str, Result], table: pd.DataFrame) -> str:
 
 
 def _agreement(gap: float, shift: float) -> str:
-    """Close forecasts in words. A small share of a wide interval can still be a large factor."""
+    """A sentence for forecasts that agree. Within wide intervals they may still differ severalfold."""
     within = (
         f"no estimate or bound differs by more than {max(np.ceil(100 * gap), 1):.0f}% of its "
         "interval's width"
@@ -94,7 +94,7 @@ def _agreement(gap: float, shift: float) -> str:
 
 
 def _shift(table: pd.DataFrame, quantity: str, first: str, second: str) -> float:
-    """The largest relative difference. A probability is also judged by its complement."""
+    """The largest relative difference. For a probability p it is relative to min(p, 1 - p)."""
     ends = np.array([table.loc[(quantity, name), ENDS] for name in (first, second)], float)
     sizes = np.abs(ends).min(axis=0)
     if ((ends >= 0) & (ends <= 1)).all():

@@ -17,8 +17,8 @@ from wearout.results.estimate import Estimate
 class DistanceFit(Estimate):
     """The result of ``fit(model, events, method="distance")``.
 
-    It answers as a `Fit` does, with Wald or bootstrap bounds, but it has no likelihood. Its errors
-    are about twice those of maximum likelihood, and it is no more robust.
+    It offers the same methods as a `Fit`, with Wald or bootstrap bounds, but has no likelihood. Its
+    standard errors are about twice those of maximum likelihood, and it is no more robust.
 
     Examples:
         >>> events = wo.Events(unit=[1, 1], time=[1.0, 3.0])
@@ -32,7 +32,7 @@ class DistanceFit(Estimate):
 
     @cached_property
     def distance(self) -> float:
-        """The sum of squared gaps between mean count and mean compensator, over the systems."""
+        """The sum of (mean count - mean compensator)^2, divided by the number of systems."""
         return float(np.exp(2 * self.optimum.evaluation.cost / self.data.failed.sum()) - 1e-12)
 
     def with_bootstrap_covariance(
@@ -40,7 +40,7 @@ class DistanceFit(Estimate):
     ) -> "DistanceFit":
         """The same fit, with the covariance of refits to simulated tests in place of the plug-in one.
 
-        With few systems, let each simulated test hold several ``copies`` of every one.
+        With few systems, use ``copies`` to repeat each system that many times in a simulated test.
 
         Examples:
             >>> events = wo.Events(unit=[1, 1], time=[1.0, 3.0])

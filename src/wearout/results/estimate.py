@@ -166,7 +166,7 @@ class Estimate(Result):
     def target(self, name: str) -> Target:
         target = super().target(name)
         if name in self.optimum.at_edge and isinstance(target, Named):
-            # The edge has no logarithm, so bounds are found on the plain scale and then clipped.
+            # The link is infinite at the boundary, so find bounds on the plain scale and clip them.
             return target.replace(allowed=Range(target.allowed.lower, target.allowed.upper))
         return target
 

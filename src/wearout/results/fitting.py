@@ -66,7 +66,7 @@ def fit(
     """Fit a model by maximum likelihood, and verify the maximum.
 
     Args:
-        model: Model model.
+        model: The model to fit.
         data: `Lifetimes`, `Paths` or `Events`, as the model needs.
         by: A column. Each of its groups is then fitted on its own, and has a status.
         method: "distance" gives the minimum distance estimator of an intensity model instead.
@@ -124,7 +124,7 @@ def fit(
 
 
 def fit_once_more(model: Model, data: Data) -> Fit:
-    """A new fit, or an equal earlier one, which has already found its profiles and its bootstrap."""
+    """Fit, and return an equal earlier fit if there is one, to reuse its profiles and bootstrap."""
     earlier, new = list(_LIVING), fit(model, data, screen=False)
 
     def is_equal(old: Fit) -> bool:

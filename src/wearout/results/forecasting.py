@@ -153,11 +153,11 @@ class Forecasting:
                 default, the fitted data.
             threshold: For paths, the level at which a part fails. Each part's period begins at its
                 last inspection.
-            usage: For paths, the time that a part runs up in one unit of the period, such as flights
-                in a month: a number, a column, or a mapping from each unit's label.
+            usage: For paths, the time that a part runs for in one unit of the period, such as
+                flights in a month: a number, a column, or a mapping from each unit's label.
             level, side: As for a `Forecast`. Counts are whole, so the interval covers a little more.
             method: For a fit, "bootstrap" averages over refits, "average" over the likelihood, and
-                "plug-in" over nothing. The default is that of `Forecast.interval`.
+                "plug-in" takes the estimates as known. The default is that of `Forecast.interval`.
 
         Examples:
             >>> fleet = wo.Lifetimes(time=[300], failed=[False], count=[1000])
@@ -281,7 +281,7 @@ class Forecasting:
                 out of service, so the forecast is then of reaching the level *unfound*.
             detection: Their detection curve, if not the model's own: a life model with all its
                 parameters given, or the result of `detection_curve`.
-            repair_size: A find then takes the part out of service only if it reads more than this.
+            repair_size: A part is then taken out of service only if its crack reads more than this.
 
         Examples:
             >>> known = wo.assume(wo.WienerProcess(), {"drift": 2, "sigma": 1})
@@ -460,11 +460,11 @@ class Forecasting:
         repair_size: float | None = None,
         method: str | None = None,
     ) -> InspectionPlan:
-        """Few and late inspections that keep the chance of reaching a level unfound below ``risk``.
+        """Few and late inspections that keep P(a crack reaches a level undetected) below ``risk``.
 
-        The chance is that by the time ``until``, averaged over the posterior or, for a fit, as in
-        `fleet_failures`; ``method="plug-in"`` takes the estimates as known. Other keywords are those
-        of `first_passage`, for one unit.
+        That probability is up to the time ``until``. It is averaged over the posterior or, for a
+        fit, as in `fleet_failures`; ``method="plug-in"`` takes the estimates as known. Other
+        keywords are those of `first_passage`, for one unit.
 
         Examples:
             >>> model = wo.CrackGrowth.textbook(initial=wo.PerUnit(), sigma=0)
@@ -524,9 +524,9 @@ class Forecasting:
     ) -> xr.Dataset:
         """Each unit's own value of each ``PerUnit`` parameter, with bounds.
 
-        The bounds cover what the unit's readings leave open, and the uncertainty of the model.
-        Where a parameter also depends on covariates, the answer's coordinates say at which it
-        stands: those of ``at``; else each unit's own latest ones; or the data's median, if some
+        The bounds allow for the uncertainty of the unit's effect, given its readings, and of the
+        parameters. If a parameter also depends on covariates, the answer's coordinates give their
+        values: those of ``at``; else each unit's own latest ones; or the data's median, if some
         batch was tested at several.
 
         Examples:

@@ -49,7 +49,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
         outcomes: Mapping[Any, Fit | Exception | Callable[[], Fit]],
         rows: pd.DataFrame | None = None,
     ) -> None:
-        # An outcome that is a function builds its Fit on first use. ``rows`` has its table row.
+        # An outcome may be a function that builds its Fit on first use. ``rows`` has its row.
         self.model, self.by, self._found, self._rows = model, by, dict(outcomes), rows
         self.errors = {
             label: each for label, each in outcomes.items() if isinstance(each, Exception)
@@ -70,7 +70,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
     @property
     def label(self) -> str:
         """How the results were found."""
-        # Only a model with no penalty has fits that are built on first use.
+        # Fits that are not yet built have no penalty, so the default label is right for them.
         labels = {each.label for each in self._found.values() if isinstance(each, Fit)}
         return max(labels, default="maximum likelihood")
 
@@ -144,7 +144,7 @@ def _columns(
 
 
 def fit_groups(model: Model, data: Data, by: str, start: Any, client: Any, screen: bool) -> Fits:
-    """Fit each group on its own, so that a hopeless one stops nothing."""
+    """Fit each group on its own, so that one that fails does not stop the others."""
     labels, codes = columns.labels(data.table, by)
     if not isinstance(data, Lifetimes):
         moved = ~data.first & (np.diff(codes, prepend=0) != 0)
@@ -191,7 +191,7 @@ def _fit_at(model: Model, data: Data, rows: np.ndarray, vector: np.ndarray) -> F
 def fit_each(
     model: Model, samples: list[Data], start: Any = None, screen: bool = False
 ) -> list[Fit | Exception]:
-    """The fit of each data set, or the error that stands in its place."""
+    """The fit of each data set, or the error that it raised."""
     outcomes: dict[int, Fit | Exception] = {}
     waiting, samples = {}, list(samples)
     for k, data in enumerate(samples):
@@ -213,7 +213,7 @@ def fit_each(
             with suppress(FitError):
                 optimum = confirmed(Optimum(surface, evaluation), samples[k])
                 outcomes[k] = Fit(FitUncertainty(optimum, samples[k]))
-    # What is left needs several starts, or a diagnosis.
+    # The remaining data sets need several starts, or a diagnosis of why they fail.
     for k in set(range(len(samples))) - outcomes.keys():
         try:
             outcomes[k] = Fit(

@@ -74,7 +74,7 @@ def statistic(fit: "Estimate", values: Mapping[str, float], method: str) -> floa
         return max(2 * (best.evaluation.cost - fit.optimum.evaluation.cost), 0.0)
     z = starting_points(fit.model, [{c.name: theta[c.name] for c in surface.free}], closed=True)[0]
     if method == "profile":
-        # A tested value pays its own penalty, as it does in a profile, so tests and bounds agree.
+        # Include the tested value's penalty, as a profile does, so that tests and bounds agree.
         cost = penalty(fit.model, z) - best.log_likelihood
         return max(2 * (cost - fit.optimum.evaluation.cost), 0.0)
     # The score statistic is g' I^-1 g. I is the expected information, found by simulation, because

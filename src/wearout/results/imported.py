@@ -126,7 +126,7 @@ def from_draws(
         raise DataError(
             f"params= has draws of shape {shape}, and the run {stats['diverging'].shape}."
         )
-    # The run's own warm-up, target and seed are not known, and are never shown.
+    # The warm-up, target and seed are placeholders: the real ones are unknown, and none is shown.
     settings = Settings(shape[1], shape[0], 20, 0.8, 0, None)
     mixing = diagnostics.diagnose(np.stack([theta[name] for name in free], -1))
     varies = np.array([np.ptp(theta[name]) > 0 for name in free])

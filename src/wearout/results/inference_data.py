@@ -34,7 +34,7 @@ def pointwise_at(model: Model, rows: Rows, vectors: Array) -> Array:
 
 
 def pointwise(posterior: "Posterior") -> np.ndarray:
-    """The log-likelihood of one member of each piece of the data, as chains by draws by pieces."""
+    """The log-likelihood of each independent observation, as chains by draws by observations."""
     model, data, vectors = posterior.model, posterior.data, posterior.uncertainty.vectors
     pieces = len(pieces_of(model, data).labels)
     if pieces * len(vectors) > _MOST_VALUES:

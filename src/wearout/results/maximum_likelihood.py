@@ -46,7 +46,7 @@ class Fit(Estimate):
 
     @property
     def log_likelihood(self) -> float:
-        """The log of the full density of the data as given, so that models of them compare."""
+        """The log-likelihood with all its constants, so that models of the same data can be compared."""
         return self.optimum.log_likelihood
 
     @property
@@ -61,7 +61,7 @@ class Fit(Estimate):
 
     @property
     def bic(self) -> float:
-        """The Bayesian information criterion, counting units of life data and else rows."""
+        """The Bayesian information criterion, with n the number of units for life data, else of rows."""
         return float(
             np.log(sample_size(self.data)) * self.degrees_of_freedom - 2 * self.log_likelihood
         )

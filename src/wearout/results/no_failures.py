@@ -1,4 +1,4 @@
-"""What a test with no failures still shows."""
+"""Confidence bounds from a test with no failures."""
 
 import numpy as np
 import scipy
@@ -36,7 +36,7 @@ class AtBound(Result):
 def bound_without_failures(model: Model, data: Data, level: float = 0.95) -> Result:
     """The worst life that a test with no failures leaves plausible.
 
-    It is the value of the one free parameter at which the test would have passed with probability
+    This is the value of the one free parameter at which the test would have passed with probability
     ``1 - level``. Each ``estimate`` that the result gives is then an exact one-sided bound: a lower
     one on a life or a reliability.
 

@@ -1,4 +1,4 @@
-"""The parts of a fleet, in the order in which they should be seen."""
+"""A table of a fleet's parts, in order of urgency."""
 
 import os
 from dataclasses import dataclass

@@ -45,7 +45,7 @@ class Posterior(Result):
     #: The ``priors`` that `sample` was given. A file keeps them only in words.
     stated_priors: Any = None
     importance: Quality | None = None
-    #: How far each parameter's mean would follow a move of its prior's bound.
+    #: For each parameter, d(posterior mean) / d(bound of its prior).
     bound_pulls: Mapping[str, float] = MappingProxyType({})
 
     @property
@@ -93,7 +93,7 @@ class Posterior(Result):
 
         Args:
             priors: Needed only for a posterior with stated priors that was loaded from a file.
-            seed: Of the simulated tests.
+            seed: The seed of the simulated tests.
 
         Examples:
             >>> post = wo.sample(wo.Exponential(), wo.Lifetimes(time=[10, 30, 45]), seed=0)
@@ -111,13 +111,14 @@ class Posterior(Result):
         )
 
     def prior_sensitivity(self) -> pd.DataFrame:
-        """How much each parameter owes to the priors, with no new run.
+        """How sensitive each parameter is to the priors, with no new run.
 
         The draws are reweighted as if all priors were raised to a power (Kallioinen and others,
         2024). ``shift`` is how far the posterior mean would move, in posterior standard deviations,
         if the priors counted twice, and ``narrowing`` the share by which the spread would shrink,
-        both to first order. No power moves a flat prior, so ``bound`` is the share of a move in the
-        prior's bound that the mean would follow. A parameter is ``influential`` beyond 0.15 in any.
+        both to first order. A power leaves a flat prior unchanged, so ``bound`` is the mean's
+        derivative in the prior's bound. A parameter is ``influential`` if any of the three exceeds
+        0.15.
 
         Examples:
             >>> post = wo.sample(wo.Exponential(), wo.Lifetimes(time=[10, 30, 45]), seed=0)

@@ -23,7 +23,7 @@ _PRIOR_DRAWS = 500
 
 
 def _prior_of(posterior: "Posterior", priors: Any) -> Prior | None:
-    """The posterior's prior, if it can be had. A file keeps stated ones only in words."""
+    """The posterior's prior, or None for imported draws. A file keeps stated priors only as text."""
     if posterior.is_imported:
         return None
     prior = Prior(posterior.model, posterior.stated_priors if priors is None else priors)
@@ -48,7 +48,7 @@ def _log_priors(prior: Prior, vectors: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _variables(outcomes: Outcomes, values: np.ndarray) -> dict[str, tuple[str, np.ndarray]]:
-    """What ArviZ is shown of some tests, by name: its dimension, and its values in each test."""
+    """ArviZ's variables for some tests, by name: the dimension, and the values in each test."""
     data, found = outcomes.data, {}
     if isinstance(data, Lifetimes):
         lower, upper = (values, values) if outcomes.is_exact else (values[..., 0], values[..., 1])
@@ -68,7 +68,7 @@ def _variables(outcomes: Outcomes, values: np.ndarray) -> dict[str, tuple[str, n
             read = np.where(np.isinf(values), np.nan, values)[:, data.unit, place]
             found["value" if data.fixed == "time" else "time"] = ("row", read)
         else:
-            # A system that is watched to a set time is told by its count, and another by its end.
+            # The outcome is the count if time-terminated, and the last time if failure-terminated.
             last = np.where(data.failed[data.last], last, count)
     elif isinstance(data, GrowthRates):
         place = np.arange(len(data)) - np.flatnonzero(data.first)[data.unit]
@@ -98,7 +98,7 @@ def _simulated(
 def predictive_groups(
     posterior: "Posterior", priors: Mapping[str, Any] | None, seed: Any
 ) -> dict[str, xr.Dataset]:
-    """Those of `inference_groups`, with the prior, its log density, and simulated tests."""
+    """The groups of `inference_groups`, with the prior, its log density, and simulated tests."""
     model, vectors, rng = (
         posterior.model,
         posterior.uncertainty.vectors,

@@ -26,7 +26,7 @@ def _hazards(model: IntensityModel, theta: Theta, rows: Rows) -> Array:
 
 
 def path_residuals(result: Any) -> pd.DataFrame:
-    """The normal score of each modelled reading, given the unit's earlier ones."""
+    """The quantile residual of each modelled reading, given the unit's earlier ones."""
     model, data = result.model, result.data
 
     def scores(own: Any) -> np.ndarray:
@@ -47,7 +47,7 @@ def path_residuals(result: Any) -> pd.DataFrame:
 
 
 def autocorrelation(residuals: pd.DataFrame, most: int = 20) -> pd.DataFrame:
-    """By lag: the correlation of residuals within units, and its 95% limit if there is none."""
+    """By lag: the autocorrelation of residuals within units, and its 95% limit under independence."""
     score, unit = residuals["residual"].to_numpy(), residuals["unit"].to_numpy()
     score = (score - score.mean()) / score.std()
     found = {}

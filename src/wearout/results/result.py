@@ -67,7 +67,7 @@ class Result(Forecasting, Summarised):
     params: Values
     warnings: tuple[str, ...]
     uncertainty: Uncertainty = _StillValid()  # type: ignore[assignment]
-    #: For a saved result whose model has been corrected since: what it says in place of an answer.
+    #: For a saved result whose model has since been corrected: the error that a forecast raises.
     _superseded: str | None = None
     _own_code = False
 
@@ -152,7 +152,7 @@ class Result(Forecasting, Summarised):
         return tabulate(one, axes, asked, used, **about, **source.prepare(method))
 
     def _method_for(self, name: str, method: str) -> str:
-        """The method that finds a parameter's bounds, where the one asked for cannot."""
+        """The method for a parameter's bounds: ``method``, or a fallback where that does not apply."""
         return method
 
     @property
@@ -171,7 +171,7 @@ class Result(Forecasting, Summarised):
             return Named(
                 names.index(name), self.model.derived_range(name) if c is None else c.range
             )
-        # Bounds that come from the data are arguments, so that other data share the code.
+        # Pass limits that depend on the data as arrays, so other data share the compiled code.
         size = self.model.typical(
             c, lambda other: self.model.sizes.get(other, self.params.get(other))
         )
@@ -212,7 +212,7 @@ class Result(Forecasting, Summarised):
         return table.assign(about=[about[name] for name in table.index])
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
-        """Draw the natural picture of the model over its data, and return the figure.
+        """Draw the model's default plot over its data, and return the figure.
 
         Examples:
             >>> figure = wo.fit(wo.Weibull(), wo.Lifetimes(time=[12, 19, 27, 34, 48, 61])).plot()
@@ -246,12 +246,12 @@ class Result(Forecasting, Summarised):
                 shown beside the maximum-likelihood fit by default; False leaves that out.
             at, quantiles, times, threshold, failure, geometry, start: What to forecast: docs/saving.md.
             within, periods: The periods in which to count the fleet's failures.
-            costs, inspections, risk, until, detection: What to decide: there too.
+            costs, inspections, risk, until, detection: Which decisions to show: docs/saving.md.
             usage, repair_size: As in `next_inspections` and `inspection_plan`.
             parts: With a threshold, the page leads with the fitted units. False leaves them out, and
                 the result of `next_inspections` takes their place.
             forecasts: Further questions by label, as in `compare`.
-            level, method: Of the bounds.
+            level, method: The level and the method of the bounds.
             notes: Sentences of your own to show among the warnings.
 
         Examples:
@@ -268,7 +268,7 @@ def assume(model: Model, params: Mapping[str, float], data: Data | None = None) 
     """A result with known parameters and no uncertainty, for what-if questions and planning.
 
     Args:
-        model: Model model.
+        model: The model.
         params: A value for each of ``model.parameters`` that is not fixed. A result's ``params``
             carry any constants that its model took from data, such as the range of a bend.
         data: Data whose units ``unit=`` can continue.

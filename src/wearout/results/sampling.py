@@ -40,10 +40,10 @@ def sample(
     progress: bool | None = None,
     screen: bool = True,
 ) -> Posterior:
-    """Draw from the posterior, on the very likelihood that `fit` maximises.
+    """Draw from the posterior, with the same likelihood that `fit` maximises.
 
     Args:
-        model: Model model.
+        model: The model to sample.
         data: `Lifetimes`, `Paths` or `Events`, as the model needs.
         priors: NumPyro distributions by parameter name, on either back end. A vector, or a tuple of
             names, takes a batched or a joint one. An earlier `Posterior` may stand for one of these,
@@ -55,10 +55,10 @@ def sample(
         chains: The number of chains.
         seed: Repeats a run. Without it one is drawn, and the result keeps it.
         method: "nuts", or "importance" for adaptive importance sampling, which is much faster for a
-            costly likelihood with few parameters. That runs until it has ``draws`` effective draws, and
-            goes on by NUTS if its weights are too uneven. The default is NUTS, except for
-            separate modes, which no chain can weigh; for cracks read at fixed cycles; and for a costly
-            likelihood on which the chains diverge. The summary names the method.
+            costly likelihood with few parameters. That runs until it has ``draws`` effective draws,
+            and goes on by NUTS if its weights are too uneven. The default is NUTS, except for
+            separate modes, between which chains do not mix; for cracks read at fixed cycles; and
+            for a costly likelihood on which the chains diverge. The summary names the method.
         warmup: The draws spent on tuning each chain: 500, or 100 for a costly likelihood, whose chains
             start from a short run of importance sampling.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default it is
@@ -164,7 +164,7 @@ def _check_earlier(model: Model, data: Data, earlier: Posterior) -> None:
 
 
 def _confirmed(model: Model, data: Data, vectors: np.ndarray) -> tuple[Model, str | None]:
-    """The model on a grid that is fine enough in the middle of the draws, and over their bulk."""
+    """The model on a grid that is fine enough at the posterior median and at 16 of the draws."""
     if not grids.has_grid(model, data):
         return model, None
     finer, doubt = grids.fine_enough(model, data, [as_theta(model, np.median(vectors, axis=0))])

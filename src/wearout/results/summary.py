@@ -44,7 +44,7 @@ class Summary:
         facts: Lines about the data and the method, by label.
         table: A DataFrame with a row for each parameter.
         sections: Further lines under a heading each, such as the priors and the warnings.
-        numbers: Whether all cells are set to the right, because their text is numbers.
+        numbers: Whether to right-align all cells, because their text is numbers.
     """
 
     title: str

@@ -1,7 +1,7 @@
 """Parameter values in proportion to their likelihood, over which a fit's forecasts are averaged.
 
-The weight is the likelihood times the weak default priors. A likelihood alone has no finite integral
-where it leaves a parameter open.
+The weight is the likelihood times the weak default priors, because the likelihood alone has no
+finite integral if a parameter is unidentified.
 """
 
 import numpy as np
@@ -21,14 +21,14 @@ from wearout.inference.sampling.modes import find_modes
 from wearout.inference.sampling.priors import Prior
 
 DRAWS = 512
-#: The effective number of draws that is sought, and the number under which the answer is doubtful.
+#: The target effective sample size, and the size below which a warning is given.
 _EFFECTIVE, _TOO_FEW = 400, 100
 
 
 def has_variance_components(model: Model) -> bool:
-    """Whether the model estimates a spread between units, or shares its scatter among several sources.
+    """Whether the model estimates a variance between units, or more than one variance component.
 
-    Such a variance is often poorly known or estimated at 0, and a bootstrap from there never sees it.
+    Such a variance is often poorly known or estimated at 0, and a bootstrap then ignores it.
     """
     free = model.free()
     between = {c.name for c in free}.intersection(model.machinery.spreads_between_units())
@@ -51,7 +51,7 @@ def weighted_vectors(optimum: Optimum, data: Data, seed: int) -> np.ndarray | No
         model = model.with_grid_level(0)
         surface = surface_of(model, rows_to_sum(model, data))
     tops = [as_theta(model, top.theta) for top in (optimum.evaluation, *optimum.rivals)]
-    # An estimate on an edge lies at infinity in these coordinates.
+    # An estimate on the boundary of its range lies at infinity in these coordinates.
     on_edge = np.array([c.range.closed for c in surface.free])
     starts = [
         np.where(on_edge, np.maximum(z, -2.0), z) for z in starting_points(model, tops, False)

@@ -22,7 +22,7 @@ from wearout.numerics.workers import spread
 from wearout.progress import progress_bar
 
 _CELLS_AT_ONCE = 2_000_000
-#: The normal scores at which a forecast's law is compared with its replicates'.
+#: The normal scores at which a forecast's CDF is compared with those of its replicates.
 SCORES = np.linspace(-6, 6, 25)
 #: A calibrated normal score is cut off at plus or minus this.
 _REACH = 7.0
@@ -42,12 +42,12 @@ class Replicates:
 
 
 def default_replicates(optimum: Optimum) -> int:
-    """1,000, or fewer where a refit is expensive. Such data are ample, and need little correction."""
+    """1,000, or 192 if a refit is expensive, since large data need little calibration."""
     return 1000 if hessian_cost(optimum) < 2_000 else 192
 
 
 def checked_replicates(replicates: Any) -> int:
-    """The number of replicates that a user asked for."""
+    """The number of replicates, checked to be a whole number of at least 20."""
     if not isinstance(replicates, int | np.integer) or replicates < 20:
         raise ValueError(f"replicates must be a whole number of at least 20, not {replicates!r}.")
     return int(replicates)

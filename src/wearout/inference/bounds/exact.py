@@ -46,7 +46,7 @@ class Exact:
                 optimum.evaluation.jacobian[self.free]
                 / np.where(self.logged, self.theta, 1.0)[self.free, None]
             )
-            # A root with one column for each coefficient, found without squaring the condition number.
+            # A square root of the covariance, by an SVD so as not to square the condition number.
             _, lengths, axes = np.linalg.svd(
                 (stretch @ np.linalg.cholesky(optimum.covariance)).T, full_matrices=False
             )

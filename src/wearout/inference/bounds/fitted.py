@@ -25,7 +25,7 @@ from wearout.levels import Level
 from wearout.numerics import quadrature
 from wearout.progress import waiting
 
-#: Up to this many failures or readings, a level is split evenly between parameters and future.
+#: Up to this many failures or readings, the parameters and the future value each get sqrt(level).
 _FEW = 16
 
 
@@ -66,7 +66,7 @@ class FitUncertainty(Uncertainty):
         self.count, self.vectorised = replicates, vectorised
         self.signs = signs or residual_tests.Signs()
         self._searches: dict[str, Search] = {}
-        #: What the profiles of the parameters have shown so far. Tables and plots share it.
+        #: A cache of the parameters' profile results, shared by tables and plots.
         self._profiled: dict[Any, Any] = {}
         # A user who has chosen a number of replicates wants the bootstrap.
         if type(self) is FitUncertainty and replicates is None and self._bootstrap_falls_short:
@@ -77,7 +77,7 @@ class FitUncertainty(Uncertainty):
 
     @property
     def method_of_a_report(self) -> str | None:
-        """The bounds for a page of many answers, if each profile would take minutes."""
+        """The method of a report's bounds: "average" if profiles would take minutes, else None."""
         slow = self.model.machinery.slow_to_compile and self.model.machinery.cost_of_a_row > 1
         quick = self.interval_methods[0] == "average" and "average" in self.bound_methods
         return "average" if slow and quick else None
@@ -173,10 +173,11 @@ class FitUncertainty(Uncertainty):
 
     @cached_property
     def _plausible_root(self) -> np.ndarray:
-        """A root of the covariance, narrowed for each scatter that is estimated at 0.
+        """A square root of the covariance, shrunk for each standard deviation estimated at 0.
 
         The likelihood can be almost flat there and then fall steeply. Its curvature would allow
-        absurd values, so the error is halved until two of them cost at most 4 in log-likelihood.
+        absurd values, so the standard error is halved until a move of two standard errors lowers
+        the log-likelihood by at most 4.
         """
         optimum, root = self.optimum, self.optimum.root.copy()
         top = optimum.evaluation
@@ -240,7 +241,7 @@ class FitUncertainty(Uncertainty):
         return found
 
     def drop_at_edge(self, target: Target, sign: float) -> float:
-        """How far the profile log-likelihood of a parameter falls by the closed end of its range.
+        """The fall of a parameter's profile log-likelihood at the closed end of its range.
 
         It is infinite for any other target, and for an end that is out of reach.
         """
@@ -313,8 +314,8 @@ class FitUncertainty(Uncertainty):
     def profile_ends(
         self, target: Target, sign: float, drops: np.ndarray, rough: bool = False
     ) -> np.ndarray:
-        """The upper ends, or with a negative ``sign`` the lower ones, on the link scale."""
-        # A search by gradients would be drawn to the pole that a logarithm has at a spread of 0.
+        """Upper profile bounds on the link scale, or lower ones if ``sign`` is negative."""
+        # A gradient search on log(sd) would be drawn to its singularity at sd = 0.
         unlink = isinstance(target, Named) and isinstance(target.allowed, FromZero)
         unlink &= sign < 0 and self.optimum.surface.by_differences
         searched = target.replace(allowed=Range()) if unlink else target
@@ -429,7 +430,7 @@ class FitUncertainty(Uncertainty):
                 found[k] = end.restore(linked)[k]
         if method in residual_tests.METHODS:
             middle = Property(case, "quantile", 0.5, allowed)
-            # Between two finite ends the median is bounded too, and needs no search.
+            # If both ends are finite, so is the median, and its bounds need no search.
             linked = self._over_accepted(middle, region.level, (not closed,) * 2, method)
             if not closed:
                 _warn_if_open(middle, linked, method)
@@ -438,16 +439,16 @@ class FitUncertainty(Uncertainty):
 
     @property
     def _share_of_parameters(self) -> float:
-        """s in level = level**s * level**(1 - s), for the parameters and the future. It falls as 1/√n."""
+        """s, where the parameters get level**s and the future level**(1 - s). It falls as 1/√n."""
         data = self.data
         seen = row_weights(data) * getattr(data, "failed", True)
         return 0.5 * min(1.0, float(np.sqrt(_FEW / max(seen.sum(), 1))))
 
 
 def _warn_if_open(target: Target, linked: np.ndarray, method: str) -> None:
-    """A median over an unbounded set depends only on how far the search went."""
+    """Warn if the confidence set is unbounded: its median then depends on how far the search went."""
     _, low, high = linked
-    # A spread of 0 is a value like any other, though its logarithm is infinite.
+    # A standard deviation of 0 is a valid bound, though its logarithm is infinite.
     below = low == -np.inf and not isinstance(target.allowed, FromZero)
     if low < high and (below or high == np.inf):
         sides = " or ".join(["below"] * int(below) + ["above"] * int(high == np.inf))

@@ -23,7 +23,7 @@ _BEATEN = "The profile found a higher likelihood than the fit. Fit again with an
 
 
 class End(NamedTuple):
-    """One end of an interval. It is infinite where the region does not close."""
+    """One end of an interval. It is infinite if the confidence region is unbounded."""
 
     value: float
     z: np.ndarray | None
@@ -56,7 +56,8 @@ def _is_rough(optimum: Optimum) -> bool:
 def upper_end_of_costly(optimum: Optimum, quantity: Quantity, drop: float) -> End:
     """`upper_end` for a quantity that takes far longer to evaluate than the likelihood.
 
-    Its tangent plane is maximised in its place, and taken again there until nothing more is gained.
+    The quantity is linearised, the linear function is maximised over the region, and this is
+    repeated from the new point until the bound stops rising.
     """
     z, gains = optimum.evaluation.z + 10 * _off_the_edges(optimum), [np.inf]
     for step in range(12):
@@ -84,7 +85,7 @@ def _plane(height: float, slope: np.ndarray, z: np.ndarray) -> tuple[float, np.n
 
 
 def _off_the_edges(optimum: Optimum) -> np.ndarray:
-    """A small move. On an edge the gradient across it is 0, so a search would never leave."""
+    """A small step away from any boundary, where the gradient is 0 and a search would stay."""
     edge = np.array([c.name in optimum.at_edge for c in getattr(optimum.surface, "free", ())])
     return (
         0.1 * edge / np.sqrt(np.maximum(np.diag(optimum.evaluation.hessian), 1))
@@ -94,7 +95,7 @@ def _off_the_edges(optimum: Optimum) -> np.ndarray:
 
 
 def _rise(optimum: Optimum, z: np.ndarray) -> tuple[float, np.ndarray]:
-    """How far the cost is above its least, and its gradient. A failure counts as a high wall."""
+    """The cost less its minimum, and its gradient. Where they are not finite: 1e6 and zeros."""
     cost, gradient = optimum.surface.slope(z)
     if not np.isfinite(cost + gradient.sum()):
         return 1e6, np.zeros(len(z))
@@ -112,7 +113,7 @@ def drop_at(optimum: Optimum, k: int, coordinate: float) -> float:
     root = np.eye(len(others))[:, others] @ unit_axes(top.hessian[others][:, others])
     start = np.where(others, top.z + _off_the_edges(optimum), coordinate)
     free = optimum.surface.free
-    # A standard deviation that crossed its fold would turn a held correlation into its negative.
+    # Past `FromZero.fold` a standard deviation changes sign, and so would a fixed correlation.
     mirrored = np.array([c.name in free[k].needs for c in free])
     side = np.where(top.z < FromZero.fold, -1.0, 1.0)
 
@@ -136,7 +137,7 @@ def _by_gradients(
 ) -> End | None:
     """The end by sequential quadratic programming, or None if that finds no verified one.
 
-    It needs no Hessian but the one that verifies the end, and a ``rough`` end does without that.
+    A Hessian is needed only to verify the end, and ``rough`` skips that check.
     """
     top, root = optimum.evaluation, unit_axes(optimum.evaluation.hessian)
     begun, slope = quantity(top.z if start is None else start)
@@ -200,7 +201,7 @@ def _by_gradients(
 
 
 def _curvature(quantity: Quantity, z: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """The Hessian of the quantity by differences. It only steers, so it need not be exact."""
+    """The quantity's Hessian by differences. It only guides the search, so it need not be exact."""
     bend = np.array([quantity(z + step)[1] - slope for step in 1e-5 * np.eye(len(z))]) / 1e-5
     return np.nan_to_num((bend + bend.T) / 2, nan=0.0, posinf=0.0, neginf=0.0)
 
@@ -356,7 +357,8 @@ def _by_bfgs(
 def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray, rough: bool) -> np.ndarray:
     """The upper end for each of some increasing drops.
 
-    If ``rough``, as exactly as a plot shows it, and NaN from where that would take minutes.
+    If ``rough``, the ends are only accurate enough to plot, and are NaN from the first one that
+    would take minutes to find.
     """
     ends, start = np.full(len(drops), np.inf), None
     rough &= optimum.surface.by_differences

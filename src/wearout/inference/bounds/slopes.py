@@ -1,4 +1,4 @@
-"""A target and its gradient, by the way that is quickest once compiling is counted."""
+"""A target and its gradient, by the quickest method, counting the time to compile."""
 
 from collections.abc import Callable
 from functools import partial
@@ -39,7 +39,7 @@ def _quickest(optimum: Optimum, target: Target) -> Callable[[np.ndarray], np.nda
 
 
 def _by_autodiff(model: Model | Flattened, target: Any, z: np.ndarray) -> np.ndarray:
-    """By differences where autodiff gives NaN, which would pass for bounds that do not close."""
+    """Value and gradient. Differences replace a NaN derivative, which would give an infinite bound."""
     found = np.array(targets.value_and_slope(model, target, z))
     for k in np.flatnonzero(np.isnan(found[1:]) & np.isfinite(found[0])):
         step = 1e-5 * np.eye(len(z))[k]
@@ -51,7 +51,7 @@ def _by_autodiff(model: Model | Flattened, target: Any, z: np.ndarray) -> np.nda
 
 
 def _of_coefficient(model: Model | Flattened, target: Named, z: np.ndarray) -> np.ndarray:
-    """From the Jacobian that the fit has compiled."""
+    """A coefficient and its gradient, from the Jacobian that the fit has already compiled."""
     row = np.asarray(targets.vector_and_jacobian(model, z))[target.position]
     with np.errstate(all="ignore"):
         slope = target.allowed.link_slope(row[0]) * row[1:]

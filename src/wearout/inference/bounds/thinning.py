@@ -1,4 +1,4 @@
-"""A few draws that stand for many better than a random pick does."""
+"""Thin draws so that the subset matches their moments better than a random subset would."""
 
 import numpy as np
 from scipy import special
@@ -7,8 +7,9 @@ from scipy import special
 def balanced(draws: np.ndarray, most: int) -> np.ndarray:
     """Halve the draws until ``most`` are left, keeping the mean and the spread of each column.
 
-    Of each pair, the draw is kept that brings the running sums of the two halves closer. A mean over
-    the draws then errs only by the part of its function that is not a sum of parabolas.
+    From each pair, keep the draw that brings the running sums of the kept and the dropped halves
+    closer. The sums are of each column's normal score and its square, so a mean over the kept draws
+    is nearly exact for any function that is linear in those.
 
     Examples:
         >>> draws = np.random.default_rng(0).normal(size=(4096, 3))
@@ -17,7 +18,7 @@ def balanced(draws: np.ndarray, most: int) -> np.ndarray:
     """
     if len(draws) <= most:
         return draws
-    # Evenly spaced, so that each chain gives its share; shuffled, so that a pair are not copies.
+    # Evenly spaced, to draw on every chain; shuffled, so that duplicates are not paired.
     count = most * 2 ** int(np.ceil(np.log2(len(draws) / most)))
     kept = np.random.default_rng(0).permutation(np.arange(count) * len(draws) // count)
     varying = draws[:, np.ptp(draws, axis=0) > 0]

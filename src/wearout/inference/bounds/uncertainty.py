@@ -1,4 +1,4 @@
-"""How sure we are of the parameters. This is all that a forecast needs of a result."""
+"""The uncertainty of the parameters, which is all that a forecast needs from a result."""
 
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from wearout.inference.found_laws import is_worth_keeping
 from wearout.inference.targets import Target
 from wearout.levels import Level
 
-#: A change in a quantile is small up to this share of the interval, and of the time until it.
+#: A quantile's change is small up to this fraction of the interval's width and of the time left.
 _SMALL_CHANGE = 0.05
 
 
@@ -53,7 +53,7 @@ class Uncertainty:
     def predict_and_name(
         self, case: Case, allowed: Range, level: Level, method: str
     ) -> tuple[np.ndarray, set[str]]:
-        """`predict`, and the methods that made its ends, which may have stood in for ``method``."""
+        """`predict`, and the methods really used for its ends, which may be fallbacks for ``method``."""
         return self.predict(case, allowed, level, method), {method}
 
     @staticmethod
@@ -62,7 +62,7 @@ class Uncertainty:
         return np.array([0.5, level.tail, 1 - level.tail])
 
     def prepare(self, method: str) -> dict[str, Any]:
-        """Do the work that all cases share, and say what the output should record of it."""
+        """Do the work that all cases share, and return attributes for the output to record."""
         return {}
 
     def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
@@ -70,12 +70,12 @@ class Uncertainty:
         return self.choose(method, self.interval_methods), self.vector[None]
 
     def plausible(self, draws: int = 512) -> "Uncertainty":
-        """Draws that stand in for this uncertainty where speed matters, as in plots and unit effects."""
+        """Draws that approximate this uncertainty where speed matters, as in plots and unit effects."""
         return self
 
     @property
     def averaged(self) -> "Uncertainty":
-        """The draws over which a predictive chance is the mean."""
+        """The draws over which a predictive probability is averaged."""
         return self
 
     def mean_of(self, target: Target) -> float:
@@ -104,7 +104,7 @@ class Draws(Uncertainty):
 
     @cached_property
     def few(self) -> np.ndarray:
-        """The draws over which the bulk of an expensive law is averaged."""
+        """A balanced subset of the draws, for an expensive law's quantiles away from the tails."""
         return balanced(self.vectors, self.THINNED // 4)
 
     @cached_property
@@ -138,7 +138,7 @@ class Draws(Uncertainty):
             return np.array(targets.mixture_quantiles(self.model, own, vectors, even, shares))
 
         if not case.expensive or level.tail <= 0.02:
-            # A far tail comes from a few extreme draws, which no balance can stand in for.
+            # A far tail depends on a few extreme draws, which a balanced subset would miss.
             return averaged(case, self.thinned if case.expensive else self.vectors)
         is_slow = is_worth_keeping(self.model, case, 2) and len(self.few) > len(self._fewest)
         if is_slow and (coarse := case.coarser(self.model)) is not None:

@@ -17,7 +17,7 @@ from wearout.inference.optimum.batches import in_blocks
 from wearout.inference.targets import Target
 
 _ROUNDS, _TRIED = 50, 64
-#: The search stays this close to its centre, in standard coordinates. A set that gets there is open.
+#: The search's limit in standard coordinates. A set that reaches it counts as unbounded.
 _WALL = 16.0
 
 
@@ -65,7 +65,7 @@ class Search:
         log_p = self._judge(points)
         for _ in range(_ROUNDS):
             better = points[np.argsort(-log_p)[: self.size // 2]]
-            # Half the points climb on their own, so that one peak does not draw them all.
+            # Half the points step from their own position, so that not all converge on one peak.
             alone = (rng.random(self.size) < 0.5)[:, None]
             origins = np.where(alone, points, better[rng.integers(len(better), size=self.size)])
             trial = self._stepped(origins, better, rng)
@@ -74,12 +74,12 @@ class Search:
         return points, log_p
 
     def deepest(self) -> Verdict:
-        """The verdict on the point with the largest p-value."""
+        """The test result at the point with the largest p-value."""
         points, log_p = self._climbed if len(self.centre) else (self.centre[None], np.zeros(1))
         return self.test(self.vectors(points[[np.argmax(log_p)]]))
 
     def accepted(self, level: float) -> np.ndarray:
-        """Points all over the confidence set."""
+        """Points spread over the confidence set."""
         if level not in self._sets:
             (points, log_p), rng = self._climbed, np.random.default_rng(1)
             inside = points[log_p > np.log1p(-level)]
@@ -143,7 +143,7 @@ class Search:
 
 
 def _plane(points: np.ndarray, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """A plane through the better half of the values. It only picks what is worth evaluating."""
+    """A plane fitted to the larger half of the values, used only to pick points to evaluate."""
     kept = np.isfinite(values) & (values >= np.median(values))
     slope = np.linalg.lstsq(
         points[kept] - points[kept].mean(axis=0), values[kept] - values[kept].mean()

@@ -68,7 +68,7 @@ def _count_triples(size: int) -> np.ndarray:
 
 
 def log_limit_cdf(x: Any, k: int) -> np.ndarray:
-    """The log CDF of the normalised depth of very many signs."""
+    """The limiting log CDF of the normalised depth, as the number of signs goes to infinity."""
     x = np.asarray(x, float)
     if k == 2:
         return np.log(2) + special.log_ndtr(-np.sqrt(np.maximum(1 - 2 * x, 0)))
@@ -77,7 +77,8 @@ def log_limit_cdf(x: Any, k: int) -> np.ndarray:
         return np.minimum(
             curve(np.clip(x, *curve.x[[0, -1]])) + slope * np.minimum(x - curve.x[0], 0), 0
         )
-    # For triples it is the time that Brownian motion takes to leave an interval, by two series.
+    # For k = 3 the limit follows from the exit time of Brownian motion from an interval. Its CDF
+    # has one series for short times and one for long.
     time, odd = np.maximum(1 - 4 * x / 3, 1e-6)[..., None], np.arange(1, 12, 2)
     turn, decay = (-1.0) ** (odd // 2), np.pi**2 / 8 * np.maximum(time, 1)
     late = np.log(4 / np.pi * np.sum(turn / odd * np.exp((1 - odd**2) * decay), -1)) - decay[..., 0]

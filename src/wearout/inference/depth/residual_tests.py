@@ -21,7 +21,7 @@ from wearout.numerics.compiling import compiled
 from wearout.numerics.tree import index
 
 METHODS = ("depth", "moments", "depth-1", "depth-2")
-#: The share of the significance level spent on the waits that are left out of the depth.
+#: The share of the significance level spent on the waiting times that the depth leaves out.
 _SHARE = 0.01
 
 
@@ -37,7 +37,7 @@ class Signs:
 
 
 class Verdict(NamedTuple):
-    """For each parameter vector: the log p-value, the statistic and the residuals that counted."""
+    """For each parameter vector: the log p-value, the statistic and the number of residuals used."""
 
     log_p: np.ndarray
     statistic: np.ndarray
@@ -90,8 +90,8 @@ class ResidualTest:
         size, count = counted.sum(axis=1), alternations(np.where(counted, values, 0.0), k)
         log_p = depth_laws.log_p_value(count, size, k)
         if not counted.all():
-            # A wait that could not reach its median ends in a failure less than half the time.
-            # Without this, a model under which nothing fails would have no signs, and would pass.
+            # A wait whose follow-up ends before its median ends in failure less than half the time.
+            # Without this test, a model under which nothing fails would have no signs, and pass.
             left_out, failed = values.shape[1] - size, (~counted & (values < 0)).sum(axis=1)
             chance = np.maximum(special.bdtrc(failed - 1, left_out, 0.5), 1e-300)
             log_p = np.minimum(log_p, np.log(np.where(failed > 0, chance, 1.0) / _SHARE))

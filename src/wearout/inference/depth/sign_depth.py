@@ -36,7 +36,7 @@ def window_score(signs: np.ndarray) -> np.ndarray:
 
 
 def checked_k(k: Any) -> int:
-    """The length of the tuples."""
+    """The tuple length, checked to be a whole number from 2 to 8."""
     if not isinstance(k, int | np.integer) or not 2 <= k <= 8:
         raise ValueError(f"k must be a whole number from 2 to 8, not {k!r}.")
     return int(k)

@@ -1,4 +1,4 @@
-"""Maximise on a fine enough grid, leaving out spreads that a single unit cannot show.
+"""Maximise on a fine enough grid, fixing at 0 any between-unit sd that rests on one unit.
 
 A grid is any discretisation inside the likelihood, such as the quadrature over unit effects. A
 "lone" spread is a standard deviation between units or batches, in data that hold only one.
@@ -17,7 +17,7 @@ from wearout.inference.optimum.maximise import Optimum, maximise
 
 
 def without_lone_spreads(model: Model, data: Data, with_prior: Collection[str] = ()) -> Model:
-    """The bound model, with no spread between units where the data hold only one of them."""
+    """The bound model, with each between-unit sd fixed at 0 if the data hold only one unit."""
     lone = lone_spreads(model, data)
     if not lone:
         return model
@@ -28,7 +28,7 @@ def without_lone_spreads(model: Model, data: Data, with_prior: Collection[str] =
 
 
 def lone_notes(model: Model, data: Data) -> list[str]:
-    """What to say of a spread between units that rests on one unit."""
+    """Notes for the user on each between-unit sd that rests on one unit."""
     held = model.held()
     lone = [name for name in lone_spreads(model, data) if ".corr." not in name]
     left_out, free = [n for n in lone if held.get(n) == 0], [n for n in lone if n not in held]
@@ -51,7 +51,7 @@ def accurate_maximum(model: Model, data: Data, start: Mapping[str, float] | None
         try:
             return confirmed(maximise(model, data, start), data)
         except FitError as error:
-            # A grid that is too coarse leaves a slope where there should be none.
+            # Too coarse a grid can leave a nonzero gradient at the maximum, so try a finer one.
             if isinstance(error, NoMaximumError) or model.grid_level >= 1:
                 raise
             if not grids.has_grid(model, data):
@@ -60,7 +60,7 @@ def accurate_maximum(model: Model, data: Data, start: Mapping[str, float] | None
 
 
 def confirmed(optimum: Optimum, data: Data) -> Optimum:
-    """The same maximum if a finer grid agrees there, or else that of a grid that is fine enough."""
+    """The optimum if a finer grid agrees with it, or else the maximum on a grid that is fine enough."""
     while optimum.surface.model.machinery.has_grid(optimum.surface.rows):
         model = optimum.surface.model
         theta = as_theta(model, optimum.evaluation.theta)
@@ -69,7 +69,7 @@ def confirmed(optimum: Optimum, data: Data) -> Optimum:
             return (
                 replace(optimum, notes=(*optimum.notes, doubt), doubt=doubt) if doubt else optimum
             )
-        # A finer grid is too slow for a wide search, and only moves the hills that one has found.
+        # A finer grid is too slow for a global search, and only shifts the maxima already found.
         tops = [optimum.evaluation, *optimum.rivals]
         known = hills(optimum.surface, data, tops) if model.machinery.slow_to_compile else ()
         optimum = maximise(finer, data, theta, known)

@@ -13,7 +13,7 @@ from wearout.inference.optimum.surface import MAX_STEPS, Evaluation, descend
 from wearout.numerics.compiling import compiled
 from wearout.numerics.padding import blocks_of
 
-#: Fits that share one call. All wait for the slowest, so more would not be quicker.
+#: The number of fits in one call. All wait for the slowest, so more would not be quicker.
 WIDTH = 32
 
 
@@ -31,7 +31,7 @@ def _descend_each(models: Model, rows: Rows, starts: Array) -> Array:
 
 
 def descend_all(problems: Sequence[tuple[Model, Rows, np.ndarray]]) -> list[Evaluation]:
-    """The lowest point of each model and its rows, from its start."""
+    """Minimise the cost of each (model, rows, start), batching the problems of the same shape."""
     alike: dict[Any, list[tuple[int, list[Any]]]] = defaultdict(list)
     for k, problem in enumerate(problems):
         leaves, structure = jax.tree.flatten(problem)

@@ -19,13 +19,14 @@ from wearout.numerics.compiling import Flattened
 from wearout.numerics.padding import blocks_of
 from wearout.numerics.workers import in_threads
 
-#: The steps of one-sided differences, which steer a search, and of central ones, which are reported.
+#: The steps of one-sided differences, used while searching, and of central ones, for the result.
 _ONE_SIDED, _CENTRAL = 1e-7, 1e-5
-#: The step of a gradient from values, which are found in blocks that share compiled code.
+#: The finite-difference step for a gradient, and the size of the blocks in which costs are found.
 _OF_VALUES, _BLOCK = 1e-6, 32
 #: A search keeps its Hessian while it stays this close to where that was found.
 _NEAR = 1e-3
-#: From so many parameters on, BFGS leads the way, since each of Newton's steps costs as many gradients.
+#: With _MANY parameters or more, up to _STEPS steps of BFGS come first, since a Newton step costs
+#: one gradient per parameter. On a rough likelihood at most _AFTERWARDS Newton steps follow.
 _MANY, _STEPS, _AFTERWARDS = 10, 60, 30
 
 
@@ -67,7 +68,7 @@ class DifferencedSurface(Surface):
     def by_gradients(
         self, start: np.ndarray, root: np.ndarray, tolerance: float
     ) -> tuple[float, np.ndarray]:
-        """The cost and the place at which BFGS stops. ``root`` has axes along which it curves by 1."""
+        """The cost and the point at which BFGS stops, searching over w in z = start + root @ w."""
         first = self.slope(start)[0]
 
         def evaluate(w: np.ndarray) -> tuple[float, np.ndarray]:
@@ -119,7 +120,7 @@ class DifferencedSurface(Surface):
 class RefinedSurface(DifferencedSurface):
     """The cost on a finer grid, whose derivatives are all differences of its values.
 
-    Such a gradient would take as long to run as these differences do, and far longer to compile.
+    An autodiff gradient would run no faster than these differences, and take far longer to compile.
     """
 
     def _costs(self, points: np.ndarray) -> np.ndarray:
@@ -140,7 +141,7 @@ class RefinedSurface(DifferencedSurface):
         return (ahead - behind) / 2, ahead + behind
 
     def _sizes(self, z: np.ndarray) -> np.ndarray:
-        """A hundredth of each coordinate's error, given the others. Such steps pass over small kinks."""
+        """Steps of 1% of each conditional standard error, wide enough to smooth over small kinks."""
         return 1e-2 / np.sqrt(np.fmax(np.abs(self._along(z, 1e-3 * np.eye(len(z)))[1]) / 1e-6, 1.0))
 
     def _hessian(self, z: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
@@ -158,7 +159,7 @@ class RefinedSurface(DifferencedSurface):
         return self.polished(self.roughly(start)[1] if max_steps else start, max_steps)
 
     def polished(self, z: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
-        """Newton's steps on those wider differences. Each renews the diagonal of the Hessian."""
+        """Newton's method with the steps of `_sizes`. Each iteration updates the Hessian's diagonal."""
         with np.errstate(all="ignore"):
             sizes = self._sizes(z)
             hessian, found_at, is_settled = self._hessian(z, sizes), z, False

@@ -15,14 +15,14 @@ from wearout.inference.optimum.surface import Evaluation, Surface, unit_axes
 
 #: A second maximum matters if it is within this of the first in log-likelihood: a ratio of 55.
 CLOSE = 4.0
-#: Most searches take under 30 steps. One that runs off is stopped, unless it is doing well.
+#: Most searches take under 30 steps, so these limits stop one that diverges.
 _STEPS, _FEW_STEPS = 60, 8
-#: The starts of a wide search, times the cost of a row, the rows and the parameters, stay below this.
+#: The budget of a global search: starts * rows * cost of a row * parameters <= _WORK.
 _WORK = 300_000
 
 
 def has_one_maximum(model: Model) -> bool:
-    """Whether a family that declares `Model.unimodal` has been given nothing that could undo it."""
+    """Whether the model is `Model.unimodal`, and has no effects or relations that could undo that."""
     free = {c.name: c for c in model.free()}
     related = [slot for slot in model.slots if slot.relations]
     estimated = [slot for slot in model.slots if slot.level in free]
@@ -59,7 +59,7 @@ def scattered_starts(model: Model, rows: Rows, most: int, closed: bool) -> list[
 
 
 def _edge_starts(surface: Surface, best: Evaluation) -> list[np.ndarray]:
-    """The best point with each spread at 0, where a nested model lies, or well away if it is there."""
+    """Starts with each parameter in turn on its boundary (a nested model), or off it if it is on it."""
     starts, errors = [], np.linalg.norm(unit_axes(best.hessian), axis=1)
     for k, c in enumerate(surface.free):
         if not c.range.closed or isinstance(c.range, Correlation):
@@ -67,7 +67,7 @@ def _edge_starts(surface: Surface, best: Evaluation) -> list[np.ndarray]:
         for fold in c.range.folds_around(best.z[k]):
             inside = 2.0 if isinstance(c.range, FromZero) else 0.0
             away = abs(best.z[k] - fold)
-            # At 30 standard errors the nested model has fallen too far for any other maximum.
+            # A boundary more than 30 standard errors away is too unlikely to hold another maximum.
             if away < 30 * errors[k]:
                 starts.append(
                     np.where(np.arange(len(errors)) == k, fold if away > 0.1 else inside, best.z)
@@ -76,7 +76,7 @@ def _edge_starts(surface: Surface, best: Evaluation) -> list[np.ndarray]:
 
 
 def explore(surface: Surface, best: Evaluation) -> list[Evaluation]:
-    """The ends of further searches, as far as they come close to the best so far, or beat it."""
+    """The maxima from further starts that beat the best so far, or come within `CLOSE` of it."""
     most = 6 if surface.by_differences else 48
     starts = _edge_starts(surface, best) + scattered_starts(surface.model, surface.rows, most, True)
     root = unit_axes(best.hessian)
@@ -95,7 +95,7 @@ def explore(surface: Surface, best: Evaluation) -> list[Evaluation]:
                 continue
             if cost > best.cost - 1e-3 and _is_same_hill(surface, best.z, z, cost):
                 continue
-            # On an edge the gradient across it is 0, so a search would never leave.
+            # On a boundary the gradient across it is 0, so start just off it.
             found.append(
                 surface.minimise(z + 1e-3 * np.array([c.range.closed for c in surface.free]))
             )
@@ -104,7 +104,7 @@ def explore(surface: Surface, best: Evaluation) -> list[Evaluation]:
 
 
 def _is_same_hill(surface: Surface, best: np.ndarray, end: np.ndarray, cost: float) -> bool:
-    """Whether a rough search has only stopped short, on a slope that goes on up to the best point."""
+    """Whether a rough search only stopped short: no valley lies between its end and the best point."""
     if not surface.by_differences:
         return False
     way = np.linspace(unfolded(surface.free, best), unfolded(surface.free, end), 6)[1:-1]
@@ -112,7 +112,7 @@ def _is_same_hill(surface: Surface, best: np.ndarray, end: np.ndarray, cost: flo
 
 
 def hills(surface: Surface, data: Data, ends: list[Evaluation]) -> list[Evaluation]:
-    """Some maxima by their height on the next grid, less those that no valley parts from a higher."""
+    """The maxima, best first on the next finer grid, merging those with no valley between them."""
     thetas = [as_theta(surface.model, end.theta) for end in ends]
     costs = [end.cost for end in ends] - grids.corrections(surface.model, data, thetas)
     kept: list[Evaluation] = []
@@ -138,14 +138,14 @@ def moved(surface: Surface, known: Sequence[Evaluation]) -> list[Evaluation]:
         if not found:
             found.append(surface.polished(z))
         elif is_new and cost < found[0].cost + CLOSE:
-            # A lower maximum is smooth enough to settle quickly, or else is only a kink.
+            # A lower maximum gets few steps: a smooth one converges quickly, and a kink never.
             top = surface.polished(z, _FEW_STEPS)
             found.append(surface.polished(top.z) if top.cost < found[0].cost else top)
     return found
 
 
 def unfolded(free: list[Parameter], z: np.ndarray) -> np.ndarray:
-    """The one point that stands for all those with the same parameters, as closed ranges fold."""
+    """The canonical coordinates. The map onto a closed range is many-to-one, so z is not unique."""
     mirrored = {
         c.name
         for c, at in zip(free, z, strict=True)

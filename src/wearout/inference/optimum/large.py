@@ -42,7 +42,7 @@ def surface_of(model: Model, rows: Rows) -> Surface:
 
 @compiled
 def _sums(model: Model, part: Rows, z: Array) -> Array:
-    """The log-likelihood, its gradient and its Hessian, end to end."""
+    """The log-likelihood, its gradient and its flattened Hessian, in one vector."""
 
     def line(rows: Rows) -> Array:
         point = newton.expand(lambda at: model.machinery.total(to_theta(model, at), rows), z)
@@ -72,7 +72,7 @@ class LargeSurface(Surface):
         )
 
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
-        """Plain Newton steps from the sample's optimum. If they falter, the full search runs."""
+        """Newton steps from the sample's optimum, or the full search if they do not converge."""
         z, cost = self._sample.minimise(start, max_steps).z, np.inf
         for _ in range(8 * bool(len(start))):
             evaluation = self.at(z)
@@ -83,7 +83,7 @@ class LargeSurface(Surface):
             step = -np.linalg.solve(evaluation.hessian, evaluation.gradient)
             z, cost = z + step, evaluation.cost
             if -evaluation.gradient @ step < 1e-8 and np.abs(step).max() < 1e-6:
-                # So short a step moves the estimate's last digits, and none of the rest.
+                # The step is too short to change the cost or its derivatives, so they are reused.
                 near = self._sample.at(z)
                 return evaluation._replace(z=z, theta=near.theta, jacobian=near.jacobian)
         return super().minimise(start, max_steps)

@@ -24,7 +24,7 @@ from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.surface import Evaluation, Surface, penalty, ridge, usual_starts
 from wearout.numerics.tree import guarded
 
-#: The least curvature, in standard coordinates, that tells a maximum from an asymptote.
+#: The least curvature, in standard coordinates, that distinguishes a maximum from an asymptote.
 _FLAT = 1e-7
 _AT_EDGE = 1e-5
 
@@ -42,7 +42,7 @@ class Optimum:
     rivals: tuple[Evaluation, ...] = ()
     #: For a rival: how far it lies below the highest maximum, in log-likelihood.
     behind: float = 0.0
-    #: Whether it was saved as the maximum of a cost that the model no longer has.
+    #: Whether it was loaded from a file, and the model's likelihood has changed since it was saved.
     outdated: bool = False
 
     @cached_property
@@ -85,7 +85,7 @@ def maximise(
     start: Mapping[str, float] | None = None,
     known: Sequence[Evaluation] = (),
 ) -> Optimum:
-    """The verified maximum for a bound model. ``known`` maxima of a coarser grid spare a wide search."""
+    """The verified maximum of a bound model, starting from a coarser grid's ``known`` maxima, if any."""
     check_identified(model, data, set())
     if model.free():
         model.check_estimable(data)
@@ -94,7 +94,7 @@ def maximise(
         surface.minimise(point) for point in usual_starts(model, data, start)
     ]
     good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
-    # A likelihood from a few simulated paths has small kinks, at which a search from anywhere may end.
+    # A likelihood simulated from a few paths has small kinks, so more starts would not help.
     is_rough = is_simulated(model, surface.rows) and any(map(is_finite, evaluations))
     for point in () if good or is_rough else more_starts(len(surface.free)):
         evaluations.append(surface.minimise(point))
@@ -149,7 +149,7 @@ def maximise(
 
 
 def _is_genuine(surface: Surface, data: Data, found: Evaluation) -> bool:
-    """False for a height that is no maximum, and that a finer grid shows to be an error of this one."""
+    """False for an unverified point whose log-likelihood changes by 1 or more on a finer grid."""
     model = surface.model
     if verified(surface.free, found) or not model.machinery.has_grid(surface.rows):
         return True
@@ -159,7 +159,7 @@ def _is_genuine(surface: Surface, data: Data, found: Evaluation) -> bool:
 
 
 def _rivals(surface: Surface, best: Evaluation, maxima: list[Evaluation]) -> tuple[Evaluation, ...]:
-    """The other maxima that are close in height. One of just the same height is a relabelling."""
+    """The other maxima within `CLOSE` of the best. An exact tie is label switching, or a ridge."""
     free, kept = surface.free, [best]
     for other in sorted(maxima, key=lambda each: each.cost):
         apart = all(exploring.distance(free, other.z, each.z) > 0.01 for each in kept)
@@ -198,7 +198,7 @@ def check_identified(model: Model, data: Data, with_prior: set[str]) -> None:
 
 
 def is_finite(evaluation: Evaluation) -> bool:
-    """Whether the cost, its derivatives and the coefficients are all numbers."""
+    """Whether the cost, its derivatives and the coefficients are all finite."""
     return bool(
         np.isfinite(
             evaluation.cost

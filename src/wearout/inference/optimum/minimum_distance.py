@@ -31,7 +31,7 @@ from wearout.numerics.tree import index
 
 
 def _pooled(rows: Rows) -> tuple[Array, Array, Array]:
-    """The end of every row in order, whether it is a failure, and the number of systems."""
+    """The sorted end times of all rows, whether each is a failure, and the number of systems."""
     order = jnp.argsort(rows.end.ravel())
     failed = (rows.failed * rows.weight).ravel()[order]
     return rows.end.ravel()[order], failed, rows.weight.any(axis=1).sum()
@@ -66,7 +66,7 @@ def _descend(model: IntensityModel, rows: Rows, start: Array, max_steps: Any) ->
     failures = jnp.sum(rows.failed * rows.weight)
 
     def cost(z: Array) -> Array:
-        # On this scale the curvature is of the order of a likelihood's, as verifying it assumes.
+        # This scale gives a curvature like a log-likelihood's, as `verified` assumes.
         return failures / 2 * jnp.log(distance(model, to_theta(model, z), rows) + 1e-12)
 
     return descend_on(cost, model, start, max_steps)

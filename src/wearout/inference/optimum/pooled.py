@@ -21,7 +21,7 @@ from wearout.numerics.padding import bucket, tight_bucket
 from wearout.numerics.tree import index
 from wearout.numerics.workers import in_threads
 
-#: Fewer groups are as quick one by one.
+#: With fewer groups than this, fitting them one by one is as quick.
 FEWEST_GROUPS = 200
 _LONGEST = 4608
 # A call waits for its slowest group, so one that needs more steps is left to the full search.
@@ -39,7 +39,7 @@ class Pooled(NamedTuple):
 
 
 def can_pool(model: Model, data: Data) -> bool:
-    """Whether a fit of this bound model means the same in the coordinates of other data."""
+    """Whether each group can be fitted in the standard coordinates of the pooled data."""
     return (
         isinstance(data, Lifetimes)
         and not (data.has_spells or data.weighted)
@@ -53,7 +53,7 @@ def can_pool(model: Model, data: Data) -> bool:
 
 
 def fit_pooled(model: Model, data: Data, codes: np.ndarray) -> Pooled:
-    """Search every group, given the position of each row's group."""
+    """Fit every group. ``codes`` is the index of each row's group."""
     rows, order = model.machinery.pointwise_rows(data), np.argsort(codes, kind="stable")
     lengths = np.bincount(codes)
     firsts, start = np.cumsum(lengths) - lengths, starting_points(model, [{}], closed=True)[0]

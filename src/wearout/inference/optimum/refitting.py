@@ -81,7 +81,7 @@ class Refitter:
 
 
 def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The maximum by BFGS, and True; or where Newton's method should start, if that must check it."""
+    """The BFGS estimate and True, or a start for Newton's method and False if it is in doubt."""
     if not surface.by_differences:
         surface = DifferencedSurface(surface.model, surface.rows)
 
@@ -93,7 +93,7 @@ def _by_gradients(surface: Surface, start: np.ndarray, root: np.ndarray) -> tupl
         evaluate, np.zeros(len(start)), jac=True, method="BFGS", options={"gtol": 2e-3}
     )
     plain = found.success and found.fun < 1e30 and np.abs(found.x).max() < 15
-    # A coordinate with a closed range cannot run off, however flat the likelihood is in it.
+    # A coordinate with a closed range cannot diverge, however flat the likelihood is in it.
     unbounded = np.array([not c.range.closed for c in surface.free])
     widening = (np.diag(root @ found.hess_inv @ root.T) / (root**2).sum(1))[unbounded]
     curved = min(np.diag(found.hess_inv).max(), widening.max(initial=0.0)) < 200

@@ -1,7 +1,7 @@
 """Set aside, before a fit or a posterior, the rows that the model cannot explain.
 
-A wrong reading inflates the scatter that would expose it. So the rows that are merely odd are left out
-of a rough fit, and are then judged by that. Data with no such row come back as they are.
+An outlier inflates the estimated scatter and so masks itself. So rows with large residuals are left
+out of a rough fit, and then tested against it. Data with no outliers come back unchanged.
 """
 
 from typing import Any
@@ -29,7 +29,7 @@ def _rough_fit(model: Model, data: Any) -> Theta:
 
 
 def screened(model: Model, data: Any) -> Any:
-    """The data, less any such rows. They then hold the ``whole``, and the ``doubts`` in words."""
+    """The data without their outliers. ``whole`` keeps all the rows, and ``doubts`` the warnings."""
     if not hasattr(data, "setting_aside"):
         return data
     bound = without_lone_spreads(model.bind(data), data)
@@ -45,7 +45,7 @@ def screened(model: Model, data: Any) -> Any:
             theta = _rough_fit(bound, data.setting_aside(rows, ()))
         except DataError:
             break
-        # Each wrong row that comes to light may have hidden another.
+        # Repeat, since each outlier may have masked another.
         judged = unexplained(theta)
         before, wrong = wrong, len(judged[0])
         if wrong <= before:

@@ -16,7 +16,7 @@ from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
 
 MAX_STEPS = 200
-#: Each coefficient of unknown sign costs two searches, and a spline has dozens.
+#: At most this many coefficients of unknown sign get two extra starts. A spline has dozens.
 _MOST_SIGNS = 6
 
 
@@ -33,7 +33,7 @@ def penalty(model: Model, z: Any) -> Any:
 
 
 def unit_axes(hessian: np.ndarray) -> np.ndarray:
-    """Axes along which the cost curves by 1, or less where it is nearly flat."""
+    """A matrix R with R' H R = I, where the eigenvalues of the Hessian H are first raised to 1."""
     curvature, axes = np.linalg.eigh(hessian)
     return axes / np.sqrt(np.maximum(curvature, 1.0))
 
@@ -110,7 +110,7 @@ class Surface:
         return Evaluation.unpack(self.descend(self.model, self.rows, start, max_steps), len(start))
 
     def roughly(self, start: np.ndarray) -> tuple[float, np.ndarray]:
-        """The cost and the place at which a short search ends."""
+        """The cost and the point at which a short search ends."""
         end = self.minimise(start, 40)
         return end.cost, end.z
 

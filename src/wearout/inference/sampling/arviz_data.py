@@ -19,10 +19,10 @@ def container(groups: dict[str, xr.Dataset]) -> Any:
 def leave_one_out(
     log_likelihood: np.ndarray, draws: dict[str, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The leave-one-out log predictive density of each piece, and its Pareto shape.
+    """The leave-one-out log predictive density of each independent observation, and its Pareto k.
 
-    The log-likelihoods are pieces by chains by draws. These are the steps of ``az.loo``, which
-    would also warn of the shapes that the caller reports itself.
+    The log-likelihoods are observations by chains by draws. These are the steps of ``az.loo``,
+    without its warning about large k, which the caller gives itself.
     """
     import arviz
 

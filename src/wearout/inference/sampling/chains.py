@@ -30,9 +30,9 @@ class Settings:
 
 
 class Schedule(NamedTuple):
-    """How a run is to end, and to begin."""
+    """When a run stops, and how much warm-up it needs."""
 
-    #: From the positions so far, the draws that each chain should have in the end.
+    #: Given the positions so far, the total number of draws that each chain needs.
     draws_needed: Callable[[np.ndarray], int]
     #: Whether a divergence ends the run, with no answer.
     give_up: bool

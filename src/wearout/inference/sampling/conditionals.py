@@ -13,7 +13,7 @@ from wearout.contract.coordinates import walk
 from wearout.contract.parameters import Parameter
 from wearout.inference.sampling.priors import Prior
 
-#: A stated prior that is cut to a range is drawn this often, and the first draw in range is kept.
+#: A truncated prior is sampled by rejection: the first of this many draws in range is kept.
 _TRIES = 512
 
 
@@ -63,11 +63,11 @@ class Conditional:
         return allowed.coordinate(standard, closed=False)
 
     def log_stretch(self, z: Array) -> Array:
-        """The log of the slope of `value`."""
+        """The log Jacobian of `value`."""
         return _log_slope(self.value, z)
 
     def log_density(self, x: Array) -> Array:
-        """The log density. That of a stated prior is not scaled up for being cut to the range."""
+        """The log density. A stated prior is not renormalised after truncation to the range."""
         if self.stated is not None:
             found = self.stated.log_density(self.inward(x)) + _log_slope(self.inward, x)
         else:
@@ -121,7 +121,7 @@ class Conditionals:
         return Conditional(self.prior, self.free[name], parents)
 
     def steady(self, name: str, typical: Mapping[str, float]) -> Conditional | None:
-        """One coefficient's prior at typical parents, unless they decide its support."""
+        """One coefficient's prior at typical parent values, or None if its support depends on them."""
         c = self.free[name]
         with jax.ensure_compile_time_eval():
             law = self.of(name, typical)

@@ -21,7 +21,7 @@ _LINEAR_REACH = 8.0
 _FUNNEL_REACH = 2.5
 #: Costs are found in blocks of this many, so that any number of them share compiled code.
 _BLOCK = 50
-#: A sampler in Python asks for many thousand gradients, and should flatten its density only once.
+#: Each density as a flattened pytree, cached since a sampler in Python asks for many gradients.
 _FLAT: "WeakKeyDictionary[Density, Flattened]" = WeakKeyDictionary()
 
 
@@ -32,15 +32,15 @@ class Density(Node):
     until a mode has been found, and R is `_FUNNEL_REACH` in the first and `_LINEAR_REACH` in the
     second.
 
-    With few failures, the error of a scale depends strongly on the shape, which makes a funnel. So
-    y - centre is multiplied by exp(R * tanh(funnel @ (y - centre) / R)).
+    With few failures, the standard error of a scale depends strongly on the shape, which makes a
+    funnel. So y - centre is multiplied by exp(R * tanh(funnel @ (y - centre) / R)).
 
     A standard deviation that may be zero has a long left tail in its logarithm, and a steep right
     one. With a ``knee`` it is knee * R * sinh(softplus(y) / R), which is nearly linear in y over
     the bulk of the posterior.
 
     Args:
-        surface: That of a fit to the same rows. Its compiled gradient then serves here too.
+        surface: The `Surface` of a fit to the same rows, whose compiled gradient is then reused.
     """
 
     __slots__ = ("surface",)  # No part of the pytree.
@@ -72,7 +72,7 @@ class Density(Node):
         return z, widening.sum() + jnp.where(on, stretch, 0.0).sum()
 
     def eased(self, z: np.ndarray, error: np.ndarray) -> tuple["Density", np.ndarray]:
-        """The density with knees to suit a mode and its errors, and the mode in its coordinates."""
+        """The density with ``knee`` set from a mode and its standard errors, and the mode as a ``y``."""
         share = np.where(self.prior.from_zero & (error > 0.1), np.clip(error / 2, 0.15, 0.5), 0.0)
         value = 1 / np.where(share > 0, share, 1.0)
         y = np.log(np.expm1(_LINEAR_REACH * np.arcsinh(value / _LINEAR_REACH)))
@@ -99,7 +99,7 @@ def _cost_and_gradient(density: Density, y: Array) -> Array:
 
 @compiled
 def _as_in_a_fit(density: Density, y: Array) -> Array:
-    """The fit's coordinates at ``y``, then what the cost has beyond the fit's; and their derivatives."""
+    """The fit's coordinates at ``y``, then this cost less the fit's cost; with their Jacobian."""
     model = density.prior.model
 
     def both(y: Array) -> tuple[Array, Array]:
@@ -142,7 +142,7 @@ def costs_at(density: Density, points: np.ndarray) -> np.ndarray:
         flat = _flat(density)
         found = in_threads(lambda block: np.asarray(_costs(flat, block)), list(blocks))
         return np.concatenate(found)[: len(points)]
-    # A large likelihood has one program of values, which the checks of its grid use too.
+    # Reuse the compiled log-likelihood of the grid checks, since a large model compiles slowly.
     vectors, *_, log_prior = _described(density, points)
     with np.errstate(invalid="ignore"):
         costs = -log_prior - grids.totals(density.prior.model, density.rows, vectors)
@@ -152,7 +152,7 @@ def costs_at(density: Density, points: np.ndarray) -> np.ndarray:
 def vectors_of(density: Density, points: np.ndarray) -> tuple[np.ndarray, ...]:
     """At each point: the parameter vector, the standard coordinates and the log prior.
 
-    The log prior is relative to `Prior.flat`, so it is constant for a prior that says nothing.
+    The log prior is relative to `Prior.flat`, so it is constant for a flat prior.
     """
     return _described(density, points)[:3]
 
@@ -170,7 +170,7 @@ def _describe(density: Density, points: Array) -> tuple[Array, ...]:
     def one(y: Array) -> tuple[Array, ...]:
         z, stretch = density.standard(y)
         theta, terms, _ = density.prior.evaluate(z)
-        # A ridge that `fit` applies too is part of the model, and no reason for the two to differ.
+        # A ridge penalty that `fit` also applies counts as part of the model, not of the prior.
         own = [
             terms[k] - density.prior.flat(c, z[k])
             for k, c in enumerate(density.prior.model.free())

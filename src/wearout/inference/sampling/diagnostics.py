@@ -15,14 +15,15 @@ from wearout.inference.sampling.importance import Quality
 
 R_HAT_LIMIT = 1.01
 DRAWS_PER_CHAIN = 100
-#: By default a run goes on until it has so many effective draws, or this many in all.
+#: By default a run continues until it has EFFECTIVE effective draws, or _MOST_DRAWS in all.
 EFFECTIVE, _MOST_DRAWS = 1000, 16_000
-#: A bound at the very peak of a normal likelihood has a pull of 2 / pi. More puts the peak beyond it.
+#: `Stated.pull_of_bounds` is 2 / pi for a bound at the peak of a normal likelihood. A larger value
+#: means that the peak lies beyond the bound.
 _PRESSED = 0.7
 
 
 class Diagnostics(NamedTuple):
-    """One value for each parameter."""
+    """R-hat and the bulk and tail effective sample sizes, one value for each parameter."""
 
     r_hat: np.ndarray
     ess_bulk: np.ndarray
@@ -30,9 +31,9 @@ class Diagnostics(NamedTuple):
 
 
 def diagnose(draws: np.ndarray, importance: Quality | None = None) -> Diagnostics:
-    """From draws as chains by draws by parameters, after Vehtari and others (2021).
+    """The diagnostics of Vehtari and others (2021). ``draws`` is chains by draws by parameters.
 
-    Draws by importance sampling are no chains. They have no R-hat, and their weights give their number.
+    Importance sampling has no chains, so R-hat is NaN and the weights give the effective size.
     """
     if importance is not None:
         effective = np.full(draws.shape[2], min(importance.effective, draws[..., 0].size))

@@ -24,7 +24,7 @@ def _conditionals(bound: Model, priors: Any, supplied: tuple[str, ...]) -> Condi
         raise ValueError(f"{bound!r} has no free parameter {name!r}. {suggestion(name, free)}")
     for name in set(supplied) & set(priors if isinstance(priors, Mapping) else ()):
         raise ValueError(f"Your model supplies {name}, so it takes no prior in priors=.")
-    # The values only hold places until the user's variables arrive.
+    # The 1.0 is a placeholder for the user's variables.
     held = bound.replace(pinned=bound.pinned | dict.fromkeys(supplied, 1.0))
     return Conditionals(Prior(held, priors), supplied)
 
@@ -78,7 +78,8 @@ def to_numpyro(
             )
             coordinates[name] = law.coordinate(theta[name])
         if coordinates:
-            # This also makes NumPyro run the model again for each draw, as our supports need.
+            # This site also makes NumPyro rerun the model for each draw, which a support that
+            # depends on other parameters needs.
             numpyro.deterministic(
                 f"{prefix}coordinates", jnp.array([coordinates[k] for k in laws.free])
             )

@@ -1,8 +1,8 @@
 """Importance sampling on a coarse grid, corrected for what a finer one would add.
 
-That error is smooth in the parameters. So it is found at some of the draws, and a regression gives it
-at all the others. Where the regression fails, the finer grid itself is used, and the coarse one only
-picks the draws that are worth it.
+The grid's error is smooth in the parameters. So it is computed at some of the draws, and a
+regression predicts it at the others. If the regression fits badly, the finer grid itself is used,
+and the coarse one only screens the draws (`screened_costs`).
 """
 
 from collections.abc import Sequence
@@ -20,9 +20,9 @@ from wearout.inference.sampling.importance import Costs, Weighted, importance_dr
 from wearout.inference.sampling.modes import grid_errors
 from wearout.inference.sampling.whitening import Whitening
 
-#: Errors of this sd in the log density move a mean by at most as many sds. They are left alone.
+#: Errors of this sd in the log density are ignored: they move a mean by at most as many sds.
 _SLIGHT = 0.1
-#: The regression is trusted if it leaves errors of under this sd.
+#: The regression is trusted if its residual sd is below this.
 TRUSTED = 0.5
 _FIRST, _FOR_EACH_TERM = 16, 4
 #: The effective draws of a pilot run, and the number that it returns.
@@ -54,7 +54,7 @@ def corrected_draws(
     progress: bool | None = None,
     pilot: Weighted | None = None,
 ) -> Corrected:
-    """`importance_draws`, which allow for the next grid where the likelihood is itself a simulation."""
+    """`importance_draws`, corrected towards the next finer grid if the likelihood is simulated."""
     costs: Costs = partial(costs_at, density)
     left = 0.0
     if grids.is_simulated(density.prior.model, density.rows):
@@ -70,7 +70,7 @@ def corrected_draws(
 
 
 def _with_trend(density: Density, data: Data, draws: np.ndarray) -> tuple[Costs, float]:
-    """The costs less the regression of their error, and the leave-one-out sd of what that leaves."""
+    """The costs corrected by a regression of the grid's error, and its leave-one-out residual sd."""
     distinct = draws[np.sort(np.unique(draws[:, 0], return_index=True)[1])]
 
     def errors_at(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +82,7 @@ def _with_trend(density: Density, data: Data, draws: np.ndarray) -> tuple[Costs,
     centre, sd = draws.mean(axis=0), draws.std(axis=0) + 1e-12
 
     def terms(points: np.ndarray) -> np.ndarray:
-        # They level off, so that the regression says nothing wild far from its points.
+        # Bounded regressors keep the extrapolation bounded.
         scores = 3 * np.tanh((points - centre) / sd / 3)
         return np.hstack([np.ones((len(points), 1)), scores, scores**2])
 

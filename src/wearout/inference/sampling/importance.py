@@ -17,7 +17,7 @@ from wearout.progress import progress_bar
 #: Above this Pareto shape, weighted means converge too slowly to be trusted.
 K_LIMIT = 0.7
 _FREEDOM = 5
-#: It gives up after this many draws for each effective one that is wanted.
+#: Sampling stops after this many proposals per effective draw wanted.
 _MOST_PER_EFFECTIVE = 30
 #: Minus the log density at each of some points.
 Costs = Callable[[np.ndarray], np.ndarray]
@@ -36,7 +36,7 @@ class Quality(NamedTuple):
 
 
 class _Student(NamedTuple):
-    """A multivariate t law, and its share of a round's draws."""
+    """A multivariate t proposal, and its number of draws in each round."""
 
     centre: np.ndarray
     root: np.ndarray
@@ -48,13 +48,13 @@ class _Student(NamedTuple):
         return self.centre + (scales * normals) @ self.root.T
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        """Up to a constant that all share."""
+        """The log density, up to a constant that is the same for every proposal."""
         squares = (np.linalg.solve(self.root, (points - self.centre).T) ** 2).sum(axis=0)
         power = (_FREEDOM + len(self.centre)) / 2
         return -power * np.log1p(squares / _FREEDOM) - np.linalg.slogdet(self.root)[1]
 
     def refitted(self, points: np.ndarray, log_weights: np.ndarray) -> "_Student":
-        """Moved to the weighted draws. Very uneven weights are tempered, and move it only part way."""
+        """The proposal refitted to the weighted draws. Very uneven weights are tempered first."""
         size = len(self.centre)
         for power in 0.8 ** np.arange(30):
             weights = special.softmax(power * log_weights)
@@ -90,7 +90,7 @@ def pareto_smoothed(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 class Weighted(NamedTuple):
-    """Evenly weighted draws, how good they are, and the mean and the spread of those about each mode."""
+    """Resampled draws, their diagnostics, and the mean and covariance root around each mode."""
 
     points: np.ndarray
     quality: Quality
@@ -136,8 +136,8 @@ def importance_draws(
 def screened_costs(fine: Costs, coarse: Costs, pilot: Weighted, rng: np.random.Generator) -> Costs:
     """Costs that give unbiased weights, and call ``fine`` only at a few points.
 
-    This is rejection control (Liu, Chen and Wong, 1998). A point whose coarse weight is a share r of
-    a typical one is kept with the chance r, and its density is then divided by r.
+    This is rejection control (Liu, Chen and Wong, 1998). A point whose coarse weight is r times a
+    typical one, with r < 1, is kept with probability r, and its density is then divided by r.
     """
     laws = [_Student(mode.mode, mode.root, 0) for mode in pilot.modes]
 
@@ -158,7 +158,7 @@ def screened_costs(fine: Costs, coarse: Costs, pilot: Weighted, rng: np.random.G
 
 
 def resampled(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Systematic resampling. Copies stay together, so that even thinning is systematic too."""
+    """Systematic resampling. Copies are adjacent, so that taking every k-th draw is systematic too."""
     order = rng.permutation(len(weights))
     marks = (np.arange(count) + rng.random()) / count
     return order[np.minimum(np.searchsorted(np.cumsum(weights[order]), marks), len(order) - 1)]

@@ -36,7 +36,7 @@ class Joint(Node):
             )
 
     def log_density(self, values: Array) -> Array:
-        """It is not scaled up for being cut to the parameters' ranges."""
+        """The log density, not renormalised after truncation to the parameters' ranges."""
         inside = jnp.all(self.distribution.support(values))
         return jnp.where(inside, self.distribution.log_prob(values), -jnp.inf)
 
@@ -53,7 +53,7 @@ class Earlier(Joint):
 
     def __init__(self, free: Sequence[Parameter], draws: Mapping[str, np.ndarray]) -> None:
         self.names = tuple(c.name for c in free)
-        # A bound that comes from the data is not that of the earlier data.
+        # A bound that depends on the data differed for the earlier data, so it is dropped.
         self.ranges = tuple(
             Range() if c.units != "1" and c.range.link == "logit" else c.range for c in free
         )
@@ -92,7 +92,7 @@ class Earlier(Joint):
 
 
 def _log_terms(x: Any, log_shares: Any, centres: Any, roots: Any, xp: Any = np) -> Any:
-    """Each component's log share times its density, as components by points.
+    """log(weight * density) of each component, as components by points.
 
     A component's ``root`` is lower triangular, and turns its deviations into standard normal ones.
     """
@@ -102,7 +102,7 @@ def _log_terms(x: Any, log_shares: Any, centres: Any, roots: Any, xp: Any = np) 
 
 
 def _normal_mixture(x: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Fitted by EM, with as many components as BIC asks for."""
+    """A normal mixture fitted by EM, with the number of components chosen by BIC."""
     count, size = x.shape
     whole = np.atleast_2d(np.cov(x.T))
     root = np.linalg.inv(np.linalg.cholesky(whole))
@@ -114,7 +114,7 @@ def _normal_mixture(x: np.ndarray) -> tuple[np.ndarray, ...]:
             members = belong.sum(axis=1) + 1e-9
             centres = belong @ x / members[:, None]
             away = x - centres[:, None]
-            # One draw's worth of the whole covariance keeps a component from collapsing.
+            # Adding the overall covariance, with the weight of one draw, prevents a collapse.
             spread = (belong[..., None] * away).swapaxes(1, 2) @ away + whole
             roots = np.linalg.inv(np.linalg.cholesky(spread / (members[:, None, None] + 1)))
             terms = _log_terms(x, np.log(members / count), centres, roots)

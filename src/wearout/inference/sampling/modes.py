@@ -1,4 +1,4 @@
-"""Find every mode of a posterior that holds a share of it, and refuse one that is improper."""
+"""Find every mode of a posterior that has appreciable mass, and refuse an improper posterior."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from wearout.inference.sampling.whitening import (
 
 #: A mode is kept if Laplace's approximation gives it this share of the largest one's mass.
 _LEAST_SHARE = 0.005
-#: A chain crosses a valley between two modes that is no deeper than this in log density.
+#: Two modes count as one if the valley between them is shallower than this in log density.
 _SHALLOW = 2.0
 
 
@@ -53,7 +53,7 @@ def find_modes(
     # Where a gradient is costly these searches are rough, since the best ends are polished anyway.
     tolerance = 0.03 if density.surface and density.surface.by_differences else 1e-4
     ends = [descend(density, Whitening(z, np.eye(size)), tolerance) for z in finite]
-    # Far from the data an approximate likelihood can have spikes, where no search comes to rest.
+    # Far from the data an approximate likelihood can have spikes. Drop searches that ended on one.
     ends = [
         end for end in ends if end is ends[0] or np.abs(evaluate(density, end.mode)[1]).max() < 1
     ]
@@ -86,7 +86,7 @@ def _log_mass(density: Density, mode: Whitening) -> float:
 
 
 def _is_new(density: Density, found: Whitening, known: list[Whitening]) -> bool:
-    """False on the same hill as a known mode, and for its mirror image, as when labels are swapped."""
+    """Whether a mode is new: a valley parts it from each known one, and it is no label-switched tie."""
     height = evaluate(density, found.mode)[0]
     for other in known:
         line = [evaluate(density, z)[0] for z in np.linspace(other.mode, found.mode, 8)]
@@ -98,8 +98,8 @@ def _is_new(density: Density, found: Whitening, known: list[Whitening]) -> bool:
 def refuse_improper(density: Density, mode: Whitening) -> None:
     """Refuse a posterior whose mass does not fall off along a parameter with a flat prior.
 
-    The distance from the mode is doubled again and again. The mass within each doubling is about the
-    marginal density, by Laplace's approximation, times that distance, and in the end it must shrink.
+    The distance from the mode is doubled repeatedly. The mass within each doubling is about that
+    distance times the marginal density (by Laplace's approximation), and must eventually shrink.
     """
     for k, c in enumerate(density.prior.model.free()):
         for sign in (-1.0, 1.0) if c.name in density.prior.improper else ():

@@ -32,7 +32,7 @@ class _Chain:
     state: Any
     #: For each draw the `_STATS`, followed by the position.
     blocks: list[np.ndarray] = field(default_factory=list)
-    #: The draws so far, and those of the next block.
+    #: The number of draws so far, and the length of the next block.
     done: int = 0
     stride: int = 10
 

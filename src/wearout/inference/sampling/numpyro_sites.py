@@ -58,8 +58,8 @@ def _each(draw: Any, key: Array, shape: tuple[int, ...]) -> Array:
 class ParameterPrior(Distribution):
     """The prior of one parameter, given those that it depends on.
 
-    NumPyro's guides map every draw onto the support as they mapped their first. So where the support
-    allows, that map is the ``steady`` one, which does not follow the other parameters.
+    NumPyro's autoguides reuse the first draw's transform onto the support for every draw. So where
+    the support allows, it is that of ``steady``, which does not depend on the other parameters.
     """
 
     pytree_aux_fields = ("law", "steady")
@@ -101,7 +101,7 @@ class Likelihood(Distribution):
             return outcomes.draw(theta, np.random.default_rng(np.asarray(seed)))
 
         def draw(own: Array) -> Array:
-            # How a test was censored or stopped is worked out in NumPy.
+            # Censoring and stopping rules are simulated in NumPy, hence the callback.
             like, seed = (
                 jax.ShapeDtypeStruct(outcomes.observed.shape, float),
                 jax.random.bits(own, (2,)),

@@ -9,7 +9,7 @@
 | a system | the times of its failures |
 | a window | the coordinates of its points |
 
-The last three are filled up with infinity. Units that share a batch's effect are one piece.
+The last three are padded with infinity. Units that share a batch's effect are one piece.
 """
 
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ from wearout.kinds.life.past import remembers
 from wearout.kinds.life.rows import MODE, layout, mode_codes
 from wearout.numerics.tree import guarded, index
 
-#: Rows with counts are taken apart into units, if those are at most this many.
+#: Rows with counts are expanded to one row per unit, if there are at most this many units.
 _MOST_UNITS = 5_000
 
 
@@ -58,7 +58,7 @@ def _last_of_each(data: Any) -> np.ndarray:
 
 
 def in_lines(line: np.ndarray, values: np.ndarray, lines: int, width: int) -> np.ndarray:
-    """Values in order along their lines, filled up with infinity. Any beyond ``width`` are dropped."""
+    """A table with each value in row ``line``, padded with infinity and cut at ``width`` columns."""
     order = np.argsort(line, kind="stable")
     line, counts = line[order], np.bincount(line, minlength=lines)
     place = np.arange(len(line)) - (np.cumsum(counts) - counts)[line]
@@ -89,7 +89,7 @@ class Outcomes:
 
     @cached_property
     def rows(self) -> Any:
-        """The rows in one rectangle, as parameters that differ between units need."""
+        """The rows as one rectangular array, which parameters that differ between units need."""
         if not isinstance(self._tiers, Tiers):
             return self._tiers
         with (
@@ -167,7 +167,7 @@ class Outcomes:
         return array[self.given.unit] if remembers(self.model) else array
 
     def _at_cells(self, array: Any, cells: int) -> Any:
-        """An array over the rows or units as they were given, at the padded ones."""
+        """Reindex an array over the given rows or units to the padded layout."""
         if self.spells:
             return self._of_spells(array)[layout(len(self.data), self.data.unit, False)[0]]
         source = self.source if self.by_row else np.arange(len(array))
@@ -229,7 +229,8 @@ class Outcomes:
         theta = {k: np.asarray(v, float) if np.ndim(v) else float(v) for k, v in theta.items()}
         arrays = {k: v for k, v in theta.items() if np.ndim(v)}
         if arrays and not (self.by_row or self.spells):
-            # Units are independent, so each comes from a test in which all have its values.
+            # Units are independent, so simulate a whole test for each distinct set of parameter
+            # values, and take each unit from the test with its own values.
             kinds, kind = np.unique(
                 np.column_stack(list(arrays.values())), axis=0, return_inverse=True
             )

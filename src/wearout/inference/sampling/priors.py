@@ -27,7 +27,7 @@ _BULK = np.array([0.025, 0.975])
 class Prior(Node):
     """The prior of a bound model, as a density over standard coordinates.
 
-    They are the open ones (``closed=False``), in which the edge of a range lies at infinity.
+    The coordinates are those with ``closed=False``, in which the edge of a range lies at infinity.
     """
 
     def __init__(self, model: Model, stated: Any) -> None:
@@ -96,7 +96,7 @@ class Prior(Node):
         )
 
     def flat(self, c: Parameter, z: Array) -> Any:
-        """The log density, over a coordinate, of the prior that says nothing."""
+        """The log density of the flat reference prior, in the coordinate ``z``."""
         stated = self.stated.get(c.name)
         if isinstance(c.range, Between) or (stated and stated.below and stated.above):
             return jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z)
@@ -190,7 +190,7 @@ class Prior(Node):
 
 
 def _inside(values: np.ndarray, allowed: Range, c: Parameter) -> np.ndarray:
-    """A prior is cut to the range of its parameter."""
+    """Which values lie in the parameter's range, to which its prior is truncated."""
     return (values > allowed.lower) & (values < (allowed.upper if c.units == "1" else np.inf))
 
 
@@ -237,7 +237,7 @@ def _one_by_one(model: Model, stated: Any) -> list[tuple[tuple[str, ...], Any]]:
 
 def _shared(model: Model, earlier: Any) -> tuple[str, ...]:
     """The free parameters that a model has in common with an earlier posterior."""
-    # A flexible part, such as a bend, is laid over the range of its own data.
+    # A flexible term, such as a spline, depends on the range of the data it was fitted to.
     alike = repr(model) == repr(earlier.model)
     names = tuple(
         c.name for c in model.free() if c.name in earlier.draws and (alike or not c.shrink)

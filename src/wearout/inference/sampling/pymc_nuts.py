@@ -20,7 +20,7 @@ from wearout.inference.sampling.whitening import Whitening
 from wearout.numerics.workers import cores
 from wearout.progress import progress_bar
 
-#: nutpie's name for each statistic, under ArviZ's.
+#: ArviZ's name for each statistic, mapped to nutpie's.
 _STATS = {"diverging": "diverging", "energy": "energy", "lp": "logp", "n_steps": "n_steps"}
 _STATS |= {"acceptance_rate": "mean_tree_accept", "step_size": "step_size"}
 

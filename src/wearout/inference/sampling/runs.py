@@ -24,9 +24,9 @@ from wearout.inference.sampling.priors import Prior
 from wearout.inference.sampling.whitening import reparametrised
 from wearout.numerics.workers import meanwhile
 
-#: Bounds need this many effective draws.
+#: The least effective sample size for reliable bounds.
 _LEAST_EFFECTIVE = 400
-#: The first draws, and the warm-up, of chains that start from importance sampling.
+#: The initial draws and the warm-up of chains that start from an importance-sampling pilot.
 _SHORT: dict[str, Any] = {"draws": 250, "warmup": 100}
 
 
@@ -40,7 +40,7 @@ class Run(NamedTuple):
     importance: Quality | None = None
     remarks: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
-    #: Whether the draws allow for the next finer grid.
+    #: Whether the draws are corrected towards the next finer grid.
     is_corrected: bool = False
 
 
@@ -68,7 +68,7 @@ class Sampling:
         self.density = Density(prior, surface.rows, surface if surface.by_differences else None)
         self.is_costly = surface.by_differences or self.model.machinery.cost_of_a_row > 1
         self.short = {k: v for k, v in _SHORT.items() if self.is_costly and k in left_open}
-        #: Whether nothing that the user has set is meant for chains alone.
+        #: Whether importance sampling may replace NUTS: the user has set no option of NUTS.
         self.is_free = (
             method is None and backend == "numpyro" and {"warmup", "target_accept"} <= left_open
         )
@@ -79,7 +79,7 @@ class Sampling:
 
     def run(self) -> Run:
         """The draws, by the method that was asked for or that suits the posterior."""
-        # Chains on a likelihood that is itself a simulation take twenty times as long.
+        # On a simulated likelihood NUTS takes about twenty times as long as importance sampling.
         is_simulated = grids.is_simulated(self.model, self.density.rows)
         by_weights = self.method == "importance" or (self.is_free and is_simulated)
         self._find_modes(by_weights)
@@ -116,7 +116,7 @@ class Sampling:
             refuse_improper(self.density, self.modes[0])
 
     def _by_importance(self, pilot: Weighted | None = None) -> tuple[Run, bool]:
-        """The draws, and whether they can stand for the posterior."""
+        """The draws, and whether their effective sample size and Pareto k are good enough."""
         settings = self.settings
         sizes = max(settings.draws, _LEAST_EFFECTIVE), settings.draws * settings.chains
         (points, quality, _), density, left = corrected_draws(

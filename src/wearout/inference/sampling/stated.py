@@ -62,7 +62,7 @@ class Stated(Node):
         return "Mixture" in kind.__name__ or not kind.__module__.startswith("numpyro.")
 
     def log_density(self, value: Array) -> Array:
-        """It is not scaled up for being cut to the parameter's range."""
+        """The log density, not renormalised after truncation to the parameter's range."""
         law = self.distribution
         if self.element is None:
             return law.log_prob(value)
@@ -75,9 +75,9 @@ class Stated(Node):
         return values if self.element is None else values[:, self.element]
 
     def pull_of_bounds(self, draws: np.ndarray) -> float:
-        """How far the mean of a posterior would follow a move of the prior's bound, from 0 to 1.
+        """The sensitivity d(posterior mean) / d(bound of the prior), between 0 and 1.
 
-        That is its density at the bound, times the distance from there to the mean.
+        It equals the posterior density at the bound, times the distance from the bound to the mean.
         """
         near = draws.std() / 4
         return max(
@@ -134,7 +134,7 @@ class Stated(Node):
 
 
 def _limits(distribution: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The ends of the support. NumPyro calls that of a shifted positive law the whole real line."""
+    """The ends of the support. NumPyro reports the whole real line for a shifted positive law."""
     from numpyro import distributions as dist
 
     if type(distribution) is dist.TransformedDistribution:
@@ -142,7 +142,7 @@ def _limits(distribution: Any) -> tuple[np.ndarray, np.ndarray]:
         if not any(isinstance(step, dist.transforms.AbsTransform) for step in steps):
             for step in steps:
                 ends = tuple(step(jnp.asarray(end)) for end in ends)  # type: ignore[assignment]
-            # A sigmoid stops a hair short of its ends.
+            # NumPyro clips a sigmoid just short of 0 and 1, so its declared support is used.
             if not isinstance(steps[-1], dist.transforms.SigmoidTransform):
                 return np.minimum(*ends), np.maximum(*ends)
     if isinstance(distribution, dist.MixtureGeneral):

@@ -45,12 +45,12 @@ def evaluate(density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def polished(density: Density, found: Whitening) -> Whitening:
-    """A second search, already whitened, finishes what a badly scaled first one left."""
+    """Whiten at the first search's end and search again, since the first may be badly scaled."""
     return _whitened(density, descend(density, _whitened(density, found)))
 
 
 def reparametrised(density: Density, whitening: Whitening) -> tuple[Density, Whitening]:
-    """The density with its knees and funnel set to suit a mode, and the whitening there."""
+    """The density with its ``knee`` and ``funnel`` set for a mode, and the whitening there."""
     if density.prior.from_zero.any():
         density, mode = density.eased(whitening.mode, np.linalg.norm(whitening.root, axis=1))
         whitening = polished(density, whitening._replace(mode=mode))
@@ -62,11 +62,11 @@ def reparametrised(density: Density, whitening: Whitening) -> tuple[Density, Whi
 
 
 def _funnel(density: Density, whitening: Whitening) -> np.ndarray:
-    """How fast the log error of each other coordinate grows with each shape or scatter."""
+    """funnel[j, k] = d log(standard error of j) / dz[k], for each shape or standard deviation k."""
     free, errors = density.prior.model.free(), np.linalg.norm(whitening.root, axis=1)
     drives = np.array([c.range.link == "log" and (c.units == "1" or c.range.closed) for c in free])
     funnel, axes = np.zeros((len(free), len(free))), np.eye(len(free))
-    # A shrunk coefficient's error levels off at that of its prior, and a funnel would go on.
+    # A penalised coefficient's standard error is capped by its prior, so it gets no funnel.
     others = np.flatnonzero(~drives & ~np.array([c.shrink for c in free]))
 
     def curvatures(at: np.ndarray) -> np.ndarray:
@@ -89,7 +89,7 @@ def descend(density: Density, whitening: Whitening, tolerance: float = 1e-4) -> 
 
     def bounded(w: np.ndarray) -> tuple[float, np.ndarray]:
         cost, gradient = whitening.evaluate(density, w)
-        # A line search needs a finite wall, and one that is not too steep to interpolate.
+        # Compress rises logarithmically, so that the line search sees finite, moderate values.
         rise = cost - floor
         return (
             (floor + 100 * np.log1p(min(rise, 1e300) / 100), gradient / (1 + rise / 100))
