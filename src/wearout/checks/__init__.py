@@ -1,4 +1,4 @@
-"""Does the model fit? Tests, residuals and comparisons that know no family."""
+"""Goodness-of-fit tests, residuals and model comparisons, for any family."""
 
 from wearout.checks.across_levels import equal_scatter, lack_of_fit, quartile_counts
 from wearout.checks.cells import chi_square

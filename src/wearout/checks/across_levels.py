@@ -37,7 +37,7 @@ def _levels(model: LifeModel, data: Lifetimes, by: str | Sequence[str] | None) -
 
 
 def _location(model: LifeModel) -> str:
-    """The parameter that places the lives: the one in units of time."""
+    """The scale or location parameter: the one in units of time."""
     timed = [s.name for s in model.slots if s.parameter.units == "time" and s.fixed is None]
     if len(timed) != 1 or model.machinery.effect_slots or overrides_any(model, LifeModel, "encode"):
         raise TypeError(
@@ -48,9 +48,9 @@ def _location(model: LifeModel) -> str:
 
 
 def _by_level(model: LifeModel, data: Lifetimes, levels: TestedLevels, freed: Sequence[str]) -> Fit:
-    """The fit in which some parameters take any value at each of the levels that had failures.
+    """The fit in which the parameters ``freed`` have their own value at each level with failures.
 
-    A level with none is fitted perfectly by an infinite life, and adds nothing to the likelihood.
+    A level with no failures is fitted by an infinite life, and adds 0 to the log-likelihood.
     """
     kept = np.bincount(levels.codes, data.count * data.failed)[levels.codes] > 0
     part = data.take(kept)
@@ -163,11 +163,11 @@ def _alone(model: LifeModel, part: Lifetimes) -> float:
 
 
 def quartile_counts(result: Result, by: str | Sequence[str] | None = None) -> Summary:
-    """How many lives fall in each quarter of the fitted law, at each level. A quarter should.
+    """The number of lives between the fitted quartiles, at each level. Each cell expects 25%.
 
-    A censored unit is shared among the quarters in which it may fail. The ``probability`` of whole
-    counts is multinomial. It is a score and no p-value, since it ignores that the law was fitted.
-    A unit with several start-stop rows counts once, at the level of its first.
+    A censored unit is shared among the quarters in which it may fail. With complete data,
+    ``probability`` is multinomial. It is not a p-value, and ignores that the law was fitted. A unit
+    with several start-stop rows counts once, at the level of its first.
 
     Args:
         result: Any result with data.
@@ -183,7 +183,7 @@ def quartile_counts(result: Result, by: str | Sequence[str] | None = None) -> Su
         data, model.columns if by is None else [by] if isinstance(by, str) else by
     )
     low, high = -np.expm1(-since_entry(row_hazards(result, data), data.unit))[..., None]
-    # Only a unit's first level is settled before its fate is.
+    # Group by a unit's first level, since its later ones depend on its survival.
     count = data.count * data.first
     edges = np.array([0.25, 0.5, 0.75, 1.0])
     spread = np.clip((edges - low) / np.maximum(high - low, 1e-300), 0, 1)

@@ -34,7 +34,7 @@ class TestedLevels(NamedTuple):
 
     @classmethod
     def of(cls, data: Lifetimes, names: Sequence[str]) -> "TestedLevels":
-        """By these columns. With none, there is one level."""
+        """The levels defined by the columns ``names``. With no columns there is one level."""
         keys = [_ordered(data, name) for name in reversed(names)]
         codes = group_codes([np.zeros(len(data)), *keys])
         first = np.unique(codes, return_index=True)[1]
@@ -60,7 +60,7 @@ def _ordered(data: Lifetimes, name: str) -> np.ndarray:
 
 
 def complete(data: Lifetimes) -> bool:
-    """Whether every life was seen from its start to its end."""
+    """Whether the data are complete: no censoring and no truncation."""
     truncated = data.entry.any() or data.right_truncated
     return bool(data.exact[data.count > 0].all() and not truncated)
 

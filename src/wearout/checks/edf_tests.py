@@ -1,4 +1,4 @@
-"""Kolmogorov-Smirnov and its relatives, calibrated by repeating the whole test."""
+"""Kolmogorov-Smirnov and related tests, with p-values from a parametric bootstrap."""
 
 from typing import Any
 
@@ -28,8 +28,8 @@ Tested = LifeModel | DegradationModel | IntensityModel
 def distances(low: np.ndarray, high: np.ndarray, count: np.ndarray) -> np.ndarray:
     """The three statistics, for units whose fitted CDF lies between ``low`` and ``high``.
 
-    Each unit is spread evenly over its interval, which is where the model expects it. The
-    empirical CDF is then piecewise linear, and the integrals are exact.
+    Under the model a unit's CDF value is uniform on its interval, so its mass is spread evenly
+    there. The empirical CDF is then piecewise linear, and the integrals are exact.
     """
     total, wide = count.sum(), high - low > 1e-9
     knots, where = np.unique(np.concatenate([low, high, [0.0, 1.0]]), return_inverse=True)
@@ -70,7 +70,7 @@ def _of_lives(found: np.ndarray, count: np.ndarray, unit: np.ndarray | None) -> 
     low, high = -np.expm1(-since_entry(found[:, real], unit))
     # The rows of one unit share its weight.
     count = count if unit is None else count / np.bincount(unit)[unit]
-    # A failure where the model allows none must weigh heavily, but finitely.
+    # Clip, so that a failure that the model rules out gives a large but finite statistic.
     low, high = np.clip(low, 1e-300 * (low == high), 1 - 1e-15), np.maximum(high, 1e-300)
     return distances(low, high, count)
 

@@ -29,12 +29,12 @@ def _residuals(model: DegradationModel | IntensityModel, rows: Rows, vector: Arr
 def transforms(
     model: DegradationModel | IntensityModel, rows: Rows, vector: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """The two ends of each outcome's probability given its past, and its unit, in order."""
+    """The probability integral transform of each outcome given its past, as (low, high, unit)."""
     if isinstance(rows, Tiers):
         low, high, units = zip(
             *(transforms(model, part, vector) for part in rows.parts), strict=True
         )
-        # Units are numbered through the tiers, which only tells them apart.
+        # Offset each tier's unit numbers, so that they are distinct.
         firsts = np.cumsum([0, *(len(part.weight) for part in rows.parts)])
         own = [first + unit for first, unit in zip(firsts, units, strict=False)]
         return np.concatenate(low), np.concatenate(high), np.concatenate(own)
@@ -54,7 +54,7 @@ def transforms(
 
 
 def serial_correlation(low: np.ndarray, high: np.ndarray, unit: np.ndarray) -> float:
-    """How far successive outcomes of a unit go together, in standard errors, of either sign."""
+    """The absolute lag-1 autocorrelation of the transforms within units, in standard errors."""
     centred = (low + high) / 2 - np.mean((low + high) / 2)
     products = (centred[1:] * centred[:-1])[unit[1:] == unit[:-1]]
     return float(abs(products.sum()) / np.sqrt(max(len(products), 1)) / (centred.var() + 1e-300))

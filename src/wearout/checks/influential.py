@@ -72,8 +72,8 @@ class Influence(Summarised):
 def influence(result: Fit, parameters: str | Sequence[str] | None = None) -> Influence:
     """How much each unit drives a fit: its leverage, studentised residual and Cook's distance.
 
-    A unit is a life, a path, a system, or a batch that shares an effect. Its residual is the normal
-    score of its outcome, which for a censored one is that of the middle of its range.
+    A unit is a life, a path, a system, or a batch that shares an effect. Its residual is a quantile
+    residual; a censored outcome takes the midpoint of its range of probability.
 
     Args:
         result: A fit.
@@ -91,11 +91,11 @@ def influence(result: Fit, parameters: str | Sequence[str] | None = None) -> Inf
     names, pieces = _chosen(result, parameters), pieces_of(result.model, result.data)
     score, information = _derivatives(result, names, len(pieces.labels))
     sizes, axes = np.linalg.eigh(information)
-    # A unit that holds all the information on some direction cannot be left out.
+    # If a unit holds all the information in some direction, I - H is singular.
     alone = sizes[:, -1] > 1 - 1e-4
     left = np.where(alone[:, None], np.nan, 1 - sizes)
     moves = np.einsum("uij,ui->uj", axes, score) / left
-    # The classical values use the unbiased variance, where the fit has that of maximum likelihood.
+    # The classical values use the unbiased variance, and the fit has the maximum-likelihood one.
     lives = isinstance(result.data, Lifetimes) and result.model.machinery.batch_column is None
     unbiased = max(1 - len(names) / pieces.counts.sum(), 0.0) if lives else 1.0
     table = {
@@ -134,13 +134,13 @@ def _chosen(result: Fit, given: str | Sequence[str] | None) -> list[str]:
 
 
 def _derivatives(result: Fit, names: list[str], count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each piece's score and information, in coordinates in which all the information is 1."""
+    """Each unit's score and information, in coordinates where the total information is I."""
     model, size = result.model, len(names)
     inner = [n for n in result.standard_errors if n not in result.optimum.at_edge]
     every = WaldScale(
         result, list(dict.fromkeys([*names, *filter(result.standard_errors.get, inner)]))
     )
-    # The covariance of the chosen parameters with the others held, by a root that keeps its digits.
+    # A Cholesky root of the chosen parameters' covariance given the others, with no inversion.
     root = np.linalg.cholesky(every.covariance[::-1, ::-1])[::-1, ::-1][:size, :size]
     axes, scale = np.eye(size), WaldScale(result, names)
     pairs = (axes[:, None] + axes[None]).reshape(-1, size)
@@ -158,7 +158,7 @@ def _derivatives(result: Fit, names: list[str], count: int) -> tuple[np.ndarray,
 
 
 def _normal_scores(result: Fit, count: int) -> np.ndarray:
-    """For each piece, the sum of its outcomes' normal scores over the root of their number."""
+    """For each unit, the sum of its n quantile residuals divided by sqrt(n)."""
     model, data = result.model, result.data
     if isinstance(model, LifeModel) and isinstance(data, Lifetimes):
         logs = -since_entry(row_hazards(result, data), data.unit)

@@ -30,7 +30,7 @@ def check_comparable(models: Iterable[Model]) -> None:
 
 
 def _refuse_unless_nested(smaller: Fit, larger: Fit, sigmas: list[str]) -> None:
-    """The residuals of a linear model are at right angles to its gain over any that it contains."""
+    """For nested linear models, the larger one's residuals are orthogonal to the change in the fit."""
     before, after = (
         -special.ndtri_exp(-row_hazards(each, each.data)[0]) * each.params[sigma]
         for each, sigma in zip((smaller, larger), sigmas, strict=True)
@@ -48,8 +48,8 @@ def _refuse_unless_nested(smaller: Fit, larger: Fit, sigmas: list[str]) -> None:
 def likelihood_ratio(smaller: Fit, larger: Fit, *, method: str = "chi-square") -> Summary:
     """Test a model against a larger one that contains it. A small p-value favours the larger.
 
-    That one contains the other is for you to know. Where the only extra parameter is tested at
-    the end of its range, as a scatter of 0 is, the p-value is halved.
+    It is up to you to ensure that the models are nested. Where the only extra parameter is tested
+    at the end of its range, as a scatter of 0 is, the p-value is halved.
 
     With ``method="exact"`` it is the F test. That needs two normal or two lognormal regressions of
     complete data, with constant scatter and linear relations.
@@ -122,7 +122,7 @@ def _at_an_edge(smaller: Fit, larger: Fit, p_value: float, notes: list[str]) -> 
     for c, end in ends:
         if np.isinf(end) or smaller.model.held().get(c.name, end) != end:
             continue
-        # Names do not tell: the log-logistic is a Weibull with a frailty whose variance is 1, not 0.
+        # Test by refitting: a log-logistic is a Weibull with frailty variance 1, not 0.
         try:
             with collecting():
                 there = fit(

@@ -1,4 +1,4 @@
-"""`check`: hold a user's model to what the built-in ones are held to."""
+"""`check`: test a user's model against the same invariants as the built-in ones."""
 
 import pickle
 from collections.abc import Callable, Iterator, Mapping

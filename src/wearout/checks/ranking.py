@@ -50,8 +50,8 @@ def rank(
 ) -> Ranking:
     """Fit every model and order them, best first. One that fails is listed last, with the cause.
 
-    ``delta`` is the distance from the best, and under about 2 the data do not choose. ``weight``
-    is ``exp(-delta / 2)`` as a share.
+    ``delta`` is the difference from the best model, and under about 2 the data cannot tell the two
+    apart. ``weight`` is ``exp(-delta / 2)``, normalised to add up to 1.
 
     Args:
         models: A list of models, or a mapping from a name to each.
@@ -118,14 +118,14 @@ def _named(models: Any) -> dict[str, Model]:
     if not named:
         raise ValueError("rank needs at least one model.")
     if len({model.machinery.likelihood_covers() for model in named.values()}) > 1:
-        # A start that only a default added is left out, so that all are of the same readings.
+        # Drop a default model of the first reading, so that all likelihoods cover the same data.
         named = {name: model.machinery.without("initial") for name, model in named.items()}
     check_comparable(named.values())
     return named
 
 
 def _screened_for_all(models: Any, data: Any) -> Any:
-    """Models compare only on the same rows, so those are the ones of the model that explains most."""
+    """The data as screened by the model that keeps the most rows, since all must use the same rows."""
     kept = []
     for model in models:
         with suppress(FitError, DataError):

@@ -1,4 +1,4 @@
-"""Each observation on the scale of its own fitted law."""
+"""Residuals: each observation's fitted cumulative hazard."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ from wearout.results.residuals import spell_hazards
 def hazards(model: LifeModel, rows: Rows, vector: Array) -> Array:
     """The cumulative hazard at the lower end, the upper end and the entry of every cell.
 
-    A row that is right truncated gets that of the lives which end by its ``until``.
+    For a right-truncated row it is conditional on failure by ``until``.
     """
     theta, size = as_theta(model, vector), rows.weight.size
     entry = jnp.zeros_like(rows.lower) if rows.entry is None else rows.entry
@@ -55,10 +55,10 @@ def row_hazards(result: Result, data: Lifetimes) -> np.ndarray:
 
 
 def since_entry(found: np.ndarray, unit: np.ndarray | None = None) -> np.ndarray:
-    """The hazard that each row has lived through, at its lower and its upper end, from `hazards`.
+    """H(lower) - H(entry) and H(upper) - H(entry) of each row, from the output of `hazards`.
 
-    With ``unit``, each row gets those of its unit's whole life, so that it does not matter where
-    that was split into spells.
+    With ``unit``, each row gets the totals over its unit's whole life, so that it does not matter
+    where that was split into spells.
     """
     lived = np.maximum(found[:2] - found[2], 0.0)
     if unit is None:

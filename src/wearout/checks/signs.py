@@ -24,7 +24,8 @@ def sign_depth(
     Args:
         residuals: In an order that was fixed before they were seen. Only their signs matter.
         k: The length of the tuples. With 2 this is the sign test.
-        law: Of the p-value. By default it is exact for up to 64 residuals (20 if ``k`` is above 3).
+        law: The null distribution, "exact" or "limit". By default it is exact for up to 64
+            residuals (20 if ``k`` is above 3, and any number if it is 2).
 
     Examples:
         >>> wo.sign_depth([1, -1, 1, -1, 1]).table.depth.item()

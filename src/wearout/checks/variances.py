@@ -15,7 +15,7 @@ def mean(values: np.ndarray, count: np.ndarray) -> float:
 
 
 def levene(samples: Samples, centre: Callable[[np.ndarray, np.ndarray], float]) -> dict[str, float]:
-    """The analysis of variance of the distances from each group's centre."""
+    """Levene's test: the analysis of variance of the distances from each group's centre."""
     sizes, means, squares = _moments([(np.abs(x - centre(x, n)), n) for x, n in samples])
     between, within = len(sizes) - 1, sizes.sum() - len(sizes)
     statistic = sizes @ (means - mean(means, sizes)) ** 2 / between / (squares.sum() / within)
@@ -24,7 +24,7 @@ def levene(samples: Samples, centre: Callable[[np.ndarray, np.ndarray], float]) 
 
 
 def bartlett(samples: Samples) -> dict[str, float]:
-    """The corrected likelihood ratio for normal values."""
+    """Bartlett's test: the corrected likelihood ratio for equal normal variances."""
     sizes, _, squares = _moments(samples)
     own, df = sizes - 1, len(sizes) - 1
     ratio = own @ np.log(squares.sum() / own.sum() / (squares / own))

@@ -45,10 +45,10 @@ class Births:
         return np.clip(self.law.isf(first + share * (last - first)), self.after, self.by)
 
     def ages(self, nodes: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
-        """The two ages of each row at possible births, and the births' probabilities.
+        """For each row and each possible birth: the lower and upper age at failure, and the weight.
 
-        A rule on (0, 1) is laid, along a new last axis, over the births before ``lower`` and again
-        over those after it, because the integrand has a corner there.
+        The quadrature rule on (0, 1) is applied, along a new last axis, to the births before
+        ``lower`` and again to those after it, because the integrand has a kink there.
         """
         after, by, lower, upper = (each[..., None] for each in self.columns)
         middle, last = np.clip(lower, after, by), np.clip(upper, after, by)

@@ -64,7 +64,7 @@ def _parse(table: Table, column: str) -> tuple[np.ndarray, np.ndarray | None]:
     if {np.timedelta64, np.datetime64} & set(map(type, cells)):  # float() reads their ticks.
         kinds[[isinstance(cell, DURATIONS + DATES) for cell in cells]] = numerals.UNREAD
     if decimal is None:
-        # Nothing has shown what a comma means in this column.
+        # The column's decimal mark is unknown, so a comma is ambiguous.
         kinds[[isinstance(cell, str) and "," in cell for cell in cells]] = numerals.UNREAD
 
     def unread(row: int) -> str:
@@ -106,7 +106,7 @@ def _not_negative(table: Table, column: str, values: np.ndarray) -> np.ndarray:
 
 
 def snapped(values: np.ndarray) -> np.ndarray:
-    """The floats, with each that misses a whole number only by rounding put on it."""
+    """The floats, with any that is within rounding error of a whole number set to that number."""
     whole = np.round(values) + 0.0
     return np.where(np.isclose(values, whole, rtol=1e-13, atol=1e-11), whole, values)
 
@@ -143,7 +143,7 @@ def is_category(table: Table, column: str) -> bool:
 
 
 def typed_as_labels(table: Table, column: str) -> bool:
-    """Whether its type makes labels of a column: a category, or numerals that were passed as text.
+    """Whether a column's type marks it as labels: a category, or numerals that were passed as text.
 
     In a file every cell is text, so there a numeral is a number.
     """
@@ -165,7 +165,7 @@ def blank(raw: np.ndarray) -> np.ndarray:
 
 
 def frozen(values: np.ndarray) -> np.ndarray:
-    """The same array, read-only: results keep their data, and must not change under them."""
+    """The same array, made read-only, since results keep their data and rely on them not changing."""
     values.flags.writeable = False
     return values
 

@@ -68,7 +68,7 @@ def each_condition(conditions: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def dimension(conditions: Mapping[str, Any]) -> tuple[str, np.ndarray | None]:
-    """The name and the labels of the dimension that lists add to an answer. With none, no labels.
+    """The name and labels of the dimension that lists add to an answer. With no lists, labels is None.
 
     Examples:
         >>> dimension(as_conditions({"load": [10, 20], "batch": "a"}))

@@ -65,7 +65,7 @@ class CovariateHistory:
         self._known = None if self.labels is None else pd.Index(self.labels[first], dtype=object)
 
     def _warn_of_a_late_start(self) -> None:
-        """A record at even steps whose first row is far longer most likely lacks its beginning."""
+        """Warn if evenly spaced rows begin with a far longer one, which suggests missing early rows."""
         for first, *others in np.split(self.ends - self.begins, self._firsts[1:-1]):
             even = len(others) > 2 and max(others) < 1.15 * min(others)
             if even and not self.by_start and first > 2.5 * max(others):
@@ -88,7 +88,7 @@ class CovariateHistory:
         """For each reading: the stretches since the one before, and the share of each in that time."""
         start = np.where(data.first, 0.0, np.roll(data.time, 1))
         low, high = np.zeros((2, len(data)), int)
-        # A last reading is often taken on the day after the last full one of weather.
+        # Extend the last row by its own length, as a last reading is often a day past the record.
         lasts, until = self._firsts[1:] - 1, self.ends.copy()
         until[lasts] += (self.ends - self.begins)[lasts]
         edges = np.append(np.flatnonzero(data.first), len(data))
@@ -124,7 +124,7 @@ class CovariateHistory:
         return found
 
     def as_columns(self) -> dict[str, np.ndarray]:
-        """A table from which to make it again, for data whose columns are "unit" and "time"."""
+        """The columns from which to rebuild the history, for data with columns "unit" and "time"."""
         own = {"start": self.begins} if self.by_start else {"time": self.ends}
         own |= {} if self.labels is None else {"unit": self.labels}
         return {name: self.table.typed(name) for name in self.table} | own

@@ -19,7 +19,7 @@ def on_own_clocks(table: Table, name: str, by_start: bool, data: Any) -> Table:
     """Each unit's rows from its entry into service on, with days in the place of the dates."""
     unit, since = data.names["unit"], data.names["since"]
     given = dates.as_given(data.names)["time"]
-    # The dates of the readings may be what shows the order of day and month.
+    # Read the dates of the readings too, since they may settle the order of day and month.
     born = dates.read(
         data.table, [since, *[given] * (not dates.holds_durations(data.table[given]))]
     )[since]
@@ -45,7 +45,7 @@ def on_own_clocks(table: Table, name: str, by_start: bool, data: Any) -> Table:
             raise DataError(f"history= has no row for {data.label(first)}.")
         rows = order[groups[owner]]
         age = (day[rows] - born[first]) / np.timedelta64(1, "D")
-        # The first of a run of ends reaches back as far as the longest of the others does.
+        # If dates mark the ends of rows, the first row may be as long as the longest other one.
         reach = 0.0 if by_start else np.diff(age).max(initial=0.0) or np.inf
         if age[0] > reach:
             raise DataError(

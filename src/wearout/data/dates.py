@@ -115,7 +115,7 @@ def is_date(text: str) -> bool:
 
 
 def read(table: Table, names: list[str]) -> dict[str, np.ndarray]:
-    """The columns as dates. They are read together, since one may show the order of another."""
+    """The columns as dates, read together since one may settle another's order of day and month."""
     dates = {name: table[name] for name in names if table[name].dtype.kind == "M"}
     coded = {
         name: pd.factorize(np.where(columns.blank(table[name]), np.array(None), table[name]))
@@ -167,7 +167,7 @@ def _stamp(
     if not part:
         raise ValueError("is not a date. Write it as in 2021-04-03, or format the cell as a date")
     if "one" in part:
-        # With a short year, 21/04/03 shows nothing: the year may come first.
+        # With a two-digit year the order cannot be inferred: in 21/04/03 the year may come first.
         if day_first is None and (shown is None or len(part["year"]) == 2):
             raise ValueError(
                 f"is ambiguous: the dates do not show one order of day and month. Use {_OPTION}"

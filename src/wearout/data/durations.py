@@ -12,7 +12,7 @@ from wearout.errors import DataError
 DURATIONS = (datetime.timedelta, np.timedelta64)
 DATES = (datetime.date, datetime.time, np.datetime64, pd.Period)
 
-# Whole numbers on both sides, so that 720 hours are exactly 30 days. Years are the calendar's mean.
+# Each unit as a ratio of whole numbers, so that 720 hours are exactly 30 days. A year is 365.2425.
 _DAYS_AND_TICKS = {"Y": (146_097, 400), "M": (146_097, 4800), "W": (7, 1), "D": (1, 1)}
 _DAYS_AND_TICKS |= {"h": (1, 24), "m": (1, 1440)}
 _DAYS_AND_TICKS |= {
@@ -51,7 +51,7 @@ def as_time(given: Any, dated: bool, name: str = "The time") -> Any:
 
 
 def not_time(given: Any, name: str) -> Any:
-    """The same value, for a place where no duration or date belongs. NumPy would read its ticks.
+    """The value unchanged, refusing any duration or date, which NumPy would read as a tick count.
 
     Examples:
         >>> not_time(np.timedelta64(5, "ns"), "The threshold")
@@ -70,7 +70,7 @@ def not_time(given: Any, name: str) -> Any:
 
 
 def holds_times(given: Any) -> bool:
-    """Whether there is a duration or a date in it.
+    """Whether ``given`` contains a duration or a date.
 
     Examples:
         >>> holds_times([1, pd.Timedelta(days=2)]), holds_times(3)
@@ -80,7 +80,7 @@ def holds_times(given: Any) -> bool:
 
 
 def _each(given: Any, change: Callable[[Any], Any]) -> Any:
-    """Apply ``change`` to durations and dates. With none, the very object comes back."""
+    """Apply ``change`` to durations and dates. If there are none, return the same object."""
     if isinstance(given, DURATIONS + DATES):
         return change(given)
     if isinstance(given, list | tuple):

@@ -189,7 +189,7 @@ class Events(Histories):
 
 
 def _with_ends(table: Table, names: Mapping[str, str]) -> Table:
-    """The table with a row that counts 0 at the end of each period, as its observation ends there."""
+    """The table with a row of count 0 added at the end of each period, to mark its end."""
     counts = columns.counts(table, name := names["period_count"])
     keys = [columns.labels(table, names["unit"])[1], columns.times(table, names["time"])]
     period = pd.MultiIndex.from_arrays(keys).factorize()[0]

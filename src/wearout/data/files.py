@@ -85,7 +85,7 @@ def read_table(
     typed = {name: _typed(cells, name, notation) for name in cells}
     for at, values in enumerate(grid.columns):
         if grid.written and values.dtype != object:
-            # Few columns are ever used as labels, so this waits until one is.
+            # Few columns are ever used as labels, so check for clashes only when one is.
             notation.clashes[_name(grid, at)] = partial(_later_clash, grid.written, at, grid.origin)
     return Table(typed, cells.origin, cells.row_word, notation)
 
@@ -208,7 +208,7 @@ def _tidy(grid: layout.Grid) -> Table:
 def _drop_headings(
     named: list[tuple[str, np.ndarray]], keep: np.ndarray, grid: layout.Grid
 ) -> dict[str, str]:
-    """Unmark comments, the header where a machine repeats it for each block, and its rows of units.
+    """Clear ``keep`` for comments, for repeats of the header, and for rows of units of measurement.
 
     Returns the units that those rows give.
     """
@@ -237,7 +237,7 @@ def _drop_headings(
 
 
 def _refuse_remarks(table: Table, keep_totals: bool) -> None:
-    """A total or a row that is commented out could pass for a unit."""
+    """Refuse a row of totals or a commented-out row, which could be mistaken for a unit."""
 
     def remedy(row: int) -> str:
         return f"Leave it out with read_table(path, skip_rows=[{table.origin[row]}]), or reword it"
@@ -325,7 +325,7 @@ def _are_serials(cells: np.ndarray, values: np.ndarray) -> bool:
 
 
 def _clash(cells: np.ndarray, values: np.ndarray, origin: np.ndarray, word: str) -> str | None:
-    """Two ways in which one number is written, if there are: as labels, 1.1 and 1.10 may differ."""
+    """Two spellings of one number in the column, if any: as labels, 1.1 and 1.10 may differ."""
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     last = np.empty(len(distinct), int)
     last[codes] = np.arange(len(codes))

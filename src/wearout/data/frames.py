@@ -22,7 +22,7 @@ def as_pandas(source: Any) -> Any:
 
 
 def _column(series: Any) -> Any:
-    """Values with no labels, so that they pair by position. It needs no Arrow for Polars."""
+    """A column with no index, so that it pairs by position. Polars columns need no pyarrow."""
     import narwhals as nw
 
     kind = series.dtype

@@ -49,7 +49,7 @@ class GrowthRates(Histories):
         for keyword, what in {"delta_k": "ΔK", "rate": "a growth rate"}.items():
             values = columns.numbers(table, names[keyword])
             table.refuse(names[keyword], values <= 0, f"{what} must be above 0")
-        # As a history, a specimen's rates are its values, in order of ΔK.
+        # Stored as a history, with ΔK in the place of time and the rate as the value.
         super().__init__(table, names | {"time": names["delta_k"]})
         self.names = names
         self.value = columns.frozen(columns.numbers(self.table, names["rate"]))

@@ -12,7 +12,7 @@ from wearout.data.table import Table, as_table, names_columns
 def join_labels(source: Any, unit: Any) -> tuple[Any, Any]:
     """The table and the keyword, with one column of labels where ``unit`` names several.
 
-    These come as a list, or between commas, which is also the name of the new column.
+    Several columns come as a list, or as one string with commas, which also names the new column.
     """
     if source is None or not isinstance(unit, str | list | tuple):
         return source, unit

@@ -59,7 +59,7 @@ def is_value(cell: Any) -> bool:
 
 
 def _is_spoilt(cell: Any) -> bool:
-    """Whether a cell holds what stands in place of a number: a missing value, an error or a guess."""
+    """Whether a cell holds a stand-in for a number: a missing value, an error, or "about 5"."""
     return bool(_SPOILT.fullmatch(text(cell)))
 
 
@@ -101,7 +101,7 @@ def find_header(rows: Sequence[Row]) -> int | None:
     best, best_rank, last_values = None, (False, 0, False), -1
     for at in present:
         row, covered = rows[at], len(filled[at] & used)
-        # Under a mere title, "cycles, mm" is the header, and so is a lone "Hours".
+        # A row like "cycles, mm" or "Hours" is the header, not units, if only a title is above it.
         lone_word = len(used) == 1 and re.fullmatch(r"\w{4,}", text(row[min(filled[at])]))
         of_units = best is not None and is_units(row) and best_rank[1] >= covered and not lone_word
         if text(row[min(filled[at])]).endswith(":") or of_units:
@@ -140,7 +140,7 @@ class NoHeaderError(DataError):
 
 
 def no_header(row_word: str) -> DataError:
-    """That error, with its remedy."""
+    """A `NoHeaderError` that says how to give the header."""
     return NoHeaderError(
         f"No header was found above the data. Give its {row_word} number, as in "
         "read_table(path, header_row=1), or header_row=0 if there is none."

@@ -378,7 +378,7 @@ class Lifetimes:
 
 
 def derived_lifetimes(table: Any, birth_law: Any = None, **keywords: Any) -> Lifetimes:
-    """From a table that the library has made, in which no status or count can be overlooked."""
+    """Lifetimes from a table that the library made, skipping the checks for overlooked columns."""
     data = object.__new__(Lifetimes)
     data._read(table, keywords, birth_law)
     return data
@@ -454,7 +454,7 @@ def _refuse_failure_at_zero(table: Table, column: str, bad: np.ndarray) -> None:
 def _refuse_unread_columns(
     table: Table, names: Mapping[str, str], covariates: Any, upper: np.ndarray
 ) -> None:
-    """A column that looks like the status or the count must not be left out by an oversight."""
+    """Refuse an unused column that looks like the status or the count."""
     all_failed = (
         names.keys() <= {"time", "count", "weight", "entry", "unit"} and upper.max() < np.inf
     )
@@ -481,7 +481,7 @@ def _refuse_unread_columns(
 def _refuse_unmarked_run_outs(
     table: Table, name: str, lower: np.ndarray, upper: np.ndarray
 ) -> None:
-    """With no status, several lives that end together at a round time are a test that was stopped."""
+    """Refuse ties at a round greatest time with no status given: they are probably run-outs."""
     longest = lower.max()
     ties = lower == longest
     if (

@@ -68,7 +68,7 @@ def _one(cell: object, decimal: str) -> tuple[float, int]:
 
 
 def _to_ascii(cell: str) -> str:
-    # Not NFKC on the whole cell, which would make 107 of a ten with a raised seven.
+    # Not NFKC on the whole cell, which would turn 10⁷ into 107.
     narrow = (
         unicodedata.normalize("NFKC", char) if char.isspace() or char >= "\uff00" else char
         for char in cell
@@ -82,9 +82,9 @@ def is_number(cell: object) -> bool:
 
 
 def evidence(cells: np.ndarray) -> tuple[str | None, int | None]:
-    """The decimal mark that a column proves, if any, and its first row that reads two ways.
+    """The decimal mark that a column's cells imply, if any, and its first ambiguous row.
 
-    The search stops at the first batch with a proof. A later cell that disagrees is unreadable
+    The search stops at the first batch that settles it. A later cell that disagrees is unreadable
     under that mark, and is refused when the column is used.
     """
     if cells.dtype != object:

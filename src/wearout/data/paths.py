@@ -54,7 +54,7 @@ class Paths(Histories):
     """
 
     _row_arrays = ("time", "value", "found", "sized", "bound", "failed", "born", "removed")
-    #: After a fit has set rows aside: all the rows, and what was wrong with those.
+    #: After a fit has set rows aside: the data with all rows, and the reasons.
     whole: "Paths | None" = None
     doubts: tuple[str, ...] = ()
     #: The covariates between readings, if they were given.
@@ -164,7 +164,7 @@ class Paths(Histories):
         return part
 
     def setting_aside(self, rows: np.ndarray, doubts: Iterable[str]) -> "Paths":
-        """The other rows, which remember these, and why they were left out."""
+        """The data without ``rows``, keeping the full data in ``whole`` and the reasons in ``doubts``."""
         part = self.take(~np.isin(np.arange(len(self)), rows))
         part.skipped, part.whole = self.skipped, self.whole or self
         part.doubts = (*self.doubts, *doubts)
@@ -272,7 +272,7 @@ class Paths(Histories):
                     f"{self.table[name][row]}. Leave the cell empty if it was not sized"
                 ),
             )
-            # Under a miss, "<1" only restates the limit of detection.
+            # For a miss, "<1" only restates the limit of detection.
             table.refuse(
                 name,
                 ~found & ~empty & (value != 0) & (bound >= 0),
@@ -328,7 +328,7 @@ class Paths(Histories):
             return self.take(self.sized).direction
         change = self.value[self.last] - self.value[self.first]
         if not change.any():
-            # With one reading for each unit, only the fleet has a trend.
+            # With one reading for each unit, use the sign of the covariance of value and time.
             change = (self.value - self.value.mean()) * (self.time - self.time.mean())
         return -1 if change.sum() < 0 else 1
 

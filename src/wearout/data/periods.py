@@ -30,7 +30,7 @@ def period_numbers(
 ) -> tuple[np.ndarray, int | None]:
     """The period of each row, counted from the first shipment, and that of the first column.
 
-    The latter is None unless the headers are on the calendar of the rows.
+    The latter is None unless the column headers and the row labels are on the same calendar.
     """
     cells = table[period]
     labels = pd.Series(cells).tolist() if cells.dtype.kind == "M" else cells.tolist()
@@ -53,7 +53,7 @@ def period_numbers(
 
 
 def _steps(spans: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Spans in periods, whose length is the least step between some points."""
+    """The spans as numbers of periods, where a period is the smallest step between ``points``."""
     steps = np.diff(np.unique(points))
     step = steps.min() if len(steps) else 1
     if (spans % step).any():
@@ -102,7 +102,7 @@ def _as_date(cell: Any) -> Any:
 
 
 def _by_dates(cells: Sequence[Any], table: Table) -> np.ndarray | None:
-    """Months if the dates are a month apart or more, and else days."""
+    """Dates as numbers: of months if they are a month apart or more, and else of days."""
     texts = [_as_date(cell) for cell in cells]
     if not all(map(dates.is_date, texts)):
         return None

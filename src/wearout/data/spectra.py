@@ -114,7 +114,7 @@ class Spectrum:
         if residue == "repeat":
             top = int(signal.argmax())
             signal = np.concatenate([signal[top:], signal[: top + 1]])
-        # The counter drops the last of only two points, and is indifferent to a repeated one.
+        # Repeat the last point: rainflow ignores a repeat, but drops the second of only two points.
         points = np.append(signal, signal[-1])
         _, _, counts, first, last = np.array(list(rainflow.extract_cycles(points.tolist()))).T
         low, high = np.sort([points[first.astype(int)], points[last.astype(int)]], axis=0)

@@ -1,10 +1,10 @@
-"""A quadrature rule for a spectrum: a few cycles that do the same harm as all of them.
+"""A quadrature rule for a spectrum: a few weighted cycles that do the same damage as all.
 
-A spectrum with no more levels than that is its own rule. For a larger one we take several hundred
-growth laws, and the leading singular vectors of their rates over its cycles. Non-negative least
-squares then picks a few cycles whose shares give the exact mean of each (Tchakaloff's theorem).
-Beyond a threshold only the largest cycles count, so a *fine* rule does that for each of four bands.
-A law that jumps at its threshold needs the harm above every range, so it gets narrow *steps*.
+A spectrum with few levels is its own rule. For a larger one we take several hundred growth laws,
+and the leading singular vectors of their rates over its cycles. Non-negative least squares then
+picks a few cycles whose shares give the exact mean of each (Tchakaloff's theorem). Beyond a
+threshold only the largest cycles count, so a *fine* rule does that for each of four bands. A law
+that jumps at its threshold needs the damage above every range, so it gets narrow *steps*.
 """
 
 from typing import Any, Literal, NamedTuple
@@ -17,7 +17,7 @@ Suited = Literal["smooth", "fine", "steps", "steps and ratios"]
 
 
 class Rule(NamedTuple):
-    """Some cycles, each with its share of the block. Cycles that do no harm are left out."""
+    """Some cycles, each with its share of the block. Cycles that do no damage are left out."""
 
     ranges: np.ndarray
     shares: np.ndarray
@@ -62,7 +62,7 @@ def _in_steps(ranges: np.ndarray, shares: np.ndarray, ratios: np.ndarray, count:
     x, y = np.log(ranges[order]), -np.log1p(-ratios[order])
     tilt = 1.5 * (count > 1)  # About as a law that feels the ratio weights the cycles.
     harm = shares[order] * np.exp(3 * x + tilt * y)
-    # A bin errs by its width times the square of its part in the harm so far, so that is kept even.
+    # A bin's error is its width times its squared share of the damage so far. Equalise that.
     way = np.cumsum(np.cbrt(np.diff(np.log(np.cumsum(harm))) ** 2 * -np.diff(x)))
     bins = np.append(0, np.ceil(way / (way[-1] * (1 + 1e-9) + 1e-300) * (_STEPS - 1)))
     found = []
@@ -104,7 +104,7 @@ def _merged(points: np.ndarray, shares: np.ndarray, cell: np.ndarray) -> tuple[A
 
 
 def _compressed(points: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """``points`` holds the log of each range over the greatest, and -log(1 - ratio)."""
+    """Reduce the cycles to at most `_MOST`. ``points`` is log(range / greatest), -log(1 - ratio)."""
     # The greatest range keeps a cell to itself, because it is the first to pass a threshold.
     across = np.ceil(np.minimum(-points[0], 9) / min(0.015, 1e-9 - points[0].min() / 100))
     cell = across * 1024 + (points[1].clip(-8, 8) + 8) // 0.02
@@ -129,7 +129,7 @@ def _shares_of_growth(points: np.ndarray, shares: np.ndarray) -> np.ndarray:
     ranges, peaks, order = np.exp(x), np.exp(x + y), np.argsort(x)
     powers = [(m, k) for m in (1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8) for k in np.linspace(0, m, 7)]
     smooth = [np.exp(m * x + k * y) for m, k in [*powers, (11, 0), (15, 0), (20, 0)]]
-    # Closure has a corner at a ratio of 0, and a toughness makes the highest peaks count for more.
+    # Crack closure has a kink at a ratio of 0, and a toughness gives the highest peaks more weight.
     closed = np.where(y > 0, np.minimum(0.6 * y, 0.4), 0.9 * y)
     rough = [np.exp(m * (x + closed)) for m in (2, 3, 4)]
     rooms = [1 - peaks / peaks.max() / margin for margin in (1.05, 1.3, 2)]
@@ -142,6 +142,6 @@ def _shares_of_growth(points: np.ndarray, shares: np.ndarray) -> np.ndarray:
         root = np.sqrt(excess) * ranges**2.5
         sharp += [root, root * np.exp(3 * closed)]
     parts = np.array(smooth + rough + sharp) * shares
-    # No few cycles can follow a sharp threshold closely, so those laws count for least.
+    # A few cycles cannot match a sharp threshold closely, so those laws get the least weight.
     weights = np.repeat([1.0, 0.1, 0.02], [len(smooth), len(rough), len(sharp)])
     return parts * (weights / parts.sum(1))[:, None]

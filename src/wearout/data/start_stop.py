@@ -1,4 +1,4 @@
-"""Units whose life is told in several rows, each from its entry to its time."""
+"""Start-stop data: a unit's life in several rows, each from its entry to its time."""
 
 from typing import TYPE_CHECKING
 

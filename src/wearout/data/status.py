@@ -10,7 +10,7 @@ import pandas as pd
 from wearout.data.table import Table, fold
 from wearout.errors import DataError, listing
 
-# These answer the question that the keyword asks.
+# Yes or no, whose meaning depends on the keyword: failed= or censored=.
 _ANSWERS = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
 _ANSWERS |= dict.fromkeys(["0", "false", "no", "n"], False)
 # These say whether the unit failed, under either keyword.

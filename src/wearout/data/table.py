@@ -266,7 +266,7 @@ def gather(
                 f"{keyword}={given!r} names a column that the array in {names[keyword]}= would "
                 "replace. Rename the column."
             )
-    # With no table, the rows lie as in the times, not as in a covariate.
+    # Keyword arrays go first, so that with no table they, not a covariate, set the row order.
     own_first = {keyword: arrays[keyword] for keyword in names if keyword in arrays} | arrays
     arrays |= aligned(
         own_first, index_of(source), unlabelled=None if table is None else "the table"

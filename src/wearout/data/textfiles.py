@@ -19,7 +19,7 @@ _ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 _DELIMITERS = ("\t", ";", "|", ",", " ", _ONE_COLUMN)
 _GAP = re.compile(r"\t|(?<!\d)\xa0|\xa0(?!\d)")  # between digits it separates thousands
 _BATCH = 512  # rows are freed before the garbage collector takes an interest in them
-# A table has too few letters to tell one code page from another.
+# Only one code page is tried, since a table has too few letters to tell them apart.
 _ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _detect = functools.partial(
     chardet.detect,
@@ -37,7 +37,7 @@ def read_text(
     skip_rows: Collection[int],
     decimal_point: bool,
 ) -> layout.Grid:
-    """The cells of a delimited or whitespace-separated file. A ``decimal_point`` is possible."""
+    """The cells of a delimited text file. ``decimal_point`` says that "." may be the decimal mark."""
     content = _text(content.rstrip(b"\x1a"), encoding).encode()
     height = max(content.count(b"\n"), content.count(b"\r") if b"\r" in content else 0)
     limits.check("rows", height)
@@ -86,7 +86,7 @@ def _text(content: bytes, encoding: str | None) -> str:
     except (LookupError, UnicodeDecodeError) as error:
         raise DataError(f"The file cannot be read as {name}: {error}. {remedy}.") from None
     if encoding is None and name == "cp1252":
-        # Code pages agree on digits, so only names and labels are at stake.
+        # Code pages agree on digits, so only names and labels can be misread.
         warn(f"The file is not UTF-8, so it was read as Western European. {remedy}.")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

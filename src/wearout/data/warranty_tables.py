@@ -139,7 +139,7 @@ def _columns(
 
 
 def _only_periods(table: Table, period: str, names: list[str]) -> list[str]:
-    """The columns less those of remarks. Any other must be headed as most of the periods are."""
+    """The columns of returns, without those of remarks. One headed unlike the others is refused."""
     rows = {fold(str(label)) for label in table[period]}
     kinds = {name: label_kind(name) for name in names}
     names = [n for n in names if kinds[n] or fold(n) in rows or _has_figures(table[n])]
@@ -221,7 +221,7 @@ def _ages(
             f"The returns begin in {names[0]!r}, {first} periods after the first shipment. Add the "
             "periods between, with 0 if nothing came back."
         )
-    # Units serve in their own period of shipment if the table has figures for it.
+    # The period of shipment counts as one in service if the table has returns for it.
     own, before = cells[lag == 0], cells[lag < 0]
     padded = not np.isnan(before).all() or (own.size and not before.size)
     counted = np.nansum(own) > 0 or (not padded and not np.isnan(own).all())

@@ -12,7 +12,7 @@ Pair = tuple[np.ndarray, np.ndarray]
 
 
 class Window:
-    """A part of the plane, with a map from the unit square that keeps shares of area."""
+    """A region of the plane, with an equal-area map from the unit square."""
 
     @property
     def area(self) -> float:
@@ -32,7 +32,7 @@ class Window:
         raise NotImplementedError
 
     def split(self, cells: int) -> tuple[int, int]:
-        """The sides of a grid on the square whose cells are compact, and at most so many."""
+        """The shape of a grid on the unit square with at most ``cells`` cells, each compact."""
         raise NotImplementedError
 
 
@@ -42,7 +42,7 @@ def _gauss(side: int) -> Pair:
 
 
 def _two_numbers(given: Any) -> tuple[float, float]:
-    """NaN for anything else."""
+    """``given`` as two floats, or two NaNs if it is anything else."""
     if holds_times(given):
         return np.nan, np.nan
     try:

@@ -26,7 +26,7 @@ def read_workbook(
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             limits.check("unpacked bytes", sum(part.file_size for part in archive.infolist()))
         with warnings.catch_warnings():
-            # It warns of styles and extensions that it would lose on saving.
+            # openpyxl warns of styles and extensions that it would lose on saving.
             warnings.filterwarnings("ignore", module="openpyxl")
             rows = _cells(content, sheet)
     except DataError:

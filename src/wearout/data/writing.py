@@ -1,4 +1,4 @@
-"""Write files whole or not at all, and tables that a spreadsheet will not run."""
+"""Write files atomically, and CSV in which a spreadsheet will find no formulas."""
 
 import csv
 import errno
@@ -37,11 +37,11 @@ def destination(path: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A new file to write, which takes the place of ``path`` only if the block ends well."""
+    """A temporary file to write, which replaces ``path`` only if the block raises no error."""
     target = destination(path)
     draft = target.with_name(f".wearout-{secrets.token_hex(8)}.part")
     try:
-        # It is never more open than the old file. Some network drives allow no change of mode.
+        # Permissions are never wider than the old file's. Some network drives refuse chmod.
         draft.touch(target.stat().st_mode & 0o777 if target.exists() else 0o666, exist_ok=False)
         with suppress(FileNotFoundError, PermissionError):
             shutil.copymode(target, draft)

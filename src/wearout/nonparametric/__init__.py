@@ -1,4 +1,4 @@
-"""Estimates that assume no family of distributions."""
+"""Nonparametric estimates."""
 
 from wearout.nonparametric.groups import log_rank
 from wearout.nonparametric.incidence import cumulative_incidence

@@ -1,4 +1,4 @@
-"""A life distribution that moves in steps, and the questions that it answers."""
+"""A life distribution that is a step function, with its estimates and bounds."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -41,7 +41,7 @@ class HazardSteps:
         with np.errstate(over="ignore"):
             band = np.exp(self.log_hazard + np.outer([0, -z, z], self.error))
         band = np.hstack([np.zeros((3, 1)), band])
-        # Once survival is 0 there is no standard error, but the bound before it still holds.
+        # Once survival is 0 there is no standard error, so keep the previous lower bound on H.
         for step in np.flatnonzero(self.log_hazard == np.inf):
             band[1, step + 1] = band[1, step]
         return band
@@ -72,7 +72,7 @@ class Curve:
     end: float
     time_name: str
     _steps: HazardSteps
-    # Units whose survival gives a binomial bound before the first step.
+    # The data whose number at risk gives a binomial bound before the first step.
     _witnesses: Lifetimes | None = field(default=None)
     dated: bool = False
 
@@ -110,7 +110,7 @@ class Curve:
         share = np.minimum((p - before) / (after - before), 1)
         estimate = start[middle] + share * (time - start)[middle]
         lower = np.append(steps.start, self.end)[early]
-        # Before the first step, p is ruled out only for as long as enough units were watched.
+        # Before the first step, F(t) >= p is rejected while the n at risk have (1 - p)^n <= tail.
         first = steps.start[0] if len(steps.start) else self.end
         needed = np.log(confidence.tail) / np.log1p(-p)
         ends, watched = self._watched()
@@ -136,7 +136,7 @@ class Curve:
         return plot_curve(self, ax, level, label)
 
     def _watched(self) -> tuple[np.ndarray, np.ndarray]:
-        """The sorted exit times of the witnesses, and how many remain up to each, then 0."""
+        """The sorted exit times of units that entered at 0, and the number at risk at each, then 0."""
         if self._witnesses is None:
             return np.empty(0), np.zeros(1)
         data = self._witnesses
@@ -150,14 +150,14 @@ class Curve:
         done = np.searchsorted(steps.time, t, "right")
         begun = np.maximum(done, np.searchsorted(steps.start, t))
         ends, watched = self._watched()
-        # Each arm that is not finite is one that `where` drops.
+        # Any value that is not finite here is in a branch that `where` discards.
         with np.errstate(divide="ignore", invalid="ignore"):
             start, time = np.append(steps.start, np.nan)[done], np.append(steps.time, np.nan)[done]
             before, after = -np.expm1(-band[0][done]), -np.expm1(-band[0][begun])
             between = -np.log1p(-(before + (after - before) * (t - start) / (time - start)))
             binomial = -np.log(confidence.tail) / watched[np.searchsorted(ends, t)]
         estimate = np.where(begun > done, between, band[0][done])
-        # With no witnesses, the bound after the first step holds before it too.
+        # With no binomial bound, use the bound after the first step, which holds before it too.
         early = np.minimum(binomial, np.append(band[2], np.inf)[1])
         upper = np.where((begun == 0) & (t > 0), early, band[2][begun])
         unknown = (t > self.end) & (not (steps.log_hazard == np.inf).any())

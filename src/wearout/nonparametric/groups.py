@@ -1,4 +1,4 @@
-"""The log-rank test: do some groups have the same life?"""
+"""The log-rank test: do some groups have the same life distribution?"""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class LogRank:
 
     Attributes:
         table: For each group, its ``units``, and its failures: ``observed``, and ``expected`` if
-            all groups had one life.
+            all groups had the same life distribution.
         statistic, df, p_value: The chi-square test. A small p-value says that the groups differ.
 
     Examples:
@@ -39,7 +39,7 @@ class LogRank:
 
 
 def log_rank(data: Lifetimes, by: str, *, strata: str | None = None, rho: float = 0.0) -> LogRank:
-    """Test whether the groups of a column have the same life, with no model of it.
+    """Test whether the groups of a column have the same life distribution, with no model of it.
 
     Args:
         data: Exact and right-censored times, with or without counts and late entry.

@@ -42,7 +42,7 @@ class Incidence:
         return self._by_mode(lambda curve: curve.cdf(t, level, side=side))
 
     def quantile(self, p: ArrayLike, level: float = 0.95, *, side: Side = "both") -> xr.Dataset:
-        """When each mode has claimed a fraction ``p`` of all units; NaN if it has not."""
+        """The time by which a fraction ``p`` of all units has failed by each mode; NaN if never."""
         return self._by_mode(lambda curve: curve.quantile(p, level, side=side))
 
     def _by_mode(self, ask: Callable[[Curve], xr.Dataset]) -> xr.Dataset:
@@ -105,7 +105,7 @@ def _steps(table: RiskTable, own: np.ndarray) -> HazardSteps:
     covariance = np.append(0.0, np.cumsum(jump * (greenwood - 1 / at_risk))[:-1])
     binomial = before**2 * own * (at_risk - own) / at_risk**3
     variance = np.cumsum(jump**2 * greenwood + binomial + 2 * jump * covariance)
-    # Summed from its parts, so that it is exactly 0 when this mode has claimed every unit.
+    # 1 - incidence, summed from its parts so that it is exactly 0 if all fail by this mode.
     rest = survival + np.cumsum(before * (failed - own) / at_risk)
     moves = jump > 0
     time, incidence, variance, rest = (part[moves] for part in (time, incidence, variance, rest))

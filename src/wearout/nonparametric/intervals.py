@@ -44,7 +44,7 @@ def turnbull_steps(data: Lifetimes) -> HazardSteps:
     start, time, (entered, first, stop) = _innermost(data)
     exposure = covering(entered, first, data.count, len(time))
     first, stop, count = first[data.failed], stop[data.failed], data.count[data.failed]
-    # A jump that no unit is known to have survived is infinite, and explains all that span it.
+    # A jump that no unit is known to survive is infinite, and rows that span it drop out.
     certain = (exposure == 0) & (covering(first, stop, count, len(time)) > 0)
     left = _ranks(certain)[first] == _ranks(certain)[stop]
     free = covering(first[left], stop[left], count[left], len(time)) > 0
@@ -60,7 +60,7 @@ def turnbull_steps(data: Lifetimes) -> HazardSteps:
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
-    """The total of the values before each position, and of them all."""
+    """The cumulative sums, with a leading 0."""
     return np.append(0, np.cumsum(values))
 
 
@@ -97,7 +97,7 @@ class _Problem:
         return covering(self.first, self.stop, weights, len(self.exposure))
 
     def odds(self, jumps: np.ndarray) -> np.ndarray:
-        """The odds on surviving each span."""
+        """S / (1 - S) for each row, where S = exp(-sum of the jumps that it spans)."""
         spanned = self.spanned(jumps)
         return np.exp(-spanned) / -np.expm1(-spanned)
 
@@ -106,9 +106,9 @@ class _Problem:
             return self.count @ np.log(-np.expm1(-self.spanned(jumps))) - self.exposure @ jumps
 
     def factorise(self, curvature: np.ndarray, support: np.ndarray) -> SuperLU:
-        """The information on the running totals of the jumps in ``support``, which is sparse."""
+        """LU factors of the sparse information on the cumulative sums of the jumps in ``support``."""
         size, rank = support.sum(), _ranks(support)
-        # A slight ridge on each jump keeps a direction without curvature solvable.
+        # A slight ridge on each jump keeps the matrix nonsingular.
         weights = np.append(curvature, 1e-10 * self.exposure[support])
         low = np.append(rank[self.first], np.arange(size))
         high = np.append(rank[self.stop], np.arange(size) + 1)
@@ -140,7 +140,7 @@ class _Problem:
             score = self.spread(self.count * odds) - self.exposure
             if (np.where(jumps > 0, np.abs(score), score) <= tolerance).all():
                 return jumps
-            # Between each two jumps, try the one new place that promises most.
+            # Between each two jumps, add the place with the largest score to the support.
             gap, gain = np.cumsum(jumps > 0), np.where(jumps > 0, 0, score / tolerance)
             best = np.ones(gap[-1] + 1)
             np.maximum.at(best, gap, gain)
@@ -160,7 +160,7 @@ class _Problem:
     def newton(
         self, jumps: np.ndarray, score: np.ndarray, curvature: np.ndarray, support: np.ndarray
     ) -> np.ndarray:
-        """Climb the quadratic model, and drop each jump that reaches 0 on the way."""
+        """Maximise the quadratic approximation, dropping each jump that reaches 0 on the way."""
         point = jumps.copy()
         while support.any():
             slope = (score - self.spread(curvature * self.spanned(point - jumps)))[support]

@@ -45,7 +45,7 @@ class MeanCount:
         with np.errstate(divide="ignore", invalid="ignore"):
             factor = np.where(error > 0, np.exp(confidence.z * error / mean), np.inf)
             watched = _watched(self.data, times)
-            # Before the first failure there is no scatter to go by, so the bound is Poisson's.
+            # Before the first failure there is no variance estimate, so use the Poisson bound.
             upper = np.where(
                 mean > 0, mean * factor, -np.log(confidence.tail) / watched * (times > 0)
             )
@@ -76,8 +76,8 @@ def mean_cumulative(data: Events) -> MeanCount:
     """Nelson's estimate of the mean number of failures of a system by each age.
 
     Its variance is that of Lawless and Nadeau, which does not assume a Poisson process. It does
-    assume that when watching stops has nothing to do with a system's failures, so each system needs
-    a row that ends its observation. A system counts only while it is watched, and the counts of a
+    assume that the end of observation is independent of a system's failures, so each system needs a
+    row that ends its observation. A system counts only while it is watched, and the counts of a
     period fall at its end.
 
     Examples:
@@ -124,8 +124,9 @@ def _watched(data: Events, times: np.ndarray) -> np.ndarray:
 def _variance(data: Events, time: np.ndarray, watched: np.ndarray, expected: np.ndarray) -> Any:
     """The sum over the systems of their squared deviations, after each step.
 
-    A system's deviation is its own sum of 1 / watched, less the ``expected`` such sum over the steps
-    at which it was watched. It is a constant less ``expected`` during a row, and a constant after.
+    A system's deviation is the sum of 1 / watched over its failures, less the increase of
+    ``expected`` over the steps at which it was watched. During a row that is a constant less
+    ``expected``, and after the row it is constant.
     """
     size, total = len(time), np.append(0.0, expected)
     first, stop = (np.searchsorted(time, each, "right") for each in (_openings(data), data.time))

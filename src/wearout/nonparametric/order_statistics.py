@@ -45,7 +45,7 @@ def quantile_bounds(
         raise DataError("Ranks need whole units, and not weights. Use wo.kaplan_meier(data).")
     units = data.count.sum()
     below = binom(units, p)
-    # The slack keeps a rank whose chance of failing equals the tail exactly.
+    # The slack keeps a rank whose probability of missing the quantile equals the tail exactly.
     tail = confidence.tail * (1 + 1e-12)
     low = np.zeros_like(p) if side == "upper" else below.ppf(tail)
     high = np.full_like(p, units + 1) if side == "lower" else below.isf(tail) + 1

@@ -58,7 +58,7 @@ class PartialLikelihood:
         self.fails_at = sparse.csr_array(
             (np.ones(len(rows)), (rows, stop[rows] - 1)), (len(x), size)
         )
-        # Each factor of the likelihood: its time, its power, and the share of the tied units gone.
+        # Each factor of the likelihood: its time, its power, and Efron's fraction of ties removed.
         self.step, self.power, self.gone = np.arange(size), self.failures, np.zeros(size)
         if ties == "efron":
             if self.failures.sum() > _MOST_FAILURES:
@@ -110,7 +110,7 @@ class PartialLikelihood:
             )
         with np.errstate(all="ignore"):
             point, converged = self._newton(start)
-        # On the way to infinity the score vanishes too, but the information goes with it.
+        # If a coefficient diverges the score also goes to 0, but then so does the information.
         kept = linalg.eigvalsh(point.information, start.information)[0]
         if not converged or kept < 1e-5:
             direction = self._endless_direction(start.score)
@@ -149,7 +149,7 @@ class PartialLikelihood:
     def _endless_direction(self, score: np.ndarray) -> np.ndarray | None:
         """Slopes under which each failure has the highest risk of its set, by linear programming.
 
-        The other unknowns are a ceiling on the log risk for each block, and one for each time.
+        The other unknowns are an upper bound on the log risk for each block, and one for each time.
         """
         x, (blocks, times) = self.x, self.block_times.shape
         row, row_block = self.in_block.nonzero()

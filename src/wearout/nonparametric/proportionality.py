@@ -71,11 +71,11 @@ def transformed_times(data: Lifetimes, transform: str) -> np.ndarray:
 def score_tests(
     likelihood: PartialLikelihood, slopes: np.ndarray, clock: np.ndarray, terms: Mapping[str, Any]
 ) -> pd.DataFrame:
-    """The test that each group of ``terms``, times the clock, adds nothing to the regression."""
+    """Score tests that the interaction of each group of ``terms`` with transformed time is 0."""
     clock = (clock - np.average(clock, weights=likelihood.failures)) / np.ptp(clock)
     points = []
     for power in range(3):
-        # The sums of the partial likelihood are linear in the power of each of its factors.
+        # Weighting each factor by clock**power gives the blocks of the augmented information.
         weighted = copy.copy(likelihood)
         weighted.power = likelihood.power * clock[likelihood.step] ** power
         points.append(weighted(slopes))

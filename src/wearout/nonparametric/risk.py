@@ -1,4 +1,4 @@
-"""Who was at risk when."""
+"""Risk sets."""
 
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ def covering(first: np.ndarray, stop: np.ndarray, weights: np.ndarray, size: int
 
 
 def last_seen(data: Lifetimes) -> np.ndarray:
-    """The last time that each row speaks of."""
+    """Each row's last finite time: the upper end for a failure, else the censoring time."""
     return np.where(data.failed, data.upper, data.lower)
 
 
@@ -72,7 +72,7 @@ def end_of_watch(data: Lifetimes) -> float:
 
 
 def warn_of_gaps(data: Lifetimes, emptied: np.ndarray) -> None:
-    """Warn where late entry breaks the chain of risk sets; all at risk failed at ``emptied``."""
+    """Warn if late entry leaves the risk set empty. ``emptied``: times at which all at risk failed."""
     seen = last_seen(data)
     rows = np.flatnonzero(seen > data.entry)
     rows = rows[np.argsort(data.entry[rows])]

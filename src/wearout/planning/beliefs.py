@@ -21,7 +21,7 @@ DRAWS = 128
 
 
 def life_model(result: Any) -> LifeModel:
-    """The life model of a result, if it makes the units on test independent."""
+    """The life model of a result. One with effects shared between units is refused."""
     if not isinstance(result, Result):
         raise TypeError(
             "Planning needs values for the parameters: give wo.assume(model, params), a fit or a "
@@ -47,7 +47,7 @@ def duration(name: str, given: Any, result: Result | None, endless: bool = False
 
 
 def planning_vectors(result: Result, priors: Mapping[str, Any] | None) -> np.ndarray:
-    """The estimate, or draws from the posterior, with those of ``priors`` in their places."""
+    """The estimate or posterior draws, with each parameter in ``priors`` replaced by prior draws."""
     source, model = result.uncertainty, result.model
     vectors = _thinned(source.vectors) if isinstance(source, Draws) else source.vector[None]
     if priors is None:
@@ -56,7 +56,7 @@ def planning_vectors(result: Result, priors: Mapping[str, Any] | None) -> np.nda
         raise TypeError("priors= takes a mapping from parameters to distributions or to draws.")
     vectors = np.resize(vectors, (DRAWS, vectors.shape[1]))
     names, free = [c.name for c in model.coefficients()], {c.name: c for c in model.free()}
-    # Evenly spread points do the work of many more random ones.
+    # Quasi-random points are as accurate as many more random ones.
     evenly, lengths = quadrature.even_points(DRAWS, len(priors.keys())).T, set()
     for (name, prior), shares in zip(priors.items(), evenly, strict=True):
         if name not in free:

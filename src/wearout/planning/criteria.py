@@ -11,16 +11,16 @@ from wearout.planning.region import Region
 
 #: Added to the information during a search, which may pass through singular designs.
 _RIDGE = 1e-9
-#: Less information than this counts as none. An even spread over the region gives 1.
+#: Less information than this counts as none. A uniform design on the region has information 1.
 _NOTHING = 1e-13
 
 
 class Problem:
     """An experiment, a region and a criterion.
 
-    Matrices of information have the parameter vectors on their first axis. They are in the
-    coordinates in which an even spread over the region has the identity, so that an intercept and
-    a slope cost no digits.
+    Information matrices have the parameter vectors on their first axis. They are in coordinates in
+    which the uniform design on the region has the identity, so that an intercept and a slope are
+    not ill-conditioned.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Problem:
 
     @property
     def bound(self) -> int:
-        """What the equivalence theorem's function may not exceed, as it is usually scaled."""
+        """The equivalence theorem's bound: the number of parameters for "D", and else 1."""
         return len(self.experiment.names) if self.criterion == "D" else 1
 
     def _whitening(self, roots: np.ndarray) -> np.ndarray:

@@ -106,7 +106,7 @@ def demonstration(
     failing, expected, notes = 1 - float(reliability), None, []
     if assuming is not None:
         in_use, on_test = _life(assuming, use), _life(assuming, use if at is None else at)
-        # How many times longer the planned lives are than those that only just meet the requirement.
+        # margin = planned life / the life that just meets the requirement.
         margin = _time(in_use, failing) / time
         if units is None:
             failing = on_test.cdf(until * margin).estimate.item() if trades else failing
@@ -158,7 +158,7 @@ def _passes(units: int, failing: float, failures: int) -> float:
 
 
 def _fewest(failing: float, failures: int, risk: float) -> int:
-    """The fewest units with which a product that fails so often passes with at most this risk."""
+    """The fewest units for which P(pass) <= ``risk``, if each fails with probability ``failing``."""
     too_few, enough = failures, 2**50
     if _passes(enough, failing, failures) > risk:
         raise DataError("Even a poor product would pass so short or mild a test. Give it longer.")

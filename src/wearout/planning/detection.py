@@ -23,9 +23,9 @@ from wearout.planning.signals import SignalResponse
 from wearout.results import Fit, Forecast, fit
 from wearout.results.summary import Summarised, Summary
 
-#: Twice the gain in log-likelihood that shows a ceiling: a test at 5%, on the edge of its range.
+#: The critical likelihood ratio for a ceiling below 1: a 5% test on the boundary of the range.
 _SHOWS_CEILING = special.ndtri(0.95) ** 2
-#: If so many sizes each come the same number of times, they are cracks that were scored again.
+#: If this many sizes occur equally often, they count as repeated trials of the same cracks.
 _FEWEST_STACKED = 10
 
 
@@ -63,7 +63,7 @@ class DetectionCurve(Summarised):
 
     @property
     def params(self) -> Values:
-        """Its estimates."""
+        """The estimates of the curve's parameters."""
         return self.fit.params
 
     def probability(
@@ -145,7 +145,7 @@ def detection_curve(
         size: The true size of the crack in each trial: a column, or with no table an array.
         found: Whether it was found; or a list of such columns, one for each inspector.
         signal, decision: In place of ``found``: the signal, and the level above which it is a find.
-        floor, saturation: A signal at or beyond one of these is only known to lie there.
+        floor, saturation: The limits at which a signal is left or right censored.
         log_signal: Whether the signal's logarithm, and not the signal, is linear in the log size.
         crack: The label of the crack, where one was scored several times. It then counts once.
         ceiling: The chance of finding the largest cracks. True estimates it, and False puts it at 1.
@@ -199,7 +199,7 @@ def _stacked(table: Any, given: dict[str, Any], outcome: str) -> tuple[Any, dict
 def _weights(
     trials: Table, crack: str | None, sizes: np.ndarray
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Each trial's share of its crack. Scores of one crack are not independent, so they count as one."""
+    """Each trial's weight, 1 / (trials of its crack), since those trials are not independent."""
     if crack is not None:
         codes = columns.labels(trials, crack)[1]
         first = sizes[np.unique(codes, return_index=True)[1]]
@@ -207,7 +207,7 @@ def _weights(
         said = f"The {len(sizes)} trials are of {len(first)} cracks, and each crack counts once."
         return 1 / np.bincount(codes)[codes], (said,) * (len(first) < len(sizes))
     _, codes, counts = np.unique(sizes, return_inverse=True, return_counts=True)
-    # A few lost scores must not hide that the rest are repeats.
+    # Take the most common number of repeats, so that a few missing trials do not hide it.
     times = int(np.bincount(counts).argmax())
     is_stacked = (counts % times == 0).mean() >= 0.75
     times = times if is_stacked else int(np.gcd.reduce(counts))
@@ -244,7 +244,7 @@ def _signals(
     trials.refuse(
         name, in_logs & (signal <= 0), "its logarithm needs a signal above 0. Give floor="
     )
-    # Rounding makes ties everywhere, and the end of a range many more.
+    # Rounding gives some ties at any value. Many more at an extreme suggest censoring.
     ties = np.unique(signal, return_counts=True)[1][1:-1].max(initial=1)
     for end, keyword in ((signal.min(), "floor"), (signal.max(), "saturation")):
         if (piled := (signal == end) & (side == 0)).sum() > 2 * ties:

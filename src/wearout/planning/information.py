@@ -22,8 +22,8 @@ from wearout.kinds.life.rows import MODE
 from wearout.numerics.compiling import compiled
 from wearout.numerics.quadrature import unit_interval
 
-#: The failures are cut into panels at these shares of their number. Each panel gets a Gauss rule in
-#: log time, which unlike one in probability also resolves the valleys of a mixture.
+#: The failure times are split into panels at these fractions of P(failure). Each panel gets a Gauss
+#: rule in log time, which unlike one in probability also resolves the valleys of a mixture.
 _EDGES = special.expit([-37, -24, -16, -11, -7.5, -5, -3, -1.5, 0, 1.5, 3, 5, 8, 13, 21, 37])
 #: The nodes of each panel in one call, and the most calls for one rule.
 _NODES, _MOST_CALLS = 8, 8
@@ -137,7 +137,7 @@ class Experiment:
         return chances.reshape(*chances.shape[:2], self.calls, -1)[..., :-1].sum(axis=(2, 3))
 
     def settle(self, at: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        """The `outcomes`, once the rule is fine enough for these conditions and the model regular."""
+        """The `outcomes`, after refining the quadrature and checking that the model is regular."""
         found = self.outcomes(at)
         while True:
             finer = self.outcomes(at, 2 * self.calls)
@@ -152,7 +152,7 @@ class Experiment:
         return found
 
     def _check_regular(self, chances: np.ndarray, scores: np.ndarray, error: float) -> None:
-        """A score has mean 0, and a variance that does not come from the first two panels."""
+        """Check that each score has mean 0, and that early failures do not dominate its variance."""
         squares = np.einsum("dnk,dnkp,dnkp->dkp", chances, scores, scores)
         total = np.maximum(squares.sum(axis=1), 1e-300)
         mean = np.einsum("dnk,dnkp->dp", chances, scores) / np.sqrt(total * chances.shape[1])

@@ -39,7 +39,7 @@ class Plan(Summarised):
         levels: The levels in order. With several factors, each level is a row.
         weights: The share of the units at each level.
         failing: The chance that a unit at each level fails before the test ends.
-        efficiency: The share of its units with which the optimal plan would do as well.
+        efficiency: The optimal plan's number of units over this plan's, for the same precision.
 
     Examples:
         >>> model = wo.Exponential(scale=wo.LogLinear("load"))
@@ -116,7 +116,7 @@ class Plan(Summarised):
         return pd.DataFrame(matrix.mean(axis=0), names, names)
 
     def _variances(self, counts: np.ndarray) -> pd.Series:
-        """Of each parameter, and of the log of the quantile if there is a condition of use."""
+        """The variance of each parameter, and of the log quantile if there is a condition of use."""
         problem, units = self._problem, counts.sum()
         names, slopes = problem.experiment.names, problem.basis
         if problem.use is not None:

@@ -50,7 +50,7 @@ def _kept(points: np.ndarray, weights: np.ndarray, least: float = 1e-6) -> Desig
 
 
 def _best_weights(problem: Problem, each: np.ndarray, start: np.ndarray) -> np.ndarray:
-    # The loss falls by log(c) if all weights grow c times, so with their sum added it is least at 1.
+    # loss(c * w) = loss(w) - log(c), so loss + sum(w) is least where sum(w) = 1.
     def objective(weights: np.ndarray) -> tuple[float, np.ndarray]:
         loss, derivative = problem.loss(each, weights)
         return loss + weights.sum(), 1 - sensitivity(each, derivative)
@@ -59,7 +59,7 @@ def _best_weights(problem: Problem, each: np.ndarray, start: np.ndarray) -> np.n
 
 
 def _on_grid(problem: Problem) -> Design:
-    """Add the point of the grid that is worth most, until none is worth more than the average."""
+    """Add the grid point with the largest sensitivity, until no sensitivity exceeds 1."""
     each = problem.on_grid
     chosen, weights = np.array([np.argmax(np.einsum("dnpp->n", each))]), np.ones(1)
     for _ in range(20 + 4 * each.shape[-1] ** 2):
@@ -128,7 +128,7 @@ def highest(
     def objective(packed: np.ndarray) -> tuple[float, np.ndarray]:
         each, slopes = _with_slopes(problem, _placed(problem, starts, packed))
         rises = np.concatenate([sensitivity(slope, derivative) for slope in slopes])
-        # Small units keep the first step from leaving its own peak.
+        # Scale the objective down, so that the first step does not jump to another peak.
         return -sensitivity(each, derivative).sum() / (100 * top[0]), -rises / (100 * top[0])
 
     ends = _placed(problem, starts, _minimise(objective, starts[:, region.ranged].T.ravel(), 1.0))
@@ -140,8 +140,8 @@ def optimal(problem: Problem) -> tuple[np.ndarray, np.ndarray, float]:
     """The points and weights of the best design, and its largest sensitivity."""
     if problem.criterion == "D":
         return _exchange(problem, *_on_grid(problem))
-    # With several factors many designs tie for a quantile, and some cannot fit the model. A start
-    # that cares a little for every parameter leads to one that can.
+    # With several factors many designs tie for a quantile, and some are singular. Starting from a
+    # criterion with a little "D" mixed in leads to one that is not.
     cautious = copy.copy(problem)
     cautious.blend = 0.02
     return _exchange(problem, *_exchange(cautious, *_on_grid(cautious))[:2])
@@ -150,7 +150,7 @@ def optimal(problem: Problem) -> tuple[np.ndarray, np.ndarray, float]:
 def _exchange(
     problem: Problem, points: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Polish the design, and add the level that is worth most, until it is proved optimal."""
+    """Refine the design and add the level of largest sensitivity, until it is proved optimal."""
     best: Any = None
     for _ in range(8):
         points, weights = _merged(problem, points, weights)
@@ -169,7 +169,7 @@ def _exchange(
 def compromise(problem: Problem, shares: np.ndarray) -> Design:
     """Three levels: the harshest, the best mild one, and one midway between them in log life.
 
-    ``shares`` holds that of the middle level, or all three from the mildest on.
+    ``shares`` holds the middle level's share of the units, or all three from the mildest on.
     """
     region = problem.region
     if region.ranged.sum() != 1 or len(region.grid) != max(

@@ -24,7 +24,7 @@ def _in_days(options: dict[str, Any], dated: bool) -> dict[str, Any]:
 
 @presented
 def plot_result(result: Any, ax: Any = None, **options: Any) -> Any:
-    """The natural picture for the kind of model."""
+    """The default plot for the kind of model."""
     options = _in_days(options, result.is_dated())
     for kind, name in _PICTURES.items():
         if isinstance(result.model, kind):
@@ -66,7 +66,7 @@ def plot_plan(plan: Any, ax: Any = None) -> Any:
 
 @presented
 def plot_curve(curve: Any, ax: Any, level: float | None, label: str | None) -> Any:
-    """A survival curve that assumes no family."""
+    """A nonparametric survival curve."""
     from wearout.plots.curves import draw_curve
 
     return draw_curve(curve, ax, level, label)

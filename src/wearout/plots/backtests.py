@@ -8,7 +8,7 @@ from wearout.plots.style import INK, colour, panels, plain, thousands
 
 
 def draw_backtest(test: Any) -> Any:
-    """A panel for each model and inference. An interval that meets the diagonal has covered."""
+    """A panel for each model and inference. An interval that meets the diagonal covers the outcome."""
     table = test.forecasts
     groups = table.groupby(["model", "inference"], sort=False)
     across = min(len(groups), 3)

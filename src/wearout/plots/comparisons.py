@@ -97,7 +97,7 @@ def _curve(result: Any, name: str, logged: bool) -> tuple[np.ndarray, np.ndarray
 
 
 def _profile(fit: Fit, name: str, sign: float) -> tuple[np.ndarray, np.ndarray]:
-    """Roots of the likelihood ratio on one side of an estimate, and the parameter at each."""
+    """sqrt(likelihood-ratio statistic) on one side of an estimate, and the parameter at each value."""
     target, source = fit.target(name), fit.uncertainty
     edge = np.sqrt(2 * max(source.drop_at_edge(target, sign), 0.0))
     roots = _ROOTS[edge - 0.1 > _ROOTS]

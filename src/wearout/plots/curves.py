@@ -1,4 +1,4 @@
-"""A survival curve that assumes no family."""
+"""A nonparametric survival curve."""
 
 from typing import Any
 

@@ -17,7 +17,7 @@ from wearout.results import Result
 
 @compiled
 def _log_factors(model: LoadSharing, vectors: Array, damage: Array, load: Array, x: Any) -> Array:
-    """Over the factor at the last of the amounts of damage."""
+    """The log damage factor at each ``damage``, less that at the last one."""
 
     def one(vector: Array) -> Array:
         found = model.log_damage(damage, load, model.resolve(as_theta(model, vector), x))
@@ -27,7 +27,7 @@ def _log_factors(model: LoadSharing, vectors: Array, damage: Array, load: Array,
 
 
 def draw_damage(result: Result, ax: Any, *, level: float = 0.9) -> None:
-    """The factor with its band, as 1 at the median failure. Plots on the same axes add up."""
+    """The factor, scaled to 1 at the median failure, with its band. Plots can share axes."""
     model: Any = result.model
     if not getattr(model, "damage", None):
         raise TypeError(f"{model!r} has no damage to draw. Give wo.LoadSharing damage=.")
@@ -35,7 +35,7 @@ def draw_damage(result: Result, ax: Any, *, level: float = 0.9) -> None:
     damage, load = (each[data.failed & (data.time > 0)] for each in model.damage_in(data))
     grid, x = np.geomspace(damage.min(), damage.max(), 120), index(model.encode(data.table), 0)
     drawn = sum(not line.get_label().startswith("_") for line in ax.lines)
-    # A fit is refitted for the band, since slopes near 0 are far from normal.
+    # The band comes from refits or draws, since slopes near 0 are far from normal.
     vectors = (
         source.vector[None] if drawn else np.vstack([source.vector, source.spread_of(None)[1]])
     )

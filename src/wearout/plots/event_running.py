@@ -22,10 +22,10 @@ def draw_running_forecast(
     level: float = 0.9,
     method: str | None = None,
 ) -> None:
-    """The forecast of failure ``k`` in one system, as each earlier failure comes in.
+    """The forecast of failure ``k`` in one system, updated after each earlier failure.
 
-    The parameters stay those of the result. To see an honest test, leave the system out of the fit
-    and pass it as ``given``.
+    The parameters stay those of the result. For an out-of-sample test, leave the system out of the
+    fit and pass it as ``given``.
     """
     data = result.data if given is None else given
     data = data if unit is None else data.select(unit)

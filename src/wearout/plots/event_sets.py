@@ -38,7 +38,7 @@ def draw_sets(
         )
     linked, others = WaldScale(result, names), {k: result.params[k] for k in free if k not in names}
     others |= at or {}
-    # The grid follows the axes of the error, because the sets are long, thin and slanted.
+    # The grid follows the Cholesky axes of the covariance, as the sets are long, thin and slanted.
     steps = np.linspace(-reach, reach, _POINTS)
     whole = WaldScale(result, [*names, *(name for name in free if name not in names)]).covariance
     within_slice = np.linalg.inv(np.linalg.inv(whole)[:2, :2])

@@ -43,7 +43,7 @@ def draw_waits(result: Result, ax: Any, *, level: float = 0.9) -> None:
     """Each wait against the load that it was under, with its prediction interval."""
     model, data, source = result.model, result.data, result.uncertainty.plausible(128)
     vectors = np.resize(source.thinned, (128, len(source.vector)))
-    # Every vector gets its own slice of an even grid of probabilities.
+    # Stratified sampling: each vector gets its own offset on an even grid of probabilities.
     shares = (
         np.arange(_HAZARDS) + np.random.default_rng(0).permutation(128)[:, None] / 128 + 1 / 256
     )

@@ -8,7 +8,7 @@ from wearout.plots.style import GREY, INK, colour, panels, thousands
 
 
 def draw_inspections(plan: Any) -> Any:
-    """The risk for each unit of time, which each inspection knocks down, over its running total."""
+    """The rate of risk, which falls at each inspection, above a plot of the cumulative risk."""
     figure, (rate, total) = panels(2, 1, (7.0, 5.6), sharex=True)
     curve = plan.curve
     floor = max(curve.rate.max(), 1e-300) / 1e5

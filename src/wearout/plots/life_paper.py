@@ -45,7 +45,7 @@ PAPERS = {
 
 
 def _straightest(quantiles: np.ndarray, one_sided: bool) -> Paper:
-    """The paper on which a law is straight, or else the better of the two familiar ones."""
+    """The paper on which a law is straight, or else the straighter of the two usual ones."""
 
     def bend(paper: Paper) -> float:
         usable = np.isfinite(quantiles) & ((quantiles > 0) | (not paper.log_time))
@@ -77,14 +77,14 @@ def _rule(ax: Any, paper: Paper, low: float, high: float) -> None:
 
 
 def positions(data: Lifetimes | None) -> tuple[np.ndarray, np.ndarray]:
-    """The points of one condition. Without failures there are none."""
+    """The plotting positions of one condition. Without failures there are none."""
     if data is None or not (data.count * data.failed).any():
         return np.empty(0), np.empty(0)
     return plotting_positions(data)
 
 
 def with_early_failures(result: Any, series: shared.Series, fraction: np.ndarray) -> np.ndarray:
-    """Add what the model says had failed before any unit came under observation."""
+    """Adjust for late entry, by adding the model's fraction failed before the earliest entry."""
     entry = 0.0 if series.data is None else series.data.entry.min()
     if entry == 0:
         return fraction
@@ -202,7 +202,7 @@ def _draw_scores(result: Any, ax: Any, residuals: Lifetimes, against: str) -> No
         ax.set_xticks(range(len(labels)), [style.plain(label) for label in labels])
     else:
         x, name = columns.numbers(data.table, against), against
-    # The spells of a unit are one life, unless they lie at different places on the axis.
+    # A unit's spells give one point, unless they have different values of x.
     unit = None if data.unit is None else group_codes([data.unit, x])
     whole = unit is not None and len(np.unique(unit)) == data.last.sum()
     found = np.array([residuals.lower, residuals.upper, residuals.entry])

@@ -69,7 +69,7 @@ def series_of(result: Any, at: Any) -> list[Series]:
 
 
 def _with_the_unseen(result: Any, case: Case, data: Lifetimes) -> Lifetimes:
-    """Right-truncated data, with the survivors that the model says were left out of them."""
+    """Right-truncated data, plus the model's expected number of unobserved survivors."""
     if not data.right_truncated:
         return data
     cut = np.flatnonzero(np.isfinite(data.until))

@@ -95,7 +95,7 @@ def _draw(
 
 
 def _finite(lives: np.ndarray) -> np.ndarray:
-    """A curve ends at its last finite life. A line on to infinity would promise too much."""
+    """NaN for infinite lives, so that a curve ends at its last finite one."""
     return np.where((lives > 1e-100) & (lives < 1e100), lives, np.nan)
 
 
@@ -168,7 +168,7 @@ def _arrow(dx: float, dy: float) -> Any:
 
 
 def _scale_for(grid: np.ndarray, lives: np.ndarray) -> str:
-    """A log axis of stress where the curve is straighter on it."""
+    """The scale of the stress axis, "log" or "linear": the one on which log life is straighter."""
     known = lives < 1e100
     if grid[0] <= 0 or known.sum() < 3 or np.ptp(np.log(lives[known])) < 1e-9:
         return "linear"

@@ -54,7 +54,7 @@ def draw_survival(
     until: float | None = None,
     label: str | None = None,
 ) -> None:
-    """The fraction surviving, over the estimate that assumes no family."""
+    """The fitted survival, drawn over the Kaplan-Meier or Turnbull estimate."""
     found, bands, handles = shared.series_of(result, at), shared.Bands(result, level), []
     times, logarithmic = _times(result, found, until)
     for series, colour in zip(found, life_labels.colours(len(found), ax), strict=True):
@@ -94,7 +94,7 @@ def draw_hazard(
     peaks = []
     for series, colour in zip(found, life_labels.colours(len(found), ax), strict=True):
         _, upper, density = shared.curves(result, series.case, bands.vectors, times)
-        # Where hardly a unit is left, the hazard describes nothing.
+        # The hazard is drawn only while S(t) > 1e-4.
         alive = upper[0] > np.log(1e-4)
         logs = np.minimum(density - np.maximum(upper, -1e300), 700)[:, alive]
         hazard, bounds = np.exp(logs[0]), bands.around(logs)

@@ -1,4 +1,4 @@
-"""Pictures that test a degradation model: its residuals, with their memory."""
+"""Plots that check a degradation model: its residuals and their autocorrelation."""
 
 from typing import Any
 

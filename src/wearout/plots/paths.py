@@ -1,4 +1,4 @@
-"""Degradation paths with their predictive fans."""
+"""Degradation paths with their prediction bands."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,7 @@ from wearout.plots.path_checks import plot_residuals
 from wearout.plots.style import FAINT, GREY, INK, axes, colour, plain, thousands
 from wearout.results import Forecast, Result
 
-#: Enough for a band to be right to the width of its line.
+#: Enough draws for a band's Monte Carlo error to be within the width of its line.
 _DRAWS = 256
 
 
@@ -136,7 +136,7 @@ def _plot_fans(
 
 
 def _ahead(result: Result, times: np.ndarray, until: float | None, **who: Any) -> Forecast:
-    """The path of a fan. A horizon that the user did not choose runs off the picture unremarked."""
+    """The forecast for a band. Warnings about the horizon are dropped unless the user chose it."""
     with collecting() as raised:
         forecast = result.path(times, **who)
     for text, kind in raised.items():
@@ -172,7 +172,7 @@ def draw_paths(ax: Any, data: Paths, shade: str, **style: Any) -> None:
         style["marker"] = "o"
     for side, marker in ((-1, "v"), (1, "^")):
         if (beyond := data.bound == side).any():
-            # The limit is no reading: the triangle points to where that lies.
+            # A censored reading is a triangle at its limit, pointing towards the true value.
             ax.plot(data.time[beyond], values[beyond], marker, color=shade, markerfacecolor="none")
             values, style["marker"] = np.where(beyond, np.nan, values), "o"
     ax.plot(

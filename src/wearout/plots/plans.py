@@ -1,4 +1,4 @@
-"""A test plan on the function that shows whether it is optimal."""
+"""A test plan drawn on its sensitivity function, from the equivalence theorem."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from wearout.plots.style import INK, axes, colour, plain
 
 
 def draw_plan(plan: Plan, ax: Any = None) -> Any:
-    """The worth of one more unit over the region. An optimal plan sits on its highest points."""
+    """The sensitivity function over the region. An optimal plan's levels lie at its maxima."""
     region = plan._problem.region
     varied = [k for k, values in enumerate(region.values) if len(values) > 1]
     if not 1 <= len(varied) <= 2:

@@ -17,7 +17,7 @@ INK, GREY, FAINT = "#222222", "#8a8a8a", "#c9c9c9"
 
 Arguments = ParamSpec("Arguments")
 _OFF_SCREEN = ContextVar("off_screen", default=False)
-#: The figures that the plot in hand has opened in pyplot.
+#: The figures that the current plot has opened in pyplot.
 _OPENED: ContextVar[list[Any] | None] = ContextVar("opened", default=None)
 
 
@@ -62,7 +62,7 @@ def axes(ax: Any = None, size: tuple[float, float] = (7.0, 4.6)) -> Any:
 
 @contextmanager
 def off_screen() -> Iterator[None]:
-    """Draw, in this thread, on figures of which pyplot knows nothing."""
+    """In this thread, draw on figures that are not registered with pyplot."""
     token = _OFF_SCREEN.set(True)
     try:
         yield
@@ -96,7 +96,7 @@ def presented(plot: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
 
 
 def thousands(axis: Any) -> None:
-    """Write 120,000 on a linear axis, not 1.2 beside a distant 1e5."""
+    """Label a linear axis as 120,000, not as 1.2 with a multiplier of 1e5."""
     axis.set_major_formatter(
         lambda value, _: f"{value:,.0f}" if 1e3 <= abs(value) < 1e10 else f"{value:g}"
     )

@@ -16,9 +16,9 @@ from wearout.results import Result
 from wearout.results.description import ENDS, capital, figures
 
 _TIMED = r"(?:^|quantile of |that )(?:life(?:$|,| exceeds)|time (?:to|of) )"
-#: Beyond so many rows of one kind, the table of forecasts says it better.
+#: At most this many rows of one kind become sentences. The table of forecasts has the rest.
 _MOST = 4
-#: A forecast so many times longer than the data gets a caution.
+#: A forecast more than this many times the longest time in the data gets a warning.
 _FAR = 3
 
 
@@ -35,7 +35,7 @@ def in_sentences(result: Result, found: pd.DataFrame, level: float) -> Iterator[
         said += [_figure(row, percent) for row in asked.head(_MOST).itertuples()]
         said += [_prediction(row, level) for row in part[predicted].head(_MOST).itertuples()]
         if quantile.any() and not (several and said) and predicted.sum() <= 1:
-            # The tail that does harm: early times, but high values of a path that rises.
+            # Quote the adverse tail: early times, but high values of a path that rises.
             rises = getattr(result.data, "direction", 0) > 0 and not _times(part).any()
             usual = part[part["quantity"].str.startswith(f"{90 if rises else 10}% quantile")]
             row = next((usual if len(usual) else part[quantile]).itertuples())

@@ -27,7 +27,7 @@ _DOUBTS = {
 
 
 def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
-    """Whether the computation can be trusted, and whether the model fits. Doubts join ``said``."""
+    """Checks of the computation and of the model's fit. Warnings are appended to ``said``."""
     for result in results:
         if isinstance(result, Posterior):
             yield from _of_sampler(result)
@@ -60,7 +60,7 @@ def diagnostics(results: Sequence[Result], said: list[str]) -> Iterator[Html]:
 
 def _goodness(fit: Fit, said: list[str]) -> Html:
     found = goodness_of_fit(fit, 199)
-    # Tests named in advance share the level, since the least of all p-values rejects too often.
+    # Bonferroni's correction over two tests that are chosen in advance.
     p_values = found.table["p_value"].filter(list(_DOUBTS))
     if len(rejected := p_values[p_values < 0.05 / len(p_values)]):
         why = ", and ".join(_DOUBTS[name].format(p) for name, p in rejected.items())

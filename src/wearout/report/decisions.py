@@ -20,7 +20,7 @@ Labelled = tuple[list[str], xr.Dataset]
 
 
 def check_decisions(asked: "Questions", model: Model) -> None:
-    """Refuse a question on inspections or costs that lacks a part, or that would be passed over."""
+    """Refuse a question on inspections or costs that is incomplete, or that would be ignored."""
     # For paths, a risk alone is that of each part's next inspection.
     alone = asked.until is None and isinstance(model, DegradationModel)
     planned = asked.inspections is not None or (asked.risk is not None and not alone)

@@ -62,7 +62,7 @@ class Questions:
         return {"geometry": self.geometry, "start": self.start}
 
     def check(self, model: Model) -> None:
-        """Refuse a question that this kind of model would pass over."""
+        """Refuse a question that this kind of model would ignore."""
         if self.threshold is not None and not isinstance(model, DegradationModel):
             raise DataError(f"threshold= is for models of degradation, and {model!r} is not one.")
         for name, given in self.part.items():

@@ -17,7 +17,7 @@ _MOST_POINTS = 2000
 
 
 def attempt(what: str, make: Callable[[], Html]) -> Html:
-    """An extra that some data or models do not allow. The page then says why it is missing."""
+    """The HTML of an optional part or, if making it fails, a paragraph that says why."""
     try:
         return make()
     except (FitError, ValueError, TypeError, NotImplementedError) as error:

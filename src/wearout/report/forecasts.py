@@ -30,7 +30,7 @@ class Forecasts(NamedTuple):
     """The rows of the first result, the pictures of its plans, and the whole section."""
 
     rows: pd.DataFrame
-    #: That the results disagree, if they do by enough to matter.
+    #: A warning if the results disagree by enough to matter.
     cautions: list[str]
     plans: list[Html]
     section: list[Html]

@@ -52,7 +52,7 @@ def data(fits: Fits) -> Iterator[Html]:
 
 
 def forecasts(fits: Fits, asked: Questions) -> tuple[list[Html], list[Html]]:
-    """A sentence and a picture of the middle quantity; and a table of the groups for each."""
+    """A sentence and a plot for the middle quantity, and a table of the groups for each quantity."""
     found = leading(group_forecasts(fits, asked))
     parts = {
         f"{quantity}, at {condition}" if condition else quantity: part.set_index("group")[ENDS]

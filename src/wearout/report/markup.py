@@ -9,7 +9,7 @@ import pandas as pd
 
 from wearout.results.summary import number
 
-# What neither HTML nor XML may hold, and the marks that would reorder the text around them.
+# Characters that HTML or XML forbid, and bidirectional controls, which would reorder text.
 UNPRINTABLE = re.compile(
     r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )

@@ -159,7 +159,7 @@ def _of_results(
         described += [tag("h3", "Choice of model"), *sections.summary_of(ranking, "model")]
     answer = in_sentences(first, found.rows, asked.level)
     doubts = list(dict.fromkeys([*(parts.doubts if parts else ()), *getattr(data, "doubts", ())]))
-    # The fit and the forecast may word one row's fate differently.
+    # The fit and the forecast may both report one row, in different words. Keep the first.
     doubts = list({text.partition(": ")[0]: text for text in doubts[::-1]}.values())[::-1]
     places = tuple(text.partition(": ")[0] + ": " for text in doubts)
     said, rest = (

@@ -61,7 +61,7 @@ def _side_by_side(names: Sequence[str], tables: Sequence[pd.DataFrame]) -> pd.Da
 
 
 def _priors(posterior: Posterior) -> Iterator[Html]:
-    """Each prior, and how much the answer owes to them."""
+    """Each prior, and the sensitivity of the posterior to them."""
     yield markup.facts(posterior.priors)
     table = posterior.prior_sensitivity().round(3) + 0.0
     table["influential"] = np.where(table["influential"], "yes", "no")

@@ -24,7 +24,7 @@ Drawings = dict[str, Callable[[], Any]]
 
 
 def pictures(result: Result, asked: Questions) -> tuple[list[Html], Iterator[Html]]:
-    """The picture of the answer; and the others, which are drawn only as they are taken."""
+    """The plot of the answer, and a lazy iterator over the others."""
     answer, others = _drawings(result, asked)
     return list(_drawn(answer or _of_forecast(result, asked))), _drawn(others)
 

@@ -1,4 +1,4 @@
-"""The sections of a report on its data and its making. Each yields its pieces in order."""
+"""The sections of a report on its data and provenance. Each yields its pieces in order."""
 
 import datetime
 import platform

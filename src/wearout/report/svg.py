@@ -67,7 +67,7 @@ class _Canvas(FigureCanvasSVG):
 
 
 def as_svg(figure: Any) -> str:
-    """The text of the drawing, the same each time. The figure is of no other use afterwards."""
+    """The figure as SVG text, the same each time. The figure cannot be reused afterwards."""
     figure.set_dpi(_POINTS_IN_AN_INCH)
     for text in figure.findobj(Text):
         text.set_usetex(False)
@@ -76,7 +76,7 @@ def as_svg(figure: Any) -> str:
     width, height = figure.get_size_inches()
     figure.draw(MixedModeRenderer(figure, width, height, _DOTS_IN_AN_INCH, lines))
     lines.finalize()
-    # Matplotlib draws its identifiers at random.
+    # Matplotlib's identifiers are random, so they are renumbered.
     numbers: dict[str, int] = {}
     return _IDENTIFIER.sub(
         lambda found: f"{found[1]}id{numbers.setdefault(found[2], len(numbers))}", stream.getvalue()

@@ -23,7 +23,7 @@ FORMAT = 1
 # The attribute as netCDF writes it: its padded name, then "one 32-bit integer", then the value.
 _VERSION = re.compile(rb"wearout_format\x00{5}\x04\x00{3}\x01(.{4})", re.DOTALL)
 _HEADING = 1 << 20
-#: What reading a file that is not as `write` left it can raise.
+#: The exceptions that reading a damaged file can raise.
 DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 
@@ -91,7 +91,7 @@ def read(path: str | os.PathLike[str]) -> Any:
 
 
 def damaged(path: str | os.PathLike[str]) -> DataError:
-    """The error for a file that was once a saved result."""
+    """The error for a damaged file."""
     return DataError(
         f"The saved result {os.fspath(path)!r} is cut short or damaged. Copy or save it again."
     )
@@ -126,7 +126,7 @@ def _digest(variables: Mapping[str, np.ndarray]) -> str:
 
 
 def _narrowed(values: np.ndarray) -> np.ndarray:
-    """In a type that classic netCDF has. Wide integers and dates become pairs of 32-bit halves."""
+    """The values in a classic netCDF type. Wide integers and dates become pairs of 32-bit halves."""
     values = np.atleast_1d(values)
     if values.dtype.kind == "f":
         return values.astype(np.float64, copy=False)

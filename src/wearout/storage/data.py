@@ -75,7 +75,7 @@ _KEYWORDS: dict[type, Any] = {
 }
 
 
-#: What data know of the table that they came from.
+#: Attributes of the data that record how their table was read.
 _NOTES = ("skipped", "warranty", "reading")
 
 
@@ -133,7 +133,7 @@ def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
         # The rows lie in the order of the category, and the constructor must leave them so.
         keywords["unit"] = pd.Categorical(keywords["unit"], columns.labels(table, unit)[0])
     if kind is Events and "period_count" not in keywords:
-        # They tell a change of load from the end of observation.
+        # Events needs the covariates to tell a change of load from the end of observation.
         keywords["covariates"] = {f"column {k}": cells for k, cells in enumerate(table.values())}
     data = kind(None, **keywords)
     if table.height != len(data):
@@ -147,7 +147,7 @@ def unpack_data(record: dict[str, Any], birth_law: Any) -> Any:
 
 def _with_types(table: Table, record: dict[str, Any]) -> Table:
     if "categories" not in record:
-        # The releases that kept no types took numerals in text for numbers, and so did their models.
+        # A file with no column types treats numerals in text as numbers, as its model did.
         numerals = [name for name in table if columns.typed_as_labels(table, name)]
         return table.noted(decimals=dict.fromkeys(numerals, ".") | dict(table.notation.decimals))
     categories = {

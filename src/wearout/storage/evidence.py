@@ -10,9 +10,9 @@ from wearout.contract.grids import totals
 from wearout.contract.tiers import rows_to_sum
 from wearout.errors import DataError
 
-#: Far below what could move an answer, and far above the rounding of another machine.
+#: Tolerances: too small to change an answer, but far above the rounding of another machine.
 _ABSOLUTE, _RELATIVE = 1e-4, 1e-10
-#: Revision 0 integrated unit effects on a coarser grid. An error this small moved no answer.
+#: The tolerance for files of revision 0, which integrated unit effects on a coarser grid.
 _OLD_GRID = 2e-3
 
 
@@ -24,7 +24,7 @@ def log_likelihoods(model: Model, data: Any, vectors: np.ndarray) -> np.ndarray:
 def gather(model: Model, data: Any, vectors: np.ndarray) -> dict[str, Any]:
     """The evidence to save with a result, against which `objection` checks the loaded model."""
     found: dict[str, Any] = {"fixed": sorted(model.held())}
-    # Assumed parameters may come with a mere design, such as one with no modes of failure yet.
+    # Assumed parameters may come with data that have no likelihood yet, such as a bare design.
     with suppress(DataError):
         if data is not None:
             found |= {"at": vectors, "log_likelihood": log_likelihoods(model, data, vectors)}

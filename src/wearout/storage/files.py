@@ -82,7 +82,7 @@ def load(path: str | os.PathLike[str], model: Model | None = None, *, birth_law:
 
 
 class _Writer:
-    """Makes records, and files each data set once."""
+    """Turns results into records, storing each data set once."""
 
     def __init__(self) -> None:
         self.data: list[Record] = []
@@ -127,7 +127,7 @@ class _Writer:
 
 
 class _Reader:
-    """Makes results, and each data set once."""
+    """Turns records into results, building each data set once."""
 
     def __init__(self, data: list[Record], own: Model | None, birth_law: Any) -> None:
         self.own, self.own_law = own, birth_law is not None

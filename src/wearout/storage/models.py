@@ -32,9 +32,9 @@ def public_classes() -> dict[str, type]:
 
 
 def pack_model(model: Model, place_of: Callable[[Any], int]) -> dict[str, Any]:
-    """The record of a model. ``place_of`` files some data, and gives their number.
+    """The record of a model. ``place_of`` stores a data set, and returns its index.
 
-    The calls are repeated here and now, so a file never promises a model that it cannot give.
+    The calls are replayed now, to check that the file can rebuild the model.
     """
     described = {"text": repr(model), "class": type(model).__name__}
     calls = calls_of(model)

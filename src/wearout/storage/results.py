@@ -74,7 +74,7 @@ def _unpack_bound(record: Record, model: Model, data: Any, superseded: str | Non
 def _pack_estimate(result: Estimate) -> tuple[Record, np.ndarray]:
     source, optimum = result.uncertainty, result.optimum
     evaluation = optimum.evaluation
-    # A second point shows up a model that agrees only at the maximum, as one nested in another may.
+    # A second point exposes a model that agrees only at the maximum, as a nested one may.
     step = np.clip(np.sqrt(np.diag(optimum.covariance)), 1e-3, 0.1) / np.linspace(
         1, 2, len(evaluation.z)
     )
@@ -151,7 +151,7 @@ def _source(
 
 
 def _as_of_today(optimum: Optimum, record: Record) -> Optimum:
-    """The optimum with its rivals, or marked as outdated if it was found under another cost."""
+    """The optimum with its other maxima, or marked outdated if the objective has changed since."""
     model, top = optimum.surface.model, optimum.evaluation
     moved = ridge(model).any() and not verified(optimum.surface.free, top)
     if not (moved or record.get("outdated")):
@@ -189,17 +189,17 @@ def _restored_evaluation(record: Record, surface: Surface) -> Evaluation:
         return _saved_evaluation(record, surface)
     evaluation = surface.at(starting_points(model, [as_theta(model, theta)], closed=True)[0])
     if record.get("outdated") and len(search["hessian"]) == len(surface.free):
-        # Today's cost may curve the wrong way there, so the saved curvature is carried over.
+        # The current Hessian may be indefinite there, so the saved one is transformed instead.
         saved = _saved_evaluation(record, surface)
         sizes = np.abs(saved.jacobian).max(axis=1, keepdims=True) + 1e-300
         turn = np.linalg.lstsq(saved.jacobian / sizes, evaluation.jacobian / sizes)[0]
         evaluation = evaluation._replace(hessian=turn.T @ saved.hessian @ turn)
-    # A penalty is laid on the coordinates, so it moves with them.
+    # A ridge penalty is defined on the coordinates, so its optimum moves when they change.
     is_optimum = record.get("outdated") or ridge(model).any() or verified(surface.free, evaluation)
     if not (is_optimum and np.allclose(evaluation.theta, theta, 1e-6, 1e-300)):
         raise DataError(f"The saved estimates are not an optimum of {model!r}. Fit it again.")
     if isinstance(surface, DistanceSurface):
-        # Its covariance is not the curvature of its cost, so the saved one is carried over.
+        # Its covariance is a sandwich, not an inverse Hessian, so the saved one is used.
         free = [name for name in record["coefficients"] if name not in model.held()]
         jacobian = evaluation.jacobian[[names.index(name) for name in free]]
         evaluation = evaluation._replace(

@@ -67,7 +67,7 @@ def may_be_corrected(model: Model) -> bool:
 
 
 def means_the_same(model: Model, record: dict[str, Any]) -> bool:
-    """Whether only a hidden value's approximation has changed, so that the estimates still hold."""
+    """Whether only the approximation of a latent state has changed, so that the estimates hold."""
     if not isinstance(machinery := model.machinery, PathMachinery):
         return False
     hidden = machinery.is_filtered or hasattr(machinery, "unfound_law")
@@ -78,7 +78,7 @@ def means_the_same(model: Model, record: dict[str, Any]) -> bool:
 
 
 def notice(text: str, cause: str) -> str:
-    """What such a result says of itself."""
+    """The warning for a result whose model has been corrected since it was saved."""
     return (
         f"The model {text} has been corrected since this result was saved. {cause} These are the "
         "estimates of the old model, and they give no forecasts. Refit it: "

@@ -14,14 +14,14 @@ from wearout.errors import warn
 
 
 class UnsaveableError(Exception):
-    """A value that only code could make again. The message names it."""
+    """A value that cannot be saved without code. The message names it."""
 
 
 def _refuse(value: Any) -> Any:
     raise UnsaveableError(getattr(value, "__name__", type(value).__name__))
 
 
-# For each tag: the type, its text, and the way back. A subclass comes before its base.
+# For each tag: the type, and functions to text and back. A subclass comes before its base.
 _SIMPLE: dict[str, tuple[type, Callable[[Any], str], Callable[[Any], Any]]] = {
     "float": (float, repr, float),
     "missing": (type(pd.NA), str, lambda _: pd.NA),

@@ -46,7 +46,8 @@ class Backtest(Summarised):
     def table(self) -> pd.DataFrame:
         """By model, inference and cut: the units, those that never crossed, coverage, width and score.
 
-        For events all cuts go together, with the share that came early and the score on log waits.
+        For events the cuts are pooled, and the table adds the fraction of failures before the lower
+        bound and the interval score of the log waits.
         """
         if "log_score" in self.forecasts:
             means = {name: (name, "mean") for name in ("early", "width", "score", "log_score")}
@@ -200,7 +201,7 @@ def _of_events(ahead: Any, level: float) -> tuple[Any, Any]:
 def _of_paths(
     data: Paths, threshold: Any, time: Any, cut_values: Any, cut_times: Any, level: float
 ) -> tuple[Any, Any]:
-    """The same for paths."""
+    """The functions that forecast held-out paths, and that score the forecasts."""
     time, cut_times = (
         as_time(time, data.dated, "time="),
         as_time(cut_times, data.dated, "cut_times="),
@@ -212,7 +213,7 @@ def _of_paths(
         raise ValueError(
             "Say how much of a unit to show: give cut_values= or cut_times=, and not both."
         )
-    # A reading beyond the range of the gauge is no outcome. A miss shows only that a crack is short.
+    # Censored readings are not outcomes, and neither is a miss when a length is forecast.
     outcomes = (
         _crossings(data.take(data.bound == 0), threshold)
         if time is None
@@ -255,7 +256,7 @@ def _splits(data: Paths | Events, splits: Any) -> list[tuple[Any, Any]]:
 
 
 def _crossings(data: Paths, threshold: float) -> pd.DataFrame:
-    """For each unit: the outcome, whether it is censored, and the first time that would show it."""
+    """For each unit: its crossing time, whether that is censored, and when it became known."""
     found, direction = {}, data.direction if data.found.all() else 1
     values = (
         pd.Series(data.value).where(data.sized).groupby(data.unit).ffill().fillna(0.0).to_numpy()

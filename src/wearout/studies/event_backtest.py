@@ -28,7 +28,7 @@ def forecasts_of_failures(
             now = shown.time[-1]
             if censored and (seen + ahead > room or not now < end < np.inf):
                 break
-            # The load as the wait begins is known, as in a planned test.
+            # The load at the start of the wait is taken as known, as in a planned test.
             at = {column: own.table[column][begun] for column in model.columns}
             answer = (
                 result.failure(seen + ahead, given=shown, at=at)
@@ -56,7 +56,7 @@ def _when_new(own: Events) -> Events:
 
 
 def scored_failures(table: pd.DataFrame, level: float) -> pd.DataFrame:
-    """With the scores, also on log waits. There a wait of 0 counts as the shortest that was seen."""
+    """Add interval scores, also of the log waits, where 0 is replaced by the shortest positive wait."""
     lower, upper, outcome = (
         np.minimum(table[k], table["limit"]) for k in ("lower", "upper", "outcome")
     )

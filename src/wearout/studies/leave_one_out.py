@@ -19,8 +19,8 @@ def loo(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
 
     It uses ArviZ's Pareto-smoothed importance sampling. ``elpd`` is the expected log predictive
     density, and ``difference`` the gap to the best, with its standard error. ``unreliable`` counts
-    the units that matter too much to be left out without a refit: their Pareto k is above 0.7, or
-    above less in a run of under 2,200 draws. Each unit of a counted row is left out on its own.
+    the units that matter too much to be left out without a refit: their Pareto k is above 0.7, or a
+    lower limit in a run of under 2,200 draws. Each unit of a counted row is left out on its own.
 
     Examples:
         >>> data = wo.Lifetimes(wo.datasets.load("ball_bearings"), time="million_revolutions")

@@ -108,7 +108,7 @@ def prior_predictive(
     replicates: int = 200,
     seed: int = 0,
 ) -> PredictiveCheck:
-    """The same from the priors alone, to see what they allow. Arguments are as in `sample`.
+    """Simulate the test from the priors alone, to see what they allow. Arguments as in `sample`.
 
     Examples:
         >>> data, priors = wo.Lifetimes(time=[10, 30, 45]), {"scale": wo.between(1e5, 1e6)}

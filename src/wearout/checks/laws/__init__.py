@@ -1,4 +1,4 @@
-"""The laws that every model obeys, checked at fixed parameters with no reference value.
+"""Invariants ("laws") that every model obeys, checked at fixed parameters with no reference value.
 
 Each check takes a `Trial`, and yields a sentence for every way in which the law is broken. It raises
 `NotApplicableError` if the model or its data leave nothing to check. `wo.check` runs them on a

@@ -1,4 +1,4 @@
-"""Units add: a unit's term depends on its own rows and on the parameters, and on nothing else."""
+"""The log-likelihood is a sum over units: each term depends only on its own rows and the parameters."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +12,7 @@ from wearout.data import Lifetimes, Paths
 
 
 def _splits(trial: Trial) -> list[tuple[Any, Any]]:
-    """The units in two parts that are unlike, since a rule on the data may treat those differently."""
+    """Splits into units with small and large outcomes, which a data-driven rule may treat unalike."""
     data, piece = trial.data, trial.piece
     if not piece.any():
         raise NotApplicableError("The data hold a single unit or batch.")
@@ -23,7 +23,7 @@ def _splits(trial: Trial) -> list[tuple[Any, Any]]:
 
 
 def _sums(trial: Trial, model: Model) -> Iterator[float]:
-    """The wrong sums of two parts. A part may be refused, as one with no step of a path is."""
+    """The first sum over two parts that differs from the whole. Splits that are refused are skipped."""
     refusals = []
     for parts in (splits := _splits(trial)):
         try:
@@ -39,7 +39,7 @@ def _sums(trial: Trial, model: Model) -> Iterator[float]:
 
 
 def halves(trial: Trial) -> Iterator[str]:
-    """Under the model that has met all the data, the parts add up to the whole."""
+    """With the model bound to all the data, the two parts' log-likelihoods add up to the whole's."""
     for total in _sums(trial, trial.bound):
         yield (
             f"The log-likelihoods of two parts of the units add up to {total:.7g}, and the whole has "
@@ -49,7 +49,7 @@ def halves(trial: Trial) -> Iterator[str]:
 
 
 def halves_declared_anew(trial: Trial) -> Iterator[str]:
-    """So they do under the model as it was declared, unless that refuses the parameters."""
+    """The two parts add up to the whole also when the model is bound to each part afresh."""
     for total in _sums(trial, trial.model):
         yield (
             f"Under the model as declared, two parts of the units add up to {total:.7g}, and the "

@@ -27,7 +27,7 @@ _EXACT, _ON_A_GRID = 1e-3, 0.02
 
 
 class _Unrefined(Result):
-    """Forecasts on the first grid. Checking each against a finer one takes most of their time."""
+    """Forecasts on the coarsest grid, skipping the slow check against a finer one."""
 
     def _checked(self, question: Question) -> Question:
         return question
@@ -35,7 +35,7 @@ class _Unrefined(Result):
 
 @dataclass(frozen=True)
 class Ask:
-    """A forecast as a call of a result's method. Its values lie within a few sizes of ``near``."""
+    """A call of a forecasting method. ``near`` gives the rough origin and scale of its values."""
 
     method: str
     near: Span
@@ -97,7 +97,7 @@ class Answer:
         return solved(self._source.model, self._case(self.result), self._source.vector)
 
     def cdf(self, x: Any, refined: bool = False) -> np.ndarray:
-        """On the first grid or, if ``refined``, on the one that a user's forecast would use."""
+        """The CDF on the coarsest grid or, if ``refined``, on the one that a user's forecast uses."""
         case, (model, vector) = (
             self._refined if refined else self._rough,
             (self._source.model, self._source.vector),
@@ -107,7 +107,7 @@ class Answer:
         return np.exp(logs).ravel()[: np.size(x)]
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
-        """On the first grid."""
+        """Quantiles on the coarsest grid."""
         return np.array(
             targets.quantiles(self._source.model, self._rough, self._source.vector, shares)
         )
@@ -129,7 +129,7 @@ class Answer:
 
 
 def disagreement(probabilities: Any, *answers: Answer) -> str:
-    """Words for the widest gap in two arrays, ``probabilities(refined)``; or none if they agree."""
+    """Describe the largest gap between the two arrays ``probabilities(refined)``; "" if they agree."""
     approximate = any(answer.is_approximate for answer in answers)
     for refined in (False, True)[: 1 + approximate]:
         one, other = np.broadcast_arrays(*probabilities(refined))
@@ -154,7 +154,7 @@ def conditions(trial: Trial, row: int, data: Any = None) -> dict[str, Any] | Non
 
 
 def longest_record(trial: Trial) -> np.ndarray:
-    """The rows of the path or the system that has the most, leaving out systems that are spent."""
+    """The rows of the longest path or system, leaving out systems that can fail no more."""
     data, model = trial.data, trial.bound
     lengths = np.bincount(data.unit, getattr(data, "found", None))
     if isinstance(model, IntensityModel):

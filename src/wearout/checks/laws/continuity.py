@@ -16,7 +16,7 @@ _NUDGE = 1e-12
 
 
 def _moves(trial: Trial, nudged: Trial) -> str:
-    """What a nudge has changed, in words."""
+    """Describe how the log-likelihood or a forecast differs after a nudge; "" if none does."""
     if moved := likelihood_gap(trial, nudged, 1e-3):
         return moved
     with suppress(NotApplicableError):
@@ -30,11 +30,11 @@ def _nudges(trial: Trial) -> dict[str, dict[str, Any]]:
     data, rng = trial.data, np.random.default_rng(0)
 
     def apart(x: np.ndarray) -> np.ndarray:
-        """This moves a 0, and parts ties."""
+        """An additive nudge, which moves zeros and breaks ties."""
         return x + _NUDGE * np.abs(x).max() * rng.uniform(0.5, 1, len(x))
 
     def together(x: np.ndarray) -> np.ndarray:
-        """Equal ends mark an exact life, and 0 marks no entry, so both are kept."""
+        """A relative nudge. It keeps ties, which mark exact lives, and zeros, which mark no entry."""
         return x * (1 + _NUDGE * np.sin(np.log(np.clip(x, 1e-300, 1e300))))
 
     if isinstance(data, Paths | GrowthRates):

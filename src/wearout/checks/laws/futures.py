@@ -1,4 +1,4 @@
-"""The forecast is the simulator's: simulated futures are uniform under it."""
+"""Forecasts agree with the simulator: the forecast CDF of a simulated outcome is uniform."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,7 +19,7 @@ from wearout.results import assume
 
 #: A forecast, and for each future the CDF just below it and just above it.
 Futures = tuple[Ask, np.ndarray, np.ndarray]
-#: A sound forecast is rejected once in so many checks.
+#: A correct forecast is rejected once in this many checks.
 _ONE_IN = 1e5
 
 
@@ -40,7 +40,7 @@ def _of_lives(trial: Trial) -> Iterator[Futures]:
         lower, upper = (np.asarray(each)[drawn.weight > 0] for each in (drawn.lower, drawn.upper))
         answer = Answer(trial.result, new.but(age=age))
         cdf = answer.cdf(lower)
-        # A life below 0 is recorded as all but 0.
+        # The simulator records a negative life as nearly 0, so such a life is left censored.
         yield answer.ask, cdf * (lower > 1e-8 * size), np.where(np.isinf(upper), 1.0, cdf)
 
 
@@ -86,7 +86,7 @@ def _of_paths(trial: Trial) -> Iterator[Futures]:
         raise NotApplicableError(
             "No forecast is of the time to a length that is read with an error."
         )
-    # The result holds no data, so that no simulated unit is taken for a mate of a real one.
+    # A result with no data, so that no simulated unit shares a batch effect with a real one.
     known, found, missed = assume(model, trial.params), [], 0
     lengths = np.bincount(simulator.like.unit)
     units = np.flatnonzero((lengths > 1) | (lengths.max() == 1))
@@ -101,14 +101,14 @@ def _of_paths(trial: Trial) -> Iterator[Futures]:
         ask, ends = _held_out(trial, data, row)
         lower, upper = Answer(known, ask).cdf(ends)
         found.append([0.0 if data.bound[row] < 0 else lower, 1.0 if data.bound[row] > 0 else upper])
-    # The readings that were found are not a fair sample of what the gauge would read.
+    # If many cracks are missed, those that were found are a biased sample.
     if len(found) < max(30 * missed, REPLICATES / 5):
         raise NotApplicableError("Too many simulated units end early, or are missed at the end.")
     yield ask, *np.transpose(found)  # type: ignore[misc]
 
 
 def _departure(uniform: np.ndarray) -> tuple[float, str]:
-    """A p-value for uniformity that sees a shift and a wrong width, with what it saw."""
+    """A Bonferroni p-value for uniformity from tests of location, scale and shape, and the worst."""
     scores = special.ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))
     shift = scores.sum() / np.sqrt(len(scores))
     narrower = special.chdtrc(len(scores), scores @ scores)
@@ -123,7 +123,7 @@ def _departure(uniform: np.ndarray) -> tuple[float, str]:
 
 
 def uniform_futures(trial: Trial) -> Iterator[str]:
-    """A future that is known only to lie in an interval is drawn evenly from its probability."""
+    """The forecast CDF of simulated outcomes is uniform. It is randomised for censored ones."""
     typical_asks(trial)
     model, rng = trial.bound, np.random.default_rng(1)
     kind: Any = _of_paths if isinstance(model, DegradationModel) else _of_systems
@@ -143,7 +143,7 @@ def uniform_futures(trial: Trial) -> Iterator[str]:
 
 
 def long_step(trial: Trial) -> Iterator[str]:
-    """A path that is simulated in many steps ends where a forecast in one step says."""
+    """The end of a path simulated in many steps follows the forecast that is made in one step."""
     data = trial.data
     if not isinstance(data, Paths) or data.fixed != "time" or data.history:
         raise NotApplicableError("Only a path that is read at set times has steps to join.")

@@ -1,4 +1,4 @@
-"""Splitting, and the past stands: how a record is cut and what comes later do not change it."""
+"""Cutting a record into more rows changes nothing, and a later load does not change the past."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -68,7 +68,7 @@ def _scheduled(trial: Trial, change: bool) -> tuple[Answer, Answer, float]:
 
 
 def cut_schedule(trial: Trial) -> Iterator[str]:
-    """A schedule whose steps are all alike is the steady load."""
+    """A schedule whose steps all have the same load gives the forecast under that steady load."""
     steady, scheduled, _ = _scheduled(trial, change=False)
     if moved := gap(steady, scheduled):
         yield (
@@ -88,7 +88,7 @@ def later_step(trial: Trial) -> Iterator[str]:
 
 
 class _Aged(LifeModel):
-    """Stands for a part that has met a given cumulative hazard, whatever the time."""
+    """A stand-in for a part, whose cumulative hazard at t = 1 is the given one."""
 
     def __init__(self, hazard: float) -> None:
         super().__init__()
@@ -101,8 +101,8 @@ class _Aged(LifeModel):
 def past_of_parts(trial: Trial) -> Iterator[str]:
     """If a model's survival is a function of its parts' survivals, it stays so when the load changes.
 
-    A frailty, a defective fraction, a mixture and a system are such models: what is hidden about a
-    unit holds for its whole life.
+    A frailty, a defective fraction, a mixture and a system are such models: a unit's latent
+    variable is fixed for its whole life.
     """
     model, data = trial.bound, trial.data
     if not isinstance(model, Composite) or model.machinery.effect_slots:

@@ -82,7 +82,7 @@ def _without_relations(trial: Trial) -> Iterator[Nested]:
 
 
 def _switched_off(trial: Trial) -> Iterator[Nested]:
-    """Without a parameter that has a default, or that may be 0."""
+    """The models without a parameter that has a default, or that may be 0."""
     for slot in trial.model.slots:
         null, alone = _null_of(slot.parameter), not (slot.effect or slot.parameter.shrink)
         if slot.name in trial.free and null is not None and alone:
@@ -90,7 +90,7 @@ def _switched_off(trial: Trial) -> Iterator[Nested]:
 
 
 def _without_flags(trial: Trial) -> Iterator[Nested]:
-    """Without a part, such as a bend, that an argument switches on."""
+    """The models without a part, such as a bend, that an argument switches on."""
     model = trial.model
     given = {k: each.default for k, each in inspect.signature(type(model)).parameters.items()}
     given |= {k: value for made in calls_of(model)[:1] for k, value in made.keywords.items()}
@@ -136,7 +136,7 @@ def nested_pairs(trial: Trial, nested: Any = None) -> list[tuple[str, Trial, Tri
 
 
 def null_likelihood(trial: Trial, nested: Any = None) -> Iterator[str]:
-    """The two models have the same likelihood. ``nested`` lists others than those that can be found."""
+    """A nested model has the larger one's likelihood. ``nested`` replaces the models found here."""
     for nulls, large, small in nested_pairs(trial, nested):
         if moved := likelihood_gap(small, large, 1e-4):
             yield (
@@ -147,7 +147,7 @@ def null_likelihood(trial: Trial, nested: Any = None) -> Iterator[str]:
 
 
 def null_forecast(trial: Trial, nested: Any = None) -> Iterator[str]:
-    """They have the same forecast for a unit with a history."""
+    """A nested model gives the larger one's forecast for a unit with a history."""
     for nulls, large, small in nested_pairs(trial, nested):
         ask = typical_asks(large)[-1]
         at = {k: v for k, v in (ask.keywords.get("at") or {}).items() if k in small.bound.columns}

@@ -18,7 +18,7 @@ _TIMES = ("time", "lower", "upper", "entry", "until", "born_after", "born_by")
 
 
 def _own_columns(data: Any) -> Columns:
-    """The arrays that make the data again, by the keywords of their class."""
+    """The arrays from which the data can be rebuilt, by their constructor's keywords."""
     if isinstance(data, Lifetimes):
         births, own = data.births, {"lower": data.lower, "upper": data.upper}
         if births is None:
@@ -85,7 +85,7 @@ def rewritten(
 
 
 def counted(data: Lifetimes, counts: np.ndarray) -> Lifetimes:
-    """The data with each row standing for so many times as many units."""
+    """The data with each row's weight multiplied by ``counts``."""
     own = _own_columns(data)
     return _made(data, np.arange(len(data)), own | {"weight": own["weight"] * counts})
 

@@ -54,7 +54,7 @@ def _may_hold_units(trial: Trial, what: str) -> bool:
 
 
 def _scaled(trial: Trial) -> list[_Scaled]:
-    """The parameters keep their standard coordinates, which their declared units make unit-free."""
+    """Rescaled trials. Parameters keep their standard coordinates, which are dimensionless."""
     if not isinstance(trial.model, LifeModel | DegradationModel | IntensityModel):
         raise NotApplicableError("A model that gives only a likelihood has no units to change.")
     kinds = ["time", "value"] if isinstance(trial.data, Paths | GrowthRates) else ["time"]
@@ -75,7 +75,7 @@ def _scaled(trial: Trial) -> list[_Scaled]:
 
 
 def scaled_likelihood(trial: Trial) -> Iterator[str]:
-    """Each density is divided by the factor: the log-likelihood falls by a whole multiple of its log."""
+    """Scaling by c divides each density by c, so the log-likelihood falls by a multiple of log(c)."""
     whole = not getattr(trial.data, "weighted", False)
     densities: dict[str, float] = {}
     for scaled in _scaled(trial):
@@ -106,7 +106,7 @@ def scaled_forecasts(trial: Trial) -> Iterator[str]:
 
 
 def scaled_without_data(trial: Trial) -> Iterator[str]:
-    """So are those of `assume` with no data, in the original units too, unless it refuses."""
+    """Forecasts from `assume` with no data scale in the same way, and equal those with data."""
     usual = [Answer(trial.result, ask) for ask in typical_asks(trial)]
     if isinstance(trial.bound, LifeModel):
         usual = usual[:1]

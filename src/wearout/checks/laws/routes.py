@@ -1,4 +1,4 @@
-"""A forecast is a distribution, and two routes to one of its numbers agree."""
+"""A forecast is a valid distribution, and two ways to compute the same probability agree."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,7 +23,7 @@ _SHARES = np.array([0.1, 0.5, 0.9])
 
 
 def distribution(trial: Trial) -> Iterator[str]:
-    """Far beyond the data too, a CDF is a number that never falls, and the quantiles invert it."""
+    """Even far beyond the data, the CDF is finite and never falls, and the quantiles invert it."""
     answers = [Answer(trial.result, ask) for ask in typical_asks(trial)]
     for answer in answers:
         ask = answer.ask
@@ -42,7 +42,7 @@ def distribution(trial: Trial) -> Iterator[str]:
             return
     answer = answers[0]
     quantiles = answer.quantiles(_SHARES)
-    # A CDF may jump over a share, or never reach it.
+    # A CDF may jump over a probability, or never reach it.
     x = np.where(np.isinf(quantiles), answer.ask.near.at(12.0, True, np), quantiles)
     below, above = (answer.cdf(x + side * 1e-6 * answer.ask.near.size) for side in (-1, 1))
     if not ((below < _SHARES + 2e-3) & ((above > _SHARES - 2e-3) | np.isinf(quantiles))).all():
@@ -71,7 +71,7 @@ def _of_lives(trial: Trial) -> Iterator[tuple[str, str]]:
 
 
 def _of_systems(trial: Trial) -> Iterator[tuple[str, str]]:
-    """Failure k comes within a period just if the count in that period reaches k."""
+    """P(failure k comes by t) = P(the count by t is at least k)."""
     if trial.bound.machinery.integrates_law and is_slow_ahead(trial.bound):
         raise NotApplicableError("A count of these failures takes minutes to forecast.")
     ask = typical_asks(trial)[-1]
@@ -88,7 +88,7 @@ def _of_systems(trial: Trial) -> Iterator[tuple[str, str]]:
 
 
 def passage_and_path(trial: Trial, ask: Ask, sign: int, times: Any = None) -> tuple[str, str]:
-    """A path that is beyond a level has reached it. If it never turns back, the converse holds."""
+    """P(first passage by t) >= P(path beyond the level at t), with equality for a monotone path."""
     model, passage, (level,) = trial.bound, Answer(trial.result, ask), ask.arguments
     times = passage.points[2::4] if times is None else times
     paths = [Answer(trial.result, replace(ask.but(time), method="path")) for time in times]
@@ -115,7 +115,7 @@ def _of_paths(trial: Trial) -> Iterator[tuple[str, str]]:
 
 
 def two_routes(trial: Trial) -> Iterator[str]:
-    """Each kind of model has numbers that two of its questions both give."""
+    """Two different questions that imply the same probability give the same number."""
     typical_asks(trial)
     kind: Any = _of_paths if isinstance(trial.bound, DegradationModel) else _of_systems
     for routes, moved in (_of_lives if isinstance(trial.bound, LifeModel) else kind)(trial):

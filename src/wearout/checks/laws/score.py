@@ -1,4 +1,4 @@
-"""The likelihood is the simulator's: the score has mean 0 over the model's own simulations.
+"""The likelihood agrees with the simulator: the score has mean 0 over simulated data.
 
 TMB's ``checkConsistency`` makes the same test.
 """
@@ -26,7 +26,7 @@ def _score(model: Model, theta: Theta, rows: Rows) -> dict[str, Array]:
 
 
 def _is_regular(c: Parameter) -> bool:
-    """The law does not hold for an end of the support, which the data bound."""
+    """False for an end of the support, whose score need not have mean 0."""
     return c.units == "1" or not isinstance(c.range, Between)
 
 
@@ -44,7 +44,7 @@ def mean_score(trial: Trial) -> Iterator[str]:
             "the likelihood allows all that is simulated."
         )
         return
-    # A mean score of so many of its own sd moves the estimate by as many standard errors.
+    # To first order, the estimate's bias in standard errors is mean(score) / sd(score).
     rounding = 1e-9 / np.array([abs(trial.theta[name]) or 1.0 for name in names])
     bias = np.abs(scores.mean(axis=0)) / (scores.std(axis=0, ddof=1) + rounding)
     if bias.max() * np.sqrt(len(scores)) > _LIMIT:

@@ -19,7 +19,7 @@ from wearout.results import Result, assume
 
 #: The number of simulated tests. A fault shows once it biases an estimate by 0.4 standard errors.
 REPLICATES = 150
-#: Each of them has about this many rows at most.
+#: A simulated test has at most about this many rows.
 _MOST_ROWS = 1000
 #: Two approximations of one log-likelihood may differ by this, once each has been refined.
 _APPROXIMATE = 0.02
@@ -65,7 +65,7 @@ class Trial:
 
     @cached_property
     def log_likelihood(self) -> float:
-        """On the first grid. Most laws hold exactly on any grid, so it need not be a fine one."""
+        """The log-likelihood on the coarsest grid. Most laws hold exactly on any grid."""
         return self.total(self.bound.arrange(self.data))
 
     def total(self, rows: Rows, vector: Any = None) -> float:
@@ -79,7 +79,7 @@ class Trial:
 
     @cached_property
     def piece(self) -> np.ndarray:
-        """For each row, a number that it shares with the rows on which its term may depend."""
+        """For each row, the index of its independent group: its batch, its unit or itself."""
         data = self.data
         if (column := self.bound.machinery.batch_column) is not None:
             return columns.labels(data.table, column)[1]
@@ -112,7 +112,7 @@ def differ(one: float, other: float, tolerance: float) -> bool:
 
 
 def likelihood_gap(usual: Trial, other: Trial, tolerance: float) -> str:
-    """Words for two log-likelihoods that differ, on grids as fine as a user's; or none if they agree."""
+    """Describe how two log-likelihoods differ, on grids as fine as a user's; "" if they agree."""
     pair = usual, other
     one, two = (trial.log_likelihood for trial in pair)
     if differ(one, two, tolerance) and any(
