@@ -136,6 +136,12 @@ def test_a_survival_that_rises_gives_no_probability_beyond_its_turn():
         life.survival(140)
 
 
+def test_assumed_values_keep_their_warning_in_a_file(tmp_path):
+    with pytest.warns(wo.WearoutWarning, match="rises again beyond"):
+        wo.assume(Cubic(), {"a": 3e-4, "b": -2e-6}).save(tmp_path / "cubic.nc")
+    assert "rises again beyond" in wo.load(tmp_path / "cubic.nc", Cubic()).warnings[0]
+
+
 def test_a_survival_that_does_not_start_at_one_is_reported():
     class ForgotMinusOne(wo.LifeModel):
         initial = wo.positive("1 / time")

@@ -128,3 +128,10 @@ def test_dates_of_return_are_never_taken_for_ages():
         wo.Lifetimes.from_warranty(lots[::-1], shipped="Shipped")
     survivors = wo.Lifetimes.from_warranty(lots, shipped="Shipped", layout="calendar").survivors()
     assert survivors.lower.tolist() == [3, 2, 1]
+
+
+@pytest.mark.parametrize("form", ["01/{}/2024", "{}/01/2024"])
+def test_days_of_january_are_no_months(form):
+    days = [form.format(day) for day in range(11, 15)]
+    table = TABLE.set_axis(["Day", "Shipped", *days[1:]], axis=1).assign(Day=days[:3])
+    assert rows(wo.Lifetimes.from_warranty(table, shipped="Shipped")) == rows(CHART)

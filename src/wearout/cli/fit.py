@@ -30,7 +30,7 @@ from wearout.report.default_forecasts import (
 )
 from wearout.report.groups import group_forecasts
 from wearout.results import Fit, Fits, Posterior, fit, sample
-from wearout.results.description import ENDS, leading
+from wearout.results.description import ENDS, as_predictive
 from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary
 
@@ -214,7 +214,7 @@ def _forecast_blocks(forecasts: pd.DataFrame, options: Namespace) -> list[Summar
             facts["Probabilities"] = "predictive: the mean over the plausible parameters"
         if (planned := part["kind"] == "plan").any():
             facts["Plan"] = f"parameters: {part['method'][planned].iloc[0]}"
-        blocks.append(Summary(title, facts, leading(part)[ENDS].set_axis(labels)))
+        blocks.append(Summary(title, facts, as_predictive(part)[ENDS].set_axis(labels)))
     return blocks
 
 

@@ -20,6 +20,7 @@ from wearout.kinds import DegradationModel
 from wearout.levels import Level
 from wearout.report.default_forecasts import TIMED, Questions, spelled
 from wearout.results import Fits
+from wearout.results.description import capital
 from wearout.results.estimate import Estimate
 from wearout.results.summary import Summary
 from wearout.storage import load
@@ -90,7 +91,7 @@ def run(options: Namespace) -> None:
         )
     labels = [" ".join(str(label).split()) for label in table["unit"]]
     shown = table.drop(columns="unit").set_axis(labels)
-    show(Summary(about[0].upper() + about[1:], facts, shown, {"Assumed": assumed}))
+    show(Summary(capital(about), facts, shown, {"Assumed": assumed}))
 
 
 def _total(result: Any, data: Any, at: dict[str, Any], options: Namespace) -> Any:

@@ -15,7 +15,7 @@ from wearout.forecasts.path_fleet import OVER
 from wearout.kinds.intensity.spells import input_values
 from wearout.report.default_forecasts import listed_parts
 from wearout.results import Forecast, Result
-from wearout.results.description import ENDS, leading
+from wearout.results.description import ENDS, as_predictive
 from wearout.results.parts import Parts
 
 #: Some rows of the table; the place of each along the one dimension of a forecast; the forecast.
@@ -100,7 +100,7 @@ def _inspections(
         chance = unfound.cdf(until, options.level)
         for end, name in zip(ENDS, ("unfound", "unfound_lower", "unfound_upper"), strict=True):
             found[name] = np.full(len(labels), np.nan)
-            found[name][rows] = leading(chance)[end]
+            found[name][rows] = as_predictive(chance)[end]
     if options.risk is not None:
         found["inspect_at"] = np.full(len(labels), "", object)
         for row in rows:

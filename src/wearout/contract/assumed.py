@@ -29,8 +29,8 @@ def _met(model: "Model") -> list[Any]:
     return [call.arguments[0] for call in calls_of(model) if call.name == "bind"]
 
 
-def suited(model: "Model", params: Mapping[str, Any], data: Any, may_lay: bool = False) -> Any:
-    """The bound model. Constants that define parameters come from ``data`` only if ``may_lay``."""
+def bound_for(model: "Model", params: Mapping[str, Any], data: Any, may_learn: bool = False) -> Any:
+    """The bound model. Constants that define parameters come from ``data`` only if ``may_learn``."""
     if absent := [
         k for k in model.machinery.optional_parts if k not in {*params.keys(), *model.held()}
     ]:
@@ -52,7 +52,7 @@ def suited(model: "Model", params: Mapping[str, Any], data: Any, may_lay: bool =
         bound = model.without_data()
         return bound if _met(bound) else bound.machinery.sized_by(bound.complete(params))
     bound = model.bind(data)
-    if not (model.machinery.is_bound or may_lay) and (
+    if not (model.machinery.is_bound or may_learn) and (
         needed := bound.constants(bound.complete(params))
     ):
         raise ValueError(

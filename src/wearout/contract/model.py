@@ -313,7 +313,7 @@ class Model(Declaration):
             >>> round(float(wo.Weibull().log_likelihood({"scale": 100, "shape": 2}, data)), 9)
             -100.0
         """
-        model = assumed.suited(self, params, data)
+        model = assumed.bound_for(self, params, data)
         theta, rows = model.complete(params), rows_to_sum(model, data)
         found = compiled_total(model, theta, rows)
         if isinstance(found, jax.core.Tracer) or not any(
@@ -333,7 +333,7 @@ class Model(Declaration):
             >>> float(wo.Exponential().simulate({"scale": 100}, like=data, seed=1).lower.max())
             50.0
         """
-        model = assumed.suited(self, params, like, may_lay=True)
+        model = assumed.bound_for(self, params, like, may_learn=True)
         simulator = model.machinery.tiered_simulator(like)
         rows = simulator.draw(model.complete(params), np.random.default_rng(seed), 1)
         return simulator.to_data(jax.tree.map(lambda leaf: leaf[0], rows))

@@ -106,10 +106,12 @@ def _by_dates(cells: Sequence[Any], table: Table) -> np.ndarray | None:
     texts = [_as_date(cell) for cell in cells]
     if not all(map(dates.is_date, texts)):
         return None
-    firsts = all(re.match(r"0?1[-/.]\d\d?[-/.]", text) for text in texts)
+    firsts = all(re.match(r"0?1[-/.](0?\d|1[0-2])[-/.]", text) for text in texts)
     day_first = table.notation.day_first
-    if day_first is None and (firsts or all(re.match(r"\d\d?[-/.]0?1[-/.]", t) for t in texts)):
-        # The first of each month, unless they are a run of days in January.
+    if day_first is None and (
+        firsts or all(re.match(r"(0?\d|1[0-2])[-/.]0?1[-/.]", text) for text in texts)
+    ):
+        # Read as firsts of months. As days of one January they would be as many periods apart.
         day_first = firsts
     read = as_table({"period": texts}).noted(day_first=day_first)
     days = dates.read(read, ["period"])["period"].astype("datetime64[D]")

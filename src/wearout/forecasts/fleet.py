@@ -98,7 +98,7 @@ def fleet_failures(
     rows = np.resize(rows, bucket(len(rows)))
     x, now, step = index(x, rows), units.lower[rows], max(_CELLS_AT_ONCE // len(rows), 1)
     limit = np.maximum(now, fleet.warranty or getattr(fitted, "warranty", None) or np.inf)
-    method, vectors = source.spread_of(method)
+    method, vectors = source.predictive_draws(method)
     if holds_own_code(model):
         _refuse_rising_survival(source, x, now, periods.max() + waits.max())
     scores = None

@@ -216,7 +216,7 @@ def inspection_plan(
         raise ValueError(f"risk={risk:g} is below 1e-10, the least that can be computed.")
     if np.ndim(until) or not case.now < until < np.inf:
         raise DataError(f"until= must be a time after the present, {case.now:g}, not {until!r}.")
-    method, vectors = source.spread_of(method)
+    method, vectors = source.predictive_draws(method)
     vectors = vectors[:: -(-len(vectors) // _DRAWS)]
     while True:
         average = _Average(source.model, case, vectors, np.full(len(vectors), 1 / len(vectors)))

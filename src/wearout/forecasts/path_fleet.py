@@ -74,7 +74,7 @@ class Fleet:
 
     def draws(self, method: str | None) -> tuple[str, np.ndarray]:
         """The method of a count, and the values of the parameters that it averages over."""
-        method, vectors = self.source.spread_of(method)
+        method, vectors = self.source.predictive_draws(method)
         return method, self.source.averaged.thinned if method == "average" else vectors
 
     def read(

@@ -98,7 +98,7 @@ def fleet_of_systems(
     group = np.arange(len(fleet.units))
     if model.machinery.batch_column is not None:
         group = batch_codes(fleet.table, fleet.unit, model.machinery.batch_column)[1]
-    method, vectors = source.spread_of(method)
+    method, vectors = source.predictive_draws(method)
     own = vars(question.case(0, 0))
     most = _DRAWS_IF_COSTLY if "hazards" in own or ("cells" in own and len(group) > 50) else _DRAWS
     vectors = vectors[np.linspace(0, len(vectors) - 1, min(most, len(vectors))).astype(int)]

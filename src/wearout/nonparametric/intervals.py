@@ -46,20 +46,20 @@ def turnbull_steps(data: Lifetimes) -> HazardSteps:
     first, stop, count = first[data.failed], stop[data.failed], data.count[data.failed]
     # A jump that no unit is known to survive is infinite, and rows that span it drop out.
     certain = (exposure == 0) & (covering(first, stop, count, len(time)) > 0)
-    left = _ranks(certain)[first] == _ranks(certain)[stop]
+    left = _cumulative(certain)[first] == _cumulative(certain)[stop]
     free = covering(first[left], stop[left], count[left], len(time)) > 0
     jumps, variance = np.where(certain, np.inf, 0.0), np.zeros(len(time))
     if free.any():
-        spans = _ranks(free)[np.array([first[left], stop[left]])]
+        spans = _cumulative(free)[np.array([first[left], stop[left]])]
         spans, same = np.unique(spans, axis=1, return_inverse=True)
         problem = _Problem(exposure[free], spans[0], spans[1], np.bincount(same, count[left]))
         jumps[free] = problem.maximise()
         variance[free & (jumps > 0)] = problem.variance(jumps[free])
-    keep = (jumps > 0) & (_ranks(certain)[:-1] == 0)
+    keep = (jumps > 0) & (_cumulative(certain)[:-1] == 0)
     return HazardSteps.of(start[keep], time[keep], np.cumsum(jumps[keep]), variance[keep])
 
 
-def _ranks(values: np.ndarray) -> np.ndarray:
+def _cumulative(values: np.ndarray) -> np.ndarray:
     """The cumulative sums, with a leading 0."""
     return np.append(0, np.cumsum(values))
 
@@ -90,7 +90,7 @@ class _Problem:
 
     def spanned(self, jumps: np.ndarray) -> np.ndarray:
         # Extended precision, because a small jump may follow a large total.
-        total = _ranks(jumps.astype(np.longdouble))
+        total = _cumulative(jumps.astype(np.longdouble))
         return (total[self.stop] - total[self.first]).astype(float)
 
     def spread(self, weights: np.ndarray) -> np.ndarray:
@@ -107,7 +107,7 @@ class _Problem:
 
     def factorise(self, curvature: np.ndarray, support: np.ndarray) -> SuperLU:
         """LU factors of the sparse information on the cumulative sums of the jumps in ``support``."""
-        size, rank = support.sum(), _ranks(support)
+        size, rank = support.sum(), _cumulative(support)
         # A slight ridge on each jump keeps the matrix nonsingular.
         weights = np.append(curvature, 1e-10 * self.exposure[support])
         low = np.append(rank[self.first], np.arange(size))

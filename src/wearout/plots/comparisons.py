@@ -7,7 +7,7 @@ import numpy as np
 from wearout.plots.style import colour, panels, plain, thousands
 from wearout.results import Fit, Posterior
 from wearout.results.comparison import Comparison
-from wearout.results.description import leading
+from wearout.results.description import as_predictive
 
 _ROOTS = np.array([0.4, 0.8, 1.3, 1.8, 2.4, 3.0])
 
@@ -16,7 +16,7 @@ def draw_comparison(comparison: Comparison) -> Any:
     """A panel for each quantity. Curves are scaled to a peak of 1, with the intervals beneath."""
     from matplotlib.lines import Line2D
 
-    table, names = leading(comparison.table), list(comparison.results)
+    table, names = as_predictive(comparison.table), list(comparison.results)
     fixed = table.lower.eq(table.upper).groupby(level="quantity", sort=False).all()
     quantities = [name for name in comparison.leading if not fixed[name]] or fixed.index.tolist()
     columns = min(len(quantities), 3 if len(quantities) != 4 else 2)

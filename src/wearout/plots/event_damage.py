@@ -37,7 +37,9 @@ def draw_damage(result: Result, ax: Any, *, level: float = 0.9) -> None:
     drawn = sum(not line.get_label().startswith("_") for line in ax.lines)
     # The band comes from refits or draws, since slopes near 0 are far from normal.
     vectors = (
-        source.vector[None] if drawn else np.vstack([source.vector, source.spread_of(None)[1]])
+        source.vector[None]
+        if drawn
+        else np.vstack([source.vector, source.predictive_draws(None)[1]])
     )
     at = np.append(grid, np.median(damage))
     factors = np.exp(np.asarray(_log_factors(model, vectors, at, np.median(load), x)))

@@ -141,20 +141,16 @@ def _draw_units(
     for at, low, high in set(zip(stress[found], data.lower[found], data.upper[found], strict=True)):
         ax.plot(*placed([at, at], [max(low, 1e-200), high]), color=style.GREY, linewidth=0.8)
     survived = ~data.failed & (data.lower > 0)
-    evaluations, which = np.unique(np.c_[stress, data.lower][survived], axis=0, return_inverse=True)
+    spots, which = np.unique(np.c_[stress, data.lower][survived], axis=0, return_inverse=True)
     arrow = _arrow(*placed(0.0, 1.0))
     look = {"marker": arrow, "markersize": 24, "color": style.INK, "markeredgewidth": 0.8}
     look |= {"markerfacecolor": "none", "linestyle": "none"}
-    if len(evaluations):
-        ax.plot(*placed(*evaluations.T), **look)
+    if len(spots):
+        ax.plot(*placed(*spots.T), **look)
         handles.append(Line2D([], [], **look | {"marker": _arrow(1.0, 0.0)}, label="run-out"))
-    for evaluation, count in zip(
-        evaluations, np.bincount(which.ravel(), data.count[survived]), strict=True
-    ):
-        if count > 1 and len(evaluations) <= 30:
-            ax.annotate(
-                f"{count:g}", placed(*evaluation), (4, 4), textcoords="offset points", fontsize=7
-            )
+    for spot, count in zip(spots, np.bincount(which.ravel(), data.count[survived]), strict=True):
+        if count > 1 and len(spots) <= 30:
+            ax.annotate(f"{count:g}", placed(*spot), (4, 4), textcoords="offset points", fontsize=7)
     return handles
 
 

@@ -56,16 +56,16 @@ def _label(ax: Any, plan: Plan, x: np.ndarray, y: np.ndarray) -> None:
     box, above = {"fc": "white", "ec": "none", "alpha": 0.8, "pad": 1.5}, [np.full(2, np.inf)]
     corner, extent = ax.viewLim.min, ax.viewLim.size
     for k, place in enumerate(zip(x, y, strict=True)):
-        evaluation = (place - corner) / extent
+        spot = (place - corner) / extent
         # A label goes below its point if the one before would be in its way.
-        crowded = (np.abs(np.array(above) - evaluation) < [0.16, 0.1]).all(axis=1).any()
-        above += [] if crowded else [evaluation]
+        crowded = (np.abs(np.array(above) - spot) < [0.16, 0.1]).all(axis=1).any()
+        above += [] if crowded else [spot]
         ax.annotate(
             f"{plan.weights[k]:.0%} of units\n{100 * plan.failing[k]:.3g}% fail",
             place,
             (0, -30 if crowded else 11),
             textcoords="offset points",
-            ha="left" if evaluation[0] < 0.1 else "right" if evaluation[0] > 0.9 else "center",
+            ha="left" if spot[0] < 0.1 else "right" if spot[0] > 0.9 else "center",
             fontsize="small",
             bbox=box,
         )

@@ -18,7 +18,7 @@ from wearout.report.figures import figure
 from wearout.report.markup import Html, tag
 from wearout.results import Posterior, Result
 from wearout.results.comparison import Ask, distinct_names, forecast_rows, other_level
-from wearout.results.description import ENDS, capital, leading
+from wearout.results.description import ENDS, as_predictive, capital
 from wearout.results.disagreement import MATTERS, forecast_verdict
 from wearout.results.estimate import Estimate
 from wearout.results.no_failures import AtBound
@@ -47,12 +47,12 @@ def forecasts_of(results: Sequence[Result], asked: Questions, own: Mapping[str, 
         except (FitError, TypeError) as error:
             tables.append(default_forecasts_of(result, asked, plans=planned))
             missing.append(f"The prediction intervals are left out. {error}")
-    tables = [leading(table) for table in tables]
+    tables = [as_predictive(table) for table in tables]
     found = pd.concat(tables, keys=names, names=["result", None]).reset_index("result")
     named = dict(zip(names, results, strict=True))
     rows = forecast_rows(own, named, asked.level)
     more = pd.DataFrame([{"quantity": q, "result": r, **row} for (q, r), row in rows.items()])
-    more = leading(more)
+    more = as_predictive(more)
     if len(more):
         more["quantity"] += [other_level(row, asked.level) for row in more.itertuples()]
     verdict = _verdict(named, found, more)

@@ -11,7 +11,7 @@ from wearout.report.default_forecasts import Questions, default_forecasts_of
 from wearout.report.figures import draw_groups, figure
 from wearout.report.markup import Html, tag
 from wearout.results import Fits
-from wearout.results.description import ENDS, leading
+from wearout.results.description import ENDS, as_predictive
 
 _MOST_DRAWN = 40
 
@@ -53,7 +53,7 @@ def data(fits: Fits) -> Iterator[Html]:
 
 def forecasts(fits: Fits, asked: Questions) -> tuple[list[Html], list[Html]]:
     """A sentence and a plot for the middle quantity, and a table of the groups for each quantity."""
-    found = leading(group_forecasts(fits, asked))
+    found = as_predictive(group_forecasts(fits, asked))
     parts = {
         f"{quantity}, at {condition}" if condition else quantity: part.set_index("group")[ENDS]
         for (quantity, condition), part in found.groupby(["quantity", "condition"], sort=False)

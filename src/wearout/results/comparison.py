@@ -15,7 +15,7 @@ from wearout.errors import warn
 from wearout.forecasts.forecast import Forecast
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
 from wearout.progress import waiting
-from wearout.results.description import leading
+from wearout.results.description import as_predictive
 from wearout.results.disagreement import explain_disagreement, forecast_verdict
 from wearout.results.maximum_likelihood import Fit
 from wearout.results.result import Result
@@ -63,7 +63,7 @@ class Comparison(Summarised):
         """The verdict, and the table with a column for each result: forecasts first."""
         cells: dict[str, dict[str, str]] = {}
         methods: dict[str, list[str]] = {name: [] for name in self.results}
-        for (quantity, name), row in leading(self.table).iterrows():
+        for (quantity, name), row in as_predictive(self.table).iterrows():
             ends = (
                 ""
                 if row.lower == row.upper
@@ -154,8 +154,8 @@ def compare(
         list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["quantity", "result"])
     )
     asked = [name for name in table.index.unique("quantity") if name not in parameters]
-    verdict = forecast_verdict(named, leading(table).loc[asked]) if asked else ""
-    notes = explain_disagreement(named, leading(table))
+    verdict = forecast_verdict(named, as_predictive(table).loc[asked]) if asked else ""
+    notes = explain_disagreement(named, as_predictive(table))
     return Comparison(named, table, tuple(notes), level, verdict, tuple(asked))
 
 

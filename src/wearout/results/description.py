@@ -51,7 +51,7 @@ def describe(answer: xr.Dataset) -> Sentence | Summary:
     method = f" ({method})" * (method not in ("known", "posterior"))
     extra = [str(name) for name in answer if name not in (*ENDS, "predictive")]
     if "predictive" in answer and bounds:
-        answer, middle = leading(answer), "predictive"
+        answer, middle = as_predictive(answer), "predictive"
     extra += [name for name in ("expected", "coverage") if name in answer.coords]
     shown = [end for end in ENDS if end == "estimate" or (bounds and side in ("both", end))]
     if answer.estimate.ndim:
@@ -74,7 +74,7 @@ def describe(answer: xr.Dataset) -> Sentence | Summary:
     return Sentence(text + "".join(more))
 
 
-def leading(answer: Any) -> Any:
+def as_predictive(answer: Any) -> Any:
     """The answer with a probability's ``estimate`` replaced by its ``predictive`` mean."""
     if "predictive" not in answer:
         return answer

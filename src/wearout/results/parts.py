@@ -13,6 +13,7 @@ from wearout.data.writing import write_csv
 from wearout.errors import DataError
 from wearout.forecasts.path_fleet import Fleet
 from wearout.levels import Level
+from wearout.results.description import capital
 from wearout.results.summary import Summarised, Summary, number
 
 
@@ -52,7 +53,7 @@ class Parts(Summarised):
             ends = (float(self.count[end]) for end in ("estimate", "lower", "upper"))
             facts[f"Failures of all within {self.within:g}"] = "{:g} ({:g} to {:g})".format(*ends)
         notes = {"Doubtful rows": list(self.doubts), "Assumed": list(self.assumes)}
-        return Summary(self.about[0].upper() + self.about[1:], facts, self.table, notes)
+        return Summary(capital(self.about), facts, self.table, notes)
 
 
 def most_urgent_first(

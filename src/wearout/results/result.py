@@ -278,7 +278,7 @@ def assume(model: Model, params: Mapping[str, float], data: Data | None = None) 
         >>> round(float(known.life().quantile(0.1).estimate), 1)
         324.6
     """
-    bound = assumed.suited(check_model(model), params, data)
+    bound = assumed.bound_for(check_model(model), params, data)
     theta = bound.complete(params)
     vector = np.array([theta[c.name] for c in bound.coefficients()], float)
     alarms = law_cautions(bound, vector, data)

@@ -48,7 +48,7 @@ def _vectors(record: Record, model: Model, values: np.ndarray) -> np.ndarray:
 
 
 def _pack_assumed(result: Result) -> tuple[Record, np.ndarray]:
-    return {}, result.uncertainty.vector[None]
+    return {"warnings": result.warnings}, result.uncertainty.vector[None]
 
 
 def _unpack_assumed(
@@ -57,6 +57,7 @@ def _unpack_assumed(
     return Result(
         Uncertainty(model, _vectors(record, model, record["estimate"])),
         data,
+        tuple(record.get("warnings", ())),
         _superseded=superseded,
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wearout.contract import Model, Rows
-from wearout.contract.assumed import suited
+from wearout.contract.assumed import bound_for
 from wearout.contract.coordinates import as_theta
 from wearout.contract.grids import total_on_grid
 from wearout.contract.queries import pieces_of
@@ -46,7 +46,7 @@ class Trial:
     @cached_property
     def bound(self) -> Any:
         """The model, with the constants that it takes from the data."""
-        return suited(self.model, self.params, self.data, may_lay=True)
+        return bound_for(self.model, self.params, self.data, may_learn=True)
 
     @cached_property
     def theta(self) -> dict[str, float]:

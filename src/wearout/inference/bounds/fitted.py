@@ -147,7 +147,7 @@ class FitUncertainty(Uncertainty):
             )
         return Exact(self.optimum, pivot)
 
-    def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
+    def predictive_draws(self, method: str | None) -> tuple[str, np.ndarray]:
         offered = [m for m in self.interval_methods if m in ("bootstrap", "average", "plug-in")]
         method = self.choose(method, tuple(offered))
         if method == "bootstrap":

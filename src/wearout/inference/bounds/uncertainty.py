@@ -65,7 +65,7 @@ class Uncertainty:
         """Do the work that all cases share, and return attributes for the output to record."""
         return {}
 
-    def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
+    def predictive_draws(self, method: str | None) -> tuple[str, np.ndarray]:
         """A method's name, and parameter vectors over which to average a predictive law."""
         return self.choose(method, self.interval_methods), self.vector[None]
 
@@ -111,7 +111,7 @@ class Draws(Uncertainty):
     def _fewest(self) -> np.ndarray:
         return balanced(self.few, 32)
 
-    def spread_of(self, method: str | None) -> tuple[str, np.ndarray]:
+    def predictive_draws(self, method: str | None) -> tuple[str, np.ndarray]:
         return self.choose(method, self.interval_methods), self.thinned
 
     def plausible(self, draws: int = THINNED) -> "Draws":

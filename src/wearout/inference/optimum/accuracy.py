@@ -12,7 +12,7 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.queries import lone_spreads
 from wearout.data import Data
 from wearout.errors import FitError, NoMaximumError, listing
-from wearout.inference.optimum.exploring import hills
+from wearout.inference.optimum.exploring import distinct_maxima
 from wearout.inference.optimum.maximise import Optimum, maximise
 
 
@@ -71,6 +71,8 @@ def confirmed(optimum: Optimum, data: Data) -> Optimum:
             )
         # A finer grid is too slow for a global search, and only shifts the maxima already found.
         tops = [optimum.evaluation, *optimum.rivals]
-        known = hills(optimum.surface, data, tops) if model.machinery.slow_to_compile else ()
+        known = (
+            distinct_maxima(optimum.surface, data, tops) if model.machinery.slow_to_compile else ()
+        )
         optimum = maximise(finer, data, theta, known)
     return optimum

@@ -111,7 +111,7 @@ def _is_same_hill(surface: Surface, best: np.ndarray, end: np.ndarray, cost: flo
     return all(surface.slope(z)[0] < cost + 1e-3 for z in way)
 
 
-def hills(surface: Surface, data: Data, ends: list[Evaluation]) -> list[Evaluation]:
+def distinct_maxima(surface: Surface, data: Data, ends: list[Evaluation]) -> list[Evaluation]:
     """The maxima, best first on the next finer grid, merging those with no valley between them."""
     thetas = [as_theta(surface.model, end.theta) for end in ends]
     costs = [end.cost for end in ends] - grids.corrections(surface.model, data, thetas)
@@ -127,7 +127,7 @@ def hills(surface: Surface, data: Data, ends: list[Evaluation]) -> list[Evaluati
     return kept
 
 
-def moved(surface: Surface, known: Sequence[Evaluation]) -> list[Evaluation]:
+def refined_maxima(surface: Surface, known: Sequence[Evaluation]) -> list[Evaluation]:
     """Where the maxima of a coarser grid lie on this one. Those that merge are polished only once."""
     if not isinstance(surface, RefinedSurface):
         return [surface.minimise(top.z) for top in known]

@@ -90,7 +90,7 @@ def maximise(
     if model.free():
         model.check_estimable(data)
     surface = surface_of(model, rows_to_sum(model, data))
-    evaluations = exploring.moved(surface, known) or [
+    evaluations = exploring.refined_maxima(surface, known) or [
         surface.minimise(point) for point in usual_starts(model, data, start)
     ]
     good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
@@ -133,7 +133,9 @@ def maximise(
     beaten = best is not None and finite[0].cost < best.cost - 1e-4
     if is_rough and (best is None or beaten) and not model.grid_level:
         ends = [each for each in finite if each.cost < finite[0].cost + exploring.CLOSE]
-        return maximise(model.with_grid_level(1), data, None, exploring.hills(surface, data, ends))
+        return maximise(
+            model.with_grid_level(1), data, None, exploring.distinct_maxima(surface, data, ends)
+        )
     if best is None or (beaten and not model.machinery.unbounded):
         raise model.explain(_diagnose(surface, finite[0]), as_theta(model, finite[0].theta))
     notes = [

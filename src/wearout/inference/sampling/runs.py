@@ -69,7 +69,7 @@ class Sampling:
         self.is_costly = surface.by_differences or self.model.machinery.cost_of_a_row > 1
         self.short = {k: v for k, v in _SHORT.items() if self.is_costly and k in left_open}
         #: Whether importance sampling may replace NUTS: the user has set no option of NUTS.
-        self.is_free = (
+        self.may_switch = (
             method is None and backend == "numpyro" and {"warmup", "target_accept"} <= left_open
         )
 
@@ -81,7 +81,7 @@ class Sampling:
         """The draws, by the method that was asked for or that suits the posterior."""
         # On a simulated likelihood NUTS takes about twenty times as long as importance sampling.
         is_simulated = grids.is_simulated(self.model, self.density.rows)
-        by_weights = self.method == "importance" or (self.is_free and is_simulated)
+        by_weights = self.method == "importance" or (self.may_switch and is_simulated)
         self._find_modes(by_weights)
         several = f"The posterior has {len(self.modes)} separate modes" * bool(self.modes[1:])
         if not (by_weights or several):
@@ -99,7 +99,7 @@ class Sampling:
             f"{several}, and they could not be weighed. The chains began at the heaviest, so the bounds "
             "may leave the others out. State priors that rule those out, or simplify the model."
         )
-        self.is_free = False
+        self.may_switch = False
         return self._by_nuts()._replace(remarks=(remark,), doubts=(doubt,) * bool(several))
 
     def _find_modes(self, by_weights: bool) -> None:
@@ -149,7 +149,7 @@ class Sampling:
         is_tuned = pilot is not None and "warmup" in self.short
         schedule = Schedule(needed, "target_accept" in self.left_open, is_tuned)
         if (chains := self._nuts.run(density, whitening, settings, schedule)) is None:
-            if pilot and self.is_free:
+            if pilot and self.may_switch:
                 run, is_enough = self._by_importance(pilot)
                 said = "The chains diverged, so these draws are by importance sampling."
                 if is_enough:

@@ -28,7 +28,7 @@ _ORDINARY = 3.0
 _BLOCK = 16
 
 
-class Doubt(NamedTuple):
+class Outlier(NamedTuple):
     """What is wrong with one unit's record.
 
     Attributes:
@@ -75,7 +75,7 @@ def _residuals_of_a_tier(
 
 def doubts(
     model: "DegradationModel", theta: Theta, data: Any, limit: float | None = None
-) -> list[Doubt]:
+) -> list[Outlier]:
     """The units whose records the model cannot explain at these parameters."""
     if not is_screened(model, data):
         return []
@@ -114,7 +114,7 @@ def is_screened(model: "DegradationModel", data: Any) -> bool:
 
 def _doubt(
     model: "DegradationModel", theta: Theta, data: Paths, unit: int, limit: float
-) -> Doubt | None:
+) -> Outlier | None:
     own = np.flatnonzero(data.unit == unit)
 
     def scored(rows: np.ndarray, any_start: bool = True) -> np.ndarray:
@@ -162,7 +162,7 @@ def _doubt(
     long = [row for row in latest if scored(np.append(kept[kept < row], row))[-1] > _ORDINARY]
     long += [row for row in latest if data.bound[row] == way and is_long]
     ahead = way * max((way * data.value[row] for row in long), default=np.nan)
-    return Doubt(unit, aside, ahead, _in_words(model, data, own[k], aside, is_long, bool(long)))
+    return Outlier(unit, aside, ahead, _in_words(model, data, own[k], aside, is_long, bool(long)))
 
 
 def _restarts(

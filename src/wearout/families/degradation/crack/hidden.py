@@ -130,13 +130,13 @@ def _first_guess(history: History, instrument: Instrument) -> Array:
     return x[lax.cummax(jnp.where(x < np.inf, np.arange(len(x)), 0))]
 
 
-def _curved(power: Array, d: Array) -> Array:
+def _box_cox(power: Array, d: Array) -> Array:
     """(exp(power * d) - 1) / power: a power law's cycles to grow by d in x, over dN/dx at the start."""
     return d * mean_exp(jnp.minimum(power * d, 50.0))
 
 
-def _straight(power: Array, cycles: Array) -> tuple[Array, Array]:
-    """The inverse of `_curved`, and the log of its slope. It is finite even after a runaway."""
+def _inverse_box_cox(power: Array, cycles: Array) -> tuple[Array, Array]:
+    """The inverse of `_box_cox`, and the log of its slope. It is finite even after a runaway."""
     x = jnp.maximum(power * cycles, 1e-9 - 1)
     log_slope, small = -jnp.log1p(x), jnp.abs(x) < 1e-5
     d = jnp.where(small, cycles * (1 - x / 2 + x**2 / 3), -log_slope / jnp.where(small, 1.0, power))
@@ -256,11 +256,11 @@ class HiddenCrack(Node):
         return jax.vmap(at_point)(np.arange(len(x)), self.history.records, x)
 
     def _path(self, normals: Array, log_records: Callable[[Array], Array]) -> Path:
-        """A path and its log weight. The guide is applied to `_curved` of d, in which steps add up."""
+        """A path and its log weight. The guide is applied to `_box_cox` of d, in which steps add up."""
         guide, history, s = self.guide, self.history, self.guide.steps
         power = self.powers[0] * (guide.start[1] / history.sd) ** 2
         first = guide.start[0] + guide.start[1] * normals[0]
-        linear, wanted, w, z = guide.follow(normals, _curved(power, first))
+        linear, wanted, w, z = guide.follow(normals, _box_cox(power, first))
         faster, tilt = (row[0] * z[0] + row[1] * z[1] for row in self.axes)
         turn = (tilt - self.tilt) * self.centred_slopes * (linear[:-1] + linear[1:]) / 2
         effects, slower = s.columns[1] * z[0] + s.columns[2] * z[1], self.by_start
@@ -268,12 +268,12 @@ class HiddenCrack(Node):
         scatter = wanted - effects - s.columns[0]
         own, slope = self.scatter.suited(scatter, effects + slower * linear[:-1], w[:-1])
         freed, spread = self.loose * (own - scatter), 1 + self.loose * (slope - 1)
-        bent, stretch = _straight(self.by_step, wanted + freed)
+        bent, stretch = _inverse_box_cox(self.by_step, wanted + freed)
         dv = jnp.minimum(bent + (1 - self.by_step) * turn, 30.0)
         left_out = s.gain / self.carried[1:] * (jnp.exp(dv) - 1 - wanted - freed)
         moved = _running_sum(left_out + s.gain / self.carried[1:] * freed)
         moved = prepend(0.0, moved) - (self.by_past * left_out).sum(0)
-        d, slopes = _straight(self.powers, linear + self.carried * moved)
+        d, slopes = _inverse_box_cox(self.powers, linear + self.carried * moved)
         x, scatter = self.x + d, dv - turn - effects - s.columns[0]
         more = effects + slower * d[:-1]
         log_density, memory = self.scatter.log_density(scatter, more, w[:-1], self.remembers)
