@@ -100,8 +100,9 @@ def _profile(fit: Fit, name: str, sign: float) -> tuple[np.ndarray, np.ndarray]:
     """sqrt(likelihood-ratio statistic) on one side of an estimate, and the parameter at each value."""
     target, source = fit.target(name), fit.uncertainty
     edge = np.sqrt(2 * max(source.drop_at_edge(target, sign), 0.0))
-    roots = _ROOTS[edge - 0.1 > _ROOTS]
-    linked = source.profile_ends(target, sign, roots**2 / 2, rough=True)
+    roots = _ROOTS[1::2] if fit.optimum.surface.by_differences else _ROOTS
+    roots = roots[edge - 0.1 > roots]
+    linked = source.profile_ends(target, sign, roots**2 / 2)
     values = np.where(np.isfinite(linked), target.restore(linked), np.nan)
     if not 1e-3 < edge < _ROOTS[-1]:
         return roots, values

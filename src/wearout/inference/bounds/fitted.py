@@ -7,6 +7,8 @@ import numpy as np
 import scipy
 from scipy import special
 
+from wearout.contract import grids
+from wearout.contract.coordinates import as_theta
 from wearout.contract.questions import Case
 from wearout.contract.ranges import FromZero, Range
 from wearout.contract.rows import row_weights
@@ -27,6 +29,8 @@ from wearout.progress import waiting
 
 #: Up to this many failures or readings, the parameters and the future value each get sqrt(level).
 _FEW = 16
+#: An error of this size in the log-likelihood moves a 95% bound by under 3% of its distance.
+_SLIGHT = 0.1
 
 
 class FitUncertainty(Uncertainty):
@@ -232,13 +236,30 @@ class FitUncertainty(Uncertainty):
         found = self._extremes(target, level.z, level.wanted, method)
         for rival in self.optimum.rivals if level.z > 0 else ():
             behind = rival.cost - self.optimum.evaluation.cost
-            if (left := level.z**2 - 2 * behind) > 0:
+            if (left := level.z**2 - 2 * max(behind - self._grid_error(rival.z), 0.0)) > 0:
                 around = FitUncertainty(
                     Optimum(self.optimum.surface, rival, behind=behind), self.data
                 )
                 _, lower, upper = around._extremes(target, left**0.5, level.wanted, method)
                 found[1:] = min(found[1], lower), max(found[2], upper)
         return found
+
+    def _grid_error(self, z: np.ndarray | None) -> float:
+        """How much more the next grid adds to a simulated log-likelihood there than at the maximum."""
+        model, top = self.optimum.surface.model, self.optimum.evaluation
+        if z is None or not model.machinery.grid_tolerance_of_a_unit:
+            return 0.0
+        vectors = top.theta, np.asarray(targets.vector_and_jacobian(model, z))[:, 0]
+        here, there = grids.corrections(model, self.data, [as_theta(model, v) for v in vectors])
+        return float(there - here)
+
+    def _profile_end(self, search: Any, quantity: profile.Quantity, drop: float) -> float:
+        """The end that a search finds. It searches again if the grid's error would move it."""
+        end = search(self.optimum, quantity, drop)
+        if abs(error := self._grid_error(end.z)) > _SLIGHT:
+            inside = end.z if error > 0 else None
+            end = search(self.optimum, quantity, max(drop + error, drop / 4), inside)
+        return float(end.value)
 
     def drop_at_edge(self, target: Target, sign: float) -> float:
         """The fall of a parameter's profile log-likelihood at the closed end of its range.
@@ -257,9 +278,10 @@ class FitUncertainty(Uncertainty):
             ends = free[k].range.folds_around(top.z[k])
             values = [quantity(np.where(axis, end, top.z))[0] for end in ends]
             end, error = ends[int(np.argmax(values))], np.sqrt(self.optimum.covariance[k, k])
-            near = max(values) >= quantity(top.z)[0] and abs(end - top.z[k]) < 12 * error
+            near = max(values) >= quantity(top.z)[0] and abs(end - top.z[k]) < 30 * error
             near &= len(ends) > 1 or sign < 0
-            self._profiled[k, sign] = profile.drop_at(self.optimum, k, end) if near else np.inf
+            drop, z = profile.drop_at(self.optimum, k, end) if near else (np.inf, None)
+            self._profiled[k, sign] = drop - self._grid_error(z)
         return self._profiled[k, sign]
 
     def _over_accepted(
@@ -304,22 +326,30 @@ class FitUncertainty(Uncertainty):
             elif method == "wald":
                 ends[k] = value + sign * radius * error
             elif method == "profile" and not target.expensive:
-                ends[k] = self.profile_ends(target, sign, np.array([radius**2 / 2]))[0]
+                ends[k] = self.profile_ends(target, sign, radius**2 / 2)
+            elif method == "profile":
+                search = profile.upper_end_of_costly
+                ends[k] = sign * self._profile_end(search, quantity, radius**2 / 2)
             else:
-                optimum = self.wald_optimum if method == "ellipsoid" else self.optimum
                 search = profile.upper_end_of_costly if target.expensive else profile.upper_end
-                ends[k] = sign * search(optimum, quantity, radius**2 / 2).value
+                ends[k] = sign * search(self.wald_optimum, quantity, radius**2 / 2).value
         return np.array(ends)
 
-    def profile_ends(
-        self, target: Target, sign: float, drops: np.ndarray, rough: bool = False
-    ) -> np.ndarray:
-        """Upper profile bounds on the link scale, or lower ones if ``sign`` is negative."""
+    def profile_ends(self, target: Target, sign: float, drops: Any) -> Any:
+        """An upper profile bound on the link scale, or a lower one if ``sign`` is negative.
+
+        An array of drops gives rough ends, for a plot.
+        """
         # A gradient search on log(sd) would be drawn to its singularity at sd = 0.
         unlink = isinstance(target, Named) and isinstance(target.allowed, FromZero)
         unlink &= sign < 0 and self.optimum.surface.by_differences
         searched = target.replace(allowed=Range()) if unlink else target
-        ends = sign * profile.curve(self.optimum, self.quantity(searched, sign), drops, rough)
+        quantity = self.quantity(searched, sign)
+        ends = sign * (
+            profile.curve(self.optimum, quantity, drops)
+            if np.ndim(drops)
+            else self._profile_end(profile.upper_end, quantity, drops)
+        )
         if not unlink:
             return ends
         # A search that has come down to 0 ends within rounding of it.

@@ -53,13 +53,16 @@ def _is_rough(optimum: Optimum) -> bool:
     return surface.by_differences and is_simulated(surface.model, surface.rows)
 
 
-def upper_end_of_costly(optimum: Optimum, quantity: Quantity, drop: float) -> End:
+def upper_end_of_costly(
+    optimum: Optimum, quantity: Quantity, drop: float, start: np.ndarray | None = None
+) -> End:
     """`upper_end` for a quantity that takes far longer to evaluate than the likelihood.
 
     The quantity is linearised, the linear function is maximised over the region, and this is
     repeated from the new point until the bound stops rising.
     """
-    z, gains = optimum.evaluation.z + 10 * _off_the_edges(optimum), [np.inf]
+    z = optimum.evaluation.z + 10 * _off_the_edges(optimum) if start is None else start
+    gains = [np.inf]
     for step in range(12):
         value, slope = quantity(z)
         if step and value == np.inf:  # The point lies in the region, so nothing can exceed this.
@@ -107,8 +110,8 @@ def _rise(optimum: Optimum, z: np.ndarray) -> tuple[float, np.ndarray]:
     return cost - optimum.evaluation.cost, gradient
 
 
-def drop_at(optimum: Optimum, k: int, coordinate: float) -> float:
-    """The least fall of the log-likelihood with one coordinate held, such as at an edge."""
+def drop_at(optimum: Optimum, k: int, coordinate: float) -> tuple[float, np.ndarray]:
+    """The least fall of the log-likelihood with one coordinate held, as at an edge; and where."""
     top, others = optimum.evaluation, np.arange(len(optimum.evaluation.z)) != k
     root = np.eye(len(others))[:, others] @ unit_axes(top.hessian[others][:, others])
     start = np.where(others, top.z + _off_the_edges(optimum), coordinate)
@@ -117,19 +120,23 @@ def drop_at(optimum: Optimum, k: int, coordinate: float) -> float:
     mirrored = np.array([c.name in free[k].needs for c in free])
     side = np.where(top.z < FromZero.fold, -1.0, 1.0)
 
-    def cost(w: np.ndarray) -> tuple[float, np.ndarray]:
+    def point(w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         z = start + root @ w
-        turn = np.where(mirrored & (side * (z - FromZero.fold) < 0), -1.0, 1.0)
-        rise, gradient = _rise(optimum, np.where(turn < 0, 2 * FromZero.fold - z, z))
+        turned = mirrored & (side * (z - FromZero.fold) < 0)
+        return np.where(turned, 2 * FromZero.fold - z, z), np.where(turned, -1.0, 1.0)
+
+    def cost(w: np.ndarray) -> tuple[float, np.ndarray]:
+        z, turn = point(w)
+        rise, gradient = _rise(optimum, z)
         return rise, (turn * gradient) @ root
 
     if not others.any():
-        return _rise(optimum, start)[0]
+        return _rise(optimum, start)[0], start
     with np.errstate(all="ignore"):
         found = scipy.optimize.minimize(
             cost, np.zeros(others.sum()), jac=True, method="BFGS", options={"gtol": 1e-4}
         )
-    return float(found.fun)
+    return float(found.fun), point(found.x)[0]
 
 
 def _by_gradients(
@@ -159,6 +166,8 @@ def _by_gradients(
             return 1e6, 0 * w
         return (begun - value) * radius / error, -slope @ root * radius / error
 
+    # A simulated likelihood has kinks, and errors far above the usual tolerances.
+    ftol, most = (1e-3, 0.05) if rough else (1e-5, 2e-3) if _is_rough(optimum) else (1e-10, 1e-6)
     w = next((w / 2**k for k in range(8) if rise(w / 2**k)[0] < 2 * drop + 1), w)
     w = w + np.linalg.solve(root, _off_the_edges(optimum))
     inside = {
@@ -174,7 +183,7 @@ def _by_gradients(
                 jac=True,
                 method="SLSQP",
                 constraints=inside,
-                options={"ftol": 1e-3 if rough else 1e-10, "maxiter": 80},
+                options={"ftol": ftol, "maxiter": 80},
             ).x
         z, (risen, gradient) = top.z + root @ w, rise(w)
         value, slope = quantity(z)
@@ -183,7 +192,7 @@ def _by_gradients(
         normal, along = gradient @ root, slope @ root
         multiplier = normal @ along / (along @ along)
         miss = max(abs(risen - drop), np.sum((normal - multiplier * along) ** 2) / 10)
-        if not (multiplier > 0 and miss < (0.05 if rough else 1e-6)):
+        if not (multiplier > 0 and miss < most):
             return None
         end = End(value + (drop - risen) / multiplier, z)
         if rough:
@@ -354,14 +363,13 @@ def _by_bfgs(
     return np.asarray(start + root @ found.x)
 
 
-def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray, rough: bool) -> np.ndarray:
-    """The upper end for each of some increasing drops.
+def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray) -> np.ndarray:
+    """The upper end for each of some increasing drops, accurate enough to plot.
 
-    If ``rough``, the ends are only accurate enough to plot, and are NaN from the first one that
-    would take minutes to find.
+    They are NaN from the first one that would take minutes to find.
     """
     ends, start = np.full(len(drops), np.inf), None
-    rough &= optimum.surface.by_differences
+    rough = optimum.surface.by_differences
     for k, drop in enumerate(drops):
         end = _by_gradients(optimum, quantity, drop, start, True) if rough else None
         if rough and not end and _is_rough(optimum):
