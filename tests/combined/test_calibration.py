@@ -6,6 +6,7 @@ from scipy import stats
 
 import wearout as wo
 from tests.combined.worlds import AT, Combination, combinations
+from wearout.forecasts.law_checks import unbatched_if_known
 
 SUBJECTS = 150
 #: Of each test of uniformity. There are about 200, so a sound build fails by chance 1 time in 100.
@@ -50,9 +51,7 @@ def chance(transformed):
 @pytest.mark.parametrize("combination", combinations(), ids=str)
 def test_futures_are_uniform_under_the_forecast(combination, monkeypatch):
     # The coarsest grids must pass, and checking each of a thousand forecasts would take minutes.
-    monkeypatch.setattr(
-        "wearout.results.forecasting.with_law_checks", lambda source, question: question
-    )
+    monkeypatch.setattr("wearout.results.forecasting.with_law_checks", unbatched_if_known)
     slow = combination.effect and (
         combination.kind in ("renewal", "load_sharing")
         or (combination.gauge and combination.kind in ("gamma", "inverse_gaussian"))

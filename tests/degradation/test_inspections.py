@@ -60,6 +60,7 @@ def test_a_curve_that_levels_off_lets_ordinary_cracks_through():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The crack of unit 1 has been found already")
 @pytest.mark.parametrize("own", [unit(np.nan, np.nan), unit(np.nan, 3.1)], ids=["never", "found"])
 def test_rare_failures_of_a_unit_in_service(own):
     times, by = [50_000, 62_000], [50_000, 60_000, 75_000]

@@ -315,7 +315,7 @@ class Forecast:
                 target.rule = 0
             found = bounds_of(source, target, level, method)
             if is_chance:
-                return np.append(found, source.mean_of(target))
+                return np.append(found, found[0] if method == "known" else source.mean_of(target))
             if method == "wald" and kind in ("quantile", "mean") and level.wanted[0]:
                 found = self._not_before_now(case, found)
             return found

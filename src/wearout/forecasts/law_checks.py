@@ -153,9 +153,17 @@ def _own_law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str,
     return ()
 
 
+def unbatched_if_known(source: Uncertainty, question: Question) -> Question:
+    """The same question. Known parameters are one vector, which need not be padded to a batch."""
+    if type(source) is not Uncertainty or not source.model.machinery.slow_to_compile:
+        return question
+    return replace(question, case=lambda *position: question.case(*position).replace(alone=True))
+
+
 def with_law_checks(source: Uncertainty, question: Question) -> Question:
     """The same question, whose every case is checked at the estimate when it is first used."""
     model, own_code = source.model, holds_own_code(source.model)
+    question = unbatched_if_known(source, question)
     done: dict[Any, Case] = {}
     said: set[str] = set()
 
@@ -168,7 +176,7 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
         case = case.first_try(model)
         while case.has_grid(model) and (level := case.level_in(model)) <= grids.FINEST:
             finer = case.refined(level + 1)
-            both = solved(model, case, source.vector), solved(model, finer, source.vector, True)
+            both = (solved(model, own, source.vector) for own in (case, finer.replace(alone=True)))
             cdf, gaps = np.nan_to_num(_gaps(model, *both, source.vector, case.is_rare, in_tail))
             if case.is_rare or in_tail:
                 gaps = gaps / np.maximum(cdf, 1e-9)

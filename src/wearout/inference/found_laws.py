@@ -55,14 +55,14 @@ def _tails_of(laws: Law, x: Array) -> Array:
     return jax.vmap(lambda law, own: jnp.stack(law.tails(own)), out_axes=1)(laws, x)
 
 
-def solved(model: Model, case: Case, vector: Any, alone: bool = False) -> Case:
+def solved(model: Model, case: Case, vector: Any) -> Case:
     """The case at one parameter vector, with its law precomputed if that is slow to run or compile.
 
-    Unless ``alone`` or the case is costly, this reuses the code compiled for batches.
+    Unless the case is ``alone`` or costly, this reuses the code compiled for batches.
     """
     if not is_worth_keeping(model, case, 2):
         return case
-    if not (alone or case.is_costly(model)):
+    if not (case.alone or case.is_costly(model)):
         return Solved(found=index(FoundLaws(model, case, np.asarray(vector)[None]).batches[0], 0))
     return Solved(found=_law(model, case, np.asarray(vector)))
 
