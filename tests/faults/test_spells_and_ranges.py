@@ -143,3 +143,16 @@ def test_the_integrals_of_a_forecast_are_split_at_a_kink_or_refined(kink, jump, 
     life = wo.assume(type("Stepped", (wo.LifeModel,), members)(), {}).life()
     found = [life.mean().estimate.item(), life.moment(2).estimate.item()]
     assert found == pytest.approx([raw_moment(1), raw_moment(2)], rel=error)
+
+
+@pytest.mark.parametrize("failure", [5, 10])
+def test_the_best_replacement_under_a_repeating_load_is_in_the_right_cycle(failure):
+    steps = {"start": [0, 20], "v": [15, 50]}
+    model = wo.CumulativeExposure(wo.Weibull(scale=wo.Basquin("v")), steps, repeat=24)
+    known = wo.assume(model, {"scale.intercept": 15.5, "scale.exponent": -3, "shape": 1.5})
+    hours = np.arange(1, 400_001) / 1000
+    pace = np.where((hours - 5e-4) % 24 < 20, 15, 50) ** 3 / np.exp(15.5)
+    survival = np.exp(-(np.cumsum(pace / 1000) ** 1.5))
+    rates = (failure + (1 - failure) * survival) / np.cumsum(survival / 1000)
+    found = known.life().replacement_age(planned=1, failure=failure).estimate.values
+    assert found == pytest.approx([hours[rates.argmin()], rates.min()], rel=1e-4)

@@ -10,6 +10,8 @@ A unit in service is followed by new ones, which cost the minimum rate g. So its
 minimises c_p S(T) + c_f F(T) - g I(T), where its own hazard(T) = g / (c_f - c_p).
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -32,8 +34,12 @@ from wearout.levels import Level
 from wearout.numerics import quadrature
 from wearout.numerics.roots import increasing_root
 
-#: The trial ages are the quantiles at these probabilities. The best of them is then refined.
-_PROBABILITIES = special.ndtr(np.linspace(-6.5, 6.5, 79))
+#: The trial ages cut the stretch between each two of these quantiles into some parts.
+_PROBABILITIES, _PARTS = special.ndtr(np.linspace(-6.5, 6.5, 79)), 4
+#: The number of local minima that are refined. Under a repeating load there is one in each cycle.
+_DIPS = 4
+#: A function of an age, and of the integral of the survival up to it.
+OfAge = Callable[[Array, Array], Array]
 _QUANTITIES = ("age", "cost rate")
 
 
@@ -41,65 +47,86 @@ def _survival(law: Law, age: Array) -> Array:
     return jnp.exp(law.tails(age)[1])
 
 
-def _time_alive(law: Law, start: Array, end: Array, rule: int) -> Array:
+def _time_alive(law: Law, start: Array, end: Array) -> Array:
     """The integral of the survival between two ages that are close."""
-    nodes, weights = quadrature.unit_interval(4 * 2**rule)
+    nodes, weights = quadrature.unit_interval(4)
     ages = jnp.expand_dims(start, -1) + jnp.expand_dims(end - start, -1) * nodes
     return (end - start) * (_survival(law, ages.ravel()).reshape(ages.shape) @ weights)
 
 
+def _trial_ages(law: Law, start: Any, rule: int) -> tuple[Array, Array]:
+    """Ages from ``start`` that cover the law, and whether every unit fails."""
+    tried = lax.stop_gradient(law.quantile(jnp.asarray(_PROBABILITIES)))
+    ages = lax.cummax(jnp.append(start, jnp.where(jnp.isfinite(tried), tried, start)))
+    places = np.linspace(0, len(tried), _PARTS * 2**rule * len(tried) + 1)
+    return jnp.interp(places, np.arange(len(ages)), ages), jnp.isfinite(tried[-1])
+
+
+def _minimum(law: Law, ages: Array, cost: OfAge, slope: OfAge) -> tuple[Array, Array, Array]:
+    """The age of least cost, that cost, and that at the last age. ``slope`` needs the right sign."""
+    alive = jnp.append(0.0, jnp.cumsum(_time_alive(law, ages[:-1], ages[1:])))
+    costs = lax.stop_gradient(cost(ages, alive))
+    around = jnp.pad(costs, 1, constant_values=jnp.inf)
+    is_dip = (costs < around[:-2]) & (costs <= around[2:])
+    dips = lax.top_k(-jnp.where(is_dip, costs, jnp.inf), _DIPS)[1]
+
+    def refined(k: Array) -> tuple[Array, Array]:
+        def at(function: OfAge, age: Array) -> Array:
+            return function(age, alive[k] + _time_alive(law, ages[k], age))
+
+        # The narrower of two brackets in which the slope changes sign. Equal ages are passed over.
+        widths = np.array([1, len(ages) // 20])
+        lows = ages[jnp.maximum(k - widths, 0)]
+        highs = ages[jnp.minimum((ages <= ages[k]).sum() - 1 + widths, len(ages) - 1)]
+        ends = jnp.stack([lows + 1e-6 * (highs - lows), highs])
+        falls, rises = jnp.vectorize(partial(at, slope))(ends)
+        holds = (falls < 0) & (rises > 0)
+        low, high = lows[jnp.argmax(holds)], highs[jnp.argmax(holds)]
+
+        def age_at(y: Array) -> Array:
+            return low + (high - low) * jax.nn.sigmoid(y)
+
+        root = increasing_root(
+            lambda y: jnp.where(holds.any(), at(slope, age_at(y)), y), jnp.zeros(())
+        )
+        age = jnp.where(holds.any() & jnp.isfinite(root), age_at(root), ages[k])
+        return age, at(cost, age)
+
+    found, least = jax.vmap(refined)(jnp.where(is_dip[dips], dips, dips[0]))
+    return found[jnp.argmin(least)], least[jnp.argmin(least)], costs[-1]
+
+
 def best_replacement(law: Law, planned: Any, failure: Any, rule: int) -> tuple[Array, Array]:
     """The best age and its cost rate. The age is infinite if running to failure costs no more."""
-    tried = lax.stop_gradient(law.quantile(jnp.asarray(_PROBABILITIES)))
-    always_fails = jnp.isfinite(tried[-1])
-    ages = lax.cummax(jnp.append(0.0, jnp.where(jnp.isfinite(tried), jnp.maximum(tried, 0), 0)))
-    alive = jnp.cumsum(_time_alive(law, ages[:-1], ages[1:], rule))
 
-    def rate(age: Array, time_alive: Array) -> Array:
-        return (failure + (planned - failure) * _survival(law, age)) / (time_alive + 1e-300)
+    def rate(age: Array, alive: Array) -> Array:
+        return (failure + (planned - failure) * _survival(law, age)) / (alive + 1e-300)
 
-    rates = rate(ages[1:], alive)
-    k = jnp.argmin(rates)
+    def slope(age: Array, alive: Array) -> Array:
+        lower, upper = law.tails(age)
+        used = jnp.exp(law.log_density(age) - upper) * alive
+        return used - jnp.exp(lower) - planned / (failure - planned)
+
+    ages, always_fails = _trial_ages(law, 0.0, rule)
+    age, least, _ = _minimum(law, ages, rate, slope)
     # A unit that may last for ever costs nothing in the long run.
     to_failure = jnp.where(always_fails, failure / law.mean(), 0.0)
-    never = rates[k] >= to_failure * (1 - 1e-7)
-    near, step = ages[k + 1], ages[k + 1] - ages[k]
-
-    def excess(y: Array) -> Array:
-        age = near + step * jnp.tanh(y) * 4
-        lower, upper = law.tails(age)
-        used = jnp.exp(law.log_density(age) - upper) * (
-            alive[k] + _time_alive(law, near, age, rule)
-        )
-        return jnp.where(never, y, used - jnp.exp(lower) - planned / (failure - planned))
-
-    root = increasing_root(excess, jnp.zeros(()))
-    age = near + step * jnp.tanh(jnp.where(jnp.isfinite(root), root, 0.0)) * 4
-    least = rate(age, alive[k] + _time_alive(law, near, age, rule))
+    never = least >= to_failure * (1 - 1e-7)
     return jnp.where(never, jnp.inf, age), jnp.where(never, to_failure, least)
 
 
 def best_in_service(law: Law, now: Any, extra: Any, rate: Array, rule: int) -> Array:
     """The best time for a unit in service, given ``extra`` = c_f - c_p and ``rate`` = g."""
-    tried = lax.stop_gradient(law.quantile(jnp.asarray(_PROBABILITIES)))
-    ages = lax.cummax(jnp.append(now, jnp.where(jnp.isfinite(tried), tried, now)))
-    alive = jnp.append(0.0, jnp.cumsum(_time_alive(law, ages[:-1], ages[1:], rule)))
-    costs = -extra * _survival(law, ages) - rate * alive
-    k = jnp.argmin(costs)
-    never = ~jnp.isfinite(tried[-1]) | (costs[-1] <= costs[k] + 1e-7 * extra)
-    low, high = (
-        ages[jnp.maximum(k - 1, 0)],
-        ages[jnp.minimum((ages <= ages[k]).sum(), len(ages) - 1)],
-    )
 
-    def excess(y: Array) -> Array:
-        age = low + (high - low) * jax.nn.sigmoid(y)
-        return jnp.where(never, y, law.log_density(age) - law.tails(age)[1] - jnp.log(rate / extra))
+    def cost(age: Array, alive: Array) -> Array:
+        return -extra * _survival(law, age) - rate * alive
 
-    at_once = (k == 0) & (excess(jnp.asarray(-12.0)) >= 0)
-    root = increasing_root(lambda y: jnp.where(at_once, y, excess(y)), jnp.zeros(()))
-    age = jnp.where(jnp.isfinite(root), low + (high - low) * jax.nn.sigmoid(root), ages[k])
-    return jnp.where(never, jnp.inf, jnp.where(at_once, now, age))
+    def slope(age: Array, _: Array) -> Array:
+        return law.log_density(age) - law.tails(age)[1] - jnp.log(rate / extra)
+
+    ages, always_fails = _trial_ages(law, now, rule)
+    age, least, last = _minimum(law, ages, cost, slope)
+    return jnp.where(~always_fails | (last <= least + 1e-7 * extra), jnp.inf, age)
 
 
 class Replacement(Target):
