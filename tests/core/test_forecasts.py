@@ -99,3 +99,15 @@ def test_lists_become_named_dimensions():
     found = known.life(at={"load": [1, 2]}).survival([0, 1, 2])
     assert found.estimate.dims == ("load", "time")
     np.testing.assert_allclose(found.estimate, np.exp(-np.outer([1, 4], [0, 1, 2])))
+
+
+def test_the_delta_interval_of_paths_counts_their_readings():
+    walks = np.pad(np.random.default_rng(0).normal(1, 0.3, (20, 20)).cumsum(1), [(0, 0), (1, 0)])
+    unit, time = np.indices(walks.shape).reshape(2, -1)
+    fit = wo.fit(wo.WienerProcess(), wo.Paths(unit=unit, time=time, value=walks.ravel()))
+    steps, share = np.diff(walks), 2 / np.sqrt(420)
+    future, region = stats.norm.ppf(0.5 + 0.9 ** np.array([1 - share, share]) / 2)
+    reach = future * np.sqrt(10) * steps.std()
+    error = np.sqrt(100 * steps.var() / 400 + reach**2 / 800)
+    upper = fit.path(10).interval(0.9, method="delta").upper.item()
+    assert upper == pytest.approx(10 * steps.mean() + reach + region * error, rel=1e-5)

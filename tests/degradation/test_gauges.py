@@ -111,7 +111,9 @@ def test_the_likelihood_and_the_forecasts_use_the_gauge(process, gauge):
 @pytest.mark.slow
 def test_a_passage_starts_from_the_true_value_that_a_wild_reading_leaves():
     (model, law), (options, error) = PROCESSES["gamma"], GAUGES["student"]
-    readings = np.array([2.1, 2.5, 0.36, 3.5])
+    readings = np.array(
+        [2.1, 2.5, 0.7, 3.5]
+    )  # 0.35 would be set aside, as a slipped decimal point.
     first, *later = (error.pdf(reading - GRID) for reading in readings)
     expected, now = filtered(law, first / first.sum(), np.diff(TIMES), later)
     data, waits = record(readings), np.array([1.5, 3.0, 5.0])
@@ -196,3 +198,16 @@ def test_simulated_readings_have_the_gauges_errors():
 def test_a_gauge_that_makes_no_sense_is_refused(options, words):
     with pytest.raises(TypeError, match=words):
         wo.GammaProcess(**options)
+
+
+def test_a_gauge_with_a_corner_is_refused_by_a_fit():
+    class Laplace(wo.Gauge):
+        width = wo.positive("value", typical=0.02)
+
+        def log_cdf(self, reading, true, p):
+            error = (reading - true) / p.width
+            small = jnp.exp(-jnp.abs(error)) / 2
+            return jnp.log(jnp.where(error < 0, small, 1 - small))
+
+    with pytest.raises(wo.FitError, match="Laplace has a corner"):
+        wo.fit(wo.LinearPath(gauge=Laplace()), record(READINGS))

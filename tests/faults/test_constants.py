@@ -1,5 +1,7 @@
 """What a model takes from its first data travels with the parameters, or they are refused."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -43,7 +45,7 @@ class Relative(wo.LifeModel):
 @pytest.mark.parametrize(
     ("model", "data", "named"),
     [
-        (wo.ProportionalHazards(wo.LogNormal(), wo.LogLinear("x")), lives, "reference="),
+        (wo.ProportionalHazards(wo.LogNormal(), wo.LogLinear("x")), lives, "reference"),
         (wo.Defective(Relative()), lives, "longest"),
         (wo.RenewalProcess(Relative()), events, "longest"),
         (wo.WienerProcess(drift=wo.Spline("x")), paths, "knots"),
@@ -59,3 +61,6 @@ def test_other_data_do_not_change_what_parameters_mean(model, data, named):
     carried = model.log_likelihood(with_origin(Values(plain), first), other)
     assert carried == pytest.approx(first.log_likelihood(plain, other))
     assert carried != pytest.approx(model.bind(other).log_likelihood(plain, other))
+    for route in (wo.to_numpyro(model, other), partial(wo.assume, model.bind(other))):
+        with pytest.raises(ValueError, match=f"{named}.* would differ"):
+            route(with_origin(Values(plain), first))

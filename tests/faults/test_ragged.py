@@ -88,3 +88,30 @@ def test_the_mates_of_a_lot_come_from_its_tier():
     drift = (0.1 / 0.3**2 + last.sum(1) / 1.5**2) / (1 / 0.3**2 + seen.sum(1) / 1.5**2)
     assert tiers.tiers_of(known.model, data)
     np.testing.assert_allclose(found, last[:, 1] + drift * (1000 - seen[:, 1]), rtol=0.01)
+
+
+def test_a_fit_of_ragged_paths_and_the_influence_of_each():
+    data = paths()
+    fit, steps = wo.fit(wo.WienerProcess(), data), np.diff(data.value)[PLACE[1:] > 0]
+    assert dict(fit.params) == pytest.approx({"drift": steps.mean(), "sigma": steps.std()})
+    table, count = wo.influence(fit, "drift").table, LENGTHS - 1
+    leverage = count / count.sum()
+    scores = (data.value[data.last] - count * steps.mean()) / (steps.std() * np.sqrt(count))
+    np.testing.assert_allclose(table.leverage, leverage, rtol=1e-4)
+    np.testing.assert_allclose(table.residual, scores / np.sqrt(1 - leverage), rtol=1e-4)
+
+
+def test_the_residual_of_a_lot_allows_for_the_effect_that_its_lives_share():
+    rng = np.random.default_rng(0)
+    logs = rng.normal(0, 0.5, 101)[UNIT] + rng.normal(0, 0.3, len(UNIT))
+    data = wo.Lifetimes({"lot": UNIT, "t": np.exp(logs)}, time="t")
+    fit = wo.fit(wo.LogNormal(wo.PerUnit("lot", sd=0.5), 0.3), data)
+    table = wo.influence(fit).table
+    means = np.bincount(UNIT, logs) / LENGTHS - np.log(fit.params["scale"])
+    expected = means / np.sqrt((0.5**2 + 0.3**2 / LENGTHS) * (1 - table.leverage))
+    np.testing.assert_allclose(table.residual, expected, atol=1e-4)
+
+
+def test_a_lot_with_no_survivor_is_stopped_with_the_others():
+    model = wo.Exponential(wo.PerUnit("lot", sd=0.2)).fix({"scale": 200})
+    assert model.simulate({}, like=lots(), seed=0).lower.max() == 90

@@ -9,17 +9,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
+from jax import Array
 from scipy import special
 
 from wearout.checks.history_tests import transforms
 from wearout.checks.residuals import row_hazards, since_entry
+from wearout.contract import Model, Rows
+from wearout.contract.batches import by_batch
 from wearout.contract.coordinates import as_theta
+from wearout.contract.effects import peak
+from wearout.contract.likelihood import by_piece, unit_likelihood
 from wearout.contract.queries import pieces_of
+from wearout.contract.tiers import rows_to_sum, tiers_of
 from wearout.data import Events, Lifetimes, Paths, columns
 from wearout.errors import DataError
 from wearout.kinds import DegradationModel, IntensityModel, LifeModel
+from wearout.numerics.compiling import compiled
 from wearout.results import Fit
 from wearout.results.hypotheses import WaldScale
 from wearout.results.inference_data import pointwise_at
@@ -73,7 +81,8 @@ def influence(result: Fit, parameters: str | Sequence[str] | None = None) -> Inf
     """How much each unit drives a fit: its leverage, studentised residual and Cook's distance.
 
     A unit is a life, a path, a system, or a batch that shares an effect. Its residual is a quantile
-    residual; a censored outcome takes the midpoint of its range of probability.
+    residual; a censored outcome takes the midpoint of its range of probability. Where effects are
+    integrated out by quadrature, it is the normal score of the unit's effects.
 
     Args:
         result: A fit.
@@ -100,7 +109,7 @@ def influence(result: Fit, parameters: str | Sequence[str] | None = None) -> Inf
     unbiased = max(1 - len(names) / pieces.counts.sum(), 0.0) if lives else 1.0
     table = {
         "leverage": sizes.sum(axis=1),
-        "residual": _normal_scores(result, len(score)) * np.sqrt(unbiased / left[:, -1]),
+        "residual": _residuals(result, len(score)) * np.sqrt(unbiased / left[:, -1]),
         "cooks_distance": np.where(alone, np.inf, (moves**2).sum(axis=1) * unbiased / len(names)),
     }
     name = (
@@ -148,13 +157,39 @@ def _derivatives(result: Fit, names: list[str], count: int) -> tuple[np.ndarray,
     theta = as_theta(model, result.uncertainty.vector)
     theta |= dict(zip(names, scale.from_link((scale.centre + steps).T), strict=True))
     vectors = np.column_stack(np.broadcast_arrays(*theta.values()))
-    found = np.asarray(pointwise_at(model, model.machinery.pointwise_rows(result.data), vectors))[
-        :, :count
-    ]
+    rows = rows_to_sum(model, result.data, model.machinery.pointwise_rows)
+    found = np.asarray(pointwise_at(model, rows, vectors))[:, :count]
     centre, ahead, behind, both, neither = np.split(found, np.cumsum([1, size, size, size**2]))
     own = ahead + behind - 2 * centre
     joint = (both + neither - 2 * centre).reshape(size, size, count) - own[:, None] - own[None]
     return (ahead - behind).T / (2 * _STEP), -joint.T / (2 * _STEP**2)
+
+
+def _residuals(result: Fit, count: int) -> np.ndarray:
+    """A standard normal score for each unit: of its random effects if it has any, or of its outcomes.
+
+    The effects' mode m has the covariance I - V, where V is their posterior covariance. So
+    m' (I - V)^-1 m is chi-square, and gives the size of the score. The largest effect gives its sign.
+    """
+    model, plain = result.model, _normal_scores(result, count)
+    if not model.machinery.integrated_slots:
+        return plain
+    rows = rows_to_sum(model, result.data)
+    modes, roots = (np.asarray(a)[:count] for a in _effects(model, rows, result.uncertainty.vector))
+    shares, axes = np.linalg.eigh(np.eye(modes.shape[1]) - roots @ roots)
+    # A spread of 0 leaves nothing to measure.
+    seen = shares > 1e-6
+    squares = np.einsum("uij,ui->uj", axes, modes) ** 2 / np.where(seen, shares, np.inf)
+    size = -special.ndtri(special.chdtrc(np.maximum(seen.sum(1), 1), squares.sum(1)) / 2)
+    sign = np.sign(modes[np.arange(count), np.abs(modes).argmax(1)])
+    return np.where(seen.any(1), sign * size, plain)
+
+
+@compiled
+def _effects(model: Model, rows: Rows, vector: Array) -> tuple[Array, Array]:
+    theta, size = as_theta(model, vector), len(model.machinery.integrated_slots)
+    mode = jax.vmap(lambda own: peak(unit_likelihood(model, theta, own), size))
+    return by_piece(rows, lambda part: mode(by_batch(part)))  # type: ignore[no-any-return]
 
 
 def _normal_scores(result: Fit, count: int) -> np.ndarray:
@@ -172,8 +207,12 @@ def _normal_scores(result: Fit, count: int) -> np.ndarray:
     elif isinstance(model, DegradationModel | IntensityModel) and isinstance(data, Paths | Events):
         if getattr(data, "grouped", False):
             return np.full(count, np.nan)
-        rows = model.arrange(data)  # type: ignore[arg-type]
-        low, high, piece = transforms(model, rows, result.uncertainty.vector)
+        found = []
+        for own in tiers_of(model, data) or [np.arange(len(data))]:
+            rows = model.arrange(data.take(own))  # type: ignore[arg-type]
+            low, high, unit = transforms(model, rows, result.uncertainty.vector)
+            found.append((low, high, np.unique(data.unit[own])[unit]))
+        low, high, piece = map(np.concatenate, zip(*found, strict=True))
         scores = special.ndtri(np.clip((low + high) / 2, 1e-15, 1 - 1e-15))
         if model.machinery.batch_column is not None:
             piece = columns.labels(data.table, model.machinery.batch_column)[1][data.first][piece]

@@ -29,25 +29,40 @@ def _met(model: "Model") -> list[Any]:
     return [call.arguments[0] for call in calls_of(model) if call.name == "bind"]
 
 
+def _origin_of(params: Any) -> "Model | None":
+    origin = getattr(params, "__dict__", {}).get("_origin")
+    return None if origin is None else origin.model
+
+
+def check_constants(model: "Model", params: Mapping[str, Any]) -> None:
+    """Refuse a result's parameters for a bound model whose constants give them another meaning."""
+    if (origin := _origin_of(params)) is None:
+        return
+    ours, theirs = (each.constants(each.held() | dict(params.items())) for each in (model, origin))
+    if other := [k for k in ours if k in theirs and not _is_same(ours[k], theirs[k])]:
+        raise ValueError(
+            f"These parameters are of {origin!r}, and in {model!r} {listing(other)} would "
+            "differ. Use that result's .model, or its forecasts with given=, at= and geometry=."
+        )
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if isinstance(one, Mapping):
+        return bool(one == other)
+    return np.shape(one) == np.shape(other) and np.allclose(one, other, 1e-9, 0)
+
+
 def bound_for(model: "Model", params: Mapping[str, Any], data: Any, may_learn: bool = False) -> Any:
     """The bound model. Constants that define parameters come from ``data`` only if ``may_learn``."""
     if absent := [
         k for k in model.machinery.optional_parts if k not in {*params.keys(), *model.held()}
     ]:
         model = model.machinery.without(*absent)
-    origin = getattr(params, "__dict__", {}).get("_origin")
-    if origin is not None and not model.machinery.is_bound and _met(origin.model):
-        model = model.bind(_met(origin.model)[0])
-        ours, theirs = (
-            each.constants(each.held() | dict(params.items())) for each in (model, origin.model)
-        )
-        if other := [
-            k for k in ours if k in theirs and not np.allclose(ours[k], theirs[k], 1e-9, 0)
-        ]:
-            raise ValueError(
-                f"These parameters are of {origin.model!r}, and in {model!r} {listing(other)} would "
-                "differ. Use that result's .model, or its forecasts with given=, at= and geometry=."
-            )
+    origin = _origin_of(params)
+    if origin is not None and not model.machinery.is_bound and _met(origin):
+        model = model.bind(_met(origin)[0])
+    if model.machinery.is_bound:
+        check_constants(model, params)
     if data is None:
         bound = model.without_data()
         return bound if _met(bound) else bound.machinery.sized_by(bound.complete(params))

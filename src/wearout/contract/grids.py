@@ -48,14 +48,17 @@ def total_on_grid(model: "Model", theta: Theta, rows: Rows) -> float:
 
 def has_grid(model: "Model", data: Any) -> bool:
     """Whether the likelihood of these data depends on the model's `grid_level`."""
-    return any(map(model.machinery.has_grid, parts_of(rows_to_sum(model, data))))
+    return is_on_grid(model, rows_to_sum(model, data))
+
+
+def is_on_grid(model: "Model", rows: Rows) -> bool:
+    """`has_grid` for arranged rows, which may be in tiers."""
+    return any(map(model.machinery.has_grid, parts_of(rows)))
 
 
 def is_simulated(model: "Model", rows: Rows) -> bool:
     """Whether the grid is a fixed set of random paths, whose error grows with the number of units."""
-    return bool(model.machinery.grid_tolerance_of_a_unit) and any(
-        map(model.machinery.has_grid, parts_of(rows))
-    )
+    return bool(model.machinery.grid_tolerance_of_a_unit) and is_on_grid(model, rows)
 
 
 def _totals(model: "Model", rows: Rows, thetas: Sequence[Theta]) -> np.ndarray:

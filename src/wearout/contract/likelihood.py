@@ -1,6 +1,7 @@
 """From the terms of each row to the likelihood of each unit, with its effects integrated out."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -29,12 +30,22 @@ def unit_likelihood(model: "Model", theta: Theta, rows: Rows) -> effects.UnitLik
     return given
 
 
+def by_piece(rows: Rows, function: Callable[[Rows], Any]) -> Any:
+    """``function(rows)``, whose arrays run over the pieces, worked out a tier at a time."""
+    if not isinstance(rows, Tiers):
+        return function(rows)
+
+    def joined(*each: Array) -> Array:
+        found = [values[: len(own)] for values, own in zip(each, rows.pieces, strict=True)]
+        return jnp.concatenate(found)[jnp.argsort(jnp.concatenate(rows.pieces))]
+
+    return jax.tree.map(joined, *map(function, rows.parts))
+
+
 def pointwise_log_likelihood(model: "Model", theta: Theta, rows: Rows) -> Array:
     """The log-likelihood of each independent piece: a batch, a unit, or one member of a row."""
     if isinstance(rows, Tiers):
-        each = (pointwise_log_likelihood(model, theta, part) for part in rows.parts)
-        found = [values[: len(own)] for values, own in zip(each, rows.pieces, strict=True)]
-        return jnp.concatenate(found)[jnp.argsort(jnp.concatenate(rows.pieces))]
+        return by_piece(rows, partial(pointwise_log_likelihood, model, theta))  # type: ignore[no-any-return]
     if rows.weight.ndim == 1:
         return model.log_terms(rows, model.resolve(theta, rows.x))
     size = len(model.machinery.integrated_slots)

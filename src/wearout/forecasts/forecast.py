@@ -316,7 +316,7 @@ class Forecast:
             found = bounds_of(source, target, level, method)
             if is_chance:
                 return np.append(found, found[0] if method == "known" else source.mean_of(target))
-            if method == "wald" and kind in ("quantile", "mean") and level.wanted[0]:
+            if method.startswith("wald") and kind in ("quantile", "mean") and level.wanted[0]:
                 found = self._not_before_now(case, found)
             return found
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from wearout.checks import goodness_of_fit
+from wearout.contract.grids import is_on_grid
 from wearout.data import Paths, Points
 from wearout.inference.optimum.refitting import hessian_cost
 from wearout.inference.sampling.importance import K_LIMIT
@@ -75,7 +76,7 @@ def _quick_to_simulate(fit: Fit) -> bool:
     model, surface = fit.model, fit.optimum.surface
     if isinstance(model, DegradationModel):
         # Cracks, and likelihoods on a grid, are slow to refit however few the readings.
-        slow = model.machinery.tight_padding or model.machinery.has_grid(surface.rows)
+        slow = model.machinery.tight_padding or is_on_grid(model, surface.rows)
         plain = isinstance(fit.data, Paths) and not slow
     else:
         plain = isinstance(model, LifeModel | IntensityModel) and not model.machinery.effect_slots

@@ -172,7 +172,7 @@ class Estimate(Result):
 
     def _method_for(self, name: str, method: str) -> str:
         # At an edge the delta method would give an interval of no width.
-        if name not in self.optimum.at_edge or method != "wald":
+        if name not in self.optimum.at_edge or not method.startswith("wald"):
             return method
         if self.optimum.outdated:
             raise FitError(f"{name} is at the edge of its range, so its bounds need a new fit.")

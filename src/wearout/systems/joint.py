@@ -131,7 +131,7 @@ def small_fits(sources: Sequence[Any]) -> str:
     """A warning if the biases of the fits can add up to most of a standard error, else ""."""
     fits = [source for source in sources if isinstance(source, FitUncertainty)]
     tallies = [fit.data.tally() for fit in fits]
-    counts = [next(t[k] for k in ("failed", "events", "readings") if k in t) for t in tallies]
+    counts = [next(t[k] for k in ("readings", "failed", "events") if k in t) for t in tallies]
     share = sum(len(fit.model.free()) / max(n, 1) for fit, n in zip(fits, counts, strict=True))
     if len(fits) < 2 or share < 1:
         return ""

@@ -3,6 +3,7 @@ from tests.conformance.registry import Row, life_test
 
 
 def row(name, model, stop, *truth):
+    """A test that is censored at ``stop``, with the true values in the order of `free()`."""
     build = model if callable(model) else lambda *_: model
     params = dict(zip((c.name for c in build(1.0, 1.0).free()), truth, strict=True))
     return Row(name, build, params, lambda: life_test(stop=stop))

@@ -68,8 +68,7 @@ class Relative(Modified):
         return model.replace(reference=reference, _reference_is_learnt=True)
 
     def constants(self, theta: Any = None) -> dict[str, Any]:
-        # A label is no number, so the values stand in the name.
-        own = {f"reference={self._condition()}": 1.0} if self._reference_is_learnt else {}
+        own = {"the reference condition": self._condition()} if self._reference_is_learnt else {}
         return super().constants(theta) | own
 
     def _condition(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from wearout.contract.coordinates import as_theta
 from wearout.contract.questions import Case
 from wearout.contract.ranges import FromZero, Range
 from wearout.contract.rows import row_weights
-from wearout.data import Data
+from wearout.data import Data, Events, Lifetimes
 from wearout.errors import warn
 from wearout.inference import targets
 from wearout.inference.bounds import averaged, bootstrap, profile, slopes
@@ -470,9 +470,13 @@ class FitUncertainty(Uncertainty):
     @property
     def _share_of_parameters(self) -> float:
         """s, where the parameters get level**s and the future level**(1 - s). It falls as 1/√n."""
-        data = self.data
-        seen = row_weights(data) * getattr(data, "failed", True)
-        return 0.5 * min(1.0, float(np.sqrt(_FEW / max(seen.sum(), 1))))
+        return 0.5 * min(1.0, float(np.sqrt(_FEW / max(self.observations, 1))))
+
+    @property
+    def observations(self) -> float:
+        """The number of failures, or of readings, on which the estimates rest."""
+        counted = self.data.failed if isinstance(self.data, Lifetimes | Events) else True
+        return float(np.sum(row_weights(self.data) * counted))
 
 
 def _warn_if_open(target: Target, linked: np.ndarray, method: str) -> None:

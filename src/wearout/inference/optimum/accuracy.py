@@ -61,7 +61,7 @@ def accurate_maximum(model: Model, data: Data, start: Mapping[str, float] | None
 
 def confirmed(optimum: Optimum, data: Data) -> Optimum:
     """The optimum if a finer grid agrees with it, or else the maximum on a grid that is fine enough."""
-    while optimum.surface.model.machinery.has_grid(optimum.surface.rows):
+    while grids.is_on_grid(optimum.surface.model, optimum.surface.rows):
         model = optimum.surface.model
         theta = as_theta(model, optimum.evaluation.theta)
         finer, doubt = grids.fine_enough(model, data, [theta])

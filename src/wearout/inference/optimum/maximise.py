@@ -10,7 +10,7 @@ import numpy as np
 
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
-from wearout.contract.grids import is_simulated, total_on_grid
+from wearout.contract.grids import is_on_grid, is_simulated, total_on_grid
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.parameters import Parameter
 from wearout.contract.queries import pieces_of, unidentified_coefficients
@@ -153,7 +153,7 @@ def maximise(
 def _is_genuine(surface: Surface, data: Data, found: Evaluation) -> bool:
     """False for an unverified point whose log-likelihood changes by 1 or more on a finer grid."""
     model = surface.model
-    if verified(surface.free, found) or not model.machinery.has_grid(surface.rows):
+    if verified(surface.free, found) or not is_on_grid(model, surface.rows):
         return True
     finer = model.with_grid_level(model.grid_level + 1)
     there = total_on_grid(finer, as_theta(model, found.theta.tolist()), rows_to_sum(finer, data))

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from wearout.contract import Model
+from wearout.contract.assumed import check_constants
 from wearout.contract.coordinates import to_theta
 from wearout.contract.vectors import by_element
 from wearout.data import Data
@@ -63,6 +64,7 @@ def to_numpyro(
     steady = cache(lambda names, name: conditionals(names).steady(name, typical))
 
     def run(params: Mapping[str, Any] | None = None, *, observed: bool = True) -> dict[str, Any]:
+        check_constants(bound, params or {})
         given = by_element(params or {}, bound.coefficients())
         laws, coordinates = conditionals(tuple(given)), {}
         theta = {
@@ -121,6 +123,7 @@ def to_pymc(
     from wearout.inference.sampling import pymc_variables
 
     bound = model.bind(data)
+    check_constants(bound, params or {})
     outcomes = Outcomes(bound, data)
     theta = pymc_variables.supplied(params or {}, bound.coefficients(), outcomes)
     laws = _conditionals(bound, priors, tuple(theta))

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +12,7 @@ from wearout.contract.laws import normal_tails
 from wearout.contract.own_code import Probes, calling
 from wearout.contract.parameters import Values
 from wearout.contract.tails import Span, log_density_from, other_tail, quantile_from
+from wearout.numerics.compiling import compiled
 from wearout.numerics.special import ndtri_log
 
 
@@ -25,7 +27,7 @@ class Gauge(Declaration):
     Examples:
         >>> import jax
         >>> class Logistic(wo.Gauge):
-        ...     width = wo.positive("level", typical=0.05)
+        ...     width = wo.positive("value", typical=0.02)
         ...     def log_cdf(self, reading, true, p):
         ...         return jax.nn.log_sigmoid((reading - true) / p.width)
         >>> wo.GammaProcess(gauge=Logistic()).parameters
@@ -111,6 +113,14 @@ class NormalGauge(Gauge):
 
 
 NORMAL = NormalGauge()
+
+
+@compiled
+def has_corner(gauge: Gauge, true: Array, p: Values) -> Array:
+    """Whether the slope of the log density jumps where the error is 0, as under Laplace's law."""
+    sd = gauge.sd(true, p)
+    slope = jax.grad(lambda reading: gauge.log_density(reading, true, p))
+    return jnp.abs(slope(true + 1e-4 * sd) - slope(true - 1e-4 * sd)) * sd > 0.1
 
 
 def as_score(lower: Array, upper: Array) -> Array:

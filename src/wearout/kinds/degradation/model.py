@@ -22,9 +22,9 @@ from wearout.contract.rows import Rows
 from wearout.contract.slots import Slot
 from wearout.contract.tails import Span, log_density_from, log_odds, other_tail, quantile_from
 from wearout.data import Paths
-from wearout.errors import DataError
+from wearout.errors import DataError, FitError
 from wearout.kinds.degradation import exposure, sizes
-from wearout.kinds.degradation.gauges import Gauge
+from wearout.kinds.degradation.gauges import Gauge, has_corner
 from wearout.kinds.degradation.hidden import HiddenPaths
 from wearout.kinds.degradation.laws import MonotonePassage, Now, Step, ValueLaw
 from wearout.kinds.degradation.machinery import DETECTION, GAUGE, PathMachinery
@@ -274,6 +274,17 @@ class DegradationModel(Model):
     def check_paths(self, data: Paths) -> None:
         """Refuse readings that the model cannot have produced."""
         self.machinery.check(data)
+
+    def check_estimable(self, data: Any) -> None:
+        if self.gauge is None:
+            return
+        p = self._plausible_values(data).part(GAUGE)
+        if has_corner(self.gauge, jnp.asarray(np.nanmedian(data.value)), p):
+            raise FitError(
+                f"The density of {type(self.gauge).__name__} has a corner where a reading equals the "
+                "true value, so a maximum would have no curvature to verify it or to give its errors. "
+                "Use a smooth law, such as logistic errors or wo.StudentGauge(), or use wo.sample."
+            )
 
     def arrange(self, data: Paths) -> Rows:
         return self.machinery.prepare(with_batches(self, self.machinery.steps(data), data))

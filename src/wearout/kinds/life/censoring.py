@@ -173,6 +173,15 @@ class Censoring:
         return np.unique([*visits, *(visits[1] + missed * widths[0])])
 
 
+def stopped_together(lower: np.ndarray, upper: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """For each row: whether its group has survivors, and all of them were watched to its very end."""
+    survived = np.isinf(upper)
+    first, last = np.full(group.max() + 1, np.inf), np.zeros(group.max() + 1)
+    np.minimum.at(first, group[survived], lower[survived])
+    np.maximum.at(last, group, np.where(survived, lower, upper))
+    return (first == last)[group]
+
+
 def weighted_median(values: np.ndarray, count: np.ndarray) -> float:
     """The median of the values, each repeated ``count`` times."""
     order = np.argsort(values)

@@ -20,7 +20,7 @@ from wearout.data.lifetimes import derived_lifetimes
 from wearout.data.table import Table
 from wearout.errors import DataError, TooManyUnitsError
 from wearout.kinds.life import past
-from wearout.kinds.life.censoring import Censoring
+from wearout.kinds.life.censoring import Censoring, stopped_together
 from wearout.kinds.life.counted import CountedTest, Outcomes
 from wearout.kinds.life.design import LifeTest
 from wearout.kinds.life.rows import MODE, birth_rows, layout, padded_size
@@ -86,8 +86,10 @@ class LifeSimulator:
         clock = data if data.births is None else data.births
         self.observe_as(data)
 
-        keys = [np.zeros(len(data)), *covariate_keys(x), *([] if batch is None else [batch])]
-        condition = group_codes(keys)
+        condition = group_codes([np.zeros(len(data)), *covariate_keys(x)])
+        if batch is not None:
+            together = stopped_together(clock.lower, clock.upper, condition)
+            condition = group_codes([condition, np.where(together, -1, batch)])
         if 3 * (condition.max() + 1) > units:
             condition[:] = 0  # A covariate that differs from unit to unit marks no separate tests.
         # Neither a change of spell nor a truncated row says anything of how units are withdrawn.
