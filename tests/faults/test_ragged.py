@@ -115,3 +115,10 @@ def test_the_residual_of_a_lot_allows_for_the_effect_that_its_lives_share():
 def test_a_lot_with_no_survivor_is_stopped_with_the_others():
     model = wo.Exponential(wo.PerUnit("lot", sd=0.2)).fix({"scale": 200})
     assert model.simulate({}, like=lots(), seed=0).lower.max() == 90
+
+
+def test_a_score_test_of_ragged_paths():
+    data = paths()
+    steps = np.diff(data.value)[PLACE[1:] > 0]
+    found = wo.fit(wo.WienerProcess(sigma=1.5), data).test({"drift": 0}, method="score")
+    assert found.table.statistic.item() == pytest.approx(steps.sum() ** 2 / 1.5**2 / len(steps))

@@ -10,6 +10,7 @@ from wearout.checks import cox_snell
 from wearout.contract import Rows
 from wearout.contract.coordinates import as_theta
 from wearout.contract.likelihood import by_row
+from wearout.contract.tiers import tiers_of
 from wearout.errors import DataError
 from wearout.kinds import IntensityModel
 from wearout.kinds.intensity.spells import spells_of, wait_for
@@ -47,19 +48,23 @@ def draw_waits(result: Result, ax: Any, *, level: float = 0.9) -> None:
     shares = (
         np.arange(_HAZARDS) + np.random.default_rng(0).permutation(128)[:, None] / 128 + 1 / 256
     )
-    rows = model.arrange(data)
-    loads, waits = map(np.asarray, _waits(model, rows, vectors, -np.log(shares / _HAZARDS)))
-    cell = data.unit, np.arange(len(data)) - np.flatnonzero(data.first)[data.unit]
-    real = rows.weight[cell] > 0
-    load, seen, failed = loads[0][cell][real], rows.wait[cell][real], data.failed[real]
+    hazards, kept = -np.log(shares / _HAZARDS), []
+    for own in tiers_of(model, data) or [np.arange(len(data))]:
+        part = data.take(own)
+        rows = model.arrange(part)
+        loads, waits = map(np.asarray, _waits(model, rows, vectors, hazards))
+        unit, place = part.unit, np.arange(len(part)) - np.flatnonzero(part.first)[part.unit]
+        real = rows.weight[unit, place] > 0
+        cell = unit[real], place[real]
+        drawn = np.moveaxis(waits, 0, 2)[cell]
+        kept.append((loads[0][cell], rows.wait[cell], part.failed[real], drawn))
+    load, seen, failed, waits = map(np.concatenate, zip(*kept, strict=True))
     if np.ptp(load) == 0:
         raise DataError(
             f"The load of {type(model).__name__} never changes here. Try kind='residuals'."
         )
     ends = [(1 - level) / 2, 0.5, (1 + level) / 2]
-    low, middle, high = np.quantile(waits, ends, axis=(0, 3), method="inverted_cdf")[:, *cell][
-        :, real
-    ]
+    low, middle, high = np.quantile(waits, ends, axis=(1, 2), method="inverted_cdf")
     order, label = np.argsort(load), f"{100 * level:g}% prediction interval"
     floor, top = (
         min(seen[seen > 0].min(), low.min()) / 3,

@@ -79,7 +79,8 @@ def statistic(fit: "Estimate", values: Mapping[str, float], method: str) -> floa
         return max(2 * (cost - fit.optimum.evaluation.cost), 0.0)
     # The score statistic is g' I^-1 g. I is the expected information, found by simulation, because
     # away from the maximum the observed one depends on the scale and may not be positive definite.
-    simulator, rng, information = fit.model.simulator(fit.data), np.random.default_rng(0), 0.0
+    simulator = fit.model.machinery.tiered_simulator(fit.data)
+    rng, information = np.random.default_rng(0), 0.0
     for _ in range(_SIMULATED // 50):
         batch = simulator.draw(theta, rng, 50)
         information += (

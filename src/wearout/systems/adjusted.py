@@ -56,7 +56,8 @@ def chart_of(optimum: Optimum, data: Any) -> Chart | None:
     if optimum.at_edge or model.machinery.unbounded or ridge(model).any() or cells > _MOST_CELLS:
         return None
     theta = as_theta(model, optimum.evaluation.theta)
-    replicates = jax.device_put(model.simulator(data).draw(theta, np.random.default_rng(0), count))
+    simulator = model.machinery.tiered_simulator(data)
+    replicates = jax.device_put(simulator.draw(theta, np.random.default_rng(0), count))
 
     def likelihoods_at(z: np.ndarray) -> np.ndarray:
         return np.asarray(_likelihoods(model, replicates, z))
