@@ -78,13 +78,13 @@ def _plot_fans(
     ]
     low, high = np.hstack(shown).min(), np.hstack(shown).max()
     high = high if high > low else low + 4 * abs(low)
-    fans = []
+    fans, count = [], 13 if result.model.machinery.slow_to_compile else 25
     for k, label in enumerate(chosen):
         own = source.select(label)
         draw_paths(ax, own, colour(k), marker="o")
         if own.failed.any():
             continue
-        times = np.linspace(own.time[-1], max(end, 1.1 * own.time[-1]), 25)
+        times = np.linspace(own.time[-1], max(end, 1.1 * own.time[-1]), count)
         fans.append(
             draw_fan(
                 ax,
@@ -102,7 +102,7 @@ def _plot_fans(
             else data.time.min()
         )
         first = 0.0 if model.machinery.unseen_start else first
-        times = np.linspace(first if start is None else start[0], end, 25)
+        times = np.linspace(first if start is None else start[0], end, count)
         for k, condition in enumerate(_conditions(result) if at is None else [at]):
             parts = (
                 f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
@@ -192,7 +192,8 @@ def draw_fan(
     question = replace(
         forecast.question, case=forecast.question.drawn_case or forecast.question.case
     )
-    band = Forecast(forecast.uncertainty.plausible(_DRAWS), question).interval(level)
+    draws = _DRAWS // (2 if forecast.uncertainty.model.machinery.slow_to_compile else 1)
+    band = Forecast(forecast.uncertainty.plausible(draws), question).interval(level)
     ends = band.to_dataarray().values
     far = 10 * np.abs(ends[np.isfinite(ends)]).max()
     median, lower, upper = np.clip(ends, -far, far)
