@@ -192,7 +192,7 @@ def draw_fan(
     question = replace(
         forecast.question, case=forecast.question.drawn_case or forecast.question.case
     )
-    draws = _DRAWS // (2 if forecast.uncertainty.model.machinery.slow_to_compile else 1)
+    draws = _DRAWS // (4 if forecast.uncertainty.model.machinery.slow_to_compile else 1)
     band = Forecast(forecast.uncertainty.plausible(draws), question).interval(level)
     ends = band.to_dataarray().values
     far = 10 * np.abs(ends[np.isfinite(ends)]).max()

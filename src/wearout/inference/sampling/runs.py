@@ -68,10 +68,8 @@ class Sampling:
         self.density = Density(prior, surface.rows, surface if surface.by_differences else None)
         self.is_costly = surface.by_differences or self.model.machinery.cost_of_a_row > 1
         self.short = {k: v for k, v in _SHORT.items() if self.is_costly and k in left_open}
-        #: Whether importance sampling may replace NUTS: the user has set no option of NUTS.
-        self.may_switch = (
-            method is None and backend == "numpyro" and {"warmup", "target_accept"} <= left_open
-        )
+        #: Whether importance sampling may replace NUTS: the user has not asked for NUTS or tuned it.
+        self.may_switch = method is None and backend == "numpyro" and "target_accept" in left_open
 
     @cached_property
     def _nuts(self) -> Any:
@@ -88,8 +86,10 @@ class Sampling:
             return self._by_nuts()
         run, is_enough = self._by_importance()
         if is_enough or run.importance is None:
-            said = f"{several}, which importance sampling has weighed."
-            return run._replace(remarks=(said,) * bool(several))
+            said = [f"{several}, which importance sampling has weighed."] * bool(several)
+            if self.method is None and "warmup" not in self.left_open:
+                said.append("Importance sampling needs no warm-up. For chains, give method='nuts'.")
+            return run._replace(remarks=tuple(said))
         effective, k_hat, proposed = run.importance
         remark = (
             f"Importance sampling got {effective:.0f} effective draws of {proposed:,}, with a Pareto k "
@@ -149,7 +149,7 @@ class Sampling:
         is_tuned = pilot is not None and "warmup" in self.short
         schedule = Schedule(needed, "target_accept" in self.left_open, is_tuned)
         if (chains := self._nuts.run(density, whitening, settings, schedule)) is None:
-            if pilot and self.may_switch:
+            if pilot and self.may_switch and "warmup" in self.left_open:
                 run, is_enough = self._by_importance(pilot)
                 said = "The chains diverged, so these draws are by importance sampling."
                 if is_enough:
