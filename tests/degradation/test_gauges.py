@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 import wearout as wo
+from wearout.authoring import Values
 
 TIMES, READINGS = np.array([1.0, 2.0, 3.5, 4.0]), np.array([2.1, 2.5, 3.6, 3.3])
 GRID = np.linspace(-3, 11, 2801)
@@ -211,3 +212,11 @@ def test_a_gauge_with_a_corner_is_refused_by_a_fit():
 
     with pytest.raises(wo.FitError, match="Laplace has a corner"):
         wo.fit(wo.LinearPath(gauge=Laplace()), record(READINGS))
+
+
+@pytest.mark.parametrize("error", [400.0, 550.0])
+def test_a_density_from_the_cdf_alone_has_its_slope_far_in_the_upper_tail(error):
+    def log_density(true):
+        return Logistic().log_density(error, true, Values({"width": 1.0}))
+
+    assert jax.value_and_grad(log_density)(0.0) == pytest.approx((-error, 1.0))

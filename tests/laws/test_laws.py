@@ -14,6 +14,9 @@ QUICK = {
     *("wiener", "wiener-fine-unit-ties", "gamma-process", "power-path"),
     *("crack-fine-unit-one_row", "crack-rates", "load-sharing", "power_law-relation-changing"),
 }
+#: With optimisation off, JAX 0.10's older emitters give this one an infinite gradient. Neither the
+#: usual settings nor its newer emitters do.
+OPTIMISED = {"gallery-logistic-gauge"}
 #: A model may have no option, no load and no spells. Every other law must find something to check.
 OPTIONAL = {"nesting", "splitting", "the past stands"}
 NOTHING_TO_CHECK = {
@@ -25,6 +28,7 @@ NOTHING_TO_CHECK = {
 
 def case(name, law):
     marks = [pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name not in QUICK)]
+    marks += [pytest.mark.optimised] * (name in OPTIMISED)
     return pytest.param(name, law, id=f"{name}: {law}", marks=marks)
 
 

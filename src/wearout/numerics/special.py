@@ -64,7 +64,10 @@ def log1mexp(x: ArrayLike) -> Array:
     """
     x = _real(x)
     far, zero = x < -_LOG_2, x == 0
-    near_value = jnp.log(-jnp.expm1(jnp.where(far | zero, -1.0, x)))
+    rest = -jnp.expm1(jnp.where(far | zero, -1.0, x))
+    # A tiny rest is scaled up, since a second derivative divides by its square.
+    tiny = rest < 1e-100
+    near_value = jnp.log(rest * jnp.where(tiny, 1e200, 1.0)) - jnp.where(tiny, np.log(1e200), 0.0)
     far_value = jnp.log1p(-jnp.exp(jnp.where(far, x, -1.0)))
     return jnp.where(zero, -jnp.inf, jnp.where(far, far_value, near_value))
 
