@@ -98,7 +98,7 @@ def test_a_spline_of_damage_is_integrated_and_inverted_exactly(bursty):
     params = {"rate": 0.3, "exponent": 2} | {
         f"damage_slope_{k}": s for k, s in enumerate(slopes, 1)
     }
-    known = wo.assume(wo.LoadSharing(8, "s", "spline", tau=1), params, bursty)
+    known = wo.assume(wo.LoadSharing(8, "s", "spline", tau=1).bind(bursty), params, bursty)
     knots = np.log(np.append(known.model.knots, 1e9))
     logs = np.append(0, np.cumsum(np.diff(knots) * slopes))
 

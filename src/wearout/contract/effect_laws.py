@@ -83,13 +83,14 @@ class UnitCase(Case[M]):
         size, evidence = len(model.machinery.integrated_slots), self.evidence(model, theta)
         if size == 0:
             return law(None)
+        is_large = model.machinery.slow_to_compile
         if evidence is None:
             nodes, log_weights = effects.before_history(size, model.grid_level)
         else:
-            nodes, log_weights = effects.given_history(
-                evidence, size, model.grid_level, self.is_costly(model)
-            )
-        return Mixed(jax.vmap(law)(nodes), log_weights)
+            costly = is_large or self.is_costly(model)
+            nodes, log_weights = effects.given_history(evidence, size, model.grid_level, costly)
+        # Large laws are worked out one after another, since all at once they take gigabytes.
+        return Mixed(jax.lax.map(law, nodes) if is_large else jax.vmap(law)(nodes), log_weights)
 
 
 class EffectCase(UnitCase[Model]):
