@@ -48,12 +48,17 @@ def other_parameters(model: Model, record: dict[str, Any]) -> str | None:
     return None
 
 
+def _at_saved_points(model: Model, data: Any, record: dict[str, Any]) -> np.ndarray:
+    vectors = in_order(model, record["coefficients"], record["evidence"]["at"])
+    return log_likelihoods(model, data, vectors)
+
+
 def objection(model: Model, data: Any, record: dict[str, Any]) -> str | None:
     """How the model differs from that of a saved result, if it does."""
     evidence, cause = record["evidence"], other_parameters(model, record)
     if cause or "at" not in evidence:
         return cause
-    found = log_likelihoods(model, data, in_order(model, record["coefficients"], evidence["at"]))
+    found = _at_saved_points(model, data, record)
     coarser = "revision" not in record and model.machinery.integrated_slots
     for now, then in zip(found, evidence["log_likelihood"], strict=True):
         if not np.isclose(
@@ -68,7 +73,7 @@ def is_shifted(model: Model, data: Any, record: dict[str, Any]) -> bool:
     evidence = record["evidence"]
     if other_parameters(model, record) or "at" not in evidence:
         return False
-    found = log_likelihoods(model, data, in_order(model, record["coefficients"], evidence["at"]))
+    found = _at_saved_points(model, data, record)
     tested = len(np.unique(found)) > 1 or record["kind"] == "assumed"
     return tested and bool(np.ptp(found - evidence["log_likelihood"]) < 1e-8)
 

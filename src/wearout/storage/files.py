@@ -152,8 +152,10 @@ class _Reader:
                 cause = "With no data to test it on, it must be of the same class."
             if cause is None:
                 return unpack_result(record, model, data)
-            shifted = older and self.own is None and evidence.is_shifted(model, data, record)
-            if shifted or (older and superseded.means_the_same(model, record)):
+            if older and (
+                superseded.means_the_same(model, record)
+                or (self.own is None and evidence.is_shifted(model, data, record))
+            ):
                 return unpack_result(record | {"outdated": True}, model, data)
             if not (older and self._may_be_corrected(model, record)):
                 raise self._refusal(model, saved, cause)

@@ -139,7 +139,7 @@ class CrackPassage(Law):
 class CrackLength(Law):
     """The length at a time. A crack that has run away or broken the part is infinitely long.
 
-    The lines hold `_box_cox` of x, a Box-Cox transform of the length that is smooth at a runaway.
+    The lines hold `_compressed` of x, which is smooth at a runaway.
     """
 
     def __init__(self, table: lines.Lines, x: Array, power: Array, top: Any) -> None:
@@ -147,10 +147,11 @@ class CrackLength(Law):
         self.span = Span(0.0, jnp.exp(x))
 
     def inside(self, x: Array) -> tuple[Array, Array]:
-        return self.lines.tails(_box_cox(self.power, jnp.minimum(jnp.log(x), self.top) - self.x))
+        return self.lines.tails(_compressed(self.power, jnp.minimum(jnp.log(x), self.top) - self.x))
 
 
-def _box_cox(power: Array, d: Array) -> Array:
+def _compressed(power: Array, d: Array) -> Array:
+    """The arcsinh of a Box-Cox transform: asinh((exp(power * d) - 1) / power)."""
     return jnp.arcsinh(d * mean_exp(jnp.clip(power * d, -100, 100)))
 
 
@@ -172,13 +173,13 @@ def later_length(
     future = CrackFuture(curve, linear, jnp.exp(top), p, begins, grid + 1).running()
     power = jnp.clip(1 - first.exponent, -3.0, 0.0)
     whole = jnp.minimum(future.loads.cycles, RESTING).sum(1).min()
-    end = _box_cox(power, future.top - mean[0])
-    pace = (jnp.sinh(end) - jnp.sinh(_box_cox(power, future.edges[0] - mean[0]))) / whole
+    end = _compressed(power, future.top - mean[0])
+    pace = (jnp.sinh(end) - jnp.sinh(_compressed(power, future.edges[0] - mean[0]))) / whole
 
     def value(state: State, normals: Array, _: Array) -> Array:
         life, x = future.follow(state, normals, wait)
         beyond = jnp.arcsinh(jnp.sinh(end) + pace * (wait - life) * jnp.exp(state.faster))
-        return jnp.where(life < wait, beyond, _box_cox(power, x - mean[0]))
+        return jnp.where(life < wait, beyond, _compressed(power, x - mean[0]))
 
     table = _tabulate(present, linear, value, grid, future.rests or begins is not None)
     return CrackLength(table, mean[0], power, jnp.where(top < far.top, np.inf, far.top))
@@ -190,7 +191,7 @@ def earlier_length(crack: HiddenCrack, k: Array, grid: int) -> Law:
     normals, of_lines = lines.lay(slopes[0], slopes[1] + 1e-3 * np.eye(crack.size)[1], grid)
     paths, z, power = crack.path(normals), lines.knots(grid), crack.powers[k]
     log_weights = jnp.maximum(paths.log_weight - paths.log_weight.max(), -1e3)
-    values = lines.refined(z, _box_cox(power, paths.x[..., k] - crack.x[k]), _FINER)
+    values = lines.refined(z, _compressed(power, paths.x[..., k] - crack.x[k]), _FINER)
     log_weights = lines.refined(z, log_weights, _FINER)
     table = lines.Lines(lines.finer_scores(z, _FINER), values, log_weights, of_lines)
     return CrackLength(table, crack.x[k], power, np.inf)
