@@ -173,11 +173,14 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
             warn(message)
 
     def vet(case: UnitCase, in_tail: bool) -> Case:
-        case = case.first_try(model)
+        case, better = case.first_try(model), None
         while case.has_grid(model) and (level := case.level_in(model)) <= grids.FINEST:
             finer = case.refined(level + 1)
-            both = (solved(model, own, source.vector) for own in (case, finer.replace(alone=True)))
-            cdf, gaps = np.nan_to_num(_gaps(model, *both, source.vector, case.is_rare, in_tail))
+            used = solved(model, case, source.vector) if better is None else better
+            better = solved(model, finer.replace(alone=True), source.vector)
+            cdf, gaps = np.nan_to_num(
+                _gaps(model, used, better, source.vector, case.is_rare, in_tail)
+            )
             if case.is_rare or in_tail:
                 gaps = gaps / np.maximum(cdf, 1e-9)
                 allowed, error = _RARE_AGREEMENT, f"{gaps.max():.0%} of their size"
