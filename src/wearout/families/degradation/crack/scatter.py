@@ -128,7 +128,9 @@ def in_time(
     # A step of no time gets no white noise, or the likelihood would ripple near sigma = 0.
     p = p.changed(sigma=jnp.where(covered > 0, p.sigma, 0.0))
     plain, rise = jnp.exp(-scatter), jnp.clip(jnp.diff(x), -10, 10)
-    fall, slowing = plain * fall, plain * (fall - rise)
+    # Where q rises steeply over a step, the growth in x goes only as the log of the cycles.
+    stretch = jnp.exp(-scatter / jnp.sqrt(1 + jnp.maximum(fall, 0.0) ** 2))
+    fall, slowing = stretch * fall, stretch * (fall - rise)
     # The effective growth is less than the whole, since most cycles are spent at the slow end.
     by_length = mean_exp(fall) / mean_exp(fall + slowing)
     nominal = plain * covered * jnp.exp(x[:-1] - log_q) + 1e-12 * jnp.exp(x[:-1])
