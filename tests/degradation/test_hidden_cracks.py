@@ -95,3 +95,17 @@ def test_the_first_grid_follows_a_bent_curve_up_from_a_tiny_start():
     x = np.linspace(np.log(1e-3), np.log(3), 2001)
     expected = integrate.simpson(np.exp(model.curve.log_cycles(x, 0.0, p)[0]), x=x)
     assert _cycles(model.curve, x[[0, -1]], 0.0, p, 1)[0][0] == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize("readings", [[5.9, 8.5, 10.0], [10.2, 14.7, 17.4]])
+def test_scatter_in_a_crack_that_slows_steeply_from_a_tiny_start(readings):
+    own = {"rate": 4e-2, "exponent": -2.0, "initial": 0.1, "sigma": 0.1}
+    cracks = ScatteredCracks(**own, initial_sd=0.03)
+    edges, cycles = cracks.grow(np.random.default_rng(0), 20_000, cells=300)
+    times = [4e3, 12e3, 20e3]
+    lengths = np.array([np.interp(times, *each) for each in zip(cycles, edges, strict=True)])
+    expected = np.log(stats.lognorm.pdf(readings, 0.15, scale=lengths).prod(axis=1).mean())
+    model = wo.CrackGrowth.textbook(rate=wo.PerUnit(), relative_noise=0.15, initial=wo.PerUnit())
+    data = wo.Paths(unit=[1] * 3, time=times, value=readings)
+    found = model.log_likelihood(own | {"rate.sd": 0.25, "initial.sd": 0.03}, data)
+    assert found == pytest.approx(expected, abs=0.05)
