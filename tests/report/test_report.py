@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import wearout as wo
+from wearout.results.fitting import fit_once_more
 
 FIELD = wo.Lifetimes(wo.datasets.load("automotive_field_failures"), time="mileage", failed="failed")
 #: Markup, mathematics that Matplotlib could not even parse, and a script its font lacks.
@@ -69,6 +70,22 @@ def page(tmp_path):
 
 def numbers(text):
     return [float(each.replace(",", "")) for each in re.findall(r"\d[\d,.]*", text)]
+
+
+def test_an_earlier_fit_is_reused_only_for_the_same_likelihood():
+    def declared(power):
+        class Own(wo.LifeModel):
+            scale = wo.positive("time")
+
+            def cumulative_hazard(self, t, p):
+                return (t / p.scale) ** power
+
+        return Own().bind(FIELD)
+
+    earlier = wo.fit(declared(2), FIELD)
+    assert fit_once_more(earlier.model, FIELD) is earlier
+    expected = FIELD.lower.sum() / FIELD.failed.sum()
+    assert fit_once_more(declared(1), FIELD).params["scale"] == pytest.approx(expected)
 
 
 @pytest.mark.slow

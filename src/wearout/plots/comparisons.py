@@ -1,9 +1,11 @@
 """Posterior densities over profile likelihoods, and forecasts' intervals side by side."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from wearout.numerics.workers import in_threads
 from wearout.plots.style import colour, panels, plain, thousands
 from wearout.results import Fit, Posterior
 from wearout.results.comparison import Comparison
@@ -86,7 +88,7 @@ def _curve(result: Any, name: str, logged: bool) -> tuple[np.ndarray, np.ndarray
     if isinstance(result, Fit) and name in result.standard_errors:
         from scipy.interpolate import PchipInterpolator
 
-        (low, below), (high, above) = (_profile(result, name, sign) for sign in (-1.0, 1.0))
+        (low, below), (high, above) = in_threads(partial(_profile, result, name), [-1.0, 1.0], True)
         x = np.concatenate([below[::-1], [result.params[name]], above])
         roots = np.concatenate([-low[::-1], [0.0], high])
         known = np.isfinite(x)

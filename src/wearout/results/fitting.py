@@ -5,6 +5,9 @@ from typing import Any, Literal, overload
 from weakref import WeakSet
 
 from wearout.contract import Model
+from wearout.contract.coordinates import as_theta
+from wearout.contract.grids import total_on_grid
+from wearout.contract.tiers import rows_to_sum
 from wearout.contract.vectors import by_element
 from wearout.data import Data, Events
 from wearout.data.durations import not_time
@@ -16,7 +19,7 @@ from wearout.inference.optimum.screening import screened
 from wearout.progress import waiting
 from wearout.results.distance_fit import DistanceFit
 from wearout.results.groups import Fits, fit_groups
-from wearout.results.maximum_likelihood import Fit
+from wearout.results.maximum_likelihood import Fit, penalty_of
 from wearout.results.result import check_model
 
 #: The fits that are still in use.
@@ -124,12 +127,16 @@ def fit(
 
 
 def fit_once_more(model: Model, data: Data) -> Fit:
-    """Fit, and return an equal earlier fit if there is one, to reuse its profiles and bootstrap."""
-    earlier, new = list(_LIVING), fit(model, data, screen=False)
+    """A fit of a bound model. An earlier one that is still in use serves, with its profiles."""
 
     def is_equal(old: Fit) -> bool:
-        ours, theirs = new.optimum.evaluation, old.optimum.evaluation
-        same = old.data is data and repr(old.model) == repr(new.model)
-        return same and ours.cost == theirs.cost and ours.z.tolist() == theirs.z.tolist()
+        same = old.data is data and repr(old.model) == repr(model)
+        if not (same and old.penalty == penalty_of(model) and old.model.free() == model.free()):
+            return False
+        # The user's own code may have changed under the same name.
+        own = model.with_grid_level(old.model.grid_level)
+        now = total_on_grid(own, as_theta(own, old.uncertainty.vector), rows_to_sum(own, data))
+        return abs(now - old.log_likelihood) < 1e-6
 
-    return next(filter(is_equal, earlier), new)
+    earlier = sorted(filter(is_equal, list(_LIVING)), key=lambda old: old.optimum.evaluation.cost)
+    return earlier[0] if earlier else fit(model, data, screen=False)
