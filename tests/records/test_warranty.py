@@ -135,3 +135,14 @@ def test_days_of_january_are_no_months(form):
     days = [form.format(day) for day in range(11, 15)]
     table = TABLE.set_axis(["Day", "Shipped", *days[1:]], axis=1).assign(Day=days[:3])
     assert rows(wo.Lifetimes.from_warranty(table, shipped="Shipped")) == rows(CHART)
+
+
+@pytest.mark.parametrize("headers", [["1", "2", "3"], ["45323", "45352", "45383"]])
+@pytest.mark.parametrize(
+    "periods", [[45292, 45323, 45352], [202351, 202352, 202401], [2311, 2312, 2401]]
+)
+def test_dates_written_as_numbers_are_not_taken_for_a_count_of_periods(periods, headers):
+    returns = dict(zip(headers, [[1, 2, 1], [2, 1, None], [3, None, None]], strict=True))
+    table = {"month": periods, "shipped": [100, 120, 110], **returns}
+    with pytest.raises(wo.DataError, match="serial numbers of days"):
+        wo.Lifetimes.from_warranty(table, shipped="shipped")

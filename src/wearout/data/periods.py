@@ -40,6 +40,7 @@ def period_numbers(
         if (own := read(labels, table)) is not None:
             return _steps(own - own.min(), own), None
     if (counted := numbers_in(labels)) is not None:
+        _refuse_coded_dates(period, counted)
         columns = numbers_in(headers)
         if columns is not None and (np.diff(columns) != 1).any():
             raise _gap(headers, np.diff(columns) != 1)
@@ -50,6 +51,16 @@ def period_numbers(
     codes = pd.factorize(cells)[0]
     first = [fold(str(label)) for label in pd.unique(cells)][:2]
     return codes, first.index(fold(headers[0])) if fold(headers[0]) in first else None
+
+
+def _refuse_coded_dates(period: str, numbers: np.ndarray) -> None:
+    """Refuse numbers that jump between one period and the next, and so are no count of periods."""
+    jumps = np.diff(np.unique(numbers)) >= 7
+    if jumps.any() and numbers.min() > 1000:
+        raise DataError(
+            f"Column {period!r}: numbers such as {numbers[0]} jump, as do a spreadsheet's serial "
+            "numbers of days, or a year joined to a week. Write dates, or count the periods from 1."
+        )
 
 
 def _steps(spans: np.ndarray, points: np.ndarray) -> np.ndarray:
