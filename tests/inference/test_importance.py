@@ -39,6 +39,18 @@ def test_a_risk_is_the_mean_over_the_draws_and_is_said_first(post):
     assert both.table.estimate["risk"].item() == risk.estimate
 
 
+def test_a_risk_that_lies_beyond_the_draws(post, tmp_path):
+    times, law = [1000, 3000, 30_000], stats.lomax(SHAPE, scale=RATE)
+    risk = post.life().survival(times)
+    np.testing.assert_allclose(risk.predictive, law.sf(times), rtol=0.15)
+    assert "unlikely parameters" in str(wo.describe(risk))
+    assert 1 - float(post.life().cdf(1000).predictive) == pytest.approx(law.sf(1000), rel=0.15)
+    # A file keeps a stated prior only in words, so it has nothing but the draws.
+    post.save(tmp_path / "post.nc")
+    with pytest.warns(wo.WearoutWarning, match="only a few draws"):
+        wo.load(tmp_path / "post.nc").life().survival(1500)
+
+
 def test_the_risk_of_a_fit_is_its_average_over_the_likelihood():
     # The default prior is nearly flat in the log scale, which would give a Lomax law.
     life = wo.fit(wo.Exponential(), DATA).life()

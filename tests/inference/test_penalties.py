@@ -44,6 +44,26 @@ def test_a_penalised_test_agrees_with_its_bounds_and_holds_its_level():
     # With one parameter, the weighted chi-square is the exact z test.
     found = wo.likelihood_ratio(wo.fit(Shrunk(mu=0), DATA), fit).table.p_value.item()
     assert found == pytest.approx(2 * stats.norm.sf(LOGS.sum() / 6**0.5))
+    assert fit.test({"mu": 0}).table.p_value.item() == pytest.approx(found)
+
+
+def test_a_penalty_is_no_lack_of_fit_and_explains_a_gap():
+    class Bent(wo.Relation):
+        bend = wo.real(spread=0.1, shrink=True)
+
+        def log_factor(self, x, c):
+            return c.bend * x**2
+
+    x = np.tile(np.linspace(-1, 1, 5), 4)
+    logs = 5 + x**2 + 0.4 * np.random.default_rng(0).standard_normal(20)
+    data, model = wo.Lifetimes({"t": np.exp(logs), "x": x}, time="t"), wo.LogNormal(Bent("x"))
+    fit = wo.fit(model, data)
+    by_curve = np.polyfit(x**2, logs, 1, full=True)[1].item()
+    by_level = ((logs.reshape(4, 5) - logs.reshape(4, 5).mean(0)) ** 2).sum()
+    found = wo.lack_of_fit(fit).table.statistic["likelihood ratio"]
+    assert found == pytest.approx(20 * np.log(by_curve / by_level))
+    both = wo.compare(fit, wo.fit(model, data, penalised=False), forecasts={})
+    assert "only one is penalised" in both.notes[0]
 
 
 def test_a_p_value_is_halved_only_at_a_true_boundary():

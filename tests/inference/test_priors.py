@@ -74,7 +74,10 @@ def test_two_batches_in_turn_are_as_both_at_once():
         stats.gamma(2 + 4 + 3, scale=1 / (50 + 220 + 110)), 1 / second.draws["scale"]
     )
     with pytest.raises(ValueError, match="count them twice"):
-        wo.sample(wo.Exponential(), wo.Lifetimes(time=[20, 40, 70, 90]), first)
+        wo.sample(wo.Exponential(), wo.Lifetimes(time=[90, 40, 70, 20]), first)
+    five = wo.sample(wo.Exponential(), wo.Lifetimes(time=[3, 14, 15, 92, 65]), **QUICK)
+    with pytest.raises(ValueError, match="count them twice"):
+        wo.sample(wo.Exponential(), wo.Lifetimes(time=[35, 3, 14, 15, 92, 65]), five)
     with pytest.raises(ValueError, match="may mean something else"):
         wo.sample(wo.LogNormal(), wo.Lifetimes(time=[15, 35]), first)
     with pytest.raises(TypeError, match=r"priors= takes .* not this Fit"):
@@ -132,9 +135,16 @@ FLAT = dist.ImproperUniform(constraints.positive, (), ())
             wo.Jeffreys(),
         ),
         (wo.Exponential(), wo.Lifetimes(time=[350]), {"scale": FLAT}),
+        (wo.Weibull(), wo.Lifetimes(time=[50, 100, 100], failed=[1, 0, 0]), wo.Jeffreys()),
     ],
-    ids=["one failure", "a nested model at 0", "flat in the scale"],
+    ids=["one failure", "a nested model at 0", "flat in the scale", "one of three"],
 )
 def test_an_improper_posterior_is_refused_by_that_name(model, data, priors):
     with pytest.raises(wo.FitError, match="improper"):
         wo.sample(model, data, priors, seed=0)
+
+
+def test_a_flat_scale_is_improper_under_low_shapes():
+    data = wo.Lifetimes(time=[50, 70, 90, 100, 100], failed=[1, 1, 1, 0, 0])
+    with pytest.raises(wo.FitError, match="flat prior on scale the posterior is improper"):
+        wo.sample(wo.Weibull(), data, {"scale": FLAT}, method="importance", seed=0)

@@ -79,6 +79,12 @@ def lack_of_fit(result: Fit) -> Summary:
         [2, 2]
     """
     model, data = life_parts(result, "lack_of_fit", fitted=True)
+    notes = ["The curve is fitted again without its penalty, to test its form."] * bool(
+        result.penalty
+    )
+    if notes:
+        model = model.machinery.without_penalty()
+        result = fit(model, data, screen=False)
     name = _location(model)
     if not model.slot(name).relations:
         raise DataError(f"{model!r} has no relation in {name}, so there is no curve to test.")
@@ -99,7 +105,7 @@ def lack_of_fit(result: Fit) -> Summary:
         ratio = np.expm1(max(statistic, 0.0) / units) * within / df
         p_value = stats.f.sf(ratio, df, within)
         tests["F"] = {"statistic": ratio, "df": df, "p_value": p_value, "df_within": within}
-    return verdict(f"Lack of fit of {model!r}", tests, {"Levels": str(levels.size)})
+    return verdict(f"Lack of fit of {model!r}", tests, {"Levels": str(levels.size)}, notes)
 
 
 def equal_scatter(result: Fit, by: str | Sequence[str] | None = None) -> Summary:

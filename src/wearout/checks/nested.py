@@ -13,6 +13,7 @@ from wearout.contract.rows import same_observations
 from wearout.errors import DataError, FitError, collecting
 from wearout.inference.optimum.surface import ridge
 from wearout.results import Fit, fit
+from wearout.results.hypotheses import WEIGHTED, penalised_chi_square
 from wearout.results.summary import Summary
 
 
@@ -139,12 +140,7 @@ def _at_an_edge(smaller: Fit, larger: Fit, p_value: float, notes: list[str]) -> 
 
 
 def _penalised_ratio(smaller: Fit, larger: Fit) -> Summary:
-    """The test by the penalised log-likelihoods, which are what the two fits maximise.
-
-    Under the smaller model, twice the gain is a sum of chi-squares with one degree of freedom, weighted
-    by the eigenvalues of I - V R over the further parameters (Gray, 1994). V is their covariance and R
-    the curvature of their penalty, so a parameter that has none has the weight 1.
-    """
+    """The test by the penalised log-likelihoods, which are what the two fits maximise."""
     ours, theirs = (
         {c.name: weight for c, weight in zip(each.model.free(), ridge(each.model), strict=True)}
         for each in (smaller, larger)
@@ -161,16 +157,12 @@ def _penalised_ratio(smaller: Fit, larger: Fit) -> Summary:
             f"{larger.model!r} fits worse than {smaller.model!r}, so it does not contain it. Use "
             "wo.rank for such models."
         )
-    root = np.sqrt(ridge(larger.model)[extra])
-    shrinkage = root[:, None] * larger.optimum.covariance[np.ix_(extra, extra)] * root
-    weights = np.clip(1 - np.linalg.eigvalsh(shrinkage), 1e-9, 1) if extra.any() else np.ones(1)
-    # Pearson's approximation: a shifted and scaled chi-square with the same first three moments.
-    first, second, third = (np.sum(weights**power) for power in (1, 2, 3))
-    freedom, statistic = second**3 / third**2, max(statistic, 0.0)
-    p_value = float(stats.chi2.sf(freedom + (statistic - first) * second / third, freedom))
+    statistic = max(statistic, 0.0)
+    df, p_value = penalised_chi_square(larger.optimum, extra, statistic)
     notes = [f"The statistic is of penalised log-likelihoods. Penalised {larger.penalty}."]
+    notes += [WEIGHTED] * bool(ridge(larger.model)[extra].any())
     p_value = _at_an_edge(smaller, larger, p_value, notes)
-    test = {"statistic": statistic, "df": float(first), "p_value": p_value}
+    test = {"statistic": statistic, "df": df, "p_value": p_value}
     return verdict(
         f"{smaller.model!r} against {larger.model!r}", {"likelihood ratio": test}, {}, notes
     )

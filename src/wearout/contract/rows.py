@@ -1,5 +1,6 @@
 """Data as a likelihood reads them."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -66,3 +67,20 @@ def same_observations(first: Any, second: Any) -> bool:
         type(first) is type(second)
         and all(np.array_equal(getattr(first, k, 0), getattr(second, k, 0)) for k in _OBSERVED)
     )
+
+
+def includes_observations(data: Any, earlier: Any) -> bool:
+    """Whether some data hold the earlier outcomes, in any order: those alone, or among others.
+
+    Rounded values may recur by chance, so among others at least five must be in each just once.
+    """
+    if type(data) is not type(earlier):
+        return False
+
+    def tally(own: Any) -> Counter[bytes]:
+        found = (np.asarray(getattr(own, name, 0)) for name in _OBSERVED)
+        table = np.column_stack([each for each in found if each.shape == (len(own),)])
+        return Counter(map(bytes, table.astype(float)))
+
+    new, old = tally(data), tally(earlier)
+    return old == new or (old <= new and sum(new[row] == 1 for row in old) >= 5)

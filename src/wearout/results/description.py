@@ -107,6 +107,12 @@ def _why(answer: xr.Dataset) -> str:
     """A sentence that explains a NaN or infinite estimate."""
     if np.isnan(answer.estimate).any():
         return "An unknown estimate lies beyond the data."
+    if "predictive" in answer and _bounds(answer):
+        gap = np.maximum(answer.predictive - answer.upper, answer.lower - answer.predictive)
+        if (gap > 1e-6 * answer.predictive).any():
+            return (
+                "The predictive chance is a mean, so unlikely parameters can put it out of bounds."
+            )
     if np.isposinf(answer.estimate).any() and answer.attrs.get("quantity", "").startswith("mean"):
         return "A mean is infinite if some units never get there, or if the tail is very long."
     return ""

@@ -128,6 +128,9 @@ def _reasons(one: Result, other: Result, same_model: bool) -> list[str]:
     apart = [] if same_model else ["they are different models"]
     if not same_observations(one.data, other.data):
         apart.append("they rest on different data")
+    penalties = {each.penalty for each in (one, other) if isinstance(each, Fit)}
+    if same_model and len(penalties) > 1:
+        apart.append(f"only one is penalised {max(penalties)}")
     if apart:
         return apart
     reasons, tally = [], one.data.tally()

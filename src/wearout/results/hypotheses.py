@@ -15,7 +15,7 @@ from wearout.errors import FitError, suggestion
 from wearout.inference.depth import residual_tests
 from wearout.inference.depth.acceptance import Search
 from wearout.inference.optimum.batches import in_blocks
-from wearout.inference.optimum.maximise import maximise
+from wearout.inference.optimum.maximise import Optimum, maximise
 from wearout.inference.optimum.surface import (
     Surface,
     log_likelihoods,
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from wearout.results.estimate import Estimate
 
 _SIMULATED = 1000
+WEIGHTED = "The p-value is that of a weighted sum of chi-squares, whose mean is df."
 
 
 class WaldScale:
@@ -92,6 +93,22 @@ def statistic(fit: "Estimate", values: Mapping[str, float], method: str) -> floa
     return float(score @ np.linalg.solve(information, score))
 
 
+def penalised_chi_square(optimum: Optimum, tested: np.ndarray, found: float) -> tuple[float, float]:
+    """The degrees of freedom and the p-value, where each penalised parameter is tested at its centre.
+
+    Twice the gain is then a sum of chi-squares with one degree of freedom, weighted by the eigenvalues
+    of I - V R over the tested parameters (Gray, 1994). V is their covariance and R the curvature of
+    their penalty, so a parameter that has none has the weight 1.
+    """
+    root = np.sqrt(ridge(optimum.surface.model)[tested])
+    shrinkage = root[:, None] * optimum.covariance[np.ix_(tested, tested)] * root
+    weights = np.clip(1 - np.linalg.eigvalsh(shrinkage), 1e-9, 1) if tested.any() else np.ones(1)
+    # Pearson's approximation: a shifted and scaled chi-square with the same first three moments.
+    first, second, third = (np.sum(weights**power) for power in (1, 2, 3))
+    freedom = second**3 / third**2
+    return first, special.chdtrc(freedom, max(freedom + (found - first) * second / third, 0.0))
+
+
 def test(fit: "Estimate", values: Mapping[str, Any], method: str) -> Summary:
     """A row with the statistic and the p-value, for each set of values."""
     values = by_element(values, fit.model.free())
@@ -102,7 +119,18 @@ def test(fit: "Estimate", values: Mapping[str, Any], method: str) -> Summary:
         table = {"statistic": found, "residuals": size.astype(int), "p_value": np.exp(log_p)}
     else:
         found = _chi_squares(fit, asked, method)
-        p_value = special.chdtrc(len(asked), found)
+        df, p_value = np.full(len(found), len(asked)), special.chdtrc(len(asked), found)
+        tested = np.array([c.name in asked for c in fit.model.free()])
+        if (shrunk := tested & (ridge(fit.model) > 0)).any():
+            z = starting_points(fit.model, [{**fit.params, **_each(asked)[0]}], closed=True)[0]
+            if single and method == "profile" and np.abs(z[shrunk]).max() < 1e-9:
+                df, p_value = np.array([penalised_chi_square(fit.optimum, tested, found[0])]).T
+                notes.append(f"The likelihood is penalised. {WEIGHTED}")
+            else:
+                notes.append(
+                    "The likelihood is penalised, which counts against values far from the penalty's "
+                    "centre. For a test by the data alone, fit with penalised=False."
+                )
         ranges = {c.name: c.range for c in fit.model.free()}
         edges = {k: np.isin(v, (ranges[k].lower, ranges[k].upper)) for k, v in asked.items()}
         halved = method == "profile" and len(asked) == 1
@@ -111,7 +139,7 @@ def test(fit: "Estimate", values: Mapping[str, Any], method: str) -> Summary:
             notes.append(f"{name} is tested at the edge of its range, so the p-value is {effect}.")
             if halved:
                 p_value = np.where(edges[name], np.where(found > 1e-8, p_value / 2, 1.0), p_value)
-        table = {"statistic": found, "df": np.full(len(found), len(asked)), "p_value": p_value}
+        table = {"statistic": found, "df": df, "p_value": p_value}
     name = {"profile": "likelihood ratio", "wald": "Wald"}.get(method, method)
     if single:
         stated = ", ".join(f"{name} = {value[0]:g}" for name, value in asked.items())

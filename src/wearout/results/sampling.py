@@ -8,7 +8,7 @@ import numpy as np
 from wearout.contract import Model, grids
 from wearout.contract.coordinates import as_theta
 from wearout.contract.replay import snapshot
-from wearout.contract.rows import same_observations
+from wearout.contract.rows import includes_observations
 from wearout.data import Data
 from wearout.errors import NoMaximumError, SamplingWarning, warn
 from wearout.forecasts.law_checks import law_cautions
@@ -20,6 +20,7 @@ from wearout.inference.sampling.chains import Settings
 from wearout.inference.sampling.density import vectors_of
 from wearout.inference.sampling.elicitation import Jeffreys
 from wearout.inference.sampling.priors import Prior
+from wearout.inference.sampling.rare_events import RareEvents
 from wearout.progress import waiting
 from wearout.results.posterior import BACKENDS, Posterior
 from wearout.results.result import check_model
@@ -125,7 +126,7 @@ def sample(
     notes += diagnostics.bound_notes({prior.stated[name].name: pulls[name] for name in pulls})
     for note in notes:
         warn(note, SamplingWarning)
-    draws_found = Draws(bound, vectors)
+    draws_found = Draws(bound, vectors, rare=RareEvents(bound, data, stated := snapshot(priors)))
     alarms = [*filter(None, [doubt]), *bound.data_cautions(data)]
     alarms += law_cautions(bound, draws_found.vector, data)
     for message in alarms:
@@ -136,7 +137,7 @@ def sample(
         (*alarms, *notes, *run.remarks, *lone_notes(bound, data)),
         backend=backend,
         priors=prior.describe(np.median(points, axis=0)),
-        stated_priors=snapshot(priors),
+        stated_priors=stated,
         settings=settings,
         sample_stats=run.stats,
         diagnostics=found,
@@ -148,9 +149,10 @@ def sample(
 
 def _check_earlier(model: Model, data: Data, earlier: Posterior) -> None:
     """Refuse a posterior that counts these data twice, or whose parameters mean something else."""
-    if same_observations(earlier.data, data):
+    if includes_observations(data, earlier.data):
         raise ValueError(
-            "The earlier posterior is of these very data, so as a prior it would count them twice."
+            "These data include those of the earlier posterior, which as a prior would count them "
+            "twice. Give only the new rows."
         )
     if repr(model) != repr(earlier.model) or model.parameters != earlier.model.parameters:
         return

@@ -60,7 +60,7 @@ def weighted_vectors(optimum: Optimum, data: Data, seed: int) -> np.ndarray | No
     if found is None:
         return None
     (density, modes), rng = found, np.random.default_rng(seed)
-    (points, quality, _), density, left = corrected_draws(
+    (points, quality, *_), density, left = corrected_draws(
         density, modes, data, (_EFFECTIVE, DRAWS), rng
     )
     effective = quality.effective

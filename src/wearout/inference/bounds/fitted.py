@@ -22,6 +22,7 @@ from wearout.inference.depth import residual_tests
 from wearout.inference.depth.acceptance import Search
 from wearout.inference.optimum.maximise import Optimum
 from wearout.inference.optimum.surface import QuadraticSurface
+from wearout.inference.sampling.rare_events import RareEvents
 from wearout.inference.targets import Named, Property, Target
 from wearout.levels import Level
 from wearout.numerics import quadrature
@@ -104,9 +105,8 @@ class FitUncertainty(Uncertainty):
             vectors = (
                 None if normal else averaged.weighted_vectors(self.optimum, self.data, self.seed)
             )
-        return Draws(
-            self.model, self.plausible().vectors if vectors is None else vectors, "average"
-        )
+        vectors = self.plausible().vectors if vectors is None else vectors
+        return Draws(self.model, vectors, "average", RareEvents(self.model, self.data))
 
     def changed(self, **changes: Any) -> Self:
         """A copy with some arguments of the constructor replaced."""

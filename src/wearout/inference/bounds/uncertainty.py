@@ -8,15 +8,18 @@ import numpy as np
 from wearout.contract import Model
 from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
-from wearout.errors import listing
+from wearout.errors import listing, warn
 from wearout.inference import targets
 from wearout.inference.bounds.thinning import balanced
 from wearout.inference.found_laws import is_worth_keeping
+from wearout.inference.sampling.rare_events import RareEvents
 from wearout.inference.targets import Target
 from wearout.levels import Level
 
 #: A quantile's change is small up to this fraction of the interval's width and of the time left.
 _SMALL_CHANGE = 0.05
+#: A mean that rests on fewer effective draws than this errs by 15% or more, and mostly falls short.
+_FEW_DRAWS = 50
 
 
 class Uncertainty:
@@ -28,6 +31,8 @@ class Uncertainty:
     #: The methods on offer, the default first.
     bound_methods: tuple[str, ...] = ("known",)
     interval_methods: tuple[str, ...] = ("known",)
+    #: The density behind its draws, where that is known.
+    rare: RareEvents | None = None
 
     def __init__(self, model: Model, vector: np.ndarray) -> None:
         self.model, self.vector = model, vector
@@ -79,10 +84,34 @@ class Uncertainty:
         return self
 
     def mean_of(self, target: Target) -> float:
-        """The mean of a target over the `averaged` draws, on the user's scale."""
+        """The mean of a chance over the `averaged` draws, or beyond them if it rests on only a few."""
         source = self.averaged
         vectors = source.thinned if target.expensive else getattr(source, "vectors", source.thinned)
-        return float(target.restore(np.asarray(targets.values(self.model, target, vectors))).mean())
+
+        def chances(at: np.ndarray) -> np.ndarray:
+            return target.restore(np.asarray(targets.values(self.model, target, at)))
+
+        each = chances(vectors)
+        is_high = (mean := float(each.mean())) > 0.5
+        small = 1 - each if is_high else each
+        if len(each) < 2 * _FEW_DRAWS or not small.max() > (1e-12 if is_high else 1e-250):
+            return mean
+        # Resampling repeats a draw, and its copies count as one.
+        copies = np.unique(vectors.sum(axis=1), return_inverse=True)[1]
+        shares = np.bincount(copies, small) / small.sum()
+        if (effective := 1 / (shares @ shares)) >= _FEW_DRAWS:
+            return mean
+        case = getattr(target, "case", None)
+        if source.rare and not (case and is_worth_keeping(self.model, case, 2)):
+            found = source.rare.mean(lambda at: 1 - chances(at) if is_high else chances(at))
+            if found is not None:
+                return 1 - found if is_high else found
+        if effective < _FEW_DRAWS / 5 and small.mean() > 1e-9:
+            warn(
+                "A small predictive chance rests on only a few draws of the parameters, and may be "
+                "several times too small. Its upper bound is more reliable."
+            )
+        return mean
 
 
 class Draws(Uncertainty):
@@ -93,9 +122,15 @@ class Draws(Uncertainty):
     #: Expensive laws use this many draws, evenly thinned.
     THINNED = 1024
 
-    def __init__(self, model: Model, vectors: np.ndarray, name: str | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        vectors: np.ndarray,
+        name: str | None = None,
+        rare: RareEvents | None = None,
+    ) -> None:
         super().__init__(model, np.median(vectors, axis=0))
-        self.vectors = vectors
+        self.vectors, self.rare = vectors, rare
         self.thinned = vectors[
             np.linspace(0, len(vectors) - 1, min(self.THINNED, len(vectors))).astype(int)
         ]

@@ -96,6 +96,9 @@ def maximise(
     good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
     # A likelihood simulated from a few paths has small kinks, so more starts would not help.
     is_rough = is_simulated(model, surface.rows) and any(map(is_finite, evaluations))
+    if is_rough and not good:
+        evaluations.append(_resumed(surface, evaluations))
+        good = evaluations[-1:] * verified(surface.free, evaluations[-1])
     for point in () if good or is_rough else more_starts(len(surface.free)):
         evaluations.append(surface.minimise(point))
         if verified(surface.free, evaluations[-1]):
@@ -148,6 +151,16 @@ def maximise(
         (*notes, *(_rival_note(surface, best, each) for each in rivals)),
         rivals=rivals,
     )
+
+
+def _resumed(surface: Surface, ends: list[Evaluation]) -> Evaluation:
+    """Go on from the best end while that gains. Steps along a flat, curved valley are short."""
+    end = min(filter(is_finite, ends), key=lambda each: each.cost)
+    for _ in range(3):
+        before, end = end, surface.minimise(end.z)
+        if verified(surface.free, end) or not end.cost < before.cost - 1e-8:
+            break
+    return end
 
 
 def _is_genuine(surface: Surface, data: Data, found: Evaluation) -> bool:
@@ -314,9 +327,9 @@ def _diagnose(surface: Surface, evaluation: Evaluation) -> FitError:
     edge = _at_edge(free, evaluation.z)
     gone = [
         (c, at)
-        for c, at in zip(free, evaluation.z, strict=True)
+        for c, at, slope in zip(free, evaluation.z, evaluation.gradient, strict=True)
         if (abs(at) > 7 and not isinstance(c.range, Within))
-        or (c.name in edge and not stationary and c.range.lower == 0)
+        or (c.name in edge and abs(slope) >= 1e-4 and c.range.lower == 0)
     ]
     if gone:
         ways = " and ".join(f"{c.name} {_heading(c.range, at)}" for c, at in gone)

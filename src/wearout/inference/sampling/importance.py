@@ -95,6 +95,8 @@ class Weighted(NamedTuple):
     points: np.ndarray
     quality: Quality
     modes: list[Whitening]
+    #: The log of the density's integral, up to a constant that depends only on the dimension.
+    log_mass: float
 
 
 def importance_draws(
@@ -130,7 +132,10 @@ def importance_draws(
             ]
             if quality.is_enough(wanted) or len(points) >= _MOST_PER_EFFECTIVE * max(wanted, 300):
                 fitted = [Whitening(law.centre, law.root) for law in current]
-                return Weighted(points[resampled(weights, returned, rng)], quality, fitted)
+                log_mass = float(special.logsumexp(log_weights) - np.log(each))
+                return Weighted(
+                    points[resampled(weights, returned, rng)], quality, fitted, log_mass
+                )
 
 
 def screened_costs(fine: Costs, coarse: Costs, pilot: Weighted, rng: np.random.Generator) -> Costs:

@@ -4,6 +4,7 @@ import numpy as np
 
 from wearout.contract import grids
 from wearout.contract.coordinates import as_theta
+from wearout.contract.parameters import Parameter
 from wearout.data import Data
 from wearout.errors import FitError
 from wearout.inference.optimum.exploring import has_one_maximum, scattered_starts
@@ -110,12 +111,28 @@ def refuse_improper(density: Density, mode: Whitening) -> None:
                 if not log_density > -evaluate(density, mode.mode)[0] - 1000:
                     break
                 masses.append(log_density + np.log(away))
-            if len(masses) >= 3 and masses[-1] > masses[-2] - 0.1:
-                way = "grows" if sign > 0 else "goes to 0" if c.range.link == "log" else "falls"
-                raise FitError(
-                    f"With a flat prior on {c.name} the posterior is improper: its mass does not "
-                    f"fall off as {c.name} {way}. Leave that prior out to get the default, or state one."
-                )
+            # The mass in a tail like 1 / z stays level, and in one like 1 / z**2 it halves.
+            if len(masses) >= 3 and masses[-1] > masses[-2] - np.log(2) / 2:
+                raise _improper(density, c, sign)
+
+
+def refuse_runaway(density: Density, points: np.ndarray) -> None:
+    """Refuse draws that a flat prior has let run to the limits of floating point."""
+    if not density.prior.improper:
+        return
+    vectors = vectors_of(density, points)[0]
+    for c, values in zip(density.prior.model.coefficients(), vectors.T, strict=True):
+        if c.name in density.prior.improper and np.mean(np.abs(values) > 1e100) > 0.02:
+            raise _improper(density, c, np.sign(values[np.abs(values).argmax()]))
+
+
+def _improper(density: Density, c: Parameter, sign: float) -> FitError:
+    way = "grows" if sign > 0 else "goes to 0" if c.range.link == "log" else "falls"
+    return FitError(
+        f"With a flat prior on {' and '.join(density.prior.improper)} the posterior is improper: its "
+        f"mass does not fall off as {c.name} {way}. Leave flat priors out to get the defaults, or "
+        "state proper ones."
+    )
 
 
 def _marginal(density: Density, start: np.ndarray, k: int) -> tuple[np.ndarray, float]:

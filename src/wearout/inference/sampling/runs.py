@@ -19,7 +19,12 @@ from wearout.inference.sampling.chains import Schedule, Settings
 from wearout.inference.sampling.density import Density, costs_at, vectors_of
 from wearout.inference.sampling.grid_trend import PILOT, TRUSTED, corrected_draws
 from wearout.inference.sampling.importance import K_LIMIT, Quality, Weighted, importance_draws
-from wearout.inference.sampling.modes import find_modes, refuse_improper, wide_starts
+from wearout.inference.sampling.modes import (
+    find_modes,
+    refuse_improper,
+    refuse_runaway,
+    wide_starts,
+)
 from wearout.inference.sampling.priors import Prior
 from wearout.inference.sampling.whitening import reparametrised
 from wearout.numerics.workers import meanwhile
@@ -119,9 +124,10 @@ class Sampling:
         """The draws, and whether their effective sample size and Pareto k are good enough."""
         settings = self.settings
         sizes = max(settings.draws, _LEAST_EFFECTIVE), settings.draws * settings.chains
-        (points, quality, _), density, left = corrected_draws(
+        (points, quality, *_), density, left = corrected_draws(
             self.density, self.modes, self.data, sizes, self.rng, settings.progress, pilot
         )
+        refuse_runaway(density, points)
         if self.method == "importance":
             settings = replace(settings, chains=1, draws=sizes[1])
         stats = {"diverging": np.zeros((settings.chains, settings.draws), bool)}
@@ -157,7 +163,8 @@ class Sampling:
             settings = replace(settings, target_accept=0.99)
             chains = self._nuts.run(density, whitening, settings, schedule._replace(give_up=False))
         settings = replace(settings, draws=chains.positions.shape[1])
-        return Run(density, whitening.points(chains.positions), settings, chains.stats)
+        refuse_runaway(density, points := whitening.points(chains.positions))
+        return Run(density, points, settings, chains.stats)
 
 
 def by_chain(model: Model, vectors: np.ndarray, chains: int) -> np.ndarray:
