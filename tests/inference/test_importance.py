@@ -7,6 +7,7 @@ from numpyro import distributions as dist
 from scipy import stats
 
 import wearout as wo
+from wearout.contract import grids
 from wearout.inference.sampling import grid_trend, importance
 from wearout.inference.sampling.whitening import Whitening
 
@@ -91,6 +92,11 @@ def test_poor_weights_hand_over_to_nuts(monkeypatch):
     assert post.draws["scale"].shape == (4, 1000)
     assert "Pareto k of 0.90" in str(post)
     assert "by NUTS" in post.summary().title
+    # Not so on the finer grid of a simulated likelihood, where a gradient takes far longer.
+    monkeypatch.setattr(grids, "is_simulated", lambda model, rows: True)
+    with pytest.warns(wo.SamplingWarning, match="90 effective draws.*would take hours"):
+        post = wo.sample(wo.Exponential().with_grid_level(1), DATA, seed=0)
+    assert post.importance.k_hat == 0.9
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.9])

@@ -57,10 +57,10 @@ def sample(
         seed: Repeats a run. Without it one is drawn, and the result keeps it.
         method: "nuts", or "importance" for adaptive importance sampling, which is much faster for a
             costly likelihood with few parameters. That runs until it has ``draws`` effective draws,
-            and goes on by NUTS if its weights are too uneven. The default is NUTS, except for
-            separate modes, between which chains do not mix; for cracks, unless their cycles were
-            counted and they have no geometry or law; and for a costly likelihood on which the
-            chains diverge. The summary names the method.
+            and goes on by NUTS if its weights are too uneven; where that would take hours, it warns
+            instead. The default is NUTS, except for separate modes, between which chains do not
+            mix; for cracks, unless their cycles were counted and they have no geometry or law;
+            and for a costly likelihood on which the chains diverge. The summary names the method.
         warmup: The draws spent on tuning each chain: 500, or 100 for a costly likelihood, whose chains
             start from a short run of importance sampling.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default it is

@@ -96,10 +96,17 @@ class Sampling:
                 said.append("Importance sampling needs no warm-up. For chains, give method='nuts'.")
             return run._replace(remarks=tuple(said))
         effective, k_hat, proposed = run.importance
-        remark = (
+        got = (
             f"Importance sampling got {effective:.0f} effective draws of {proposed:,}, with a Pareto k "
-            f"of {k_hat:.2f} (it should be below {K_LIMIT}), so these draws are by NUTS."
+            f"of {k_hat:.2f} (it should be below {K_LIMIT})"
         )
+        if is_simulated and run.density.prior.model.grid_level:
+            rough = (
+                f"{got}, so the bounds are rough. On the grid that this likelihood needs, chains would "
+                "take hours. State priors, simplify the model, or give method='nuts'."
+            )
+            return run._replace(doubts=(rough,))
+        remark = f"{got}, so these draws are by NUTS."
         doubt = (
             f"{several}, and they could not be weighed. The chains began at the heaviest, so the bounds "
             "may leave the others out. State priors that rule those out, or simplify the model."
