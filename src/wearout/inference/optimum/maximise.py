@@ -157,8 +157,10 @@ def _resumed(surface: Surface, ends: list[Evaluation]) -> Evaluation:
     """Go on from the best end while that gains. Steps along a flat, curved valley are short."""
     end = min(filter(is_finite, ends), key=lambda each: each.cost)
     for _ in range(3):
-        before, end = end, surface.minimise(end.z)
-        if verified(surface.free, end) or not end.cost < before.cost - 1e-8:
+        # On a boundary the gradient is 0 even at a saddle, so a search must be pushed off it.
+        curvature, axes = np.linalg.eigh(end.hessian)
+        before, end = end, surface.minimise(end.z + axes[:, 0] * (curvature[0] < -1e-4))
+        if verified(surface.free, end) or not (is_finite(end) and end.cost < before.cost - 1e-8):
             break
     return end
 
