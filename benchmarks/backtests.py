@@ -103,7 +103,7 @@ def joints(path, methods):
     }
     data, run = wo.Paths(path, **columns), {"threshold": 4.9, "cut_values": [1, 2.5, 3.5]}
     unseen = {"relative_noise": wo.Free(), "initial": wo.PerUnit(), "detection": wo.LogNormal()}
-    # Seven joints settle few of the default's parameters, so its refits and posterior are very slow.
+    # Seven joints settle few of the default's parameters, so its refits and posterior are slow.
     if "fit" in methods:
         default = {"default": wo.CrackGrowth(**unseen)}
         yield wo.backtest(default, data, splits=8, method="plug-in", **run)

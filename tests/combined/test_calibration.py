@@ -6,7 +6,6 @@ from scipy import stats
 
 import wearout as wo
 from tests.combined.worlds import AT, Combination, combinations
-from wearout.forecasts.law_checks import unbatched_if_known
 
 SUBJECTS = 150
 #: Of each test of uniformity. There are about 200, so a sound build fails by chance 1 time in 100.
@@ -51,7 +50,7 @@ def chance(transformed):
 @pytest.mark.parametrize("combination", combinations(), ids=str)
 def test_futures_are_uniform_under_the_forecast(combination, monkeypatch):
     # The coarsest grids must pass, and checking each of a thousand forecasts would take minutes.
-    monkeypatch.setattr("wearout.results.forecasting.with_law_checks", unbatched_if_known)
+    monkeypatch.setattr("wearout.results.forecasting.with_law_checks", lambda _, question: question)
     slow = combination.effect and (
         combination.kind in ("renewal", "load_sharing")
         or (combination.gauge and combination.kind in ("gamma", "inverse_gaussian"))

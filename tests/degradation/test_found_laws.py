@@ -8,6 +8,10 @@ import pytest
 from scipy import optimize, stats
 
 import wearout as wo
+from wearout.contract.laws import LinkedNormalLaw
+from wearout.contract.questions import Case
+from wearout.contract.ranges import Above
+from wearout.inference.bounds.multilevel import MultilevelLaws
 from wearout.inference.found_laws import FoundLaws
 
 #: More than one batch of them, and not a whole number of batches.
@@ -74,3 +78,28 @@ print(len(traced))
 """
     found = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     assert found.stdout.strip() == b"1"
+
+
+@pytest.mark.parametrize("bias", [0.01, 0.5], ids=["corrected", "too far off to correct"])
+def test_an_average_on_two_grids_is_that_on_the_finer(bias):
+    class Biased(Case):
+        expensive = True
+
+        def is_costly(self, model):
+            return True
+
+        def coarser(self, model):
+            return self.replace(bias=bias)
+
+        def law(self, model, theta):
+            return LinkedNormalLaw(theta["scale"] * (1 + self.bias), theta["sigma"], Above())
+
+    known = wo.assume(wo.LogNormal(), {"scale": 1.0, "sigma": 0.2})
+    scales = np.random.default_rng(0).lognormal(0, 0.1, (200, 1))
+    laws = MultilevelLaws(known.model, Biased(bias=0.0), np.hstack([scales, 0.2 + 0 * scales]))
+    lives, shares = stats.lognorm(0.2, scale=scales), np.array([0.5, 0.01, 0.95])
+    found = laws.quantiles(shares)
+    # The accuracy that docs/accuracy.md gives for a forecast. The coarser grid alone misses it.
+    allowed = 0.01 * np.sqrt(shares * (1 - shares))
+    for chances in (lives.cdf(found), laws.chances(found)):
+        assert (np.abs(chances.mean(axis=0) - shares) < allowed).all()

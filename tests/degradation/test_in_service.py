@@ -228,3 +228,14 @@ def test_a_back_test_scores_units_that_were_missed_until_too_late_or_for_ever():
     found = wo.backtest(known.model, paths(table), splits=[([3], [0, 1, 2])], **asked).forecasts
     assert found.outcome.tolist() == [21_000 + 9_000 * 6 / 8, 38_000, 38_000]
     assert found.censored.tolist() == [False, True, True]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("left_out", ["T3", "T4"])
+def test_few_joints_fit_where_the_likelihood_alone_lets_the_start_fall_to_0(external, left_out):
+    table = external("phm2019_lap_joint_cracks").query("specimen != @left_out")
+    names = {"unit": "specimen", "time": "cycles", "value": "crack_length_mm", "found": "detected"}
+    unseen = {"relative_noise": wo.Free(), "initial": wo.PerUnit(), "detection": wo.LogNormal()}
+    fit = wo.fit(wo.CrackGrowth(**unseen), wo.Paths(table, **names), screen=False)
+    assert "initial" in fit.penalty
+    assert 0 < fit.params["initial"] < table.query("detected == 1").crack_length_mm.min()

@@ -32,8 +32,6 @@ class Case(Record, Generic[M]):
 
     #: Whether the law is expensive enough for a posterior to use a thinned set of its draws.
     expensive = False
-    #: Whether it is wanted at one parameter vector only, so that no batch of them is compiled.
-    alone = False
 
     @property
     def valid_until(self) -> Any:

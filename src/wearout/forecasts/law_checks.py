@@ -153,17 +153,9 @@ def _own_law_cautions(model: Model, vector: np.ndarray, data: Any) -> tuple[str,
     return ()
 
 
-def unbatched_if_known(source: Uncertainty, question: Question) -> Question:
-    """The same question. Known parameters are one vector, which need not be padded to a batch."""
-    if type(source) is not Uncertainty or not source.model.machinery.slow_to_compile:
-        return question
-    return replace(question, case=lambda *position: question.case(*position).replace(alone=True))
-
-
 def with_law_checks(source: Uncertainty, question: Question) -> Question:
     """The same question, whose every case is checked at the estimate when it is first used."""
     model, own_code = source.model, holds_own_code(source.model)
-    question = unbatched_if_known(source, question)
     done: dict[Any, Case] = {}
     said: set[str] = set()
 
@@ -177,7 +169,7 @@ def with_law_checks(source: Uncertainty, question: Question) -> Question:
         while case.has_grid(model) and (level := case.level_in(model)) <= grids.FINEST:
             finer = case.refined(level + 1)
             used = solved(model, case, source.vector) if better is None else better
-            better = solved(model, finer.replace(alone=True), source.vector)
+            better = solved(model, finer, source.vector)
             cdf, gaps = np.nan_to_num(
                 _gaps(model, used, better, source.vector, case.is_rare, in_tail)
             )

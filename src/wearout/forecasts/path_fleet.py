@@ -1,12 +1,14 @@
 """A fleet of degrading parts: the state of each, and how many reach their limit in a period."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wearout.contract import Model
 from wearout.contract.questions import Axis, Case, number_axis
 from wearout.contract.ranges import Above
 from wearout.data import columns
@@ -14,8 +16,9 @@ from wearout.errors import DataError, FitError, listing
 from wearout.forecasts.fleet import CountLaw, count_law, count_table
 from wearout.forecasts.law_checks import with_law_checks
 from wearout.inference import targets
+from wearout.inference.bounds.multilevel import MultilevelLaws
 from wearout.inference.bounds.uncertainty import Uncertainty
-from wearout.inference.found_laws import FoundLaws, is_worth_keeping
+from wearout.inference.found_laws import is_worth_keeping
 from wearout.kinds.degradation.questions import passage_of, value_case
 from wearout.kinds.degradation.subjects import Subjects
 from wearout.levels import Level
@@ -82,7 +85,7 @@ class Fleet:
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each running part: its chances by the end of some periods, as draws by periods; and its
         predictive quantiles at some shares. Laws that are slow to find serve for both."""
-        model, even = self.source.model, np.full(len(vectors), -np.log(len(vectors)))
+        model = self.source.model
 
         def quantile(case: Case, share: float) -> float:
             level = Level(max(share, 1 - share), "lower" if share < 0.5 else "upper")
@@ -94,18 +97,15 @@ class Fleet:
             case, ends = self.question.case(k), self.now[k] + self.usage[k] * periods
             mixed = method in ("", "average", "posterior predictive")
             if mixed and is_worth_keeping(model, case, len(vectors)):
-                laws = FoundLaws(model, case, vectors)
-                found: Any = laws.mixture_quantiles(even, np.array(shares)) if len(shares) else []
-                logs = laws.tails(ends)[0] if len(ends) else np.zeros((len(vectors), 0))
+                laws = MultilevelLaws(model, case, vectors)
+                found: Any = laws.quantiles(np.array(shares)) if len(shares) else []
+                by: Any = laws.chances
             else:
                 found = [quantile(case, share) for share in shares]
-                logs = (
-                    targets.tails(model, case, vectors, ends)[0]
-                    if len(ends)
-                    else np.zeros((len(vectors), 0))
-                )
+                by = partial(_chances, model, case, vectors)
+            chances = by(ends) if len(ends) else np.zeros((len(vectors), 0))
             bar.update()
-            return np.exp(logs), np.asarray(found, float)
+            return chances, np.asarray(found, float)
 
         with progress_bar(len(self.running), "parts") as bar:
             found = in_threads(one, self.running.tolist())
@@ -158,6 +158,10 @@ class Fleet:
             "Each part's period begins at its last inspection, and no part is repaired or replaced "
             "within it. Those that have failed or reached the limit already are not counted."
         )
+
+
+def _chances(model: Model, case: Case, vectors: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    return np.exp(targets.tails(model, case, vectors, ends)[0])
 
 
 def _usage(subjects: Subjects, given: Any) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The distribution of one case at many parameter vectors, computed once and reused.
 
 Where a law is slow to compute or to compile, each kind of question would otherwise repeat that
-work. Here one compiled function computes the laws, another gives their tails, and NumPy does the
+work. Here one compiled function computes a law, another gives their tails, and NumPy does the
 rest. Both have fixed array sizes, so that refits, draws and plots all share them.
 """
 
@@ -24,7 +24,7 @@ from wearout.contract.tails import Span
 from wearout.numerics.compiling import Flattened, compiled
 from wearout.numerics.padding import blocks_of
 from wearout.numerics.roots import increasing_root_in_numpy
-from wearout.numerics.tree import index, to_numpy
+from wearout.numerics.tree import index
 from wearout.numerics.workers import in_threads
 
 #: The number of points evaluated in one call: a median and the two ends of an interval.
@@ -46,24 +46,14 @@ def _law(model: Model, case: Case, vector: Array) -> Law:
 
 
 @compiled
-def _laws(model: Model, case: Case, vectors: Array) -> Law:
-    return jax.vmap(lambda vector: case.law(model, as_theta(model, vector)))(vectors)
-
-
-@compiled
 def _tails_of(laws: Law, x: Array) -> Array:
     return jax.vmap(lambda law, own: jnp.stack(law.tails(own)), out_axes=1)(laws, x)
 
 
 def solved(model: Model, case: Case, vector: Any) -> Case:
-    """The case at one parameter vector, with its law precomputed if that is slow to run or compile.
-
-    Unless the case is ``alone`` or costly, this reuses the code compiled for batches.
-    """
+    """The case at one parameter vector, with its law precomputed if that is slow to run or compile."""
     if not is_worth_keeping(model, case, 2):
         return case
-    if not (case.alone or case.is_costly(model)):
-        return Solved(found=index(FoundLaws(model, case, np.asarray(vector)[None]).batches[0], 0))
     return Solved(found=_law(model, case, np.asarray(vector)))
 
 
@@ -88,15 +78,16 @@ class FoundLaws:
     """
 
     def __init__(self, model: Model, case: Case, vectors: Any) -> None:
-        self.count = len(vectors)
-        if case.is_costly(model):
-            each = in_threads(lambda own: to_numpy(solved(model, case, own).found), list(vectors))
-            stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
-            places = in_batches(model, np.arange(self.count)[:, None])[..., 0]
-            self.batches = [index(stacked, own) for own in places]
-            return
-        fixed, batches = (Flattened(model), Flattened(case)), list(in_batches(model, vectors))
-        self.batches = in_threads(lambda own: to_numpy(_laws(*fixed, own)), batches)
+        self.count, fixed = len(vectors), (Flattened(model), Flattened(case))
+
+        def leaves_at(vector: np.ndarray) -> tuple[list[np.ndarray], Any]:
+            # One law at a time stays in the processor's cache, and needs no program for a batch.
+            leaves, structure = jax.tree.flatten(_law(*fixed, vector))
+            return [np.asarray(leaf) for leaf in leaves], structure
+
+        each, structures = zip(*in_threads(leaves_at, list(np.asarray(vectors))), strict=True)
+        stacked = structures[0].unflatten([np.stack(own) for own in zip(*each, strict=True)])
+        self.batches = [index(stacked, own) for own in in_batches(model, np.arange(self.count))]
 
     @cached_property
     def _on_device(self) -> list[Flattened]:
@@ -166,15 +157,20 @@ def _quantiles(
     def excess(own: Any, y: np.ndarray) -> np.ndarray:
         return np.arcsinh(np.subtract(*own(span.at(y, one_sided, np)))) - wanted
 
+    def roughly(y: np.ndarray) -> np.ndarray:
+        gap = excess(rough, y)
+        return np.where(np.abs(gap) < 0.01, 0.0, gap)
+
     if rough is not None:
-        y = increasing_root_in_numpy(partial(excess, rough), np.zeros(wanted.shape))
+        y = increasing_root_in_numpy(roughly, np.zeros(wanted.shape))
         with np.errstate(all="ignore"):
-            # Secant steps on the whole mixture. Each nearly squares the error of the last.
-            slope, gap = excess(rough, y + 1e-4) / 1e-4, excess(tails, y)
+            slope = (excess(rough, y + 1e-4) - excess(rough, y)) / 1e-4
+            before, gap = np.ones(y.shape), excess(tails, y)
+            # Secant steps on the whole mixture. The error of each is the product of the last two.
             for _ in range(_SECANTS):
                 if not (np.isfinite(move := -gap / slope).all() and (slope > 0).all()):
                     break
-                if np.abs(gap).max() < 1e-5:
+                if np.abs(gap * before).max() < 1e-5:
                     return span.at(y + move, one_sided, np)
                 y, before, gap = y + move, gap, excess(tails, y + move)
                 slope = np.where(np.abs(before) > 1e-9, (gap - before) / move, slope)

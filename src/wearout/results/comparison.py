@@ -189,8 +189,13 @@ def other_level(row: Any, level: float) -> str:
 
 
 def nuisance(model: Model) -> list[str]:
-    """The nuisance parameters: penalised coefficients and correlations."""
-    return [c.name for c in model.coefficients() if c.shrink or ".corr." in c.name]
+    """The nuisance parameters: correlations, and penalised coefficients that all units share."""
+    varied = model.machinery.effect_slots
+    return [
+        c.name
+        for c in model.coefficients()
+        if ".corr." in c.name or (c.shrink and c.name not in varied)
+    ]
 
 
 def table_rows(label: str, name: str, answer: xr.Dataset) -> dict[tuple[str, str], dict[str, Any]]:

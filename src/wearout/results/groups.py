@@ -209,7 +209,7 @@ def fit_each(
         waiting.items(), batches.descend_all(list(waiting.values())), strict=True
     ):
         surface = Surface(bound, rows)
-        if verified(surface.free, evaluation):
+        if verified(surface, evaluation):
             with suppress(FitError):
                 optimum = confirmed(Optimum(surface, evaluation), samples[k])
                 outcomes[k] = Fit(FitUncertainty(optimum, samples[k]))

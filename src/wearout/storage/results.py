@@ -155,7 +155,7 @@ def _source(
 def _as_of_today(optimum: Optimum, record: Record) -> Optimum:
     """The optimum with its other maxima, or marked outdated if the objective has changed since."""
     model, top = optimum.surface.model, optimum.evaluation
-    moved = ridge(model).any() and not verified(optimum.surface.free, top)
+    moved = ridge(model).any() and not verified(optimum.surface, top)
     if not (moved or record.get("outdated")):
         return replace(
             optimum, rivals=tuple(Evaluation(**each) for each in record.get("rivals", ()))
@@ -197,7 +197,7 @@ def _restored_evaluation(record: Record, surface: Surface) -> Evaluation:
         turn = np.linalg.lstsq(saved.jacobian / sizes, evaluation.jacobian / sizes)[0]
         evaluation = evaluation._replace(hessian=turn.T @ saved.hessian @ turn)
     # A ridge penalty is defined on the coordinates, so its optimum moves when they change.
-    is_optimum = record.get("outdated") or ridge(model).any() or verified(surface.free, evaluation)
+    is_optimum = record.get("outdated") or ridge(model).any() or verified(surface, evaluation)
     if not (is_optimum and np.allclose(evaluation.theta, theta, 1e-6, 1e-300)):
         raise DataError(f"The saved estimates are not an optimum of {model!r}. Fit it again.")
     if isinstance(surface, DistanceSurface):

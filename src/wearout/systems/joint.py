@@ -172,7 +172,7 @@ def _joined(evaluations: Sequence[Evaluation]) -> Evaluation:
 class _JointSurface:
     """The sum of several costs, each run by the code that its own fit has compiled."""
 
-    by_differences = False
+    by_differences = is_rough = False
 
     def __init__(self, model: JointModel, optima: Sequence[Optimum]) -> None:
         self.model, self.optima = model, optima

@@ -12,7 +12,6 @@ from wearout.contract.questions import Case, Question
 from wearout.contract.tails import Span
 from wearout.data import Paths
 from wearout.forecasts.forecast import Forecast
-from wearout.forecasts.law_checks import unbatched_if_known
 from wearout.inference import targets
 from wearout.inference.bounds.uncertainty import Uncertainty
 from wearout.inference.found_laws import solved
@@ -87,7 +86,7 @@ class Answer:
 
     def _case(self, result: Result) -> Case:
         question = self.ask.of(result).question
-        return unbatched_if_known(result.uncertainty, question).case(*[0] * len(question.shape))
+        return question.case(*[0] * len(question.shape))
 
     @cached_property
     def _rough(self) -> Case:

@@ -6,12 +6,11 @@ compiles only itself.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from wearout.contract.grids import is_simulated
 from wearout.contract.ranges import FromZero
 from wearout.errors import FitError
 from wearout.inference.optimum.maximise import Optimum, is_finite
@@ -35,7 +34,7 @@ def upper_end(
     """The largest value of the quantity with the log-likelihood within ``drop`` of its maximum."""
     if optimum.surface.by_differences and (end := _by_gradients(optimum, quantity, drop, start)):
         return end
-    if _is_rough(optimum):
+    if optimum.surface.is_rough:
         return _by_following(
             optimum, quantity, drop, optimum.evaluation.z if start is None else start
         )
@@ -45,12 +44,6 @@ def upper_end(
         or (not optimum.surface.by_differences and _by_gradients(optimum, quantity, drop, start))
         or _by_following(optimum, quantity, drop, evaluation.z)
     )
-
-
-def _is_rough(optimum: Optimum) -> bool:
-    """Whether the likelihood is a simulation, whose small kinks would mislead Newton's method."""
-    surface = optimum.surface
-    return surface.by_differences and is_simulated(surface.model, surface.rows)
 
 
 def upper_end_of_costly(
@@ -147,6 +140,7 @@ def _by_gradients(
     A Hessian is needed only to verify the end, and ``rough`` skips that check.
     """
     top, root = optimum.evaluation, unit_axes(optimum.evaluation.hessian)
+    surface: Any = optimum.surface
     begun, slope = quantity(top.z if start is None else start)
     error, radius = np.linalg.norm(slope @ root), np.sqrt(2 * drop)
     if not (np.isfinite(begun + error) and error > 0):
@@ -167,7 +161,9 @@ def _by_gradients(
         return (begun - value) * radius / error, -slope @ root * radius / error
 
     # A simulated likelihood has kinks, and errors far above the usual tolerances.
-    ftol, most = (1e-3, 0.05) if rough else (1e-5, 2e-3) if _is_rough(optimum) else (1e-10, 1e-6)
+    ftol, most = (
+        (1e-3, 0.05) if rough else (1e-5, 2e-3) if optimum.surface.is_rough else (1e-10, 1e-6)
+    )
     w = next((w / 2**k for k in range(8) if rise(w / 2**k)[0] < 2 * drop + 1), w)
     w = w + np.linalg.solve(root, _off_the_edges(optimum))
     inside = {
@@ -198,7 +194,10 @@ def _by_gradients(
         if rough:
             return end
         # A maximum of q needs the Lagrangian to curve upwards wherever q stays constant.
-        hessian = optimum.surface.at(z).hessian - multiplier * _curvature(quantity, z, slope)
+        own = (
+            surface.rough_hessian(z, gradient) if surface.by_differences else surface.at(z).hessian
+        )
+        hessian = own - multiplier * _curvature(quantity, z, slope)
         tangent = root @ (np.eye(len(z)) - np.outer(along, along) / (along @ along))
         if not np.isfinite(hessian).all():
             return None
@@ -270,7 +269,7 @@ def _by_following(optimum: Optimum, quantity: Quantity, drop: float, start: np.n
     error = float(error) if 0 < error < np.inf else 1.0
     visited = {value: (optimum.surface.slope(start)[0] - optimum.evaluation.cost - drop, start)}
 
-    search, tolerance = (_by_bfgs, 1e-3) if _is_rough(optimum) else (_penalised_minimum, 1e-8)
+    search, tolerance = (_by_bfgs, 1e-3) if optimum.surface.is_rough else (_penalised_minimum, 1e-8)
 
     def excess(anchor: float) -> float:
         if anchor not in visited:
@@ -372,7 +371,7 @@ def curve(optimum: Optimum, quantity: Quantity, drops: np.ndarray) -> np.ndarray
     rough = optimum.surface.by_differences
     for k, drop in enumerate(drops):
         end = _by_gradients(optimum, quantity, drop, start, True) if rough else None
-        if rough and not end and _is_rough(optimum):
+        if rough and not end and optimum.surface.is_rough:
             return np.where(np.arange(len(drops)) < k, ends, np.nan)
         ends[k], start = end or upper_end(optimum, quantity, drop, start)
         if start is None:

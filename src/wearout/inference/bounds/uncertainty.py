@@ -10,14 +10,13 @@ from wearout.contract.questions import Case
 from wearout.contract.ranges import Range
 from wearout.errors import listing, warn
 from wearout.inference import targets
+from wearout.inference.bounds.multilevel import MultilevelLaws
 from wearout.inference.bounds.thinning import balanced
 from wearout.inference.found_laws import is_worth_keeping
 from wearout.inference.sampling.rare_events import RareEvents
 from wearout.inference.targets import Target
 from wearout.levels import Level
 
-#: A quantile's change is small up to this fraction of the interval's width and of the time left.
-_SMALL_CHANGE = 0.05
 #: A mean that rests on fewer effective draws than this errs by 15% or more, and mostly falls short.
 _FEW_DRAWS = 50
 
@@ -142,10 +141,6 @@ class Draws(Uncertainty):
         """A balanced subset of the draws, for an expensive law's quantiles away from the tails."""
         return balanced(self.vectors, self.THINNED // 4)
 
-    @cached_property
-    def _fewest(self) -> np.ndarray:
-        return balanced(self.few, 32)
-
     def predictive_draws(self, method: str | None) -> tuple[str, np.ndarray]:
         return self.choose(method, self.interval_methods), self.thinned
 
@@ -168,20 +163,11 @@ class Draws(Uncertainty):
         return np.where(np.abs(found) > 1e280, np.copysign(np.inf, found), found)
 
     def predict(self, case: Case, allowed: Range, level: Level, method: str) -> np.ndarray:
-        def averaged(own: Case, vectors: np.ndarray) -> np.ndarray:
-            even, shares = np.full(len(vectors), -np.log(len(vectors))), self.probabilities(level)
-            return np.array(targets.mixture_quantiles(self.model, own, vectors, even, shares))
-
-        if not case.expensive or level.tail <= 0.02:
+        vectors, shares = self.vectors, self.probabilities(level)
+        if case.expensive:
             # A far tail depends on a few extreme draws, which a balanced subset would miss.
-            return averaged(case, self.thinned if case.expensive else self.vectors)
-        is_slow = is_worth_keeping(self.model, case, 2) and len(self.few) > len(self._fewest)
-        if is_slow and (coarse := case.coarser(self.model)) is not None:
-            # Multilevel Monte Carlo: a finer grid's small change is found from a few of the draws.
-            with np.errstate(invalid="ignore"):
-                change = averaged(case, self._fewest) - averaged(coarse, self._fewest)
-                found = averaged(coarse, self.few)
-                room = np.minimum(found[2] - found[1], np.abs(found - vars(case).get("now", 0.0)))
-                if np.isfinite(room).all() and (np.abs(change) <= _SMALL_CHANGE * room).all():
-                    return found + change
-        return averaged(case, self.few)
+            vectors = self.thinned if level.tail <= 0.02 else self.few
+        if is_worth_keeping(self.model, case, len(vectors)):
+            return MultilevelLaws(self.model, case, vectors).quantiles(shares)
+        even = np.full(len(vectors), -np.log(len(vectors)))
+        return np.array(targets.mixture_quantiles(self.model, case, vectors, even, shares))

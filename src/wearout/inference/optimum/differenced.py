@@ -51,7 +51,8 @@ class DifferencedSurface(Surface):
             return np.array([self.slope(z)[1] for z in points])
         return np.array(in_threads(lambda z: self.slope(z)[1], list(points), compiled=True))
 
-    def _rough_hessian(self, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    def rough_hessian(self, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """The Hessian to about five digits, for half the work."""
         bend = (self._gradients(z + _ONE_SIDED * np.eye(len(z))) - gradient) / _ONE_SIDED
         return (bend + bend.T) / 2
 
@@ -87,7 +88,7 @@ class DifferencedSurface(Surface):
 
     def roughly(self, start: np.ndarray) -> tuple[float, np.ndarray]:
         with np.errstate(all="ignore"):
-            bend = self._rough_hessian(start, self.slope(start)[1])
+            bend = self.rough_hessian(start, self.slope(start)[1])
         if not np.isfinite(bend).all():
             return np.inf, start
         curvature, axes = np.linalg.eigh(bend)
@@ -108,7 +109,7 @@ class DifferencedSurface(Surface):
             cost, gradient = self.slope(z)
             # A step that has made things worse is rejected, and needs no Hessian.
             if cost < last[2] + 1e-6 and np.abs(z - last[0]).max() > _NEAR:
-                bend = self._rough_hessian(z, gradient)
+                bend = self.rough_hessian(z, gradient)
                 if not np.isfinite(bend).all():
                     return newton.Point(z, cost, gradient, bend)  # type: ignore[arg-type]
                 last[:] = z, bend, cost
@@ -152,7 +153,7 @@ class RefinedSurface(DifferencedSurface):
         upper[i, j] = (pairs - own[i] - own[j]) / 2
         return (upper + upper.T) / np.outer(sizes, sizes)
 
-    def _rough_hessian(self, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    def rough_hessian(self, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         return self._hessian(z)
 
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:

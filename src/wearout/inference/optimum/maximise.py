@@ -10,7 +10,7 @@ import numpy as np
 
 from wearout.contract import Model
 from wearout.contract.coordinates import as_theta
-from wearout.contract.grids import is_on_grid, is_simulated, total_on_grid
+from wearout.contract.grids import is_on_grid, total_on_grid
 from wearout.contract.likelihood import pointwise_log_likelihood
 from wearout.contract.parameters import Parameter
 from wearout.contract.queries import pieces_of, unidentified_coefficients
@@ -19,7 +19,6 @@ from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data, Lifetimes
 from wearout.errors import FitError, NoMaximumError, NotIdentifiedError, listing
 from wearout.inference.optimum import exploring
-from wearout.inference.optimum.differenced import DifferencedSurface
 from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.surface import Evaluation, Surface, penalty, ridge, usual_starts
 from wearout.numerics.tree import guarded
@@ -27,6 +26,9 @@ from wearout.numerics.tree import guarded
 #: The least curvature, in standard coordinates, that distinguishes a maximum from an asymptote.
 _FLAT = 1e-7
 _AT_EDGE = 1e-5
+#: At a maximum: the most that g' H^-1 g and Newton's step may be. A simulated log-likelihood errs by
+#: 0.01 or more, so a hundredth of a standard error will do for it. On an asymptote the step is near 1.
+_EXACT, _SIMULATED = (1e-7, 1e-3), (1e-4, 0.05)
 
 
 @dataclass(frozen=True)
@@ -93,15 +95,15 @@ def maximise(
     evaluations = exploring.refined_maxima(surface, known) or [
         surface.minimise(point) for point in usual_starts(model, data, start)
     ]
-    good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
+    good = [evaluation for evaluation in evaluations if verified(surface, evaluation)]
     # A likelihood simulated from a few paths has small kinks, so more starts would not help.
-    is_rough = is_simulated(model, surface.rows) and any(map(is_finite, evaluations))
+    is_rough = surface.is_rough and any(map(is_finite, evaluations))
     if is_rough and not good:
         evaluations.append(_resumed(surface, evaluations))
-        good = evaluations[-1:] * verified(surface.free, evaluations[-1])
+        good = evaluations[-1:] * verified(surface, evaluations[-1])
     for point in () if good or is_rough else more_starts(len(surface.free)):
         evaluations.append(surface.minimise(point))
-        if verified(surface.free, evaluations[-1]):
+        if verified(surface, evaluations[-1]):
             good.append(evaluations[-1])
             break
     reached = good or [evaluation for evaluation in evaluations if is_finite(evaluation)]
@@ -117,14 +119,13 @@ def maximise(
     ):
         further = exploring.explore(surface, min(reached, key=lambda each: each.cost))
         evaluations += [each for each in further if _is_genuine(surface, data, each)]
-        good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
-    if type(surface) is DifferencedSurface and any(
-        _is_nearly_flat(surface.free, each) for each in good
-    ):
-        # Differences cannot tell a slight curvature from none.
+        good = [evaluation for evaluation in evaluations if verified(surface, evaluation)]
+    is_smooth = surface.by_differences and not is_rough
+    if is_smooth and any(_is_nearly_flat(surface.free, each) for each in good):
+        # Differences cannot tell a slight curvature from none. Nor can a simulation, by any means.
         surface = Surface(model, surface.rows)
         evaluations = [surface.minimise(evaluation.z) for evaluation in evaluations]
-        good = [evaluation for evaluation in evaluations if verified(surface.free, evaluation)]
+        good = [evaluation for evaluation in evaluations if verified(surface, evaluation)]
     finite = sorted(
         (evaluation for evaluation in evaluations if is_finite(evaluation)),
         key=lambda evaluation: evaluation.cost,
@@ -160,7 +161,7 @@ def _resumed(surface: Surface, ends: list[Evaluation]) -> Evaluation:
         # On a boundary the gradient is 0 even at a saddle, so a search must be pushed off it.
         curvature, axes = np.linalg.eigh(end.hessian)
         before, end = end, surface.minimise(end.z + axes[:, 0] * (curvature[0] < -1e-4))
-        if verified(surface.free, end) or not (is_finite(end) and end.cost < before.cost - 1e-8):
+        if verified(surface, end) or not (is_finite(end) and end.cost < before.cost - 1e-8):
             break
     return end
 
@@ -168,7 +169,7 @@ def _resumed(surface: Surface, ends: list[Evaluation]) -> Evaluation:
 def _is_genuine(surface: Surface, data: Data, found: Evaluation) -> bool:
     """False for an unverified point whose log-likelihood changes by 1 or more on a finer grid."""
     model = surface.model
-    if verified(surface.free, found) or not is_on_grid(model, surface.rows):
+    if verified(surface, found) or not is_on_grid(model, surface.rows):
         return True
     finer = model.with_grid_level(model.grid_level + 1)
     there = total_on_grid(finer, as_theta(model, found.theta.tolist()), rows_to_sum(finer, data))
@@ -226,7 +227,7 @@ def is_finite(evaluation: Evaluation) -> bool:
     )
 
 
-def verified(free: list[Parameter], evaluation: Evaluation) -> bool:
+def verified(surface: Surface, evaluation: Evaluation) -> bool:
     """Whether the point is a strict local minimum of the cost, to well within its own error.
 
     On an asymptote the gradient vanishes too, but so does the curvature, and Newton's step stays
@@ -234,8 +235,9 @@ def verified(free: list[Parameter], evaluation: Evaluation) -> bool:
     """
     if not is_finite(evaluation):
         return False
-    active = _active(free, evaluation.z)
-    return bool(_settled(evaluation.gradient[active], evaluation.hessian[active][:, active]))
+    active = _active(surface.free, evaluation.z)
+    gradient, hessian = evaluation.gradient[active], evaluation.hessian[active][:, active]
+    return bool(_settled(gradient, hessian, _SIMULATED if surface.is_rough else _EXACT))
 
 
 def _is_nearly_flat(free: list[Parameter], evaluation: Evaluation) -> bool:
@@ -257,14 +259,16 @@ def all_verified(evaluations: Evaluation) -> np.ndarray:
     return found
 
 
-def _settled(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
-    """Whether H is positive definite, g' H^-1 g < 1e-7, and Newton's step H^-1 g is short."""
+def _settled(
+    gradient: np.ndarray, hessian: np.ndarray, most: tuple[float, float] = _EXACT
+) -> np.ndarray:
+    """Whether H is positive definite, and g' H^-1 g and Newton's step H^-1 g are within ``most``."""
     curvature, axes = np.linalg.eigh(hessian)
     curved = (curvature > np.maximum(_FLAT, 1e-14 * curvature[..., -1:])).all(axis=-1)
     slope = (gradient[..., None] * axes).sum(-2)
     with np.errstate(over="ignore"):
         step = slope / np.maximum(curvature, _FLAT)
-        return curved & (np.vecdot(slope, step) < 1e-7) & ((np.abs(step) < 1e-3).all(axis=-1))
+        return curved & (np.vecdot(slope, step) < most[0]) & (np.abs(step) < most[1]).all(-1)
 
 
 def _at_edge(free: list[Parameter], z: np.ndarray) -> list[str]:
@@ -326,11 +330,12 @@ def _diagnose(surface: Surface, evaluation: Evaluation) -> FitError:
         evaluation.hessian * np.outer(active, active) + np.diag(~active)
     )
     stationary = np.abs(evaluation.gradient).max() < 1e-4
+    model, z = surface.model, exploring.unfolded(free, evaluation.z)
     edge = _at_edge(free, evaluation.z)
     gone = [
         (c, at)
-        for c, at, slope in zip(free, evaluation.z, evaluation.gradient, strict=True)
-        if (abs(at) > 7 and not isinstance(c.range, Within))
+        for c, at, slope, held in zip(free, z, evaluation.gradient, ridge(model), strict=True)
+        if (abs(at) > 7 and not (held or isinstance(c.range, Within)))
         or (c.name in edge and abs(slope) >= 1e-4 and c.range.lower == 0)
     ]
     if gone:

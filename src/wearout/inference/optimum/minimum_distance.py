@@ -102,15 +102,13 @@ def minimise_distance(model: Model, data: Any, start: Mapping[str, float] | None
         with suppress(FitError):
             points.append(maximise(model, data).evaluation.z)
     evaluations = [surface.minimise(point) for point in points]
-    if not any(verified(surface.free, evaluation) for evaluation in evaluations):
+    if not any(verified(surface, evaluation) for evaluation in evaluations):
         evaluations += [surface.minimise(point) for point in more_starts(len(surface.free))]
     lowest = min(
         (evaluation.cost for evaluation in evaluations if np.isfinite(evaluation.cost)),
         default=np.nan,
     )
-    best = next(
-        (s for s in evaluations if verified(surface.free, s) and s.cost < lowest + 1e-4), None
-    )
+    best = next((s for s in evaluations if verified(surface, s) and s.cost < lowest + 1e-4), None)
     if best is None:
         raise FitError(
             f"No minimum of the distance could be verified for {model!r}. Hold a parameter fixed, "

@@ -65,17 +65,20 @@ class Refitter:
         if settled:
             return np.asarray(targets.vectors_at(surface.model, z[None]))[0]
         found = surface.minimise(z)
-        return found.theta if verified(surface.free, found) else None
+        return found.theta if verified(surface, found) else None
 
     def each(self, batch: Rows, count: int) -> list[np.ndarray | None]:
         """The refits of the first ``count`` replicates along the first axis of a batch."""
         if not self.vectorised or len(batch.weight) != batches.WIDTH:
             return [self.one(index(batch, k)) for k in range(count)]
         packed = np.asarray(batches.descend_stack(self.model, batch, self.start, MAX_STEPS))
-        found, free = Evaluation.unpack(packed[:count], len(self.start)), self.model.free()
+        found, surface = (
+            Evaluation.unpack(packed[:count], len(self.start)),
+            Surface(self.model, batch),
+        )
         # `all_verified` rejects a coordinate that has no effect at an edge; `verified` allows it.
         return [
-            found.theta[k] if plainly or verified(free, index(found, k)) else None
+            found.theta[k] if plainly or verified(surface, index(found, k)) else None
             for k, plainly in enumerate(all_verified(found))
         ]
 

@@ -11,6 +11,7 @@ from jax import Array
 
 from wearout.contract import Model, Rows
 from wearout.contract.coordinates import as_theta, as_vector, to_point, to_theta
+from wearout.contract.grids import is_simulated
 from wearout.contract.queries import starting_guesses
 from wearout.numerics import newton
 from wearout.numerics.compiling import compiled
@@ -104,6 +105,11 @@ class Surface:
     def __init__(self, model: Model, rows: Rows) -> None:
         self.model, self.rows = model, rows
         self.free = model.free()
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the likelihood is a simulation, whose small kinks would mislead Newton's method."""
+        return self.by_differences and is_simulated(self.model, self.rows)
 
     def minimise(self, start: np.ndarray, max_steps: int = MAX_STEPS) -> Evaluation:
         """The lowest point reached from a start."""

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 LIMIT, _OF_A_MISS = 5.0, 4.0
 #: A residual within this is ordinary. Beyond it, a misplaced decimal point is looked for.
 _ORDINARY = 3.0
-#: Units are scored so many at a time, so that any number of them share one program.
-_BLOCK = 16
+#: Units are scored so many at a time, and padded to so many steps, so that all share one program.
+_BLOCK, _STEPS = 16, 36
 
 
 class Outlier(NamedTuple):
@@ -59,7 +59,7 @@ def _residuals_of_a_tier(
     model: "DegradationModel", theta: Theta, any_start: bool, data: Paths
 ) -> np.ndarray:
     model = model.with_grid_level(0)  # Screening needs few digits, and then compiles only once.
-    rows = to_numpy(model.machinery.prepare(model.machinery.steps(data)))
+    rows = to_numpy(model.machinery.prepare(_padded(model.machinery.steps(data))))
     if any_start:
         rows = model.machinery.continued(theta, rows)[0]
     blocks = blocks_of(np.arange(len(data.units)), _BLOCK)
@@ -71,6 +71,12 @@ def _residuals_of_a_tier(
     scores = np.where(data.found, (model.sign or 1) * scores, scores * LIMIT / _OF_A_MISS)
     counts = ~data.failed if model.machinery.from_last_reading else data.plain
     return np.where(counts, np.nan_to_num(scores, nan=0.0), 0.0)
+
+
+def _padded(rows: Rows) -> Rows:
+    steps = np.arange(max(_STEPS, last := rows.weight.shape[1]))
+    longer = index(rows, (slice(None), np.minimum(steps, last - 1)))
+    return longer.replace(weight=longer.weight * (steps < last))
 
 
 def doubts(

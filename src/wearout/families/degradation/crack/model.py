@@ -1,6 +1,7 @@
 """Fatigue crack growth by the Paris law or any other, with the scatter that real cracks show."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -185,7 +186,9 @@ class CrackGrowth(DegradationModel):
             for name, spread, words in zip(BEND_NAMES, spreads, about, strict=True)
         ]
         absent = {"wander_length" * (not self.wanders), "rate_scatter" * (not self.of_rates)}
-        added = {"relative_noise": _RELATIVE_NOISE, "initial": _INITIAL}
+        # Below the data a bent law is unknown, so the likelihood alone may let the start fall to 0.
+        initial = replace(_INITIAL, shrink=self.curve.bends)
+        added = {"relative_noise": _RELATIVE_NOISE, "initial": initial}
         own = [
             added.get(p.name, p).named(p.name) for p in super().declare() if p.name not in absent
         ]
