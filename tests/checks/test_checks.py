@@ -197,3 +197,11 @@ def test_leaving_out_a_level_scores_the_prediction_of_it():
 def test_a_check_that_does_not_apply_says_why(check, error, message):
     with pytest.raises(error, match=message):
         check()
+
+
+def test_a_test_against_a_mixture_says_that_its_law_is_rough():
+    lives = wo.Lifetimes(time=[1, 2, 2, 3, 4, 5, 60, 90, 150, 200, 310, 400])
+    models = wo.Exponential(), wo.Mixture(wo.Exponential(), wo.Exponential())
+    assert "rough guide" in " ".join(
+        str(wo.likelihood_ratio(*(wo.fit(m, lives) for m in models))).split()
+    )

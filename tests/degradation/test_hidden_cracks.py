@@ -7,6 +7,7 @@ from scipy import integrate, special, stats
 import wearout as wo
 from tests.degradation.scattered import ScatteredCracks
 from wearout.authoring import Values
+from wearout.contract.grids import total_on_grid
 from wearout.families.degradation.crack.hidden import _cycles
 
 pytestmark = pytest.mark.slow
@@ -109,3 +110,18 @@ def test_scatter_in_a_crack_that_slows_steeply_from_a_tiny_start(readings):
     data = wo.Paths(unit=[1] * 3, time=times, value=readings)
     found = model.log_likelihood(own | {"rate.sd": 0.25, "initial.sd": 0.03}, data)
     assert found == pytest.approx(expected, abs=0.05)
+
+
+def test_one_stray_path_does_not_carry_a_crack_that_was_never_found():
+    own = {"rate": 3e-5, "exponent": 1.0, "wander": 0.6, "wander_length": 0.6, "initial": 0.44}
+    cracks = ScatteredCracks(**own, rate_sd=0.4, initial_sd=1.5, critical=2e3)
+    edges, cycles = cracks.grow(np.random.default_rng(0), 20_000)
+    times = [12_817, 27_387, 42_714]
+    lengths = np.array([np.interp(times, *each) for each in zip(cycles, edges, strict=True)])
+    expected = np.log((1 - cracks.chance_found(lengths)).prod(axis=1).mean())
+    params = own | {"sigma": 0.0, "rate.sd": 0.4, "initial.sd": 1.5}
+    model = wo.assume(MODEL, params).model.with_grid_level(1)
+    data = wo.Paths(unit=[1] * 3, time=times, value=[np.nan] * 3, found=[0] * 3)
+    # The cap lets one of the 128 paths add 2 / sqrt(128) of the others.
+    found = total_on_grid(model, model.complete(params), model.arrange(data))
+    assert found == pytest.approx(expected, abs=2 / 128**0.5)

@@ -79,12 +79,6 @@ def lack_of_fit(result: Fit) -> Summary:
         [2, 2]
     """
     model, data = life_parts(result, "lack_of_fit", fitted=True)
-    notes = ["The curve is fitted again without its penalty, to test its form."] * bool(
-        result.penalty
-    )
-    if notes:
-        model = model.machinery.without_penalty()
-        result = fit(model, data, screen=False)
     name = _location(model)
     if not model.slot(name).relations:
         raise DataError(f"{model!r} has no relation in {name}, so there is no curve to test.")
@@ -96,6 +90,10 @@ def lack_of_fit(result: Fit) -> Summary:
             f"The curve has as many coefficients as the test has levels ({levels.size}), so it "
             "cannot miss them. Test at more levels."
         )
+    notes = []
+    if result.penalty:
+        notes.append("The curve is fitted again without its penalty, to test its form.")
+        result = fit(model := model.machinery.without_penalty(), data, screen=False)
     statistic = 2 * (_by_level(model, data, levels, [name]).log_likelihood - result.log_likelihood)
     tests = {"likelihood ratio": _ratio_test(statistic, df)}
     others = [s for s in model.slots if s.name != name and s.name not in model.held()]

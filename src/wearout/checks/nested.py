@@ -113,9 +113,11 @@ def _at_an_edge(smaller: Fit, larger: Fit, p_value: float, notes: list[str]) -> 
     known, free = {c.name for c in smaller.model.free()}, larger.model.free()
     closed = [c for c in free if c.range.closed and c.name not in known]
     if len(free) - len(known) > 1:
-        if closed:
+        # A mixture's weight has an open range, and at its end the other part has no effect.
+        shares = [c for c in free if c.range.link == "logit" and c.name not in known]
+        if names := dict.fromkeys(c.name for c in closed + shares):
             notes.append(
-                f"If the smaller model puts {' or '.join(c.name for c in closed)} at the end of its "
+                f"If the smaller model puts {' or '.join(names)} at the end of its "
                 "range, the chi-square law is only a rough guide."
             )
         return p_value

@@ -138,5 +138,5 @@ def fit_once_more(model: Model, data: Data) -> Fit:
         now = total_on_grid(own, as_theta(own, old.uncertainty.vector), rows_to_sum(own, data))
         return abs(now - old.log_likelihood) < 1e-6
 
-    earlier = sorted(filter(is_equal, list(_LIVING)), key=lambda old: old.optimum.evaluation.cost)
-    return earlier[0] if earlier else fit(model, data, screen=False)
+    best_first = sorted(_LIVING, key=lambda old: old.optimum.evaluation.cost)
+    return next(filter(is_equal, best_first), None) or fit(model, data, screen=False)

@@ -12,7 +12,7 @@ from wearout.data import Events, GrowthRates, Lifetimes, Paths
 from wearout.errors import listing, warn
 from wearout.inference.sampling.conditionals import Conditionals
 from wearout.inference.sampling.outcomes import Outcomes
-from wearout.inference.sampling.priors import Prior
+from wearout.inference.sampling.priors import Prior, stated_ones
 from wearout.progress import progress_bar
 from wearout.results.inference_data import DIMS, by_vector, inference_groups
 
@@ -27,10 +27,7 @@ def _prior_of(posterior: "Posterior", priors: Any) -> Prior | None:
     if posterior.is_imported:
         return None
     prior = Prior(posterior.model, posterior.stated_priors if priors is None else priors)
-    ours, theirs = (
-        {name: text for name, text in words.items() if "(default" not in text}
-        for words in (prior.describe(), posterior.priors)
-    )
+    ours, theirs = stated_ones(prior.describe()), stated_ones(posterior.priors)
     if ours != theirs:
         shown = listing(f"{name} ~ {text}" for name, text in theirs.items()) or "the defaults"
         raise ValueError(f"Give priors= as they were given to wo.sample: {shown}.")

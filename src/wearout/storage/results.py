@@ -21,6 +21,7 @@ from wearout.inference.optimum.minimum_distance import DistanceSurface
 from wearout.inference.optimum.surface import Evaluation, Surface, penalty, ridge, starting_points
 from wearout.inference.sampling.chains import Settings
 from wearout.inference.sampling.importance import Quality
+from wearout.inference.sampling.priors import stated_ones
 from wearout.inference.sampling.rare_events import RareEvents
 from wearout.results import Fit, Posterior, Result
 from wearout.results.distance_fit import DistanceFit
@@ -239,7 +240,7 @@ def _unpack_posterior(
     run = record["warmup"], record["target_accept"], unpack(record["seed"])
     importance = Quality(**record["importance"]) if record.get("importance") else None
     # A file keeps stated priors only in words.
-    by_default = record["priors"] and all("(default" in k for k in dict(record["priors"]).values())
+    by_default = record["priors"] and not stated_ones(dict(record["priors"]))
     rare = RareEvents(model, data) if by_default and not superseded else None
     return Posterior(
         Draws(model, draws.reshape(-1, size), rare=rare),

@@ -13,7 +13,7 @@ from wearout.inference import targets
 from wearout.inference.bounds.multilevel import MultilevelLaws
 from wearout.inference.bounds.thinning import balanced
 from wearout.inference.found_laws import is_worth_keeping
-from wearout.inference.sampling.rare_events import RareEvents
+from wearout.inference.sampling.rare_events import RareEvents, effective_draws
 from wearout.inference.targets import Target
 from wearout.levels import Level
 
@@ -95,10 +95,7 @@ class Uncertainty:
         small = 1 - each if is_high else each
         if len(each) < 2 * _FEW_DRAWS or not small.max() > (1e-12 if is_high else 1e-250):
             return mean
-        # Resampling repeats a draw, and its copies count as one.
-        copies = np.unique(vectors.sum(axis=1), return_inverse=True)[1]
-        shares = np.bincount(copies, small) / small.sum()
-        if (effective := 1 / (shares @ shares)) >= _FEW_DRAWS:
+        if (effective := effective_draws(vectors, small)) >= _FEW_DRAWS:
             return mean
         case = getattr(target, "case", None)
         if source.rare and not (case and is_worth_keeping(self.model, case, 2)):

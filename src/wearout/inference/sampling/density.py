@@ -10,6 +10,8 @@ from jax import Array
 
 from wearout.contract import Rows, grids
 from wearout.contract.coordinates import as_vector, to_point
+from wearout.contract.tiers import rows_to_sum
+from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.surface import Surface, penalty
 from wearout.inference.sampling.priors import Prior
 from wearout.numerics.compiling import Flattened, compiled
@@ -49,6 +51,12 @@ class Density(Node):
         self.prior, self.rows, self.surface = prior, rows, surface
         size = len(prior.model.free())
         self.knee, self.centre, self.funnel = np.zeros(size), np.zeros(size), np.zeros((size, size))
+
+    @classmethod
+    def of(cls, prior: Prior, data: Any) -> Self:
+        """The posterior of some data. A large model shares the gradient that its fit compiles."""
+        surface = surface_of(prior.model, rows_to_sum(prior.model, data))
+        return cls(prior, surface.rows, surface if surface.by_differences else None)
 
     def replace(self, **changes: Any) -> Self:
         twin = super().replace(**changes)

@@ -8,6 +8,7 @@ from wearout.contract.parameters import Parameter
 from wearout.data import Data
 from wearout.errors import FitError
 from wearout.inference.optimum.exploring import has_one_maximum, scattered_starts
+from wearout.inference.optimum.surface import usual_starts
 from wearout.inference.sampling.density import Density, vectors_of
 from wearout.inference.sampling.whitening import (
     Whitening,
@@ -23,9 +24,10 @@ _LEAST_SHARE = 0.005
 _SHALLOW = 2.0
 
 
-def wide_starts(density: Density, first: np.ndarray) -> list[np.ndarray]:
-    """Starts all over the range, and along each coordinate whose prior may have several peaks."""
-    model, prior, starts = density.prior.model, density.prior, []
+def wide_starts(density: Density, data: Data) -> list[np.ndarray]:
+    """The usual starts, others all over the range, and more where a prior may have several peaks."""
+    model, prior = density.prior.model, density.prior
+    first = (starts := usual_starts(model, data, closed=False))[0]
     if not has_one_maximum(model):
         costly = model.machinery.slow_to_compile or model.machinery.integrated_slots
         starts += scattered_starts(model, density.rows, 4 if costly else 24, False)

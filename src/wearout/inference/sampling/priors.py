@@ -189,6 +189,11 @@ class Prior(Node):
         return found
 
 
+def stated_ones(described: Mapping[str, str]) -> dict[str, str]:
+    """Those of `Prior.describe` that the user stated."""
+    return {name: text for name, text in described.items() if "(default" not in text}
+
+
 def _inside(values: np.ndarray, allowed: Range, c: Parameter) -> np.ndarray:
     """Which values lie in the parameter's range, to which its prior is truncated."""
     return (values > allowed.lower) & (values < (allowed.upper if c.units == "1" else np.inf))

@@ -11,15 +11,19 @@ from typing import Any
 import numpy as np
 
 from wearout.contract import Model
-from wearout.contract.tiers import rows_to_sum
-from wearout.inference.optimum.large import surface_of
-from wearout.inference.optimum.surface import usual_starts
 from wearout.inference.sampling.density import Density, costs_at, vectors_of
 from wearout.inference.sampling.importance import Weighted, importance_draws
 from wearout.inference.sampling.modes import find_modes, wide_starts
 from wearout.inference.sampling.priors import Prior
 
 _EFFECTIVE = 400
+
+
+def effective_draws(vectors: np.ndarray, chances: np.ndarray) -> float:
+    """The number of draws on which a mean of ``chances`` rests. Resampled copies count as one."""
+    copies = np.unique(vectors.sum(axis=1), return_inverse=True)[1]
+    shares = np.bincount(copies, chances) / chances.sum()
+    return float(1 / (shares @ shares))
 
 
 class RareEvents:
@@ -29,17 +33,12 @@ class RareEvents:
         self.model, self.data, self.priors = model, data, priors
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return RareEvents, (self.model, self.data, self.priors)
+        return RareEvents, (self.model, self.data, self.priors)  # Not the run, which is large.
 
     @cached_property
     def _posterior(self) -> tuple[Density, Weighted] | None:
-        surface = surface_of(self.model, rows_to_sum(self.model, self.data))
-        prior, starts = (
-            Prior(self.model, self.priors),
-            usual_starts(self.model, self.data, None, False),
-        )
-        density = Density(prior, surface.rows, surface if surface.by_differences else None)
-        if not (found := find_modes(density, starts + wide_starts(density, starts[0]), self.data)):
+        density = Density.of(Prior(self.model, self.priors), self.data)
+        if not (found := find_modes(density, wide_starts(density, self.data), self.data)):
             return None
         costs, rng = partial(costs_at, found[0]), np.random.default_rng(0)
         return found[0], importance_draws(costs, found[1], (_EFFECTIVE, 1), rng)

@@ -9,11 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wearout.contract import Model, grids
-from wearout.contract.tiers import rows_to_sum
 from wearout.data import Data
-from wearout.inference.optimum.large import surface_of
 from wearout.inference.optimum.maximise import not_finite
-from wearout.inference.optimum.surface import usual_starts
 from wearout.inference.sampling import diagnostics
 from wearout.inference.sampling.chains import Schedule, Settings
 from wearout.inference.sampling.density import Density, costs_at, vectors_of
@@ -69,9 +66,8 @@ class Sampling:
         self.model, self.data, self.settings = prior.model, data, settings
         self.method, self.backend, self.left_open = method, backend, left_open
         self.rng = np.random.default_rng(settings.seed)
-        surface = surface_of(self.model, rows_to_sum(self.model, data))
-        self.density = Density(prior, surface.rows, surface if surface.by_differences else None)
-        self.is_costly = surface.by_differences or self.model.machinery.cost_of_a_row > 1
+        self.density = Density.of(prior, data)
+        self.is_costly = self.density.surface is not None or self.model.machinery.cost_of_a_row > 1
         self.short = {k: v for k, v in _SHORT.items() if self.is_costly and k in left_open}
         #: Whether importance sampling may replace NUTS: the user has not asked for NUTS or tuned it.
         self.may_switch = method is None and backend == "numpyro" and "target_accept" in left_open
@@ -115,13 +111,13 @@ class Sampling:
         return self._by_nuts()._replace(remarks=(remark,), doubts=(doubt,) * bool(several))
 
     def _find_modes(self, by_weights: bool) -> None:
-        density, starts = self.density, usual_starts(self.model, self.data, closed=False)
+        density, starts = self.density, wide_starts(self.density, self.data)
         ahead: Any = partial(costs_at, density, starts[0][None]) if by_weights else None
         if not by_weights and self.backend == "numpyro":
             settings = replace(self.settings, **self.short)
             ahead = partial(self._nuts.compile_ahead, density, settings, "warmup" in self.short)
         with meanwhile(ahead) if ahead else nullcontext():
-            found = find_modes(density, starts + wide_starts(density, starts[0]), self.data)
+            found = find_modes(density, starts, self.data)
             if found is None:
                 raise not_finite(self.model, self.data, vectors_of(density, starts[0][None])[0][0])
             self.density, self.modes = found

@@ -266,7 +266,8 @@ class HiddenCrack(Node):
         effects, slower = s.columns[1] * z[0] + s.columns[2] * z[1], self.by_start
         # Where the inspections leave a step's scatter free, draw it from its law on this path.
         scatter = wanted - effects - s.columns[0]
-        own, slope = self.scatter.suited(scatter, effects + slower * linear[:-1], w[:-1])
+        begun = _inverse_box_cox(self.powers[:-1], linear[:-1])[0]
+        own, slope = self.scatter.suited(scatter, effects + slower * begun, w[:-1])
         freed, spread = self.loose * (own - scatter), 1 + self.loose * (slope - 1)
         bent, stretch = _inverse_box_cox(self.by_step, wanted + freed)
         dv = jnp.minimum(bent + (1 - self.by_step) * turn, 30.0)
@@ -313,10 +314,14 @@ class HiddenCrack(Node):
     def log_likelihood(self) -> Array:
         """The log density of the records."""
         paths, parts = self.sample(self.level)
+        # One stray weight could make a spurious maximum, so the weights are softly capped.
         if self.level:
-            return logsumexp(parts)
-        # With so few paths one large weight could make a spurious maximum, so the weights are capped.
-        excess = paths.log_weight - paths.log_weight[-1] - _STRAY
+            # At 2 / sqrt(paths) of the sum of the others, which keeps the limit exact (Ionides, 2008).
+            shares = jax.nn.log_softmax(parts)
+            others = jnp.log(jnp.maximum(1 - jnp.exp(shares), 1e-12))
+            excess = shares - others - np.log(2 / len(parts) ** 0.5)
+        else:
+            excess = paths.log_weight - paths.log_weight[-1] - _STRAY
         return logsumexp(parts - jax.nn.softplus(6 * excess) / 6)
 
     def quantile_residuals(self) -> Array:
