@@ -148,3 +148,26 @@ def test_students_gauge_takes_a_wild_reading_anywhere(row, wild):
         wo.Paths(unit=1, time=200 * np.arange(6), value=values),
     )
     assert model.log_likelihood({}, data) == pytest.approx(np.log(0.02 * density.sum()), abs=0.01)
+
+
+def test_a_slip_is_found_in_a_record_so_long_that_other_residuals_are_large_too():
+    rng, time = np.random.default_rng(0), np.arange(400.0)
+    value = time + np.cumsum(rng.normal(0, 0.1, 400))
+    # Three sds are ordinary among 400 readings. The slip alone would raise sigma 200 times.
+    value[100:] += 0.35
+    table = pd.DataFrame({"unit": 1, "time": time, "value": value})
+    with pytest.warns(wo.WearoutWarning, match="row 31: .* It is set aside"):
+        found = fitted(table.assign(value=value * np.where(time == 30, 10, 1))).params
+    steps = table.drop(30).diff().dropna()
+    drift = steps.value.sum() / steps.time.sum()
+    sigma = ((steps.value - drift * steps.time) ** 2 / steps.time).mean() ** 0.5
+    assert [found["drift"], found["sigma"]] == pytest.approx([drift, sigma])
+
+
+@pytest.mark.filterwarnings("ignore:.*Inspect it again", "ignore:Already crossed")
+def test_a_doubtful_reading_beyond_the_limit_is_to_be_read_again_and_is_counted():
+    part = wo.Paths(unit=["E"] * 4, time=[0, 1, 2, 3], value=[0, 1.0, 2.1, 30.0])
+    known = wo.assume(wo.WienerProcess(noise=0.05), {"drift": 1, "sigma": 0.1})
+    parts = known.next_inspections(10, given=part, within=1)
+    assert parts.table.loc["E", ["status", "inspect_within"]].tolist() == ["read again", 0]
+    assert parts.count.estimate == 1

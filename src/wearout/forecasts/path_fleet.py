@@ -27,7 +27,7 @@ from wearout.progress import progress_bar
 
 #: The statuses of the parts that have no life left.
 OVER = ("failed", "reached")
-_WORDS = {"renewed": "renewed", "ahead": "read again", "doubted": "check record"}
+_WORDS = {"renewed": "renewed", "doubted": "check record"}
 #: A part read beyond the limit has reached it if P(true value is short of it) is below this.
 _DOUBT = 1e-3
 
@@ -50,6 +50,8 @@ class Fleet:
         own, case = self.subjects.standing[k], self.unchecked.case(k)
         if own.state == "failed":
             return "failed"
+        if own.state == "ahead":  # Even beyond the limit, since the reading is in doubt.
+            return "read again"
         if case.known[0]:
             return "reached"
         values = self.subjects.readings(k)[1]

@@ -41,6 +41,7 @@ def screened(model: Model, data: Any) -> Any:
     for _ in range(_ROUNDS):
         if not len(rows := unexplained(theta, odd)[0]):
             break
+        rows = np.union1d(rows, judged[0]) if judged else rows
         try:
             theta = _rough_fit(bound, data.setting_aside(rows, ()))
         except DataError:

@@ -142,7 +142,9 @@ def _doubt(
         rest = np.delete(own, j)
         sizes = np.abs(scored(rest))
         near = sizes[max(j - 1, 0) : j + 2].max()
-        if not data.failed[own[j]] and sizes.max() <= limit and near <= LIMIT:
+        # In a long record some other residual is bound to exceed a low limit.
+        fits = sizes.max() <= max(limit, LIMIT) and near <= min(limit, LIMIT)
+        if fits and not data.failed[own[j]]:
             left, is_long = scored(rest, False), (scores[k] > 0) == (j == k)
             slips.append((np.abs(left).max() > _ORDINARY, is_long, left @ left, j))
     if slips:
