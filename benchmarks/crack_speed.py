@@ -47,11 +47,8 @@ def run(path, job):
     data = enlarged(data, job) if "ten" in job else data
     if job == "posterior":
         post, first = timed(lambda: wo.sample(wo.CrackGrowth(), data, seed=0))
-        table = post.summary().table
-        more = (
-            f"R-hat {table.r_hat.max():.3f}, least ESS {table.ess_bulk.min():.0f}, "
-            f"{post.divergences} divergences"
-        )
+        by = "importance sampling" if post.importance else f"NUTS, {post.divergences} divergences"
+        more = f"{by}, least ESS {post.diagnostics.ess_bulk.min():.0f}; {post.warnings}"
     else:
         first, again = (timed(lambda: wo.fit(wo.CrackGrowth(), data))[1] for _ in range(2))
         more = f"again {again:.2f} s"
